@@ -1,0 +1,1 @@
+"""The grid and its offers as immutable, validated, labelled data."""

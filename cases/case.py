@@ -1,0 +1,117 @@
+"""A grid and its offers."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from html import escape
+from typing import Any
+
+import numpy as np
+
+from cases.arrays import Floats
+from cases.elements import Branches, Buses, Generators, Interface, Links, ReserveZone
+from cases.topology import Topology, find_topology
+from cases.validation import validate
+
+
+def _no_links() -> Links:
+    nothing: Any = []
+    return Links(from_bus=nothing, to_bus=nothing, max_mw=nothing)
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Case:
+    """An immutable, validated grid with its offers. Every edit returns a new case.
+
+    Buses go by their own numbers. Branches, generators and links go by 1-based row, with
+    out-of-service rows counted. `source` is where the case was read from, for messages.
+    """
+
+    name: str = field(default="case", compare=False)
+    source: str = field(default="", compare=False)
+    base_mva: float = 100.0
+    buses: Buses
+    branches: Branches
+    generators: Generators
+    links: Links = field(default_factory=_no_links)
+    interfaces: tuple[Interface, ...] = ()
+    reserve_zones: tuple[ReserveZone, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "interfaces", tuple(self.interfaces))
+        object.__setattr__(self, "reserve_zones", tuple(self.reserve_zones))
+        validate(self)
+
+    @cached_property
+    def topology(self) -> Topology:
+        """Islands, bridges and what is live."""
+        return find_topology(self)
+
+    def injection_mw(self, output_mw: Floats | None = None) -> Floats:
+        """Net MW into each live bus: units and links less load. Shunts belong to the network."""
+        topology, links, buses = self.topology, self.links, len(self.buses)
+        output = self.generators.output_mw if output_mw is None else output_mw
+        live = topology.live_link
+        taken = np.bincount(topology.link_from, links.flow_mw * live, buses)
+        given = np.bincount(topology.link_to, links.delivered_mw(links.flow_mw) * live, buses)
+        return (topology.at_buses(output) + given - taken - self.buses.load_mw) * topology.live_bus
+
+    def with_buses(self, buses: Any = None, /, **columns: Any) -> "Case":
+        """Set columns at these buses, or at all: `case.with_buses(5, load_mw=120)`."""
+        return replace(self, buses=self.buses.changed(buses, **columns))
+
+    def with_branches(self, branches: Any = None, /, **columns: Any) -> "Case":
+        """Set columns of these branches, or of all: `case.with_branches([8, 9], rate_a_mw=70)`."""
+        return replace(self, branches=self.branches.changed(branches, **columns))
+
+    def with_generators(self, generators: Any = None, /, **columns: Any) -> "Case":
+        """Set columns of these units, or of all: `case.with_generators(max_mw={3: 50})`."""
+        return replace(self, generators=self.generators.changed(generators, **columns))
+
+    def with_links(self, links: Any = None, /, **columns: Any) -> "Case":
+        """Set columns of these HVDC links, or of all."""
+        return replace(self, links=self.links.changed(links, **columns))
+
+    def with_outage(self, branches: Any = (), generators: Any = ()) -> "Case":
+        """Take branches and units out of service."""
+        return replace(
+            self,
+            branches=self.branches.changed(branches, in_service=False),
+            generators=self.generators.changed(generators, in_service=False),
+        )
+
+    def with_load_scaled(self, factor: Any, buses: Any = None) -> "Case":
+        """Multiply MW and Mvar load at these buses, or at all, by one factor or by one each."""
+        at = slice(None) if buses is None else self.buses.positions(buses)
+        load_mw, load_mvar = self.buses.load_mw[at], self.buses.load_mvar[at]
+        return self.with_buses(buses, load_mw=load_mw * factor, load_mvar=load_mvar * factor)
+
+    def with_impedance_scaled(self, factor: Any, branches: Any = None) -> "Case":
+        """Multiply r and x of these branches, or of all, by one factor or by one each."""
+        at = slice(None) if branches is None else self.branches.positions(branches)
+        r, x = self.branches.resistance_pu[at], self.branches.reactance_pu[at]
+        return self.with_branches(branches, resistance_pu=r * factor, reactance_pu=x * factor)
+
+    def branch_name(self, branch: int) -> str:
+        """A branch as people say it: "98 (49-66)"."""
+        table, row = self.branches, branch - 1
+        name = f", {table.name[row]}" if table.name[row] else ""
+        return f"{branch} ({table.from_bus[row]}-{table.to_bus[row]}{name})"
+
+    def _facts(self) -> str:
+        topology = self.topology
+        capacity = self.generators.max_mw[topology.live_generator].clip(0).sum()
+        return (
+            f"{len(self.buses):,} buses, {len(self.branches):,} branches, "
+            f"{len(self.generators):,} generators, {self.buses.load_mw.sum():,.0f} MW of load, "
+            f"{capacity:,.0f} MW of capacity"
+        )
+
+    def __repr__(self) -> str:
+        return f"<Case {self.name}: {self._facts()}>"
+
+    def _repr_html_(self) -> str:
+        tables = {"Buses": self.buses, "Branches": self.branches, "Generators": self.generators}
+        return f"<p><b>{escape(self.name)}</b>: {self._facts()}</p>" + "".join(
+            f"<details><summary>{title}</summary>{table._repr_html_()}</details>"
+            for title, table in tables.items()
+        )

@@ -1,0 +1,156 @@
+"""The parts of a case. Impedances are per unit on the case's MVA base."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from cases.arrays import Floats, Ints, Mask, Objects
+from cases.table import Table, column
+
+LOAD_BUS, VOLTAGE_BUS, SLACK_BUS, ISOLATED_BUS = 1, 2, 3, 4
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Buses(Table):
+    """Buses, labelled by their own numbers. Shunts are MW drawn and Mvar injected at 1 p.u."""
+
+    noun = "bus"
+
+    number: Ints = column(np.int64)
+    type: Ints = column(np.int64, LOAD_BUS)
+    load_mw: Floats = column(float, 0.0)
+    load_mvar: Floats = column(float, 0.0)
+    shunt_mw: Floats = column(float, 0.0)
+    shunt_mvar: Floats = column(float, 0.0)
+    area: Ints = column(np.int64, 1)
+    voltage_pu: Floats = column(float, 1.0)
+    angle_deg: Floats = column(float, 0.0)
+    base_kv: Floats = column(float, 0.0)
+    zone: Ints = column(np.int64, 1)
+    max_voltage_pu: Floats = column(float, 1.1)
+    min_voltage_pu: Floats = column(float, 0.9)
+    name: Objects = column(object, "")
+
+    @property
+    def labels(self) -> Ints:
+        """What users call each row: its bus number."""
+        return self.number
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Branches(Table):
+    """Lines and transformers. A rating of 0 is no limit, and a tap of 0 is a ratio of 1."""
+
+    noun = "branch"
+
+    from_bus: Ints = column(np.int64)
+    to_bus: Ints = column(np.int64)
+    resistance_pu: Floats = column(float, 0.0)
+    reactance_pu: Floats = column(float)
+    charging_pu: Floats = column(float, 0.0)
+    rate_a_mw: Floats = column(float, 0.0)
+    rate_b_mw: Floats = column(float, 0.0)
+    rate_c_mw: Floats = column(float, 0.0)
+    tap: Floats = column(float, 0.0)
+    shift_deg: Floats = column(float, 0.0)
+    in_service: Mask = column(bool, True)
+    min_angle_deg: Floats = column(float, -360.0)
+    max_angle_deg: Floats = column(float, 360.0)
+    name: Objects = column(object, "")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Generators(Table):
+    """Units, and price-responsive loads as units with negative output.
+
+    `offer` holds a `Polynomial`, a `Piecewise` or None. A ramp of 0 is no limit.
+    `ramp_10_mw` and `ramp_30_mw` are the MW a unit can move in 10 and 30 minutes.
+    """
+
+    noun = "generator"
+
+    bus: Ints = column(np.int64)
+    output_mw: Floats = column(float, 0.0)
+    output_mvar: Floats = column(float, 0.0)
+    max_mvar: Floats = column(float, math.inf)
+    min_mvar: Floats = column(float, -math.inf)
+    voltage_pu: Floats = column(float, 1.0)
+    base_mva: Floats = column(float, 100.0)
+    in_service: Mask = column(bool, True)
+    max_mw: Floats = column(float)
+    min_mw: Floats = column(float, 0.0)
+    ramp_mw_per_min: Floats = column(float, 0.0)
+    ramp_10_mw: Floats = column(float, 0.0)
+    ramp_30_mw: Floats = column(float, 0.0)
+    offer: Objects = column(object, None)
+    startup_cost: Floats = column(float, 0.0)
+    shutdown_cost: Floats = column(float, 0.0)
+    reserve_price: Floats = column(float, 0.0)
+    reserve_max_mw: Floats = column(float, math.inf)
+    name: Objects = column(object, "")
+    fuel: Objects = column(object, "")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Links(Table):
+    """HVDC links. `flow_mw` and its limits are MW into the link at the from end.
+
+    A link loses `fixed_loss_mw + loss_rate * MW sent`, and charges `price` $/MWh of its flow.
+    Its converters hold the voltage at both ends.
+    """
+
+    noun = "link"
+
+    from_bus: Ints = column(np.int64)
+    to_bus: Ints = column(np.int64)
+    in_service: Mask = column(bool, True)
+    flow_mw: Floats = column(float, 0.0)
+    min_mw: Floats = column(float, 0.0)
+    max_mw: Floats = column(float)
+    fixed_loss_mw: Floats = column(float, 0.0)
+    loss_rate: Floats = column(float, 0.0)
+    price: Floats = column(float, 0.0)
+    from_voltage_pu: Floats = column(float, 1.0)
+    to_voltage_pu: Floats = column(float, 1.0)
+
+    def delivered_mw(self, flow_mw: Floats) -> Floats:
+        """MW out of each link at its to end. Either direction loses power."""
+        kept = 1 - self.loss_rate
+        return np.where(flow_mw >= 0, flow_mw * kept, flow_mw / kept) - self.fixed_loss_mw
+
+
+@dataclass(frozen=True)
+class Interface:
+    """A limit on the summed flow of some branches. Branch -k counts k from its to end."""
+
+    name: str
+    branches: tuple[int, ...]
+    min_mw: float = -math.inf
+    max_mw: float = math.inf
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "name", str(self.name))
+        object.__setattr__(self, "branches", tuple(map(int, self.branches)))
+
+
+@dataclass(frozen=True)
+class ReserveZone:
+    """Units that together must hold reserve.
+
+    With `cover_largest_unit`, the other units' reserve must also cover each unit's output.
+    `shortage_steps` are (MW, $/MW) steps at which the zone may fall short, cheapest first.
+    Shortage beyond them costs the market's reserve penalty.
+    """
+
+    name: str
+    generators: tuple[int, ...]
+    requirement_mw: float = 0.0
+    cover_largest_unit: bool = False
+    shortage_steps: tuple[tuple[float, float], ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "name", str(self.name))
+        object.__setattr__(self, "generators", tuple(map(int, self.generators)))
+        steps = tuple((float(mw), float(price)) for mw, price in self.shortage_steps)
+        object.__setattr__(self, "shortage_steps", steps)

@@ -1,0 +1,66 @@
+"""What a unit asks for its output. A bid is an offer over negative output."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from cases.arrays import Floats
+from cases.errors import InputError
+
+
+@dataclass(frozen=True)
+class Polynomial:
+    """cost = c[0] + c[1] * mw + c[2] * mw^2 + ..., in $/h."""
+
+    coefficients: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        values = [float(value) for value in self.coefficients]
+        while values and values[-1] == 0:
+            values.pop()
+        object.__setattr__(self, "coefficients", (*values, *[0.0] * (3 - len(values))))
+
+    def cost(self, mw: float) -> float:
+        """$/h at this output."""
+        return sum(value * mw**power for power, value in enumerate(self.coefficients))
+
+
+@dataclass(frozen=True)
+class Piecewise:
+    """Straight lines between points (mw, $/h). The end segments continue past the end points."""
+
+    mw: tuple[float, ...]
+    costs: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "mw", tuple(map(float, self.mw)))
+        object.__setattr__(self, "costs", tuple(map(float, self.costs)))
+
+    @classmethod
+    def from_steps(
+        cls, steps: Sequence[tuple[float, float]], start_mw: float = 0.0, start_cost: float = 0.0
+    ) -> "Piecewise":
+        """A stepped offer: each (width in MW, price in $/MWh) follows the one before."""
+        if not steps:
+            raise InputError("A stepped offer needs at least one (MW, price) step.")
+        widths, prices = np.array(steps, dtype=float).T
+        return cls(
+            (start_mw, *(start_mw + np.cumsum(widths))),
+            (start_cost, *(start_cost + np.cumsum(widths * prices))),
+        )
+
+    @property
+    def prices(self) -> Floats:
+        """$/MWh on each segment."""
+        return np.diff(self.costs) / np.diff(self.mw)
+
+    def cost(self, mw: float) -> float:
+        """$/h at this output."""
+        segment = sum(edge < mw for edge in self.mw[1:-1])
+        (left, right), (low, high) = (v[segment : segment + 2] for v in (self.mw, self.costs))
+        return low + (high - low) * (mw - left) / (right - left)
+
+
+Offer: TypeAlias = Polynomial | Piecewise

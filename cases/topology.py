@@ -1,0 +1,143 @@
+"""What is connected to what: islands, their slack buses, and bridges."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.sparse import csgraph, csr_array
+
+from cases.arrays import Floats, Ints, Mask, Sparse, selector
+from cases.elements import ISOLATED_BUS, SLACK_BUS
+
+if TYPE_CHECKING:
+    from cases.case import Case
+
+
+@dataclass(frozen=True, eq=False)
+class Topology:
+    """Connections by 0-based position. "Live" means in service, in an island that has supply."""
+
+    branch_from: Ints
+    branch_to: Ints
+    generator_bus: Ints
+    link_from: Ints
+    link_to: Ints
+    island: Ints  # of each bus, counted from 0; -1 for a dead bus
+    slack: Ints  # the slack bus of each island
+    live_branch: Mask
+    live_generator: Mask
+    live_link: Mask
+
+    @property
+    def islands(self) -> int:
+        """How many islands have supply."""
+        return len(self.slack)
+
+    @cached_property
+    def live_bus(self) -> Mask:
+        """Buses in an island that has supply."""
+        return self.island >= 0
+
+    @cached_property
+    def membership(self) -> Sparse:
+        """1 where a bus is in an island: (islands, buses)."""
+        live = np.flatnonzero(self.live_bus)
+        shape = (self.islands, len(self.island))
+        return csr_array((np.ones(len(live)), (self.island[live], live)), shape=shape)
+
+    @cached_property
+    def incidence(self) -> Sparse:
+        """+1 at each branch's from bus and -1 at its to bus, live or not: (branches, buses)."""
+        buses = len(self.island)
+        return selector(self.branch_from, buses) - selector(self.branch_to, buses)
+
+    def island_sum(self, values: Floats) -> Floats:
+        """For each bus, the sum of a bus quantity over its island; 0 at a dead bus."""
+        return np.append(self.membership @ values, 0.0)[self.island]
+
+    def at_buses(self, unit_values: Floats) -> Floats:
+        """A unit quantity summed over the live units of each bus."""
+        live = self.live_generator
+        return np.bincount(self.generator_bus[live], unit_values[live], len(self.island)).astype(
+            float
+        )
+
+    @cached_property
+    def bridge(self) -> Mask:
+        """Live branches whose outage splits an island. A double circuit is not one.
+
+        Point the branches of a depth-first tree away from its root and all others towards it.
+        The bridges are then the branches between strongly connected components.
+        """
+        live, root = np.flatnonzero(self.live_branch), len(self.island)
+        start = np.r_[self.branch_from[live], np.full(self.islands, root)]
+        end = np.r_[self.branch_to[live], self.slack]
+        order, parent = csgraph.depth_first_order(_graph(start, end, root + 1), root, False)
+        depth = np.zeros(root + 1, dtype=int)
+        depth[order] = np.arange(len(order))
+        upper = np.where(depth[start] < depth[end], start, end)
+        lower = start + end - upper
+        candidates = np.flatnonzero(parent[lower] == upper)
+        in_tree = np.zeros(len(start), dtype=bool)
+        in_tree[candidates[np.unique(lower[candidates], return_index=True)[1]]] = True
+        oriented = _graph(
+            np.where(in_tree, upper, lower), np.where(in_tree, lower, upper), root + 1
+        )
+        _, component = csgraph.connected_components(oriented, connection="strong")
+        return self.live_branch & (component[self.branch_from] != component[self.branch_to])
+
+    def splits(self, branches: Ints) -> bool:
+        """Whether losing the branches at these positions together splits an island."""
+        if len(branches) < 2:
+            return bool(self.bridge[branches].any())
+        kept = self.live_branch.copy()
+        kept[branches] = False
+        part = _components(self.branch_from[kept], self.branch_to[kept], len(self.island))
+        lost = branches[self.live_branch[branches]]
+        return bool((part[self.branch_from[lost]] != part[self.branch_to[lost]]).any())
+
+
+def find_topology(case: Case) -> Topology:
+    """Find the islands. One has supply if it holds, or is linked to, a unit with Pmax > 0."""
+    buses, units, count = case.buses, case.generators, len(case.buses)
+    start, end = buses.positions(case.branches.from_bus), buses.positions(case.branches.to_bus)
+    link_from, link_to = buses.positions(case.links.from_bus), buses.positions(case.links.to_bus)
+    unit_bus = buses.positions(units.bus)
+    usable = buses.type != ISOLATED_BUS
+    closed = case.branches.in_service & usable[start] & usable[end]
+    linked = case.links.in_service & usable[link_from] & usable[link_to]
+    online = units.in_service & usable[unit_bus]
+
+    part = _components(start[closed], end[closed], count)
+    system = _components(part[link_from[linked]], part[link_to[linked]], count)[part]
+    live = np.isin(system, system[unit_bus[online & (units.max_mw > 0)]])
+    island = np.full(count, -1)
+    island[live] = np.unique(part[live], return_inverse=True)[1]
+
+    # The file's slack leads if a unit stands there; otherwise the largest plant or a link does.
+    rank = np.zeros(count)
+    rank[np.r_[link_from[linked], link_to[linked]]] = 1
+    rank[unit_bus[online]] = 2
+    capacity = np.bincount(unit_bus[online], units.max_mw[online].clip(0, 1e9), count)
+    declared = (rank == 2) & (buses.type == SLACK_BUS)
+    best_first = np.lexsort((np.where(declared, 0, -capacity), -rank, ~declared))
+    best_first = best_first[live[best_first]]
+    slack = best_first[np.unique(island[best_first], return_index=True)[1]]
+    return Topology(
+        *(start, end, unit_bus, link_from, link_to, island, slack),
+        live_branch=closed & live[start],
+        live_generator=online & live[unit_bus],
+        live_link=linked & live[link_from],
+    )
+
+
+def _graph(start: Ints, end: Ints, size: int) -> Sparse:
+    ends = (start.astype(np.int32), end.astype(np.int32))
+    return csr_array((np.ones(len(start)), ends), shape=(size, size))
+
+
+def _components(start: Ints, end: Ints, size: int) -> Ints:
+    return csgraph.connected_components(_graph(start, end, size), directed=False)[1]

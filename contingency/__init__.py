@@ -1,0 +1,1 @@
+"""What outages would do to flows and angles."""

@@ -1,0 +1,1 @@
+"""The security-constrained economic dispatch, its prices and its settlement."""

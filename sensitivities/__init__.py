@@ -1,0 +1,1 @@
+"""Operating points and their sensitivities, from a network model or from measurements."""
