@@ -1,0 +1,26 @@
+"""Outages that a user asks to be secure against."""
+
+from dataclasses import dataclass
+
+from cases.errors import InputError
+
+
+@dataclass(frozen=True)
+class Contingency:
+    """Branches and generators lost together, by 1-based row.
+
+    `monitored` names the branches whose limits must then hold; None means all of them.
+    """
+
+    name: str
+    branches: tuple[int, ...] = ()
+    generators: tuple[int, ...] = ()
+    monitored: tuple[int, ...] | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "name", str(self.name))
+        for part in ("branches", "generators", "monitored"):
+            if getattr(self, part) is not None:
+                object.__setattr__(self, part, tuple(dict.fromkeys(map(int, getattr(self, part)))))
+        if not self.branches and not self.generators:
+            raise InputError(f"Contingency {self.name} loses nothing; name a branch or generator.")

@@ -1,0 +1,126 @@
+"""Outages, imitated in the intact network by injections that cancel what is lost.
+
+A branch is as good as open once its end buses are given exactly the flows that enter it. A unit
+is as good as off once its bus gives up its output. With injection patterns E, amounts u, and
+rows T that read the lost flows and outputs from the quantities z,
+
+    u = T (z + S E u)        so        u = gain @ T z,        gain = inverse(I - T S E)
+
+and any quantity W z becomes W z + W S E u. This is exact in DC for any number of elements. For
+one lossy branch it is the flow-cancelling pair of Van Horn, "Real-Time Power System Operational
+Reliability Tools", section 4.2.2, solved directly.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from cases.arrays import Floats, Ints, Sparse, selector
+from sensitivities.factors import Factors
+
+# Dense blocks of about this many entries stay in the processor's cache.
+_BLOCK_ENTRIES = 1_000_000
+_SINGULAR = 1e-11
+
+
+@dataclass(frozen=True, eq=False)
+class Outages:
+    """Outages of one shape, by 0-based position: (outages, branches each), (outages, units each).
+
+    None may split an island.
+    """
+
+    branches: Ints
+    generators: Ints
+
+    @classmethod
+    def of_branches(cls, branches: Ints) -> "Outages":
+        """Each of these branches alone."""
+        return cls(np.reshape(branches, (-1, 1)), np.empty((len(branches), 0), dtype=int))
+
+    @classmethod
+    def of_generators(cls, generators: Ints) -> "Outages":
+        """Each of these units alone."""
+        return cls(np.empty((len(generators), 0), dtype=int), np.reshape(generators, (-1, 1)))
+
+    def __len__(self) -> int:
+        return len(self.branches)
+
+    def __getitem__(self, which: Ints | slice) -> "Outages":
+        return Outages(self.branches[which], self.generators[which])
+
+
+class Cancellation:
+    """The cancelling injections of some outages. Each outage has `width` of them."""
+
+    def __init__(self, factors: Factors, outages: Outages) -> None:
+        self.factors, self.outages = factors, outages
+        quantities, topology = factors.quantities, factors.case.topology
+        buses = len(factors.case.buses)
+        patterns, lost = [], []
+        for branch in outages.branches.T:
+            to_bus = selector(topology.branch_to[branch], buses)
+            patterns.append(selector(topology.branch_from[branch], buses) - to_bus)
+            lost.append(quantities.from_flow(branch))
+            if not factors.lossless:
+                # A large transfer plus the small loss keeps each response local or negligible.
+                patterns.append(to_bus)
+                lost.append(quantities.from_flow(branch) + quantities.to_flow(branch))
+        for unit in outages.generators.T:
+            patterns.append(selector(topology.generator_bus[unit], buses))
+            lost.append(-quantities.output(unit))
+        self.width = len(lost)
+        by_outage = np.arange(self.width * len(outages)).reshape(self.width, -1).T.ravel()
+        self.patterns = sparse.vstack(patterns, format="csr")[by_outage]  # E, transposed
+        self.lost = sparse.vstack(lost, format="csr")[by_outage]  # T
+
+    def blocks(self) -> Iterator[slice]:
+        """Runs of outages that are small enough to solve together."""
+        columns = min(max(_BLOCK_ENTRIES // len(self.factors.case.buses), 32), 256)
+        step, count = max(columns // self.width, 1), len(self.outages)
+        return (slice(start, min(start + step, count)) for start in range(0, count, step))
+
+    def respond(self, quantities: Sparse, block: slice) -> tuple[Floats, Floats]:
+        """W S E as (rows, outages, width) and the gains as (outages, width, width).
+
+        The gain is NaN where the factors say that an outage cannot be cancelled.
+        """
+        count, width, rows = block.stop - block.start, self.width, quantities.shape[0]
+        part = slice(block.start * width, block.stop * width)
+        both = sparse.vstack([quantities, self.lost[part]], format="csr")
+        response = self.factors.product(both, sparse.csr_array(self.patterns[part].T))
+        each = np.arange(count)
+        system = np.eye(width) - response[rows:].reshape(count, width, count, width)[each, :, each]
+        usable = np.isfinite(system.sum(axis=(1, 2)))
+        usable[usable] = np.linalg.svd(system[usable], compute_uv=False)[:, -1] > _SINGULAR
+        gain = np.full_like(system, np.nan)
+        gain[usable] = np.linalg.inv(system[usable])
+        return response[:rows].reshape(rows, count, width), gain
+
+    def lost_values(self, values: Floats) -> Floats:
+        """T z: (outages, width)."""
+        return np.reshape(self.lost @ values, (-1, self.width))
+
+    def effects(self, quantities: Sparse) -> Floats:
+        """The change in every row under every outage, per MW of T z: (rows, outages, width)."""
+        result = np.empty((quantities.shape[0], len(self.outages), self.width))
+        for block in self.blocks():
+            result[:, block] = np.einsum("rci,cij->rcj", *self.respond(quantities, block))
+        return result
+
+    def paired_effects(self, quantities: Sparse) -> Floats:
+        """The change in row i under outage i, per MW of T z: (outages, width)."""
+        result = np.empty((len(self.outages), self.width))
+        for block in self.blocks():
+            result[block] = np.einsum("cci,cij->cj", *self.respond(quantities[block], block))
+        return result
+
+    def after(self, quantities: Sparse) -> Sparse:
+        """Weights on the intact network's quantities that give row i's value after outage i."""
+        effects = self.paired_effects(quantities).ravel()
+        starts = np.arange(0, len(effects) + 1, self.width)
+        shape = (len(self.outages), len(effects))
+        spread = sparse.csr_array((effects, np.arange(len(effects)), starts), shape=shape)
+        return quantities + spread @ self.lost

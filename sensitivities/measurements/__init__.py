@@ -1,0 +1,1 @@
+"""PMU recordings: in memory, in files, and simulated."""

@@ -1,0 +1,1 @@
+"""Power flows and linearisations of a network model."""

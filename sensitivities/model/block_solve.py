@@ -1,0 +1,119 @@
+"""Sparse LU solves with many right-hand sides at once.
+
+SuperLU substitutes one column at a time. Here the rows of the factors are sorted into levels that
+do not depend on each other, so that one sparse product clears a level for a whole block of
+columns. The last levels hold a row or two each, and are solved as one small dense core.
+"""
+
+import threading
+from itertools import pairwise
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse.linalg import SuperLU, splu
+
+from cases.arrays import Floats, Ints, Sparse
+
+# Below this many entries of right-hand side, sorting the factors into levels does not pay.
+_WORTH_LEVELS = 30_000
+
+
+def factorise(matrix: Sparse) -> SuperLU:
+    """LU factors of a matrix with a network's symmetric pattern. RuntimeError if it is singular."""
+    return splu(
+        sparse.csc_array(matrix),
+        permc_spec="MMD_AT_PLUS_A",
+        diag_pivot_thresh=0.001,
+        relax=1,
+        panel_size=1,
+        options={"SymmetricMode": True},
+    )
+
+
+class BlockSolver:
+    """One factorisation of a square sparse matrix A."""
+
+    def __init__(self, matrix: Sparse) -> None:
+        self._lu = factorise(matrix)
+        self._lock = threading.Lock()
+        self._levels: dict[bool, _Levels] = {}
+
+    def product(self, left: Sparse, right: Sparse) -> Floats:
+        """`left @ inverse(A) @ right`, solved for whichever side is narrower."""
+        if left.shape[0] < right.shape[1]:
+            return self._product(sparse.csr_array(right.T), left.T, transposed=True).T
+        return self._product(left, right, transposed=False)
+
+    def _product(self, left: Sparse, right: Sparse, transposed: bool) -> Floats:
+        size, columns = right.shape
+        with self._lock:
+            if columns < 8 or size * columns < _WORTH_LEVELS or size < 200:
+                return left @ self._lu.solve(right.toarray(), trans="T" if transposed else "N")
+            if transposed not in self._levels:
+                self._levels[transposed] = _Levels(self._lu, transposed)
+        levels = self._levels[transposed]
+        left = sparse.csr_array((left.data, levels.column[left.indices], left.indptr), left.shape)
+        step = max(2_000_000 // size, 64)
+        if columns <= step:
+            return left @ levels.solve(right)
+        right, result = right.tocsc(), np.empty((left.shape[0], columns))
+        for start in range(0, columns, step):
+            result[:, start : start + step] = left @ levels.solve(right[:, start : start + step])
+        return result
+
+
+class _Levels:
+    """A = (I - lower) D (I - upper), with row i moved to `row[i]` and column j to `column[j]`."""
+
+    def __init__(self, lu: SuperLU, transposed: bool) -> None:
+        pivots = lu.U.diagonal()
+        below = -sparse.tril(sparse.csr_array(lu.L), -1, format="csr")
+        above = -sparse.diags_array(1 / pivots) @ sparse.triu(sparse.csr_array(lu.U), 1, "csr")
+        rows, columns = lu.perm_r, lu.perm_c
+        if transposed:
+            below, above, rows, columns = above.T.tocsr(), below.T.tocsr(), columns, rows
+        level = _levels(abs(below) + abs(above).T, core=int(np.sqrt(2 * lu.nnz)))
+        order = np.argsort(level, kind="stable")
+        place = np.argsort(order).astype(np.int32)
+        self.row, self.column = place[rows], place[columns]
+        below, above, pivots = below[order][:, order], above[order][:, order], pivots[order]
+
+        edges = np.searchsorted(level[order], np.arange(level.max() + 1))
+        self._start = core = int(edges[-1])
+        spans = [slice(a, b) for a, b in pairwise(edges)]
+        self._forward = [(span, below[span]) for span in spans[1:]]
+        self._into_core = below[core:, :core]
+        self._backward = [(span, above[span]) for span in reversed(spans)]
+        self._scale = 1 / pivots[:core, None]
+        identity = np.eye(len(level) - core)
+        solved = linalg.solve_triangular(identity - below[core:, core:], identity, lower=True)
+        self._core = linalg.solve_triangular(
+            identity - above[core:, core:], solved / pivots[core:, None]
+        )
+
+    def solve(self, right: Sparse) -> Floats:
+        """The solution, with its rows in level order."""
+        entries, core = right.tocoo(), self._start
+        moved = (entries.data, (self.row[entries.row], entries.col))
+        x = sparse.coo_array(moved, shape=right.shape).toarray()
+        for span, rows in self._forward:
+            x[span] += rows @ x
+        x[core:] = self._core @ (x[core:] + self._into_core @ x[:core])
+        x[:core] *= self._scale
+        for span, rows in self._backward:
+            x[span] += rows @ x
+        return x
+
+
+def _levels(needs: Sparse, core: int) -> Ints:
+    """Each row's level, above those of all rows it needs. The last `core` or so share the top."""
+    level = np.full(needs.shape[0], -1)
+    needs, depth = sparse.csr_array(needs), 0
+    while np.count_nonzero(waiting := level < 0) > core:
+        ready = waiting & (needs @ waiting.astype(float) == 0)
+        if ready.sum() == waiting.sum():
+            break
+        level[ready] = depth
+        depth += 1
+    level[waiting] = depth
+    return level

@@ -1,0 +1,71 @@
+"""One layout for everything that can be limited, so that a limit is a sparse row of weights."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cases.arrays import Floats, Ints, Sparse, selector
+from cases.case import Case
+from sensitivities.provider import OperatingPoint
+
+
+@dataclass(frozen=True, eq=False)
+class Quantities:
+    """The vector [from-end flows, to-end flows, bus angles, unit outputs], in MW and degrees.
+
+    Methods take 0-based positions and return one row of weights for each.
+    """
+
+    case: Case
+
+    @property
+    def branches(self) -> int:
+        """How many branches there are, live or not."""
+        return len(self.case.branches)
+
+    @property
+    def network_size(self) -> int:
+        """How many entries come before the unit outputs."""
+        return 2 * self.branches + len(self.case.buses)
+
+    @property
+    def size(self) -> int:
+        """The length of the vector."""
+        return self.network_size + len(self.case.generators)
+
+    @cached_property
+    def island(self) -> Ints:
+        """The island of each entry."""
+        topology = self.case.topology
+        of_branch = topology.island[topology.branch_from]
+        return np.r_[of_branch, of_branch, topology.island, topology.island[topology.generator_bus]]
+
+    def values(self, point: OperatingPoint) -> Floats:
+        """The vector at an operating point."""
+        return np.r_[point.from_mw, point.to_mw, point.angle_deg, point.output_mw]
+
+    def split(self, values: Floats) -> list[Floats]:
+        """A vector's four parts."""
+        return np.split(values, [self.branches, 2 * self.branches, self.network_size])
+
+    def from_flow(self, branches: Ints) -> Sparse:
+        """MW into each branch at its from end."""
+        return selector(branches, self.size)
+
+    def to_flow(self, branches: Ints) -> Sparse:
+        """MW into each branch at its to end."""
+        return selector(self.branches + branches, self.size)
+
+    def angle(self, buses: Ints) -> Sparse:
+        """The voltage angle of each bus."""
+        return selector(2 * self.branches + buses, self.size)
+
+    def branch_angle(self, branches: Ints) -> Sparse:
+        """The angle of each branch's from bus less that of its to bus."""
+        topology = self.case.topology
+        return self.angle(topology.branch_from[branches]) - self.angle(topology.branch_to[branches])
+
+    def output(self, generators: Ints) -> Sparse:
+        """The output of each unit."""
+        return selector(self.network_size + generators, self.size)
