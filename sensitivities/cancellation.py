@@ -119,8 +119,15 @@ class Cancellation:
 
     def after(self, quantities: Sparse) -> Sparse:
         """Weights on the intact network's quantities that give row i's value after outage i."""
-        effects = self.paired_effects(quantities).ravel()
-        starts = np.arange(0, len(effects) + 1, self.width)
-        shape = (len(self.outages), len(effects))
-        spread = sparse.csr_array((effects, np.arange(len(effects)), starts), shape=shape)
-        return quantities + spread @ self.lost
+        return quantities + _by_outage(self.paired_effects(quantities)) @ self.lost
+
+    def injections(self, amounts: Floats) -> Sparse:
+        """E u of each outage, given u as (outages, width): (buses, outages)."""
+        return sparse.csr_array((_by_outage(amounts) @ self.patterns).T)
+
+
+def _by_outage(weights: Floats) -> Sparse:
+    """The matrix that sums each outage's `width` rows with these weights."""
+    count, width = weights.shape
+    layout = (weights.ravel(), np.arange(weights.size), np.arange(0, weights.size + 1, width))
+    return sparse.csr_array(layout, shape=(count, weights.size))

@@ -1,0 +1,29 @@
+"""Work through a long list of outages in blocks, on every core."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+from cases.progress import report_progress
+from sensitivities.cancellation import Cancellation
+
+T = TypeVar("T")
+_MOST_THREADS = 8  # memory bandwidth runs out before the cores do
+
+
+def map_blocks(work: Callable[[slice], T], cancellation: Cancellation, task: str) -> list[T]:
+    """`work(block)` for each block of outages, in order.
+
+    Threads are enough, because NumPy's and SciPy's kernels release the interpreter lock.
+    """
+    blocks = list(cancellation.blocks())
+    if len(blocks) < 4:
+        return [work(block) for block in blocks]
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    results = []
+    with ThreadPoolExecutor(min(cores or 1, _MOST_THREADS)) as pool:
+        for result in pool.map(work, blocks):
+            results.append(result)
+            report_progress(task, len(results), len(blocks))
+    return results

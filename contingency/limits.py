@@ -1,0 +1,38 @@
+"""Branch limits before and after an outage. No limit is infinity."""
+
+import math
+
+import numpy as np
+
+from cases.arrays import Floats
+from cases.case import Case
+from cases.errors import InputError
+
+
+def normal_limits_mw(case: Case) -> Floats:
+    """RATE_A of each live branch."""
+    return _as_limits(case, case.branches.rate_a_mw)
+
+
+def emergency_limits_mw(case: Case, emergency_factor: float | None = None) -> Floats:
+    """RATE_C, else RATE_B, else RATE_A, and never below RATE_A; or the factor times RATE_A."""
+    table = case.branches
+    if emergency_factor is None:
+        stated = np.where(table.rate_c_mw > 0, table.rate_c_mw, table.rate_b_mw)
+        return _as_limits(case, np.maximum(stated, table.rate_a_mw))
+    if not 0 < emergency_factor < math.inf:
+        raise InputError(f"The emergency factor is {emergency_factor}; give one above 0, like 1.3.")
+    return _as_limits(case, emergency_factor * table.rate_a_mw)
+
+
+def angle_bounds_deg(case: Case) -> tuple[Floats, Floats]:
+    """ANGMIN and ANGMAX of each live branch. Two zeros, or 360 degrees and more, are no bound."""
+    low, high = case.branches.min_angle_deg, case.branches.max_angle_deg
+    stated = case.topology.live_branch & ((low != 0) | (high != 0))
+    return np.where(stated & (low > -360), low, -np.inf), np.where(
+        stated & (high < 360), high, np.inf
+    )
+
+
+def _as_limits(case: Case, rating: Floats) -> Floats:
+    return np.where(case.topology.live_branch & (rating > 0), rating, np.inf)

@@ -1,0 +1,49 @@
+"""The angle that would stand across a branch if it tripped. Its breaker must reclose onto it."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy import sparse
+
+from cases.arrays import Floats, Ints, Sparse
+from cases.case import Case
+from cases.errors import InputError
+from contingency.blockwise import map_blocks
+from sensitivities.cancellation import Cancellation, Outages
+from sensitivities.factors import Factors
+
+
+def angle_limits_deg(case: Case, limit: float | Mapping[int, float] | None) -> Floats:
+    """One limit for every branch, or limits by branch number, as an array. None is infinity."""
+    limits = np.full(len(case.branches), np.inf)
+    if isinstance(limit, Mapping):
+        limits[case.branches.positions(list(limit))] = list(limit.values())
+    elif limit is not None:
+        limits[:] = limit
+    if not np.all(limits >= 0):
+        raise InputError("An angle limit is negative or missing; give degrees, like 20.")
+    return limits
+
+
+def outage_angle_weights(factors: Factors, branches: Ints) -> Sparse:
+    """Weights that give each branch's outage angle from the intact network's quantities.
+
+    outage angle = angle across + LOAF * flow. The branches must be live, and not bridges.
+    """
+    cancellation = Cancellation(factors, Outages.of_branches(branches))
+    across = factors.quantities.branch_angle(branches)
+    parts = map_blocks(
+        lambda block: Cancellation(factors, cancellation.outages[block]).after(across[block]),
+        cancellation,
+        "Screening outage angles",
+    )
+    return sparse.vstack(parts, format="csr") if parts else across
+
+
+def outage_angles_deg(factors: Factors) -> Floats:
+    """Each branch's outage angle at the linearisation's point; NaN for a bridge or a dead one."""
+    topology = factors.case.topology
+    meshed = np.flatnonzero(topology.live_branch & ~topology.bridge)
+    angles = np.full(len(factors.case.branches), np.nan)
+    angles[meshed] = outage_angle_weights(factors, meshed) @ factors.values
+    return angles

@@ -1,0 +1,118 @@
+"""The exact search for post-outage overloads, made to be asked again as the dispatch moves.
+
+One pass over all outages keeps only the (branch, outage) pairs that can matter. A pair is dropped
+if the outage shifts the branch's flow by less than a small share of its limit even when the lost
+flow or output grows to a set *reach*. Later questions evaluate the kept pairs alone. The answer
+stays exact, because an outage that outgrows its reach is solved again, and a branch that stands
+within that small share of its limit is checked against every outage.
+"""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from cases.arrays import Floats, Ints, Mask, selector
+from contingency.blockwise import map_blocks
+from contingency.outage_list import OutageGroup
+from sensitivities.cancellation import Cancellation
+from sensitivities.factors import Factors
+
+_NEGLIGIBLE_SHARE = 0.04
+_KEEP_ALL_BELOW = 30_000  # pairs
+_DENSE_ENTRIES = 4_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Overloads:
+    """Pairs whose post-outage flow passes a limit."""
+
+    end: Ints  # the branch's position; plus the number of branches for its to end
+    outage: Ints  # within the group
+    flow_mw: Floats
+    excess_mw: Floats
+
+    @classmethod
+    def joined(cls, parts: list["Overloads"]) -> "Overloads":
+        """All of these together."""
+        return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
+
+
+class Screen:
+    """The outages of one group, against the branches that have a limit, at one linearisation."""
+
+    def __init__(self, factors: Factors, group: OutageGroup, limits_mw: Floats) -> None:
+        self.factors, self.group = factors, group
+        limited = np.flatnonzero(np.isfinite(limits_mw))
+        self._branch = np.tile(limited, 1 if factors.lossless else 2)
+        self._end = limited if factors.lossless else np.r_[limited, len(limits_mw) + limited]
+        self._limit = limits_mw[self._branch]
+        self._loading = selector(self._end, factors.quantities.size, 1 / self._limit)
+        self._cancellation = Cancellation(factors, group.outages)
+        count, width = len(group.outages), self._cancellation.width
+        self._share = _NEGLIGIBLE_SHARE * (count * len(self._end) > _KEEP_ALL_BELOW)
+        self._reach = np.full((count, width), -1.0)
+        self._gain = np.zeros((count, width, width))
+        self._row, self._outage = np.zeros(0, dtype=np.int32), np.zeros(0, dtype=np.int32)
+        self._effect = np.zeros((0, width))
+
+    @property
+    def unusable(self) -> Mask:
+        """Outages for which the provider's factors gave no answer."""
+        return np.isnan(self._gain[:, 0, 0])
+
+    def overloads(self, values: Floats, allowance_mw: Floats, *, exact: bool = True) -> Overloads:
+        """Every pair whose flow passes the limit by more than the branch's allowance.
+
+        `values` are the intact network's quantities. Without `exact`, only kept pairs are tried.
+        """
+        lost = np.nan_to_num(self._cancellation.lost_values(values))
+        outgrown = np.flatnonzero((np.abs(lost) > self._reach).any(axis=1))
+        if len(outgrown) and len(self._end):
+            self._solve(outgrown, lost)
+        loading = self._loading @ values
+        ceiling = 1 + allowance_mw[self._branch] / self._limit
+        close = (np.abs(loading) + self._share > ceiling) & exact
+        after = loading[self._row] + np.einsum("pj,pj->p", self._effect, lost[self._outage])
+        hit = np.flatnonzero(np.abs(after) > np.where(close, np.inf, ceiling)[self._row])
+        found = [(self._row[hit], self._outage[hit], after[hit])]
+
+        rows, step = np.flatnonzero(close), max(_DENSE_ENTRIES // lost.size, 64)
+        for start in range(0, len(rows), step):
+            some = rows[start : start + step]
+            amounts = np.einsum("cij,cj->ci", self._gain, lost)
+            injections = self._cancellation.injections(np.nan_to_num(amounts))
+            after = loading[some, None] + self.factors.product(self._loading[some], injections)
+            i, outage = np.nonzero((np.abs(after) > ceiling[some, None]) & ~self.unusable)
+            found.append((some[i], outage, after[i, outage]))
+
+        row, outage, after = (np.concatenate(parts) for parts in zip(*found, strict=True))
+        watched = self.group.watches(self._branch[row], outage.astype(int))
+        row, outage, after = row[watched], outage[watched], after[watched]
+        limit = self._limit[row]
+        return Overloads(self._end[row], outage, after * limit, (abs(after) - ceiling[row]) * limit)
+
+    def _solve(self, outages: Ints, lost: Floats) -> None:
+        """Replace the kept pairs of these outages, with room for their flows to grow."""
+        self._reach[outages] = 1.5 * np.abs(lost[outages]) + np.abs(lost).mean(axis=0)
+        everything = len(outages) == len(self.group.outages)
+        cancellation = (
+            self._cancellation
+            if everything
+            else Cancellation(self.factors, self.group.outages[outages])
+        )
+        width = cancellation.width
+
+        def kept_pairs(block: slice) -> tuple[Ints, Ints, Floats]:
+            these = outages[block]
+            response, gain = cancellation.respond(self._loading, block)
+            self._gain[these] = gain
+            most = np.einsum("cij,cj->ci", np.abs(gain), self._reach[these] + 1e-9)
+            pair = np.flatnonzero(np.abs(response) > self._share / (width * most)) // width
+            row, column = np.divmod(pair[np.diff(pair, prepend=-1) > 0], len(these))
+            effect = np.einsum("pi,pij->pj", response[row, column], gain[column])
+            return row.astype(np.int32), these[column].astype(np.int32), effect
+
+        stays = ~np.isin(self._outage, outages)
+        parts = [(self._row[stays], self._outage[stays], self._effect[stays])]
+        parts += map_blocks(kept_pairs, cancellation, "Screening outages")
+        self._row, self._outage, self._effect = map(np.concatenate, zip(*parts, strict=True))
