@@ -1,0 +1,69 @@
+"""Where simulated meters stand, and how noisy they are."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cases.arrays import Ints
+from cases.case import Case
+from cases.errors import InputError, require_choice
+from cases.table import Table
+from sensitivities.measurements.events import Closure, Event, Outage
+from sensitivities.measurements.recording import CHANNEL_KINDS
+
+
+@dataclass(frozen=True, kw_only=True)
+class Metering:
+    """The channels of a simulated recording.
+
+    `branches` and `buses` are each a share from 0 to 1, drawn at random, or a list of numbers.
+    A unit is metered where its bus is. With `tripped` false, no branch that an event opens or
+    closes has a meter. A noise is a standard deviation; None is 0 for paper data, and 0.1 MW or
+    Mvar, 0.01 degree and 0.0002 p.u. for field data.
+    """
+
+    branches: float | Sequence[int] = 1.0
+    buses: float | Sequence[int] = 1.0
+    tripped: bool = True
+    kinds: Sequence[str] = ("P", "Q", "Pg", "Pf", "Pt", "Vm", "Va")
+    noise_mw: float | None = None
+    noise_deg: float | None = None
+    noise_pu: float | None = None
+
+    def __post_init__(self) -> None:
+        for kind in self.kinds:
+            require_choice("A kind of channel", kind, CHANNEL_KINDS)
+        if not all(0 <= (v or 0) < np.inf for v in (self.noise_mw, self.noise_deg, self.noise_pu)):
+            raise InputError("Sensor noise is a standard deviation; give 0 or more.")
+
+    def positions(
+        self, case: Case, events: Iterable[Event], random: np.random.Generator
+    ) -> dict[str, Ints]:
+        """The 0-based rows that have each kind of channel."""
+        branches = _chosen(case.branches, self.branches, random)
+        buses = _chosen(case.buses, self.buses, random)
+        for event in events:
+            if not self.tripped and isinstance(event, Outage | Closure):
+                branches = np.setdiff1d(branches, case.branches.positions(event.branches))
+        units = np.flatnonzero(np.isin(case.topology.generator_bus, buses))
+        rows = {"bus": buses, "branch": branches, "generator": units}
+        return {kind: rows[CHANNEL_KINDS[kind]] for kind in self.kinds}
+
+    def noise(self, kind: str, field: bool) -> float:
+        """The standard deviation of one kind of sensor."""
+        own = {"Va": (self.noise_deg, 0.01), "Vm": (self.noise_pu, 0.0002)}
+        given, usual = own.get(kind, (self.noise_mw, 0.1))
+        return usual * field if given is None else given
+
+
+def _chosen(table: Table, choice: float | Sequence[int], random: np.random.Generator) -> Ints:
+    order = random.permutation(len(table))  # drawn either way, so one choice never moves another
+    if not isinstance(choice, int | float):
+        return np.unique(table.positions(choice))
+    if not 0 <= choice <= 1:
+        raise InputError(
+            f"A metered share must be from 0 to 1, not {choice}; "
+            f"or give a list of {table.noun} numbers."
+        )
+    return np.sort(order[: round(choice * len(table))])
