@@ -1,0 +1,52 @@
+"""Load and unit availability over one interval or many."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from cases.arrays import Floats
+from cases.errors import InputError, listing
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Series:
+    """One row per interval, with columns in the case's row order.
+
+    `intervals` holds labels, or rising time stamps. `load_mw` is (intervals, buses).
+    `available_mw` is (intervals, generators), where NaN leaves a unit at its Pmax.
+    """
+
+    intervals: pd.Index
+    load_mw: Floats
+    available_mw: Floats
+    notes: tuple[str, ...] = field(default=(), kw_only=True)
+
+    def __post_init__(self) -> None:
+        intervals = pd.Index(self.intervals, name="interval")
+        object.__setattr__(self, "intervals", intervals)
+        if not len(intervals):
+            raise InputError("A series needs at least one interval.")
+        if intervals.has_duplicates:
+            repeated = listing(intervals[intervals.duplicated()].unique())
+            raise InputError(f"Interval {repeated} is given twice; give each interval once.")
+        if isinstance(intervals, pd.DatetimeIndex) and not intervals.is_monotonic_increasing:
+            raise InputError("The intervals' time stamps are out of order; sort them.")
+        for name in ("load_mw", "available_mw"):
+            values = np.array(getattr(self, name), dtype=float)
+            if values.ndim != 2 or len(values) != len(intervals):
+                raise InputError(f"{name} needs a row for each of the {len(intervals)} intervals.")
+            values.flags.writeable = False
+            object.__setattr__(self, name, values)
+        if not np.isfinite(self.load_mw).all():
+            raise InputError("A load is missing or infinite; give every bus a load, if only 0.")
+
+    def __len__(self) -> int:
+        return len(self.intervals)
+
+    def __repr__(self) -> str:
+        total = self.load_mw.sum(axis=1)
+        return (
+            f"<Series: {len(self):,} intervals from {self.intervals[0]} to {self.intervals[-1]}, "
+            f"{total.min():,.0f} to {total.max():,.0f} MW of load>"
+        )

@@ -1,0 +1,1 @@
+"""Tables as spreadsheets and historians save them: reading, and safe writing."""

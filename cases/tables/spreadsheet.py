@@ -1,0 +1,145 @@
+"""Tables saved at full precision, with text that no spreadsheet takes for a formula.
+
+In CSV, text that starts with = + - or @ gets a leading apostrophe, which reading removes.
+In xlsx, the cell is typed as text and needs no mark.
+"""
+
+import importlib
+import io
+import math
+import re
+from collections.abc import Iterable, Mapping
+from datetime import datetime
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import pandas as pd
+
+from cases.errors import InputError
+
+# Apostrophes are part of the pattern so that a name such as '=x also comes back unchanged.
+_FORMULA = re.compile(r"'*(?:[\t\r]|\s*[=+\-@])")
+_XLSX_ROWS, _XLSX_COLUMNS = 1_048_576, 16_384
+
+
+def guarded(value: Any) -> Any:
+    """A CSV cell that stays text in a spreadsheet. Anything but text is left alone."""
+    return "'" + value if isinstance(value, str) and _FORMULA.match(value) else value
+
+
+def unguarded(value: Any) -> Any:
+    """The inverse of `guarded`."""
+    marked = isinstance(value, str) and value.startswith("'") and _FORMULA.match(value)
+    return value[1:] if marked else value
+
+
+def format_library(name: str, purpose: str) -> ModuleType:
+    """Import a library of the `formats` extra, or say how to install it."""
+    try:
+        return importlib.import_module(name)
+    except ImportError:
+        raise InputError(
+            f'{purpose} needs {name.partition(".")[0]}; run pip install "gridclear[formats]", '
+            "or use CSV."
+        ) from None
+
+
+def save_table(path: Path, frame: pd.DataFrame) -> None:
+    """Save as xlsx, Parquet, TSV or CSV, by the suffix. Named index levels become columns."""
+    suffix = path.suffix.lower()
+    if suffix == ".xlsx":
+        path.write_bytes(xlsx_bytes({path.stem: frame}))
+    elif suffix == ".parquet":
+        format_library("pyarrow", "Writing Parquet")
+        flat = _flat(frame).rename(columns=str)
+        mixed = [name for name, values in flat.items() if values.dtype == object]
+        flat.astype(dict.fromkeys(mixed, "string")).to_parquet(
+            path, index=False, row_group_size=4096
+        )
+    else:
+        separator = "\t" if ".tsv" in path.name.lower() else ","
+        _guarded_frame(frame).to_csv(path, sep=separator, index=False, lineterminator="\n")
+
+
+def csv_text(frame: pd.DataFrame) -> str:
+    """The table as CSV. Named index levels become columns."""
+    return str(_guarded_frame(frame).to_csv(index=False, lineterminator="\n"))
+
+
+def read_saved_csv(path: Path, index: Iterable[str] = (), text: Iterable[str] = ()) -> pd.DataFrame:
+    """Read back a CSV of `save_table`, with every digit and every name as it was.
+
+    Columns named in `text` stay text even where they look like numbers; an empty cell there is "".
+    `index` names the columns that become the index. Absent names in either are passed over.
+    """
+    try:
+        frame = pd.read_csv(
+            path,
+            dtype=dict.fromkeys(text := list(text), object),
+            keep_default_na=False,
+            na_values=[""],
+            float_precision="round_trip",
+            low_memory=False,
+        )
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    except ValueError:
+        raise InputError(f"{path} is damaged or was re-saved; write the result again.") from None
+    for name in frame.columns:
+        if name in text or frame[name].dtype.kind == "O":
+            filled = frame[name].fillna("") if name in text else frame[name]
+            frame[name] = filled.map(unguarded)
+    frame = frame.rename(columns=unguarded)
+    levels = [name for name in index if name in frame.columns]
+    return frame.set_index(levels) if levels else frame
+
+
+def xlsx_bytes(sheets: Mapping[str, pd.DataFrame]) -> bytes:
+    """A workbook with one sheet per table. Named index levels become columns."""
+    tables = {title: _flat(frame) for title, frame in sheets.items()}
+    for title, table in tables.items():
+        if len(table) >= _XLSX_ROWS or table.shape[1] > _XLSX_COLUMNS:
+            raise InputError(f"The table {title} is too large for a worksheet; use CSV or Parquet.")
+    book = format_library("openpyxl", "Writing xlsx").Workbook(write_only=True)
+    for title, table in tables.items():
+        sheet = book.create_sheet(re.sub(r"[\\/*?:\[\]']", "_", title)[:31])
+        sheet.freeze_panes = "A2"
+        for row in (table.columns, *table.itertuples(index=False, name=None)):
+            sheet.append([_xlsx_cell(sheet, value) for value in row])
+    buffer = io.BytesIO()
+    book.save(buffer)
+    return buffer.getvalue()
+
+
+def _xlsx_cell(sheet: Any, value: Any) -> Any:
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
+
+    if pd.api.types.is_scalar(value) and pd.isna(value):
+        return None
+    if isinstance(value, int) or (isinstance(value, datetime) and value.tzinfo is None):
+        return value
+    if isinstance(value, float) and math.isfinite(value):
+        # openpyxl would round a float to 16 digits; the digits as text keep all 17.
+        cell = WriteOnlyCell(sheet, repr(float(value)))
+        cell.data_type = "n"
+    else:
+        cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(" ", str(value)))
+        cell.data_type = "s"
+    return cell
+
+
+def _flat(frame: pd.DataFrame) -> pd.DataFrame:
+    named = any(name is not None for name in frame.index.names)
+    if not named:
+        return frame
+    return pd.concat([frame.index.to_frame(index=False), frame.reset_index(drop=True)], axis=1)
+
+
+def _guarded_frame(frame: pd.DataFrame) -> pd.DataFrame:
+    safe = _flat(frame).rename(columns=guarded)
+    for position, dtype in enumerate(safe.dtypes):
+        if dtype.kind == "O":  # rebuilt as objects, or whole numbers beside a None would gain ".0"
+            cells = [guarded(value) for value in safe.iloc[:, position]]
+            safe.isetitem(position, pd.Series(cells, safe.index, dtype=object))
+    return safe
