@@ -22,6 +22,10 @@ from cases.errors import InputError
 _FORMULA = re.compile(r"'*(?:[\t\r]|\s*[=+\-@])")
 _XLSX_ROWS, _XLSX_COLUMNS = 1_048_576, 16_384
 
+# pandas reads every digit of a float unasked from 3.1 on, and warns about the option.
+_PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
+EXACT_FLOATS = {} if _PANDAS >= (3, 1) else {"float_precision": "round_trip"}
+
 
 def guarded(value: Any) -> Any:
     """A CSV cell that stays text in a spreadsheet. Anything but text is left alone."""
@@ -79,8 +83,8 @@ def read_saved_csv(path: Path, index: Iterable[str] = (), text: Iterable[str] = 
             dtype=dict.fromkeys(text := list(text), object),
             keep_default_na=False,
             na_values=[""],
-            float_precision="round_trip",
             low_memory=False,
+            **EXACT_FLOATS,
         )
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
