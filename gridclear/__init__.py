@@ -1,1 +1,39 @@
-"""Real-time electricity market clearing."""
+"""Real-time electricity market clearing, from a network model or from PMU measurements.
+
+    import gridclear as gc
+
+    result = gc.clear("ieee118-congested", angle_limit=20)
+    result.prices
+
+Only the names imported below are public. Each is loaded on first use.
+"""
+
+from typing import TYPE_CHECKING
+
+from gridclear.lazy import lazy_exports
+
+# The export table. Type checkers read it as imports, and `lazy_exports` reads it at run time.
+# No module of this package may share a name with an export, or it would hide the export.
+if TYPE_CHECKING:
+    from cases.case import Case as Case
+    from cases.contingencies import Contingency as Contingency
+    from cases.elements import Branches as Branches
+    from cases.elements import Buses as Buses
+    from cases.elements import Generators as Generators
+    from cases.elements import Interface as Interface
+    from cases.elements import Links as Links
+    from cases.elements import ReserveZone as ReserveZone
+    from cases.errors import GridclearError as GridclearError
+    from cases.errors import InputError as InputError
+    from cases.errors import SolveError as SolveError
+    from cases.offers import Piecewise as Piecewise
+    from cases.offers import Polynomial as Polynomial
+    from sensitivities.model.ac import AC as AC
+    from sensitivities.model.dc import DC as DC
+    from sensitivities.provider import Linearisation as Linearisation
+    from sensitivities.provider import OperatingPoint as OperatingPoint
+    from sensitivities.provider import Provider as Provider
+
+    __version__: str
+else:
+    __all__, __getattr__, __dir__ = lazy_exports(__name__)

@@ -1,0 +1,60 @@
+"""Flags that commands share. A parameter's name gives the flag's name.
+
+Each defaults to None, which leaves the choice to the library.
+"""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+
+def flag(metavar: str, text: str) -> Any:
+    """An option with a value."""
+    return typer.Option(metavar=metavar, help=text, show_default=False)
+
+
+def given(**flags: Any) -> dict[str, Any]:
+    """The flags that the user set, as keywords for the library."""
+    return {name: value for name, value in flags.items() if value is not None}
+
+
+CaseName = Annotated[
+    str,
+    typer.Argument(
+        metavar="CASE",
+        help="A case file, a bundled name (see `gridclear cases`), or a MATPOWER or PGLib name.",
+        show_default=False,
+    ),
+]
+Out = Annotated[Path | None, flag("DIR", "Write the result files into this folder.")]
+Json = Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")]
+
+Sensitivities = Annotated[
+    str | None, flag("SOURCE", "ac (default), dc, measured, or module:Provider.")
+]
+Measurements = Annotated[
+    Path | None, flag("FILE", "A PMU recording. Implies --sensitivities measured.")
+]
+Channels = Annotated[Path | None, flag("FILE", "A map from the recording's columns to channels.")]
+Estimator = Annotated[str | None, flag("NAME", "anchored (default), wls, rls, tls, omp or l1.")]
+Window = Annotated[int | None, flag("FRAMES", "How many of the latest frames to use.")]
+Forgetting = Annotated[
+    float | None, flag("FACTOR", "Weight of each frame against the next, up to 1.")
+]
+
+Security = Annotated[
+    str | None, flag("LEVEL", "Outages to withstand: all (default), lines or none.")
+]
+Contingencies = Annotated[Path | None, flag("FILE", "A table of outages, in place of --security.")]
+EmergencyFactor = Annotated[
+    float | None,
+    flag("K", "Post-outage limit as K * RATE_A. By default RATE_C, else RATE_B, else RATE_A."),
+]
+AngleLimit = Annotated[
+    str | None,
+    flag("DEGREES", "Most angle across a branch after its outage; or a table file, by branch."),
+]
+Reference = Annotated[
+    str | None, flag("WHERE", "load (default), generation, slack, or a bus number.")
+]

@@ -1,0 +1,138 @@
+"""What surrounds every command: plain errors, warnings, and progress on stderr."""
+
+import functools
+import logging
+import os
+import sys
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, NoReturn
+
+import typer
+from rich import progress
+from rich.console import Console
+
+from cases.errors import InputError, SolveError
+
+BAD_INPUT, NO_SOLUTION, INTERRUPTED = 2, 3, 130
+_QUIET_SECONDS = 0.5  # a step that is over sooner is never drawn
+_LOG_SECONDS = 10.0  # between progress lines where stderr is not a terminal
+
+
+def guarded(command: Callable[..., None]) -> Callable[..., None]:
+    """The command, with its log shown and its failures put in a line or two.
+
+    With GRIDCLEAR_DEBUG set, a failure keeps its traceback.
+    """
+
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        try:
+            with _showing_log():
+                command(**arguments)
+        except (typer.Exit, typer.Abort, typer.BadParameter, BrokenPipeError):
+            raise
+        except (Exception, KeyboardInterrupt) as error:
+            if os.environ.get("GRIDCLEAR_DEBUG"):
+                raise
+            _fail(error)
+
+    return run
+
+
+def _fail(error: BaseException) -> NoReturn:
+    match error:
+        case InputError():
+            message, status = str(error), BAD_INPUT
+        case SolveError():
+            message, status = str(error), NO_SOLUTION
+        case OSError():
+            place = f"{error.filename}: " if error.filename else ""
+            message, status = f"{place}{error.strerror or error}.", BAD_INPUT
+        case MemoryError():
+            message, status = "Memory ran out; try fewer intervals or outages.", NO_SOLUTION
+        case KeyboardInterrupt():
+            message, status = "Interrupted.", INTERRUPTED
+        case _:
+            message, status = f"Unexpected {type(error).__name__}: {error}", 1
+            message += "\nSet GRIDCLEAR_DEBUG=1 to see where it came from."
+    typer.echo(f"Error: {message}", err=True)
+    raise typer.Exit(status)
+
+
+class _Display(logging.Handler):
+    """Draws progress records as bars, and prints each distinct warning once."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._console = Console(stderr=True, markup=False, highlight=False, emoji=False)
+        self._bars = progress.Progress(
+            progress.TextColumn("{task.description}", markup=False),
+            progress.BarColumn(),
+            progress.MofNCompleteColumn(),
+            progress.TimeRemainingColumn(),
+            console=self._console,
+            transient=True,
+            redirect_stdout=False,
+        )
+        self._tasks: dict[str, tuple[progress.TaskID, float]] = {}
+        self._warned: set[str] = set()
+        self._logged_at = time.monotonic()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if hasattr(record, "progress"):
+            self._advance(*record.progress)
+        elif record.levelno >= logging.WARNING:
+            self.warn(record.getMessage())
+
+    def warn(self, message: object, *_place: object) -> None:
+        if str(message) not in self._warned:
+            self._warned.add(str(message))
+            self._console.print(f"Warning: {message}", soft_wrap=True)
+
+    def _advance(self, task: str, done: int, total: int | None) -> None:
+        now = time.monotonic()
+        if not self._console.is_interactive:
+            if now - self._logged_at > _LOG_SECONDS:
+                self._logged_at = now
+                self._console.print(f"{task}: {done}" + (f" of {total}" if total else ""))
+            return
+        if task not in self._tasks:
+            self._tasks[task] = self._bars.add_task(task, total=total, visible=False), now
+        bar, began = self._tasks[task]
+        if total is not None and done >= total:
+            self._bars.remove_task(self._tasks.pop(task)[0])
+        elif now - began > _QUIET_SECONDS:
+            self._bars.update(bar, completed=done, total=total, visible=True)
+            self._bars.start()
+
+    def clear(self) -> None:
+        if self._bars.live.is_started:
+            self._bars.stop()
+
+
+def clear_progress() -> None:
+    """Take the bars off the terminal, so that what is printed next is not drawn over."""
+    for handler in logging.getLogger("gridclear").handlers:
+        if isinstance(handler, _Display):
+            handler.clear()
+
+
+@contextmanager
+def _showing_log() -> Iterator[None]:
+    log, display = logging.getLogger("gridclear"), _Display()
+    level = log.level
+    log.setLevel(logging.DEBUG)
+    log.addHandler(display)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="replace")  # a bus name must not sink a finished run
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = display.warn  # type: ignore[assignment]
+            yield
+    finally:
+        display.clear()
+        log.removeHandler(display)
+        log.setLevel(level)

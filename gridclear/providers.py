@@ -1,0 +1,123 @@
+"""From what a user names to a source of sensitivities."""
+
+import importlib
+import importlib.util
+import sys
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from cases.case import Case
+from cases.errors import InputError, suggestion
+from sensitivities.model.ac import AC
+from sensitivities.model.dc import DC
+from sensitivities.provider import Provider
+
+_MODELS = {"ac": AC, "dc": DC}
+
+
+def make_provider(
+    case: Case,
+    sensitivities: str | Provider | None = None,
+    *,
+    measurements: Any = None,
+    channels: Any = None,
+    estimator: str | None = None,
+    window: int | None = None,
+    forgetting: float | None = None,
+) -> Provider:
+    """The provider for `ac`, `dc`, `measured`, `module:Provider`, `file.py:Provider` or an object.
+
+    None means `measured` if there are measurements, and `ac` otherwise.
+    """
+    tuning = {"estimator": estimator, "window": window, "forgetting": forgetting}
+    tuning = {name: value for name, value in tuning.items() if value is not None}
+    if sensitivities is None:
+        sensitivities = "ac" if measurements is None else "measured"
+    if isinstance(sensitivities, str) and sensitivities.lower() == "measured":
+        return _measured(case, measurements, channels, tuning)
+    given = {"measurements": measurements, "channels": channels, **tuning}
+    if unused := [name for name, value in given.items() if value is not None]:
+        raise InputError(
+            f"{' and '.join(unused)} would not be used with {provider_name(sensitivities)} "
+            "sensitivities. Leave that out, or give measurements and choose measured."
+        )
+    return _as_provider(_named(sensitivities) if isinstance(sensitivities, str) else sensitivities)
+
+
+def provider_name(source: object) -> str:
+    """A short label for a source of sensitivities."""
+    if isinstance(source, str):
+        return source
+    kind = source if isinstance(source, type) else type(source)
+    own = kind.__module__.startswith("sensitivities.")
+    return kind.__name__.lower() if own else kind.__name__
+
+
+def _measured(case: Case, measurements: Any, channels: Any, tuning: dict[str, Any]) -> Provider:
+    from sensitivities.measured import Measured
+    from sensitivities.measurements.reading import read_measurements
+
+    from sensitivities.measurements.recording import Recording
+
+    if measurements is None:
+        raise InputError("Measured sensitivities need a recording; give --measurements FILE.")
+    if not isinstance(measurements, Recording):
+        measurements = read_measurements(measurements, channels=channels, case=case)
+    return Measured(measurements, **tuning)
+
+
+def _named(name: str) -> object:
+    if name.lower() in _MODELS:
+        return _MODELS[name.lower()]
+    module_name, _, member = name.rpartition(":")
+    if not module_name or not member:
+        raise InputError(
+            f"sensitivities cannot be {name!r}; use ac, dc, measured or module:Provider."
+            + suggestion(name, [*_MODELS, "measured"])
+        )
+    module = _imported(module_name)
+    if not hasattr(module, member):
+        raise InputError(f"{module_name} has no {member}.{suggestion(member, dir(module))}")
+    return getattr(module, member)
+
+
+def _imported(name: str) -> ModuleType:
+    """A module by file or by name. The working folder counts, as it does for `python -m`."""
+    file = Path(name)
+    is_file = file.suffix == ".py"
+    if is_file and not file.is_file():
+        raise InputError(f"{name} does not exist; check the path before the colon.")
+    folder = str(file.resolve().parent if is_file else Path.cwd())
+    sys.path.insert(0, folder)
+    try:
+        spec = importlib.util.spec_from_file_location(f"_{file.stem}", file) if is_file else None
+        if spec is None or spec.loader is None:
+            return importlib.import_module(name)
+        module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+        spec.loader.exec_module(module)
+        return module
+    except Exception as error:
+        raise InputError(
+            f"{name} could not be imported ({type(error).__name__}: {error}). "
+            "Name a working module in this folder, an installed one, or a .py file."
+        ) from error
+    finally:
+        sys.path.remove(folder)
+
+
+def _as_provider(source: Any) -> Provider:
+    provider = source
+    if isinstance(source, type) or (callable(source) and not isinstance(source, Provider)):
+        try:
+            provider = source()
+        except TypeError as error:
+            raise InputError(
+                f"A provider cannot be made without arguments ({error}); name an instance."
+            ) from error
+    if not isinstance(provider, Provider):
+        raise InputError(
+            f"{type(provider).__name__} is no source of sensitivities: "
+            "it needs a method linearise(case)."
+        )
+    return provider
