@@ -1,0 +1,243 @@
+"""Bad data taken out of a recording, channel by channel. Nothing here uses an impedance.
+
+A bad value becomes NaN and is never replaced by a guess. Each repair leaves a note.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse import csgraph
+
+from cases.arrays import Floats, Ints, Mask
+from cases.case import Case
+from cases.errors import listing
+from sensitivities.measurements.recording import CHANNEL_KINDS, Recording
+
+_MAD_TO_SIGMA = 1.4826
+_LONGEST_SPIKE = 3  # frames; what lasts longer is a step
+_SHORTEST_FREEZE = 5  # frames
+_FEWEST_FRAMES = 10  # below this, a channel's usual movement is not known
+_NEARBY = 12  # frames on each side that say how lively a channel is at the time
+# No sensor is quieter than this, so the rounding in exact data is not taken for spikes.
+_QUIETEST = {"Va": 1e-3, "Vm": 2e-5}
+_QUIETEST_MW = 0.01
+
+
+def clean(case: Case, recording: Recording) -> Recording:
+    """The same frames with frozen stretches and spikes set to NaN, and empty channels left out.
+
+    Angles are unwrapped, and what each island's angles do in common is removed. Only their
+    differences mean anything afterwards.
+    """
+    if not recording.values.size:
+        return recording
+    values = np.where(np.isfinite(recording.values), recording.values, np.nan)
+    names, missing = np.array(recording.channels), np.isnan(values)
+    notes = _gaps(recording.time)
+    notes += _count("were missing", missing, names)
+
+    frozen = _frozen_stretches(values) | (_never_updated(case, recording, values) & ~missing)
+    values[frozen] = np.nan
+    notes += _count("were frozen and are left out", frozen, names)
+    resolution = _resolution(recording, values)
+    notes += _steady_angles(case, recording, values)
+    spikes = _spikes(values, resolution, recording.columns("Va")[1])
+    values[spikes] = np.nan
+    notes += _count("were spikes and are left out", spikes, names)
+
+    kept = ~np.isnan(values).all(axis=0)
+    return replace(
+        recording,
+        channels=tuple(names[kept].tolist()),
+        values=values[:, kept],
+        notes=tuple(dict.fromkeys((*recording.notes, *notes))),
+    )
+
+
+def known_median(values: Floats) -> Floats:
+    """The median down each column, of what is not NaN. NaN for an empty column, with no warning."""
+    count = np.count_nonzero(~np.isnan(values), axis=0)
+    middle = np.stack([(count - 1).clip(0) // 2, count // 2])
+    return np.take_along_axis(np.sort(values, axis=0), middle, axis=0).mean(axis=0)
+
+
+def _count(what: str, marked: Mask, names: np.ndarray) -> list[str]:
+    counts = marked.sum(axis=0)
+    worst_first = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
+    if not len(worst_first):
+        return []
+    return [f"Readings that {what}: {counts.sum():,}, in {listing(names[worst_first], 6)}."]
+
+
+def _gaps(time: Floats) -> list[str]:
+    steps = np.diff(time)
+    if len(steps) < 2 or (usual := np.median(steps)) <= 0 or steps.max() < 1.5 * usual:
+        return []
+    lost = np.round(steps[steps >= 1.5 * usual] / usual - 1)
+    return [
+        f"Gaps in time: {len(lost):,}, with about {lost.sum():,.0f} frames lost. "
+        f"The longest lasts {steps.max():.3g} s from {time[steps.argmax()]:.3f} s."
+    ]
+
+
+def _packed(values: Floats) -> tuple[Floats, Ints]:
+    """Each column with its readings moved up past the NaNs, and the frames they came from."""
+    frames = np.argsort(np.isnan(values), axis=0, kind="stable")
+    return np.take_along_axis(values, frames, axis=0), frames
+
+
+def _frozen_stretches(values: Floats) -> Mask:
+    """Repeats of one reading for longer than the channel's resolution can explain.
+
+    A run of zeros is an open branch or an idle unit, and stays.
+    """
+    frozen = np.zeros(values.shape, dtype=bool)
+    packed, frames = _packed(values)
+    repeats = (packed[1:] == packed[:-1]) & (packed[1:] != 0)
+    for column in np.flatnonzero(repeats.sum(axis=0) >= _SHORTEST_FREEZE - 1):
+        readings = packed[~np.isnan(packed[:, column]), column]
+        starts = np.flatnonzero(np.r_[True, readings[1:] != readings[:-1]])
+        lengths = np.diff(starts, append=len(readings))
+        # The chance of a repeat, judged from the rest of the channel.
+        chance = 1 - (len(starts) - 1) / (len(readings) - lengths + 1)
+        unlikely = chance ** (lengths - 1) * len(readings) < 1e-4
+        stuck = unlikely & (lengths >= _SHORTEST_FREEZE) & (readings[starts] != 0)
+        if len(starts) >= _SHORTEST_FREEZE:
+            marked = np.repeat(stuck, lengths)
+            marked[starts] = False  # the reading that got stuck was itself good
+            frozen[frames[: len(readings), column], column] = marked
+    return frozen
+
+
+def _never_updated(case: Case, recording: Recording, values: Floats) -> Mask:
+    """Channels that hold one value throughout, though the grid around them moves.
+
+    Zeros, schedules, voltage set-points and the reference angle may rightly stand still.
+    """
+    highest, lowest = np.fmax.reduce(values), np.fmin.reduce(values)
+    still = (highest == lowest) & (np.isfinite(values).sum(axis=0) >= _FEWEST_FRAMES)
+    frozen = np.zeros(len(still), dtype=bool)
+    for kind in ("P", "Pf", "Pt", "Va"):
+        numbers, columns = recording.columns(kind)
+        moving = (highest > lowest)[columns]
+        suspect = still[columns] & (highest[columns] != 0)
+        if kind == "Va" and moving.any():
+            turning = np.median((highest - lowest)[columns[moving]]) > 90
+            at_slack = np.isin(numbers, case.buses.number[case.topology.slack])
+            suspect = still[columns] if turning else suspect & ~at_slack
+        frozen[columns] = suspect & (moving.sum() >= suspect.sum())
+    return frozen
+
+
+def _resolution(recording: Recording, values: Floats) -> Floats:
+    """The smallest move that each kind of channel usually shows."""
+    moves = np.abs(np.diff(values, axis=0))
+    least = np.fmin.reduce(np.where(moves > 0, moves, np.nan), initial=np.nan)
+    for kind in CHANNEL_KINDS:
+        if len(columns := recording.columns(kind)[1]):
+            least[columns] = np.fmax(
+                known_median(least[columns]), _QUIETEST.get(kind, _QUIETEST_MW)
+            )
+    return least
+
+
+def _spikes(values: Floats, resolution: Floats, angles: Ints) -> Mask:
+    """Readings far from the running median, which follows a step but not a short excursion."""
+    spikes = np.zeros(values.shape, dtype=bool)
+    if len(values) < _FEWEST_FRAMES:
+        return spikes
+    packed, frames = _packed(values)
+    count = np.isfinite(values).sum(axis=0)
+    moves = np.abs(np.diff(packed, axis=0))
+    # Few frames give a rough scale, so they need a wider margin.
+    margin = (6 + 40 / np.sqrt(count.clip(1))) * _MAD_TO_SIGMA / np.sqrt(2)
+    usual = np.fmax(known_median(moves[:: len(moves) // 500 + 1]), resolution)
+    if len(angles):  # one that lies close to the common angle only seems to be quiet
+        usual[angles] = np.fmax(usual[angles], known_median(usual[angles]))
+    limit = margin * usual
+
+    jump, channel = np.nonzero((moves > limit / 2) & (count >= _FEWEST_FRAMES))
+    around = jump[:, None] + np.arange(1 - _LONGEST_SPIKE, 1 + _LONGEST_SPIKE)
+    around = around.clip(0, count[channel, None] - 1)
+    at, channel = np.divmod(np.unique(around * len(count) + channel[:, None]), len(count))
+
+    def mirrored(offsets: Ints, last: Ints) -> Ints:
+        return (last - np.abs(last - np.abs(at + offsets[:, None]))).clip(0)
+
+    window = mirrored(np.arange(-_LONGEST_SPIKE, _LONGEST_SPIKE + 1), count[channel] - 1)
+    excess = np.abs(packed[at, channel] - known_median(packed[window, channel]))
+    far = excess > limit[channel]
+    at, channel, excess = at[far], channel[far], excess[far]
+    # A branch is livelier in service than open, so the frames nearby have a say too.
+    before, after = (
+        known_median(moves[mirrored(side, count[channel] - 2), channel])
+        for side in (np.arange(-_NEARBY, 0), np.arange(_NEARBY))
+    )
+    far = excess > margin[channel] * np.maximum(before, after) / 2
+    spikes[frames[at[far], channel[far]], channel[far]] = True
+
+    # What many channels do together as the recording ends may be a step that has only just come.
+    if spikes[-1].sum() > max(8, 0.02 * len(count)):
+        spikes[-_LONGEST_SPIKE:] &= ~spikes[-1]
+    return spikes
+
+
+def _steady_angles(case: Case, recording: Recording, values: Floats) -> list[str]:
+    """Unwrap the angles in `values`, and take out each island's common turning."""
+    numbers, columns = recording.columns("Va")
+    buses = case.buses.positions(numbers)
+    with_voltage, voltages = recording.columns("Vm")
+    _, mine, theirs = np.intersect1d(numbers, with_voltage, return_indices=True)
+    dark = values[:, voltages[theirs]] == 0  # no voltage, so no angle
+    values[:, columns[mine]] = np.where(dark, np.nan, values[:, columns[mine]])
+
+    notes = []
+    seen = np.isfinite(values[:, columns]).any(axis=0)
+    for island, slack in enumerate(case.topology.slack):
+        here = seen & (case.topology.island[buses] == island)
+        if here.sum() < 2:
+            continue
+        raw = values[:, columns[here]]
+        level, swing, common = _split_angles(raw)
+        values[:, columns[here]] = _unwrapped_across(case, slack, buses[here], level) + swing
+        if np.count_nonzero(np.abs(np.diff(raw, axis=0)) > 300):
+            notes.append("Angles that wrapped around were unwrapped.")
+        steadiest = np.min(known_median(np.abs(_wrapped(raw - known_median(raw)))))
+        if steadiest > 0.1 + 3 * np.median(known_median(np.abs(swing))):
+            turned = np.ptp(np.unwrap(common[np.isfinite(common)], period=360))
+            notes.append(f"A drift of {turned:,.1f} degrees, common to all angles, was removed.")
+    return notes
+
+
+def _split_angles(angles: Floats) -> tuple[Floats, Floats, Floats]:
+    """angles[t, n] = level[n] + swing[t, n] + common[t], to within whole turns."""
+    anchor = angles[:, np.isfinite(angles).sum(axis=0).argmax()]
+    common = anchor - anchor[np.isfinite(anchor)][0]
+    for _ in range(2):  # the second pass reaches the frames in which the anchor is missing
+        level = _circular_median(angles - common[:, None])
+        common = _circular_median((angles - level).T)
+    return level, _wrapped(angles - level - common[:, None]), common
+
+
+def _circular_median(angles: Floats) -> Floats:
+    radians = np.radians(angles, dtype=np.float32)  # only picks the side of the circle
+    centre = np.degrees(np.arctan2(np.nansum(np.sin(radians), 0), np.nansum(np.cos(radians), 0)))
+    return centre + known_median(_wrapped(angles - centre))
+
+
+def _wrapped(angles: Floats) -> Floats:
+    return angles - 360 * np.round(angles / 360)
+
+
+def _unwrapped_across(case: Case, slack: int, buses: Ints, level: Floats) -> Floats:
+    """Levels within half a turn of the nearest metered bus on the way to the slack."""
+    if not np.fmax.reduce(level) - np.fmin.reduce(level) > 180:
+        return level
+    ends = abs(case.topology.incidence[np.flatnonzero(case.topology.live_branch)])
+    order, parent = csgraph.breadth_first_order(ends.T @ ends, slack)
+    angle = np.full(len(case.buses), np.nan)
+    angle[buses] = level
+    angle[slack] = next(value for value in angle[order] if np.isfinite(value))
+    for bus in order[1:]:
+        angle[bus] = angle[parent[bus]] + np.nan_to_num(_wrapped(angle[bus] - angle[parent[bus]]))
+    return angle[buses]
