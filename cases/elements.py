@@ -1,5 +1,7 @@
 """The parts of a case. Impedances are per unit on the case's MVA base."""
 
+# ruff: noqa: RUF009 (`column` returns a dataclass field)
+
 import math
 from dataclasses import dataclass
 
@@ -151,6 +153,6 @@ class ReserveZone:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "name", str(self.name))
-        object.__setattr__(self, "generators", tuple(map(int, self.generators)))
+        object.__setattr__(self, "generators", tuple(sorted(set(map(int, self.generators)))))
         steps = tuple((float(mw), float(price)) for mw, price in self.shortage_steps)
         object.__setattr__(self, "shortage_steps", steps)

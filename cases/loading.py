@@ -1,0 +1,75 @@
+"""Cases in and out: the one door for names, files and other tools' objects."""
+
+import os
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from cases import bundled
+from cases.case import Case
+from cases.errors import InputError
+from cases.matpower.from_struct import case_from_struct
+from cases.matpower.mat_file import read_mat_case
+from cases.matpower.reading import read_m_case
+from cases.matpower.writing import case_text
+from cases.names import find_file
+from cases.tables.writing import write_file
+
+CaseSource: TypeAlias = Case | str | os.PathLike[str] | Mapping[str, Any]
+
+
+def load_case(source: CaseSource) -> Case:
+    """A case from a bundled, MATPOWER or PGLib name, a file, or a PYPOWER dict.
+
+    A `Case` is returned as it is. Files are read, never run.
+    """
+    if isinstance(source, Case):
+        return source
+    if isinstance(source, str | os.PathLike):
+        return _read(find_file(os.fspath(source)), os.fspath(source))
+    if isinstance(source, Mapping):
+        return case_from_struct(source, "case", "the PYPOWER dict")
+    raise InputError(
+        f"A case cannot be made from a {type(source).__name__}; give a name, a path or a dict."
+    )
+
+
+def write_case(case: CaseSource, path: str | os.PathLike[str]) -> Path:
+    """Write a MATPOWER .m file, which `load_case` reads back as an equal case."""
+    target = Path(path)
+    if target.suffix.lower() != ".m":
+        raise InputError(f"Cases are written in MATPOWER's format; end {path} in .m.")
+    return write_file(target, case_text(load_case(case), target.stem))
+
+
+def bundled_cases() -> pd.DataFrame:
+    """The cases that ship with gridclear, by name, with their sizes."""
+    rows = {
+        name: {
+            "buses": len(case.buses),
+            "branches": len(case.branches),
+            "generators": len(case.generators),
+            "load_mw": round(float(case.buses.load_mw.sum()), 2),
+            "rated_branches": int(np.count_nonzero(case.branches.rate_a_mw)),
+            "description": bundled.DESCRIPTIONS[name],
+        }
+        for name, case in ((name, _bundled_case(path)) for name, path in bundled.FILES.items())
+    }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("case")
+
+
+def _read(path: Path, typed: str) -> Case:
+    if path in bundled.FILES.values():
+        return _bundled_case(path)
+    if path.suffix.lower() == ".mat":
+        return read_mat_case(path, typed)
+    return read_m_case(path, typed)
+
+
+@cache
+def _bundled_case(path: Path) -> Case:
+    return read_m_case(path, path.stem)

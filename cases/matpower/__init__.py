@@ -1,0 +1,1 @@
+"""MATPOWER's case format: its files read without running them, and written."""
