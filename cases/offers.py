@@ -1,13 +1,18 @@
 """What a unit asks for its output. A bid is an offer over negative output."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
 from typing import TypeAlias
 
 import numpy as np
 
 from cases.arrays import Floats
 from cases.errors import InputError
+
+_NOT_FINITE = "holds NaN or Inf; give finite numbers"
 
 
 @dataclass(frozen=True)
@@ -21,6 +26,11 @@ class Polynomial:
         while values and values[-1] == 0:
             values.pop()
         object.__setattr__(self, "coefficients", (*values, *[0.0] * (3 - len(values))))
+
+    @cached_property
+    def fault(self) -> str:
+        """Why this is no curve at all, with the cure; empty if it is one."""
+        return "" if all(map(math.isfinite, self.coefficients)) else _NOT_FINITE
 
     def cost(self, mw: float) -> float:
         """$/h at this output."""
@@ -50,6 +60,17 @@ class Piecewise:
             (start_mw, *(start_mw + np.cumsum(widths))),
             (start_cost, *(start_cost + np.cumsum(widths * prices))),
         )
+
+    @cached_property
+    def fault(self) -> str:
+        """Why this is no curve at all, with the cure; empty if it is one."""
+        if len(self.mw) < 2 or len(self.mw) != len(self.costs):
+            return "needs two points or more, each with MW and a cost"
+        if not all(map(math.isfinite, self.mw + self.costs)):
+            return _NOT_FINITE
+        if any(left >= right for left, right in pairwise(self.mw)):
+            return "has points out of order; list them by rising MW"
+        return ""
 
     @property
     def prices(self) -> Floats:

@@ -1,24 +1,168 @@
-"""The rules that every case obeys."""
+"""The rules that every case obeys. They run on every edit, so each is one pass over a column.
+
+A missing or non-convex offer breaks no rule: such a case still has a power flow.
+"""
 
 from __future__ import annotations
 
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cases.errors import InputError
+from cases.arrays import Mask
+from cases.elements import ISOLATED_BUS, LOAD_BUS
+from cases.errors import InputError, listing
+from cases.offers import Piecewise, Polynomial
+from cases.table import Table
 
 if TYPE_CHECKING:
     from cases.case import Case
 
+_MOST_PROBLEMS_SHOWN = 30
+# Columns that no calculation needs, which other tools leave as NaN.
+_OPTIONAL = ("base_kv", "max_voltage_pu", "min_voltage_pu", "base_mva", "max_mvar", "min_mvar")
+# Limits, where the right infinity means that there is none.
+_LOWER_LIMITS = ("min_mw", "min_angle_deg")
+_UPPER_LIMITS = ("max_mw", "max_angle_deg")
+_CAPACITIES = (
+    *("rate_a_mw", "rate_b_mw", "rate_c_mw"),
+    *("ramp_mw_per_min", "ramp_10_mw", "ramp_30_mw", "reserve_max_mw"),
+)
+
+
+class InvalidCaseError(InputError):
+    """Everything that is wrong with a case."""
+
+    def __init__(self, source: str, problems: Sequence[str]) -> None:
+        super().__init__(source, problems)
+        self.source, self.problems = source, list(problems)
+
+    def __str__(self) -> str:
+        count, shown = len(self.problems), self.problems[:_MOST_PROBLEMS_SHOWN]
+        if count == 1:
+            return f"{self.source}: {shown[0]}"
+        rest = [f"... and {count - len(shown)} more."] if count > len(shown) else []
+        return "\n  ".join([f"{self.source} has {count} problems:", *shown, *rest])
+
 
 def validate(case: Case) -> None:
-    """Raise one `InputError` that lists every problem."""
-    if len(np.unique(case.buses.number)) < len(case.buses):
-        raise InputError("Bus numbers repeat.")
-
-
-def refuse(source: str, problems: list[str]) -> None:
-    """Raise one `InputError` that lists the problems, if there are any."""
+    """Raise one `InputError` that lists every problem, each with its rows and its cure."""
+    tables = (case.buses, case.branches, case.generators, case.links)
+    problems = [
+        *_bus_problems(case),
+        *_connection_problems(case),
+        *(problem for table in tables for problem in _value_problems(table)),
+        *_range_problems(case),
+        *_offer_problems(case),
+        *_interface_problems(case),
+        *_reserve_problems(case),
+    ]
     if problems:
-        raise InputError(f"{source}: " + "\n".join(problems))
+        raise InvalidCaseError(case.source or case.name, problems)
+
+
+def _rows(table: Table, bad: Mask, column: str, fault: str) -> Iterator[str]:
+    """Such as "branch rows 3, 7: to_bus is 90, 91, which ...", if any row is bad."""
+    if bad.any():
+        rows = np.flatnonzero(bad) + 1
+        found = getattr(table, column)[bad].tolist()
+        values = dict.fromkeys(f"{v:g}" if isinstance(v, float) else repr(v) for v in found)
+        noun = f"{table.noun} row" + "s" * (len(rows) > 1)
+        yield f"{noun} {listing(rows)}: {column} is {listing(values, 5)}{fault}."
+
+
+def _bus_problems(case: Case) -> Iterator[str]:
+    buses = case.buses
+    if not 0 < case.base_mva < math.inf:
+        yield f"the MVA base is {case.base_mva:g}; give one above 0, usually 100."
+    if not len(buses):
+        yield "there are no buses; fill in the bus table."
+    repeated = buses.index.duplicated(keep=False)
+    yield from _rows(buses, repeated, "number", " more than once; give each bus its own")
+    yield from _rows(buses, buses.number < 0, "number", "; number the buses from 0 or 1")
+    unknown = (buses.type < LOAD_BUS) | (buses.type > ISOLATED_BUS)
+    yield from _rows(buses, unknown, "type", "; use 1 (PQ), 2 (PV), 3 (slack) or 4 (isolated)")
+
+
+def _connection_problems(case: Case) -> Iterator[str]:
+    ends = [(table, end) for table in (case.branches, case.links) for end in ("from_bus", "to_bus")]
+    for table, column in [*ends, (case.generators, "bus")]:
+        if len(table) and len(case.buses):
+            unknown = ~np.isin(getattr(table, column), case.buses.number)
+            yield from _rows(table, unknown, column, ", not in the bus table; correct it or add it")
+    looped = case.links.in_service & (case.links.from_bus == case.links.to_bus)
+    yield from _rows(case.links, looped, "to_bus", ", the same as from_bus; correct one end")
+
+
+def _value_problems(table: Table) -> Iterator[str]:
+    for name, values in table.columns().items():
+        if name in _CAPACITIES:
+            yield from _rows(table, ~(values >= 0), name, "; give 0 or more")
+        elif name in _LOWER_LIMITS:
+            yield from _rows(table, ~(values < math.inf), name, "; give a number, or -Inf")
+        elif name in _UPPER_LIMITS:
+            yield from _rows(table, ~(values > -math.inf), name, "; give a number, or Inf")
+        elif values.dtype == float and name not in _OPTIONAL:
+            yield from _rows(table, ~np.isfinite(values), name, "; give a finite number")
+        elif name in ("name", "fuel") and set(map(type, values)) - {str}:
+            is_text = np.array([isinstance(value, str) for value in values])
+            yield from _rows(table, ~is_text, name, "; give text")
+
+
+def _range_problems(case: Case) -> Iterator[str]:
+    branches, links = case.branches, case.links
+    for table, low, high in (
+        (case.generators, "min_mw", "max_mw"),
+        (links, "min_mw", "max_mw"),
+        (branches, "min_angle_deg", "max_angle_deg"),
+    ):
+        crossed = table.in_service & (getattr(table, low) > getattr(table, high))
+        yield from _rows(table, crossed, low, f", above {high}; lower it or raise {high}")
+    yield from _rows(branches, branches.tap < 0, "tap", "; give a ratio above 0, or 0 for a line")
+    lossy = (links.loss_rate < 0) | (links.loss_rate >= 1)
+    yield from _rows(links, lossy, "loss_rate", "; give a fraction, such as 0.02 for 2%")
+
+
+def _offer_problems(case: Case) -> Iterator[str]:
+    rows: dict[str, list[int]] = {}
+    for row, offer in enumerate(case.generators.offer, 1):
+        if isinstance(offer, Polynomial | Piecewise):
+            if offer.fault:
+                rows.setdefault(offer.fault, []).append(row)
+        elif offer is not None:
+            rows.setdefault("is not a Polynomial, a Piecewise or None; use one", []).append(row)
+    for fault, where in rows.items():
+        yield f"generator row{'s' * (len(where) > 1)} {listing(where)}: the offer {fault}."
+
+
+def _interface_problems(case: Case) -> Iterator[str]:
+    yield from _repeated_names("interface", [each.name for each in case.interfaces])
+    for interface in case.interfaces:
+        place, count = f"interface {interface.name}", len(case.branches)
+        if not interface.branches:
+            yield f"{place} has no branches; list some."
+        if unknown := [row for row in interface.branches if not 1 <= abs(row) <= count]:
+            yield f"{place}: there is no branch {listing(unknown)}; use rows 1 to {count}."
+        low, high = interface.min_mw, interface.max_mw
+        if not (low <= high and low < math.inf and high > -math.inf):
+            yield f"{place}: no flow lies between {low:g} and {high:g} MW; correct the limits."
+
+
+def _reserve_problems(case: Case) -> Iterator[str]:
+    yield from _repeated_names("reserve zone", [zone.name for zone in case.reserve_zones])
+    for zone in case.reserve_zones:
+        place, count = f"reserve zone {zone.name}", len(case.generators)
+        if unknown := [row for row in zone.generators if not 1 <= row <= count]:
+            yield f"{place}: there is no generator {listing(unknown)}; use rows 1 to {count}."
+        if not 0 <= zone.requirement_mw < math.inf:
+            yield f"{place}: the requirement is {zone.requirement_mw:g} MW; give 0 or more."
+        if not all(mw >= 0 and 0 <= price < math.inf for mw, price in zone.shortage_steps):
+            yield f"{place}: a shortage step is negative or missing; give (MW, $/MW) of 0 or more."
+
+
+def _repeated_names(noun: str, names: list[str]) -> Iterator[str]:
+    if repeated := [name for name, times in Counter(names).items() if times > 1]:
+        yield f"more than one {noun} is named {listing(repeated)}; give each its own name."

@@ -1,6 +1,7 @@
 """Rows of gencost and dclinecost, to offers and back."""
 
 from collections.abc import Sequence
+from itertools import groupby
 
 import numpy as np
 
@@ -39,7 +40,10 @@ def _offer(mpc: Fields, key: str, number: int, row: list[float]) -> Offer | None
     elif model == POLYNOMIAL:
         return Polynomial(tuple(values[: int(needed)][::-1]))
     else:
-        return Piecewise(tuple(values[0 : int(needed) : 2]), tuple(values[1 : int(needed) : 2]))
+        pairs = zip(values[0 : int(needed) : 2], values[1 : int(needed) : 2], strict=True)
+        mw, costs = zip(*(point for point, _ in groupby(pairs)), strict=True)
+        # Units with fewer steps than the rest, or with a fixed output, often repeat a point.
+        return Piecewise(mw, costs) if len(mw) > 1 else Polynomial(costs)
     return None
 
 

@@ -21,7 +21,7 @@ class Fields:
 
     def note(self, key: str, problem: str) -> None:
         """Record a problem with a field."""
-        self.problems.append(f"{self.name}.{key} {problem}.")
+        self.problems.append(f"{self.name}.{key} {problem}.".lstrip("."))
 
     def child(self, key: str) -> "Fields":
         """A struct inside this one; empty if it is absent."""

@@ -16,7 +16,7 @@ from cases.matpower.costs import read_costs
 from cases.matpower.extensions import read_interfaces, read_reserves
 from cases.matpower.fields import Fields
 from cases.offers import Polynomial
-from cases.validation import refuse
+from cases.validation import InvalidCaseError
 
 log = logging.getLogger("gridclear.cases")
 
@@ -40,7 +40,8 @@ def case_from_struct(struct: Mapping[str, Any], name: str, source: str) -> Case:
         mpc.note("baseMVA", "is not one number; most cases use 100")
     version_1 = mpc.texts("version") == ["1"]
     tables = {key: _columns(mpc, key, version_1) for key in _TABLES}
-    refuse(source, mpc.problems)  # what follows relies on the row counts
+    if mpc.problems:  # what follows relies on these tables
+        raise InvalidCaseError(source, mpc.problems)
 
     units = len(tables["gen"]["bus"])
     offers, fixed = read_costs(mpc, "gencost", units)
@@ -50,19 +51,24 @@ def case_from_struct(struct: Mapping[str, Any], name: str, source: str) -> Case:
     tables["gen"] |= reserve_columns
     tables["dcline"]["price"] = _link_prices(mpc, len(tables["dcline"]["from_bus"]))
     _add_names(mpc, tables, source)
-    refuse(source, mpc.problems)
     _warn_of_unread(struct, source)
-    return Case(
-        name=name,
-        source=source,
-        base_mva=float(base_mva[0]),
-        buses=Buses(**tables["bus"]),
-        branches=Branches(**tables["branch"]),
-        generators=Generators(**tables["gen"]),
-        links=Links(**tables["dcline"]),
-        interfaces=tuple(interfaces),
-        reserve_zones=tuple(zones),
-    )
+    try:
+        case = Case(
+            name=name,
+            source=source,
+            base_mva=float(base_mva[0]),
+            buses=Buses(**tables["bus"]),
+            branches=Branches(**tables["branch"]),
+            generators=Generators(**tables["gen"]),
+            links=Links(**tables["dcline"]),
+            interfaces=tuple(interfaces),
+            reserve_zones=tuple(zones),
+        )
+    except InvalidCaseError as invalid:
+        mpc.problems.extend(invalid.problems)
+    if mpc.problems:
+        raise InvalidCaseError(source, mpc.problems)
+    return case
 
 
 def _columns(mpc: Fields, key: str, version_1: bool) -> dict[str, Any]:
@@ -85,17 +91,20 @@ def _link_prices(mpc: Fields, count: int) -> Floats:
     for row, offer in enumerate(read_costs(mpc, "dclinecost", count)[0]):
         if offer is None:
             continue
+        if offer.fault:
+            mpc.note("dclinecost", f"row {row + 1} {offer.fault}")
+            continue
         with np.errstate(all="ignore"):
             if isinstance(offer, Polynomial):
                 slopes, curved = np.array(offer.coefficients[1:2]), any(offer.coefficients[2:])
             else:
                 slopes = offer.prices
-                curved = not (len(slopes) and np.allclose(slopes, slopes[0]))
+                curved = not np.allclose(slopes, slopes[0])
         if curved:
             mpc.note("dclinecost", f"row {row + 1} is not linear; give the link one price per MWh")
         else:
             prices[row] = slopes[0]
-            if np.isfinite(slopes).all() and abs(offer.cost(0.0)) > 1e-9:
+            if abs(offer.cost(0.0)) > 1e-9:
                 log.warning("The fixed cost of link %d is left out of the objective.", row + 1)
     return prices
 
