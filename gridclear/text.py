@@ -2,12 +2,16 @@
 
 import json
 import math
-from collections.abc import Mapping
+import textwrap
+from collections.abc import Iterable, Mapping
+from html import escape
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+
+Section: TypeAlias = tuple[str, pd.DataFrame]  # a title and its table
 
 
 def number(value: float, decimals: int = 2) -> str:
@@ -16,7 +20,7 @@ def number(value: float, decimals: int = 2) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    """ "1 bus", "2 buses"."""
+    """A count with its noun in the singular or the plural."""
     ending = "" if count == 1 else "es" if noun.endswith(("s", "ch")) else "s"
     return f"{count:,} {noun}{ending}"
 
@@ -38,6 +42,16 @@ def flat(table: pd.DataFrame) -> pd.DataFrame:
     return (table.reset_index(named) if named else table).reset_index(drop=True)
 
 
+def cell_columns(
+    table: pd.DataFrame, decimals: Mapping[str, int] | None = None
+) -> dict[str, list[str]]:
+    """Each column as text, named index levels first. Figures have 2 decimals unless listed."""
+    return {
+        str(name): [cell_text(value, (decimals or {}).get(name, 2)) for value in values.tolist()]
+        for name, values in flat(table).items()
+    }
+
+
 def text_table(
     title: str,
     table: pd.DataFrame,
@@ -47,16 +61,44 @@ def text_table(
 ) -> str:
     """A title over aligned columns, with a count of the rows beyond `most`."""
     shown, columns = flat(table.iloc[:most]), []
-    for name, values in shown.items():
-        places = (decimals or {}).get(str(name), 2)
-        cells = [str(name), *(cell_text(value, places) for value in values)]
-        pad = str.rjust if pd.api.types.is_numeric_dtype(values) else str.ljust
+    for dtype, (name, values) in zip(
+        shown.dtypes, cell_columns(shown, decimals).items(), strict=True
+    ):
+        cells, pad = [name, *values], str.rjust if dtype.kind in "iuf" else str.ljust
         width = max(map(len, cells))
         columns.append([pad(cell, width) for cell in cells])
     lines = [f"  {'  '.join(row)}".rstrip() for row in zip(*columns, strict=True)]
     if len(table) > len(shown):
         lines.append(f"  ... and {len(table) - len(shown):,} more")
     return "\n".join([title, *lines] if title else lines)
+
+
+def wrapped(sentences: Iterable[str]) -> str:
+    """Each sentence on lines of its own that fit a terminal."""
+    return "\n".join(
+        textwrap.fill(cell_text(sentence), 100, subsequent_indent="  ", break_long_words=False)
+        for sentence in sentences
+    )
+
+
+def text_sections(
+    sections: Iterable[Section], most: int | None, decimals: Mapping[str, int] | None = None
+) -> str:
+    """Titled tables, each cut to `most` rows."""
+    return "\n\n".join(text_table(*section, most=most, decimals=decimals) for section in sections)
+
+
+def html_sections(
+    sections: Iterable[Section], most: int | None, decimals: Mapping[str, int] | None = None
+) -> str:
+    """The same for a notebook."""
+    parts = []
+    for title, table in sections:
+        cells = pd.DataFrame(cell_columns(table.iloc[:most], decimals)).to_html(index=False)
+        left = len(table) - len(table.iloc[:most])
+        rest = f"<p>... and {left:,} more</p>" * bool(left)
+        parts.append(f"<p><b>{escape(title)}</b></p>{cells}{rest}")
+    return "".join(parts)
 
 
 def json_text(summary: Mapping[str, Any]) -> str:

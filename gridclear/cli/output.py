@@ -48,3 +48,19 @@ def say_written(out: Path | None) -> None:
     if out is not None:
         clear_progress()
         typer.echo(f"\nWrote the results to {out}", err=True)
+
+
+def deliver(outcome: Any, out: Path | None, json: bool) -> None:
+    """Print `str(outcome)` or `outcome.summary()`, and call `outcome.save(out)`.
+
+    The summary is printed even if saving fails, and the files are written even if nobody reads it.
+    """
+    try:
+        if out is not None:
+            outcome.save(out)
+    finally:
+        if json:
+            show_json(outcome.summary())
+        else:
+            say(str(outcome))
+    say_written(out)

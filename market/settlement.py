@@ -1,0 +1,200 @@
+"""Who pays whom at the cleared prices, and where the difference goes.
+
+With q the net MW that a bus puts into the branches (units and links, less served load and
+shunts), the market keeps -sum(lmp * q). Each part of the LMP accounts for its own share:
+
+    rent of a constraint = shadow price * sum(shift factor * q)
+    loss surplus         = -sum((energy + loss) * q)
+
+No account is a remainder, so the books close only if prices, factors and MW agree.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from cases.arrays import Floats, Ints
+from market.clearing import Clearing
+
+RECEIPTS = ("load_payments", "bid_payments", "shunt_payments", "reserve_charges")
+OUTLAYS = (
+    "generator_revenue",
+    "reserve_revenue",
+    "link_revenue",
+    "congestion_rent",
+    "angle_rent",
+    "loss_surplus",
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Settlement:
+    """Money in $/h, with the index of the table that it comes from. Penalties are not money.
+
+    loads (bus)
+        mw (served), lmp, payment, shunt_payment, reserve_charge (by share of the served load).
+    generators (generator)
+        bus, mw, lmp, energy_revenue, reserve_revenue, revenue, cost, profit. A bid has negative
+        revenue and cost, and its profit is its consumer surplus.
+    links (link)
+        revenue (what it delivers less what it takes, each at its LMP), cost, profit.
+    rents (constraint)
+        kind, monitored, outage, component, shadow_price, rent, and shadow_value, which is
+        shadow_price * value. The two differ by the part of the value that no injection causes:
+        a phase shift, the output of a unit that is lost, or the curvature of AC flows.
+    accounts (interval)
+        Each of RECEIPTS and OUTLAYS, and imbalance, which is the first less the second.
+    totals (account)
+        per_hour (the mean, weighted by time) and dollars (over all intervals).
+    """
+
+    loads: pd.DataFrame
+    generators: pd.DataFrame
+    links: pd.DataFrame
+    rents: pd.DataFrame
+    accounts: pd.DataFrame
+    totals: pd.DataFrame
+
+    def __repr__(self) -> str:
+        return str(self.totals.to_string(float_format="{:z,.2f}".format))
+
+    def _repr_html_(self) -> str:
+        return str(self.totals.to_html(float_format="{:z,.2f}".format))
+
+
+def settle(clearing: Clearing) -> Settlement:
+    """Settle every interval at its LMPs and reserve prices."""
+    count, units = len(clearing.intervals), clearing.case.generators
+
+    def grid(column: pd.Series) -> Floats:
+        """(intervals, rows), with 0 for the price of what is dead."""
+        return np.nan_to_num(column.to_numpy(float)).reshape(count, len(column) // count)
+
+    prices, buses = clearing.prices, clearing.buses
+    net_mw = grid(buses.injection_mw - buses.shunt_mw)
+    generators = _generators(clearing.dispatch)
+    reserve_bill = grid(generators.reserve_revenue).sum(axis=1)
+    share = _shares(grid(buses.served_mw), grid(buses.island) > 0)
+    loads = pd.DataFrame(
+        {
+            "mw": buses.served_mw.where(buses.island > 0, 0.0),
+            "lmp": prices.lmp,
+            "payment": (prices.lmp * buses.served_mw).fillna(0),
+            "shunt_payment": (prices.lmp * buses.shunt_mw).fillna(0),
+            "reserve_charge": (share * reserve_bill[:, None]).ravel(),
+        }
+    )
+    links = _links(clearing, grid(prices.lmp))
+    rents = _rents(clearing, net_mw)
+
+    def rent_of(component: str) -> Floats:
+        amounts = rents.rent.where(rents.component == component, 0.0).to_numpy(float)
+        return np.bincount(_interval_of(clearing, rents), amounts, count).astype(float)
+
+    is_bid = (units.max_mw <= 0) & (units.min_mw < 0)
+    accounts = pd.DataFrame(
+        {
+            "load_payments": grid(loads.payment).sum(axis=1),
+            "bid_payments": 0.0 - grid(generators.energy_revenue)[:, is_bid].sum(axis=1),
+            "shunt_payments": grid(loads.shunt_payment).sum(axis=1),
+            "reserve_charges": grid(loads.reserve_charge).sum(axis=1),
+            "generator_revenue": grid(generators.energy_revenue)[:, ~is_bid].sum(axis=1),
+            "reserve_revenue": reserve_bill,
+            "link_revenue": grid(links.revenue).sum(axis=1),
+            "congestion_rent": rent_of("congestion"),
+            "angle_rent": rent_of("angle"),
+            "loss_surplus": 0.0 - (grid(prices.energy + prices.loss) * net_mw).sum(axis=1),
+        },
+        index=clearing.intervals.index,
+    )
+    accounts["imbalance"] = accounts[[*RECEIPTS]].sum(axis=1) - accounts[[*OUTLAYS]].sum(axis=1)
+    hours = clearing.intervals.minutes / 60
+    dollars = accounts.mul(hours, axis=0).sum().rename_axis("account")
+    totals = pd.DataFrame({"per_hour": dollars / hours.sum(), "dollars": dollars})
+    return Settlement(
+        loads=loads,
+        generators=generators,
+        links=links,
+        rents=rents,
+        accounts=accounts,
+        totals=totals,
+    )
+
+
+def summed(clearing: Clearing, rates: pd.DataFrame, by: pd.Series | None = None) -> pd.DataFrame:
+    """Money by row label or `by`: in $ over many intervals, and left in $/h for a single one."""
+    if len(clearing.intervals) > 1:
+        hours = clearing.intervals.minutes.to_numpy(float) / 60
+        rates = rates.mul(hours[_interval_of(clearing, rates)], axis=0)
+    return rates.groupby(rates.index.get_level_values(-1) if by is None else by, sort=False).sum()
+
+
+def average_prices(clearing: Clearing, members: pd.DataFrame) -> pd.DataFrame:
+    """The load and the mean prices of groups of buses, such as zones or hubs.
+
+    `members` is indexed by group and has `bus` and `weight`. A group without weights is weighted
+    by each interval's load, or evenly if it has none. Buses without a price are left out.
+    """
+    count, columns = len(clearing.intervals), clearing.prices.columns
+    prices = clearing.prices.to_numpy(float).reshape(count, -1, len(columns))
+    load_mw = clearing.buses.load_mw.to_numpy(float).reshape(count, -1)
+    groups = members.index.unique()
+    positions = clearing.case.buses.positions(members.bus.to_numpy())
+    means = np.full((count, len(groups), len(columns) + 1), np.nan)
+    rows_of = members.groupby(level=0, sort=False).indices
+    for k, group in enumerate(groups):
+        at, stated = positions[rows_of[group]], members.weight.to_numpy(float)[rows_of[group]]
+        priced = np.isfinite(prices[:, at, 0])
+        weights = load_mw[:, at] if np.isnan(stated).all() else np.nan_to_num(stated)
+        mean = np.einsum("tb,tbp->tp", _shares(weights, priced), np.nan_to_num(prices[:, at]))
+        means[:, k, :-1] = np.where(priced.any(axis=1, keepdims=True), mean, np.nan)
+        means[:, k, -1] = load_mw[:, at].sum(axis=1)
+    index = pd.MultiIndex.from_product([clearing.intervals.index, groups]) if count > 1 else groups
+    return pd.DataFrame(means.reshape(-1, len(columns) + 1), index, [*columns, "load_mw"])
+
+
+def _shares(weights: Floats, counts: np.ndarray) -> Floats:
+    """Each row's positive weights scaled to sum to 1; even shares in a row that has none."""
+    weights = weights.clip(0) * counts
+    weights = np.where(weights.any(axis=1, keepdims=True), weights, counts)
+    total = weights.sum(axis=1, keepdims=True)
+    return weights / np.where(total > 0, total, 1.0)
+
+
+def _generators(dispatch: pd.DataFrame) -> pd.DataFrame:
+    energy = (dispatch.lmp * dispatch.mw).fillna(0)
+    reserve = (dispatch.reserve_price * dispatch.reserve_mw).fillna(0)
+    cost = dispatch.cost + dispatch.reserve_cost
+    return dispatch[["bus", "mw", "lmp"]].assign(
+        energy_revenue=energy,
+        reserve_revenue=reserve,
+        revenue=energy + reserve,
+        cost=cost,
+        profit=energy + reserve - cost,
+    )
+
+
+def _links(clearing: Clearing, lmp: Floats) -> pd.DataFrame:
+    links, topology = clearing.links, clearing.case.topology
+    sold = lmp[:, topology.link_to].ravel() * links.delivered_mw
+    revenue = sold - lmp[:, topology.link_from].ravel() * links.mw
+    return links[["from_bus", "to_bus", "mw"]].assign(
+        revenue=revenue, cost=links.cost, profit=revenue - links.cost
+    )
+
+
+def _rents(clearing: Clearing, net_mw: Floats) -> pd.DataFrame:
+    factors = clearing.shift_factors
+    rows = clearing.constraints.loc[factors.index]
+    matrix, interval = np.nan_to_num(factors.to_numpy(float)), _interval_of(clearing, factors)
+    caused = np.array([row @ net_mw[t] for row, t in zip(matrix, interval, strict=True)], float)
+    return rows[["kind", "monitored", "outage", "component", "shadow_price"]].assign(
+        rent=rows.shadow_price * caused, shadow_value=rows.shadow_price * rows.value
+    )
+
+
+def _interval_of(clearing: Clearing, table: pd.DataFrame) -> Ints:
+    if len(clearing.intervals) == 1:
+        return np.zeros(len(table), dtype=int)
+    return clearing.intervals.index.get_indexer(table.index.get_level_values("interval"))
