@@ -1,0 +1,1 @@
+"""The anchored estimator: the case, corrected by what a recording shows."""

@@ -1,0 +1,132 @@
+"""The anchored estimator: follow a recording, correct the case, and linearise it where it is."""
+
+import logging
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from cases.case import Case
+from cases.errors import InputError
+from sensitivities.anchored import diagnosis
+from sensitivities.anchored.calibration import calibrate
+from sensitivities.anchored.changes import SIDE, find_changes
+from sensitivities.anchored.events import Event, describe_events
+from sensitivities.anchored.fit import Fit
+from sensitivities.anchored.history import History, examine_level, follow
+from sensitivities.anchored.point import linearise_at
+from sensitivities.anchored.window import Meters, Window
+from sensitivities.measurements.cleaning import clean
+from sensitivities.measurements.recording import Recording
+from sensitivities.provider import Linearisation
+
+log = logging.getLogger("gridclear.anchored")
+
+DEFAULT_WINDOW = 300
+_MOST_REJECTED = 0.25  # of the MW meters; beyond this the recording is of another grid
+_DRIFT = 8.0  # standard errors
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """The corrected case, what was changed in it, and how well it then fits the last frames.
+
+    `faults` say what no hypothesis explains. They are also the last of the `notes`.
+    """
+
+    case: Case
+    events: tuple[Event, ...]
+    meters: pd.DataFrame
+    notes: tuple[str, ...]
+    faults: tuple[str, ...]
+    fit: Fit
+
+    def linearise(self) -> Linearisation:
+        """Linearise the corrected case at the measured point."""
+        power = self.meters.status[self.meters.unit == "MW"]
+        if (rejected := (power == "rejected").sum()) > max(_MOST_REJECTED * len(power), 3):
+            raise InputError(
+                f"The recording does not fit {self.case.name}: {rejected:,} of its {len(power):,} "
+                "MW channels contradict the rest. Check the case, the channel map and the units; "
+                "`gridclear detect` lists the channels."
+            )
+        for fault in self.faults:
+            log.warning(fault)
+        return replace(linearise_at(self.case, self.fit), notes=self.notes)
+
+
+def linearise_anchored(
+    case: Case, recording: Recording, window: int | None = None
+) -> Linearisation:
+    """Correct the case by a recording, and linearise it at the point of the last frames.
+
+    The whole recording is searched for events. The point and the impedances come from at most
+    `window` frames, none from before the last change.
+    """
+    return estimate(History(case), recording, window).linearise()
+
+
+def estimate(history: History, recording: Recording, window: int | None) -> Estimate:
+    """Carry a history through a recording that begins where it ends."""
+    check_window(window)
+    recording = clean(history.network, recording)
+    _require_power(recording)
+    meters, frames = Meters(history.network, recording), len(recording)
+    changes = find_changes(recording)
+    history = follow(history, meters, changes, frames)
+    since = changes[-1].settled if changes else 0
+    last = _steady_tail(meters, max(since, frames - (window or DEFAULT_WINDOW)), frames)
+    history, fit = examine_level(history, last, meters.time(since))
+
+    case = history.network
+    impedances = calibrate(fit, history.retuned, meters.time(0))
+    if impedances:
+        case = case.with_impedance_scaled(
+            [e.factor for e in impedances], [e.branch for e in impedances]
+        )
+    events = (*history.events, *impedances)
+    table = diagnosis.meter_table(fit)
+    faults = (*history.faults, *diagnosis.unexplained(fit, table))
+    notes = (
+        *describe_events(case, events),
+        *history.notes,
+        f"The model fits the last {last.frames:,} of the frames to "
+        f"{diagnosis.residual_mw(table):,.2f} MW rms.",
+        *diagnosis.describe_coverage(fit),
+        *recording.notes,
+        *diagnosis.describe_meters(fit, table),
+        *faults,
+    )
+    return Estimate(case, events, table, notes, faults, fit)
+
+
+def check_window(window: int | None) -> None:
+    """Refuse a window that is no number of frames."""
+    if window is not None and (not isinstance(window, int | np.integer) or window < 1):
+        raise InputError(f"window cannot be {window!r}; give a whole number of frames, 1 or more.")
+
+
+def _require_power(recording: Recording) -> None:
+    kinds = ("P", "Pd", "Pg", "Pf", "Pt", "Va")
+    if not len(recording) or not any(len(recording.columns(kind)[1]) for kind in kinds):
+        raise InputError(
+            f"{recording.source or 'The recording'} has no usable reading of MW or of an angle. "
+            "Give frames with P, Pd, Pg, Pf, Pt or Va channels."
+        )
+
+
+def _steady_tail(meters: Meters, start: int, stop: int) -> Window:
+    """The frames up to `stop`, halved until their mean stands for the present. Loads may ramp."""
+    while stop - start >= 2 * SIDE:
+        middle = (start + stop) // 2
+        early, late = meters.window(start, middle), meters.window(middle, stop)
+        if not any(
+            (
+                np.abs(late.mean[kind] - early.mean[kind])
+                > _DRIFT * np.hypot(early.error(kind), late.error(kind))
+            ).any()
+            for kind in early.mean
+        ):
+            break
+        start = middle
+    return meters.window(start, stop)

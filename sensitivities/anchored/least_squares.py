@@ -1,0 +1,54 @@
+"""Sparse linear least squares, with the statistics of its residual."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from cases.arrays import Floats, Sparse
+from sensitivities.model.block_solve import factorise
+
+_PROBES = 24
+# Without angle meters nothing fixes an island's common angle. This much on the diagonal keeps
+# the gain matrix regular in spite of rounding, and holds back nothing that is observed.
+_DAMPING, _RELATIVE_DAMPING = 0.1, 1e-14
+
+
+class LeastSquares:
+    """Minimises |residual - H @ step|, for rows that are already divided by their spread."""
+
+    def __init__(self, rows: Sparse) -> None:
+        self.rows, self._transposed = rows, rows.T.tocsr()
+        gain = self._transposed @ rows
+        self._lu = factorise(
+            gain + sparse.diags_array(_DAMPING + _RELATIVE_DAMPING * gain.diagonal())
+        )
+
+    def covariance_times(self, vectors: Floats) -> Floats:
+        """inverse(H' H) @ vectors."""
+        return self._lu.solve(vectors)
+
+    def solve(self, residual: Floats) -> tuple[Floats, Floats]:
+        """The best step and the residual that it leaves, for one column or several."""
+        step = self._lu.solve(self._transposed @ residual)
+        return step, residual - self.rows @ step
+
+    @cached_property
+    def log_determinant(self) -> float:
+        """log det(H' H)."""
+        return float(np.log(np.abs(self._lu.U.diagonal())).sum())
+
+    @cached_property
+    def probes(self) -> tuple[Floats, Floats]:
+        """The steps and residuals that pure noise gives, one column for each seeded draw.
+
+        Their spread is that of any linear statistic, at the cost of a few solves instead of one
+        for each row.
+        """
+        shape = (self.rows.shape[0], _PROBES)
+        return self.solve(np.random.default_rng(0).integers(2, size=shape) * 2.0 - 1)
+
+    @cached_property
+    def redundancy(self) -> Floats:
+        """The share of an error in each row that shows in its residual, from 0 to 1."""
+        return np.mean(self.probes[1] ** 2, axis=1).clip(1e-9, 1)

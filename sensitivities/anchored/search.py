@@ -1,0 +1,129 @@
+"""The switching that best explains a problem's evidence, and the runners-up."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cases.arrays import Ints
+from cases.case import Case
+from sensitivities.anchored.fit import Fit, Guess, fit
+from sensitivities.anchored.problem import Problem
+from sensitivities.anchored.supply import Supply
+from sensitivities.anchored.switching import Screen, corridors, switched
+
+# All in units of -2 log(probability).
+_RARITY = 8.0  # of any switching at all, on top of the choice of branch
+_TWIN = 4.0  # of a parallel circuit going with its twin
+_CLOSE = 6.0  # a runner-up within this is no less than a twentieth as likely
+_SCREEN_ERROR = 12.0  # how far the linear screen may misjudge a cost
+_TRIED_EACH_ROUND = 2
+_MOST_ROUNDS = 8
+_MOST_RIVALS = 6
+
+Switching = frozenset[int]
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """The branches that were switched, by position, and the fit with them switched.
+
+    `alternatives` has, for each of them, the branches that would do nearly as well in its place.
+    `log_odds` is the natural logarithm of the odds against nothing having been switched.
+    """
+
+    fit: Fit
+    alternatives: dict[int, tuple[int, ...]]
+    log_odds: float
+
+
+def search(problem: Problem, network: Case, guess: Guess, supply: Supply) -> Verdict:
+    """Switch branches for as long as the AC fit improves by more than their rarity costs."""
+    trials = _Trials(problem, network, guess, supply)
+    best: Switching = frozenset()
+    for _ in range(_MOST_ROUNDS):
+        for proposal in trials.proposals(best):
+            trials.attempt(proposal, trials.fits[best])
+        best, previous = min(trials.costs, key=trials.rank), best
+        if best == previous:
+            break
+    for rival in trials.rivals(best):
+        trials.attempt(rival, trials.fits[best])
+    best = min(trials.costs, key=trials.rank)
+
+    near = [
+        s
+        for s in sorted(trials.costs, key=trials.rank)
+        if trials.costs[s] < trials.costs[best] + _CLOSE
+    ]
+    alternatives = {
+        branch: tuple(dict.fromkeys(b for s in near if branch not in s for b in sorted(s - best)))
+        for branch in sorted(best)
+    }
+    return Verdict(
+        trials.fits[best], alternatives, (trials.costs[frozenset()] - trials.costs[best]) / 2
+    )
+
+
+class _Trials:
+    """The switchings that have been fitted in full, and what to try next."""
+
+    def __init__(self, problem: Problem, network: Case, guess: Guess, supply: Supply) -> None:
+        self.problem, self.network, self.supply = problem, network, supply
+        self.fits: dict[Switching, Fit] = {}
+        self.costs: dict[Switching, float] = {}
+        self._corridor = corridors(network)
+        self._suspects: Ints = np.array([], dtype=int)
+        self.attempt(frozenset(), guess)
+
+    def attempt(self, switching: Switching, guess: Guess) -> None:
+        if switching not in self.fits:
+            network = switched(self.network, switching) if switching else self.network
+            self.fits[switching] = result = fit(self.problem, network, guess)
+            self.costs[switching] = (
+                result.cost + self.supply.cost(network) + self._rarity(switching)
+            )
+
+    def rank(self, switching: Switching) -> tuple[float, list[int]]:
+        """Cheapest first. Rounding must not decide between identical twins, so the row does."""
+        close = min(c for c in self.costs.values() if c > self.costs[switching] - 0.5)
+        return close, sorted(switching)
+
+    def proposals(self, current: Switching) -> list[Switching]:
+        """What the screens rank first, one or two branches away from `current`."""
+        result = self.fits[current]
+        found = [current ^ cut for cut in self.supply.proposals(result.network)]
+        # Doubted rows hide a missing outage from one screen, and bad meters mislead the other.
+        for trusting in (True, False):
+            screen = Screen(result, trusting=trusting)
+            shortlist = screen.shortlist()
+            if not current:
+                self._suspects = np.union1d(self._suspects, shortlist)
+            net = self._net_gains(screen, shortlist, current)
+            ranked = sorted((s for s in net if net[s] > 0), key=lambda s: -net[s])
+            single = [s for s in ranked if len(s ^ current) == 1]
+            found += ranked[:1] + single[:1] * trusting
+        return found
+
+    def rivals(self, best: Switching) -> list[Switching]:
+        """Switchings with one branch replaced or dropped that the screen cannot rule out."""
+        if not best:
+            return []
+        twins = np.isin(self._corridor, self._corridor[list(best)])
+        branches = np.union1d(self._suspects, np.flatnonzero(twins))
+        net = self._net_gains(Screen(self.fits[best], trusting=False), branches, best)
+        rivals = [s for s in net if best - s and net[s] > -_CLOSE - _SCREEN_ERROR]
+        return sorted(rivals, key=lambda s: -net[s])[:_MOST_RIVALS]
+
+    def _net_gains(
+        self, screen: Screen, branches: Ints, current: Switching
+    ) -> dict[Switching, float]:
+        return {
+            current ^ move: gain - self._rarity(current ^ move) + self._rarity(current)
+            for move, gain in screen.gains(branches).items()
+        }
+
+    def _rarity(self, switching: Switching) -> float:
+        count = len(set(self._corridor[list(switching)]))
+        return (
+            count * (_RARITY + 2 * np.log(len(self._corridor))) + (len(switching) - count) * _TWIN
+        )
