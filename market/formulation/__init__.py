@@ -1,0 +1,1 @@
+"""The SCED in Pyomo: one block for each interval, and one function for each family of rows."""

@@ -1,0 +1,55 @@
+"""Whether a provider knows enough to enforce the limits. Measurements may leave parts unseen."""
+
+import numpy as np
+
+from cases.errors import InputError, listing
+from market.limits.network import Network
+
+_CURE = "use --estimator anchored, which fills in from the model"
+
+
+def coverage_notes(network: Network) -> list[str]:
+    """Refuse if a limit cannot be enforced at all; otherwise say what is only partly enforced."""
+    rules, point = network.rules, network.factors.point
+    case, quantities, notes = rules.case, rules.quantities, []
+    live = case.topology.live_bus
+    if len(
+        blind := np.flatnonzero(~np.isfinite(network.factors.delivery + point.injection_mw) & live)
+    ):
+        raise InputError(
+            f"The sensitivities hold no injection or loss factor for bus "
+            f"{listing(case.buses.number[blind])}; meter it, or {_CURE}."
+        )
+    values = network.values(point.injection_mw + live, point.output_mw)
+    from_mw, to_mw, angle_deg, _ = quantities.split(values)
+    limited = np.isfinite(rules.normal_mw)
+    if rules.outages.groups:
+        limited |= np.isfinite(rules.emergency_mw)
+    if len(blind := np.flatnonzero(limited & np.isnan(from_mw) & np.isnan(to_mw))):
+        raise InputError(
+            f"Branch {listing(blind + 1)} has a limit but no sensitivities; meter it, "
+            f"remove its limit, or {_CURE}."
+        )
+    if len(half := np.flatnonzero(limited & np.isnan(from_mw + to_mw))):
+        notes.append(f"The limit of branch {listing(half + 1)} holds at its metered end only.")
+    unseen = np.isfinite(rules.outage_angle_deg) & np.isnan(case.topology.incidence @ angle_deg)
+    if unseen.any():
+        raise InputError(
+            f"Branch {listing(np.flatnonzero(unseen) + 1)} has an outage-angle limit but no angle "
+            f"factors; meter the angles at its ends, leave its limit out, or {_CURE}."
+        )
+    for family in rules.direct:
+        unknown = [
+            family.names[i % len(family.names)]
+            for i in family.limited[np.isnan(family.all_weights @ values)]
+        ]
+        if unknown and family.kind == "angle":
+            notes.append(
+                f"ANGMIN and ANGMAX of branch {listing(unknown)} do not hold: no angle factors."
+            )
+        elif unknown and family.kind != "flow":
+            raise InputError(
+                f"The {family.kind} limit {listing(unknown)} has no sensitivities; "
+                f"meter its branches, or {_CURE}."
+            )
+    return notes

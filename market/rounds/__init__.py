@@ -1,0 +1,1 @@
+"""Linearising again at the cleared dispatch, until the dispatch stops moving."""
