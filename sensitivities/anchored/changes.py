@@ -62,8 +62,12 @@ def _jumps(values: Floats, quietest: Floats) -> Floats:
     far = np.ones(len(at), dtype=bool)
     for side in (-_NEARBY, _NEARBY):
         moves = at + side[:, None]
-        nearby = np.where((moves >= 0) & (moves < len(size)), size[moves % len(size), channel], np.nan)
-        far &= ~(size[at, channel] < _JUMP * known_median(nearby)) | (np.isfinite(nearby).sum(axis=0) < 4)
+        nearby = np.where(
+            (moves >= 0) & (moves < len(size)), size[moves % len(size), channel], np.nan
+        )
+        far &= ~(size[at, channel] < _JUMP * known_median(nearby)) | (
+            np.isfinite(nearby).sum(axis=0) < 4
+        )
     return np.bincount(at[far] + 1, score[at, channel][far] ** 2, len(values)).astype(float)
 
 

@@ -37,9 +37,9 @@ class Equations:
     """The AC circuit of a case, for any choice of closed branches.
 
     A state holds angles in radians, magnitudes in p.u., each branch's `impedance` as
-    log(true r and x / the case's), and two `levels` that move all unmetered loads and all
-    unmetered units together. Readings are in MW, Mvar, p.u. and degrees, and repeat the last
-    two parts of the state so that these can be given a prior.
+    log(true x / the case's), its `resistance` as the same for r / x, and two `levels` that move
+    all unmetered loads and all unmetered units together. Readings are in MW, Mvar, p.u. and
+    degrees. They end with the whole state, so that each part of it can be given a prior.
     """
 
     case: Case
@@ -48,7 +48,7 @@ class Equations:
     def states(self) -> Layout:
         """The parts of a state."""
         buses, branches = len(self.case.buses), len(self.case.branches)
-        return Layout(Va=buses, Vm=buses, impedance=branches, levels=2)
+        return Layout(Va=buses, Vm=buses, impedance=branches, resistance=branches, levels=2)
 
     @cached_property
     def readings(self) -> Layout:
@@ -56,7 +56,7 @@ class Equations:
         buses, branches = len(self.case.buses), len(self.case.branches)
         return Layout(
             P=buses, Q=buses, Pf=branches, Pt=branches,
-            Va=buses, Vm=buses, impedance=branches, levels=2,
+            Va=buses, Vm=buses, impedance=branches, resistance=branches, levels=2,
         )  # fmt: skip
 
     @cached_property
@@ -76,9 +76,10 @@ class Equations:
         impedance = branches.resistance_pu + 1j * branches.reactance_pu
         impedance[np.abs(impedance) < LEAST_IMPEDANCE_PU] = 1j * LEAST_IMPEDANCE_PU
         ends = np.c_[topology.branch_from, topology.branch_to]
-        columns = np.c_[ends, at["Vm"].start + ends, at["impedance"].start + np.arange(len(ends))]
+        own = np.arange(len(ends))[:, None] + [at["impedance"].start, at["resistance"].start]
+        columns = np.c_[ends, at["Vm"].start + ends, own]
         return (
-            self.case.base_mva / impedance.conj(),
+            impedance,
             0.5 * self.case.base_mva * branches.charging_pu,
             np.where(branches.tap == 0, 1.0, branches.tap),
             np.repeat(columns, 4, axis=0).ravel(),
@@ -89,26 +90,29 @@ class Equations:
 
         The branch model is that of `Circuit`: an ideal transformer, then a pi section.
         """
-        admittance, charging, turns, columns = self._constants
+        impedance, charging, turns, columns = self._constants
         topology, at = self.case.topology, self.states
         angle, magnitude = state[at["Va"]], state[at["Vm"]]
-        series = admittance * np.exp(-state[at["impedance"]])
+        resistance = impedance.real * np.exp(state[at["resistance"]])
+        conjugate = resistance - 1j * impedance.imag
+        series = self.case.base_mva / conjugate * np.exp(-state[at["impedance"]])
         near, far = magnitude[topology.branch_from], magnitude[topology.branch_to]
         across = topology.incidence @ angle - np.radians(self.case.branches.shift_deg)
         squares = np.c_[near / turns, far] ** 2
         mutual = (series * near * far / turns)[:, None] * np.exp(1j * np.c_[across, -across])
         own = (series - 1j * charging)[:, None] * squares
-        by_angle = mutual * [-1j, 1j]
+        by_angle, by_impedance = mutual * [-1j, 1j], mutual - series[:, None] * squares
         slopes = [
             by_angle,
             -by_angle,
             (own * [2, 0] - mutual) / near[:, None],
             (own * [0, 2] - mutual) / far[:, None],
-            mutual - series[:, None] * squares,
+            by_impedance,
+            by_impedance * (resistance / conjugate)[:, None],
         ]
         power, slope = own - mutual, np.stack(slopes, axis=2)
         data = np.concatenate([slope.real, slope.imag], axis=1).ravel()
-        layout = (data, columns, np.arange(0, len(data) + 1, 5))
+        layout = (data, columns, np.arange(0, len(data) + 1, len(slopes)))
         derivatives = sparse.csr_array(layout, shape=(2 * power.size, at.size))
         return np.c_[power.real, power.imag].ravel(), derivatives
 

@@ -9,7 +9,7 @@ import pandas as pd
 from cases.case import Case
 from cases.errors import InputError
 from sensitivities.anchored import diagnosis
-from sensitivities.anchored.calibration import calibrate
+from sensitivities.anchored.calibration import calibrate, calibrated
 from sensitivities.anchored.changes import SIDE, find_changes
 from sensitivities.anchored.events import Event, describe_events
 from sensitivities.anchored.fit import Fit
@@ -78,12 +78,8 @@ def estimate(history: History, recording: Recording, window: int | None) -> Esti
     last = _steady_tail(meters, max(since, frames - (window or DEFAULT_WINDOW)), frames)
     history, fit = examine_level(history, last, meters.time(since))
 
-    case = history.network
-    impedances = calibrate(fit, history.retuned, meters.time(0))
-    if impedances:
-        case = case.with_impedance_scaled(
-            [e.factor for e in impedances], [e.branch for e in impedances]
-        )
+    impedances, fit = calibrate(fit, history.retuned, meters.time(0))
+    case = calibrated(history.network, impedances)
     events = (*history.events, *impedances)
     table = diagnosis.meter_table(fit)
     faults = (*history.faults, *diagnosis.unexplained(fit, table))

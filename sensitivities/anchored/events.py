@@ -18,7 +18,8 @@ class Event:
     branch: int
     alternatives: tuple[int, ...] = ()
     evidence: str  # "step" if it was seen to happen at `time`; "level" if it was so by then
-    factor: float = np.nan  # on r and x
+    r_factor: float = np.nan
+    x_factor: float = np.nan
     log_odds: float  # natural logarithm of the odds against the case being right
 
 
@@ -34,6 +35,6 @@ def describe_events(case: Case, events: Sequence[Event]) -> list[str]:
                 others = listing(map(case.branch_name, event.alternatives))
                 note += f" The meters cannot tell it from {others}."
             notes.append(note)
-    if scaled := [f"{e.branch} (x{e.factor:.2f})" for e in events if e.kind == "impedance"]:
+    if scaled := [f"{e.branch} (x{e.x_factor:.2f})" for e in events if e.kind == "impedance"]:
         notes.append(f"Impedances were corrected on branch {listing(scaled, 8)}.")
     return notes or ["No outage, closure or wrong impedance was found; the case is unchanged."]

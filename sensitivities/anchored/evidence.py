@@ -30,7 +30,8 @@ class Source(IntEnum):
     SCHEDULED_OUTPUT = 5
     SCHEDULED_REACTIVE = 6
     IMPEDANCE = 7
-    ASSUMED = 8
+    RESISTANCE = 8
+    ASSUMED = 9
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,6 +129,7 @@ def level_evidence(equations: Equations, window: Window) -> Evidence:
     angle = np.where(window.dark, np.nan, mean["Va"])
     sheet.enter("Va", angle, _norm(error("Va"), 0.01), Source.ANGLE_METER)
     sheet.enter("impedance", 0.0, IMPEDANCE_SPREAD, Source.IMPEDANCE)
+    sheet.enter("resistance", 0.0, IMPEDANCE_SPREAD, Source.RESISTANCE)
     sheet.enter("levels", 0.0, 0.3, Source.ASSUMED)
     followers = np.c_[-power.load_mw, power.capacity_mw]
     return Evidence(sheet.value, sheet.spread, sheet.source, followers, window)
@@ -166,6 +168,7 @@ def step_evidence(equations: Equations, before: Window, after: Window) -> Eviden
     sheet.enter("Vm", voltage, _norm(error("Vm"), 0.02 * voltage, 1e-4), Source.VOLTAGE_METER)
     sheet.enter("Va", angle, _norm(error("Va"), 0.002), Source.ANGLE_METER)
     sheet.enter("impedance", 0.0, 1e-3, Source.IMPEDANCE)
+    sheet.enter("resistance", 0.0, 1e-3, Source.RESISTANCE)
     sheet.enter("levels", 0.0, 0.1, Source.ASSUMED)
     followers = np.c_[-first.load_mw, first.capacity_mw]
     return Evidence(sheet.value, sheet.spread, sheet.source, followers, after)

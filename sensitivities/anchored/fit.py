@@ -23,11 +23,12 @@ from sensitivities.shares import unit_shares
 SUSPECT = 3.5
 _WIDEST_IMPEDANCE = 0.4  # spread of log(impedance); beyond it, a wrong impedance mimics an outage
 _MOST_STEPS = 20
+_PARAMETERS = [Source.IMPEDANCE, Source.RESISTANCE]
 # How far each source's spread may be scaled, down and up.
 _SCALE_RANGE = np.tile([1.0, 30.0], (len(Source), 1))
 _SCALE_RANGE[[Source.SCHEDULED_LOAD, Source.SCHEDULED_OUTPUT], 0] = 0.2
 _SCALE_RANGE[Source.POWER_METER, 1] = 4
-_SCALE_RANGE[Source.IMPEDANCE, 1] = 2
+_SCALE_RANGE[_PARAMETERS, 1] = 8
 _SCALE_RANGE[Source.ASSUMED, 1] = 1
 _PRIOR_ROWS = 4  # the weight of a source's stated spread, as a number of residuals
 
@@ -146,7 +147,8 @@ def _bounded(problem: Problem, unknowns: Floats) -> Floats:
     at = problem.equations.states
     states = unknowns.reshape(-1, at.size)
     states[:, at["Vm"]] = states[:, at["Vm"]].clip(0.5, 1.5)
-    states[:, at["impedance"]] = states[:, at["impedance"]].clip(-4, 4)
+    for part in (at["impedance"], at["resistance"]):
+        states[:, part] = states[:, part].clip(-4, 4)
     return states.ravel()
 
 
@@ -156,15 +158,16 @@ def _variances(
     """MacKay's update, variance <- variance * residual^2 / redundancy, by source and by row."""
     evidence: Evidence = problem.evidence
     known, source = problem.known, evidence.source[problem.known]
-    square = np.minimum(residual**2, SUSPECT**2 * redundancy) * (doubt[known] == 1)
+    # A few bad meters say nothing about the others, but many wrong impedances do.
+    parameter = np.isin(source, _PARAMETERS)
+    counted = parameter | (doubt[known] == 1)
+    square = np.minimum(residual**2 * doubt[known], SUSPECT**2 * redundancy) * counted
     seen = np.bincount(source, square, len(Source)) * scale + _PRIOR_ROWS
-    expected = np.bincount(source, redundancy * (doubt[known] == 1), len(Source)) + _PRIOR_ROWS
+    expected = np.bincount(source, redundancy * counted, len(Source)) + _PRIOR_ROWS
     new_scale = (seen / expected).clip(*_SCALE_RANGE.T**2)
 
     wanted = scale[source] * doubt[known] * residual**2 / redundancy / SUSPECT**2
-    widest = np.where(
-        source == Source.IMPEDANCE, (_WIDEST_IMPEDANCE / evidence.spread[known]) ** 2, np.inf
-    )
+    widest = np.where(parameter, (_WIDEST_IMPEDANCE / evidence.spread[known]) ** 2, np.inf)
     new_doubt = np.ones(len(doubt))
     new_doubt[known] = (np.minimum(wanted, widest) / new_scale[source]).clip(1)
     return new_scale, new_doubt
