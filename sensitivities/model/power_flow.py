@@ -68,6 +68,10 @@ def solve_power_flow(
     shares = slack_unit_shares(case) if shares is None else shares
     slack = bus_shares(case, topology.at_buses(shares))
     start = near or case.buses
+    across = np.radians(topology.incidence @ start.angle_deg - case.branches.shift_deg)
+    if (np.cos(across[topology.live_branch]) < 0.5).any():
+        # A flat start across a 150-degree vector group can lead Newton to a false solution.
+        start = linearise_dc(case, shares).point
     try:
         angle, magnitude = _newton(equations, slack, start.angle_deg, start.voltage_pu)
     except PowerFlowError:
