@@ -12,6 +12,7 @@ import pandas as pd
 from cases import bundled
 from cases.case import Case
 from cases.errors import InputError
+from cases.foreign.reading import case_from_object, is_foreign, read_foreign
 from cases.matpower.from_struct import case_from_struct
 from cases.matpower.mat_file import read_mat_case
 from cases.matpower.reading import read_m_case
@@ -23,14 +24,18 @@ CaseSource: TypeAlias = Case | str | os.PathLike[str] | Mapping[str, Any]
 
 
 def load_case(source: CaseSource) -> Case:
-    """A case from a bundled, MATPOWER or PGLib name, a file, or a PYPOWER dict.
+    """A case from a bundled, MATPOWER or PGLib name, a file, or another tool's network.
 
-    A `Case` is returned as it is. Files are read, never run.
+    Files may be MATPOWER's (.m, .mat), PSS/E's (.raw), pandapower's (.json), PowerWorld's
+    (.aux, .pwb) or a PyPSA CSV folder. They are read, never run. A PYPOWER dict, a pandapower net
+    and a PyPSA network can be passed as they are, and so can a `Case`.
     """
     if isinstance(source, Case):
         return source
     if isinstance(source, str | os.PathLike):
         return _read(find_file(os.fspath(source)), os.fspath(source))
+    if case := case_from_object(source):
+        return case
     if isinstance(source, Mapping):
         return case_from_struct(source, "case", "the PYPOWER dict")
     raise InputError(
@@ -65,6 +70,8 @@ def bundled_cases() -> pd.DataFrame:
 def _read(path: Path, typed: str) -> Case:
     if path in bundled.FILES.values():
         return _bundled_case(path)
+    if is_foreign(path):
+        return read_foreign(path, typed)
     if path.suffix.lower() == ".mat":
         return read_mat_case(path, typed)
     return read_m_case(path, typed)
