@@ -26,8 +26,21 @@ if TYPE_CHECKING:
     from cases.errors import GridclearError as GridclearError
     from cases.errors import InputError as InputError
     from cases.errors import SolveError as SolveError
+    from cases.loading import bundled_cases as bundled_cases
+    from cases.loading import load_case as load_case
+    from cases.loading import write_case as write_case
     from cases.offers import Piecewise as Piecewise
     from cases.offers import Polynomial as Polynomial
+    from cases.series import Series as Series
+    from gridclear import plots as plots
+    from gridclear.clearing import clear as clear
+    from gridclear.comparison.comparison import Comparison as Comparison
+    from gridclear.comparison.runs import compare as compare
+    from gridclear.explanation import Explanation as Explanation
+    from gridclear.explanation import explain as explain
+    from gridclear.results.files import load_result as load_result
+    from gridclear.results.result import Result as Result
+    from market.settlement import Settlement as Settlement
     from sensitivities.model.ac import AC as AC
     from sensitivities.model.dc import DC as DC
     from sensitivities.provider import Linearisation as Linearisation

@@ -14,6 +14,9 @@ import gridclear
 from gridclear.cli.running import guarded
 
 COMMANDS = (  # in the order of --help
+    "clear",
+    "compare",
+    "explain",
     "cases",
 )
 

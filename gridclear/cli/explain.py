@@ -1,0 +1,24 @@
+"""`gridclear explain`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import gridclear
+from gridclear.cli import options, output
+from gridclear.cli.options import flag
+
+
+def command(
+    folder: Annotated[
+        Path, typer.Argument(metavar="DIR", help="A folder that `clear --out` wrote.")
+    ],
+    bus: Annotated[int, flag("N", "The bus whose price to explain.")],
+    interval: Annotated[
+        str | None, flag("LABEL", "Its label or time stamp, if the result has many.")
+    ] = None,
+    json: options.Json = False,
+) -> None:
+    """Say which constraints and marginal units make a bus's price."""
+    output.deliver(gridclear.explain(folder, bus, interval), None, json)

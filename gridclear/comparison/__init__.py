@@ -1,0 +1,1 @@
+"""Several clearings of one grid, side by side."""

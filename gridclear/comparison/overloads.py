@@ -1,0 +1,105 @@
+"""What each dispatch would do to the true network.
+
+This is the test of Table 5.5 in Van Horn, "Real-Time Power System Operational Reliability Tools".
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cases.case import Case
+from cases.contingencies import Contingency
+from cases.errors import InputError, SolveError, require_choice
+from cases.progress import report_progress
+from contingency.limits import emergency_limits_mw
+from contingency.outage_list import SECURITY_LEVELS, list_outages
+from contingency.violations import PAIR, TOLERANCE_MW, Analysis
+from gridclear.results.naming import constraint_names
+from gridclear.results.result import Result
+from sensitivities.factors import Factors
+from sensitivities.model.ac import AC
+from sensitivities.model.dc import linearise_dc
+from sensitivities.provider import PowerFlowError
+from sensitivities.shares import unit_shares
+
+
+def true_overloads(results: Mapping[str, Result], network: Case, model: str) -> pd.DataFrame:
+    """Every run's flow on each limit that any run overloads, indexed by run (and interval).
+
+    A power flow of `model` gives the flows, with the units sharing any imbalance by Pmax. Flows
+    after an outage come from the true network's own factors at that point. All runs are held to
+    the outages of the most secure one.
+    """
+    require_choice("true_model", model, ["ac", "dc"])
+    rules = min((result.settings for result in results.values()), key=_laxness)
+    intervals, parts = next(iter(results.values())).intervals.index, []
+    for done in range(len(intervals)):
+        analyses = {
+            name: _analysis(
+                name, result.cleared_case(result.intervals.index[done]), network, model, rules
+            )
+            for name, result in results.items()
+        }
+        listed = pd.concat([analysis.violations for analysis in analyses.values()])
+        pairs = listed.drop_duplicates([*PAIR, "limit"])[[*PAIR, "direction", "limit"]]
+        for name, analysis in analyses.items():
+            rows = pairs.assign(run=name, interval=intervals[done], value=_flows(analysis, pairs))
+            parts.append(rows.assign(constraint=constraint_names(analysis.factors.case, rows)))
+        report_progress("Checking dispatches", done + 1, len(intervals))
+    table = pd.concat(parts).set_index(["run", "interval"] if len(intervals) > 1 else "run")
+    excess = (table.value - table.limit).astype(float)
+    table["violation"] = excess.where(excess > TOLERANCE_MW, 0.0)
+    return table[[*PAIR, "constraint", "limit", "value", "violation"]]
+
+
+def _laxness(settings: dict[str, Any]) -> float:
+    return 0.5 if settings.get("contingencies") else SECURITY_LEVELS.index(settings["security"])
+
+
+def _analysis(
+    name: str, cleared: Case, network: Case, model: str, rules: dict[str, Any]
+) -> Analysis:
+    case = _on_network(cleared, network)
+    cut_off = cleared.topology.live_bus & ~case.topology.live_bus
+    if case.topology.islands > cleared.topology.islands or cleared.buses.load_mw[cut_off].any():
+        raise InputError(
+            f"The true network is split where that of {name} is whole, so its dispatch cannot be "
+            "carried out there. Give a true network with the same islands."
+        )
+    try:
+        point = (
+            linearise_dc(case, unit_shares(case)) if model == "dc" else AC().relinearise(case, None)
+        )
+    except PowerFlowError as error:
+        raise SolveError(f"With the dispatch of {name}: {error}\nTry --true-model dc.") from None
+    stated = rules.get("contingencies")
+    contingencies = None if stated is None else [Contingency(**item) for item in stated]
+    return Analysis(
+        Factors(point),
+        list_outages(case, rules["security"], contingencies),
+        emergency_limits_mw(case, rules.get("emergency_factor")),
+    )
+
+
+def _on_network(cleared: Case, network: Case) -> Case:
+    """The cleared injections, on the true branches and shunts, less the units that are out."""
+    if set(network.buses.number) != set(cleared.buses.number):
+        raise InputError(f"{network.name} has other buses than the results; give the same grid.")
+    at, units = network.buses.positions(cleared.buses.number), len(cleared.generators)
+    shunts = {name: getattr(network.buses, name)[at] for name in ("shunt_mw", "shunt_mvar")}
+    tripped = np.flatnonzero(~network.generators.in_service[:units]) + 1
+    moved = replace(cleared, branches=network.branches, buses=replace(cleared.buses, **shunts))
+    return moved.with_outage(generators=tripped)
+
+
+def _flows(analysis: Analysis, pairs: pd.DataFrame) -> np.ndarray:
+    flows = analysis.predicted_mw(pairs)
+    interfaces = {item.name: np.array(item.branches) for item in analysis.factors.case.interfaces}
+    for row in np.flatnonzero(pairs.kind == "interface"):
+        if (branches := interfaces.get(pairs.monitored.iloc[row])) is not None:
+            mw = np.sign(branches) @ analysis.factors.point.from_mw[np.abs(branches) - 1]
+            flows[row] = pairs.direction.iloc[row] * mw
+    return flows

@@ -1,0 +1,101 @@
+"""Where to draw each bus, for cases that hold no coordinates.
+
+Distances on the page follow distances in branches: multidimensional scaling from a few pivot
+buses gives a start, and stress majorisation refines it. Time and memory grow linearly.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from cases.arrays import Floats, Ints, Sparse
+from cases.case import Case
+
+_PIVOT_PAIRS = 300_000  # small grids use every bus as a pivot
+_FEWEST_PIVOTS = 24
+_SWEEPS = 80
+_GAP = 1.5  # between islands, in branch lengths
+_ASPECT = 1.6
+
+
+def bus_layout(case: Case) -> Floats:
+    """(buses, 2). Open branches count too, so that an outage does not move the picture."""
+    topology = case.topology
+    ends = np.c_[topology.branch_from, topology.branch_to].astype(np.int64)
+    return _layout(len(case.buses), ends.tobytes()).copy()
+
+
+@lru_cache(maxsize=4)
+def _layout(count: int, ends: bytes) -> Floats:
+    start, end = np.frombuffer(ends, dtype=np.int64).astype(np.int32).reshape(-1, 2).T
+    graph = sparse.csr_array((np.ones(len(start)), (start, end)), shape=(count, count))
+    graph = (graph + graph.T).sign()
+    island = csgraph.connected_components(graph, directed=False)[1]
+    islands = np.split(np.argsort(island, kind="stable"), np.cumsum(np.bincount(island))[:-1])
+    islands.sort(key=len, reverse=True)
+    points = np.zeros((count, 2))
+    for buses in islands:
+        if len(buses) > 1:
+            points[buses] = _connected(graph[buses][:, buses])
+    return _shelved(points, islands)
+
+
+def _connected(graph: Sparse) -> Floats:
+    count = graph.shape[0]
+    pivots, hops = _pivots(graph, min(count, max(_PIVOT_PAIRS // count, _FEWEST_PIVOTS)))
+    squares = hops.T**2
+    centred = squares - squares.mean(axis=0) - squares.mean(axis=1, keepdims=True) + squares.mean()
+    start = centred @ np.linalg.eigh(centred.T @ centred)[1][:, -2:]
+    point = start[:, 1] + 1j * start[:, 0]
+    apart = np.abs(point - point[pivots, None])
+    point *= (apart * hops).sum() / (apart**2).sum()
+    point += 0.1 * np.exp(2.4j * np.arange(count))  # twins must not start on one spot
+
+    # Near pairs are exact. Each pivot stands for the buses that are closest to it.
+    near = sparse.coo_array(graph + 2 * ((graph @ graph).sign() > graph))
+    other = near.row != near.col
+    bus, neighbour, length = near.row[other], near.col[other], near.data[other]
+    crowd = np.bincount(hops.argmin(axis=0), minlength=len(pivots))[:, None]
+    far_weight = np.where(hops > 2, crowd**0.5 / hops.clip(1) ** 2, 0.0)
+    total = np.bincount(bus, length**-2.0, count) + far_weight.sum(axis=0)
+    far_push = far_weight * hops
+    for _ in range(_SWEEPS):
+        wish = (point[neighbour] + length * _unit(point[bus] - point[neighbour])) / length**2
+        pull = np.bincount(bus, wish.real, count) + 1j * np.bincount(bus, wish.imag, count)
+        pull += point[pivots] @ far_weight
+        pull += (far_push * _unit(point - point[pivots, None])).sum(axis=0)
+        point += 0.9 * (pull / total - point)
+    point -= point.mean()
+    point *= np.exp(-0.5j * np.angle((point**2).sum()))  # lay the long axis flat
+    return np.c_[point.real, point.imag]
+
+
+def _unit(vectors: np.ndarray) -> np.ndarray:
+    return vectors * (1 / (np.abs(vectors) + 1e-9))
+
+
+def _pivots(graph: Sparse, count: int) -> tuple[Ints, Floats]:
+    """Buses that are far from each other, and their distances: (pivots, buses)."""
+    if count == graph.shape[0]:
+        return np.arange(count), csgraph.dijkstra(graph, unweighted=True)
+    pivots, hops, nearest = [], [], np.full(graph.shape[0], np.inf)
+    for _ in range(count):
+        pivots.append(int(nearest.argmax()))
+        hops.append(csgraph.dijkstra(graph, indices=pivots[-1], unweighted=True))
+        nearest = np.minimum(nearest, hops[-1])
+    return np.array(pivots), np.array(hops)
+
+
+def _shelved(points: Floats, islands: list[Ints]) -> Floats:
+    """The islands side by side, in rows."""
+    sizes = np.array([np.ptp(points[buses], axis=0) + _GAP for buses in islands])
+    width = max(sizes[:, 0].max(), np.sqrt(_ASPECT * sizes.prod(axis=1).sum()))
+    x = y = row_height = 0.0
+    for buses, (across, down) in zip(islands, sizes, strict=True):
+        if x + across > 1.2 * width:
+            x, y, row_height = 0.0, y - row_height, 0.0
+        points[buses] += (x - points[buses, 0].min(), y - points[buses, 1].max())
+        x, row_height = x + across, max(row_height, down)
+    return points

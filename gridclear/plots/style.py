@@ -1,0 +1,79 @@
+"""One look for every figure, with no change to matplotlib's global settings."""
+
+import io
+from collections.abc import Sequence
+from typing import Any, cast
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from cases.arrays import Floats
+
+# Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#666666")
+PART_COLOURS = {"loss": COLOURS[2], "congestion": COLOURS[1], "angle": COLOURS[0]}
+INK, FAINT = "#1c2530", "#d5dae0"
+CROWDED = 600  # marks; more are drawn as pixels, which keeps a vector file small
+_MOST_LABELS = 60
+
+
+class _Figure(Figure):
+    """A figure that a notebook shows although pyplot does not know of it."""
+
+    def _repr_png_(self) -> bytes:
+        image = io.BytesIO()
+        self.savefig(image, format="png")
+        return image.getvalue()
+
+
+def axes(ax: Axes | None = None, height: float = 3.8) -> Axes:
+    """These axes, or those of a new figure, with a light frame."""
+    ax = ax or _Figure(figsize=(10, height), layout="constrained").add_subplot()
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.set_axisbelow(True)
+    ax.grid(axis="y", color=FAINT, linewidth=0.6)
+    return ax
+
+
+def finished(ax: Axes, legend: Sequence[Artist] = ()) -> Figure:
+    """The figure, with these labelled artists as a legend above the axes."""
+    if legend:
+        ax.legend(
+            legend,
+            [str(artist.get_label()) for artist in legend],
+            loc="lower left",
+            bbox_to_anchor=(0, 1),
+            ncols=min(len(legend), 5),
+            frameon=False,
+            borderaxespad=0.2,
+        )
+    return cast(Figure, ax.figure)
+
+
+def plain(text: Any) -> str:
+    """Text that matplotlib will not read as a formula."""
+    return str(text).replace("$", r"\$")
+
+
+def label_columns(ax: Axes, labels: Sequence[Any], title: str) -> None:
+    """Name the columns at 0, 1, ... if there is room, and else count them."""
+    ax.set_xlim(-0.6, len(labels) - 0.4)
+    if len(labels) <= _MOST_LABELS:
+        many = len(labels) > 24
+        names = [plain(label) for label in labels]
+        ax.set_xticks(range(len(labels)), names, rotation=90 * many, size=8 if many else 10)
+        ax.set_xlabel(title)
+    else:
+        ax.set_xlabel(f"{title} (count)")
+
+
+def columns(ax: Axes, low: Floats, high: Floats, **style: Any) -> Artist:
+    """A bar from low to high at each of 0, 1, ..., as one artist however many there are."""
+    half = 0.4 if len(low) <= 150 else 0.5
+    x = (np.arange(len(low))[:, None] + [-half, half, half]).ravel()
+    bottom, top = (np.c_[y, y, y].ravel() for y in (low, high))
+    if half < 0.5:
+        top[2::3] = np.nan  # the gap before the next bar
+    return ax.fill_between(x, bottom, top, linewidth=0, rasterized=len(low) > CROWDED, **style)

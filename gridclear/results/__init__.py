@@ -1,0 +1,1 @@
+"""The result of a clearing: its tables, its summary and its files."""

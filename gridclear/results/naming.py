@@ -1,0 +1,70 @@
+"""Constraints and units as people say them."""
+
+from typing import Any
+
+import pandas as pd
+
+from cases.case import Case
+
+PARTS = ["energy", "loss", "congestion", "angle"]  # of an LMP
+CONSTRAINT_KEY = ["kind", "monitored", "outage"]
+BRANCH_KINDS = (
+    "flow",
+    "branch_outage",
+    "generator_outage",
+    "contingency",
+    "outage_angle",
+    "angle",
+    "reclose",
+)
+NAMED_KINDS = ("interface", "reserve", "custom")  # whose `monitored` is a name, not a number
+
+
+def generator_name(case: Case, generator: int) -> str:
+    """Such as "5 (bus 10)"."""
+    units, row = case.generators, generator - 1
+    name = f", {units.name[row]}" if units.name[row] else ""
+    return f"{generator} (bus {units.bus[row]}{name})"
+
+
+def constraint_name(case: Case, kind: str, monitored: Any, outage: Any) -> str:
+    """Such as "branch 98 (49-66) if branch 99 (49-66) trips"."""
+    branch = f"branch {case.branch_name(monitored)}" if kind in BRANCH_KINDS else ""
+    match kind:
+        case "flow":
+            return branch
+        case "branch_outage":
+            return f"{branch} if branch {case.branch_name(outage)} trips"
+        case "generator_outage":
+            return f"{branch} if unit {generator_name(case, outage)} trips"
+        case "contingency":
+            return f"{branch} in contingency {outage}"
+        case "outage_angle":
+            return f"outage angle of {branch}"
+        case "angle":
+            return f"angle across {branch}"
+        case "reclose":
+            return f"reclosing angle of {branch}"
+        case "ramp":
+            return f"ramp of unit {generator_name(case, monitored)}"
+        case "link":
+            ends = case.links.from_bus[monitored - 1], case.links.to_bus[monitored - 1]
+            return f"link {monitored} ({ends[0]}-{ends[1]})"
+        case "reserve":
+            return f"reserve in zone {monitored}"
+        case "shortfall" | "surplus" | "unserved":
+            return f"{'unserved load' if kind == 'unserved' else kind} in bus {monitored}'s island"
+    return f"{kind} {monitored}"
+
+
+def constraint_names(case: Case, constraints: pd.DataFrame) -> pd.Series:
+    """The name of each row of a table that has kind, monitored and outage."""
+    keys = list(zip(*(constraints[column] for column in CONSTRAINT_KEY), strict=True))
+    names = {key: constraint_name(case, *key) for key in set(keys)}
+    return pd.Series([names[key] for key in keys], constraints.index, object, "constraint")
+
+
+def constraint_units(constraints: pd.DataFrame) -> pd.Series:
+    """What each row's value is measured in."""
+    units = {"outage_angle": "deg", "angle": "deg", "reclose": "deg", "custom": ""}
+    return constraints.kind.map(lambda kind: units.get(kind, "MW"))

@@ -1,0 +1,73 @@
+"""What went into a result: the hash of each input, and the versions of the software."""
+
+import hashlib
+import os
+import platform
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import fields, is_dataclass
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cases.errors import InputError
+from cases.tables.reading.stream import split_sheet
+
+
+@cache
+def versions() -> dict[str, str]:
+    """Of everything that can change a figure."""
+    packages = ("gridclear", "pyomo", "highspy", "numpy", "scipy", "pandas")
+    return {name: version(name) for name in packages} | {"python": platform.python_version()}
+
+
+def file_of(given: Any) -> Path | None:
+    """The file that an input names, if it names one."""
+    if not isinstance(given, str | os.PathLike):
+        return None
+    path = Path(split_sheet(os.fspath(given))[0]).expanduser()
+    return path.resolve() if path.is_file() else None
+
+
+def fingerprint(given: Any, loaded: Any = None) -> dict[str, str]:
+    """An input's source and SHA-256: of a file's bytes, or else of the values that were loaded."""
+    if path := file_of(given):
+        with path.open("rb") as file:
+            return {"file": str(given), "sha256": hashlib.file_digest(file, "sha256").hexdigest()}
+    digest = hashlib.sha256()
+    for piece in _pieces(given if loaded is None else loaded):
+        digest.update(piece)
+    source = {"name": str(given)} if isinstance(given, str) else {"object": type(given).__name__}
+    return source | {"sha256": digest.hexdigest()}
+
+
+def _pieces(value: Any) -> Iterator[bytes]:
+    """The content of a value as bytes that are the same in every run."""
+    if is_dataclass(value):
+        value = {spec.name: getattr(value, spec.name) for spec in fields(value) if spec.compare}
+    if isinstance(value, pd.DataFrame | pd.Series):
+        value = [*value.axes, value.to_numpy()]
+    if isinstance(value, Mapping):
+        value = list(value.items())
+    if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
+        yield value.tobytes()
+    elif isinstance(value, np.ndarray | pd.Index):
+        yield repr(value.tolist()).encode()
+    elif isinstance(value, list | tuple):
+        for item in value:
+            yield from _pieces(item)
+    else:
+        yield f"{value!r},".encode()
+
+
+def protect_inputs(
+    inputs: Iterable[Mapping[str, str]], folder: str | os.PathLike[str], names: Iterable[str]
+) -> None:
+    """Refuse to write files of these names over a file that the result was made from."""
+    read = {file_of(entry.get("file")) for entry in inputs}
+    for name in names:
+        if (target := Path(folder).expanduser() / name).resolve() in read:
+            raise InputError(f"{target} is an input of this run; write the results elsewhere.")

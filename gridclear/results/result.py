@@ -1,0 +1,182 @@
+"""A clearing as users hold it."""
+
+import os
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cases.case import Case
+from cases.errors import InputError
+from gridclear.results.gridstatus import gridstatus_table
+from gridclear.results.overview import distinct_skipped, overview_html, overview_text, price_range
+from gridclear.text import counted, number
+from market.cleared_case import case_at
+from market.clearing import Clearing
+from market.settlement import Settlement, average_prices, settle
+
+FORMAT = 1  # of summary.json and the files beside it
+TABLES = tuple(spec.name for spec in fields(Clearing) if spec.type is pd.DataFrame)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result(Clearing):
+    """A cleared market, in MW, degrees, $/MWh and $/h. `print(result)` gives a summary.
+
+    Its tables are `prices`, `dispatch`, `flows`, `constraints`, `shift_factors`, `buses`, `links`,
+    `reserves`, `intervals` and `skipped`. With many intervals, their index starts with `interval`.
+    """
+
+    hubs: pd.DataFrame  # indexed by hub: bus, and weight (NaN to weight by load)
+    inputs: dict[str, dict[str, str]]  # the source and SHA-256 of each input
+    versions: dict[str, str]
+
+    @property
+    def objective(self) -> float:
+        """Cost plus penalty in $/h, summed over the intervals."""
+        return float(self.intervals.objective.sum())
+
+    @property
+    def cost(self) -> float:
+        """Offer and reserve cost less the value of served bids, in $/h, summed likewise."""
+        return float(self.intervals.cost.sum())
+
+    @property
+    def penalty(self) -> float:
+        """The price put on violated limits, in $/h, summed likewise."""
+        return float(self.intervals.penalty.sum())
+
+    @property
+    def losses_mw(self) -> float:
+        """MW lost in branches and links; the mean over the intervals."""
+        return float(self.intervals.losses_mw.mean())
+
+    @property
+    def status(self) -> str:
+        """`optimal`, or `violations` if any limit gave way in any interval."""
+        return "optimal" if (self.intervals.status == "optimal").all() else "violations"
+
+    @cached_property
+    def settlement(self) -> Settlement:
+        """Who pays whom."""
+        return settle(self)
+
+    @cached_property
+    def zone_prices(self) -> pd.DataFrame:
+        """The load-weighted prices of each of the case's zones."""
+        return self._prices_by("zone", self.case.buses.zone)
+
+    @cached_property
+    def area_prices(self) -> pd.DataFrame:
+        """The load-weighted prices of each of the case's areas."""
+        return self._prices_by("area", self.case.buses.area)
+
+    @cached_property
+    def system_prices(self) -> pd.DataFrame:
+        """The load-weighted prices of the whole grid, by interval."""
+        whole = self._prices_by("system", np.zeros(len(self.case.buses)))
+        return whole.set_axis(self.intervals.index)
+
+    @cached_property
+    def hub_prices(self) -> pd.DataFrame:
+        """The prices of each hub, by its own weights or else by load."""
+        return average_prices(self, self.hubs)
+
+    def _prices_by(self, name: str, group: np.ndarray) -> pd.DataFrame:
+        members = {"bus": self.case.buses.number, "weight": np.nan}
+        return average_prices(self, pd.DataFrame(members, pd.Index(group, name=name)).sort_index())
+
+    def at(self, interval: Any = None) -> "Result":
+        """One interval alone, by its label or time stamp. None will do if there is only one."""
+        labels = self.intervals.index
+        if interval is None and len(labels) == 1:
+            return self
+        position = _position(labels, interval)
+        if len(labels) == 1:
+            return self
+        tables: dict[str, Any] = {"intervals": self.intervals.iloc[[position]]}
+        for name in set(TABLES) - {"intervals", "skipped"}:
+            table = getattr(self, name)
+            tables[name] = table[table.index.get_level_values(0) == labels[position]].droplevel(0)
+        return replace(self, **tables)
+
+    def cleared_case(self, interval: Any = None) -> Case:
+        """The case at the cleared outputs, link flows and served loads; by default the last."""
+        one = self.at(self.intervals.index[-1] if interval is None else interval)
+        columns = (one.dispatch.mw, one.links.mw, one.buses.load_mw, one.buses.served_mw)
+        return case_at(self.case, *(column.to_numpy(float) for column in columns))
+
+    def to_gridstatus(self, start: Any = None) -> pd.DataFrame:
+        """Bus, zone and hub prices under the LMP column names of the gridstatus library.
+
+        Congestion includes the angle component. `start` dates intervals that have no time stamp.
+        """
+        return gridstatus_table(self, start)
+
+    def summary(self) -> dict[str, Any]:
+        """What summary.json holds."""
+        intervals, violated = self.intervals, self.constraints.violation > 0
+        return {
+            "format": FORMAT,
+            "case": self.case.name,
+            "status": self.status,
+            "objective": self.objective,
+            "cost": self.cost,
+            "penalty": self.penalty,
+            "losses_mw": self.losses_mw,
+            **{
+                name: float(intervals[name].mean())
+                for name in ("load_mw", "shortfall_mw", "surplus_mw", "unserved_mw")
+            },
+            "lmp_min": float(self.prices.lmp.min()),
+            "lmp_max": float(self.prices.lmp.max()),
+            "intervals": len(intervals),
+            "binding_constraints": int((~violated).sum()),
+            "violated_constraints": int(violated.sum()),
+            "skipped_outages": len(distinct_skipped(self)),
+            "settlement": self.settlement.totals.per_hour.to_dict(),
+            "notes": list(self.notes),
+            "settings": self.settings,
+            "versions": self.versions,
+            "inputs": self.inputs,
+        }
+
+    def save(self, folder: str | os.PathLike[str], *, report: bool = True) -> Path:
+        """Write the result files, all or none. `gridclear.load_result` reads them back."""
+        from gridclear.results.files import save_result
+
+        return save_result(self, folder, report=report)
+
+    def __str__(self) -> str:
+        return overview_text(self)
+
+    def __repr__(self) -> str:
+        span = f" over {counted(len(self.intervals), 'interval')}" * (len(self.intervals) > 1)
+        return (
+            f"<Result {self.case.name}: {self.status}, objective {number(self.objective)} $/h"
+            f"{span}, LMP {price_range(self)}>"
+        )
+
+    def _repr_html_(self) -> str:
+        return overview_html(self)
+
+
+def _position(labels: pd.Index, interval: Any) -> int:
+    """Where an interval stands. Text will do for a number, and a time may leave out its zone."""
+    wanted = interval
+    if isinstance(labels, pd.DatetimeIndex) and interval is not None:
+        try:
+            wanted = pd.Timestamp(interval)
+            wanted = wanted if wanted.tzinfo else wanted.tz_localize(labels.tz)
+        except (ValueError, TypeError):
+            wanted = None
+    found = np.flatnonzero(labels == wanted)
+    if not len(found):
+        found = np.flatnonzero(labels.astype(str) == str(interval))
+    if not len(found):
+        problem = "Name an interval" if interval is None else f"There is no interval {interval}"
+        raise InputError(f"{problem}; the result runs from {labels[0]} to {labels[-1]}.")
+    return int(found[0])
