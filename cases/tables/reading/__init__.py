@@ -1,0 +1,1 @@
+"""The one table reader: from a file or a DataFrame to named, typed columns."""

@@ -1,0 +1,162 @@
+"""Text tables in any common encoding, with any common separator, read in one pass."""
+
+import codecs
+import csv
+import io
+import logging
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import chain, islice
+from typing import Any
+
+import numpy as np
+
+from cases.errors import InputError
+from cases.tables.reading import limits
+from cases.tables.reading.blocks import Block, CellBlock, LineBlock
+from cases.tables.reading.cells import shown
+from cases.tables.reading.headers import (
+    Header,
+    Recogniser,
+    Record,
+    best_candidate,
+    filled_width,
+    is_data,
+    read_header,
+)
+
+log = logging.getLogger("gridclear.tables")
+
+SEPARATORS = ",;\t|"
+BLOCK_CHARACTERS = 8_000_000
+_BLOCK_LINES = 50_000
+_TOP_CHARACTERS = 500_000  # searched for the header, unless that is fewer than ten lines
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+# Decoding as UTF-8 leaves each byte that does not fit as a surrogate; this reads it as cp1252.
+_LEGACY = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+_SURROGATE = re.compile("[\udc80-\udcff]")
+
+
+def read_delimited(
+    name: str, file: Any, recognise: Recogniser
+) -> tuple[Header, str, Iterator[Block]]:
+    """The header, the separator, and the rows below in blocks. `file` is binary and can peek."""
+    lines = _lines(name, file)
+    top = _batch(lines, _TOP_CHARACTERS, 4 * limits.TITLE_ROWS)
+    top += islice(lines, max(10 - len(top), 0))
+    stated = re.fullmatch(r'"?sep=([,;\t|: ])"?[,;\s]*', top[0], re.IGNORECASE) if top else None
+    if stated:
+        top[0] = "\n"
+    choices = {sep: _top_records(top, sep) for sep in (stated[1] if stated else SEPARATORS)}
+    fits = {sep: best_candidate(records, recognise) for sep, records in choices.items()}
+    separator = max(fits, key=lambda sep: (fits[sep].known, fits[sep].width))
+    header = read_header(name, choices[separator], fits[separator].at)
+    below = chain(top[header.last_row :], lines)
+    return header, separator, _blocks(name, below, header, separator)
+
+
+def _lines(name: str, file: Any) -> Iterator[str]:
+    encoding = _encoding(file.peek(256)[:256])
+    errors = "surrogateescape" if encoding == "utf-8-sig" else "strict"
+    warned = False
+    with io.TextIOWrapper(file, encoding, errors) as text:
+        while line := text.readline(limits.LINE_CHARACTERS + 1):
+            limits.require_within(name, len(line), limits.LINE_CHARACTERS, "characters in a line")
+            if not line.isascii() and _SURROGATE.search(line):
+                line = line.translate(_LEGACY)
+                if not warned:
+                    log.warning(
+                        "%s is not in the UTF-8 encoding, so it is read as Windows-1252. "
+                        "If names look wrong, save it as UTF-8.",
+                        name,
+                    )
+                warned = True
+            yield line.replace("\0", "")
+
+
+def _encoding(start: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    even, odd = (4 * start[k::2].count(0) > len(start) for k in (0, 1))
+    return "utf-8-sig" if even == odd else "utf-16-be" if even else "utf-16-le"
+
+
+def _batch(lines: Iterator[str], characters: int, most: int) -> list[str]:
+    batch = []
+    for line in islice(lines, most):
+        batch.append(line)
+        if (characters := characters - len(line)) <= 0:
+            break
+    return batch
+
+
+def _top_records(top: list[str], separator: str) -> list[Record]:
+    """The rows that hold something, each numbered by its last line."""
+    reader, records = csv.reader(top, delimiter=separator, skipinitialspace=True), list[Record]()
+    # A cell of absurd length means that this is not the separator, or reading will say so.
+    with suppress(csv.Error):
+        records.extend((reader.line_num, cells) for cells in reader if is_data(cells))
+    return records
+
+
+def _blocks(name: str, lines: Iterator[str], header: Header, separator: str) -> Iterator[Block]:
+    done, characters = header.last_row, BLOCK_CHARACTERS
+    while batch := _batch(lines, characters, _BLOCK_LINES):
+        if all(_is_plain(line, header, separator) for line in batch):
+            yield LineBlock(np.arange(len(batch)) + done + 1, batch, separator)
+            done += len(batch)
+        else:
+            records, done = _split(name, batch, lines, done, header, separator)
+            if records:
+                yield CellBlock.of(records, len(header))
+
+
+def _is_plain(line: str, header: Header, separator: str) -> bool:
+    """Whether the line is surely one row of data, to be split at every separator."""
+    extra = line.count(separator) + 1 - len(header)
+    if '"' in line or not (extra == 0 or (extra == 1 and line.endswith(separator + "\n"))):
+        return False
+    first = line[0]
+    return (first.isalnum() or first == "-") and not line.startswith(header.titles[0] or "\n")
+
+
+def _split(
+    name: str, batch: list[str], rest: Iterator[str], done: int, header: Header, separator: str
+) -> tuple[list[Record], int]:
+    """Rows by the CSV rules, and the last line read. A quoted cell may run on past the batch."""
+    reader = csv.reader(chain(batch, rest), delimiter=separator, skipinitialspace=True)
+    records, width = list[Record](), len(header)
+    while reader.line_num < len(batch):
+        row = done + reader.line_num + 1
+        try:
+            cells = next(reader)
+        except csv.Error:
+            raise InputError(
+                f"{name}, row {row}: a cell never ends; close its quote, or check the file."
+            ) from None
+        if done + reader.line_num > row and any(_swallows_rows(c, width, separator) for c in cells):
+            raise InputError(f"{name}, row {row}: a quote is never closed; close or remove it.")
+        if not is_data(cells, header.titles):
+            continue
+        if len(cells) > width and (filled := filled_width(cells)) > width:
+            raise InputError(
+                f"{name}, row {row}: {shown(cells[filled - 1])} lies beyond the header's {width} "
+                f"columns; name its column, or put quotes around a cell that holds {separator!r}."
+            )
+        if len(cells) < width and reader.line_num == len(batch) and batch[-1][-1] != "\n":
+            raise InputError(
+                f"{name}, row {row}: the file ends in the middle of a row; complete or remove it."
+            )
+        records.append((row, cells))
+    return records, done + reader.line_num
+
+
+def _swallows_rows(cell: str, width: int, separator: str) -> bool:
+    return "\n" in cell.strip() and cell.count(separator) >= width - 1

@@ -1,0 +1,108 @@
+"""Finding the header among titles, export details and rows of units."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from statistics import median_low
+from typing import Any, NamedTuple, TypeAlias
+
+from cases.errors import InputError
+from cases.tables.reading import limits
+from cases.tables.reading.cells import key_of, text_of
+from cases.tables.reading.numbers import is_number
+from cases.tables.reading.units import split_unit, unit_of
+
+Record: TypeAlias = tuple[int, Sequence[Any]]  # a row's number and its cells
+Recogniser: TypeAlias = Callable[[str], bool]  # whether text names a column that is expected
+
+_JSIS_TYPES = {"vpm", "vpa", "ipm", "ipa", "f", "p", "q", "vm", "va", "im", "ia", "dfdt", "d", "s"}
+_SCORED_CELLS = 200  # of each row; enough to tell a header
+
+
+@dataclass(frozen=True)
+class Header:
+    """The columns of a table. `units` and `types` hold what rows below the titles say, or ""."""
+
+    titles: tuple[str, ...]
+    units: tuple[str, ...]
+    types: tuple[str, ...]
+    last_row: int
+
+    def __len__(self) -> int:
+        return len(self.titles)
+
+    def name_and_unit(self, position: int) -> tuple[str, str]:
+        """A column's title without its brackets, and its unit from wherever it is stated."""
+        name, unit = split_unit(self.titles[position])
+        return name, self.units[position] or unit
+
+
+class Candidate(NamedTuple):
+    """A row that may be the header, and how well it fits."""
+
+    known: int  # of its cells name expected columns
+    width: int
+    at: int
+
+
+def best_candidate(records: Sequence[Record], recognise: Recogniser) -> Candidate:
+    """The row that names most expected columns; failing any, the first of the usual width."""
+    top = [cells for _, cells in records[: limits.TITLE_ROWS + 1]]
+    if not top:
+        return Candidate(0, 0, 0)
+    widths = [filled_width(cells) for cells in top]
+    known = [sum(recognise(text_of(cell)) for cell in cells[:_SCORED_CELLS]) for cells in top]
+    usual = median_low(widths)
+    at = max(range(len(top)), key=lambda k: (known[k], widths[k] >= usual, -k))
+    return Candidate(known[at], widths[at], at)
+
+
+def read_header(name: str, records: Sequence[Record], at: int) -> Header:
+    """The header that starts at this record, with any WECC JSIS rows or row of units below it."""
+    if not records:
+        raise InputError(f"{name} is empty; it needs a header row and data.")
+    width = filled_width(records[at][1])
+    limits.require_within(name, width, limits.COLUMNS, "columns")
+    for number, cells in records[:at]:
+        if sum(is_number(text_of(cell)) for cell in cells[:_SCORED_CELLS]) >= 2:
+            raise InputError(
+                f"{name}, row {number}: there are numbers above the header in row "
+                f"{records[at][0]}; keep one table in the file, with its header on top."
+            )
+    titles, *below = (_texts(cells, width) for _, cells in records[at : at + 4])
+    blank = ("",) * width
+    if len(below) >= 2 and _are_types(below[0]) and not any(map(is_number, below[1])):
+        # A row of descriptions follows the types and units, unless it was left blank.
+        described = len(below) == 3 and not any(cell[:1].isdigit() for cell in below[2][:1])
+        return Header(titles, below[1], below[0], records[at + 2 + described][0])
+    if below and _are_units(below[0]):
+        return Header(titles, below[0], blank, records[at + 1][0])
+    return Header(titles, blank, blank, records[at][0])
+
+
+def filled_width(cells: Sequence[Any]) -> int:
+    """How many cells there are, up to the last that is not empty."""
+    return next((k + 1 for k in reversed(range(len(cells))) if text_of(cells[k])), 0)
+
+
+def is_data(cells: Sequence[Any], titles: Sequence[str] = ()) -> bool:
+    """False for an empty row, a comment, a code fence and a repeat of the header."""
+    first = next(filter(None, map(text_of, cells)), "")
+    if not first or first.startswith(("# ", "```")):
+        return False
+    repeats = len(titles) > 0 and text_of(cells[0]) == titles[0]
+    return not (repeats and _texts(cells, len(titles)) == tuple(titles))
+
+
+def _texts(cells: Sequence[Any], width: int) -> tuple[str, ...]:
+    return (*map(text_of, cells[:width]), *[""] * (width - len(cells)))
+
+
+def _are_types(row: Sequence[str]) -> bool:
+    keys = [key_of(cell) for cell in row]
+    return keys[0] in ("type", "time", "t") and not _JSIS_TYPES.isdisjoint(keys[1:])
+
+
+def _are_units(row: Sequence[str]) -> bool:
+    # A lone letter, as in an area called A, is no proof of a unit.
+    has_unit = any(len(cell) > 1 and unit_of(cell) for cell in row)
+    return has_unit and not any(character.isdigit() for cell in row for character in cell)

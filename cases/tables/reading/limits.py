@@ -1,0 +1,20 @@
+"""How large a table may be. Each limit lies well above real use."""
+
+from cases.errors import InputError
+
+TABLE_BYTES = 1_000_000_000  # of a table that is read whole; a recording has no such limit
+TABLE_ROWS = 20_000_000
+TABLE_CELLS = 100_000_000
+LINE_CHARACTERS = 32_000_000
+COLUMNS = 1_000_000
+TITLE_ROWS = 100  # filled rows that may stand above the header
+WORKBOOK_BYTES = 500_000_000  # once unpacked
+VALUES_IN_MEMORY = 500_000_000  # of a recording or a series, at 8 bytes each
+
+
+def require_within(
+    name: str, count: int, limit: int, what: str, cure: str = "split it, or check the file"
+) -> None:
+    """Refuse a table that is beyond a limit."""
+    if count > limit:
+        raise InputError(f"{name} has more than {limit:,} {what}, which is the limit; {cure}.")

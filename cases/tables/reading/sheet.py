@@ -1,0 +1,261 @@
+"""A whole table with named, typed columns, which gathers its problems and reports them together."""
+
+import difflib
+import logging
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+
+from cases.arrays import Floats, Ints, Mask, Objects
+from cases.errors import InputError, listing
+from cases.tables.reading import limits
+from cases.tables.reading.blocks import Block
+from cases.tables.reading.cells import PLACEHOLDERS, flag_of, key_of, shown, text_of, texts_of
+from cases.tables.reading.numbers import Notation, find_notation, parse_numbers
+from cases.tables.reading.stream import TableSource, TableStream, open_table
+from cases.tables.reading.units import split_unit, unit_of
+
+log = logging.getLogger("gridclear.tables")
+
+MOST_PROBLEMS = 20  # that one message lists
+_SAMPLE_CELLS = 200_000  # that decide the notation
+_TOTALS = ("total", "totals", "sum", "grandtotal")
+_SAME_NUMBERS = {("ratio", "per unit"), ("price", "money")}  # a dimension, and a unit's
+
+Key = TypeVar("Key")
+
+
+@dataclass(frozen=True)
+class Column:
+    """An expected column. `aliases` are separated by spaces, and `dimension` marks numbers."""
+
+    aliases: str = ""
+    dimension: str = ""  # as in `unit_of`, or "number"
+
+
+def read_sheet(
+    source: TableSource, topic: str, columns: Mapping[str, Column], wide: bool = False
+) -> "Sheet":
+    """Read a whole table. In a `wide` one, other columns are data and are left to the caller."""
+    names = {
+        key_of(alias): name
+        for name, column in columns.items()
+        for alias in (name, *column.aliases.split())
+    }
+    with open_table(source, topic, lambda title: bool(_expected(title, names))) as stream:
+        blocks, rows = [], 0
+        for block in stream.blocks:
+            blocks.append(block)
+            rows += len(block.rows)
+            limits.require_within(stream.name, rows, limits.TABLE_ROWS, "rows")
+            cells = rows * len(stream.header)
+            limits.require_within(stream.name, cells, limits.TABLE_CELLS, "cells")
+    if not blocks:
+        raise InputError(f"{stream.name} has no rows below its header; add the {topic}.")
+    sheet = Sheet(stream, _without_total(stream, blocks, names), columns, names)
+    if not wide:
+        sheet.ignore_others()
+    return sheet
+
+
+class Sheet:
+    """Columns by their expected names. Reading one records its problems; `check` raises them."""
+
+    def __init__(
+        self,
+        stream: TableStream,
+        blocks: list[Block],
+        columns: Mapping[str, Column],
+        names: Mapping[str, str],
+    ) -> None:
+        self.name, self.header, self.separator = stream.name, stream.header, stream.separator
+        self.rows: Ints = np.concatenate([block.rows for block in blocks])
+        self.position: dict[str, int] = {}
+        self.others: list[int] = []  # columns that were not expected
+        self._blocks, self._columns, self._names = blocks, columns, names
+        self._problems: dict[tuple[int, str], None] = {}
+        self._unlisted = 0
+        for k, title in enumerate(self.header.titles):
+            if not (name := _expected(title, names)):
+                self.others.append(k)
+            elif self.position.setdefault(name, k) != k:
+                self.report(None, f"{self.title(name)} and {title} both give {name}; keep one")
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.position
+
+    def title(self, name: str) -> str:
+        """A column's name as the table spells it."""
+        return self.header.titles[self.position[name]] if name in self else name
+
+    def cells(self, position: int) -> Objects:
+        """The cells of the column at a position."""
+        return np.concatenate([block.column(position) for block in self._blocks])
+
+    def text(self, name: str, required: bool = False) -> Objects:
+        """A column as text; "" where a cell is empty or the column absent."""
+        if name not in self:
+            return np.full(len(self), "", dtype=object)
+        texts = texts_of(self.cells(self.position[name]))
+        self.reject(required & (texts == ""), f"{self.title(name)} is empty; fill it in")
+        return texts
+
+    def numbers(self, name: str, required: bool = False, infinite: bool = False) -> Floats:
+        """A column in this project's units; NaN where a cell is empty or the column absent."""
+        if name not in self:
+            return np.full(len(self), np.nan)
+        dimension = self._columns[name].dimension
+        return self.matrix([self.position[name]], dimension, required, infinite)[:, 0]
+
+    def matrix(
+        self, positions: Sequence[int], dimension: str, required: bool, infinite: bool = False
+    ) -> Floats:
+        """The columns at these positions as numbers: (rows, positions)."""
+        read = [block.numbers(positions, self.notation) for block in self._blocks]
+        values, unreadable = (np.concatenate(parts) for parts in zip(*read, strict=True))
+        scale = np.array([self._scale(position, dimension) for position in positions])
+        with np.errstate(over="ignore"):
+            values *= scale
+        wrong = unreadable | (required & np.isnan(values)) | (np.isinf(values) & (not infinite))
+        for k in np.flatnonzero(wrong.any(axis=0)).tolist():
+            if len(self._problems) >= MOST_PROBLEMS and dimension != "ratio":
+                self._unlisted += int(wrong[:, k].sum())
+                continue
+            cells, title = self.cells(positions[k]), self.header.titles[positions[k]]
+            if dimension == "ratio":
+                shares = parse_numbers(cells, self.notation, percent=True).values
+                percent = unreadable[:, k] & np.isfinite(shares)
+                values[percent, k], wrong[percent, k] = shares[percent], False
+            for row in np.flatnonzero(wrong[:, k]):
+                self.report(row, f"{title} {self._complaint(cells[row], values[row, k])}")
+        return np.where(wrong, np.nan, values)
+
+    def flags(self, name: str) -> Floats:
+        """A column of yes and no as 1 and 0; NaN where a cell is empty or the column absent."""
+        texts = self.text(name)
+        flags = np.array([flag_of(text) for text in texts], dtype=float)
+        stated = np.array([text.lower() not in PLACEHOLDERS for text in texts])
+        title = self.title(name)
+        self.reject(
+            stated & np.isnan(flags), lambda k: f"{title} is {shown(texts[k])}; use yes or no"
+        )
+        return flags
+
+    def agreed(self, name: str, values: Floats, rows: Ints) -> float:
+        """The one value that these rows give for something; NaN if none gives it."""
+        stated = rows[~np.isnan(values[rows])]
+        for row in stated[values[stated] != values[stated[:1]]]:
+            first = self.rows[stated[0]]
+            self.report(row, f"{self.title(name)} differs from row {first}; give it once")
+        return float(values[stated[0]]) if len(stated) else np.nan
+
+    @cached_property
+    def notation(self) -> Notation:
+        """The marks that the columns of numbers prove."""
+        positions = [k for name, k in self.position.items() if self._columns[name].dimension]
+        positions += [k for k in self.others if self.header.titles[k]]
+        block = self._blocks[0]
+        columns = positions[: max(_SAMPLE_CELLS // max(len(block.rows), 1), 20)][:500]
+        return find_notation(
+            {c for k in columns for c in block.column(k) if isinstance(c, str)}, self.separator
+        )
+
+    def require(self, *names: str) -> None:
+        """Raise at once unless there is a column with one of these names."""
+        if not any(name in self for name in names):
+            found = listing(shown(title) for title in self.header.titles)
+            self.report(None, f"there is no column {' or '.join(names)} among {found}; add it")
+            self.check()
+
+    def ignore_others(self) -> None:
+        """Pass over the columns that were not expected, unless one looks mistyped."""
+        titles = [title for k in self.others if (title := self.header.titles[k])]
+        self.others, ignored = [], []
+        for title in titles[:1000]:
+            if nearest := self.nearest(title):
+                self.report(
+                    None, f"the column {shown(title)} is not known. Did you mean {nearest}?"
+                )
+            else:
+                ignored.append(shown(title))
+        if ignored and not self._problems:
+            log.warning("%s: these columns are not used: %s.", self.name, listing(ignored))
+
+    def nearest(self, title: str) -> str:
+        """The absent column that a title is close to, or ""."""
+        absent = [key for key, name in self._names.items() if name not in self]
+        close = difflib.get_close_matches(key_of(split_unit(title)[0])[:50], absent, 1, 0.78)
+        return self._names[close[0]] if close else ""
+
+    def report(self, row: int | np.integer | None, problem: str) -> None:
+        """Record a problem and its cure, at a 0-based row or for the whole table."""
+        if len(self._problems) >= 10 * MOST_PROBLEMS:
+            self._unlisted += 1
+        else:
+            self._problems[0 if row is None else int(self.rows[row]), problem] = None
+
+    def reject(self, wrong: Mask | np.bool_, problem: str | Callable[[int], str]) -> None:
+        """Record a problem at each marked row. A function words it from the 0-based row."""
+        rows = np.flatnonzero(wrong)
+        self._unlisted += len(rows[MOST_PROBLEMS:])
+        for row in rows[:MOST_PROBLEMS]:
+            self.report(row, problem if isinstance(problem, str) else problem(int(row)))
+
+    def check(self) -> None:
+        """Raise one `InputError` that lists the problems so far, if there are any."""
+        lines = [
+            f"{self.name}{f', row {row}' if row else ''}: {text}{'' if text[-1] == '?' else '.'}"
+            for row, text in sorted(self._problems, key=lambda problem: problem[0])
+        ]
+        if more := self._unlisted + len(lines[MOST_PROBLEMS:]):
+            lines[MOST_PROBLEMS:] = [f"{self.name} has {more:,} more problems."]
+        if lines:
+            raise InputError("\n".join(lines))
+
+    def _scale(self, position: int, dimension: str) -> float:
+        stated = self.header.name_and_unit(position)[1]
+        unit = unit_of(stated)
+        if unit is None or dimension == "number":
+            return 1.0
+        if unit[0] == dimension or (dimension, unit[0]) in _SAME_NUMBERS:
+            return unit[1]
+        title = self.header.titles[position]
+        self.report(None, f"{title} is in {stated}, which is no unit of {dimension}; convert it")
+        return 1.0
+
+    def _complaint(self, cell: object, value: float) -> str:
+        if np.isinf(value):
+            return "is infinite; give a finite number"
+        return self.notation.complaint(cell) if text_of(cell) else "is empty; give a number"
+
+
+def groups_of(keys: Iterable[Key]) -> dict[Key, Ints]:
+    """The 0-based rows that share each key, in the order of first appearance."""
+    rows: dict[Key, list[int]] = {}
+    for row, key in enumerate(keys):
+        rows.setdefault(key, []).append(row)
+    return {key: np.array(found) for key, found in rows.items()}
+
+
+def _expected(title: str, names: Mapping[str, str]) -> str:
+    name = split_unit(title)[0]
+    return names.get(key_of(name)) or names.get(key_of(title), "")
+
+
+def _without_total(
+    stream: TableStream, blocks: list[Block], names: Mapping[str, str]
+) -> list[Block]:
+    """Drop a last row that starts with "Total" under a column that holds no free names."""
+    last = blocks[-1]
+    is_last = last.rows == last.rows[-1]
+    free = _expected(stream.header.titles[0], names) == "name"
+    if key_of(text_of(last.take(is_last).column(0)[0])) not in _TOTALS or free or is_last.all():
+        return blocks
+    log.warning("%s, row %d: a row of totals is left out.", stream.name, last.rows[-1])
+    return [*blocks[:-1], last.take(~is_last)]
