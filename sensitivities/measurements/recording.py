@@ -1,7 +1,10 @@
 """A PMU recording in memory."""
 
 import re
-from dataclasses import dataclass
+from collections import Counter, defaultdict
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from html import escape
 
 import numpy as np
 import pandas as pd
@@ -15,7 +18,7 @@ CHANNEL_KINDS = {
     "Pg": "generator",
     **dict.fromkeys(("Pf", "Pt"), "branch"),
 }
-_CHANNEL = re.compile(rf"({'|'.join(CHANNEL_KINDS)}):(0|[1-9]\d*)")
+_CHANNEL = re.compile(rf"({'|'.join(CHANNEL_KINDS)}):(0|[1-9]\d{{0,17}})")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,20 +39,51 @@ class Recording:
     def __post_init__(self) -> None:
         if np.shape(self.values) != (len(self.time), len(self.channels)):
             raise InputError("A recording needs one row for each time and a column per channel.")
-        if wrong := [name for name in self.channels if not _CHANNEL.fullmatch(name)]:
-            raise InputError(f"Not channel names: {listing(wrong)}. Name them like P:12 or Pf:98.")
+        object.__setattr__(self, "channels", tuple(self.channels))
+        _by_kind(self.channels)
 
     def __len__(self) -> int:
         return len(self.time)
 
+    def __getitem__(self, frames: slice) -> "Recording":
+        """Some frames, by position: `recording[-300:]` is the last 300."""
+        if not isinstance(frames, slice):
+            raise TypeError("A recording takes a slice of frames; to_frame() gives its channels.")
+        return replace(self, time=self.time[frames], values=self.values[frames])
+
     def columns(self, kind: str) -> tuple[Ints, Ints]:
         """The bus, branch or generator numbers that have this kind of channel, and its columns."""
-        prefix = kind + ":"
-        found = [i for i, name in enumerate(self.channels) if name.startswith(prefix)]
-        numbers = [int(self.channels[i][len(prefix) :]) for i in found]
-        return np.array(numbers, dtype=int), np.array(found, dtype=int)
+        numbers, found = _by_kind(self.channels).get(kind, np.empty((2, 0), dtype=int)).copy()
+        return numbers, found
 
     def to_frame(self) -> pd.DataFrame:
         """A copy with one column per channel, indexed by time."""
         time = self.time if self.start is None else self.start + pd.to_timedelta(self.time, "s")
         return pd.DataFrame(self.values, pd.Index(time, name="time"), self.channels, copy=True)
+
+    def _facts(self) -> str:
+        kinds = ", ".join(f"{at.shape[1]:,} {kind}" for kind, at in _by_kind(self.channels).items())
+        span = f" over {self.time[-1] - self.time[0]:,.2f} s" if len(self) else ""
+        source = f" from {self.source}" if self.source else ""
+        return f"Recording{source}: {len(self):,} frames{span}; channels: {kinds or 'none'}"
+
+    def __repr__(self) -> str:
+        return "\n".join((f"<{self._facts()}>", *self.notes))
+
+    def _repr_html_(self) -> str:
+        lines = "".join(f"<p>{escape(line)}</p>" for line in (self._facts(), *self.notes))
+        return lines + str(self[:5].to_frame().to_html(max_cols=12))
+
+
+@lru_cache(maxsize=16)  # a stream makes a recording of the same channels for every frame
+def _by_kind(channels: tuple[str, ...]) -> dict[str, Ints]:
+    """For each kind, the numbers that have such a channel above their columns: (2, channels)."""
+    parts = [_CHANNEL.fullmatch(str(name)) for name in channels]
+    if wrong := [name for name, found in zip(channels, parts, strict=True) if not found]:
+        raise InputError(f"Not channel names: {listing(wrong)}. Name them like P:12 or Pf:98.")
+    if repeated := [name for name, count in Counter(channels).items() if count > 1]:
+        raise InputError(f"The recording has {listing(repeated)} twice; keep one of each.")
+    kinds = defaultdict(list)
+    for column, found in enumerate(filter(None, parts)):
+        kinds[found[1]].append((int(found[2]), column))
+    return {kind: np.array(pairs).T for kind, pairs in kinds.items()}

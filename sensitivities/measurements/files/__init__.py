@@ -1,0 +1,1 @@
+"""The steps from an exported table to the channels of a recording."""

@@ -1,0 +1,171 @@
+"""Measurement files: read whole, in a window or frame by frame, and written."""
+
+import logging
+import os
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from numbers import Integral
+from pathlib import Path
+
+import numpy as np
+
+from cases.arrays import Floats
+from cases.case import Case
+from cases.errors import InputError, listing
+from cases.tables.reading import limits
+from cases.tables.reading.blocks import Block
+from cases.tables.reading.stream import TableSource
+from cases.tables.writing import write_file
+from sensitivities.measurements.files.channel_map import read_channel_map
+from sensitivities.measurements.files.conversion import Conversion, convert
+from sensitivities.measurements.files.frame_clock import Moment
+from sensitivities.measurements.files.layout import Layout, open_layout
+from sensitivities.measurements.files.merging import Piece, merge, repair_notes
+from sensitivities.measurements.recording import Recording
+
+log = logging.getLogger("gridclear.measurements")
+
+_HELD_BACK = 120  # frames that a stream keeps, so that a late one can still be sorted in
+_SLACK = 1e-7  # seconds by which a frame may miss `start` or `end` through rounding
+
+
+def read_measurements(
+    source: TableSource,
+    channels: TableSource | None = None,
+    *,
+    case: Case | None = None,
+    window: int | None = None,
+    start: Moment | None = None,
+    end: Moment | None = None,
+) -> Recording:
+    """Read a PMU recording from a CSV, TSV, xlsx or Parquet file, or from a DataFrame.
+
+    `channels` is a channel map for foreign tags, and `case` gives it the bases for kV and p.u.
+    Only frames from `start` to `end` are kept (seconds or time stamps, both included), and of
+    those the last `window`. Memory follows what is kept, not the size of the file.
+    """
+    _require_count("window", window)
+    with open_layout(source, read_channel_map(channels, case), case) as layout:
+        rows = _between(layout, start, end)
+        pieces, held = [], 0
+        for time, block in rows if window is None else _latest(rows, window):
+            pieces.append(layout.piece(time, block))
+            held += pieces[-1].values.size
+            _require_room(layout, held)
+        frames = _merged(layout, pieces)
+        conversion = convert(layout.wiring(), layout.signals, frames.values, case)
+    recording = _recording(layout, conversion, frames.time, conversion(frames.values))
+    if np.isnan(recording.values).all():
+        raise InputError(
+            f"{layout.name} holds no usable reading; check the export. " + " ".join(recording.notes)
+        )
+    for note in recording.notes:
+        log.info("%s: %s", layout.name, note)
+    return recording
+
+
+def stream_measurements(
+    source: TableSource,
+    channels: TableSource | None = None,
+    *,
+    case: Case | None = None,
+    frames: int = 1,
+    start: Moment | None = None,
+    end: Moment | None = None,
+) -> Iterator[Recording]:
+    """Replay a file in time order, as recordings of `frames` frames each, in constant memory.
+
+    A frame more than 120 frames out of place may be left out; the notes so far say how many.
+    """
+    _require_count("frames", frames)
+    with open_layout(source, read_channel_map(channels, case), case) as layout:
+        pieces: list[Piece] = []
+        conversion, sent = None, -np.inf
+        for item in chain(_between(layout, start, end), [None]):
+            if item is not None:
+                time, block = item
+                layout.tally["late"] += len(np.unique(time[time <= sent]))
+                if (fresh := time > sent).any():
+                    pieces.append(layout.piece(time[fresh], block.take(fresh)))
+            time, signals, values = _merged(layout, pieces)
+            ready = len(time) if item is None else max(len(time) - _HELD_BACK, 0) // frames * frames
+            pieces = [Piece(time[ready:], signals, values[ready:].copy())]
+            if ready:
+                conversion = conversion or convert(layout.wiring(), layout.signals, values, case)
+                whole = _recording(layout, conversion, time[:ready], conversion(values[:ready]))
+                yield from (whole[first : first + frames] for first in range(0, ready, frames))
+                sent = time[ready - 1]
+
+
+def write_measurements(recording: Recording, path: str | os.PathLike[str]) -> Path:
+    """Save every digit, as CSV, TSV, xlsx or Parquet by the suffix. `.csv.gz` is compressed."""
+    return write_file(path, recording.to_frame())
+
+
+def _require_count(name: str, count: object) -> None:
+    if count is not None and not (isinstance(count, Integral) and int(count) >= 1):
+        raise InputError(f"{name} is {count!r}; give a whole number of frames, 1 or more.")
+
+
+def _require_room(layout: Layout, values: int) -> None:
+    cure = "read a window of it"
+    limits.require_within(layout.name, values, limits.VALUES_IN_MEMORY, "readings", cure)
+
+
+def _between(
+    layout: Layout, start: Moment | None, end: Moment | None
+) -> Iterator[tuple[Floats, Block]]:
+    low = -np.inf if start is None else layout.clock.position("start", start) - _SLACK
+    high = np.inf if end is None else layout.clock.position("end", end) + _SLACK
+    first, last, found = np.inf, -np.inf, False
+    for time, block in layout.timed_blocks():
+        first, last = min(first, time.min()), max(last, time.max())
+        if (inside := (time >= low) & (time <= high)).any():
+            found = True
+            yield (time, block) if inside.all() else (time[inside], block.take(inside))
+    if first > last:
+        raise InputError(f"{layout.name} has no row with a time; check its time column.")
+    if not found:
+        origin = "" if layout.clock.start is None else f" after {layout.clock.start}"
+        raise InputError(
+            f"{layout.name} has no frame between start and end; its frames run from "
+            f"{first:.10g} to {last:.10g} s{origin}."
+        )
+
+
+def _latest(rows: Iterable[tuple[Floats, Block]], window: int) -> Iterator[tuple[Floats, Block]]:
+    """The rows of the last `window` times. They stay unparsed until no later row can oust them."""
+    kept: list[tuple[Floats, Block]] = []
+    latest = np.empty(0)
+    for item in rows:
+        latest = np.union1d(latest, item[0])[-window:]
+        kept = [
+            (time, block) if recent.all() else (time[recent], block.take(recent))
+            for time, block in (*kept, item)
+            if (recent := time >= latest[0]).any()
+        ]
+    kept.reverse()
+    while kept:
+        yield kept.pop()
+
+
+def _merged(layout: Layout, pieces: list[Piece]) -> Piece:
+    times = len(np.unique(np.concatenate([piece.time for piece in pieces])))
+    _require_room(layout, times * len(layout.signals))
+    frames, tally = merge(pieces, len(layout.signals), layout.tally), layout.tally
+    if tally["conflicting"] > max(0.3 * tally["rows"], 2):
+        raise InputError(
+            f"{layout.name}: {tally['conflicting']:,} of {tally['rows']:,} rows share a time but "
+            "differ in their readings. Export the times with their milliseconds and zone, or call "
+            "the column that tells such rows apart terminal."
+        )
+    return frames
+
+
+def _recording(layout: Layout, conversion: Conversion, time: Floats, values: Floats) -> Recording:
+    notes = [*repair_notes(layout.tally, layout.examples), *conversion.notes]
+    if layout.unused:
+        notes.append(f"Not channels, and not in a channel map: {listing(layout.unused, 6)}.")
+    return Recording(
+        time, conversion.channels, values, layout.clock.start, layout.name, tuple(notes)
+    )
