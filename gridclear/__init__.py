@@ -33,14 +33,21 @@ if TYPE_CHECKING:
     from cases.offers import Polynomial as Polynomial
     from cases.series import Series as Series
     from gridclear import plots as plots
+    from gridclear import research as research
     from gridclear.clearing import clear as clear
     from gridclear.comparison.comparison import Comparison as Comparison
     from gridclear.comparison.runs import compare as compare
     from gridclear.explanation import Explanation as Explanation
     from gridclear.explanation import explain as explain
+    from gridclear.reliability.factor_tables import FactorTables as FactorTables
+    from gridclear.reliability.factor_tables import factors as factors
+    from gridclear.reliability.screening import Screening as Screening
+    from gridclear.reliability.screening import screen as screen
     from gridclear.results.files import load_result as load_result
     from gridclear.results.result import Result as Result
     from market.settlement import Settlement as Settlement
+    from sensitivities.composed import Arrays as Arrays
+    from sensitivities.composed import Mixed as Mixed
     from sensitivities.model.ac import AC as AC
     from sensitivities.model.dc import DC as DC
     from sensitivities.provider import Linearisation as Linearisation

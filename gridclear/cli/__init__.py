@@ -17,6 +17,8 @@ COMMANDS = (  # in the order of --help
     "clear",
     "compare",
     "explain",
+    "screen",
+    "factors",
     "cases",
 )
 

@@ -16,7 +16,7 @@ def test_every_export_loads():
 
 def test_no_module_hides_an_export():
     modules = {module.name for module in pkgutil.iter_modules(gc.__path__)}
-    assert modules & set(gc.__all__) <= {"plots"}
+    assert modules & set(gc.__all__) <= {"plots", "research"}
 
 
 @pytest.mark.parametrize("arguments", [["--help"], ["cases", "--help"]])

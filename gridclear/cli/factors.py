@@ -1,0 +1,80 @@
+"""`gridclear factors`."""
+
+from typing import Annotated
+
+import gridclear
+from cases.errors import InputError
+from gridclear.cli import options, output
+from gridclear.cli.number_lists import numbers
+from gridclear.cli.options import flag
+
+_TABLES = "Of loss_factors, isf, to_isf, angle_factors, ptdf, lodf, loaf and flows; by default all."
+
+
+def command(
+    case: options.CaseName,
+    out: options.Out = None,
+    json: options.Json = False,
+    sensitivities: options.Sensitivities = None,
+    measurements: options.Measurements = None,
+    channels: options.Channels = None,
+    estimator: options.Estimator = None,
+    window: options.Window = None,
+    forgetting: options.Forgetting = None,
+    reference: options.Reference = None,
+    interval: Annotated[
+        str | None, flag("LABEL", "Of a saved result; by default the last.")
+    ] = None,
+    tables: Annotated[str | None, flag("NAMES", _TABLES)] = None,
+    branches: Annotated[str | None, flag("LIST", "Only these rows, like 8,31,96..99.")] = None,
+    buses: Annotated[str | None, flag("LIST", "Only injections at these buses.")] = None,
+    outages: Annotated[str | None, flag("LIST", "Only outages of these branches.")] = None,
+    transfers: Annotated[
+        str | None, flag("PAIRS", "For the PTDF, like 10:80,12:59; by default each branch's ends.")
+    ] = None,
+    otdf: Annotated[
+        str | None, flag("LIST", "Also write the ISFs once these branches are lost.")
+    ] = None,
+) -> None:
+    """Export sensitivities from any source, a labelled table for each factor.
+
+    CASE may also be the folder of a saved result, to linearise at its dispatch.
+    """
+    output.check_out(out)
+    chosen = options.given(
+        tables=tables and [name.strip() for name in tables.split(",")],
+        transfers=transfers and _transfers(transfers),
+        otdf=numbers("--otdf", otdf),
+    )
+    if chosen and out is None:
+        raise InputError(f"--{next(iter(chosen))} chooses what is written; give --out DIR too.")
+    found = gridclear.factors(
+        case,
+        sensitivities,
+        **options.given(
+            measurements=measurements,
+            channels=channels,
+            estimator=estimator,
+            window=window,
+            forgetting=forgetting,
+            reference=reference,
+            interval=interval,
+            branches=numbers("--branches", branches),
+            buses=numbers("--buses", buses),
+            outages=numbers("--outages", outages),
+        ),
+    )
+    if out is not None:
+        found.save(out, **chosen)
+    if json:
+        output.show_json(found.summary())
+    else:
+        output.say(str(found) + ("\n\nGive --out DIR to write the tables." if out is None else ""))
+    output.say_written(out)
+
+
+def _transfers(text: str) -> list[tuple[int, ...]]:
+    pairs = [pair.strip().split(":") for pair in text.split(",")]
+    if not all(len(pair) == 2 and all(map(str.isdecimal, pair)) for pair in pairs):
+        raise InputError(f"--transfers cannot be {text!r}; list buses like 10:80,12:59.")
+    return [tuple(map(int, pair)) for pair in pairs]

@@ -1,0 +1,114 @@
+"""`gridclear screen`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import gridclear
+from cases.errors import InputError
+from gridclear.cli import options, output
+from gridclear.cli.number_lists import numbers
+from gridclear.cli.options import flag
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_PICKUP = "Who makes up a lost unit: size (default), or a table of inertia, gain or share."
+
+
+def command(
+    case: options.CaseName,
+    out: options.Out = None,
+    json: options.Json = False,
+    sensitivities: options.Sensitivities = None,
+    measurements: options.Measurements = None,
+    channels: options.Channels = None,
+    estimator: options.Estimator = None,
+    window: options.Window = None,
+    forgetting: options.Forgetting = None,
+    interval: Annotated[
+        str | None, flag("LABEL", "Of a saved result; by default the last.")
+    ] = None,
+    security: options.Security = None,
+    contingencies: options.Contingencies = None,
+    emergency_factor: options.EmergencyFactor = None,
+    angle_limit: options.AngleLimit = None,
+    pickup: Annotated[str | None, flag("FILE", _PICKUP)] = None,
+    prior_outage: Annotated[str | None, flag("LIST", "Branches lost first, like 98,99.")] = None,
+    threshold: Annotated[
+        float | None, flag("SHARE", "List flows from this share of their limit (default 1).")
+    ] = None,
+    worsening_mw: Annotated[
+        float | None, flag("MW", "What an outage must add to an overload that stands already.")
+    ] = None,
+    verify: Annotated[int | None, flag("N", "Check the N worst by AC power flow.")] = None,
+    parity: Annotated[
+        bool, typer.Option("--parity", help="Flag flows on which the case's AC model disagrees.")
+    ] = False,
+    reactive_limits: Annotated[
+        bool, typer.Option("--reactive-limits", help="Hold Mvar limits in --verify and --parity.")
+    ] = False,
+    compare: Annotated[
+        str | None, flag("SOURCE", "Show what another source, such as dc, omits or adds.")
+    ] = None,
+    redispatch: Annotated[
+        int | None, flag("RANK", "Rank the units that can relieve this violation.")
+    ] = None,
+) -> None:
+    """Try every outage against the flow and angle limits.
+
+    CASE may also be the folder of a saved result, to screen its dispatch.
+    """
+    output.check_out(out)
+    if reactive_limits and verify is None and not parity:
+        raise InputError("--reactive-limits applies to AC outages; give --verify N or --parity.")
+    screening = gridclear.screen(
+        case,
+        sensitivities,
+        **options.given(
+            measurements=measurements,
+            channels=channels,
+            estimator=estimator,
+            window=window,
+            forgetting=forgetting,
+            interval=interval,
+            security=security,
+            contingencies=contingencies,
+            emergency_factor=emergency_factor,
+            angle_limit=angle_limit,
+            pickup=pickup,
+            prior_outage=numbers("--prior-outage", prior_outage),
+            threshold=threshold,
+            worsening_mw=worsening_mw,
+        ),
+    )
+    more = {}
+    if verify is not None:
+        more["verification"] = screening.verify(verify, reactive_limits=reactive_limits)
+    if parity:
+        more["parity"] = screening.parity(reactive_limits=reactive_limits)
+    if compare is not None:
+        more["comparison"] = screening.compare(compare)
+    if redispatch is not None:
+        more["redispatch"] = screening.redispatch(redispatch)
+    try:
+        if out is not None:
+            screening.save(out, **more)
+    finally:
+        _show(screening, more, json)
+    output.say_written(out)
+
+
+def _show(screening: gridclear.Screening, more: dict[str, pd.DataFrame], json: bool) -> None:
+    from gridclear.reliability.overview import follow_up_text
+    from gridclear.text import flat
+
+    if json:
+        output.show_json(
+            screening.summary() | {k: flat(v).to_dict("records") for k, v in more.items()}
+        )
+    else:
+        follow_ups = (follow_up_text(screening, name, table) for name, table in more.items())
+        output.say("\n\n".join([str(screening), *follow_ups]))

@@ -1,0 +1,1 @@
+"""Contingency analysis and labelled factors, for any source of sensitivities."""

@@ -1,0 +1,154 @@
+"""What an operator wants to read first about a screening."""
+
+from __future__ import annotations
+
+from html import escape
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from gridclear.results.naming import constraint_names
+from gridclear.results.overview import skipped_outages
+from gridclear.results.provenance import versions
+from gridclear.text import (
+    Section,
+    counted,
+    html_sections,
+    number,
+    text_sections,
+    text_table,
+    wrapped,
+)
+
+if TYPE_CHECKING:
+    from gridclear.reliability.screening import Screening
+
+_SHORT = 10
+
+
+def screening_summary(screening: Screening) -> dict[str, Any]:
+    """Counts, extremes, settings and inputs."""
+    analysis, subject, angles = screening._analysis, screening._subject, screening.angles
+    overloads = screening.violations[screening.violations["violation"] > 0]
+    alarms = int((angles["violation"] > 0).sum())
+    listed = sum(len(group.labels) for group in analysis.outages.groups)
+    return {
+        "format": 1,
+        "case": screening.case.name,
+        "status": "violations" if len(overloads) or alarms else "secure",
+        "outages_studied": listed + len(analysis.outages.skipped) - len(screening.skipped),
+        "skipped_outages": len(screening.skipped),
+        "overloads": len(overloads),
+        "overloaded_branches": overloads["monitored"].nunique(),
+        "worst_loading": screening.violations["loading"].max(),
+        "angle_alarms": alarms,
+        "largest_outage_angle": angles["outage_angle"].abs().max(),
+        "notes": screening.notes,
+        "settings": subject.settings,
+        "versions": versions(),
+        "inputs": subject.inputs,
+    }
+
+
+def screening_text(screening: Screening) -> str:
+    """The summary that `gridclear screen` prints."""
+    blocks = [
+        _title(screening),
+        _verdict(screening),
+        text_sections(_sections(screening), _SHORT),
+        wrapped(_remarks(screening)),
+    ]
+    return "\n\n".join(block for block in blocks if block)
+
+
+def screening_html(screening: Screening) -> str:
+    """The same for a notebook."""
+    remarks = "".join(f"<li>{escape(sentence)}</li>" for sentence in _remarks(screening))
+    return (
+        f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{escape(_title(screening))}</b></p>'
+        f"<p>{_verdict(screening)}</p>{html_sections(_sections(screening), _SHORT)}"
+        f"<ul>{remarks}</ul></div>"
+    )
+
+
+def follow_up_text(screening: Screening, name: str, table: pd.DataFrame) -> str:
+    """A `verification`, `parity`, `comparison` or `redispatch` table, under its verdict."""
+    if name == "redispatch":
+        price = number(table.attrs["price"])
+        title = (
+            f"Units that relieve it, against {price} $/MWh"
+            if len(table)
+            else "No unit can relieve it."
+        )
+        shown = table.drop(columns=["mw", "isf"])
+    elif name == "parity":
+        flagged = table.dropna(subset="monitored")
+        title = "Parity: the case's AC model agrees."
+        if len(flagged):
+            title = f"Parity: {counted(len(flagged), 'flow')} in conflict; the case is likely wrong (MW)"
+        if len(table) > len(flagged):
+            title = f"The AC model cannot solve {len(table) - len(flagged)} of the states tried.\n{title}"
+        shown = _with_names(screening, flagged.head(_SHORT))
+    else:
+        counts = ", ".join(
+            f"{n:,} {word}" for word, n in table["verdict"].value_counts(sort=False).items()
+        )
+        subject = "AC verification" if name == "verification" else "The other source's list"
+        title = f"{subject} (MW): {counts or 'nothing is overloaded'}"
+        rows = table[table["verdict"] != "agreed"].head(2 * _SHORT)
+        shown = _with_names(screening, rows).drop(
+            columns=["error", "lowest_voltage_pu"], errors="ignore"
+        )
+    return text_table(title, shown, most=2 * _SHORT, decimals={"otdf": 3}) if len(shown) else title
+
+
+def _with_names(screening: Screening, pairs: pd.DataFrame) -> pd.DataFrame:
+    """The table with one column of words in place of kind, monitored and outage."""
+    named = pairs.drop(columns=["kind", "monitored", "outage"])
+    named.insert(0, "flow", constraint_names(screening.case, pairs))
+    return named
+
+
+def _title(screening: Screening) -> str:
+    prior = screening._subject.settings["prior_outage"]
+    after = f", after losing branch {', '.join(map(str, prior))}" if prior else ""
+    return f"{screening.case.name}: {screening._subject.description}{after}"
+
+
+def _verdict(screening: Screening) -> str:
+    facts = screening.summary()
+    found = "no overload"
+    if facts["overloads"]:
+        branches = counted(facts["overloaded_branches"], "branch")
+        found = f"{counted(facts['overloads'], 'overload')} on {branches}"
+    if screening.angles["limit"].notna().any():
+        found += f", {counted(facts['angle_alarms'], 'angle alarm')}"
+    return f"{counted(facts['outages_studied'], 'outage')} studied: {found}."
+
+
+def _sections(screening: Screening) -> list[Section]:
+    listed, angles = screening.violations, screening.angles
+    intact = listed["outage"].isna()
+    worst = listed[~intact].drop_duplicates("monitored")
+    flows = [
+        _with_names(screening, rows)[["flow", *columns, "limit"]].assign(
+            percent=100 * rows["loading"]
+        )
+        for rows, columns in ((listed[intact], ["value"]), (worst, ["before", "value"]))
+    ]
+    alarms = angles[angles["violation"] > 0].sort_values("violation", ascending=False)
+    title, columns = "Angle alarms (degrees)", ["angle", "outage_angle", "limit", "status"]
+    if not len(alarms):
+        alarms = angles.loc[angles["outage_angle"].dropna().abs().nlargest(5).index]
+        title, columns = "Largest outage angles (degrees)", columns[:2]
+    names = pd.Index([screening.case.branch_name(k) for k in alarms.index], name="branch")
+    sections = [
+        ("With no outage (MW)", flows[0]),
+        ("Worst outage for each branch (MW)", flows[1]),
+        (title, alarms[columns].set_axis(names)),
+    ]
+    return [section for section in sections if len(section[1])]
+
+
+def _remarks(screening: Screening) -> list[str]:
+    return [*skipped_outages(screening), *(f"Note: {note}" for note in screening.notes)]  # type: ignore[arg-type]

@@ -1,0 +1,47 @@
+"""Who makes up a lost output, in the forms that users give it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cases.arrays import Floats
+from cases.case import Case
+from cases.errors import InputError
+from cases.tables.security import read_pickup_weights
+from sensitivities.shares import unit_shares
+
+
+def pickup_weights(case: Case, pickup: Any) -> Floats:
+    """Each unit's weight in making up a loss, from `size`, a mapping, an array or a table.
+
+    An island in which no unit has a weight goes by size.
+    """
+    by_size, units = unit_shares(case), case.generators
+    if isinstance(pickup, str) and pickup.lower() in ("size", "inertia", "governor"):
+        if pickup.lower() == "size":
+            return by_size
+        raise InputError(
+            f"A case holds no {pickup} data. For pickup, give a table with the columns generator "
+            f"and {'inertia' if pickup.lower() == 'inertia' else 'gain'}, or a weight for each unit."
+        )
+    if isinstance(pickup, Mapping | pd.Series):
+        weights = np.zeros(len(units))
+        weights[units.positions(list(dict(pickup)))] = _numbers(list(dict(pickup).values()))
+    elif isinstance(pickup, list | tuple | np.ndarray):
+        weights = _numbers(pickup)
+    else:
+        weights = read_pickup_weights(case, pickup)
+    shares, topology = unit_shares(case, weights), case.topology
+    if not shares.any():
+        raise InputError("No unit in service has a pickup weight above 0; give one to some unit.")
+    covered = topology.island_sum(topology.at_buses(shares))[topology.generator_bus] > 0
+    return np.where(covered, shares, by_size)
+
+
+def _numbers(values: Any) -> Floats:
+    try:
+        return np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError("A pickup weight is not a number; give 0 or more for each unit.") from None

@@ -1,0 +1,266 @@
+"""`gridclear.screen`: what every outage would do, and what to do about it."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cases.arrays import Floats, Ints
+from cases.case import Case
+from cases.contingencies import Contingency
+from cases.errors import InputError
+from contingency.angle_alarms import angle_table
+from contingency.comparison import compare_overloads, rank_outages
+from contingency.limits import emergency_limits_mw, normal_limits_mw
+from contingency.outage_angles import angle_limits_deg
+from contingency.outage_list import list_outages
+from contingency.redispatch import rank_units
+from contingency.verification import Model, case_at_point, parity_flags, verify_pairs
+from contingency.violations import Analysis
+from gridclear.inputs import contingencies_of, degrees_of
+from gridclear.providers import make_provider
+from gridclear.reliability.overview import screening_html, screening_summary, screening_text
+from gridclear.reliability.pickup import pickup_weights
+from gridclear.reliability.subject import Subject, SubjectSource, find_subject, linearise_at
+from gridclear.results.provenance import file_of, fingerprint
+from sensitivities.factors import Factors
+from sensitivities.post_outage import after_outage
+from sensitivities.provider import Provider
+
+
+def screen(
+    case: SubjectSource,
+    sensitivities: str | Provider | None = None,
+    *,
+    security: str | None = None,
+    contingencies: Any = None,
+    emergency_factor: float | None = None,
+    angle_limit: Any = None,
+    pickup: Any = "size",
+    prior_outage: Any = (),
+    threshold: float = 1.0,
+    worsening_mw: float | None = None,
+    **source: Any,
+) -> "Screening":
+    """Try every outage at a case's own point, at a measured point, or at a `Result`'s dispatch.
+
+    `security`, `contingencies`, `emergency_factor`, `angle_limit` and the keywords of a measured
+    source are those of `clear`. A result lends its own list and limits, and `interval` picks one
+    of its intervals.
+
+    pickup
+        Who makes up a lost unit: `size` (Pmax), or weights by generator such as inertias or
+        governor gains, as a mapping or a table.
+    prior_outage
+        Branches that are lost first. The screen is then of the grid that this leaves.
+    threshold
+        The share of its limit from which a flow is listed.
+    worsening_mw
+        What an outage must add to be listed for a branch that is beyond its limit already.
+    """
+    subject = find_subject(case, sensitivities, **source)
+    grid, cleared = subject.linearisation.case, subject.cleared_with
+    tables = {"contingencies": contingencies, "angle_limit": angle_limit, "pickup": pickup}
+    inputs = {name: fingerprint(given) for name, given in tables.items() if file_of(given)}
+    if contingencies is None and security is None and cleared.get("contingencies") is not None:
+        contingencies = [Contingency(**item) for item in cleared["contingencies"]]
+    if emergency_factor is None:
+        emergency_factor = cleared.get("emergency_factor")
+    if angle_limit is None and isinstance(angle_limit := cleared.get("angle_limit"), Mapping):
+        angle_limit = {int(branch): degrees for branch, degrees in angle_limit.items()}
+    contingencies, angle_limit = (
+        contingencies_of(grid, contingencies),
+        degrees_of(grid, angle_limit),
+    )
+
+    weights, prior = pickup_weights(grid, pickup), grid.branches.positions(prior_outage)
+    factors = after_outage(Factors(subject.linearisation, pickup=weights), prior)
+    outages = list_outages(factors.case, security or "all", contingencies)
+    limits = emergency_limits_mw(factors.case, emergency_factor)
+    settings = {
+        "security": security or "all",
+        "contingencies": None if contingencies is None else [vars(c) for c in contingencies],
+        "emergency_factor": emergency_factor,
+        "angle_limit": angle_limit,
+        "pickup": pickup if isinstance(pickup, str) else dict(enumerate(weights, 1)),
+        "prior_outage": (prior + 1).tolist(),
+        "threshold": threshold,
+        "worsening_mw": worsening_mw,
+    }
+    return Screening(
+        replace(subject, settings=subject.settings | settings, inputs=subject.inputs | inputs),
+        Analysis(factors, outages, limits, threshold, worsening_mw),
+        angle_limits_deg(grid, angle_limit),
+        prior,
+    )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Screening:
+    """A contingency analysis, in MW and degrees. `print(screening)` gives a summary."""
+
+    _subject: Subject
+    _analysis: Analysis
+    _angle_limits: Floats
+    _prior: Ints
+
+    @property
+    def case(self) -> Case:
+        """The network that was screened, with any corrections that the provider made."""
+        return self._analysis.factors.case
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the provider corrected, and what the screen could not see."""
+        return (*self._subject.linearisation.notes, *self._analysis.notes)
+
+    @property
+    def violations(self) -> pd.DataFrame:
+        """Each flow beyond its limit, by `rank` from the highest `loading` (value over limit).
+
+        `kind`, `monitored` and `outage` are as in `Result.constraints`. `value` is the MW at the
+        end that carries more, `before` the same with no outage, and `direction` is -1 where they
+        run from the to bus.
+        """
+        return self._analysis.violations
+
+    @cached_property
+    def outages(self) -> pd.DataFrame:
+        """Each outage that overloads something, by `rank` from the most MW of `violation`."""
+        return rank_outages(self.violations)
+
+    @cached_property
+    def angles(self) -> pd.DataFrame:
+        """The `angle` across each branch, and its `outage_angle` if it tripped.
+
+        `status` is `meshed`, `bridge` or `open`; the last two have no outage angle. `violation`
+        is the degrees beyond `limit`, which for an open branch applies to `angle`.
+        """
+        return angle_table(self._analysis.factors, self._angle_limits)
+
+    @property
+    def skipped(self) -> pd.DataFrame:
+        """The outages that were not studied, and the reason."""
+        return self._analysis.skipped
+
+    def flows(self, branches: Any = (), generators: Any = ()) -> pd.DataFrame:
+        """Every branch's flow `before` and after (`mw`, `to_mw`) losing these together."""
+        case, factors = self.case, self._analysis.factors
+        lost = case.branches.positions(branches), case.generators.positions(generators)
+        after = after_outage(factors, *lost)
+        limits = normal_limits_mw(case) if after is factors else self._analysis.emergency_mw
+        columns = {
+            "from_bus": case.branches.from_bus,
+            "to_bus": case.branches.to_bus,
+            "before": factors.point.from_mw,
+            "mw": after.point.from_mw,
+            "to_mw": after.point.to_mw,
+            "limit": np.where(np.isfinite(limits), limits, np.nan),
+        }
+        return pd.DataFrame(columns, case.branches.index)
+
+    def verify(self, count: int = 20, *, reactive_limits: bool = False) -> pd.DataFrame:
+        """The worst violations beside a full AC power flow of each outage (`ac_value`)."""
+        factors = self._analysis.factors
+        model = Model(case_at_point(self.case, factors.point), factors.pickup, reactive_limits)
+        return verify_pairs(self._analysis, model, _count(count))
+
+    def parity(
+        self, count: int = 20, *, tolerance: float = 0.4, reactive_limits: bool = False
+    ) -> pd.DataFrame:
+        """Flows on which the provider (`mw`) and the case as given (`ac_mw`) disagree.
+
+        With a measured provider, any row points to an error in the case. The intact network and
+        the `count` most severe outages are tried. `tolerance` is a share of the larger flow.
+        """
+        if not 0 < tolerance < np.inf:
+            raise InputError(f"tolerance is {tolerance}; give a share of the flow, like 0.4.")
+        factors = self._analysis.factors
+        given = case_at_point(self._subject.case.with_outage(self._prior + 1), factors.point)
+        model = Model(given, factors.pickup, reactive_limits)
+        return parity_flags(self._analysis, model, _count(count), tolerance)
+
+    def compare(self, other: "Screening | str | Provider") -> pd.DataFrame:
+        """Which of these violations another list has `omitted`, and which it adds (`spurious`).
+
+        `other` is a screening, or a source of sensitivities to screen the case as given with,
+        at the same injections.
+        """
+        if isinstance(other, Screening):
+            if len(other.case.branches) != len(self.case.branches):
+                raise InputError("The two screenings have different branches; screen one grid.")
+            return compare_overloads(self._analysis, other._analysis)
+        mine, settings = self._analysis, self._subject.settings
+        case = case_at_point(self._subject.case, self._subject.linearisation.point)
+        found = linearise_at(make_provider(case, other), case)
+        factors = after_outage(Factors(found, pickup=mine.factors.pickup), self._prior)
+        listed = settings["contingencies"] and [Contingency(**c) for c in settings["contingencies"]]
+        theirs = replace(
+            mine,
+            factors=factors,
+            outages=list_outages(factors.case, settings["security"], listed),
+            emergency_mw=emergency_limits_mw(factors.case, settings["emergency_factor"]),
+        )
+        return compare_overloads(mine, theirs)
+
+    def redispatch(
+        self,
+        rank: int = 1,
+        *,
+        limit: float | None = None,
+        price: float | None = None,
+        cutoff: float = 0.03,
+        rank_by: str = "otdf",
+    ) -> pd.DataFrame:
+        """The units that can relieve the violation of this rank, from the lowest $/MW `effect`.
+
+        `needed_mw` is the move of that unit alone that brings the flow to `limit`, and `cost` the
+        change in its offer cost. The other units balance it at `price`, by default the dearest
+        running offer. Units with an `otdf` smaller than `cutoff` are left out.
+        """
+        if rank not in self.violations.index:
+            raise InputError(f"No violation has rank {rank}; there are {len(self.violations)}.")
+        row = self.violations.loc[rank]
+        if row["kind"] == "interface":
+            raise InputError(f"Rank {rank} is an interface; clear the case to relieve it.")
+        return rank_units(
+            self._analysis.factors,
+            row["monitored"] - 1,
+            self._analysis.lost(row["kind"], row["outage"]),
+            row["limit"] if limit is None else limit,
+            price=price,
+            cutoff=cutoff,
+            rank_by=rank_by,
+        )
+
+    def summary(self) -> dict[str, Any]:
+        """What summary.json holds."""
+        return screening_summary(self)
+
+    def save(self, folder: str | os.PathLike[str], **more: pd.DataFrame) -> Path:
+        """Write the four tables and summary.json, all or none. More tables go in as NAME.csv."""
+        names = ("violations", "outages", "angles", "skipped")
+        tables = {name: getattr(self, name) for name in names} | more
+        return self._subject.save(folder, tables, self.summary(), "screen")
+
+    def __str__(self) -> str:
+        return screening_text(self)
+
+    def __repr__(self) -> str:
+        count = np.count_nonzero(self.violations["violation"])
+        return f"<Screening {self.case.name}: {self._subject.description}, {count:,} overloads>"
+
+    def _repr_html_(self) -> str:
+        return screening_html(self)
+
+
+def _count(count: int) -> int:
+    if not isinstance(count, Integral) or count < 0:
+        raise InputError(f"count is {count!r}; give a whole number, like 20.")
+    return int(count)

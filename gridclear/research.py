@@ -1,0 +1,30 @@
+"""Methods of the source papers that a clearing does not need.
+
+Generalized ISFs, transient flows, the measured Jacobian, and voltage sensitivities.
+"""
+
+from gridclear.reliability.generalized_tables import (
+    current_factors,
+    generalized_isfs,
+    participation_isfs,
+    transient_flows,
+)
+from gridclear.reliability.jacobian_tables import (
+    Jacobian,
+    VoltageFactors,
+    jacobian,
+    voltage_factors,
+)
+from sensitivities.model.free_voltage import FreeVoltageAC
+
+__all__ = [
+    "FreeVoltageAC",
+    "Jacobian",
+    "VoltageFactors",
+    "current_factors",
+    "generalized_isfs",
+    "jacobian",
+    "participation_isfs",
+    "transient_flows",
+    "voltage_factors",
+]

@@ -1,0 +1,1 @@
+"""The power flow Jacobian from measurements, and what follows from the Jacobian."""
