@@ -36,7 +36,8 @@ def clean(case: Case, recording: Recording) -> Recording:
     notes = _gaps(recording.time)
     notes += _count("were missing", missing, names)
 
-    frozen = _frozen_stretches(values) | (_never_updated(case, recording, values) & ~missing)
+    frozen = _frozen_stretches(values, _resting(case, recording))
+    frozen |= _never_updated(case, recording, values) & ~missing
     values[frozen] = np.nan
     notes += _count("were frozen and are left out", frozen, names)
     resolution = _resolution(recording, values)
@@ -82,15 +83,23 @@ def _gaps(time: Floats) -> list[str]:
 
 def _packed(values: Floats) -> tuple[Floats, Ints]:
     """Each column with its readings moved up past the NaNs, and the frames they came from."""
-    frames = np.argsort(np.isnan(values), axis=0, kind="stable")
+    if not (missing := np.isnan(values)).any():
+        return values, np.broadcast_to(np.arange(len(values))[:, None], values.shape)
+    frames = np.argsort(missing, axis=0, kind="stable")
     return np.take_along_axis(values, frames, axis=0), frames
 
 
-def _frozen_stretches(values: Floats) -> Mask:
-    """Repeats of one reading for longer than the channel's resolution can explain.
+def _resting(case: Case, recording: Recording) -> Floats:
+    """The reading that each channel may rightly hold for a while: 0, or a voltage set-point."""
+    resting, set_point = np.zeros(len(recording.channels)), np.zeros(len(case.buses))
+    set_point[case.topology.generator_bus] = case.generators.voltage_pu
+    numbers, columns = recording.columns("Vm")
+    resting[columns] = set_point[case.buses.positions(numbers)]
+    return resting
 
-    A run of zeros is an open branch or an idle unit, and stays.
-    """
+
+def _frozen_stretches(values: Floats, resting: Floats) -> Mask:
+    """Repeats of one reading for longer than the channel's resolution can explain."""
     frozen = np.zeros(values.shape, dtype=bool)
     packed, frames = _packed(values)
     repeats = (packed[1:] == packed[:-1]) & (packed[1:] != 0)
@@ -102,6 +111,7 @@ def _frozen_stretches(values: Floats) -> Mask:
         chance = 1 - (len(starts) - 1) / (len(readings) - lengths + 1)
         unlikely = chance ** (lengths - 1) * len(readings) < 1e-4
         stuck = unlikely & (lengths >= _SHORTEST_FREEZE) & (readings[starts] != 0)
+        stuck &= readings[starts] != resting[column]
         if len(starts) >= _SHORTEST_FREEZE:
             marked = np.repeat(stuck, lengths)
             marked[starts] = False  # the reading that got stuck was itself good
@@ -131,7 +141,7 @@ def _never_updated(case: Case, recording: Recording, values: Floats) -> Mask:
 
 def _resolution(recording: Recording, values: Floats) -> Floats:
     """The smallest move that each kind of channel usually shows."""
-    moves = np.abs(np.diff(values, axis=0))
+    moves = np.abs(np.diff(values[-100:], axis=0))
     least = np.fmin.reduce(np.where(moves > 0, moves, np.nan), initial=np.nan)
     for kind in CHANNEL_KINDS:
         if len(columns := recording.columns(kind)[1]):
@@ -151,7 +161,7 @@ def _spikes(values: Floats, resolution: Floats, angles: Ints) -> Mask:
     moves = np.abs(np.diff(packed, axis=0))
     # Few frames give a rough scale, so they need a wider margin.
     margin = (6 + 40 / np.sqrt(count.clip(1))) * _MAD_TO_SIGMA / np.sqrt(2)
-    usual = np.fmax(known_median(moves[:: len(moves) // 500 + 1]), resolution)
+    usual = np.fmax(known_median(moves[:: len(moves) // 200 + 1]), resolution)
     if len(angles):  # one that lies close to the common angle only seems to be quiet
         usual[angles] = np.fmax(usual[angles], known_median(usual[angles]))
     limit = margin * usual

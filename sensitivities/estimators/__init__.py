@@ -1,0 +1,1 @@
+"""Sensitivities regressed from PMU frames, with no use of the case's impedances."""

@@ -1,0 +1,55 @@
+"""The choices that decide a model-free estimate."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+from cases.errors import InputError, require_choice
+
+MODEL_FREE = ("ols", "wls", "rls", "tls", "omp", "l1")
+SPARSE = ("omp", "l1")
+VARIABLE = "variable"
+_FRAMES_PER_BUS = 4
+_DECAY = 2.4  # the oldest frame of a window weighs exp(-2.4) of the newest
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tuning:
+    """`Measured` describes each field."""
+
+    estimator: str = "wls"
+    window: int | None = None
+    forgetting: float | str | None = None
+    buses: Sequence[int] | None = None
+    branches: Sequence[int] | None = None
+    losses: str = "injections"
+    differences: bool = False
+    repair: bool = True
+    tolerance: float = 0.02
+
+    def __post_init__(self) -> None:
+        require_choice("estimator", self.estimator, ("anchored", *MODEL_FREE))
+        require_choice("losses", self.losses, ("injections", "generators"))
+        window, factor = self.window, self.forgetting
+        if window is not None and not (isinstance(window, Integral) and window >= 1):
+            raise InputError(f"window is {window!r}; give a whole number of frames, 1 or more.")
+        if factor == VARIABLE:
+            if self.estimator != "rls":
+                raise InputError("Only the rls estimator can vary its forgetting; give a number.")
+        elif factor is not None and not (isinstance(factor, Real) and 0 < float(factor) <= 1):
+            raise InputError(f"forgetting is {factor!r}; give a number above 0, up to 1.")
+        if self.estimator == "ols" and factor not in (None, 1):
+            raise InputError("The ols estimator weighs all frames alike; use wls to forget.")
+        if not (isinstance(self.tolerance, Real) and self.tolerance > 0):
+            raise InputError(f"tolerance is {self.tolerance!r}; give a number above 0.")
+
+    def frames(self, buses: int) -> int:
+        """The window M. By default 4N, or more on a grid so small that 4N says little."""
+        return self.window or max(_FRAMES_PER_BUS * buses, 60)
+
+    def factor(self, frames: int) -> float:
+        """The forgetting factor for so many frames. By default exp(-2.4 / M)."""
+        if self.forgetting is not None and not isinstance(self.forgetting, str):
+            return float(self.forgetting)
+        return 1.0 if self.estimator in ("ols", *SPARSE) else math.exp(-_DECAY / frames)

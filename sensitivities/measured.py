@@ -1,0 +1,140 @@
+"""The provider that takes its sensitivities from PMU frames."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from os import PathLike
+
+import numpy as np
+import pandas as pd
+
+from cases.case import Case
+from cases.errors import InputError
+from cases.loading import load_case
+from sensitivities.anchored.estimator import linearise_anchored
+from sensitivities.estimators.estimate import Estimate
+from sensitivities.estimators.generator_response import GeneratorResponse, generator_response
+from sensitivities.estimators.model_free import estimate_factors
+from sensitivities.estimators.tuning import MODEL_FREE, Tuning
+from sensitivities.estimators.window import latest
+from sensitivities.measurements.reading import read_measurements
+from sensitivities.measurements.recording import Recording
+from sensitivities.model.ac import AC
+from sensitivities.provider import Linearisation, OperatingPoint
+
+
+class Measured:
+    """Sensitivities at the point that a recording ends on.
+
+    `frames` is a recording, a DataFrame with one row a frame, or the path of a file.
+
+    estimator
+        `anchored` corrects the case by the measurements. The others use none of its impedances:
+        `ols`, `wls`, `rls` and `tls` are ordinary, weighted, recursive and total least squares,
+        and `omp` and `l1` recover factors from fewer frames than buses.
+    window
+        How many of the latest frames to use. Model-free estimators take 4 for each bus.
+
+    The rest are for the model-free estimators only.
+
+    forgetting
+        The weight of a frame against the next; exp(-2.4 / frames) for `wls`, `rls` and `tls`, and
+        otherwise 1. With "variable", `rls` forgets faster when a frame surprises it.
+    buses
+        A subset of PMUs. The other buses are pooled, and share one set of factors.
+    branches
+        The only branches to estimate factors for.
+    losses
+        Whether loss factors come from the sum of the "injections", or from the response of the
+        "generators" to load.
+    differences
+        Regress changes from frame to frame, which suits meters that drift.
+    repair
+        False takes every frame as it is, bad data and changes of network included.
+    tolerance
+        The largest standard error of an ISF or a loss factor. Infinity turns refusals off.
+    """
+
+    default_rounds = 1
+
+    def __init__(
+        self,
+        frames: Recording | pd.DataFrame | str | PathLike[str],
+        estimator: str = "anchored",
+        window: int | None = None,
+        forgetting: float | str | None = None,
+        *,
+        buses: Sequence[int] | None = None,
+        branches: Sequence[int] | None = None,
+        losses: str = Tuning.losses,
+        differences: bool = Tuning.differences,
+        repair: bool = Tuning.repair,
+        tolerance: float = Tuning.tolerance,
+    ) -> None:
+        self._tuning = tuning = Tuning(
+            estimator=estimator,
+            window=window,
+            forgetting=forgetting,
+            buses=None if buses is None else tuple(np.atleast_1d(buses).tolist()),
+            branches=None if branches is None else tuple(np.atleast_1d(branches).tolist()),
+            losses=losses,
+            differences=differences,
+            repair=repair,
+            tolerance=tolerance,
+        )
+        plain = vars(Tuning(estimator=estimator, window=window))
+        unused = [name for name, value in vars(tuning).items() if value != plain[name]]
+        if estimator == "anchored" and unused:
+            raise InputError(
+                f"The anchored estimator has no use for {' and '.join(unused)}; "
+                f"leave that out, or choose one of {', '.join(MODEL_FREE)}."
+            )
+        self.frames = frames if isinstance(frames, Recording) else read_measurements(frames)
+
+    @property
+    def estimator(self) -> str:
+        """The estimator's name."""
+        return self._tuning.estimator
+
+    @property
+    def window(self) -> int | None:
+        """The window that was asked for."""
+        return self._tuning.window
+
+    def linearise(self, case: Case) -> Linearisation:
+        """The measured point and the factors there."""
+        if self.estimator == "anchored":
+            return linearise_anchored(case, self._checked(case), self.window)
+        return self.estimate(case).linearisation
+
+    def relinearise(self, case: Case, near: OperatingPoint | None) -> Linearisation:
+        """Linearise the corrected case, which `linearise` returned, at a cleared dispatch."""
+        if self.estimator != "anchored":
+            raise InputError(
+                f"The {self.estimator} estimator knows only the measured point, so it clears in "
+                "one round. Leave rounds out, or use the anchored estimator."
+            )
+        return AC().relinearise(case, near)
+
+    def estimate(self, case: Case | str | PathLike[str], reference: str | int = "load") -> Estimate:
+        """A model-free estimator's factors, standard errors and conditioning, as tables."""
+        if self.estimator == "anchored":
+            raise InputError(
+                "The anchored estimator takes its factors from the corrected case; `detect` says "
+                f"how sure it is. For standard errors choose one of {', '.join(MODEL_FREE)}."
+            )
+        case = load_case(case)
+        estimate = estimate_factors(case, self._checked(case), self._tuning)
+        return replace(estimate, reference=reference)
+
+    def generator_response(self, case: Case | str | PathLike[str]) -> GeneratorResponse:
+        """Loss factors and participation factors, from the units' response to moves of load."""
+        case = load_case(case)
+        seen, _ = latest(case, self._checked(case), self._tuning)
+        return generator_response(case, seen, self._tuning.factor(len(seen)))
+
+    def _checked(self, case: Case) -> Recording:
+        return self.frames
+
+    def __repr__(self) -> str:
+        source = self.frames.source or "a recording"
+        return f"<Measured by {self.estimator}: {len(self.frames):,} frames of {source}>"
