@@ -1,5 +1,6 @@
 """Typed access to the fields of a MATPOWER struct, whatever it was read from."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,6 +10,7 @@ from scipy.sparse import issparse
 
 from cases.arrays import Floats, Ints
 from cases.errors import listing
+from cases.matpower.language.limits import MAX_TABLE_CELLS
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,8 @@ class Fields:
         """A table of at least so many columns; it has no rows if it is absent or faulty."""
         value = self.values.get(key)
         try:
+            if issparse(value) and math.prod(value.shape) > MAX_TABLE_CELLS:
+                raise ValueError
             dense = [] if value is None else value.toarray() if issparse(value) else value
             if np.iscomplexobj(dense):
                 raise TypeError

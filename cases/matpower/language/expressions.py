@@ -76,13 +76,17 @@ class Evaluator:
 
     def charged(self, value: Value) -> Value:
         """Count a value against the file's allowance of work."""
-        self._cells += values.weight(value)
+        self.charge(values.weight(value))
+        return value
+
+    def charge(self, cells: int) -> None:
+        """Spend some of the file's allowance of work."""
+        self._cells += cells
         if self._cells > MAX_TOTAL_CELLS:
             raise ScriptError(
                 f"the statements so far handle more than {MAX_TOTAL_CELLS:,} values; "
                 "save the finished case with MATPOWER's savecase"
             )
-        return value
 
     @contextmanager
     def nested(self, in_table: bool = False) -> Iterator[None]:
@@ -139,7 +143,7 @@ class Evaluator:
             text = scanner.take().text
             return text[1:-1].replace(text[0] * 2, text[0])
         if kind == "name":
-            return self._selected(self._named())
+            return self.charged(self._selected(self._named()))
         if kind in ("[", "{"):
             with self.nested(in_table=True):
                 return self.charged(read_table(scanner, self.expression, self.variables))
@@ -176,7 +180,7 @@ class Evaluator:
             raise ScriptError(
                 f"{name} is not supported with {len(arguments)} arguments; write its value instead"
             ) from None
-        return self.charged(meaning(*arguments))
+        return meaning(*arguments)
 
     def _selected(self, value: Value) -> Value:
         """Apply the fields and subscripts that follow a name."""
@@ -190,7 +194,8 @@ class Evaluator:
                 continue
             braces = self.scanner.token.kind == "{"
             value = values.indexed(table(value), self.subscripts(table(value)))
+            self.charge(value.size)
             if braces and (value.dtype != object or value.size != 1):
                 raise ScriptError("braces must pick one cell of a list; use round brackets")
-            value = self.charged(values.copied(value[0, 0]) if braces else value)
+            value = value[0, 0] if braces else value
         return value

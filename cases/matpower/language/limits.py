@@ -14,7 +14,7 @@ class ScriptError(Exception):
 
 def require_size(*shape: float) -> None:
     """Refuse a table before memory is spent on it."""
-    if not max(*shape, math.prod(shape)) <= MAX_TABLE_CELLS:
+    if not all(size <= MAX_TABLE_CELLS for size in (*shape, math.prod(shape))):
         raise ScriptError(
             f"this makes a table of more than {MAX_TABLE_CELLS:,} values; check its size"
         )

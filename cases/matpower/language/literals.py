@@ -6,12 +6,12 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from cases.matpower.language.limits import ScriptError, require_size
+from cases.matpower.language.limits import MAX_TABLE_CELLS, ScriptError, require_size
 from cases.matpower.language.scanner import Scanner
 from cases.matpower.language.values import Value, cell, joined, table
 
 _ROW_END = r"(?=[;\n%#\]}])(?:[; \t\n]++|[%#][^\n]*+)*+"
-_PLAIN_ROW = re.compile(r"([-+.,0-9A-Za-z_ \t]++)" + _ROW_END)
+_PLAIN_ROW = re.compile(r"([-+.,0-9A-Za-z_ \t]{1,1000000}+)" + _ROW_END)
 _QUOTED_ROW = re.compile(r"'((?:[^'\n]++|'')*+)'[ \t]*+" + _ROW_END)
 _BARE_COMMA, _BARE_SPACE = re.compile(r"\d,\d"), re.compile(r"\d[ \t]++[-\d]")
 
@@ -63,7 +63,7 @@ def _row(scanner: Scanner, element: Callable[[], Value], closing: str) -> Value:
 def _quoted_rows(scanner: Scanner) -> Value | None:
     """The run of rows at the cursor that each hold one quoted name."""
     names, position = [], scanner.token.start
-    while match := _QUOTED_ROW.match(scanner.text, position):
+    while len(names) <= MAX_TABLE_CELLS and (match := _QUOTED_ROW.match(scanner.text, position)):
         names.append(match[1].replace("''", "'"))
         position = match.end()
     if not names:
@@ -86,7 +86,7 @@ def _plain_rows(scanner: Scanner, variables: Mapping[str, Value]) -> Value | Non
                 break
             row = row.replace(",", " ")
         words = row.split()
-        if width and len(words) != width:
+        if (width and len(words) != width) or len(values) > MAX_TABLE_CELLS:
             break
         try:
             values.fromlist([*map(named.__getitem__ if named or "_" in row else float, words)])

@@ -45,7 +45,9 @@ def operate(symbol: str, left: Value, right: Value) -> np.ndarray:
 def number_range(first: float, step: float, last: float) -> Floats:
     """first:step:last."""
     steps = (last - first) / step if step else -1.0
-    require_size(1, max(steps, 0))
+    if math.isnan(steps):
+        raise ScriptError("a range needs finite ends; correct them")
+    require_size(max(steps, 0))
     return (first + step * np.arange(math.floor(max(steps, -1) + 1e-10) + 1))[None, :]
 
 
@@ -92,7 +94,7 @@ def _shape(rows: Value, columns: Value | None) -> tuple[int, int]:
 
 def _repmat(value: Value, rows: Value, columns: Value | None = None) -> Value:
     shape = _shape(rows, columns)
-    require_size(*shape, *(max(n, 1) for n in table(value).shape))
+    require_size(*(max(n, 1) for n in (*shape, *table(value).shape)))
     return np.tile(table(value), shape)
 
 

@@ -16,7 +16,7 @@ from cases.matpower.language.values import Value, numeric, scalar, table
 _SEPARATORS = (";", ",", "\n")
 _BLOCKS = ("if", "for", "while", "switch", "try")
 _BLOCK_ENDS = ("end", "endif", "endfor", "endwhile", "endswitch", "end_try_catch")
-_NO_EFFECT = ("define_constants", "clc", "format", "close", "disp", "fprintf", "warning")
+_NO_EFFECT = ("define_constants", "clc", "clear", "format", "close", "disp", "fprintf", "warning")
 
 
 @dataclass(frozen=True)
@@ -178,10 +178,10 @@ class _Statements:
         is_literal_empty = scanner.text.startswith(("[]", "[ ]"), scanner.token.start)
         value = values.copied(evaluator.charged(evaluator.expression()))
         if bracket == "(" and is_literal_empty and not table(value).size:
-            value = evaluator.charged(values.deleted(array, subscripts))
+            evaluator.charge(array.size)
+            value = values.deleted(array, subscripts)
         elif bracket:
-            if not any(isinstance(subscript, np.ndarray) for subscript in subscripts):
-                evaluator.charged(array)
+            evaluator.charge(values.places(array, subscripts))
             part = values.cell(value) if bracket == "{" else table(value)
             value = values.assigned(array, subscripts, part)
             if value is not array:

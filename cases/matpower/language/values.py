@@ -4,6 +4,7 @@ A value is a 2-D array of floats or booleans, a 2-D object array of cells, a str
 fields. Arrays are column-major wherever order shows.
 """
 
+import math
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
@@ -23,6 +24,8 @@ def scalar(number: float) -> Floats:
 
 def cell(value: Value) -> np.ndarray:
     """A cell array that holds one value."""
+    if isinstance(value, dict) or (isinstance(value, np.ndarray) and value.dtype == object):
+        raise ScriptError("braces may hold only text and numbers; flatten the list")
     holder = np.empty((1, 1), dtype=object)
     holder[0, 0] = value
     return holder
@@ -140,6 +143,11 @@ def deleted(array: np.ndarray, subscripts: Sequence[Subscript]) -> np.ndarray:
         if len(at) == 2 and subscripts[1 - axis] is None:
             return np.delete(array, at[axis], axis)
     raise ScriptError("only whole rows or columns can be deleted; write (rows, :) = []")
+
+
+def places(array: np.ndarray, subscripts: Sequence[Subscript]) -> int:
+    """How many cells the subscripts pick."""
+    return math.prod(map(len, _all_positions(array, subscripts)))
 
 
 def _all_positions(array: np.ndarray, subscripts: Sequence[Subscript]) -> list[Ints]:
