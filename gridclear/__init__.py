@@ -45,9 +45,12 @@ if TYPE_CHECKING:
     from gridclear.reliability.screening import screen as screen
     from gridclear.results.files import load_result as load_result
     from gridclear.results.result import Result as Result
+    from gridclear.simulation import simulate as simulate
     from market.settlement import Settlement as Settlement
     from sensitivities.composed import Arrays as Arrays
     from sensitivities.composed import Mixed as Mixed
+    from sensitivities.estimators.stream import Recursive as Recursive
+    from sensitivities.measured import Measured as Measured
     from sensitivities.model.ac import AC as AC
     from sensitivities.model.dc import DC as DC
     from sensitivities.provider import Linearisation as Linearisation

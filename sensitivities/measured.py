@@ -100,6 +100,11 @@ class Measured:
         """The window that was asked for."""
         return self._tuning.window
 
+    @property
+    def forgetting(self) -> float | str | None:
+        """The forgetting factor that was asked for."""
+        return self._tuning.forgetting
+
     def linearise(self, case: Case) -> Linearisation:
         """The measured point and the factors there."""
         if self.estimator == "anchored":

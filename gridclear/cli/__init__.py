@@ -19,6 +19,7 @@ COMMANDS = (  # in the order of --help
     "explain",
     "screen",
     "factors",
+    "simulate",
     "cases",
 )
 

@@ -85,6 +85,11 @@ class LoadRamp:
 Event: TypeAlias = Outage | Closure | ImpedanceChange | LoadRamp
 
 
+def last_frame(events: Iterable[Event]) -> int:
+    """The frame at which the last event is over; 0 if there is none."""
+    return max((e.frame + (e.frames if isinstance(e, LoadRamp) else 0) for e in events), default=0)
+
+
 def network_at(case: Case, events: Iterable[Event], frame: float) -> Case:
     """The case once every event but the ramps has happened up to and including this frame."""
     for event in sorted(events, key=lambda event: event.frame):

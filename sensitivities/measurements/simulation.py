@@ -10,7 +10,7 @@ from cases.arrays import Floats, Ints
 from cases.case import Case
 from cases.errors import InputError, require_choice
 from cases.progress import report_progress
-from sensitivities.measurements.events import Event, LoadRamp, load_factors, network_at
+from sensitivities.measurements.events import Event, last_frame, load_factors, network_at
 from sensitivities.measurements.frame_flow import solve_frames
 from sensitivities.measurements.metering import Metering
 from sensitivities.measurements.recording import CHANNEL_KINDS, Recording
@@ -103,10 +103,7 @@ def true_case(case: Case, events: Sequence[Event] = (), frame: int | None = None
     Its units have taken up what the events changed, so its own power flow is the point that the
     frames fluctuate around.
     """
-    if frame is None:
-        frame = max(
-            (e.frame + (e.frames if isinstance(e, LoadRamp) else 0) for e in events), default=0
-        )
+    frame = last_frame(events) if frame is None else frame
     network = network_at(_balanced(case), events, frame)
     network = network.with_load_scaled(load_factors(case, events, np.array([frame]))[0])
     return _balanced(network, unit_shares(network))

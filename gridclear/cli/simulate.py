@@ -1,0 +1,83 @@
+"""`gridclear simulate`."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import gridclear
+from gridclear.cli import options, output
+from gridclear.cli.options import flag
+
+_SHARE = "A share drawn at random, such as 0.5, or numbers such as 8,31. All by default."
+
+
+def command(
+    case: options.CaseName,
+    out: Annotated[
+        Path | None, flag("FILE", "Write the recording here, as CSV, TSV, xlsx or Parquet.")
+    ] = None,
+    frames: Annotated[
+        int | None, flag("N", "At 30 a second. By default 600, or 300 past the last event.")
+    ] = None,
+    data: Annotated[
+        str | None,
+        flag("KIND", "field (default): loads move, sensors add noise. paper: all buses move."),
+    ] = None,
+    seed: Annotated[int | None, flag("N", "The same seed gives the same recording.")] = None,
+    dispatch: Annotated[
+        str | None, flag("FROM", "Start from the case's outputs (default), or the cleared ones.")
+    ] = None,
+    security: options.Security = None,
+    outage: Annotated[
+        list[str] | None, flag("98,99@300", "Open these branches at this frame. May be repeated.")
+    ] = None,
+    generator_outage: Annotated[list[str] | None, flag("5@300", "Trip these units.")] = None,
+    closure: Annotated[list[str] | None, flag("98@300", "Close these branches.")] = None,
+    impedance: Annotated[
+        list[str] | None, flag("8,31x1.3@0", "Multiply these branches' true r and x.")
+    ] = None,
+    load_ramp: Annotated[
+        list[str] | None, flag("1.05@100-400", "Scale all loads, or some: 59,60x1.2@100.")
+    ] = None,
+    metered_branches: Annotated[str | None, flag("WHICH", _SHARE)] = None,
+    metered_buses: Annotated[str | None, flag("WHICH", _SHARE)] = None,
+    hide_switched: Annotated[
+        bool, typer.Option("--hide-switched", help="Leave opened and closed branches unmetered.")
+    ] = False,
+    kinds: Annotated[
+        str | None, flag("LIST", "Of P,Q,Pd,Qd,Pg,Pf,Pt,Vm,Va. By default all but Pd and Qd.")
+    ] = None,
+    noise_mw: Annotated[float | None, flag("MW", "Sensor noise; 0.1 in field data.")] = None,
+    noise_deg: Annotated[float | None, flag("DEGREES", "0.01 in field data.")] = None,
+    noise_pu: Annotated[float | None, flag("PU", "0.0002 in field data.")] = None,
+    fluctuation: Annotated[
+        float | None, flag("SHARE", "How much each load's MW moves; 0.01 by default.")
+    ] = None,
+    reactive_fluctuation: Annotated[
+        float | None, flag("SHARE", "How much its Mvar moves; 0 by default.")
+    ] = None,
+    json: options.Json = False,
+) -> None:
+    """Make a simulated PMU recording, with outages and other events."""
+    flags = {name: value for name, value in locals().items() if name not in ("out", "json")}
+    recording = gridclear.simulate(**options.given(**flags))
+    if out is not None:
+        gridclear.write_measurements(recording, out)
+
+    channels = Counter(name.partition(":")[0] for name in recording.channels)
+    kinds_of_event = ("outage", "generator_outage", "closure", "impedance", "load_ramp")
+    events = [f"{kind} {text}" for kind in kinds_of_event for text in flags[kind] or ()]
+    if json:
+        summary = {"source": recording.source, "frames": len(recording), "seed": seed or 0}
+        output.show_json(summary | {"channels": channels, "events": events})
+    else:
+        output.say(f"{len(recording):,} frames ({recording.time[-1]:.1f} s) of {recording.source}")
+        output.say(
+            "Channels: " + ", ".join(f"{count:,} {kind}" for kind, count in channels.items())
+        )
+        output.say("Events: " + ("; ".join(events).replace("_", " ") or "none"))
+        if out is None:
+            output.say("Nothing was written; add --out FILE to keep the recording.")
+    output.say_written(out)

@@ -1,0 +1,73 @@
+"""Simulated events as users write them: WHAT[xFACTOR][@FRAME[-FRAME]], such as 98,99@300."""
+
+import re
+from collections.abc import Iterable
+from numbers import Real
+from typing import TypeAlias
+
+from cases.errors import InputError
+from sensitivities.measurements.events import Closure, Event, ImpedanceChange, LoadRamp, Outage
+
+EventText: TypeAlias = str | int | Iterable[str | int] | None
+
+_EXAMPLES = {
+    "outage": "98,99@300 (branches, then the frame)",
+    "generator_outage": "5@300 (generators, then the frame)",
+    "closure": "98@300 (branches, then the frame)",
+    "impedance": "8,31x1.3@300 (branches, the factor, then the frame)",
+    "load_ramp": "1.05@100-400 for all loads, or 59,60x1.2@100 for a step at some buses",
+}
+_EVENT = re.compile(
+    r"(?P<numbers>\d+(?:[,+]\d+)*)?(?:[x*](?P<factor>\d+\.?\d*|\.\d+))?"
+    r"(?:@(?P<first>\d+)(?:-(?P<last>\d+))?)?"
+)
+
+
+def parse_events(**written: EventText) -> list[Event]:
+    """The events for each kind's text, or list of texts. Without a frame, an event is at frame 0."""
+    events = []
+    for kind, texts in written.items():
+        if texts is not None:
+            several = isinstance(texts, Iterable) and not isinstance(texts, str)
+            events += [_event(kind, str(text)) for text in (texts if several else [texts])]
+    return events
+
+
+def parse_metered(name: str, written: float | str | Iterable[int]) -> float | list[int]:
+    """A share, such as 0.5 or "50%", or a list of numbers, such as "8,31". 1 alone is a share."""
+    if isinstance(written, Real):
+        return float(written)
+    try:
+        if not isinstance(written, str):
+            return list(written)
+        if "," in written or (written.isdecimal() and int(written) > 1):
+            return [int(part) for part in written.split(",") if part.strip()]
+        return float(written[:-1]) / 100 if written.endswith("%") else float(written)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{name} cannot be {written!r}; give a share such as 0.5, or numbers such as 8,31."
+        ) from None
+
+
+def _event(kind: str, text: str) -> Event:
+    plain = re.sub(r"\s*([,+x*@-])\s*", r"\1", text.strip().lower())
+    found = _EVENT.fullmatch(
+        "x" + plain if kind == "load_ramp" and not {*"x*"} & {*plain} else plain
+    )
+    if (
+        found is None
+        or (kind != "load_ramp" and (found["last"] or not found["numbers"]))
+        or bool(found["factor"]) != (kind in ("impedance", "load_ramp"))
+        or int(found["last"] or found["first"] or 0) < int(found["first"] or 0)
+    ):
+        raise InputError(f"{kind} cannot be {text!r}; write it like {_EXAMPLES[kind]}.")
+    numbers = tuple(dict.fromkeys(map(int, re.findall(r"\d+", found["numbers"] or ""))))
+    frame = int(found["first"] or 0)
+    if kind == "load_ramp":
+        length = int(found["last"] or frame) - frame
+        return LoadRamp(float(found["factor"]), frame, length, numbers or None)
+    if kind == "impedance":
+        return ImpedanceChange(numbers, float(found["factor"]), frame)
+    if kind == "generator_outage":
+        return Outage(frame=frame, generators=numbers)
+    return Outage(numbers, frame) if kind == "outage" else Closure(numbers, frame)
