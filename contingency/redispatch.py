@@ -74,11 +74,12 @@ def rank_units(
             "effect": (offer - price) * direction[able] / np.abs(ranked[able]),
             "needed_mw": needed,
             "available_mw": (direction * available)[able],
-            "enough": np.abs(needed) <= available[able],
+            "relief_mw": np.minimum(np.abs(needed), available[able]) * np.abs(otdf[able]),
         },
         index=units.index[able],
     )
-    table["cost"] = np.where(table["enough"], _added_cost(case, output, able, needed), np.nan)
+    enough = np.abs(needed) <= available[able]
+    table["cost"] = np.where(enough, _added_cost(case, output, able, needed), np.nan)
     table.attrs["price"] = price
     return table.iloc[np.lexsort((np.abs(needed), table["effect"].round(3)))]
 

@@ -198,7 +198,7 @@ class FactorTables:
         transfers: Sequence[tuple[int, int]] | None = None,
         otdf: int | Sequence[int] | None = None,
     ) -> Path:
-        """Write each table as NAME.csv, all or none. With `otdf`, also the ISFs after that outage."""
+        """Write each table as NAME.csv, all or none. `otdf` adds the ISFs after that outage."""
         names = [tables] if isinstance(tables, str) else list(tables)
         branches, buses, outages = map(len, (self._branches, self._buses, self._outages))
         shapes = {

@@ -109,7 +109,7 @@ class VoltageFactors:
     losses: pd.Series  # MW
 
     def __repr__(self) -> str:
-        return f"<VoltageFactors: voltage, angle, flow, reactive and losses by {len(self.losses):,} buses>"
+        return f"<VoltageFactors: {', '.join(vars(self))} for {len(self.losses):,} buses>"
 
 
 def voltage_factors(

@@ -74,32 +74,23 @@ def screening_html(screening: Screening) -> str:
 def follow_up_text(screening: Screening, name: str, table: pd.DataFrame) -> str:
     """A `verification`, `parity`, `comparison` or `redispatch` table, under its verdict."""
     if name == "redispatch":
-        price = number(table.attrs["price"])
-        title = (
-            f"Units that relieve it, against {price} $/MWh"
-            if len(table)
-            else "No unit can relieve it."
-        )
+        title = f"Units that relieve {table.attrs['flow']}, against {number(table.attrs['price'])}"
+        title += " $/MWh" if len(table) else " $/MWh: none"
         shown = table.drop(columns=["mw", "isf"])
     elif name == "parity":
-        flagged = table.dropna(subset="monitored")
+        shown = _with_names(screening, table.dropna(subset="monitored"))
         title = "Parity: the case's AC model agrees."
-        if len(flagged):
-            title = f"Parity: {counted(len(flagged), 'flow')} in conflict; the case is likely wrong (MW)"
-        if len(table) > len(flagged):
-            title = f"The AC model cannot solve {len(table) - len(flagged)} of the states tried.\n{title}"
-        shown = _with_names(screening, flagged.head(_SHORT))
+        if len(shown):
+            title = f"Parity (MW): {counted(len(shown), 'flow')} in conflict with the case's model"
+        if unsolved := len(table) - len(shown):
+            title = f"The case's AC model has no solution in {counted(unsolved, 'state')}.\n{title}"
     else:
-        counts = ", ".join(
-            f"{n:,} {word}" for word, n in table["verdict"].value_counts(sort=False).items()
-        )
-        subject = "AC verification" if name == "verification" else "The other source's list"
-        title = f"{subject} (MW): {counts or 'nothing is overloaded'}"
-        rows = table[table["verdict"] != "agreed"].head(2 * _SHORT)
-        shown = _with_names(screening, rows).drop(
-            columns=["error", "lowest_voltage_pu"], errors="ignore"
-        )
-    return text_table(title, shown, most=2 * _SHORT, decimals={"otdf": 3}) if len(shown) else title
+        counts = table["verdict"].value_counts(sort=False).items()
+        title = "AC verification" if name == "verification" else "The other source's list"
+        title += f" (MW): {', '.join(f'{n:,} {word}' for word, n in counts) or 'no overload'}"
+        shown = _with_names(screening, table[table["verdict"] != "agreed"])
+        shown = shown.drop(columns=["error", "lowest_voltage_pu"], errors="ignore")
+    return text_table(title, shown, most=_SHORT, decimals={"otdf": 3}) if len(shown) else title
 
 
 def _with_names(screening: Screening, pairs: pd.DataFrame) -> pd.DataFrame:

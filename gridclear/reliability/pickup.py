@@ -24,7 +24,7 @@ def pickup_weights(case: Case, pickup: Any) -> Floats:
             return by_size
         raise InputError(
             f"A case holds no {pickup} data. For pickup, give a table with the columns generator "
-            f"and {'inertia' if pickup.lower() == 'inertia' else 'gain'}, or a weight for each unit."
+            "and inertia or gain, or a weight for each unit."
         )
     if isinstance(pickup, Mapping | pd.Series):
         weights = np.zeros(len(units))

@@ -22,12 +22,13 @@ from contingency.outage_angles import angle_limits_deg
 from contingency.outage_list import list_outages
 from contingency.redispatch import rank_units
 from contingency.verification import Model, case_at_point, parity_flags, verify_pairs
-from contingency.violations import Analysis
+from contingency.violations import PAIR, Analysis
 from gridclear.inputs import contingencies_of, degrees_of
 from gridclear.providers import make_provider
 from gridclear.reliability.overview import screening_html, screening_summary, screening_text
 from gridclear.reliability.pickup import pickup_weights
 from gridclear.reliability.subject import Subject, SubjectSource, find_subject, linearise_at
+from gridclear.results.naming import constraint_name
 from gridclear.results.provenance import file_of, fingerprint
 from sensitivities.factors import Factors
 from sensitivities.post_outage import after_outage
@@ -221,15 +222,16 @@ class Screening:
         """The units that can relieve the violation of this rank, from the lowest $/MW `effect`.
 
         `needed_mw` is the move of that unit alone that brings the flow to `limit`, and `cost` the
-        change in its offer cost. The other units balance it at `price`, by default the dearest
-        running offer. Units with an `otdf` smaller than `cutoff` are left out.
+        change in its offer cost (NaN if it cannot move that far). `relief_mw` is what it can take
+        off the flow within its range. The other units balance it at `price`, by default the
+        dearest running offer. Units with an `otdf` smaller than `cutoff` are left out.
         """
         if rank not in self.violations.index:
             raise InputError(f"No violation has rank {rank}; there are {len(self.violations)}.")
         row = self.violations.loc[rank]
         if row["kind"] == "interface":
             raise InputError(f"Rank {rank} is an interface; clear the case to relieve it.")
-        return rank_units(
+        table = rank_units(
             self._analysis.factors,
             row["monitored"] - 1,
             self._analysis.lost(row["kind"], row["outage"]),
@@ -238,6 +240,8 @@ class Screening:
             cutoff=cutoff,
             rank_by=rank_by,
         )
+        table.attrs["flow"] = constraint_name(self.case, *row[PAIR])
+        return table
 
     def summary(self) -> dict[str, Any]:
         """What summary.json holds."""

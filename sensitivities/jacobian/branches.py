@@ -12,7 +12,7 @@ from sensitivities.model.circuit import Circuit, Phasors
 
 _STANDARD_ERRORS = 6.0
 _LEAST_ADMITTANCE_PU = 0.01
-_FAINT = 0.01  # of the weaker bus's own admittance
+_FAINT = 0.05  # of the weaker bus's own admittance
 _CHANGED = 0.1  # of the case's admittance
 _GONE = 0.2
 
@@ -30,7 +30,7 @@ def implied_branches(case: Case, estimate: JacobianEstimate) -> pd.DataFrame:
     joined = np.abs(measured) > np.maximum(_STANDARD_ERRORS * error, _LEAST_ADMITTANCE_PU)
     if estimate.doubtful.any():  # a window that spans two operating points leaves faint false ties
         own = np.abs(estimate.by_angle.diagonal())
-        joined &= np.abs(measured) > _FAINT * np.fmin(own, own[:, None])
+        joined &= (modelled != 0) | (np.abs(measured) > _FAINT * np.fmin(own, own[:, None]))
 
     circuits = defaultdict(list)
     for row, ends in enumerate(zip(topology.branch_from, topology.branch_to, strict=True)):

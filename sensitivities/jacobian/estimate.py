@@ -178,13 +178,13 @@ def _judge(case: Case, unexplained: Floats, failed: dict[str, list[int]]) -> tup
         raise InputError(" ".join(notes) or "The case has no branch, so it has no Jacobian.")
     if np.median(fitted) > _POOR_FIT:
         raise InputError(
-            f"The fit leaves {np.median(fitted):.0%} of a typical bus's fluctuation unexplained, so "
-            "sensor noise hides the Jacobian. Use detect, which starts from the case's model."
+            f"The fit leaves {np.median(fitted):.0%} of a typical bus's fluctuation unexplained, "
+            "so sensor noise hides the Jacobian. Use detect, which starts from the case's model."
         )
     poor = unexplained > np.clip(20 * np.median(fitted), 0.05, _POOR_FIT)
     if poor.any():
         notes.append(
-            f"The rows of bus {listing(case.buses.number[poor])} fit poorly: the network changed there within the "
-            "window, or its injection moves less than the sensor noise. Try a shorter window."
+            f"The rows of bus {listing(case.buses.number[poor])} fit poorly: the network changed "
+            "there within the window, or sensor noise hides them. Try a shorter window."
         )
     return poor | np.isnan(unexplained), notes

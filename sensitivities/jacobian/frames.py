@@ -53,7 +53,8 @@ def latest_frames(
         table = case.branches if kind == "Pf" else case.buses
         numbers, columns = recording.columns(kind)
         values = np.full((len(recording), len(table)), np.nan)
-        values[:, table.positions(numbers)] = recording.values[:, columns] * scale
+        known = np.isin(numbers, table.labels) | (kind != "Pf")  # the case may lack a branch
+        values[:, table.positions(numbers[known])] = recording.values[:, columns[known]] * scale
         return values
 
     per_unit, magnitude = 1 / case.base_mva, laid_out("Vm", 1.0)
@@ -81,5 +82,5 @@ def require_every_bus(case: Case, frames: Frames, cure: str) -> None:
     """Refuse frames that lack a channel of a live bus."""
     if len(lacking := case.buses.number[case.topology.live_bus & ~frames.metered]):
         raise InputError(
-            f"This needs P, Q, Va and Vm at every bus, and bus {listing(lacking)} lacks some. {cure}"
+            f"Every bus needs P, Q, Va and Vm, and bus {listing(lacking)} lacks some. {cure}"
         )

@@ -17,6 +17,7 @@ from sensitivities.jacobian.frames import Frames, moves, require_every_bus
 from sensitivities.model.block_solve import BlockSolver
 from sensitivities.model.power_flow import Equations, solve_power_flow
 
+_CURE = "Leave out the measurements to use the case's model."
 _VAGUE = 0.05  # a standard error, as a share of the estimate
 
 
@@ -53,13 +54,12 @@ def measured_responses(
     case: Case, frames: Frames, buses: Ints, reference: Floats
 ) -> tuple[Response, Response]:
     """The same from a regression on the injections. The case gives only the plants and islands."""
-    require_every_bus(case, frames, "Leave out the measurements to use the case's model.")
+    require_every_bus(case, frames, _CURE)
     equations, topology = Equations(case), case.topology
     unknown, powers = equations.unknown, np.c_[frames.active, frames.reactive]
     if len(still := unknown[~moves(powers[:, unknown])]):
         raise InputError(
-            f"P or Q stands still at bus {listing(case.buses.number[np.unique(still % len(case.buses))])}, "
-            "so the frames cannot show its effect. Leave out the measurements to use the model."
+            f"P or Q stands still at bus {_buses(case, still)}, so its effect cannot show. {_CURE}"
         )
     angle = frames.angle - frames.angle[:, topology.slack[topology.island]]
     observed = np.c_[angle, frames.magnitude, frames.flow, powers]
@@ -74,8 +74,8 @@ def measured_responses(
     own = (unknown, np.arange(len(unknown)))
     if len(vague := unknown[~(errors[own] < _VAGUE * np.abs(slopes[own]))]):
         raise InputError(
-            f"The injection at bus {listing(case.buses.number[np.unique(vague % len(case.buses))])} moves "
-            "too little on its own to show through the noise. Leave out the measurements to use the model."
+            f"The injection at bus {_buses(case, vague)} moves too little on its own to show "
+            f"through the noise. {_CURE}"
         )
     dead = np.r_[
         ~np.tile(topology.live_bus, 2), ~topology.live_branch, ~np.tile(topology.live_bus, 2)
@@ -83,6 +83,10 @@ def measured_responses(
     slopes[dead & ~seen] = 0
     changes = slopes @ _injections(case, buses, reference)[unknown]
     return _balanced(case, buses, changes, equations.held)
+
+
+def _buses(case: Case, unknowns: Ints) -> str:
+    return listing(case.buses.number[np.unique(unknowns % len(case.buses))])
 
 
 def _injections(case: Case, buses: Ints, reference: Floats) -> sparse.csr_array:
