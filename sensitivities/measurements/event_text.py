@@ -1,8 +1,7 @@
 """Simulated events as users write them: WHAT[xFACTOR][@FRAME[-FRAME]], such as 98,99@300."""
 
 import re
-from collections.abc import Iterable
-from numbers import Real
+from collections.abc import Iterable, Mapping
 from typing import TypeAlias
 
 from cases.errors import InputError
@@ -24,18 +23,19 @@ _EVENT = re.compile(
 
 
 def parse_events(**written: EventText) -> list[Event]:
-    """The events for each kind's text, or list of texts. Without a frame, an event is at frame 0."""
-    events = []
+    """The events for each kind's text, or list of texts. The frame is 0 unless given."""
+    events: list[Event] = []
     for kind, texts in written.items():
-        if texts is not None:
-            several = isinstance(texts, Iterable) and not isinstance(texts, str)
-            events += [_event(kind, str(text)) for text in (texts if several else [texts])]
+        if isinstance(texts, Iterable) and not isinstance(texts, str | Mapping):
+            events += [_event(kind, str(text)) for text in texts]
+        elif texts is not None:
+            events.append(_event(kind, str(texts)))
     return events
 
 
 def parse_metered(name: str, written: float | str | Iterable[int]) -> float | list[int]:
     """A share, such as 0.5 or "50%", or a list of numbers, such as "8,31". 1 alone is a share."""
-    if isinstance(written, Real):
+    if isinstance(written, int | float):
         return float(written)
     try:
         if not isinstance(written, str):
