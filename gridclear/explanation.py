@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cases.arrays import Floats
 from cases.errors import InputError
-from cases.offers import Polynomial
+from gridclear.marginal_units import PRICE_TOLERANCE, marginal_units
 from gridclear.results.files import as_result
 from gridclear.results.naming import PARTS, constraint_names
 from gridclear.results.result import Result
@@ -19,7 +18,6 @@ from gridclear.text import Section, html_sections, number, text_sections, wrappe
 _MOST_ROWS = 15
 _DECIMALS = {"factor": 4, "response_mw": 3}
 _NEGLIGIBLE = 1e-9
-_OWN_PRICES = ["outage_price", "ramp_price", "custom_price"]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -33,7 +31,7 @@ class Explanation:
     marginal_units (generator)
         The island's units that set prices: bus, mw, lmp, offer_price, and response_mw, the MW
         that each would add for one more MW of load at this bus. That is NaN where ramps, reserves,
-        links, unit outages or penalties take part, or where the limits do not determine it.
+        links or penalties take part, or where the limits do not determine it.
     """
 
     bus: int
@@ -116,7 +114,7 @@ def explain(result: Result | str | os.PathLike[str], bus: int, interval: Any = N
         index=["energy at the reference", "marginal losses"],
     )
     largest_first = limits.sort_values("amount", key=abs, ascending=False, kind="stable")
-    units = _marginal_units(one, bus)
+    units = marginal_units(one, bus)
     return Explanation(
         bus=bus,
         interval=None if one is whole else one.intervals.index[0],
@@ -126,51 +124,6 @@ def explain(result: Result | str | os.PathLike[str], bus: int, interval: Any = N
         marginal_units=units,
         notes=_notes(one, bus, units),
     )
-
-
-def _marginal_units(result: Result, bus: int) -> pd.DataFrame:
-    dispatch, island = result.dispatch, result.buses.island
-    units = dispatch[dispatch.marginal & (dispatch.bus.map(island) == island[bus])]
-    slopes = [_offer_slopes(result.case.generators.offer[k - 1], mw) for k, mw in units.mw.items()]
-    price, curvature = np.reshape(slopes, (-1, 2)).T
-    table = units[["bus", "mw", "lmp"]].assign(offer_price=price)
-    own = [name for name in _OWN_PRICES if (units[name].abs() > _NEGLIGIBLE).any()]
-    table[own] = units[own]
-    # An offer price that is not the LMP shows that a limit on the unit itself takes part.
-    plain = not own and np.allclose(price, units.lmp, rtol=0, atol=0.05)
-    table["response_mw"] = _response(result, bus, units.bus, curvature) if plain else np.nan
-    return table
-
-
-def _offer_slopes(offer: Any, mw: float) -> tuple[float, float]:
-    """The first and second derivatives of an offer's cost."""
-    if isinstance(offer, Polynomial):
-        curve = np.polynomial.Polynomial(offer.coefficients)
-        return curve.deriv()(mw), curve.deriv(2)(mw)
-    return offer.prices[np.searchsorted(offer.mw[1:-1], mw)], 0.0
-
-
-def _response(result: Result, bus: int, unit_buses: pd.Series, curvature: Floats) -> Floats | float:
-    """The cheapest move of the marginal units that serves one MW and holds every binding limit.
-
-    Minimise sum(curvature * move^2) / 2 subject to A @ move = a, where A holds the units' delivery
-    factors 1 - LF and shift factors, and a holds the bus's. The factors are held as they are.
-    """
-    rows, island = result.constraints, result.buses.island
-    linked = result.links[["from_bus", "to_bus"]].map(island.get).eq(island[bus]).any(axis=None)
-    tied = (rows.violation > 0) | (rows.kind.isin(["reserve", "custom"]) & (rows.shadow_price > 0))
-    if linked or tied.any() or not len(unit_buses):
-        return np.nan
-    factors = result.shift_factors[rows.shadow_price[result.shift_factors.index] > _NEGLIGIBLE]
-    delivery = 1 - result.buses.loss_factor
-    limits = np.vstack([delivery[unit_buses], factors[unit_buses]])
-    wanted = np.r_[delivery[bus], factors[bus]]
-    linear = limits[:, curvature == 0]
-    if linear.size and np.linalg.matrix_rank(linear, 1e-7) < linear.shape[1]:
-        return np.nan
-    system = np.block([[np.diag(curvature), limits.T], [limits, np.zeros((len(limits),) * 2)]])
-    move = np.linalg.lstsq(system, np.r_[0 * curvature, wanted], 1e-12)[0][: len(curvature)]
-    return move if np.allclose(limits @ move, wanted, atol=1e-6) else np.nan
 
 
 def _notes(result: Result, bus: int, units: pd.DataFrame) -> tuple[str, ...]:
@@ -183,7 +136,7 @@ def _notes(result: Result, bus: int, units: pd.DataFrame) -> tuple[str, ...]:
             )
     if not len(units) and not notes:
         notes.append("No unit in this island is marginal: a link or a limit sets its energy price.")
-    if (units.offer_price - units.lmp).abs().max() > 0.05:
+    if (units.offer_price - units.lmp).abs().max() > PRICE_TOLERANCE:
         notes.append(
             "Where a marginal unit's offer price is not its LMP, the gap is the cost of its ramp, "
             "of the reserve that it gives up, or of the limits after its own outage."

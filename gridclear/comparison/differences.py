@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from cases.case import Case
 from cases.errors import InputError
-from gridclear.results.naming import CONSTRAINT_KEY, PARTS, constraint_names
+from gridclear.results.naming import BRANCH_KINDS, CONSTRAINT_KEY, PARTS, constraint_names
 from gridclear.results.result import Result
 from gridclear.text import flat
 from market.settlement import summed
@@ -48,16 +49,19 @@ def dispatch_differences(baseline: Result, other: Result) -> pd.DataFrame:
 
 
 def constraint_changes(baseline: Result, other: Result) -> pd.DataFrame:
-    """Every constraint that binds in either, as `gained`, `lost` or `kept`."""
+    """Every constraint that binds in either, as `gained`, `lost` or `kept`.
+
+    Identical parallel circuits count as one, since either of them may carry the shadow price.
+    """
     key = ["interval"] * (len(baseline.intervals) > 1) + [*CONSTRAINT_KEY, "direction"]
     found: dict[tuple, list] = {}
     for side, result in enumerate((baseline, other)):
-        rows = flat(result.constraints)
+        rows = _by_first_circuit(flat(result.constraints), baseline.case)
         names = constraint_names(result.case, rows)
         labels = rows[key].itertuples(index=False, name=None)
         for label, name, price in zip(labels, names, rows.shadow_price, strict=True):
             entry = found.setdefault(label, [name, np.nan, np.nan])
-            entry[1 + side] = np.nansum([entry[1 + side], price])  # both ends of a line may bind
+            entry[1 + side] = np.nansum([entry[1 + side], price])  # twins may both bind
     prices = ["baseline_shadow_price", "shadow_price"]
     table = pd.DataFrame(
         [(*label, *entry) for label, entry in found.items()],
@@ -67,6 +71,22 @@ def constraint_changes(baseline: Result, other: Result) -> pd.DataFrame:
     absent = [table[name].isna() for name in prices]
     table["change"] = np.select(absent, ["gained", "lost"], "kept")
     return table
+
+
+def _by_first_circuit(rows: pd.DataFrame, case: Case) -> pd.DataFrame:
+    """The rows with each branch named by the first of its twins, or the second if it trips."""
+    branches = case.branches.to_frame().drop(columns="name")
+    branches = branches[branches.duplicated(keep=False)]
+    groups = branches.groupby(list(branches.columns), dropna=False).groups.values()
+    twins = {branch: group.tolist() for group in groups for branch in group}
+    renamed = []
+    for kind, monitored, outage in zip(rows.kind, rows.monitored, rows.outage, strict=True):
+        first = twins.get(monitored, [monitored])[0] if kind in BRANCH_KINDS else monitored
+        lost = first if kind == "outage_angle" else outage
+        if kind == "branch_outage":
+            lost = next(twin for twin in twins.get(outage, [outage]) if twin != first)
+        renamed.append((first, lost))
+    return rows.assign(**pd.DataFrame(renamed, columns=["monitored", "outage"], dtype=object))
 
 
 def money_shifts(baseline: Result, other: Result) -> pd.DataFrame:

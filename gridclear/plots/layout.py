@@ -9,6 +9,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
+from scipy.spatial import KDTree
 
 from cases.arrays import Floats, Ints, Sparse
 from cases.case import Case
@@ -16,6 +17,8 @@ from cases.case import Case
 _PIVOT_PAIRS = 300_000  # small grids use every bus as a pivot
 _FEWEST_PIVOTS = 24
 _SWEEPS = 80
+_FEW_BUSES = 600  # are each drawn large enough to hide another
+_ELBOW_ROOM = 0.65  # in branch lengths
 _GAP = 1.5  # between islands, in branch lengths
 _ASPECT = 1.6
 
@@ -67,9 +70,23 @@ def _connected(graph: Sparse) -> Floats:
         pull += point[pivots] @ far_weight
         pull += (far_push * _unit(point - point[pivots, None])).sum(axis=0)
         point += 0.9 * (pull / total - point)
+    if count <= _FEW_BUSES:
+        point = _spaced(point)
     point -= point.mean()
     point *= np.exp(-0.5j * np.angle((point**2).sum()))  # lay the long axis flat
     return np.c_[point.real, point.imag]
+
+
+def _spaced(point: np.ndarray) -> np.ndarray:
+    """The points, with any two that nearly touch pushed apart."""
+    for _ in range(30):
+        pairs = KDTree(np.c_[point.real, point.imag]).query_pairs(
+            _ELBOW_ROOM, output_type="ndarray"
+        )
+        apart = point[pairs[:, 0]] - point[pairs[:, 1]]
+        push = 0.4 * (_ELBOW_ROOM * _unit(apart) - apart)
+        np.add.at(point, pairs, np.c_[push, -push])
+    return point
 
 
 def _unit(vectors: np.ndarray) -> np.ndarray:

@@ -112,9 +112,9 @@ def _draw_branches(ax: Axes, result: Result, points: Floats) -> list[Artist]:
     branches(topology.live_branch, color="#b4bcc5", lw=0.3 if crowded else 0.9, zorder=1)
     violated, is_angle = rows.violation > 0, rows.component == "angle"
     marks = {
-        "Binding flow limit": (~violated & ~is_angle, "#e8590c", 3.5),
-        "Binding angle limit": (~violated & is_angle, "#c239b3", 2.5),
-        "Violated limit": (violated, "#b00010", 3.5),
+        "Binding flow limit": (~violated & ~is_angle, style.PART_COLOURS["congestion"], 3.5),
+        "Binding angle limit": (~violated & is_angle, style.PART_COLOURS["angle"], 2),
+        "Violated limit": (violated, "#e00025", 3.5),
     }
     legend = []
     for label, (which, colour, width) in marks.items():

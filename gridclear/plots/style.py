@@ -13,7 +13,7 @@ from cases.arrays import Floats
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#666666")
-PART_COLOURS = {"loss": COLOURS[2], "congestion": COLOURS[1], "angle": COLOURS[0]}
+PART_COLOURS = {"loss": COLOURS[2], "congestion": COLOURS[1], "angle": "#a12fb5"}
 INK, FAINT = "#1c2530", "#d5dae0"
 CROWDED = 600  # marks; more are drawn as pixels, which keeps a vector file small
 _MOST_LABELS = 60
@@ -58,7 +58,7 @@ def plain(text: Any) -> str:
 
 
 def label_columns(ax: Axes, labels: Sequence[Any], title: str) -> None:
-    """Name the columns at 0, 1, ... if there is room, and else count them."""
+    """Name the columns at 0, 1, ... if there is room, and else say how many there are."""
     ax.set_xlim(-0.6, len(labels) - 0.4)
     if len(labels) <= _MOST_LABELS:
         many = len(labels) > 24
@@ -66,7 +66,8 @@ def label_columns(ax: Axes, labels: Sequence[Any], title: str) -> None:
         ax.set_xticks(range(len(labels)), names, rotation=90 * many, size=8 if many else 10)
         ax.set_xlabel(title)
     else:
-        ax.set_xlabel(f"{title} (count)")
+        ax.set_xticks([])
+        ax.set_xlabel(f"{len(labels):,} {title.lower()}")
 
 
 def columns(ax: Axes, low: Floats, high: Floats, **style: Any) -> Artist:

@@ -1,5 +1,6 @@
 """A result as a folder of files, and back."""
 
+import hashlib
 import json
 import os
 import zipfile
@@ -110,7 +111,7 @@ def _load(path: Path) -> Result:
     schema = json.loads((path / _SCHEMA).read_bytes())
     tables = {name: _read(path / file, schema[name]) for name, file in _TABLE_FILES.items()}
     case = replace(load_case(path / _CASE), name=summary["case"])
-    with np.load(path / _FACTORS) as saved:
+    with (path / _FACTORS).open("rb") as file, np.load(file) as saved:
         rows = tables["constraints"].index[saved["rows"]]
         factors = pd.DataFrame(saved["factors"], rows, case.buses.index)
     return Result(
@@ -135,7 +136,7 @@ def _layout(table: pd.DataFrame) -> dict[str, Any]:
     return {
         "index": [name for name in table.index.names if name is not None],
         "types": {name: str(dtype) for name, dtype in flat(table).dtypes.items()},
-        "rows": len(table),
+        "rows": _row_digest(table),
     }
 
 
@@ -143,11 +144,24 @@ def _read(file: Path, layout: dict[str, Any]) -> pd.DataFrame:
     types = layout["types"]
     text = [name for name, kind in types.items() if not kind.startswith(("int", "float", "bool"))]
     table = read_saved_csv(file, text=text)
-    if len(table) != layout["rows"] or not set(types) <= set(table.columns):
-        raise InputError(f"{file} has lost or gained rows or columns; clear the case again.")
+    changed = InputError(f"The rows or columns of {file} were changed; clear the case again.")
+    if not set(types) <= set(table.columns):
+        raise changed
     columns = {name: _typed(table, name, kind) for name, kind in types.items()}
     table = pd.DataFrame(columns, index=table.index)
-    return table.set_index(layout["index"]) if layout["index"] else table
+    table = table.set_index(layout["index"]) if layout["index"] else table
+    if _row_digest(table) != layout["rows"]:
+        raise changed
+    return table
+
+
+def _row_digest(table: pd.DataFrame) -> str:
+    """Tables are matched by position, so rows that a spreadsheet sorted must be noticed."""
+    digest = hashlib.sha256(str(len(table)).encode())
+    for name in filter(None, table.index.names):
+        codes, labels = pd.factorize(table.index.get_level_values(name))
+        digest.update(codes.astype("<i8").tobytes() + "\n".join(map(str, labels)).encode())
+    return digest.hexdigest()
 
 
 def _typed(table: pd.DataFrame, name: str, kind: str) -> pd.Series:

@@ -174,13 +174,13 @@ def _sections(result: Result) -> list[Section]:
     columns = ["bus", "mw", "max_mw", *["reserve_mw"] * bool(len(one.reserves)), "lmp", "marginal"]
     prices = telling_prices(one.prices)
     some = f", {len(prices)} of {len(one.prices):,} buses" * (len(prices) < len(one.prices))
-    mean = "mean " * many
+    price = "mean " * many + "shadow price in $/h per unit"
     sections = [
         (
-            f"Violated constraints ({'worst violation, ' * many}{mean}shadow price in $/h per unit)",
+            f"Violated constraints ({'worst violation, ' * many}{price})",
             violated,
         ),
-        (f"Binding constraints ({mean}shadow price in $/h per unit)", binding),
+        (f"Binding constraints ({price})", binding),
         (f"Dispatch{when} (largest first)", dispatch[columns]),
         (f"Prices{when} ($/MWh{some})", prices),
         (f"Reserves{when}", one.reserves),

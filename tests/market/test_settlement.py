@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 import gridclear as gc
-from cases.series import Series
 
 
 def random_market(seed, *, shifters=True):
@@ -75,7 +74,7 @@ def test_the_money_balances(seed):
 @pytest.mark.parametrize("seed", range(100, 108))
 def test_rent_is_shadow_price_times_flow_less_what_tripping_units_keep(seed):
     case, rules = random_market(seed, shifters=False)
-    result = gc.clear(case, "dc", **rules)
+    result = gc.clear(replace(case, reserve_zones=()), "dc", **rules | {"security": "all"})
     rents = result.settlement.rents
     gap, of_unit = rents.shadow_value - rents.rent, rents.kind == "generator_outage"
     assert np.allclose(gap[~of_unit], 0, atol=1e-3)
@@ -94,7 +93,7 @@ def two_buses(**columns):
 
 
 def test_a_congested_line_by_hand():
-    money = gc.clear(two_buses(shunt_mw=[0, 5]), "dc").settlement
+    money = gc.clear(two_buses(shunt_mw=[0, 5]), "dc", security="none").settlement
     assert money.loads.payment.tolist() == pytest.approx([20 * 10, 100 * 30])
     assert money.generators.revenue.tolist() == pytest.approx([80 * 10, 45 * 30])
     assert money.generators.profit.tolist() == pytest.approx([0, 0], abs=1e-9)
@@ -103,22 +102,23 @@ def test_a_congested_line_by_hand():
     assert money.totals.dollars.congestion_rent == pytest.approx(60 * 20 * 5 / 60)
 
 
-def test_marginal_losses_collect_about_twice_the_losses():
-    result = gc.clear("ieee118", security="none")
+def test_quadratic_losses_leave_a_surplus_of_about_their_own_worth():
+    case = two_buses().with_branches(resistance_pu=0.01, rate_a_mw=0)
+    result = gc.clear(case, security="none")
     worth = result.losses_mw * result.prices.energy.iloc[0]
-    assert result.settlement.totals.per_hour.loss_surplus == pytest.approx(worth, rel=0.2)
+    assert result.settlement.totals.per_hour.loss_surplus == pytest.approx(worth, rel=0.05)
 
 
 def test_intervals_settle_one_by_one_and_add_up_in_dollars():
     times = pd.date_range("2026-07-01", periods=2, freq="15min")
-    series = Series(times, np.array([[20, 50.0], [20, 100]]), np.full((2, 2), np.nan))
-    money = gc.clear(two_buses(), "dc", loads=series).settlement
+    series = gc.Series(times, np.array([[20, 50.0], [20, 100]]), np.full((2, 2), np.nan))
+    money = gc.clear(two_buses(), "dc", security="none", loads=series).settlement
     assert money.accounts.congestion_rent.tolist() == pytest.approx([0, 1200])
     assert money.totals.dollars.load_payments == pytest.approx((700 + 3200) / 4)
 
 
-def test_zone_prices_are_weighted_by_load():
-    result = gc.clear(two_buses(), "dc")
+def test_zones_and_hubs_are_weighted_by_load_or_as_stated():
+    hubs = {"fixed": {1: 3, 2: 1}, "load": [1, 2]}
+    result = gc.clear(two_buses(), "dc", security="none", hubs=hubs)
     assert result.zone_prices.lmp[1] == pytest.approx((20 * 10 + 100 * 30) / 120)
-    hubs = pd.DataFrame({"bus": [1, 2], "weight": [3.0, 1.0]}, pd.Index(["West"] * 2, name="hub"))
-    assert replace(result, hubs=hubs).hub_prices.lmp["West"] == pytest.approx(15)
+    assert result.hub_prices.lmp.to_dict() == pytest.approx({"fixed": 15, "load": 3200 / 120})

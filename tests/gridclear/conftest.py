@@ -1,0 +1,55 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import gridclear as gc
+from gridclear.cli import main
+
+AWKWARD = '=1+1 </script><b id="x">$\\frac$ 北, "NA"'
+
+
+@pytest.fixture(scope="session")
+def awkward():
+    return AWKWARD
+
+
+@pytest.fixture(scope="session")
+def congested():
+    return gc.clear("ieee118-congested", angle_limit=20)
+
+
+@pytest.fixture(scope="session")
+def five():
+    return gc.clear("pjm5", "dc", security="none")
+
+
+@pytest.fixture(scope="session")
+def day():
+    """Three dated intervals with every kind of table, awkward names, and a shortfall."""
+    case = gc.load_case("pjm5").with_buses(2, name=AWKWARD).with_generators(1, name=AWKWARD)
+    times = pd.date_range("2026-11-01 00:00", periods=3, freq="h", tz="America/New_York")
+    loads = np.outer([0.7, 1, 1.7], case.buses.load_mw)
+    return gc.clear(
+        case.with_branches(6, name=AWKWARD),
+        "dc",
+        loads=gc.Series(times, loads, np.full((3, 5), np.nan)),
+        contingencies=[gc.Contingency("007", (3,)), gc.Contingency(AWKWARD, (1, 4))],
+        interfaces=gc.Interface("1", (1,), max_mw=230),
+        links=gc.Links(from_bus=[5], to_bus=[2], max_mw=[20], loss_rate=0.02),
+        reserves=gc.ReserveZone("NA", (3, 4), 50),
+        hubs={AWKWARD: [2, 3]},
+    )
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    """Run a command in an empty folder: (exit status, stdout, stderr)."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("GRIDCLEAR_DEBUG", raising=False)
+
+    def command(line):
+        with pytest.raises(SystemExit) as stop:
+            main(line.split())
+        return stop.value.code, *capsys.readouterr()
+
+    return command
