@@ -44,7 +44,8 @@ class _Schedule:
     ) -> None:
         if not case.topology.islands:
             raise InputError(f"{case.name} has no unit in service with Pmax above 0; add one.")
-        self.settings, self.notes = settings, list(series.notes if series else ())
+        self.settings = settings
+        self.notes: list[str] = []
         self.provider = provider if isinstance(provider, Relinearising) else None
         self.rounds = settings.rounds or (self.provider.default_rounds if self.provider else 1)
         self.ramps = settings.ramps or ("current" if series or settings.minutes else "none")
