@@ -24,7 +24,7 @@ def clear(
     channels: Any = None,
     estimator: str | None = None,
     window: int | None = None,
-    forgetting: float | None = None,
+    forgetting: float | str | None = None,
     security: str = Settings.security,
     contingencies: Any = None,
     emergency_factor: float | None = None,
@@ -111,7 +111,7 @@ def clear(
     contents = {spec.name: getattr(clearing, spec.name) for spec in fields(Clearing)}
     contents["settings"] = {
         "sensitivities": provider_name(provider),
-        **{name: getattr(provider, name, None) for name in tuning},
+        **{name: getattr(provider, name, value) for name, value in tuning.items()},
         **clearing.settings,
     }
     return Result(**contents, hubs=members, inputs=hashes, versions=dict(versions()))

@@ -37,7 +37,9 @@ Measurements = Annotated[
     Path | None, flag("FILE", "A PMU recording. Implies --sensitivities measured.")
 ]
 Channels = Annotated[Path | None, flag("FILE", "A map from the recording's columns to channels.")]
-Estimator = Annotated[str | None, flag("NAME", "anchored (default), wls, rls, tls, omp or l1.")]
+Estimator = Annotated[
+    str | None, flag("NAME", "anchored (default), wls, ols, rls, tls, omp or l1.")
+]
 Window = Annotated[int | None, flag("FRAMES", "How many of the latest frames to use.")]
 Forgetting = Annotated[
     float | None, flag("FACTOR", "Weight of each frame against the next, up to 1.")

@@ -17,9 +17,10 @@ from gridclear.comparison.overloads import true_overloads
 from gridclear.providers import provider_name
 from gridclear.results.files import as_result, is_saved_result
 from gridclear.results.result import Result
+from sensitivities.estimators.tuning import MODEL_FREE
 
 _MEASURING = ("measurements", "channels", "estimator", "window", "forgetting")
-_ESTIMATORS = ("anchored", "wls", "rls", "tls", "omp", "l1")
+_ESTIMATORS = ("anchored", *MODEL_FREE)
 
 
 def compare(
@@ -94,18 +95,9 @@ def _cleared(case: CaseSource, sources: Any, keywords: dict[str, Any]) -> dict[s
     if len(sources) < 2:
         raise InputError("A comparison needs two sources or more, like sensitivities dc,ac.")
 
-    runs: dict[str, dict[str, Any]] = {}
-    for name, source in sources.items():
-        word = source.lower() if isinstance(source, str) else None
-        estimator = {"estimator": word} if word in _ESTIMATORS else {}
-        measured = word == "measured" or estimator
-        runs[name] = (
-            {"sensitivities": "measured", **measuring, **estimator}
-            if measured
-            else {"sensitivities": source}
-        )
-    if measuring and all(len(run) == 1 for run in runs.values()):
-        raise InputError(f"No source uses {listing(measuring)}; add measured to the sensitivities.")
+    runs = {name: _run(source, measuring) for name, source in sources.items()}
+    if unused := [name for name in measuring if not any(name in run for run in runs.values())]:
+        raise InputError(f"No source uses {listing(unused)}; add measured or an estimator's name.")
     results = {}
     for name, run in runs.items():
         report_progress("Comparing sources", len(results), len(runs))
@@ -115,6 +107,19 @@ def _cleared(case: CaseSource, sources: Any, keywords: dict[str, Any]) -> dict[s
             raise SolveError(f"With {name} sensitivities: {error}") from error
     report_progress("Comparing sources", len(runs), len(runs))
     return results
+
+
+def _run(source: Any, measuring: dict[str, Any]) -> dict[str, Any]:
+    """A source's own keywords for `clear`: only measured ones take the measurements."""
+    word = source.lower() if isinstance(source, str) else None
+    if word == "measured":
+        return {"sensitivities": word, **measuring}
+    if word not in _ESTIMATORS:
+        return {"sensitivities": source}
+    run = {"sensitivities": "measured", **measuring, "estimator": word}
+    return {
+        name: value for name, value in run.items() if name != "forgetting" or word in MODEL_FREE
+    }
 
 
 def _named(sources: Sequence[Any]) -> dict[str, Result]:

@@ -46,6 +46,7 @@ def save_result(result: Result, folder: str | os.PathLike[str], *, report: bool 
         _SUMMARY: json_text(result.summary()) + "\n",
         **{_TABLE_FILES[name]: _as_columns(name, table) for name, table in tables.items()},
         "zone_prices.csv": result.zone_prices,
+        "area_prices.csv": result.area_prices,
         **({"hub_prices.csv": result.hub_prices} if len(result.hubs) else {}),
         "gridstatus_lmp.csv": result.to_gridstatus(),
         **{f"settlement/{name}.csv": getattr(result.settlement, name) for name in _SETTLEMENT},
