@@ -14,12 +14,14 @@ class Series:
     """One row per interval, with columns in the case's row order.
 
     `intervals` holds labels, or rising time stamps. `load_mw` is (intervals, buses).
-    `available_mw` is (intervals, generators), where NaN leaves a unit at its Pmax.
+    `available_mw` is (intervals, generators), where NaN leaves a unit at its Pmax. `minutes` is
+    each interval's length, where labels such as "08:15" tell it.
     """
 
     intervals: pd.Index
     load_mw: Floats
     available_mw: Floats
+    minutes: tuple[float, ...] | None = field(default=None, kw_only=True)
     notes: tuple[str, ...] = field(default=(), kw_only=True)
 
     def __post_init__(self) -> None:

@@ -3,7 +3,6 @@
 import logging
 import re
 from collections.abc import Callable
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from cases.arrays import Floats, Ints
 from cases.case import Case
 from cases.errors import InputError, listing
 from cases.series import Series
+from cases.tables.intervals import clock_labels, is_hourly
 from cases.tables.profiles import Profile, read_profile
 from cases.tables.reading import limits
 from cases.tables.reading.cells import key_of, shown
@@ -42,6 +42,8 @@ class _Part(NamedTuple):
     name: str
     intervals: pd.Index | None
     values: Floats
+    hourly: bool = False
+    notes: tuple[str, ...] = ()
 
 
 def read_series(
@@ -66,9 +68,13 @@ def read_series(
     else:
         available = _availability(case, availability)
     intervals, available_mw = _aligned(load, available)
-    return replace(
-        base,
+    minutes = (60.0,) * len(intervals) if load.hourly or available.hourly else None
+    if isinstance(intervals, pd.TimedeltaIndex):
+        intervals, minutes = clock_labels(intervals)
+    return Series(
         intervals=intervals,
+        minutes=minutes,
+        notes=(*base.notes, *available.notes),
         load_mw=np.broadcast_to(load.values, (len(intervals), len(case.buses))),
         available_mw=np.broadcast_to(available_mw, (len(intervals), len(case.generators))),
     )
@@ -106,7 +112,7 @@ def _loads(case: Case, table: TableSource) -> _Part:
         subject = " ".join(profile.subjects[k])
         profile.sheet.report(profile.rows[k], f"{subject} has no load in interval {absent}; add it")
     profile.sheet.check()
-    return _Part(profile.sheet.name, profile.intervals, load_mw)
+    return _Part(profile.sheet.name, profile.intervals, load_mw, is_hourly(profile.sheet))
 
 
 def _availability(case: Case, table: TableSource) -> _Part:
@@ -131,14 +137,16 @@ def _availability(case: Case, table: TableSource) -> _Part:
         sheet.report(profile.rows[k], f"the availability of {name} is negative; give 0 or more")
     available = _spread(profile, units, capacity, _unstated(case))
     sheet.check()
+    notes = []
     for what, marked in (
         ("no availability in some intervals", np.isnan(available) & ~np.isnan(available).all(0)),
         ("an availability above Pmax", available > capacity + 1e-6),
     ):
         if marked.any():
             numbers = listing(np.flatnonzero(marked.any(axis=0)) + 1)
-            log.warning("%s: generator %s has %s; Pmax holds there.", sheet.name, numbers, what)
-    return _Part(sheet.name, profile.intervals, np.minimum(available, capacity))
+            notes.append(f"{sheet.name}: generator {numbers} has {what}; Pmax holds there.")
+    available = np.minimum(available, capacity)
+    return _Part(sheet.name, profile.intervals, available, is_hourly(sheet), tuple(notes))
 
 
 def _spread(

@@ -57,6 +57,21 @@ def order_intervals(sheet: Sheet, texts: Objects, hint: str, by_row: bool) -> tu
     return ordered, positions[codes]
 
 
+def is_hourly(sheet: Sheet) -> bool:
+    """Whether the intervals are named by an hour column alone."""
+    return [name for name in INTERVAL_COLUMNS if name in sheet] == ["hour"]
+
+
+def clock_labels(times: pd.TimedeltaIndex) -> tuple[pd.Index, tuple[float, ...] | None]:
+    """Times since midnight as labels such as "08:15" or "24:05", and each interval's minutes."""
+    seconds = times.total_seconds().to_numpy()
+    labels = [f"{s // 3600:02.0f}:{s // 60 % 60:02.0f}" for s in seconds]
+    if (seconds % 60).any():
+        labels = [f"{label}:{s % 60:02.9g}" for label, s in zip(labels, seconds, strict=True)]
+    gaps = (np.diff(seconds) / 60).tolist()
+    return pd.Index(labels), (*gaps, gaps[-1]) if gaps else None
+
+
 def _texts(sheet: Sheet) -> tuple[Objects | None, int]:
     """Each row's interval as text, from one column or from several, and the leading column."""
     if all(name in sheet for name in ("year", "month", "day")):
@@ -65,7 +80,8 @@ def _texts(sheet: Sheet) -> tuple[Objects | None, int]:
     if "date" in sheet:
         return _dated(sheet, sheet.text("date", required=True)), sheet.position["date"]
     if "time" not in sheet and "interval" not in sheet and "hour" in sheet:
-        return _clock(sheet), sheet.position["hour"]
+        hours = sheet.text("hour", required=True) if is_hourly(sheet) else _clock(sheet)
+        return hours, sheet.position["hour"]
     for name in ("time", "interval"):
         if name in sheet:
             return sheet.text(name, required=True), sheet.position[name]

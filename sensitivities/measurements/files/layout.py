@@ -24,9 +24,27 @@ from sensitivities.measurements.files.signals import Signal, named_signal, tag_k
 from sensitivities.measurements.files.status import STATUS_TITLES, Status
 from sensitivities.measurements.files.wiring import Wiring, wire
 
-_TIMES = ("time", "timestamp", "datetime", "timeutc", "timestamputc", "utc", "times", "seconds")
+_TIMES: tuple[str, ...] = (
+    "time",
+    "timestamp",
+    "datetime",
+    "timeutc",
+    "timestamputc",
+    "utc",
+    "times",
+    "seconds",
+)
 _TIMES += ("timesec", "ts", "t", "timens", "timems")
-_PLACES = ("channel", "tag", "tagname", "pointtag", "signal", "terminal", "termid", "terminalid")
+_PLACES: tuple[str, ...] = (
+    "channel",
+    "tag",
+    "tagname",
+    "pointtag",
+    "signal",
+    "terminal",
+    "termid",
+    "terminalid",
+)
 _PLACES += ("bus", "branch", "generator", "pmu", "pmuid", "station", "device", "pointid")
 _VALUES = ("value", "reading", "val")
 _SAMPLE_ROWS = 200
@@ -94,7 +112,7 @@ class Layout:
         if self._place is None:
             self._choose_columns()
         else:
-            worded = sample.numbers(self._columns, self._notation).unreadable.all(axis=0)
+            worded = np.asarray(sample.numbers(self._columns, self._notation).unreadable.all(0))
             self._columns = [
                 k for k, w in zip(self._columns, worded, strict=True) if self._by_tag or not w
             ]

@@ -20,7 +20,7 @@ _BAD_WORDS = ("bad", "invalid", "err", "suspect", "questionable", "uncertain", "
 
 
 class Status:
-    """The meaning of one status column, from the channel map's `good` values or from its first rows.
+    """The meaning of one status column, from a channel map's `good` values or its first rows.
 
     Without `good`, a number is a STAT word in which 0 is good, unless most rows hold OPC's 192.
     """

@@ -120,7 +120,7 @@ def metered_bus(channel: str, case: Case | None) -> int | None:
     ends = {"Pf": topology.branch_from, "Pt": topology.branch_to, "Pg": topology.generator_bus}
     if kind in ends:
         return int(ends[kind][int(number) - 1]) if 0 < int(number) <= len(ends[kind]) else None
-    return next(iter(np.flatnonzero(case.buses.number == int(number))), None)
+    return next(iter(np.flatnonzero(case.buses.number == int(number)).tolist()), None)
 
 
 def refuse(problems: list[str]) -> None:

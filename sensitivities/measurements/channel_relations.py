@@ -1,0 +1,179 @@
+"""What the channels of a sound recording satisfy, whatever the dispatch and whatever is open.
+
+Both ends of a branch carry the same power, and each bus balances. A branch that carries power has
+the angle across it that its impedance asks for. Loads and outputs lie near the case's ranges.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cases.arrays import Floats, Ints, Mask, selector
+from cases.case import Case
+from sensitivities.measurements.cleaning import known_median
+from sensitivities.measurements.recording import CHANNEL_KINDS, Recording
+from sensitivities.model.circuit import Circuit
+
+CONCLUSIVE = 1.5  # the weight of a relation that nothing but a wrong channel can break
+SUGGESTIVE = 0.5  # of a load far from the case's; a unit outside its range counts half as much
+POWER_KINDS = ("P", "Pd", "Pg", "Pf", "Pt", "Q", "Qd")
+
+_METER_ERROR = 0.02  # of each reading
+_IMPEDANCE_ERROR = 0.4
+_FLOOR_PU = 0.002
+_ANGLE_ERROR_RAD = np.radians(0.03)
+_BROKEN = 3  # tolerances
+_USUAL_LOAD, _UNUSUAL_LOAD, _IMPOSSIBLE_LOAD = 2, 20, 300  # times the case's, or that much less
+
+
+class Verdict(NamedTuple):
+    """For each relation: does it hold, is it far off, and are its terms large enough to tell?"""
+
+    holds: Mask
+    broken: Mask
+    telling: Mask
+    weight: Floats
+
+
+class Relations:
+    """Judges (frames, channels) arrays that are laid out like a recording's values."""
+
+    def __init__(self, case: Case, recording: Recording) -> None:
+        self.case, self._floor = case, _FLOOR_PU * case.base_mva
+        tables = {table.noun: table for table in (case.buses, case.branches, case.generators)}
+        self._places: dict[str, tuple[int, Ints, Ints]] = {}
+        for kind, noun in CHANNEL_KINDS.items():
+            numbers, columns = recording.columns(kind)
+            rows = tables[noun].index.get_indexer(numbers)
+            self._places[kind] = (len(tables[noun]), rows[rows >= 0], columns[rows >= 0])
+        topology, branches, buses = case.topology, case.branches, len(case.buses)
+        self._circuit = Circuit(case)
+        self._from, self._to, self._units = (
+            selector(rows, buses)
+            for rows in (topology.branch_from, topology.branch_to, topology.generator_bus)
+        )
+        self._impedance = np.hypot(branches.resistance_pu, branches.reactance_pu).clip(1e-6)
+        self._resistance = np.abs(branches.resistance_pu)
+        # Reactive flows are not metered. This is the loss that 0.06 p.u. across a branch drives.
+        self._reactive_loss = self._resistance * (0.06 / self._impedance).clip(0, 3) ** 2
+        self._linked = np.isin(np.arange(buses), np.r_[topology.link_from, topology.link_to])
+
+    def judge(self, values: Floats) -> Verdict:
+        """The verdict on every relation. One that lacks a channel neither holds nor is broken."""
+        read = {}
+        for kind, (count, rows, columns) in self._places.items():
+            read[kind] = np.full((len(values), count), np.nan)
+            read[kind][:, rows] = values[:, columns]
+        with np.errstate(over="ignore", invalid="ignore"):
+            parts = [*self._balances(read), *self._angles(read), *self._ranges(read)]
+        return Verdict(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def _balances(self, read: dict[str, Floats]) -> list[Verdict]:
+        buses, base, (start, end) = self.case.buses, self.case.base_mva, (read["Pf"], read["Pt"])
+        through = np.fmin(np.abs(start), np.abs(end))
+        loss = (self._resistance * through**2 / base).clip(0, 0.2 * through)
+        doubt = 0.5 * loss + self._reactive_loss * base
+        ends = self._near(
+            start + end - loss, 2 * _METER_ERROR * through + doubt, through, CONCLUSIVE
+        )
+
+        doubt = np.where(np.isnan(start) | np.isnan(end), doubt, 0)
+        start, end = (np.where(np.isnan(a), loss - b, a) for a, b in ((start, end), (end, start)))
+        load = np.where(np.isnan(read["Pd"]) & (buses.load_mw == 0), 0, read["Pd"])
+        made = np.where(self._linked, np.nan, read["Pg"] @ self._units - load)
+        injected = np.where(np.isnan(read["P"]), made, read["P"])
+        size = np.abs(start) @ self._from + np.abs(end) @ self._to + np.abs(injected)
+        slack = _METER_ERROR * size + doubt @ (self._from + self._to) + 0.2 * np.abs(buses.shunt_mw)
+        gap = injected - buses.shunt_mw - start @ self._from - end @ self._to
+        traded = np.abs(read["P"]) + np.abs(read["Pg"]) @ self._units + np.abs(load)
+        return [
+            ends,
+            self._near(gap, slack, size / 2, 1.0),
+            self._near(read["P"] - made, _METER_ERROR * traded, traded / 2, 1.0),
+        ]
+
+    def _angles(self, read: dict[str, Floats]) -> list[Verdict]:
+        case, known = self.case, np.abs(read["Vm"] - 1) < 0.3
+        voltage = np.where(known, read["Vm"], 1) * np.exp(1j * np.radians(read["Va"]))
+        unknown_ends = ~known @ (self._from + self._to).T
+        voltage_error = np.where(unknown_ends > 0, 0.05, 0.002) * self._resistance / self._impedance
+        slack = (_ANGLE_ERROR_RAD + voltage_error) / self._impedance * case.base_mva
+        slack = np.where(case.topology.live_branch, slack, np.nan)
+        both = ~np.isnan(read["Pf"] + read["Pt"]).all(axis=0)
+        verdicts = []
+        for kind, terminals in (("Pf", self._circuit.from_ends), ("Pt", self._circuit.to_ends)):
+            due = terminals.power(voltage.T).real.T * case.base_mva
+            size = np.minimum(np.abs(due), np.abs(read[kind]))
+            tolerance = _IMPEDANCE_ERROR * size + slack
+            verdict = self._near(read[kind] - due, tolerance, size, 1 - both / 2)
+            middle, spread = _middle_and_spread(read[kind])
+            is_open = np.abs(middle) <= 3 * spread
+            verdicts.append(verdict._replace(broken=verdict.broken & ~is_open))
+        return verdicts
+
+    def _ranges(self, read: dict[str, Floats]) -> list[Verdict]:
+        buses, units = self.case.buses, self.case.generators
+        least, most = units.min_mw.clip(-1e9, 0), units.max_mw.clip(0, 1e9)
+        unbounded = np.where(self._linked, np.inf, 0)
+        free = np.where((np.ones(len(units)) @ self._units > 0) | self._linked, np.inf, 0)
+        spans = {  # what units may add, and the load that is subtracted
+            "P": (least @ self._units - unbounded, most @ self._units + unbounded, buses.load_mw),
+            "Q": (-free, free, buses.load_mvar),
+            "Pd": (0.0, 0.0, -buses.load_mw),
+            "Qd": (0.0, 0.0, -buses.load_mvar),
+            "Pg": (least, most, 0 * most),
+        }
+        # No reading exceeds what the whole grid could take in a heavy hour.
+        whole = 3 * np.hypot(buses.load_mw, buses.load_mvar).sum() - 3 * least.sum()
+        verdicts = []
+        for kind in POWER_KINDS:
+            middle, spread = _middle_and_spread(read[kind])
+            size, limit = np.abs(middle), np.full(len(middle), whole if whole > 0 else np.inf)
+            if kind in spans:
+                low, high, load = spans[kind]
+                usual, unusual = (
+                    _beyond(
+                        middle,
+                        low * k - np.maximum(load * k, load / k),
+                        high * k - np.minimum(load * k, load / k),
+                    )
+                    for k in (_USUAL_LOAD, _UNUSUAL_LOAD)
+                )
+                noise = self._floor + 2 * spread
+                telling = size > _BROKEN * noise
+                weight = np.where(load * np.equal(low, high) != 0, SUGGESTIVE, SUGGESTIVE / 2)
+                verdicts.append(Verdict(usual <= 0, unusual > _BROKEN * noise, telling, weight))
+                own = np.maximum(-low, high) + np.abs(load)
+                if kind.startswith("P"):
+                    limit = np.where(own > 0, np.minimum(limit, _IMPOSSIBLE_LOAD * own / 3), limit)
+            impossible = size > _BROKEN * (limit + 2 * spread)
+            verdicts.append(
+                Verdict(size <= limit, impossible, size >= 0, np.full(len(size), CONCLUSIVE))
+            )
+        level = known_median(read["Vm"])
+        sound = np.abs(level - 1) < 0.2
+        for wrong, share in (
+            ((level > 1.6) | (level < -0.2), CONCLUSIVE),
+            (abs(level - 0.58) < 0.07, SUGGESTIVE),
+        ):
+            verdicts.append(Verdict(sound, wrong, sound, np.full(len(level), share)))
+        return verdicts
+
+    def _near(self, gap: Floats, slack: Floats, size: Floats, weight: Floats | float) -> Verdict:
+        middle, spread = _middle_and_spread(gap)
+        tolerance = known_median(slack) + self._floor + 2 * spread
+        return Verdict(
+            holds=np.abs(middle) <= tolerance,
+            broken=np.abs(middle) > _BROKEN * tolerance,
+            telling=known_median(size) > 1.5 * tolerance,
+            weight=np.full(len(middle), weight),
+        )
+
+
+def _middle_and_spread(values: Floats) -> tuple[Floats, Floats]:
+    middle = known_median(values)
+    return middle, known_median(np.abs(values - middle))
+
+
+def _beyond(values: Floats, low: Floats, high: Floats) -> Floats:
+    return np.maximum(low - values, values - high)
