@@ -1,8 +1,8 @@
 """The contents of a case file, within a size limit."""
 
-import codecs
 from pathlib import Path
 
+from cases.encodings import decoded
 from cases.errors import InputError
 
 MAX_FILE_BYTES = 250_000_000
@@ -31,10 +31,4 @@ def read_bytes(path: Path) -> bytes:
 
 def read_text(path: Path) -> str:
     """The whole file as text."""
-    data = read_bytes(path)
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16", errors="replace")
-    try:
-        return data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
+    return decoded(read_bytes(path)).rstrip("\0\x1a")  # padding, and DOS's end-of-file mark

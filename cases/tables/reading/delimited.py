@@ -1,6 +1,5 @@
 """Text tables in any common encoding, with any common separator, read in one pass."""
 
-import codecs
 import csv
 import io
 import logging
@@ -12,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from cases.encodings import LEGACY, SURROGATE, detect_encoding
 from cases.errors import InputError
 from cases.tables.reading import limits
 from cases.tables.reading.blocks import Block, CellBlock, LineBlock
@@ -32,15 +32,6 @@ SEPARATORS = ",;\t|"
 BLOCK_CHARACTERS = 8_000_000
 _BLOCK_LINES = 50_000
 _TOP_CHARACTERS = 500_000  # searched for the header, unless that is fewer than ten lines
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-# Decoding as UTF-8 leaves each byte that does not fit as a surrogate; this reads it as cp1252.
-_LEGACY = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
-_SURROGATE = re.compile("[\udc80-\udcff]")
 
 
 def read_delimited(
@@ -62,14 +53,14 @@ def read_delimited(
 
 
 def _lines(name: str, file: Any) -> Iterator[str]:
-    encoding = _encoding(file.peek(256)[:256])
+    encoding = detect_encoding(file.peek(256)[:256])
     errors = "surrogateescape" if encoding == "utf-8-sig" else "strict"
     warned = False
     with io.TextIOWrapper(file, encoding, errors) as text:
         while line := text.readline(limits.LINE_CHARACTERS + 1):
             limits.require_within(name, len(line), limits.LINE_CHARACTERS, "characters in a line")
-            if not line.isascii() and _SURROGATE.search(line):
-                line = line.translate(_LEGACY)
+            if not line.isascii() and SURROGATE.search(line):
+                line = line.translate(LEGACY)
                 if not warned:
                     log.warning(
                         "%s is not in the UTF-8 encoding, so it is read as Windows-1252. "
@@ -78,14 +69,6 @@ def _lines(name: str, file: Any) -> Iterator[str]:
                     )
                 warned = True
             yield line.replace("\0", "")
-
-
-def _encoding(start: bytes) -> str:
-    for mark, encoding in _MARKS.items():
-        if start.startswith(mark):
-            return encoding
-    even, odd = (4 * start[k::2].count(0) > len(start) for k in (0, 1))
-    return "utf-8-sig" if even == odd else "utf-16-be" if even else "utf-16-le"
 
 
 def _batch(lines: Iterator[str], characters: int, most: int) -> list[str]:

@@ -1,0 +1,30 @@
+"""The text encodings that case files and tables are saved in."""
+
+import codecs
+import re
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+# Decoding as UTF-8 leaves each byte that does not fit as a surrogate; this reads it as cp1252.
+LEGACY = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+SURROGATE = re.compile("[\udc80-\udcff]")
+
+
+def detect_encoding(start: bytes) -> str:
+    """The encoding that a file's first bytes show, by their mark or by where their zeros fall."""
+    for mark, encoding in _MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    even, odd = (4 * start[k::2].count(0) > len(start) for k in (0, 1))
+    return "utf-8-sig" if even == odd else "utf-16-be" if even else "utf-16-le"
+
+
+def decoded(data: bytes) -> str:
+    """A whole file as text. Bytes that are not UTF-8 are taken as Windows-1252."""
+    encoding = detect_encoding(data[:256])
+    text = data.decode(encoding, "surrogateescape" if encoding == "utf-8-sig" else "replace")
+    return text if text.isascii() else SURROGATE.sub(lambda byte: byte[0].translate(LEGACY), text)
