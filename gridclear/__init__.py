@@ -51,6 +51,10 @@ if TYPE_CHECKING:
     from sensitivities.composed import Mixed as Mixed
     from sensitivities.estimators.stream import Recursive as Recursive
     from sensitivities.measured import Measured as Measured
+    from sensitivities.measurements.reading import read_measurements as read_measurements
+    from sensitivities.measurements.reading import stream_measurements as stream_measurements
+    from sensitivities.measurements.reading import write_measurements as write_measurements
+    from sensitivities.measurements.recording import Recording as Recording
     from sensitivities.model.ac import AC as AC
     from sensitivities.model.dc import DC as DC
     from sensitivities.provider import Linearisation as Linearisation
