@@ -16,6 +16,7 @@ from sensitivities.estimators.generator_response import GeneratorResponse, gener
 from sensitivities.estimators.model_free import estimate_factors
 from sensitivities.estimators.tuning import MODEL_FREE, Tuning
 from sensitivities.estimators.window import latest
+from sensitivities.measurements.channel_check import check_channels
 from sensitivities.measurements.reading import read_measurements
 from sensitivities.measurements.recording import Recording
 from sensitivities.model.ac import AC
@@ -138,7 +139,7 @@ class Measured:
         return generator_response(case, seen, self._tuning.factor(len(seen)))
 
     def _checked(self, case: Case) -> Recording:
-        return self.frames
+        return check_channels(case, self.frames) if self._tuning.repair else self.frames
 
     def __repr__(self) -> str:
         source = self.frames.source or "a recording"
