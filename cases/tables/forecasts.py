@@ -138,6 +138,11 @@ def _availability(case: Case, table: TableSource) -> _Part:
     available = _spread(profile, units, capacity, _unstated(case))
     sheet.check()
     notes = []
+    if (off := (available > 0).any(axis=0) & ~case.generators.in_service).any():
+        notes.append(
+            f"{sheet.name}: generator {listing(np.flatnonzero(off) + 1)} is out of service, so its "
+            "availability is not used. Set in_service in an offers table to run it."
+        )
     for what, marked in (
         ("no availability in some intervals", np.isnan(available) & ~np.isnan(available).all(0)),
         ("an availability above Pmax", available > capacity + 1e-6),

@@ -64,7 +64,7 @@ class _Trial(NamedTuple):
 
 
 def check_channels(case: Case, recording: Recording) -> Recording:
-    """Refuse a recording with a certain unit or sign error. A possible one is added to its notes."""
+    """Refuse a recording with a certain unit or sign error. A possible one joins its notes."""
     errors = find_channel_errors(case, recording)
     if certain := [error.message for error in errors if error.certain]:
         place = f"{recording.source}: " if recording.source else ""
@@ -77,7 +77,7 @@ def find_channel_errors(case: Case, recording: Recording) -> list[ChannelError]:
     """Whole kinds of channel with one mistake, then single channels."""
     if not recording.values.size:
         return []
-    search, errors = _Search(case, recording), []
+    search, errors = _Search(case, recording), list[ChannelError]()
     while search.now.broken.any() and len(errors) < len(_GROUPS):
         trials = {name: search.best_of_group(kinds) for name, kinds in _GROUPS.items()}
         name = max(trials, key=lambda name: _rank(trials[name]))
@@ -123,7 +123,7 @@ class _Search:
         if trial.mended.sum() < max(2, 0.05 * len(columns)):
             return None
         # With few meters, one wrong channel can be all that a whole kind is judged by.
-        few = columns if len(columns) <= 200 and trial.mended.sum() <= 8 else []
+        few = columns if len(columns) <= 200 and trial.mended.sum() <= 8 else columns[:0]
         alone = (self._tried(np.array([column]), trial.mistake) for column in few)
         one_factor = np.ndim(trial.mistake.factor) == 0
         return None if one_factor and any(one.gain >= trial.gain for one in alone) else trial

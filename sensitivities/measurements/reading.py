@@ -12,6 +12,7 @@ import numpy as np
 from cases.arrays import Floats
 from cases.case import Case
 from cases.errors import InputError, listing
+from cases.loading import load_case
 from cases.tables.reading import limits
 from cases.tables.reading.blocks import Block
 from cases.tables.reading.stream import TableSource
@@ -33,7 +34,7 @@ def read_measurements(
     source: TableSource,
     channels: TableSource | None = None,
     *,
-    case: Case | None = None,
+    case: Case | str | os.PathLike[str] | None = None,
     window: int | None = None,
     start: Moment | None = None,
     end: Moment | None = None,
@@ -45,6 +46,7 @@ def read_measurements(
     those the last `window`. Memory follows what is kept, not the size of the file.
     """
     _require_count("window", window)
+    case = None if case is None else load_case(case)
     with open_layout(source, read_channel_map(channels, case), case) as layout:
         rows = _between(layout, start, end)
         pieces, held = [], 0
@@ -68,7 +70,7 @@ def stream_measurements(
     source: TableSource,
     channels: TableSource | None = None,
     *,
-    case: Case | None = None,
+    case: Case | str | os.PathLike[str] | None = None,
     frames: int = 1,
     start: Moment | None = None,
     end: Moment | None = None,
@@ -78,6 +80,7 @@ def stream_measurements(
     A frame more than 120 frames out of place may be left out; the notes so far say how many.
     """
     _require_count("frames", frames)
+    case = None if case is None else load_case(case)
     with open_layout(source, read_channel_map(channels, case), case) as layout:
         pieces: list[Piece] = []
         conversion, sent = None, -np.inf
