@@ -109,7 +109,7 @@ def parity_flags(analysis: Analysis, model: Model, count: int, tolerance: float)
     table = table.astype({"mw": float, "ac_mw": float})
     gap = (table["mw"] - table["ac_mw"]).abs()
     table["mismatch"] = gap / table[["mw", "ac_mw"]].abs().max(axis=1)
-    # The intact network leads, because there the gap is largest on the wrong branch itself.
+    # The intact network leads: it has no error of linearisation, and shows where to look.
     return table.iloc[np.lexsort((-gap, table["kind"] != "flow"))].reset_index(drop=True)
 
 

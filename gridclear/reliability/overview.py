@@ -35,7 +35,7 @@ def screening_summary(screening: Screening) -> dict[str, Any]:
     return {
         "format": 1,
         "case": screening.case.name,
-        "status": "violations" if len(overloads) or alarms else "secure",
+        "status": "violations" if len(overloads) or alarms else "no violations",
         "outages_studied": listed + len(analysis.outages.skipped) - len(screening.skipped),
         "skipped_outages": len(screening.skipped),
         "overloads": len(overloads),

@@ -73,8 +73,8 @@ def screen(
         contingencies = [Contingency(**item) for item in cleared["contingencies"]]
     if emergency_factor is None:
         emergency_factor = cleared.get("emergency_factor")
-    if angle_limit is None and isinstance(angle_limit := cleared.get("angle_limit"), Mapping):
-        angle_limit = {int(branch): degrees for branch, degrees in angle_limit.items()}
+    if angle_limit is None:
+        angle_limit = _cleared_angle_limit(grid, cleared)
     contingencies, angle_limit = (
         contingencies_of(grid, contingencies),
         degrees_of(grid, angle_limit),
@@ -262,6 +262,19 @@ class Screening:
 
     def _repr_html_(self) -> str:
         return screening_html(self)
+
+
+def _cleared_angle_limit(case: Case, settings: Mapping[str, Any]) -> Any:
+    """The limits that a clearing held: on outage angles, and across the open branches it named."""
+    limit, reclose = settings.get("angle_limit"), settings.get("reclose") or {}
+    if limit is None and not reclose:
+        return None
+    if not isinstance(limit, Mapping):
+        live = case.topology.live_branch
+        if live.all():
+            return limit
+        limit = {} if limit is None else dict.fromkeys(case.branches.labels[live], limit)
+    return {int(branch): degrees for branch, degrees in {**limit, **reclose}.items()}
 
 
 def _count(count: int) -> int:
