@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cases.errors import listing
 from cases.tables.writing import Content, write_folder
 from gridclear.comparison import differences
 from gridclear.comparison.overview import DECIMALS, headline, sections
@@ -117,6 +118,13 @@ class Comparison:
         ]
         if len({str(run.settings["reference"]) for run in self.results.values()}) > 1:
             found.append("The runs use different references, which moves the parts but not LMPs.")
+        lossy = {name: run for name, run in self.results.items() if run.buses.loss_factor.any()}
+        once = [name for name, run in lossy.items() if run.intervals.rounds.max() == 1]
+        if once and len(once) < len(lossy):
+            found.append(
+                f"Only one linearisation was taken for {listing(once)}, and more for the others, "
+                "which is part of the difference. Set rounds to compare like with like."
+            )
         return tuple(found)
 
     def summary(self) -> dict[str, Any]:

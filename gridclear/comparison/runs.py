@@ -98,7 +98,7 @@ def _cleared(case: CaseSource, sources: Any, keywords: dict[str, Any]) -> dict[s
     runs = {name: _run(source, measuring) for name, source in sources.items()}
     if unused := [name for name in measuring if not any(name in run for run in runs.values())]:
         raise InputError(f"No source uses {listing(unused)}; add measured or an estimator's name.")
-    results = {}
+    results: dict[str, Result] = {}
     for name, run in runs.items():
         report_progress("Comparing sources", len(results), len(runs))
         try:

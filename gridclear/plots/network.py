@@ -20,6 +20,7 @@ from gridclear.results.overview import chosen
 from gridclear.results.result import Result
 
 _NUMBERED_BUSES = 130
+_MOST_RINGS = 40
 _HALO = [patheffects.withStroke(linewidth=2, foreground="white")]
 
 
@@ -57,20 +58,22 @@ def network_map(
     ax = style.axes(ax, height=4.2 if count < 20 else 6.2)
     ax.set_axis_off()
     ax.set_aspect("equal", adjustable="datalim")
-    ax.margins(0.1 if count < 20 else 0.02)
+    ax.margins(0.1 if count < 20 else 0.035)
     legend = _draw_branches(ax, result, points)
 
+    x, y = points.T
     size, priced = float(np.clip(11_000 / count, 5, 260)), np.isfinite(values)
     shared: dict[str, Any] = {"zorder": 3, "rasterized": count > style.CROWDED}
     if not priced.all():
-        dead = ax.scatter(*points[~priced].T, min(size, 40), "#888888", "x", **shared)
+        dead = ax.scatter(x[~priced], y[~priced], min(size, 40), "#888888", marker="x", **shared)
         dead.set_label("No price")
         legend.append(dead)
     if priced.any():
         norm, extend = _scale(values[priced], signed)
         order = np.argsort(np.abs(values - np.nanmedian(values)))[: priced.sum()]  # extremes on top
         dots = ax.scatter(
-            *points[order].T,
+            x[order],
+            y[order],
             s=size,
             c=values[order],
             cmap="RdBu_r" if signed else "viridis",
@@ -114,12 +117,22 @@ def _draw_branches(ax: Axes, result: Result, points: Floats) -> list[Artist]:
     marks = {
         "Binding flow limit": (~violated & ~is_angle, style.PART_COLOURS["congestion"], 3.5),
         "Binding angle limit": (~violated & is_angle, style.PART_COLOURS["angle"], 2),
-        "Violated limit": (violated, "#e00025", 3.5),
+        "Violated limit": (violated, "#ff2d3d", 3),
     }
     legend = []
     for label, (which, colour, width) in marks.items():
-        look = {"lw": 2 if crowded else width, "zorder": 4 if crowded else 2}
-        legend += branches(_limited(case, rows[which]), color=colour, label=label, **look)
+        limited = _limited(case, rows[which])
+        look: dict[str, Any] = {"lw": 2 if crowded else width, "zorder": 4 if crowded else 2}
+        if which is violated:
+            look["path_effects"] = [
+                patheffects.withStroke(linewidth=look["lw"] + 2.5, foreground="k")
+            ]
+        legend += branches(limited, color=colour, label=label, **look)
+        if crowded and len(limited) <= _MOST_RINGS:  # a branch there is too short to be found
+            x, y = (
+                points[topology.branch_from[limited]] + points[topology.branch_to[limited]]
+            ).T / 2
+            ax.plot(x, y, "o", color=colour, fillstyle="none", markersize=14, mew=1.5, zorder=4)
     dashed: dict[str, Any] = {"lw": 1.2, "zorder": 1, "color": "#55606b"}
     legend += branches(~case.branches.in_service, ls=":", label="Out of service", **dashed)
     links = topology.link_from[topology.live_link], topology.link_to[topology.live_link]
@@ -137,9 +150,10 @@ def _limited(case: Case, constraints: pd.DataFrame) -> Ints:
 def _scale(values: Floats, signed: bool) -> tuple[Normalize, str]:
     """Colours for the bulk of the buses: a few penalty prices must not wash out the rest."""
     low, high = values.min(), values.max()
-    inner = np.percentile(values, [3, 97])
-    if len(values) > 30 and 0.5 < np.ptp(inner) < (high - low) / 2:
-        low, high = inner
+    for percent, share in ((3, 0.5), (10, 0.1)):
+        inner = np.percentile(values, [percent, 100 - percent])
+        if len(values) > 30 and 0.5 < np.ptp(inner) < share * (high - low):
+            low, high = inner
     if signed:
         high = max(abs(low), abs(high), 0.01)
         low = -high

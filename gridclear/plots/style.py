@@ -59,7 +59,8 @@ def plain(text: Any) -> str:
 
 def label_columns(ax: Axes, labels: Sequence[Any], title: str) -> None:
     """Name the columns at 0, 1, ... if there is room, and else say how many there are."""
-    ax.set_xlim(-0.6, len(labels) - 0.4)
+    room = 0.6 + len(labels) / 200
+    ax.set_xlim(-room, len(labels) - 1 + room)
     if len(labels) <= _MOST_LABELS:
         many = len(labels) > 24
         names = [plain(label) for label in labels]

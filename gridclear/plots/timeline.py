@@ -78,8 +78,10 @@ def _time_axis(ax: Axes, index: pd.Index) -> Any:
     if isinstance(index, pd.DatetimeIndex):
         locator = dates.AutoDateLocator(tz=index.tz, minticks=3)
         ax.xaxis.set_major_locator(locator)
-        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, tz=index.tz))
-        ax.set_xlabel("Time" + f" ({index.tz})" * (index.tz is not None))
+        ax.xaxis.set_major_formatter(
+            dates.ConciseDateFormatter(locator, tz=index.tz, show_offset=False)
+        )
+        ax.set_xlabel(f"Time, from {index[0]:%Y-%m-%d}" + f" ({index.tz})" * (index.tz is not None))
         return index
     ax.set_xlabel(style.plain(index.name or "interval").capitalize())
     if index.dtype.kind in "iuf":

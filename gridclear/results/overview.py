@@ -84,6 +84,12 @@ def alerts(result: Result) -> list[str]:
         if count := int((intervals[column] > 0).sum()):
             amount = "up to " * many + f"{number(intervals[column].max())} MW"
             found.append(sentence.format(amount) + when(count))
+    first = result.at(intervals.index[0]).constraints.kind
+    if first.isin(["shortfall", "surplus"]).any() and (first == "ramp").any():
+        found.append(
+            "Ramps from the case's own outputs hold units back at the start. If those outputs are "
+            "not the current ones, set ramps to free-start."
+        )
     violated = constraints[constraints.violation > 0]
     families = {
         "Ramp: {who} had to move {amount} MW more than allowed": ("unit", violated.kind == "ramp"),

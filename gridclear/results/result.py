@@ -134,6 +134,8 @@ class Result(Clearing):
             "lmp_min": float(self.prices.lmp.min()),
             "lmp_max": float(self.prices.lmp.max()),
             "intervals": len(intervals),
+            "hours": float(intervals.minutes.sum() / 60),
+            "cost_dollars": float(intervals.cost @ intervals.minutes / 60),
             "binding_constraints": int((~violated).sum()),
             "violated_constraints": int(violated.sum()),
             "skipped_outages": len(distinct_skipped(self)),
