@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from cases.arrays import Floats, Ints, Mask, Sparse
+from cases.arrays import Floats, Ints, Mask, Sparse, selector
 from cases.case import Case
 from cases.elements import SLACK_BUS, VOLTAGE_BUS
 from sensitivities.model.block_solve import factorise
 from sensitivities.model.circuit import Circuit, Phasors
-from sensitivities.model.dc import linearise_dc
+from sensitivities.model.dc import TIE_REACTANCE_PU, linearise_dc
 from sensitivities.provider import OperatingPoint, PowerFlowError
 from sensitivities.shares import bus_shares, slack_unit_shares
 
@@ -76,7 +76,7 @@ def solve_power_flow(
         angle, magnitude = _newton(equations, slack, start.angle_deg, start.voltage_pu)
     except PowerFlowError:
         flat = linearise_dc(case, shares).point
-        angle, magnitude = _newton(equations, slack, flat.angle_deg, flat.voltage_pu)
+        angle, magnitude = _newton(equations, slack, flat.angle_deg, _unloaded_voltage(equations))
 
     voltage, circuit = magnitude * np.exp(1j * angle), equations.circuit
     injection_mw = circuit.buses.power(voltage).real * case.base_mva
@@ -104,6 +104,25 @@ def _set_points(case: Case) -> Floats:
     units = topology.live_generator & regulating[topology.generator_bus]
     held[topology.generator_bus[units]] = case.generators.voltage_pu[units]
     return held
+
+
+def _unloaded_voltage(equations: Equations) -> Floats:
+    """Magnitudes that follow the set-points and taps: they minimise sum(|y| (Vf / tap - Vt)^2).
+
+    From 1 p.u. everywhere, a tie beside a set-point or a tap would start with a huge current.
+    """
+    topology, branches = equations.case.topology, equations.case.branches
+    voltage = np.nan_to_num(equations.set_point_pu)
+    free = np.flatnonzero(topology.live_bus & ~equations.held)
+    turns, buses = np.where(branches.tap == 0, 1.0, branches.tap), len(voltage)
+    drop = selector(topology.branch_from, buses, 1 / turns) - selector(topology.branch_to, buses)
+    impedance = np.hypot(branches.resistance_pu, branches.reactance_pu).clip(TIE_REACTANCE_PU)
+    rows = sparse.csr_array(drop.T @ sparse.diags_array(topology.live_branch / impedance) @ drop)[
+        free
+    ]
+    if len(free):
+        voltage[free] = factorise(rows[:, free]).solve(-(rows @ voltage))
+    return voltage
 
 
 def _newton(
