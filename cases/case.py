@@ -81,15 +81,12 @@ class Case:
 
     def with_load_scaled(self, factor: Any, buses: Any = None) -> "Case":
         """Multiply MW and Mvar load at these buses, or at all, by one factor or by one each."""
-        at = slice(None) if buses is None else self.buses.positions(buses)
-        load_mw, load_mvar = self.buses.load_mw[at], self.buses.load_mvar[at]
-        return self.with_buses(buses, load_mw=load_mw * factor, load_mvar=load_mvar * factor)
+        return replace(self, buses=self.buses.scaled(factor, buses, "load_mw", "load_mvar"))
 
     def with_impedance_scaled(self, factor: Any, branches: Any = None) -> "Case":
         """Multiply r and x of these branches, or of all, by one factor or by one each."""
-        at = slice(None) if branches is None else self.branches.positions(branches)
-        r, x = self.branches.resistance_pu[at], self.branches.reactance_pu[at]
-        return self.with_branches(branches, resistance_pu=r * factor, reactance_pu=x * factor)
+        scaled = self.branches.scaled(factor, branches, "resistance_pu", "reactance_pu")
+        return replace(self, branches=scaled)
 
     def branch_name(self, branch: int) -> str:
         """A branch as people say it: "98 (49-66)"."""

@@ -38,10 +38,12 @@ class Table:
             try:
                 if dtype is np.int64 and np.any(np.round(np.array(value, dtype=float)) != value):
                     raise ValueError
+                if dtype is bool and not np.isin(np.array(value, dtype=float), (0, 1)).all():
+                    raise ValueError
                 with np.errstate(invalid="raise"):
                     array[:] = value
             except (TypeError, ValueError, ArithmeticError):
-                wanted = "whole number" if dtype is np.int64 else "value"
+                wanted = {np.int64: "whole number", bool: "True or False"}.get(dtype, "value")
                 raise InputError(
                     f"The {self.noun} column {spec.name} needs one {wanted}, or one for each of "
                     f"its {rows} rows."
@@ -110,6 +112,12 @@ class Table:
                 new[name] = current[name].copy()
                 new[name][at] = self._frozen(spec, value, len(at))
         return replace(self, **new)
+
+    def scaled(self, factor: Any, labels: Any, *names: str) -> Self:
+        """A copy with these columns multiplied. `factor` takes the forms of a value in `changed`."""
+        ones = self.changed(**dict.fromkeys(names, 1.0))
+        factors = ones.changed(labels, **dict.fromkeys(names, factor))
+        return replace(self, **{k: getattr(self, k) * getattr(factors, k) for k in names})
 
     def extended(self, more: Self) -> Self:
         """A copy with more rows at the end."""

@@ -18,9 +18,9 @@ _SECTIONS = (
     *("SYSTEM SWITCHING DEVICE", "TRANSFORMER", "AREA", "TWO-TERMINAL DC", "VSC DC LINE"),
     *("IMPEDANCE CORRECTION", "MULTI-TERMINAL DC", "MULTI-SECTION LINE", "ZONE"),
     *("INTER-AREA TRANSFER", "OWNER", "FACTS DEVICE", "SWITCHED SHUNT", "GNE DEVICE"),
-    *("INDUCTION MACHINE", "SUBSTATION"),
-)
-_SINCE_34 = ("SYSTEM-WIDE", "SYSTEM SWITCHING DEVICE", "SUBSTATION")
+    "INDUCTION MACHINE",
+)  # Substations may follow. They only detail the buses, and are not read.
+_SINCE_34 = ("SYSTEM-WIDE", "SYSTEM SWITCHING DEVICE")
 _SECTION_END = re.compile(r"\s*0\s*,?\s*(?:/.*)?$")
 _FIELD = re.compile(r"""\s*('[^']*'|"[^"]*"|[^\s,/]*)\s*(,?)""")
 _SAVE_AGAIN = "save it as revision 33, 34 or 35"
@@ -89,13 +89,12 @@ def _labelled(lines: list[str], revision: int, source: str) -> tuple[list[str], 
     if ahead[0] == "SYSTEM-WIDE" and records and re.match(r"\s*[1-9]", records[0]):
         del ahead[0]
     section, result, unit_names = ahead.pop(0), [], []
-    for at, line in enumerate(records):
+    for line in records:
         if line.strip().upper()[:2].strip() == "Q":
             return [*result, "Q"], unit_names
-        if section == "SUBSTATION":  # which has sections of its own
-            return result + records[at:], unit_names
         if _SECTION_END.match(line):
             if not ahead:
+                result.append(f"0 / END OF {section} DATA")
                 break
             ended, section = section, _next_section(line, ahead)
             line = f"0 / END OF {ended} DATA, BEGIN {section} DATA"

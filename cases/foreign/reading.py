@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from cases.case import Case
-from cases.case_file import read_bytes, read_text
+from cases.case_file import read_text
 from cases.errors import InputError
-from cases.foreign.adapter import draft_of, parse
 from cases.foreign.draft import Draft
 from cases.foreign.pandapower_json import read_pandapower
+from cases.foreign.powerworld import read_aux, read_pwb
 from cases.foreign.psse_raw import read_raw
 from cases.foreign.pypsa_csv import read_pypsa_folder, read_pypsa_network
 
@@ -20,19 +20,11 @@ def _read_json(path: Path, source: str) -> Draft:
     return read_pandapower(read_text(path), source)
 
 
-def _read_aux(path: Path, source: str) -> Draft:
-    return draft_of(parse(read_text(path).encode(), "powerworld", source), source)
-
-
-def _read_pwb(path: Path, source: str) -> Draft:
-    return draft_of(parse(read_bytes(path), "pwb", source), source)
-
-
 _READERS: dict[str, Callable[[Path, str], Draft]] = {
     ".raw": read_raw,
     ".json": _read_json,
-    ".aux": _read_aux,
-    ".pwb": _read_pwb,
+    ".aux": read_aux,
+    ".pwb": read_pwb,
 }
 _EXPORT_FIRST = {
     ".sav": "save it from PSS/E as a .raw file",
@@ -41,6 +33,15 @@ _EXPORT_FIRST = {
     ".h5": "pass the pypsa.Network itself, or the folder from its export_to_csv_folder",
     **dict.fromkeys((".p", ".pkl", ".xlsx"), "save a pandapower network with pandapower.to_json"),
 }
+_DAMAGE = (
+    LookupError,
+    TypeError,
+    ValueError,
+    ArithmeticError,
+    AttributeError,
+    RecursionError,
+    OSError,
+)
 
 
 def is_foreign(path: Path) -> bool:
@@ -84,7 +85,7 @@ def _damage_reported(source: str) -> Iterator[None]:
         yield
     except InputError:
         raise
-    except (LookupError, TypeError, ValueError, ArithmeticError, AttributeError, OSError) as error:
+    except _DAMAGE as error:
         detail = f"{error} is missing" if isinstance(error, KeyError) else str(error).strip()
         raise InputError(
             f"{source} is incomplete or damaged ({detail}); export it again."

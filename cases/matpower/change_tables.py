@@ -100,6 +100,8 @@ def series_from_change_table(path: str | os.PathLike[str], case: Case) -> Series
                 load[row, at] = change.applied(load[row, at])
             elif (change.target, change.column) == ("generator", INDEX["PMAX"]):
                 available[row, at] = change.applied(available[row, at])
+                if (available[row, at] > units.max_mw[at]).any():
+                    unsupported.append(change.number)
             elif change.target == "generator" and change.is_outage:
                 is_out[row, at] = True
             elif (change.target, change.column) == ("bus", INDEX["QD"]):
