@@ -46,6 +46,10 @@ if TYPE_CHECKING:
     from gridclear.results.files import load_result as load_result
     from gridclear.results.result import Result as Result
     from gridclear.simulation import simulate as simulate
+    from gridclear.studies.definition.loading import bundled_studies as bundled_studies
+    from gridclear.studies.definition.study import Study as Study
+    from gridclear.studies.outcome.result import StudyResult as StudyResult
+    from gridclear.studies.running import study as study
     from market.settlement import Settlement as Settlement
     from sensitivities.composed import Arrays as Arrays
     from sensitivities.composed import Mixed as Mixed

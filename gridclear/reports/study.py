@@ -1,0 +1,97 @@
+"""report.html of a study."""
+
+import json
+
+import pandas as pd
+
+from gridclear import plots
+from gridclear.reports.page import Page
+from gridclear.studies.definition.parts import TRUTH
+from gridclear.studies.definition.study import EVENT_NAMES, Study
+from gridclear.studies.outcome import overview
+from gridclear.studies.outcome.result import StudyResult
+from gridclear.studies.trial.card import SCORES
+
+
+def study_report(result: StudyResult) -> str:
+    """The page as text."""
+    study = result.study
+    page = Page(study.title, overview.headline(result))
+    if study.description:
+        page.text(study.description)
+    page.section("Scores")
+    page.table(
+        overview.median_cells(result),
+        overview.median_title(result),
+        decimals=overview.decimals(result),
+    )
+    page.notes(overview.gaps(result), warning=bool(len(result.failures)))
+    _scores(page, result)
+    if len(result.published):
+        page.section("Published figures")
+        page.notes(study.notes)
+        page.table(overview.published_cells(result))
+    else:
+        page.notes(study.notes)
+    if len(result.timeline):
+        page.section("Over time")
+        _timeline(page, result)
+    page.section("Trials")
+    page.table(result.scores, "Every score", decimals=overview.decimals(result))
+    if len(result.failures):
+        page.table(result.failures, "Trials that failed")
+    page.section("Set-up")
+    settings = overview.settings(study)
+    settings |= {f"provider {name}": one for name, one in settings.pop("providers").items()}
+    values = [json.dumps(value, ensure_ascii=False).replace('"', "") for value in settings.values()]
+    page.table(pd.DataFrame({"key": list(settings), "value": values}))
+    return page.html()
+
+
+def _scores(page: Page, result: StudyResult) -> None:
+    score = overview.main_scores(result)[0]
+    for data in _kinds_with(result.scores, score):
+        for by in [axis for axis in result.axes if axis != "seed"] or [None]:
+            detail = "of each trial" if by is None else f"by {by}"
+            caption = f"{SCORES[score]}, {detail}, on {data} data."
+            page.figure(plots.study_scores(result, score, by, data=data), caption)
+    if {"outage", "interval"} & set(result.axes):
+        page.table(overview.worst_cells(result), "Worst trials", decimals=overview.decimals(result))
+
+
+def _timeline(page: Page, result: StudyResult) -> None:
+    first = ", ".join(f"{axis} {result.timeline[axis].iloc[0]}" for axis in result.axes)
+    page.text(
+        f"One trial{f' ({first})' * bool(first)}, at 30 frames a second. A line has a gap where "
+        "its provider refused, as an estimator does until it has frames enough."
+    )
+    score = overview.main_scores(result)[0]
+    for data in _kinds_with(result.timeline, score):
+        if result.study.clear:
+            for bus in _most_mispriced(result):
+                prices = result.prices_over_time(bus, data).dropna(axis=1, how="all")
+                figure = plots.prices_over_time(prices, bus, events=_events(result.study))
+                page.figure(figure, f"Each provider's price at bus {bus}, on {data} data.")
+        figure = plots.study_scores(result, score, "frame", data=data)
+        page.figure(figure, f"{SCORES[score]}, on {data} data.")
+
+
+def _kinds_with(table: pd.DataFrame, score: str) -> list[str]:
+    """The kinds of data on which any provider has the score."""
+    return list(table.data[(table.provider != TRUTH) & table[score].notna()].unique())
+
+
+def _most_mispriced(result: StudyResult) -> list[int]:
+    """The buses whose prices are most too high and most too low at the end."""
+    prices = result.first_readings("lmp")
+    last = prices.xs(prices.index.get_level_values("frame").max(), level="frame")
+    errors = last.sub(last[TRUTH], axis=0).dropna(how="all")
+    return list(dict.fromkeys([errors.min(axis=1).idxmin(), errors.max(axis=1).idxmax()]))
+
+
+def _events(study: Study) -> dict[int, str]:
+    return {
+        event.frame: EVENT_NAMES[type(event)].replace("_", " ")
+        for event in study.events
+        if event.frame
+    }

@@ -1,0 +1,1 @@
+"""A study as data, from a TOML file or from Python."""

@@ -1,0 +1,117 @@
+"""Read what a study names and check it, so that a mistake shows before the first trial."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from cases.case import Case
+from cases.errors import InputError
+from cases.loading import load_case
+from gridclear import inputs
+from gridclear.plugins import load_object
+from gridclear.providers import make_provider
+from gridclear.studies.definition.parts import Source
+from gridclear.studies.definition.schema import built
+from gridclear.studies.definition.study import CASE_TABLES, Study
+from market.limits.rules import Rules
+from market.settings import Settings
+from sensitivities.measured import Measured
+from sensitivities.measurements.events import load_factors, network_at
+from sensitivities.measurements.recording import Recording
+from sensitivities.shares import reference_weights
+
+
+def prepared(study: Study) -> Study:
+    """The same study with cases and tables in place of their files."""
+    tables = {name: study.market.get(name) for name in CASE_TABLES}
+    case = model = inputs.market_case(load_case(study.case), **tables)
+    if study.model is not None:
+        model = inputs.market_case(load_case(study.model), **tables)
+        _require_same_rows(case, model)
+    with _place("events"):
+        network_at(case, study.events, np.inf)
+        load_factors(case, study.events, np.zeros(1, dtype=int))
+    with _place("metering"):
+        study.metering.positions(case, study.events, np.random.default_rng(0))
+    for label, source in study.providers.items():
+        with _place(f"providers.{label}"):
+            _check_source(case, source)
+    _check_numbers(case, study)
+    return replace(study, case=case, model=model, market=_market(case, study))
+
+
+def _market(case: Case, study: Study) -> dict[str, Any]:
+    market = {key: value for key, value in study.market.items() if key not in CASE_TABLES}
+    with _place("market"):
+        market["contingencies"] = inputs.contingencies_of(case, market.get("contingencies"))
+        for key in ("angle_limit", "reclose"):
+            market[key] = inputs.degrees_of(case, _by_branch(market.get(key)))
+        extend = market.get("extend")
+        extend = load_object(extend) if isinstance(extend, str) else extend
+    settings = built(Settings, market | {"extend": extend}, "market")
+    with _place("market"):
+        Rules(case, settings)
+        reference_weights(case, settings.reference)
+    return market
+
+
+def _by_branch(limits: Any) -> Any:
+    """TOML's keys are always text."""
+    if isinstance(limits, dict) and all(str(key).isdecimal() for key in limits):
+        return {int(key): value for key, value in limits.items()}
+    return limits
+
+
+def _check_source(case: Case, source: Source) -> None:
+    if source.estimator is not None:
+        Measured(Recording(np.zeros(0), (), np.zeros((0, 0))), **source.tuning)
+        case.buses.positions(source.buses or ())
+        case.branches.positions(source.branches or ())
+    elif source.from_frames is None:
+        if source.sensitivities == "measured":
+            raise InputError('for measured sensitivities write estimator = "anchored".')
+        make_provider(case, source.sensitivities)
+    elif not callable(maker_of(source)):
+        raise InputError("from_frames must be a function or class that takes a recording.")
+
+
+def maker_of(source: Source) -> Any:
+    """A source's `from_frames`, imported if it is a name."""
+    maker = source.from_frames
+    return load_object(maker) if isinstance(maker, str) else maker
+
+
+def _check_numbers(case: Case, study: Study) -> None:
+    tables = {
+        case.branches.noun: ("branches", "monitored", "branch"),
+        case.generators.noun: ("generators", "pickup"),
+    }
+    for name in ("wrong_impedances", "contingency", "redispatch"):
+        for table in (case.branches, case.generators):
+            for key in tables[table.noun]:
+                if (numbers := getattr(getattr(study, name), key, None)) is not None:
+                    with _place(f"{name}.{key}"):
+                        table.positions(numbers)
+
+
+def _require_same_rows(case: Case, model: Case) -> None:
+    def rows(grid: Case) -> list[Any]:
+        ends = (grid.branches.from_bus, grid.branches.to_bus)
+        return [grid.buses.number, *ends, grid.generators.bus, grid.links.from_bus]
+
+    if not all(map(np.array_equal, rows(case), rows(model))):
+        raise InputError(
+            f"The model {model.name} must list the buses, branches and units of {case.name} in "
+            "the same order. Mark what one of them lacks as out of service."
+        )
+
+
+@contextmanager
+def _place(name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None

@@ -1,0 +1,182 @@
+"""A study's result in a few tables and sentences."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import MISSING, fields, is_dataclass
+from html import escape
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from cases.case import Case
+from gridclear.studies.definition.parts import TRUTH
+from gridclear.studies.definition.study import EVENT_NAMES, Study
+from gridclear.studies.trial.card import SCORED
+from gridclear.text import Section, counted, html_sections, number, text_sections, wrapped
+
+if TYPE_CHECKING:
+    from gridclear.studies.outcome.result import StudyResult
+
+_MAIN_SCORES = (
+    *("lmp_error", "dispatch_error_mw", "mispaid", "worst_overload_mw", "isf_error"),
+    *("loss_factor_error", "angle_max_error", "contingency_error_mw", "relief_cost"),
+)
+_DECIMALS = {"isf_error": 4, "loss_factor_error": 4, "lmp_error": 3, "mispaid": 0, "overloads": 0}
+_MOST_ROWS = 80
+_WORST = 5
+
+
+def headline(result: StudyResult) -> str:
+    """What was run."""
+    study = result.study
+    over = f" over {', '.join(result.axes)}" * bool(result.axes)
+    counts = [f"{len(result.failures):,} failed"] * bool(len(result.failures))
+    counts += [f"{result.resumed:,} kept from an earlier run"] * bool(result.resumed)
+    return (
+        f"{counted(result.trials, 'trial')}{over}{f' ({chr(59).join(counts)})' * bool(counts)}, on "
+        f"simulated {' and '.join(study.data_kinds)} data. An error is a 2-norm against the truth."
+    )
+
+
+def main_scores(result: StudyResult) -> list[str]:
+    """The scores that tell most, of those that the study has."""
+    return [name for name in _MAIN_SCORES if name in result.scores]
+
+
+def published_cells(result: StudyResult) -> pd.DataFrame:
+    """The published table as text, with each verdict beside its figure."""
+    table = result.published
+    cells = table[["source", "provider", "quantity"]].copy()
+    claimed = table.claim != ""
+    cells["published"] = table.claim.where(claimed, table.published.map(_figure))
+    for data in result.study.data_kinds:
+        ours = table[data].map(_figure)
+        ours = ours.where(~claimed | (ours == ""), ours + " times")
+        width = max(map(len, ours), default=0)
+        cells[f"ours on {data} data"] = (
+            ours.str.ljust(width) + "  " + table[f"{data}_verdict"]
+        ).str.strip()
+    return cells
+
+
+def _figure(value: float) -> str:
+    """Four digits, and no exponent."""
+    if not math.isfinite(value) or value == round(value):
+        return number(value, 0)
+    return number(value, min(max(3 - math.floor(math.log10(abs(value))), 0), 4))
+
+
+def median_title(result: StudyResult) -> str:
+    """What the medians are taken over."""
+    over = [f"{axis}s" for axis in result.axes if axis not in result.medians.index.names]
+    return f"Median scores over the {' and '.join(over)}" if over else "Scores"
+
+
+def decimals(result: StudyResult) -> dict[str, int]:
+    """Of the scores, and enough for the values of each axis."""
+    return _DECIMALS | {
+        axis: max(len(f"{value:.6f}".rstrip("0").partition(".")[2]) for value in values.unique())
+        for axis in result.axes
+        if (values := result.scores[axis]).dtype.kind == "f"
+    }
+
+
+def median_cells(result: StudyResult) -> pd.DataFrame:
+    """The main medians. The truth's row, and columns that never change, are left out."""
+    table = result.medians.reset_index()
+    table = table[table.provider != TRUTH]
+    keys = [k for k in result.medians.index.names if k == "provider" or table[k].nunique() > 1]
+    shown = table[keys].copy()
+    if (table.scored < table.trials).any():
+        shown["scored"] = [f"{a} of {b}" for a, b in zip(table.scored, table.trials, strict=True)]
+    return shown.join(table[main_scores(result)])
+
+
+def worst_cells(result: StudyResult) -> pd.DataFrame:
+    """Each provider's trials with the largest leading score."""
+    names = main_scores(result)
+    table = result.scores[result.scores.provider != TRUTH].dropna(subset=names[0])
+    table = table.sort_values(names[0], ascending=False, kind="stable")
+    table = pd.concat(table[table.provider == name].head(_WORST) for name in result.study.providers)
+    keys = [key for key in ("data", "frame") if result.scores[key].nunique() > 1]
+    return table[["provider", *result.axes, *keys, *names]]
+
+
+def gaps(result: StudyResult) -> list[str]:
+    """Why scores are missing, with one example for each provider."""
+    scores, found = result.scores, []
+    if len(failures := result.failures):
+        place = ", ".join(f"{axis} {failures[axis].iloc[0]}" for axis in result.axes)
+        found.append(
+            f"{counted(len(failures), 'trial')} failed. With {place}: {failures.reason[0]}"
+        )
+    asked = scores.groupby(["provider", "data"]).size()
+    stated = scores[scores.reason != ""].groupby(["provider", "data", "status"], sort=False).reason
+    for (provider, data, status), reasons in stated:
+        what = "lacks a score" if status == SCORED else status
+        count = f"{len(reasons):,} of {asked[provider, data]:,}"
+        found.append(f"{provider} on {data} data, {what} in {count}: {reasons.iloc[0]}")
+    return found
+
+
+def sections(result: StudyResult) -> list[Section]:
+    """The tables of the summary."""
+    found = [(median_title(result), median_cells(result))]
+    if {"outage", "interval"} & set(result.axes):
+        found.append(("Worst trials", worst_cells(result)))
+    if len(result.published):
+        found.append(("Published figures", published_cells(result)))
+    return found
+
+
+def as_text(result: StudyResult) -> str:
+    """The summary for a terminal."""
+    study = result.study
+    top = wrapped(
+        filter(None, [study.title, " ".join(study.description.split()), headline(result)])
+    )
+    tables = text_sections(sections(result), _MOST_ROWS, decimals(result))
+    return "\n\n".join(filter(None, [top, tables, wrapped([*study.notes, *gaps(result)])]))
+
+
+def as_html(result: StudyResult) -> str:
+    """The summary for a notebook."""
+    top = f"<p><b>{escape(result.study.title)}</b>. {escape(headline(result))}</p>"
+    tables = html_sections(sections(result), _MOST_ROWS, decimals(result))
+    notes = "".join(f"<p>{escape(note)}</p>" for note in [*result.study.notes, *gaps(result)])
+    return f'<div class="tex2jax_ignore mathjax_ignore">{top}{tables}{notes}</div>'
+
+
+def settings(study: Study) -> dict[str, Any]:
+    """The keys that decide the study, as plain values. Files go by their names alone."""
+    described = ("title", "description", "published", "notes")
+    values = {k: _plain(v) for k, v in vars(study).items() if k not in described}
+    return {key: value for key, value in values.items() if value not in (None, [], {})}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Case):
+        return value.name
+    if is_dataclass(value) and type(value).__module__.startswith(
+        ("gridclear", "sensitivities.meas")
+    ):
+        kind = {"kind": EVENT_NAMES[type(value)]} if type(value) in EVENT_NAMES else {}
+        stated = (
+            f
+            for f in fields(value)
+            if f.default is MISSING or _plain(getattr(value, f.name)) != _plain(f.default)
+        )
+        table = {f.name: _plain(getattr(value, f.name)) for f in stated}
+        return kind | {key: item for key, item in table.items() if item != {}}
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, str | Path):
+        return Path(value).name if Path(value).is_absolute() else str(value)
+    if value is None or isinstance(value, int | float):
+        return value
+    return getattr(value, "__name__", type(value).__name__)

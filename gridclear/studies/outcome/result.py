@@ -1,0 +1,162 @@
+"""The tables of a finished study."""
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cases.errors import InputError, require_choice
+from cases.tables.writing import Content, write_folder
+from gridclear.results.files import refuse_other_result
+from gridclear.results.provenance import versions
+from gridclear.results.result import FORMAT
+from gridclear.studies.definition.parts import TRUTH
+from gridclear.studies.definition.study import Study
+from gridclear.studies.outcome import overview
+from gridclear.studies.outcome.published import published_table
+from gridclear.studies.sweep.executors import Failure
+from gridclear.studies.trial.card import SCORED, SCORES
+from gridclear.text import json_text
+
+_PLACE = ["data", "frame", "provider"]
+_AVERAGED = ("interval", "outage", "seed")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class StudyResult:
+    """How each provider fared. `print(result)` gives a summary.
+
+    Tables lead with the sweep's `axes`, then `data`, `frame` and `provider`. The provider `truth`
+    is the AC model of the true network.
+
+    scores
+        `status` (scored, refused or no solution), the scores, and the `reason` for any gap.
+    timeline
+        The same for the first trial, at more frames.
+    readings
+        `quantity`, `number` (of a bus, branch or generator) and `value`. Sweeps over outages or
+        intervals keep none.
+    failures
+        The trials that gave no scores, each with its `reason`.
+    """
+
+    study: Study
+    axes: tuple[str, ...]
+    trials: int
+    resumed: int  # trials that an earlier run had finished
+    scores: pd.DataFrame
+    timeline: pd.DataFrame
+    readings: pd.DataFrame
+    failures: pd.DataFrame
+
+    @cached_property
+    def medians(self) -> pd.DataFrame:
+        """Each score's median over seeds, outages and intervals, of the trials that were scored."""
+        keys = [*(axis for axis in self.axes if axis not in _AVERAGED), *_PLACE]
+        groups = self.scores.assign(scored=self.scores.status == SCORED).groupby(keys, sort=False)
+        counts = {"trials": groups.size(), "scored": groups.scored.sum()}
+        names = [name for name in SCORES if name in self.scores]
+        return pd.DataFrame(counts).join(groups[names].median())
+
+    @cached_property
+    def published(self) -> pd.DataFrame:
+        """Each published figure, ours on each kind of data, and a verdict on each of those."""
+        return published_table(self.study, self.scores, self.readings)
+
+    def first_readings(self, quantity: str = "lmp", data: str | None = None) -> pd.DataFrame:
+        """One quantity in the first trial: a column for each provider, by frame and number."""
+        data = data or self.study.data_kinds[0]
+        require_choice("data", data, self.study.data_kinds)
+        if self.readings.empty:
+            raise InputError(
+                "A sweep over outages or intervals keeps no readings; study one alone."
+            )
+        require_choice("quantity", quantity, self.readings.quantity.unique())
+        place = self.readings.iloc[0][list(self.axes)].to_dict() | {
+            "quantity": quantity,
+            "data": data,
+        }
+        rows = self.readings[np.all([self.readings[k] == v for k, v in place.items()], axis=0)]
+        table = rows.pivot(index=["frame", "number"], columns="provider", values="value")
+        return table.reindex(columns=[TRUTH, *self.study.providers])
+
+    def prices_over_time(self, bus: int, data: str | None = None) -> pd.DataFrame:
+        """Each provider's LMP at a bus through the first trial, for `plots.prices_over_time`."""
+        prices = self.first_readings("lmp", data)
+        if bus not in prices.index.get_level_values("number"):
+            raise InputError(f"The study's case has no bus {bus}.")
+        return prices.xs(bus, level="number")
+
+    def summary(self) -> dict[str, Any]:
+        """What summary.json holds."""
+        return {
+            "format": FORMAT,
+            "study": self.study.title,
+            "trials": self.trials,
+            "failed": len(self.failures),
+            "medians": self.medians.reset_index().to_dict("records"),
+            "published": self.published.to_dict("records"),
+            "notes": list(self.study.notes),
+            "settings": overview.settings(self.study),
+            "versions": versions(),
+        }
+
+    def save(self, folder: str | os.PathLike[str], *, report: bool = True) -> Path:
+        """Write summary.json, each table that has rows, and the report; all or none."""
+        refuse_other_result(folder)
+        files: dict[str, Content] = {"summary.json": json_text(self.summary()) + "\n"}
+        for name in ("scores", "medians", "published", "timeline", "readings", "failures"):
+            if len(table := getattr(self, name)):
+                files[f"{name}.csv"] = table
+        if report:
+            from gridclear.reports.study import study_report
+
+            files["report.html"] = study_report(self)
+        return write_folder(folder, files, "study")
+
+    def __repr__(self) -> str:
+        return overview.as_text(self)
+
+    def _repr_html_(self) -> str:
+        return overview.as_html(self)
+
+
+def gathered(
+    study: Study, ends: Iterable[tuple[Mapping[str, Any], Any]], resumed: int
+) -> StudyResult:
+    """The tables, from each trial's labels and its cards or `Failure`, in the sweep's order."""
+    scores, timeline, readings, failures, trials = [], [], [], [], 0
+    for trials, (labels, cards) in enumerate(ends, 1):
+        if isinstance(cards, Failure):
+            failures.append({**labels, "reason": cards.reason})
+            continue
+        has_timeline = trials == 1 and len({card["frame"] for card in cards}) > 1
+        for card in cards:
+            place = {**labels, **{key: card[key] for key in _PLACE}}
+            row = place | {"status": card["status"], **card["scores"], "reason": card["reason"]}
+            scores += [row] * (not card["timeline_only"])
+            timeline += [row] * has_timeline
+            readings += [
+                place | {"quantity": name, "number": numbers, "value": values}
+                for name, (numbers, values) in card["readings"].items()
+            ]
+    leading = [*labels, *_PLACE]
+    table = pd.DataFrame(scores)
+    columns = [*leading, "status", *(name for name in SCORES if name in table), "reason"]
+    long = pd.DataFrame(readings, columns=[*leading, "quantity", "number", "value"])
+    long = long.explode(["number", "value"], ignore_index=True).dropna(subset="number")
+    return StudyResult(
+        study=study,
+        axes=tuple(labels),
+        trials=trials,
+        resumed=resumed,
+        scores=table[columns],
+        timeline=pd.DataFrame(timeline, columns=columns),
+        readings=long.astype({"number": int, "value": float}),
+        failures=pd.DataFrame(failures, columns=[*labels, "reason"]),
+    )

@@ -1,0 +1,1 @@
+"""Many trials: listing them, running them anywhere, and keeping the finished ones."""

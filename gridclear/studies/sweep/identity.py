@@ -1,0 +1,70 @@
+"""A digest of everything that decides a trial, the code of users' providers included."""
+
+import hashlib
+import io
+import sys
+from collections.abc import Iterator, Mapping
+from dataclasses import fields, is_dataclass
+from pathlib import Path
+from types import FunctionType
+from typing import Any
+
+import cloudpickle
+import numpy as np
+
+_BOOKKEEPING = ("__dict__", "__weakref__", "_abc_impl", "__slotnames__", "__firstlineno__")
+
+
+def digest(*values: Any) -> str:
+    """SHA-256 of the values' content. Equal values almost always agree, and others never do."""
+    total = hashlib.sha256()
+    for piece in _pieces(values):
+        total.update(b"%d:%b" % (len(piece), piece))
+    return total.hexdigest()
+
+
+def _pieces(value: Any) -> Iterator[bytes]:
+    kind = type(value)
+    if value is None or isinstance(value, str | int | float):
+        yield repr(value).encode()
+    elif isinstance(value, np.ndarray) and value.dtype.kind != "O":
+        yield f"{value.dtype}{value.shape}".encode() + value.tobytes()
+    elif isinstance(value, list | tuple | np.ndarray):
+        yield b"%d items" % len(value)
+        for item in value:
+            yield from _pieces(item)
+    elif isinstance(value, Mapping):
+        yield from _pieces(list(value.items()))
+    elif is_dataclass(kind) and _is_ours(kind):
+        content = {spec.name: getattr(value, spec.name) for spec in fields(kind) if spec.compare}
+        yield from _pieces((kind.__name__, content))
+    else:
+        pickler = _CodePickler(stream := io.BytesIO())
+        pickler.dump(value)
+        yield stream.getvalue()
+        yield from (file.read_bytes() for file in sorted(pickler.files))
+
+
+def _is_ours(kind: type) -> bool:
+    return kind.__module__.split(".")[0] in ("cases", "sensitivities", "market", "gridclear")
+
+
+class _CodePickler(cloudpickle.Pickler):
+    """Notes the files whose code a pickle only names. Its pickles are not for loading."""
+
+    def __init__(self, stream: io.BytesIO) -> None:
+        super().__init__(stream)
+        self.files: set[Path] = set()
+
+    def reducer_override(self, value: Any) -> Any:
+        if not isinstance(value, type | FunctionType):
+            return super().reducer_override(value)
+        if value.__module__ != "__main__" and "<" not in value.__qualname__:
+            file = getattr(sys.modules.get(value.__module__), "__file__", None)
+            if file and file.endswith(".py"):
+                self.files.add(Path(file))
+        elif isinstance(value, type):
+            # cloudpickle would tag the class with a random id, and no script could ever resume.
+            members = {name: v for name, v in vars(value).items() if name not in _BOOKKEEPING}
+            return type, (value.__qualname__, value.__bases__, {}), members
+        return super().reducer_override(value)

@@ -1,0 +1,188 @@
+"""The trials of a study: one for each combination of its sweep's axes."""
+
+import itertools
+from collections.abc import Mapping
+from dataclasses import dataclass, is_dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from cases.case import Case
+from cases.errors import InputError
+from cases.series import Series
+from gridclear import inputs
+from gridclear.plugins import load_object
+from gridclear.results.provenance import versions
+from gridclear.studies.definition.parts import Sweep
+from gridclear.studies.definition.preparing import prepared
+from gridclear.studies.definition.schema import built, keys_of, require_keys
+from gridclear.studies.definition.study import MARKET_KEYS, Study
+from gridclear.studies.sweep.identity import digest
+from market.cleared_case import case_at
+from sensitivities.measurements.events import Outage, network_at
+
+_TUNING = ("window", "forgetting")  # axes that reach every estimator that has a use for them
+_FIXED = ("title", "description", "data", "seed", "at", "sweep", "published", "notes")
+_TIMELINE_POINTS = 15
+
+
+@dataclass(frozen=True, eq=False)
+class _Variant:
+    """The study with one value of each varied key, read and checked."""
+
+    labels: dict[str, Any]
+    study: Study
+    series: Series | None
+    outages: dict[str, Outage]
+
+    @cached_property
+    def digest(self) -> str:
+        study = self.study
+        names = [study.market.get("extend")]
+        names += [n for s in study.providers.values() for n in (s.sensitivities, s.from_frames)]
+        plugins = [load_object(n) for n in names if isinstance(n, str) and ":" in n]
+        return digest(study, plugins, versions())
+
+
+@dataclass(frozen=True, eq=False)
+class Item:
+    """One trial. It is light until `study` is asked for."""
+
+    variant: _Variant
+    interval: int | None
+    outage: str | None
+    seed: int
+    every: int
+    labels: dict[str, Any]  # its place on each axis
+
+    @property
+    def keeps_readings(self) -> bool:
+        """Readings by bus would swamp a sweep over outages or intervals, unless for a timeline."""
+        return bool(self.every) or (self.outage is None and self.interval is None)
+
+    @cached_property
+    def key(self) -> str:
+        """The same for two items only if their trials are the same."""
+        series, outage = self.variant.series, self.variant.outages.get(self.outage or "")
+        loads = series and (series.load_mw[self.interval], series.available_mw[self.interval])
+        return digest(self.variant.digest, loads, outage, self.seed, self.every)
+
+    def study(self) -> Study:
+        """The prepared study of this trial alone."""
+        base, series = self.variant.study, self.variant.series
+        changes: dict[str, Any] = {"seed": self.seed, "every": self.every}
+        if self.outage is not None:
+            changes["events"] = (*base.events, self.variant.outages[self.outage])
+        if series is not None and self.interval is not None:
+            for name in ("case", "model"):
+                changes[name] = _in_interval(getattr(base, name), series, self.interval)
+        return replace(base, **changes)
+
+
+def list_items(study: Study) -> list[Item]:
+    """Every trial. Only the first has a timeline."""
+    sweep, items = study.sweep, []
+    seeds = 1 if sweep.seeds is None else sweep.seeds
+    for values in itertools.product(*sweep.vary.values()):
+        variant = _variant(study, dict(zip(sweep.vary, values, strict=True)))
+        intervals = [] if variant.series is None else variant.series.intervals.tolist()
+        for interval, outage, seed in itertools.product(
+            range(len(intervals)) or [None],  # type: ignore[list-item]
+            list(variant.outages) or [None],  # type: ignore[list-item]
+            range(study.seed, study.seed + seeds) if isinstance(seeds, int) else seeds,
+        ):
+            place = {"interval": intervals and intervals[interval], "outage": outage, "seed": seed}
+            swept = {"interval": intervals, "outage": variant.outages, "seed": sweep.seeds}
+            labels = variant.labels | {axis: place[axis] for axis in place if swept[axis]}
+            every = 0 if items else _timeline_step(study)
+            items.append(Item(variant, interval, outage, seed, every, labels))
+    return items
+
+
+def _timeline_step(study: Study) -> int:
+    sweep = study.sweep
+    plain = not (sweep.outages or sweep.vary) and sweep.loads is None is sweep.availability
+    if study.every is None and plain and any(event.frame for event in study.events):
+        return max(study.frames // _TIMELINE_POINTS, 1)
+    return study.every or 0
+
+
+def _variant(study: Study, values: dict[str, Any]) -> _Variant:
+    sweep = study.sweep
+    for key, value in values.items():
+        study = _varied(study, key, value)
+    # What only describes the study is dropped, so that editing it costs no finished trial.
+    bare: dict[str, Any] = {"title": "", "description": "", "published": (), "notes": ()}
+    ready = prepared(replace(study, sweep=Sweep(), seed=0, every=0, **bare))
+    labels = {key.removeprefix("market."): _label(value) for key, value in values.items()}
+    series = inputs.series_of(ready.case, sweep.loads, sweep.availability)
+    return _Variant(labels, ready, series, _outages(ready, sweep))
+
+
+def _label(value: Any) -> Any:
+    return value if isinstance(value, str | int | float) else str(getattr(value, "name", value))
+
+
+def _varied(study: Study, key: str, value: Any) -> Study:
+    if key in _TUNING:
+        unused = (None, "anchored", "ols") if key == "forgetting" else (None,)
+        names = [name for name, s in study.providers.items() if s.estimator not in unused]
+        if not names:
+            raise InputError(f"sweep.vary.{key}: no provider is an estimator that takes it.")
+        paths = [["providers", name, key] for name in names]
+    else:
+        paths = [key.split(".")]
+        known = [name for name in keys_of(Study) if name not in _FIXED]
+        require_keys(paths[0][:1], [*known, *_TUNING], "sweep.vary")
+    for head, *rest in paths:
+        study = replace(study, **{head: _with(getattr(study, head), rest, value, head)})
+    return study
+
+
+def _with(node: Any, path: list[str], value: Any, place: str) -> Any:
+    """A table, list or dataclass with the value put at a path. Lists count from 1."""
+    if not path:
+        return value
+    head, *rest = path
+    if isinstance(node, tuple):
+        table = {str(k): item for k, item in enumerate(node, 1)}
+    elif is_dataclass(node) and not isinstance(node, Case):
+        table = {name: getattr(node, name) for name in keys_of(node)}
+    elif isinstance(node, Mapping):
+        table = dict(node)
+    else:
+        raise InputError(f"sweep.vary: the study has no table {place} to hold {head}; add one.")
+    require_keys([head], MARKET_KEYS if place == "market" else table, f"sweep.vary.{place}")
+    table[head] = _with(table.get(head), rest, value, f"{place}.{head}")
+    if isinstance(node, tuple | Mapping):
+        return tuple(table.values()) if isinstance(node, tuple) else table
+    return built(type(node), table, place)
+
+
+def _outages(study: Study, sweep: Sweep) -> dict[str, Outage]:
+    """Each outage by its label: "98", "98,99", or "G5" for a unit."""
+    frame = study.frames // 2 if sweep.outage_frame is None else sweep.outage_frame
+    grid = network_at(study.case, study.events, frame)
+    groups: Any = sweep.outages or ()
+    if isinstance(sweep.outages, str):
+        groups = grid.branches.labels[grid.topology.live_branch].tolist()
+    groups = [(group,) if isinstance(group, int) else group for group in groups]
+    outages = {",".join(map(str, group)): Outage(group, frame) for group in groups}
+    if sweep.outages == "all":
+        supplies = grid.topology.live_generator & (grid.generators.max_mw > 0)
+        units = grid.generators.labels[supplies].tolist()
+        outages |= {f"G{unit}": Outage((), frame, unit) for unit in units}
+    try:
+        grid.branches.positions([branch for group in groups for branch in group])
+    except InputError as error:
+        raise InputError(f"sweep.outages: {error}") from None
+    return outages
+
+
+def _in_interval(case: Case, series: Series, interval: int) -> Case:
+    units, load_mw = case.generators, series.load_mw[interval]
+    most_mw = series.available_mw[interval]
+    return case_at(case, units.output_mw, case.links.flow_mw, load_mw, load_mw).with_generators(
+        min_mw=np.fmin(units.min_mw, most_mw), max_mw=np.fmin(units.max_mw, most_mw)
+    )

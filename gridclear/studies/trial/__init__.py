@@ -1,0 +1,1 @@
+"""One trial: a true grid, what each provider makes of it, and their scores."""

@@ -1,0 +1,63 @@
+"""What one provider makes of the grid, given only what the study lets it know."""
+
+from dataclasses import dataclass
+
+from cases.case import Case
+from gridclear.providers import make_provider
+from gridclear.studies.definition.parts import Source
+from gridclear.studies.definition.preparing import maker_of
+from gridclear.studies.trial.world import World
+from sensitivities.composed import Mixed
+from sensitivities.measured import Measured
+from sensitivities.model.ac import AC
+from sensitivities.provider import Linearisation, Provider
+
+
+@dataclass(frozen=True, eq=False)
+class Done:
+    """A provider whose linearisation is already made."""
+
+    linearisation: Linearisation
+
+    def linearise(self, case: Case) -> Linearisation:
+        """That linearisation."""
+        return self.linearisation
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """A provider, the network that it was given, and its linearisation."""
+
+    provider: Provider
+    case: Case
+    linearisation: Linearisation
+
+
+def last_heard(source: Source, frame: int) -> int:
+    """The latest frame that a source knows of when it is asked at `frame`."""
+    return frame if source.as_of is None else min(source.as_of, frame)
+
+
+def view_of(source: Source, world: World, data: str, frame: int) -> View:
+    """Ask a source at a frame. It refuses by raising InputError."""
+    heard = last_heard(source, frame)
+    moment = world.at(heard)
+    case = moment.truth if "network" in source.knows else moment.model
+    if source.estimator is not None:
+        provider: Provider = Measured(world.recording(data, heard), **source.tuning)
+    elif source.from_frames is not None:
+        provider = make_provider(case, maker_of(source)(world.recording(data, heard)))
+    else:
+        provider = make_provider(case, source.sensitivities)
+    own = provider.linearise(case)
+    if not {"losses", "flows"} & set(source.knows):
+        return View(provider, case, own)
+
+    given, actual = Done(own), Done(moment.actual)
+    # True loss factors need a point that has losses, which a DC provider's has not.
+    point = actual if "flows" in source.knows else AC() if own.lossless else given
+    mixed = Mixed(
+        isf=given, loss_factors=actual if "losses" in source.knows else given, point=point
+    )
+    joined = mixed.linearise(case)
+    return View(Done(joined), case, joined)

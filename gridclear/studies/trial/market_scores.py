@@ -1,0 +1,64 @@
+"""A provider's factors and clearing against the truth's."""
+
+import numpy as np
+
+from gridclear.clearing import clear
+from gridclear.comparison import differences
+from gridclear.comparison.overloads import true_overloads
+from gridclear.results.result import Result
+from gridclear.studies.definition.study import Study
+from gridclear.studies.trial.card import Card, norm
+from gridclear.studies.trial.contestants import Done, View
+from gridclear.studies.trial.world import Moment, forecast_of
+from sensitivities.factors import Factors
+from sensitivities.provider import Linearisation
+from sensitivities.shares import reference_weights
+
+_BLOCK_ENTRIES = 2_000_000  # ISFs that are held at once
+
+
+def score_factors(card: Card, linearisation: Linearisation, moment: Moment) -> None:
+    """ISFs and loss factors, both against the true loads as the reference."""
+    truth = moment.truth
+    weights = reference_weights(truth, "load")
+    own, actual = (Factors(one, reference=weights) for one in (linearisation, moment.actual))
+    blocks = -(-len(truth.branches) * len(truth.buses) // _BLOCK_ENTRIES)
+    parts = [
+        norm(own.isf(rows) - actual.isf(rows))
+        for rows in np.array_split(np.arange(len(truth.branches)), max(blocks, 1))
+    ]
+    card.score(
+        isf_error=norm(np.array(parts)),
+        loss_factor_error=norm(own.loss_factors - actual.loss_factors),
+    )
+    card.read(truth.buses.number, loss_factor=own.loss_factors)
+
+
+def cleared(study: Study, view: View, moment: Moment) -> Result:
+    """The market for the forecast loads, by default in one round from the present point."""
+    usual = {"rounds": 1, "ramps": "current" if study.market.get("minutes") else "none"}
+    rules = usual | dict(study.market)
+    provider = Done(view.linearisation) if rules["rounds"] == 1 else view.provider
+    return clear(view.case, provider, loads=forecast_of(study, moment), **rules)
+
+
+def score_clearing(card: Card, result: Result, right: Result, moment: Moment, name: str) -> None:
+    """Prices, dispatch and money against the right ones, and what the dispatch really overloads."""
+    price_errors = differences.price_differences(right, result).lmp
+    gains = differences.money_shifts(right, result).gain
+    card.score(
+        lmp_error=norm(price_errors.to_numpy()),
+        lmp_max_error=price_errors.abs().max(),
+        dispatch_error_mw=norm(differences.dispatch_differences(right, result).moved_mw.to_numpy()),
+        mispaid=gains.abs().sum(),
+        load_overpays=0 - gains[gains.index.get_level_values("participant") == "load"].sum(),
+        mean_lmp=result.system_prices.lmp.iloc[0],
+        objective=result.objective,
+    )
+    card.read(result.prices.index.to_numpy(), lmp=result.prices.lmp)
+    card.read(result.dispatch.index.to_numpy(), dispatch_mw=result.dispatch.mw)
+    if result.prices.angle.any():
+        card.read(result.prices.index.to_numpy(), lmp_angle=result.prices.angle)
+    with card.attempt(optional=True):
+        excess = true_overloads({name: result}, moment.truth, "ac").violation.to_numpy(float)
+        card.score(overloads=np.count_nonzero(excess), worst_overload_mw=excess.max(initial=0))

@@ -1,0 +1,117 @@
+"""A provider's predictions of outages, against AC power flows of the true grid."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from cases.arrays import Floats, Ints
+from cases.case import Case
+from cases.errors import InputError, listing
+from contingency.outage_angles import outage_angles_deg
+from contingency.redispatch import rank_units
+from gridclear.studies.definition.parts import Relief, WhatIf
+from gridclear.studies.trial.card import Card, norm
+from gridclear.studies.trial.world import Moment
+from sensitivities.factors import Factors
+from sensitivities.model.power_flow import solve_power_flow
+from sensitivities.post_outage import point_after
+from sensitivities.provider import Linearisation, OperatingPoint, PowerFlowError
+from sensitivities.shares import unit_shares
+
+_LEAST_MOVE_DEG = 5.0  # outages that move the angle less would flatter any provider
+_MOST_CANDIDATES = 5
+
+
+def real_outage_angles(moment: Moment) -> Floats:
+    """Each branch's angle once it is really out; NaN for a bridge, or with no power flow."""
+    case, topology = moment.truth, moment.truth.topology
+    angles = np.full(len(case.branches), np.nan)
+    for row in np.flatnonzero(topology.live_branch & ~topology.bridge):
+        with suppress(PowerFlowError):
+            lost = case.with_outage(row + 1)
+            point = solve_power_flow(lost, unit_shares(lost), moment.actual.point).point
+            angles[row] = _across(case, point)[row]
+    return angles
+
+
+def score_angles(card: Card, angles: Floats, real: Floats, moment: Moment) -> None:
+    """Errors over the branches whose outage moves their angle by 5 degrees or more."""
+    moved = np.abs(real - _across(moment.truth, moment.actual.point)) >= _LEAST_MOVE_DEG
+    errors = np.abs(angles - real)[moved & ~np.isnan(angles)]
+    card.read(moment.truth.branches.labels, outage_angle=angles)
+    card.score(worst_outage_angle=np.fmax.reduce(np.abs(angles)))
+    if len(errors):
+        card.score(
+            angle_error=norm(errors), angle_mean_error=errors.mean(), angle_max_error=errors.max()
+        )
+
+
+def predicted_angles(linearisation: Linearisation) -> Floats:
+    """Each branch's outage angle by a provider's LOAFs."""
+    return outage_angles_deg(Factors(linearisation))
+
+
+def real_flows(case: Case, what_if: WhatIf) -> Floats:
+    """From-end MW once the contingency has really happened."""
+    if case.topology.splits(_lost(case, what_if)[0]):
+        raise InputError(f"Losing branch {listing(what_if.branches)} splits the true network.")
+    lost = case.with_outage(what_if.branches, what_if.generators)
+    return solve_power_flow(lost, unit_shares(lost, _pickup(case, what_if))).point.from_mw
+
+
+def predicted_flows(linearisation: Linearisation, what_if: WhatIf) -> Floats:
+    """From-end MW after the contingency, by a provider's factors."""
+    case = linearisation.case
+    factors = Factors(linearisation, pickup=_pickup(case, what_if))
+    return point_after(factors, *_lost(case, what_if)).from_mw
+
+
+def score_flows(card: Card, before: Floats, after: Floats, real: Floats, what_if: WhatIf) -> None:
+    """The error over the monitored branches."""
+    rows = np.arange(len(real)) if what_if.monitored is None else np.array(what_if.monitored) - 1
+    card.score(contingency_error_mw=norm((after - real)[rows]))
+    card.read(rows + 1, flow_mw=before[rows], post_outage_mw=after[rows])
+
+
+def score_relief(
+    card: Card, linearisation: Linearisation, what_if: WhatIf, relief: Relief, truth: Case
+) -> None:
+    """Rank the units, and make each of the best ones' moves on the true grid."""
+    case, row = linearisation.case, relief.branch - 1
+    factors, lost = Factors(linearisation, pickup=_pickup(case, what_if)), _lost(case, what_if)
+    after = point_after(factors, *lost)
+    limit_mw = max(abs(after.from_mw[row]), abs(after.to_mw[row])) - relief.mw
+    units = rank_units(factors, row, lost, limit_mw, price=relief.price, rank_by=relief.rank_by)
+    if relief.generators is None:
+        units = units[units.enough].head(_MOST_CANDIDATES)
+    else:
+        units = units[units.index.isin(relief.generators)]
+    if units.empty:
+        raise InputError(f"No one unit can take {relief.mw:g} MW off branch {relief.branch}.")
+    moved = (
+        truth.with_generators(unit, output_mw=truth.generators.output_mw[unit - 1] + move_mw)
+        for unit, move_mw in zip(units.index, units.needed_mw, strict=True)
+    )
+    card.read(
+        units.index.to_numpy(),
+        rank=np.arange(1, len(units) + 1),
+        relieved_flow_mw=[real_flows(grid, what_if)[row] for grid in moved],
+        **{name: units[name] for name in ("isf", "effect", "needed_mw", "cost")},
+    )
+    card.score(relief_cost=units.cost.iloc[0])
+
+
+def _lost(case: Case, what_if: WhatIf) -> tuple[Ints, Ints]:
+    branches = np.unique(case.branches.positions(what_if.branches))
+    units = np.unique(case.generators.positions(what_if.generators))
+    return branches[case.topology.live_branch[branches]], units[case.topology.live_generator[units]]
+
+
+def _pickup(case: Case, what_if: WhatIf) -> Floats | None:
+    if what_if.pickup is None:
+        return None
+    return unit_shares(case) * np.isin(case.generators.labels, what_if.pickup)
+
+
+def _across(case: Case, point: OperatingPoint) -> Floats:
+    return point.angle_deg[case.topology.branch_from] - point.angle_deg[case.topology.branch_to]
