@@ -62,17 +62,21 @@ class Period:
         self.ramp_mw = fall_mw, rise_mw
         ramps.state_ramps(self.block, start_mw - fall_mw, start_mw + rise_mw)
 
-    def state_network(self, grid: Network, curvature: Curvature | None = None) -> None:
+    def state_network(self, grid: Network) -> None:
         """Write the balance and the enforced limits at this linearisation."""
         block, injections = self.block, self.injections
         if getattr(self, "network", None) is not grid:
             self.enforced = grid.rows(block.limits.rows.labels)
-        self.network, self.curvature = grid, curvature
+        self.network = grid
         network.state_balance(block, grid, injections)
         network.state_limits(block, grid, injections, self.enforced, self.settings, keep=False)
-        state_curvature(block, injections, curvature)
         if self.settings.extend is not None:
             custom.state_flows(block, grid, injections)
+
+    def state_curvature(self, curvature: Curvature | None) -> None:
+        """Put a cost on leaving the point of linearisation, or none."""
+        self.curvature = curvature
+        state_curvature(self.block, self.injections, curvature)
 
     def enforce(self, keys: Ints) -> int:
         """Add the rows of these limits. Returns how many were new."""

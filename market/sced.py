@@ -7,7 +7,6 @@ import numpy as np
 from cases.arrays import Floats
 from cases.case import Case
 from cases.progress import report_progress
-from market.formulation.curvature import Curvature
 from market.formulation.model import build_model
 from market.intervals import Interval, ramp_rates
 from market.limits.network import Network
@@ -51,12 +50,11 @@ class Sced:
                     )
             before = interval
 
-    def state_networks(
-        self, networks: Sequence[Network], curvatures: Sequence[Curvature] | None = None
-    ) -> None:
+    def state_networks(self, networks: Sequence[Network]) -> None:
         """Give each period its linearisation."""
-        for index, (period, network) in enumerate(zip(self.periods, networks, strict=True)):
-            period.state_network(network, curvatures[index] if curvatures else None)
+        for period, network in zip(self.periods, networks, strict=True):
+            period.state_network(network)
+            period.state_curvature(None)
         self.program.restate()
 
     def solve(self, *, exact: bool = True) -> list[Dispatch]:

@@ -43,6 +43,7 @@ def state_curvature(block: Any, injections: Injections, curvature: Curvature | N
         return
     size = np.linalg.norm(curvature.modes, axis=1)
     directions, count = curvature.modes / size[:, None], len(size)
+    directions[np.abs(directions) < 1e-9] = 0
     modes = [block.mode[j] for j in range(count)]
     matrix, offset = (
         sparse.csr_array(np.c_[directions, -np.eye(count)]),

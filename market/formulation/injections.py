@@ -9,7 +9,7 @@ from scipy import sparse
 from cases.arrays import Floats, Ints, Sparse, selector
 from cases.case import Case
 from market.intervals import Interval
-from sensitivities.provider import OperatingPoint
+from sensitivities.provider import Linearisation
 from sensitivities.shares import bus_shares
 
 
@@ -63,10 +63,10 @@ class Injections:
         """Each bus's share of the MW that its island falls short."""
         return self.load_shares * (self.case.topology.membership.T @ island_mw)
 
-    def decisions_at(self, point: OperatingPoint, case: Case) -> Floats:
-        """The decisions that describe an operating point, with the case's link flows."""
-        topology = case.topology
-        flow = case.links.flow_mw[topology.live_link]
+    def decisions_at(self, linearisation: Linearisation) -> Floats:
+        """The decisions that describe a point of linearisation."""
+        topology, point = self.case.topology, linearisation.point
+        flow = linearisation.case.links.flow_mw[topology.live_link]
         rest = np.zeros(2 * topology.islands)
         return np.r_[point.output_mw[self.units], flow.clip(0), -flow.clip(max=0), rest]
 

@@ -33,7 +33,6 @@ def add_offer_cost(block: Any, case: Case) -> None:
     order. The first and last steps stretch to the unit's limits.
     """
     offers = {unit: case.generators.offer[unit - 1] for unit in block.output}
-    _require_convex(case, offers)
     stepped = {unit: offer for unit, offer in offers.items() if isinstance(offer, Piecewise)}
     widths = {
         (unit, k): bounds
@@ -70,13 +69,14 @@ def _step_bounds(case: Case, unit: int, offer: Piecewise) -> list[tuple[float, f
     return list(zip(lower, upper, strict=True))
 
 
-def _require_convex(case: Case, offers: dict[int, Offer | None]) -> None:
+def require_convex_offers(case: Case) -> None:
+    """Refuse a live unit whose offer cannot be priced. One that is fixed at 0 MW needs none."""
     units = case.generators
     idle = (units.min_mw == 0) & (units.max_mw == 0)
     faults: dict[str, list[int]] = {}
-    for unit, offer in offers.items():
-        if not (offer is None and idle[unit - 1]) and (fault := _fault(offer)):
-            faults.setdefault(fault, []).append(unit)
+    for row in np.flatnonzero(case.topology.live_generator).tolist():
+        if not (units.offer[row] is None and idle[row]) and (fault := _fault(units.offer[row])):
+            faults.setdefault(fault, []).append(row + 1)
     if faults:
         problems = [f"generator {listing(which)} has {fault}" for fault, which in faults.items()]
         raise InputError(

@@ -1,8 +1,7 @@
 """Quadratic costs as chords, so that the simplex method can carry them.
 
 A curved variable x is tied to a few segment variables, x = centre + sum(segments), and each
-segment costs the slope of its chord. The segments grow geometrically away from the centre. The
-middle one is tiny and has the exact slope, so that prices are exact once the centre is optimal.
+segment costs the slope of its chord. The segments grow geometrically away from the centre.
 """
 
 from dataclasses import dataclass
@@ -13,7 +12,8 @@ from cases.arrays import Floats
 
 _SIDE = 7  # segments on each side of the middle one
 SEGMENTS = 2 * _SIDE + 1
-_MIDDLE_WIDTH = 2e-6  # twenty times the solver's feasibility tolerance
+_GROWTH = 3.0
+_NARROWEST = 1e-5  # a hundred times the solver's feasibility tolerance
 _FURTHEST = 1e6  # stands in for a missing bound
 
 
@@ -40,20 +40,20 @@ class Curves:
         middle = (self.lower.clip(-_FURTHEST) + self.upper.clip(max=_FURTHEST)) / 2
         return np.where(bounded, middle, np.clip(0, self.lower, self.upper))
 
-    def chords(self, centre: Floats, step: Floats) -> tuple[Floats, Floats, Floats]:
+    def chords(self, centre: Floats, resolution: Floats | float) -> tuple[Floats, Floats, Floats]:
         """Lower bounds, upper bounds and slopes as (curves, SEGMENTS), the middle segment first.
 
-        `step` is the width wanted next to the middle. A wide one gives even segments.
+        Slopes next to the middle differ by `resolution`. A coarse one gives even segments.
         """
         reach = np.maximum(self.upper - centre, centre - self.lower).clip(1e-3, _FURTHEST)[:, None]
-        rank = np.arange(1, _SIDE + 1)
-        step = np.clip(step[:, None], 10 * _MIDDLE_WIDTH, reach / _SIDE)
-        edges = np.minimum(
-            step * (reach / step) ** ((rank - 1) / (_SIDE - 1)), reach * rank / _SIDE
-        )
-        middle = np.full_like(reach, _MIDDLE_WIDTH)
-        inner = np.c_[middle, edges[:, :-1]]
-        widths, offsets = edges - inner, (edges + inner) / 2
+        half = np.maximum(resolution / (4 * self.quadratic), _NARROWEST)[:, None]
+        rank = np.arange(_SIDE + 1)
+        edges = np.minimum(half * _GROWTH**rank, reach * (2 * rank + 1) / SEGMENTS)
+        edges[:, -1:] = reach
+        middle, widths, offsets = edges[:, :1], np.diff(edges), (edges[:, 1:] + edges[:, :-1]) / 2
+        # A chord out to a missing bound would be steep enough to upset the solver.
+        unbounded = np.isinf(self.upper - self.lower)
+        offsets[unbounded, -1] = np.minimum(offsets[:, -1], _GROWTH * edges[:, -2])[unbounded]
         none = np.zeros_like(widths)
         at = centre[:, None] + np.c_[0 * middle, offsets, -offsets]
         slopes = self.linear[:, None] + 2 * self.quadratic[:, None] * at

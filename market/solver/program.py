@@ -13,15 +13,15 @@ from scipy import sparse
 
 from cases.arrays import Floats, Mask, selector
 from cases.errors import SolveError
-from market.solver.active_set import optimum_on
+from market.solver.active_set import Solution, is_optimal, newton_finish
 from market.solver.chords import SEGMENTS, Curves
 from market.solver.rows import Rows
 from market.solver.standard_form import StandardForm
 
 log = logging.getLogger("gridclear.solver")
 
-_PRICE_TOLERANCE = 1e-6  # $/MWh, aimed for
-_WORST_PRICE_ERROR = 5e-4  # $/MWh, still accepted once refining stalls
+_PRICE_TOLERANCE = 1e-4  # $/MWh, where a degenerate optimum keeps Newton from finishing
+_USUAL_RESOLUTION = 0.05  # $/MWh
 _MOST_REFINEMENTS = 60
 _OPTIONS = {
     "output_flag": False,
@@ -29,6 +29,7 @@ _OPTIONS = {
     "solver": "simplex",
     "simplex_dual_edge_weight_strategy": 1,  # Devex needs no set-up after rows are added
     "small_matrix_value": 1e-12,
+    "simplex_scale_strategy": 0,  # rows are in MW per MW; scaling by their tiny entries hurts
 }
 _STATUS = (highspy.HighsBasisStatus.kNonbasic, highspy.HighsBasisStatus.kBasic)
 
@@ -44,7 +45,8 @@ class Program:
             self._highs.setOptionValue(option, value)
         self._stale = True
         self._curved = np.zeros(0, dtype=int)
-        self._x, self._duals, self._price = np.zeros((3, 0))
+        self._x, self._duals = np.zeros((2, 0))
+        self._refined = False
 
     def restate(self) -> None:
         """Say that bounds, parameters or rows have changed, beyond rows being added."""
@@ -59,26 +61,35 @@ class Program:
         self._run()
 
     def refine(self) -> bool:
-        """Move the chords until prices are those of the quadratic costs. False if they were."""
-        curves, best = self._curves, np.inf
-        for attempt in range(_MOST_REFINEMENTS):
-            x = self._x[self._curved]
-            error = float(curves.price_error(x, self._price).max(initial=0))
-            log.debug("Refinement %d: prices are off by %.2g", attempt, error)
-            floor = _PRICE_TOLERANCE + 1e-5 * curves.quadratic.max(initial=0)
-            if error <= floor or (attempt > 12 and error <= _WORST_PRICE_ERROR):
-                return attempt > 0
-            columns, rows, segment = self._basis()
-            linear = columns.copy()
-            linear[self._curved] = False
-            setting = columns[self._curved] & (segment >= 0)
-            binding, basic = self._form.matrix(~rows), np.flatnonzero(linear)
-            guess = optimum_on(binding, basic, self._curved, curves, x, self._price, setting)
-            shift = 2 * curves.quadratic * np.abs(guess - x)
-            step = np.maximum(shift, min(np.mean(shift), error)) / (8 * curves.quadratic)
+        """Make the solution that of the quadratic costs themselves. False if it already was.
+
+        Newton's method finishes the job as soon as the chords have found the rows that bind.
+        """
+        if self._refined:
+            return False
+        form, curved, curves = self._form, self._curved, self._curves
+        resolution, last_error = np.inf, np.inf
+        for _ in range(_MOST_REFINEMENTS):
+            basic, slack, segment = self._basis()
+            setting, basic[curved] = basic[curved] & (segment >= 0), False
+            start = Solution(self._x, self._duals)
+            with np.errstate(all="ignore"):  # a wrong guess at the binding rows may overflow
+                finish = newton_finish(form, curved, curves, start, basic, ~slack, setting)
+                if is_optimal(form, finish):
+                    self._x, self._duals, self._refined = finish.x, finish.duals, True
+                    return True
+            x = self._x[curved]
+            error = float(curves.price_error(x, form.priced(self._duals)[curved]).max())
+            log.debug("Chord prices are off by %.2g", error)
+            if error <= _PRICE_TOLERANCE:
+                self._refined = True
+                return True
             # Chords around the last solution cannot do worse than it; those around a guess can.
-            self._move_chords(guess if error < best else x, step, segment)
-            best = error if error < best else np.inf
+            trusted = error < last_error / 2 and np.isfinite(finish.x).all()
+            centre = finish.x[curved].clip(curves.lower, curves.upper) if trusted else x
+            resolution = max(min(resolution / 3, error / 30), error / 1000)
+            last_error = error if trusted else 0
+            self._move_chords(centre, resolution, segment)
             self._run()
         raise SolveError(
             f"Prices under the quadratic offers did not converge: they are off by {error:.2g} "
@@ -110,7 +121,7 @@ class Program:
             on_chord = np.ones(len(last_x), dtype=bool)
             on_chord[self._curved] = segment >= 0
         self._form = form = StandardForm(earlier.model, earlier)
-        matrix, row_lower, row_upper = form.read()
+        matrix, row_lower, row_upper = form.read(), form.row_lower, form.row_upper
         self._curved = curved = np.flatnonzero((form.curvature > 0) & (form.upper > form.lower))
         self._curves = curves = Curves(
             form.cost[curved], form.curvature[curved], form.lower[curved], form.upper[curved]
@@ -120,8 +131,8 @@ class Program:
         last = np.append(last_x, 0.0)[before[curved]].clip(curves.lower, curves.upper)
         centre = np.where(known, last, curves.midpoint())
         bounded = np.isfinite(curves.upper - curves.lower)
-        step = np.where(known | ~bounded, 0.01 / curves.quadratic, np.inf)
-        lower, upper, slopes = (part.ravel() for part in curves.chords(centre, step))
+        resolution = np.where(known | ~bounded, _USUAL_RESOLUTION, np.inf)
+        lower, upper, slopes = (part.ravel() for part in curves.chords(centre, resolution))
         cost = form.cost.copy()
         cost[curved] = 0
 
@@ -151,7 +162,10 @@ class Program:
 
     def _load_additions(self) -> None:
         form, known = self._form, len(self._form.variables)
-        matrix, lower, upper = form.read()
+        matrix = form.read()
+        lower, upper = (
+            v[form.row_count - matrix.shape[0] :] for v in (form.row_lower, form.row_upper)
+        )
         if count := len(form.variables) - known:
             empty = (0, np.zeros(count), np.zeros(0), np.zeros(0))
             self._highs.addCols(
@@ -162,13 +176,15 @@ class Program:
             len(lower), lower, upper, matrix.nnz, matrix.indptr, columns, matrix.data
         )
 
-    def _move_chords(self, centre: Floats, step: Floats, basic_segment: np.ndarray) -> None:
+    def _move_chords(self, centre: Floats, resolution: float, basic_segment: np.ndarray) -> None:
         # Segments differ only in bounds and cost, so the basic one can become the middle one.
         count = len(centre)
         places = (np.arange(SEGMENTS) + basic_segment.clip(0)[:, None]) % SEGMENTS
         columns = (places + SEGMENTS * np.arange(count)[:, None]).ravel()
         order = np.argsort(columns)
-        lower, upper, slopes = (part.ravel()[order] for part in self._curves.chords(centre, step))
+        lower, upper, slopes = (
+            part.ravel()[order] for part in self._curves.chords(centre, resolution)
+        )
         self._highs.changeColsBounds(len(order), columns[order], lower, upper)
         self._highs.changeColsCost(len(order), columns[order], slopes)
         self._highs.changeRowsBounds(count, np.arange(count), centre, centre)
@@ -199,13 +215,8 @@ class Program:
             highs.getRunTime(),
         )
         solution, count = highs.getSolution(), len(self._curved)
-        duals = np.array(solution.row_dual)
-        self._x, self._duals = np.array(solution.col_value[count * SEGMENTS :]), duals[count:]
-        if count:
-            reduced = np.array(solution.col_dual[count * SEGMENTS :])
-            self._price = -duals[:count] - reduced[self._curved]
-        else:
-            self._price = np.zeros(0)
+        self._x = np.array(solution.col_value[count * SEGMENTS :])
+        self._duals, self._refined = np.array(solution.row_dual[count:]), not count
 
 
 def _failure(highs: highspy.Highs, time_limit: float) -> str:

@@ -57,6 +57,7 @@ class StandardForm:
         self.variables: list[Any] = []
         self.pieces: dict[int, Piece] = {}
         self.row_count = 0
+        self.row_lower, self.row_upper = np.zeros((2, 0))
         self.lower, self.upper, self.cost, self.curvature = np.zeros((4, 0))
         self._column: dict[int, int] = {}
         self._costs: dict[int, _Costs] = {} if earlier is None else earlier._costs
@@ -66,7 +67,7 @@ class StandardForm:
         """The column of each variable; -1 for one that is not in the problem."""
         return np.array([self._column.get(id(v), -1) for v in variables], dtype=np.int32)
 
-    def read(self) -> tuple[Sparse, Floats, Floats]:
+    def read(self) -> Sparse:
         """Take in the rows and variables that are new since the last call; return the rows."""
         fresh = []
         for component in self.model.component_objects(Constraint, active=True):
@@ -90,23 +91,33 @@ class StandardForm:
         lower, upper = bounds.reshape(-1, 2).T
         self.lower = np.r_[self.lower, np.where(np.isnan(lower), -np.inf, lower)]
         self.upper = np.r_[self.upper, np.where(np.isnan(upper), np.inf, upper)]
-        if not fresh:
-            return sparse.csr_array((0, size)), np.zeros(0), np.zeros(0)
-        return (
-            sparse.vstack([piece.matrix(new, size) for piece, new in fresh], format="csr"),
-            np.concatenate([piece.rows.lower[new] for piece, new in fresh]),
-            np.concatenate([piece.rows.upper[new] for piece, new in fresh]),
-        )
+        self.row_lower = np.concatenate([self.row_lower, *(p.rows.lower[new] for p, new in fresh)])
+        self.row_upper = np.concatenate([self.row_upper, *(p.rows.upper[new] for p, new in fresh)])
+        parts = [piece.matrix(new, size) for piece, new in fresh]
+        return sparse.vstack(parts, format="csr") if parts else sparse.csr_array((0, size))
 
-    def matrix(self, wanted: Mask) -> Sparse:
-        """The rows that a mask marks, in no particular order."""
-        size = len(self.variables)
-        parts = [
-            piece.matrix(np.flatnonzero(wanted[piece.positions]), size)
-            for piece in self.pieces.values()
-            if len(piece.positions)
-        ]
-        return sparse.vstack(parts, format="csr")
+    def matrix(self, wanted: Mask) -> tuple[Ints, Sparse]:
+        """The positions of the rows that a mask marks, and those rows."""
+        chosen = [(p, np.flatnonzero(wanted[p.positions])) for p in self.pieces.values()]
+        parts = [piece.matrix(rows, len(self.variables)) for piece, rows in chosen if len(rows)]
+        positions = np.concatenate([piece.positions[rows] for piece, rows in chosen])
+        return positions, sparse.vstack(parts, format="csr")
+
+    def times(self, x: Floats) -> Floats:
+        """The value of every row."""
+        result = np.empty(self.row_count)
+        for piece in self.pieces.values():
+            if len(piece.positions):
+                result[piece.positions] = piece.rows.matrix @ x[piece.columns]
+        return result
+
+    def priced(self, duals: Floats) -> Floats:
+        """What the rows pay for one unit of each variable, at these duals."""
+        result = np.zeros(len(self.variables))
+        for piece in self.pieces.values():
+            if len(piece.positions):
+                np.add.at(result, piece.columns, duals[piece.positions] @ piece.rows.matrix)
+        return result
 
     def carried(self, earlier: "StandardForm", marks: Mask) -> Mask:
         """A mark on each of an earlier form's rows, moved to this one's. New rows are marked."""
