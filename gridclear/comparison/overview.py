@@ -31,11 +31,13 @@ def totals(comparison: Comparison) -> list[Section]:
     """Each run in a row."""
     scores = comparison.scores
     own = scores.drop(columns=[n for n in scores if n.startswith("lmp") or n.endswith("rms")])
+    own = own.drop(columns="objective")
     names = {"lmp_rms": "rms", "lmp_max": "largest", "lmp_norm": "2-norm"}
     names |= {f"{part}_rms": part for part in PARTS}
-    summed = "" if comparison.widest_interval is None else ", summed over the intervals"
+    if comparison.widest_interval is not None:
+        own["cost"] = [run.summary()["cost_dollars"] for run in comparison.results.values()]
     return [
-        (f"Runs (cost in $/h{summed}; constraints gained and lost)", own.drop(columns="objective")),
+        (f"Runs (cost in {money_unit(comparison)}; constraints gained and lost)", own),
         (
             f"LMP differences from {comparison.baseline} ($/MWh), then the rms of each part",
             scores[list(names)].rename(columns=names).iloc[1:],

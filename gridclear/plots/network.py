@@ -58,7 +58,10 @@ def network_map(
     ax = style.axes(ax, height=4.2 if count < 20 else 6.2)
     ax.set_axis_off()
     ax.set_aspect("equal", adjustable="datalim")
-    ax.margins(0.1 if count < 20 else 0.035)
+    # An equal aspect may use up margins, so the room for the outer buses is claimed as data.
+    room = (0.08 if count < 20 else 0.025) * np.ptp(points, axis=0).max()
+    ax.update_datalim([points.min(axis=0) - room, points.max(axis=0) + room])
+    ax.margins(0)
     legend = _draw_branches(ax, result, points)
 
     x, y = points.T

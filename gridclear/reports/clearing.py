@@ -125,7 +125,8 @@ def _settlement(page: Page, result: Result) -> None:
     }
     for title, table in accounts.items():
         table = summed(result, table)
-        if len(table := table.loc[(table != 0).any(axis=1), (table != 0).any()]):
+        visible = table.abs() >= 0.005
+        if len(table := table.loc[visible.any(axis=1), visible.any()]):
             page.table(table, f"{title} ({unit})")
 
 

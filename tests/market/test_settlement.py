@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from pyomo.environ import Constraint
 
 import gridclear as gc
 
@@ -100,6 +101,15 @@ def test_a_congested_line_by_hand():
     assert money.totals.per_hour.shunt_payments == pytest.approx(5 * 30)
     assert money.totals.per_hour.congestion_rent == pytest.approx(60 * 20)
     assert money.totals.dollars.congestion_rent == pytest.approx(60 * 20 * 5 / 60)
+
+
+def test_a_users_own_flow_limit_collects_rent():
+    def tighter(block):
+        block.tighter = Constraint(expr=block.flow[1] <= 45)
+
+    result = gc.clear(two_buses(), "dc", security="none", extend=tighter)
+    assert result.settlement.rents.rent.tolist() == pytest.approx([45 * 20])
+    assert "custom tighter" in gc.explain(result, 1).terms.index
 
 
 def test_quadratic_losses_leave_a_surplus_of_about_their_own_worth():
