@@ -69,13 +69,15 @@ class ImpedanceChange:
 class LoadRamp:
     """Load at these buses, or at all, moves evenly to `factor` times its value.
 
-    It leaves at `frame` and arrives `frames` later. With `frames` of 0 it is a step.
+    It leaves at `frame` and arrives `frames` later. With `frames` of 0 it is a step. Mvar
+    moves with MW, unless `reactive` is false.
     """
 
     factor: float
     frame: int = 0
     frames: int = 0
     buses: int | Sequence[int] | None = None
+    reactive: bool = True
 
     def __post_init__(self) -> None:
         if not (0 <= self.factor < np.inf and self.frames >= 0):
@@ -98,11 +100,13 @@ def network_at(case: Case, events: Iterable[Event], frame: float) -> Case:
     return case
 
 
-def load_factors(case: Case, events: Iterable[Event], frames: Ints) -> Floats:
-    """What the ramps multiply each load by: (frames, buses)."""
+def load_factors(
+    case: Case, events: Iterable[Event], frames: Ints, reactive: bool = False
+) -> Floats:
+    """What the ramps multiply each load's MW, or its Mvar, by: (frames, buses)."""
     factors = np.ones((len(frames), len(case.buses)))
     for ramp in events:
-        if isinstance(ramp, LoadRamp):
+        if isinstance(ramp, LoadRamp) and (ramp.reactive or not reactive):
             since = frames - ramp.frame
             done = (since / ramp.frames).clip(0, 1) if ramp.frames else since >= 0
             at = slice(None) if ramp.buses is None else case.buses.positions(ramp.buses)

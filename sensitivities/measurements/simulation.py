@@ -78,8 +78,9 @@ def simulate(
     start, near = _balanced(case), None
     values = np.empty((frames, len(channels)))
     for network, block in _blocks(start, events, frames):
-        factors = load_factors(case, events, block)
-        load = _shaken_loads(case, factors, fluctuation, data, for_loads)
+        load = _shaken_loads(
+            _ramped_loads(case, events, block), case.base_mva, fluctuation, data, for_loads
+        )
         try:
             flows = solve_frames(network, load, unit_shares(network), near)
         except PowerFlowError as error:
@@ -105,7 +106,8 @@ def true_case(case: Case, events: Sequence[Event] = (), frame: int | None = None
     """
     frame = last_frame(events) if frame is None else frame
     network = network_at(_balanced(case), events, frame)
-    network = network.with_load_scaled(load_factors(case, events, np.array([frame]))[0])
+    mw, mvar = _ramped_loads(case, events, np.array([frame]))
+    network = network.with_buses(load_mw=mw[0], load_mvar=mvar[0])
     return _balanced(network, unit_shares(network))
 
 
@@ -145,14 +147,26 @@ def _blocks(case: Case, events: Sequence[Event], frames: int) -> Iterator[tuple[
             yield network, np.arange(start, min(start + step, last))
 
 
+def _ramped_loads(case: Case, events: Sequence[Event], frames: Ints) -> tuple[Floats, Floats]:
+    """MW and Mvar of load, each (frames, buses)."""
+    return (
+        case.buses.load_mw * load_factors(case, events, frames),
+        case.buses.load_mvar * load_factors(case, events, frames, reactive=True),
+    )
+
+
 def _shaken_loads(
-    case: Case, factors: Floats, size: Fluctuation, data: str, random: np.random.Generator
+    loads: tuple[Floats, Floats],
+    base_mva: float,
+    size: Fluctuation,
+    data: str,
+    random: np.random.Generator,
 ) -> Phasors:
     """MW + j Mvar of load: (frames, buses)."""
-    usual = 0.01 * case.base_mva * (data == "paper")
+    usual = 0.01 * base_mva * (data == "paper")
     every_bus_mw = usual if size.every_bus_mw is None else size.every_bus_mw
-    draws = random.standard_normal((len(factors), 2, len(case.buses)))
-    mw, mvar = factors * case.buses.load_mw, factors * case.buses.load_mvar
+    mw, mvar = loads
+    draws = random.standard_normal((len(mw), 2, mw.shape[1]))
     mw += draws[:, 0] * np.hypot(size.load * mw, every_bus_mw)
     mvar += draws[:, 1] * np.hypot(size.reactive * mvar, size.every_bus_mvar)
     return mw + 1j * mvar
