@@ -93,7 +93,8 @@ def parity_flags(analysis: Analysis, model: Model, count: int, tolerance: float)
     It tries the intact network and `count` outages. A flow is flagged if the two differ by more
     than `tolerance` of the larger. An outage that the model cannot solve gets one empty row.
     """
-    factors, rows = analysis.factors, []
+    factors = analysis.factors
+    rows: list[tuple[Any, ...]] = []
     outages = [("flow", None), *_most_severe(analysis, count)]
     for (kind, outage), ac in zip(outages, model.outages(analysis, outages), strict=True):
         if ac is None:
@@ -116,7 +117,7 @@ def parity_flags(analysis: Analysis, model: Model, count: int, tolerance: float)
 def _most_severe(analysis: Analysis, count: int) -> list[tuple[str, Any]]:
     """Outages in the order of their worst overload, then of the MW that they lose."""
     point, listed = analysis.factors.point, analysis.violations.dropna(subset="outage")
-    lost_mw = {}
+    lost_mw: dict[tuple[str, Any], float] = {}
     for group in analysis.outages.groups:
         flows, outputs = (
             point.from_mw[group.outages.branches],

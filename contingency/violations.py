@@ -183,7 +183,7 @@ class Analysis:
                 group.labels[i],
                 NO_FACTORS if is_picked_up(factors, group.outages.generators[i]) else NO_PICKUP,
             )
-            for i in np.flatnonzero(unusable)
+            for i in np.flatnonzero(unusable).tolist()
         ]
         keep = ~unusable[found.outage]
         end, limits = found.end[keep], np.tile(self.emergency_mw, 2)

@@ -1,6 +1,6 @@
 """The two regressions behind a measured Jacobian: of real changes, and of complex phasors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from sensitivities.estimators.regression import SPARE_FRAMES, Regression
 from sensitivities.measurements.cleaning import known_median
 from sensitivities.model.circuit import Phasors
 
-_STEP = 9.0  # median moves, which is six standard deviations
+_STEP = 6.0  # times the median miss
 _ENTANGLED = "the channels do not move independently"
 
 
@@ -31,13 +31,13 @@ class Slopes:
 def fit_changes(inputs: Floats, outputs: Floats, forgetting: float, total: bool = False) -> Slopes:
     """Weighted or total least squares on the changes from frame to frame.
 
-    A step in an input is left out, because the network may have changed with it.
+    The change that fits worst is left out if it stands out, as a switching event does.
     """
     inputs, outputs = np.diff(inputs, axis=0), np.diff(outputs, axis=0)
-    moves = np.abs(inputs)
-    steady = ~(moves > _STEP * known_median(moves)).any(axis=1) if len(moves) > 30 else True
-    used = _usable(inputs, outputs, steady)
+    used = _usable(inputs, outputs)
     problem = Regression(inputs[used], outputs[used], np.eye(inputs.shape[1]), forgetting)
+    if len(problem) > 2 * (problem.unknowns + SPARE_FRAMES):
+        problem = _without_step(problem)
     strengths, directions = problem.spectrum
     if not strengths[0] > 1e-13 * strengths[-1]:
         raise UndeterminedError(_ENTANGLED)
@@ -53,7 +53,7 @@ def fit_phasors(inputs: Phasors, outputs: Phasors, forgetting: float) -> Slopes:
 
     Phasors barely move about their mean, so this takes the SVD and not the normal equations.
     """
-    used = _usable(inputs, outputs, True)
+    used = _usable(inputs, outputs)
     weights = forgetting ** np.arange(len(used))[::-1][used]
     root = np.sqrt(weights / weights.sum())[:, None]
     known, wanted = inputs[used] * root, outputs[used] * root
@@ -69,8 +69,18 @@ def fit_phasors(inputs: Phasors, outputs: Phasors, forgetting: float) -> Slopes:
     return Slopes(values, np.hypot(errors, _bias(inverse, values, residual)), residual, spread)
 
 
-def _usable(inputs: np.ndarray, outputs: np.ndarray, wanted: Mask | bool) -> Mask:
-    used = np.isfinite(inputs).all(axis=1) & np.isfinite(outputs).all(axis=1) & wanted
+def _without_step(problem: Regression) -> Regression:
+    """Judge each change by a fit without it, since a step pulls the fit towards itself."""
+    even = replace(problem, forgetting=1.0)
+    misses = np.abs(even.residuals) / (1 - even.leverage).clip(1e-12)[:, None]
+    surprise = np.max(misses / known_median(misses).clip(1e-15), axis=1)
+    if surprise.max() < _STEP:
+        return problem
+    return problem[np.delete(np.arange(len(problem)), surprise.argmax())]
+
+
+def _usable(inputs: np.ndarray, outputs: np.ndarray) -> Mask:
+    used = np.isfinite(inputs).all(axis=1) & np.isfinite(outputs).all(axis=1)
     if used.sum() < (needed := inputs.shape[1] + SPARE_FRAMES):
         raise UndeterminedError(f"it takes more than {needed} frames with no missing value")
     return used

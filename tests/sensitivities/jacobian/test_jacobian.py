@@ -87,7 +87,7 @@ def test_total_least_squares_on_118_buses_is_close(neighbours, window, obtained)
 
 def test_weighted_total_least_squares_follows_an_outage_as_often_as_published():
     meshed, close = np.flatnonzero(~CASE.topology.bridge) + 1, []
-    for seed, branch in enumerate(np.random.default_rng(0).choice(meshed, 8, replace=False)):
+    for seed, branch in enumerate(np.random.default_rng(0).choice(meshed, 40, replace=False)[:16]):
         events = [Outage(branch, 30)]
         frames = simulate(
             CASE, 101, data="paper", seed=seed, events=events, fluctuation=shaken(0.1, 10)
