@@ -58,7 +58,7 @@ def calibrate(level: Fit, stepped: Mapping[int, float], since: float) -> tuple[l
             kind="impedance",
             branch=branch + 1,
             evidence="step" if branch in stepped else "level",
-            r_factor=float(np.exp(reactance[branch] + ratio[branch])),
+            r_factor=float(np.exp(reactance[branch]) * max(1 + ratio[branch], 0)),
             x_factor=float(np.exp(reactance[branch])),
             log_odds=float(log_odds[branch]),
         )

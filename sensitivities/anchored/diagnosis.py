@@ -14,7 +14,6 @@ _UNITS = {"Q": "Mvar", "Vm": "p.u.", "Va": "degrees"}
 # A disagreement smaller than this would not change a price, however significant it is.
 _MATERIAL = {"Q": 5.0, "Vm": 0.005, "Va": 0.1}
 _MATERIAL_MW = 1.0
-_CONTRADICTED = 2.0  # variance factor; chance alone seldom earns a row this much doubt
 _LEAST_BIAS = 0.4 * METER_BIAS
 _WIDE_SCALE = 2.0  # times a source's stated spread
 _VISIBLE = 5.0  # standard deviations
@@ -39,9 +38,7 @@ def meter_table(fit: Fit) -> pd.DataFrame:
         least = np.maximum(5 * evidence.window.error(kind)[metered], _LEAST_BIAS * np.abs(value))
         biased = (np.abs(gap[at]) > least.clip(0.1)) & (redundancy[at] > 0.3) & (kind not in _UNITS)
         biased &= np.abs(gap[at]) < 4 * METER_BIAS * np.abs(value)
-        status = np.select(
-            [material & (fit.doubt[at] > _CONTRADICTED), biased], ["rejected", "biased"], "ok"
-        )
+        status = np.select([material & fit.contradicted[at], biased], ["rejected", "biased"], "ok")
         index = pd.Index([f"{kind}:{label}" for label in labels[metered]], name="channel")
         columns = {"measured": value, "fitted": value - gap[at], "residual": gap[at]}
         tables.append(
@@ -102,9 +99,9 @@ def describe_meters(fit: Fit, meters: pd.DataFrame) -> list[str]:
 def describe_coverage(fit: Fit) -> list[str]:
     """Which outages the meters could not have shown without a step to compare across."""
     topology = fit.network.topology
-    flow = np.abs(fit.problem.equations.flows(fit.state)[0][0::4])
+    flow = np.abs(fit.problem.equations.flows(fit.state)[0::4])
     notable = topology.live_branch & ~topology.bridge & (flow > _NOTABLE_FLOW_MW)
-    hidden = notable & (Screen(fit, trusting=False).outage_signal() < _VISIBLE)
+    hidden = notable & (Screen(fit).outage_signal() < _VISIBLE)
     if not hidden.any():
         return []
     heaviest = np.flatnonzero(hidden)[np.argsort(-flow[hidden])] + 1
@@ -135,10 +132,7 @@ def describe_step(fit: Fit, time: float, *, switched: bool) -> tuple[list[str], 
 def _injection_jumps(fit: Fit) -> pd.Series:
     equations, evidence = fit.problem.equations, fit.problem.evidence
     at, closed = equations.readings["P"], fit.network.topology.live_branch
-    before, after = (
-        equations.predict(state, closed, 0 * evidence.followers)[0][at]
-        for state in fit.unknowns.reshape(2, -1)
-    )
+    before, after = (equations.predict(state, closed)[at] for state in fit.unknowns.reshape(2, -1))
     moved: Floats = after - before
     clear = np.abs(moved) > np.maximum(6 * evidence.spread[at], _MATERIAL_MW)
     jumps = pd.Series(moved, equations.case.buses.number)[clear]

@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from cases.arrays import Floats, Ints, Mask, Sparse, selector
+from cases.arrays import Floats, Ints, Mask, Sparse
 from cases.case import Case
+from sensitivities.model.circuit import Phasors
 
 # Normal equations square the spread of admittances, so a bus tie is given this much impedance.
 # It moves an angle by 0.006 degree per 100 MW.
@@ -37,7 +38,7 @@ class Equations:
     """The AC circuit of a case, for any choice of closed branches.
 
     A state holds angles in radians, magnitudes in p.u., each branch's `impedance` as
-    log(true x / the case's), its `resistance` as the same for r / x, and two `levels` that move
+    log(true x / the case's), its `resistance` as the relative error in r / x, and two `levels` that move
     all unmetered loads and all unmetered units together. Readings are in MW, Mvar, p.u. and
     degrees. They end with the whole state, so that each part of it can be given a prior.
     """
@@ -62,91 +63,101 @@ class Equations:
     @cached_property
     def flows_to_readings(self) -> Sparse:
         """Sums flows, given as Pf, Pt, Qf, Qt of each branch in turn: (readings, 4 * branches)."""
-        topology, at = self.case.topology, self.readings
-        ends = np.c_[topology.branch_from, topology.branch_to]
+        ends, at = self._ends, self.readings
         branch = np.arange(len(ends))
         flow = np.arange(ends.size * 2).reshape(-1, 4)
         rows = np.c_[ends, at["Q"].start + ends, at["Pf"].start + branch, at["Pt"].start + branch]
         places = (rows.ravel(), np.c_[flow, flow[:, :2]].ravel())
         return sparse.csr_array((np.ones(rows.size), places), shape=(at.size, flow.size))
 
-    @cached_property
-    def _constants(self) -> tuple[np.ndarray, Floats, Floats, Ints]:
-        branches, topology, at = self.case.branches, self.case.topology, self.states
-        impedance = branches.resistance_pu + 1j * branches.reactance_pu
-        impedance[np.abs(impedance) < LEAST_IMPEDANCE_PU] = 1j * LEAST_IMPEDANCE_PU
-        ends = np.c_[topology.branch_from, topology.branch_to]
-        own = np.arange(len(ends))[:, None] + [at["impedance"].start, at["resistance"].start]
-        columns = np.c_[ends, at["Vm"].start + ends, own]
-        return (
-            impedance,
-            0.5 * self.case.base_mva * branches.charging_pu,
-            np.where(branches.tap == 0, 1.0, branches.tap),
-            np.repeat(columns, 4, axis=0).ravel(),
-        )
+    def flows(self, state: Floats) -> Floats:
+        """Pf, Pt, Qf, Qt of every branch in turn, as if it were closed."""
+        own, mutual, _ = self._terms(state)
+        return np.c_[(own - mutual).real, (own - mutual).imag].ravel()
 
-    def flows(self, state: Floats) -> tuple[Floats, Sparse]:
-        """Pf, Pt, Qf, Qt of every branch as if it were closed, and their derivatives by the state.
-
-        The branch model is that of `Circuit`: an ideal transformer, then a pi section.
-        """
-        impedance, charging, turns, columns = self._constants
-        topology, at = self.case.topology, self.states
-        angle, magnitude = state[at["Va"]], state[at["Vm"]]
-        resistance = impedance.real * np.exp(state[at["resistance"]])
-        conjugate = resistance - 1j * impedance.imag
-        series = self.case.base_mva / conjugate * np.exp(-state[at["impedance"]])
-        near, far = magnitude[topology.branch_from], magnitude[topology.branch_to]
-        across = topology.incidence @ angle - np.radians(self.case.branches.shift_deg)
-        squares = np.c_[near / turns, far] ** 2
-        mutual = (series * near * far / turns)[:, None] * np.exp(1j * np.c_[across, -across])
-        own = (series - 1j * charging)[:, None] * squares
-        by_angle, by_impedance = mutual * [-1j, 1j], mutual - series[:, None] * squares
-        slopes = [
+    def flow_slopes(self, state: Floats) -> Sparse:
+        """The derivatives of `flows` by the state."""
+        impedance, at = self._impedance, self.states
+        own, mutual, in_series = self._terms(state)
+        near, far = state[at["Vm"]][self._ends].T
+        conjugate = impedance.conj() + impedance.real * state[at["resistance"]]
+        by_angle, by_impedance = mutual * [-1j, 1j], mutual - in_series
+        parts = [
             by_angle,
             -by_angle,
             (own * [2, 0] - mutual) / near[:, None],
             (own * [0, 2] - mutual) / far[:, None],
             by_impedance,
-            by_impedance * (resistance / conjugate)[:, None],
+            by_impedance * (impedance.real / conjugate)[:, None],
         ]
-        power, slope = own - mutual, np.stack(slopes, axis=2)
+        slope = np.stack(parts, axis=2)
         data = np.concatenate([slope.real, slope.imag], axis=1).ravel()
-        layout = (data, columns, np.arange(0, len(data) + 1, len(slopes)))
-        derivatives = sparse.csr_array(layout, shape=(2 * power.size, at.size))
-        return np.c_[power.real, power.imag].ravel(), derivatives
+        layout = (data, self._slope_columns, np.arange(0, len(data) + 1, len(parts)))
+        return sparse.csr_array(layout, shape=(4 * len(impedance), at.size))
 
-    def predict(self, state: Floats, closed: Mask, followers: Floats) -> tuple[Floats, Sparse]:
-        """The readings and their derivatives by the state.
+    def predict(self, state: Floats, closed: Mask, followers: Floats | None = None) -> Floats:
+        """The readings.
 
         `followers` is (buses, 2): the MW that one unit of each level adds at each bus. It is
         taken off P, so that P can be compared with the sum of metered and scheduled MW.
         """
-        at, buses = self.states, self.case.buses
-        flows, derivatives = self.flows(state)
-        summed = self.flows_to_readings.copy()
-        summed.data *= closed[summed.indices // 4]
-        magnitude, tail = state[at["Vm"]], self.readings["Va"].start
-        shunt = np.r_[buses.shunt_mw, -buses.shunt_mvar] * np.tile(magnitude, 2)
-        unit = np.ones(at.size)
-        unit[at["Va"]] = np.degrees(1)
+        at, parts, buses = self.readings, self.states, self.case.buses
+        values = self.flows_to_readings @ (self.flows(state) * np.repeat(closed, 4))
+        values[at["P"]] += buses.shunt_mw * state[parts["Vm"]] ** 2
+        values[at["Q"]] -= buses.shunt_mvar * state[parts["Vm"]] ** 2
+        if followers is not None:
+            values[at["P"]] -= followers @ state[parts["levels"]]
+        values[at["Va"].start :] = state
+        values[at["Va"]] = np.degrees(state[parts["Va"]])
+        return values
 
-        values = summed @ flows
-        values[: len(shunt)] += shunt * np.tile(magnitude, 2)
-        values[: len(buses)] -= followers @ state[at["levels"]]
-        values[tail:] = unit * state
+    def slopes(self, state: Floats, closed: Mask, followers: Floats) -> Sparse:
+        """The derivatives of `predict` by the state."""
+        at, parts, buses = self.readings, self.states, self.case.buses
+        of_flows = self.flow_slopes(state)
+        of_flows.data *= np.repeat(closed, of_flows.nnz // len(closed))
+        magnitude = np.tile(np.arange(parts.size)[parts["Vm"]], 2)
         bus, level = np.nonzero(followers)
-        rows = np.r_[np.arange(len(shunt)), bus, tail + np.arange(at.size)]
-        columns = np.r_[
-            np.tile(np.arange(at["Vm"].start, at["Vm"].stop), 2),
-            at["levels"].start + level,
-            np.arange(at.size),
-        ]
-        data = np.r_[2 * shunt, -followers[bus, level], unit]
-        direct = sparse.csr_array((data, (rows, columns)), shape=(len(values), at.size))
-        return values, summed @ derivatives + direct
+        unit = np.ones(parts.size)
+        unit[parts["Va"]] = np.degrees(1)
+        rows = np.r_[np.arange(len(magnitude)), bus, np.arange(at["Va"].start, at.size)]
+        columns = np.r_[magnitude, parts["levels"].start + level, np.arange(parts.size)]
+        shunt = np.r_[buses.shunt_mw, -buses.shunt_mvar]
+        data = np.r_[2 * shunt * state[magnitude], -followers[bus, level], unit]
+        direct = sparse.csr_array((data, (rows, columns)), shape=(at.size, parts.size))
+        return self.flows_to_readings @ of_flows + direct
 
-    def branch_flows(self, branches: Ints) -> Sparse:
-        """Picks the four flows of these branches: (4 * len(branches), 4 * all branches)."""
-        flows = (4 * branches[:, None] + np.arange(4)).ravel()
-        return selector(flows, 4 * len(self.case.branches))
+    def _terms(self, state: Floats) -> tuple[Phasors, Phasors, Phasors]:
+        """S = own - mutual at both ends, and the series part of `own`; each (branches, 2).
+
+        The branch model is that of `Circuit`: an ideal transformer, then a pi section.
+        """
+        branches, at, base = self.case.branches, self.states, self.case.base_mva
+        conjugate = self._impedance.conj() + self._impedance.real * state[at["resistance"]]
+        series = (base / conjugate * np.exp(-state[at["impedance"]]))[:, None]
+        voltage = state[at["Vm"]][self._ends]
+        voltage[:, 0] /= np.where(branches.tap == 0, 1.0, branches.tap)
+        angle = state[at["Va"]][self._ends]
+        turn = np.exp(1j * (angle[:, 0] - angle[:, 1] - np.radians(branches.shift_deg)))
+        mutual = series * (voltage[:, :1] * voltage[:, 1:]) * np.stack([turn, turn.conj()], axis=1)
+        in_series = series * voltage**2
+        return (
+            in_series - 0.5j * base * branches.charging_pu[:, None] * voltage**2,
+            mutual,
+            in_series,
+        )
+
+    @cached_property
+    def _ends(self) -> Ints:
+        return np.c_[self.case.topology.branch_from, self.case.topology.branch_to]
+
+    @cached_property
+    def _impedance(self) -> Phasors:
+        impedance = self.case.branches.resistance_pu + 1j * self.case.branches.reactance_pu
+        return np.where(np.abs(impedance) < LEAST_IMPEDANCE_PU, 1j * LEAST_IMPEDANCE_PU, impedance)
+
+    @cached_property
+    def _slope_columns(self) -> Ints:
+        at, ends = self.states, self._ends
+        own = np.arange(len(ends))[:, None] + [at["impedance"].start, at["resistance"].start]
+        return np.repeat(np.c_[ends, at["Vm"].start + ends, own], 4, axis=0).ravel()

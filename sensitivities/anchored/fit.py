@@ -12,23 +12,23 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from cases.arrays import Floats, Sparse
+from cases.arrays import Floats, Mask, Sparse
 from cases.case import Case
 from sensitivities.anchored.evidence import Evidence, Source
 from sensitivities.anchored.least_squares import LeastSquares
 from sensitivities.anchored.problem import Problem
-from sensitivities.model.dc import linearise_dc
-from sensitivities.shares import unit_shares
 
 SUSPECT = 3.5
 _WIDEST_IMPEDANCE = 0.4  # spread of log(impedance); beyond it, a wrong impedance mimics an outage
-_MOST_STEPS = 20
-_PARAMETERS = [Source.IMPEDANCE, Source.RESISTANCE]
+_CONTRADICTED = 3.0  # variance factor; chance alone seldom earns a row this much doubt
+_MOST_STEPS, _MOST_CHORDS = 15, 4
+_FURTHEST = 3.0  # log(impedance); a fit that gets there is given up
+_IMPLAUSIBLE = 0.45  # log(impedance); more is probably an outage in disguise
 # How far each source's spread may be scaled, down and up.
 _SCALE_RANGE = np.tile([1.0, 30.0], (len(Source), 1))
 _SCALE_RANGE[[Source.SCHEDULED_LOAD, Source.SCHEDULED_OUTPUT], 0] = 0.2
 _SCALE_RANGE[Source.POWER_METER, 1] = 4
-_SCALE_RANGE[_PARAMETERS, 1] = 8
+_SCALE_RANGE[Source.IMPEDANCE, 1] = 8
 _SCALE_RANGE[Source.ASSUMED, 1] = 1
 _PRIOR_ROWS = 4  # the weight of a source's stated spread, as a number of residuals
 
@@ -68,10 +68,29 @@ class Fit(Guess):
         return self.problem.spreads(self.inflation[self.problem.known])
 
     @cached_property
-    def trusting(self) -> tuple[LeastSquares, Floats]:
-        """The linear system at this state with all evidence taken as stated, and its spreads."""
-        spreads = self.problem.spreads(np.ones(len(self.problem.known)))
-        return _system(self.slopes, spreads), spreads
+    def stretch(self) -> Floats:
+        """How far the fit had to move each log(impedance), where that is implausibly far; else 0."""
+        windows = self.unknowns.reshape(-1, self.problem.equations.states.size)
+        moved = np.diff(windows[:, self.problem.equations.states["impedance"]], axis=0, prepend=0)[
+            -1
+        ]
+        return moved * (np.abs(moved) > _IMPLAUSIBLE)
+
+    @cached_property
+    def trusting(self) -> "Fit":
+        """This state without its stretch and with all evidence taken as stated. It is not solved."""
+        problem, unknowns, gap, slopes = self.problem, self.unknowns.copy(), self.gap, self.slopes
+        if self.stretch.any():
+            unknowns[problem.now][problem.equations.states["impedance"]] -= self.stretch
+            gap, slopes = (
+                problem.gap(self.network, unknowns),
+                problem.slopes(self.network, unknowns),
+            )
+        scale, doubt = np.ones(len(self.scale)), np.ones(len(self.doubt))
+        system = self.system
+        if (self.inflation != 1).any():
+            system = _system(slopes, problem.spreads(doubt[problem.known]))
+        return Fit(unknowns, scale, doubt, problem, self.network, gap, slopes, system)
 
     @cached_property
     def cost(self) -> float:
@@ -80,10 +99,16 @@ class Fit(Guess):
         A raised variance is paid for by its Occam factor, and a doubted row once more by a
         heavy-tailed prior.
         """
-        trusting, stated = self.trusting
-        occam = self.system.log_determinant - trusting.log_determinant
-        occam += 2 * np.log(self.spreads / stated).sum()
-        return float(np.sum((self.gap / self.spreads) ** 2) + occam + np.log(self.doubt).sum())
+        occam = self.system.log_determinant - self.trusting.system.log_determinant
+        occam += 2 * np.log(self.spreads / self.trusting.spreads).sum()
+        # One more step is allowed for, so that a fit that was given up is not overcharged.
+        left = self.system.solve(self.gap / self.spreads)[1]
+        return float(left @ left + occam + np.log(self.doubt).sum())
+
+    @property
+    def contradicted(self) -> Mask:
+        """The meters that the other evidence rules out."""
+        return (self.doubt > _CONTRADICTED) & (self.problem.evidence.source <= Source.ANGLE_METER)
 
     def per_reading(self, rows: Floats) -> Floats:
         """A quantity of the rows, laid out by reading; 0 where there is no evidence."""
@@ -92,50 +117,68 @@ class Fit(Guess):
         return laid_out
 
 
-def first_guess(problem: Problem, network: Case) -> Guess:
-    """The DC power flow at the evident injections, turned to meet the angle meters."""
-    at, evidence = problem.equations.readings, problem.evidence
-    load_mw = network.injection_mw() + network.buses.load_mw - evidence.value[at["P"]]
-    angle = np.radians(
-        linearise_dc(network.with_buses(load_mw=load_mw), unit_shares(network)).point.angle_deg
-    )
-    turn = np.exp(1j * (np.radians(evidence.value[at["Va"]]) - angle))
-    angle += np.angle(network.topology.island_sum(turn * np.isfinite(evidence.spread[at["Va"]])))
-    states = problem.equations.states
-    state = np.zeros(states.size)
-    state[states["Va"]], state[states["Vm"]] = angle, 1.0
-    return Guess(state, np.ones(len(Source)), np.ones(at.size))
-
-
 def fit(problem: Problem, network: Case, guess: Guess) -> Fit:
     """Iterate from a guess until neither the state nor the variances move."""
-    evidence, known, own = problem.evidence, problem.known, problem.own
     unknowns, scale, doubt = guess.unknowns, guess.scale, guess.doubt
-    gap, slopes = problem.linearise(network, unknowns)
+    gap, slopes = problem.gap(network, unknowns), problem.slopes(network, unknowns)
     for steps_left in reversed(range(_MOST_STEPS)):
-        spreads = problem.spreads((scale[evidence.source] * doubt)[known])
+        spreads = problem.spreads((scale[problem.evidence.source] * doubt)[problem.known])
         system = _system(slopes, spreads)
         step, left = system.solve(gap / spreads)
-        misfit = np.sum((gap / spreads) ** 2)
-        for length in (1, 0.5, 0.2, 0.05):
-            trial = _bounded(problem, unknowns + length * step)
-            gap, slopes = problem.linearise(network, trial)
-            # A full step may overshoot the tightest rows by far and still land close by.
-            if length == 1 and np.abs(step).max() < 0.2 or np.sum((gap / spreads) ** 2) < misfit:
-                break
-        unknowns, linear_misfit = trial, left @ left
-        error = abs(np.sum((gap / spreads) ** 2) - linear_misfit)
-        if steps_left and error > linear_misfit + 10 and steps_left > _MOST_STEPS - 5:
-            continue  # the residuals still show the linearisation rather than the evidence
-        new_scale, new_doubt = _variances(problem, scale, doubt, left[own], system.redundancy[own])
-        settled = (
-            np.abs(np.log(new_scale / scale)).max() < 0.2
-            and np.abs(np.log(new_doubt / doubt)).max() < 0.5
+        unknowns, misfit = _descend(
+            problem, network, unknowns, step, system, spreads, gap, left @ left
         )
-        if not steps_left or (settled and error < 0.5 + 1e-3 * linear_misfit):
+        gap, slopes = problem.gap(network, unknowns), problem.slopes(network, unknowns)
+        error = abs(misfit - left @ left)
+        if error > left @ left + 10 and steps_left > _MOST_STEPS - 3:
+            continue  # the residuals still show the linearisation rather than the evidence
+        new_scale, new_doubt = _variances(
+            problem, scale, doubt, left[problem.own], system.redundancy[problem.own]
+        )
+        settled = (
+            np.abs(np.log(new_scale / scale)).max() < 0.3
+            and np.abs(np.log(new_doubt / doubt)).max() < 0.7
+            and error < 0.5 + 1e-3 * misfit
+        )
+        stuck = (
+            np.abs(unknowns[problem.now][problem.equations.states["impedance"]]).max() >= _FURTHEST
+        )
+        if settled or not steps_left or (stuck and steps_left < _MOST_STEPS - 5):
             break
         scale, doubt = new_scale, new_doubt
     return Fit(unknowns, scale, doubt, problem, network, gap, slopes, system)
+
+
+def _descend(
+    problem: Problem,
+    network: Case,
+    start: Floats,
+    step: Floats,
+    system: LeastSquares,
+    spreads: Floats,
+    gap: Floats,
+    goal: float,
+) -> tuple[Floats, float]:
+    """A point along the step with a lower misfit, and that misfit.
+
+    The tightest rows make a narrow, curved valley that a straight step leaves at once. Chord
+    steps on the same factorisation lead back into it.
+    """
+    best, least = start, float(np.sum((gap / spreads) ** 2))
+    for length in (1, 0.4, 0.1):
+        trial, previous = start + length * step, np.inf
+        for _ in range(_MOST_CHORDS):
+            trial = _bounded(problem, trial)
+            residual = problem.gap(network, trial) / spreads
+            if (misfit := float(residual @ residual)) < least:
+                best, least = trial, misfit
+            if misfit < goal + 0.1 or misfit > 0.99 * previous:
+                break
+            previous = misfit
+            trial = trial + system.solve(residual)[0] - (1 - length) * step
+        if best is not start:
+            break
+    return best, least
 
 
 def _system(slopes: Sparse, spreads: Floats) -> LeastSquares:
@@ -147,8 +190,7 @@ def _bounded(problem: Problem, unknowns: Floats) -> Floats:
     at = problem.equations.states
     states = unknowns.reshape(-1, at.size)
     states[:, at["Vm"]] = states[:, at["Vm"]].clip(0.5, 1.5)
-    for part in (at["impedance"], at["resistance"]):
-        states[:, part] = states[:, part].clip(-4, 4)
+    states[:, at["impedance"]] = states[:, at["impedance"]].clip(-_FURTHEST, _FURTHEST)
     return states.ravel()
 
 
@@ -159,7 +201,7 @@ def _variances(
     evidence: Evidence = problem.evidence
     known, source = problem.known, evidence.source[problem.known]
     # A few bad meters say nothing about the others, but many wrong impedances do.
-    parameter = np.isin(source, _PARAMETERS)
+    parameter = source == Source.IMPEDANCE
     counted = parameter | (doubt[known] == 1)
     square = np.minimum(residual**2 * doubt[known], SUSPECT**2 * redundancy) * counted
     seen = np.bincount(source, square, len(Source)) * scale + _PRIOR_ROWS
@@ -168,6 +210,7 @@ def _variances(
 
     wanted = scale[source] * doubt[known] * residual**2 / redundancy / SUSPECT**2
     widest = np.where(parameter, (_WIDEST_IMPEDANCE / evidence.spread[known]) ** 2, np.inf)
+    widest[source == Source.RESISTANCE] = 1
     new_doubt = np.ones(len(doubt))
     new_doubt[known] = (np.minimum(wanted, widest) / new_scale[source]).clip(1)
     return new_scale, new_doubt

@@ -11,9 +11,10 @@ from sensitivities.anchored.diagnosis import describe_step
 from sensitivities.anchored.equations import Equations
 from sensitivities.anchored.events import Event
 from sensitivities.anchored.evidence import level_evidence, step_evidence
-from sensitivities.anchored.fit import Fit, Guess, first_guess
+from sensitivities.anchored.fit import Fit
 from sensitivities.anchored.problem import Problem
 from sensitivities.anchored.search import Verdict, search
+from sensitivities.anchored.start import level_guess, step_guess
 from sensitivities.anchored.supply import Supply
 from sensitivities.anchored.window import Meters, Window
 
@@ -51,7 +52,7 @@ def examine_level(history: History, window: Window, since: float) -> tuple[Histo
     equations = Equations(network)
     problem = Problem(equations, level_evidence(equations, window))
     verdict = search(
-        problem, network, first_guess(problem, network), Supply.seen_in(network, window)
+        problem, network, level_guess(problem, network), Supply.seen_in(network, window)
     )
     return _extended(history, verdict, since, "level"), verdict.fit
 
@@ -59,16 +60,11 @@ def examine_level(history: History, window: Window, since: float) -> tuple[Histo
 def _examine_step(history: History, level: Fit, after: Window, time: float) -> History:
     network, equations, earlier = history.network, level.problem.equations, level.problem.evidence
     weighted = replace(earlier, spread=earlier.spread * np.sqrt(level.inflation))
-    problem = Problem(
-        equations, step_evidence(equations, earlier.window, after), (weighted, network)
-    )
-    # The angles of two windows may have different references.
-    state, at = level.state.copy(), equations.readings["Va"]
-    turn = np.exp(
-        1j * np.radians(problem.evidence.value[at][np.isfinite(problem.evidence.spread[at])])
-    )
-    state[equations.states["Va"]] += np.angle(turn.sum())
-    guess = Guess(np.r_[level.state, state], np.ones(len(level.scale)), np.ones(len(level.doubt)))
+    step = step_evidence(equations, earlier.window, after)
+    # A meter that was wrong before the step cannot be believed about the step either.
+    step = replace(step, spread=np.where(level.contradicted, np.inf, step.spread))
+    problem = Problem(equations, step, (weighted, network))
+    guess = step_guess(problem, level)
     verdict = search(problem, network, guess, Supply.seen_in(network, after, earlier.window))
     notes, faults = describe_step(verdict.fit, time, switched=bool(verdict.alternatives))
     stepped = np.flatnonzero(verdict.fit.doubt[equations.readings["impedance"]] > 1)

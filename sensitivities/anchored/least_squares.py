@@ -4,9 +4,9 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from cases.arrays import Floats, Sparse
-from sensitivities.model.block_solve import factorise
 
 _PROBES = 24
 # Without angle meters nothing fixes an island's common angle. This much on the diagonal keeps
@@ -20,8 +20,15 @@ class LeastSquares:
     def __init__(self, rows: Sparse) -> None:
         self.rows, self._transposed = rows, rows.T.tocsr()
         gain = self._transposed @ rows
-        self._lu = factorise(
-            gain + sparse.diags_array(_DAMPING + _RELATIVE_DAMPING * gain.diagonal())
+        gain += sparse.diags_array(_DAMPING + _RELATIVE_DAMPING * gain.diagonal())
+        # The gain matrix is positive definite, so pivoting would only add fill.
+        self._lu = splu(
+            sparse.csc_array(gain),
+            "MMD_AT_PLUS_A",
+            diag_pivot_thresh=0,
+            relax=1,
+            panel_size=4,
+            options={"SymmetricMode": True},
         )
 
     def covariance_times(self, vectors: Floats) -> Floats:

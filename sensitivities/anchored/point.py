@@ -21,7 +21,7 @@ def linearise_at(case: Case, fit: Fit) -> Linearisation:
     """
     topology, equations = case.topology, fit.problem.equations
     at, live = equations.readings, topology.live_bus
-    values = equations.predict(fit.state, topology.live_branch, np.zeros((len(live), 2)))[0]
+    values = equations.predict(fit.state, topology.live_branch)
     injection, voltage = values[at["P"]] * live, values[at["Vm"]] * live
     angle = values[at["Va"]]
     angle += topology.membership.T @ (case.buses.angle_deg - angle)[topology.slack]

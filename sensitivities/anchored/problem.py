@@ -40,26 +40,31 @@ class Problem:
         """The rows of `evidence`."""
         return slice(-len(self.known), None)
 
-    def linearise(self, network: Case, unknowns: Floats) -> tuple[Floats, Sparse]:
-        """Evidence less prediction for each row, and the prediction's derivatives."""
-        evidence = self.evidence
-        values, slopes = self._predict(evidence, network, unknowns[self.now])
+    def gap(self, network: Case, unknowns: Floats) -> Floats:
+        """Evidence less prediction, for each row."""
+        evidence, predict = self.evidence, self.equations.predict
+        now = predict(unknowns[self.now], network.topology.live_branch, evidence.followers)
         if self.earlier is None:
-            return self._rows(evidence, values, slopes, network.topology.live_bus)
+            return self._gap(evidence, now, network)
+        (level, then), state = self.earlier, unknowns[: self.now.start]
+        first = predict(state, then.topology.live_branch, level.followers)
+        step = now - predict(state, then.topology.live_branch, evidence.followers)
+        return np.r_[self._gap(level, first, then), self._gap(evidence, step, network, then)]
 
-        level, earlier_network = self.earlier
-        state = unknowns[: self.now.start]
-        first, first_slopes = self._predict(level, earlier_network, state)
-        live = earlier_network.topology.live_bus
-        top, top_slopes = self._rows(level, first, first_slopes, live)
+    def slopes(self, network: Case, unknowns: Floats) -> Sparse:
+        """The derivatives of each row's prediction by the unknowns."""
+        evidence, slopes = self.evidence, self.equations.slopes
+        now = slopes(unknowns[self.now], network.topology.live_branch, evidence.followers)
+        if self.earlier is None:
+            return self._slopes(evidence, now, network)
+        (level, then), state = self.earlier, unknowns[: self.now.start]
+        first = slopes(state, then.topology.live_branch, level.followers)
+        top = self._slopes(level, first, then)
+        top.resize((top.shape[0], len(unknowns)))
         if not np.array_equal(level.followers, evidence.followers):
-            first, first_slopes = self._predict(evidence, earlier_network, state)
-        both = sparse.hstack([-first_slopes, slopes], format="csr")
-        step, step_slopes = self._rows(
-            evidence, values - first, both, live & network.topology.live_bus
-        )
-        top_slopes.resize((len(top), len(unknowns)))
-        return np.r_[top, step], sparse.vstack([top_slopes, step_slopes], format="csr")
+            first = slopes(state, then.topology.live_branch, evidence.followers)
+        step = sparse.hstack([-first, now], format="csr")
+        return sparse.vstack([top, self._slopes(evidence, step, network, then)], format="csr")
 
     def spreads(self, inflation: Floats) -> Floats:
         """The spread of each row, with the variances of `evidence` multiplied by `inflation`."""
@@ -69,17 +74,27 @@ class Problem:
         level = self.earlier[0].spread
         return np.r_[level[np.isfinite(level)], own]
 
-    def _predict(self, evidence: Evidence, network: Case, state: Floats) -> tuple[Floats, Sparse]:
-        return self.equations.predict(state, network.topology.live_branch, evidence.followers)
+    def _gap(self, evidence: Evidence, predicted: Floats, *networks: Case) -> Floats:
+        gap, angles = evidence.value - predicted, self.equations.readings["Va"]
+        gap[angles] = wrapped(gap[angles])
+        return (gap * self._counted(networks))[np.isfinite(evidence.spread)]
 
-    def _rows(
-        self, evidence: Evidence, values: Floats, slopes: Sparse, live: Mask
-    ) -> tuple[Floats, Sparse]:
-        at, known = self.equations.readings, np.flatnonzero(np.isfinite(evidence.spread))
-        gap, slopes = evidence.value - values, slopes[known]
-        gap[at["Va"]] = (gap[at["Va"]] + 180) % 360 - 180
-        if not live.all():  # a bus without supply has no angle and keeps no schedule
-            counts = np.ones(at.size)
-            counts[at["Va"]] = counts[at["P"]] = counts[at["Q"]] = live
-            gap, slopes = gap * counts, sparse.diags_array(counts[known]) @ slopes
-        return gap[known], slopes
+    def _slopes(self, evidence: Evidence, slopes: Sparse, *networks: Case) -> Sparse:
+        known = np.flatnonzero(np.isfinite(evidence.spread))
+        rows = slopes[known]
+        rows.data *= np.repeat(self._counted(networks)[known], np.diff(rows.indptr))
+        return rows
+
+    def _counted(self, networks: tuple[Case, ...]) -> Mask:
+        """A bus without supply has no angle and keeps no schedule."""
+        at = self.equations.readings
+        counted = np.ones(at.size, dtype=bool)
+        for network in networks:
+            for part in ("Va", "P", "Q"):
+                counted[at[part]] &= network.topology.live_bus
+        return counted
+
+
+def wrapped(degrees: Floats) -> Floats:
+    """The same angles, from -180 to 180."""
+    return (degrees + 180) % 360 - 180

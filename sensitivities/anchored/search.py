@@ -16,7 +16,6 @@ _RARITY = 8.0  # of any switching at all, on top of the choice of branch
 _TWIN = 4.0  # of a parallel circuit going with its twin
 _CLOSE = 6.0  # a runner-up within this is no less than a twentieth as likely
 _SCREEN_ERROR = 12.0  # how far the linear screen may misjudge a cost
-_TRIED_EACH_ROUND = 2
 _MOST_ROUNDS = 8
 _MOST_RIVALS = 6
 
@@ -42,7 +41,7 @@ def search(problem: Problem, network: Case, guess: Guess, supply: Supply) -> Ver
     best: Switching = frozenset()
     for _ in range(_MOST_ROUNDS):
         for proposal in trials.proposals(best):
-            trials.attempt(proposal, trials.fits[best])
+            trials.attempt(proposal, _relaxed(trials.fits[best]))
         best, previous = min(trials.costs, key=trials.rank), best
         if best == previous:
             break
@@ -62,6 +61,13 @@ def search(problem: Problem, network: Case, guess: Guess, supply: Supply) -> Ver
     return Verdict(
         trials.fits[best], alternatives, (trials.costs[frozenset()] - trials.costs[best]) / 2
     )
+
+
+def _relaxed(result: Fit) -> Guess:
+    """A start for another switching: the fit, without the impedances it had to stretch."""
+    doubt = result.doubt.copy()
+    doubt[result.problem.equations.readings["impedance"]][result.stretch != 0] = 1
+    return Guess(result.trusting.unknowns, result.scale, doubt)
 
 
 class _Trials:
@@ -92,16 +98,20 @@ class _Trials:
         """What the screens rank first, one or two branches away from `current`."""
         result = self.fits[current]
         found = [current ^ cut for cut in self.supply.proposals(result.network)]
+        stretch = result.stretch * result.network.topology.live_branch
+        if stretch.max() > 0:
+            found.append(current ^ {int(stretch.argmax())})
         # Doubted rows hide a missing outage from one screen, and bad meters mislead the other.
-        for trusting in (True, False):
-            screen = Screen(result, trusting=trusting)
-            shortlist = screen.shortlist()
-            if not current:
-                self._suspects = np.union1d(self._suspects, shortlist)
-            net = self._net_gains(screen, shortlist, current)
+        for view in (result.trusting, result)[: 1 + (result.inflation != 1).any()]:
+            screen = Screen(view)
+            if not len(shortlist := screen.shortlist()):
+                continue
+            self._suspects = np.union1d(self._suspects, shortlist)
+            net = self._net_gains(
+                screen, np.union1d(shortlist, np.array(list(current), int)), current
+            )
             ranked = sorted((s for s in net if net[s] > 0), key=lambda s: -net[s])
-            single = [s for s in ranked if len(s ^ current) == 1]
-            found += ranked[:1] + single[:1] * trusting
+            found += [s for s in ranked if len(s ^ current) == 1][:1] + ranked[:1]
         return found
 
     def rivals(self, best: Switching) -> list[Switching]:
@@ -110,7 +120,7 @@ class _Trials:
             return []
         twins = np.isin(self._corridor, self._corridor[list(best)])
         branches = np.union1d(self._suspects, np.flatnonzero(twins))
-        net = self._net_gains(Screen(self.fits[best], trusting=False), branches, best)
+        net = self._net_gains(Screen(self.fits[best]), branches, best)
         rivals = [s for s in net if best - s and net[s] > -_CLOSE - _SCREEN_ERROR]
         return sorted(rivals, key=lambda s: -net[s])[:_MOST_RIVALS]
 

@@ -33,17 +33,14 @@ class Supply:
         topology, mean = network.topology, window.mean
         has_voltage = np.isfinite(mean["Vm"]) | np.isfinite(mean["Va"])
         power = injections(network, window)
-        loaded = network.buses.load_mw > _LEAST_LOAD_MW
-        idle = loaded & ~power.scheduled & _nothing(power.value, power.error)
-        for kind, end in (("Pf", topology.branch_to), ("Pt", topology.branch_from)):
-            carries_nothing = _nothing(mean[kind], window.error(kind))
-            for bus in (end, topology.branch_from + topology.branch_to - end):
-                spur = _degree(network)[bus] == 1
-                idle[bus[carries_nothing & spur & topology.live_branch & loaded[bus]]] = True
-        supplied = topology.at_buses(network.generators.max_mw) > 0
-        idle &= ~window.lit | (supplied & np.isnan(mean["Va"]))
+        capacity = topology.at_buses(network.generators.max_mw)
+        # A bus that can supply itself may net to nothing by chance, though hardly at a step.
+        loaded = network.buses.load_mw > _LEAST_LOAD_MW + capacity * (before is None)
+        idle = loaded & _idle(network, window)
+        idle &= ~window.lit | ((capacity > 0) & np.isnan(mean["Va"]))
         silent = np.zeros(len(idle), dtype=bool)
         if before is not None:
+            idle &= (capacity == 0) | ~_idle(network, before)
             silent = (before.lit | np.isfinite(before.mean["Va"])) & ~has_voltage
         lost = np.select([window.dark, idle, silent], [_VOLTAGE, _IDLE, _SILENCE], 0.0)
         drawing = ~power.scheduled & (np.abs(power.value) > _LEAST_LOAD_MW + 6 * power.error)
@@ -75,8 +72,16 @@ def _nothing(mw: Floats, error: Floats) -> Mask:
     return np.abs(mw) < np.minimum(4 * error, _LEAST_LOAD_MW / 2)
 
 
-def _degree(network: Case) -> Floats:
-    return abs(network.topology.incidence).T @ network.topology.live_branch.astype(float)
+def _idle(network: Case, window: Window) -> Mask:
+    """Buses that exchange no power, by their own meters or by that of their only branch."""
+    topology, power = network.topology, injections(network, window)
+    idle = ~power.scheduled & _nothing(power.value, power.error)
+    unloaded = topology.live_branch & (
+        _nothing(window.mean["Pf"], window.error("Pf"))
+        | _nothing(window.mean["Pt"], window.error("Pt"))
+    )
+    ends = abs(topology.incidence).T
+    return idle | ((ends @ (topology.live_branch * 1.0) == 1) & (ends @ (unloaded * 1.0) == 1))
 
 
 def _in_main_island(network: Case) -> Mask:

@@ -13,7 +13,6 @@ from cases.arrays import Floats, Ints
 from cases.case import Case
 from cases.elements import ISOLATED_BUS
 from sensitivities.anchored.fit import Fit
-from sensitivities.anchored.least_squares import LeastSquares
 
 SHORTLIST = 12
 _LEAST_SIGNAL = 3.5  # standard deviations
@@ -33,19 +32,17 @@ def corridors(case: Case) -> Ints:
 
 
 class Screen:
-    """The linear system of a fit, either as it was weighted or with all evidence trusted."""
+    """Hypotheses tested on the linear system of a fit."""
 
-    def __init__(self, fit: Fit, *, trusting: bool) -> None:
-        self.fit, problem = fit, fit.problem
-        self._system: LeastSquares
-        self._system, spreads = fit.trusting if trusting else (fit.system, fit.spreads)
+    def __init__(self, fit: Fit) -> None:
+        self.fit, self._system, problem, spreads = fit, fit.system, fit.problem, fit.spreads
         self._step, self._residual = self._system.solve(fit.gap / spreads)
         patterns = problem.equations.flows_to_readings[problem.known]
         self._patterns = (patterns / spreads[problem.own, None]).tocsc()
 
     def outage_signal(self) -> Floats:
         """By how many standard deviations the loss of each branch's flow would show."""
-        return np.abs(self.fit.problem.equations.flows(self.fit.state)[0][0::4]) * self._noise()
+        return np.abs(self.fit.problem.equations.flows(self.fit.state)[0::4]) * self._noise()
 
     def shortlist(self) -> Ints:
         """The branches whose flow the residual most wants changed, with their parallel circuits."""
@@ -73,18 +70,18 @@ class Screen:
         if not len(branches):
             return {}
         problem, system = self.fit.problem, self._system
-        pick = problem.equations.branch_flows(branches)
-        flows, derivatives = problem.equations.flows(self.fit.state)
-        slopes = np.zeros((pick.shape[0], len(self.fit.unknowns)))
-        slopes[:, problem.now] = (pick @ derivatives).toarray()
-        patterns = np.zeros((len(self._residual), pick.shape[0]))
-        patterns[problem.own] = (self._patterns @ pick.T).toarray()
+        picked = (4 * branches[:, None] + np.arange(4)).ravel()
+        flows = problem.equations.flows(self.fit.state)[picked]
+        slopes = np.zeros((len(picked), len(self.fit.unknowns)))
+        slopes[:, problem.now] = problem.equations.flow_slopes(self.fit.state)[picked].toarray()
+        patterns = np.zeros((len(self._residual), len(picked)))
+        patterns[problem.own] = self._patterns[:, picked].toarray()
         response, left = system.solve(patterns)
         sign = np.repeat(np.where(self.fit.network.branches.in_service[branches], -1, 1), 4)
         coupling = np.diag(sign) + slopes @ response
         covariance = slopes @ system.covariance_times(slopes.T)
         matrix = np.block([[left.T @ left, coupling.T], [coupling, -covariance]])
-        right = np.r_[left.T @ self._residual, pick @ flows + slopes @ self._step]
+        right = np.r_[left.T @ self._residual, flows + slopes @ self._step]
         # Splitting an island leaves a direction free, which this ridge pins.
         matrix += 1e-9 * np.diag(np.repeat([1, -1], len(sign)))
 
