@@ -26,6 +26,12 @@ class Interval:
     max_mw: Floats
     available_mw: Floats  # infinite where the series sets none
 
+    def fall_mw(self, from_mw: Floats, ramp_mw: Floats) -> Floats:
+        """How far each unit may fall into this interval. No ramp holds back a loss of wind."""
+        lost = np.zeros(len(ramp_mw))
+        np.subtract(from_mw, self.available_mw, out=lost, where=np.isfinite(self.available_mw))
+        return np.maximum(ramp_mw, lost)
+
 
 def list_intervals(case: Case, settings: Settings, series: Series | None) -> list[Interval]:
     """The intervals of a series, or the case's own one. Availability overrides Pmin."""
@@ -52,7 +58,7 @@ def list_intervals(case: Case, settings: Settings, series: Series | None) -> lis
 
 
 def _minutes(labels: pd.Index, given: float | None) -> list[float]:
-    """Each time stamp starts an interval that runs to the next; the last is as long as the one before."""
+    """An interval runs from its time stamp to the next. The last is as long as the one before."""
     if given is not None or len(labels) < 2 or not isinstance(labels, pd.DatetimeIndex):
         return [given or _USUAL_MINUTES] * len(labels)
     gaps = ((labels[1:] - labels[:-1]).total_seconds() / 60).tolist()

@@ -1,12 +1,14 @@
-"""The lazy solve: optimise, find violated limits, enforce the worst, and repeat until none is left."""
+"""The lazy solve: optimise, find violated limits, enforce the worst, and go round again."""
 
 from collections.abc import Sequence
+from itertools import pairwise, zip_longest
 
 import numpy as np
 
 from cases.arrays import Floats
 from cases.case import Case
 from cases.progress import report_progress
+from market.formulation.curvature import Curvature
 from market.formulation.model import build_model
 from market.intervals import Interval, ramp_rates
 from market.limits.network import Network
@@ -29,32 +31,26 @@ class Sced:
 
     def state_intervals(self, intervals: Sequence[Interval], start_mw: Floats | None) -> None:
         """Give each period its interval. Units ramp from `start_mw`, or start freely if None."""
-        before = None
         for period, interval in zip(self.periods, intervals, strict=True):
             period.state_interval(interval)
-            if self._rates is not None:
-                reach = self._rates * (before or interval).minutes
-                if before is None and start_mw is None:
-                    period.state_ramps(0.0, reach + np.inf, reach + np.inf)
-                else:
-                    # Losing wind or sun is not a move that a ramp can hold back.
-                    height = start_mw if before is None else before.max_mw
-                    lost = np.subtract(
-                        height,
-                        interval.available_mw,
-                        where=np.isfinite(interval.available_mw),
-                        out=np.zeros(len(reach)),
-                    )
-                    period.state_ramps(
-                        start_mw if before is None else 0.0, np.maximum(reach, lost), reach
-                    )
-            before = interval
+        if self._rates is None:
+            return
+        first, reach = self.periods[0], self._rates * intervals[0].minutes
+        if start_mw is None:
+            first.state_ramps(0.0, reach + np.inf, reach + np.inf)
+        else:
+            first.state_ramps(start_mw, intervals[0].fall_mw(start_mw, reach), reach)
+        for period, (before, now) in zip(self.periods[1:], pairwise(intervals), strict=True):
+            reach = self._rates * now.minutes
+            period.state_ramps(0.0, now.fall_mw(before.max_mw, reach), reach)
 
-    def state_networks(self, networks: Sequence[Network]) -> None:
-        """Give each period its linearisation."""
-        for period, network in zip(self.periods, networks, strict=True):
+    def state_networks(
+        self, networks: Sequence[Network], curvatures: Sequence[Curvature | None] = ()
+    ) -> None:
+        """Give each period its linearisation, and the cost of leaving it if one is known."""
+        for period, network, curvature in zip_longest(self.periods, networks, curvatures):
             period.state_network(network)
-            period.state_curvature(None)
+            period.state_curvature(curvature)
         self.program.restate()
 
     def solve(self, *, exact: bool = True) -> list[Dispatch]:

@@ -8,6 +8,7 @@ from cases.progress import report_progress
 from cases.series import Series
 from market.check import check_clearing
 from market.clearing import Clearing
+from market.formulation.curvature import Curvature
 from market.formulation.offers import require_convex_offers
 from market.intervals import list_intervals
 from market.limits.coverage import coverage_notes
@@ -43,9 +44,10 @@ def clear_market(
 
 def _clear(case: Case, provider: Provider, settings: Settings, series: Series | None) -> Clearing:
     intervals = list_intervals(case, settings, series)
-    repeater, rounds = None, 1
-    if isinstance(provider, Relinearising) and (settings.rounds or provider.default_rounds) != 1:
-        repeater, rounds = provider, settings.rounds or provider.default_rounds
+    repeater = provider if isinstance(provider, Relinearising) else None
+    rounds = (settings.rounds or repeater.default_rounds) if repeater else 1
+    if rounds == 1:
+        repeater = None
     given = _given_point(case, provider, required=repeater is None)
     grid = case if given is None else given.case
     rules, notes = Rules(grid, settings), [*(series.notes if series else ())]
@@ -62,10 +64,11 @@ def _clear(case: Case, provider: Provider, settings: Settings, series: Series | 
     notes += [*(given.notes if given else ()), *coverage_notes(networks[0])]
 
     outcomes: list[Outcome] = []
+    curvatures: list[Curvature | None] = []
     while (done := len(outcomes)) < len(intervals):
         if done:
             sced.state_intervals(intervals[done : done + window], start_mw)
-        sced.state_networks(networks)
+        sced.state_networks(networks, curvatures)
         try:
             settled = (
                 settle(sced, repeater, rounds) if repeater else Settled(sced.solve(), networks, 1)
@@ -77,7 +80,8 @@ def _clear(case: Case, provider: Provider, settings: Settings, series: Series | 
         for index in range(window if done + window == len(intervals) else 1):
             outcomes.append(read_outcome(sced, index, settled.dispatches, start_mw, settled.rounds))
         start_mw = settled.dispatches[0].output_mw
-        networks = [*settled.networks[1:], settled.networks[-1]]
+        networks = settled.networks[1:] + settled.networks[-1:]
+        curvatures = [period.curvature for period in sced.periods[1:] + sced.periods[-1:]]
         notes += settled.notes
         if len(intervals) > 1:
             report_progress("Clearing intervals", len(outcomes), len(intervals))

@@ -20,7 +20,8 @@ def table_problems(clearing: Clearing) -> list[str]:
 
 def _wrong(table: pd.DataFrame, where: np.ndarray, what: str) -> Iterator[str]:
     if where.any():
-        yield f"{' and '.join(table.index.names).capitalize()} {listing(table.index[where.ravel()])}: {what}."
+        place = " and ".join(table.index.names).capitalize()
+        yield f"{place} {listing(table.index[where.ravel()])}: {what}."
 
 
 def _grid(clearing: Clearing, table: pd.DataFrame, column: str) -> Floats:

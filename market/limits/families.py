@@ -1,4 +1,4 @@
-"""The kinds of network limit. Each can find its violated members, and write any of them as a row."""
+"""The kinds of network limit. Each finds its violated members, and writes any as a row."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -147,5 +147,5 @@ class OutageFlowLimits:
         return self.group.labels[outage]
 
     def skipped(self) -> list[Skipped]:
-        unusable = np.flatnonzero(self._screen.unusable)
+        unusable = np.flatnonzero(self._screen.unusable).tolist()
         return [Skipped(self.kind, self.group.labels[i], NO_FACTORS) for i in unusable]

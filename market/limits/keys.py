@@ -1,4 +1,4 @@
-"""One integer names each limit, so that a limit keeps its name from one linearisation to the next."""
+"""One integer names each limit, and stays its name from one linearisation to the next."""
 
 from typing import NamedTuple
 

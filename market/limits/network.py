@@ -1,5 +1,6 @@
 """The limits at one linearisation: find the violated ones, and write them as rows."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,7 +46,7 @@ class Network:
         self.linearisation, self.rules = linearisation, rules
         self.factors = Factors(linearisation)
         self.families = rules.families(self.factors)
-        self._searchers = self.families if guide is None else guide._searchers
+        self._searchers: Sequence[Family] = self.families if guide is None else guide._searchers
         self._everything = sparse.eye_array(rules.quantities.network_size, format="csr")
 
     def values(self, injection_mw: Floats, output_mw: Floats) -> Floats:

@@ -80,7 +80,7 @@ def network_limits(period: Period, dispatch: Dispatch, program: Program) -> Weig
 
 
 def custom_limits(period: Period, program: Program) -> Weighted:
-    """Every constraint that the user added, priced or not, with its weights on flows and outputs."""
+    """Every constraint that the user added, priced or not."""
     block, quantities = period.block, period.network.rules.quantities
     rows, weights = [], [sparse.csr_array((0, quantities.size))]
     for component in custom_constraints(block):
@@ -89,7 +89,7 @@ def custom_limits(period: Period, program: Program) -> Weighted:
         stated, members = program.rows(component), [c for c in component.values() if c.active]
         at = np.array([place.get(id(variable), -1) for variable in stated.variables], dtype=int)
         own = sparse.csr_array(
-            stated.matrix @ selector(at.clip(0), quantities.size, 1.0 * (at >= 0))
+            stated.matrix @ selector(at.clip(0), quantities.size, (at >= 0).astype(float))
         )
         own.eliminate_zeros()
         values, duals = stated.matrix @ program.values(stated.variables), program.duals(component)

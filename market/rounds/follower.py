@@ -64,7 +64,7 @@ class Follower:
         imbalance = np.abs(reached.point.injection_mw - dispatch.injection_mw).sum()
         self.flow_error = np.abs(reached.values - dispatch.values)[:flows].max(initial=imbalance)
         self.price_error = np.inf
-        if period.curvature is not None:
+        if period.curvature is not None and self._moves:  # the first point was another interval's
             scale = np.maximum(1, np.abs(self._lmp) @ abs(injections.pattern) / _PRICE_UNIT)
             pull = np.abs(period.curvature.gradient(target)) / scale
             self.price_error = pull[injections.upper > injections.lower].max()
@@ -83,7 +83,10 @@ class Follower:
             last = Curvature(
                 self.centre, *loss_curvature(self.network, injections, self._lmp, activity)
             )
-        curvature = secant.updated(last, self.centre, worth - self._worth())
+        if self._moves:
+            curvature = secant.updated(last, self.centre, worth - self._worth())
+        else:
+            curvature = replace(last, centre=self.centre)
         # Rounds can circle, since the linearised flows are not the gradient of any one function.
         self._moves.append(float(np.abs(self.move).max()))
         recent, earlier = self._moves[-_STALLED_ROUNDS:], self._moves[1:-_STALLED_ROUNDS]

@@ -39,7 +39,7 @@ def settle(sced: Sced, provider: Relinearising, rounds: int | None) -> Settled:
     """Solve and linearise again until settled, or for at most `rounds` linearisations."""
     followers = [Follower(provider, period) for period in sced.periods]
     blocked_rounds, flow_error = 0, np.inf
-    screened = False
+    screened = sced.periods[0].curvature is not None  # as it is after an earlier interval
     for count in range(1, (rounds or _MOST_ROUNDS) + 1):
         report_progress("Linearising", count, rounds)
         # One exact screen on the way finds the rows that the guide's factors miss.

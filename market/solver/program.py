@@ -23,7 +23,7 @@ log = logging.getLogger("gridclear.solver")
 _PRICE_TOLERANCE = 1e-4  # $/MWh, where a degenerate optimum keeps Newton from finishing
 _USUAL_RESOLUTION = 0.05  # $/MWh
 _MOST_REFINEMENTS = 60
-_OPTIONS = {
+_OPTIONS: dict[str, Any] = {
     "output_flag": False,
     "presolve": "off",
     "solver": "simplex",
@@ -40,7 +40,7 @@ class Program:
     def __init__(self, model: Any, time_limit: float) -> None:
         self._form = StandardForm(model)
         self._time_limit = time_limit
-        self._highs = highspy.Highs()
+        self._highs: Any = highspy.Highs()  # its type stubs lack several methods
         for option, value in _OPTIONS.items():
             self._highs.setOptionValue(option, value)
         self._stale = True

@@ -48,8 +48,6 @@ class MatrixRows(IndexedConstraint):
 
 
 class _MatrixRow(ConstraintData):
-    __slots__ = ()
-
     def __init__(self, component: MatrixRows, index: int) -> None:
         self._component, self._index, self._active = weakref.ref(component), index, True
 

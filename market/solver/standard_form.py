@@ -134,7 +134,7 @@ class StandardForm:
         else:
             source = component if isinstance(component, MatrixRows) else ExpressionRows(component)
             rows = source.rows
-        nowhere = np.zeros(0, dtype=np.int32)
+        nowhere: Any = np.zeros(0, dtype=np.int32)
         self.pieces[id(component)] = piece = Piece(component, source, rows, nowhere, nowhere)
         return piece
 
@@ -156,5 +156,6 @@ class StandardForm:
         parts = self._costs.values()
         columns = np.concatenate([self._add(part.variables) for part in parts])
         size = len(self.variables)
-        self.cost = np.bincount(columns, np.concatenate([p.linear for p in parts]), size)
-        self.curvature = np.bincount(columns, np.concatenate([p.quadratic for p in parts]), size)
+        self.cost, self.curvature = np.zeros((2, size))
+        np.add.at(self.cost, columns, np.concatenate([part.linear for part in parts]))
+        np.add.at(self.curvature, columns, np.concatenate([part.quadratic for part in parts]))
