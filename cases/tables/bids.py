@@ -36,7 +36,7 @@ def with_bids(case: Case, table: TableSource) -> Case:
     sheet.check()
 
     names, places, curves = [], [], []
-    for (bus, name), rows in groups_of(zip(buses, sheet.text("name"), strict=True)).items():
+    for (bus, name), rows in groups_of(zip(buses, sheet.names("name"), strict=True)).items():
         rows = rows[mw[rows] > 1e-6]
         if len(rows):
             rows = rows[np.argsort(-price[rows], kind="stable")]

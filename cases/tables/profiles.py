@@ -10,7 +10,7 @@ import pandas as pd
 from cases.arrays import Floats
 from cases.tables.intervals import INTERVAL_COLUMNS, order_intervals, read_intervals
 from cases.tables.reading import limits
-from cases.tables.reading.cells import shown
+from cases.tables.reading.cells import shown, text_of
 from cases.tables.reading.sheet import Column, Sheet, read_sheet
 from cases.tables.reading.stream import TableSource
 from cases.tables.reading.units import split_unit, unit_of
@@ -49,10 +49,12 @@ def read_profile(
     if key and not valued and not timed and titled:
         return _transposed(sheet, key, titled)
     if key:
-        sheet.ignore_others()
+        sheet.ignore(titled)
         sheet.require("mw", "scale")
         return _long(sheet, key, valued[0])
-    if not titled:
+    remarks = [k for k in titled if _holds_remarks(sheet, k)]
+    sheet.ignore(remarks)
+    if not (titled := sorted(set(titled) - set(remarks))):
         sheet.require("mw", "scale")
     return _wide(sheet, titled, valued)
 
@@ -115,6 +117,13 @@ def _transposed(sheet: Sheet, key: str, titled: list[int]) -> Profile:
     subjects = [(key, name) for name in sheet.text(key, required=True)]
     rows: list[int | None] = list(range(len(sheet)))
     return Profile(sheet, intervals, subjects, rows, table, np.zeros(len(sheet), dtype=bool))
+
+
+def _holds_remarks(sheet: Sheet, position: int) -> bool:
+    """Whether a column has no digit in it, from its title down."""
+    if re.search(r"\d", sheet.header.titles[position]):
+        return False
+    return not any(re.search(r"\d|^#", text_of(cell)) for cell in sheet.cells(position))
 
 
 def _title(sheet: Sheet, position: int) -> str:

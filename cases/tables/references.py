@@ -15,7 +15,8 @@ from cases.arrays import Ints, Mask
 from cases.case import Case
 from cases.errors import listing, suggestion
 from cases.table import Table
-from cases.tables.reading.cells import PLACEHOLDERS, shown, text_of
+from cases.tables.reading.cells import PLACEHOLDERS, folded, shown, text_of
+from cases.tables.reading.numbers import whole_number
 from cases.tables.reading.sheet import Column, Sheet
 
 BUS = Column("buses bus_number bus_id bus_no bus_num bus_i bus_name node")
@@ -32,8 +33,11 @@ _PREFIXES = {
     "generator": "generator|gen|unit|pg|g",
     "branch": "branch|line|l",
 }
-_WHOLE = r"([0-9]{1,15})(?:\.0+)?"
-_ENDS = re.compile(r"([0-9]{1,15}) ?[-\u2013>]+ ?([0-9]{1,15})(?: ?[-#:(/] ?([0-9]{1,3})\)?)?")
+_THOUSANDS = re.compile(r"[1-9][0-9]?,[0-9]{3}")
+# With a space on one side only, as in "3 -4", the hyphen is a sign in a list.
+_ENDS = re.compile(
+    r"([0-9]{1,15})(?:[-\u2013>]+| [-\u2013>]+ )([0-9]{1,15})(?:(?:-| ?[#:(/])([0-9]{1,3})\)?)?"
+)
 
 
 class UnknownError(LookupError):
@@ -52,7 +56,7 @@ class Finder:
 
     def __init__(self, table: Table) -> None:
         self.table = table
-        self._numbered = re.compile(rf"(?:(?:{_PREFIXES[table.noun]})[ _:#]*)?{_WHOLE}", re.I)
+        self._prefix = re.compile(rf"^(?:{_PREFIXES[table.noun]})[ _:#]*", re.IGNORECASE)
         self._by_number = {number: k for k, number in enumerate(table.labels.tolist())}
 
     @cached_property
@@ -61,28 +65,28 @@ class Finder:
         rows = defaultdict(list)
         for k, name in enumerate(self.table.columns()["name"]):
             if name:
-                rows[_folded(text_of(name))].append(k)
+                rows[folded(text_of(name))].append(k)
         return dict(rows)
 
     def is_name(self, text: str) -> bool:
         """Whether text is a row's name. Bare digits are always a number."""
-        return not text.isdigit() and _folded(text) in self.by_name
+        return not text.isdigit() and folded(text) in self.by_name
 
     def find(self, text: str) -> int:
         """The position of the row that text names."""
         noun, labels = self.table.noun, self.table.labels
         if self.is_name(text):
-            rows = self.by_name[_folded(text)]
+            rows = self.by_name[folded(text)]
             if len(rows) > 1:
                 raise UnknownError(
                     f"{shown(text)} could be {noun} {listing(labels[rows])}; give the number"
                 )
             return rows[0]
-        numbered = self._numbered.fullmatch(text)
-        if numbered and int(numbered[1]) in self._by_number:
-            return self._by_number[int(numbered[1])]
+        number = whole_number(self._prefix.sub("", text))
+        if number in self._by_number:
+            return self._by_number[number]
         known = f"from {labels.min()} to {labels.max()}" if len(labels) else "of the case"
-        names = self.table.columns()["name"][: 0 if numbered else 2000]
+        names = self.table.columns()["name"][: 2000 if number is None else 0]
         hint = suggestion(text[:50], map(str, names))
         raise UnknownError(
             f"the case has no {noun} {shown(text)}" + (f".{hint}" if hint else f"; use one {known}")
@@ -129,8 +133,8 @@ class BranchFinder:
         if not self._rows.is_name(text):
             if ends := _ENDS.fullmatch(text):
                 return self.between(int(ends[1]), int(ends[2]), ends[3] or "")
-            if text.startswith(("-", "\N{MINUS SIGN}")):
-                return Directed(self._rows.find(text[1:]), -1)
+            if (number := whole_number(text)) is not None and number < 0:
+                return Directed(self._rows.find(str(-number)), -1)
         return Directed(self._rows.find(text), 1)
 
     def between(self, start: int, end: int, circuit: str) -> Directed:
@@ -141,13 +145,13 @@ class BranchFinder:
                 f"the case has no branch between buses {start} and {end}; check them"
             )
         numbers = listing(k + 1 for k in rows)
-        counted = re.fullmatch(_WHOLE, circuit or ("1" if len(rows) == 1 else ""))
-        if not counted or not 1 <= int(counted[1]) <= len(rows):
+        counted = whole_number(circuit or ("1" if len(rows) == 1 else ""))
+        if not counted or not 1 <= counted <= len(rows):
             raise UnknownError(
                 f"between buses {start} and {end} the case has branch {numbers}; "
                 f"give the branch number, or a circuit from 1 to {len(rows)}"
             )
-        position = rows[int(counted[1]) - 1]
+        position = rows[counted - 1]
         return Directed(position, 1 if self._branches.from_bus[position] == start else -1)
 
     def listed(self, sheet: Sheet, name: str, only: Mask | None = None) -> list[list[Directed]]:
@@ -235,6 +239,9 @@ def _lists(
         if text.lower() in ("all", "*") and not is_name(text):
             found[row] = None
             continue
+        if _THOUSANDS.fullmatch(text) and _exists(find, joined := text.replace(",", "")):
+            cure = f"write {joined} or {text.replace(',', '; ')}"
+            sheet.report(row, f"{shown(text)} is ambiguous, being one number or two; {cure}")
         for item in _items(text, is_name):
             try:
                 found[row].append(find(item))
@@ -243,16 +250,20 @@ def _lists(
     return found
 
 
+def _exists(find: Callable[[str], object], text: str) -> bool:
+    try:
+        find(text)
+    except UnknownError:
+        return False
+    return True
+
+
 def _items(text: str, is_name: Callable[[str], bool]) -> list[str]:
     """The parts of a list. Spaces separate only numbers, since a name may hold them."""
-    if is_name(text):
+    if is_name(text) or whole_number(text) is not None:
         return [text]
     items = []
     for part in filter(None, map(str.strip, re.split(r"[,;+|&\[\]\n]", text))):
         spaced = not is_name(part) and not _ENDS.fullmatch(part) and not re.search("[a-zA-Z]", part)
         items += part.split() if spaced else [part]
     return items or [text]
-
-
-def _folded(name: str) -> str:
-    return " ".join(name.casefold().split())

@@ -72,7 +72,7 @@ def read_contingencies(case: Case, table: TableSource) -> tuple[Contingency, ...
     finder = BranchFinder(case)
     branches, units = _lost(sheet, case, finder)
     watched = [{k + 1 for k, _ in row} for row in finder.lists(sheet, "monitored", "monitored_")]
-    names, enabled = sheet.text("name"), sheet.flags("enabled") != 0
+    names, enabled = sheet.names("name"), sheet.flags("enabled") != 0
     sheet.check()
 
     keys = [name or _default_name(branches[k], units[k]) for k, name in enumerate(names)]

@@ -47,7 +47,7 @@ def with_interfaces(case: Case, table: TableSource) -> Case:
     sheet.require("name")
     sheet.require("branch", "from_bus")
     sheet.require(*_LIMITS)
-    names, members = sheet.text("name", required=True), BranchFinder(case).lists(sheet)
+    names, members = sheet.names("name", required=True), BranchFinder(case).lists(sheet)
     direction, (low, high) = np.nan_to_num(sheet.numbers("direction"), nan=1), _range_mw(sheet)
     sheet.reject(np.abs(direction) != 1, f"{sheet.title('direction')} must be 1 or -1")
     sheet.check()

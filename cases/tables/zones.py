@@ -39,7 +39,7 @@ def with_reserve_zones(case: Case, table: TableSource) -> Case:
     """
     sheet = read_sheet(table, "reserves", _RESERVE_COLUMNS)
     sheet.require("requirement_mw", "cover_largest_unit")
-    names = sheet.text("name", required=True) if "name" in sheet else ["system"] * len(sheet)
+    names = sheet.names("name", required=True) if "name" in sheet else ["system"] * len(sheet)
     units, buses = Finder(case.generators).lists(sheet, "generator"), _bus_lists(sheet, case)
     needed, cover = sheet.numbers("requirement_mw"), sheet.flags("cover_largest_unit")
     short_mw, short_price = sheet.numbers("shortage_mw"), sheet.numbers("shortage_price")
@@ -80,7 +80,7 @@ def read_hubs(case: Case, table: TableSource) -> pd.DataFrame:
     sheet = read_sheet(table, "hubs", _HUB_COLUMNS)
     sheet.require("name")
     sheet.require("bus", "area")
-    names, buses = sheet.text("name", required=True), _bus_lists(sheet, case)
+    names, buses = sheet.names("name", required=True), _bus_lists(sheet, case)
     weights = sheet.numbers("weight")
     sheet.reject(weights < 0, f"{sheet.title('weight')} is negative; give 0 or more")
     sheet.check()

@@ -72,7 +72,7 @@ class LineBlock:
             sep=self.separator,
             decimal=notation.decimal,
             header=None,
-            usecols=positions,
+            usecols=list(positions),
             keep_default_na=False,
             na_values=_USUAL_PLACEHOLDERS,
             skip_blank_lines=False,

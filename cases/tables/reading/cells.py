@@ -68,6 +68,11 @@ def key_of(text: str) -> str:
     return re.sub(r"[\W_]+", "", text.casefold())
 
 
+def folded(name: str) -> str:
+    """A name without its letter case, its extra spaces and a closing full stop."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().removesuffix(".").split())
+
+
 def shown(cell: Any) -> str:
     """A cell for a message: quoted, on one line, and short."""
     text = text_of(cell)

@@ -52,7 +52,8 @@ def best_candidate(records: Sequence[Record], recognise: Recogniser) -> Candidat
     widths = [filled_width(cells) for cells in top]
     known = [sum(recognise(text_of(cell)) for cell in cells[:_SCORED_CELLS]) for cells in top]
     usual = median_low(widths)
-    at = max(range(len(top)), key=lambda k: (known[k], widths[k] >= usual, -k))
+    wide = [width >= usual for width in widths]  # export details above a table are narrower
+    at = max(range(len(top)), key=lambda k: (wide[k] and known[k] > 0, known[k], wide[k], -k))
     return Candidate(known[at], widths[at], at)
 
 
@@ -70,9 +71,9 @@ def read_header(name: str, records: Sequence[Record], at: int) -> Header:
             )
     titles, *below = (_texts(cells, width) for _, cells in records[at : at + 4])
     blank = ("",) * width
-    if len(below) >= 2 and _are_types(below[0]) and not any(map(is_number, below[1])):
+    if len(below) >= 2 and _are_types(below[0]) and _are_units(below[1]):
         # A row of descriptions follows the types and units, unless it was left blank.
-        described = len(below) == 3 and not any(cell[:1].isdigit() for cell in below[2][:1])
+        described = len(below) == 3 and not any(map(is_number, below[2]))
         return Header(titles, below[1], below[0], records[at + 2 + described][0])
     if below and _are_units(below[0]):
         return Header(titles, below[0], blank, records[at + 1][0])
@@ -98,11 +99,11 @@ def _texts(cells: Sequence[Any], width: int) -> tuple[str, ...]:
 
 
 def _are_types(row: Sequence[str]) -> bool:
-    keys = [key_of(cell) for cell in row]
-    return keys[0] in ("type", "time", "t") and not _JSIS_TYPES.isdisjoint(keys[1:])
+    return not _JSIS_TYPES.isdisjoint(map(key_of, row)) and not any(map(is_number, row))
 
 
 def _are_units(row: Sequence[str]) -> bool:
     # A lone letter, as in an area called A, is no proof of a unit.
     has_unit = any(len(cell) > 1 and unit_of(cell) for cell in row)
-    return has_unit and not any(character.isdigit() for cell in row for character in cell)
+    no_units = all(cell.strip("[]()") in ("", "-") for cell in row)
+    return no_units or (has_unit and not any(cell[:1].isdigit() or is_number(cell) for cell in row))

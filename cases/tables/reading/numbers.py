@@ -79,6 +79,13 @@ def is_number(text: str) -> bool:
     return bool(_PLAIN.fullmatch(bare) or _GROUPED.fullmatch(bare))
 
 
+def whole_number(text: str) -> int | None:
+    """The whole number in text such as 12, 12.0 or 1.2E+01; None if there is none."""
+    bare = _bare(text)
+    value = float(bare) if "," not in bare and _PLAIN.fullmatch(bare) else math.nan
+    return int(value) if value.is_integer() and abs(value) < 2**53 else None
+
+
 def _number(cell: Any, notation: Notation, percent: bool) -> float | None:
     if isinstance(cell, Real | Decimal) and not isinstance(cell, bool):
         return float(Decimal(cell) if isinstance(cell, int) else cell)  # a huge int becomes inf

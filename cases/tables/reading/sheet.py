@@ -13,7 +13,15 @@ from cases.arrays import Floats, Ints, Mask, Objects
 from cases.errors import InputError, listing
 from cases.tables.reading import limits
 from cases.tables.reading.blocks import Block
-from cases.tables.reading.cells import PLACEHOLDERS, flag_of, key_of, shown, text_of, texts_of
+from cases.tables.reading.cells import (
+    PLACEHOLDERS,
+    flag_of,
+    folded,
+    key_of,
+    shown,
+    text_of,
+    texts_of,
+)
 from cases.tables.reading.numbers import Notation, find_notation, parse_numbers
 from cases.tables.reading.stream import TableSource, TableStream, open_table
 from cases.tables.reading.units import split_unit, unit_of
@@ -21,6 +29,7 @@ from cases.tables.reading.units import split_unit, unit_of
 log = logging.getLogger("gridclear.tables")
 
 MOST_PROBLEMS = 20  # that one message lists
+_LARGEST = 1e15  # beyond it, a limit is no limit and anything else a mistake
 _SAMPLE_CELLS = 200_000  # that decide the notation
 _TOTALS = ("total", "totals", "sum", "grandtotal")
 _SAME_NUMBERS = {("ratio", "per unit"), ("price", "money")}  # a dimension, and a unit's
@@ -55,9 +64,10 @@ def read_sheet(
             limits.require_within(stream.name, cells, limits.TABLE_CELLS, "cells")
     if not blocks:
         raise InputError(f"{stream.name} has no rows below its header; add the {topic}.")
-    sheet = Sheet(stream, _without_total(stream, blocks, names), columns, names)
+    by_name = any(_expected(title, names) == "name" for title in stream.header.titles[:5])
+    sheet = Sheet(stream, _without_total(stream, blocks, by_name), columns, names)
     if not wide:
-        sheet.ignore_others()
+        sheet.ignore(sheet.others)
     return sheet
 
 
@@ -106,6 +116,12 @@ class Sheet:
         self.reject(required & (texts == ""), f"{self.title(name)} is empty; fill it in")
         return texts
 
+    def names(self, name: str, required: bool = False) -> Objects:
+        """A column of names, each spelled as where it first appears, whatever its letter case."""
+        first: dict[str, str] = {}
+        spelled = (first.setdefault(folded(text), text) for text in self.text(name, required))
+        return np.fromiter(spelled, object, len(self))
+
     def numbers(self, name: str, required: bool = False, infinite: bool = False) -> Floats:
         """A column in this project's units; NaN where a cell is empty or the column absent."""
         if name not in self:
@@ -122,7 +138,10 @@ class Sheet:
         scale = np.array([self._scale(position, dimension) for position in positions])
         with np.errstate(over="ignore"):
             values *= scale
-        wrong = unreadable | (required & np.isnan(values)) | (np.isinf(values) & (not infinite))
+        if infinite:
+            values = np.where(np.abs(values) > _LARGEST, np.copysign(np.inf, values), values)
+        wrong = unreadable | (required & np.isnan(values))
+        wrong |= (np.abs(values) > _LARGEST) & (not infinite)
         for k in np.flatnonzero(wrong.any(axis=0)).tolist():
             if len(self._problems) >= MOST_PROBLEMS and dimension != "ratio":
                 self._unlisted += int(wrong[:, k].sum())
@@ -130,7 +149,7 @@ class Sheet:
             cells, title = self.cells(positions[k]), self.header.titles[positions[k]]
             if dimension == "ratio":
                 shares = parse_numbers(cells, self.notation, percent=True).values
-                percent = unreadable[:, k] & np.isfinite(shares)
+                percent = unreadable[:, k] & (np.abs(shares) <= _LARGEST)
                 values[percent, k], wrong[percent, k] = shares[percent], False
             for row in np.flatnonzero(wrong[:, k]):
                 self.report(row, f"{title} {self._complaint(cells[row], values[row, k])}")
@@ -173,10 +192,11 @@ class Sheet:
             self.report(None, f"there is no column {' or '.join(names)} among {found}; add it")
             self.check()
 
-    def ignore_others(self) -> None:
-        """Pass over the columns that were not expected, unless one looks mistyped."""
-        titles = [title for k in self.others if (title := self.header.titles[k])]
-        self.others, ignored = [], []
+    def ignore(self, positions: list[int]) -> None:
+        """Pass over some of the columns that were not expected, unless one looks mistyped."""
+        named = {k for k in positions if self.header.titles[k]}
+        titles, ignored = [self.header.titles[k] for k in sorted(named)], []
+        self.others = [k for k in self.others if k not in named]
         for title in titles[:1000]:
             if nearest := self.nearest(title):
                 self.report(
@@ -230,8 +250,8 @@ class Sheet:
         return 1.0
 
     def _complaint(self, cell: object, value: float) -> str:
-        if np.isinf(value):
-            return "is infinite; give a finite number"
+        if abs(value) > _LARGEST:
+            return f"is {shown(cell)}; give a number below {_LARGEST:g}"
         return self.notation.complaint(cell) if text_of(cell) else "is empty; give a number"
 
 
@@ -248,14 +268,20 @@ def _expected(title: str, names: Mapping[str, str]) -> str:
     return names.get(key_of(name)) or names.get(key_of(title), "")
 
 
-def _without_total(
-    stream: TableStream, blocks: list[Block], names: Mapping[str, str]
-) -> list[Block]:
-    """Drop a last row that starts with "Total" under a column that holds no free names."""
+def _without_total(stream: TableStream, blocks: list[Block], by_name: bool) -> list[Block]:
+    """Drop a last row that starts with "Total". Where that may be a name, it must hold a sum."""
     last = blocks[-1]
     is_last = last.rows == last.rows[-1]
-    free = _expected(stream.header.titles[0], names) == "name"
-    if key_of(text_of(last.take(is_last).column(0)[0])) not in _TOTALS or free or is_last.all():
+    cells = last.take(is_last)
+    first = (text_of(cells.column(k)[0]) for k in range(min(len(stream.header), 5)))
+    if key_of(next(filter(None, first), "")) not in _TOTALS or is_last.all():
         return blocks
+    if by_name:
+        values = last.numbers(range(len(stream.header)), Notation()).values.clip(
+            -_LARGEST, _LARGEST
+        )
+        several = np.count_nonzero(np.nan_to_num(values[:-1]), axis=0) > 1
+        if not (several & np.isclose(np.nansum(values[:-1], axis=0), values[-1])).any():
+            return blocks
     log.warning("%s, row %d: a row of totals is left out.", stream.name, last.rows[-1])
     return [*blocks[:-1], last.take(~is_last)]

@@ -9,6 +9,7 @@ import numpy as np
 from cases.case import Case
 from cases.errors import suggestion
 from cases.tables.reading.cells import key_of, shown
+from cases.tables.reading.numbers import whole_number
 from cases.tables.reading.sheet import Column, Sheet, read_sheet
 from cases.tables.reading.stream import TableSource
 from cases.tables.reading.units import unit_of
@@ -30,7 +31,7 @@ _COLUMNS = {
     "status": Column("status_tag"),
     "good": Column("good_values"),
 }
-_SIGNS = {"": 1, "1": 1, "+": 1, "+1": 1, "1.0": 1, "-": -1, "-1": -1, "-1.0": -1, "\u22121": -1}
+_SIGNS = {"": 1, "+": 1, "-": -1}
 _CONNECTION = re.compile(r"[\s_(]*l-?([ln])\)?$", re.IGNORECASE)
 
 
@@ -78,8 +79,8 @@ def read_channel_map(source: TableSource | None, case: Case | None = None) -> Ch
         sheet.reject(number[name] <= 0, f"{name} must be above 0; correct it or leave it empty")
     branches, rules = None if case is None else BranchFinder(case), []
     for row in range(len(sheet)):
-        typed, sign = text["channel"][row], _SIGNS.get(text["sign"][row], 0)
-        if not sign:
+        typed, stated = text["channel"][row], text["sign"][row]
+        if (sign := _SIGNS.get(stated) or whole_number(stated) or 0) not in (1, -1):
             sheet.report(row, f"the sign is {shown(text['sign'][row])}; use 1 or -1")
         channel = _channel(sheet, row, typed.removeprefix("-"), branches)
         sign *= -1 if typed.startswith("-") else 1

@@ -9,6 +9,7 @@ import numpy as np
 from cases.arrays import Mask, Objects
 from cases.errors import InputError
 from cases.tables.reading.cells import PLACEHOLDERS, flag_of, for_each, key_of, shown, text_of
+from cases.tables.reading.numbers import whole_number
 
 GOOD_IF_SET = ("valid", "good", "ok", "datavalid")
 STATUS_TITLES = (*GOOD_IF_SET, "status", "stat", "statusword", "statusflags", "quality", "flag")
@@ -58,6 +59,8 @@ class Status:
 
 
 def _code(text: str) -> int | str:
-    if whole := re.fullmatch(r"(-?[0-9]{1,19})(?:[.,]0+)?", text):
-        return int(whole[1])
+    if re.fullmatch(r"[1-9][0-9]?[.,\s](?!000)[0-9]{3}", text):  # a spreadsheet's thousands
+        return int(re.sub(r"\D", "", text))
+    if (whole := whole_number(text.replace(",", "."))) is not None:
+        return whole
     return int(text, 16) if re.fullmatch("0[xX][0-9a-fA-F]{1,16}", text) else text.lower()
