@@ -42,6 +42,8 @@ def list_intervals(case: Case, settings: Settings, series: Series | None) -> lis
         raise InputError(f"The series was made for another case; read it again for {case.name}.")
     available = np.where(np.isnan(series.available_mw), np.inf, series.available_mw)
     minutes = _minutes(series.intervals, settings.minutes)
+    if series.minutes and settings.minutes is None:
+        minutes = list(series.minutes)
     return [
         Interval(
             label,
