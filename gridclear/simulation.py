@@ -59,7 +59,8 @@ def simulate(
     noise_mw, noise_deg, noise_pu
         Standard deviations of the sensors. Field data has 0.1, 0.01 and 0.0002.
     fluctuation, reactive_fluctuation
-        Standard deviations of each load's MW and Mvar, as shares of it.
+        Standard deviations of each load's MW and Mvar, as shares of it. In paper data, a
+        reactive fluctuation also shakes every bus's Mvar by 0.01 p.u.
     """
     require_choice("dispatch", dispatch, ("case", "cleared"))
     if security is not None and dispatch != "cleared":
@@ -92,5 +93,9 @@ def simulate(
         events=events,
         seed=seed,
         metering=metering,
-        fluctuation=Fluctuation(load=fluctuation, reactive=reactive_fluctuation),
+        fluctuation=Fluctuation(
+            load=fluctuation,
+            reactive=reactive_fluctuation,
+            every_bus_mvar=0.01 * grid.base_mva * (data == "paper" and reactive_fluctuation > 0),
+        ),
     )
