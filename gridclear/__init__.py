@@ -39,6 +39,10 @@ if TYPE_CHECKING:
     from gridclear.comparison.runs import compare as compare
     from gridclear.explanation import Explanation as Explanation
     from gridclear.explanation import explain as explain
+    from gridclear.monitoring.detection import Detection as Detection
+    from gridclear.monitoring.detection import detect as detect
+    from gridclear.monitoring.replaying import replay as replay
+    from gridclear.monitoring.tracker import Tracker as Tracker
     from gridclear.reliability.factor_tables import FactorTables as FactorTables
     from gridclear.reliability.factor_tables import factors as factors
     from gridclear.reliability.screening import Screening as Screening

@@ -20,6 +20,7 @@ COMMANDS = (  # in the order of --help
     "screen",
     "factors",
     "simulate",
+    "detect",
     "study",
     "cases",
 )

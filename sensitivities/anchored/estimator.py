@@ -41,8 +41,8 @@ class Estimate:
     faults: tuple[str, ...]
     fit: Fit
 
-    def linearise(self) -> Linearisation:
-        """Linearise the corrected case at the measured point."""
+    def linearise(self, case: Case) -> Linearisation:
+        """Correct a case of this network, and linearise it at the measured point."""
         power = self.meters.status[self.meters.unit == "MW"]
         if (rejected := (power == "rejected").sum()) > max(_MOST_REJECTED * len(power), 3):
             raise InputError(
@@ -52,7 +52,10 @@ class Estimate:
             )
         for fault in self.faults:
             log.warning(fault)
-        return replace(linearise_at(self.case, self.fit), notes=self.notes)
+        if self.events:
+            corrected = ("in_service", "resistance_pu", "reactance_pu")
+            case = case.with_branches(**{c: getattr(self.case.branches, c) for c in corrected})
+        return replace(linearise_at(case, self.fit), notes=self.notes)
 
 
 def linearise_anchored(
@@ -63,7 +66,7 @@ def linearise_anchored(
     The whole recording is searched for events. The point and the impedances come from at most
     `window` frames, none from before the last change.
     """
-    return estimate(History(case), recording, window).linearise()
+    return estimate(History(case), recording, window).linearise(case)
 
 
 def estimate(history: History, recording: Recording, window: int | None) -> Estimate:

@@ -56,8 +56,10 @@ def linearise_at(case: Case, fit: Fit) -> Linearisation:
 def _outputs(case: Case, fit: Fit, injection_mw: Floats) -> Floats:
     """Metered outputs, and for the other units their share of what their bus injects beyond it."""
     topology, mean = case.topology, fit.problem.evidence.window.mean
-    unmetered = np.isnan(mean["Pg"]) & topology.live_generator
-    output = np.where(unmetered, case.generators.output_mw, np.nan_to_num(mean["Pg"]))
+    metered = np.full(len(case.generators), np.nan)  # a market case may end with rows for bids
+    metered[: len(mean["Pg"])] = mean["Pg"][: len(metered)]
+    unmetered = np.isnan(metered) & topology.live_generator
+    output = np.where(np.isnan(metered), case.generators.output_mw, metered)
     load_change = np.nan_to_num(mean["Pd"] - case.buses.load_mw)
     beyond = injection_mw - case.injection_mw(output) + load_change
     weight = (unit_shares(case) + 1e-9) * unmetered

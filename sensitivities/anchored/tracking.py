@@ -1,10 +1,10 @@
 """The anchored estimator, fed one frame at a time."""
 
+import logging
 from collections import deque
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from cases.arrays import Floats
 from cases.case import Case
@@ -17,6 +17,8 @@ from sensitivities.anchored.window import Meters
 from sensitivities.measurements.cleaning import clean
 from sensitivities.measurements.recording import Recording
 
+log = logging.getLogger("gridclear.anchored")
+
 _SEARCHED = 3 * SIDE  # the latest frames, searched for a change once every SIDE frames
 _MOST_KEPT = 1000  # events, and notes of each kind
 
@@ -28,10 +30,10 @@ class Tracking:
     history, and the frames before it are dropped. `estimate` also looks at what is not settled.
     """
 
-    def __init__(self, case: Case, channels: tuple[str, ...], window: int | None) -> None:
+    def __init__(self, case: Case, window: int | None) -> None:
         check_window(window)
-        self.history, self.channels, self.window = History(case), channels, window
-        self.start: pd.Timestamp | None = None
+        self.history, self.window = History(case), window
+        self.channels: tuple[str, ...] = ()
         self._frames: deque[tuple[float, Floats]] = deque(
             maxlen=max(window or DEFAULT_WINDOW, _SEARCHED)
         )
@@ -43,8 +45,16 @@ class Tracking:
         """When the latest frame was taken."""
         return self._frames[-1][0] if self._frames else None
 
+    def open(self, channels: tuple[str, ...]) -> None:
+        """Name the channels that frames will have. Any that the case lacks is refused."""
+        Meters(self.history.network, Recording(np.empty(0), channels, np.empty((0, len(channels)))))
+        self.channels = channels
+
     def add(self, time: float, values: Floats) -> tuple[Event, ...]:
         """Take the next frame, and return the events that it settles."""
+        if self.time is not None and time <= self.time:
+            log.warning("Frames that come twice or out of order are left out.")
+            return ()
         self._frames.append((time, values))
         self._estimate, self._unsearched = None, self._unsearched + 1
         if self._unsearched < SIDE:
@@ -79,4 +89,4 @@ class Tracking:
 
     def _latest(self, count: int) -> Recording:
         times, values = zip(*list(self._frames)[-count:], strict=True)
-        return Recording(np.array(times), self.channels, np.array(values), self.start)
+        return Recording(np.array(times), self.channels, np.array(values))

@@ -1,0 +1,32 @@
+"""`gridclear detect`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import gridclear
+from gridclear.cli import options, output
+from gridclear.cli.options import flag
+
+
+def command(
+    case: options.CaseName,
+    measurements: Annotated[Path, flag("FILE", "A PMU recording.")],
+    out: options.Out = None,
+    json: options.Json = False,
+    channels: options.Channels = None,
+    window: Annotated[
+        int | None, flag("FRAMES", "The most frames that give the impedances; 300 by default.")
+    ] = None,
+) -> None:
+    """Find the outages, closures and wrong impedances that the case is missing."""
+    output.check_out(out)
+    detection = gridclear.detect(case, measurements, channels=channels, window=window)
+    try:
+        if out is not None:
+            detection.save(out)
+    finally:
+        if json:
+            output.show_json(detection.summary())
+        else:
+            output.say(str(detection))
+    output.say_written(out)

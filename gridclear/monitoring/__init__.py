@@ -1,0 +1,1 @@
+"""What a recording says that the case is missing, after the fact or as frames arrive."""
