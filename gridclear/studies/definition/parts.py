@@ -120,6 +120,8 @@ class Sweep:
             require_choice("outages, unless it is a list,", self.outages, ("lines", "all"))
         if isinstance(self.seeds, int) and self.seeds < 1:
             raise InputError(f"seeds is {self.seeds}; give a count of 1 or more, or a list.")
+        if isinstance(self.seeds, Sequence) and min(self.seeds, default=0) < 0:
+            raise InputError("A seed is a whole number of 0 or more.")
         object.__setattr__(self, "vary", _dotted(self.vary))
         for name, values in {"seeds": self.seeds, "outages": self.outages, **self.vary}.items():
             if isinstance(values, tuple) and not 0 < len(values) == len(set(map(repr, values))):

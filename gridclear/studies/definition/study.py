@@ -134,6 +134,8 @@ def _events(given: Any) -> list[Any]:
             table, place = dict(event), f"events[{k + 1}]"
             require_choice(f"{place}.kind", kind := table.pop("kind", None), EVENT_KINDS)
             events[k] = built(EVENT_KINDS[kind], table, place)
+            if kind == "outage" and events[k].branches == events[k].generators == ():
+                raise InputError(f"{place} names no branch or generator; say what trips.")
     return events
 
 
@@ -152,6 +154,7 @@ def _sources(given: Any) -> dict[str, Any]:
 def _source(given: Any) -> Any:
     if isinstance(given, Mapping | parts.Source):
         return given
-    if isinstance(given, str) and given in ("measured", *parts.ESTIMATORS):
+    if isinstance(given, str) and ":" not in given and given not in ("ac", "dc"):
+        require_choice("A provider's name", given, ("ac", "dc", "measured", *parts.ESTIMATORS))
         return parts.Source(estimator="anchored" if given == "measured" else given)
     return parts.Source(sensitivities=given)

@@ -9,6 +9,7 @@ from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from cases.case import Case
@@ -77,18 +78,32 @@ def median_title(result: StudyResult) -> str:
 
 def decimals(result: StudyResult) -> dict[str, int]:
     """Of the scores, and enough for the values of each axis."""
-    return _DECIMALS | {
-        axis: max(len(f"{value:.6f}".rstrip("0").partition(".")[2]) for value in values.unique())
-        for axis in result.axes
-        if (values := result.scores[axis]).dtype.kind == "f"
-    }
+    typical = result.medians.drop(TRUTH, level="provider")[["isf_error", "loss_factor_error"]]
+    fine = {name: 6 for name, values in typical.items() if 0 < values.median() < 1e-3}
+    return (
+        _DECIMALS
+        | fine
+        | {
+            axis: max(
+                len(f"{value:.6f}".rstrip("0").partition(".")[2]) for value in values.unique()
+            )
+            for axis in result.axes
+            if (values := result.scores[axis]).dtype.kind == "f"
+        }
+    )
 
 
 def median_cells(result: StudyResult) -> pd.DataFrame:
-    """The main medians. The truth's row, and columns that never change, are left out."""
+    """The main medians. A model has one row for either kind of data, and the truth has none."""
     table = result.medians.reset_index()
-    table = table[table.provider != TRUTH]
-    keys = [k for k in result.medians.index.names if k == "provider" or table[k].nunique() > 1]
+    sources = result.study.providers
+    keys = [key for key in result.medians.index.names[:-3] if table[key].nunique() > 1]
+    keys += ["frame"] * (table.frame.nunique() > 1) + ["provider"]
+    keys += ["data"] * (table.data.nunique() > 1)
+    is_model = table.provider.isin([name for name in sources if not sources[name].is_measured])
+    table = table.assign(data=table.data.mask(is_model, "either"))
+    table = table[table.provider != TRUTH].drop_duplicates(keys)
+    table = table.iloc[np.lexsort([pd.factorize(table[key])[0] for key in reversed(keys)])]
     shown = table[keys].copy()
     if (table.scored < table.trials).any():
         shown["scored"] = [f"{a} of {b}" for a, b in zip(table.scored, table.trials, strict=True)]

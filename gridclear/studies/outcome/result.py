@@ -24,6 +24,7 @@ from gridclear.studies.trial.card import SCORED, SCORES
 from gridclear.text import json_text
 
 _PLACE = ["data", "frame", "provider"]
+_WORDS = ("reason", "notes")
 _AVERAGED = ("interval", "outage", "seed")
 
 
@@ -35,7 +36,8 @@ class StudyResult:
     is the AC model of the true network.
 
     scores
-        `status` (scored, refused or no solution), the scores, and the `reason` for any gap.
+        `status` (scored, refused or no solution), the scores, the `reason` for any gap, and the
+        provider's own `notes`.
     timeline
         The same for the first trial, at more frames.
     readings
@@ -138,7 +140,7 @@ def gathered(
         has_timeline = trials == 1 and len({card["frame"] for card in cards}) > 1
         for card in cards:
             place = {**labels, **{key: card[key] for key in _PLACE}}
-            row = place | {"status": card["status"], **card["scores"], "reason": card["reason"]}
+            row = place | card["scores"] | {key: card[key] for key in ("status", *_WORDS)}
             scores += [row] * (not card["timeline_only"])
             timeline += [row] * has_timeline
             readings += [
@@ -147,7 +149,7 @@ def gathered(
             ]
     leading = [*labels, *_PLACE]
     table = pd.DataFrame(scores)
-    columns = [*leading, "status", *(name for name in SCORES if name in table), "reason"]
+    columns = [*leading, "status", *(name for name in SCORES if name in table), *_WORDS]
     long = pd.DataFrame(readings, columns=[*leading, "quantity", "number", "value"])
     long = long.explode(["number", "value"], ignore_index=True).dropna(subset="number")
     return StudyResult(

@@ -46,7 +46,8 @@ class Card:
     """Scores, and readings by bus, branch or generator number, as plain values."""
 
     status: str = SCORED
-    reason: str = ""
+    reason: str = ""  # why a score is missing
+    notes: str = ""  # what the provider said of its own work
     scores: dict[str, float] = field(default_factory=dict)
     readings: dict[str, list[list[Any]]] = field(default_factory=dict)
 

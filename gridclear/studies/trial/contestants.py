@@ -1,6 +1,9 @@
 """What one provider makes of the grid, given only what the study lets it know."""
 
-from dataclasses import dataclass
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 
 from cases.case import Case
 from gridclear.providers import make_provider
@@ -49,15 +52,32 @@ def view_of(source: Source, world: World, data: str, frame: int) -> View:
         provider = make_provider(case, maker_of(source)(world.recording(data, heard)))
     else:
         provider = make_provider(case, source.sensitivities)
-    own = provider.linearise(case)
+    with _without_warnings():
+        own = provider.linearise(case)
     if not {"losses", "flows"} & set(source.knows):
         return View(provider, case, own)
 
-    given, actual = Done(own), Done(moment.actual)
-    # True loss factors need a point that has losses, which a DC provider's has not.
-    point = actual if "flows" in source.knows else AC() if own.lossless else given
-    mixed = Mixed(
-        isf=given, loss_factors=actual if "losses" in source.knows else given, point=point
-    )
-    joined = mixed.linearise(case)
+    joined = _told(own, moment.actual, source.knows).linearise(case)
     return View(Done(joined), case, joined)
+
+
+def _told(own: Linearisation, actual: Linearisation, knows: Sequence[str]) -> Provider:
+    """A provider's own ISFs, with the true loss factors or the true flows."""
+    losses = actual if "losses" in knows else own
+    point: Provider = Done(actual)
+    if "flows" not in knows:
+        point = AC() if own.lossless else Done(own)  # loss factors need a point that has losses
+    elif own.lossless and losses is own:  # a lossless model sees one flow on each branch
+        point = Done(replace(actual, point=replace(actual.point, to_mw=-actual.point.from_mw)))
+    return Mixed(isf=Done(own), loss_factors=Done(losses), point=point)
+
+
+@contextmanager
+def _without_warnings() -> Iterator[None]:
+    """A provider's doubts are kept in its notes. Logged, they would repeat with every trial."""
+    before = logging.root.manager.disable
+    logging.disable(max(before, logging.WARNING))
+    try:
+        yield
+    finally:
+        logging.disable(before)

@@ -105,6 +105,7 @@ class _Judge:
 
     def score(self, card: Card, view: View, name: str) -> None:
         study, moment, own = self._study, self._moment, view.linearisation
+        card.notes = " ".join(own.notes)
         market_scores.score_factors(card, own, moment)
         if study.outage_angles:
             angles = outage_scores.predicted_angles(own)
