@@ -52,7 +52,7 @@ def test_which_twin_circuit_binds_is_no_change():
     swapped = one.constraints.copy()
     of_branch = swapped.kind == "branch_outage"
     for column in ("monitored", "outage"):
-        swapped.loc[of_branch, column] = swapped[column].replace({98: 99, 99: 98})
+        swapped.loc[of_branch, column] = swapped[column].map(lambda k: {98: 99, 99: 98}.get(k, k))
     assert not swapped.equals(one.constraints)
     other = gc.Result(
         **{**{k: getattr(one, k) for k in one.__dataclass_fields__}, "constraints": swapped}

@@ -16,6 +16,7 @@ def assert_comes_back_whole(result, folder):
             getattr(result, name),
             check_exact=True,
             check_freq=False,
+            check_index_type=bool(len(getattr(result, name))),
             obj=name,
         )
     assert loaded.case == result.case

@@ -61,7 +61,7 @@ def test_the_money_balances(seed):
     source = {"sensitivities": "dc"} if seed % 4 else {"sensitivities": "ac", "rounds": 2}
     result = gc.clear(case, **source, **rules, reference=["load", "slack", "generation"][seed % 3])
     money = result.settlement
-    paid = money.loads[["payment", "shunt_payment", "reserve_charge"]].sum(axis=None)
+    paid = money.loads[["payment", "shunt_payment", "reserve_charge"]].to_numpy().sum()
     earned = money.generators.revenue.sum() + money.links.revenue.sum()
     kept = money.rents.rent.sum() + money.accounts.loss_surplus.sum()
     assert paid - earned == pytest.approx(kept, abs=1e-5)
