@@ -233,13 +233,14 @@ def trial(seed: int, folder: Path) -> str:
 def main() -> None:
     """Run trials for the time given, and list those that crashed or were slow."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--minutes", type=float, default=10, help="of CPU time")
+    parser.add_argument("--minutes", type=float, default=10)
     parser.add_argument("--seed", type=int, default=0, help="of the first trial")
     options, outcomes, seen, slowest = parser.parse_args(), Counter[str](), set[str](), 0.0
     logging.disable(logging.WARNING)
+    deadline = time.monotonic() + options.minutes * 60
     with tempfile.TemporaryDirectory() as folder:
-        while (began := time.process_time()) < options.minutes * 60:
-            seed = options.seed + outcomes.total()
+        while time.monotonic() < deadline:
+            seed, began = options.seed + outcomes.total(), time.process_time()
             try:
                 outcomes[trial(seed, Path(folder))] += 1
             except Exception:

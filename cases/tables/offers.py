@@ -14,7 +14,7 @@ from cases.tables.references import BUS, GENERATOR, generator_column
 
 MOST_PAIRS = 20  # of mw_1, price_1, mw_2, ... in one row
 QUANTITY = Column("quantity quantity_mw width width_mw step_mw block_mw volume", "power")
-PRICE = Column("offer offer_price bid_price marginal_cost price_per_mwh price_mwh cost", "price")
+PRICE = Column("offer offer_price bid_price marginal_cost price_per_mwh price_mwh", "price")
 STEP = Column("block segment band", "number")
 
 _UNIT_COLUMNS = {

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable
-from datetime import date, time
+from datetime import date, datetime, time, timedelta
 from typing import Any
 
 import numpy as np
@@ -34,6 +34,8 @@ def text_of(cell: Any) -> str:
         return "; ".join(map(text_of, cell))
     if cell is None or (pd.api.types.is_scalar(cell) and pd.isna(cell)):
         return ""
+    if isinstance(cell, timedelta) and timedelta() <= cell < timedelta(days=1):
+        return (datetime.min + timedelta(seconds=cell.total_seconds())).time().isoformat()
     if isinstance(cell, date | time):
         return cell.isoformat()
     if (

@@ -35,7 +35,7 @@ _TOP_CHARACTERS = 500_000  # searched for the header, unless that is fewer than 
 
 
 def read_delimited(
-    name: str, file: Any, recognise: Recogniser
+    name: str, file: Any, recognise: Recogniser, whole: bool
 ) -> tuple[Header, str, Iterator[Block]]:
     """The header, the separator, and the rows below in blocks. `file` is binary and can peek."""
     lines = _lines(name, file)
@@ -49,7 +49,7 @@ def read_delimited(
     separator = max(fits, key=lambda sep: (fits[sep].known, fits[sep].width))
     header = read_header(name, choices[separator], fits[separator].at)
     below = chain(top[header.last_row :], lines)
-    return header, separator, _blocks(name, below, header, separator)
+    return header, separator, _blocks(name, below, header, separator, whole)
 
 
 def _lines(name: str, file: Any) -> Iterator[str]:
@@ -89,9 +89,21 @@ def _top_records(top: list[str], separator: str) -> list[Record]:
     return records
 
 
-def _blocks(name: str, lines: Iterator[str], header: Header, separator: str) -> Iterator[Block]:
-    done, characters = header.last_row, BLOCK_CHARACTERS
-    while batch := _batch(lines, characters, _BLOCK_LINES):
+def _blocks(
+    name: str, lines: Iterator[str], header: Header, separator: str, whole: bool
+) -> Iterator[Block]:
+    done, size = header.last_row, 0
+    while batch := _batch(lines, BLOCK_CHARACTERS, _BLOCK_LINES):
+        if whole:  # counted here too, since a compressed file's size says little
+            size += sum(map(len, batch))
+            limits.require_within(name, size, limits.TABLE_BYTES, "bytes")
+            limits.require_within(name, done + len(batch), limits.TABLE_ROWS, "rows")
+        elif batch[-1][-1] != "\n" and batch[-1].count(separator) + 1 < len(header):
+            # A recording that was cut off, or is still being written, may end within a number.
+            if is_data([batch.pop()]):
+                log.warning("%s ends in the middle of a row, which is left out.", name)
+            if not batch:
+                return
         if all(_is_plain(line, header, separator) for line in batch):
             yield LineBlock(np.arange(len(batch)) + done + 1, batch, separator)
             done += len(batch)
@@ -132,10 +144,6 @@ def _split(
             raise InputError(
                 f"{name}, row {row}: {shown(cells[filled - 1])} lies beyond the header's {width} "
                 f"columns; name its column, or put quotes around a cell that holds {separator!r}."
-            )
-        if len(cells) < width and reader.line_num == len(batch) and batch[-1][-1] != "\n":
-            raise InputError(
-                f"{name}, row {row}: the file ends in the middle of a row; complete or remove it."
             )
         records.append((row, cells))
     return records, done + reader.line_num

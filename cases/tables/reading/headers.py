@@ -50,7 +50,8 @@ def best_candidate(records: Sequence[Record], recognise: Recogniser) -> Candidat
     if not top:
         return Candidate(0, 0, 0)
     widths = [filled_width(cells) for cells in top]
-    known = [sum(recognise(text_of(cell)) for cell in cells[:_SCORED_CELLS]) for cells in top]
+    words = ([t for t in map(text_of, cells[:_SCORED_CELLS]) if not is_number(t)] for cells in top)
+    known = [sum(map(recognise, row)) for row in words]
     usual = median_low(widths)
     wide = [width >= usual for width in widths]  # export details above a table are narrower
     at = max(range(len(top)), key=lambda k: (wide[k] and known[k] > 0, known[k], wide[k], -k))

@@ -55,7 +55,7 @@ def open_table(
             if whole:
                 size = os.fstat(file.fileno()).st_size
                 limits.require_within(name, size, limits.TABLE_BYTES, "bytes")
-            yield _by_content(name, file, sheet, topic, recognise, stack)
+            yield _by_content(name, file, sheet, topic, recognise, stack, whole)
     except UnicodeError:
         raise InputError(f"{name} is not text in a known encoding; save it as UTF-8.") from None
     except (OSError, EOFError, zlib.error) as error:
@@ -80,7 +80,13 @@ def _opened(name: str) -> Any:
 
 
 def _by_content(
-    name: str, file: Any, sheet: str, topic: str, recognise: Recogniser, stack: ExitStack
+    name: str,
+    file: Any,
+    sheet: str,
+    topic: str,
+    recognise: Recogniser,
+    stack: ExitStack,
+    whole: bool,
 ) -> TableStream:
     start = file.peek(8)[:8]
     if start.startswith(b"PK\x03\x04"):
@@ -91,7 +97,7 @@ def _by_content(
         raise InputError(f"{name} is an old or encrypted workbook; save it as xlsx or CSV.")
     if start.startswith(b"\x1f\x8b"):
         file = stack.enter_context(gzip.GzipFile(fileobj=file))
-    header, separator, blocks = read_delimited(name, file, recognise)
+    header, separator, blocks = read_delimited(name, file, recognise, whole)
     return TableStream(name, header, blocks, separator)
 
 

@@ -36,7 +36,7 @@ def scaled(recording, names, factor):
         (("Pf:3", "Pt:3"), -1, "Pf:3 and Pt:3 seem to have the wrong sign"),
         (("P:8",), 1000, "P:8 seems to be in kW"),
         (("Pt:10",), -0.01, "Pt:10 seems to be in per unit and have the wrong sign"),
-        (("Va:4",), np.pi / 180, "Va:4 seems to be in radians"),
+        (("Va:5",), np.pi / 180, "Va:5 seems to be in radians"),
         (("Vm:4",), 345, "Vm:4 seems to be in kV,"),
         (POWERS, 1e6, "The power channels seem to be in W"),
         (POWERS, 0.01, "The power channels seem to be in per unit"),

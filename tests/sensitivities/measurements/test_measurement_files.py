@@ -78,6 +78,12 @@ def test_a_stream_counts_a_frame_that_comes_too_late(exact, tmp_path, small_bloc
     assert "too late to be sorted, left out: 1." in " ".join(frames[-1].notes)
 
 
+def test_a_file_that_is_still_being_written_loses_only_its_last_row(tmp_path, caplog):
+    (tmp_path / "pmu.csv").write_text("time,P:1,P:2\n0,125,3\n1,12")
+    assert read_measurements(tmp_path / "pmu.csv").values.tolist() == [[125, 3]]
+    assert "middle of a row" in caplog.text
+
+
 def test_start_and_end_as_stamps(exact):
     frame = replace(exact, start=pd.Timestamp("2024-01-02 03:04:00+01:00")).to_frame()
     for start in ("2024-01-02 03:04:02", "2024-01-02T02:04:02Z", "03:04:02", 2, "2.0"):
