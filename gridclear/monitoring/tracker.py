@@ -113,7 +113,8 @@ class Tracker:
 
     def __repr__(self) -> str:
         latest = self._tracking.time
-        return f"<Tracker {self._case.name}: {'no frames' if latest is None else f'at {latest:.3f} s'}>"
+        where = "no frames" if latest is None else f"at {latest:.3f} s"
+        return f"<Tracker {self._case.name}: {where}>"
 
 
 def _readings(frame: Any) -> tuple[tuple[str, ...], Floats, Any]:

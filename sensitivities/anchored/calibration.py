@@ -23,7 +23,8 @@ _SHARES = np.array([0.001, 0.003, 0.01, 0.03, 0.1, 0.2, 0.3, 0.5, 0.8])
 _SIGNIFICANT = 10.0  # log odds that any branch is wrong
 _LEAST_CHANGE = 0.02
 _RATIO_SHARE = 0.3  # where x is wrong, r / x may be too, by this share of as much
-_ROUNDS = 4
+_ROUNDS = 3
+_SETTLED = 0.3  # change in the chance that a branch is wrong
 
 
 def calibrate(level: Fit, stepped: Mapping[int, float], since: float) -> tuple[list[Event], Fit]:
@@ -44,7 +45,9 @@ def calibrate(level: Fit, stepped: Mapping[int, float], since: float) -> tuple[l
         doubt[at] = 1
         mixed = replace(problem, evidence=replace(problem.evidence, spread=spreads, source=source))
         level = fit(mixed, level.network, replace(level, doubt=doubt))
-        log_odds, _, spread = _weigh(level)
+        before, (log_odds, _, spread) = expit(log_odds), _weigh(level)
+        if np.abs(expit(log_odds) - before).max() < _SETTLED:
+            break
 
     reactance, ratio = (
         level.state[problem.equations.states[k]] for k in ("impedance", "resistance")

@@ -90,9 +90,7 @@ def describe_meters(fit: Fit, meters: pd.DataFrame) -> list[str]:
         spread = np.sqrt(
             np.mean(meters.residual[(meters.unit == "degrees") & (meters.status == "ok")] ** 2)
         )
-        notes.append(
-            f"The angles have a constant bias of about {spread:.2f} degrees rms, and count for less."
-        )
+        notes.append(f"The angles have a constant bias of about {spread:.2f} degrees rms.")
     return notes
 
 
@@ -132,7 +130,9 @@ def describe_step(fit: Fit, time: float, *, switched: bool) -> tuple[list[str], 
 def _injection_jumps(fit: Fit) -> pd.Series:
     equations, evidence = fit.problem.equations, fit.problem.evidence
     at, closed = equations.readings["P"], fit.network.topology.live_branch
-    before, after = (equations.predict(state, closed)[at] for state in fit.unknowns.reshape(2, -1))
+    before, after = (
+        equations.predict(state, closed)[at] for state in fit.problem.states(fit.unknowns)
+    )
     moved: Floats = after - before
     clear = np.abs(moved) > np.maximum(6 * evidence.spread[at], _MATERIAL_MW)
     jumps = pd.Series(moved, equations.case.buses.number)[clear]

@@ -38,9 +38,9 @@ class Equations:
     """The AC circuit of a case, for any choice of closed branches.
 
     A state holds angles in radians, magnitudes in p.u., each branch's `impedance` as
-    log(true x / the case's), its `resistance` as the relative error in r / x, and two `levels` that move
-    all unmetered loads and all unmetered units together. Readings are in MW, Mvar, p.u. and
-    degrees. They end with the whole state, so that each part of it can be given a prior.
+    log(true x / the case's), its `resistance` as the relative error in r / x, and two `levels`
+    that move all unmetered loads and all unmetered units together. Readings are in MW, Mvar, p.u.
+    and degrees. They end with the whole state, so that each part of it can be given a prior.
     """
 
     case: Case

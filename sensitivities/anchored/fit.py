@@ -55,7 +55,7 @@ class Fit(Guess):
     @property
     def state(self) -> Floats:
         """The state in the present window."""
-        return self.unknowns[self.problem.now]
+        return self.problem.states(self.unknowns)[-1]
 
     @cached_property
     def inflation(self) -> Floats:
@@ -69,16 +69,13 @@ class Fit(Guess):
 
     @cached_property
     def stretch(self) -> Floats:
-        """How far the fit had to move each log(impedance), where that is implausibly far; else 0."""
-        windows = self.unknowns.reshape(-1, self.problem.equations.states.size)
-        moved = np.diff(windows[:, self.problem.equations.states["impedance"]], axis=0, prepend=0)[
-            -1
-        ]
+        """How far the fit moved each log(impedance), where that is implausibly far; else 0."""
+        moved = self.unknowns[self.problem.now][self.problem.equations.states["impedance"]]
         return moved * (np.abs(moved) > _IMPLAUSIBLE)
 
     @cached_property
     def trusting(self) -> "Fit":
-        """This state without its stretch and with all evidence taken as stated. It is not solved."""
+        """This state without its stretch, and with all evidence taken as stated; not solved."""
         problem, unknowns, gap, slopes = self.problem, self.unknowns.copy(), self.gap, self.slopes
         if self.stretch.any():
             unknowns[problem.now][problem.equations.states["impedance"]] -= self.stretch
@@ -141,9 +138,10 @@ def fit(problem: Problem, network: Case, guess: Guess) -> Fit:
             and error < 0.5 + 1e-3 * misfit
         )
         stuck = (
-            np.abs(unknowns[problem.now][problem.equations.states["impedance"]]).max() >= _FURTHEST
+            np.abs(problem.states(unknowns)[:, problem.equations.states["impedance"]]).max()
+            > 0.99 * _FURTHEST
         )
-        if settled or not steps_left or (stuck and steps_left < _MOST_STEPS - 5):
+        if settled or not steps_left or (stuck and steps_left < _MOST_STEPS - 3):
             break
         scale, doubt = new_scale, new_doubt
     return Fit(unknowns, scale, doubt, problem, network, gap, slopes, system)
@@ -187,11 +185,10 @@ def _system(slopes: Sparse, spreads: Floats) -> LeastSquares:
 
 
 def _bounded(problem: Problem, unknowns: Floats) -> Floats:
-    at = problem.equations.states
-    states = unknowns.reshape(-1, at.size)
+    at, states = problem.equations.states, problem.states(unknowns)
     states[:, at["Vm"]] = states[:, at["Vm"]].clip(0.5, 1.5)
     states[:, at["impedance"]] = states[:, at["impedance"]].clip(-_FURTHEST, _FURTHEST)
-    return states.ravel()
+    return np.diff(states, axis=0, prepend=0).ravel()
 
 
 def _variances(

@@ -12,7 +12,7 @@ from sensitivities.anchored.equations import Equations
 from sensitivities.anchored.events import Event
 from sensitivities.anchored.evidence import level_evidence, step_evidence
 from sensitivities.anchored.fit import Fit
-from sensitivities.anchored.problem import Problem
+from sensitivities.anchored.problem import Earlier, Problem
 from sensitivities.anchored.search import Verdict, search
 from sensitivities.anchored.start import level_guess, step_guess
 from sensitivities.anchored.supply import Supply
@@ -63,7 +63,7 @@ def _examine_step(history: History, level: Fit, after: Window, time: float) -> H
     step = step_evidence(equations, earlier.window, after)
     # A meter that was wrong before the step cannot be believed about the step either.
     step = replace(step, spread=np.where(level.contradicted, np.inf, step.spread))
-    problem = Problem(equations, step, (weighted, network))
+    problem = Problem(equations, step, Earlier(weighted, network, level.system.probes[0]))
     guess = step_guess(problem, level)
     verdict = search(problem, network, guess, Supply.seen_in(network, after, earlier.window))
     notes, faults = describe_step(verdict.fit, time, switched=bool(verdict.alternatives))

@@ -26,8 +26,8 @@ class LeastSquares:
             sparse.csc_array(gain),
             "MMD_AT_PLUS_A",
             diag_pivot_thresh=0,
-            relax=1,
-            panel_size=4,
+            relax=4,
+            panel_size=8,
             options={"SymmetricMode": True},
         )
 

@@ -12,18 +12,30 @@ from sensitivities.anchored.equations import Equations
 from sensitivities.anchored.evidence import Evidence
 
 
+_FELT = 0.15  # of a row's spread
+
+
+@dataclass(frozen=True, eq=False)
+class Earlier:
+    """The window before a step. `errors` has draws of its fitted state's error, in columns."""
+
+    evidence: Evidence
+    network: Case
+    errors: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """Evidence on the grid as it is now, to be explained by some choice of closed branches.
 
-    With `earlier`, `evidence` is a step from a window whose own evidence and network are given.
-    Both windows' states are then solved together, the earlier first, so that what is uncertain
-    about the flows before the step carries over. The rows of `evidence` always come last.
+    With `earlier`, `evidence` is a step from that window. The unknowns are then the earlier state
+    and its change, solved together so that what is uncertain about the flows before the step
+    carries over. The rows and unknowns that belong to `evidence` always come last.
     """
 
     equations: Equations
     evidence: Evidence
-    earlier: tuple[Evidence, Case] | None = None
+    earlier: Earlier | None = None
 
     @cached_property
     def known(self) -> Ints:
@@ -32,8 +44,12 @@ class Problem:
 
     @property
     def now(self) -> slice:
-        """The present window's part of the unknowns."""
+        """The unknowns that belong to `evidence`: the state, or its change."""
         return slice(-self.equations.states.size, None)
+
+    def states(self, unknowns: Floats) -> Floats:
+        """The state in each window, one a row."""
+        return unknowns.reshape(-1, self.equations.states.size).cumsum(axis=0)
 
     @property
     def own(self) -> slice:
@@ -43,10 +59,10 @@ class Problem:
     def gap(self, network: Case, unknowns: Floats) -> Floats:
         """Evidence less prediction, for each row."""
         evidence, predict = self.evidence, self.equations.predict
-        now = predict(unknowns[self.now], network.topology.live_branch, evidence.followers)
+        now = predict(self.states(unknowns)[-1], network.topology.live_branch, evidence.followers)
         if self.earlier is None:
             return self._gap(evidence, now, network)
-        (level, then), state = self.earlier, unknowns[: self.now.start]
+        level, then, state = self.earlier.evidence, self.earlier.network, self.states(unknowns)[0]
         first = predict(state, then.topology.live_branch, level.followers)
         step = now - predict(state, then.topology.live_branch, evidence.followers)
         return np.r_[self._gap(level, first, then), self._gap(evidence, step, network, then)]
@@ -54,16 +70,22 @@ class Problem:
     def slopes(self, network: Case, unknowns: Floats) -> Sparse:
         """The derivatives of each row's prediction by the unknowns."""
         evidence, slopes = self.evidence, self.equations.slopes
-        now = slopes(unknowns[self.now], network.topology.live_branch, evidence.followers)
+        now = slopes(self.states(unknowns)[-1], network.topology.live_branch, evidence.followers)
         if self.earlier is None:
             return self._slopes(evidence, now, network)
-        (level, then), state = self.earlier, unknowns[: self.now.start]
+        level, then, state = self.earlier.evidence, self.earlier.network, self.states(unknowns)[0]
         first = slopes(state, then.topology.live_branch, level.followers)
         top = self._slopes(level, first, then)
         top.resize((top.shape[0], len(unknowns)))
         if not np.array_equal(level.followers, evidence.followers):
             first = slopes(state, then.topology.live_branch, evidence.followers)
-        step = sparse.hstack([-first, now], format="csr")
+        # Far from the step, a row hardly feels the earlier state. Leaving that out keeps the two
+        # windows' factors apart, which is several times quicker on a large grid.
+        carried = now - first
+        felt = np.std(carried @ self.earlier.errors, axis=1) > _FELT * evidence.spread
+        carried.data *= np.repeat(felt, np.diff(carried.indptr))
+        carried.eliminate_zeros()
+        step = sparse.hstack([carried, now], format="csr")
         return sparse.vstack([top, self._slopes(evidence, step, network, then)], format="csr")
 
     def spreads(self, inflation: Floats) -> Floats:
@@ -71,7 +93,7 @@ class Problem:
         own = self.evidence.spread[self.known] * np.sqrt(inflation)
         if self.earlier is None:
             return own
-        level = self.earlier[0].spread
+        level = self.earlier.evidence.spread
         return np.r_[level[np.isfinite(level)], own]
 
     def _gap(self, evidence: Evidence, predicted: Floats, *networks: Case) -> Floats:

@@ -44,7 +44,7 @@ def step_guess(problem: Problem, level: Fit) -> Guess:
     at, evidence = problem.equations.readings, problem.evidence
     metered = np.isfinite(evidence.spread[at["Va"]])
     turn = np.angle(np.exp(1j * np.radians(evidence.value[at["Va"]][metered])).sum())
-    state, moved = level.state.copy(), evidence.value.copy()
+    state, moved = np.zeros(len(level.state)), evidence.value.copy()
     state[problem.equations.states["Va"]] += turn
     moved[at["Va"]] -= np.degrees(turn)
     largest_mw = max(np.abs(level.network.injection_mw()).max(), 1.0)

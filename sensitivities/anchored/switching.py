@@ -72,8 +72,8 @@ class Screen:
         problem, system = self.fit.problem, self._system
         picked = (4 * branches[:, None] + np.arange(4)).ravel()
         flows = problem.equations.flows(self.fit.state)[picked]
-        slopes = np.zeros((len(picked), len(self.fit.unknowns)))
-        slopes[:, problem.now] = problem.equations.flow_slopes(self.fit.state)[picked].toarray()
+        slopes = problem.equations.flow_slopes(self.fit.state)[picked].toarray()
+        slopes = np.tile(slopes, len(self.fit.unknowns) // len(self.fit.state))
         patterns = np.zeros((len(self._residual), len(picked)))
         patterns[problem.own] = self._patterns[:, picked].toarray()
         response, left = system.solve(patterns)
