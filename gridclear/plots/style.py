@@ -1,6 +1,7 @@
 """One look for every figure, with no change to matplotlib's global settings."""
 
 import io
+import re
 from collections.abc import Sequence
 from typing import Any, cast
 
@@ -42,7 +43,7 @@ def finished(ax: Axes, legend: Sequence[Artist] = ()) -> Figure:
     if legend:
         ax.legend(
             legend,
-            [str(artist.get_label()) for artist in legend],
+            [re.sub("^_", " _", str(artist.get_label())) for artist in legend],  # "_" would hide it
             loc="lower left",
             bbox_to_anchor=(0, 1),
             ncols=min(len(legend), 5),
