@@ -1,5 +1,6 @@
 """A fit turned into a linearisation, and into tables that say how well it is known."""
 
+import logging
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -15,11 +16,16 @@ from sensitivities.estimators.excitation import Excitation, refusal
 from sensitivities.estimators.observations import Observations, either, known_mean
 from sensitivities.estimators.point import measured_point
 from sensitivities.estimators.regression import Fit
+from sensitivities.estimators.tuning import SPARSE, Tuning
 from sensitivities.factors import Factors
 from sensitivities.provider import Linearisation
 from sensitivities.quantities import Quantities
 from sensitivities.shares import reference_weights
 
+log = logging.getLogger("gridclear.estimators")
+
+_NOTABLE_LOSS_ERROR = 0.005
+_SPARSE_LOSS_TOLERANCE = 2.5  # times `tolerance`; loss factors are no staircase, so come out rough
 _ANGLE_TOLERANCE = 5.0  # times `tolerance`, as a share of the largest angle factor
 
 
@@ -150,7 +156,7 @@ def with_loss_factors(estimate: Estimate, values: Floats, errors: Floats) -> Est
     return replace(estimate, linearisation=linearisation, _loss_errors=errors)
 
 
-def vetted(estimate: Estimate, tolerance: float, notes: list[str]) -> Estimate:
+def vetted(estimate: Estimate, tuning: Tuning, notes: list[str]) -> Estimate:
     """Refuse loss factors or limited branches' ISFs that err by more than the tolerance.
 
     Any other row that does becomes unknown.
@@ -159,6 +165,7 @@ def vetted(estimate: Estimate, tolerance: float, notes: list[str]) -> Estimate:
     case, cure = linearisation.case, "More frames, or larger moves, would help too."
     assert isinstance(linearisation.matrix, DenseMatrix)
     entries, ends = linearisation.matrix.entries, 2 * len(case.branches)
+    tolerance = tuning.tolerance
     limit = np.full(len(errors), tolerance)
     limit[ends:] *= _ANGLE_TOLERANCE * np.fmax.reduce(np.abs(entries[ends:]), None, initial=1e-12)
     worst = errors.max(axis=1)
@@ -170,11 +177,18 @@ def vetted(estimate: Estimate, tolerance: float, notes: list[str]) -> Estimate:
             f"their ISFs on branch {branches} have standard errors up to {worst[limited].max():.2g}"
         )
         raise refusal(case, np.flatnonzero((errors[limited] > tolerance).any(axis=0)), reason, cure)
-    if len(buses := np.flatnonzero(~(estimate._loss_errors <= tolerance))):
-        most = estimate._loss_errors[buses].max()
+    most = estimate._loss_errors.max()
+    allowed = tolerance * (_SPARSE_LOSS_TOLERANCE if tuning.estimator in SPARSE else 1)
+    if len(buses := np.flatnonzero(~(estimate._loss_errors <= allowed))):
         reason = f"their loss factors have standard errors up to {most:.2g}"
         raise refusal(case, buses, reason, cure)
 
+    if most > _NOTABLE_LOSS_ERROR:
+        doubt = (
+            f"Rough loss factors leave prices uncertain by up to {most:.1%} of the energy price."
+        )
+        log.warning(doubt)
+        notes = [*notes, doubt]
     if poor.any():
         kinds = (("Pf", case.branches), ("Pt", case.branches), ("Va", case.buses))
         names = np.array([f"{kind}:{label}" for kind, table in kinds for label in table.labels])
@@ -184,7 +198,7 @@ def vetted(estimate: Estimate, tolerance: float, notes: list[str]) -> Estimate:
         f"Factors come from {estimate.frames:,} frames, with condition number "
         f"{estimate.condition:,.0f}. Standard errors reach "
         f"{np.fmax.reduce(worst[:ends][~poor[:ends]], initial=0):.2g} for ISFs and "
-        f"{estimate._loss_errors.max():.2g} for loss factors."
+        f"{most:.2g} for loss factors."
     )
     linearisation = replace(linearisation, matrix=DenseMatrix(entries), notes=(*notes, summary))
     return replace(estimate, linearisation=linearisation, _errors=errors)

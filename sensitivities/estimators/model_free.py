@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from cases.arrays import Floats
+from cases.arrays import Floats, selector
 from cases.case import Case
 from cases.errors import listing
 from sensitivities.estimators import least_squares, sparse_recovery
@@ -21,7 +21,9 @@ from sensitivities.estimators.tuning import SPARSE, VARIABLE, Tuning
 from sensitivities.estimators.window import choose_window
 from sensitivities.factors import Factors
 from sensitivities.measurements.recording import Recording
+from sensitivities.model.ac import AC
 from sensitivities.model.dc import DC
+from sensitivities.provider import PowerFlowError
 from sensitivities.shares import reference_weights
 
 
@@ -51,7 +53,7 @@ def estimate_factors(case: Case, recording: Recording, tuning: Tuning) -> Estima
         if len(still := np.flatnonzero(np.isnan(values))):
             raise refusal(case, still, "no load moves there for the units to answer")
         estimate = with_loss_factors(estimate, values, errors)
-    return vetted(estimate, tuning.tolerance, [*window.notes, *assumptions(design, tuning)])
+    return vetted(estimate, tuning, [*window.notes, *assumptions(design, tuning)])
 
 
 def require_excited(design: Design, excited: Excitation, tolerance: float) -> None:
@@ -99,15 +101,19 @@ def _estimator(design: Design, tuning: Tuning) -> Estimator:
 
 
 def _guide(design: Design) -> Floats:
-    """The DC model's row for each output: (outputs, inputs)."""
+    """The model's row for each output: (outputs, inputs). Only the order along a row is used."""
     case = design.case
-    model = Factors(DC().linearise(case), reference=reference_weights(case, "slack"))
-    read, everywhere = model.quantities, np.arange(len(case.branches))
-    # Losses are the sum of r * flow^2.
-    loss = (case.branches.resistance_pu * model.point.from_mw)[None] @ read.from_flow(everywhere)
+    try:
+        linearisation = AC().linearise(case)
+        losses = linearisation.loss_factors
+    except PowerFlowError:
+        linearisation = DC().linearise(case)
+        losses = linearisation.point.angle_deg  # power from upstream is what adds to losses
+    model = Factors(linearisation, reference=reference_weights(case, "slack"))
+    read = model.quantities
     outputs = [
-        read.from_flow(design.ends),  # positions beyond the from ends are the to ends
+        selector(design.ends, read.size),
         read.angle(design.angles) - read.angle(design.datum),
-        sparse.csr_array(loss.repeat(len(design.members), axis=0)),
     ]
-    return model.rows(sparse.vstack(outputs, format="csr"))[:, design.buses]
+    rows = model.rows(sparse.vstack(outputs, format="csr"))
+    return np.r_[rows, np.tile(losses, (len(design.members), 1))][:, design.buses]

@@ -51,8 +51,7 @@ def sparse_recovery(regression: Regression, solver: Solver, guide: Floats, islan
         test = np.arange(len(frames)) % _HELD_OUT == _HELD_OUT // 2
         missed = wanted - inputs @ _staircase(inputs[~test], wanted[~test], weights[~test], solver)
         missed -= np.average(missed[~test], weights=weights[~test])
-        movement = inputs.std(axis=0).clip(1e-9)
-        errors[order, output] = np.sqrt(np.mean(missed[test] ** 2) / len(order)) / movement
+        errors[order, output] = np.sqrt(np.mean(missed[test] ** 2) / inputs.var(axis=0).sum())
         report_progress("Recovering factors", output + 1, count)
     return Fit(slopes, errors)
 

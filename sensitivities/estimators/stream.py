@@ -98,7 +98,7 @@ class Recursive:
             notes.append(f"Frames with holes or spikes are left out: {left_out:,}.")
         estimate = assemble(design, fit, excited, seen, np.ones(len(seen)))
         estimate = replace(estimate, frames=state.frames, reference=reference)
-        return vetted(estimate, self._tuning.tolerance, notes + assumptions(design, self._tuning))
+        return vetted(estimate, self._tuning, notes + assumptions(design, self._tuning))
 
     def linearise(self, case: Case) -> Linearisation:
         """The present estimate, with the offers, loads and limits of this case of the same grid."""
