@@ -10,43 +10,20 @@ import pandas as pd
 
 from cases.arrays import Floats, Ints
 from cases.case import Case
-from cases.errors import InputError, listing, suggestion
+from cases.errors import InputError
 from cases.tables.reading import limits
 from cases.tables.reading.blocks import Block
 from cases.tables.reading.cells import key_of, shown, texts_of
 from cases.tables.reading.numbers import find_notation
 from cases.tables.reading.stream import TableSource, TableStream, open_table
-from cases.tables.reading.units import split_unit
-from sensitivities.measurements.files.channel_map import STATUS, TIME, ChannelMap
+from sensitivities.measurements.files.channel_map import ChannelMap
 from sensitivities.measurements.files.frame_clock import FrameClock
 from sensitivities.measurements.files.merging import Piece, first_readings
+from sensitivities.measurements.files.roles import find_roles, recogniser
 from sensitivities.measurements.files.signals import Signal, named_signal, tag_key, terminal_signal
-from sensitivities.measurements.files.status import STATUS_TITLES, Status
+from sensitivities.measurements.files.status import Status
 from sensitivities.measurements.files.wiring import Wiring, wire
 
-_TIMES: tuple[str, ...] = (
-    "time",
-    "timestamp",
-    "datetime",
-    "timeutc",
-    "timestamputc",
-    "utc",
-    "times",
-    "seconds",
-)
-_TIMES += ("timesec", "ts", "t", "timens", "timems")
-_PLACES: tuple[str, ...] = (
-    "channel",
-    "tag",
-    "tagname",
-    "pointtag",
-    "signal",
-    "terminal",
-    "termid",
-    "terminalid",
-)
-_PLACES += ("bus", "branch", "generator", "pmu", "pmuid", "station", "device", "pointid")
-_VALUES = ("value", "reading", "val")
 _SAMPLE_ROWS = 200
 
 
@@ -55,16 +32,7 @@ def open_layout(
     source: TableSource, channel_map: ChannelMap, case: Case | None
 ) -> Iterator["Layout"]:
     """Open a table of measurements."""
-    tags = {tag_key(rule.tag) for rule in channel_map.rules}
-
-    def recognise(title: str) -> bool:
-        named = key_of(split_unit(title)[0]) in (*_TIMES, *_PLACES, *_VALUES, "date")
-        if named or not title:
-            return named
-        signal = named_signal(title)
-        return bool(signal.channel) or not (title.isdigit() or tags.isdisjoint(signal.tags))
-
-    with open_table(source, "measurements", recognise, whole=False) as stream:
+    with open_table(source, "measurements", recogniser(channel_map), whole=False) as stream:
         yield Layout(stream, channel_map, case)
 
 
@@ -72,50 +40,22 @@ class Layout:
     """The signals of an open table, and its rows as pieces of frames. `tally` counts repairs."""
 
     def __init__(self, stream: TableStream, channel_map: ChannelMap, case: Case | None) -> None:
-        self.name, self._header, self._map, self._case = (
-            stream.name,
-            stream.header,
-            channel_map,
-            case,
-        )
+        self.name, self._header = stream.name, stream.header
+        self._map, self._case = channel_map, case
         self.tally, self.examples, self.unused = Counter[str](), list[str](), list[str]()
         if (first := next(stream.blocks, None)) is None:
             raise InputError(f"{self.name} has no frames below its header; check the export.")
         self._blocks = chain([first], stream.blocks)
         sample = first.take(np.arange(len(first.rows)) < _SAMPLE_ROWS)
-        self._keys = [key_of(self._header.name_and_unit(k)[0]) for k in range(len(self._header))]
-        self._titled = [
-            named_signal(*stated)
-            for stated in zip(
-                self._header.titles, self._header.units, self._header.types, strict=True
-            )
-        ]
-        times, hint = self._time_columns()
-        self._statuses = self._status_columns(sample)
-        taken = {*times, *self._statuses}
-        self._place = self._find(_PLACES, taken)
-        if any(signal.channel for signal in self._titled):
-            self._place = None  # a column of station names beside a frame's channels
-        self._unit = self._find(("unit", "units"), taken) if self._place is not None else None
-        taken |= {k for k in (self._place, self._unit) if k is not None}
-        self._columns = [
-            k for k, title in enumerate(self._header.titles) if title and k not in taken
-        ]
-        self._by_tag = self._place is not None and self._find(_VALUES, taken) is not None
-        if self._by_tag:
-            self._columns = [k for k in self._columns if self._keys[k] in _VALUES][:1]
-        cells = (cell for k in times + self._columns[:100] for cell in sample.column(k))
+        self._roles = roles = find_roles(self.name, self._header, channel_map)
+        cells = (cell for k in roles.times + roles.values[:100] for cell in sample.column(k))
         self._notation = find_notation(cells, stream.separator)
-        self.clock = FrameClock(self.name, times, hint, first, self._notation)
-        self.signals: list[Signal] = []
+        self.clock = FrameClock(self.name, roles.times, roles.time_hint, first, self._notation)
+        self._columns = self._parsed_columns(sample)
+        whole_frames = roles.place is None
+        self.signals = [roles.titled[k] for k in self._columns] if whole_frames else []
         self._terminals: dict[str, int] = {}
-        if self._place is None:
-            self._choose_columns()
-        else:
-            worded = np.asarray(sample.numbers(self._columns, self._notation).unreadable.all(0))
-            self._columns = [
-                k for k, w in zip(self._columns, worded, strict=True) if self._by_tag or not w
-            ]
+        self._statuses = {k: self._status(k, sample) for k in roles.statuses}
 
     def timed_blocks(self) -> Iterator[tuple[Floats, Block]]:
         """The rows that have a time, with their times. No reading is parsed yet."""
@@ -127,7 +67,7 @@ class Layout:
                 time, block = time[timed], block.take(timed)
             if len(time):
                 so_far = np.maximum.accumulate(np.maximum(time, latest))
-                self.tally["unordered"] += int((time < so_far).sum()) * (self._place is None)
+                self.tally["unordered"] += int((time < so_far).sum()) * (self._roles.place is None)
                 latest = so_far[-1]
                 yield time, block
 
@@ -138,13 +78,13 @@ class Layout:
             self._note_unreadable(block, unreadable)
         values[np.isinf(values)] = np.nan
         flagged = np.zeros(len(time), dtype=bool)
-        for position, status in self._statuses.items():
+        for position, (status, vouched) in self._statuses.items():
             bad = status.bad(block.column(position))
-            values[np.ix_(bad, self._vouched(position))] = np.nan
+            values[np.ix_(bad, vouched)] = np.nan
             flagged |= bad
         self.tally["flagged"] += int(flagged.sum())
         self.tally["rows"] += len(time)
-        if self._place is None:
+        if self._roles.place is None:
             time, values = first_readings(time, values, self.tally)
             return Piece(time, np.arange(len(self._columns)), values)
         return self._pivoted(time, self._terminal_of_rows(block), values)
@@ -152,90 +92,51 @@ class Layout:
     def wiring(self) -> Wiring:
         """The channels of the signals seen so far."""
         wiring = wire(self.name, self.signals, self._map, self._case)
-        if self._place is not None:
+        if self._roles.place is not None:
             self.unused = _unused(self.signals, wiring, self._map)
         return wiring
 
-    def _find(self, keys: tuple[str, ...], taken: set[int]) -> int | None:
-        free = {key: k for k, key in reversed(list(enumerate(self._keys))) if k not in taken}
-        return next((free[key] for key in keys if key in free), None)
+    def _parsed_columns(self, sample: Block) -> list[int]:
+        """The value columns worth parsing: those that feed a channel, or that hold numbers."""
+        columns = self._roles.values
+        if self._roles.place is None:
+            signals = [self._roles.titled[k] for k in columns]
+            wiring = wire(self.name, signals, self._map, self._case)
+            self.unused = _unused(signals, wiring, self._map)
+            return [columns[k] for k in sorted(_used(wiring))]
+        unreadable = sample.numbers(columns, self._notation).unreadable
+        numeric = [column for k, column in enumerate(columns) if not unreadable[:, k].all()]
+        return numeric or columns
 
-    def _time_columns(self) -> tuple[list[int], str]:
-        rules, titles = self._map.of(TIME), self._header.titles
-        mapped = {k: rules[t] for k, s in enumerate(self._titled) for t in s.tags & rules.keys()}
-        if rules and len(mapped) != len(rules):
-            rule = next(iter(rules.values()))
-            raise InputError(f"{rule.place}: {self.name} needs one column {rule.tag}; check it.")
-        found = [self._find(("date",), set()), self._find(_TIMES, set())]
-        times = list(mapped)[:2] or [k for k in found if k is not None]
-        if not times and titles[:1] == ("",):  # a DataFrame's unnamed index
-            times = [0]
-        if not times:
-            near = next((t for t in titles[:50] if suggestion(t[:50], ["time", "timestamp"])), "")
-            raise InputError(
-                f"{self.name} has no time column among {listing(map(shown, titles), 4)}; "
-                f"call {shown(near) if near else 'one'} time, or name it in a channel map."
-            )
-        stated = [unit for rule in mapped.values() for unit in rule.units]
-        suffix = {"timens": "ns", "timems": "ms"}.get(self._keys[times[0]], "")
-        suffix += "utc" * self._keys[times[-1]].endswith("utc")
-        return times, next(iter(stated), self._header.name_and_unit(times[0])[1] or suffix)
-
-    def _status_columns(self, sample: Block) -> dict[int, Status]:
-        rules, statuses = self._map.of(STATUS), {}
-        named = {tag_key(rule.status): rule for rule in self._map.rules if rule.status} | rules
-        claimed = {tag_key(rule.tag) for rule in self._map.rules} - named.keys()
-        for k, signal in enumerate(self._titled):
-            tags = signal.tags
-            if tags & named.keys() or (self._keys[k] in STATUS_TITLES and not tags & claimed):
-                good = [value for tag in tags & rules.keys() for value in rules[tag].good]
-                statuses[k] = Status(self.name, signal.name, good, sample.column(k))
-        for tag in named.keys() - {tag for k in statuses for tag in self._titled[k].tags}:
-            raise InputError(
-                f"{named[tag].place}: {self.name} has no status column {tag}; check it."
-            )
-        self._guards = {tag_key(r.tag): tag_key(r.status) for r in self._map.rules if r.status}
-        self._vouching: dict[int, Ints] = {}
-        return statuses
-
-    def _vouched(self, position: int) -> Ints:
-        """The value columns that name this status; all of them if none does."""
-        if position not in self._vouching:
-            own, titled = self._titled[position].tags, [self._titled[k] for k in self._columns]
-            names = [
-                any(self._guards.get(tag) in own for tag in (*s.tags, tag_key(s.terminal)))
-                for s in titled
-            ]
-            self._vouching[position] = np.flatnonzero(
-                np.array(names, dtype=bool) | (not any(names))
-            )
-        return self._vouching[position]
-
-    def _choose_columns(self) -> None:
-        """In a table of frames the signals are known at once, so only those in use are parsed."""
-        signals = [self._titled[k] for k in self._columns]
-        wiring = wire(self.name, signals, self._map, self._case)
-        used = sorted({feed.signal for feeds in wiring.values() for feed in feeds.values()})
-        self.unused = _unused(signals, wiring, self._map)
-        self.signals, self._columns = [signals[k] for k in used], [self._columns[k] for k in used]
+    def _status(self, position: int, sample: Block) -> tuple[Status, Ints]:
+        """A status column's meaning, and the value columns that name it; all if none does."""
+        own, rules = self._roles.titled[position], self._map.rules
+        tags = own.tags
+        good = [value for rule in rules if tag_key(rule.tag) in tags for value in rule.good]
+        naming = {tag_key(r.tag) for r in rules if r.status and tag_key(r.status) in tags}
+        titled = (self._roles.titled[k] for k in self._columns)
+        named = [
+            k for k, s in enumerate(titled) if naming and naming & {*s.tags, tag_key(s.terminal)}
+        ]
+        vouched = np.array(named) if named else np.arange(len(self._columns))
+        return Status(self.name, own.name, good, sample.column(position)), vouched
 
     def _terminal_of_rows(self, block: Block) -> Ints:
-        assert self._place is not None
-        codes, names = pd.factorize(texts_of(block.column(self._place)))
-        units = None if self._unit is None else texts_of(block.column(self._unit))
+        assert self._roles.place is not None
+        codes, names = pd.factorize(texts_of(block.column(self._roles.place)))
+        units = None if self._roles.unit is None else texts_of(block.column(self._roles.unit))
+        noun = key_of(self._header.titles[self._roles.place])
         for code, name in enumerate(names):
             if name in self._terminals:
                 continue
             self._terminals[name] = len(self._terminals)
             for k in self._columns:
                 column, unit = self._header.name_and_unit(k)
-                if self._by_tag:
+                if self._roles.by_tag:
                     unit = unit if units is None else units[np.argmax(codes == code)]
                     self.signals.append(named_signal(name, unit))
                 else:
-                    self.signals.append(
-                        terminal_signal(name, self._keys[self._place], column, unit)
-                    )
+                    self.signals.append(terminal_signal(name, noun, column, unit))
             limits.require_within(self.name, len(self.signals), limits.COLUMNS, "signals")
         return np.array([self._terminals[name] for name in names], dtype=int)[codes]
 
@@ -262,9 +163,13 @@ class Layout:
                     self.examples.append(f"{shown(cells[row])} in row {block.rows[row]} of {title}")
 
 
+def _used(wiring: Wiring) -> set[int]:
+    return {feed.signal for feeds in wiring.values() for feed in feeds.values()}
+
+
 def _unused(signals: list[Signal], wiring: Wiring, channel_map: ChannelMap) -> list[str]:
     """The signals that feed nothing, and that the map does not mention."""
-    used = {feed.signal for feeds in wiring.values() for feed in feeds.values()}
+    used = _used(wiring)
     mentioned = {tag_key(rule.tag) for rule in channel_map.rules}
     return [
         signal.name
