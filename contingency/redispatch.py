@@ -85,15 +85,24 @@ def rank_units(
 
 
 def dispatch_rate(case: Case, output_mw: Floats, island: int) -> float:
-    """The dearest offer that an island is running above a unit's minimum, in $/MWh."""
+    """The $/MWh at which an island's offers, in merit order, give what they give now."""
     units, topology = case.generators, case.topology
     here = topology.live_generator & (topology.island[topology.generator_bus] == island)
-    running = np.flatnonzero(here & (output_mw > units.min_mw + _STEP_MW))
-    running = running[[units.offer[unit] is not None for unit in running]]
-    if not len(running):
-        raise InputError("No unit with an offer runs above its minimum; give a price.")
-    step = np.full(len(running), -_STEP_MW)
-    return float(np.max(_added_cost(case, output_mw, running, step) / step))
+    offering = [unit for unit in np.flatnonzero(here) if units.offer[unit] is not None]
+    if not offering:
+        raise InputError("No unit has an offer, so none can be ranked; give the case offers.")
+    reach, curves = np.abs(output_mw[offering]).sum(), []
+    for unit in offering:
+        mw = np.linspace(max(units.min_mw[unit], -reach), min(units.max_mw[unit], reach), 33)
+        cost = units.offer[unit].cost
+        prices = [(cost(at + _STEP_MW) - cost(at - _STEP_MW)) / (2 * _STEP_MW) for at in mw]
+        curves.append((np.maximum.accumulate(prices), mw))
+    low, high = min(prices[0] for prices, _ in curves), max(prices[-1] for prices, _ in curves)
+    for _ in range(30):
+        price = (low + high) / 2
+        short = sum(np.interp(price, *curve) for curve in curves) < output_mw[offering].sum()
+        low, high = (price, high) if short else (low, price)
+    return float(high)
 
 
 def _per_unit_mw(factors: Factors, weights: Sparse) -> Floats:

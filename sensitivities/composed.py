@@ -28,7 +28,7 @@ class Arrays:
     """A provider whose factors are given, all for one slack of your choice.
 
     Each is an array in the case's row order, or a DataFrame or Series labelled by branch and bus.
-    A branch or bus whose row is left out, or is all NaN, is not monitored.
+    A row that is left out, or is all NaN, is not known; `clear` needs those of rated branches.
 
     isf, to_isf (branches, buses)
         d(MW into the from end, the to end)/d(MW injected). `to_isf` defaults to minus `isf`.

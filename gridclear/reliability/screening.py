@@ -14,7 +14,7 @@ import pandas as pd
 from cases.arrays import Floats, Ints
 from cases.case import Case
 from cases.contingencies import Contingency
-from cases.errors import InputError
+from cases.errors import InputError, listing
 from contingency.angle_alarms import angle_table
 from contingency.comparison import compare_overloads, rank_outages
 from contingency.limits import emergency_limits_mw, normal_limits_mw
@@ -119,7 +119,12 @@ class Screening:
     @property
     def notes(self) -> tuple[str, ...]:
         """What the provider corrected, and what the screen could not see."""
-        return (*self._subject.linearisation.notes, *self._analysis.notes)
+        notes = (*self._subject.linearisation.notes, *self._analysis.notes)
+        if not np.isfinite(self._angle_limits).any():
+            return notes
+        blind = self.angles.query("status == 'meshed' and limit >= 0")["outage_angle"].isna()
+        unseen = f"The outage angle of branch {listing(blind.index[blind])} is not known."
+        return (*notes, unseen) if blind.any() else notes
 
     @property
     def violations(self) -> pd.DataFrame:
@@ -224,7 +229,7 @@ class Screening:
         `needed_mw` is the move of that unit alone that brings the flow to `limit`, and `cost` the
         change in its offer cost (NaN if it cannot move that far). `relief_mw` is what it can take
         off the flow within its range. The other units balance it at `price`, by default the
-        dearest running offer. Units with an `otdf` smaller than `cutoff` are left out.
+        merit order's. Units with an `otdf` smaller than `cutoff` are left out.
         """
         if rank not in self.violations.index:
             raise InputError(f"No violation has rank {rank}; there are {len(self.violations)}.")

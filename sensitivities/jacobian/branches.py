@@ -73,7 +73,7 @@ def implied_branches(case: Case, estimate: JacobianEstimate) -> pd.DataFrame:
 def _series_admittances(estimate: JacobianEstimate) -> tuple[Phasors, Floats]:
     """Each pair's series admittance and standard error, from whichever of its rows fit well."""
     voltage = np.where(estimate.voltage == 0, 1, estimate.voltage)
-    nodal: Phasors = np.conj(1j * estimate.by_angle / voltage[:, None]) / voltage
+    nodal: np.ndarray = np.conj(1j * estimate.by_angle / voltage[:, None]) / voltage
     error = estimate.angle_error / np.abs(np.outer(voltage, voltage))
     trusted = ~estimate.doubtful[:, None]
     nodal, error = np.where(trusted, nodal, nodal.T), np.where(trusted, error, error.T)

@@ -112,7 +112,7 @@ def _from_changes(frames: Frames, rows: Ints, columns: Ints, total: bool) -> _Ro
     still = ~moves(active) | (~moves(reactive) & free)
     if (still & frames.metered[columns]).any():
         raise UndeterminedError(
-            "P or Q stands still at a bus, which only the phasor estimator can do without"
+            "P or Q stands still at a bus; use the phasor estimator, or frames in which both move"
         )
     relative = frames.angle[:, columns[others]] - frames.angle[:, rows[:1]]
     state = np.c_[relative, frames.magnitude[:, columns[free]]]

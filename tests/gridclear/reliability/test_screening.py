@@ -143,6 +143,10 @@ def test_branches_without_factors_are_named():
         31,
         38,
     ]
+    assert (
+        "outage angle of branch 8 is"
+        in gc.screen(CONGESTED, gc.Arrays(isf), angle_limit={8: 20}).notes[0]
+    )
     with pytest.raises(gc.InputError, match="no usable sensitivities for branch 38"):
         screening.flows(38)
 
@@ -219,9 +223,11 @@ def test_the_needed_move_of_each_ranked_unit_meets_the_limit(kind):
     )
 
 
-def test_the_default_price_is_the_dispatch_rate():
-    case = gc.clear("ieee118", "dc", security="none").cleared_case().with_branches(8, rate_a_mw=300)
-    assert gc.screen(case, "dc").redispatch().attrs["price"] == pytest.approx(39.3814, abs=1e-3)
+@pytest.mark.parametrize("name", [CONGESTED, "pjm5"])
+def test_the_default_price_is_that_of_a_dispatch_without_limits(name):
+    free = gc.clear(grid(name).with_branches(rate_a_mw=0), "dc", security="none")
+    table = gc.screen(gc.clear(name, "dc", security="none")).redispatch()
+    assert table.attrs["price"] == pytest.approx(free.prices.lmp.mean(), abs=1e-3)
 
 
 @pytest.mark.parametrize(
