@@ -135,7 +135,9 @@ def _as_frame(source: Any, topic: str) -> pd.DataFrame:
         raise InputError(f"The {topic} table cannot be built: {error}.") from None
     if not isinstance(source, pd.DataFrame):
         raise InputError(f"The {topic} must be a file or a DataFrame, not {type(source).__name__}.")
-    levels = source.index.to_frame(index=False, name=list(range(source.index.nlevels)))
+    levels = pd.DataFrame(
+        {k: source.index.get_level_values(k) for k in range(source.index.nlevels)}
+    )
     names = [text_of(name) for name in source.index.names]
     levels.columns = pd.Index(names)
     counts_rows = isinstance(source.index, pd.RangeIndex) and names == [""]
