@@ -15,7 +15,7 @@ from cases.series import Series
 from cases.tables.intervals import clock_labels, is_hourly
 from cases.tables.profiles import Profile, read_profile
 from cases.tables.reading import limits
-from cases.tables.reading.cells import key_of, shown
+from cases.tables.reading.cells import key_of, shown, texts_of
 from cases.tables.reading.sheet import Column
 from cases.tables.reading.stream import TableSource
 from cases.tables.references import BUS, GENERATOR, Finder, UnknownError
@@ -105,6 +105,10 @@ def _loads(case: Case, table: TableSource) -> _Part:
                 ) from None
             raise
 
+    sheet = profile.sheet
+    bare = not sheet.header.titles[0] and len(sheet.header) == 2 and bool(sheet.position)
+    if bare and set(texts_of(sheet.cells(0))) <= set(map(str, case.buses.number)):
+        sheet.report(None, "the index may hold buses or intervals; name it bus or interval")
     load_mw = _spread(profile, buses, case.buses.load_mw, case.buses.load_mw)
     for k in np.flatnonzero(np.isnan(profile.values).any(axis=0)):
         assert profile.intervals is not None  # a single interval has no gaps

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from cases.arrays import Ints, Objects
+from cases.arrays import Floats, Ints, Objects
 from cases.tables.reading.cells import shown, texts_of
 from cases.tables.reading.numbers import find_notation, parse_numbers
 from cases.tables.reading.sheet import Column, Sheet
@@ -85,6 +85,8 @@ def _texts(sheet: Sheet) -> tuple[Objects | None, int]:
     for name in ("time", "interval"):
         if name in sheet:
             return sheet.text(name, required=True), sheet.position[name]
+    if "minute" in sheet:
+        return _as_clock(sheet.numbers("minute", required=True)), sheet.position["minute"]
     if sheet.others[:1] == [0] and not sheet.header.titles[0]:  # a DataFrame's unnamed index
         return texts_of(sheet.cells(0)), 0
     return None, 0
@@ -119,10 +121,15 @@ def _clock(sheet: Sheet) -> Objects | None:
         minutes = (counts - 1) * 1440 / counts.max()
     if not ((minutes >= 0) & (minutes <= 1440)).all():
         return texts  # hours of a week or a year: plain numbers
-    return np.array([f"{m // 60:02.0f}:{m % 60:02.0f}" for m in minutes.round()], dtype=object)
+    return _as_clock(minutes)
 
 
-def _from_numbers(numbers: np.ndarray) -> pd.Index:
+def _as_clock(minutes: Floats) -> Objects:
+    whole = np.nan_to_num(minutes).round()
+    return np.array([f"{m // 60:02.0f}:{m % 60:02.0f}" for m in whole], dtype=object)
+
+
+def _from_numbers(numbers: Floats) -> pd.Index:
     """Plain numbers, unless they can only be a spreadsheet's dates or Unix time."""
     whole = (numbers == numbers.round()).all()
     if not whole and ((numbers > 30_000) & (numbers < 80_000)).all():

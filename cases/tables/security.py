@@ -33,6 +33,7 @@ _CONTINGENCY_COLUMNS = {
     "monitored_circuit": Column("monitored_ckt"),
     "enabled": Column("active"),
 }
+_LOSSES = ("branch", "generator", "from_bus", "outage")
 _BRANCH_KINDS = ("", "branch", "line", "transformer", "branchoutage")
 _UNIT_KINDS = ("generator", "gen", "unit", "generatoroutage")
 _ANGLE_COLUMNS = {
@@ -68,7 +69,9 @@ def read_contingencies(case: Case, table: TableSource) -> tuple[Contingency, ...
 
         return tuple(contingencies_from_change_table(path, case))
     sheet = read_sheet(table, "contingencies", _CONTINGENCY_COLUMNS)
-    sheet.require("branch", "generator", "from_bus", "outage")
+    if key_of(sheet.title("name")) == "contingency" and not any(part in sheet for part in _LOSSES):
+        sheet.position["outage"] = sheet.position.pop("name")  # as in "monitored, contingency"
+    sheet.require(*_LOSSES)
     finder = BranchFinder(case)
     branches, units = _lost(sheet, case, finder)
     watched = [{k + 1 for k, _ in row} for row in finder.lists(sheet, "monitored", "monitored_")]

@@ -59,6 +59,8 @@ class Status:
 
 
 def _code(text: str) -> int | str:
+    if text.lower() in ("true", "false"):
+        return int(text.lower() == "true")
     if re.fullmatch(r"[1-9][0-9]?[.,\s](?!000)[0-9]{3}", text):  # a spreadsheet's thousands
         return int(re.sub(r"\D", "", text))
     if (whole := whole_number(text.replace(",", "."))) is not None:

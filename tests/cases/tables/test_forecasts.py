@@ -51,6 +51,7 @@ def test_a_system_total_a_factor_and_a_single_forecast(case, table):
 def test_hours_and_times_of_day_tell_the_length_of_an_interval(case, table):
     hours = gc.clear(case, "dc", security="none", loads=table("hour,mw / 1,900 / 2,950"))
     assert hours.intervals.minutes.to_dict() == {1: 60, 2: 60}
+    assert read_series(case, table("minute,mw / 0,900 / 20,950")).minutes == (20, 20)
     series = read_series(case, table("time,mw / 23:45,900 / 0:00,950"))
     assert (series.intervals.tolist(), series.minutes) == (["23:45", "24:00"], (15, 15))
 
@@ -84,6 +85,7 @@ def test_availability_by_unit_and_fuel_follows_the_loads_intervals(case, table):
         ("interval,2,3 / 1,5,", "row 2: 3 is empty"),
         ("interval,7 / 1,5", "call the column area 7"),
         ("interval,2,area 7 / 1,5,6", "overlaps"),
+        (",mw / 2,5 / 3,6", "may hold buses or intervals"),
         ("intervl,2 / 1,5", "Did you mean interval"),
     ],
 )

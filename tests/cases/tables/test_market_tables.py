@@ -99,6 +99,8 @@ def test_contingencies_by_row_by_ends_and_in_pairs(table):
         Contingency("branch 98", (98,), (), (8, 99)),
         Contingency("generator 5", (), (5,)),
     )
+    (pair,) = read_contingencies(case, table("monitored,contingency / 99,98"))
+    assert (pair.branches, pair.monitored) == ((98,), (99,))
     with pytest.raises(InputError, match=r"row 2: .* branch 98, 99; .* circuit from 1 to 2"):
         read_contingencies(case, table("from_bus,to_bus / 49,66"))
 
