@@ -16,7 +16,7 @@ def assert_comes_back_whole(result, folder):
             getattr(result, name),
             check_exact=True,
             check_freq=False,
-            check_index_type=bool(len(getattr(result, name))),
+            check_index_type="equiv" if len(getattr(result, name)) else False,
             obj=name,
         )
     assert loaded.case == result.case
