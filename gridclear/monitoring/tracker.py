@@ -120,14 +120,13 @@ class Tracker:
 def _readings(frame: Any) -> tuple[tuple[str, ...], Floats, Any]:
     """A frame's channels, their readings, and its own time if it has one."""
     try:
-        names, values = (
-            list(frame.keys()),
-            frame.to_numpy() if isinstance(frame, pd.Series) else list(frame.values()),
-        )
+        if isinstance(frame, pd.Series):
+            names, values = frame.index.tolist(), frame.tolist()
+        else:
+            names, values = list(frame), list(frame.values())
         time = getattr(frame, "name", None)
         time = time if isinstance(time, float | datetime) else None  # an integer is a row number
         if "time" in names:
-            values = list(values)
             time = values.pop(at := names.index("time"))
             del names[at]
         return tuple(names), np.array(values, dtype=float), time

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from cases.arrays import Floats
+from cases.arrays import Floats, Ints
 from cases.errors import listing
 from sensitivities.anchored.evidence import METER_BIAS, Source
 from sensitivities.anchored.fit import Fit
@@ -119,6 +119,11 @@ def describe_step(fit: Fit, time: float, *, switched: bool) -> tuple[list[str], 
             f"At {time:.3f} s injections stepped and no branch switched: {listing(names, 4)}. "
             "If a unit tripped, take it out of the case before clearing."
         )
+        if len(spurs := _unseen_spurs(fit, jumps)):
+            notes.append(
+                f"Bridge {listing(map(fit.network.branch_name, spurs))} now carries nothing. "
+                "With no angle metered behind it, that looks the same whether it is open or not."
+            )
     if len(rejected := _rejected(meter_table(fit), ("MW", "degrees"))):
         faults.append(
             f"The step at {time:.3f} s fits no hypothesis: no outage, closure or impedance "
@@ -138,6 +143,15 @@ def _injection_jumps(fit: Fit) -> pd.Series:
     jumps = pd.Series(moved, equations.case.buses.number)[clear]
     jumps = jumps.sort_values(key=abs, ascending=False)
     return jumps[jumps.abs() > 0.25 * jumps.abs().max()]
+
+
+def _unseen_spurs(fit: Fit, jumps: pd.Series) -> Ints:
+    """The bridges, 1-based, that a jump at one of their ends has left idle."""
+    topology, window = fit.network.topology, fit.problem.evidence.window
+    blind = np.isin(fit.network.buses.number, jumps.index) & np.isnan(window.mean["Va"])
+    idle = np.abs(fit.problem.equations.flows(fit.state)[0::4]) < 0.05 * jumps.abs().min()
+    beside = blind[topology.branch_from] | blind[topology.branch_to]
+    return np.flatnonzero(topology.bridge & idle & beside) + 1
 
 
 def _rejected(meters: pd.DataFrame, units: tuple[str, ...]) -> pd.DataFrame:
