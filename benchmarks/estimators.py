@@ -64,19 +64,19 @@ def prices() -> None:
     """LMP error in $/MWh: ieee118-congested, branches 98 and 99 out, paper data."""
     show("stale model", [price_error("ac")])
     for estimator in ("wls", "ols", "rls", "tls"):
-        errors = [price_error(gc.Measured(paper(seed), estimator)) for seed in range(20)]
+        errors = [price_error(gc.Measured(paper(seed), estimator)) for seed in range(10)]
         show(f"{estimator}, 472 frames", errors)
     for option in ({"differences": True}, {"losses": "generators"}):
         show(
             f"wls, {option}",
-            [price_error(gc.Measured(paper(s), "wls", **option)) for s in range(20)],
+            [price_error(gc.Measured(paper(s), "wls", **option)) for s in range(10)],
         )
     limited = np.flatnonzero(stale_case().branches.rate_a_mw) + 1
     for estimator in ("omp", "l1"):
-        providers = [gc.Measured(paper(s, 100), estimator, branches=limited) for s in range(20)]
+        providers = [gc.Measured(paper(s, 100), estimator, branches=limited) for s in range(10)]
         show(f"{estimator}, 100 frames", list(map(price_error, providers)))
     late = [Outage([98, 99], 236)]
-    halves = [simulate(stale_case(), 472, data="paper", events=late, seed=s) for s in range(20)]
+    halves = [simulate(stale_case(), 472, data="paper", events=late, seed=s) for s in range(10)]
     show("wls, outage at frame 236 of 472", [price_error(gc.Measured(r, "wls")) for r in halves])
 
     factors = np.random.default_rng(0).uniform(0.1, 10, len(stale_case().branches))
@@ -144,7 +144,7 @@ def bad_data() -> None:
 
 def refusal() -> None:
     """The same on field data."""
-    field = [simulate(stale_case(), 472, events=OUTAGE, seed=seed) for seed in range(20)]
+    field = [simulate(stale_case(), 472, events=OUTAGE, seed=seed) for seed in range(10)]
     for estimator in ("wls", "rls", "tls", "omp", "l1"):
         show(estimator, [price_error(gc.Measured(r, estimator)) for r in field])
     show("omp, 100 frames", [price_error(gc.Measured(r, "omp", 100)) for r in field])
@@ -183,7 +183,8 @@ def _row_error(
 def sparse() -> None:
     """Error of one branch's ISFs against the slack bus: IEEE 300, paper data, model 3% off."""
     case = gc.load_case("ieee300")
-    recordings = [simulate(case, 290, data="paper", seed=seed) for seed in range(10)]
+    meters = Metering(kinds=("P", "Pf"), branches=list(SLIDES))
+    recordings = [simulate(case, 290, data="paper", seed=s, metering=meters) for s in range(10)]
     for branch, windows in SLIDES.items():
         for estimator in ("omp", "l1"):
             for window in windows:

@@ -62,11 +62,9 @@ def command(
 ) -> None:
     """Make a simulated PMU recording, with outages and other events."""
     flags = {name: value for name, value in locals().items() if name not in ("out", "json")}
-    from sensitivities.measurements.reading import write_measurements
-
     recording = gridclear.simulate(**options.given(**flags))
     if out is not None:
-        write_measurements(recording, out)
+        gridclear.write_measurements(recording, out)
 
     channels = Counter(name.partition(":")[0] for name in recording.channels)
     kinds_of_event = ("outage", "generator_outage", "closure", "impedance", "load_ramp")

@@ -43,7 +43,10 @@ def estimate_factors(case: Case, recording: Recording, tuning: Tuning) -> Estima
         varied = tuning.forgetting == VARIABLE
         judged = regression[-2 * regression.unknowns - 10 :] if varied else regression
         excited = excitation(design, judged.spectrum, judged.variance)
-    require_excited(design, excited, tuning.tolerance)
+    remembered = 1 / np.sum(regression.weights**2)
+    too_few = remembered < regression.unknowns and regression.forgetting < 1
+    cure = f"Or forget less: only about {remembered:.0f} frames count." * bool(too_few)
+    require_excited(design, excited, tuning.tolerance, cure)
 
     fit = _estimator(design, tuning)(regression)
     estimate = assemble(design, fit, excited, window.seen, window.regression.weights)
@@ -56,11 +59,11 @@ def estimate_factors(case: Case, recording: Recording, tuning: Tuning) -> Estima
     return vetted(estimate, tuning, [*window.notes, *assumptions(design, tuning)])
 
 
-def require_excited(design: Design, excited: Excitation, tolerance: float) -> None:
+def require_excited(design: Design, excited: Excitation, tolerance: float, cure: str = "") -> None:
     """Refuse buses that are lost in the noise, unless any error is to be tolerated."""
     if len(buses := excited.undetermined) and math.isfinite(tolerance):
         reason = "their injections stand still or move in step with others, to within the noise"
-        raise refusal(design.case, design.buses[buses], reason)
+        raise refusal(design.case, design.buses[buses], reason, cure)
 
 
 def assumptions(design: Design, tuning: Tuning) -> list[str]:
@@ -70,7 +73,7 @@ def assumptions(design: Design, tuning: Tuning) -> list[str]:
     if len(pooled):
         lossless = ", and their islands get no loss factors" * (tuning.losses == "injections")
         notes.append(
-            f"{len(pooled):,} buses outside the subset ({listing(case.buses.number[pooled])}) "
+            f"The {len(pooled):,} buses outside the subset ({listing(case.buses.number[pooled])}) "
             f"are pooled and share one set of factors{lossless}."
         )
     ends = np.bincount(design.ends % len(case.branches), minlength=len(case.branches))
@@ -90,7 +93,7 @@ def _estimator(design: Design, tuning: Tuning) -> Estimator:
         return partial(least_squares.total_least_squares, noise=design.output_noise)
     if tuning.estimator in SPARSE:
         omp = tuning.estimator == "omp"
-        solver = sparse_recovery.matching_pursuit if omp else sparse_recovery.least_l1
+        solver = sparse_recovery.matching_pursuit if omp else sparse_recovery.refitted_l1
         return partial(
             sparse_recovery.sparse_recovery,
             solver=solver,

@@ -57,10 +57,14 @@ def sparse_recovery(regression: Regression, solver: Solver, guide: Floats, islan
 
 
 def matching_pursuit(atoms: Floats, target: Floats) -> Floats:
-    """Orthogonal matching pursuit: take the atom nearest the residual, up to half the rows."""
+    """Orthogonal matching pursuit: take the atom nearest the residual, up to half the rows.
+
+    The last atoms would only fit the error, so the pursuit is cut back to where the information
+    criterion, rows * log(squared residual) + atoms taken * log(atoms), was least.
+    """
     most = min(len(target) // 2, atoms.shape[1])
     span, triangle = np.empty((most, len(target))), np.zeros((most, most))
-    residual, chosen = target.copy(), list[int]()
+    residual, chosen, squares = target.copy(), list[int](), [target @ target]
     for k in range(most):
         match = np.abs(residual @ atoms)
         best = int(match.argmax())
@@ -75,8 +79,19 @@ def matching_pursuit(atoms: Floats, target: Floats) -> Floats:
         span[k] = fresh / triangle[k, k]
         residual -= (span[k] @ residual) * span[k]
         chosen.append(best)
-    steps, k = np.zeros(atoms.shape[1]), len(chosen)
-    steps[chosen] = linalg.solve_triangular(triangle[:k, :k], span[:k] @ target)
+        squares.append(residual @ residual)
+    size = np.arange(len(squares)) * np.log(atoms.shape[1])
+    k = int(np.argmin(len(target) * np.log(np.clip(squares, 1e-300, None)) + size))
+    steps = np.zeros(atoms.shape[1])
+    steps[chosen[:k]] = linalg.solve_triangular(triangle[:k, :k], span[:k] @ target)
+    return steps
+
+
+def refitted_l1(atoms: Floats, target: Floats) -> Floats:
+    """The atoms that `least_l1` picks, pruned and refitted, as l1 shrinks steps and fits error."""
+    steps = least_l1(atoms, target)
+    if len(picked := np.flatnonzero(np.abs(steps) > 1e-12)):
+        steps[picked] = matching_pursuit(atoms[:, picked], target)
     return steps
 
 

@@ -52,9 +52,14 @@ class Recursive:
         self._doubted: list[Observations] = []
         self._given = self._used = self._last_used = 0
 
-    def update(self, frame: Mapping[str, float]) -> None:
-        """Take the next frame: a dict or a Series of readings by channel name."""
-        seen = self._observed(frame)
+    def update(self, frame: Mapping[str, float] | Recording) -> None:
+        """Take the next frame, as a dict or Series by channel name; or a recording's frames."""
+        frames = frame if isinstance(frame, Recording) else _one_frame(frame)
+        for row in range(len(frames)):
+            alone = clean(self.case, frames[row : row + 1])
+            self._take(filled(self.case, observe(self.case, alone)))
+
+    def _take(self, seen: Observations) -> None:
         self._given += 1
         self._unmetered = self._buses[np.isnan(seen.injection_mw[0, self._buses])]
         if len(self._unmetered):
@@ -110,20 +115,19 @@ class Recursive:
         in_service = np.where(switched, mine.branches.in_service, case.branches.in_service)
         return replace(linearisation, case=case.with_branches(in_service=in_service))
 
-    def _observed(self, frame: Mapping[str, float]) -> Observations:
-        readings = {name: value for name, value in frame.items() if name != "time"}
-        try:
-            values = np.array([list(readings.values())], dtype=float)
-        except (TypeError, ValueError):
-            raise InputError("A frame needs one number, or NaN, for each channel.") from None
-        recording = Recording(np.array([self._given], dtype=float), tuple(readings), values)
-        return filled(self.case, observe(self.case, clean(self.case, recording)))
-
     def _begin(self, seen: Observations) -> tuple[Design, RecursiveLeastSquares]:
         design, tuning = plan(self.case, seen, self._buses, None, fewest=1), self._tuning
         inputs, outputs = map(len, _row(design, seen))
         factor = tuning.factor(tuning.frames(len(self._buses)))
         return design, RecursiveLeastSquares(inputs, outputs, factor, tuning.forgetting == VARIABLE)
+
+
+def _one_frame(frame: Mapping[str, float]) -> Recording:
+    try:
+        readings = {name: float(value) for name, value in frame.items() if name != "time"}
+    except (AttributeError, TypeError, ValueError):
+        raise InputError("A frame needs one number, or NaN, for each channel name.") from None
+    return Recording(np.zeros(1), tuple(readings), np.array([list(readings.values())]))
 
 
 def _row(design: Design, seen: Observations) -> tuple[Floats, Floats]:

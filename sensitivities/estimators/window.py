@@ -105,6 +105,9 @@ def _window(
         cure = "" if is_sparse else "With fewer frames than buses, omp and l1 may also do."
         raise refusal(case, buses, reason, cure)
 
+    if not np.ptp(seen.injection_mw[whole], axis=0)[buses].any():
+        raise refusal(case, buses, "no injection moves at all")
+
     reactive = np.empty(0, dtype=int)
     if not is_sparse:
         design = Design(case=case, buses=buses, ends=reactive, angles=reactive, datum=reactive)
@@ -125,4 +128,6 @@ def _window(
         notes.append(f"Frames that lack an injection are left out: {np.sum(~whole):,}.")
         seen = seen[np.flatnonzero(whole)]
     design = replace(plan(case, seen, buses, tuning.branches, fewest), reactive=reactive)
+    if not len(design.ends) and not len(design.members):
+        raise refusal(case, buses, "no branch flow is metered to regress on them")
     return Window(design, seen, design.regression(seen, tuning.factor(len(seen))), notes)

@@ -143,6 +143,8 @@ def _blocks(case: Case, events: Sequence[Event], frames: int) -> Iterator[tuple[
     step = max(_BLOCK_ENTRIES // len(case.buses), 16)
     for first, last in pairwise(sorted({0, frames, *(int(event.frame) for event in events)})):
         network = network_at(case, events, first)
+        if not network.topology.islands:
+            raise InputError(f"No unit is left in service at frame {first}; trip fewer of them.")
         for start in range(first, last, step):
             yield network, np.arange(start, min(start + step, last))
 

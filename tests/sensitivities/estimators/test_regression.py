@@ -7,7 +7,12 @@ from scipy import optimize
 from sensitivities.estimators.least_squares import total_least_squares, weighted_least_squares
 from sensitivities.estimators.recursive import RecursiveLeastSquares, recursive_least_squares
 from sensitivities.estimators.regression import Regression
-from sensitivities.estimators.sparse_recovery import least_l1, matching_pursuit, sparse_recovery
+from sensitivities.estimators.sparse_recovery import (
+    least_l1,
+    matching_pursuit,
+    refitted_l1,
+    sparse_recovery,
+)
 
 
 def made_up(seed, frames=80, inputs=6, outputs=4, noise=0.1):
@@ -76,7 +81,7 @@ def test_total_least_squares_equals_the_svd_and_undoes_the_shrinking():
     assert np.linalg.norm(total - slopes) < 0.3 * np.linalg.norm(plain - slopes)
 
 
-@pytest.mark.parametrize("solver", [matching_pursuit, least_l1])
+@pytest.mark.parametrize("solver", [matching_pursuit, refitted_l1])
 def test_a_staircase_is_recovered_exactly_from_fewer_frames_than_inputs(solver):
     random = np.random.default_rng(6)
     slopes = random.permutation(np.repeat([0.6, 0.1, 0, -0.3], [5, 30, 50, 15]))
