@@ -8,7 +8,7 @@ from cases.arrays import Ints
 from cases.case import Case
 from sensitivities.anchored.fit import Fit, Guess, fit
 from sensitivities.anchored.problem import Problem
-from sensitivities.anchored.supply import Supply
+from sensitivities.anchored.supply import Supply, idle_bridges
 from sensitivities.anchored.switching import Screen, corridors, switched
 
 # All in units of -2 log(probability).
@@ -97,7 +97,8 @@ class _Trials:
     def proposals(self, current: Switching) -> list[Switching]:
         """What the screens rank first, one or two branches away from `current`."""
         result = self.fits[current]
-        found = [current ^ cut for cut in self.supply.proposals(result.network)]
+        cuts = self.supply.proposals(result.network) + idle_bridges(result)
+        found = [current ^ cut for cut in cuts]
         stretch = result.stretch * result.network.topology.live_branch
         if stretch.max() > 0:
             found.append(current ^ {int(stretch.argmax())})

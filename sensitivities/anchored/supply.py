@@ -11,7 +11,8 @@ from scipy.sparse import csgraph
 
 from cases.arrays import Floats, Ints, Mask
 from cases.case import Case
-from sensitivities.anchored.evidence import injections
+from sensitivities.anchored.evidence import Source, injections
+from sensitivities.anchored.fit import Fit
 from sensitivities.anchored.window import Window
 
 # Weights of evidence, in units of -2 log(likelihood).
@@ -66,6 +67,16 @@ class Supply:
             feeding = ~network.branches.in_service & (topology.live_bus[ends].sum(axis=1) == 1)
             cuts += [frozenset([branch]) for branch in np.flatnonzero(feeding).tolist()]
         return [cut for cut in dict.fromkeys(cuts) if cut]
+
+
+def idle_bridges(fit: Fit) -> list[frozenset[int]]:
+    """Bridges that the fit leaves idle, though the case has an unmetered load at one end."""
+    topology, equations = fit.network.topology, fit.problem.equations
+    at = equations.readings["P"]
+    doubted = (fit.doubt[at] > 1) & (fit.problem.evidence.source[at] == Source.SCHEDULED_LOAD)
+    missing = abs(topology.incidence) @ np.abs(doubted * fit.network.buses.load_mw)
+    idle = topology.bridge & (np.abs(equations.flows(fit.state)[0::4]) < 0.2 * missing)
+    return [frozenset([bridge]) for bridge in np.flatnonzero(idle)[:_MOST_CUTS].tolist()]
 
 
 def _nothing(mw: Floats, error: Floats) -> Mask:

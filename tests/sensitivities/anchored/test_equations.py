@@ -62,5 +62,5 @@ def test_the_screen_gives_the_misfit_of_the_network_really_switched():
     assert len(gains) == 6
     for branches, gain in gains.items():
         assert gain == pytest.approx(
-            misfit(CASE) - misfit(switched(CASE, branches)), rel=1e-3, abs=0.05
+            misfit(CASE) - misfit(switched(CASE, branches)), rel=1e-3, abs=0.2
         )

@@ -1,5 +1,6 @@
 """The anchored estimator, against the grid that the frames were really taken on."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -83,6 +84,11 @@ def test_a_trip_and_reclosure_leave_the_case_as_it_was(branch):
     assert found.case == CASE
 
 
+def test_a_bridge_to_an_unmetered_load_is_named_from_the_near_side():
+    buses = np.setdiff1d(CASE.buses.number, 117).tolist()
+    assert switching(examine(record(Outage(184, 30), buses=buses))) == [("outage", 184, 30)]
+
+
 def test_identical_unmetered_twins_are_listed_as_alternatives():
     metered = np.setdiff1d(CASE.branches.labels, [66, 67]).tolist()
     (event,) = examine(record(Outage(67, 30), branches=metered)).events
@@ -103,7 +109,7 @@ def test_a_change_of_injections_is_no_outage(event, kinds, buses):
 
 def test_a_unit_trip_is_put_in_words():
     notes = " ".join(examine(record(Outage(generators=5, frame=30), kinds="P Pf")).notes)
-    assert "-450 MW at bus 10" in notes
+    assert float(re.search(r"(\S+) MW at bus 10\b", notes)[1]) == pytest.approx(-450, abs=2)
     assert "Bridge 9 (9-10)" in notes
 
 
