@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from cases.errors import InputError
 from cases.tables.reading import limits
-from cases.tables.reading.cells import key_of, text_of
+from cases.tables.reading.cells import PLACEHOLDERS, key_of, text_of
 from cases.tables.reading.numbers import is_number
 from cases.tables.reading.units import split_unit, unit_of
 
@@ -77,7 +77,8 @@ def read_header(name: str, records: Sequence[Record], at: int) -> Header:
         described = len(below) == 3 and not any(map(is_number, below[2]))
         return Header(titles, below[1], below[0], records[at + 2 + described][0])
     if below and _are_units(below[0]):
-        return Header(titles, below[0], blank, records[at + 1][0])
+        units = tuple("" if cell in PLACEHOLDERS else cell for cell in below[0])
+        return Header(titles, units, blank, records[at + 1][0])
     return Header(titles, blank, blank, records[at][0])
 
 
@@ -105,6 +106,6 @@ def _are_types(row: Sequence[str]) -> bool:
 
 def _are_units(row: Sequence[str]) -> bool:
     # A lone letter, as in an area called A, is no proof of a unit.
-    has_unit = any(len(cell) > 1 and unit_of(cell) for cell in row)
+    has_unit = any(not (len(cell) == 1 and cell.isalpha()) and unit_of(cell) for cell in row)
     no_units = all(cell.strip("[]()") in ("", "-") for cell in row)
     return no_units or (has_unit and not any(cell[:1].isdigit() or is_number(cell) for cell in row))
