@@ -6,19 +6,17 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 from cases.progress import report_progress
-from sensitivities.cancellation import Cancellation
 
 T = TypeVar("T")
 _MOST_THREADS = 8  # memory bandwidth runs out before the cores do
 
 
-def map_blocks(work: Callable[[slice], T], cancellation: Cancellation, task: str) -> list[T]:
+def map_blocks(work: Callable[[slice], T], blocks: list[slice], task: str) -> list[T]:
     """`work(block)` for each block of outages, in order.
 
     Threads are enough, because NumPy's and SciPy's kernels release the interpreter lock.
     """
-    blocks = list(cancellation.blocks())
-    if len(blocks) < 4:
+    if len(blocks) < 2:
         return [work(block) for block in blocks]
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     results = []

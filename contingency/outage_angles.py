@@ -3,12 +3,10 @@
 from collections.abc import Mapping
 
 import numpy as np
-from scipy import sparse
 
 from cases.arrays import Floats, Ints, Sparse
 from cases.case import Case
 from cases.errors import InputError
-from contingency.blockwise import map_blocks
 from sensitivities.cancellation import Cancellation, Outages
 from sensitivities.factors import Factors
 
@@ -31,13 +29,7 @@ def outage_angle_weights(factors: Factors, branches: Ints) -> Sparse:
     outage angle = angle across + LOAF * flow. The branches must be live, and not bridges.
     """
     cancellation = Cancellation(factors, Outages.of_branches(branches))
-    across = factors.quantities.branch_angle(branches)
-    parts = map_blocks(
-        lambda block: Cancellation(factors, cancellation.outages[block]).after(across[block]),
-        cancellation,
-        "Screening outage angles",
-    )
-    return sparse.vstack(parts, format="csr") if parts else across
+    return cancellation.after(factors.quantities.branch_angle(branches))
 
 
 def outage_angles_deg(factors: Factors) -> Floats:

@@ -16,6 +16,7 @@ from contingency.blockwise import map_blocks
 from contingency.outage_list import OutageGroup
 from sensitivities.cancellation import Cancellation
 from sensitivities.factors import Factors
+from sensitivities.responses.choice import Responder, responder
 
 _NEGLIGIBLE_SHARE = 0.04
 _KEEP_ALL_BELOW = 30_000  # pairs
@@ -54,6 +55,7 @@ class Screen:
         self._gain = np.zeros((count, width, width))
         self._row, self._outage = np.zeros(0, dtype=np.int32), np.zeros(0, dtype=np.int32)
         self._effect = np.zeros((0, width))
+        self._responders: dict[bool, Responder] = {}
 
     @property
     def unusable(self) -> Mask:
@@ -100,19 +102,20 @@ class Screen:
             if everything
             else Cancellation(self.factors, self.group.outages[outages])
         )
-        width = cancellation.width
+        width, pruned = cancellation.width, cancellation.worth_pruning
+        if pruned not in self._responders:
+            self._responders[pruned] = responder(self.factors, self._loading, pruned)
+        source = self._responders[pruned]
 
         def kept_pairs(block: slice) -> tuple[Ints, Ints, Floats]:
-            these = outages[block]
-            response, gain = cancellation.respond(self._loading, block)
-            self._gain[these] = gain
+            these, response = outages[block], source.respond(cancellation.patterns_of(block))
+            self._gain[these] = gain = cancellation.gain(response, block)
             most = np.einsum("cij,cj->ci", np.abs(gain), self._reach[these] + 1e-9)
-            pair = np.flatnonzero(np.abs(response) > self._share / (width * most)) // width
-            row, column = np.divmod(pair[np.diff(pair, prepend=-1) > 0], len(these))
-            effect = np.einsum("pi,pij->pj", response[row, column], gain[column])
+            row, column, moved = response.large(self._share / (width * most))
+            effect = np.einsum("pi,pij->pj", moved, gain[column])
             return row.astype(np.int32), these[column].astype(np.int32), effect
 
         stays = ~np.isin(self._outage, outages)
         parts = [(self._row[stays], self._outage[stays], self._effect[stays])]
-        parts += map_blocks(kept_pairs, cancellation, "Screening outages")
+        parts += map_blocks(kept_pairs, cancellation.blocks(source), "Screening outages")
         self._row, self._outage, self._effect = map(np.concatenate, zip(*parts, strict=True))

@@ -1,5 +1,6 @@
 """Clear one interval, or many in sequence."""
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from cases.case import Case
@@ -24,6 +25,7 @@ from sensitivities.provider import Linearisation, PowerFlowError, Provider, Reli
 from sensitivities.shares import reference_weights
 
 _THREAD_POOLS = ThreadpoolController()
+_FAR = 0.1  # of the power that the network carries
 
 
 def clear_market(
@@ -86,6 +88,8 @@ def _clear(case: Case, provider: Provider, settings: Settings, series: Series | 
         if len(intervals) > 1:
             report_progress("Clearing intervals", len(outcomes), len(intervals))
 
+    if repeater is None:
+        notes += _extrapolation_notes(networks[0].linearisation, outcomes)
     if len(dead := grid.buses.number[~grid.topology.live_bus]):
         notes.append(f"Bus {listing(dead)} has no supply, and so no price.")
     return tabulate(grid, settings, outcomes, sced.periods[0].network.skipped(), notes)
@@ -98,3 +102,15 @@ def _given_point(case: Case, provider: Provider, required: bool) -> Linearisatio
         if required:
             raise SolveError(f"{error} {USE_DC}") from None
         return None
+
+
+def _extrapolation_notes(linearisation: Linearisation, outcomes: list[Outcome]) -> list[str]:
+    """Warn where one lossy linearisation is asked about a dispatch far from its point."""
+    start = linearisation.point.injection_mw
+    moved = max(np.abs(each.tables["buses"]["injection_mw"] - start).sum() / 2 for each in outcomes)
+    if linearisation.lossless or moved <= _FAR * np.abs(start).sum() / 2:
+        return []
+    return [
+        f"The dispatch lies {moved:,.0f} MW from the one point of linearisation, so its losses and "
+        "flows are first-order estimates. With a network model, --rounds refines them."
+    ]

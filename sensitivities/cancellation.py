@@ -11,7 +11,6 @@ one lossy branch it is the flow-cancelling pair of Van Horn, "Real-Time Power Sy
 Reliability Tools", section 4.2.2, solved directly.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,9 +18,8 @@ from scipy import sparse
 
 from cases.arrays import Floats, Ints, Sparse, selector
 from sensitivities.factors import Factors
+from sensitivities.responses.choice import Responder, Response, responder, worth_pruning
 
-# Dense blocks of about this many entries stay in the processor's cache.
-_BLOCK_ENTRIES = 1_000_000
 _SINGULAR = 1e-11
 
 
@@ -76,28 +74,40 @@ class Cancellation:
         self.patterns = sparse.vstack(patterns, format="csr")[by_outage]  # E, transposed
         self.lost = sparse.vstack(lost, format="csr")[by_outage]  # T
 
-    def blocks(self) -> Iterator[slice]:
+    @property
+    def worth_pruning(self) -> bool:
+        """Whether the outages are so many that the pruned method answers faster."""
+        return worth_pruning(self.factors, self.patterns.shape[0])
+
+    def blocks(self, source: Responder) -> list[slice]:
         """Runs of outages that are small enough to solve together."""
-        columns = min(max(_BLOCK_ENTRIES // len(self.factors.case.buses), 32), 256)
-        step, count = max(columns // self.width, 1), len(self.outages)
-        return (slice(start, min(start + step, count)) for start in range(0, count, step))
+        count = len(self.outages)
+        runs = -(-count // max(source.most_columns // self.width, 1))
+        return [slice(count * i // runs, count * (i + 1) // runs) for i in range(runs)]
 
-    def respond(self, quantities: Sparse, block: slice) -> tuple[Floats, Floats]:
-        """W S E as (rows, outages, width) and the gains as (outages, width, width).
+    def patterns_of(self, block: slice) -> Sparse:
+        """E of a run of outages: (buses, outages * width)."""
+        return sparse.csr_array(self.patterns[block.start * self.width : block.stop * self.width].T)
 
-        The gain is NaN where the factors say that an outage cannot be cancelled.
-        """
-        count, width, rows = block.stop - block.start, self.width, quantities.shape[0]
-        part = slice(block.start * width, block.stop * width)
-        both = sparse.vstack([quantities, self.lost[part]], format="csr")
-        response = self.factors.product(both, sparse.csr_array(self.patterns[part].T))
-        each = np.arange(count)
-        system = np.eye(width) - response[rows:].reshape(count, width, count, width)[each, :, each]
+    def gain(self, response: Response, block: slice) -> Floats:
+        """(outages, width, width); NaN where the factors say that an outage cannot be cancelled."""
+        lost = self.lost[block.start * self.width : block.stop * self.width]
+        own = np.arange(lost.shape[0]).reshape(-1, self.width).repeat(self.width, axis=0)
+        system = np.eye(self.width) - response.entries(lost, own).reshape(
+            -1, self.width, self.width
+        )
         usable = np.isfinite(system.sum(axis=(1, 2)))
         usable[usable] = np.linalg.svd(system[usable], compute_uv=False)[:, -1] > _SINGULAR
         gain = np.full_like(system, np.nan)
         gain[usable] = np.linalg.inv(system[usable])
-        return response[:rows].reshape(rows, count, width), gain
+        return gain
+
+    def respond(self, quantities: Sparse, block: slice) -> tuple[Floats, Floats]:
+        """W S E as (rows, outages, width), and the gains."""
+        patterns = self.patterns_of(block)
+        gain = self.gain(responder(self.factors, quantities, False).respond(patterns), block)
+        whole = self.factors.product(quantities, patterns)
+        return whole.reshape(quantities.shape[0], len(gain), self.width), gain
 
     def lost_values(self, values: Floats) -> Floats:
         """T z: (outages, width)."""
@@ -106,15 +116,19 @@ class Cancellation:
     def effects(self, quantities: Sparse) -> Floats:
         """The change in every row under every outage, per MW of T z: (rows, outages, width)."""
         result = np.empty((quantities.shape[0], len(self.outages), self.width))
-        for block in self.blocks():
+        for block in self.blocks(responder(self.factors, quantities, False)):
             result[:, block] = np.einsum("rci,cij->rcj", *self.respond(quantities, block))
         return result
 
     def paired_effects(self, quantities: Sparse) -> Floats:
         """The change in row i under outage i, per MW of T z: (outages, width)."""
         result = np.empty((len(self.outages), self.width))
-        for block in self.blocks():
-            result[block] = np.einsum("cci,cij->cj", *self.respond(quantities[block], block))
+        source = responder(self.factors, quantities[:0], self.worth_pruning)
+        for block in self.blocks(source):
+            response = source.respond(self.patterns_of(block))
+            own = np.arange((block.stop - block.start) * self.width).reshape(-1, self.width)
+            moved = response.entries(quantities[block], own)
+            result[block] = np.einsum("ci,cij->cj", moved, self.gain(response, block))
         return result
 
     def after(self, quantities: Sparse) -> Sparse:

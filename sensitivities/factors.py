@@ -49,7 +49,7 @@ class Factors:
         moved = linearisation.matrix.product(everything, sparse.csr_array(self.slack[:, None]))
         island = self.quantities.island
         by_slack = np.r_[moved[:, 0], self.pickup] * (island >= 0)
-        self._by_slack = selector(island.clip(0), topology.islands, by_slack)
+        self.by_slack = selector(island.clip(0), topology.islands, by_slack)
         self.balance = sparse.csr_array(topology.membership * self.delivery)
 
     def product(self, quantities: Sparse, injections: Sparse) -> Floats:
@@ -58,7 +58,7 @@ class Factors:
         result = self.linearisation.matrix.product(network, injections)
         imbalance = (self.balance @ injections).toarray()
         if imbalance.any():
-            result -= (quantities @ self._by_slack) @ imbalance
+            result -= (quantities @ self.by_slack) @ imbalance
         return result
 
     def rows(self, quantities: Sparse) -> Floats:

@@ -15,7 +15,7 @@ from scipy.sparse.linalg import SuperLU, splu
 from cases.arrays import Floats, Ints, Sparse
 
 # Below this many entries of right-hand side, sorting the factors into levels does not pay.
-_WORTH_LEVELS = 30_000
+_WORTH_LEVELS = 300_000
 
 
 def factorise(matrix: Sparse) -> SuperLU:
@@ -36,7 +36,7 @@ class BlockSolver:
     def __init__(self, matrix: Sparse) -> None:
         self._lu = factorise(matrix)
         self._lock = threading.Lock()
-        self._levels: dict[bool, _Levels] = {}
+        self._levels: dict[bool, Levels] = {}
 
     def product(self, left: Sparse, right: Sparse) -> Floats:
         """`left @ inverse(A) @ right`, solved for whichever side is narrower."""
@@ -44,15 +44,25 @@ class BlockSolver:
             return self._product(sparse.csr_array(right.T), left.T, transposed=True).T
         return self._product(left, right, transposed=False)
 
+    def levels(self, transposed: bool = False) -> "Levels":
+        """The factors of A, or of its transpose, sorted into levels."""
+        with self._lock:
+            if transposed not in self._levels:
+                self._levels[transposed] = Levels(self._lu, transposed)
+        return self._levels[transposed]
+
     def _product(self, left: Sparse, right: Sparse, transposed: bool) -> Floats:
         size, columns = right.shape
-        with self._lock:
-            if columns < 8 or size * columns < _WORTH_LEVELS or size < 200:
+        entries = size * columns
+        if (
+            size < 200
+            or columns < 8
+            or (entries < _WORTH_LEVELS and transposed not in self._levels)
+        ):
+            with self._lock:
                 return left @ self._lu.solve(right.toarray(), trans="T" if transposed else "N")
-            if transposed not in self._levels:
-                self._levels[transposed] = _Levels(self._lu, transposed)
-        levels = self._levels[transposed]
-        left = sparse.csr_array((left.data, levels.column[left.indices], left.indptr), left.shape)
+        levels = self.levels(transposed)
+        left = levels.reordered(left)
         step = max(2_000_000 // size, 64)
         if columns <= step:
             return left @ levels.solve(right)
@@ -62,7 +72,7 @@ class BlockSolver:
         return result
 
 
-class _Levels:
+class Levels:
     """A = (I - lower) D (I - upper), with row i moved to `row[i]` and column j to `column[j]`."""
 
     def __init__(self, lu: SuperLU, transposed: bool) -> None:
@@ -78,28 +88,37 @@ class _Levels:
         self.row, self.column = place[rows], place[columns]
         below, above, pivots = below[order][:, order], above[order][:, order], pivots[order]
 
+        self.below, self.above = below, above
+
         edges = np.searchsorted(level[order], np.arange(level.max() + 1))
-        self._start = core = int(edges[-1])
+        self.outside = core = int(edges[-1])
         spans = [slice(a, b) for a, b in pairwise(edges)]
         self._forward = [(span, below[span]) for span in spans[1:]]
         self._into_core = below[core:, :core]
         self._backward = [(span, above[span]) for span in reversed(spans)]
-        self._scale = 1 / pivots[:core, None]
+        self.scale = 1 / pivots[:core]
         identity = np.eye(len(level) - core)
         solved = linalg.solve_triangular(identity - below[core:, core:], identity, lower=True)
-        self._core = linalg.solve_triangular(
+        self.core = linalg.solve_triangular(
             identity - above[core:, core:], solved / pivots[core:, None]
         )
 
+    def reordered(self, left: Sparse) -> Sparse:
+        """A matrix over the unknowns, with its columns in level order."""
+        return sparse.csr_array((left.data, self.column[left.indices], left.indptr), left.shape)
+
+    def reordered_rows(self, right: Sparse) -> sparse.coo_array:
+        """Right-hand sides, with their rows in level order."""
+        entries = right.tocoo()
+        return sparse.coo_array((entries.data, (self.row[entries.row], entries.col)), right.shape)
+
     def solve(self, right: Sparse) -> Floats:
         """The solution, with its rows in level order."""
-        entries, core = right.tocoo(), self._start
-        moved = (entries.data, (self.row[entries.row], entries.col))
-        x = sparse.coo_array(moved, shape=right.shape).toarray()
+        x, core = self.reordered_rows(right).toarray(), self.outside
         for span, rows in self._forward:
             x[span] += rows @ x
-        x[core:] = self._core @ (x[core:] + self._into_core @ x[:core])
-        x[:core] *= self._scale
+        x[core:] = self.core @ (x[core:] + self._into_core @ x[:core])
+        x[:core] *= self.scale[:, None]
         for span, rows in self._backward:
             x[span] += rows @ x
         return x

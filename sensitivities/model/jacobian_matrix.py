@@ -1,10 +1,12 @@
 """The sensitivity matrix of a network model, kept as sparse factors."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from cases.arrays import Floats, Sparse
 from cases.errors import InputError
 from sensitivities.model.block_solve import BlockSolver
+from sensitivities.model.split_inverse import SplitInverse
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +31,11 @@ class JacobianMatrix:
                 "The network equations are singular: reactances cancel around a loop. "
                 "Check the branches with negative reactance."
             ) from None
+
+    @cached_property
+    def split(self) -> SplitInverse:
+        """The same matrix, in the form that screens many outages fastest."""
+        return SplitInverse(self.observe, self.solver.levels(), self.inject)
 
     def product(self, quantities: Sparse, injections: Sparse) -> Floats:
         """`quantities @ S @ injections`."""

@@ -33,7 +33,7 @@ def diagonal():
 def test_products_match_a_dense_solve_on_every_route(make):
     matrix, random = make(), np.random.default_rng(1)
     size, solver, inverse = matrix.shape[0], BlockSolver(matrix), np.linalg.inv(matrix.toarray())
-    for rows, columns in [(5, 1), (1, 5), (200, 150), (150, 200), (0, 3), (3, 0)]:
+    for rows, columns in [(5, 1), (1, 5), (1100, 1050), (1050, 1100), (0, 3), (3, 0)]:
         left = sparse.random_array((rows, size), density=0.02, rng=random, format="csr")
         right = sparse.random_array((size, columns), density=0.02, rng=random, format="csr")
         assert_allclose(solver.product(left, right), left @ inverse @ right, atol=1e-10)

@@ -1,0 +1,48 @@
+"""What a screen may ask, and which method answers."""
+
+from typing import Protocol
+
+from cases.arrays import Floats, Ints, Sparse
+from sensitivities.factors import Factors
+from sensitivities.model.jacobian_matrix import JacobianMatrix
+from sensitivities.responses.dense import DenseResponder
+from sensitivities.responses.pruned import PrunedResponder
+
+_WORTH_PRUNING = 2_000_000  # buses times injection patterns
+_FEWEST_COLUMNS = 200
+
+
+class Response(Protocol):
+    """W S E for one block of injection patterns E, with the slack of the factors."""
+
+    def entries(self, quantities: Sparse, columns: Ints) -> Floats:
+        """For each row of quantities, its response to the patterns in that row of `columns`."""
+
+    def large(self, floor: Floats) -> tuple[Ints, Ints, Floats]:
+        """Every (watched row, group) with an entry above its floor, and the group's entries.
+
+        The patterns come in equal groups, and `floor` is (groups, patterns in each).
+        """
+
+
+class Responder(Protocol):
+    """Gives responses for one set of watched rows."""
+
+    @property
+    def most_columns(self) -> int: ...
+
+    def respond(self, injections: Sparse) -> Response: ...
+
+
+def worth_pruning(factors: Factors, columns: int) -> bool:
+    """Whether so many patterns repay the set-up of the pruned method, and the matrix allows it."""
+    many = columns >= _FEWEST_COLUMNS and columns * len(factors.case.buses) >= _WORTH_PRUNING
+    return many and isinstance(factors.linearisation.matrix, JacobianMatrix)
+
+
+def responder(factors: Factors, watched: Sparse, pruned: bool) -> Responder:
+    """The pruned method if asked for and possible, or else the dense one."""
+    matrix = factors.linearisation.matrix
+    if pruned and isinstance(matrix, JacobianMatrix):
+        return PrunedResponder(factors, matrix.split, watched)
+    return DenseResponder(factors, watched)

@@ -1,0 +1,52 @@
+"""Entries picked from the whole product. This works for any provider."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cases.arrays import Floats, Ints, Sparse
+from sensitivities.factors import Factors
+
+# Dense blocks of about this many entries stay in the processor's cache.
+_BLOCK_ENTRIES = 1_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class DenseResponder:
+    """Answers for the `watched` rows of quantities."""
+
+    factors: Factors
+    watched: Sparse
+
+    @property
+    def most_columns(self) -> int:
+        """How many injection patterns to take at once."""
+        return min(max(_BLOCK_ENTRIES // len(self.factors.case.buses), 32), 256)
+
+    def respond(self, injections: Sparse) -> "DenseResponse":
+        """The response to these patterns."""
+        return DenseResponse(self, injections)
+
+
+@dataclass(frozen=True, eq=False)
+class DenseResponse:
+    """See `Response`."""
+
+    responder: DenseResponder
+    injections: Sparse
+
+    def entries(self, quantities: Sparse, columns: Ints) -> Floats:
+        whole = self.responder.factors.product(quantities, self.injections)
+        return np.take_along_axis(whole, columns, axis=1)
+
+    def large(self, floor: Floats) -> tuple[Ints, Ints, Floats]:
+        whole = self.responder.factors.product(self.responder.watched, self.injections)
+        return above(whole, floor)
+
+
+def above(values: Floats, floor: Floats) -> tuple[Ints, Ints, Floats]:
+    """Row, group and values wherever a group of columns holds an entry above its floor."""
+    groups, width = floor.shape
+    pair = np.flatnonzero(np.abs(values) > floor.ravel()) // width
+    row, group = np.divmod(pair[np.diff(pair, prepend=-1) > 0], groups)
+    return row, group, values.reshape(len(values), groups, width)[row, group]
