@@ -94,12 +94,16 @@ def _dots(ax: Axes, shown: dict[str, pd.DataFrame], score: str, colours: dict[st
 def _places(ax: Axes, table: pd.DataFrame, by: str, score: str) -> pd.Series:
     """Label the x axis, and give the place of each value of `by` on it."""
     values = pd.Index(table[by].unique())
-    title = by.replace("_", " ").capitalize()
+    title = by.replace("_", " ").capitalize() + ", frames" * (by == "window")
     if by == "outage":
         worst = table[table.provider != TRUTH].groupby(by, sort=False)[score].max()
         values, title = worst.sort_values(ascending=False).index, "Outage, worst first"
     ax.set_xlabel(style.plain(title))
     if values.dtype.kind == "M" or (values.dtype.kind in "iuf" and np.isfinite(values).all()):
+        if by in ("window", "frames") and values.max() > 10 * values.min():
+            ax.set_xscale("log")
+            ax.set_xticks(values, [f"{value:,}" for value in values])
+            ax.set_xticks([], minor=True)
         return values.sort_values().to_series()
     ticks = range(0, len(values), -(-len(values) // _MOST_TICKS))
     ax.set_xticks(ticks, [style.plain(values[k]) for k in ticks])

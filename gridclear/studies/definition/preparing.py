@@ -1,6 +1,6 @@
 """Read what a study names and check it, so that a mistake shows before the first trial."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from cases.case import Case
+from cases.contingencies import Contingency
 from cases.errors import InputError
 from cases.loading import load_case
 from gridclear import inputs
 from gridclear.plugins import load_object
 from gridclear.providers import make_provider
 from gridclear.studies.definition.parts import Source
-from gridclear.studies.definition.schema import built
+from gridclear.studies.definition.schema import built, fitted
 from gridclear.studies.definition.study import CASE_TABLES, Study
 from market.limits.rules import Rules
 from market.settings import Settings
@@ -45,6 +46,8 @@ def prepared(study: Study) -> Study:
 
 def _market(case: Case, study: Study) -> dict[str, Any]:
     market = {key: value for key, value in study.market.items() if key not in CASE_TABLES}
+    if isinstance(listed := market.get("contingencies"), list | tuple):
+        market["contingencies"] = fitted(listed, Sequence[Contingency], "market.contingencies")
     with _place("market"):
         market["contingencies"] = inputs.contingencies_of(case, market.get("contingencies"))
         for key in ("angle_limit", "reclose"):

@@ -60,7 +60,7 @@ def fitted(value: Any, hint: Any, place: str) -> Any:
         value = value.tolist()
     for option in options:
         origin, inner = get_origin(option) or option, get_args(option)
-        if origin is Sequence:
+        if origin in (Sequence, tuple):
             if isinstance(value, list | tuple | range):
                 return tuple(fitted(v, inner[0], f"{place}[{k}]") for k, v in enumerate(value, 1))
         elif origin is Mapping:
@@ -84,4 +84,4 @@ def _in_words(hint: Any) -> str:
     origin = get_origin(hint) or hint
     if origin is Mapping or is_dataclass(origin):
         return "a table"
-    return "a list" if origin is Sequence else _WORDS.get(origin, f"a {origin.__name__}")
+    return "a list" if origin in (Sequence, tuple) else _WORDS.get(origin, f"a {origin.__name__}")

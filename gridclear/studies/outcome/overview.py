@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import MISSING, fields, is_dataclass
 from html import escape
@@ -79,7 +80,7 @@ def median_title(result: StudyResult) -> str:
 def decimals(result: StudyResult) -> dict[str, int]:
     """Of the scores, and enough for the values of each axis."""
     typical = result.medians.drop(TRUTH, level="provider")[["isf_error", "loss_factor_error"]]
-    fine = {name: 6 for name, values in typical.items() if 0 < values.median() < 1e-3}
+    fine = {name: 6 for name, values in typical.items() if 0 < values.max() < 1e-2}
     return (
         _DECIMALS
         | fine
@@ -128,13 +129,13 @@ def gaps(result: StudyResult) -> list[str]:
         found.append(
             f"{counted(len(failures), 'trial')} failed. With {place}: {failures.reason[0]}"
         )
-    asked = scores.groupby(["provider", "data"]).size()
+    asked, alike = scores.groupby(["provider", "data"]).size(), defaultdict(list)
     stated = scores[scores.reason != ""].groupby(["provider", "data", "status"], sort=False).reason
     for (provider, data, status), reasons in stated:
-        what = "lacks a score" if status == SCORED else status
+        what = "a score is missing" if status == SCORED else status
         count = f"{len(reasons):,} of {asked[provider, data]:,}"
-        found.append(f"{provider} on {data} data, {what} in {count}: {reasons.iloc[0]}")
-    return found
+        alike[f"on {data} data, {what} in {count}. {reasons.iloc[0]}"].append(provider)
+    return found + [f"{', '.join(providers)}: {sentence}" for sentence, providers in alike.items()]
 
 
 def sections(result: StudyResult) -> list[Section]:

@@ -5,6 +5,8 @@ import io
 import sys
 from collections.abc import Iterator, Mapping
 from dataclasses import fields, is_dataclass
+from functools import cache
+from importlib import import_module
 from pathlib import Path
 from types import FunctionType
 from typing import Any
@@ -12,6 +14,7 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
+_PACKAGES = ("cases", "sensitivities", "contingency", "market", "gridclear")
 _BOOKKEEPING = ("__dict__", "__weakref__", "_abc_impl", "__slotnames__", "__firstlineno__")
 
 
@@ -21,6 +24,14 @@ def digest(*values: Any) -> str:
     for piece in _pieces(values):
         total.update(b"%d:%b" % (len(piece), piece))
     return total.hexdigest()
+
+
+@cache
+def own_code() -> str:
+    """The digest of gridclear's source, which can change between two version numbers."""
+    folders = [Path(import_module(name).__path__[0]) for name in _PACKAGES]
+    files = sorted(file for folder in folders for file in folder.rglob("*.py"))
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
 
 
 def _pieces(value: Any) -> Iterator[bytes]:
@@ -46,7 +57,7 @@ def _pieces(value: Any) -> Iterator[bytes]:
 
 
 def _is_ours(kind: type) -> bool:
-    return kind.__module__.split(".")[0] in ("cases", "sensitivities", "market", "gridclear")
+    return kind.__module__.split(".")[0] in _PACKAGES
 
 
 class _CodePickler(cloudpickle.Pickler):

@@ -18,7 +18,7 @@ from gridclear.studies.definition.parts import Sweep
 from gridclear.studies.definition.preparing import prepared
 from gridclear.studies.definition.schema import built, keys_of, require_keys
 from gridclear.studies.definition.study import MARKET_KEYS, Study
-from gridclear.studies.sweep.identity import digest
+from gridclear.studies.sweep.identity import digest, own_code
 from market.cleared_case import case_at
 from sensitivities.measurements.events import Outage, network_at
 
@@ -42,7 +42,7 @@ class _Variant:
         names = [study.market.get("extend")]
         names += [n for s in study.providers.values() for n in (s.sensitivities, s.from_frames)]
         plugins = [load_object(n) for n in names if isinstance(n, str) and ":" in n]
-        return digest(study, plugins, versions())
+        return digest(study, plugins, versions(), own_code())
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,6 +121,8 @@ def _variant(study: Study, values: dict[str, Any]) -> _Variant:
 
 
 def _label(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return ",".join(map(str, value))
     return value if isinstance(value, str | int | float) else str(getattr(value, "name", value))
 
 
