@@ -1,11 +1,16 @@
 """The contents of a case file, within a size limit."""
 
+import logging
+import re
 from pathlib import Path
 
-from cases.encodings import decoded
+from cases.encodings import LEGACY, SURROGATE, detect_encoding
 from cases.errors import InputError
 
+log = logging.getLogger("gridclear.cases")
+
 MAX_FILE_BYTES = 250_000_000
+_LEGACY_OUTSIDE_COMMENT = re.compile(f"(?:^|[\r\n])[^%\r\n]*?{SURROGATE.pattern}")
 
 
 def require_readable(path: Path) -> None:
@@ -30,5 +35,12 @@ def read_bytes(path: Path) -> bytes:
 
 
 def read_text(path: Path) -> str:
-    """The whole file as text."""
-    return decoded(read_bytes(path)).rstrip("\0\x1a")  # padding, and DOS's end-of-file mark
+    """The whole file as text. Bytes that are not UTF-8 are taken as Windows-1252."""
+    data = read_bytes(path)
+    encoding = detect_encoding(data[:256])
+    text = data.decode(encoding, "surrogateescape" if encoding == "utf-8-sig" else "replace")
+    if not text.isascii() and SURROGATE.search(text):
+        if _LEGACY_OUTSIDE_COMMENT.search(text):
+            log.warning("%s is not UTF-8, so its names are read as Windows-1252.", path)
+        text = text.translate(LEGACY)
+    return text.rstrip("\0\x1a")  # padding, and DOS's end-of-file mark

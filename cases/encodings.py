@@ -21,10 +21,3 @@ def detect_encoding(start: bytes) -> str:
             return encoding
     even, odd = (4 * start[k::2].count(0) > len(start) for k in (0, 1))
     return "utf-8-sig" if even == odd else "utf-16-be" if even else "utf-16-le"
-
-
-def decoded(data: bytes) -> str:
-    """A whole file as text. Bytes that are not UTF-8 are taken as Windows-1252."""
-    encoding = detect_encoding(data[:256])
-    text = data.decode(encoding, "surrogateescape" if encoding == "utf-8-sig" else "replace")
-    return text if text.isascii() else SURROGATE.sub(lambda byte: byte[0].translate(LEGACY), text)

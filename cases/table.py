@@ -114,7 +114,7 @@ class Table:
         return replace(self, **new)
 
     def scaled(self, factor: Any, labels: Any, *names: str) -> Self:
-        """A copy with these columns multiplied. `factor` takes the forms of a value in `changed`."""
+        """A copy with these columns multiplied by `factor`, given as a value is in `changed`."""
         ones = self.changed(**dict.fromkeys(names, 1.0))
         factors = ones.changed(labels, **dict.fromkeys(names, factor))
         return replace(self, **{k: getattr(self, k) * getattr(factors, k) for k in names})

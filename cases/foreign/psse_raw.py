@@ -88,7 +88,9 @@ def _labelled(lines: list[str], revision: int, source: str) -> tuple[list[str], 
     ahead = [name for name in _SECTIONS if revision >= 34 or name not in _SINCE_34]
     if ahead[0] == "SYSTEM-WIDE" and records and re.match(r"\s*[1-9]", records[0]):
         del ahead[0]
-    section, result, unit_names = ahead.pop(0), [], []
+    section = ahead.pop(0)
+    result: list[str] = []
+    unit_names: list[str] = []
     for line in records:
         if line.strip().upper()[:2].strip() == "Q":
             return [*result, "Q"], unit_names

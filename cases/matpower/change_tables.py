@@ -151,8 +151,8 @@ def _read_changes(path: str | os.PathLike[str], case: Case) -> tuple[list[_Chang
 
     # The ACTIVSg200 scenarios ask their user to swap the area and zone columns first.
     named = row[np.isin(code, [key for key, (_, by_area) in _TARGETS.items() if by_area])]
-    by_zone = not np.isin(named, case.buses.area).any() and np.isin(named, case.buses.zone).all()
-    by_zone = bool(by_zone and len(named))
+    is_area, is_zone = np.isin(named, case.buses.area), np.isin(named, case.buses.zone)
+    by_zone = bool(len(named) and is_zone.all() and not is_area.any())
     regions = case.buses.zone if by_zone else case.buses.area
     notes = [f"{source} names areas that the case lacks, so they are taken as its zones."] * by_zone
 

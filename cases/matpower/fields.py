@@ -36,7 +36,7 @@ class Fields:
 
     def table(self, key: str, columns: int = 1) -> Floats:
         """A table of at least so many columns; it has no rows if it is absent or faulty."""
-        value = self.values.get(key)
+        value: Any = self.values.get(key)
         try:
             if issparse(value) and math.prod(value.shape) > MAX_TABLE_CELLS:
                 raise ValueError

@@ -79,7 +79,7 @@ def _columns(mpc: Fields, key: str, version_1: bool) -> dict[str, Any]:
     columns: dict[str, Any] = {}
     for name, number in COLUMNS[key].items():
         if number <= table.shape[1]:
-            values = table[:, number - 1]
+            values: np.ndarray = table[:, number - 1]
             if dtypes[name] is not float:
                 values = mpc.whole(key, values, f"column {number} ({name})")
             columns[name] = values > 0 if dtypes[name] is bool else values

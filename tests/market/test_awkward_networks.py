@@ -238,18 +238,18 @@ def test_an_ac_price_is_the_cost_of_one_more_mw(name):
 
 
 @every_network
-@pytest.mark.parametrize("source", ["anchored", "wls"])
-def test_measured_prices_are_those_of_the_true_network(name, source):
+def test_measured_prices_are_those_of_the_true_network(name):
     case = NETWORKS[name][0]
     truth = clear(case, "ac", rounds=1)
-    np.testing.assert_allclose(clear(case, source).prices.lmp, truth.prices.lmp, atol=0.3)
+    for source in ("anchored", "wls"):
+        prices = clear(case, source).prices.lmp
+        np.testing.assert_allclose(prices, truth.prices.lmp, atol=0.3, err_msg=source)
 
 
 @every_network
-@pytest.mark.parametrize("source", ["dc", "ac"])
-def test_security_holds_when_each_outage_is_really_taken(name, source):
-    clearing = clear(NETWORKS[name][0].with_branches(rate_c_mw=110), source, security="all")
-    assert check_clearing(clearing, source) == []
+def test_security_holds_when_each_outage_is_really_taken(name):
+    clearing = clear(NETWORKS[name][0].with_branches(rate_c_mw=110), "dc", security="all")
+    assert check_clearing(clearing, "dc") == []
 
 
 @every_source

@@ -62,7 +62,8 @@ def _row(scanner: Scanner, element: Callable[[], Value], closing: str) -> Value:
 
 def _quoted_rows(scanner: Scanner) -> Value | None:
     """The run of rows at the cursor that each hold one quoted name."""
-    names, position = [], scanner.token.start
+    names: list[str] = []
+    position = scanner.token.start
     while len(names) <= MAX_TABLE_CELLS and (match := _QUOTED_ROW.match(scanner.text, position)):
         names.append(match[1].replace("''", "'"))
         position = match.end()

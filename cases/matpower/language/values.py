@@ -78,7 +78,7 @@ def joined(parts: Sequence[Value], axis: int) -> Value:
     """[a; b] for axis 0 and [a, b] for axis 1. Empty parts are dropped."""
     if len(parts) == 1:
         return parts[0]
-    require_size(sum(len(part) if isinstance(part, str) else np.size(part) for part in parts))
+    require_size(sum(part.size if isinstance(part, np.ndarray) else len(part) for part in parts))
     if parts and all(isinstance(part, str) for part in parts):
         return "".join(map(str, parts)) if axis else joined([cell(part) for part in parts], 0)
     arrays = [cell(part) if isinstance(part, str) else table(part) for part in parts]
@@ -100,11 +100,11 @@ def indexed(array: np.ndarray, subscripts: Sequence[Subscript]) -> np.ndarray:
     picked, subscript = array[np.unravel_index(at[0], array.shape, "F")], subscripts[0]
     if subscript is None:
         return picked[:, None]
-    if 1 in array.shape and array.size > 1 and 1 in np.shape(subscript):
+    if 1 in array.shape and array.size > 1 and 1 in table(subscript).shape:
         return picked[None, :] if len(array) == 1 else picked[:, None]
     if table(subscript).dtype == bool:
         return picked[:, None]
-    return picked.reshape(np.shape(subscript), order="F")
+    return picked.reshape(table(subscript).shape, order="F")
 
 
 def assigned(array: np.ndarray, subscripts: Sequence[Subscript], value: np.ndarray) -> np.ndarray:

@@ -49,9 +49,10 @@ def test_every_field_of_the_sample_has_its_value():
 
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "latin-1"])
-def test_encodings_and_line_ends_change_nothing(tmp_path, encoding, newline):
+def test_encodings_and_line_ends_change_nothing(tmp_path, caplog, encoding, newline):
     (tmp_path / "saved.m").write_bytes(TEXT.replace("\n", newline).encode(encoding))
     assert load_case(tmp_path / "saved.m") == CASE
+    assert ("Windows-1252" in caplog.text) == (encoding == "latin-1")
 
 
 @pytest.mark.parametrize(
