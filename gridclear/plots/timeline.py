@@ -54,6 +54,7 @@ def prices_over_time(
         legend.append(ax.fill_between(x, grid.min(axis=1), grid.max(axis=1), **look))
         legend[-1].set_label("Range over the buses")
         title = "LMP"
+    ax.margins(y=0.12 if events else 0.05)  # room for their labels
     for moment, text in (events or {}).items():
         at = lines.index.get_loc(moment) if lines.index.dtype.kind == "O" else moment
         at = pd.Timestamp(at) if isinstance(lines.index, pd.DatetimeIndex) else at
