@@ -52,9 +52,8 @@ def calibrate(level: Fit, stepped: Mapping[int, float], since: float) -> tuple[l
     reactance, ratio = (
         level.state[problem.equations.states[k]] for k in ("impedance", "resistance")
     )
-    wrong = np.flatnonzero(
-        (log_odds > 0) & (np.abs(reactance) > np.maximum(_LEAST_CHANGE, 2 * _uncertainty(level)))
-    )
+    clear = np.abs(reactance) > np.maximum(_LEAST_CHANGE, 2 * _uncertainty(level))
+    wrong = np.flatnonzero(clear & (log_odds > 0) & ~problem.equations.ties)
     events = [
         Event(
             time=stepped.get(branch, since),

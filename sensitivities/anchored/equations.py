@@ -61,6 +61,12 @@ class Equations:
         )  # fmt: skip
 
     @cached_property
+    def ties(self) -> Mask:
+        """Branches that are given more impedance than the case's."""
+        branches = self.case.branches
+        return np.hypot(branches.resistance_pu, branches.reactance_pu) < LEAST_IMPEDANCE_PU
+
+    @cached_property
     def flows_to_readings(self) -> Sparse:
         """Sums flows, given as Pf, Pt, Qf, Qt of each branch in turn: (readings, 4 * branches)."""
         ends, at = self._ends, self.readings
@@ -115,7 +121,7 @@ class Equations:
         """The derivatives of `predict` by the state."""
         at, parts, buses = self.readings, self.states, self.case.buses
         of_flows = self.flow_slopes(state)
-        of_flows.data *= np.repeat(closed, of_flows.nnz // len(closed))
+        of_flows.data *= np.repeat(np.repeat(closed, 4), np.diff(of_flows.indptr))
         magnitude = np.tile(np.arange(parts.size)[parts["Vm"]], 2)
         bus, level = np.nonzero(followers)
         unit = np.ones(parts.size)
@@ -154,7 +160,7 @@ class Equations:
     @cached_property
     def _impedance(self) -> Phasors:
         impedance = self.case.branches.resistance_pu + 1j * self.case.branches.reactance_pu
-        return np.where(np.abs(impedance) < LEAST_IMPEDANCE_PU, 1j * LEAST_IMPEDANCE_PU, impedance)
+        return np.where(self.ties, 1j * LEAST_IMPEDANCE_PU, impedance)
 
     @cached_property
     def _slope_columns(self) -> Ints:

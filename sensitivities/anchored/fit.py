@@ -14,14 +14,14 @@ from scipy import sparse
 
 from cases.arrays import Floats, Mask, Sparse
 from cases.case import Case
-from sensitivities.anchored.evidence import Evidence, Source
+from sensitivities.anchored.evidence import Source
 from sensitivities.anchored.least_squares import LeastSquares
 from sensitivities.anchored.problem import Problem
 
 SUSPECT = 3.5
 _WIDEST_IMPEDANCE = 0.4  # spread of log(impedance); beyond it, a wrong impedance mimics an outage
 _CONTRADICTED = 3.0  # variance factor; chance alone seldom earns a row this much doubt
-_MOST_STEPS, _MOST_CHORDS = 15, 4
+_EARLY_STEPS, _MOST_STEPS, _MOST_CHORDS = 3, 15, 4
 _FURTHEST = 3.0  # log(impedance); a fit that gets there is given up
 _IMPLAUSIBLE = 0.45  # log(impedance); more is probably an outage in disguise
 # How far each source's spread may be scaled, down and up.
@@ -79,10 +79,8 @@ class Fit(Guess):
         problem, unknowns, gap, slopes = self.problem, self.unknowns.copy(), self.gap, self.slopes
         if self.stretch.any():
             unknowns[problem.now][problem.equations.states["impedance"]] -= self.stretch
-            gap, slopes = (
-                problem.gap(self.network, unknowns),
-                problem.slopes(self.network, unknowns),
-            )
+            gap = problem.gap(self.network, unknowns)
+            slopes = problem.slopes(self.network, unknowns)
         scale, doubt = np.ones(len(self.scale)), np.ones(len(self.doubt))
         system = self.system
         if (self.inflation != 1).any():
@@ -118,16 +116,14 @@ def fit(problem: Problem, network: Case, guess: Guess) -> Fit:
     """Iterate from a guess until neither the state nor the variances move."""
     unknowns, scale, doubt = guess.unknowns, guess.scale, guess.doubt
     gap, slopes = problem.gap(network, unknowns), problem.slopes(network, unknowns)
-    for steps_left in reversed(range(_MOST_STEPS)):
+    for count in range(1, _MOST_STEPS + 1):
         spreads = problem.spreads((scale[problem.evidence.source] * doubt)[problem.known])
         system = _system(slopes, spreads)
         step, left = system.solve(gap / spreads)
-        unknowns, misfit = _descend(
-            problem, network, unknowns, step, system, spreads, gap, left @ left
-        )
+        unknowns, misfit = _descend(problem, network, system, spreads, unknowns, step, left @ left)
         gap, slopes = problem.gap(network, unknowns), problem.slopes(network, unknowns)
         error = abs(misfit - left @ left)
-        if error > left @ left + 10 and steps_left > _MOST_STEPS - 3:
+        if count < _EARLY_STEPS and error > left @ left + 10:
             continue  # the residuals still show the linearisation rather than the evidence
         new_scale, new_doubt = _variances(
             problem, scale, doubt, left[problem.own], system.redundancy[problem.own]
@@ -137,11 +133,9 @@ def fit(problem: Problem, network: Case, guess: Guess) -> Fit:
             and np.abs(np.log(new_doubt / doubt)).max() < 0.7
             and error < 0.5 + 1e-3 * misfit
         )
-        stuck = (
-            np.abs(problem.states(unknowns)[:, problem.equations.states["impedance"]]).max()
-            > 0.99 * _FURTHEST
-        )
-        if settled or not steps_left or (stuck and steps_left < _MOST_STEPS - 3):
+        impedance = problem.states(unknowns)[:, problem.equations.states["impedance"]]
+        stuck = count > _EARLY_STEPS and (np.abs(impedance) > 0.99 * _FURTHEST).any()
+        if settled or stuck or count == _MOST_STEPS:
             break
         scale, doubt = new_scale, new_doubt
     return Fit(unknowns, scale, doubt, problem, network, gap, slopes, system)
@@ -150,19 +144,18 @@ def fit(problem: Problem, network: Case, guess: Guess) -> Fit:
 def _descend(
     problem: Problem,
     network: Case,
-    start: Floats,
-    step: Floats,
     system: LeastSquares,
     spreads: Floats,
-    gap: Floats,
+    start: Floats,
+    step: Floats,
     goal: float,
 ) -> tuple[Floats, float]:
-    """A point along the step with a lower misfit, and that misfit.
+    """A point along the step with a lower misfit, and that misfit. `goal` is the linear forecast.
 
     The tightest rows make a narrow, curved valley that a straight step leaves at once. Chord
     steps on the same factorisation lead back into it.
     """
-    best, least = start, float(np.sum((gap / spreads) ** 2))
+    best, least = start, float(np.sum((problem.gap(network, start) / spreads) ** 2))
     for length in (1, 0.4, 0.1):
         trial, previous = start + length * step, np.inf
         for _ in range(_MOST_CHORDS):
@@ -195,7 +188,7 @@ def _variances(
     problem: Problem, scale: Floats, doubt: Floats, residual: Floats, redundancy: Floats
 ) -> tuple[Floats, Floats]:
     """MacKay's update, variance <- variance * residual^2 / redundancy, by source and by row."""
-    evidence: Evidence = problem.evidence
+    evidence = problem.evidence
     known, source = problem.known, evidence.source[problem.known]
     # A few bad meters say nothing about the others, but many wrong impedances do.
     parameter = source == Source.IMPEDANCE

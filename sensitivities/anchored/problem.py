@@ -11,7 +11,6 @@ from cases.case import Case
 from sensitivities.anchored.equations import Equations
 from sensitivities.anchored.evidence import Evidence
 
-
 _FELT = 0.15  # of a row's spread
 
 

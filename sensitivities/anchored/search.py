@@ -47,20 +47,20 @@ def search(problem: Problem, network: Case, guess: Guess, supply: Supply) -> Ver
             break
     for rival in trials.rivals(best):
         trials.attempt(rival, trials.fits[best])
+    if trials.fits[best].contradicted.any():
+        # A bad meter can trap a fit into blaming its neighbours. A switching may have won only
+        # by escaping that trap, so the simpler hypotheses get the same start.
+        for branch in best:
+            trials.attempt(best - {branch}, trials.fits[best], again=True)
     best = min(trials.costs, key=trials.rank)
 
-    near = [
-        s
-        for s in sorted(trials.costs, key=trials.rank)
-        if trials.costs[s] < trials.costs[best] + _CLOSE
-    ]
+    costs = trials.costs
+    near = [s for s in sorted(costs, key=trials.rank) if costs[s] < costs[best] + _CLOSE]
     alternatives = {
         branch: tuple(dict.fromkeys(b for s in near if branch not in s for b in sorted(s - best)))
         for branch in sorted(best)
     }
-    return Verdict(
-        trials.fits[best], alternatives, (trials.costs[frozenset()] - trials.costs[best]) / 2
-    )
+    return Verdict(trials.fits[best], alternatives, (costs[frozenset()] - costs[best]) / 2)
 
 
 def _relaxed(result: Fit) -> Guess:
@@ -81,13 +81,14 @@ class _Trials:
         self._suspects: Ints = np.array([], dtype=int)
         self.attempt(frozenset(), guess)
 
-    def attempt(self, switching: Switching, guess: Guess) -> None:
-        if switching not in self.fits:
+    def attempt(self, switching: Switching, guess: Guess, *, again: bool = False) -> None:
+        """Fit a switching once, or `again` from another start to keep the better of the two."""
+        if again or switching not in self.fits:
             network = switched(self.network, switching) if switching else self.network
-            self.fits[switching] = result = fit(self.problem, network, guess)
-            self.costs[switching] = (
-                result.cost + self.supply.cost(network) + self._rarity(switching)
-            )
+            result = fit(self.problem, network, guess)
+            cost = result.cost + self.supply.cost(network) + self._rarity(switching)
+            if switching not in self.fits or cost < self.costs[switching]:
+                self.fits[switching], self.costs[switching] = result, cost
 
     def rank(self, switching: Switching) -> tuple[float, list[int]]:
         """Cheapest first. Rounding must not decide between identical twins, so the row does."""
@@ -100,17 +101,16 @@ class _Trials:
         cuts = self.supply.proposals(result.network) + idle_bridges(result)
         found = [current ^ cut for cut in cuts]
         stretch = result.stretch * result.network.topology.live_branch
-        if stretch.max() > 0:
+        if (stretch > 0).any():
             found.append(current ^ {int(stretch.argmax())})
         # Doubted rows hide a missing outage from one screen, and bad meters mislead the other.
-        for view in (result.trusting, result)[: 1 + (result.inflation != 1).any()]:
+        for view in [result.trusting, result] if (result.inflation != 1).any() else [result]:
             screen = Screen(view)
             if not len(shortlist := screen.shortlist()):
                 continue
             self._suspects = np.union1d(self._suspects, shortlist)
-            net = self._net_gains(
-                screen, np.union1d(shortlist, np.array(list(current), int)), current
-            )
+            undoable = np.array(list(current), dtype=int)
+            net = self._net_gains(screen, np.union1d(shortlist, undoable), current)
             ranked = sorted((s for s in net if net[s] > 0), key=lambda s: -net[s])
             found += [s for s in ranked if len(s ^ current) == 1][:1] + ranked[:1]
         return found
@@ -135,6 +135,5 @@ class _Trials:
 
     def _rarity(self, switching: Switching) -> float:
         count = len(set(self._corridor[list(switching)]))
-        return (
-            count * (_RARITY + 2 * np.log(len(self._corridor))) + (len(switching) - count) * _TWIN
-        )
+        each = _RARITY + 2 * np.log(max(len(self._corridor), 1))
+        return count * each + (len(switching) - count) * _TWIN

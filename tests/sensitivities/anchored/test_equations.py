@@ -42,8 +42,9 @@ def test_slopes_are_finite_differences():
         (equations.predict(state + step, *given) - equations.predict(state - step, *given)) / 2e-6
         for step in 1e-6 * np.eye(len(state))
     ]
-    assert equations.slopes(state, *given).toarray().T == pytest.approx(
-        np.array(differences), abs=1e-4
+    assert (
+        pytest.approx(np.array(differences), abs=1e-4)
+        == equations.slopes(state, *given).toarray().T
     )
 
 
