@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 import gridclear
 from gridclear.text import cell_columns, flat
 
-_CAPITALS = {"mw": "MW", "lmp": "LMP"}
+_CAPITALS = {"mw": "MW", "lmp": "LMP", "isf": "ISF"}
 _ROWS_A_PAGE = 15
 _MOST_ROWS = 30_000  # the CSV files hold the rest
 _DOTS_PER_INCH = 200  # of the parts of a figure that are too crowded for vectors
