@@ -10,6 +10,7 @@ from sensitivities.measurements.cleaning import known_median
 from sensitivities.measurements.recording import Recording
 
 SIDE = 30  # frames on each side of a step that are compared
+FEWEST_FRAMES = 6  # in fewer, a step cannot be told from noise
 _JUMP, _SHIFT = 8.0, 6.5  # standard deviations
 _BETTER_THAN_RAMP = 8.0  # variances
 _TRANSITION = 3  # frames that one switching may take to show in full
@@ -32,7 +33,7 @@ def find_changes(recording: Recording) -> list[Change]:
     columns = np.concatenate([at for at, _ in places])
     quietest = np.concatenate([np.full(len(at), least) for at, least in places])
     frames = len(recording)
-    if frames < 2 * _TRANSITION or not len(columns):
+    if frames < FEWEST_FRAMES or not len(columns):
         return []
     width = max(_BLOCK_ENTRIES // frames, 1)
     blocks = [slice(start, start + width) for start in range(0, len(columns), width)]
@@ -91,29 +92,30 @@ def _shifts(values: Floats, quietest: Floats) -> Floats:
     frame = np.arange(1, len(values))
     first, last = (frame - SIDE).clip(0), (frame + SIDE).clip(None, len(values))
 
-    def sides(terms: Floats, skip: int = 0) -> tuple[Floats, Floats]:
+    def sides(terms: np.ndarray, skip: int = 0) -> tuple[Floats, Floats]:
         total = np.zeros((len(terms) + 1, terms.shape[1]))
         np.cumsum(terms, axis=0, out=total[1:])
         return total[frame - skip] - total[first], total[last - skip] - total[frame]
 
-    early, late = sides(seen * 1.0)
+    def around(terms: np.ndarray, skip: int = 0) -> Floats:
+        return np.add(*sides(terms, skip))
+
+    early, late = sides(seen)
     enough = (early > 0) & (late > 0) & (early + late >= 4 * _TRANSITION)
     early, late = early.clip(1), late.clip(1)
     before, after = sides(centred)
     freedom = (early + late - 2).clip(1)
-    scatter = (sum(sides(centred**2)) - before**2 / early - after**2 / late) / freedom
-    white = sum(sides(np.diff(centred, axis=0) ** 2 * paired, 1)) / sum(
-        sides(paired * 2.0, 1)
-    ).clip(1)
+    scatter = (around(centred**2) - before**2 / early - after**2 / late) / freedom
+    white = around(np.diff(centred, axis=0) ** 2 * paired, 1) / (2 * around(paired, 1).clip(1))
     variance = np.maximum(scatter, quietest**2) * (1 / early + 1 / late)
     variance += 4 * (scatter - white).clip(0)
     score = (after / late - before / early) ** 2 / variance
     significant = enough & (score > _SHIFT**2 * (1 + 25 / freedom))
     if significant.any():  # a gentle ramp passes too, unless a step must fit better than a line
         clock, count = np.arange(len(values))[:, None] * seen, early + late
-        ticks = sum(sides(clock))
-        along = sum(sides(clock * centred)) - ticks * (before + after) / count
-        by_line = along**2 / (sum(sides(clock**2)) - ticks**2 / count).clip(1)
+        ticks = around(clock)
+        along = around(clock * centred) - ticks * (before + after) / count
+        by_line = along**2 / (around(clock**2) - ticks**2 / count).clip(1)
         by_step = (after / late - before / early) ** 2 * early * late / count
         significant &= by_step - by_line > _BETTER_THAN_RAMP * scatter
     return np.r_[0, np.where(significant, score, 0).sum(axis=1)]

@@ -10,7 +10,7 @@ from cases.case import Case
 from cases.errors import InputError
 from sensitivities.anchored import diagnosis
 from sensitivities.anchored.calibration import calibrate, calibrated
-from sensitivities.anchored.changes import SIDE, find_changes
+from sensitivities.anchored.changes import FEWEST_FRAMES, SIDE, find_changes
 from sensitivities.anchored.events import Event, describe_events
 from sensitivities.anchored.fit import Fit
 from sensitivities.anchored.history import History, examine_level, follow
@@ -78,6 +78,8 @@ def estimate(history: History, recording: Recording, window: int | None) -> Esti
     changes = find_changes(recording)
     history = follow(history, meters, changes, frames)
     since = changes[-1].settled if changes else 0
+    if frames < FEWEST_FRAMES:
+        since = frames - 1  # a mean across an unseen step would describe no grid at all
     last = _steady_tail(meters, max(since, frames - (window or DEFAULT_WINDOW)), frames)
     history, fit = examine_level(history, last, meters.time(since))
 

@@ -189,6 +189,6 @@ def _reactive_schedule(case: Case) -> tuple[Floats, Floats]:
     return set_point, np.where(np.isnan(set_point), fixed_mvar, np.nan)
 
 
-def _norm(*parts: Floats | float) -> Floats:
+def _norm(*parts: np.ndarray | float) -> Floats:
     """The spread of a sum of independent errors."""
     return np.sqrt(sum(np.square(part) for part in parts))

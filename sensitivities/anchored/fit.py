@@ -120,10 +120,11 @@ def fit(problem: Problem, network: Case, guess: Guess) -> Fit:
         spreads = problem.spreads((scale[problem.evidence.source] * doubt)[problem.known])
         system = _system(slopes, spreads)
         step, left = system.solve(gap / spreads)
-        unknowns, misfit = _descend(problem, network, system, spreads, unknowns, step, left @ left)
+        goal = float(left @ left)
+        unknowns, misfit = _descend(problem, network, system, spreads, unknowns, step, goal)
         gap, slopes = problem.gap(network, unknowns), problem.slopes(network, unknowns)
-        error = abs(misfit - left @ left)
-        if count < _EARLY_STEPS and error > left @ left + 10:
+        error = abs(misfit - goal)
+        if count < _EARLY_STEPS and error > goal + 10:
             continue  # the residuals still show the linearisation rather than the evidence
         new_scale, new_doubt = _variances(
             problem, scale, doubt, left[problem.own], system.redundancy[problem.own]

@@ -186,3 +186,15 @@ def test_frames_from_pypower_far_from_the_case_with_most_injections_unmetered():
     values = np.array(rows) + random.normal(0, 0.5, (20, len(channels)))
     found = examine(Recording(np.arange(20) / 30, channels, values), load_case(case39()))
     assert switching(found) == [("outage", 4, 12)]
+
+
+def test_a_few_frames_are_not_averaged_across_an_outage():
+    assert examine(record(Outage(51, 2), frames=4)).case == CASE.with_outage(51)
+
+
+@pytest.mark.parametrize("fill", [0, np.nan])
+def test_a_meter_that_drops_out_is_no_outage_of_its_spur(fill):
+    recording = record(branches=1.0)
+    values = recording.values.copy()
+    values[30:, [recording.channels.index(f"{kind}:117") for kind in ("P", "Q", "Vm", "Va")]] = fill
+    assert examine(replace(recording, values=values)).case == CASE
