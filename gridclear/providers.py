@@ -59,7 +59,9 @@ def _measured(case: Case, measurements: Any, channels: Any, tuning: dict[str, An
     if measurements is None:
         raise InputError("Measured sensitivities need a recording; give --measurements FILE.")
     if not isinstance(measurements, Recording):
-        measurements = read_measurements(measurements, channels=channels, case=case)
+        # Only the anchored estimator looks for events before its window.
+        window = None if tuning.get("estimator", "anchored") == "anchored" else tuning.get("window")
+        measurements = read_measurements(measurements, channels, case=case, window=window)
     return Measured(measurements, **tuning)
 
 
