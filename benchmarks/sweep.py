@@ -86,7 +86,10 @@ def disturbed(study: str, out: Path, victim: Callable[[int], int], *flags: str) 
     os.killpg(run.pid, signal.SIGINT)
     errors = run.communicate()[1]
     said = [line for line in errors.splitlines() if not line.startswith("Running trials")]
-    print(f"{out.name}: exit status {run.returncode} with {finished(out)} trials kept; {said}")
+    print(
+        f"{out.name}: exit status {run.returncode} with {finished(out)} trials kept; {said}",
+        flush=True,
+    )
     summary = completed(launch(study, out, *flags))
     print(next(line for line in summary.splitlines() if "earlier run" in line), flush=True)
 
@@ -97,6 +100,8 @@ def local_worker(parent: int) -> int:
 
 
 def main(study: str = "every-outage-118") -> None:
+    # A background job ignores SIGINT, and its children would too.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     with tempfile.TemporaryDirectory() as name:
         folder, began = Path(name), os.times().children_user
         print(completed(launch(study, folder / "serial", "--workers", "1")))

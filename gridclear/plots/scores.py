@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import ticker
+from matplotlib import dates, ticker
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -44,7 +44,7 @@ def study_scores(
     table = result.timeline if by == "frame" and len(result.timeline) else result.scores
     table = table[table.data == data]
     if by != "frame":
-        table = table[table.frame == table.frame.max()]
+        table = table.drop_duplicates([*result.axes, "provider"], keep="last")  # the last frame
     names = [TRUTH] * bool(table[score][table.provider == TRUTH].fillna(0).any())
     colours = {name: k for k, name in enumerate([TRUTH, *result.study.providers])}
     shown = {name: table[table.provider == name] for name in [*names, *result.study.providers]}
@@ -83,8 +83,16 @@ def _dots(ax: Axes, shown: dict[str, pd.DataFrame], score: str, colours: dict[st
     for k, (name, rows) in enumerate(shown.items()):
         values = rows[score].dropna()
         offsets = np.linspace(-0.2, 0.2, len(values) + 2)[1:-1]
-        look = {"alpha": 0.7, "rasterized": len(values) > style.CROWDED, "clip_on": False}
-        ax.plot(values, k + offsets, "o", markersize=5, color=_colour(colours[name]), **look)
+        look: dict[str, Any] = {"alpha": 0.7, "rasterized": len(values) > style.CROWDED}
+        ax.plot(
+            values,
+            k + offsets,
+            "o",
+            markersize=5,
+            color=_colour(colours[name]),
+            clip_on=False,
+            **look,
+        )
         labels.append(style.plain(name + f" ({rows.status.iloc[0]})" * values.empty))
     ax.set_yticks(range(len(labels)), labels)
     ax.set_ylim(len(labels) - 0.5, -0.5)
@@ -99,7 +107,12 @@ def _places(ax: Axes, table: pd.DataFrame, by: str, score: str) -> pd.Series:
         worst = table[table.provider != TRUTH].groupby(by, sort=False)[score].max()
         values, title = worst.sort_values(ascending=False).index, "Outage, worst first"
     ax.set_xlabel(style.plain(title))
-    if values.dtype.kind == "M" or (values.dtype.kind in "iuf" and np.isfinite(values).all()):
+    if isinstance(values, pd.DatetimeIndex):
+        locator = dates.AutoDateLocator(tz=values.tz)
+        ax.xaxis.set_major_locator(locator)
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, tz=values.tz))
+        return values.sort_values().to_series()
+    if values.dtype.kind in "iuf" and np.isfinite(values).all():
         if by in ("window", "frames") and values.max() > 10 * values.min():
             ax.set_xscale("log")
             ax.set_xticks(values, [f"{value:,}" for value in values])

@@ -37,21 +37,21 @@ def study_report(result: StudyResult) -> str:
         page.section("Over time")
         _timeline(page, result)
     page.section("Trials")
-    page.table(result.scores, "Every score", decimals=overview.decimals(result))
+    shown = [*result.axes, "data", "frame", "provider", "status", *overview.main_scores(result)]
+    title = "Each trial. scores.csv has more columns"
+    page.table(result.scores[shown], title, decimals=overview.decimals(result))
     if len(result.failures):
         page.table(result.failures, "Trials that failed")
     page.section("Set-up")
-    settings = overview.settings(study)
-    settings |= {f"provider {name}": one for name, one in settings.pop("providers").items()}
-    values = [json.dumps(value, ensure_ascii=False).replace('"', "") for value in settings.values()]
-    page.table(pd.DataFrame({"key": list(settings), "value": values}))
+    page.table(_set_up(study))
     return page.html()
 
 
 def _scores(page: Page, result: StudyResult) -> None:
     score = overview.main_scores(result)[0]
+    axes: list[str | None] = [axis for axis in result.axes if axis != "seed"]
     for data in _kinds_with(result.scores, score):
-        for by in [axis for axis in result.axes if axis != "seed"] or [None]:
+        for by in axes or [None]:
             detail = "of each trial" if by is None else f"by {by}"
             caption = f"{SCORES[score]}, {detail}, on {data} data."
             page.figure(plots.study_scores(result, score, by, data=data), caption)
@@ -69,7 +69,10 @@ def _timeline(page: Page, result: StudyResult) -> None:
     for data in _kinds_with(result.timeline, score):
         if result.study.clear:
             for bus in _most_mispriced(result):
-                prices = result.prices_over_time(bus, data).dropna(axis=1, how="all")
+                prices = result.prices_over_time(bus, data)
+                prices.columns = [
+                    n + " (no price)" * bool(p.isna().all()) for n, p in prices.items()
+                ]
                 figure = plots.prices_over_time(prices, bus, events=_events(result.study))
                 page.figure(figure, f"Each provider's price at bus {bus}, on {data} data.")
         figure = plots.study_scores(result, score, "frame", data=data)
@@ -95,3 +98,12 @@ def _events(study: Study) -> dict[int, str]:
         for event in study.events
         if event.frame
     }
+
+
+def _set_up(study: Study) -> pd.DataFrame:
+    """The providers, and the keys that are not at their defaults."""
+    settings, usual = overview.settings(study), overview.settings(Study(case=None))
+    rows = {f"provider {name}": source for name, source in settings.pop("providers").items()}
+    rows |= {key: value for key, value in settings.items() if value != usual.get(key)}
+    values = [json.dumps(value, ensure_ascii=False).replace('"', "") for value in rows.values()]
+    return pd.DataFrame({"key": list(rows), "value": values})

@@ -57,7 +57,12 @@ def study(
         refuse_other_result(folder)
     with open_journal(folder) as journal:
         resumed = sum(item.key in journal for item in items)
-        failures = _run_missing(items, journal, workers, scheduler)
+        try:
+            failures = _run_missing(items, journal, workers, scheduler)
+        except (KeyboardInterrupt, SolveError):
+            if folder is not None:
+                log.warning("The finished trials are kept in %s; run again to resume.", folder)
+            raise
         if all(item.key in failures for item in items):
             first = failures[items[0].key]
             lead = f"All {len(items):,} trials failed. The first: " * (len(items) > 1)

@@ -130,7 +130,7 @@ class Sweep:
 
 def _dotted(table: Mapping[str, Any], prefix: str = "") -> dict[str, tuple[Any, ...]]:
     """TOML reads `market.security = [...]` as a table within a table."""
-    flat = {}
+    flat: dict[str, tuple[Any, ...]] = {}
     for key, values in table.items():
         if isinstance(values, Mapping):
             flat |= _dotted(values, f"{prefix}{key}.")

@@ -1,6 +1,6 @@
 """Tables of plain values, checked against a dataclass's annotations and turned into it."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import MISSING, fields, is_dataclass
 from functools import cache
 from numbers import Integral, Real
@@ -13,7 +13,7 @@ from cases.errors import InputError, listing, suggestion
 
 T = TypeVar("T")
 _WORDS = {int: "a whole number", float: "a number", str: "text", bool: "true or false"}
-_hints = cache(get_type_hints)
+_hints: Callable[[Any], dict[str, Any]] = cache(get_type_hints)
 
 
 def require_keys(given: Iterable[str], known: Iterable[str], place: str) -> None:

@@ -22,6 +22,7 @@ EVENT_KINDS = {
 }
 EVENT_NAMES = {kind: name for name, kind in EVENT_KINDS.items()}
 CASE_TABLES = ("offers", "bids", "interfaces", "links", "reserves")
+_USUAL = {"stale": "ac", "anchored": "anchored"}
 MARKET_KEYS = (*(key for key in keys_of(Settings) if key != "look_ahead"), *CASE_TABLES)
 
 
@@ -110,7 +111,7 @@ class Study:
         return [self.at] if isinstance(self.at, int) else sorted(set(self.at or [self.frames - 1]))
 
     def _check_frames(self) -> None:
-        frames = [("at", frame) for frame in self.scored_frames]
+        frames: list[tuple[str, int | None]] = [("at", frame) for frame in self.scored_frames]
         frames += [(f"events[{k}].frame", event.frame) for k, event in enumerate(self.events, 1)]
         frames += [(f"providers.{name}.as_of", s.as_of) for name, s in self.providers.items()]
         for place, frame in [*frames, ("sweep.outage_frame", self.sweep.outage_frame)]:
@@ -122,9 +123,6 @@ class Study:
 
     def __repr__(self) -> str:
         return f"<Study {self.title}: {', '.join(self.providers)} over {self.frames:,} frames>"
-
-
-_USUAL = {"stale": "ac", "anchored": "anchored"}
 
 
 def _events(given: Any) -> list[Any]:

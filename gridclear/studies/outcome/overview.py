@@ -56,11 +56,8 @@ def published_cells(result: StudyResult) -> pd.DataFrame:
     cells["published"] = table.claim.where(claimed, table.published.map(_figure))
     for data in result.study.data_kinds:
         ours = table[data].map(_figure)
-        ours = ours.where(~claimed | (ours == ""), ours + " times")
-        width = max(map(len, ours), default=0)
-        cells[f"ours on {data} data"] = (
-            ours.str.ljust(width) + "  " + table[f"{data}_verdict"]
-        ).str.strip()
+        cells[f"on {data} data"] = ours.where(~claimed | (ours == ""), ours + " times")
+        cells[f"{data} verdict"] = table[f"{data}_verdict"]
     return cells
 
 
@@ -74,7 +71,8 @@ def _figure(value: float) -> str:
 def median_title(result: StudyResult) -> str:
     """What the medians are taken over."""
     over = [f"{axis}s" for axis in result.axes if axis not in result.medians.index.names]
-    return f"Median scores over the {' and '.join(over)}" if over else "Scores"
+    units = " (LMP errors in $/MWh, money mispaid in $/h)" * result.study.clear
+    return (f"Median scores over the {' and '.join(over)}" if over else "Scores") + units
 
 
 def decimals(result: StudyResult) -> dict[str, int]:

@@ -3,6 +3,7 @@
 import hashlib
 import io
 import sys
+import uuid
 from collections.abc import Iterator, Mapping
 from dataclasses import fields, is_dataclass
 from functools import cache
@@ -51,7 +52,10 @@ def _pieces(value: Any) -> Iterator[bytes]:
         yield from _pieces((kind.__name__, content))
     else:
         pickler = _CodePickler(stream := io.BytesIO())
-        pickler.dump(value)
+        try:
+            pickler.dump(value)
+        except Exception:  # such as an open file; what cannot be seen into is never the same
+            yield uuid.uuid4().bytes
         yield stream.getvalue()
         yield from (file.read_bytes() for file in sorted(pickler.files))
 

@@ -82,21 +82,21 @@ class Item:
 
 def list_items(study: Study) -> list[Item]:
     """Every trial. Only the first has a timeline."""
-    sweep, items = study.sweep, []
+    sweep, items = study.sweep, list[Item]()
     seeds = 1 if sweep.seeds is None else sweep.seeds
+    seeds = range(study.seed, study.seed + seeds) if isinstance(seeds, int) else seeds
     for values in itertools.product(*sweep.vary.values()):
         variant = _variant(study, dict(zip(sweep.vary, values, strict=True)))
-        intervals = [] if variant.series is None else variant.series.intervals.tolist()
-        for interval, outage, seed in itertools.product(
-            range(len(intervals)) or [None],  # type: ignore[list-item]
-            list(variant.outages) or [None],  # type: ignore[list-item]
-            range(study.seed, study.seed + seeds) if isinstance(seeds, int) else seeds,
+        intervals: list[Any] = list(enumerate(variant.series.intervals)) if variant.series else []
+        outages: list[Any] = list(variant.outages)
+        swept = {"interval": intervals, "outage": outages, "seed": sweep.seeds}
+        for (position, interval), outage, seed in itertools.product(
+            intervals or [(None, None)], outages or [None], seeds
         ):
-            place = {"interval": intervals and intervals[interval], "outage": outage, "seed": seed}
-            swept = {"interval": intervals, "outage": variant.outages, "seed": sweep.seeds}
+            place = {"interval": interval, "outage": outage, "seed": seed}
             labels = variant.labels | {axis: place[axis] for axis in place if swept[axis]}
             every = 0 if items else _timeline_step(study)
-            items.append(Item(variant, interval, outage, seed, every, labels))
+            items.append(Item(variant, position, outage, seed, every, labels))
     return items
 
 

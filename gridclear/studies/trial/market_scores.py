@@ -1,7 +1,10 @@
 """A provider's factors and clearing against the truth's."""
 
+from typing import Any
+
 import numpy as np
 
+from cases.errors import InputError
 from gridclear.clearing import clear
 from gridclear.comparison import differences
 from gridclear.comparison.overloads import true_overloads
@@ -37,7 +40,7 @@ def score_factors(card: Card, linearisation: Linearisation, moment: Moment) -> N
 def cleared(study: Study, view: View, moment: Moment) -> Result:
     """The market for the forecast loads, by default in one round from the present point."""
     usual = {"rounds": 1, "ramps": "current" if study.market.get("minutes") else "none"}
-    rules = usual | dict(study.market)
+    rules: dict[str, Any] = usual | dict(study.market)
     provider = Done(view.linearisation) if rules["rounds"] == 1 else view.provider
     return clear(view.case, provider, loads=forecast_of(study, moment), **rules)
 
@@ -60,5 +63,8 @@ def score_clearing(card: Card, result: Result, right: Result, moment: Moment, na
     if result.prices.angle.any():
         card.read(result.prices.index.to_numpy(), lmp_angle=result.prices.angle)
     with card.attempt(optional=True):
+        believed, real = result.case.topology, moment.truth.topology
+        if real.islands > believed.islands or (believed.live_bus & ~real.live_bus).any():
+            raise InputError("The true network has split, so this dispatch has no real flows.")
         excess = true_overloads({name: result}, moment.truth, "ac").violation.to_numpy(float)
         card.score(overloads=np.count_nonzero(excess), worst_overload_mw=excess.max(initial=0))

@@ -30,7 +30,9 @@ def run_trial(study: Study, readings: bool) -> list[dict[str, Any]]:
     with _ONE_AT_A_TIME, _THREAD_POOLS.limit(limits=1, user_api="blas"):
         trial, frames = _Trial(study), study.scored_frames
         if study.every:
-            frames = sorted({*frames, *range(frames[-1], 0, -study.every)})
+            # The frames on either side of an event show its step where it happens.
+            steps = {e.frame - k for e in study.events for k in (0, 1) if 0 < e.frame <= frames[-1]}
+            frames = sorted({*frames, *steps, *range(frames[-1], 0, -study.every)})
         rows = []
         for done, frame in enumerate(frames, 1):
             for data in study.data_kinds:

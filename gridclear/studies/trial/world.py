@@ -73,7 +73,7 @@ def forecast_of(study: Study, moment: Moment) -> Series:
     """The loads that the market is to serve."""
     buses, units = moment.truth.buses, moment.truth.generators
     load_mw = buses.load_mw * study.forecast
-    return Series([1], load_mw[None], np.full((1, len(units)), np.nan))  # type: ignore[arg-type]
+    return Series([1], load_mw[None], np.full((1, len(units)), np.nan))
 
 
 def _dispatched(study: Study) -> Case:

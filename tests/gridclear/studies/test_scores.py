@@ -60,7 +60,7 @@ def test_a_refusal_is_a_result(outage, awkward):
 
 def test_the_timeline_shows_the_stale_price_staying_behind(outage):
     prices = outage.prices_over_time(5)
-    assert prices.index.tolist() == [39, 119]
+    assert prices.index.tolist() == [39, 59, 60, 119]
     assert prices.stale[39] == pytest.approx(prices.truth[39])
     assert prices.truth[119] - prices.stale[119] > 20
 
