@@ -199,11 +199,12 @@ def polish() -> None:
     branch = int(np.flatnonzero((np.sort(ends) == [52, 53]).all(axis=1))[0]) + 1
     row = Factors(gc.DC().linearise(case)).isf(np.array([branch - 1]))[0]
     nearest = case.buses.number[np.argsort(-np.abs(row - np.median(row)))[:1000]]
-    meters = Metering(kinds=("P", "Pf", "Pt"), branches=[branch])
+    meters = Metering(kinds=("P", "Pf"), branches=[branch])
     recordings = [simulate(case, 500, data="paper", seed=s, metering=meters) for s in range(3)]
-    for estimator, subset in (("omp", None), ("l1", None), ("omp", nearest)):
+    for estimator, subset in (("omp", None), ("omp", nearest), ("l1", None)):
+        runs = recordings[:1] if estimator == "l1" else recordings
         began = time.process_time()
-        errors = [_row_error(case, r, branch, estimator, buses=subset) for r in recordings]
+        errors = [_row_error(case, r, branch, estimator, buses=subset) for r in runs]
         seconds, pmus = (
             (time.process_time() - began) / len(errors),
             "all" if subset is None else "1,000",

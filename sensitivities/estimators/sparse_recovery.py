@@ -56,11 +56,11 @@ def sparse_recovery(regression: Regression, solver: Solver, guide: Floats, islan
     return Fit(slopes, errors)
 
 
-def matching_pursuit(atoms: Floats, target: Floats) -> Floats:
+def matching_pursuit(atoms: Floats, target: Floats, strictness: float = 1.0) -> Floats:
     """Orthogonal matching pursuit: take the atom nearest the residual, up to half the rows.
 
     The last atoms would only fit the error, so the pursuit is cut back to where the information
-    criterion, rows * log(squared residual) + atoms taken * log(atoms), was least.
+    criterion, rows * log(squared residual) + strictness * atoms taken * log(atoms), was least.
     """
     most = min(len(target) // 2, atoms.shape[1])
     span, triangle = np.empty((most, len(target))), np.zeros((most, most))
@@ -80,7 +80,7 @@ def matching_pursuit(atoms: Floats, target: Floats) -> Floats:
         residual -= (span[k] @ residual) * span[k]
         chosen.append(best)
         squares.append(residual @ residual)
-    size = np.arange(len(squares)) * np.log(atoms.shape[1])
+    size = strictness * np.arange(len(squares)) * np.log(atoms.shape[1])
     k = int(np.argmin(len(target) * np.log(np.clip(squares, 1e-300, None)) + size))
     steps = np.zeros(atoms.shape[1])
     steps[chosen[:k]] = linalg.solve_triangular(triangle[:k, :k], span[:k] @ target)
@@ -91,7 +91,8 @@ def refitted_l1(atoms: Floats, target: Floats) -> Floats:
     """The atoms that `least_l1` picks, pruned and refitted, as l1 shrinks steps and fits error."""
     steps = least_l1(atoms, target)
     if len(picked := np.flatnonzero(np.abs(steps) > 1e-12)):
-        steps[picked] = matching_pursuit(atoms[:, picked], target)
+        # These atoms were already chosen for their fit, so they must clear a higher bar.
+        steps[picked] = matching_pursuit(atoms[:, picked], target, strictness=2)
     return steps
 
 
