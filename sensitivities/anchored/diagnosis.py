@@ -1,10 +1,13 @@
 """What a fit leaves unexplained, as a table of meters and in words."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
 from cases.arrays import Floats, Ints
 from cases.errors import listing
+from sensitivities.anchored.events import Event
 from sensitivities.anchored.evidence import METER_BIAS, Source
 from sensitivities.anchored.fit import Fit
 from sensitivities.anchored.switching import Screen
@@ -16,6 +19,7 @@ _MATERIAL = {"Q": 5.0, "Vm": 0.005, "Va": 0.1}
 _MATERIAL_MW = 1.0
 _LEAST_BIAS = 0.4 * METER_BIAS
 _WIDE_SCALE = 2.0  # times a source's stated spread
+_ODD_FACTOR = 1.8  # on a reactance; near what losing or adding a twin circuit does
 _VISIBLE = 5.0  # standard deviations
 _NOTABLE_FLOW_MW = 10.0
 
@@ -53,7 +57,7 @@ def residual_mw(meters: pd.DataFrame) -> float:
     return float(np.sqrt(np.mean(residual**2))) if len(residual) else 0.0
 
 
-def unexplained(fit: Fit, meters: pd.DataFrame) -> list[str]:
+def unexplained(fit: Fit, meters: pd.DataFrame, impedances: Sequence[Event]) -> list[str]:
     """What no hypothesis accounts for, in MW and angles. Empty if the model fits."""
     notes = []
     rejected = _rejected(meters, ("MW", "degrees"))
@@ -63,6 +67,12 @@ def unexplained(fit: Fit, meters: pd.DataFrame) -> list[str]:
             f"{_readings(rejected)}. These readings were left out. Either the meters are wrong, "
             "or the grid differs from the case in another way, such as a split bus or a line "
             "that the case lacks."
+        )
+    if odd := [e for e in impedances if max(e.x_factor, 1 / e.x_factor) > _ODD_FACTOR]:
+        names = (f"{e.branch} (x{e.x_factor:.2f})" for e in odd)
+        notes.append(
+            f"The residual fits no hypothesis well: it takes an unlikely impedance on branch "
+            f"{listing(names, 5)}. Check the switching around there."
         )
     if fit.scale[Source.POWER_METER] > _WIDE_SCALE**2:
         notes.append(

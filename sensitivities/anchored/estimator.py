@@ -87,7 +87,7 @@ def estimate(history: History, recording: Recording, window: int | None) -> Esti
     case = calibrated(history.network, impedances)
     events = (*history.events, *impedances)
     table = diagnosis.meter_table(fit)
-    faults = (*history.faults, *diagnosis.unexplained(fit, table))
+    faults = (*history.faults, *diagnosis.unexplained(fit, table, impedances))
     notes = (
         *describe_events(case, events),
         *history.notes,
@@ -121,13 +121,7 @@ def _steady_tail(meters: Meters, start: int, stop: int) -> Window:
     while stop - start >= 2 * SIDE:
         middle = (start + stop) // 2
         early, late = meters.window(start, middle), meters.window(middle, stop)
-        if not any(
-            (
-                np.abs(late.mean[kind] - early.mean[kind])
-                > _DRIFT * np.hypot(early.error(kind), late.error(kind))
-            ).any()
-            for kind in early.mean
-        ):
+        if not late.differs_from(early, _DRIFT):
             break
         start = middle
     return meters.window(start, stop)

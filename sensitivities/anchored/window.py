@@ -47,6 +47,14 @@ class Window:
         """Buses whose voltage is metered and there."""
         return self.mean["Vm"] >= DARK_PU
 
+    def differs_from(self, other: "Window", errors: float) -> bool:
+        """Whether any mean is more than this many standard errors from the other window's."""
+        for kind, mean in self.mean.items():
+            error = np.hypot(self.error(kind), other.error(kind))
+            if (np.abs(mean - other.mean[kind]) > errors * error).any():
+                return True
+        return False
+
     def shared_with(self, other: "Window") -> "Window":
         """Only the channels that both windows have."""
         mean = {k: np.where(np.isnan(other.mean[k]), np.nan, v) for k, v in self.mean.items()}

@@ -198,3 +198,8 @@ def test_a_meter_that_drops_out_is_no_outage_of_its_spur(fill):
     values = recording.values.copy()
     values[30:, [recording.channels.index(f"{kind}:117") for kind in ("P", "Q", "Vm", "Va")]] = fill
     assert examine(replace(recording, values=values)).case == CASE
+
+
+def test_an_unlikely_impedance_is_not_passed_off_as_an_explanation():
+    found = examine(record(ImpedanceChange(51, 0.4)))
+    assert "unlikely impedance on branch 51" in found.faults[0]
