@@ -21,6 +21,7 @@ Moment: TypeAlias = float | str | datetime | np.datetime64
 _TICKS_EPOCH = 62_135_596_800  # seconds from the year 1, where .NET counts from, to 1970
 # Numbers this large can only be dates: their least size, the seconds in each, and their epoch.
 _COUNTS = ((9e17, 1e-9, 0), (5e17, 1e-7, _TICKS_EPOCH), (5e14, 1e-6, 0), (5e11, 1e-3, 0))
+_LATEST = 4e18  # no count of nanoseconds is larger
 _FASTEST_STEP = 1 / 250  # seconds; a column that moves less from row to row counts days
 
 
@@ -38,7 +39,7 @@ class FrameClock:
         self._step, self._epoch, self._origin = 1.0, None, 0
         self.start: pd.Timestamp | None = None
         numbers = parse_numbers(self._cells(first), notation)
-        known = np.unique(numbers.values[np.isfinite(numbers.values)])
+        known = np.unique(numbers.values[np.abs(numbers.values) <= _LATEST])
         if numbers.unreadable.sum() > np.isfinite(numbers.values).sum():
             self._stamps = StampReader.hinted(hint)
         elif len(known):
@@ -96,7 +97,7 @@ class FrameClock:
     def _numbers(self, block: Block) -> Floats:
         cells = self._cells(block)
         values, unreadable = parse_numbers(cells, self._notation)
-        for row in np.flatnonzero(unreadable | (np.abs(values) > 4e18)):
+        for row in np.flatnonzero(unreadable | (np.abs(values) > _LATEST)):
             if not _is_no_frame(text_of(cells[row])):
                 raise InputError(
                     f"{self._name}, row {block.rows[row]}: the time "

@@ -25,6 +25,7 @@ from sensitivities.measurements.files.status import Status
 from sensitivities.measurements.files.wiring import Wiring, wire
 
 _SAMPLE_ROWS = 200
+_LARGEST = 1e30  # beyond it lie infinity and the 3.4e38 that historians write for "no value"
 
 
 @contextmanager
@@ -76,7 +77,7 @@ class Layout:
         values, unreadable = block.numbers(self._columns, self._notation)
         if unreadable.any():
             self._note_unreadable(block, unreadable)
-        values[np.isinf(values)] = np.nan
+        values[np.abs(values) > _LARGEST] = np.nan
         flagged = np.zeros(len(time), dtype=bool)
         for position, (status, vouched) in self._statuses.items():
             bad = status.bad(block.column(position))
