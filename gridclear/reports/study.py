@@ -63,7 +63,8 @@ def _timeline(page: Page, result: StudyResult) -> None:
     first = ", ".join(f"{axis} {result.timeline[axis].iloc[0]}" for axis in result.axes)
     page.text(
         f"One trial{f' ({first})' * bool(first)}, at 30 frames a second. A line has a gap where "
-        "its provider refused, as an estimator does until it has frames enough."
+        "its provider refused, as an estimator does until it has frames enough. "
+        "Lines that agree cover each other."
     )
     score = overview.main_scores(result)[0]
     for data in _kinds_with(result.timeline, score):

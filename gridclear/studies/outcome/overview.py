@@ -56,7 +56,7 @@ def published_cells(result: StudyResult) -> pd.DataFrame:
     cells["published"] = table.claim.where(claimed, table.published.map(_figure))
     for data in result.study.data_kinds:
         ours = table[data].map(_figure)
-        cells[f"on {data} data"] = ours.where(~claimed | (ours == ""), ours + " times")
+        cells[f"ours, {data} data"] = ours.where(~claimed | (ours == ""), ours + " times")
         cells[f"{data} verdict"] = table[f"{data}_verdict"]
     return cells
 
