@@ -53,7 +53,6 @@ def provider_name(source: object) -> str:
 def _measured(case: Case, measurements: Any, channels: Any, tuning: dict[str, Any]) -> Provider:
     from sensitivities.measured import Measured
     from sensitivities.measurements.reading import read_measurements
-
     from sensitivities.measurements.recording import Recording
 
     if measurements is None:
