@@ -2,8 +2,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from cases.loading import load_case
 
+from cases.loading import load_case
 from sensitivities.measurements.cleaning import clean
 from sensitivities.measurements.events import Closure, LoadRamp, Outage
 from sensitivities.measurements.metering import Metering
