@@ -44,7 +44,8 @@ class Clearing:
         part of the LMP that it feeds, or "").
     shift_factors (constraint, by bus)
         d(value)/d(injection) against the reference, for each constraint that has a component.
-        That component is minus the sum of shadow_price * shift factor.
+        That component is minus the sum of shadow_price * shift factor. A table of more than
+        50 million entries is kept in single precision; prices are not affected.
     skipped
         kind, outage, reason: the outages that were not studied.
 

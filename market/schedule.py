@@ -78,8 +78,10 @@ def _clear(case: Case, provider: Provider, settings: Settings, series: Series | 
         except SolveError as error:
             where = f"Interval {intervals[done].label}: " if len(intervals) > 1 else ""
             raise SolveError(f"{where}{error}") from None
+        if last := done + window == len(intervals):
+            sced.program.release()
         # Only the first interval of a window binds, until the window reaches the end.
-        for index in range(window if done + window == len(intervals) else 1):
+        for index in range(window if last else 1):
             outcomes.append(read_outcome(sced, index, settled.dispatches, start_mw, settled.rounds))
         start_mw = settled.dispatches[0].output_mw
         networks = settled.networks[1:] + settled.networks[-1:]

@@ -187,7 +187,7 @@ def _links(clearing: Clearing, lmp: Floats) -> pd.DataFrame:
 def _rents(clearing: Clearing, net_mw: Floats) -> pd.DataFrame:
     factors = clearing.shift_factors
     rows = clearing.constraints.loc[factors.index]
-    matrix, interval = np.nan_to_num(factors.to_numpy(float)), _interval_of(clearing, factors)
+    matrix, interval = factors.to_numpy(), _interval_of(clearing, factors)
     caused = np.array([row @ net_mw[t] for row, t in zip(matrix, interval, strict=True)], float)
     return rows[["kind", "monitored", "outage", "component", "shadow_price"]].assign(
         rent=rows.shadow_price * caused, shadow_value=rows.shadow_price * rows.value

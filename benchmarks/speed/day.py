@@ -4,7 +4,7 @@ import time
 from pathlib import Path
 
 import gridclear as gc
-from cases.tables.series import read_series
+from cases.tables.forecasts import read_series
 
 TABLES = Path(__file__).parents[2] / "examples" / "rts-day"
 

@@ -55,7 +55,7 @@ def save_result(result: Result, folder: str | os.PathLike[str], *, report: bool 
         _FACTORS: lambda path: np.savez(
             path,
             rows=result.constraints.index.get_indexer(result.shift_factors.index),
-            factors=result.shift_factors.to_numpy(float),
+            factors=result.shift_factors.to_numpy(),
         ),
     }
     protect_inputs(result.inputs.values(), folder, files)
@@ -114,7 +114,7 @@ def _load(path: Path) -> Result:
     case = replace(load_case(path / _CASE), name=summary["case"])
     with (path / _FACTORS).open("rb") as file, np.load(file) as saved:
         rows = tables["constraints"].index[saved["rows"]]
-        factors = pd.DataFrame(saved["factors"], rows, case.buses.index)
+        factors = pd.DataFrame(saved["factors"], rows, case.buses.index, copy=False)
     return Result(
         case=case,
         shift_factors=factors,

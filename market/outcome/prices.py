@@ -9,6 +9,9 @@ from cases.arrays import Floats, Mask, Sparse
 from market.limits.network import Network
 from sensitivities.factors import Factors
 
+_BLOCK_ENTRIES = 4_000_000
+_MOST_DOUBLES = 50_000_000  # a larger table of shift factors is kept in single precision
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Prices:
@@ -54,16 +57,23 @@ def price_buses(
     lmp = total_prices(network, balance_prices, weights, shadow_prices)
     referred = Factors(network.linearisation, reference=reference)
     energy = topology.island_sum(referred.slack * lmp)
-    shift_factors = referred.rows(weights) if weights.shape[0] else np.zeros((0, len(lmp)))
-    shift_factors[:, ~topology.live_bus] = 0
+    buses = len(lmp)
+    single = len(shadow_prices) * buses > _MOST_DOUBLES
+    shift_factors = np.empty((len(shadow_prices), buses), np.float32 if single else float)
+    congestion, angle = np.zeros((2, buses))
+    for start in range(0, len(shadow_prices), step := max(_BLOCK_ENTRIES // buses, 64)):
+        some = slice(start, start + step)
+        shift_factors[some] = rows = np.where(topology.live_bus, referred.rows(weights[some]), 0)
+        congestion -= (shadow_prices * ~is_angle)[some] @ rows
+        angle -= (shadow_prices * is_angle)[some] @ rows
     # Adding 0 turns -0.0 into 0.0, which prints better.
     live = np.where(topology.live_bus, 0.0, np.nan)
     return Prices(
         lmp=lmp + live,
         energy=energy + live,
         loss=-energy * referred.loss_factors + live,
-        congestion=-(shadow_prices * ~is_angle) @ shift_factors + live,
-        angle=-(shadow_prices * is_angle) @ shift_factors + live,
+        congestion=congestion + live,
+        angle=angle + live,
         loss_factors=referred.loss_factors + live,
         shift_factors=shift_factors,
     )

@@ -42,15 +42,15 @@ def newton_finish(
 
     It is repeated while curved variables meet or leave their bounds.
     """
-    rows, matrix = form.matrix(binding)
-    columns, x, duals = np.flatnonzero(basic), start.x.copy(), start.duals.copy()
-    linear, a = matrix[:, columns].tocsc(), matrix[:, curved]
+    rows, columns = np.flatnonzero(binding), np.flatnonzero(basic)
+    x, duals, linear = start.x.copy(), start.duals.copy(), form.matrix(rows, columns).tocsc()
     # A column in one row only, like a violation, fixes that row's price and takes up its change.
     alone = np.diff(linear.indptr) == 1
     entry = linear.indptr[:-1][alone]
-    kept = np.ones(len(rows), dtype=bool)
+    freed, kept = rows[linear.indices[entry]], np.ones(len(rows), dtype=bool)
     kept[linear.indices[entry]] = False
-    price, a, b = duals[rows] @ a, a[kept], linear[:, ~alone].tocsr()[kept]
+    rows, price = rows[kept], form.priced(duals)[curved]
+    a, b = form.matrix(rows, curved), linear[:, ~alone].tocsr()[kept]
     count = a.shape[0]
     if count < _DENSE_ROWS:
         a, b = a.toarray(), b.toarray()
@@ -59,7 +59,7 @@ def newton_finish(
     x[curved] = curves.wanted(price).clip(low, high)
     for _ in range(_MOST_STEPS):
         free = (x[curved] > low) & (x[curved] < high)
-        lacking = (matrix @ (start.x - x))[kept]
+        lacking = a @ (start.x - x)[curved] + b @ (start.x - x)[columns[~alone]]
         if np.abs(lacking).max(initial=0) < _FEASIBLE / 30:
             break
         scaled = a[:, free] * np.sqrt(0.5 / curves.quadratic[free])
@@ -67,14 +67,14 @@ def newton_finish(
             step = _solve(scaled @ scaled.T, b, np.r_[lacking, np.zeros(b.shape[1])])
         except (RuntimeError, np.linalg.LinAlgError):
             break
-        duals[rows[kept]] += step[:count]
+        duals[rows] += step[:count]
         x[columns[~alone]] += step[count:]
         # Moving x by the price's change, rather than from the price, keeps its small digits.
         change = step[:count] @ a
         price += change
         wanted = np.where(free, x[curved] + change / (2 * curves.quadratic), curves.wanted(price))
         x[curved] = wanted.clip(low, high)
-    x[columns[alone]] += (matrix @ (start.x - x))[linear.indices[entry]] / linear.data[entry]
+    x[columns[alone]] += form.times(start.x - x)[freed] / linear.data[entry]
     return Solution(x, duals)
 
 

@@ -96,9 +96,13 @@ class Program:
             "$/MWh. Check for offers or penalties of extreme size."
         )
 
+    def release(self) -> None:
+        """Give back the solver's memory. The solution can still be read."""
+        self._highs = None
+
     def values(self, variables: list[Any]) -> Floats:
         """The solution for these variables."""
-        return np.append(self._x, 0.0)[self._form.columns(variables)]
+        return np.append(self._x, 0.0)[self._form.columns.find(variables)]
 
     def duals(self, component: Any) -> Floats:
         """d(objective)/d(limit) for each row of a constraint component."""
@@ -126,7 +130,7 @@ class Program:
         self._curves = curves = Curves(
             form.cost[curved], form.curvature[curved], form.lower[curved], form.upper[curved]
         )
-        before = earlier.columns(form.variables)
+        before = form.columns_in(earlier)
         known = before[curved] >= 0
         last = np.append(last_x, 0.0)[before[curved]].clip(curves.lower, curves.upper)
         centre = np.where(known, last, curves.midpoint())
@@ -161,12 +165,12 @@ class Program:
             self._highs.setBasis(basis)
 
     def _load_additions(self) -> None:
-        form, known = self._form, len(self._form.variables)
+        form, known = self._form, len(self._form.lower)
         matrix = form.read()
         lower, upper = (
-            v[form.row_count - matrix.shape[0] :] for v in (form.row_lower, form.row_upper)
+            v[len(form.row_lower) - matrix.shape[0] :] for v in (form.row_lower, form.row_upper)
         )
-        if count := len(form.variables) - known:
+        if count := len(form.lower) - known:
             empty = (0, np.zeros(count), np.zeros(0), np.zeros(0))
             self._highs.addCols(
                 count, form.cost[known:], form.lower[known:], form.upper[known:], *empty

@@ -8,8 +8,36 @@ from pyomo.core import Constraint
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
-from cases.arrays import Floats, Ints, Mask, Sparse
+from cases.arrays import Floats, Ints, Mask, Sparse, selector
 from market.solver.rows import ExpressionRows, MatrixRows, Rows
+
+_ROWS_AT_ONCE = 500
+
+
+class Columns:
+    """Pyomo variables, numbered as they are met."""
+
+    def __init__(self) -> None:
+        self.variables: list[Any] = []
+        self._column: dict[int, int] = {}
+        self._last: dict[int, tuple[list[Any], Ints]] = {}
+
+    def find(self, variables: list[Any]) -> Ints:
+        """The column of each variable; -1 for one that has not been met."""
+        column = self._column.get
+        return np.array([column(id(variable), -1) for variable in variables], dtype=np.int32)
+
+    def add(self, owner: object, variables: list[Any]) -> Ints:
+        """The column of each variable. An owner that brings its last list is answered at once."""
+        known = self._last.get(id(owner))
+        if known is None or known[0] is not variables:
+            columns = self.find(variables)
+            for index in np.flatnonzero(columns < 0).tolist():
+                columns[index] = self._column.setdefault(id(variables[index]), len(self.variables))
+                if columns[index] == len(self.variables):
+                    self.variables.append(variables[index])
+            known = self._last[id(owner)] = variables, columns
+        return known[1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +60,7 @@ class _Costs:
         return cls(expression, variables, linear, quadratic)
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class Piece:
     """Where a constraint component's rows and variables stand in the whole."""
 
@@ -42,70 +70,66 @@ class Piece:
     columns: Ints
     positions: Ints
 
-    def matrix(self, which: Ints | slice, size: int) -> Sparse:
-        """Some of the rows, over all variables."""
-        part = self.rows.matrix[which]
-        layout = (part.data, self.columns[part.indices], part.indptr)
-        return sparse.csr_array(layout, shape=(part.shape[0], size))
-
 
 class StandardForm:
     """The objective must be a sum of named expressions. `earlier` spares reading them again."""
 
     def __init__(self, model: Any, earlier: "StandardForm | None" = None) -> None:
-        self.model = model
-        self.variables: list[Any] = []
-        self.pieces: dict[int, Piece] = {}
-        self.row_count = 0
+        self.model, self.pieces = model, dict[int, Piece]()
         self.row_lower, self.row_upper = np.zeros((2, 0))
         self.lower, self.upper, self.cost, self.curvature = np.zeros((4, 0))
-        self._column: dict[int, int] = {}
-        self._costs: dict[int, _Costs] = {} if earlier is None else earlier._costs
-        self._known = {} if earlier is None else earlier.pieces
-
-    def columns(self, variables: list[Any]) -> Ints:
-        """The column of each variable; -1 for one that is not in the problem."""
-        return np.array([self._column.get(id(v), -1) for v in variables], dtype=np.int32)
+        self._costs: dict[int, _Costs] = earlier._costs if earlier else {}
+        self._known: dict[int, Piece] = earlier.pieces if earlier else {}
+        # A constraint that has left the model may leave variables behind, which must go too.
+        intact = set(self._known) <= set(map(id, self._components()))
+        self.columns: Columns = earlier.columns if earlier and intact else Columns()
 
     def read(self) -> Sparse:
         """Take in the rows and variables that are new since the last call; return the rows."""
-        fresh = []
-        for component in self.model.component_objects(Constraint, active=True):
-            piece = self.pieces.get(id(component)) or self._start(component)
-            done = len(piece.positions)
-            if done and not isinstance(component, MatrixRows):
+        data, columns, lengths = [np.zeros(0)], [np.zeros(0, np.int32)], [np.zeros(1, np.int32)]
+        for component in self._components():
+            piece = self.pieces.get(id(component))
+            if piece is not None and not isinstance(component, MatrixRows):
                 continue
-            piece.rows = rows = piece.source.rows
-            if count := len(rows.labels) - done:
-                piece.columns = np.r_[
-                    piece.columns, self._add(rows.variables[len(piece.columns) :])
-                ]
-                piece.positions = np.r_[piece.positions, self.row_count + np.arange(count)]
-                self.row_count += count
-                fresh.append((piece, slice(done, None)))
+            source = self._source(component)
+            rows, positions = source.rows, piece.positions if piece else np.zeros(0, dtype=int)
+            done, at = len(positions), self.columns.add(component, rows.variables)
+            positions = np.r_[positions, len(self.row_lower) + np.arange(len(rows.labels) - done)]
+            self.pieces[id(component)] = Piece(component, source, rows, at, positions)
+            self.row_lower = np.concatenate([self.row_lower, rows.lower[done:]])
+            self.row_upper = np.concatenate([self.row_upper, rows.upper[done:]])
+            starts = rows.matrix.indptr[done:]
+            data.append(rows.matrix.data[starts[0] :])
+            columns.append(at[rows.matrix.indices[starts[0] :]])
+            lengths.append(np.diff(starts))
         self._known = {}
         self._read_objective()
-        size = len(self.variables)
-        new = self.variables[len(self.lower) :]
+        new = self.columns.variables[len(self.lower) :]
         bounds = np.array([(v.value, v.value) if v.fixed else v.bounds for v in new], dtype=float)
         lower, upper = bounds.reshape(-1, 2).T
         self.lower = np.r_[self.lower, np.where(np.isnan(lower), -np.inf, lower)]
         self.upper = np.r_[self.upper, np.where(np.isnan(upper), np.inf, upper)]
-        self.row_lower = np.concatenate([self.row_lower, *(p.rows.lower[new] for p, new in fresh)])
-        self.row_upper = np.concatenate([self.row_upper, *(p.rows.upper[new] for p, new in fresh)])
-        parts = [piece.matrix(new, size) for piece, new in fresh]
-        return sparse.vstack(parts, format="csr") if parts else sparse.csr_array((0, size))
+        starts = np.cumsum(np.concatenate(lengths), dtype=np.int32)
+        layout = (np.concatenate(data), np.concatenate(columns), starts)
+        return sparse.csr_array(layout, shape=(len(starts) - 1, len(self.lower)))
 
-    def matrix(self, wanted: Mask) -> tuple[Ints, Sparse]:
-        """The positions of the rows that a mask marks, and those rows."""
-        chosen = [(p, np.flatnonzero(wanted[p.positions])) for p in self.pieces.values()]
-        parts = [piece.matrix(rows, len(self.variables)) for piece, rows in chosen if len(rows)]
-        positions = np.concatenate([piece.positions[rows] for piece, rows in chosen])
-        return positions, sparse.vstack(parts, format="csr")
+    def matrix(self, rows: Ints, columns: Ints) -> Sparse:
+        """Some rows and columns. Only those entries are copied, since the whole may be large."""
+        place = np.full(len(self.row_lower), -1)
+        place[rows] = np.arange(len(rows))
+        wanted = selector(columns, len(self.lower)).T.tocsr()
+        parts, order = [sparse.csr_array((0, len(columns)))], [np.zeros(0, dtype=int)]
+        for piece in self.pieces.values():
+            mine = np.flatnonzero(place[piece.positions] >= 0)
+            for start in range(0, len(mine), _ROWS_AT_ONCE):
+                some = mine[start : start + _ROWS_AT_ONCE]
+                parts.append(piece.rows.matrix[some] @ wanted[piece.columns])
+                order.append(place[piece.positions[some]])
+        return sparse.vstack(parts, format="csr")[np.argsort(np.concatenate(order))]
 
     def times(self, x: Floats) -> Floats:
         """The value of every row."""
-        result = np.empty(self.row_count)
+        result = np.empty(len(self.row_lower))
         for piece in self.pieces.values():
             if len(piece.positions):
                 result[piece.positions] = piece.rows.matrix @ x[piece.columns]
@@ -113,49 +137,46 @@ class StandardForm:
 
     def priced(self, duals: Floats) -> Floats:
         """What the rows pay for one unit of each variable, at these duals."""
-        result = np.zeros(len(self.variables))
+        result = np.zeros(len(self.lower))
         for piece in self.pieces.values():
             if len(piece.positions):
                 np.add.at(result, piece.columns, duals[piece.positions] @ piece.rows.matrix)
         return result
 
+    def columns_in(self, earlier: "StandardForm") -> Ints:
+        """Each variable's column in an earlier form, or -1."""
+        if self.columns is not earlier.columns:
+            return earlier.columns.find(self.columns.variables)
+        columns = np.arange(len(self.lower))
+        return np.where(columns < len(earlier.lower), columns, -1)
+
     def carried(self, earlier: "StandardForm", marks: Mask) -> Mask:
         """A mark on each of an earlier form's rows, moved to this one's. New rows are marked."""
-        result = np.ones(self.row_count, dtype=bool)
+        result = np.ones(len(self.row_lower), dtype=bool)
         for key, piece in self.pieces.items():
-            if old := earlier.pieces.get(key):
+            if (old := earlier.pieces.get(key)) and len(old.positions):
                 unmarked = old.rows.labels[~marks[old.positions]]
                 result[piece.positions] = ~np.isin(piece.rows.labels, unmarked)
         return result
 
-    def _start(self, component: Any) -> Piece:
-        if id(component) in self._known:
-            source, rows = self._known[id(component)].source, self._known[id(component)].rows
-        else:
-            source = component if isinstance(component, MatrixRows) else ExpressionRows(component)
-            rows = source.rows
-        nowhere: Any = np.zeros(0, dtype=np.int32)
-        self.pieces[id(component)] = piece = Piece(component, source, rows, nowhere, nowhere)
-        return piece
+    def _components(self) -> list[Any]:
+        return list(self.model.component_objects(Constraint, active=True))
 
-    def _add(self, variables: list[Any]) -> Ints:
-        columns = self.columns(variables)
-        for index in np.flatnonzero(columns < 0).tolist():
-            variable = variables[index]
-            columns[index] = self._column.setdefault(id(variable), len(self.variables))
-            if columns[index] == len(self.variables):
-                self.variables.append(variable)
-        return columns
+    def _source(self, component: Any) -> MatrixRows | ExpressionRows:
+        if isinstance(component, MatrixRows):
+            return component
+        known = self._known.get(id(component))
+        return known.source if known else ExpressionRows(component)
 
     def _read_objective(self) -> None:
-        known, self._costs = self._costs, {}
+        known, self._costs, columns = self._costs, {}, []
         for part in self.model.objective.expr.args:
             costs = known.get(id(part))
-            current = costs is not None and costs.expression is part.expr
-            self._costs[id(part)] = costs if costs and current else _Costs.of(part.expr)
-        parts = self._costs.values()
-        columns = np.concatenate([self._add(part.variables) for part in parts])
-        size = len(self.variables)
-        self.cost, self.curvature = np.zeros((2, size))
-        np.add.at(self.cost, columns, np.concatenate([part.linear for part in parts]))
-        np.add.at(self.curvature, columns, np.concatenate([part.quadratic for part in parts]))
+            if costs is None or costs.expression is not part.expr:
+                costs = _Costs.of(part.expr)
+            self._costs[id(part)] = costs
+            columns.append(self.columns.add(part, costs.variables))
+        at, parts = np.concatenate(columns), self._costs.values()
+        self.cost, self.curvature = np.zeros((2, len(self.columns.variables)))
+        np.add.at(self.cost, at, np.concatenate([part.linear for part in parts]))
+        np.add.at(self.curvature, at, np.concatenate([part.quadratic for part in parts]))
