@@ -3,7 +3,9 @@
 import itertools
 import logging
 import uuid
+from collections.abc import Iterator
 from concurrent.futures import CancelledError
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -39,7 +41,7 @@ class Cluster:
                 f"No Dask scheduler answers at {self.address} ({error}). "
                 "Start `dask scheduler`, and give the address that it prints."
             ) from None
-        with client:
+        with _closing_quietly(client):
             threads = sum(client.nthreads().values())
             if not threads:
                 log.warning("The scheduler at %s has no workers yet; waiting.", self.address)
@@ -65,6 +67,19 @@ class Cluster:
                     result = Failure(f"A worker could not load the trial: {error!r}.")
                 yield keys.pop(future.key), result
                 submit(1)
+
+
+@contextmanager
+def _closing_quietly(client: Any) -> Iterator[None]:
+    """A client that has lost its scheduler logs a traceback as it closes."""
+    try:
+        yield
+    finally:
+        theirs = logging.getLogger("distributed.client")
+        level = theirs.level
+        theirs.setLevel(logging.CRITICAL)
+        client.close()
+        theirs.setLevel(level)
 
 
 def _run(job: bytes, version: str) -> Any:

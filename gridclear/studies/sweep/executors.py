@@ -1,5 +1,6 @@
 """Where the items of a sweep run: here, in local processes, or on a Dask cluster."""
 
+import multiprocessing
 import signal
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
@@ -116,6 +117,11 @@ class Processes:
 
 
 def _new_pool() -> loky.ProcessPoolExecutor:
+    return loky.ProcessPoolExecutor(1, timeout=_IDLE_SECONDS, initializer=_start_worker)
+
+
+def _start_worker() -> None:
     # Ctrl-C reaches every process of the terminal. Only the parent should act on it.
-    deaf = {"initializer": signal.signal, "initargs": (signal.SIGINT, signal.SIG_IGN)}
-    return loky.ProcessPoolExecutor(1, timeout=_IDLE_SECONDS, **deaf)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # Under loky's start method Pyomo's lock has a name, and a killed worker would leak it.
+    multiprocessing.set_start_method(None, force=True)

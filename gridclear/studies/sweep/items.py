@@ -176,7 +176,8 @@ def _outages(study: Study, sweep: Sweep) -> dict[str, Outage]:
         units = grid.generators.labels[supplies].tolist()
         outages |= {f"G{unit}": Outage((), frame, unit) for unit in units}
     try:
-        grid.branches.positions([branch for group in groups for branch in group])
+        for outage in () if isinstance(sweep.outages, str) else outages.values():
+            network_at(study.case, [*study.events, outage], np.inf)
     except InputError as error:
         raise InputError(f"sweep.outages: {error}") from None
     return outages

@@ -38,6 +38,7 @@ QUICK = 'dispatch = "case"\nclear = false\n'
         ("model = 'pjm5'", "same order"),
         ("contingency = { branches = [40] }", "contingency.branches: .*40"),
         ("sweep.outages = [1, 40]", "sweep.outages: .*40"),
+        ("sweep.outages = [1]\nevents = [{ kind = 'outage', branches = 1 }]", "already out"),
         ("sweep.outages = []", "one value or more"),
         ("sweep.seeds = [1, -1]", "0 or more"),
         ("sweep.vary.forcast = [1]", "Did you mean forecast"),
