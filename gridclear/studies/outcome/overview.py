@@ -22,9 +22,9 @@ from gridclear.text import Section, counted, html_sections, number, text_section
 if TYPE_CHECKING:
     from gridclear.studies.outcome.result import StudyResult
 
-_MAIN_SCORES = (
-    *("lmp_error", "dispatch_error_mw", "mispaid", "worst_overload_mw", "isf_error"),
-    *("loss_factor_error", "angle_max_error", "contingency_error_mw", "relief_cost"),
+_MAIN_SCORES = (  # the first that a study has is the one that is drawn and sorted by
+    *("angle_max_error", "contingency_error_mw", "lmp_error", "dispatch_error_mw", "mispaid"),
+    *("worst_overload_mw", "isf_error", "loss_factor_error", "relief_cost"),
 )
 _DECIMALS = {"isf_error": 4, "loss_factor_error": 4, "lmp_error": 3, "mispaid": 0, "overloads": 0}
 _MOST_ROWS = 80
