@@ -53,7 +53,7 @@ class Screen:
         self._share = _NEGLIGIBLE_SHARE * (count * len(self._end) > _KEEP_ALL_BELOW)
         self._reach = np.full((count, width), -1.0)
         self._gain = np.zeros((count, width, width))
-        self._row, self._outage = np.zeros(0, dtype=np.int32), np.zeros(0, dtype=np.int32)
+        self._row, self._outage = np.zeros((2, 0), dtype=int)
         self._effect = np.zeros((0, width))
         self._responders: dict[bool, Responder] = {}
 
@@ -88,7 +88,7 @@ class Screen:
             found.append((some[i], outage, after[i, outage]))
 
         row, outage, after = (np.concatenate(parts) for parts in zip(*found, strict=True))
-        watched = self.group.watches(self._branch[row], outage.astype(int))
+        watched = self.group.watches(self._branch[row], outage)
         row, outage, after = row[watched], outage[watched], after[watched]
         limit = self._limit[row]
         return Overloads(self._end[row], outage, after * limit, (abs(after) - ceiling[row]) * limit)
@@ -113,7 +113,7 @@ class Screen:
             most = np.einsum("cij,cj->ci", np.abs(gain), self._reach[these] + 1e-9)
             row, column, moved = response.large(self._share / (width * most))
             effect = np.einsum("pi,pij->pj", moved, gain[column])
-            return row.astype(np.int32), these[column].astype(np.int32), effect
+            return row, these[column], effect
 
         stays = ~np.isin(self._outage, outages)
         parts = [(self._row[stays], self._outage[stays], self._effect[stays])]

@@ -22,11 +22,15 @@ TIGHT = {"security": "lines", "emergency_factor": 1.3, "angle_bounds": False}
 
 # The settings worth trying for each peer. The fastest of them counts.
 EGRET = {
-    False: [partial(tools.egret, batch=None), partial(tools.egret, batch=50)],
-    True: [partial(tools.egret, batch=50), partial(tools.egret, batch=5)],
+    False: [
+        partial(tools.egret, solver="ipm"),
+        partial(tools.egret),
+        partial(tools.egret, batch=50),
+    ],
+    True: [partial(tools.egret, batch=batch) for batch in (500, 50)],
 }
 PYPSA = {
-    False: [partial(tools.pypsa), partial(tools.pypsa, solver="ipm")],
+    False: [partial(tools.pypsa, solver="ipm"), partial(tools.pypsa)],
     True: [partial(tools.pypsa)],
 }
 PYPSA_MOST_PAIRS = 5e6  # it writes out every pair, at more than a kilobyte each

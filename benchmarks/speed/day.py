@@ -29,6 +29,5 @@ def day() -> None:
         cold = [min(seconds(source, slice(k, k + 1)) for _ in range(3)) for k in range(0, 288, 24)]
         total, mean = seconds(source, slice(None)), sum(cold) / len(cold)
         later = (total - cold[0]) / (len(whole) - 1)
-        print(
-            f"| {source} | {total:.1f} s | {mean * 1e3:.0f} ms | {later * 1e3:.1f} ms | {later / mean:.2f} |"
-        )
+        times = f"{total:.1f} s | {mean * 1e3:.0f} ms | {later * 1e3:.1f} ms"
+        print(f"| {source} | {times} | {later / mean:.2f} |")

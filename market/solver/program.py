@@ -7,15 +7,15 @@ to a QP solver that stalls on security rows. This one passes matrices, and uses 
 import logging
 from typing import Any
 
-import highspy
 import numpy as np
 from scipy import sparse
 
-from cases.arrays import Floats, Mask, selector
+from cases.arrays import Floats, Ints, Mask, Sparse, selector
 from cases.errors import SolveError
 from market.solver.active_set import Solution, is_optimal, newton_finish
 from market.solver.chords import SEGMENTS, Curves
 from market.solver.rows import Rows
+from market.solver.simplex import Columns, Simplex
 from market.solver.standard_form import StandardForm
 
 log = logging.getLogger("gridclear.solver")
@@ -23,15 +23,6 @@ log = logging.getLogger("gridclear.solver")
 _PRICE_TOLERANCE = 1e-4  # $/MWh, where a degenerate optimum keeps Newton from finishing
 _USUAL_RESOLUTION = 0.05  # $/MWh
 _MOST_REFINEMENTS = 60
-_OPTIONS: dict[str, Any] = {
-    "output_flag": False,
-    "presolve": "off",
-    "solver": "simplex",
-    "simplex_dual_edge_weight_strategy": 1,  # Devex needs no set-up after rows are added
-    "small_matrix_value": 1e-12,
-    "simplex_scale_strategy": 0,  # rows are in MW per MW; scaling by their tiny entries hurts
-}
-_STATUS = (highspy.HighsBasisStatus.kNonbasic, highspy.HighsBasisStatus.kBasic)
 
 
 class Program:
@@ -39,10 +30,7 @@ class Program:
 
     def __init__(self, model: Any, time_limit: float) -> None:
         self._form = StandardForm(model)
-        self._time_limit = time_limit
-        self._highs: Any = highspy.Highs()  # its type stubs lack several methods
-        for option, value in _OPTIONS.items():
-            self._highs.setOptionValue(option, value)
+        self._simplex = Simplex(time_limit)
         self._stale = True
         self._curved = np.zeros(0, dtype=int)
         self._x, self._duals = np.zeros((2, 0))
@@ -98,7 +86,7 @@ class Program:
 
     def release(self) -> None:
         """Give back the solver's memory. The solution can still be read."""
-        self._highs = None
+        del self._simplex
 
     def values(self, variables: list[Any]) -> Floats:
         """The solution for these variables."""
@@ -125,113 +113,61 @@ class Program:
             on_chord = np.ones(len(last_x), dtype=bool)
             on_chord[self._curved] = segment >= 0
         self._form = form = StandardForm(earlier.model, earlier)
-        matrix, row_lower, row_upper = form.read(), form.row_lower, form.row_upper
+        matrix, before = form.read(), form.columns_in(earlier)
         self._curved = curved = np.flatnonzero((form.curvature > 0) & (form.upper > form.lower))
         self._curves = curves = Curves(
             form.cost[curved], form.curvature[curved], form.lower[curved], form.upper[curved]
         )
-        before = form.columns_in(earlier)
-        known = before[curved] >= 0
+        known, bounded = before[curved] >= 0, np.isfinite(curves.upper - curves.lower)
         last = np.append(last_x, 0.0)[before[curved]].clip(curves.lower, curves.upper)
         centre = np.where(known, last, curves.midpoint())
-        bounded = np.isfinite(curves.upper - curves.lower)
-        resolution = np.where(known | ~bounded, _USUAL_RESOLUTION, np.inf)
-        lower, upper, slopes = (part.ravel() for part in curves.chords(centre, resolution))
-        cost = form.cost.copy()
-        cost[curved] = 0
+        chords = curves.chords(centre, np.where(known | ~bounded, _USUAL_RESOLUTION, np.inf))
 
-        count, first = len(curved), len(slopes)
-        ties = selector(np.arange(first) // SEGMENTS, count, -1.0).T
+        count, cost = len(curved), form.cost.copy()
+        cost[curved] = 0  # the segments carry it
+        ties = selector(np.arange(count * SEGMENTS) // SEGMENTS, count, -1.0).T
         ties = sparse.hstack([ties, selector(curved, len(cost))], format="csr")
-        starts = np.r_[ties.indptr, ties.nnz + matrix.indptr[1:]]
-        self._highs.passModel(
-            *(first + len(cost), count + len(row_lower), starts[-1]),
-            *(highspy.MatrixFormat.kRowwise, highspy.ObjSense.kMinimize, 0.0),
-            *(np.r_[slopes, cost], np.r_[lower, form.lower], np.r_[upper, form.upper]),
-            *(np.r_[centre, row_lower], np.r_[centre, row_upper]),
-            *(starts, np.r_[ties.indices, matrix.indices + first], np.r_[ties.data, matrix.data]),
-            np.zeros(first + len(cost)),
+        own = zip(chords, (form.lower, form.upper, cost), strict=True)
+        self._simplex.load(
+            Columns(*(np.r_[segments.ravel(), variables] for segments, variables in own)),
+            sparse.vstack([ties, self._after_segments(matrix)], format="csr"),
+            *(np.r_[centre, form.row_lower], np.r_[centre, form.row_upper]),
         )
         self._stale = False
         if len(last_x):
             segments = np.zeros((count, SEGMENTS), dtype=bool)
             segments[:, 0] = np.append(on_chord, True)[before[curved]]
-            columns = np.r_[segments.ravel(), np.append(was_basic, False)[before]]
-            rows = np.r_[np.zeros(count, dtype=bool), form.carried(earlier, row_was_basic)]
-            basis = highspy.HighsBasis()
-            basis.col_status = [_STATUS[basic] for basic in columns.tolist()]
-            basis.row_status = [_STATUS[basic] for basic in rows.tolist()]
-            basis.alien = True  # HiGHS completes or trims it
-            self._highs.setBasis(basis)
+            self._simplex.start_from(
+                np.r_[segments.ravel(), np.append(was_basic, False)[before]],
+                np.r_[np.zeros(count, dtype=bool), form.carried(earlier, row_was_basic)],
+            )
 
     def _load_additions(self) -> None:
-        form, known = self._form, len(self._form.lower)
-        matrix = form.read()
-        lower, upper = (
-            v[len(form.row_lower) - matrix.shape[0] :] for v in (form.row_lower, form.row_upper)
-        )
-        if count := len(form.lower) - known:
-            empty = (0, np.zeros(count), np.zeros(0), np.zeros(0))
-            self._highs.addCols(
-                count, form.cost[known:], form.lower[known:], form.upper[known:], *empty
-            )
-        columns = matrix.indices + SEGMENTS * len(self._curved)
-        self._highs.addRows(
-            len(lower), lower, upper, matrix.nnz, matrix.indptr, columns, matrix.data
-        )
+        form = self._form
+        columns, rows = slice(len(form.lower), None), slice(len(form.row_lower), None)
+        matrix = self._after_segments(form.read())
+        added = Columns(form.lower[columns], form.upper[columns], form.cost[columns])
+        self._simplex.add(added, matrix, form.row_lower[rows], form.row_upper[rows])
 
-    def _move_chords(self, centre: Floats, resolution: float, basic_segment: np.ndarray) -> None:
+    def _after_segments(self, matrix: Sparse) -> Sparse:
+        (rows, columns), first = matrix.shape, SEGMENTS * len(self._curved)
+        layout = (matrix.data, matrix.indices + first, matrix.indptr)
+        return sparse.csr_array(layout, shape=(rows, first + columns))
+
+    def _move_chords(self, centre: Floats, resolution: float, basic_segment: Ints) -> None:
         # Segments differ only in bounds and cost, so the basic one can become the middle one.
-        count = len(centre)
-        places = (np.arange(SEGMENTS) + basic_segment.clip(0)[:, None]) % SEGMENTS
-        columns = (places + SEGMENTS * np.arange(count)[:, None]).ravel()
-        order = np.argsort(columns)
-        lower, upper, slopes = (
-            part.ravel()[order] for part in self._curves.chords(centre, resolution)
-        )
-        self._highs.changeColsBounds(len(order), columns[order], lower, upper)
-        self._highs.changeColsCost(len(order), columns[order], slopes)
-        self._highs.changeRowsBounds(count, np.arange(count), centre, centre)
+        roles = (np.arange(SEGMENTS) - basic_segment.clip(0)[:, None]) % SEGMENTS
+        chords = self._curves.chords(centre, resolution)
+        turned = (np.take_along_axis(part, roles, axis=1).ravel() for part in chords)
+        self._simplex.change_first(Columns(*turned), centre)
 
-    def _basis(self) -> tuple[Mask, Mask, np.ndarray]:
+    def _basis(self) -> tuple[Mask, Mask, Ints]:
         """Which variables and rows are basic, and each curve's basic segment or -1."""
-        count, basic = len(self._curved), self._highs.getBasicVariables()[1]
-        columns = np.zeros(count * SEGMENTS + len(self._x), dtype=bool)
-        rows = np.zeros(count + len(self._duals), dtype=bool)
-        columns[basic[basic >= 0]] = True
-        rows[-1 - basic[basic < 0]] = True
+        count, (columns, rows) = len(self._curved), self._simplex.basis()
         segments = columns[: count * SEGMENTS].reshape(count, SEGMENTS)
         segment = np.where(segments.any(axis=1), segments.argmax(axis=1), -1)
         return columns[count * SEGMENTS :], rows[count:], segment
 
     def _run(self) -> None:
-        highs, optimal = self._highs, highspy.HighsModelStatus.kOptimal
-        highs.setOptionValue("time_limit", highs.getRunTime() + self._time_limit)
-        highs.run()
-        if highs.getModelStatus() not in (optimal, highspy.HighsModelStatus.kTimeLimit):
-            highs.clearSolver()  # an old basis can be too ill-conditioned to go on from
-            highs.run()
-        if highs.getModelStatus() != optimal:
-            raise SolveError(_failure(highs, self._time_limit))
-        log.debug(
-            "%d rows, %d nonzeros: %d pivots, %.3f s so far",
-            *(highs.getNumRow(), highs.getNumNz(), highs.getInfo().simplex_iteration_count),
-            highs.getRunTime(),
-        )
-        solution, count = highs.getSolution(), len(self._curved)
-        self._x = np.array(solution.col_value[count * SEGMENTS :])
-        self._duals, self._refined = np.array(solution.row_dual[count:]), not count
-
-
-def _failure(highs: highspy.Highs, time_limit: float) -> str:
-    status, known = highs.getModelStatus(), highspy.HighsModelStatus
-    if status == known.kTimeLimit:
-        return f"HiGHS reached its time limit of {time_limit:g} s; raise --time-limit."
-    if status == known.kInfeasible:
-        return "No dispatch meets the added constraints within the units' limits; relax them."
-    if status in (known.kUnbounded, known.kUnboundedOrInfeasible):
-        return "The cost can fall without end; give every unit, bid and link finite MW limits."
-    return (
-        f"HiGHS stopped with status {highs.modelStatusToString(status)!r}. "
-        "Check for offers, limits or reactances of extreme size."
-    )
+        count, (x, duals) = len(self._curved), self._simplex.solve()
+        self._x, self._duals, self._refined = x[count * SEGMENTS :], duals[count:], not count

@@ -14,7 +14,7 @@ from market.solver.rows import ExpressionRows, MatrixRows, Rows
 _ROWS_AT_ONCE = 500
 
 
-class Columns:
+class Numbering:
     """Pyomo variables, numbered as they are met."""
 
     def __init__(self) -> None:
@@ -82,7 +82,7 @@ class StandardForm:
         self._known: dict[int, Piece] = earlier.pieces if earlier else {}
         # A constraint that has left the model may leave variables behind, which must go too.
         intact = set(self._known) <= set(map(id, self._components()))
-        self.columns: Columns = earlier.columns if earlier and intact else Columns()
+        self.columns: Numbering = earlier.columns if earlier and intact else Numbering()
 
     def read(self) -> Sparse:
         """Take in the rows and variables that are new since the last call; return the rows."""

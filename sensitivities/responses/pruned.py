@@ -62,7 +62,7 @@ class PrunedResponder:
         weights = sparse.csr_array((left.data, local, left.indptr), (len(rows), len(used)))
         edge = np.searchsorted(used, self.split.outside)
         on_far = weights[:, edge:].toarray()
-        gauge = np.linalg.qr(on_far, mode="r")
+        gauge = np.asarray(np.linalg.qr(on_far, mode="r"))
         return _Cluster(
             rows, used[:edge], weights[:, :edge], used[edge:] - self.split.outside, on_far, gauge
         )
