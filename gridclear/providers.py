@@ -20,7 +20,7 @@ def make_provider(
     channels: Any = None,
     estimator: str | None = None,
     window: int | None = None,
-    forgetting: float | None = None,
+    forgetting: float | str | None = None,
 ) -> Provider:
     """The provider for `ac`, `dc`, `measured`, `module:Provider`, `file.py:Provider` or an object.
 

@@ -3,20 +3,28 @@
 Each defaults to None, which leaves the choice to the library.
 """
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 
-def flag(metavar: str, text: str) -> Any:
+def flag(metavar: str, text: str, parser: Callable[[str], Any] | None = None) -> Any:
     """An option with a value."""
-    return typer.Option(metavar=metavar, help=text, show_default=False)
+    return typer.Option(metavar=metavar, help=text, show_default=False, parser=parser)
 
 
 def given(**flags: Any) -> dict[str, Any]:
     """The flags that the user set, as keywords for the library."""
     return {name: value for name, value in flags.items() if value is not None}
+
+
+def _number_or_word(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
 
 
 CaseName = Annotated[
@@ -42,7 +50,12 @@ Estimator = Annotated[
 ]
 Window = Annotated[int | None, flag("FRAMES", "How many of the latest frames to use.")]
 Forgetting = Annotated[
-    float | None, flag("FACTOR", "Weight of each frame against the next, up to 1.")
+    Any,
+    flag(
+        "FACTOR",
+        "Weight of each frame against the next, up to 1; or variable, for rls.",
+        parser=_number_or_word,
+    ),
 ]
 
 Security = Annotated[

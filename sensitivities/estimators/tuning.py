@@ -38,7 +38,8 @@ class Tuning:
             if self.estimator != "rls":
                 raise InputError("Only the rls estimator can vary its forgetting; give a number.")
         elif factor is not None and not (isinstance(factor, Real) and 0 < float(factor) <= 1):
-            raise InputError(f"forgetting is {factor!r}; give a number above 0, up to 1.")
+            word = f", or {VARIABLE}" * (self.estimator == "rls")
+            raise InputError(f"forgetting is {factor!r}; give a number above 0, up to 1{word}.")
         if self.estimator == "ols" and factor not in (None, 1):
             raise InputError("The ols estimator weighs all frames alike; use wls to forget.")
         if not (isinstance(self.tolerance, Real) and self.tolerance > 0):
