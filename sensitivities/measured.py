@@ -1,6 +1,7 @@
 """The provider that takes its sensitivities from PMU frames."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 from os import PathLike
 
@@ -137,6 +138,13 @@ class Measured:
         case = load_case(case)
         seen, _ = latest(case, self._checked(case), self._tuning)
         return generator_response(case, seen, self._tuning.factor(len(seen)))
+
+    def for_branches(self, branches: Sequence[int]) -> "Measured":
+        """The same source for these branches only, unless it is `anchored` or has its own list."""
+        narrowed = copy(self)
+        if self.estimator != "anchored" and self._tuning.branches is None:
+            narrowed._tuning = replace(self._tuning, branches=tuple(branches))
+        return narrowed
 
     def _checked(self, case: Case) -> Recording:
         return check_channels(case, self.frames) if self._tuning.repair else self.frames

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +18,9 @@ from cases.table import Table
 from gridclear.reliability.subject import Subject, SubjectSource, find_subject
 from gridclear.results.provenance import versions
 from gridclear.text import number, text_table
+from sensitivities.estimators.tuning import SPARSE
 from sensitivities.factors import Factors
+from sensitivities.measured import Measured
 from sensitivities.outage_factors import loaf, lodf, otdf
 from sensitivities.provider import Provider
 from sensitivities.shares import reference_weights
@@ -44,8 +46,12 @@ def factors(
     `branches`, `buses` and `outages` narrow the tables. Other keywords (`measurements`,
     `channels`, `estimator`, `window`, `forgetting`) are those of `clear`, and `interval` picks
     one of a result's.
+
+    A model-free estimator is asked only for `branches` and `outages`. With `omp` and `l1`, which
+    fit each branch on its own, other outages are left unknown even if `outages` is not given.
     """
-    subject = find_subject(case, sensitivities, **source)
+    narrow = None if branches is None else partial(_narrowed, branches=branches, outages=outages)
+    subject = find_subject(case, sensitivities, narrow=narrow, **source)
     grid = subject.linearisation.case
     return FactorTables(
         subject,
@@ -55,6 +61,16 @@ def factors(
         chosen_rows(grid.buses, buses),
         chosen_rows(grid.branches, outages),
     )
+
+
+def _narrowed(case: Case, provider: Provider, branches: Any, outages: Any) -> Provider:
+    """The provider for these rows. An outage factor needs the lost branch's own ISFs too."""
+    if not isinstance(provider, Measured):
+        return provider
+    rows = case.branches.positions(branches)
+    if outages is not None or provider.estimator not in SPARSE:
+        rows = np.union1d(rows, chosen_rows(case.branches, outages))
+    return provider.for_branches((rows + 1).tolist())
 
 
 def chosen_rows(table: Table, labels: Any) -> Ints:
@@ -169,6 +185,11 @@ class FactorTables:
         if self.case.topology.splits(np.unique(lost)):
             raise InputError(
                 f"Losing branch {listing(lost + 1)} splits the network; it has no OTDF."
+            )
+        if len(unknown := lost[np.isnan(self._factors.point.from_mw[lost])]):
+            raise InputError(
+                f"Branch {listing(unknown + 1)} has no factors, so its loss has no OTDF. "
+                "Meter it, and name it among the outages."
             )
         require_room("otdf", len(self._branches), len(self.case.buses))
         values = otdf(self._factors, self._branches, lost)[:, self._buses]

@@ -1,7 +1,7 @@
 """What is studied: a case at its own point, at a measured one, or at a cleared dispatch."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -64,9 +64,13 @@ def find_subject(
     sensitivities: str | Provider | None = None,
     *,
     interval: Any = None,
+    narrow: Callable[[Case, Provider], Provider] | None = None,
     **measured: Any,
 ) -> Subject:
-    """Linearise a case, or a result (or its folder) at its dispatch."""
+    """Linearise a case, or a result (or its folder) at its dispatch.
+
+    `narrow` may swap the provider for one that works out less.
+    """
     is_folder = isinstance(source, str | os.PathLike) and is_saved_result(source)
     result = as_result(source) if is_folder or isinstance(source, Result) else None  # type: ignore[arg-type]
     notes: tuple[str, ...] = ()
@@ -82,6 +86,8 @@ def find_subject(
                 notes = (f"It was cleared with {used} sensitivities; these are of its AC model.",)
 
     provider = make_provider(case, sensitivities, **measured)
+    if narrow is not None:
+        provider = narrow(case, provider)
     name = provider_name(provider)
     try:
         found = provider.linearise(case) if result is None else linearise_at(provider, case)

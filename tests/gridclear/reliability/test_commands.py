@@ -92,3 +92,28 @@ def test_a_table_too_large_to_save_is_refused_with_the_cure(run, monkeypatch):
 def test_bad_flags_exit_with_2_and_a_cure(run, line, message):
     status, _, err = run(line)
     assert (status, message in err) == (2, True)
+
+
+def test_factors_asks_a_sparse_estimator_only_for_the_branches_named(run):
+    run("simulate ieee39 --data paper --frames 120 --out pmu.csv")
+    command = "factors ieee39 --measurements pmu.csv --branches 3,10 --out out"
+    assert run(f"{command} --estimator omp --outages 4")[0] == 0
+    true = gc.factors("ieee39", branches=[3, 10], outages=[4])
+    assert_allclose(pd.read_csv("out/isf.csv", index_col=0), true.isf, atol=0.01)
+    assert_allclose(pd.read_csv("out/lodf.csv", index_col=0), true.lodf, atol=0.03)
+    status, _, error = run(f"{command} --estimator omp --otdf 4")
+    assert status == 2
+    assert "among the outages" in error
+    # Least squares fits all branches at once, so it keeps every outage.
+    assert run(f"{command} --estimator wls --otdf 4")[0] == 0
+
+
+def test_forgetting_may_be_variable(run):
+    run("simulate ieee14 --data paper --frames 60 --out pmu.csv")
+    for command in ("clear", "screen", "factors"):
+        start = f"{command} ieee14 --measurements pmu.csv --estimator rls --json --forgetting"
+        for text, value in (("variable", "variable"), ("0.99", 0.99)):
+            assert json.loads(run(f"{start} {text}")[1])["settings"]["forgetting"] == value
+    status, _, error = run(f"{start} varied")
+    assert status == 2
+    assert "or variable" in error
