@@ -7,8 +7,11 @@ import numpy as np
 from cases.case import Case
 from cases.elements import LOAD_BUS, SLACK_BUS, VOLTAGE_BUS, Generators
 from cases.offers import Piecewise
+from cases.tables.intervals import TIMELESS_COLUMNS, refuse_many_intervals
 from cases.tables.offers import QUANTITY, STEP
-from cases.tables.reading.sheet import Column, groups_of, read_sheet
+from cases.tables.reading.cells import key_of
+from cases.tables.reading.columns import Column
+from cases.tables.reading.sheet import groups_of, read_sheet
 from cases.tables.reading.stream import TableSource
 from cases.tables.references import BUS, Finder
 
@@ -16,8 +19,13 @@ _COLUMNS = {
     "bus": BUS,
     "name": Column("bid bid_id bid_name bidder participant"),
     "step": STEP,
-    "mw": Column(f"{QUANTITY.aliases} demand demand_mw bid_mw", "power"),
-    "price": Column("bid_price price_per_mwh price_mwh value max_price", "price"),
+    "mw": Column(
+        f"{QUANTITY.aliases} demand load_mw", "power", f"{QUANTITY.fallbacks} max_mw p_max"
+    ),
+    "price": Column(
+        "bid_price price_per_mwh price_mwh value max_price willingness_to_pay wtp", "price"
+    ),
+    **TIMELESS_COLUMNS,
 }
 
 
@@ -28,8 +36,11 @@ def with_bids(case: Case, table: TableSource) -> Case:
     generator with negative output, after the case's own; its cost is minus the value served.
     """
     sheet = read_sheet(table, "bids", _COLUMNS)
+    if "price" not in sheet and key_of(sheet.title("name")) == "bid":
+        sheet.rename("name", "price")
     for name in ("bus", "mw", "price"):
         sheet.require(name)
+    refuse_many_intervals(sheet, "bids")
     buses = Finder(case.buses).column(sheet, "bus")
     mw, price = sheet.numbers("mw", required=True), sheet.numbers("price", required=True)
     sheet.reject(mw < 0, f"{sheet.title('mw')} is negative; give the MW that the bid would buy")

@@ -16,7 +16,7 @@ from cases.tables.intervals import clock_labels, is_hourly
 from cases.tables.profiles import Profile, read_profile
 from cases.tables.reading import limits
 from cases.tables.reading.cells import key_of, shown, texts_of
-from cases.tables.reading.sheet import Column
+from cases.tables.reading.columns import Column
 from cases.tables.reading.stream import TableSource
 from cases.tables.references import BUS, GENERATOR, Finder, UnknownError
 from cases.tables.security import change_table_path
@@ -25,7 +25,7 @@ log = logging.getLogger("gridclear.tables")
 
 _LOAD_KEYS = {"bus": BUS, "zone": Column("load_zone"), "area": Column("region")}
 _LOAD = Column(
-    "load load_mw demand demand_mw pd p_mw forecast forecast_mw value total total_mw total_load"
+    "load load_mw demand demand_mw p pd p_mw forecast forecast_mw value total total_mw total_load"
     " system system_load",
     "power",
 )
@@ -74,7 +74,7 @@ def read_series(
     return Series(
         intervals=intervals,
         minutes=minutes,
-        notes=(*base.notes, *available.notes),
+        notes=(*base.notes, *load.notes, *available.notes),
         load_mw=np.broadcast_to(load.values, (len(intervals), len(case.buses))),
         available_mw=np.broadcast_to(available_mw, (len(intervals), len(case.generators))),
     )
@@ -116,7 +116,8 @@ def _loads(case: Case, table: TableSource) -> _Part:
         subject = " ".join(profile.subjects[k])
         profile.sheet.report(profile.rows[k], f"{subject} has no load in interval {absent}; add it")
     profile.sheet.check()
-    return _Part(profile.sheet.name, profile.intervals, load_mw, is_hourly(profile.sheet))
+    notes = _factor_notes(profile, load_mw, case.buses.load_mw)
+    return _Part(sheet.name, profile.intervals, load_mw, is_hourly(sheet), notes)
 
 
 def _availability(case: Case, table: TableSource) -> _Part:
@@ -141,7 +142,7 @@ def _availability(case: Case, table: TableSource) -> _Part:
         sheet.report(profile.rows[k], f"the availability of {name} is negative; give 0 or more")
     available = _spread(profile, units, capacity, _unstated(case))
     sheet.check()
-    notes = []
+    notes = [*_factor_notes(profile, available, capacity)]
     if (off := (available > 0).any(axis=0) & ~case.generators.in_service).any():
         notes.append(
             f"{sheet.name}: generator {listing(np.flatnonzero(off) + 1)} is out of service, so its "
@@ -156,6 +157,18 @@ def _availability(case: Case, table: TableSource) -> _Part:
             notes.append(f"{sheet.name}: generator {numbers} has {what}; Pmax holds there.")
     available = np.minimum(available, capacity)
     return _Part(sheet.name, profile.intervals, available, is_hourly(sheet), tuple(notes))
+
+
+def _factor_notes(profile: Profile, mw: Floats, base: Floats) -> tuple[str, ...]:
+    """A note if what was read as MW is of the size of factors, and tiny beside the case's MW."""
+    stated = profile.values[:, ~profile.scaled]
+    changed = (np.isfinite(mw) & (mw != base)).any(axis=0)
+    if 0 < np.nanmax(stated, initial=0) <= 2 and base[changed].sum() > 20 * stated.shape[1]:
+        return (
+            f"{profile.sheet.name}: the values are read as MW, but none is above 2. If they are "
+            "factors, call the column scale, or put (scale) after its title.",
+        )
+    return ()
 
 
 def _spread(

@@ -7,15 +7,17 @@ import pandas as pd
 
 from cases.arrays import Floats, Ints, Objects
 from cases.tables.reading.cells import shown, texts_of
+from cases.tables.reading.columns import Column
 from cases.tables.reading.numbers import find_notation, parse_numbers
-from cases.tables.reading.sheet import Column, Sheet
+from cases.tables.reading.sheet import Sheet
 from cases.tables.reading.stamps import DAY, SECOND, SPREADSHEET_EPOCH_DAYS, StampError, StampReader
 
 INTERVAL_COLUMNS = {
     "interval": Column("period step t snapshot"),
     "time": Column(
         "timestamp date_time datetime_utc time_utc interval_start interval_start_utc start"
-        " start_time"
+        " start_time",
+        fallbacks="interval_end interval_end_utc end_time",
     ),
     "date": Column("operating_day"),
     "year": Column(),
@@ -23,6 +25,10 @@ INTERVAL_COLUMNS = {
     "day": Column(),
     "hour": Column("hour_ending he hr"),
     "minute": Column(),
+}
+TIMELESS_COLUMNS = {  # looked for only to be refused, where rows would otherwise stack up
+    "interval": Column("period snapshot"),
+    **{name: INTERVAL_COLUMNS[name] for name in ("time", "date", "hour")},
 }
 _STAMP_LIKE = re.compile(r"\d:\d\d|\d[-/. ]+\w+[-/., ]+\d\d|^[A-Za-z]{3,9} \d+,? \d{4}|^\d{8}T")
 _PERIODS_A_DAY = (24, 48, 96, 288)
@@ -36,6 +42,18 @@ def read_intervals(sheet: Sheet) -> tuple[pd.Index, Ints] | None:
         return None
     sheet.check()
     return order_intervals(sheet, texts, sheet.header.name_and_unit(column)[1], by_row=True)
+
+
+def refuse_many_intervals(sheet: Sheet, topic: str) -> None:
+    """Refuse a table that holds for a whole run if its rows belong to different intervals."""
+    for name in TIMELESS_COLUMNS:
+        if len(set(sheet.text(name)) - {""}) > 1:
+            sheet.report(
+                None,
+                f"{sheet.title(name)} varies, but {topic} hold for the whole run; "
+                "keep the rows of one interval",
+            )
+    sheet.check()
 
 
 def order_intervals(sheet: Sheet, texts: Objects, hint: str, by_row: bool) -> tuple[pd.Index, Ints]:
@@ -80,6 +98,8 @@ def _texts(sheet: Sheet) -> tuple[Objects | None, int]:
     if "date" in sheet:
         return _dated(sheet, sheet.text("date", required=True)), sheet.position["date"]
     if "time" not in sheet and "interval" not in sheet and "hour" in sheet:
+        if "day" in sheet and len(set(sheet.text("day"))) > 1:
+            sheet.report(None, "the days have no year and month; give a date column")
         hours = sheet.text("hour", required=True) if is_hourly(sheet) else _clock(sheet)
         return hours, sheet.position["hour"]
     for name in ("time", "interval"):

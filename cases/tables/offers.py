@@ -1,5 +1,6 @@
 """Units' offers and limits from a table."""
 
+import logging
 import re
 from typing import Any
 
@@ -7,15 +8,29 @@ import numpy as np
 
 from cases.arrays import Floats, Ints
 from cases.case import Case
+from cases.errors import listing
 from cases.offers import Offer, Piecewise, Polynomial
-from cases.tables.reading.sheet import Column, Sheet, groups_of, read_sheet
+from cases.tables.intervals import TIMELESS_COLUMNS, refuse_many_intervals
+from cases.tables.reading.cells import key_of
+from cases.tables.reading.columns import Column
+from cases.tables.reading.sheet import Sheet, groups_of, read_sheet
 from cases.tables.reading.stream import TableSource
 from cases.tables.references import BUS, GENERATOR, generator_column
 
+log = logging.getLogger("gridclear.tables")
+
 MOST_PAIRS = 20  # of mw_1, price_1, mw_2, ... in one row
-QUANTITY = Column("quantity quantity_mw width width_mw step_mw block_mw volume", "power")
-PRICE = Column("offer offer_price bid_price marginal_cost price_per_mwh price_mwh", "price")
-STEP = Column("block segment band", "number")
+QUANTITY = Column(
+    "quantity qty width size step_mw block_mw segment_mw offer_mw offered_mw bid_mw volume",
+    "power",
+    fallbacks="amount power",
+)
+PRICE = Column(
+    "offer offer_price bid_price energy_price marginal_cost price_per_mwh price_mwh cost_per_mwh",
+    "price",
+    fallbacks="cost bid variable_cost",
+)
+STEP = Column("block segment band tranche", "number")
 
 _UNIT_COLUMNS = {
     "min_mw": Column("p_min p_min_mw min_p_mw minimum_mw eco_min", "power"),
@@ -30,21 +45,28 @@ _UNIT_COLUMNS = {
 _COLUMNS = {
     "generator": GENERATOR,
     "bus": BUS,
-    "name": Column("generator_name unit_name"),
+    "name": Column("generator_name gen_name unit_name"),
     "step": STEP,
     "mw": QUANTITY,
     "from_mw": Column("start_mw", "power"),
     "to_mw": Column("up_to_mw end_mw cumulative_mw", "power"),
     "price": PRICE,
-    **{f"mw_{k}": Column(f"quantity_{k}", "power") for k in range(1, MOST_PAIRS + 1)},
+    **{
+        f"mw_{k}": Column(f"quantity_{k} block_{k}_mw step_{k}_mw", "power")
+        for k in range(1, MOST_PAIRS + 1)
+    },
     **{f"to_mw_{k}": Column("", "power") for k in range(1, MOST_PAIRS + 1)},
-    **{f"price_{k}": Column("", "price") for k in range(1, MOST_PAIRS + 1)},
+    **{
+        f"price_{k}": Column(f"block_{k}_price step_{k}_price", "price")
+        for k in range(1, MOST_PAIRS + 1)
+    },
     "c0": Column("no_load_cost fixed_cost constant", "number"),
     "c1": Column("linear linear_cost", "price"),
     "c2": Column("quadratic quadratic_cost", "number"),
     **_UNIT_COLUMNS,
     "in_service": Column("status online"),
     "fuel": Column("fuel_type"),
+    **TIMELESS_COLUMNS,
 }
 _ROUNDING_MW = 1e-6
 
@@ -58,13 +80,16 @@ def with_offers(case: Case, table: TableSource) -> Case:
     """
     sheet = read_sheet(table, "offers", _COLUMNS)
     key = "name" if "name" in sheet and "generator" not in sheet and "bus" not in sheet else ""
-    if not set(sheet.position) - {"generator", "bus", "step", "name"}:
+    if not set(sheet.position) - {"generator", "bus", "step", "name", *TIMELESS_COLUMNS}:
         sheet.require("price")
+    refuse_many_intervals(sheet, "offers")
     units = generator_column(sheet, case, key or "generator")
     stated = {name: sheet.numbers(name, infinite="max" in name) for name in _UNIT_COLUMNS}
     stated["in_service"] = sheet.flags("in_service")
     for name in ("ramp_mw_per_min", "ramp_10_mw", "ramp_30_mw", "reserve_max_mw"):
         sheet.reject(stated[name] < 0, f"{sheet.title(name)} is negative; give 0 or more")
+    if key_of(sheet.title("price")) == "cost" and len(set(units)) < len(units):
+        sheet.report(None, "cost may be in $/MWh or a total in $/h; give each step's price")
     curves = _Curves(sheet)
 
     columns = {name: values.copy() for name, values in case.generators.columns().items()}
@@ -73,6 +98,7 @@ def with_offers(case: Case, table: TableSource) -> Case:
         filled = (texts != "") & (units >= 0)
         columns[name][units[filled]] = texts[filled]
     sheet.check()
+    idle, excess = [], []
     for unit, rows in groups_of(units.tolist()).items():
         given = {name: sheet.agreed(name, values, rows) for name, values in stated.items()}
         for name, value in given.items():
@@ -80,7 +106,11 @@ def with_offers(case: Case, table: TableSource) -> Case:
                 columns[name][unit] = value
         if (offer := curves.offer(rows)) is not None:
             columns["offer"][unit] = offer
+            if not columns["in_service"][unit] and np.isnan(given["in_service"]):
+                idle.append(unit + 1)
         if isinstance(offer, Piecewise):
+            if offer.mw[-1] > columns["max_mw"][unit] * 1.001 + _ROUNDING_MW:
+                excess.append(unit + 1)
             _fit_limits(curves, rows, columns, unit)
         low, high = columns["min_mw"][unit], columns["max_mw"][unit]
         if low > high and (offer or not np.isnan([given["min_mw"], given["max_mw"]]).all()):
@@ -90,6 +120,13 @@ def with_offers(case: Case, table: TableSource) -> Case:
                 "offer more, or lower min_mw",
             )
     sheet.check()
+    if idle:
+        remark = "is out of service, so its offer is not used; set in_service to run it"
+        log.warning("%s: generator %s %s.", sheet.name, listing(idle), remark)
+    if excess:
+        remark = "offers more than its Pmax, which holds; give max_mw to raise it"
+        remark += ", or call the column to_mw if it says where steps end" * curves.by_width
+        log.warning("%s: generator %s %s.", sheet.name, listing(excess), remark)
     return case.with_generators(**columns)
 
 

@@ -11,11 +11,16 @@ from cases.arrays import Floats
 from cases.tables.intervals import INTERVAL_COLUMNS, order_intervals, read_intervals
 from cases.tables.reading import limits
 from cases.tables.reading.cells import shown, text_of
-from cases.tables.reading.sheet import Column, Sheet, read_sheet
+from cases.tables.reading.columns import Column
+from cases.tables.reading.sheet import Sheet, read_sheet
 from cases.tables.reading.stream import TableSource
 from cases.tables.reading.units import split_unit, unit_of
 
-SCALE = Column("scale_factor factor multiplier share capacity_factor profile pu", "ratio")
+SCALE = Column(
+    "scale_factor scaling factor load_factor load_scale multiplier share capacity_factor cf profile"
+    " pu p_max_pu",
+    "ratio",
+)
 
 
 @dataclass(frozen=True, eq=False)

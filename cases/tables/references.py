@@ -16,20 +16,28 @@ from cases.case import Case
 from cases.errors import listing, suggestion
 from cases.table import Table
 from cases.tables.reading.cells import PLACEHOLDERS, folded, shown, text_of
+from cases.tables.reading.columns import Column
 from cases.tables.reading.numbers import whole_number
-from cases.tables.reading.sheet import Column, Sheet
+from cases.tables.reading.sheet import Sheet
 
-BUS = Column("buses bus_number bus_id bus_no bus_num bus_i bus_name node")
-GENERATOR = Column("generators gen gens unit units generator_id gen_id unit_id gen_uid resource")
+
+def _numbered(*nouns: str) -> str:
+    """Titles such as "unit", "unit_id" and "unit_no"."""
+    ends = ("", "s", "_id", "_no", "_num", "_number", "_row", "_index", "_idx")
+    return " ".join(noun + end for noun in nouns for end in ends)
+
+
+BUS = Column(f"buses bus_i {_numbered('bus', 'node')}", fallbacks="bus_name node_name")
+GENERATOR = Column(f"gen_uid resource {_numbered('generator', 'gen', 'unit')}")
 BRANCH_COLUMNS = {
-    "branch": Column("branches line lines branch_id line_id"),
-    "from_bus": Column("from f_bus from_node"),
-    "to_bus": Column("to t_bus to_node"),
+    "branch": Column(f"branches {_numbered('branch', 'line')}", fallbacks="branch_name line_name"),
+    "from_bus": Column("from f_bus from_node bus_from from_bus_number"),
+    "to_bus": Column("to t_bus to_node bus_to to_bus_number"),
     "circuit": Column("ckt circuit_id"),
 }
 
 _PREFIXES = {
-    "bus": "bus|node|pd|b",
+    "bus": "bus|node|load|pd|b",
     "generator": "generator|gen|unit|pg|g",
     "branch": "branch|line|l",
 }
@@ -71,6 +79,11 @@ class Finder:
     def is_name(self, text: str) -> bool:
         """Whether text is a row's name. Bare digits are always a number."""
         return not text.isdigit() and folded(text) in self.by_name
+
+    def is_prefixed(self, text: str) -> bool:
+        """Whether text is a number that says what it counts, such as "gen 3"."""
+        number = self._prefix.sub("", text)
+        return number != text and whole_number(number) is not None
 
     def find(self, text: str) -> int:
         """The position of the row that text names."""

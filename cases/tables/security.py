@@ -10,7 +10,8 @@ from cases.case import Case
 from cases.contingencies import Contingency
 from cases.names import named_file
 from cases.tables.reading.cells import key_of, shown
-from cases.tables.reading.sheet import Column, Sheet, groups_of, read_sheet
+from cases.tables.reading.columns import Column
+from cases.tables.reading.sheet import Sheet, groups_of, read_sheet
 from cases.tables.reading.stream import TableSource
 from cases.tables.references import (
     BRANCH_COLUMNS,
@@ -22,11 +23,12 @@ from cases.tables.references import (
 )
 
 _CONTINGENCY_COLUMNS = {
-    "name": Column("contingency contingency_name contingency_id label id"),
+    "name": Column("contingency contingency_name contingency_id label"),
     **BRANCH_COLUMNS,
     "generator": GENERATOR,
     "kind": Column("type element_type"),
-    "outage": Column("outages element outaged outaged_branch outage_branch"),
+    "outage": Column("outages element element_id outaged outaged_branch outage_branch"),
+    "id": Column("number no index row"),  # of the element beside a kind, and else of the row
     "monitored": Column("monitor monitored_branch monitored_branches monitored_line"),
     "monitored_from_bus": Column("monitored_from"),
     "monitored_to_bus": Column("monitored_to"),
@@ -69,8 +71,13 @@ def read_contingencies(case: Case, table: TableSource) -> tuple[Contingency, ...
 
         return tuple(contingencies_from_change_table(path, case))
     sheet = read_sheet(table, "contingencies", _CONTINGENCY_COLUMNS)
-    if key_of(sheet.title("name")) == "contingency" and not any(part in sheet for part in _LOSSES):
-        sheet.position["outage"] = sheet.position.pop("name")  # as in "monitored, contingency"
+    if not any(part in sheet for part in _LOSSES):
+        if "id" in sheet and "kind" in sheet:
+            sheet.rename("id", "outage")
+        elif key_of(sheet.title("name")) == "contingency":  # as in "monitored, contingency"
+            sheet.rename("name", "outage")
+    if "id" in sheet and "name" not in sheet:
+        sheet.rename("id", "name")
     sheet.require(*_LOSSES)
     finder = BranchFinder(case)
     branches, units = _lost(sheet, case, finder)
@@ -135,8 +142,15 @@ def read_pickup_weights(case: Case, table: TableSource) -> Floats:
 def _lost(sheet: Sheet, case: Case, finder: BranchFinder) -> tuple[list[set[int]], list[set[int]]]:
     """The numbers of the branches and generators that each row takes out."""
     kinds, generators = sheet.text("kind"), Finder(case.generators)
-    is_unit = np.array([key_of(kind) in _UNIT_KINDS for kind in kinds])
-    is_branch = np.array([key_of(kind) in _BRANCH_KINDS for kind in kinds])
+    says_unit = np.array([generators.is_prefixed(text) for text in sheet.text("outage")])
+    is_unit = np.array([key_of(kind) in _UNIT_KINDS for kind in kinds]) | (
+        says_unit & (kinds == "")
+    )
+    is_branch = np.array([key_of(kind) in _BRANCH_KINDS for kind in kinds]) & ~is_unit
+    sheet.reject(
+        is_unit & (sheet.text("generator") == "") & (sheet.text("outage") == ""),
+        f"{sheet.title('kind')} says generator, but none is named; give it under generator",
+    )
     sheet.reject(
         ~is_unit & ~is_branch & (sheet.text("outage") != ""),
         lambda row: f"{sheet.title('kind')} is {shown(kinds[row])}; use branch or generator",

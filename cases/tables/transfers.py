@@ -8,7 +8,8 @@ from cases.arrays import Floats
 from cases.case import Case
 from cases.elements import Interface, Links
 from cases.tables.bids import held_voltage_pu
-from cases.tables.reading.sheet import Column, Sheet, groups_of, read_sheet
+from cases.tables.reading.columns import Column
+from cases.tables.reading.sheet import Sheet, groups_of, read_sheet
 from cases.tables.reading.stream import TableSource
 from cases.tables.references import BRANCH_COLUMNS, BranchFinder, Finder
 

@@ -9,7 +9,8 @@ from cases.case import Case
 from cases.elements import ReserveZone
 from cases.errors import listing
 from cases.tables.reading.cells import PLACEHOLDERS, shown
-from cases.tables.reading.sheet import Column, Sheet, groups_of, read_sheet
+from cases.tables.reading.columns import Column
+from cases.tables.reading.sheet import Sheet, groups_of, read_sheet
 from cases.tables.reading.stream import TableSource
 from cases.tables.references import BUS, GENERATOR, Finder
 

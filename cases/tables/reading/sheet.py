@@ -1,9 +1,7 @@
 """A whole table with named, typed columns, which gathers its problems and reports them together."""
 
-import difflib
 import logging
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeVar
 
@@ -22,9 +20,10 @@ from cases.tables.reading.cells import (
     text_of,
     texts_of,
 )
+from cases.tables.reading.columns import Column, Vocabulary
 from cases.tables.reading.numbers import Notation, find_notation, parse_numbers
 from cases.tables.reading.stream import TableSource, TableStream, open_table
-from cases.tables.reading.units import split_unit, unit_of
+from cases.tables.reading.units import is_reactive, unit_of
 
 log = logging.getLogger("gridclear.tables")
 
@@ -37,24 +36,12 @@ _SAME_NUMBERS = {("ratio", "per unit"), ("price", "money")}  # a dimension, and 
 Key = TypeVar("Key")
 
 
-@dataclass(frozen=True)
-class Column:
-    """An expected column. `aliases` are separated by spaces, and `dimension` marks numbers."""
-
-    aliases: str = ""
-    dimension: str = ""  # as in `unit_of`, or "number"
-
-
 def read_sheet(
     source: TableSource, topic: str, columns: Mapping[str, Column], wide: bool = False
 ) -> "Sheet":
     """Read a whole table. In a `wide` one, other columns are data and are left to the caller."""
-    names = {
-        key_of(alias): name
-        for name, column in columns.items()
-        for alias in (name, *column.aliases.split())
-    }
-    with open_table(source, topic, lambda title: bool(_expected(title, names))) as stream:
+    known = Vocabulary(columns)
+    with open_table(source, topic, lambda title: bool(known.meaning(title).name)) as stream:
         blocks, rows = [], 0
         for block in stream.blocks:
             blocks.append(block)
@@ -64,8 +51,8 @@ def read_sheet(
             limits.require_within(stream.name, cells, limits.TABLE_CELLS, "cells")
     if not blocks:
         raise InputError(f"{stream.name} has no rows below its header; add the {topic}.")
-    by_name = any(_expected(title, names) == "name" for title in stream.header.titles[:5])
-    sheet = Sheet(stream, _without_total(stream, blocks, by_name), columns, names)
+    by_name = any(known.meaning(title).name == "name" for title in stream.header.titles[:5])
+    sheet = Sheet(stream, _without_total(stream, blocks, by_name), known)
     if not wide:
         sheet.ignore(sheet.others)
     return sheet
@@ -74,25 +61,24 @@ def read_sheet(
 class Sheet:
     """Columns by their expected names. Reading one records its problems; `check` raises them."""
 
-    def __init__(
-        self,
-        stream: TableStream,
-        blocks: list[Block],
-        columns: Mapping[str, Column],
-        names: Mapping[str, str],
-    ) -> None:
+    def __init__(self, stream: TableStream, blocks: list[Block], known: Vocabulary) -> None:
         self.name, self.header, self.separator = stream.name, stream.header, stream.separator
         self.rows: Ints = np.concatenate([block.rows for block in blocks])
         self.position: dict[str, int] = {}
         self.others: list[int] = []  # columns that were not expected
-        self._blocks, self._columns, self._names = blocks, columns, names
+        self._blocks, self._known = blocks, known
         self._problems: dict[tuple[int, str], None] = {}
         self._unlisted = 0
-        for k, title in enumerate(self.header.titles):
-            if not (name := _expected(title, names)):
+        self._meanings = [known.meaning(title) for title in self.header.titles]
+        for k, meaning in sorted(enumerate(self._meanings), key=lambda at: at[1].is_fallback):
+            if not meaning.name:
                 self.others.append(k)
-            elif self.position.setdefault(name, k) != k:
-                self.report(None, f"{self.title(name)} and {title} both give {name}; keep one")
+                continue
+            first = self.position.setdefault(meaning.name, k)
+            spare = meaning.is_fallback and not self._meanings[first].is_fallback
+            if first != k and not spare and not self._same(first, k):
+                titles = f"{self.title(meaning.name)} and {self.header.titles[k]}"
+                self.report(None, f"{titles} both give {meaning.name}; keep one")
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -126,7 +112,7 @@ class Sheet:
         """A column in this project's units; NaN where a cell is empty or the column absent."""
         if name not in self:
             return np.full(len(self), np.nan)
-        dimension = self._columns[name].dimension
+        dimension = self._known.columns[name].dimension
         return self.matrix([self.position[name]], dimension, required, infinite)[:, 0]
 
     def matrix(
@@ -177,12 +163,13 @@ class Sheet:
     @cached_property
     def notation(self) -> Notation:
         """The marks that the columns of numbers prove."""
-        positions = [k for name, k in self.position.items() if self._columns[name].dimension]
+        columns = self._known.columns
+        positions = [k for name, k in self.position.items() if columns[name].dimension]
         positions += [k for k in self.others if self.header.titles[k]]
         block = self._blocks[0]
-        columns = positions[: max(_SAMPLE_CELLS // max(len(block.rows), 1), 20)][:500]
+        sample = positions[: max(_SAMPLE_CELLS // max(len(block.rows), 1), 20)][:500]
         return find_notation(
-            {c for k in columns for c in block.column(k) if isinstance(c, str)}, self.separator
+            {c for k in sample for c in block.column(k) if isinstance(c, str)}, self.separator
         )
 
     def require(self, *names: str) -> None:
@@ -191,6 +178,10 @@ class Sheet:
             found = listing(shown(title) for title in self.header.titles)
             self.report(None, f"there is no column {' or '.join(names)} among {found}; add it")
             self.check()
+
+    def rename(self, name: str, meant: str) -> None:
+        """Read a column as another, where the rest of the table shows what its title means."""
+        self.position[meant] = self.position.pop(name)
 
     def ignore(self, positions: list[int]) -> None:
         """Pass over some of the columns that were not expected, unless one looks mistyped."""
@@ -209,9 +200,7 @@ class Sheet:
 
     def nearest(self, title: str) -> str:
         """The absent column that a title is close to, or ""."""
-        absent = [key for key, name in self._names.items() if name not in self]
-        close = difflib.get_close_matches(key_of(split_unit(title)[0])[:50], absent, 1, 0.78)
-        return self._names[close[0]] if close else ""
+        return self._known.nearest(title, self.position)
 
     def report(self, row: int | np.integer | None, problem: str) -> None:
         """Record a problem and its cure, at a 0-based row or for the whole table."""
@@ -238,15 +227,23 @@ class Sheet:
         if lines:
             raise InputError("\n".join(lines))
 
+    def _same(self, first: int, second: int) -> bool:
+        return np.array_equal(texts_of(self.cells(first)), texts_of(self.cells(second)))
+
     def _scale(self, position: int, dimension: str) -> float:
-        stated = self.header.name_and_unit(position)[1]
+        stated = self.header.name_and_unit(position)[1] or self._meanings[position].unit
         unit = unit_of(stated)
         if unit is None or dimension == "number":
             return 1.0
-        if unit[0] == dimension or (dimension, unit[0]) in _SAME_NUMBERS:
-            return unit[1]
         title = self.header.titles[position]
-        self.report(None, f"{title} is in {stated}, which is no unit of {dimension}; convert it")
+        if is_reactive(stated):
+            self.report(None, f"{title} is reactive power, which is not cleared; leave it out")
+        elif unit[0] == dimension or (dimension, unit[0]) in _SAME_NUMBERS:
+            return unit[1]
+        else:
+            self.report(
+                None, f"{title} is in {stated}, which is no unit of {dimension}; convert it"
+            )
         return 1.0
 
     def _complaint(self, cell: object, value: float) -> str:
@@ -261,11 +258,6 @@ def groups_of(keys: Iterable[Key]) -> dict[Key, Ints]:
     for row, key in enumerate(keys):
         rows.setdefault(key, []).append(row)
     return {key: np.array(found) for key, found in rows.items()}
-
-
-def _expected(title: str, names: Mapping[str, str]) -> str:
-    name = split_unit(title)[0]
-    return names.get(key_of(name)) or names.get(key_of(title), "")
 
 
 def _without_total(stream: TableStream, blocks: list[Block], by_name: bool) -> list[Block]:

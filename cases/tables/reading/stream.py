@@ -75,7 +75,7 @@ def _opened(name: str) -> Any:
     except (FileNotFoundError, ValueError, RuntimeError):
         folder = Path(name).parent
         near = [file.name for file in folder.glob("*")] if "\0" not in name else []
-        hint = suggestion(Path(name).name, near) or " Check the path."
+        hint = suggestion(Path(name).name, near, likeness=0.75) or " Check the path."
         raise InputError(f"There is no file {name}.{hint}") from None
 
 
@@ -140,7 +140,7 @@ def _as_frame(source: Any, topic: str) -> pd.DataFrame:
     )
     names = [text_of(name) for name in source.index.names]
     levels.columns = pd.Index(names)
-    counts_rows = isinstance(source.index, pd.RangeIndex) and names == [""]
+    counts_rows = names == [""] and source.index.equals(pd.RangeIndex(len(source)))
     kept = [not counts_rows and name not in set(source.columns) for name in names]
     return pd.concat([levels.loc[:, kept], source.reset_index(drop=True)], axis=1)
 

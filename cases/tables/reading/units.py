@@ -40,6 +40,11 @@ def unit_of(text: str) -> tuple[str, float] | None:
     return _UNITS.get(_CURRENCY.sub("$", re.sub(r"[\s.\[\]()]", "", text.casefold())))
 
 
+def is_reactive(text: str) -> bool:
+    """Whether a unit is Mvar or one of its kin, which `unit_of` counts as power."""
+    return unit_of(text) is not None and "var" in text.casefold()
+
+
 def split_unit(title: str) -> tuple[str, str]:
     """A column's name, and what follows it in brackets: "Load (kW)" gives ("Load", "kW")."""
     found = _BRACKETED.fullmatch(title) if len(title) < 200 else None

@@ -9,8 +9,9 @@ import numpy as np
 from cases.case import Case
 from cases.errors import suggestion
 from cases.tables.reading.cells import key_of, shown
+from cases.tables.reading.columns import Column
 from cases.tables.reading.numbers import whole_number
-from cases.tables.reading.sheet import Column, Sheet, read_sheet
+from cases.tables.reading.sheet import Sheet, read_sheet
 from cases.tables.reading.stream import TableSource
 from cases.tables.reading.units import unit_of
 from cases.tables.references import BranchFinder, UnknownError
