@@ -1,8 +1,10 @@
 """Clear one interval, or many in sequence."""
 
-import numpy as np
+from collections.abc import Callable, Sequence
+
 from threadpoolctl import ThreadpoolController
 
+from cases.arrays import Floats
 from cases.case import Case
 from cases.errors import InputError, SolveError, listing
 from cases.progress import report_progress
@@ -11,7 +13,8 @@ from market.check import check_clearing
 from market.clearing import Clearing
 from market.formulation.curvature import Curvature
 from market.formulation.offers import require_convex_offers
-from market.intervals import list_intervals
+from market.given_point import current_output_mw, distance_notes, load_notes
+from market.intervals import Interval, list_intervals
 from market.limits.coverage import coverage_notes
 from market.limits.network import Network
 from market.limits.rules import Rules
@@ -25,7 +28,6 @@ from sensitivities.provider import Linearisation, PowerFlowError, Provider, Reli
 from sensitivities.shares import reference_weights
 
 _THREAD_POOLS = ThreadpoolController()
-_FAR = 0.1  # of the power that the network carries
 
 
 def clear_market(
@@ -48,50 +50,27 @@ def _clear(case: Case, provider: Provider, settings: Settings, series: Series | 
     intervals = list_intervals(case, settings, series)
     repeater = provider if isinstance(provider, Relinearising) else None
     rounds = (settings.rounds or repeater.default_rounds) if repeater else 1
-    if rounds == 1:
-        repeater = None
-    given = _given_point(case, provider, required=repeater is None)
+    given = _given_point(case, provider, required=rounds == 1)
     grid = case if given is None else given.case
-    rules, notes = Rules(grid, settings), [*(series.notes if series else ())]
+    rules, start_mw = Rules(grid, settings), current_output_mw(grid, given)
     ramps = settings.ramps or ("current" if series or settings.minutes else "none")
     window = min(settings.look_ahead, len(intervals))
     sced = Sced(grid, settings, window, with_ramps=ramps != "none")
-
-    start_mw = grid.generators.output_mw * grid.topology.live_generator
     sced.state_intervals(intervals[:window], None if ramps == "free-start" else start_mw)
-    if repeater is not None:
-        networks = starting_networks(sced, repeater, rules, given, free=rounds is None)
-    elif given is not None:
-        networks = [Network(given, rules)] * window
-    notes += [*(given.notes if given else ()), *coverage_notes(networks[0])]
 
-    outcomes: list[Outcome] = []
-    curvatures: list[Curvature | None] = []
-    while (done := len(outcomes)) < len(intervals):
-        if done:
-            sced.state_intervals(intervals[done : done + window], start_mw)
-        sced.state_networks(networks, curvatures)
-        try:
-            settled = (
-                settle(sced, repeater, rounds) if repeater else Settled(sced.solve(), networks, 1)
-            )
-        except SolveError as error:
-            where = f"Interval {intervals[done].label}: " if len(intervals) > 1 else ""
-            raise SolveError(f"{where}{error}") from None
-        if last := done + window == len(intervals):
-            sced.program.release()
-        # Only the first interval of a window binds, until the window reaches the end.
-        for index in range(window if last else 1):
-            outcomes.append(read_outcome(sced, index, settled.dispatches, start_mw, settled.rounds))
-        start_mw = settled.dispatches[0].output_mw
-        networks = settled.networks[1:] + settled.networks[-1:]
-        curvatures = [period.curvature for period in sced.periods[1:] + sced.periods[-1:]]
-        notes += settled.notes
-        if len(intervals) > 1:
-            report_progress("Clearing intervals", len(outcomes), len(intervals))
+    if repeater is not None and rounds != 1:
+        first = starting_networks(sced, repeater, rules, given, free=rounds is None)
+        notes = coverage_notes(first[0])
+        outcomes = _roll(sced, intervals, first, start_mw, lambda: settle(sced, repeater, rounds))
+    else:
+        assert given is not None
+        first = [Network(given, rules)] * window
+        notes = coverage_notes(first[0])
+        outcomes = _roll(sced, intervals, first, start_mw, lambda: Settled(sced.solve(), first, 1))
+        notes += distance_notes(given, [each.tables["buses"]["injection_mw"] for each in outcomes])
 
-    if repeater is None:
-        notes += _extrapolation_notes(networks[0].linearisation, outcomes)
+    if given is not None:
+        notes = [*given.notes, *(load_notes(given) if series is None else ()), *notes]
     if len(dead := grid.buses.number[~grid.topology.live_bus]):
         notes.append(f"Bus {listing(dead)} has no supply, and so no price.")
     return tabulate(grid, settings, outcomes, sced.periods[0].network.skipped(), notes)
@@ -106,13 +85,32 @@ def _given_point(case: Case, provider: Provider, required: bool) -> Linearisatio
         return None
 
 
-def _extrapolation_notes(linearisation: Linearisation, outcomes: list[Outcome]) -> list[str]:
-    """Warn where one lossy linearisation is asked about a dispatch far from its point."""
-    start = linearisation.point.injection_mw
-    moved = max(np.abs(each.tables["buses"]["injection_mw"] - start).sum() / 2 for each in outcomes)
-    if linearisation.lossless or moved <= _FAR * np.abs(start).sum() / 2:
-        return []
-    return [
-        f"The dispatch lies {moved:,.0f} MW from the one point of linearisation, so its losses and "
-        "flows are first-order estimates. With a network model, --rounds refines them."
-    ]
+def _roll(
+    sced: Sced,
+    intervals: Sequence[Interval],
+    networks: list[Network],
+    start_mw: Floats,
+    solve: Callable[[], Settled],
+) -> list[Outcome]:
+    """Move the window through the intervals. Only its first binds, until it reaches the end."""
+    window, many = len(sced.periods), len(intervals) > 1
+    outcomes: list[Outcome] = []
+    curvatures: list[Curvature | None] = []
+    while True:
+        sced.state_networks(networks, curvatures)
+        where = f"Interval {intervals[len(outcomes)].label}: " * many
+        try:
+            settled = solve()
+        except SolveError as error:
+            raise SolveError(f"{where}{error}") from None
+        if last := len(outcomes) + window == len(intervals):
+            sced.program.release()
+        outcomes += [read_outcome(sced, i, settled, start_mw) for i in range(window if last else 1)]
+        if many:
+            report_progress("Clearing intervals", len(outcomes), len(intervals))
+        if last:
+            return outcomes
+        start_mw = settled.dispatches[0].output_mw
+        networks = settled.networks[1:] + settled.networks[-1:]
+        curvatures = [period.curvature for period in sced.periods[1:] + sced.periods[-1:]]
+        sced.state_intervals(intervals[len(outcomes) :][:window], start_mw)

@@ -40,14 +40,22 @@ class Settings:
         require_choice("security", self.security, SECURITY_LEVELS)
         if self.ramps is not None:
             require_choice("ramps", self.ramps, RAMP_MODES)
+        if self.angle_bounds not in (True, False):
+            raise InputError(f"angle_bounds is {self.angle_bounds!r}; give True or False.")
+        if self.extend is not None and not callable(self.extend):
+            raise InputError(f"extend is {self.extend!r}; give a function.")
         penalties = [spec.name for spec in fields(self) if spec.name.endswith("_penalty")]
         for name in (*penalties, "emergency_factor", "minutes", "time_limit"):
             value = getattr(self, name)
-            if value is not None and not (isinstance(value, Real) and 0 < float(value) < math.inf):
+            if value is getattr(Settings, name):
+                continue
+            if not (isinstance(value, Real) and 0 < float(value) < math.inf):
                 raise InputError(f"{name} is {value!r}; give a finite number above 0.")
         for name in ("rounds", "look_ahead"):
             value = getattr(self, name)
-            if value is not None and not (isinstance(value, Integral) and int(value) >= 1):
+            if value is getattr(Settings, name):
+                continue
+            if not (isinstance(value, Integral) and int(value) >= 1):
                 raise InputError(f"{name} is {value!r}; give a whole number of 1 or more.")
 
     def described(self) -> dict[str, Any]:

@@ -97,6 +97,8 @@ def pypsa(problem: Problem, **highs: Any) -> Timed:
     tables |= {"gen": tables["gen"][units], "branch": tables["branch"][lines]}
     network = Network()
     network.import_from_pypower_ppc({"version": "2", "baseMVA": case.base_mva, **tables}, 1e6)
+    for branches in (network.lines, network.transformers):  # the shared problem has no ANGMAX
+        branches["v_ang_min"], branches["v_ang_max"] = -np.inf, np.inf
     fixed, linear, square = np.array([o.coefficients for o in case.generators.offer[units]]).T
     offered = network.generators  # the importer keeps neither costs nor Pmin
     offered["p_set"], offered["p_nom"] = np.nan, 1.0

@@ -15,6 +15,7 @@ from market.outcome.constraints import REPORTED, Row, Weighted
 from market.outcome.prices import price_buses
 from market.outcome.reserves import award_reserves
 from market.period import Dispatch, Period
+from market.rounds.settle import Settled
 from market.sced import Sced
 from sensitivities.shares import reference_weights
 
@@ -28,12 +29,12 @@ class Outcome:
     tables: dict[str, dict[str, np.ndarray]]
     constraints: list[Row]  # those with a component come first
     shift_factors: Floats
+    note: str
 
 
-def read_outcome(
-    sced: Sced, index: int, dispatches: list[Dispatch], start_mw: Floats, rounds: int
-) -> Outcome:
+def read_outcome(sced: Sced, index: int, settled: Settled, start_mw: Floats) -> Outcome:
     """Price period `index` of the solved model."""
+    dispatches = settled.dispatches
     period, dispatch, program = sced.periods[index], dispatches[index], sced.program
     case, settings, interval, network = (
         period.case,
@@ -90,7 +91,7 @@ def read_outcome(
         "surplus_mw": dispatch.surplus_mw.sum(),
         "unserved_mw": interval.load_mw[~topology.live_bus].clip(0).sum(),
         "minutes": interval.minutes,
-        "rounds": rounds,
+        "rounds": settled.rounds,
     }
     tables = {
         "prices": {k: getattr(prices, k) for k in ("lmp", "energy", "loss", "congestion", "angle")},
@@ -141,6 +142,7 @@ def read_outcome(
         tables=tables,
         constraints=rows,
         shift_factors=prices.shift_factors,
+        note=settled.note,
     )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cases.case import Case
+from cases.errors import listing
 from contingency.outage_list import Skipped
 from market.clearing import Clearing
 from market.outcome.constraints import Row
@@ -42,7 +43,7 @@ def tabulate(
     return Clearing(
         case=case,
         settings=settings.described(),
-        notes=tuple(dict.fromkeys(notes)),
+        notes=(*notes, *_settling_notes(outcomes)),
         intervals=pd.DataFrame([outcome.totals for outcome in outcomes], intervals),
         prices=table("prices", case.buses.index),
         buses=table("buses", case.buses.index),
@@ -63,3 +64,11 @@ def tabulate(
             {"kind": str, "reason": str}
         ),
     )
+
+
+def _settling_notes(outcomes: Sequence[Outcome]) -> list[str]:
+    loose = [outcome for outcome in outcomes if outcome.note]
+    if len(outcomes) == 1 or not loose:
+        return [outcome.note for outcome in loose]
+    labels = listing((outcome.label for outcome in loose), 3)
+    return [f"Interval {labels} did not fully settle. The first of them: {loose[0].note}"]

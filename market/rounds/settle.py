@@ -32,7 +32,7 @@ class Settled:
     dispatches: list[Dispatch]
     networks: list[Network]
     rounds: int
-    notes: tuple[str, ...] = ()
+    note: str = ""  # if they are not fully settled
 
 
 def settle(sced: Sced, provider: Relinearising, rounds: int | None) -> Settled:
@@ -66,7 +66,7 @@ def settle(sced: Sced, provider: Relinearising, rounds: int | None) -> Settled:
                 f"to {price_error:.2g} $/MWh (or per cent, above 100 $/MWh)."
             )
             whole = settled and price_error < _SETTLED_PRICE
-            return Settled(dispatches, networks, count, () if whole else (note,))
+            return Settled(dispatches, networks, count, "" if whole else note)
         blocked_rounds += blocked is not None
         if blocked_rounds > _MOST_BLOCKED_ROUNDS:
             raise SolveError(

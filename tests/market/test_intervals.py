@@ -106,3 +106,17 @@ def test_a_rolling_window_is_secure_in_every_interval(source):
     assert check_clearing(result, source) == []
     moves = np.abs(np.diff(result.dispatch.mw.unstack(), axis=0))[:, :5]
     assert (moves <= 5 * case.generators.ramp_mw_per_min[:5] + 1e-6).all()
+
+
+def test_units_ramp_from_their_measured_outputs_and_other_loads_get_a_note():
+    case = gc.load_case("ieee14").with_generators(ramp_mw_per_min=1)
+    now = case.with_generators(output_mw={2: 80}).with_load_scaled(1.05)
+    frames = gc.simulate(now, 60)
+    result = gc.clear(case, measurements=frames, security="none", minutes=5)
+    assert result.dispatch.mw[2] == pytest.approx(75, abs=0.2)
+    assert "loads at the measured point differ" in " ".join(result.notes)
+
+
+def test_a_slack_unit_ramps_from_its_stated_output():
+    result = run(slow_and_fast(output_mw=[80, 0]), [100])  # its power flow would give it 100 MW
+    assert result.dispatch.mw[1] == pytest.approx(90)
