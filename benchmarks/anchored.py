@@ -131,7 +131,8 @@ def naming(
         flush=True,
     )
     alarms = sum(not switchings(case, 10_000 + seed, [], metering).empty for seed in range(quiet))
-    print(f"{name}: {alarms} of {quiet} event-free recordings raised an alarm", flush=True)
+    if quiet:
+        print(f"{name}: {alarms} of {quiet} event-free recordings raised an alarm", flush=True)
 
 
 def metering() -> None:

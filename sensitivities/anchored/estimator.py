@@ -88,6 +88,11 @@ def estimate(history: History, recording: Recording, window: int | None) -> Esti
     events = (*history.events, *impedances)
     table = diagnosis.meter_table(fit)
     faults = (*history.faults, *diagnosis.unexplained(fit, table, impedances))
+    if not fit.problem.evidence.sees_network:
+        faults += (
+            "No flow or angle is metered, so the case's network goes unchecked and may be stale. "
+            "Add Pf, Pt or Va channels.",
+        )
     notes = (
         *describe_events(case, events),
         *history.notes,

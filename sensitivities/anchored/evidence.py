@@ -47,6 +47,11 @@ class Evidence:
     followers: Floats
     window: Window
 
+    @property
+    def sees_network(self) -> bool:
+        """Whether any flow or angle is metered."""
+        return any(np.isfinite(self.window.mean[kind]).any() for kind in ("Pf", "Pt", "Va"))
+
 
 @dataclass(frozen=True, eq=False)
 class Injections:

@@ -100,6 +100,8 @@ class _Trials:
         result = self.fits[current]
         cuts = self.supply.proposals(result.network) + idle_bridges(result)
         found = [current ^ cut for cut in cuts]
+        if not self.problem.evidence.sees_network:
+            return found  # a change in total losses fits any number of outages
         stretch = result.stretch * result.network.topology.live_branch
         if (stretch > 0).any():
             found.append(current ^ {int(stretch.argmax())})

@@ -203,3 +203,10 @@ def test_a_meter_that_drops_out_is_no_outage_of_its_spur(fill):
 def test_an_unlikely_impedance_is_not_passed_off_as_an_explanation():
     found = examine(record(ImpedanceChange(51, 0.4)))
     assert "unlikely impedance on branch 51" in found.faults[0]
+
+
+def test_injections_alone_name_no_outage_and_say_that_the_network_is_unchecked(caplog):
+    recording = record(Outage(51, 30), kinds="Pd Pg")
+    assert switching(examine(recording)) == []
+    linearise_anchored(CASE, recording)
+    assert "network goes unchecked" in caplog.text
