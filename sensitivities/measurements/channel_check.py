@@ -140,8 +140,10 @@ class _Search:
 
     def suspects(self) -> Iterator[Ints]:
         """Channels that broken relations depend on, found by blanking halves; and branch pairs."""
+        if not self.now.broken.any():
+            return
         everything = np.arange(len(self.recording.channels))
-        pending, found = [everything] if self.now.broken.any() else [], list[int]()
+        pending, found = [everything], list[int]()
         while pending and len(found) < _MOST_SUSPECTS:
             columns, blanked = pending.pop(), self.values.copy()
             blanked[:, columns] = np.nan

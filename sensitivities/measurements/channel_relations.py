@@ -44,10 +44,10 @@ class Relations:
         self._places: dict[str, tuple[int, Ints, Ints]] = {}
         for kind, noun in CHANNEL_KINDS.items():
             numbers, columns = recording.columns(kind)
-            rows = tables[noun].index.get_indexer(numbers)
+            rows = tables[noun].index.get_indexer(numbers) if len(numbers) else numbers
             self._places[kind] = (len(tables[noun]), rows[rows >= 0], columns[rows >= 0])
         topology, branches, buses = case.topology, case.branches, len(case.buses)
-        self._circuit = Circuit(case)
+        self._circuit = Circuit(case) if self._has("Va") else None
         self._from, self._to, self._units = (
             selector(rows, buses)
             for rows in (topology.branch_from, topology.branch_to, topology.generator_bus)
@@ -67,6 +67,9 @@ class Relations:
         with np.errstate(over="ignore", invalid="ignore"):
             parts = [*self._balances(read), *self._angles(read), *self._ranges(read)]
         return Verdict(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def _has(self, kind: str) -> bool:
+        return bool(len(self._places[kind][1]))
 
     def _balances(self, read: dict[str, Floats]) -> list[Verdict]:
         buses, base, (start, end) = self.case.buses, self.case.base_mva, (read["Pf"], read["Pt"])
@@ -93,6 +96,8 @@ class Relations:
         ]
 
     def _angles(self, read: dict[str, Floats]) -> list[Verdict]:
+        if self._circuit is None:
+            return []
         case, known = self.case, np.abs(read["Vm"] - 1) < 0.3
         voltage = np.where(known, read["Vm"], 1) * np.exp(1j * np.radians(read["Va"]))
         unknown_ends = ~known @ (self._from + self._to).T
@@ -126,7 +131,7 @@ class Relations:
         # No reading exceeds what the whole grid could take in a heavy hour.
         whole = 3 * np.hypot(buses.load_mw, buses.load_mvar).sum() - 3 * least.sum()
         verdicts = []
-        for kind in POWER_KINDS:
+        for kind in filter(self._has, POWER_KINDS):
             middle, spread = _middle_and_spread(read[kind])
             size, limit = np.abs(middle), np.full(len(middle), whole if whole > 0 else np.inf)
             if kind in spans:

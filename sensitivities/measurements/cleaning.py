@@ -31,8 +31,9 @@ def clean(case: Case, recording: Recording) -> Recording:
     """
     if not recording.values.size:
         return recording
-    values = np.where(np.isfinite(recording.values), recording.values, np.nan)
-    names, missing = np.array(recording.channels), np.isnan(values)
+    values = np.array(recording.values, dtype=float, order="F")  # the work goes down columns
+    names, missing = np.array(recording.channels), ~np.isfinite(values)
+    values[missing] = np.nan
     notes = _gaps(recording.time)
     notes += _count("were missing", missing, names)
 
@@ -50,23 +51,26 @@ def clean(case: Case, recording: Recording) -> Recording:
     return replace(
         recording,
         channels=tuple(names[kept].tolist()),
-        values=values[:, kept],
+        values=values if kept.all() else values[:, kept],
         notes=tuple(dict.fromkeys((*recording.notes, *notes))),
     )
 
 
 def known_median(values: Floats) -> Floats:
     """The median down each column, of what is not NaN. NaN for an empty column, with no warning."""
-    count = np.count_nonzero(~np.isnan(values), axis=0)
-    middle = np.stack([(count - 1).clip(0) // 2, count // 2])
-    return np.take_along_axis(np.sort(values, axis=0), middle, axis=0).mean(axis=0)
+    ordered, count = np.sort(values, axis=0), len(values)
+    if not np.isnan(ordered[-1]).any():  # NaN sorts last
+        return np.asarray((ordered[(count - 1) // 2] + ordered[count // 2]) / 2)
+    known = np.count_nonzero(~np.isnan(values), axis=0)
+    middle = np.stack([(known - 1).clip(0) // 2, known // 2])
+    return np.take_along_axis(ordered, middle, axis=0).mean(axis=0)
 
 
 def _count(what: str, marked: Mask, names: np.ndarray) -> list[str]:
+    if not marked.any():
+        return []
     counts = marked.sum(axis=0)
     worst_first = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
-    if not len(worst_first):
-        return []
     return [f"Readings that {what}: {counts.sum():,}, in {listing(names[worst_first], 6)}."]
 
 
@@ -143,11 +147,14 @@ def _resolution(recording: Recording, values: Floats) -> Floats:
     """The smallest move that each kind of channel usually shows."""
     moves = np.abs(np.diff(values[-100:], axis=0))
     least = np.fmin.reduce(np.where(moves > 0, moves, np.nan), initial=np.nan)
+    # The only moves of a unit that stands still may be the spikes themselves.
+    lively = np.count_nonzero(moves > 0, axis=0) > 2 * _LONGEST_SPIKE
     for kind in CHANNEL_KINDS:
         if len(columns := recording.columns(kind)[1]):
-            least[columns] = np.fmax(
-                known_median(least[columns]), _QUIETEST.get(kind, _QUIETEST_MW)
+            usual = known_median(
+                least[columns[lively[columns]] if lively[columns].any() else columns]
             )
+            least[columns] = np.fmax(usual, _QUIETEST.get(kind, _QUIETEST_MW))
     return least
 
 
@@ -158,7 +165,8 @@ def _spikes(values: Floats, resolution: Floats, angles: Ints) -> Mask:
         return spikes
     packed, frames = _packed(values)
     count = np.isfinite(values).sum(axis=0)
-    moves = np.abs(np.diff(packed, axis=0))
+    moves = np.diff(packed, axis=0)
+    np.abs(moves, out=moves)
     # Few frames give a rough scale, so they need a wider margin.
     margin = (6 + 40 / np.sqrt(count.clip(1))) * _MAD_TO_SIGMA / np.sqrt(2)
     usual = np.fmax(known_median(moves[:: len(moves) // 200 + 1]), resolution)
@@ -166,7 +174,13 @@ def _spikes(values: Floats, resolution: Floats, angles: Ints) -> Mask:
         usual[angles] = np.fmax(usual[angles], known_median(usual[angles]))
     limit = margin * usual
 
-    jump, channel = np.nonzero((moves > limit / 2) & (count >= _FEWEST_FRAMES))
+    # A reading is far from the running median only in a channel that spans as much.
+    wide = np.fmax.reduce(values) - np.fmin.reduce(values) > limit
+    suspects = np.flatnonzero(wide & (count >= _FEWEST_FRAMES))
+    if not len(suspects):
+        return spikes
+    jump, channel = np.nonzero(moves[:, suspects] > limit[suspects] / 2)
+    channel = suspects[channel]
     around = jump[:, None] + np.arange(1 - _LONGEST_SPIKE, 1 + _LONGEST_SPIKE)
     around = around.clip(0, count[channel, None] - 1)
     at, channel = np.divmod(np.unique(around * len(count) + channel[:, None]), len(count))
@@ -195,6 +209,8 @@ def _spikes(values: Floats, resolution: Floats, angles: Ints) -> Mask:
 def _steady_angles(case: Case, recording: Recording, values: Floats) -> list[str]:
     """Unwrap the angles in `values`, and take out each island's common turning."""
     numbers, columns = recording.columns("Va")
+    if not len(columns):
+        return []
     buses = case.buses.positions(numbers)
     with_voltage, voltages = recording.columns("Vm")
     _, mine, theirs = np.intersect1d(numbers, with_voltage, return_indices=True)

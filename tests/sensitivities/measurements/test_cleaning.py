@@ -106,3 +106,12 @@ def test_gaps_and_missing_values_are_reported_and_the_input_is_untouched(field):
 def test_very_short_recordings_pass_through(frames):
     recording = simulate(CASE, frames)
     assert np.isfinite(clean(CASE, recording).values).all()
+
+
+def test_spikes_are_found_in_units_that_otherwise_stand_still(field):
+    table = field.to_frame()
+    still = table.filter(like="Pg:").columns[1:]
+    table[still] = 40.0
+    table.loc[table.index[-20], still[:4]] += 50
+    cleaned = clean(CASE, edited(field, table)).to_frame()
+    assert cleaned[still].isna().sum().sum() == 4
