@@ -78,7 +78,10 @@ class Design:
         """(frames, outputs)."""
         angles = seen.angle_deg[:, self.angles] - seen.angle_deg[:, self.datum]
         losses = seen.injection_mw[:, self.buses] @ self.members.T
-        return np.hstack([seen.end_mw[:, self.ends], angles, losses])
+        every_end = len(self.ends) == seen.end_mw.shape[1]
+        return np.vstack(
+            [seen.end_mw.T if every_end else seen.end_mw.T[self.ends], angles.T, losses.T]
+        ).T
 
     def regression(self, seen: Observations, forgetting: float) -> Regression:
         """The regression on frames that hold every input."""

@@ -11,14 +11,17 @@ from cases.errors import listing
 from sensitivities.estimators.observations import Observations, either, known_mean
 
 _SMALLEST_BIAS, _LARGEST_BIAS = 5e-4, 0.05  # as shares of a reading
+_NO_FLOW_MW = 0.05
 _AGREEMENT_MW = 1e-3  # meters this close agree, however exact the data
 
 
 def filled(case: Case, seen: Observations) -> Observations:
     """Each reading that is the only one missing at its bus, worked out from the others."""
-    unknown = np.r_[np.isnan(seen.injection_mw).T, np.isnan(seen.end_mw).T]
+    unknown = np.r_[np.isnan(seen.injection_mw.T), np.isnan(seen.end_mw.T)]
     if not unknown.any():
         return seen
+    seen = _idle_twins(case, seen, unknown)
+    unknown[len(case.buses) :] = np.isnan(seen.end_mw).T
     meters = _meters(case, unknown)
     # Only a bus with a hole, and with no two channels absent throughout, has anything to give.
     gaps, absent = (abs(meters) @ holes for holes in (unknown.any(axis=1), unknown.all(axis=1)))
@@ -33,14 +36,33 @@ def filled(case: Case, seen: Observations) -> Observations:
     return _with_readings(seen, readings)
 
 
+def _idle_twins(case: Case, seen: Observations, unknown: Mask) -> Observations:
+    """Zeros for unmetered parallel circuits, where a bus's other meters leave them no flow."""
+    topology, buses = case.topology, len(case.buses)
+    near = np.r_[topology.branch_from, topology.branch_to]
+    far = np.roll(near, len(case.branches))
+    absent = np.tile(topology.live_branch, 2) & unknown[buses:].all(axis=1)
+    end_mw = seen.end_mw
+    for bus in np.flatnonzero(np.bincount(near[absent], minlength=buses) > 1):
+        twins = np.flatnonzero(absent & (near == bus))
+        if np.ptp(far[twins]):
+            continue
+        others = np.tile(topology.live_branch, 2) & (near == bus) & ~absent
+        left = seen.injection_mw[:, bus] - seen.end_mw[:, others].sum(axis=1)
+        left -= _shunt_mw(case, seen)[:, bus]
+        if known_mean(left[:, None] ** 2)[0] < _NO_FLOW_MW**2:
+            end_mw = np.where(np.isin(np.arange(len(near)), twins), 0.0, end_mw)
+    return replace(seen, end_mw=end_mw)
+
+
 def calibrated(case: Case, seen: Observations) -> tuple[Observations, list[str]]:
     """Readings with constant meter gains divided out, where the bus's other meters reveal them.
 
     A biased meter leaves a mismatch at its bus that moves in step with its own reading.
     """
-    readings = np.hstack([seen.injection_mw, seen.end_mw])
+    readings = np.vstack([seen.injection_mw.T, seen.end_mw.T]).T
     meters = _meters(case, np.isnan(readings).T)
-    mismatch = readings @ meters.T - _shunt_mw(case, seen)
+    mismatch = (meters @ readings.T).T - _shunt_mw(case, seen)
     count, mean = np.isfinite(mismatch).sum(axis=0), known_mean(mismatch)
     spread = np.sqrt(known_mean((mismatch - mean) ** 2))
     off = np.abs(mean) > _AGREEMENT_MW + 6 * spread / np.sqrt(count.clip(1))
@@ -106,7 +128,7 @@ def _meters(case: Case, unknown: Mask) -> Sparse:
 
 
 def _shunt_mw(case: Case, seen: Observations) -> Floats:
-    drawn, buses = np.zeros(seen.voltage_pu.shape), np.flatnonzero(case.buses.shunt_mw)
+    drawn, buses = np.zeros_like(seen.voltage_pu), np.flatnonzero(case.buses.shunt_mw)
     voltage = seen.voltage_pu[:, buses]
     drawn[:, buses] = (
         case.buses.shunt_mw[buses] * either(voltage, either(known_mean(voltage), 1)) ** 2

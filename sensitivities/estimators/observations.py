@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from cases.arrays import Floats, Ints
+from cases.arrays import Floats, Ints, selector
 from cases.case import Case
 from cases.table import Table
 from sensitivities.measurements.recording import Recording
@@ -35,19 +35,25 @@ class Observations:
 def observe(case: Case, recording: Recording) -> Observations:
     """The recording's channels. Injection, load and output each follow from the other two."""
 
-    def laid_out(kind: str, table: Table) -> Floats:
-        values = np.full((len(recording), len(table)), np.nan)
+    # A row for each channel, and a last one of NaN for the elements that have none.
+    readings = np.vstack([recording.values.T, np.full(len(recording), np.nan)])
+
+    def channels(kind: str, table: Table) -> Ints:
+        found = np.full(len(table), -1)
         numbers, columns = recording.columns(kind)
         if len(numbers):
-            values[:, table.positions(numbers)] = recording.values[:, columns]
-        return values
+            found[table.positions(numbers)] = columns
+        return found
+
+    def laid_out(kind: str, table: Table) -> Floats:
+        return np.asarray(readings[channels(kind, table)].T)
 
     buses, topology = case.buses, case.topology
     injection, load = laid_out("P", buses), laid_out("Pd", buses)
     output = laid_out("Pg", case.generators)
-    supply = np.tile(case.injection_mw(np.zeros(output.shape[1])) + buses.load_mw, (len(load), 1))
     units = np.flatnonzero(topology.live_generator)
-    np.add.at(supply.T, topology.generator_bus[units], output.T[units])
+    supply = (selector(topology.generator_bus[units], len(buses)).T @ output.T[units]).T
+    supply += case.injection_mw(np.zeros(output.shape[1])) + buses.load_mw
     return Observations(
         time=recording.time,
         injection_mw=either(injection, supply - load),
@@ -55,7 +61,7 @@ def observe(case: Case, recording: Recording) -> Observations:
         load_mw=either(load, supply - injection),
         load_mvar=laid_out("Qd", buses),
         output_mw=output,
-        end_mw=np.hstack([laid_out("Pf", case.branches), laid_out("Pt", case.branches)]),
+        end_mw=readings[np.r_[channels("Pf", case.branches), channels("Pt", case.branches)]].T,
         angle_deg=laid_out("Va", buses),
         voltage_pu=laid_out("Vm", buses),
     )

@@ -96,7 +96,7 @@ class Regression:
     @cached_property
     def residuals(self) -> Floats:
         """What least squares leaves unexplained: (frames, outputs)."""
-        fitted = self.whitened @ self.scores
+        fitted = np.matmul(self.whitened, self.scores, out=np.empty_like(self.complete))
         return np.subtract(self.complete, fitted, out=fitted)
 
     @cached_property

@@ -9,6 +9,7 @@ from cases.case import Case
 from cases.errors import InputError, listing
 from sensitivities.estimators import sparse_recovery
 from sensitivities.estimators.consistency import consistent_frames
+from sensitivities.estimators.curvature import straightened
 from sensitivities.estimators.design import Design, moving_reactive, plan, reactive_mvar
 from sensitivities.estimators.excitation import noise_bound_mw, refusal
 from sensitivities.estimators.kirchhoff import calibrated, filled
@@ -65,7 +66,7 @@ def choose_window(case: Case, recording: Recording, tuning: Tuning) -> Window:
     kept = raw
     if len(found.frames) < len(time):
         kept = raw[np.flatnonzero(np.isin(raw.time, time[found.frames]))]
-    switched, on_switching = as_switched(case, kept)
+    switched, on_switching = as_switched(case, filled(case, kept))
     kept, on_meters = calibrated(switched, kept)
     if kept is not raw or switched is not case:
         again = _window(switched, kept, tuning, changed_at)
@@ -127,6 +128,8 @@ def _window(
     if not whole.all():
         notes.append(f"Frames that lack an injection are left out: {np.sum(~whole):,}.")
         seen = seen[np.flatnonzero(whole)]
+    if tuning.repair:
+        seen = straightened(case, seen)
     design = replace(plan(case, seen, buses, tuning.branches, fewest), reactive=reactive)
     if not len(design.ends) and not len(design.members):
         raise refusal(case, buses, "no branch flow is metered to regress on them")

@@ -38,7 +38,7 @@ def test_more_rounds_follow_the_corrected_model(stale):
 
 
 def test_a_limited_branch_without_factors_stops_the_clearing(stale):
-    hidden = gc.simulate(stale, 300, data="paper", outage="98,99", hide_switched=True)
+    hidden = gc.simulate(stale, 300, data="paper", outage="98,99", hide_switched=True, kinds="P,Pf")
     with pytest.raises(gc.InputError, match="98"):
         prices(stale, gc.Measured(hidden, "wls"))
 

@@ -10,6 +10,7 @@ from cases.loading import load_case
 from sensitivities.estimators.stream import Recursive
 from sensitivities.measured import Measured
 from sensitivities.measurements.events import Closure, ImpedanceChange, LoadRamp, Outage
+from sensitivities.measurements.metering import Metering
 from sensitivities.measurements.simulation import simulate, true_case
 
 RANDOM = np.random.default_rng
@@ -99,5 +100,15 @@ def test_a_stream_equals_the_batch_fit():
     frames, stream = simulate(case, 60, data="paper"), Recursive(case, 0.97)
     stream.update(frames[:-1])
     stream.update(frames.to_frame().iloc[-1].to_dict())
-    batch = Measured(frames, "wls", 60, 0.97).estimate(case)
+    batch = Measured(frames, "wls", 60, 0.97, repair=False).estimate(case)
     np.testing.assert_allclose(stream.estimate().isf, batch.isf, atol=1e-10)
+
+
+@pytest.mark.parametrize("lost", [[98, 99], [38]])
+def test_an_unmetered_outage_follows_from_the_other_meters_at_its_buses(grid, isf_gap, lost):
+    frames = simulate(
+        grid, 300, data="paper", events=[Outage(lost, 60)], metering=Metering(tripped=False)
+    )
+    estimate = Measured(frames, "wls").estimate(grid)
+    assert estimate.linearisation.case == grid.with_outage(lost)
+    assert isf_gap(estimate, grid.with_outage(lost)) < 0.003

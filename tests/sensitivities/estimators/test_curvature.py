@@ -1,0 +1,29 @@
+"""Taking second-order losses out of the frames, against the AC model's derivatives."""
+
+import numpy as np
+import pytest
+
+from sensitivities.estimators.curvature import straightened
+from sensitivities.estimators.observations import observe
+from sensitivities.measured import Measured
+
+
+@pytest.mark.parametrize(("kinds", "gain"), [("P|Pf|Pt", 5), ("P|Pf", 2)])
+def test_loss_factors_come_closer_to_the_derivative(grid, paper, edited, truth, kinds, gain):
+    frames = edited(paper, paper.to_frame().filter(regex=f"^({kinds}):"))
+    plain, repaired = (
+        np.linalg.norm(
+            Measured(frames, "wls", repair=repair).estimate(grid).buses.loss_factor
+            - truth(grid).loss_factors
+        )
+        for repair in (False, True)
+    )
+    assert repaired < plain / gain
+
+
+def test_means_stay_and_buses_still_balance(grid, paper):
+    seen = observe(grid, paper)
+    straight = straightened(grid, seen)
+    np.testing.assert_allclose(straight.end_mw.mean(axis=0), seen.end_mw.mean(axis=0), atol=1e-9)
+    at = np.r_[grid.topology.branch_from, grid.topology.branch_to]
+    np.testing.assert_allclose(straight.end_mw @ np.eye(118)[at], straight.injection_mw, atol=1e-4)
