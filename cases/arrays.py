@@ -14,7 +14,7 @@ Sparse: TypeAlias = csr_array
 
 
 def selector(positions: Ints, size: int, weights: Floats | float = 1.0) -> Sparse:
-    """The matrix whose row i holds `weights[i]` in column `positions[i]`: (len(positions), size)."""
+    """A matrix whose row i holds `weights[i]` in column `positions[i]`: (len(positions), size)."""
     count = len(positions)
     data = np.full(count, weights, dtype=float)
     return csr_array((data, np.array(positions), np.arange(count + 1)), shape=(count, size))

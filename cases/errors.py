@@ -23,10 +23,10 @@ def listing(items: Iterable[object], most: int = 10) -> str:
     return ", ".join(names[:most]) + rest
 
 
-def suggestion(typed: str, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest known name, with a leading space; empty if none is near."""
+def suggestion(typed: str, known: Iterable[str], likeness: float = 0.6) -> str:
+    """A sentence that offers the nearest known name, after a space; empty if none is near."""
     by_lower = {name.lower(): name for name in known}
-    nearest = difflib.get_close_matches(typed.lower(), by_lower, n=1)
+    nearest = difflib.get_close_matches(typed.lower(), by_lower, n=1, cutoff=likeness)
     return f" Did you mean {by_lower[nearest[0]]}?" if nearest else ""
 
 

@@ -45,6 +45,8 @@ def load_case(source: CaseSource) -> Case:
 
 def write_case(case: CaseSource, path: str | os.PathLike[str]) -> Path:
     """Write a MATPOWER .m file, which `load_case` reads back as an equal case."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError("write_case takes the case first, and then the file's path.")
     target = Path(path)
     if target.suffix.lower() != ".m":
         raise InputError(f"Cases are written in MATPOWER's format; end {path} in .m.")

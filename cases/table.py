@@ -81,6 +81,9 @@ class Table:
     def positions(self, labels: Any) -> Ints:
         """The 0-based rows with these labels."""
         wanted = np.atleast_1d(list(labels) if isinstance(labels, set | frozenset) else labels)
+        if wanted.size and wanted.dtype.kind in "USb":
+            typed = listing(map(repr, wanted.tolist()), 3)
+            raise InputError(f"A {self.noun} goes by its number, which {typed} is not.")
         found = self.index.get_indexer(wanted)
         if (found < 0).any():
             known = f"{self.labels.min()} to {self.labels.max()}" if len(self) else "none"

@@ -1,13 +1,17 @@
 """Rows of gencost and dclinecost, to offers and back."""
 
+import logging
 from collections.abc import Sequence
 from itertools import groupby
 
 import numpy as np
 
 from cases.arrays import Floats
+from cases.errors import listing
 from cases.matpower.fields import Fields
 from cases.offers import Offer, Piecewise, Polynomial
+
+log = logging.getLogger("gridclear.cases")
 
 PIECEWISE, POLYNOMIAL = 1, 2
 
@@ -23,6 +27,10 @@ def read_costs(mpc: Fields, key: str, count: int) -> tuple[list[Offer | None], F
     if len(table) < max(count, 1):
         return [None] * count, np.zeros((count, 2))
     rows = table[:count].tolist()
+    beyond = (np.arange(table.shape[1] - 4) >= table[:count, [3]]) & (np.abs(table[:count, 4:]) > 0)
+    if (cut := np.flatnonzero(beyond.any(axis=1) & (table[:count, 0] == POLYNOMIAL))).size:
+        remark = "has more terms than its NCOST counts, and the last are ignored; check NCOST"
+        log.warning("%s.%s row %s %s.", mpc.name, key, listing(cut + 1), remark)
     return [_offer(mpc, key, number, row) for number, row in enumerate(rows, 1)], table[:count, 1:3]
 
 

@@ -66,11 +66,6 @@ def save_table(path: Path, frame: pd.DataFrame) -> None:
         _guarded_frame(frame).to_csv(path, sep=separator, index=False, lineterminator="\n")
 
 
-def csv_text(frame: pd.DataFrame) -> str:
-    """The table as CSV. Named index levels become columns."""
-    return str(_guarded_frame(frame).to_csv(index=False, lineterminator="\n"))
-
-
 def read_saved_csv(path: Path, index: Iterable[str] = (), text: Iterable[str] = ()) -> pd.DataFrame:
     """Read back a CSV of `save_table`, with every digit and every name as it was.
 

@@ -31,7 +31,7 @@ _LINK_COLUMNS = {
     **_LIMITS,
     "flow_mw": Column("flow mw", "power"),
     "fixed_loss_mw": Column("fixed_loss loss0", "power"),
-    "loss_rate": Column("loss1 loss_factor", "ratio"),
+    "loss_rate": Column("loss1 loss_factor loss losses", "ratio"),
     "price": Column("cost", "price"),
     "in_service": Column("status"),
 }

@@ -63,7 +63,7 @@ def test_scaling_touches_only_what_it_names():
         (lambda: CASE.with_generators(1, bus=1.5), "whole number"),
         (lambda: CASE.with_branches(1, in_service="False"), "True or False"),
         (lambda: CASE.with_load_scaled([1, 2]), "one for each of its 5 rows"),
-        (lambda: CASE.with_outage([True] + [False] * 5), "no branch"),
+        (lambda: CASE.with_outage([True] + [False] * 5), "goes by its number"),
     ],
 )
 def test_a_bad_edit_says_what_is_wrong(edit, message):

@@ -166,7 +166,7 @@ class Evaluator:
             return scalar(self._ends[-1])
         meaning = _BUILT_IN[name] if name in _BUILT_IN else self._lookup(name)
         if meaning is None:
-            hint = suggestion(name[:60], [*self.variables, *_BUILT_IN])
+            hint = suggestion(name[:60], [*self.variables, *_BUILT_IN], likeness=0.75)
             raise ScriptError(
                 f"{name[:60]} is not a variable or a supported function, and a case file is "
                 f"never run; write its value instead.{hint}"

@@ -13,6 +13,7 @@ from cases.matpower.language.values import Value, cell, joined, table
 _ROW_END = r"(?=[;\n%#\]}])(?:[; \t\n]++|[%#][^\n]*+)*+"
 _PLAIN_ROW = re.compile(r"([-+.,0-9A-Za-z_ \t]{1,1000000}+)" + _ROW_END)
 _QUOTED_ROW = re.compile(r"'((?:[^'\n]++|'')*+)'[ \t]*+" + _ROW_END)
+_ASSIGNMENT = re.compile(r"[A-Za-z][\w.]{0,200}+[ \t]*+=(?!=)")
 _BARE_COMMA, _BARE_SPACE = re.compile(r"\d,\d"), re.compile(r"\d[ \t]++[-\d]")
 
 
@@ -33,6 +34,9 @@ def read_table(
             raise ScriptError(f"this {opening.kind} is never closed; is the file cut short?")
         block = _plain_rows(scanner, variables) if closing == "]" else _quoted_rows(scanner)
         if block is None:
+            if _ASSIGNMENT.match(scanner.text, start):
+                scanner.seek(opening.start)
+                raise ScriptError(f"this {opening.kind} is never closed; end it with {closing}")
             block = _row(scanner, element, closing)
         if isinstance(block, np.ndarray) and block.size:
             width, cells = width or block.shape[1], cells + block.size

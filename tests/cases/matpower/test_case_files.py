@@ -221,3 +221,17 @@ def test_every_field_survives_writing(tmp_path):
 def test_damaged_files_load_or_are_refused(tmp_path, suffix, files):
     outcomes = {fuzz_once(seed, tmp_path, suffix) for seed in range(files)}
     assert outcomes == {"loaded", "refused"}
+
+
+def test_cost_terms_beyond_ncost_get_a_warning(tmp_path, caplog):
+    path = tmp_path / "short.m"
+    path.write_text("mpc = loadcase('wecc9');\nmpc.gencost(2, NCOST) = 2;\n")
+    load_case(path)
+    assert "gencost row 2 has more terms than its NCOST" in caplog.text
+
+
+def test_a_table_left_open_is_named_where_it_starts(tmp_path):
+    path = tmp_path / "open.m"
+    path.write_text("mpc.baseMVA = 100;\nmpc.bus = [\n1 3 0;\nmpc.gen = [\n1 0 0];\n")
+    with pytest.raises(InputError, match=r"line 2: this \[ is never closed"):
+        load_case(path)

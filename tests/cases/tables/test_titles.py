@@ -8,6 +8,7 @@ from cases.tables.bids import with_bids
 from cases.tables.forecasts import read_series
 from cases.tables.offers import with_offers
 from cases.tables.security import read_contingencies
+from cases.tables.transfers import with_links
 
 
 @pytest.mark.parametrize(
@@ -98,3 +99,8 @@ def test_factors_read_as_mw_are_noted(pjm5, table):
 def test_evenly_spaced_bus_numbers_in_an_index_are_not_taken_for_a_row_count(pjm5):
     with pytest.raises(InputError, match="buses or intervals"):
         read_series(pjm5, pd.Series([100, 120], pd.RangeIndex(2, 4), name="mw"))
+
+
+def test_link_losses_in_percent(pjm5, table):
+    links = with_links(pjm5, table("From,To,Capacity (MW),Losses (%) / 1,2,20,2")).links
+    assert links.loss_rate.tolist() == [0.02]
