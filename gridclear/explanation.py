@@ -2,18 +2,17 @@
 
 import os
 from dataclasses import dataclass
-from html import escape
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cases.errors import InputError
+from cases.errors import InputError, listing
 from gridclear.marginal_units import PRICE_TOLERANCE, marginal_units
 from gridclear.results.files import as_result
 from gridclear.results.naming import PARTS, constraint_names
 from gridclear.results.result import Result
-from gridclear.text import Section, html_sections, number, text_sections, wrapped
+from gridclear.text import Section, html_sections, html_summary, number, text_sections, text_summary
 
 _MOST_ROWS = 15
 _DECIMALS = {"factor": 4, "response_mw": 3}
@@ -74,15 +73,11 @@ class Explanation:
 
     def __repr__(self) -> str:
         tables = text_sections(self._sections(), _MOST_ROWS, _DECIMALS)
-        return "\n\n".join(filter(None, [self._headline(), tables, wrapped(self.notes)]))
+        return text_summary(self._headline(), tables, self.notes)
 
     def _repr_html_(self) -> str:
         tables = html_sections(self._sections(), _MOST_ROWS, _DECIMALS)
-        notes = "".join(f"<p>{escape(note)}</p>" for note in self.notes)
-        return (
-            f'<div class="tex2jax_ignore mathjax_ignore"><p>{escape(self._headline())}</p>'
-            f"{tables}{notes}</div>"
-        )
+        return html_summary(self._headline(), tables, self.notes)
 
 
 def explain(result: Result | str | os.PathLike[str], bus: int, interval: Any = None) -> Explanation:
@@ -122,11 +117,13 @@ def explain(result: Result | str | os.PathLike[str], bus: int, interval: Any = N
         components=price[PARTS],
         terms=(pd.concat([first, largest_first]) if len(limits) else first).rename_axis("term"),
         marginal_units=units,
-        notes=_notes(one, bus, units),
+        notes=_notes(one, bus, units, termless=rows.iloc[:0] if len(limits) else rows),
     )
 
 
-def _notes(result: Result, bus: int, units: pd.DataFrame) -> tuple[str, ...]:
+def _notes(
+    result: Result, bus: int, units: pd.DataFrame, termless: pd.DataFrame
+) -> tuple[str, ...]:
     rows, island, notes = result.constraints, result.buses.island, []
     for row in rows[rows.kind.isin(["shortfall", "surplus"])].itertuples():
         if island[row.monitored] == island[bus]:
@@ -140,5 +137,11 @@ def _notes(result: Result, bus: int, units: pd.DataFrame) -> tuple[str, ...]:
         notes.append(
             "Where a marginal unit's offer price is not its LMP, the gap is the cost of its ramp, "
             "of the reserve that it gives up, or of the limits after its own outage."
+        )
+    if len(binding := termless[termless.shadow_price > PRICE_TOLERANCE]):
+        notes.append(
+            "Binding, but with a shift factor of 0 between this bus and the reference: "
+            f"{listing(constraint_names(result.case, binding), 3)}. Any effect on this price is "
+            "inside the energy price; another --reference shows it as a term."
         )
     return tuple(notes)

@@ -12,7 +12,7 @@ from cases.case import Case
 from cases.contingencies import Contingency
 from cases.elements import Interface, Links, ReserveZone
 from cases.errors import InputError
-from cases.offers import Offer
+from cases.offers import Polynomial
 from cases.series import Series
 from cases.tables.bids import with_bids
 from cases.tables.forecasts import read_series
@@ -26,12 +26,9 @@ def market_case(
     case: Case, *, offers: Any, bids: Any, interfaces: Any, links: Any, reserves: Any
 ) -> Case:
     """The case with these added. None leaves a part as it is."""
-    if (
-        isinstance(offers, Mapping)
-        and offers
-        and all(isinstance(v, Offer) for v in offers.values())
-    ):
-        case = case.with_generators(offer=offers)
+    if isinstance(offers, Mapping) and offers and all(isinstance(k, Integral) for k in offers):
+        flat = {k: Polynomial((0, float(v))) for k, v in offers.items() if isinstance(v, Real)}
+        case = case.with_generators(offer={**offers, **flat})
     elif offers is not None:
         case = with_offers(case, offers)
     if bids is not None:
@@ -59,15 +56,22 @@ def contingencies_of(case: Case, given: Any) -> tuple[Contingency, ...] | None:
     """The user's outages, if any were given."""
     if given is None:
         return None
-    objects = _objects(given, Contingency)
-    return read_contingencies(case, given) if objects is None else objects
+    if (objects := _objects(given, Contingency)) is not None:
+        return objects
+    if isinstance(given, list | tuple) and not any(isinstance(item, Mapping) for item in given):
+        given = pd.DataFrame({"outage": list(given)})  # as in [8, (98, 99), "generator 5"]
+    return read_contingencies(case, given)
 
 
 def degrees_of(case: Case, given: Any) -> Any:
     """One angle limit for every branch, a limit by branch number, or None."""
+    if isinstance(given, bool):
+        raise InputError(f"An angle limit cannot be {given}; give degrees, like 20, or None.")
     if given is None or isinstance(given, Real):
         return given
     if isinstance(given, Mapping | pd.Series) and all(isinstance(k, Integral) for k in dict(given)):
+        if not all(isinstance(degrees, Real) for degrees in dict(given).values()):
+            raise InputError("An angle limit is not a number; give {branch: degrees}.")
         return dict(given)
     try:
         return float(given if isinstance(given, str) else "")
@@ -84,7 +88,7 @@ def hubs_of(case: Case, given: Any) -> pd.DataFrame:
         rows = [
             (str(hub), bus, buses[bus] if isinstance(buses, Mapping) else None)
             for hub, buses in given.items()
-            for bus in (buses if np.iterable(buses) else [buses])
+            for bus in (buses if pd.api.types.is_list_like(buses) else [buses])
         ]
         given = pd.DataFrame(rows, columns=["name", "bus", "weight"])
     return read_hubs(case, given)

@@ -1,13 +1,18 @@
 """From what a user names to a source of sensitivities."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from cases.case import Case
-from cases.errors import InputError, suggestion
+from cases.errors import InputError, listing, suggestion
 from gridclear.plugins import load_object
 from sensitivities.model.ac import AC
 from sensitivities.model.dc import DC
 from sensitivities.provider import Provider
+
+if TYPE_CHECKING:
+    from sensitivities.measurements.recording import Recording
 
 _MODELS = {"ac": AC, "dc": DC}
 
@@ -50,18 +55,41 @@ def provider_name(source: object) -> str:
     return kind.__name__.lower() if own else kind.__name__
 
 
+def recording_of(
+    case: Case, measurements: Any, channels: Any, window: int | None = None
+) -> "Recording":
+    """A recording of this case, from a file, a DataFrame or a recording."""
+    from sensitivities.measurements.reading import read_measurements
+    from sensitivities.measurements.recording import CHANNEL_KINDS, Recording
+
+    if not isinstance(measurements, Recording):
+        recording = read_measurements(measurements, channels, case=case, window=window)
+    elif channels is None:
+        recording = measurements
+    else:
+        raise InputError("The recording has been read already; give channels to read_measurements.")
+    tables = {table.noun: table for table in (case.buses, case.branches, case.generators)}
+    strangers = [
+        f"{kind}:{number}"
+        for kind, noun in CHANNEL_KINDS.items()
+        for number in np.setdiff1d(recording.columns(kind)[0], tables[noun].labels)
+    ]
+    if strangers:
+        raise InputError(
+            f"{recording.source or 'The recording'} has {listing(strangers, 5)}, which "
+            f"{case.name} has no place for. Check the case, or correct or remove those columns."
+        )
+    return recording
+
+
 def _measured(case: Case, measurements: Any, channels: Any, tuning: dict[str, Any]) -> Provider:
     from sensitivities.measured import Measured
-    from sensitivities.measurements.reading import read_measurements
-    from sensitivities.measurements.recording import Recording
 
     if measurements is None:
         raise InputError("Measured sensitivities need a recording; give --measurements FILE.")
-    if not isinstance(measurements, Recording):
-        # Only the anchored estimator looks for events before its window.
-        window = None if tuning.get("estimator", "anchored") == "anchored" else tuning.get("window")
-        measurements = read_measurements(measurements, channels, case=case, window=window)
-    return Measured(measurements, **tuning)
+    # Only the anchored estimator looks for events before its window.
+    window = None if tuning.get("estimator", "anchored") == "anchored" else tuning.get("window")
+    return Measured(recording_of(case, measurements, channels, window), **tuning)
 
 
 def _named(name: str) -> object:
@@ -87,6 +115,6 @@ def _as_provider(source: Any) -> Provider:
     if not isinstance(provider, Provider):
         raise InputError(
             f"{type(provider).__name__} is no source of sensitivities: "
-            "it needs a method linearise(case)."
+            "it needs a method linearise(case). A recording goes in measurements=."
         )
     return provider

@@ -101,6 +101,20 @@ def html_sections(
     return "".join(parts)
 
 
+def text_summary(headline: str, tables: str, notes: Iterable[str]) -> str:
+    """A headline, tables and notes, with a blank line between those that there are."""
+    return "\n\n".join(filter(None, [headline, tables, wrapped(notes)]))
+
+
+def html_summary(headline: str, body: str, notes: Iterable[str]) -> str:
+    """The same for a notebook, which must not take two dollar signs for a formula."""
+    items = "".join(f"<li>{escape(note)}</li>" for note in notes)
+    return (
+        f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{escape(headline)}</b></p>'
+        f"{body}<ul>{items}</ul></div>"
+    )
+
+
 def json_text(summary: Mapping[str, Any]) -> str:
     """Strict JSON: a number that is not finite becomes null, and a time stamp ISO text."""
     return json.dumps(_plain(summary), indent=2, allow_nan=False)

@@ -21,12 +21,4 @@ def command(
     """Find the outages, closures and wrong impedances that the case is missing."""
     output.check_out(out)
     detection = gridclear.detect(case, measurements, channels=channels, window=window)
-    try:
-        if out is not None:
-            detection.save(out)
-    finally:
-        if json:
-            output.show_json(detection.summary())
-        else:
-            output.say(str(detection))
-    output.say_written(out)
+    output.deliver(detection, out, json)

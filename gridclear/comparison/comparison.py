@@ -4,7 +4,6 @@ import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from html import escape
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +19,7 @@ from gridclear.results.naming import PARTS
 from gridclear.results.overview import alerts
 from gridclear.results.provenance import protect_inputs, versions
 from gridclear.results.result import FORMAT, Result
-from gridclear.text import html_sections, json_text, text_sections, wrapped
+from gridclear.text import html_sections, html_summary, json_text, text_sections, text_summary
 
 _SHORT = 8  # rows of a long table in the summary
 
@@ -167,12 +166,8 @@ class Comparison:
 
     def __repr__(self) -> str:
         tables = text_sections(sections(self, _SHORT), None, DECIMALS)
-        return "\n\n".join(filter(None, [headline(self), tables, wrapped(self.notes)]))
+        return text_summary(headline(self), tables, self.notes)
 
     def _repr_html_(self) -> str:
         tables = html_sections(sections(self, _SHORT), None, DECIMALS)
-        notes = "".join(f"<p>{escape(note)}</p>" for note in self.notes)
-        return (
-            f'<div class="tex2jax_ignore mathjax_ignore"><p>{escape(headline(self))}</p>'
-            f"{tables}{notes}</div>"
-        )
+        return html_summary(headline(self), tables, self.notes)

@@ -4,7 +4,6 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import partial
-from html import escape
 from pathlib import Path
 from typing import Any
 
@@ -14,13 +13,13 @@ from cases.case import Case
 from cases.loading import CaseSource, load_case, write_case
 from cases.tables.writing import Content, write_folder
 from gridclear import text
+from gridclear.providers import recording_of
+from gridclear.results.files import refuse_other_result
 from sensitivities.anchored.diagnosis import residual_mw
 from sensitivities.anchored.estimator import Estimate, estimate
 from sensitivities.anchored.events import Event
 from sensitivities.anchored.history import History
 from sensitivities.measurements.channel_check import check_channels
-from sensitivities.measurements.reading import read_measurements
-from sensitivities.measurements.recording import Recording
 
 _SHOWN = 12
 _DECIMALS = {"time": 3, "log_odds": 0}
@@ -72,6 +71,7 @@ class Detection:
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
         """Write events.csv, corrected.m, fit.csv and summary.json, all or none."""
+        refuse_other_result(folder)
         files: dict[str, Content] = {
             "events.csv": self.events,
             "corrected.m": partial(write_case, self.case),
@@ -92,15 +92,14 @@ class Detection:
 
     def __str__(self) -> str:
         table = text.text_sections(self._sections(), _SHOWN, _DECIMALS)
-        return "\n\n".join(filter(None, [self._headline(), table, text.wrapped(self.notes)]))
+        return text.text_summary(self._headline(), table, self.notes)
 
     def __repr__(self) -> str:
         return f"<Detection {self._headline()}>"
 
     def _repr_html_(self) -> str:
         table = text.html_sections(self._sections(), _SHOWN, _DECIMALS)
-        notes = "".join(f"<li>{escape(note)}</li>" for note in self.notes)
-        return f"<p><b>{escape(self._headline())}</b></p>{table}<ul>{notes}</ul>"
+        return text.html_summary(self._headline(), table, self.notes)
 
 
 def detect(
@@ -115,8 +114,7 @@ def detect(
         Outages and closures are looked for in all frames.
     """
     grid = load_case(case)
-    if not isinstance(measurements, Recording):
-        measurements = read_measurements(measurements, channels, case=grid)
+    measurements = recording_of(grid, measurements, channels)
     found = estimate(History(grid), check_channels(grid, measurements), window)
     return Detection.of(found, measurements.start)
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from html import escape
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -14,6 +13,7 @@ from gridclear.text import (
     Section,
     counted,
     html_sections,
+    html_summary,
     number,
     text_sections,
     text_table,
@@ -63,12 +63,8 @@ def screening_text(screening: Screening) -> str:
 
 def screening_html(screening: Screening) -> str:
     """The same for a notebook."""
-    remarks = "".join(f"<li>{escape(sentence)}</li>" for sentence in _remarks(screening))
-    return (
-        f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{escape(_title(screening))}</b></p>'
-        f"<p>{_verdict(screening)}</p>{html_sections(_sections(screening), _SHORT)}"
-        f"<ul>{remarks}</ul></div>"
-    )
+    body = f"<p>{_verdict(screening)}</p>{html_sections(_sections(screening), _SHORT)}"
+    return html_summary(_title(screening), body, _remarks(screening))
 
 
 def follow_up_text(screening: Screening, name: str, table: pd.DataFrame) -> str:

@@ -10,7 +10,15 @@ import pandas as pd
 
 from cases.errors import listing
 from gridclear.results.naming import PARTS, constraint_names, constraint_units
-from gridclear.text import Section, counted, html_sections, number, text_sections, wrapped
+from gridclear.text import (
+    Section,
+    counted,
+    html_sections,
+    html_summary,
+    number,
+    text_sections,
+    wrapped,
+)
 
 if TYPE_CHECKING:
     from gridclear.results.result import Result
@@ -214,9 +222,5 @@ def overview_html(result: Result) -> str:
     """The same for a notebook."""
     figures = "; ".join(f"{label} <b>{escape(value)}</b>" for label, value in facts(result).items())
     sentences = [*alerts(result), *skipped_outages(result), *result.notes]
-    items = "".join(f"<li>{escape(sentence)}</li>" for sentence in sentences)
-    return (
-        f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{escape(result.case.name)}</b>: '
-        f"{escape(description(result))}</p><p>{figures}</p><ul>{items}</ul>"
-        f"{html_sections(_sections(result), _SHORT)}</div>"
-    )
+    body = f"<p>{figures}</p>{html_sections(_sections(result), _SHORT)}"
+    return html_summary(f"{result.case.name}: {description(result)}", body, sentences)

@@ -102,6 +102,8 @@ def stream_measurements(
 
 def write_measurements(recording: Recording, path: str | os.PathLike[str]) -> Path:
     """Save every digit, as CSV, TSV, xlsx or Parquet by the suffix. `.csv.gz` is compressed."""
+    if Path(path).suffix.lower() in (".m", ".mat", ".raw", ".json", ".aux", ".pwb"):
+        raise InputError(f"{path} is a name for a case; end a recording's in .csv or .parquet.")
     return write_file(path, recording.to_frame())
 
 

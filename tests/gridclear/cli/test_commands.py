@@ -92,3 +92,12 @@ def test_a_terminal_gets_progress_bars_and_each_warning_once(monkeypatch):
     assert "Clearing [intervals]" in screen.getvalue()
     assert "2/288" in screen.getvalue()
     assert screen.getvalue().count("Warning: Bus [red] is odd.") == 1
+
+
+def test_no_command_spoils_a_case_file_or_a_saved_clearing(run, five):
+    gc.write_case("pjm5", "grid.m")
+    five.save("base", report=False)
+    assert run("simulate grid.m --frames 5 --out grid.m")[0] == 2
+    assert run("simulate grid.m --frames 5 --out pmu.csv")[0] == 0
+    assert run("detect grid.m --measurements pmu.csv --out base")[0] == 2
+    assert gc.load_result("base").objective == five.objective
