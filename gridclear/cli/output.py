@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -38,7 +39,9 @@ def show_json(summary: Mapping[str, Any]) -> None:
 def check_out(out: Path | None) -> None:
     """Refuse, before a long run, an --out that cannot become a folder."""
     if out is not None:
-        nearest = next(path for path in (out, *out.absolute().parents) if path.exists())
+        nearest = next(path for path in (out, *out.absolute().parents) if os.path.lexists(path))
+        if not nearest.exists():
+            raise InputError(f"{nearest} is a link that leads nowhere; give a folder for --out.")
         if not nearest.is_dir():
             raise InputError(f"{nearest} is a file; give a folder for --out.")
 

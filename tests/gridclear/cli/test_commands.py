@@ -101,3 +101,10 @@ def test_no_command_spoils_a_case_file_or_a_saved_clearing(run, five):
     assert run("simulate grid.m --frames 5 --out pmu.csv")[0] == 0
     assert run("detect grid.m --measurements pmu.csv --out base")[0] == 2
     assert gc.load_result("base").objective == five.objective
+
+
+def test_a_broken_link_for_out_is_refused_before_the_run(run):
+    Path("loop").symlink_to("loop")
+    status, out, err = run("clear pjm5 --out loop")
+    assert (status, out) == (2, "")
+    assert "leads nowhere" in err
