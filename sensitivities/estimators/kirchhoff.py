@@ -12,6 +12,7 @@ from sensitivities.estimators.observations import Observations, either, known_me
 
 _SMALLEST_BIAS, _LARGEST_BIAS = 5e-4, 0.05  # as shares of a reading
 _NO_FLOW_MW = 0.05
+_FEWEST_IDLE_FRAMES = 10  # a live branch's flow may pass through zero
 _AGREEMENT_MW = 1e-3  # meters this close agree, however exact the data
 
 
@@ -42,15 +43,16 @@ def _idle_twins(case: Case, seen: Observations, unknown: Mask) -> Observations:
     near = np.r_[topology.branch_from, topology.branch_to]
     far = np.roll(near, len(case.branches))
     absent = np.tile(topology.live_branch, 2) & unknown[buses:].all(axis=1)
-    end_mw = seen.end_mw
+    end_mw, shunt_mw = seen.end_mw, _shunt_mw(case, seen)
     for bus in np.flatnonzero(np.bincount(near[absent], minlength=buses) > 1):
         twins = np.flatnonzero(absent & (near == bus))
         if np.ptp(far[twins]):
             continue
         others = np.tile(topology.live_branch, 2) & (near == bus) & ~absent
         left = seen.injection_mw[:, bus] - seen.end_mw[:, others].sum(axis=1)
-        left -= _shunt_mw(case, seen)[:, bus]
-        if known_mean(left[:, None] ** 2)[0] < _NO_FLOW_MW**2:
+        left -= shunt_mw[:, bus]
+        left = left[~np.isnan(left)]
+        if len(left) >= _FEWEST_IDLE_FRAMES and np.mean(left**2) < _NO_FLOW_MW**2:
             end_mw = np.where(np.isin(np.arange(len(near)), twins), 0.0, end_mw)
     return replace(seen, end_mw=end_mw)
 
