@@ -35,21 +35,23 @@ def estimating(case: gc.Case) -> None:
     recording = gc.simulate(case, 472, data="paper", kinds="P,Pf,Pt")
     injections, flows = np.hsplit(recording.values, [len(case.buses)])
     injections, flows = (part - part.mean(axis=0) for part in (injections[:, 1:], flows))
-    bare = seconds(lambda: np.linalg.lstsq(injections, flows), 30)
 
     seen = observe(case, recording)
     design, factor = plan(case, seen, np.arange(len(case.buses)), None, 1), Tuning().factor(472)
     unrepaired, default = gc.Measured(recording, "wls", repair=False), gc.Measured(recording, "wls")
     jobs = {
+        "one lstsq call": lambda: np.linalg.lstsq(injections, flows),
         "the fit: ISFs, loss factors and standard errors": lambda: weighted_least_squares(
             design.regression(seen, factor)
         ),
         "Measured.linearise, repair=False": lambda: unrepaired.linearise(case),
         "Measured.linearise, with all bad-data checks": lambda: default.linearise(case),
     }
-    print(f"All ISFs at both ends from 472 frames. One lstsq call takes {bare * 1e3:.1f} ms.")
-    for name, job in jobs.items():
-        taken = seconds(job, 30)
+    # The jobs take turns, so that a busy spell of the machine slows them all alike.
+    least = np.min([[seconds(job, 3) for job in jobs.values()] for _ in range(15)], axis=0)
+    bare = least[0]
+    print("All ISFs at both ends from 472 frames.")
+    for name, taken in zip(jobs, least, strict=True):
         print(f"  {name:<50}{taken * 1e3:6.1f} ms, {taken / bare:.1f} times as long")
 
 

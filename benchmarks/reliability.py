@@ -75,6 +75,7 @@ def tracking(case: gc.Case, runs: int = 40) -> None:
 def timing(name: str) -> None:
     """CPU seconds for every outage and every outage angle."""
     case = gc.load_case(name)
+    gc.screen("ieee14")  # imports are not timed
     for source in ("dc", "ac"):
         began = time.process_time()
         try:
