@@ -51,7 +51,7 @@ class Measured:
     differences
         Regress changes from frame to frame, which suits meters that drift.
     repair
-        False takes every frame as it is, bad data and changes of network included.
+        False takes every frame as it is, with bad data, changes of network and second-order losses.
     tolerance
         The largest standard error of an ISF or a loss factor. Infinity turns refusals off.
     """
