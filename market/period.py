@@ -69,7 +69,8 @@ class Period:
             self.enforced = grid.rows(block.limits.rows.labels)
         self.network = grid
         network.state_balance(block, grid, injections)
-        network.state_limits(block, grid, injections, self.enforced, self.settings, keep=False)
+        network.clear_limits(block, injections)
+        network.enforce_limits(block, grid, injections, self.enforced, self.settings)
         if self.settings.extend is not None:
             custom.state_flows(block, grid, injections)
 
@@ -82,9 +83,7 @@ class Period:
         """Add the rows of these limits. Returns how many were new."""
         rows = self.network.rows(keys)
         if len(rows.keys):
-            network.state_limits(
-                self.block, self.network, self.injections, rows, self.settings, keep=True
-            )
+            network.enforce_limits(self.block, self.network, self.injections, rows, self.settings)
             self.enforced += rows
         return len(rows.keys)
 

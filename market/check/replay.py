@@ -20,7 +20,8 @@ _DEGREES = 1e-4
 
 def replay_problems(clearing: Clearing, network: str) -> Iterator[str]:
     """Where a fresh power flow disagrees with the clearing, or passes a limit unreported."""
-    many = len(clearing.intervals) > 1
+    many, stated = len(clearing.intervals) > 1, clearing.case.generators
+    sizes = np.where(np.isinf(stated.max_mw), stated.output_mw.clip(1), stated.max_mw.clip(0))
     for label in clearing.intervals.index:
         buses, units, links, flows, constraints = (
             table[table.index.get_level_values(0) == label] if many else table
@@ -45,7 +46,7 @@ def replay_problems(clearing: Clearing, network: str) -> Iterator[str]:
         if len(off := np.flatnonzero(np.abs(from_mw - flows["mw"].to_numpy()) > _MW[network])):
             problems.append(f"Branch {listing(off + 1)}: the flow is not the power flow's.")
         if network == "dc":
-            problems += _insecurities(case, clearing.settings, constraints)
+            problems += _insecurities(case, sizes, clearing.settings, constraints)
         yield from (f"Interval {label}: {text}" if many else text for text in problems)
 
 
@@ -66,7 +67,9 @@ def _dc_flow(case: Case, closed: Mask, net_mw: Floats) -> tuple[Floats, Floats]:
     return susceptance * (incidence @ angle - shift), np.degrees(incidence @ angle)
 
 
-def _insecurities(case: Case, settings: dict, constraints: pd.DataFrame) -> Iterator[str]:
+def _insecurities(
+    case: Case, sizes: Floats, settings: dict, constraints: pd.DataFrame
+) -> Iterator[str]:
     """Take out each studied outage, and compare what follows with the reported violations."""
     table, topology = case.branches, case.topology
     limit = np.maximum(
@@ -78,7 +81,7 @@ def _insecurities(case: Case, settings: dict, constraints: pd.DataFrame) -> Iter
     allowed = np.where(limit > 0, limit, np.inf) + _violations(case, constraints, flow_kinds)
     for name, branches, units, monitored in _outages(case, settings):
         closed = topology.live_branch & ~np.isin(table.labels, branches)
-        output_mw = _after_pickup(case, np.isin(case.generators.labels, units))
+        output_mw = _after_pickup(case, sizes, np.isin(case.generators.labels, units))
         if output_mw is None or topology.splits(np.array(branches, dtype=int) - 1):
             continue
         from_mw = _dc_flow(case, closed, case.injection_mw(output_mw) - case.buses.shunt_mw)[0]
@@ -121,17 +124,16 @@ def _outages(
                 yield f"the outage of generator {unit}", [], [unit], None
 
 
-def _after_pickup(case: Case, lost: Mask) -> Floats | None:
+def _after_pickup(case: Case, sizes: Floats, lost: Mask) -> Floats | None:
     """Outputs once the other units of each island share what is lost by Pmax; None if none can."""
     units, topology = case.generators, case.topology
-    size = np.where(np.isinf(units.max_mw), units.output_mw.clip(1), units.max_mw.clip(0))
     output, island = (
         units.output_mw * topology.live_generator,
         topology.island[topology.generator_bus],
     )
     after = output * ~lost
     for each in np.unique(island[lost & topology.live_generator]):
-        shares = size * (topology.live_generator & ~lost & (island == each))
+        shares = sizes * (topology.live_generator & ~lost & (island == each))
         if not shares.any():
             return None
         after = after + output[lost & (island == each)].sum() * shares / shares.sum()

@@ -51,32 +51,24 @@ def add_limits(block: Any) -> None:
     block.violation_penalty = Expression(expr=0)
 
 
-def state_limits(
-    block: Any,
-    network: Network,
-    injections: Injections,
-    limits: LimitRows,
-    settings: Settings,
-    *,
-    keep: bool,
+def clear_limits(block: Any, injections: Injections) -> None:
+    """Start the limits afresh."""
+    nothing, matrix = np.zeros(0), sparse.csr_array((0, len(injections.variables)))
+    block.limits.state(Rows(injections.variables, matrix, nothing, nothing, np.zeros(0, dtype=int)))
+
+
+def enforce_limits(
+    block: Any, network: Network, injections: Injections, limits: LimitRows, settings: Settings
 ) -> None:
-    """weights @ z - violation <= limit. With `keep`, these rows follow those already stated."""
+    """weights @ z - violation <= limit, after the rows already stated."""
     coefficients, constant = linear_form(network, injections, limits.weights)
     count, known = len(constant), len(block.violation)
     violations = [block.violation[f.pool, member + 1] for f, member in network.members(limits.keys)]
-    earlier = block.limits.rows if keep else None
-    done = len(earlier.labels) if earlier else 0
-    matrix = sparse.hstack(
-        [coefficients, -sparse.eye_array(count, done + count, k=done, format="csr")], format="csr"
-    )
-    upper, keys, variables = limits.limit - constant, limits.keys, injections.variables
-    if earlier:
-        above = earlier.matrix
-        above = sparse.csr_array((above.data, above.indices, above.indptr), (done, matrix.shape[1]))
-        matrix, variables = sparse.vstack([above, matrix], format="csr"), earlier.variables
-        upper, keys = np.r_[earlier.upper, upper], np.r_[earlier.labels, keys]
+    used = len(block.limits.rows.variables) - len(injections.variables)
+    relief = -sparse.eye_array(count, used + count, k=used, format="csr")
+    matrix = sparse.hstack([coefficients, relief], format="csr")
     block.limits.state(
-        Rows(variables + violations, matrix, np.full(len(keys), -np.inf), upper, keys)
+        block.limits.rows.extended(violations, matrix, limits.limit - constant, limits.keys)
     )
     if len(block.violation) > known:
         block.violation_penalty.expr = quicksum(

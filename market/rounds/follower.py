@@ -15,6 +15,7 @@ from market.rounds.loss_curvature import loss_curvature
 from market.solver.program import Program
 from sensitivities.provider import PowerFlowError, Relinearising
 
+SETTLED_MW = 0.005
 _MOST_RETREATS = 8
 _STALLED_ROUNDS = 4
 _PRICE_UNIT = 100.0  # $/MWh; above this, a price's error counts as a share of it
@@ -38,7 +39,7 @@ class Follower:
         self.move = np.zeros(len(self.centre))
         self.blocked: PowerFlowError | None = None  # why the dispatch itself was not reached
         self.flow_error = self.price_error = np.inf
-        self._moves: list[float] = []
+        self._errors: list[float] = []
 
     def look(self, dispatch: Dispatch, program: Program) -> None:
         """Linearise at the dispatch, or as far towards it as a power flow exists."""
@@ -64,7 +65,7 @@ class Follower:
         imbalance = np.abs(reached.point.injection_mw - dispatch.injection_mw).sum()
         self.flow_error = np.abs(reached.values - dispatch.values)[:flows].max(initial=imbalance)
         self.price_error = np.inf
-        if period.curvature is not None and self._moves:  # the first point was another interval's
+        if period.curvature is not None and self._errors:  # the first point was another interval's
             scale = np.maximum(1, np.abs(self._lmp) @ abs(injections.pattern) / _PRICE_UNIT)
             pull = np.abs(period.curvature.gradient(target)) / scale
             self.price_error = pull[injections.upper > injections.lower].max()
@@ -83,16 +84,19 @@ class Follower:
             last = Curvature(
                 self.centre, *loss_curvature(self.network, injections, self._lmp, activity)
             )
-        if self._moves:
+        if self._errors:
             curvature = secant.updated(last, self.centre, worth - self._worth())
         else:
             curvature = replace(last, centre=self.centre)
-        # Rounds can circle, since the linearised flows are not the gradient of any one function.
-        self._moves.append(float(np.abs(self.move).max()))
-        recent, earlier = self._moves[-_STALLED_ROUNDS:], self._moves[1:-_STALLED_ROUNDS]
-        if len(earlier) >= _STALLED_ROUNDS and min(recent) > min(earlier) / 2:
+        if self._circling():
             curvature = replace(curvature, diagonal=curvature.diagonal * 3)
         period.state_curvature(curvature)
+
+    def _circling(self) -> bool:
+        """Whether flows keep swinging. They can, as they are not the gradient of one function."""
+        self._errors.append(self.flow_error)
+        recent, earlier = self._errors[-_STALLED_ROUNDS:], self._errors[:-_STALLED_ROUNDS]
+        return len(earlier) > _STALLED_ROUNDS and min(recent) > max(min(earlier) / 4, SETTLED_MW)
 
     def _worth(self) -> Floats:
         """What the stated rows pay for each decision, at the last duals."""

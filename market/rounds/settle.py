@@ -9,7 +9,7 @@ from cases.errors import SolveError
 from cases.progress import report_progress
 from market.limits.network import Network
 from market.period import Dispatch
-from market.rounds.follower import Follower
+from market.rounds.follower import SETTLED_MW, Follower
 from market.sced import Sced
 from sensitivities.provider import PowerFlowError, Relinearising
 
@@ -18,10 +18,10 @@ log = logging.getLogger("gridclear.rounds")
 USE_DC = "Use --sensitivities dc."
 _MOST_ROUNDS = 60
 _MOST_BLOCKED_ROUNDS = 8
-_SETTLED_MW = 0.005
-_SETTLED_PRICE = 0.002  # $/MWh
-_PATIENCE = 20  # rounds, after which the price below will do, with a note
-_NEARLY_SETTLED_PRICE = 0.05
+# The price error in $/MWh that will do, by round. Units with equal offers close to each other
+# can trade output for many rounds, at no cost worth the wait.
+_ENOUGH = {1: 0.002, 8: 0.01, 20: 0.05}
+_WORTH_A_NOTE = 0.01
 _WORTH_SCREENING_MW = 2.0
 
 
@@ -58,14 +58,14 @@ def settle(sced: Sced, provider: Relinearising, rounds: int | None) -> Settled:
         price_error = max(follower.price_error for follower in followers)
         blocked = next((follower.blocked for follower in followers if follower.blocked), None)
         log.debug("Round %d: off by %.2g MW and %.2g $/MWh", count, flow_error, price_error)
-        enough = _SETTLED_PRICE if count < _PATIENCE else _NEARLY_SETTLED_PRICE
-        settled = not blocked and flow_error < _SETTLED_MW and price_error < enough
+        enough = max(error for start, error in _ENOUGH.items() if count >= start)
+        settled = not blocked and flow_error < SETTLED_MW and price_error < enough
         if (settled and not sced.secure(dispatches)) or count == rounds:
             note = (
                 f"After {count} rounds, flows are settled only to {flow_error:.2g} MW and prices "
                 f"to {price_error:.2g} $/MWh (or per cent, above 100 $/MWh)."
             )
-            whole = settled and price_error < _SETTLED_PRICE
+            whole = settled and price_error < _WORTH_A_NOTE
             return Settled(dispatches, networks, count, "" if whole else note)
         blocked_rounds += blocked is not None
         if blocked_rounds > _MOST_BLOCKED_ROUNDS:

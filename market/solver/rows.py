@@ -25,6 +25,18 @@ class Rows:
     upper: Floats
     labels: Ints
 
+    def extended(self, variables: list[Any], matrix: Sparse, upper: Floats, labels: Ints) -> "Rows":
+        """With more variables, and more rows of the form matrix @ (all variables) <= upper."""
+        layout = (self.matrix.data, self.matrix.indices, self.matrix.indptr)
+        widened = sparse.csr_array(layout, shape=(len(self.labels), matrix.shape[1]))
+        return Rows(
+            self.variables + variables,
+            sparse.vstack([widened, matrix], format="csr"),
+            np.r_[self.lower, np.full(len(labels), -np.inf)],
+            np.r_[self.upper, upper],
+            np.r_[self.labels, labels],
+        )
+
 
 class MatrixRows(IndexedConstraint):
     """Pyomo constraints that are stated by a matrix.
