@@ -35,31 +35,35 @@ class Excitation:
         return np.flatnonzero(self.noise_share > limit)
 
 
-def excitation(design: Design, spectrum: tuple[Floats, Floats], variance: Floats) -> Excitation:
+def excitation(
+    design: Design, spectrum: tuple[Floats, Floats], variance: Floats, added: Floats | float = 0.0
+) -> Excitation:
     """From the eigenvalues and vectors of the regressors' covariance C, and the error variances.
 
     The injections' sensor noise s^2 shows in what is left unexplained of their sum. The noise
-    share is the diagonal of s^2 inverse(C), which is 1 for a bus that is all noise.
+    share is the diagonal of s^2 inverse(C), which is 1 for a bus that is all noise. Variance
+    that a repair `added` to a bus's injection counts as noise too: the bus did not move by it.
     """
     values, vectors = spectrum
     sums = variance[len(design.rows) :] / design.members.sum(axis=1)
     flows = variance[: len(design.ends)]
     noise = sums.max() if len(sums) else flows.min(initial=np.inf) / 2
     noise = max(noise, _LEAST_NOISE_MW**2)
+    own = np.reshape(noise + added, (-1, 1))
     shares = (design.basis[: len(design.buses)] @ vectors) ** 2
     spread = np.sqrt(values.clip(1e-300)) if len(values) else np.ones(1)
     return Excitation(
         movement_mw=np.sqrt(shares @ values.clip(0)),
-        noise_share=shares @ (noise / np.maximum(values, noise)),
+        noise_share=np.sum(shares * (own / np.maximum(values, own)), axis=1),
         condition=float(spread[-1] / spread[0]),
     )
 
 
-def short_excitation(design: Design, regression: Regression) -> Excitation:
+def short_excitation(design: Design, regression: Regression, added: Floats) -> Excitation:
     """With fewer frames than buses: only still buses, and pairs that move in step, can be seen."""
     inputs = regression.inputs - regression.inputs.mean(axis=0)
     spread = inputs.std(axis=0)
-    share = (noise_bound_mw(design, regression.inputs) / spread.clip(1e-12)) ** 2
+    share = (noise_bound_mw(design, regression.inputs) ** 2 + added) / spread.clip(1e-12) ** 2
     # The bound on the noise also holds the movement of the losses, so it gets a wide margin.
     share = np.where(share > 0.4, share.clip(0, 1), 0)
     unit = inputs / spread.clip(1e-12)

@@ -37,12 +37,12 @@ def estimate_factors(case: Case, recording: Recording, tuning: Tuning) -> Estima
         )
         regression = replace(regression, inputs=inputs, outputs=outputs)
     if tuning.estimator in SPARSE and len(regression) < 2 * regression.unknowns:
-        excited = short_excitation(design, regression)
+        excited = short_excitation(design, regression, window.added_variance)
     else:
         # Variable forgetting copes with a change, whose misfit would pass for noise here.
         varied = tuning.forgetting == VARIABLE
         judged = regression[-2 * regression.unknowns - 10 :] if varied else regression
-        excited = excitation(design, judged.spectrum, judged.variance)
+        excited = excitation(design, judged.spectrum, judged.variance, window.added_variance)
     remembered = 1 / np.sum(regression.weights**2)
     too_few = remembered < regression.unknowns and regression.forgetting < 1
     cure = f"Or forget less: only about {remembered:.0f} frames count." * bool(too_few)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cases.arrays import Ints, Mask
+from cases.arrays import Floats, Ints, Mask
 from cases.case import Case
 from cases.errors import InputError, listing
 from sensitivities.estimators import sparse_recovery
@@ -25,11 +25,15 @@ _STALE = 0.25  # of a window; if that many of the latest frames are unusable, th
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    """Chosen frames and their regression. The design's case is switched as the meters show."""
+    """Chosen frames and their regression. The design's case is switched as the meters show.
+
+    `added_variance` is that of what straightening did to each regressed injection, in MW^2.
+    """
 
     design: Design
     seen: Observations
     regression: Regression
+    added_variance: Floats
     notes: list[str]
 
 
@@ -128,9 +132,11 @@ def _window(
     if not whole.all():
         notes.append(f"Frames that lack an injection are left out: {np.sum(~whole):,}.")
         seen = seen[np.flatnonzero(whole)]
+    as_read = seen.injection_mw
     if tuning.repair:
         seen = straightened(case, seen)
+    added = np.var(seen.injection_mw - as_read, axis=0)[buses]
     design = replace(plan(case, seen, buses, tuning.branches, fewest), reactive=reactive)
     if not len(design.ends) and not len(design.members):
         raise refusal(case, buses, "no branch flow is metered to regress on them")
-    return Window(design, seen, design.regression(seen, tuning.factor(len(seen))), notes)
+    return Window(design, seen, design.regression(seen, tuning.factor(len(seen))), added, notes)
