@@ -8,7 +8,7 @@ demo: $(VENV)/installed
 	$(BIN)/gridclear clear ieee118-congested --angle-limit 20
 
 test: $(VENV)/installed-test
-	$(BIN)/python -m pytest -q -n auto
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --dist worksteal
 
 lint: $(VENV)/installed-test
 	$(BIN)/ruff check .

@@ -91,16 +91,22 @@ class Cancellation:
 
     def gain(self, response: Response, block: slice) -> Floats:
         """(outages, width, width); NaN where the factors say that an outage cannot be cancelled."""
-        lost = self.lost[block.start * self.width : block.stop * self.width]
-        own = np.arange(lost.shape[0]).reshape(-1, self.width).repeat(self.width, axis=0)
-        system = np.eye(self.width) - response.entries(lost, own).reshape(
-            -1, self.width, self.width
-        )
+        return self._own_responses(response, block, self.lost[:0])[1]
+
+    def _own_responses(
+        self, response: Response, block: slice, rows: Sparse
+    ) -> tuple[Floats, Floats]:
+        """How row i responds to outage i's patterns, and the gains, from one solve."""
+        width, lost = self.width, self.lost[block.start * self.width : block.stop * self.width]
+        own, count = np.arange(lost.shape[0]).reshape(-1, width), rows.shape[0]
+        columns = np.r_[own[:count], own.repeat(width, axis=0)]
+        entries = response.entries(sparse.vstack([rows, lost], format="csr"), columns)
+        system = np.eye(width) - entries[count:].reshape(-1, width, width)
         usable = np.isfinite(system.sum(axis=(1, 2)))
         usable[usable] = np.linalg.svd(system[usable], compute_uv=False)[:, -1] > _SINGULAR
         gain = np.full_like(system, np.nan)
         gain[usable] = np.linalg.inv(system[usable])
-        return gain
+        return entries[:count], gain
 
     def respond(self, quantities: Sparse, block: slice) -> tuple[Floats, Floats]:
         """W S E as (rows, outages, width), and the gains."""
@@ -126,9 +132,8 @@ class Cancellation:
         source = responder(self.factors, quantities[:0], self.worth_pruning)
         for block in self.blocks(source):
             response = source.respond(self.patterns_of(block))
-            own = np.arange((block.stop - block.start) * self.width).reshape(-1, self.width)
-            moved = response.entries(quantities[block], own)
-            result[block] = np.einsum("ci,cij->cj", moved, self.gain(response, block))
+            moved, gain = self._own_responses(response, block, quantities[block])
+            result[block] = np.einsum("ci,cij->cj", moved, gain)
         return result
 
     def after(self, quantities: Sparse) -> Sparse:
