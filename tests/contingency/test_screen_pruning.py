@@ -9,6 +9,7 @@ from cases.loading import load_case
 from contingency.limits import angle_bounds_deg, emergency_limits_mw, normal_limits_mw
 from contingency.outage_list import ALREADY_OUT, NO_PICKUP, SPLITS, list_outages
 from contingency.screening import Screen
+from sensitivities.cancellation import Cancellation
 from sensitivities.factors import Factors
 from sensitivities.model.ac import AC
 from sensitivities.model.dc import DC
@@ -42,7 +43,9 @@ def every_pair(factors, group, point, isf):
     ("name", "provider", "kind"),
     [("ieee300", DC(), 0), ("ieee300", AC(), 0), ("ieee300", AC(), 1), ("case1354pegase", DC(), 1)],
 )
-def test_the_screen_stays_exact_as_the_dispatch_moves(name, provider, kind):
+@pytest.mark.parametrize("pruned", [False, True])
+def test_the_screen_stays_exact_as_the_dispatch_moves(name, provider, kind, pruned, monkeypatch):
+    monkeypatch.setattr(Cancellation, "worth_pruning", pruned)
     case, random = load_case(name), np.random.default_rng(0)
     factors, group = Factors(provider.linearise(case)), list_outages(case).groups[kind]
     count, every = len(case.branches), np.arange(len(case.branches))
