@@ -28,10 +28,6 @@ class Layout:
     def __getitem__(self, name: str) -> slice:
         return self.parts[name]
 
-    def locate(self, position: int) -> tuple[str, int]:
-        """The part that holds a position, and the place within it."""
-        return next((k, position - p.start) for k, p in self.parts.items() if position < p.stop)
-
 
 @dataclass(frozen=True, eq=False)
 class Equations:
