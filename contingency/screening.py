@@ -16,7 +16,7 @@ from contingency.blockwise import map_blocks
 from contingency.outage_list import OutageGroup
 from sensitivities.cancellation import Cancellation
 from sensitivities.factors import Factors
-from sensitivities.responses.choice import Responder, responder
+from sensitivities.responses.choice import responder
 
 _NEGLIGIBLE_SHARE = 0.04
 _KEEP_ALL_BELOW = 30_000  # pairs
@@ -55,7 +55,6 @@ class Screen:
         self._gain = np.zeros((count, width, width))
         self._row, self._outage = np.zeros((2, 0), dtype=int)
         self._effect = np.zeros((0, width))
-        self._responders: dict[bool, Responder] = {}
 
     @property
     def unusable(self) -> Mask:
@@ -102,10 +101,8 @@ class Screen:
             if everything
             else Cancellation(self.factors, self.group.outages[outages])
         )
-        width, pruned = cancellation.width, cancellation.worth_pruning
-        if pruned not in self._responders:
-            self._responders[pruned] = responder(self.factors, self._loading, pruned)
-        source = self._responders[pruned]
+        width = cancellation.width
+        source = responder(self.factors, self._loading, cancellation.worth_pruning)
 
         def kept_pairs(block: slice) -> tuple[Ints, Ints, Floats]:
             these, response = outages[block], source.respond(cancellation.patterns_of(block))
