@@ -36,8 +36,8 @@ class Dispatch:
 class Period:
     """The limits that a block has enforced stay with it when its data change."""
 
-    def __init__(self, block: Any, case: Case, settings: Settings) -> None:
-        self.block, self.case, self.settings = block, case, settings
+    def __init__(self, block: Any, case: Case, settings: Settings, plants: list[Ints]) -> None:
+        self.block, self.case, self.settings, self._plants = block, case, settings, plants
         self.interval: Interval
         self.injections: Injections
         self.network: Network
@@ -53,7 +53,7 @@ class Period:
         links.state_links(block, case)
         if case.reserve_zones:
             reserves.state_headroom(block, interval)
-        self.injections = Injections.of(block, case, interval)
+        self.injections = Injections.of(block, case, interval, self._plants)
         if self.settings.extend is not None:
             custom.state_custom(block, case, interval, self.settings.extend)
 

@@ -10,6 +10,7 @@ from cases.case import Case
 from cases.progress import report_progress
 from market.formulation.curvature import Curvature
 from market.formulation.model import build_model
+from market.formulation.plants import find_plants
 from market.intervals import Interval, ramp_rates
 from market.limits.network import Network
 from market.period import Dispatch, Period
@@ -23,9 +24,14 @@ _MOST_ROWS = 400
 class Sced:
     """One model and one solver, kept through all rounds and intervals of a clearing."""
 
-    def __init__(self, case: Case, settings: Settings, periods: int, with_ramps: bool) -> None:
-        self.model = build_model(case, settings, periods, with_ramps)
-        self.periods = [Period(block, case, settings) for block in self.model.period.values()]
+    def __init__(
+        self, case: Case, settings: Settings, periods: int, *, with_ramps: bool, lossless: bool
+    ) -> None:
+        plants = find_plants(case) if lossless else []
+        self.model = build_model(case, settings, periods, with_ramps, plants)
+        self.periods = [
+            Period(block, case, settings, plants) for block in self.model.period.values()
+        ]
         self.program = Program(self.model, settings.time_limit)
         self._rates = ramp_rates(case) if with_ramps else None
 

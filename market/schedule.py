@@ -55,7 +55,8 @@ def _clear(case: Case, provider: Provider, settings: Settings, series: Series | 
     rules, start_mw = Rules(grid, settings), current_output_mw(grid, given)
     ramps = settings.ramps or ("current" if series or settings.minutes else "none")
     window = min(settings.look_ahead, len(intervals))
-    sced = Sced(grid, settings, window, with_ramps=ramps != "none")
+    lossless = rounds == 1 and given is not None and given.lossless
+    sced = Sced(grid, settings, window, with_ramps=ramps != "none", lossless=lossless)
     sced.state_intervals(intervals[:window], None if ramps == "free-start" else start_mw)
 
     if repeater is not None and rounds != 1:

@@ -39,8 +39,8 @@ def measure(tool: Callable[[Problem], Timed], problem: Problem, patience: float)
             best = min(receiver.recv(), best, key=lambda timing: timing.seconds)
     except EOFError:
         best = best if not best.failure else Timing(failure="crashed")
+    process.join(0 if best.failure else 5)
     process.kill()
-    process.join()
     return best
 
 

@@ -68,7 +68,7 @@ def state_flows(block: Any, network: Network, injections: Injections) -> None:
             "no sensitivities; meter it, or use --estimator anchored."
         )
     matrix = sparse.hstack([coefficients, -sparse.eye_array(len(branches))], format="csr")
-    variables = injections.variables + list(block.flow.values())
+    variables = injections.terms + list(block.flow.values())
     block.flow_definition.state(Rows(variables, matrix, -constant, -constant, branches))
 
 

@@ -29,9 +29,11 @@ class Injections:
     upper: Floats
     units: Ints  # the generator row of each of the first decisions
     load_shares: Floats
+    plants: list[Ints]
+    terms: list[Any]  # what limit rows are written over: the decisions, then the plant totals
 
     @classmethod
-    def of(cls, block: Any, case: Case, interval: Interval) -> "Injections":
+    def of(cls, block: Any, case: Case, interval: Interval, plants: list[Ints]) -> "Injections":
         """The injections of a block whose bounds are stated."""
         topology, links, buses = case.topology, case.links, len(case.buses)
         units, live = np.flatnonzero(topology.live_generator), topology.live_link
@@ -56,7 +58,16 @@ class Injections:
         lower = np.r_[interval.min_mw[units], others[:, 0]]
         upper = np.r_[interval.max_mw[units], np.nan_to_num(others[:, 1], nan=np.inf)]
         return cls(
-            case, variables, pattern, fixed_mw * topology.live_bus, lower, upper, units, shares
+            case=case,
+            variables=variables,
+            pattern=pattern,
+            fixed_mw=fixed_mw * topology.live_bus,
+            lower=lower,
+            upper=upper,
+            units=units,
+            load_shares=shares,
+            plants=plants,
+            terms=[*variables, *block.plant_output.values()],
         )
 
     def shed_mw(self, island_mw: Floats) -> Floats:

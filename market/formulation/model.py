@@ -5,12 +5,16 @@ from typing import Any
 from pyomo.core import Block, ConcreteModel, Expression, Objective
 from pyomo.core.expr import SumExpression
 
+from cases.arrays import Ints
 from cases.case import Case
 from market.formulation import curvature, links, network, offers, ramps, reserves
+from market.formulation.plants import add_plants
 from market.settings import Settings
 
 
-def build_model(case: Case, settings: Settings, periods: int, with_ramps: bool) -> Any:
+def build_model(
+    case: Case, settings: Settings, periods: int, with_ramps: bool, plants: list[Ints]
+) -> Any:
     """Minimise offer cost, less the value of served bids, plus penalties, over `periods` blocks.
 
     Variables are indexed as users know them: units, links and branches by 1-based row. Loads,
@@ -22,6 +26,7 @@ def build_model(case: Case, settings: Settings, periods: int, with_ramps: bool) 
     for block in model.period.values():
         offers.add_output(block, case)
         offers.add_offer_cost(block, case)
+        add_plants(block, plants)
         links.add_links(block, case)
         if with_ramps:
             ramps.add_ramps(block, before, case, settings)

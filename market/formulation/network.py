@@ -15,6 +15,7 @@ from scipy import sparse
 from cases.arrays import Floats, Sparse
 from cases.case import Case
 from market.formulation.injections import Injections
+from market.formulation.plants import over_plants
 from market.limits.network import LimitRows, Network
 from market.limits.rules import COMPONENTS
 from market.settings import Settings
@@ -53,8 +54,8 @@ def add_limits(block: Any) -> None:
 
 def clear_limits(block: Any, injections: Injections) -> None:
     """Start the limits afresh."""
-    nothing, matrix = np.zeros(0), sparse.csr_array((0, len(injections.variables)))
-    block.limits.state(Rows(injections.variables, matrix, nothing, nothing, np.zeros(0, dtype=int)))
+    nothing, matrix = np.zeros(0), sparse.csr_array((0, len(injections.terms)))
+    block.limits.state(Rows(injections.terms, matrix, nothing, nothing, np.zeros(0, dtype=int)))
 
 
 def enforce_limits(
@@ -64,7 +65,7 @@ def enforce_limits(
     coefficients, constant = linear_form(network, injections, limits.weights)
     count, known = len(constant), len(block.violation)
     violations = [block.violation[f.pool, member + 1] for f, member in network.members(limits.keys)]
-    used = len(block.limits.rows.variables) - len(injections.variables)
+    used = len(block.limits.rows.variables) - len(injections.terms)
     relief = -sparse.eye_array(count, used + count, k=used, format="csr")
     matrix = sparse.hstack([coefficients, relief], format="csr")
     block.limits.state(
@@ -83,11 +84,11 @@ def violation_price(pool: str, settings: Settings) -> float:
 
 
 def linear_form(network: Network, injections: Injections, weights: Sparse) -> tuple[Sparse, Floats]:
-    """weights @ z as coefficients on the decisions, and a constant."""
+    """weights @ z as coefficients on the injections' terms, and a constant."""
     quantities, units = network.rules.quantities, injections.units
     decisions = len(injections.variables)
     if not weights.shape[0]:
-        return sparse.csr_array((0, decisions)), np.zeros(0)
+        return sparse.csr_array((0, len(injections.terms))), np.zeros(0)
     on_network = weights[:, : quantities.network_size]
     at_rest = (
         injections.fixed_mw - network.factors.point.injection_mw
@@ -98,10 +99,12 @@ def linear_form(network: Network, injections: Injections, weights: Sparse) -> tu
     on_units = weights[:, quantities.network_size + units].tocoo()
     coefficients[on_units.row, on_units.col] += on_units.data
     constant = on_network @ network.factors.values[: quantities.network_size] + response[:, -1]
+    coefficients = over_plants(coefficients, injections.plants, units)
     # A decision that cannot move only adds to the constant, which keeps the rows sparser.
-    fixed = injections.lower == injections.upper
+    fixed = np.flatnonzero(injections.lower == injections.upper)
     constant += coefficients[:, fixed] @ injections.lower[fixed]
-    kept = (np.abs(coefficients) > _NEGLIGIBLE) & ~fixed
-    columns = np.broadcast_to(np.arange(decisions, dtype=np.int32), kept.shape)[kept]
+    coefficients[:, fixed] = 0
+    kept = np.abs(coefficients) > _NEGLIGIBLE
+    columns = np.broadcast_to(np.arange(kept.shape[1], dtype=np.int32), kept.shape)[kept]
     starts = np.r_[0, np.cumsum(kept.sum(axis=1))].astype(np.int32)
     return sparse.csr_array((coefficients[kept], columns, starts), kept.shape), constant

@@ -3,6 +3,7 @@ import pytest
 
 import gridclear as gc
 from market.check import check_clearing
+from market.formulation import plants
 from tests.reference_markets import brute_force_objective, pypower_optimum, random_grid
 
 RULES = [
@@ -108,3 +109,14 @@ def test_units_without_limits_clear():
     case = gc.load_case("ieee14")
     unlimited = gc.clear(case.with_generators(max_mw=np.inf), "dc", security="none")
     assert unlimited.objective == pytest.approx(gc.clear(case, "dc", security="none").objective)
+
+
+@pytest.mark.parametrize("name", ["rts-gmlc", "pglib_opf_case500_goc"])
+def test_rows_over_plant_totals_give_the_same_market(name, monkeypatch):
+    case = gc.load_case(name)
+    plain = gc.clear(case, "dc", emergency_factor=0.9)
+    monkeypatch.setattr(plants, "_WORTH_GROUPING", 1)
+    assert len(plants.find_plants(case)) > 10
+    grouped = gc.clear(case, "dc", emergency_factor=0.9)
+    assert grouped.objective == pytest.approx(plain.objective, rel=1e-9)
+    assert np.allclose(grouped.dispatch.lmp, plain.dispatch.lmp, atol=1e-3, equal_nan=True)
