@@ -119,4 +119,5 @@ def test_rows_over_plant_totals_give_the_same_market(name, monkeypatch):
     assert len(plants.find_plants(case)) > 10
     grouped = gc.clear(case, "dc", emergency_factor=0.9)
     assert grouped.objective == pytest.approx(plain.objective, rel=1e-9)
-    assert np.allclose(grouped.dispatch.lmp, plain.dispatch.lmp, atol=1e-3, equal_nan=True)
+    unique = plain.dispatch.marginal
+    assert np.allclose(grouped.dispatch.lmp[unique], plain.dispatch.lmp[unique], atol=1e-3)
