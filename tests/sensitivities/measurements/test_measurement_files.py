@@ -106,7 +106,8 @@ def test_memory_follows_the_window_not_the_file(tmp_path, small_blocks):
 
 
 def test_missing_values_status_and_rows_without_a_time(file):
-    text = "time,P:1,pf_2,status,note / 0,NA,.,0,a / 1,#VALUE!,2,0, / ,5,5,0, / 2,3,4,0x8000, / 3,5,3.4e38"
+    text = "time,P:1,pf_2,status,note / 0,NA,.,0,a / 1,#VALUE!,2,0, / ,5,5,0, / "
+    text += "2,3,4,0x8000, / 3,5,3.4e38"
     recording = read_measurements(file(text))
     np.testing.assert_array_equal(recording.values, [[NAN, NAN], [NAN, 2], [NAN, NAN], [5, NAN]])
     notes = " ".join(recording.notes)
