@@ -111,10 +111,10 @@ def _loads(case: Case, table: TableSource) -> _Part:
         sheet.report(None, "the index may hold buses or intervals; name it bus or interval")
     load_mw = _spread(profile, buses, case.buses.load_mw, case.buses.load_mw)
     for k in np.flatnonzero(np.isnan(profile.values).any(axis=0)):
-        assert profile.intervals is not None  # a single interval has no gaps
-        absent = listing(profile.intervals[np.isnan(profile.values[:, k])], 3)
-        subject = " ".join(profile.subjects[k])
-        profile.sheet.report(profile.rows[k], f"{subject} has no load in interval {absent}; add it")
+        when, subject = "", " ".join(profile.subjects[k])
+        if profile.intervals is not None:
+            when = f" in interval {listing(profile.intervals[np.isnan(profile.values[:, k])], 3)}"
+        profile.sheet.report(profile.rows[k], f"{subject} has no load{when}; add it")
     profile.sheet.check()
     notes = _factor_notes(profile, load_mw, case.buses.load_mw)
     return _Part(sheet.name, profile.intervals, load_mw, is_hourly(sheet), notes)

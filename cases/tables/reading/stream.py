@@ -114,6 +114,7 @@ def _parquet(name: str, file: Any) -> TableStream:
             with damage_reported(name, "Parquet"):
                 if (batch := next(batches, None)) is None:
                     return
+                batch.validate(full=True)  # or broken text would fail only when it is used
                 frame = batch.to_pandas(ignore_metadata=True, use_threads=False)
             yield from _slices(frame, done)
             done += len(frame)

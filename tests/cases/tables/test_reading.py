@@ -80,6 +80,13 @@ def test_damaged_tables_are_read_or_refused(tmp_path):
 
 
 @pytest.mark.parametrize(
+    "seed", [315572, 315868], ids=["a lone missing load", "broken Parquet text"]
+)
+def test_rare_damage_is_refused(seed, tmp_path):
+    assert trial(seed, tmp_path) == "refused"
+
+
+@pytest.mark.parametrize(
     ("separator", "cells", "values"),
     [
         (",", ["1.234", "1e3", "$20", "(5)", "7-", "\u22128"], [1.234, 1000, 20, -5, -7, -8]),
