@@ -16,7 +16,8 @@ from gridclear.studies.outcome.published import check_published
 from gridclear.studies.outcome.result import StudyResult, gathered
 from gridclear.studies.sweep.executors import Failure, choose_executor
 from gridclear.studies.sweep.items import Item, list_items
-from gridclear.studies.sweep.journal import Journal, open_journal
+from gridclear.studies.sweep.journal import FILE, Journal, open_journal
+from gridclear.studies.sweep.released_keys import RELEASE
 from gridclear.studies.trial.run import run_trial
 
 log = logging.getLogger("gridclear.studies")
@@ -56,6 +57,8 @@ def study(
     if folder is not None:
         refuse_other_result(folder)
     with open_journal(folder) as journal:
+        if folder is not None:
+            _adopt_released_trials(items, journal, folder)
         resumed = sum(item.key in journal for item in items)
         try:
             failures = _run_missing(items, journal, workers, scheduler)
@@ -72,6 +75,21 @@ def study(
     if folder is not None:
         result.save(folder)
     return result
+
+
+def _adopt_released_trials(items: Sequence[Item], journal: Journal, folder: Path) -> None:
+    """Take over the trials that gridclear 0.1.0 finished, and say that their scores are its own."""
+    adopted = [item for item in items if item.key not in journal and item.released_key in journal]
+    for item in adopted:
+        journal[item.key] = journal[item.released_key]
+    if adopted:
+        log.warning(
+            "%s of the trials keep the scores that gridclear %s gave them. To run them again "
+            "under today's market rules, delete %s.",
+            len(adopted),
+            RELEASE,
+            folder / FILE,
+        )
 
 
 def _run_missing(

@@ -47,7 +47,7 @@ def _pieces(value: Any) -> Iterator[bytes]:
             yield from _pieces(item)
     elif isinstance(value, Mapping):
         yield from _pieces(list(value.items()))
-    elif is_dataclass(kind) and _is_ours(kind):
+    elif is_dataclass(kind) and is_ours(kind):
         content = {spec.name: getattr(value, spec.name) for spec in fields(kind) if spec.compare}
         yield from _pieces((kind.__name__, content))
     else:
@@ -60,7 +60,8 @@ def _pieces(value: Any) -> Iterator[bytes]:
         yield from (file.read_bytes() for file in sorted(pickler.files))
 
 
-def _is_ours(kind: type) -> bool:
+def is_ours(kind: type) -> bool:
+    """Whether a class is gridclear's own, not a user's."""
     return kind.__module__.split(".")[0] in _PACKAGES
 
 

@@ -19,6 +19,7 @@ from gridclear.studies.definition.preparing import prepared
 from gridclear.studies.definition.schema import built, keys_of, require_keys
 from gridclear.studies.definition.study import MARKET_KEYS, Study
 from gridclear.studies.sweep.identity import digest, own_code
+from gridclear.studies.sweep.released_keys import as_released, released_digest
 from market.cleared_case import case_at
 from sensitivities.measurements.events import Outage, network_at
 
@@ -37,12 +38,20 @@ class _Variant:
     outages: dict[str, Outage]
 
     @cached_property
-    def digest(self) -> str:
+    def plugins(self) -> list[Any]:
+        """The users' objects that the study names as `module:name`."""
         study = self.study
         names = [study.market.get("extend")]
         names += [n for s in study.providers.values() for n in (s.sensitivities, s.from_frames)]
-        plugins = [load_object(n) for n in names if isinstance(n, str) and ":" in n]
-        return digest(study, plugins, versions(), own_code())
+        return [load_object(n) for n in names if isinstance(n, str) and ":" in n]
+
+    @cached_property
+    def digest(self) -> str:
+        return digest(self.study, self.plugins, versions(), own_code())
+
+    @cached_property
+    def released_digest(self) -> str:
+        return released_digest(self.study, self.plugins)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,9 +73,17 @@ class Item:
     @cached_property
     def key(self) -> str:
         """The same for two items only if their trials are the same."""
+        return digest(self.variant.digest, *self._place_in_sweep())
+
+    @cached_property
+    def released_key(self) -> str:
+        """The key under which gridclear 0.1.0 saved this trial."""
+        return digest(self.variant.released_digest, *as_released(self._place_in_sweep()))
+
+    def _place_in_sweep(self) -> tuple[Any, ...]:
         series, outage = self.variant.series, self.variant.outages.get(self.outage or "")
         loads = series and (series.load_mw[self.interval], series.available_mw[self.interval])
-        return digest(self.variant.digest, loads, outage, self.seed, self.every)
+        return loads, outage, self.seed, self.every
 
     def study(self) -> Study:
         """The prepared study of this trial alone."""

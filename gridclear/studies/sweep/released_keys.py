@@ -1,0 +1,82 @@
+"""The digest that gridclear 0.1.0 gave a study, so that the trials it saved can be resumed.
+
+A digest covers every field of the study and of its cases, and gridclear's own source. Both have
+changed since, so this module keeps what they were.
+"""
+
+from collections.abc import Mapping
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+import numpy as np
+
+from gridclear.results.provenance import versions
+from gridclear.studies.sweep.identity import digest, is_ours
+
+RELEASE = "0.1.0"
+_RELEASED_SOURCE = "7a910345b359366c21d368d2df0983bf30f6b6261dac20e325c1cfe752f75ca1"  # own_code()
+_RELEASED_VERSIONS = ("gridclear", "pyomo", "highspy", "numpy", "scipy", "pandas", "python")
+_RELEASED_FIELDS = {
+    "Study": """case title description load_scale dispatch model wrong_impedances events frames
+        data metering fluctuation seed providers at every clear market forecast outage_angles
+        contingency redispatch sweep published notes""",
+    "Source": """sensitivities from_frames estimator knows as_of window forgetting buses branches
+        losses differences repair tolerance""",
+    "WrongImpedances": "branches most_loaded factor spread",
+    "WhatIf": "branches generators monitored pickup",
+    "Relief": "branch mw generators price rank_by",
+    "Sweep": "seeds outages outage_frame loads availability vary",
+    "Outage": "branches frame generators",
+    "Closure": "branches frame",
+    "ImpedanceChange": "branches factor frame",
+    "LoadRamp": "factor frame frames buses reactive",
+    "Metering": "branches buses tripped kinds noise_mw noise_deg noise_pu",
+    "Fluctuation": "load reactive every_bus_mw every_bus_mvar",
+    "Case": "base_mva buses branches generators links interfaces reserve_zones",
+    "Buses": """number type load_mw load_mvar shunt_mw shunt_mvar area voltage_pu angle_deg base_kv
+        zone max_voltage_pu min_voltage_pu name""",
+    "Branches": """from_bus to_bus resistance_pu reactance_pu charging_pu rate_a_mw rate_b_mw
+        rate_c_mw tap shift_deg in_service min_angle_deg max_angle_deg name""",
+    "Generators": """bus output_mw output_mvar max_mvar min_mvar voltage_pu base_mva in_service
+        max_mw min_mw ramp_mw_per_min ramp_10_mw ramp_30_mw offer startup_cost shutdown_cost
+        reserve_price reserve_max_mw name fuel""",
+    "Links": """from_bus to_bus in_service flow_mw min_mw max_mw fixed_loss_mw loss_rate price
+        from_voltage_pu to_voltage_pu""",
+    "Interface": "name branches min_mw max_mw",
+    "ReserveZone": "name generators requirement_mw cover_largest_unit shortage_steps",
+    "Contingency": "name branches generators monitored",
+    "Polynomial": "coefficients",
+    "Piecewise": "mw costs",
+    "AC": "",
+    "DC": "",
+    "Mixed": "isf loss_factors angle_factors point",
+    "Arrays": "isf to_isf loss_factors angle_factors point",
+}
+
+
+def released_digest(study: Any, plugins: list[Any]) -> str:
+    """What 0.1.0 made of a prepared study and its users' code, beside today's dependencies."""
+    installed = {name: versions()[name] for name in _RELEASED_VERSIONS} | {"gridclear": RELEASE}
+    return digest(as_released(study), plugins, installed, _RELEASED_SOURCE)
+
+
+def as_released(value: Any) -> Any:
+    """A value without the fields that were added after 0.1.0, in the form that `digest` reads.
+
+    An object that uses such a field is left whole, so that it matches no trial of 0.1.0.
+    """
+    kind = type(value)
+    if isinstance(value, Mapping):
+        return {key: as_released(item) for key, item in value.items()}
+    if isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.dtype == object):
+        return [as_released(item) for item in value]
+    if not (is_dataclass(kind) and is_ours(kind) and kind.__name__ in _RELEASED_FIELDS):
+        return value
+    released = {name: getattr(value, name) for name in _RELEASED_FIELDS[kind.__name__].split()}
+    added = [field.name for field in fields(kind) if field.compare and field.name not in released]
+    if added:
+        with_defaults = kind(**released)
+        for name in added:
+            if digest(getattr(value, name)) != digest(getattr(with_defaults, name)):
+                return value
+    return kind.__name__, as_released(released)
