@@ -35,25 +35,25 @@ if TYPE_CHECKING:
     from gridclear import plots as plots
     from gridclear import research as research
     from gridclear.clearing import clear as clear
-    from gridclear.comparison.comparison import Comparison as Comparison
-    from gridclear.comparison.runs import compare as compare
-    from gridclear.explanation import Explanation as Explanation
-    from gridclear.explanation import explain as explain
-    from gridclear.monitoring.detection import Detection as Detection
-    from gridclear.monitoring.detection import detect as detect
-    from gridclear.monitoring.replaying import replay as replay
-    from gridclear.monitoring.tracker import Tracker as Tracker
-    from gridclear.reliability.factor_tables import FactorTables as FactorTables
-    from gridclear.reliability.factor_tables import factors as factors
-    from gridclear.reliability.screening import Screening as Screening
-    from gridclear.reliability.screening import screen as screen
-    from gridclear.results.files import load_result as load_result
+    from gridclear.comparing import compare as compare
+    from gridclear.detecting import detect as detect
+    from gridclear.explaining import explain as explain
+    from gridclear.factoring import factors as factors
+    from gridclear.replaying import replay as replay
+    from gridclear.results.comparison import Comparison as Comparison
+    from gridclear.results.detection import Detection as Detection
+    from gridclear.results.explanation import Explanation as Explanation
+    from gridclear.results.factor_tables import FactorTables as FactorTables
+    from gridclear.results.loading import load_result as load_result
     from gridclear.results.result import Result as Result
-    from gridclear.simulation import simulate as simulate
+    from gridclear.results.screening import Screening as Screening
+    from gridclear.screening import screen as screen
+    from gridclear.simulating import simulate as simulate
     from gridclear.studies.definition.loading import bundled_studies as bundled_studies
     from gridclear.studies.definition.study import Study as Study
     from gridclear.studies.outcome.result import StudyResult as StudyResult
-    from gridclear.studies.running import study as study
+    from gridclear.studying import study as study
+    from gridclear.tracking import Tracker as Tracker
     from market.settlement import Settlement as Settlement
     from sensitivities.composed import Arrays as Arrays
     from sensitivities.composed import Mixed as Mixed

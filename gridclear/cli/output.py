@@ -24,14 +24,14 @@ def say(text: str = "") -> None:
 
 def show_table(title: str, table: pd.DataFrame, *, most: int | None = 10) -> None:
     """Print a blank line, a title and the first rows of a table, with its named index."""
-    from gridclear.text import text_table
+    from gridclear.views.text import text_table
 
     say(f"\n{text_table(title, table, most=most)}")
 
 
 def show_json(summary: Mapping[str, Any]) -> None:
     """Print a summary as it stands in summary.json."""
-    from gridclear.text import json_text
+    from gridclear.results.plain_values import json_text
 
     say(json_text(summary))
 

@@ -102,8 +102,8 @@ def command(
 
 
 def _show(screening: gridclear.Screening, more: dict[str, pd.DataFrame], json: bool) -> None:
-    from gridclear.reliability.overview import follow_up_text
-    from gridclear.text import flat
+    from gridclear.results.plain_values import flat
+    from gridclear.views.summaries.screening import follow_up_text
 
     if json:
         output.show_json(

@@ -1,1 +1,1 @@
-"""The result of a clearing: its tables, its summary and its files."""
+"""What each verb returns, and the one way in which it is saved. No view is imported here."""

@@ -1,22 +1,23 @@
 """Prices in the layout of `get_lmp` in the gridstatus library, to set beside an ISO's own."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cases.errors import InputError
 
-if TYPE_CHECKING:
-    from gridclear.results.result import Result
 
+def gridstatus_table(
+    intervals: pd.DataFrame, locations: Mapping[str, pd.DataFrame], start: Any = None
+) -> pd.DataFrame:
+    """One row per interval and location, with LMP = Energy + Congestion + Loss.
 
-def gridstatus_table(result: Result, start: Any = None) -> pd.DataFrame:
-    """One row per interval and location, with LMP = Energy + Congestion + Loss."""
-    minutes = result.intervals.minutes.to_numpy(float)
-    lengths, begins = pd.to_timedelta(minutes, unit="min"), result.intervals.index
+    `locations` holds the prices of each type of location: Node, Zone or Hub.
+    """
+    minutes = intervals.minutes.to_numpy(float)
+    lengths, begins = pd.to_timedelta(minutes, unit="min"), intervals.index
     if start is not None or not isinstance(begins, pd.DatetimeIndex):
         try:
             first = pd.Timestamp(start)
@@ -27,7 +28,6 @@ def gridstatus_table(result: Result, start: Any = None) -> pd.DataFrame:
     markets = np.array(["REAL_TIME_HOURLY" if m == 60 else f"REAL_TIME_{m:g}_MIN" for m in minutes])
 
     parts = []
-    locations = {"Node": result.prices, "Zone": result.zone_prices, "Hub": result.hub_prices}
     for kind, prices in locations.items():
         interval = np.repeat(np.arange(len(minutes)), len(prices) // len(minutes))
         names = prices.index.get_level_values(-1).astype(str)

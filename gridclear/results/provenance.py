@@ -3,7 +3,7 @@
 import hashlib
 import os
 import platform
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import fields, is_dataclass
 from functools import cache
 from importlib.metadata import version
@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cases.errors import InputError
 from cases.tables.reading.stream import split_sheet
 
 
@@ -61,13 +60,3 @@ def _pieces(value: Any) -> Iterator[bytes]:
             yield from _pieces(item)
     else:
         yield f"{value!r},".encode()
-
-
-def protect_inputs(
-    inputs: Iterable[Mapping[str, str]], folder: str | os.PathLike[str], names: Iterable[str]
-) -> None:
-    """Refuse to write files of these names over a file that the result was made from."""
-    read = {file_of(entry.get("file")) for entry in inputs}
-    for name in names:
-        if (target := Path(folder).expanduser() / name).resolve() in read:
-            raise InputError(f"{target} is an input of this run; write the results elsewhere.")

@@ -2,7 +2,7 @@
 
 import os
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -11,15 +11,19 @@ import pandas as pd
 
 from cases.case import Case
 from cases.errors import InputError
+from cases.tables.writing import Content
+from gridclear.results import display
 from gridclear.results.gridstatus import gridstatus_table
-from gridclear.results.overview import distinct_skipped, overview_html, overview_text, price_range
-from gridclear.text import counted, number
+from gridclear.results.saved_tables import table_files
+from gridclear.results.saving import CLEARING, FORMAT, save_folder
+from gridclear.results.skipped import distinct_skipped
+from gridclear.results.wording import counted, number, price_range
 from market.cleared_case import case_at
 from market.clearing import Clearing
 from market.settlement import Settlement, average_prices, settle
 
-FORMAT = 1  # of summary.json and the files beside it
 TABLES = tuple(spec.name for spec in fields(Clearing) if spec.type is pd.DataFrame)
+_SETTLEMENT_TABLES = ("totals", "accounts", "loads", "generators", "links", "rents")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -114,7 +118,8 @@ class Result(Clearing):
 
         Congestion includes the angle component. `start` dates intervals that have no time stamp.
         """
-        return gridstatus_table(self, start)
+        locations = {"Node": self.prices, "Zone": self.zone_prices, "Hub": self.hub_prices}
+        return gridstatus_table(self.intervals, locations, start)
 
     def summary(self) -> dict[str, Any]:
         """What summary.json holds."""
@@ -138,7 +143,7 @@ class Result(Clearing):
             "cost_dollars": float(intervals.cost @ intervals.minutes / 60),
             "binding_constraints": int((~violated).sum()),
             "violated_constraints": int(violated.sum()),
-            "skipped_outages": len(distinct_skipped(self)),
+            "skipped_outages": len(distinct_skipped(self.skipped)),
             "settlement": self.settlement.totals.per_hour.to_dict(),
             "notes": list(self.notes),
             "settings": self.settings,
@@ -148,22 +153,37 @@ class Result(Clearing):
 
     def save(self, folder: str | os.PathLike[str], *, report: bool = True) -> Path:
         """Write the result files, all or none. `gridclear.load_result` reads them back."""
-        from gridclear.results.files import save_result
-
-        return save_result(self, folder, report=report)
+        files: dict[str, Content] = {
+            **table_files(self),
+            "zone_prices.csv": self.zone_prices,
+            "area_prices.csv": self.area_prices,
+            "gridstatus_lmp.csv": self.to_gridstatus(),
+        }
+        if len(self.hubs):
+            files["hub_prices.csv"] = self.hub_prices
+        for name in _SETTLEMENT_TABLES:
+            files[f"settlement/{name}.csv"] = getattr(self.settlement, name)
+        return save_folder(
+            folder,
+            CLEARING,
+            summary=self.summary(),
+            files=files,
+            inputs=self.inputs.values(),
+            report=partial(display.as_report, "clearing", self) if report else None,
+        )
 
     def __str__(self) -> str:
-        return overview_text(self)
+        return display.as_text("clearing", self)
 
     def __repr__(self) -> str:
         span = f" over {counted(len(self.intervals), 'interval')}" * (len(self.intervals) > 1)
         return (
             f"<Result {self.case.name}: {self.status}, objective {number(self.objective)} $/h"
-            f"{span}, LMP {price_range(self)}>"
+            f"{span}, LMP {price_range(self.prices.lmp)}>"
         )
 
     def _repr_html_(self) -> str:
-        return overview_html(self)
+        return display.as_html("clearing", self)
 
 
 def _position(labels: pd.Index, interval: Any) -> int:

@@ -11,8 +11,8 @@ import pytest
 from matplotlib.figure import Figure
 
 import gridclear as gc
-from gridclear.plots.layout import bus_layout
-from gridclear.reports.clearing import clearing_report
+from gridclear.views.plots.layout import bus_layout
+from gridclear.views.reports.clearing import as_report
 
 
 class Elements(HTMLParser):
@@ -26,7 +26,7 @@ class Elements(HTMLParser):
 
 
 def test_a_report_fetches_nothing_and_keeps_names_as_text(day, awkward):
-    page = clearing_report(day)
+    page = as_report(day)
     elements = Elements(page).found
     places = [a[key] for _, a in elements for key in ("src", "href") if key in a]
     assert all(place.startswith(("data:", "#")) for place in places)

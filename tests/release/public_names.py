@@ -37,9 +37,11 @@ def attributes(kind: type) -> list[str]:
 
 
 def parameters(function) -> list[str]:
-    """Each parameter as "KIND name" or "KIND name=default", in order."""
+    """Each public parameter as "KIND name" or "KIND name=default", in order."""
     described = []
     for parameter in inspect.signature(function).parameters.values():
+        if parameter.name.startswith("_"):
+            continue
         default = "" if parameter.default is parameter.empty else f"={parameter.default!r}"
         described.append(f"{parameter.kind.name} {parameter.name}{default}")
     return described

@@ -1,1 +1,1 @@
-"""What a study found, as tables, text and a report."""
+"""What a study found, as tables."""

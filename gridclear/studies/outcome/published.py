@@ -10,7 +10,7 @@ from cases.errors import InputError, require_choice
 from gridclear.studies.definition.parts import TRUTH, Published
 from gridclear.studies.definition.schema import require_keys
 from gridclear.studies.definition.study import Study
-from gridclear.studies.trial.card import READINGS, SCORED, SCORES
+from gridclear.studies.trial.scores import READINGS, SCORED, SCORES
 
 AGREES = "agrees"
 _ERROR_RATIO = 1.5  # a published error is one random draw

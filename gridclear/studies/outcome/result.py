@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -11,17 +11,15 @@ import numpy as np
 import pandas as pd
 
 from cases.errors import InputError, require_choice
-from cases.tables.writing import Content, write_folder
-from gridclear.results.files import refuse_other_result
+from gridclear.results import display
 from gridclear.results.provenance import versions
-from gridclear.results.result import FORMAT
+from gridclear.results.saving import FORMAT, save_folder
 from gridclear.studies.definition.parts import TRUTH
 from gridclear.studies.definition.study import Study
-from gridclear.studies.outcome import overview
 from gridclear.studies.outcome.published import published_table
+from gridclear.studies.outcome.settings import stated_settings
 from gridclear.studies.sweep.executors import Failure
-from gridclear.studies.trial.card import SCORED, SCORES
-from gridclear.text import json_text
+from gridclear.studies.trial.scores import SCORED, SCORES
 
 _PLACE = ["data", "frame", "provider"]
 _WORDS = ("reason", "notes")
@@ -104,28 +102,28 @@ class StudyResult:
             "medians": self.medians.reset_index().to_dict("records"),
             "published": self.published.to_dict("records"),
             "notes": list(self.study.notes),
-            "settings": overview.settings(self.study),
+            "settings": stated_settings(self.study),
             "versions": versions(),
         }
 
     def save(self, folder: str | os.PathLike[str], *, report: bool = True) -> Path:
         """Write summary.json, each table that has rows, and the report; all or none."""
-        refuse_other_result(folder)
-        files: dict[str, Content] = {"summary.json": json_text(self.summary()) + "\n"}
-        for name in ("scores", "medians", "published", "timeline", "readings", "failures"):
-            if len(table := getattr(self, name)):
-                files[f"{name}.csv"] = table
-        if report:
-            from gridclear.reports.study import study_report
-
-            files["report.html"] = study_report(self)
-        return write_folder(folder, files, "study")
+        names = ("scores", "medians", "published", "timeline", "readings", "failures")
+        tables = {name: getattr(self, name) for name in names}
+        return save_folder(
+            folder,
+            "study",
+            summary=self.summary(),
+            files={f"{name}.csv": table for name, table in tables.items() if len(table)},
+            inputs=(),
+            report=partial(display.as_report, "study", self) if report else None,
+        )
 
     def __repr__(self) -> str:
-        return overview.as_text(self)
+        return display.as_text("study", self)
 
     def _repr_html_(self) -> str:
-        return overview.as_html(self)
+        return display.as_html("study", self)
 
 
 def gathered(

@@ -5,7 +5,6 @@ import signal
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any, Protocol, TypeAlias
 
 import loky
@@ -38,20 +37,6 @@ class Executor(Protocol):
 
         Closing the generator stops the work.
         """
-
-
-def choose_executor(workers: int | None, scheduler: str | None, jobs: int) -> Executor:
-    """A cluster if there is an address; else a process for each core, if that can help."""
-    if workers is not None and not (isinstance(workers, Integral) and workers >= 1):
-        raise InputError(f"workers is {workers!r}; give a whole number of 1 or more.")
-    if scheduler is not None:
-        if workers is not None:
-            raise InputError("A scheduler brings its own workers; leave workers out.")
-        from gridclear.studies.sweep.cluster import Cluster
-
-        return Cluster(scheduler) if jobs else Serial()
-    count = min(workers or loky.cpu_count(), jobs)
-    return Processes(count) if count > 1 else Serial()
 
 
 def attempt(job: Job) -> Any:

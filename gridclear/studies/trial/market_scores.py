@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 
 from cases.errors import InputError
+from gridclear.analysis.overloads import true_overloads
 from gridclear.clearing import clear
-from gridclear.comparison import differences
-from gridclear.comparison.overloads import true_overloads
+from gridclear.results import differences
 from gridclear.results.result import Result
 from gridclear.studies.definition.study import Study
-from gridclear.studies.trial.card import Card, norm
-from gridclear.studies.trial.contestants import Done, View
-from gridclear.studies.trial.world import Moment, forecast_of
+from gridclear.studies.trial.methods import Done, View
+from gridclear.studies.trial.scores import Card, norm
+from gridclear.studies.trial.true_system import Moment, forecast_of
 from sensitivities.factors import Factors
 from sensitivities.provider import Linearisation
 from sensitivities.shares import reference_weights

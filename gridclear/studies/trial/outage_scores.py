@@ -10,8 +10,8 @@ from cases.errors import InputError, listing
 from contingency.outage_angles import outage_angles_deg
 from contingency.redispatch import rank_units
 from gridclear.studies.definition.parts import Relief, WhatIf
-from gridclear.studies.trial.card import Card, norm
-from gridclear.studies.trial.world import Moment
+from gridclear.studies.trial.scores import Card, norm
+from gridclear.studies.trial.true_system import Moment
 from sensitivities.factors import Factors
 from sensitivities.model.power_flow import solve_power_flow
 from sensitivities.post_outage import point_after

@@ -13,9 +13,9 @@ from gridclear.results.result import Result
 from gridclear.studies.definition.parts import TRUTH
 from gridclear.studies.definition.study import Study
 from gridclear.studies.trial import market_scores, outage_scores
-from gridclear.studies.trial.card import Card
-from gridclear.studies.trial.contestants import View, last_heard, view_of
-from gridclear.studies.trial.world import Moment, World
+from gridclear.studies.trial.methods import View, last_heard, view_of
+from gridclear.studies.trial.scores import Card
+from gridclear.studies.trial.true_system import Moment, World
 from sensitivities.model.ac import AC
 
 _THREAD_POOLS = ThreadpoolController()

@@ -1,0 +1,1 @@
+"""Calculations that the verbs share, on a case or a cleared result."""

@@ -1,0 +1,67 @@
+"""Find the point to study: a case's own, a measured one, or a cleared dispatch."""
+
+import os
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, TypeAlias
+
+from cases.case import Case
+from cases.errors import InputError
+from cases.loading import CaseSource, load_case
+from gridclear.providers import make_provider, provider_name
+from gridclear.results.loading import as_result
+from gridclear.results.provenance import fingerprint
+from gridclear.results.result import Result
+from gridclear.results.saving import is_saved_result
+from gridclear.results.studied_point import StudiedPoint, linearise_at
+from sensitivities.provider import PowerFlowError, Provider
+
+PointSource: TypeAlias = CaseSource | Result
+
+
+def find_point(
+    source: PointSource,
+    sensitivities: str | Provider | None = None,
+    *,
+    interval: Any = None,
+    narrow: Callable[[Case, Provider], Provider] | None = None,
+    **measured: Any,
+) -> StudiedPoint:
+    """Linearise a case, or a result (or its folder) at its dispatch.
+
+    `narrow` may swap the provider for one that works out less.
+    """
+    is_folder = isinstance(source, str | os.PathLike) and is_saved_result(source)
+    result = as_result(source) if is_folder or isinstance(source, Result) else None  # type: ignore[arg-type]
+    notes: tuple[str, ...] = ()
+    if result is None:
+        if interval is not None:
+            raise InputError("interval picks one of a cleared result's, and this is a case.")
+        case = load_case(source)  # type: ignore[arg-type]
+    else:
+        case, used = result.cleared_case(interval), result.settings["sensitivities"]
+        if sensitivities is None and measured.get("measurements") is None:
+            sensitivities = "dc" if used == "dc" else "ac"
+            if used != sensitivities:
+                notes = (f"It was cleared with {used} sensitivities; these are of its AC model.",)
+
+    provider = make_provider(case, sensitivities, **measured)
+    if narrow is not None:
+        provider = narrow(case, provider)
+    name = provider_name(provider)
+    try:
+        found = provider.linearise(case) if result is None else linearise_at(provider, case)
+    except PowerFlowError as error:
+        cure = "Use --sensitivities dc" + (", or clear the case first." if result is None else ".")
+        raise PowerFlowError(f"{error} {cure}") from None
+    point = "cleared" if result is not None else "measured" if name == "measured" else "case"
+    files = {key: measured.get(key) for key in ("measurements", "channels")}
+    tuning = {key: value for key, value in measured.items() if key not in files}
+    return StudiedPoint(
+        case,
+        replace(found, notes=(*found.notes, *notes)),
+        {"sensitivities": name, "point": point, "interval": interval, **tuning},
+        {"case": fingerprint(source if result is None else case, case)}
+        | {key: fingerprint(given) for key, given in files.items() if given is not None},
+        {} if result is None else result.settings,
+    )

@@ -1,1 +1,0 @@
-"""Several clearings of one grid, side by side."""

@@ -1,0 +1,27 @@
+"""`detect`: what a recording shows that its case is missing."""
+
+from typing import Any
+
+from cases.loading import CaseSource, load_case
+from gridclear.providers import recording_of
+from gridclear.results.detection import Detection
+from sensitivities.anchored.estimator import estimate
+from sensitivities.anchored.history import History
+from sensitivities.measurements.channel_check import check_channels
+
+
+def detect(
+    case: CaseSource, measurements: Any, *, channels: Any = None, window: int | None = None
+) -> Detection:
+    """Find the outages, closures and wrong impedances that a recording shows and the case lacks.
+
+    measurements, channels
+        A `Recording`, a DataFrame or a file, and a channel map for foreign column names.
+    window
+        The most frames, from the end, that give the impedances and the fit; 300 by default.
+        Outages and closures are looked for in all frames.
+    """
+    grid = load_case(case)
+    measurements = recording_of(grid, measurements, channels)
+    found = estimate(History(grid), check_channels(grid, measurements), window)
+    return Detection.of(found, measurements.start)

@@ -1,1 +1,0 @@
-"""What a recording says that the case is missing, after the fact or as frames arrive."""

@@ -1,0 +1,16 @@
+"""The report's figures, as matplotlib figures. Each takes `ax` to draw on axes of your own."""
+
+from gridclear.views.plots.bars import dispatch, price_components
+from gridclear.views.plots.differences import price_differences
+from gridclear.views.plots.network import price_map
+from gridclear.views.plots.scores import study_scores
+from gridclear.views.plots.timeline import prices_over_time
+
+__all__ = [
+    "dispatch",
+    "price_components",
+    "price_differences",
+    "price_map",
+    "prices_over_time",
+    "study_scores",
+]

@@ -1,1 +1,0 @@
-"""Contingency analysis and labelled factors, for any source of sensitivities."""

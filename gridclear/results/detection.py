@@ -1,0 +1,113 @@
+"""How a grid differs from its case."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from cases.case import Case
+from cases.loading import write_case
+from cases.tables.writing import Content
+from gridclear.results import display
+from gridclear.results.saving import FORMAT, save_folder
+from gridclear.results.wording import counted
+from sensitivities.anchored.diagnosis import residual_mw
+from sensitivities.anchored.estimator import Estimate
+from sensitivities.anchored.events import Event
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Detection:
+    """How the grid differs from its case.
+
+    events
+        Outages and closures in time order, then impedances, surest first.
+    case
+        The case with every event applied. Its loads, outputs and offers are unchanged.
+    fit
+        Each meter's mean over the last frames against the corrected model, by channel.
+    notes, unexplained
+        The findings in words, and those of them that fit no hypothesis.
+    """
+
+    events: pd.DataFrame
+    case: Case
+    fit: pd.DataFrame
+    notes: tuple[str, ...]
+    unexplained: tuple[str, ...]
+
+    @classmethod
+    def of(cls, found: Estimate, start: pd.Timestamp | None) -> "Detection":
+        """The estimator's findings as tables. Times count from `start`, if there is one."""
+        events = event_table(found.case, found.events, start)
+        return cls(
+            events=events,
+            case=found.case,
+            fit=found.meters,
+            notes=found.notes,
+            unexplained=found.faults,
+        )
+
+    def summary(self) -> dict[str, Any]:
+        """What summary.json holds."""
+        return {
+            "format": FORMAT,
+            "case": self.case.name,
+            "status": "unexplained" if self.unexplained else "explained",
+            "residual_mw": residual_mw(self.fit),
+            "events": self.events.to_dict("records"),
+            "rejected": list(self.fit.index[self.fit.status == "rejected"]),
+            "notes": self.notes,
+        }
+
+    def save(self, folder: str | os.PathLike[str]) -> Path:
+        """Write events.csv, corrected.m, fit.csv and summary.json, all or none."""
+        files: dict[str, Content] = {
+            "events.csv": self.events,
+            "corrected.m": partial(write_case, self.case),
+            "fit.csv": self.fit,
+        }
+        return save_folder(folder, "detect", summary=self.summary(), files=files, inputs=())
+
+    def __str__(self) -> str:
+        return display.as_text("detection", self)
+
+    def __repr__(self) -> str:
+        return f"<Detection {headline(self)}>"
+
+    def _repr_html_(self) -> str:
+        return display.as_html("detection", self)
+
+
+def headline(detection: Detection) -> str:
+    """Such as "ieee39: 2 outages, 1 wrong impedance"."""
+    counts = detection.events.kind.replace("impedance", "wrong impedance").value_counts(sort=False)
+    found = ", ".join(counted(count, kind) for kind, count in counts.items()) or "no events"
+    rest = "; part of the residual fits no hypothesis" if detection.unexplained else ""
+    return f"{detection.case.name}: {found}{rest}"
+
+
+def event_table(case: Case, events: Sequence[Event], start: pd.Timestamp | None) -> pd.DataFrame:
+    """One row for each event. `alternatives` holds branch numbers with spaces between."""
+    types = {"kind": str, "evidence": str, "branch": int, "alternatives": object}
+    table = pd.DataFrame(
+        {
+            spec.name: pd.Series(
+                [getattr(event, spec.name) for event in events], dtype=types.get(spec.name, float)
+            )
+            for spec in fields(Event)
+        }
+    )
+    table["alternatives"] = pd.Series(
+        [" ".join(map(str, e.alternatives)) for e in events], dtype=str
+    )
+    rows = table.branch.to_numpy() - 1
+    table.insert(4, "from_bus", case.branches.from_bus[rows])
+    table.insert(5, "to_bus", case.branches.to_bus[rows])
+    if start is not None:
+        table["time"] = start + pd.to_timedelta(table.time, "s").dt.round("us")
+    return table

@@ -1,0 +1,22 @@
+"""How a record prints, shows in a notebook and writes its report, though it imports no view.
+
+Views import records. A record only knows the name of its view, which is loaded on first use, as
+pandas loads its plotting back end. So reading a result never waits for matplotlib.
+"""
+
+from importlib import import_module
+
+
+def as_text(view: str, record: object) -> str:
+    """The record for a terminal, by `as_text` in views/summaries/VIEW.py."""
+    return str(import_module(f"gridclear.views.summaries.{view}").as_text(record))
+
+
+def as_html(view: str, record: object) -> str:
+    """The record for a notebook, by `as_html` in views/summaries/VIEW.py."""
+    return str(import_module(f"gridclear.views.summaries.{view}").as_html(record))
+
+
+def as_report(view: str, record: object) -> str:
+    """The text of report.html, by `as_report` in views/reports/VIEW.py."""
+    return str(import_module(f"gridclear.views.reports.{view}").as_report(record))

@@ -1,0 +1,49 @@
+"""Why a bus's price is what it is."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from gridclear.results import display
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Explanation:
+    """One LMP, term by term.
+
+    terms (term)
+        component, factor, price, amount = -factor * price, in $/MWh. The amounts add up to `lmp`.
+        For a constraint, these are its shift factor and its shadow price. For losses, they are
+        the loss factor and the energy price. The first row is the energy price itself.
+    marginal_units (generator)
+        The island's units that set prices: bus, mw, lmp, offer_price, and response_mw, the MW
+        that each would add for one more MW of load at this bus. That is NaN where ramps, reserves,
+        links or penalties take part, or where the limits do not determine it.
+    """
+
+    bus: int
+    interval: Any  # None if the result has only one
+    lmp: float
+    components: pd.Series
+    terms: pd.DataFrame
+    marginal_units: pd.DataFrame
+    notes: tuple[str, ...]
+
+    def summary(self) -> dict[str, Any]:
+        """The explanation as plain values."""
+        return {
+            "bus": self.bus,
+            "interval": self.interval,
+            "lmp": self.lmp,
+            **self.components.to_dict(),
+            "terms": self.terms.reset_index().to_dict("records"),
+            "marginal_units": self.marginal_units.reset_index().to_dict("records"),
+            "notes": list(self.notes),
+        }
+
+    def __repr__(self) -> str:
+        return display.as_text("explanation", self)
+
+    def _repr_html_(self) -> str:
+        return display.as_html("explanation", self)

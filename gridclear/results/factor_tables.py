@@ -1,0 +1,233 @@
+"""Sensitivities as labelled tables."""
+
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from cases.arrays import Floats, Ints, Sparse, selector
+from cases.case import Case
+from cases.errors import InputError, listing, require_choice
+from cases.table import Table
+from gridclear.results import display
+from gridclear.results.provenance import versions
+from gridclear.results.saving import FORMAT, save_folder
+from gridclear.results.studied_point import StudiedPoint
+from gridclear.results.wording import number
+from sensitivities.factors import Factors
+from sensitivities.outage_factors import loaf, lodf, otdf
+
+TABLES = ("loss_factors", "isf", "to_isf", "angle_factors", "ptdf", "lodf", "loaf", "flows")
+_MOST_ENTRIES = 300_000_000  # 2.4 GB
+_MOST_SAVED_ENTRIES = 30_000_000  # about 600 MB of text
+
+
+def chosen_rows(table: Table, labels: Any) -> Ints:
+    """The positions of these labels, or of every row."""
+    return np.arange(len(table)) if labels is None else table.positions(labels)
+
+
+def require_room(name: str, rows: int, columns: int, most: int = _MOST_ENTRIES) -> None:
+    """Refuse a dense table that is too large to be of use."""
+    if rows * columns > most:
+        raise InputError(
+            f"The {name} table would be {rows:,} by {columns:,}. "
+            "Narrow it to some branches, buses or outages."
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FactorTables:
+    """Sensitivities at one operating point. Each table is worked out on first use.
+
+    NaN is a factor that does not exist or is not known: at a bus without supply, for the outage
+    of a bridge or an open branch, or for a branch that the provider does not cover.
+    """
+
+    _point: StudiedPoint
+    _factors: Factors
+    reference: str | int
+    _branches: Ints
+    _buses: Ints
+    _outages: Ints
+
+    @property
+    def case(self) -> Case:
+        """The network described, with any corrections that the provider made."""
+        return self._factors.case
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the provider corrected, and what is uncertain."""
+        return self._point.linearisation.notes
+
+    @cached_property
+    def flows(self) -> pd.DataFrame:
+        """MW into each branch at its from end (`mw`) and to end, where the factors hold."""
+        point, table = self._factors.point, self.case.branches
+        ends = {"from_bus": table.from_bus, "to_bus": table.to_bus}
+        flows = pd.DataFrame({**ends, "mw": point.from_mw, "to_mw": point.to_mw}, table.index)
+        return flows.iloc[self._branches]
+
+    @cached_property
+    def loss_factors(self) -> pd.DataFrame:
+        """d(losses)/d(MW injected), by bus."""
+        return self._by_bus(self._factors.loss_factors[None, self._buses], ["loss_factor"]).T
+
+    @cached_property
+    def isf(self) -> pd.DataFrame:
+        """d(MW into the from end)/d(MW injected): branches by buses."""
+        return self._by_branch("isf", self._factors.quantities.from_flow(self._branches))
+
+    @cached_property
+    def to_isf(self) -> pd.DataFrame:
+        """d(MW into the to end)/d(MW injected): branches by buses."""
+        return self._by_branch("to_isf", self._factors.quantities.to_flow(self._branches))
+
+    @cached_property
+    def angle_factors(self) -> pd.DataFrame:
+        """d(degrees against the island's slack bus)/d(MW injected): buses by buses."""
+        topology, angle, buses = self.case.topology, self._factors.quantities.angle, self._buses
+        against = angle(buses) - angle(topology.slack[topology.island[buses]])
+        values = self._response("angle_factors", against)
+        values[~topology.live_bus[buses]] = np.nan
+        return self._by_bus(values, self.case.buses.index[buses])
+
+    @cached_property
+    def lodf(self) -> pd.DataFrame:
+        """Change in from-end flow per MW that the lost branch carried: branches by outages."""
+        require_room("lodf", len(self._branches), len(self._outages))
+        index = self.case.branches.index
+        values = lodf(self._physical, self._branches, self._outages)
+        return pd.DataFrame(values, index[self._branches], index[self._outages].rename("outage"))
+
+    @cached_property
+    def loaf(self) -> pd.DataFrame:
+        """Change in the degrees across a branch if it trips, per MW that it carried."""
+        values = loaf(self._physical, self._outages)
+        return pd.DataFrame({"loaf": values}, self.case.branches.index[self._outages])
+
+    def ptdf(self, transfers: Sequence[tuple[int, int]] | None = None) -> pd.DataFrame:
+        """Change in from-end flow per MW sent from one bus to another: branches by transfers.
+
+        `transfers` are (source, sink) bus numbers. By default they are the ends of each outage.
+        """
+        topology, numbers = self.case.topology, self.case.buses.number
+        sources, sinks = topology.branch_from[self._outages], topology.branch_to[self._outages]
+        if transfers is not None:
+            pairs = np.array(transfers, dtype=object, ndmin=2)
+            if pairs.shape[1:] != (2,):
+                raise InputError("Give each transfer as (source bus, sink bus), like [(10, 80)].")
+            sources, sinks = (self.case.buses.positions(end) for end in pairs.T)
+        require_room("ptdf", len(self._branches), len(sources))
+        values = self._factors.ptdf(self._branches, sources, sinks)
+        joined = topology.live_bus[sources] & (topology.island[sources] == topology.island[sinks])
+        values[:, ~joined] = np.nan
+        names = pd.MultiIndex.from_arrays(
+            [numbers[sources], numbers[sinks]], names=["source", "sink"]
+        )
+        return pd.DataFrame(values, self.case.branches.index[self._branches], names)
+
+    def otdf(self, outage: int | Sequence[int]) -> pd.DataFrame:
+        """The ISFs once these branches are lost together: branches by buses."""
+        lost = self.case.branches.positions(outage)
+        if self.case.topology.splits(np.unique(lost)):
+            raise InputError(
+                f"Losing branch {listing(lost + 1)} splits the network; it has no OTDF."
+            )
+        if len(unknown := lost[np.isnan(self._factors.point.from_mw[lost])]):
+            raise InputError(
+                f"Branch {listing(unknown + 1)} has no factors, so its loss has no OTDF. "
+                "Meter it, and name it among the outages."
+            )
+        require_room("otdf", len(self._branches), len(self.case.buses))
+        values = otdf(self._factors, self._branches, lost)[:, self._buses]
+        return self._by_bus(values, self.case.branches.index[self._branches])
+
+    def summary(self) -> dict[str, Any]:
+        """What summary.json holds."""
+        loss_factors = self.loss_factors.loss_factor
+        return {
+            "format": FORMAT,
+            "case": self.case.name,
+            "losses_mw": self._factors.point.losses_mw,
+            "loss_factor_min": loss_factors.min(),
+            "loss_factor_max": loss_factors.max(),
+            "bridges": np.flatnonzero(self.case.topology.bridge) + 1,
+            "notes": self.notes,
+            "settings": {**self._point.settings, "reference": self.reference},
+            "versions": versions(),
+            "inputs": self._point.inputs,
+        }
+
+    def save(
+        self,
+        folder: str | os.PathLike[str],
+        *,
+        tables: Iterable[str] = TABLES,
+        transfers: Sequence[tuple[int, int]] | None = None,
+        otdf: int | Sequence[int] | None = None,
+    ) -> Path:
+        """Write each table as NAME.csv, all or none. `otdf` adds the ISFs after that outage."""
+        names = [tables] if isinstance(tables, str) else list(tables)
+        branches, buses, outages = map(len, (self._branches, self._buses, self._outages))
+        shapes = {
+            "isf": (branches, buses),
+            "to_isf": (branches, buses),
+            "lodf": (branches, outages),
+        }
+        shapes |= {
+            "angle_factors": (buses, buses),
+            "ptdf": (branches, len(transfers or ()) or outages),
+        }
+        for name in names:
+            require_choice("A table", name, TABLES)
+            require_room(name, *shapes.get(name, (0, 0)), _MOST_SAVED_ENTRIES)
+        # The flows are named apart from a clearing's, so that both can share a folder.
+        files = {name: getattr(self, name) for name in names if name not in ("ptdf", "flows")}
+        if "flows" in names:
+            files["point_flows"] = self.flows
+        if "ptdf" in names or transfers is not None:
+            table = self.ptdf(transfers)
+            files["ptdf"] = table.set_axis([f"{a}>{b}" for a, b in table.columns], axis=1)
+        if otdf is not None:
+            files["otdf"] = self.otdf(otdf)
+        return save_folder(
+            folder,
+            "factors",
+            summary=self.summary(),
+            files={f"{name}.csv": table for name, table in files.items()},
+            inputs=self._point.inputs.values(),
+        )
+
+    def __str__(self) -> str:
+        return display.as_text("factors", self)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Factors of {self.case.name}: {self._point.description}, reference "
+            f"{self.reference}, {number(self._factors.point.losses_mw)} MW of losses>"
+        )
+
+    @cached_property
+    def _physical(self) -> Factors:
+        """The units make up an outage's change in losses, whatever the reference."""
+        return Factors(self._point.linearisation)
+
+    def _response(self, name: str, quantities: Sparse) -> Floats:
+        require_room(name, quantities.shape[0], len(self._buses))
+        injections = sparse.csr_array(selector(self._buses, len(self.case.buses)).T)
+        return self._factors.product(quantities, injections)
+
+    def _by_branch(self, name: str, flows: Sparse) -> pd.DataFrame:
+        return self._by_bus(self._response(name, flows), self.case.branches.index[self._branches])
+
+    def _by_bus(self, values: Floats, index: Any) -> pd.DataFrame:
+        values[:, ~self.case.topology.live_bus[self._buses]] = np.nan
+        return pd.DataFrame(values, index, self.case.buses.index[self._buses], copy=False)

@@ -1,0 +1,57 @@
+"""The one save. Every folder that a command writes goes through `save_folder`."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from cases.errors import InputError
+from cases.tables.writing import Content, write_folder
+from gridclear.results.plain_values import json_text
+from gridclear.results.provenance import file_of
+
+FORMAT = 1  # of summary.json and the files beside it
+SUMMARY = "summary.json"
+CLEARING = "result"  # the kind of a saved clearing, as the folder's list of files names it
+
+
+def save_folder(
+    folder: str | os.PathLike[str],
+    kind: str,
+    *,
+    summary: Mapping[str, Any],
+    files: Mapping[str, Content],
+    inputs: Iterable[Mapping[str, str]],
+    report: Callable[[], str] | None = None,
+) -> Path:
+    """Write summary.json, the files and report.html, all or none.
+
+    kind
+        Which verb made them. A save replaces the earlier files of its own kind.
+    inputs
+        The fingerprint of each input of the run. None of those files is written over.
+    report
+        Makes the text of report.html, if there is to be one.
+    """
+    if kind != CLEARING:
+        refuse_saved_clearing(folder)
+    contents: dict[str, Content] = {SUMMARY: json_text(summary) + "\n", **files}
+    if report is not None:
+        contents["report.html"] = lambda path: path.write_bytes(report().encode(errors="replace"))
+    read = {file_of(entry.get("file")) for entry in inputs}
+    for name in contents:
+        if (target := Path(folder).expanduser() / name).resolve() in read:
+            raise InputError(f"{target} is an input of this run; write the results elsewhere.")
+    return write_folder(folder, contents, kind)
+
+
+def is_saved_result(folder: str | os.PathLike[str]) -> bool:
+    """Whether a folder holds a saved clearing, in this format or a later one."""
+    path = Path(folder).expanduser()
+    return (path / SUMMARY).is_file() and (path / "prices.csv").is_file()
+
+
+def refuse_saved_clearing(folder: str | os.PathLike[str]) -> None:
+    """Refuse a folder for other output if its summary.json belongs to a saved clearing."""
+    if is_saved_result(folder):
+        raise InputError(f"{folder} holds a saved clearing, which this would spoil; use another.")

@@ -1,0 +1,230 @@
+"""What every outage would do, and what to do about it."""
+
+import os
+from dataclasses import dataclass, replace
+from functools import cached_property
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cases.arrays import Floats, Ints
+from cases.case import Case
+from cases.contingencies import Contingency
+from cases.errors import InputError, listing
+from contingency.angle_alarms import angle_table
+from contingency.comparison import compare_overloads, rank_outages
+from contingency.limits import emergency_limits_mw, normal_limits_mw
+from contingency.outage_list import list_outages
+from contingency.redispatch import rank_units
+from contingency.verification import Model, case_at_point, parity_flags, verify_pairs
+from contingency.violations import PAIR, Analysis
+from gridclear.providers import make_provider
+from gridclear.results import display
+from gridclear.results.naming import constraint_name
+from gridclear.results.provenance import versions
+from gridclear.results.saving import FORMAT, save_folder
+from gridclear.results.studied_point import StudiedPoint, linearise_at
+from sensitivities.factors import Factors
+from sensitivities.post_outage import after_outage
+from sensitivities.provider import Provider
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Screening:
+    """A contingency analysis, in MW and degrees. `print(screening)` gives a summary."""
+
+    _point: StudiedPoint
+    _analysis: Analysis
+    _angle_limits: Floats
+    _prior: Ints
+
+    @property
+    def case(self) -> Case:
+        """The network that was screened, with any corrections that the provider made."""
+        return self._analysis.factors.case
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the provider corrected, and what the screen could not see."""
+        notes = (*self._point.linearisation.notes, *self._analysis.notes)
+        if not np.isfinite(self._angle_limits).any():
+            return notes
+        blind = self.angles.query("status == 'meshed' and limit >= 0")["outage_angle"].isna()
+        unseen = f"The outage angle of branch {listing(blind.index[blind])} is not known."
+        return (*notes, unseen) if blind.any() else notes
+
+    @property
+    def violations(self) -> pd.DataFrame:
+        """Each flow beyond its limit, by `rank` from the highest `loading` (value over limit).
+
+        `kind`, `monitored` and `outage` are as in `Result.constraints`. `value` is the MW at the
+        end that carries more, `before` the same with no outage, and `direction` is -1 where they
+        run from the to bus.
+        """
+        return self._analysis.violations
+
+    @cached_property
+    def outages(self) -> pd.DataFrame:
+        """Each outage that overloads something, by `rank` from the most MW of `violation`."""
+        return rank_outages(self.violations)
+
+    @cached_property
+    def angles(self) -> pd.DataFrame:
+        """The `angle` across each branch, and its `outage_angle` if it tripped.
+
+        `status` is `meshed`, `bridge` or `open`; the last two have no outage angle. `violation`
+        is the degrees beyond `limit`, which for an open branch applies to `angle`.
+        """
+        return angle_table(self._analysis.factors, self._angle_limits)
+
+    @property
+    def skipped(self) -> pd.DataFrame:
+        """The outages that were not studied, and the reason."""
+        return self._analysis.skipped
+
+    def flows(self, branches: Any = (), generators: Any = ()) -> pd.DataFrame:
+        """Every branch's flow `before` and after (`mw`, `to_mw`) losing these together."""
+        case, factors = self.case, self._analysis.factors
+        lost = case.branches.positions(branches), case.generators.positions(generators)
+        after = after_outage(factors, *lost)
+        limits = normal_limits_mw(case) if after is factors else self._analysis.emergency_mw
+        columns = {
+            "from_bus": case.branches.from_bus,
+            "to_bus": case.branches.to_bus,
+            "before": factors.point.from_mw,
+            "mw": after.point.from_mw,
+            "to_mw": after.point.to_mw,
+            "limit": np.where(np.isfinite(limits), limits, np.nan),
+        }
+        return pd.DataFrame(columns, case.branches.index)
+
+    def verify(self, count: int = 20, *, reactive_limits: bool = False) -> pd.DataFrame:
+        """The worst violations beside a full AC power flow of each outage (`ac_value`)."""
+        factors = self._analysis.factors
+        model = Model(case_at_point(self.case, factors.point), factors.pickup, reactive_limits)
+        return verify_pairs(self._analysis, model, _count(count))
+
+    def parity(
+        self, count: int = 20, *, tolerance: float = 0.4, reactive_limits: bool = False
+    ) -> pd.DataFrame:
+        """Flows on which the provider (`mw`) and the case as given (`ac_mw`) disagree.
+
+        With a measured provider, any row points to an error in the case. The intact network and
+        the `count` most severe outages are tried. `tolerance` is a share of the larger flow.
+        """
+        if not 0 < tolerance < np.inf:
+            raise InputError(f"tolerance is {tolerance}; give a share of the flow, like 0.4.")
+        factors = self._analysis.factors
+        given = case_at_point(self._point.case.with_outage(self._prior + 1), factors.point)
+        model = Model(given, factors.pickup, reactive_limits)
+        return parity_flags(self._analysis, model, _count(count), tolerance)
+
+    def compare(self, other: "Screening | str | Provider") -> pd.DataFrame:
+        """Which of these violations another list has `omitted`, and which it adds (`spurious`).
+
+        `other` is a screening, or a source of sensitivities to screen the case as given with,
+        at the same injections.
+        """
+        if isinstance(other, Screening):
+            if len(other.case.branches) != len(self.case.branches):
+                raise InputError("The two screenings have different branches; screen one grid.")
+            return compare_overloads(self._analysis, other._analysis)
+        mine, settings = self._analysis, self._point.settings
+        case = case_at_point(self._point.case, self._point.linearisation.point)
+        found = linearise_at(make_provider(case, other), case)
+        factors = after_outage(Factors(found, pickup=mine.factors.pickup), self._prior)
+        listed = settings["contingencies"] and [Contingency(**c) for c in settings["contingencies"]]
+        theirs = replace(
+            mine,
+            factors=factors,
+            outages=list_outages(factors.case, settings["security"], listed),
+            emergency_mw=emergency_limits_mw(factors.case, settings["emergency_factor"]),
+        )
+        return compare_overloads(mine, theirs)
+
+    def redispatch(
+        self,
+        rank: int = 1,
+        *,
+        limit: float | None = None,
+        price: float | None = None,
+        cutoff: float = 0.03,
+        rank_by: str = "otdf",
+    ) -> pd.DataFrame:
+        """The units that can relieve the violation of this rank, from the lowest $/MW `effect`.
+
+        `needed_mw` is the move of that unit alone that brings the flow to `limit`, and `cost` the
+        change in its offer cost (NaN if it cannot move that far). `relief_mw` is what it can take
+        off the flow within its range. The other units balance it at `price`, by default the
+        merit order's. Units with an `otdf` smaller than `cutoff` are left out.
+        """
+        if rank not in self.violations.index:
+            raise InputError(f"No violation has rank {rank}; there are {len(self.violations)}.")
+        row = self.violations.loc[rank]
+        if row["kind"] == "interface":
+            raise InputError(f"Rank {rank} is an interface; clear the case to relieve it.")
+        table = rank_units(
+            self._analysis.factors,
+            row["monitored"] - 1,
+            self._analysis.lost(row["kind"], row["outage"]),
+            row["limit"] if limit is None else limit,
+            price=price,
+            cutoff=cutoff,
+            rank_by=rank_by,
+        )
+        table.attrs["flow"] = constraint_name(self.case, *row[PAIR])
+        return table
+
+    def summary(self) -> dict[str, Any]:
+        """What summary.json holds."""
+        analysis, studied, angles = self._analysis, self._point, self.angles
+        overloads = self.violations[self.violations["violation"] > 0]
+        alarms = int((angles["violation"] > 0).sum())
+        listed = sum(len(group.labels) for group in analysis.outages.groups)
+        return {
+            "format": FORMAT,
+            "case": self.case.name,
+            "status": "violations" if len(overloads) or alarms else "no violations",
+            "outages_studied": listed + len(analysis.outages.skipped) - len(self.skipped),
+            "skipped_outages": len(self.skipped),
+            "overloads": len(overloads),
+            "overloaded_branches": overloads["monitored"].nunique(),
+            "worst_loading": self.violations["loading"].max(),
+            "angle_alarms": alarms,
+            "largest_outage_angle": angles["outage_angle"].abs().max(),
+            "notes": self.notes,
+            "settings": studied.settings,
+            "versions": versions(),
+            "inputs": studied.inputs,
+        }
+
+    def save(self, folder: str | os.PathLike[str], **more: pd.DataFrame) -> Path:
+        """Write the four tables and summary.json, all or none. More tables go in as NAME.csv."""
+        names = ("violations", "outages", "angles", "skipped")
+        tables = {name: getattr(self, name) for name in names} | more
+        return save_folder(
+            folder,
+            "screen",
+            summary=self.summary(),
+            files={f"{name}.csv": table for name, table in tables.items()},
+            inputs=self._point.inputs.values(),
+        )
+
+    def __str__(self) -> str:
+        return display.as_text("screening", self)
+
+    def __repr__(self) -> str:
+        count = np.count_nonzero(self.violations["violation"])
+        return f"<Screening {self.case.name}: {self._point.description}, {count:,} overloads>"
+
+    def _repr_html_(self) -> str:
+        return display.as_html("screening", self)
+
+
+def _count(count: int) -> int:
+    if not isinstance(count, Integral) or count < 0:
+        raise InputError(f"count is {count!r}; give a whole number, like 20.")
+    return int(count)

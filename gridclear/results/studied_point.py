@@ -1,0 +1,43 @@
+"""The operating point that a screening or a set of factors describes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from cases.case import Case
+from sensitivities.factors import Factors
+from sensitivities.provider import Linearisation, Provider, Relinearising
+
+_DESCRIPTIONS = {
+    "case": "the case's point",
+    "measured": "the measured point",
+    "cleared": "the cleared dispatch",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class StudiedPoint:
+    """A linearisation and where it came from."""
+
+    case: Case  # as it was given, without the provider's corrections
+    linearisation: Linearisation
+    settings: dict[str, Any]
+    inputs: dict[str, dict[str, str]]
+    cleared_with: Mapping[str, Any]  # the settings of the clearing, if there was one
+
+    @property
+    def description(self) -> str:
+        """Such as "ac sensitivities at the cleared dispatch"."""
+        settings = self.settings
+        return f"{settings['sensitivities']} sensitivities at {_DESCRIPTIONS[settings['point']]}"
+
+
+def linearise_at(provider: Provider, case: Case) -> Linearisation:
+    """Linearise at the case's dispatch and loads, with the units sharing any imbalance."""
+    if isinstance(provider, Relinearising) and provider.default_rounds is None:
+        return provider.relinearise(case, None)
+    found = provider.linearise(case)
+    point = Factors(found).predict(
+        case.injection_mw(), case.generators.output_mw * case.topology.live_generator
+    )
+    return replace(found, point=point)

@@ -1,0 +1,100 @@
+"""`screen`: try every outage at an operating point."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from cases.case import Case
+from cases.contingencies import Contingency
+from contingency.limits import emergency_limits_mw
+from contingency.outage_angles import angle_limits_deg
+from contingency.outage_list import list_outages
+from contingency.violations import Analysis
+from gridclear.analysis.operating_point import PointSource, find_point
+from gridclear.analysis.pickup import pickup_weights
+from gridclear.inputs import contingencies_of, degrees_of
+from gridclear.results.provenance import file_of, fingerprint
+from gridclear.results.screening import Screening
+from sensitivities.factors import Factors
+from sensitivities.post_outage import after_outage
+from sensitivities.provider import Provider
+
+
+def screen(
+    case: PointSource,
+    sensitivities: str | Provider | None = None,
+    *,
+    security: str | None = None,
+    contingencies: Any = None,
+    emergency_factor: float | None = None,
+    angle_limit: Any = None,
+    pickup: Any = "size",
+    prior_outage: Any = (),
+    threshold: float = 1.0,
+    worsening_mw: float | None = None,
+    **source: Any,
+) -> Screening:
+    """Try every outage at a case's own point, at a measured point, or at a `Result`'s dispatch.
+
+    `security`, `contingencies`, `emergency_factor`, `angle_limit` and the keywords of a measured
+    source are those of `clear`. A result lends its own list and limits, and `interval` picks one
+    of its intervals.
+
+    pickup
+        Who makes up a lost unit: `size` (Pmax), or weights by generator such as inertias or
+        governor gains, as a mapping or a table.
+    prior_outage
+        Branches that are lost first. The screen is then of the grid that this leaves.
+    threshold
+        The share of its limit from which a flow is listed.
+    worsening_mw
+        What an outage must add to be listed for a branch that is beyond its limit already.
+    """
+    studied = find_point(case, sensitivities, **source)
+    grid, cleared = studied.linearisation.case, studied.cleared_with
+    tables = {"contingencies": contingencies, "angle_limit": angle_limit, "pickup": pickup}
+    inputs = {name: fingerprint(given) for name, given in tables.items() if file_of(given)}
+    if contingencies is None and security is None and cleared.get("contingencies") is not None:
+        contingencies = [Contingency(**item) for item in cleared["contingencies"]]
+    if emergency_factor is None:
+        emergency_factor = cleared.get("emergency_factor")
+    if angle_limit is None:
+        angle_limit = _cleared_angle_limit(grid, cleared)
+    contingencies, angle_limit = (
+        contingencies_of(grid, contingencies),
+        degrees_of(grid, angle_limit),
+    )
+
+    weights, prior = pickup_weights(grid, pickup), grid.branches.positions(prior_outage)
+    factors = after_outage(Factors(studied.linearisation, pickup=weights), prior)
+    outages = list_outages(factors.case, security or "all", contingencies)
+    limits = emergency_limits_mw(factors.case, emergency_factor)
+    settings = {
+        "security": security or "all",
+        "contingencies": None if contingencies is None else [vars(c) for c in contingencies],
+        "emergency_factor": emergency_factor,
+        "angle_limit": angle_limit,
+        "pickup": pickup if isinstance(pickup, str) else dict(enumerate(weights, 1)),
+        "prior_outage": (prior + 1).tolist(),
+        "threshold": threshold,
+        "worsening_mw": worsening_mw,
+    }
+    return Screening(
+        replace(studied, settings=studied.settings | settings, inputs=studied.inputs | inputs),
+        Analysis(factors, outages, limits, threshold, worsening_mw),
+        angle_limits_deg(grid, angle_limit),
+        prior,
+    )
+
+
+def _cleared_angle_limit(case: Case, settings: Mapping[str, Any]) -> Any:
+    """The limits that a clearing held: on outage angles, and across the open branches it named."""
+    limit, reclose = settings.get("angle_limit"), settings.get("reclose") or {}
+    if limit is None and not reclose:
+        return None
+    if not isinstance(limit, Mapping):
+        live = case.topology.live_branch
+        if live.all():
+            return limit
+        limit = {} if limit is None else dict.fromkeys(case.branches.labels[live], limit)
+    return {int(branch): degrees for branch, degrees in {**limit, **reclose}.items()}

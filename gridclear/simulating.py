@@ -1,0 +1,102 @@
+"""`simulate`: a PMU recording of a case, with outages and other events."""
+
+from collections.abc import Iterable, Sequence
+
+from cases.errors import InputError, require_choice
+from cases.loading import CaseSource, load_case
+from sensitivities.measurements import simulation
+from sensitivities.measurements.event_text import EventText, parse_events, parse_metered
+from sensitivities.measurements.events import last_frame
+from sensitivities.measurements.metering import Metering
+from sensitivities.measurements.recording import Recording
+from sensitivities.measurements.simulation import Fluctuation
+
+_FRAMES, _FRAMES_AFTER = 600, 300
+
+
+def simulate(
+    case: CaseSource,
+    frames: int | None = None,
+    *,
+    data: str = "field",
+    seed: int = 0,
+    dispatch: str = "case",
+    security: str | None = None,
+    outage: EventText = None,
+    generator_outage: EventText = None,
+    closure: EventText = None,
+    impedance: EventText = None,
+    load_ramp: EventText = None,
+    metered_branches: float | str | Iterable[int] = 1.0,
+    metered_buses: float | str | Iterable[int] = 1.0,
+    hide_switched: bool = False,
+    kinds: str | Sequence[str] = Metering.kinds,
+    noise_mw: float | None = None,
+    noise_deg: float | None = None,
+    noise_pu: float | None = None,
+    fluctuation: float = Fluctuation.load,
+    reactive_fluctuation: float = Fluctuation.reactive,
+) -> Recording:
+    """A simulated PMU recording of the case's AC power flow, at 30 frames a second.
+
+    frames
+        By default 600, or as many as reach 300 past the last event.
+    data
+        In "field" data only loads move and sensors add noise. In "paper" data every bus is shaken
+        by 0.01 p.u. and sensors are exact.
+    dispatch, security
+        Start from the "case"'s own outputs, or from those "cleared" in AC with this `security`.
+    outage, generator_outage, closure
+        Rows and the frame at which they switch, such as "98,99@300"; or a list of such texts.
+    impedance
+        Branches, the factor on their true r and x, and a frame: "8,31x1.3@0".
+    load_ramp
+        "1.05@100-400" moves all loads evenly between two frames. "59x1.2@100" is a step at a bus.
+    metered_branches, metered_buses, hide_switched, kinds
+        A share drawn at random, or a list of numbers. Whether branches that an event switches
+        lose their meters. The kinds of channel, of P, Q, Pd, Qd, Pg, Pf, Pt, Vm and Va.
+    noise_mw, noise_deg, noise_pu
+        Standard deviations of the sensors. Field data has 0.1, 0.01 and 0.0002.
+    fluctuation, reactive_fluctuation
+        Standard deviations of each load's MW and Mvar, as shares of it. In paper data, a
+        reactive fluctuation also shakes every bus's Mvar by 0.01 p.u.
+    """
+    require_choice("dispatch", dispatch, ("case", "cleared"))
+    if security is not None and dispatch != "cleared":
+        raise InputError(
+            "security decides a cleared dispatch; leave it out, or set dispatch cleared."
+        )
+    events = parse_events(
+        outage=outage,
+        generator_outage=generator_outage,
+        closure=closure,
+        impedance=impedance,
+        load_ramp=load_ramp,
+    )
+    metering = Metering(
+        branches=parse_metered("metered_branches", metered_branches),
+        buses=parse_metered("metered_buses", metered_buses),
+        tripped=not hide_switched,
+        kinds=kinds.replace(",", " ").split() if isinstance(kinds, str) else kinds,
+        noise_mw=noise_mw,
+        noise_deg=noise_deg,
+        noise_pu=noise_pu,
+    )
+    grid = load_case(case)
+    if dispatch == "cleared":
+        from gridclear.clearing import clear  # only a cleared start waits for Pyomo
+
+        grid = clear(grid, security=security or "all").cleared_case()
+    return simulation.simulate(
+        grid,
+        max(_FRAMES, last_frame(events) + _FRAMES_AFTER) if frames is None else frames,
+        data=data,
+        events=events,
+        seed=seed,
+        metering=metering,
+        fluctuation=Fluctuation(
+            load=fluctuation,
+            reactive=reactive_fluctuation,
+            every_bus_mvar=0.01 * grid.base_mva * (data == "paper" and reactive_fluctuation > 0),
+        ),
+    )

@@ -1,0 +1,41 @@
+"""A study's definition as the plain values that its summary holds."""
+
+from collections.abc import Mapping
+from dataclasses import MISSING, fields, is_dataclass
+from pathlib import Path
+from typing import Any
+
+from cases.case import Case
+from gridclear.studies.definition.study import EVENT_NAMES, Study
+
+
+def stated_settings(study: Study) -> dict[str, Any]:
+    """The keys that decide the study, as plain values. Files go by their names alone."""
+    described = ("title", "description", "published", "notes")
+    values = {k: _plain(v) for k, v in vars(study).items() if k not in described}
+    return {key: value for key, value in values.items() if value not in (None, [], {})}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Case):
+        return value.name
+    if is_dataclass(value) and type(value).__module__.startswith(
+        ("gridclear", "sensitivities.meas")
+    ):
+        kind = {"kind": EVENT_NAMES[type(value)]} if type(value) in EVENT_NAMES else {}
+        stated = (
+            f
+            for f in fields(value)
+            if f.default is MISSING or _plain(getattr(value, f.name)) != _plain(f.default)
+        )
+        table = {f.name: _plain(getattr(value, f.name)) for f in stated}
+        return kind | {key: item for key, item in table.items() if item != {}}
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, str | Path):
+        return Path(value).name if Path(value).is_absolute() else str(value)
+    if value is None or isinstance(value, int | float):
+        return value
+    return getattr(value, "__name__", type(value).__name__)

@@ -1,0 +1,83 @@
+"""What one provider makes of the grid, given only what the study lets it know."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+
+from cases.case import Case
+from gridclear.providers import make_provider
+from gridclear.studies.definition.parts import Source
+from gridclear.studies.definition.preparing import maker_of
+from gridclear.studies.trial.true_system import World
+from sensitivities.composed import Mixed
+from sensitivities.measured import Measured
+from sensitivities.model.ac import AC
+from sensitivities.provider import Linearisation, Provider
+
+
+@dataclass(frozen=True, eq=False)
+class Done:
+    """A provider whose linearisation is already made."""
+
+    linearisation: Linearisation
+
+    def linearise(self, case: Case) -> Linearisation:
+        """That linearisation."""
+        return self.linearisation
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """A provider, the network that it was given, and its linearisation."""
+
+    provider: Provider
+    case: Case
+    linearisation: Linearisation
+
+
+def last_heard(source: Source, frame: int) -> int:
+    """The latest frame that a source knows of when it is asked at `frame`."""
+    return frame if source.as_of is None else min(source.as_of, frame)
+
+
+def view_of(source: Source, world: World, data: str, frame: int) -> View:
+    """Ask a source at a frame. It refuses by raising InputError."""
+    heard = last_heard(source, frame)
+    moment = world.at(heard)
+    case = moment.truth if "network" in source.knows else moment.model
+    if source.estimator is not None:
+        provider: Provider = Measured(world.recording(data, heard), **source.tuning)
+    elif source.from_frames is not None:
+        provider = make_provider(case, maker_of(source)(world.recording(data, heard)))
+    else:
+        provider = make_provider(case, source.sensitivities)
+    with _without_warnings():
+        own = provider.linearise(case)
+    if not {"losses", "flows"} & set(source.knows):
+        return View(provider, case, own)
+
+    joined = _told(own, moment.actual, source.knows).linearise(case)
+    return View(Done(joined), case, joined)
+
+
+def _told(own: Linearisation, actual: Linearisation, knows: Sequence[str]) -> Provider:
+    """A provider's own ISFs, with the true loss factors or the true flows."""
+    losses = actual if "losses" in knows else own
+    point: Provider = Done(actual)
+    if "flows" not in knows:
+        point = AC() if own.lossless else Done(own)  # loss factors need a point that has losses
+    elif own.lossless and losses is own:  # a lossless model sees one flow on each branch
+        point = Done(replace(actual, point=replace(actual.point, to_mw=-actual.point.from_mw)))
+    return Mixed(isf=Done(own), loss_factors=Done(losses), point=point)
+
+
+@contextmanager
+def _without_warnings() -> Iterator[None]:
+    """A provider's doubts are kept in its notes. Logged, they would repeat with every trial."""
+    before = logging.root.manager.disable
+    logging.disable(max(before, logging.WARNING))
+    try:
+        yield
+    finally:
+        logging.disable(before)

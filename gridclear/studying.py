@@ -1,0 +1,111 @@
+"""`study`: from a definition to its result."""
+
+import logging
+import os
+from collections.abc import Sequence
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from cases.errors import InputError, SolveError
+from cases.progress import report_progress
+from gridclear.results.saving import refuse_saved_clearing
+from gridclear.studies.definition.loading import StudySource, load_study
+from gridclear.studies.outcome.published import check_published
+from gridclear.studies.outcome.result import StudyResult, gathered
+from gridclear.studies.sweep.choice import choose_executor
+from gridclear.studies.sweep.executors import Failure
+from gridclear.studies.sweep.items import Item, list_items
+from gridclear.studies.sweep.journal import FILE, Journal, open_journal
+from gridclear.studies.sweep.released_keys import RELEASE
+from gridclear.studies.trial.run import run_trial
+
+log = logging.getLogger("gridclear.studies")
+
+
+def study(
+    source: StudySource,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    **changes: Any,
+) -> StudyResult:
+    """Run a study, and score each of its providers against the truth.
+
+    source, **changes
+        A `Study`, a TOML file, a dict or a bundled study's name, and any of its keys to replace.
+    out
+        A folder for the tables and report.html. Each trial is kept there as it ends, so that
+        running the study again resumes it.
+    workers, scheduler
+        The number of local processes, by default one a core; or a Dask scheduler's address.
+        With one worker the trials run in this process.
+
+    A provider's refusal is a row of the scores. A trial that fails is listed in `failures`, and
+    tried again by the next run. Only if every trial fails is an error raised.
+    """
+    definition = load_study(source, **changes)
+    try:
+        items = list_items(definition)
+        check_published(definition, list(items[0].labels))
+    except InputError as error:
+        if not isinstance(source, str | os.PathLike):
+            raise
+        raise InputError(f"{source}: {error}") from None
+    folder = None if out is None else Path(out).expanduser()
+    if folder is not None:
+        refuse_saved_clearing(folder)
+    with open_journal(folder) as journal:
+        if folder is not None:
+            _adopt_released_trials(items, journal, folder)
+        resumed = sum(item.key in journal for item in items)
+        try:
+            failures = _run_missing(items, journal, workers, scheduler)
+        except (KeyboardInterrupt, SolveError):
+            if folder is not None:
+                log.warning("The finished trials are kept in %s; run again to resume.", folder)
+            raise
+        if all(item.key in failures for item in items):
+            first = failures[items[0].key]
+            lead = f"All {len(items):,} trials failed. The first: " * (len(items) > 1)
+            raise (InputError if first.bad_input else SolveError)(lead + first.reason)
+        ends = ((item.labels, failures.get(item.key) or journal[item.key]) for item in items)
+        result = gathered(definition, ends, resumed)
+    if folder is not None:
+        result.save(folder)
+    return result
+
+
+def _adopt_released_trials(items: Sequence[Item], journal: Journal, folder: Path) -> None:
+    """Take over the trials that gridclear 0.1.0 finished, and say that their scores are its own."""
+    adopted = [item for item in items if item.key not in journal and item.released_key in journal]
+    for item in adopted:
+        journal[item.key] = journal[item.released_key]
+    if adopted:
+        log.warning(
+            "%s of the trials keep the scores that gridclear %s gave them. To run them again "
+            "under today's market rules, delete %s.",
+            len(adopted),
+            RELEASE,
+            folder / FILE,
+        )
+
+
+def _run_missing(
+    items: Sequence[Item], journal: Journal, workers: int | None, scheduler: str | None
+) -> dict[str, Failure]:
+    missing = {item.key: item for item in items if item.key not in journal}
+    jobs = ((key, partial(run_trial, i.study(), i.keeps_readings)) for key, i in missing.items())
+    failures, total = {}, len(items)
+    report_progress("Running trials", total - len(missing), total)
+    with closing(choose_executor(workers, scheduler, len(missing)).run(jobs)) as results:
+        for done, (key, result) in enumerate(results, total - len(missing) + 1):
+            if isinstance(result, Failure):
+                failures[key] = result
+                log.info("Trial %s failed: %s", missing[key].labels, result.reason)
+            else:
+                journal[key] = result
+            report_progress("Running trials", done, total)
+    return failures

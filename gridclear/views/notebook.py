@@ -1,0 +1,30 @@
+"""Tables and summaries as the HTML that a notebook shows."""
+
+from collections.abc import Iterable, Mapping
+from html import escape
+
+import pandas as pd
+
+from gridclear.views.text import Section, cell_columns
+
+
+def html_sections(
+    sections: Iterable[Section], most: int | None, decimals: Mapping[str, int] | None = None
+) -> str:
+    """Titled tables, each cut to `most` rows."""
+    parts = []
+    for title, table in sections:
+        cells = pd.DataFrame(cell_columns(table.iloc[:most], decimals)).to_html(index=False)
+        left = len(table) - len(table.iloc[:most])
+        rest = f"<p>... and {left:,} more</p>" * bool(left)
+        parts.append(f"<p><b>{escape(title)}</b></p>{cells}{rest}")
+    return "".join(parts)
+
+
+def html_summary(headline: str, body: str, notes: Iterable[str]) -> str:
+    """A headline, a body and notes. The classes keep two dollar signs from making a formula."""
+    items = "".join(f"<li>{escape(note)}</li>" for note in notes)
+    return (
+        f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{escape(headline)}</b></p>'
+        f"{body}<ul>{items}</ul></div>"
+    )

@@ -1,0 +1,1 @@
+"""The figures that `gridclear.plots` exports, and their shared look."""

@@ -1,0 +1,67 @@
+"""Prices by part and dispatch against limits, for one interval."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from gridclear.results.result import Result
+from gridclear.views.plots import style
+from gridclear.views.summaries.clearing import chosen
+
+
+def price_components(result: Result, interval: Any = None, *, ax: Axes | None = None) -> Figure:
+    """Each bus's loss, congestion and angle parts, stacked on its energy price, cheapest first.
+
+    Of many intervals, the default is the one with the highest load-weighted price.
+    """
+    prices = chosen(result, interval).prices.dropna().sort_values("lmp", kind="stable")
+    ax, x = style.axes(ax), np.arange(len(prices))
+    energy = prices.energy.to_numpy()
+    edges = np.arange(len(prices) + 1) - 0.5
+    legend = [ax.stairs(energy, edges, baseline=None, color="#666666", ls="--", label="Energy")]
+    above, below = energy.copy(), energy.copy()
+    marks: list[Any] = []
+    for part, colour in style.PART_COLOURS.items():
+        values = prices[part].to_numpy()
+        if np.abs(values).max(initial=0) > 1e-6:
+            start = np.where(values > 0, above, below)
+            marks.append(style.columns(ax, start, start + values, color=colour, label=part.title()))
+            above, below = above + values.clip(0), below + values.clip(None, 0)
+    look: dict[str, Any] = {"marker": "o", "ls": "", "markersize": 5 if len(x) < 40 else 2.5}
+    marks += ax.plot(x, prices.lmp, color=style.INK, label="LMP", **look if len(x) < 200 else {})
+    if len(x) and np.ptp(np.r_[above, below]) < 0.01:  # one price: do not magnify rounding
+        ax.set_ylim(energy[0] - 1, energy[0] + 1)
+    style.label_columns(ax, list(prices.index), "Buses, cheapest first")
+    ax.set_ylabel(style.plain("$/MWh"))
+    return style.finished(ax, legend + marks)
+
+
+def dispatch(result: Result, interval: Any = None, *, ax: Axes | None = None) -> Figure:
+    """Each live unit's output and reserve within its limits, largest unit first.
+
+    Of many intervals, the default is the one with the highest load-weighted price.
+    """
+    units = chosen(result, interval).dispatch[result.case.topology.live_generator]
+    units = units[(units.max_mw != 0) | (units.min_mw != 0)]
+    bounded = units[["min_mw", "max_mw"]].apply(
+        lambda limit: limit.where(np.isfinite(limit), units.mw)
+    )
+    order = np.lexsort((-units.mw, -bounded.min_mw.clip(upper=0), -bounded.max_mw))
+    units, (low, high) = units.iloc[order], bounded.to_numpy(float)[order].T
+    ax, mw, marginal = style.axes(ax), units.mw.to_numpy(), units.marginal.to_numpy(bool)
+    legend = [style.columns(ax, low.clip(None, 0), high, color=style.FAINT, label="Capacity")]
+    tops = {
+        "Output": (0 * mw, mw * ~marginal, style.COLOURS[0]),
+        "Output of a marginal unit": (0 * mw, mw * marginal, style.COLOURS[4]),
+        "Reserve": (mw, mw + units.reserve_mw.to_numpy(), style.COLOURS[2]),
+    }
+    for label, (bottom, top, colour) in tops.items():
+        if np.abs(top - bottom).max(initial=0) > 1e-6:
+            legend.append(style.columns(ax, bottom, top, color=colour, label=label))
+    if len(floor := np.flatnonzero(low > 0)) and len(units) <= 150:
+        legend.append(ax.hlines(low[floor], floor - 0.4, floor + 0.4, style.INK, label="Minimum"))
+    style.label_columns(ax, list(units.index), "Generators, largest first")
+    ax.set_ylabel("MW")
+    return style.finished(ax, legend)

@@ -1,0 +1,102 @@
+"""Prices from one interval to the next."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import dates, ticker
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from gridclear.results.result import Result
+from gridclear.views.plots import style
+
+_DASHES = ("-", "--", "-.", ":")
+
+
+def prices_over_time(
+    results: Result | Mapping[str, Result] | pd.DataFrame,
+    bus: int | None = None,
+    *,
+    events: Mapping[Any, str] | None = None,
+    ax: Axes | None = None,
+) -> Figure:
+    """The LMP at a bus, or else the load-weighted LMP, with a line for each named result.
+
+    One result alone also shows the range over its buses. A table, with time as its index and a
+    column of prices for each line, is drawn as it is. `events` labels moments, such as an outage.
+    """
+    if isinstance(results, pd.DataFrame):
+        lines, title = results, "LMP" if bus is None else f"LMP at bus {bus}"
+    else:
+        title = "Load-weighted LMP" if bus is None else f"LMP at bus {bus}"
+        named = {title: results} if isinstance(results, Result) else results
+        lines = pd.DataFrame({name: _price(result, bus) for name, result in named.items()})
+    ax = style.axes(ax)
+    x = _time_axis(ax, lines.index)
+    legend: list[Artist] = []
+    for k, (name, prices) in enumerate(lines.items()):
+        legend += ax.plot(
+            x,
+            prices,
+            drawstyle="steps-mid",
+            color=style.COLOURS[k % len(style.COLOURS)],
+            ls=_DASHES[k % len(_DASHES)],
+            marker="o" if len(x) <= 24 else "",
+            markersize=4,
+            label=style.plain(name),
+        )
+    if isinstance(results, Result):
+        grid = pd.DataFrame(results.prices.lmp.to_numpy().reshape(len(x), -1))
+        look: dict[str, Any] = {"step": "mid", "color": style.COLOURS[0], "alpha": 0.18, "lw": 0}
+        legend.append(ax.fill_between(x, grid.min(axis=1), grid.max(axis=1), **look))
+        legend[-1].set_label("Range over the buses")
+        title = "LMP"
+    ax.margins(y=0.12 if events else 0.05)  # room for their labels
+    for moment, text in (events or {}).items():
+        at = lines.index.get_loc(moment) if lines.index.dtype.kind == "O" else moment
+        at = pd.Timestamp(at) if isinstance(lines.index, pd.DatetimeIndex) else at
+        ax.axvline(at, color=style.INK, lw=0.8)
+        place = ax.get_xaxis_transform()
+        ax.text(at, 0.98, f" {style.plain(text)}", transform=place, va="top", size=9)
+    _keep_spikes_in_scale(ax, lines.to_numpy(float))
+    ax.set_ylabel(style.plain(f"{title}, $/MWh" + " (logarithmic)" * (ax.get_yscale() != "linear")))
+    return style.finished(ax, legend)
+
+
+def _price(result: Result, bus: int | None) -> pd.Series:
+    if bus is None:
+        return result.system_prices.lmp
+    grid = result.prices.lmp.to_numpy().reshape(len(result.intervals), -1)
+    return pd.Series(grid[:, result.case.buses.positions(bus)[0]], result.intervals.index)
+
+
+def _time_axis(ax: Axes, index: pd.Index) -> Any:
+    """Label the x axis for time stamps, numbers or names, and give each interval's place on it."""
+    ax.margins(x=0.01)
+    if isinstance(index, pd.DatetimeIndex):
+        locator = dates.AutoDateLocator(tz=index.tz, minticks=3)
+        ax.xaxis.set_major_locator(locator)
+        ax.xaxis.set_major_formatter(
+            dates.ConciseDateFormatter(locator, tz=index.tz, show_offset=False)
+        )
+        ax.set_xlabel(f"Time, from {index[0]:%Y-%m-%d}" + f" ({index.tz})" * (index.tz is not None))
+        return index
+    ax.set_xlabel(style.plain(index.name or "interval").capitalize())
+    if index.dtype.kind in "iuf":
+        ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=index.dtype.kind != "f"))
+        return index
+    ticks = range(0, len(index), -(-len(index) // 10))
+    ax.set_xticks(ticks, [style.plain(index[k]) for k in ticks])
+    return np.arange(len(index))
+
+
+def _keep_spikes_in_scale(ax: Axes, prices: np.ndarray) -> None:
+    """Beside a penalty price, ordinary prices would be one flat line."""
+    sizes = np.abs(prices[np.isfinite(prices)])
+    usual = max(np.median(sizes), 10) if len(sizes) else np.inf
+    if np.abs(ax.dataLim.intervaly).max() > 30 * usual:
+        ax.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(usual)))
+        ax.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.0f}"))

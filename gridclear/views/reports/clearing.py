@@ -1,0 +1,156 @@
+"""report.html of one clearing."""
+
+import pandas as pd
+
+from gridclear.results.alerts import alerts
+from gridclear.results.naming import PARTS, constraint_names
+from gridclear.results.result import Result
+from gridclear.results.skipped import skipped_outages
+from gridclear.results.wording import number
+from gridclear.views.plots.bars import dispatch, price_components
+from gridclear.views.plots.layout import bus_layout
+from gridclear.views.plots.network import price_map
+from gridclear.views.plots.timeline import prices_over_time
+from gridclear.views.reports.page import Page
+from gridclear.views.summaries import clearing as overview
+from gridclear.views.text import cell_text
+from market.settlement import OUTLAYS, RECEIPTS, summed
+
+MAP_HELP = "The layout follows the connections, not geography. Point at a bus, or click to zoom."
+
+
+def as_report(result: Result) -> str:
+    """The page as text. Of many intervals, it shows the course, the money and the dearest one."""
+    page = Page(f"Market clearing of {result.case.name}", overview.description(result))
+    page.facts(overview.facts(result))
+    page.notes(alerts(result), warning=True)
+    one, when = overview.chosen(result), ""
+    if len(result.intervals) > 1:
+        when = f" Shown for the dearest interval, {one.intervals.index[0]}."
+        _over_time(page, result)
+    _prices(page, one, when)
+    _constraints(page, result)
+    _dispatch(page, one, when)
+    _settlement(page, result)
+    _run(page, result)
+    return page.html()
+
+
+def bus_hints(result: Result, prices: pd.DataFrame) -> pd.DataFrame:
+    """Each bus's place on the map, and its price and parts as text."""
+    texts = [
+        f"Bus {bus} {name}".strip()
+        + "".join(
+            f"\n{part} {number(value) or 'none'}"
+            for part, value in zip(["LMP", *PARTS], row, strict=True)
+        )
+        for bus, name, row in zip(
+            prices.index,
+            result.case.buses.name,
+            prices[["lmp", *PARTS]].to_numpy().tolist(),
+            strict=True,
+        )
+    ]
+    return pd.DataFrame(bus_layout(result.case), columns=["x", "y"]).assign(text=texts)
+
+
+def _over_time(page: Page, result: Result) -> None:
+    page.section("Over time")
+    page.figure(prices_over_time(result), "Prices in each interval.")
+    table = result.intervals.drop(columns=["objective", "minutes", "rounds"])
+    table = table.loc[:, (table != 0).any()].assign(lmp=result.system_prices.lmp)
+    page.table(table, "Intervals ($/h, MW, and the load-weighted LMP)")
+
+
+def _prices(page: Page, one: Result, when: str) -> None:
+    page.section("Prices")
+    page.text(f"An LMP is the cost of one more MW of load at a bus, in $/MWh.{when}")
+    page.figure(price_map(one), f"LMP at each bus. {MAP_HELP}", bus_hints(one, one.prices))
+    page.figure(
+        price_components(one),
+        "What losses, congestion and angle limits add to the energy price, or take from it.",
+    )
+    buses = one.prices.assign(load_mw=one.buses.load_mw)
+    page.table(_with_names(buses, one.case.buses.name), "Buses")
+    for title, table in {"Areas": one.area_prices, "Zones": one.zone_prices}.items():
+        if len(table) > 1:
+            page.table(table, f"{title}, weighted by load")
+    if len(one.hubs):
+        page.table(one.hub_prices, "Hubs")
+
+
+def _constraints(page: Page, result: Result) -> None:
+    page.section("Constraints")
+    page.text(
+        "A shadow price is the saving in $/h if the limit were one MW or degree higher."
+        + " It is the mean over the intervals listed; a violation is the worst."
+        * (len(result.intervals) > 1)
+    )
+    violated, binding = overview.named_constraints(result)
+    if len(violated):
+        page.table(violated, "Violated")
+    page.table(binding, "Binding")
+    page.notes(skipped_outages(result.skipped))
+
+
+def _dispatch(page: Page, one: Result, when: str) -> None:
+    page.section("Dispatch")
+    page.figure(dispatch(one), f"Output against limits.{when}")
+    reserve = ["reserve_mw", "reserve_price"] * bool(len(one.reserves))
+    units = one.dispatch[["bus", "mw", "min_mw", "max_mw", *reserve, "lmp", "marginal"]]
+    page.table(_with_names(units, one.case.generators.name), "Generators")
+    for title, table in {"Reserves": one.reserves, "HVDC links": one.links}.items():
+        if len(table):
+            page.table(table, title)
+    flows = one.flows[["from_bus", "to_bus", "mw", "limit"]]
+    loading = 100 * one.flows[["mw", "to_mw"]].abs().max(axis=1) / flows.limit
+    flows = flows.assign(**{"loading %": loading}).sort_values(
+        "loading %", ascending=False, kind="stable"
+    )
+    page.table(flows, "Flows with no outage, most loaded first", decimals={"loading %": 1})
+
+
+def _settlement(page: Page, result: Result) -> None:
+    money, many = result.settlement, len(result.intervals) > 1
+    unit = "$ over all intervals" if many else "$/h"
+    totals = money.totals.dollars if many else money.totals.per_hour
+    page.section("Settlement")
+    sides = {"paid in": totals[[*RECEIPTS]], "paid out or kept": totals[[*OUTLAYS]]}
+    books = pd.DataFrame(sides).reindex([*RECEIPTS, *OUTLAYS])
+    books = books[(books.abs() >= 0.005).any(axis=1)]
+    books.loc["total"] = books.sum()
+    page.table(books.rename(index=lambda name: name.replace("_", " ")), f"The books ({unit})")
+
+    rents = summed(result, money.rents[["rent"]], constraint_names(result.case, money.rents))
+    page.table(rents.sort_values("rent", ascending=False), f"Rent by constraint ({unit})")
+    accounts = {
+        "Generators": money.generators[["energy_revenue", "reserve_revenue", "cost", "profit"]],
+        "Loads": money.loads[["payment", "shunt_payment", "reserve_charge"]],
+        "HVDC links": money.links[["revenue", "cost", "profit"]],
+    }
+    for title, table in accounts.items():
+        table = summed(result, table)
+        visible = table.abs() >= 0.005
+        if len(table := table.loc[visible.any(axis=1), visible.any()]):
+            page.table(table, f"{title} ({unit})")
+
+
+def _run(page: Page, result: Result) -> None:
+    page.section("This run")
+    page.notes(result.notes)
+    stated = {name: value for name, value in result.settings.items() if value is not None}
+    rows = {name: _brief(value) for name, value in stated.items()}
+    rows |= {f"input {name}": ", ".join(entry.values()) for name, entry in result.inputs.items()}
+    rows["versions"] = ", ".join(f"{name} {version}" for name, version in result.versions.items())
+    page.table(pd.DataFrame({"setting": list(rows), "value": list(rows.values())}))
+
+
+def _brief(value: object) -> str:
+    if isinstance(value, list | dict):
+        return f"{len(value)} given"
+    return str(value) if isinstance(value, bool | float) else cell_text(value)
+
+
+def _with_names(table: pd.DataFrame, names: object) -> pd.DataFrame:
+    named = table.assign(name=names)
+    return named[["name", *table.columns]] if (named.name != "").any() else table

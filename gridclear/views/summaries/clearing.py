@@ -1,0 +1,156 @@
+"""What an analyst wants to see first, for the terminal, a notebook and the report alike."""
+
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridclear.results.alerts import alerts
+from gridclear.results.naming import PARTS, constraint_names, constraint_units
+from gridclear.results.result import Result
+from gridclear.results.skipped import skipped_outages
+from gridclear.results.wording import counted, number, price_range
+from gridclear.views.notebook import html_sections, html_summary
+from gridclear.views.text import Section, text_sections, wrapped
+
+_SHORT = 10  # rows of a table in a summary
+
+
+def description(result: Result) -> str:
+    """The size of the case and the settings that matter most."""
+    settings, count = result.settings, len(result.intervals)
+    outages = settings.get("contingencies")
+    parts = [
+        counted(len(result.case.buses), "bus"),
+        f"{settings['sensitivities']} sensitivities",
+        f"security {settings['security']}" if outages is None else counted(len(outages), "outage"),
+    ]
+    if isinstance(limit := settings.get("angle_limit"), int | float):
+        parts.append(f"outage angles within {limit:g} degrees")
+    if count > 1:
+        parts.append(counted(count, "interval"))
+    return ", ".join(parts)
+
+
+def facts(result: Result) -> dict[str, str]:
+    """The headline figures."""
+    intervals, many = result.intervals, len(result.intervals) > 1
+    hours = intervals.minutes / 60
+
+    def money(rate: pd.Series) -> str:
+        if many:
+            return f"{number(rate @ hours)} $ over {hours.sum():.4g} h"
+        return f"{number(rate.iloc[0])} $/h"
+
+    found = {"Status": result.status, "Cost": money(intervals.cost)}
+    if result.penalty > 0:
+        found["Penalty"] = money(intervals.penalty)
+    load = number(intervals.load_mw.max(), 1)
+    found["Load"] = f"{number(intervals.load_mw.min(), 1)} to " * many + f"{load} MW"
+    found["Losses"] = f"{number(result.losses_mw, 1)} MW" + " on average" * many
+    found["LMP"] = price_range(result.prices.lmp)
+    if not np.isnan(mean := np.average(result.system_prices.lmp, weights=_energy(intervals))):
+        found["Load-weighted"] = f"{number(mean)} $/MWh"
+    return found
+
+
+def _energy(intervals: pd.DataFrame) -> pd.Series | None:
+    energy = intervals.load_mw.clip(0) * intervals.minutes
+    return energy if energy.any() else None
+
+
+def named_constraints(result: Result) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The violated and the binding constraints by name, the gravest first.
+
+    Over many intervals each has one row, with the worst violation and the mean shadow price.
+    """
+    rows = result.constraints
+    table = pd.DataFrame(
+        {
+            "constraint": constraint_names(result.case, rows),
+            "limit": rows.limit,
+            "violation": rows.violation,
+            "unit": constraint_units(rows),
+            "shadow price": rows.shadow_price,
+        }
+    ).reset_index(drop=True)
+    violated, binding = table[table.violation > 0], table[~(table.violation > 0)]
+    order = ["shadow price"]
+    if len(result.intervals) > 1:
+        violated, binding, order = _over_time(violated), _over_time(binding), ["intervals", *order]
+    return (
+        violated.sort_values("violation", ascending=False, kind="stable"),
+        binding.drop(columns="violation").sort_values(order, ascending=False, kind="stable"),
+    )
+
+
+def _over_time(table: pd.DataFrame) -> pd.DataFrame:
+    each = {"limit": "mean", "violation": "max", "unit": "first", "shadow price": "mean"}
+    groups = table.groupby("constraint", sort=False)
+    return groups.agg(each).assign(intervals=groups.size()).reset_index()
+
+
+def chosen(result: Result, interval: Any = None) -> Result:
+    """That interval, or else the one with the highest load-weighted price."""
+    if interval is None:
+        interval = result.system_prices.lmp.fillna(-np.inf).idxmax()
+    return result.at(interval)
+
+
+def telling_prices(prices: pd.DataFrame, most: int = _SHORT) -> pd.DataFrame:
+    """The buses where the LMP and each part of it are extreme, then an even spread, by LMP."""
+    ranked = prices.dropna().sort_values("lmp", ascending=False, kind="stable")
+    if len(ranked) <= most:
+        return ranked
+    varied = [part for part in ["lmp", *PARTS] if np.ptp(ranked[part]) > 0.005]
+    buses = [bus for part in varied for bus in (ranked[part].idxmax(), ranked[part].idxmin())]
+    even = np.linspace(0, len(ranked) - 1, most).round().astype(int)
+    buses += list(ranked.index[even[np.argsort(np.abs(even - len(ranked) / 2), kind="stable")]])
+    return ranked[ranked.index.isin(list(dict.fromkeys(buses))[:most])]
+
+
+def _sections(result: Result) -> list[Section]:
+    violated, binding = named_constraints(result)
+    many, one = len(result.intervals) > 1, chosen(result)
+    when = f" in the dearest interval, {one.intervals.index[0]}" * many
+    dispatch = one.dispatch.loc[one.dispatch.mw.abs().sort_values(ascending=False).index]
+    columns = ["bus", "mw", "max_mw", *["reserve_mw"] * bool(len(one.reserves)), "lmp", "marginal"]
+    prices = telling_prices(one.prices)
+    some = f", {len(prices)} of {len(one.prices):,} buses" * (len(prices) < len(one.prices))
+    price = "mean " * many + "shadow price in $/h per unit"
+    sections = [
+        (
+            f"Violated constraints ({'worst violation, ' * many}{price})",
+            violated,
+        ),
+        (f"Binding constraints ({price})", binding),
+        (f"Dispatch{when} (largest first)", dispatch[columns]),
+        (f"Prices{when} ($/MWh{some})", prices),
+        (f"Reserves{when}", one.reserves),
+        (f"HVDC links{when}", one.links),
+        (f"Hub prices{when} ($/MWh)", one.hub_prices),
+    ]
+    return [(title, table) for title, table in sections if len(table)]
+
+
+def as_text(result: Result) -> str:
+    """The summary that `gridclear clear` prints."""
+    found = facts(result)
+    width = max(map(len, found))
+    blocks = [
+        f"{result.case.name}: {description(result)}",
+        "\n".join(f"  {label:{width}}  {value}" for label, value in found.items()),
+        wrapped(alerts(result)),
+        text_sections(_sections(result), _SHORT),
+        wrapped([*skipped_outages(result.skipped), *(f"Note: {note}" for note in result.notes)]),
+    ]
+    return "\n\n".join(block for block in blocks if block)
+
+
+def as_html(result: Result) -> str:
+    """The same for a notebook."""
+    figures = "; ".join(f"{label} <b>{escape(value)}</b>" for label, value in facts(result).items())
+    sentences = [*alerts(result), *skipped_outages(result.skipped), *result.notes]
+    body = f"<p>{figures}</p>{html_sections(_sections(result), _SHORT)}"
+    return html_summary(f"{result.case.name}: {description(result)}", body, sentences)

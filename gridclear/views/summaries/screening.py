@@ -1,0 +1,103 @@
+"""What an operator wants to read first about a screening."""
+
+import pandas as pd
+
+from gridclear.results.naming import constraint_names
+from gridclear.results.screening import Screening
+from gridclear.results.skipped import skipped_outages
+from gridclear.results.wording import counted, number
+from gridclear.views.notebook import html_sections, html_summary
+from gridclear.views.text import Section, text_sections, text_table, wrapped
+
+_SHORT = 10
+
+
+def as_text(screening: Screening) -> str:
+    """The summary that `gridclear screen` prints."""
+    blocks = [
+        _title(screening),
+        _verdict(screening),
+        text_sections(_sections(screening), _SHORT),
+        wrapped(_remarks(screening)),
+    ]
+    return "\n\n".join(block for block in blocks if block)
+
+
+def as_html(screening: Screening) -> str:
+    """The same for a notebook."""
+    body = f"<p>{_verdict(screening)}</p>{html_sections(_sections(screening), _SHORT)}"
+    return html_summary(_title(screening), body, _remarks(screening))
+
+
+def follow_up_text(screening: Screening, name: str, table: pd.DataFrame) -> str:
+    """A `verification`, `parity`, `comparison` or `redispatch` table, under its verdict."""
+    if name == "redispatch":
+        title = f"Units that relieve {table.attrs['flow']}, against {number(table.attrs['price'])}"
+        title += " $/MWh" if len(table) else " $/MWh: none"
+        shown = table.drop(columns=["mw", "isf"])
+    elif name == "parity":
+        shown = _with_names(screening, table.dropna(subset="monitored"))
+        title = "Parity: the case's AC model agrees."
+        if len(shown):
+            title = f"Parity (MW): {counted(len(shown), 'flow')} in conflict with the case's model"
+        if unsolved := len(table) - len(shown):
+            title = f"The case's AC model has no solution in {counted(unsolved, 'state')}.\n{title}"
+    else:
+        counts = table["verdict"].value_counts(sort=False).items()
+        title = "AC verification" if name == "verification" else "The other source's list"
+        title += f" (MW): {', '.join(f'{n:,} {word}' for word, n in counts) or 'no overload'}"
+        shown = _with_names(screening, table[table["verdict"] != "agreed"])
+        shown = shown.drop(columns=["error", "lowest_voltage_pu"], errors="ignore")
+    return text_table(title, shown, most=_SHORT, decimals={"otdf": 3}) if len(shown) else title
+
+
+def _with_names(screening: Screening, pairs: pd.DataFrame) -> pd.DataFrame:
+    """The table with one column of words in place of kind, monitored and outage."""
+    named = pairs.drop(columns=["kind", "monitored", "outage"])
+    named.insert(0, "flow", constraint_names(screening.case, pairs))
+    return named
+
+
+def _title(screening: Screening) -> str:
+    prior = screening._point.settings["prior_outage"]
+    after = f", after losing branch {', '.join(map(str, prior))}" if prior else ""
+    return f"{screening.case.name}: {screening._point.description}{after}"
+
+
+def _verdict(screening: Screening) -> str:
+    facts = screening.summary()
+    found = "no overload"
+    if facts["overloads"]:
+        branches = counted(facts["overloaded_branches"], "branch")
+        found = f"{counted(facts['overloads'], 'overload')} on {branches}"
+    if screening.angles["limit"].notna().any():
+        found += f", {counted(facts['angle_alarms'], 'angle alarm')}"
+    return f"{counted(facts['outages_studied'], 'outage')} studied: {found}."
+
+
+def _sections(screening: Screening) -> list[Section]:
+    listed, angles = screening.violations, screening.angles
+    intact = listed["outage"].isna()
+    worst = listed[~intact].drop_duplicates("monitored")
+    flows = [
+        _with_names(screening, rows)[["flow", *columns, "limit"]].assign(
+            percent=100 * rows["loading"]
+        )
+        for rows, columns in ((listed[intact], ["value"]), (worst, ["before", "value"]))
+    ]
+    alarms = angles[angles["violation"] > 0].sort_values("violation", ascending=False)
+    title, columns = "Angle alarms (degrees)", ["angle", "outage_angle", "limit", "status"]
+    if not len(alarms):
+        alarms = angles.loc[angles["outage_angle"].dropna().abs().nlargest(5).index]
+        title, columns = "Largest outage angles (degrees)", columns[:2]
+    names = pd.Index([screening.case.branch_name(k) for k in alarms.index], name="branch")
+    sections = [
+        ("With no outage (MW)", flows[0]),
+        ("Worst outage for each branch (MW)", flows[1]),
+        (title, alarms[columns].set_axis(names)),
+    ]
+    return [section for section in sections if len(section[1])]
+
+
+def _remarks(screening: Screening) -> list[str]:
+    return [*skipped_outages(screening.skipped), *(f"Note: {note}" for note in screening.notes)]

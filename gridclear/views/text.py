@@ -1,0 +1,76 @@
+"""Tables and summaries as plain text."""
+
+import textwrap
+from collections.abc import Iterable, Mapping
+from numbers import Integral, Real
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from gridclear.results.plain_values import flat
+from gridclear.results.wording import number
+
+Section: TypeAlias = tuple[str, pd.DataFrame]  # a title and its table
+
+
+def cell_text(value: Any, decimals: int = 2) -> str:
+    """One value of a table, on one line."""
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else ""
+    if isinstance(value, Real) and not isinstance(value, Integral):
+        return number(float(value), decimals)
+    if value is None or value is pd.NA or value is pd.NaT:
+        return ""
+    return "".join(letter if letter.isprintable() else " " for letter in str(value))
+
+
+def cell_columns(
+    table: pd.DataFrame, decimals: Mapping[str, int] | None = None
+) -> dict[str, list[str]]:
+    """Each column as text, named index levels first. Figures have 2 decimals unless listed."""
+    return {
+        str(name): [cell_text(value, (decimals or {}).get(name, 2)) for value in values.tolist()]
+        for name, values in flat(table).items()
+    }
+
+
+def text_table(
+    title: str,
+    table: pd.DataFrame,
+    *,
+    most: int | None = 10,
+    decimals: Mapping[str, int] | None = None,
+) -> str:
+    """A title over aligned columns, with a count of the rows beyond `most`."""
+    shown, columns = flat(table.iloc[:most]), []
+    for dtype, (name, values) in zip(
+        shown.dtypes, cell_columns(shown, decimals).items(), strict=True
+    ):
+        cells, pad = [name, *values], str.rjust if dtype.kind in "iuf" else str.ljust
+        width = max(map(len, cells))
+        columns.append([pad(cell, width) for cell in cells])
+    lines = [f"  {'  '.join(row)}".rstrip() for row in zip(*columns, strict=True)]
+    if len(table) > len(shown):
+        lines.append(f"  ... and {len(table) - len(shown):,} more")
+    return "\n".join([title, *lines] if title else lines)
+
+
+def wrapped(sentences: Iterable[str]) -> str:
+    """Each sentence on lines of its own that fit a terminal."""
+    return "\n".join(
+        textwrap.fill(cell_text(sentence), 100, subsequent_indent="  ", break_long_words=False)
+        for sentence in sentences
+    )
+
+
+def text_sections(
+    sections: Iterable[Section], most: int | None, decimals: Mapping[str, int] | None = None
+) -> str:
+    """Titled tables, each cut to `most` rows."""
+    return "\n\n".join(text_table(*section, most=most, decimals=decimals) for section in sections)
+
+
+def text_summary(headline: str, tables: str, notes: Iterable[str]) -> str:
+    """A headline, tables and notes, with a blank line between those that there are."""
+    return "\n\n".join(filter(None, [headline, tables, wrapped(notes)]))
