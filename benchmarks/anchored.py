@@ -18,12 +18,12 @@ import numpy as np
 import pandas as pd
 
 import gridclear as gc
-from sensitivities.anchored.switching import corridors
 from sensitivities.factors import Factors
 from sensitivities.measurements.events import Outage
 from sensitivities.measurements.metering import Metering
 from sensitivities.measurements.simulation import simulate, true_case
 from sensitivities.provider import PowerFlowError
+from sensitivities.state_estimation.switching import corridors
 
 SIDE = 30
 HALF_METERED = Metering(branches=0.5, tripped=False)

@@ -16,10 +16,13 @@ from collections import Counter
 from pathlib import Path
 
 from cases.errors import InputError
+from cases.formats.matpower.change_tables import (
+    contingencies_from_change_table,
+    series_from_change_table,
+)
+from cases.formats.matpower.reading import case_from_text
+from cases.formats.matpower.writing import case_text
 from cases.loading import load_case
-from cases.matpower.change_tables import contingencies_from_change_table, series_from_change_table
-from cases.matpower.reading import case_from_text
-from cases.matpower.writing import case_text
 
 SAMPLES = Path(__file__).parents[1] / "tests" / "cases" / "samples"
 SLOW_SECONDS = 5.0

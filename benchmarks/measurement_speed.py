@@ -13,11 +13,11 @@ from pypower.api import ppoption, runpf
 from threadpoolctl import threadpool_limits
 
 import gridclear as gc
-from cases.matpower.writing import case_struct
-from sensitivities.estimators.design import plan
-from sensitivities.estimators.least_squares import weighted_least_squares
-from sensitivities.estimators.observations import observe
-from sensitivities.estimators.tuning import Tuning
+from cases.formats.matpower.writing import case_struct
+from sensitivities.regression.design import plan
+from sensitivities.regression.least_squares import weighted_least_squares
+from sensitivities.regression.observations import observe
+from sensitivities.regression.tuning import Tuning
 
 LOAD_MW = 2  # PYPOWER's column
 

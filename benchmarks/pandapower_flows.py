@@ -12,8 +12,8 @@ import pandapower.networks
 
 from cases.arrays import Floats
 from cases.loading import load_case
-from sensitivities.model.dc import DC
-from sensitivities.model.power_flow import solve_power_flow
+from sensitivities.models.dc import DC
+from sensitivities.power_flow.newton import solve_power_flow
 
 NETWORKS = (
     *("example_simple", "example_multivoltage", "mv_oberrhein", "iceland", "GBnetwork"),

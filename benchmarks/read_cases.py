@@ -21,12 +21,12 @@ from scipy.io import loadmat
 
 from cases.case import Case
 from cases.errors import GridclearError
+from cases.formats.matpower.writing import case_struct
 from cases.loading import load_case, write_case
-from cases.matpower.writing import case_struct
 from cases.names import library_files
 from market.schedule import clear_market
 from market.settings import Settings
-from sensitivities.model.dc import DC
+from sensitivities.models.dc import DC
 
 Tables = dict[str, np.ndarray]
 COMPARED = {"bus": 13, "gen": 10, "branch": 13}

@@ -13,7 +13,7 @@ import numpy as np
 import gridclear as gc
 from sensitivities.measurements.events import Outage
 from sensitivities.measurements.simulation import Fluctuation, simulate, true_case
-from sensitivities.model.power_flow import solve_power_flow
+from sensitivities.power_flow.newton import solve_power_flow
 
 
 def outage_angles(case: gc.Case) -> None:

@@ -12,11 +12,11 @@ import pandas as pd
 from cases import bundled
 from cases.case import Case
 from cases.errors import InputError
-from cases.foreign.reading import case_from_object, is_foreign, read_foreign
-from cases.matpower.from_struct import case_from_struct
-from cases.matpower.mat_file import read_mat_case
-from cases.matpower.reading import read_m_case
-from cases.matpower.writing import case_text
+from cases.formats.foreign.reading import case_from_object, is_foreign, read_foreign
+from cases.formats.matpower.from_struct import case_from_struct
+from cases.formats.matpower.mat_file import read_mat_case
+from cases.formats.matpower.reading import read_m_case
+from cases.formats.matpower.writing import case_text
 from cases.names import find_file
 from cases.tables.writing import write_file
 

@@ -7,7 +7,7 @@ import numpy as np
 from cases.arrays import Floats, Ints, Sparse
 from cases.case import Case
 from cases.errors import InputError
-from sensitivities.cancellation import Cancellation, Outages
+from sensitivities.compensation import Compensation, Outages
 from sensitivities.factors import Factors
 
 
@@ -28,8 +28,8 @@ def outage_angle_weights(factors: Factors, branches: Ints) -> Sparse:
 
     outage angle = angle across + LOAF * flow. The branches must be live, and not bridges.
     """
-    cancellation = Cancellation(factors, Outages.of_branches(branches))
-    return cancellation.after(factors.quantities.branch_angle(branches))
+    compensation = Compensation(factors, Outages.of_branches(branches))
+    return compensation.after(factors.quantities.branch_angle(branches))
 
 
 def outage_angles_deg(factors: Factors) -> Floats:

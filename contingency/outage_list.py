@@ -11,7 +11,7 @@ from cases.arrays import Ints, Mask
 from cases.case import Case
 from cases.contingencies import Contingency
 from cases.errors import InputError, require_choice
-from sensitivities.cancellation import Outages
+from sensitivities.compensation import Outages
 
 SECURITY_LEVELS = ("all", "lines", "none")
 SPLITS = "splits the network"

@@ -10,7 +10,7 @@ import pandas as pd
 from cases.arrays import Floats, Ints, Sparse
 from cases.case import Case
 from cases.errors import InputError, require_choice
-from sensitivities.cancellation import Cancellation, Outages
+from sensitivities.compensation import Compensation, Outages
 from sensitivities.factors import Factors
 from sensitivities.post_outage import point_after
 
@@ -42,7 +42,7 @@ def rank_units(
     at = np.array([branch])
     flow = intact = -quantities.to_flow(at) if to_end else quantities.from_flow(at)
     if len(lost[0]) or len(lost[1]):
-        flow = Cancellation(factors, Outages(lost[0][None], lost[1][None])).after(intact)
+        flow = Compensation(factors, Outages(lost[0][None], lost[1][None])).after(intact)
     flow_mw = float((flow @ factors.values)[0])
     if not abs(flow_mw) > limit_mw:
         raise InputError(

@@ -14,7 +14,7 @@ import numpy as np
 from cases.arrays import Floats, Ints, Mask, selector
 from contingency.blockwise import map_blocks
 from contingency.outage_list import OutageGroup
-from sensitivities.cancellation import Cancellation
+from sensitivities.compensation import Compensation
 from sensitivities.factors import Factors
 from sensitivities.responses.choice import responder
 
@@ -48,8 +48,8 @@ class Screen:
         self._end = limited if factors.lossless else np.r_[limited, len(limits_mw) + limited]
         self._limit = limits_mw[self._branch]
         self._loading = selector(self._end, factors.quantities.size, 1 / self._limit)
-        self._cancellation = Cancellation(factors, group.outages)
-        count, width = len(group.outages), self._cancellation.width
+        self._compensation = Compensation(factors, group.outages)
+        count, width = len(group.outages), self._compensation.width
         self._share = _NEGLIGIBLE_SHARE * (count * len(self._end) > _KEEP_ALL_BELOW)
         self._reach = np.full((count, width), -1.0)
         self._gain = np.zeros((count, width, width))
@@ -66,7 +66,7 @@ class Screen:
 
         `values` are the intact network's quantities. Without `exact`, only kept pairs are tried.
         """
-        lost = np.nan_to_num(self._cancellation.lost_values(values))
+        lost = np.nan_to_num(self._compensation.lost_values(values))
         outgrown = np.flatnonzero((np.abs(lost) > self._reach).any(axis=1))
         if len(outgrown) and len(self._end):
             self._solve(outgrown, lost)
@@ -81,7 +81,7 @@ class Screen:
         for start in range(0, len(rows), step):
             some = rows[start : start + step]
             amounts = np.einsum("cij,cj->ci", self._gain, lost)
-            injections = self._cancellation.injections(np.nan_to_num(amounts))
+            injections = self._compensation.injections(np.nan_to_num(amounts))
             after = loading[some, None] + self.factors.product(self._loading[some], injections)
             i, outage = np.nonzero((np.abs(after) > ceiling[some, None]) & ~self.unusable)
             found.append((some[i], outage, after[i, outage]))
@@ -96,17 +96,17 @@ class Screen:
         """Replace the kept pairs of these outages, with room for their flows to grow."""
         self._reach[outages] = 1.5 * np.abs(lost[outages]) + np.abs(lost).mean(axis=0)
         everything = len(outages) == len(self.group.outages)
-        cancellation = (
-            self._cancellation
+        compensation = (
+            self._compensation
             if everything
-            else Cancellation(self.factors, self.group.outages[outages])
+            else Compensation(self.factors, self.group.outages[outages])
         )
-        width = cancellation.width
-        source = responder(self.factors, self._loading, cancellation.worth_pruning)
+        width = compensation.width
+        source = responder(self.factors, self._loading, compensation.worth_pruning)
 
         def kept_pairs(block: slice) -> tuple[Ints, Ints, Floats]:
-            these, response = outages[block], source.respond(cancellation.patterns_of(block))
-            self._gain[these] = gain = cancellation.gain(response, block)
+            these, response = outages[block], source.respond(compensation.patterns_of(block))
+            self._gain[these] = gain = compensation.gain(response, block)
             most = np.einsum("cij,cj->ci", np.abs(gain), self._reach[these] + 1e-9)
             row, column, moved = response.large(self._share / (width * most))
             effect = np.einsum("pi,pij->pj", moved, gain[column])
@@ -114,5 +114,5 @@ class Screen:
 
         stays = ~np.isin(self._outage, outages)
         parts = [(self._row[stays], self._outage[stays], self._effect[stays])]
-        parts += map_blocks(kept_pairs, cancellation.blocks(source), "Screening outages")
+        parts += map_blocks(kept_pairs, compensation.blocks(source), "Screening outages")
         self._row, self._outage, self._effect = map(np.concatenate, zip(*parts, strict=True))

@@ -11,9 +11,9 @@ from cases.arrays import Floats, Ints
 from cases.case import Case
 from cases.progress import report_progress
 from contingency.violations import PAIR, TOLERANCE_MW, Analysis
-from sensitivities.model.power_flow import solve_power_flow
-from sensitivities.model.reactive_limits import solve_with_reactive_limits
 from sensitivities.post_outage import point_after
+from sensitivities.power_flow.newton import solve_power_flow
+from sensitivities.power_flow.reactive_limits import solve_with_reactive_limits
 from sensitivities.provider import OperatingPoint, PowerFlowError
 from sensitivities.shares import unit_shares
 

@@ -13,7 +13,7 @@ from cases.errors import InputError, listing
 from contingency.limits import normal_limits_mw
 from contingency.outage_list import NO_FACTORS, NO_PICKUP, OutageGroup, OutageList, Skipped
 from contingency.screening import Screen
-from sensitivities.cancellation import Cancellation
+from sensitivities.compensation import Compensation
 from sensitivities.factors import Factors
 from sensitivities.post_outage import is_picked_up
 
@@ -109,11 +109,11 @@ class Analysis:
                 continue
             used, outage = np.unique(at[rows], return_inverse=True)
             watched, branch = np.unique(monitored[rows].astype(int) - 1, return_inverse=True)
-            cancellation = Cancellation(factors, group.outages[used])
-            lost = cancellation.lost_values(factors.values)
+            compensation = Compensation(factors, group.outages[used])
+            lost = compensation.lost_values(factors.values)
             ends = [
                 (flows @ factors.values)[branch]
-                + np.sum(cancellation.effects(flows)[branch, outage] * lost[outage], axis=1)
+                + np.sum(compensation.effects(flows)[branch, outage] * lost[outage], axis=1)
                 for flows in (
                     factors.quantities.from_flow(watched),
                     factors.quantities.to_flow(watched),

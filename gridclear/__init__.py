@@ -57,17 +57,17 @@ if TYPE_CHECKING:
     from market.settlement import Settlement as Settlement
     from sensitivities.composed import Arrays as Arrays
     from sensitivities.composed import Mixed as Mixed
-    from sensitivities.estimators.stream import Recursive as Recursive
     from sensitivities.measured import Measured as Measured
     from sensitivities.measurements.reading import read_measurements as read_measurements
     from sensitivities.measurements.reading import stream_measurements as stream_measurements
     from sensitivities.measurements.reading import write_measurements as write_measurements
     from sensitivities.measurements.recording import Recording as Recording
-    from sensitivities.model.ac import AC as AC
-    from sensitivities.model.dc import DC as DC
+    from sensitivities.models.ac import AC as AC
+    from sensitivities.models.dc import DC as DC
     from sensitivities.provider import Linearisation as Linearisation
     from sensitivities.provider import OperatingPoint as OperatingPoint
     from sensitivities.provider import Provider as Provider
+    from sensitivities.regression.stream import Recursive as Recursive
 
     __version__: str
 else:

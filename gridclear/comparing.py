@@ -18,7 +18,7 @@ from gridclear.results.differences import require_comparable
 from gridclear.results.loading import as_result
 from gridclear.results.result import Result
 from gridclear.results.saving import is_saved_result
-from sensitivities.estimators.tuning import MODEL_FREE
+from sensitivities.regression.tuning import MODEL_FREE
 
 _MEASURING = ("measurements", "channels", "estimator", "window", "forgetting")
 _ESTIMATORS = ("anchored", *MODEL_FREE)

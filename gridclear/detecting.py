@@ -5,9 +5,9 @@ from typing import Any
 from cases.loading import CaseSource, load_case
 from gridclear.providers import recording_of
 from gridclear.results.detection import Detection
-from sensitivities.anchored.estimator import estimate
-from sensitivities.anchored.history import History
 from sensitivities.measurements.channel_check import check_channels
+from sensitivities.state_estimation.estimator import estimate
+from sensitivities.state_estimation.history import History
 
 
 def detect(

@@ -8,10 +8,10 @@ import numpy as np
 from cases.case import Case
 from gridclear.analysis.operating_point import PointSource, find_point
 from gridclear.results.factor_tables import FactorTables, chosen_rows
-from sensitivities.estimators.tuning import SPARSE
 from sensitivities.factors import Factors
 from sensitivities.measured import Measured
 from sensitivities.provider import Provider
+from sensitivities.regression.tuning import SPARSE
 from sensitivities.shares import reference_weights
 
 

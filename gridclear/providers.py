@@ -7,8 +7,8 @@ import numpy as np
 from cases.case import Case
 from cases.errors import InputError, listing, suggestion
 from gridclear.plugins import load_object
-from sensitivities.model.ac import AC
-from sensitivities.model.dc import DC
+from sensitivities.models.ac import AC
+from sensitivities.models.dc import DC
 from sensitivities.provider import Provider
 
 if TYPE_CHECKING:

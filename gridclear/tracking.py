@@ -13,12 +13,12 @@ from cases.case import Case
 from cases.errors import InputError, listing
 from cases.loading import CaseSource, load_case
 from gridclear.results.detection import Detection, event_table
-from sensitivities.anchored.events import Event
-from sensitivities.anchored.tracking import Tracking
 from sensitivities.measurements.recording import Recording
 from sensitivities.measurements.simulation import FRAMES_PER_SECOND
-from sensitivities.model.ac import AC
+from sensitivities.models.ac import AC
 from sensitivities.provider import Linearisation, OperatingPoint
+from sensitivities.state_estimation.events import Event
+from sensitivities.state_estimation.tracking import Tracking
 
 
 class Tracker:

@@ -14,8 +14,8 @@ from cases.errors import InputError, listing, require_choice
 from cases.table import Table
 from sensitivities.dense_matrix import DenseMatrix
 from sensitivities.factors import Factors
-from sensitivities.model.ac import AC
-from sensitivities.model.dc import DC
+from sensitivities.models.ac import AC
+from sensitivities.models.dc import DC
 from sensitivities.provider import Linearisation, OperatingPoint, Provider
 from sensitivities.quantities import Quantities
 

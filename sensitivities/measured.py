@@ -11,17 +11,17 @@ import pandas as pd
 from cases.case import Case
 from cases.errors import InputError
 from cases.loading import load_case
-from sensitivities.anchored.estimator import linearise_anchored
-from sensitivities.estimators.estimate import Estimate
-from sensitivities.estimators.generator_response import GeneratorResponse, generator_response
-from sensitivities.estimators.model_free import estimate_factors
-from sensitivities.estimators.tuning import MODEL_FREE, Tuning
-from sensitivities.estimators.window import latest
 from sensitivities.measurements.channel_check import check_channels
 from sensitivities.measurements.reading import read_measurements
 from sensitivities.measurements.recording import Recording
-from sensitivities.model.ac import AC
+from sensitivities.models.ac import AC
 from sensitivities.provider import Linearisation, OperatingPoint
+from sensitivities.regression.estimate import Estimate
+from sensitivities.regression.generator_response import GeneratorResponse, generator_response
+from sensitivities.regression.model_free import estimate_factors
+from sensitivities.regression.tuning import MODEL_FREE, Tuning
+from sensitivities.regression.window import latest
+from sensitivities.state_estimation.estimator import linearise_anchored
 
 
 class Measured:

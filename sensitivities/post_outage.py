@@ -11,7 +11,7 @@ from scipy import sparse
 
 from cases.arrays import Floats, Ints, Sparse
 from cases.errors import InputError, listing
-from sensitivities.cancellation import Cancellation, Outages
+from sensitivities.compensation import Compensation, Outages
 from sensitivities.factors import Factors
 from sensitivities.provider import Linearisation, OperatingPoint
 
@@ -56,9 +56,9 @@ def point_after(factors: Factors, branches: Ints, generators: Ints = _NONE) -> O
             f"No other unit picks up the output of generator {listing(generators + 1)}; "
             "give a share to another unit in its island."
         )
-    cancellation = Cancellation(factors, Outages(branches[None], generators[None]))
-    effects = cancellation.effects(sparse.eye_array(quantities.size, format="csr"))[:, 0]
-    change = effects @ cancellation.lost_values(factors.values)[0]
+    compensation = Compensation(factors, Outages(branches[None], generators[None]))
+    effects = compensation.effects(sparse.eye_array(quantities.size, format="csr"))[:, 0]
+    change = effects @ compensation.lost_values(factors.values)[0]
     from_mw, to_mw, angle_deg, output_mw = quantities.split(factors.values + change)
     if np.isnan(output_mw).any():
         raise InputError(
@@ -88,18 +88,18 @@ def is_picked_up(factors: Factors, generators: Ints) -> bool:
 
 def _opened(factors: Factors, branches: Ints, after: Linearisation) -> Linearisation:
     quantities = factors.quantities
-    cancellation = Cancellation(factors, Outages(branches[None], _NONE[None]))
-    response, gain = cancellation.respond(
+    compensation = Compensation(factors, Outages(branches[None], _NONE[None]))
+    response, gain = compensation.respond(
         sparse.eye_array(quantities.network_size, quantities.size, format="csr"), slice(0, 1)
     )
-    amounts = gain[0] @ factors.rows(cancellation.lost)
+    amounts = gain[0] @ factors.rows(compensation.lost)
     kept = np.ones(quantities.size)
     kept[np.r_[branches, quantities.branches + branches]] = 0
     keep = sparse.diags_array(kept, format="csr")[: quantities.network_size]
     keep.eliminate_zeros()
     return replace(
         after,
-        loss_factors=factors.loss_factors - (cancellation.patterns @ factors.delivery) @ amounts,
+        loss_factors=factors.loss_factors - (compensation.patterns @ factors.delivery) @ amounts,
         matrix=_OpenedMatrix(factors, keep, response[:, 0], amounts),
     )
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from pypower.api import ppoption, rundcpf, runpf
 
+from cases.formats.matpower.writing import case_struct
 from cases.loading import load_case
-from cases.matpower.writing import case_struct
 
 
 def pypower_flow(case, dc=False):

@@ -7,7 +7,7 @@ from pypower.api import ppoption, rundcopf, runopf
 from scipy.optimize import linprog
 
 import gridclear as gc
-from cases.matpower.writing import case_struct
+from cases.formats.matpower.writing import case_struct
 from tests.reference_flows import across, dc_outage
 
 

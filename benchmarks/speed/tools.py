@@ -88,7 +88,7 @@ def pypsa(problem: Problem, **highs: Any) -> Timed:
     import pandas as pd
     from pypsa import Network
 
-    from cases.matpower.writing import case_struct
+    from cases.formats.matpower.writing import case_struct
 
     case = problem.load()
     case = case.with_buses(load_mw=case.buses.load_mw + case.buses.shunt_mw, shunt_mw=0)

@@ -56,7 +56,7 @@ def read_series(
     a MATPOWER change table.
     """
     if path := change_table_path(loads):
-        from cases.matpower.change_tables import series_from_change_table
+        from cases.formats.matpower.change_tables import series_from_change_table
 
         base = series_from_change_table(path, case)
         load = _Part(str(loads), base.intervals, base.load_mw)

@@ -67,7 +67,7 @@ def read_contingencies(case: Case, table: TableSource) -> tuple[Contingency, ...
     stands alone. `monitored` lists the only branches whose limits must then hold.
     """
     if path := change_table_path(table):
-        from cases.matpower.change_tables import contingencies_from_change_table
+        from cases.formats.matpower.change_tables import contingencies_from_change_table
 
         return tuple(contingencies_from_change_table(path, case))
     sheet = read_sheet(table, "contingencies", _CONTINGENCY_COLUMNS)

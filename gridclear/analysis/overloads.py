@@ -20,8 +20,8 @@ from contingency.violations import PAIR, TOLERANCE_MW, Analysis
 from gridclear.results.naming import constraint_names
 from gridclear.results.result import Result
 from sensitivities.factors import Factors
-from sensitivities.model.ac import AC
-from sensitivities.model.dc import linearise_dc
+from sensitivities.models.ac import AC
+from sensitivities.power_flow.dc import linearise_dc
 from sensitivities.provider import PowerFlowError
 from sensitivities.shares import unit_shares
 

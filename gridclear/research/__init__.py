@@ -11,7 +11,7 @@ from gridclear.research.generalized_tables import (
 )
 from gridclear.research.jacobian_tables import jacobian, voltage_factors
 from gridclear.results.jacobian import Jacobian, VoltageFactors
-from sensitivities.model.free_voltage import FreeVoltageAC
+from sensitivities.models.free_voltage import FreeVoltageAC
 
 __all__ = [
     "FreeVoltageAC",

@@ -11,10 +11,10 @@ from cases.loading import CaseSource, load_case
 from gridclear.analysis.operating_point import PointSource, find_point
 from gridclear.analysis.pickup import pickup_weights
 from gridclear.results.factor_tables import chosen_rows, require_room
-from sensitivities import generalized
 from sensitivities.factors import Factors
 from sensitivities.post_outage import after_outage
 from sensitivities.provider import Provider
+from sensitivities.research import generalized
 
 
 def current_factors(case: CaseSource, branches: Any = None) -> pd.DataFrame:

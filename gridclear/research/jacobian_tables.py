@@ -11,11 +11,15 @@ from cases.errors import InputError
 from cases.loading import CaseSource, load_case
 from gridclear.results.factor_tables import chosen_rows, require_room
 from gridclear.results.jacobian import Jacobian, VoltageFactors
-from sensitivities.jacobian.estimate import estimate_jacobian, model_jacobian
-from sensitivities.jacobian.frames import Frames, latest_frames
-from sensitivities.jacobian.fundamental import Response, measured_responses, model_responses
 from sensitivities.measurements.reading import read_measurements
 from sensitivities.measurements.recording import Recording
+from sensitivities.research.jacobian.estimate import estimate_jacobian, model_jacobian
+from sensitivities.research.jacobian.frames import Frames, latest_frames
+from sensitivities.research.jacobian.fundamental import (
+    Response,
+    measured_responses,
+    model_responses,
+)
 from sensitivities.shares import reference_weights
 
 log = logging.getLogger("gridclear.research")

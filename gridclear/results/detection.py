@@ -15,9 +15,9 @@ from cases.tables.writing import Content
 from gridclear.results import display
 from gridclear.results.saving import FORMAT, save_folder
 from gridclear.results.wording import counted
-from sensitivities.anchored.diagnosis import residual_mw
-from sensitivities.anchored.estimator import Estimate
-from sensitivities.anchored.events import Event
+from sensitivities.state_estimation.diagnosis import residual_mw
+from sensitivities.state_estimation.estimator import Estimate
+from sensitivities.state_estimation.events import Event
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -8,8 +8,8 @@ import pandas as pd
 
 from cases.case import Case
 from gridclear.results import display
-from sensitivities.jacobian.branches import implied_branches
-from sensitivities.jacobian.estimate import JacobianEstimate
+from sensitivities.research.jacobian.branches import implied_branches
+from sensitivities.research.jacobian.estimate import JacobianEstimate
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -12,7 +12,7 @@ from cases.case import Case
 from cases.errors import listing
 from market.cleared_case import case_at
 from market.clearing import Clearing
-from sensitivities.model.power_flow import solve_power_flow
+from sensitivities.power_flow.newton import solve_power_flow
 
 _MW = {"dc": 1e-3, "ac": 0.05}
 _DEGREES = 1e-4

@@ -11,7 +11,7 @@ from cases.arrays import Floats, Ints, Sparse, selector
 from contingency.outage_angles import outage_angle_weights
 from contingency.outage_list import NO_FACTORS, OutageGroup, Skipped
 from contingency.screening import Screen
-from sensitivities.cancellation import Cancellation
+from sensitivities.compensation import Compensation
 from sensitivities.factors import Factors
 
 
@@ -140,7 +140,7 @@ class OutageFlowLimits:
 
     def rows(self, item: Ints, outage: Ints, sign: Ints) -> tuple[Sparse, Floats]:
         flows = selector(item, self.factors.quantities.size)
-        weights = Cancellation(self.factors, self.group.outages[outage]).after(flows)
+        weights = Compensation(self.factors, self.group.outages[outage]).after(flows)
         return weights, self.limits_mw[item % len(self.limits_mw)]
 
     def outage_name(self, item: int, outage: int) -> int | str | None:

@@ -8,7 +8,7 @@ from market.limits.rules import Rules
 from market.rounds.follower import relinearise
 from market.rounds.settle import USE_DC
 from market.sced import Sced
-from sensitivities.model.dc import DC
+from sensitivities.models.dc import DC
 from sensitivities.provider import Linearisation, PowerFlowError, Relinearising
 
 _FAR_OFF = 0.1  # of the load

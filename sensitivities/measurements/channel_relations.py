@@ -12,7 +12,7 @@ from cases.arrays import Floats, Ints, Mask, selector
 from cases.case import Case
 from sensitivities.measurements.cleaning import known_median
 from sensitivities.measurements.recording import CHANNEL_KINDS, Recording
-from sensitivities.model.circuit import Circuit
+from sensitivities.power_flow.admittance import Admittances
 
 CONCLUSIVE = 1.5  # the weight of a relation that nothing but a wrong channel can break
 SUGGESTIVE = 0.5  # of a load far from the case's; a unit outside its range counts half as much
@@ -47,7 +47,7 @@ class Relations:
             rows = tables[noun].index.get_indexer(numbers) if len(numbers) else numbers
             self._places[kind] = (len(tables[noun]), rows[rows >= 0], columns[rows >= 0])
         topology, branches, buses = case.topology, case.branches, len(case.buses)
-        self._circuit = Circuit(case) if self._has("Va") else None
+        self._circuit = Admittances(case) if self._has("Va") else None
         self._from, self._to, self._units = (
             selector(rows, buses)
             for rows in (topology.branch_from, topology.branch_to, topology.generator_bus)

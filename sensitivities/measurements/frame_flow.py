@@ -7,9 +7,9 @@ from scipy import sparse
 
 from cases.arrays import Floats
 from cases.case import Case
-from sensitivities.model.block_solve import factorise
-from sensitivities.model.circuit import Phasors
-from sensitivities.model.power_flow import PowerFlow, solve_power_flow
+from sensitivities.power_flow.admittance import Phasors
+from sensitivities.power_flow.block_solve import factorise
+from sensitivities.power_flow.newton import PowerFlow, solve_power_flow
 from sensitivities.provider import OperatingPoint
 from sensitivities.shares import bus_shares
 

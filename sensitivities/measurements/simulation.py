@@ -14,8 +14,8 @@ from sensitivities.measurements.events import Event, last_frame, load_factors, n
 from sensitivities.measurements.frame_flow import solve_frames
 from sensitivities.measurements.metering import Metering
 from sensitivities.measurements.recording import CHANNEL_KINDS, Recording
-from sensitivities.model.circuit import Phasors
-from sensitivities.model.power_flow import solve_power_flow
+from sensitivities.power_flow.admittance import Phasors
+from sensitivities.power_flow.newton import solve_power_flow
 from sensitivities.provider import PowerFlowError
 from sensitivities.shares import unit_shares
 

@@ -4,7 +4,7 @@ from typing import Protocol
 
 from cases.arrays import Floats, Ints, Sparse
 from sensitivities.factors import Factors
-from sensitivities.model.jacobian_matrix import JacobianMatrix
+from sensitivities.power_flow.jacobian_matrix import JacobianMatrix
 from sensitivities.responses.dense import DenseResponder
 from sensitivities.responses.pruned import PrunedResponder
 

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from cases.arrays import Floats, Ints, Sparse
 from sensitivities.factors import Factors
-from sensitivities.model.split_inverse import SplitInverse
+from sensitivities.power_flow.split_inverse import SplitInverse
 from sensitivities.responses.dense import above
 
 _CLUSTER_ROWS = 128

@@ -4,7 +4,7 @@ import pytest
 from cases import names
 from cases.errors import InputError
 from cases.loading import bundled_cases, load_case, write_case
-from sensitivities.model.power_flow import solve_power_flow
+from sensitivities.power_flow.newton import solve_power_flow
 
 
 @pytest.mark.parametrize(

@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 from pypower.api import ppoption, runopf
 
 import gridclear as gc
-from cases.matpower.writing import case_struct
-from sensitivities.model.power_flow import solve_power_flow
+from cases.formats.matpower.writing import case_struct
+from sensitivities.power_flow.newton import solve_power_flow
 from tests.reference_flows import across, dc_flow, grid
 
 

@@ -9,10 +9,10 @@ from cases.loading import load_case
 from contingency.limits import angle_bounds_deg, emergency_limits_mw, normal_limits_mw
 from contingency.outage_list import ALREADY_OUT, NO_PICKUP, SPLITS, list_outages
 from contingency.screening import Screen
-from sensitivities.cancellation import Cancellation
+from sensitivities.compensation import Compensation
 from sensitivities.factors import Factors
-from sensitivities.model.ac import AC
-from sensitivities.model.dc import DC
+from sensitivities.models.ac import AC
+from sensitivities.models.dc import DC
 from tests.reference_flows import grid
 
 
@@ -45,7 +45,7 @@ def every_pair(factors, group, point, isf):
 )
 @pytest.mark.parametrize("pruned", [False, True])
 def test_the_screen_stays_exact_as_the_dispatch_moves(name, provider, kind, pruned, monkeypatch):
-    monkeypatch.setattr(Cancellation, "worth_pruning", pruned)
+    monkeypatch.setattr(Compensation, "worth_pruning", pruned)
     case, random = load_case(name), np.random.default_rng(0)
     factors, group = Factors(provider.linearise(case)), list_outages(case).groups[kind]
     count, every = len(case.branches), np.arange(len(case.branches))

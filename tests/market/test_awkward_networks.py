@@ -14,9 +14,9 @@ from pypower.api import ppoption, rundcpf, runpf
 from cases.case import Case
 from cases.elements import Branches, Buses, Generators
 from cases.errors import InputError
+from cases.formats.matpower.reading import case_from_text
+from cases.formats.matpower.writing import case_struct, case_text
 from cases.loading import load_case
-from cases.matpower.reading import case_from_text
-from cases.matpower.writing import case_struct, case_text
 from cases.offers import Piecewise, Polynomial
 from market.check import check_clearing
 from market.schedule import clear_market
@@ -24,8 +24,8 @@ from market.settings import Settings
 from sensitivities.factors import Factors
 from sensitivities.measured import Measured
 from sensitivities.measurements.simulation import simulate
-from sensitivities.model.ac import AC
-from sensitivities.model.dc import DC
+from sensitivities.models.ac import AC
+from sensitivities.models.dc import DC
 from sensitivities.outage_factors import loaf, lodf
 
 NAN = np.nan

@@ -9,9 +9,9 @@ from pypower.api import makePTDF
 
 from cases.loading import load_case
 from sensitivities.factors import Factors
-from sensitivities.model.ac import AC
-from sensitivities.model.dc import DC
-from sensitivities.model.power_flow import solve_power_flow
+from sensitivities.models.ac import AC
+from sensitivities.models.dc import DC
+from sensitivities.power_flow.newton import solve_power_flow
 from sensitivities.shares import reference_weights, unit_shares
 from tests.reference_flows import grid, pypower_flow
 

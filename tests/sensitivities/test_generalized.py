@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 import gridclear as gc
 from gridclear import research
 from sensitivities.measurements.simulation import simulate
-from sensitivities.model.power_flow import solve_power_flow
+from sensitivities.power_flow.newton import solve_power_flow
 from sensitivities.shares import unit_shares
 from tests.reference_flows import grid
 

@@ -6,13 +6,13 @@ from numpy.testing import assert_allclose
 
 from cases.errors import InputError
 from cases.loading import load_case
-from sensitivities.cancellation import Cancellation, Outages
+from sensitivities.compensation import Compensation, Outages
 from sensitivities.factors import Factors
-from sensitivities.model.ac import AC
-from sensitivities.model.dc import DC
-from sensitivities.model.power_flow import solve_power_flow
+from sensitivities.models.ac import AC
+from sensitivities.models.dc import DC
 from sensitivities.outage_factors import loaf, lodf, otdf
 from sensitivities.post_outage import after_outage, point_after
+from sensitivities.power_flow.newton import solve_power_flow
 from sensitivities.shares import unit_shares
 from tests.reference_flows import across, dc_flow, dc_outage, grid
 
@@ -108,6 +108,6 @@ def test_post_outage_weights_stay_true_at_another_dispatch():
     output = factors.point.output_mw + np.array([-60, 20, 25, 0, 15])
     values = factors.quantities.values(factors.predict(case.injection_mw(output), output))
     outages = Outages(np.array([[0], [9]]), np.array([[1], [2]]))
-    weights = Cancellation(factors, outages).after(factors.quantities.from_flow(np.array([6, 1])))
+    weights = Compensation(factors, outages).after(factors.quantities.from_flow(np.array([6, 1])))
     truth = [dc_outage(case, output, [1], [2])[0][6], dc_outage(case, output, [10], [3])[0][1]]
     assert_allclose(weights @ values, truth, atol=1e-8)

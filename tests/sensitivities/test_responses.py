@@ -6,10 +6,10 @@ from numpy.testing import assert_allclose
 
 from cases.arrays import selector
 from contingency.outage_list import list_outages
-from sensitivities.cancellation import Cancellation
+from sensitivities.compensation import Compensation
 from sensitivities.factors import Factors
-from sensitivities.model.ac import AC
-from sensitivities.model.dc import DC
+from sensitivities.models.ac import AC
+from sensitivities.models.dc import DC
 from sensitivities.responses.choice import responder
 from tests.reference_flows import grid
 
@@ -20,9 +20,9 @@ from tests.reference_flows import grid
 def test_pruning_finds_every_large_entry_and_no_other(name, provider, kind):
     case, random = grid(name), np.random.default_rng(0)
     factors = Factors(provider.linearise(case))
-    cancellation = Cancellation(factors, list_outages(case).groups[kind].outages[::3])
-    count, width, ends = len(cancellation.outages), cancellation.width, 2 * len(case.branches)
-    patterns = cancellation.patterns_of(slice(0, count))
+    compensation = Compensation(factors, list_outages(case).groups[kind].outages[::3])
+    count, width, ends = len(compensation.outages), compensation.width, 2 * len(case.branches)
+    patterns = compensation.patterns_of(slice(0, count))
     watched = selector(np.arange(ends), factors.quantities.size, random.uniform(0.2, 5, ends))
     whole = factors.product(watched, patterns)
     response = responder(factors, watched, pruned=True).respond(patterns)

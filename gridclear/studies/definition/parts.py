@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from cases.errors import InputError, require_choice
-from sensitivities.estimators.tuning import MODEL_FREE
+from sensitivities.regression.tuning import MODEL_FREE
 
 ESTIMATORS = ("anchored", *MODEL_FREE)
 TRUTH = "truth"

@@ -12,7 +12,7 @@ from gridclear.studies.definition.preparing import maker_of
 from gridclear.studies.trial.true_system import World
 from sensitivities.composed import Mixed
 from sensitivities.measured import Measured
-from sensitivities.model.ac import AC
+from sensitivities.models.ac import AC
 from sensitivities.provider import Linearisation, Provider
 
 

@@ -13,8 +13,8 @@ from gridclear.studies.definition.parts import Relief, WhatIf
 from gridclear.studies.trial.scores import Card, norm
 from gridclear.studies.trial.true_system import Moment
 from sensitivities.factors import Factors
-from sensitivities.model.power_flow import solve_power_flow
 from sensitivities.post_outage import point_after
+from sensitivities.power_flow.newton import solve_power_flow
 from sensitivities.provider import Linearisation, OperatingPoint, PowerFlowError
 from sensitivities.shares import unit_shares
 

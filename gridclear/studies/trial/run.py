@@ -16,7 +16,7 @@ from gridclear.studies.trial import market_scores, outage_scores
 from gridclear.studies.trial.methods import View, last_heard, view_of
 from gridclear.studies.trial.scores import Card
 from gridclear.studies.trial.true_system import Moment, World
-from sensitivities.model.ac import AC
+from sensitivities.models.ac import AC
 
 _THREAD_POOLS = ThreadpoolController()
 _ONE_AT_A_TIME = threading.Lock()  # Pyomo and the limit on BLAS threads act on the whole process

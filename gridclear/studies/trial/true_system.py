@@ -13,7 +13,7 @@ from gridclear.studies.sweep.identity import digest
 from sensitivities.measurements.events import load_factors
 from sensitivities.measurements.recording import Recording
 from sensitivities.measurements.simulation import simulate, true_case
-from sensitivities.model.ac import AC
+from sensitivities.models.ac import AC
 from sensitivities.provider import Linearisation
 
 # Every trial of a sweep over outages or seeds starts from the same dispatch.

@@ -5,8 +5,8 @@ from numpy.testing import assert_allclose
 import gridclear as gc
 from gridclear import research
 from sensitivities.measurements.simulation import Fluctuation, simulate
-from sensitivities.model.power_flow import solve_power_flow
-from sensitivities.model.reactive_limits import reactive_output_mvar
+from sensitivities.power_flow.newton import solve_power_flow
+from sensitivities.power_flow.reactive_limits import reactive_output_mvar
 from sensitivities.shares import unit_shares
 from tests.reference_flows import grid
 

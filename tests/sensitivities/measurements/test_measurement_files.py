@@ -16,7 +16,7 @@ from sensitivities.measurements.reading import (
 )
 from sensitivities.measurements.recording import Recording
 from sensitivities.measurements.simulation import simulate
-from sensitivities.model.circuit import Circuit
+from sensitivities.power_flow.admittance import Admittances
 
 NAN = np.nan
 
@@ -178,7 +178,7 @@ def test_phasors_by_terminal_give_the_power_flows_power(
     voltage = frames.filter(like="Vm").to_numpy() * np.exp(
         1j * np.radians(frames.filter(like="Va"))
     )
-    ends = Circuit(case).from_ends
+    ends = Admittances(case).from_ends
     at, through = voltage.to_numpy().T[ends.bus], ends.admittance @ voltage.to_numpy().T
     rows = pd.DataFrame(
         {

@@ -3,8 +3,8 @@ import pytest
 from pypower.api import ppoption, runpf
 
 from cases.errors import InputError
+from cases.formats.matpower.writing import case_struct
 from cases.loading import load_case
-from cases.matpower.writing import case_struct
 from sensitivities.measurements.event_text import parse_events, parse_metered
 from sensitivities.measurements.events import Closure, ImpedanceChange, LoadRamp, Outage, network_at
 from sensitivities.measurements.metering import Metering

@@ -1,0 +1,105 @@
+"""MATPOWER's interface limits (mpc.if) and zonal reserves (mpc.reserves), both ways.
+
+The fields `name`, `cover_largest_unit` and `shortage_steps` are gridclear's own. MATPOWER
+passes over them.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from cases.arrays import Floats
+from cases.case import Case
+from cases.elements import Interface, ReserveZone
+from cases.errors import listing
+from cases.formats.matpower.fields import Fields
+
+
+def read_interfaces(fields: Fields) -> list[Interface]:
+    """Rows of `map` are (interface, signed branch); rows of `lims` are (interface, min, max)."""
+    rows, lims = fields.table("map", 2), fields.table("lims", 3)
+    members: dict[int, list[int]] = {}
+    numbers = fields.whole("map", rows[:, 0], "the interface").tolist()
+    for number, branch in zip(numbers, fields.whole("map", rows[:, 1], "the branch"), strict=True):
+        members.setdefault(number, []).append(branch)
+    limited = fields.whole("lims", lims[:, 0], "the interface").tolist()
+    limits = dict(zip(limited, lims[:, 1:3].tolist(), strict=True))
+    if unknown := sorted(limits.keys() - members.keys()):
+        fields.note("lims", f"limits interface {listing(unknown)}; add its branches to the map")
+    if len(limits) < len(limited):
+        fields.note("lims", "limits an interface twice; keep one row for each")
+    names = _names(fields, [str(number) for number in sorted(members)])
+    return [
+        Interface(name, tuple(members[number]), *limits.get(number, ()))
+        for name, number in zip(names, sorted(members), strict=True)
+    ]
+
+
+def read_reserves(fields: Fields, units: int) -> tuple[list[ReserveZone], dict[str, Floats]]:
+    """The zones, and the reserve columns of the generator table."""
+    zones, required = fields.table("zones") != 0, fields.vector("req")
+    if not len(zones):  # MATPOWER's default is one zone of all units
+        zones = np.ones((min(len(required), 1), units), dtype=bool)
+    if zones.shape != (len(required), units):
+        shape = f"{len(required)} rows, one for each requirement, and {units} columns"
+        fields.note("zones", f"needs {shape}, one for each generator")
+        return [], {}
+
+    columns, in_a_zone = {}, zones.any(axis=0)
+    for key, name, default in (("cost", "reserve_price", 0.0), ("qty", "reserve_max_mw", math.inf)):
+        values = fields.vector(key)
+        columns[name] = values if len(values) == units else np.full(units, default)
+        if len(values) == in_a_zone.sum():
+            columns[name][in_a_zone] = values
+        elif len(values) not in (0, units):
+            fields.note(key, f"has {len(values)} values; give one for each of {units} generators")
+
+    numbers = range(1, len(zones) + 1)
+    covers, steps = fields.vector("cover_largest_unit"), fields.table("shortage_steps", 3)
+    if len(covers) not in (0, len(zones)):
+        fields.note("cover_largest_unit", "needs one value for each zone")
+    if not np.isin(steps[:, 0], numbers).all():
+        fields.note("shortage_steps", "names a zone that does not exist; rows are (zone, MW, $/MW)")
+    return [
+        ReserveZone(
+            name,
+            tuple(np.flatnonzero(zones[zone - 1]) + 1),
+            float(required[zone - 1]),
+            bool(covers[zone - 1 : zone].any()),
+            tuple(steps[steps[:, 0] == zone, 1:3]),
+        )
+        for zone, name in zip(numbers, _names(fields, list(map(str, numbers))), strict=True)
+    ], columns
+
+
+def _names(fields: Fields, numbers: list[str]) -> list[str]:
+    names = fields.texts("name")
+    if names and len(names) != len(numbers):
+        fields.note("name", f"has {len(names)} names; give {len(numbers)}")
+    return names if len(names) == len(numbers) else numbers
+
+
+def interface_fields(case: Case) -> dict[str, Any]:
+    """The fields that `read_interfaces` reads back."""
+    numbered = list(enumerate(case.interfaces, 1))
+    return {
+        "map": np.array([(n, branch) for n, each in numbered for branch in each.branches], float),
+        "lims": np.array([(n, each.min_mw, each.max_mw) for n, each in numbered], float),
+        "name": [each.name for each in case.interfaces],
+    }
+
+
+def reserve_fields(case: Case) -> dict[str, Any]:
+    """The fields that `read_reserves` reads back."""
+    zones, units = case.reserve_zones, case.generators
+    steps = [(n, *step) for n, zone in enumerate(zones, 1) for step in zone.shortage_steps]
+    return {
+        "zones": np.array([np.isin(units.labels, zone.generators) for zone in zones], float),
+        "req": np.array([[zone.requirement_mw] for zone in zones], float),
+        "cost": units.reserve_price[:, None],
+        "qty": units.reserve_max_mw[:, None],
+        "name": [zone.name for zone in zones],
+        "cover_largest_unit": np.array([[zone.cover_largest_unit] for zone in zones], float),
+        "shortage_steps": np.array(steps, float),
+    }

@@ -1,0 +1,152 @@
+"""Outages, imitated in the intact network by injections that cancel what is lost.
+
+A branch is as good as open once its end buses are given exactly the flows that enter it. A unit
+is as good as off once its bus gives up its output. With injection patterns E, amounts u, and
+rows T that read the lost flows and outputs from the quantities z,
+
+    u = T (z + S E u)        so        u = gain @ T z,        gain = inverse(I - T S E)
+
+and any quantity W z becomes W z + W S E u. This is exact in DC for any number of elements. For
+one lossy branch it is the flow-cancelling pair of Van Horn, "Real-Time Power System Operational
+Reliability Tools", section 4.2.2, solved directly.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from cases.arrays import Floats, Ints, Sparse, selector
+from sensitivities.factors import Factors
+from sensitivities.responses.choice import Responder, Response, responder, worth_pruning
+
+_SINGULAR = 1e-11
+
+
+@dataclass(frozen=True, eq=False)
+class Outages:
+    """Outages of one shape, by 0-based position: (outages, branches each), (outages, units each).
+
+    None may split an island.
+    """
+
+    branches: Ints
+    generators: Ints
+
+    @classmethod
+    def of_branches(cls, branches: Ints) -> "Outages":
+        """Each of these branches alone."""
+        return cls(np.reshape(branches, (-1, 1)), np.empty((len(branches), 0), dtype=int))
+
+    @classmethod
+    def of_generators(cls, generators: Ints) -> "Outages":
+        """Each of these units alone."""
+        return cls(np.empty((len(generators), 0), dtype=int), np.reshape(generators, (-1, 1)))
+
+    def __len__(self) -> int:
+        return len(self.branches)
+
+    def __getitem__(self, which: Ints | slice) -> "Outages":
+        return Outages(self.branches[which], self.generators[which])
+
+
+class Compensation:
+    """The cancelling injections of some outages. Each outage has `width` of them."""
+
+    def __init__(self, factors: Factors, outages: Outages) -> None:
+        self.factors, self.outages = factors, outages
+        quantities, topology = factors.quantities, factors.case.topology
+        buses = len(factors.case.buses)
+        patterns, lost = [], []
+        for branch in outages.branches.T:
+            to_bus = selector(topology.branch_to[branch], buses)
+            patterns.append(selector(topology.branch_from[branch], buses) - to_bus)
+            lost.append(quantities.from_flow(branch))
+            if not factors.lossless:
+                # A large transfer plus the small loss keeps each response local or negligible.
+                patterns.append(to_bus)
+                lost.append(quantities.from_flow(branch) + quantities.to_flow(branch))
+        for unit in outages.generators.T:
+            patterns.append(selector(topology.generator_bus[unit], buses))
+            lost.append(-quantities.output(unit))
+        self.width = len(lost)
+        by_outage = np.arange(self.width * len(outages)).reshape(self.width, -1).T.ravel()
+        self.patterns = sparse.vstack(patterns, format="csr")[by_outage]  # E, transposed
+        self.lost = sparse.vstack(lost, format="csr")[by_outage]  # T
+
+    @property
+    def worth_pruning(self) -> bool:
+        """Whether the outages are so many that the pruned method answers faster."""
+        return worth_pruning(self.factors, self.patterns.shape[0])
+
+    def blocks(self, source: Responder) -> list[slice]:
+        """Runs of outages that are small enough to solve together."""
+        count = len(self.outages)
+        runs = -(-count // max(source.most_columns // self.width, 1))
+        return [slice(count * i // runs, count * (i + 1) // runs) for i in range(runs)]
+
+    def patterns_of(self, block: slice) -> Sparse:
+        """E of a run of outages: (buses, outages * width)."""
+        return sparse.csr_array(self.patterns[block.start * self.width : block.stop * self.width].T)
+
+    def gain(self, response: Response, block: slice) -> Floats:
+        """(outages, width, width); NaN where the factors say that an outage cannot be cancelled."""
+        return self._own_responses(response, block, self.lost[:0])[1]
+
+    def _own_responses(
+        self, response: Response, block: slice, rows: Sparse
+    ) -> tuple[Floats, Floats]:
+        """How row i responds to outage i's patterns, and the gains, from one solve."""
+        width, lost = self.width, self.lost[block.start * self.width : block.stop * self.width]
+        own, count = np.arange(lost.shape[0]).reshape(-1, width), rows.shape[0]
+        columns = np.r_[own[:count], own.repeat(width, axis=0)]
+        entries = response.entries(sparse.vstack([rows, lost], format="csr"), columns)
+        system = np.eye(width) - entries[count:].reshape(-1, width, width)
+        usable = np.isfinite(system.sum(axis=(1, 2)))
+        usable[usable] = np.linalg.svd(system[usable], compute_uv=False)[:, -1] > _SINGULAR
+        gain = np.full_like(system, np.nan)
+        gain[usable] = np.linalg.inv(system[usable])
+        return entries[:count], gain
+
+    def respond(self, quantities: Sparse, block: slice) -> tuple[Floats, Floats]:
+        """W S E as (rows, outages, width), and the gains."""
+        patterns = self.patterns_of(block)
+        gain = self.gain(responder(self.factors, quantities, False).respond(patterns), block)
+        whole = self.factors.product(quantities, patterns)
+        return whole.reshape(quantities.shape[0], len(gain), self.width), gain
+
+    def lost_values(self, values: Floats) -> Floats:
+        """T z: (outages, width)."""
+        return np.reshape(self.lost @ values, (-1, self.width))
+
+    def effects(self, quantities: Sparse) -> Floats:
+        """The change in every row under every outage, per MW of T z: (rows, outages, width)."""
+        result = np.empty((quantities.shape[0], len(self.outages), self.width))
+        for block in self.blocks(responder(self.factors, quantities, False)):
+            result[:, block] = np.einsum("rci,cij->rcj", *self.respond(quantities, block))
+        return result
+
+    def paired_effects(self, quantities: Sparse) -> Floats:
+        """The change in row i under outage i, per MW of T z: (outages, width)."""
+        result = np.empty((len(self.outages), self.width))
+        source = responder(self.factors, quantities[:0], self.worth_pruning)
+        for block in self.blocks(source):
+            response = source.respond(self.patterns_of(block))
+            moved, gain = self._own_responses(response, block, quantities[block])
+            result[block] = np.einsum("ci,cij->cj", moved, gain)
+        return result
+
+    def after(self, quantities: Sparse) -> Sparse:
+        """Weights on the intact network's quantities that give row i's value after outage i."""
+        return quantities + _by_outage(self.paired_effects(quantities)) @ self.lost
+
+    def injections(self, amounts: Floats) -> Sparse:
+        """E u of each outage, given u as (outages, width): (buses, outages)."""
+        return sparse.csr_array((_by_outage(amounts) @ self.patterns).T)
+
+
+def _by_outage(weights: Floats) -> Sparse:
+    """The matrix that sums each outage's `width` rows with these weights."""
+    count, width = weights.shape
+    layout = (weights.ravel(), np.arange(weights.size), np.arange(0, weights.size + 1, width))
+    return sparse.csr_array(layout, shape=(count, weights.size))

@@ -1,1 +1,0 @@
-"""Power flows and linearisations of a network model."""

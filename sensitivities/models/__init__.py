@@ -1,0 +1,1 @@
+"""Providers that take their sensitivities from the network model."""

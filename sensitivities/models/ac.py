@@ -1,0 +1,56 @@
+"""Factors from the AC power flow's Jacobian."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from cases.arrays import selector
+from cases.case import Case
+from sensitivities.power_flow.jacobian_matrix import JacobianMatrix
+from sensitivities.power_flow.newton import PowerFlow, solve_power_flow
+from sensitivities.provider import Linearisation, OperatingPoint
+from sensitivities.shares import unit_shares
+
+
+@dataclass(frozen=True)
+class AC:
+    """Loss factors, ISFs at both ends and angle factors, with voltage set-points held."""
+
+    default_rounds = None
+
+    def linearise(self, case: Case) -> Linearisation:
+        """Linearise at the case's own power flow, with the file's slack."""
+        return linearise_ac(solve_power_flow(case))
+
+    def relinearise(self, case: Case, near: OperatingPoint | None) -> Linearisation:
+        """Linearise at a cleared dispatch. The units share what its losses were misjudged by."""
+        return linearise_ac(solve_power_flow(case, unit_shares(case), near))
+
+
+def linearise_ac(flow: PowerFlow) -> Linearisation:
+    """Differentiate a solved power flow."""
+    equations, voltage = flow.equations, flow.voltage
+    case, circuit, unknown = equations.case, equations.circuit, equations.unknown
+    topology, buses = case.topology, len(case.buses)
+    is_angle = unknown < buses
+    inject = selector(unknown % buses, buses, is_angle / case.base_mva)
+    inject.eliminate_zeros()
+    observe = sparse.vstack(
+        [
+            circuit.from_ends.derivatives(voltage).real[:, unknown] * case.base_mva,
+            circuit.to_ends.derivatives(voltage).real[:, unknown] * case.base_mva,
+            inject.T * np.degrees(case.base_mva),
+        ],
+        format="csr",
+    )
+    jacobian = equations.jacobian(voltage)
+    matrix = JacobianMatrix.factorise(observe, jacobian[unknown], inject)
+
+    # Of one MW injected, what is not lost comes out at the slack: LF = 1 + d(slack's P)/d(P).
+    at_slack = sparse.csr_array(np.ones((1, topology.islands))) @ jacobian[topology.slack]
+    loss_factors = 1 + matrix.solver.product(at_slack, inject)[0] * case.base_mva
+    loss_factors[topology.slack] = 0
+    return Linearisation(
+        case=case, point=flow.point, loss_factors=loss_factors * topology.live_bus, matrix=matrix
+    )

@@ -1,0 +1,27 @@
+"""AC factors before any voltage regulator has acted."""
+
+from copy import copy
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cases.case import Case
+from sensitivities.models.ac import linearise_ac
+from sensitivities.power_flow.newton import solve_power_flow
+from sensitivities.provider import Linearisation
+
+
+@dataclass(frozen=True)
+class FreeVoltageAC:
+    """AC factors with Mvar fixed and the voltage free at every bus, plants included.
+
+    This is the linearisation of Chen et al., "Generalized Injection Shift Factors".
+    """
+
+    def linearise(self, case: Case) -> Linearisation:
+        """Linearise at the case's own power flow, which does hold the set-points."""
+        flow = solve_power_flow(case)
+        equations, buses = copy(flow.equations), len(case.buses)
+        magnitudes = buses + np.flatnonzero(case.topology.live_bus)
+        equations.unknown = np.r_[equations.unknown[: equations.angles], magnitudes]
+        return linearise_ac(replace(flow, equations=equations))

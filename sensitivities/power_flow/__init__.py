@@ -1,0 +1,1 @@
+"""The DC and AC power flows, and solves with their sparse factors."""

@@ -1,0 +1,42 @@
+"""The sensitivity matrix of a network model, kept as sparse factors."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from cases.arrays import Floats, Sparse
+from cases.errors import InputError
+from sensitivities.power_flow.block_solve import BlockSolver
+from sensitivities.power_flow.split_inverse import SplitInverse
+
+
+@dataclass(frozen=True, eq=False)
+class JacobianMatrix:
+    """S = observe @ inverse(J) @ inject.
+
+    `inject` turns bus MW into the right-hand side of the linearised power flow J, and `observe`
+    turns the state into flows and angles.
+    """
+
+    observe: Sparse
+    solver: BlockSolver
+    inject: Sparse
+
+    @classmethod
+    def factorise(cls, observe: Sparse, jacobian: Sparse, inject: Sparse) -> "JacobianMatrix":
+        """Factorise J once."""
+        try:
+            return cls(observe, BlockSolver(jacobian), inject)
+        except RuntimeError:
+            raise InputError(
+                "The network equations are singular: reactances cancel around a loop. "
+                "Check the branches with negative reactance."
+            ) from None
+
+    @cached_property
+    def split(self) -> SplitInverse:
+        """The same matrix, in the form that screens many outages fastest."""
+        return SplitInverse(self.observe, self.solver.levels(), self.inject)
+
+    def product(self, quantities: Sparse, injections: Sparse) -> Floats:
+        """`quantities @ S @ injections`."""
+        return self.solver.product(quantities @ self.observe, self.inject @ injections)

@@ -1,0 +1,177 @@
+"""Newton's AC power flow, with a single or a distributed slack in each island."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from cases.arrays import Floats, Ints, Mask, Sparse, selector
+from cases.case import Case
+from cases.elements import SLACK_BUS, VOLTAGE_BUS
+from sensitivities.power_flow.admittance import Admittances, Phasors
+from sensitivities.power_flow.block_solve import factorise
+from sensitivities.power_flow.dc import TIE_REACTANCE_PU, linearise_dc
+from sensitivities.provider import OperatingPoint, PowerFlowError
+from sensitivities.shares import bus_shares, slack_unit_shares
+
+_TOLERANCE_PU = 1e-9
+_MOST_STEPS = 30
+_LOWEST_VOLTAGE_PU = 0.3  # below this, Newton has found the collapsed branch of the solution
+
+
+class Equations:
+    """The mismatch equations that are solved, and the state that they are solved for.
+
+    `unknown` indexes [angles, magnitudes] and [P, Q] alike: the angle and P of each live bus but
+    the slacks, then the magnitude and Q of each bus that does not hold its voltage.
+    """
+
+    def __init__(self, case: Case) -> None:
+        self.case, self.circuit = case, Admittances(case)
+        topology, units, buses = case.topology, case.generators, len(case.buses)
+        self.set_point_pu = _set_points(case)
+        self.held: Mask = np.isfinite(self.set_point_pu)
+        has_angle = topology.live_bus.copy()
+        has_angle[topology.slack] = False
+        self.unknown: Ints = np.flatnonzero(np.r_[has_angle, topology.live_bus & ~self.held])
+        self.angles = int(has_angle.sum())
+        reactive = topology.at_buses(units.output_mvar) - case.buses.load_mvar
+        self.scheduled = (case.injection_mw() + 1j * reactive) / case.base_mva
+        # Rounding in a bus's own sum of currents limits how small its mismatch can get.
+        rounding = 4e-15 * abs(self.circuit.buses.admittance) @ np.ones(buses)
+        self.tolerance_pu = np.tile(_TOLERANCE_PU + rounding, 2)
+
+    def jacobian(self, voltage: Phasors) -> Sparse:
+        """d[P, Q] of every bus by the unknowns: (2 * buses, unknowns)."""
+        derivatives = self.circuit.buses.derivatives(voltage)[:, self.unknown]
+        return sparse.vstack([derivatives.real, derivatives.imag], format="csr")
+
+
+@dataclass(frozen=True, eq=False)
+class PowerFlow:
+    """A solved AC power flow."""
+
+    equations: Equations
+    voltage: Phasors  # 1 at a dead bus
+    point: OperatingPoint
+
+
+def solve_power_flow(
+    case: Case, shares: Floats | None = None, near: OperatingPoint | None = None
+) -> PowerFlow:
+    """Solve at the case's dispatch, with voltage set-points held and no reactive limits.
+
+    Each unit takes its share of the imbalance; without `shares` the file's slack takes it all.
+    Newton starts from `near` or the case's own voltages, and failing that from the DC angles.
+    """
+    equations, topology = Equations(case), case.topology
+    shares = slack_unit_shares(case) if shares is None else shares
+    slack = bus_shares(case, topology.at_buses(shares))
+    start = near or case.buses
+    across = np.radians(topology.incidence @ start.angle_deg - case.branches.shift_deg)
+    if (np.cos(across[topology.live_branch]) < 0.5).any():
+        # A flat start across a 150-degree vector group can lead Newton to a false solution.
+        start = linearise_dc(case, shares).point
+    try:
+        angle, magnitude = _newton(equations, slack, start.angle_deg, start.voltage_pu)
+    except PowerFlowError:
+        flat = linearise_dc(case, shares).point
+        angle, magnitude = _newton(equations, slack, flat.angle_deg, _unloaded_voltage(equations))
+
+    voltage, circuit = magnitude * np.exp(1j * angle), equations.circuit
+    injection_mw = circuit.buses.power(voltage).real * case.base_mva
+    taken_up = topology.island_sum(injection_mw - case.injection_mw())[topology.generator_bus]
+    point = OperatingPoint(
+        injection_mw=injection_mw,
+        shunt_mw=case.buses.shunt_mw * magnitude**2 * topology.live_bus,
+        output_mw=(case.generators.output_mw + taken_up * shares) * topology.live_generator,
+        from_mw=circuit.from_ends.power(voltage).real * case.base_mva,
+        to_mw=circuit.to_ends.power(voltage).real * case.base_mva,
+        angle_deg=np.degrees(angle) * topology.live_bus,
+        voltage_pu=magnitude * topology.live_bus,
+    )
+    return PowerFlow(equations, voltage, point)
+
+
+def _set_points(case: Case) -> Floats:
+    """The voltage that each bus holds, or NaN. The last unit at a bus decides, as in MATPOWER."""
+    topology, links = case.topology, case.links
+    held = np.full(len(case.buses), np.nan)
+    held[topology.link_from[topology.live_link]] = links.from_voltage_pu[topology.live_link]
+    held[topology.link_to[topology.live_link]] = links.to_voltage_pu[topology.live_link]
+    regulating = np.isin(case.buses.type, (VOLTAGE_BUS, SLACK_BUS))
+    regulating[topology.slack] = True
+    units = topology.live_generator & regulating[topology.generator_bus]
+    held[topology.generator_bus[units]] = case.generators.voltage_pu[units]
+    return held
+
+
+def _unloaded_voltage(equations: Equations) -> Floats:
+    """Magnitudes that follow the set-points and taps: they minimise sum(|y| (Vf / tap - Vt)^2).
+
+    From 1 p.u. everywhere, a tie beside a set-point or a tap would start with a huge current.
+    """
+    topology, branches = equations.case.topology, equations.case.branches
+    voltage = np.nan_to_num(equations.set_point_pu)
+    free = np.flatnonzero(topology.live_bus & ~equations.held)
+    turns, buses = np.where(branches.tap == 0, 1.0, branches.tap), len(voltage)
+    drop = selector(topology.branch_from, buses, 1 / turns) - selector(topology.branch_to, buses)
+    impedance = np.hypot(branches.resistance_pu, branches.reactance_pu).clip(TIE_REACTANCE_PU)
+    rows = sparse.csr_array(drop.T @ sparse.diags_array(topology.live_branch / impedance) @ drop)[
+        free
+    ]
+    if len(free):
+        voltage[free] = factorise(rows[:, free]).solve(-(rows @ voltage))
+    return voltage
+
+
+def _newton(
+    equations: Equations, slack: Floats, angle_deg: Floats, voltage_pu: Floats
+) -> tuple[Floats, Floats]:
+    """Angles and magnitudes at which P = scheduled + slack * (the island's imbalance)."""
+    case, unknown = equations.case, equations.unknown
+    topology, buses = case.topology, len(case.buses)
+    magnitude = np.where(voltage_pu > _LOWEST_VOLTAGE_PU, voltage_pu, 1.0)
+    magnitude = np.where(equations.held, equations.set_point_pu, magnitude)
+    state = np.r_[np.radians(np.nan_to_num(angle_deg)), magnitude]
+    solved = np.r_[unknown, topology.slack]
+    island = np.tile(topology.island, 2)[unknown]
+    pushed = np.r_[slack, np.zeros(buses)]
+
+    def mismatch(state: Floats) -> Floats:
+        voltage = state[buses:] * np.exp(1j * state[:buses])
+        gap = equations.scheduled - equations.circuit.buses.power(voltage)
+        return np.r_[gap.real - slack * topology.island_sum(gap.real), gap.imag]
+
+    gap = mismatch(state)
+    for _ in range(_MOST_STEPS):
+        if (np.abs(gap) <= equations.tolerance_pu)[solved].all():
+            if state[buses:].min() > _LOWEST_VOLTAGE_PU:
+                return state[:buses], state[buses:]
+            break
+        jacobian = equations.jacobian(state[buses:] * np.exp(1j * state[:buses]))
+        try:
+            both = factorise(jacobian[unknown]).solve(np.c_[gap[unknown], pushed[unknown]])
+        except RuntimeError:
+            break
+        # The slack buses' own P equations decide how much each island's slack must move.
+        seen = jacobian[topology.slack] @ both
+        moved = (gap[topology.slack] - seen[:, 0]) / (seen[:, 1] - slack[topology.slack])
+        step = np.zeros(2 * buses)
+        step[unknown] = both[:, 0] + both[:, 1] * moved[island]
+        for length in (1, 0.5, 0.25, 0.1, 0.03):
+            trial = mismatch(state + length * step)
+            if np.linalg.norm(trial[solved]) < np.linalg.norm(gap[solved]):
+                break
+        else:
+            break
+        state, gap = state + length * step, trial
+
+    worst = solved[np.argmax(np.abs(gap[solved]))]
+    weakest = np.argmin(state[buses:])
+    raise PowerFlowError(
+        f"The AC power flow of {case.name} found no solution: "
+        f"{abs(gap[worst]) * case.base_mva:,.1f} {'MW' if worst < buses else 'Mvar'} stay "
+        f"unbalanced at bus {case.buses.number[worst % buses]}, and bus "
+        f"{case.buses.number[weakest]} is down to {state[buses + weakest]:.2f} p.u."
+    )

@@ -1,0 +1,122 @@
+"""From a recording to an estimate: choose the frames, fit, and refuse what is not determined."""
+
+import math
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+
+from cases.arrays import Floats, selector
+from cases.case import Case
+from cases.errors import listing
+from sensitivities.factors import Factors
+from sensitivities.measurements.recording import Recording
+from sensitivities.models.ac import AC
+from sensitivities.models.dc import DC
+from sensitivities.provider import PowerFlowError
+from sensitivities.regression import least_squares, sparse_recovery
+from sensitivities.regression.design import Design
+from sensitivities.regression.estimate import Estimate, assemble, vetted, with_loss_factors
+from sensitivities.regression.excitation import Excitation, excitation, refusal, short_excitation
+from sensitivities.regression.generator_response import generator_response
+from sensitivities.regression.recursive import recursive_least_squares
+from sensitivities.regression.regression import Estimator
+from sensitivities.regression.tuning import SPARSE, VARIABLE, Tuning
+from sensitivities.regression.window import choose_window
+from sensitivities.shares import reference_weights
+
+
+def estimate_factors(case: Case, recording: Recording, tuning: Tuning) -> Estimate:
+    """Regress flows, angles and losses on the injections of the latest frames."""
+    window = choose_window(case, recording, tuning)
+    design, regression = window.design, window.regression
+    if tuning.differences:
+        inputs, outputs = (
+            np.diff(part, axis=0) for part in (regression.inputs, regression.outputs)
+        )
+        regression = replace(regression, inputs=inputs, outputs=outputs)
+    if tuning.estimator in SPARSE and len(regression) < 2 * regression.unknowns:
+        excited = short_excitation(design, regression, window.added_variance)
+    else:
+        # Variable forgetting copes with a change, whose misfit would pass for noise here.
+        varied = tuning.forgetting == VARIABLE
+        judged = regression[-2 * regression.unknowns - 10 :] if varied else regression
+        excited = excitation(design, judged.spectrum, judged.variance, window.added_variance)
+    remembered = 1 / np.sum(regression.weights**2)
+    too_few = remembered < regression.unknowns and regression.forgetting < 1
+    cure = f"Or forget less: only about {remembered:.0f} frames count." * bool(too_few)
+    require_excited(design, excited, tuning.tolerance, cure)
+
+    fit = _estimator(design, tuning)(regression)
+    estimate = assemble(design, fit, excited, window.seen, window.regression.weights)
+    if tuning.losses == "generators":
+        table = generator_response(design.case, window.seen, regression.forgetting).loss_factors
+        values, errors = np.where(design.case.topology.live_bus, table.to_numpy().T, 0)
+        if len(still := np.flatnonzero(np.isnan(values))):
+            raise refusal(case, still, "no load moves there for the units to answer")
+        estimate = with_loss_factors(estimate, values, errors)
+    return vetted(estimate, tuning, [*window.notes, *assumptions(design, tuning)])
+
+
+def require_excited(design: Design, excited: Excitation, tolerance: float, cure: str = "") -> None:
+    """Refuse buses that are lost in the noise, unless any error is to be tolerated."""
+    if len(buses := excited.undetermined) and math.isfinite(tolerance):
+        reason = "their injections stand still or move in step with others, to within the noise"
+        raise refusal(design.case, design.buses[buses], reason, cure)
+
+
+def assumptions(design: Design, tuning: Tuning) -> list[str]:
+    """Notes on what stands in for the channels that there are not."""
+    case, notes = design.case, []
+    pooled = np.setdiff1d(np.flatnonzero(case.topology.live_bus), design.buses)
+    if len(pooled):
+        lossless = ", and their islands get no loss factors" * (tuning.losses == "injections")
+        notes.append(
+            f"The {len(pooled):,} buses outside the subset ({listing(case.buses.number[pooled])}) "
+            f"are pooled and share one set of factors{lossless}."
+        )
+    ends = np.bincount(design.ends % len(case.branches), minlength=len(case.branches))
+    for count, what in ((1, "at one end only, and taken as lossless"), (0, "nowhere")):
+        if len(branches := np.flatnonzero(case.topology.live_branch & (ends == count))):
+            chosen = " or not asked for" * (count == 0 and tuning.branches is not None)
+            notes.append(f"Branches metered {what}{chosen}: {listing(branches + 1)}.")
+    if len(design.reactive):
+        notes.append(f"Reactive injections at {len(design.reactive):,} buses are regressors too.")
+    return notes
+
+
+def _estimator(design: Design, tuning: Tuning) -> Estimator:
+    if tuning.estimator == "rls":
+        return partial(recursive_least_squares, variable=tuning.forgetting == VARIABLE)
+    if tuning.estimator == "tls":
+        return partial(least_squares.total_least_squares, noise=design.output_noise)
+    if tuning.estimator in SPARSE:
+        omp = tuning.estimator == "omp"
+        solver = sparse_recovery.matching_pursuit if omp else sparse_recovery.refitted_l1
+        return partial(
+            sparse_recovery.sparse_recovery,
+            solver=solver,
+            guide=_guide(design),
+            islands=design.members,
+        )
+    return least_squares.weighted_least_squares
+
+
+def _guide(design: Design) -> Floats:
+    """The model's row for each output: (outputs, inputs). Only the order along a row is used."""
+    case = design.case
+    try:
+        linearisation = AC().linearise(case)
+        losses = linearisation.loss_factors
+    except PowerFlowError:
+        linearisation = DC().linearise(case)
+        losses = linearisation.point.angle_deg  # power from upstream is what adds to losses
+    model = Factors(linearisation, reference=reference_weights(case, "slack"))
+    read = model.quantities
+    outputs = [
+        selector(design.ends, read.size),
+        read.angle(design.angles) - read.angle(design.datum),
+    ]
+    rows = model.rows(sparse.vstack(outputs, format="csr"))
+    return np.r_[rows, np.tile(losses, (len(design.members), 1))][:, design.buses]

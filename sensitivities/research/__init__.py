@@ -1,0 +1,1 @@
+"""Methods of the papers that the market does not use: the Jacobian, and generalized ISFs."""

@@ -1,0 +1,81 @@
+"""ISFs that name no slack, after Chen et al., "Generalized Injection Shift Factors".
+
+Only balanced changes can happen, w @ dP = 0 with w = 1 - LF. So flows decide a row of ISFs only
+up to a multiple of w, and every choice of slack is one choice of that multiple.
+"""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from cases.arrays import Floats, Ints
+from cases.case import Case
+from cases.errors import InputError
+from sensitivities.factors import Factors
+from sensitivities.power_flow.admittance import Admittances, Phasors
+
+_SINGULAR = 1e-13  # smallest pivot over largest
+
+
+def current_factors(case: Case, branches: Ints) -> Phasors:
+    """d(current into the from end)/d(current injected) = Yf inverse(Y): (branches, buses)."""
+    circuit, live = Admittances(case), np.flatnonzero(case.topology.live_bus)
+    try:
+        lu = splu(sparse.csc_array(circuit.buses.admittance[live][:, live]))
+        pivots = np.abs(lu.U.diagonal())
+    except RuntimeError:
+        pivots = np.zeros(1)
+    if pivots.min() <= _SINGULAR * pivots.max():
+        raise InputError(
+            f"An island of {case.name} has no shunt or line charging, so injected current has no "
+            "way back and the circuit gives no generalized ISFs. Use circuit=False."
+        )
+    result = np.zeros((len(branches), len(case.buses)), dtype=complex)
+    result[:, live] = lu.solve(circuit.from_ends.admittance[branches][:, live].toarray().T, "T").T
+    return result
+
+
+def circuit_isfs(factors: Factors, branches: Ints) -> Floats:
+    """The ISFs whose entry at the from bus m is that bus's current factor: (branches, buses).
+
+        G[l, i] = H[l, i] + (Re(Yf inverse(Y))[l, m] - H[l, m]) * w[i] / w[m]
+
+    This is the paper's (29) to (32) in closed form, for ISFs H with any slack.
+    """
+    each, start = np.arange(len(branches)), factors.case.topology.branch_from[branches]
+    isf, delivery = factors.isf(branches), _own_delivery(factors, branches)
+    gap = current_factors(factors.case, branches).real[each, start] - isf[each, start]
+    return isf + _ratio(gap, delivery[each, start]) * delivery
+
+
+def least_norm_isfs(factors: Factors, branches: Ints) -> Floats:
+    """The smallest ISFs that explain all balanced changes: H - (H @ w) w / (w @ w).
+
+    They need no impedance, and are what the paper's regression (37) on every bus can determine.
+    """
+    isf, delivery = factors.isf(branches), _own_delivery(factors, branches)
+    return isf - _ratio(np.sum(isf * delivery, axis=1), np.sum(delivery**2, axis=1)) * delivery
+
+
+def balanced_isfs(generalized: Floats, weights: Floats) -> Floats:
+    """ISFs when the other buses take 1 MW back by these weights: the paper's (41), without losses.
+
+    ISF[l, i] = G[l, i] - sum(G[l, j] * weights[j], j != i) / sum(weights[j], j != i)
+
+    A bus that holds all the weight is a conventional slack, and gets 0.
+    """
+    others = weights.sum() - weights
+    taken = (generalized @ weights)[:, None] - generalized * weights
+    return generalized - np.divide(taken, others, out=generalized.copy(), where=others > 0)
+
+
+def _own_delivery(factors: Factors, branches: Ints) -> Floats:
+    """w over the island of each branch, and 0 elsewhere: (branches, buses)."""
+    topology = factors.case.topology
+    return factors.delivery * (
+        topology.island == topology.island[topology.branch_from[branches], None]
+    )
+
+
+def _ratio(top: Floats, bottom: Floats) -> Floats:
+    return np.divide(top, bottom, out=np.zeros(len(top)), where=bottom != 0)[:, None]

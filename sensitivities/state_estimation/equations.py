@@ -1,0 +1,165 @@
+"""What every meter would read, given the bus voltages and the true branch impedances."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from cases.arrays import Floats, Ints, Mask, Sparse
+from cases.case import Case
+from sensitivities.power_flow.admittance import Phasors
+
+# Normal equations square the spread of admittances, so a bus tie is given this much impedance.
+# It moves an angle by 0.006 degree per 100 MW.
+LEAST_IMPEDANCE_PU = 1e-4
+
+
+class Layout:
+    """Named, consecutive parts of one vector."""
+
+    def __init__(self, **sizes: int) -> None:
+        ends = np.cumsum(list(sizes.values())).tolist()
+        self.parts = {
+            k: slice(end - n, end) for (k, n), end in zip(sizes.items(), ends, strict=True)
+        }
+        self.size: int = ends[-1]
+
+    def __getitem__(self, name: str) -> slice:
+        return self.parts[name]
+
+
+@dataclass(frozen=True, eq=False)
+class Equations:
+    """The AC circuit of a case, for any choice of closed branches.
+
+    A state holds angles in radians, magnitudes in p.u., each branch's `impedance` as
+    log(true x / the case's), its `resistance` as the relative error in r / x, and two `levels`
+    that move all unmetered loads and all unmetered units together. Readings are in MW, Mvar, p.u.
+    and degrees. They end with the whole state, so that each part of it can be given a prior.
+    """
+
+    case: Case
+
+    @cached_property
+    def states(self) -> Layout:
+        """The parts of a state."""
+        buses, branches = len(self.case.buses), len(self.case.branches)
+        return Layout(Va=buses, Vm=buses, impedance=branches, resistance=branches, levels=2)
+
+    @cached_property
+    def readings(self) -> Layout:
+        """The parts of a vector of readings. Its tail lines up with a state."""
+        buses, branches = len(self.case.buses), len(self.case.branches)
+        return Layout(
+            P=buses, Q=buses, Pf=branches, Pt=branches,
+            Va=buses, Vm=buses, impedance=branches, resistance=branches, levels=2,
+        )  # fmt: skip
+
+    @cached_property
+    def ties(self) -> Mask:
+        """Branches that are given more impedance than the case's."""
+        branches = self.case.branches
+        return np.hypot(branches.resistance_pu, branches.reactance_pu) < LEAST_IMPEDANCE_PU
+
+    @cached_property
+    def flows_to_readings(self) -> Sparse:
+        """Sums flows, given as Pf, Pt, Qf, Qt of each branch in turn: (readings, 4 * branches)."""
+        ends, at = self._ends, self.readings
+        branch = np.arange(len(ends))
+        flow = np.arange(ends.size * 2).reshape(-1, 4)
+        rows = np.c_[ends, at["Q"].start + ends, at["Pf"].start + branch, at["Pt"].start + branch]
+        places = (rows.ravel(), np.c_[flow, flow[:, :2]].ravel())
+        return sparse.csr_array((np.ones(rows.size), places), shape=(at.size, flow.size))
+
+    def flows(self, state: Floats) -> Floats:
+        """Pf, Pt, Qf, Qt of every branch in turn, as if it were closed."""
+        own, mutual, _ = self._terms(state)
+        return np.c_[(own - mutual).real, (own - mutual).imag].ravel()
+
+    def flow_slopes(self, state: Floats) -> Sparse:
+        """The derivatives of `flows` by the state."""
+        impedance, at = self._impedance, self.states
+        own, mutual, in_series = self._terms(state)
+        near, far = state[at["Vm"]][self._ends].T
+        conjugate = impedance.conj() + impedance.real * state[at["resistance"]]
+        by_angle, by_impedance = mutual * [-1j, 1j], mutual - in_series
+        parts = [
+            by_angle,
+            -by_angle,
+            (own * [2, 0] - mutual) / near[:, None],
+            (own * [0, 2] - mutual) / far[:, None],
+            by_impedance,
+            by_impedance * (impedance.real / conjugate)[:, None],
+        ]
+        slope = np.stack(parts, axis=2)
+        data = np.concatenate([slope.real, slope.imag], axis=1).ravel()
+        layout = (data, self._slope_columns, np.arange(0, len(data) + 1, len(parts)))
+        return sparse.csr_array(layout, shape=(4 * len(impedance), at.size))
+
+    def predict(self, state: Floats, closed: Mask, followers: Floats | None = None) -> Floats:
+        """The readings.
+
+        `followers` is (buses, 2): the MW that one unit of each level adds at each bus. It is
+        taken off P, so that P can be compared with the sum of metered and scheduled MW.
+        """
+        at, parts, buses = self.readings, self.states, self.case.buses
+        values = self.flows_to_readings @ (self.flows(state) * np.repeat(closed, 4))
+        values[at["P"]] += buses.shunt_mw * state[parts["Vm"]] ** 2
+        values[at["Q"]] -= buses.shunt_mvar * state[parts["Vm"]] ** 2
+        if followers is not None:
+            values[at["P"]] -= followers @ state[parts["levels"]]
+        values[at["Va"].start :] = state
+        values[at["Va"]] = np.degrees(state[parts["Va"]])
+        return values
+
+    def slopes(self, state: Floats, closed: Mask, followers: Floats) -> Sparse:
+        """The derivatives of `predict` by the state."""
+        at, parts, buses = self.readings, self.states, self.case.buses
+        of_flows = self.flow_slopes(state)
+        of_flows.data *= np.repeat(np.repeat(closed, 4), np.diff(of_flows.indptr))
+        magnitude = np.tile(np.arange(parts.size)[parts["Vm"]], 2)
+        bus, level = np.nonzero(followers)
+        unit = np.ones(parts.size)
+        unit[parts["Va"]] = np.degrees(1)
+        rows = np.r_[np.arange(len(magnitude)), bus, np.arange(at["Va"].start, at.size)]
+        columns = np.r_[magnitude, parts["levels"].start + level, np.arange(parts.size)]
+        shunt = np.r_[buses.shunt_mw, -buses.shunt_mvar]
+        data = np.r_[2 * shunt * state[magnitude], -followers[bus, level], unit]
+        direct = sparse.csr_array((data, (rows, columns)), shape=(at.size, parts.size))
+        return self.flows_to_readings @ of_flows + direct
+
+    def _terms(self, state: Floats) -> tuple[Phasors, Phasors, Phasors]:
+        """S = own - mutual at both ends, and the series part of `own`; each (branches, 2).
+
+        The branch model is that of `Admittances`: an ideal transformer, then a pi section.
+        """
+        branches, at, base = self.case.branches, self.states, self.case.base_mva
+        conjugate = self._impedance.conj() + self._impedance.real * state[at["resistance"]]
+        series = (base / conjugate * np.exp(-state[at["impedance"]]))[:, None]
+        voltage = state[at["Vm"]][self._ends]
+        voltage[:, 0] /= np.where(branches.tap == 0, 1.0, branches.tap)
+        angle = state[at["Va"]][self._ends]
+        turn = np.exp(1j * (angle[:, 0] - angle[:, 1] - np.radians(branches.shift_deg)))
+        mutual = series * (voltage[:, :1] * voltage[:, 1:]) * np.stack([turn, turn.conj()], axis=1)
+        in_series = series * voltage**2
+        return (
+            in_series - 0.5j * base * branches.charging_pu[:, None] * voltage**2,
+            mutual,
+            in_series,
+        )
+
+    @cached_property
+    def _ends(self) -> Ints:
+        return np.c_[self.case.topology.branch_from, self.case.topology.branch_to]
+
+    @cached_property
+    def _impedance(self) -> Phasors:
+        impedance = self.case.branches.resistance_pu + 1j * self.case.branches.reactance_pu
+        return np.where(self.ties, 1j * LEAST_IMPEDANCE_PU, impedance)
+
+    @cached_property
+    def _slope_columns(self) -> Ints:
+        at, ends = self.states, self._ends
+        own = np.arange(len(ends))[:, None] + [at["impedance"].start, at["resistance"].start]
+        return np.repeat(np.c_[ends, at["Vm"].start + ends, own], 4, axis=0).ravel()

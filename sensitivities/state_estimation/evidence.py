@@ -1,0 +1,199 @@
+"""What is known about each reading, and how well: from a meter, or failing that from the case.
+
+Evidence of a *level* is a window's mean. Evidence of a *step* is the difference of two means,
+from which meter bias and most of the case's errors cancel.
+"""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from cases.arrays import Floats, Ints, Mask
+from cases.case import Case
+from sensitivities.power_flow.newton import Equations as PowerFlowEquations
+from sensitivities.state_estimation.equations import Equations
+from sensitivities.state_estimation.window import Window
+
+METER_BIAS = 0.005  # of a reading
+IMPEDANCE_SPREAD = 0.03  # of a case's r and x around the truth
+
+
+class Source(IntEnum):
+    """Where a piece of evidence comes from. Each source's spread is estimated on its own."""
+
+    POWER_METER = 0
+    REACTIVE_METER = 1
+    VOLTAGE_METER = 2
+    ANGLE_METER = 3
+    SCHEDULED_LOAD = 4
+    SCHEDULED_OUTPUT = 5
+    SCHEDULED_REACTIVE = 6
+    IMPEDANCE = 7
+    RESISTANCE = 8
+    ASSUMED = 9
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """A value and a standard deviation for each reading. The latter is infinite if none is known.
+
+    `followers` is (buses, 2): unmetered MW that moves with the load level and the output level.
+    """
+
+    value: Floats
+    spread: Floats
+    source: Ints
+    followers: Floats
+    window: Window
+
+    @property
+    def sees_network(self) -> bool:
+        """Whether any flow or angle is metered."""
+        return any(np.isfinite(self.window.mean[kind]).any() for kind in ("Pf", "Pt", "Va"))
+
+
+@dataclass(frozen=True, eq=False)
+class Injections:
+    """Each bus's MW, split into what meters give and what is left to the case's schedule."""
+
+    value: Floats
+    metered: Floats
+    error: Floats  # standard error of the metered part
+    load_mw: Floats  # unmetered
+    capacity_mw: Floats  # of unmetered units
+    scheduled: Mask  # whether any part is unmetered
+
+
+def injections(case: Case, window: Window) -> Injections:
+    """Take P where it is metered; otherwise add up Pg and Pd, with the case's for those missing."""
+    topology, units, mean = case.topology, case.generators, window.mean
+    has_net, has_load, has_output = (np.isfinite(mean[kind]) for kind in ("P", "Pd", "Pg"))
+
+    def at_buses(values: Floats) -> Floats:
+        return np.bincount(topology.generator_bus, values, len(case.buses)).astype(float)
+
+    size = np.maximum(np.abs(units.output_mw), np.where(np.isinf(units.max_mw), 0, units.max_mw))
+    running = units.in_service & ~has_output
+    sent = case.injection_mw(np.zeros(len(units))) + case.buses.load_mw * topology.live_bus
+    load = np.where(has_load, 0, case.buses.load_mw)
+    capacity = at_buses(size * running) + np.abs(sent)
+    metered = at_buses(np.nan_to_num(mean["Pg"])) - np.nan_to_num(mean["Pd"])
+    variance = at_buses(window.error("Pg") ** 2 * has_output) + window.error("Pd") ** 2 * has_load
+    some = has_load | (at_buses(has_output * 1.0) > 0)
+    return Injections(
+        value=np.where(
+            has_net, mean["P"], metered + at_buses(units.output_mw * running) + sent - load
+        ),
+        metered=np.where(has_net, mean["P"], metered),
+        error=np.where(has_net, window.error("P"), np.sqrt(variance)),
+        load_mw=load * ~has_net,
+        capacity_mw=capacity * ~has_net,
+        scheduled=~has_net & ((load != 0) | (capacity > 0) | ~some),
+    )
+
+
+class _Sheet:
+    """Evidence being filled in. A later entry replaces an earlier one, except where it is NaN."""
+
+    def __init__(self, equations: Equations) -> None:
+        self.at = equations.readings
+        self.value, self.spread = np.zeros(self.at.size), np.full(self.at.size, np.inf)
+        self.source = np.full(self.at.size, Source.ASSUMED.value)
+
+    def enter(
+        self, part: str, value: Floats | float, spread: Floats | float, source: Source | Ints
+    ) -> None:
+        rows = self.at[part]
+        known = np.isfinite(value + spread)
+        for column, new in ((self.value, value), (self.spread, spread), (self.source, source)):
+            column[rows] = np.where(known, new, column[rows])
+
+
+def level_evidence(equations: Equations, window: Window) -> Evidence:
+    """What a window says by itself. The case's schedule may be far from the truth."""
+    case, mean, error, sheet = equations.case, window.mean, window.error, _Sheet(equations)
+    power = injections(case, window)
+    unknown = _norm(0.1 * power.load_mw, 0.3 * power.capacity_mw, 0.5 * power.scheduled)
+    spread = _norm(power.error, METER_BIAS * power.metered, unknown, 0.03)
+    sheet.enter("P", power.value, spread, _source(power))
+    for kind in ("Pf", "Pt"):
+        spread = _norm(error(kind), METER_BIAS * mean[kind], 0.03)
+        sheet.enter(kind, mean[kind], spread, Source.POWER_METER)
+
+    # Switched shunts, taps and line charging are not estimated, so Mvar get generous spreads.
+    set_point, fixed_mvar = _reactive_schedule(case)
+    load_mvar = np.where(np.isnan(mean["Qd"]), case.buses.load_mvar, mean["Qd"])
+    spread = _norm(0.2 * load_mvar * np.isnan(mean["Qd"]), 0.2 * fixed_mvar, 2.0)
+    sheet.enter("Q", fixed_mvar - load_mvar, spread, Source.SCHEDULED_REACTIVE)
+    sheet.enter("Q", mean["Q"], _norm(error("Q"), 0.02 * mean["Q"], 1.0), Source.REACTIVE_METER)
+    sheet.enter("Vm", 1.0, 0.3, Source.ASSUMED)
+    sheet.enter("Vm", set_point, 0.01, Source.SCHEDULED_REACTIVE)
+    voltage = np.where(window.lit, mean["Vm"], np.nan)
+    sheet.enter("Vm", voltage, _norm(error("Vm"), 0.001), Source.VOLTAGE_METER)
+    angle = np.where(window.dark, np.nan, mean["Va"])
+    sheet.enter("Va", angle, _norm(error("Va"), 0.01), Source.ANGLE_METER)
+    sheet.enter("impedance", 0.0, IMPEDANCE_SPREAD, Source.IMPEDANCE)
+    sheet.enter("resistance", 0.0, IMPEDANCE_SPREAD, Source.RESISTANCE)
+    sheet.enter("levels", 0.0, 0.3, Source.ASSUMED)
+    followers = np.c_[-power.load_mw, power.capacity_mw]
+    return Evidence(sheet.value, sheet.spread, sheet.source, followers, window)
+
+
+def step_evidence(equations: Equations, before: Window, after: Window) -> Evidence:
+    """What changed between two adjoining windows. What is not metered has moved but little."""
+    case, sheet = equations.case, _Sheet(equations)
+    early, late = before.shared_with(after), after.shared_with(before)
+    step = {kind: late.mean[kind] - early.mean[kind] for kind in early.mean}
+
+    def error(kind: str) -> Floats:
+        return _norm(early.error(kind), late.error(kind))
+
+    first, second = injections(case, early), injections(case, late)
+    wander = _norm(0.005, 0.015 * np.sqrt(1 / before.frames + 1 / after.frames))
+    unknown = _norm(wander * first.load_mw, wander * first.capacity_mw, 0.3 * first.scheduled)
+    # An unmetered slack unit may take up the whole change in losses by itself.
+    slack = case.topology.slack
+    unknown[slack] += 0.005 * np.abs(case.buses.load_mw).sum() * (first.capacity_mw[slack] > 0)
+    moved = second.value - first.value
+    spread = _norm(first.error, second.error, METER_BIAS * moved, unknown, 0.03)
+    sheet.enter("P", moved, spread, _source(first))
+    for kind in ("Pf", "Pt"):
+        spread = _norm(error(kind), METER_BIAS * step[kind], 0.03)
+        sheet.enter(kind, step[kind], spread, Source.POWER_METER)
+
+    set_point, fixed_mvar = _reactive_schedule(case)
+    spread = _norm(wander * case.buses.load_mvar, wander * fixed_mvar, 1.0)
+    sheet.enter("Q", -np.nan_to_num(step["Qd"]), spread, Source.SCHEDULED_REACTIVE)
+    sheet.enter("Q", step["Q"], _norm(error("Q"), 0.05 * step["Q"], 0.5), Source.REACTIVE_METER)
+    sheet.enter("Vm", 0.0, 0.1, Source.ASSUMED)
+    sheet.enter("Vm", 0 * set_point, 0.002, Source.SCHEDULED_REACTIVE)
+    dark = before.dark | after.dark
+    voltage, angle = (np.where(dark, np.nan, step[kind]) for kind in ("Vm", "Va"))
+    sheet.enter("Vm", voltage, _norm(error("Vm"), 0.02 * voltage, 1e-4), Source.VOLTAGE_METER)
+    sheet.enter("Va", angle, _norm(error("Va"), 0.002), Source.ANGLE_METER)
+    sheet.enter("impedance", 0.0, 1e-3, Source.IMPEDANCE)
+    sheet.enter("resistance", 0.0, 1e-3, Source.RESISTANCE)
+    sheet.enter("levels", 0.0, 0.1, Source.ASSUMED)
+    followers = np.c_[-first.load_mw, first.capacity_mw]
+    return Evidence(sheet.value, sheet.spread, sheet.source, followers, after)
+
+
+def _source(power: Injections) -> Ints:
+    return np.select(
+        [~power.scheduled, power.capacity_mw > 0, power.load_mw != 0],
+        [Source.POWER_METER, Source.SCHEDULED_OUTPUT, Source.SCHEDULED_LOAD],
+        Source.ASSUMED,
+    )
+
+
+def _reactive_schedule(case: Case) -> tuple[Floats, Floats]:
+    """The voltage of each bus that holds it, and the units' Mvar at each other bus; else NaN."""
+    set_point = PowerFlowEquations(case).set_point_pu
+    fixed_mvar = case.topology.at_buses(case.generators.output_mvar)
+    return set_point, np.where(np.isnan(set_point), fixed_mvar, np.nan)
+
+
+def _norm(*parts: np.ndarray | float) -> Floats:
+    """The spread of a sum of independent errors."""
+    return np.sqrt(sum(np.square(part) for part in parts))

@@ -1,0 +1,93 @@
+"""The network as far as a recording has been followed, and the events that led there."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from cases.case import Case
+from sensitivities.state_estimation.changes import SIDE, Change
+from sensitivities.state_estimation.diagnosis import describe_step
+from sensitivities.state_estimation.equations import Equations
+from sensitivities.state_estimation.events import Event
+from sensitivities.state_estimation.evidence import level_evidence, step_evidence
+from sensitivities.state_estimation.fit import Fit
+from sensitivities.state_estimation.problem import Earlier, Problem
+from sensitivities.state_estimation.search import Verdict, search
+from sensitivities.state_estimation.start import level_guess, step_guess
+from sensitivities.state_estimation.supply import Supply
+from sensitivities.state_estimation.window import Meters, Window
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """`network` is the case with the switching in `events` applied.
+
+    `faults` are the steps that fit no hypothesis, and `retuned` has the time at which a branch's
+    impedance was seen to step, by position.
+    """
+
+    network: Case
+    events: tuple[Event, ...] = ()
+    notes: tuple[str, ...] = ()
+    faults: tuple[str, ...] = ()
+    retuned: Mapping[int, float] = field(default_factory=dict)
+
+
+def follow(history: History, meters: Meters, changes: list[Change], stop: int) -> History:
+    """Explain each change in turn, from the frames on either side of it up to frame `stop`."""
+    starts = [0, *(change.settled for change in changes)]
+    stops = [*(change.start for change in changes[1:]), stop]
+    for first, change, last in zip(starts, changes, stops, strict=False):
+        before = meters.window(max(first, change.start - SIDE), change.start)
+        after = meters.window(change.settled, min(last, change.settled + SIDE))
+        history, level = examine_level(history, before, meters.time(first))
+        history = _examine_step(history, level, after, meters.time(change.start))
+    return history
+
+
+def examine_level(history: History, window: Window, since: float) -> tuple[History, Fit]:
+    """Look for switching that no step showed, in a window of a run that began at time `since`."""
+    network = history.network
+    equations = Equations(network)
+    problem = Problem(equations, level_evidence(equations, window))
+    verdict = search(
+        problem, network, level_guess(problem, network), Supply.seen_in(network, window)
+    )
+    return _extended(history, verdict, since, "level"), verdict.fit
+
+
+def _examine_step(history: History, level: Fit, after: Window, time: float) -> History:
+    network, equations, earlier = history.network, level.problem.equations, level.problem.evidence
+    weighted = replace(earlier, spread=earlier.spread * np.sqrt(level.inflation))
+    step = step_evidence(equations, earlier.window, after)
+    # A meter that was wrong before the step cannot be believed about the step either.
+    step = replace(step, spread=np.where(level.contradicted, np.inf, step.spread))
+    problem = Problem(equations, step, Earlier(weighted, network, level.system.probes[0]))
+    guess = step_guess(problem, level)
+    verdict = search(problem, network, guess, Supply.seen_in(network, after, earlier.window))
+    notes, faults = describe_step(verdict.fit, time, switched=bool(verdict.alternatives))
+    stepped = np.flatnonzero(verdict.fit.doubt[equations.readings["impedance"]] > 1)
+    history = replace(
+        history,
+        notes=(*history.notes, *notes),
+        faults=(*history.faults, *faults),
+        retuned={**history.retuned, **dict.fromkeys(stepped.tolist(), time)},
+    )
+    return _extended(history, verdict, time, "step")
+
+
+def _extended(history: History, verdict: Verdict, time: float, evidence: str) -> History:
+    network = verdict.fit.network
+    events = (
+        Event(
+            time=time,
+            kind="closure" if network.branches.in_service[branch] else "outage",
+            branch=branch + 1,
+            alternatives=tuple(other + 1 for other in others),
+            evidence=evidence,
+            log_odds=verdict.log_odds,
+        )
+        for branch, others in verdict.alternatives.items()
+    )
+    return replace(history, network=network, events=(*history.events, *events))

@@ -1,0 +1,141 @@
+"""The switching that best explains a problem's evidence, and the runners-up."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cases.arrays import Ints
+from cases.case import Case
+from sensitivities.state_estimation.fit import Fit, Guess, fit
+from sensitivities.state_estimation.problem import Problem
+from sensitivities.state_estimation.supply import Supply, idle_bridges
+from sensitivities.state_estimation.switching import Screen, corridors, switched
+
+# All in units of -2 log(probability).
+_RARITY = 8.0  # of any switching at all, on top of the choice of branch
+_TWIN = 4.0  # of a parallel circuit going with its twin
+_CLOSE = 6.0  # a runner-up within this is no less than a twentieth as likely
+_SCREEN_ERROR = 12.0  # how far the linear screen may misjudge a cost
+_MOST_ROUNDS = 8
+_MOST_RIVALS = 6
+
+Switching = frozenset[int]
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """The branches that were switched, by position, and the fit with them switched.
+
+    `alternatives` has, for each of them, the branches that would do nearly as well in its place.
+    `log_odds` is the natural logarithm of the odds against nothing having been switched.
+    """
+
+    fit: Fit
+    alternatives: dict[int, tuple[int, ...]]
+    log_odds: float
+
+
+def search(problem: Problem, network: Case, guess: Guess, supply: Supply) -> Verdict:
+    """Switch branches for as long as the AC fit improves by more than their rarity costs."""
+    trials = _Trials(problem, network, guess, supply)
+    best: Switching = frozenset()
+    for _ in range(_MOST_ROUNDS):
+        for proposal in trials.proposals(best):
+            trials.attempt(proposal, _relaxed(trials.fits[best]))
+        best, previous = min(trials.costs, key=trials.rank), best
+        if best == previous:
+            break
+    for rival in trials.rivals(best):
+        trials.attempt(rival, trials.fits[best])
+    if trials.fits[best].contradicted.any():
+        # A bad meter can trap a fit into blaming its neighbours. A switching may have won only
+        # by escaping that trap, so the simpler hypotheses get the same start.
+        for branch in best:
+            trials.attempt(best - {branch}, trials.fits[best], again=True)
+    best = min(trials.costs, key=trials.rank)
+
+    costs = trials.costs
+    near = [s for s in sorted(costs, key=trials.rank) if costs[s] < costs[best] + _CLOSE]
+    alternatives = {
+        branch: tuple(dict.fromkeys(b for s in near if branch not in s for b in sorted(s - best)))
+        for branch in sorted(best)
+    }
+    return Verdict(trials.fits[best], alternatives, (costs[frozenset()] - costs[best]) / 2)
+
+
+def _relaxed(result: Fit) -> Guess:
+    """A start for another switching: the fit, without the impedances it had to stretch."""
+    doubt = result.doubt.copy()
+    doubt[result.problem.equations.readings["impedance"]][result.stretch != 0] = 1
+    return Guess(result.trusting.unknowns, result.scale, doubt)
+
+
+class _Trials:
+    """The switchings that have been fitted in full, and what to try next."""
+
+    def __init__(self, problem: Problem, network: Case, guess: Guess, supply: Supply) -> None:
+        self.problem, self.network, self.supply = problem, network, supply
+        self.fits: dict[Switching, Fit] = {}
+        self.costs: dict[Switching, float] = {}
+        self._corridor = corridors(network)
+        self._suspects: Ints = np.array([], dtype=int)
+        self.attempt(frozenset(), guess)
+
+    def attempt(self, switching: Switching, guess: Guess, *, again: bool = False) -> None:
+        """Fit a switching once, or `again` from another start to keep the better of the two."""
+        if again or switching not in self.fits:
+            network = switched(self.network, switching) if switching else self.network
+            result = fit(self.problem, network, guess)
+            cost = result.cost + self.supply.cost(network) + self._rarity(switching)
+            if switching not in self.fits or cost < self.costs[switching]:
+                self.fits[switching], self.costs[switching] = result, cost
+
+    def rank(self, switching: Switching) -> tuple[float, list[int]]:
+        """Cheapest first. Rounding must not decide between identical twins, so the row does."""
+        close = min(c for c in self.costs.values() if c > self.costs[switching] - 0.5)
+        return close, sorted(switching)
+
+    def proposals(self, current: Switching) -> list[Switching]:
+        """What the screens rank first, one or two branches away from `current`."""
+        result = self.fits[current]
+        cuts = self.supply.proposals(result.network) + idle_bridges(result)
+        found = [current ^ cut for cut in cuts]
+        if not self.problem.evidence.sees_network:
+            return found  # a change in total losses fits any number of outages
+        stretch = result.stretch * result.network.topology.live_branch
+        if (stretch > 0).any():
+            found.append(current ^ {int(stretch.argmax())})
+        # Doubted rows hide a missing outage from one screen, and bad meters mislead the other.
+        for view in [result.trusting, result] if (result.inflation != 1).any() else [result]:
+            screen = Screen(view)
+            if not len(shortlist := screen.shortlist()):
+                continue
+            self._suspects = np.union1d(self._suspects, shortlist)
+            undoable = np.array(list(current), dtype=int)
+            net = self._net_gains(screen, np.union1d(shortlist, undoable), current)
+            ranked = sorted((s for s in net if net[s] > 0), key=lambda s: -net[s])
+            found += [s for s in ranked if len(s ^ current) == 1][:1] + ranked[:1]
+        return found
+
+    def rivals(self, best: Switching) -> list[Switching]:
+        """Switchings with one branch replaced or dropped that the screen cannot rule out."""
+        if not best:
+            return []
+        twins = np.isin(self._corridor, self._corridor[list(best)])
+        branches = np.union1d(self._suspects, np.flatnonzero(twins))
+        net = self._net_gains(Screen(self.fits[best]), branches, best)
+        rivals = [s for s in net if best - s and net[s] > -_CLOSE - _SCREEN_ERROR]
+        return sorted(rivals, key=lambda s: -net[s])[:_MOST_RIVALS]
+
+    def _net_gains(
+        self, screen: Screen, branches: Ints, current: Switching
+    ) -> dict[Switching, float]:
+        return {
+            current ^ move: gain - self._rarity(current ^ move) + self._rarity(current)
+            for move, gain in screen.gains(branches).items()
+        }
+
+    def _rarity(self, switching: Switching) -> float:
+        count = len(set(self._corridor[list(switching)]))
+        each = _RARITY + 2 * np.log(max(len(self._corridor), 1))
+        return count * each + (len(switching) - count) * _TWIN

@@ -1,0 +1,120 @@
+"""Buses that have lost or regained their supply, and the switching that would account for it.
+
+The far side of an open bridge leaves no residual to screen: its power flow is simply gone.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from cases.arrays import Floats, Ints, Mask
+from cases.case import Case
+from sensitivities.state_estimation.evidence import Source, injections
+from sensitivities.state_estimation.fit import Fit
+from sensitivities.state_estimation.window import Window
+
+# Weights of evidence, in units of -2 log(likelihood).
+_VOLTAGE, _SILENCE, _IDLE = 40.0, 30.0, 30.0
+_LEAST_LOAD_MW = 1.0
+_MOST_CUTS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Supply:
+    """How strongly each bus seems cut off from the grid, and how strongly it seems energised."""
+
+    lost: Floats
+    kept: Floats
+
+    @classmethod
+    def seen_in(cls, network: Case, window: Window, before: Window | None = None) -> "Supply":
+        """Read the signs: a voltage gone, a load that draws nothing, or meters fallen silent."""
+        topology, mean = network.topology, window.mean
+        has_voltage = np.isfinite(mean["Vm"]) | np.isfinite(mean["Va"])
+        power = injections(network, window)
+        capacity = topology.at_buses(network.generators.max_mw)
+        # A bus that can supply itself may net to nothing by chance, though hardly at a step.
+        loaded = network.buses.load_mw > _LEAST_LOAD_MW + capacity * (before is None)
+        idle = loaded & _idle(network, window)
+        idle &= ~window.lit | ((capacity > 0) & np.isnan(mean["Va"]))
+        silent = np.zeros(len(idle), dtype=bool)
+        if before is not None:
+            idle &= (capacity == 0) | ~_idle(network, before)
+            silent = (before.lit | np.isfinite(before.mean["Va"])) & ~has_voltage
+        lost = np.select([window.dark, idle, silent], [_VOLTAGE, _IDLE, _SILENCE], 0.0)
+        drawing = ~power.scheduled & (np.abs(power.value) > _LEAST_LOAD_MW + 6 * power.error)
+        return cls(lost, _VOLTAGE * ((window.lit | drawing) & (lost == 0)))
+
+    def cost(self, network: Case) -> float:
+        """What it weighs against a network that these signs contradict it."""
+        live = network.topology.live_bus
+        return float(self.lost[_in_main_island(network)].sum() + self.kept[~live].sum())
+
+    def proposals(self, network: Case) -> list[frozenset[int]]:
+        """Sets of branches that would cut off the lost buses, or feed the energised ones."""
+        topology = network.topology
+        ends = np.c_[topology.branch_from, topology.branch_to]
+        lost = (self.lost > 0) & _in_main_island(network)
+        cuts = []
+        for bus in np.argsort(-self.lost * lost, kind="stable")[: min(lost.sum(), _MOST_CUTS)]:
+            cuts += [frozenset([bridge]) for bridge in _bridges_to(network, bus)[:2].tolist()]
+        dark = lost & (self.lost == _VOLTAGE)
+        around = topology.live_branch & (dark[ends].sum(axis=1) == 1)
+        cuts.append(frozenset(np.flatnonzero(around).tolist()))
+        if (self.kept[~topology.live_bus] > 0).any():
+            feeding = ~network.branches.in_service & (topology.live_bus[ends].sum(axis=1) == 1)
+            cuts += [frozenset([branch]) for branch in np.flatnonzero(feeding).tolist()]
+        return [cut for cut in dict.fromkeys(cuts) if cut]
+
+
+def idle_bridges(fit: Fit) -> list[frozenset[int]]:
+    """Bridges that the fit leaves idle, though the case has an unmetered load at one end."""
+    topology, equations = fit.network.topology, fit.problem.equations
+    at = equations.readings["P"]
+    doubted = (fit.doubt[at] > 1) & (fit.problem.evidence.source[at] == Source.SCHEDULED_LOAD)
+    missing = abs(topology.incidence) @ np.abs(doubted * fit.network.buses.load_mw)
+    idle = topology.bridge & (np.abs(equations.flows(fit.state)[0::4]) < 0.2 * missing)
+    return [frozenset([bridge]) for bridge in np.flatnonzero(idle)[:_MOST_CUTS].tolist()]
+
+
+def _nothing(mw: Floats, error: Floats) -> Mask:
+    return np.abs(mw) < np.minimum(4 * error, _LEAST_LOAD_MW / 2)
+
+
+def _idle(network: Case, window: Window) -> Mask:
+    """Buses that exchange no power, by their own meters or by that of their only branch."""
+    topology, power = network.topology, injections(network, window)
+    idle = ~power.scheduled & _nothing(power.value, power.error)
+    unloaded = topology.live_branch & (
+        _nothing(window.mean["Pf"], window.error("Pf"))
+        | _nothing(window.mean["Pt"], window.error("Pt"))
+    )
+    ends = abs(topology.incidence).T
+    return idle | ((ends @ (topology.live_branch * 1.0) == 1) & (ends @ (unloaded * 1.0) == 1))
+
+
+def _in_main_island(network: Case) -> Mask:
+    topology = network.topology
+    size = topology.island_sum(np.ones(len(network.buses)))
+    return topology.live_bus & (size == size.max())
+
+
+def _bridges_to(network: Case, bus: int) -> Ints:
+    """The bridges between a bus and the largest meshed part of its island, nearest first."""
+    topology = network.topology
+    meshed = abs(topology.incidence[np.flatnonzero(topology.live_branch & ~topology.bridge)])
+    part = csgraph.connected_components(meshed.T @ meshed, directed=False)[1]
+    size = np.bincount(part)[part] * (topology.island == topology.island[bus])
+    root = part[topology.slack[topology.island[bus]] if size.max() == 1 else size.argmax()]
+    bridges = np.flatnonzero(topology.bridge)
+    ends = np.c_[part[topology.branch_from[bridges]], part[topology.branch_to[bridges]]]
+    tree = sparse.csr_array((bridges + 1, ends.T.astype(np.int32)), shape=(part.max() + 1,) * 2)
+    tree = tree + tree.T
+    parent = csgraph.breadth_first_order(tree, root)[1]
+    path, here = [], part[bus]
+    while here != root:
+        path.append(tree[here, parent[here]] - 1)
+        here = parent[here]
+    return np.array(path, dtype=int)

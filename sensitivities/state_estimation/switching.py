@@ -1,0 +1,106 @@
+"""Which branches might have opened or closed: a linear screen of every one, and of likely pairs.
+
+Switching a set of branches adds flows u = s f(x) at their ends, with s = -1 to open and +1 to
+close. Linearised, the least misfit under that constraint is a small dense solve, so no
+hypothesis needs a factorisation of its own.
+"""
+
+from itertools import combinations
+
+import numpy as np
+
+from cases.arrays import Floats, Ints
+from cases.case import Case
+from cases.elements import ISOLATED_BUS
+from sensitivities.state_estimation.fit import Fit
+
+SHORTLIST = 12
+_LEAST_SIGNAL = 3.5  # standard deviations
+
+
+def switched(network: Case, branches: frozenset[int]) -> Case:
+    """The network with the branches at these positions opened if closed, and closed if open."""
+    in_service = network.branches.in_service.copy()
+    in_service[list(branches)] ^= True
+    return network.with_branches(in_service=in_service)
+
+
+def corridors(case: Case) -> Ints:
+    """A number for each branch that it shares with its parallel circuits."""
+    ends = np.sort([case.topology.branch_from, case.topology.branch_to], axis=0)
+    return ends[0] * len(case.buses) + ends[1]
+
+
+class Screen:
+    """Hypotheses tested on the linear system of a fit."""
+
+    def __init__(self, fit: Fit) -> None:
+        self.fit, self._system, problem, spreads = fit, fit.system, fit.problem, fit.spreads
+        self._step, self._residual = self._system.solve(fit.gap / spreads)
+        patterns = problem.equations.flows_to_readings[problem.known]
+        self._patterns = (patterns / spreads[problem.own, None]).tocsc()
+
+    def outage_signal(self) -> Floats:
+        """By how many standard deviations the loss of each branch's flow would show."""
+        return np.abs(self.fit.problem.equations.flows(self.fit.state)[0::4]) * self._noise()
+
+    def shortlist(self) -> Ints:
+        """The branches whose flow the residual most wants changed, with their parallel circuits."""
+        network = self.fit.network
+        topology, usable = network.topology, network.buses.type != ISOLATED_BUS
+        closable = (
+            ~network.branches.in_service & usable[topology.branch_from] & usable[topology.branch_to]
+        )
+        switchable = topology.live_branch | closable
+        signal = np.abs(self._transfers(self._residual)) / self._noise().clip(1e-9) * switchable
+        best = np.argsort(-signal, kind="stable")[:SHORTLIST]
+        corridor = corridors(network)
+        return np.flatnonzero(
+            np.isin(corridor, corridor[best[signal[best] > _LEAST_SIGNAL]]) & switchable
+        )
+
+    def gains(self, branches: Ints) -> dict[frozenset[int], float]:
+        """The fall in misfit from switching each of these branches, each pair and each corridor.
+
+        With residual r, flow patterns E less their fitted part, the states' response A to them,
+        flows f with slopes F and covariance C = F inverse(H' H) F', the gain is b' K^-1 b for
+
+            K = [[E' E, (s + F A)'], [s + F A, -C]]        b = [E' r, f]
+        """
+        if not len(branches):
+            return {}
+        problem, system = self.fit.problem, self._system
+        picked = (4 * branches[:, None] + np.arange(4)).ravel()
+        flows = problem.equations.flows(self.fit.state)[picked]
+        slopes = problem.equations.flow_slopes(self.fit.state)[picked].toarray()
+        slopes = np.tile(slopes, len(self.fit.unknowns) // len(self.fit.state))
+        patterns = np.zeros((len(self._residual), len(picked)))
+        patterns[problem.own] = self._patterns[:, picked].toarray()
+        response, left = system.solve(patterns)
+        sign = np.repeat(np.where(self.fit.network.branches.in_service[branches], -1, 1), 4)
+        coupling = np.diag(sign) + slopes @ response
+        covariance = slopes @ system.covariance_times(slopes.T)
+        matrix = np.block([[left.T @ left, coupling.T], [coupling, -covariance]])
+        right = np.r_[left.T @ self._residual, flows + slopes @ self._step]
+        # Splitting an island leaves a direction free, which this ridge pins.
+        matrix += 1e-9 * np.diag(np.repeat([1, -1], len(sign)))
+
+        places = np.arange(len(right)).reshape(2, -1, 4).swapaxes(0, 1).reshape(-1, 8)
+        corridor = corridors(self.fit.network)[branches]
+        sets = {tuple(np.flatnonzero(corridor == c).tolist()) for c in corridor}
+        sets.update(s for size in (1, 2) for s in combinations(range(len(branches)), size))
+        gains = {}
+        for members in sorted(sets):
+            at = places[list(members)].ravel()
+            gain = right[at] @ np.linalg.solve(matrix[np.ix_(at, at)], right[at])
+            gains[frozenset(branches[list(members)].tolist())] = float(gain)
+        return gains
+
+    def _noise(self) -> Floats:
+        """The spread of `_transfers` in pure noise, which is also its response to 1 MW."""
+        return np.sqrt(np.mean(self._transfers(self._system.probes[1]) ** 2, axis=1))
+
+    def _transfers(self, residual: Floats) -> Floats:
+        """A residual's product with the pattern of 1 MW more through each branch."""
+        products = self._patterns.T @ residual[self.fit.problem.own]
+        return products[0::4] - products[1::4]

@@ -1,0 +1,154 @@
+"""The expected flows are what pandapower 3.5 and PyPSA 1.2 give for these networks."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from cases.errors import InputError
+from cases.loading import load_case
+from cases.offers import Piecewise, Polynomial
+from sensitivities.models.dc import DC
+from sensitivities.power_flow.newton import solve_power_flow
+
+SAMPLES = Path(__file__).parents[2] / "samples"
+PYPSA = {
+    "buses": "name,v_nom,v_mag_pu_set\na,380,1.02\nb,380,1\n7,110,1\nNA,380,1",
+    "lines": "name,bus0,bus1,x,r,b,s_nom\nl,a,b,20,2,1e-4,100\nl3,NA,b,10,2,0,300\n"
+    "l2,a,NA,24.6,3,0.000433539786195,300",
+    "lines-s_max_pu": ",l\n0,0.7\n1,0.9",
+    "transformers": "name,bus0,bus1,x,r,s_nom,tap_ratio,tap_side,phase_shift\n"
+    "t,b,7,0.1,0.01,200,1.05,1,2\nt2,NA,7,0.1,0.01,200,0.98,0,0",
+    "generators": "name,bus,control,p_nom,marginal_cost,carrier\ng,a,Slack,300,0,gas\n"
+    "g2,7,PV,300,50,",
+    "generators-p_max_pu": ",g\n0,0.8\n1,0.1",
+    "generators-marginal_cost": ",g\n0,20\n1,99",
+    "loads": "name,bus,p_set\nd,7,0\ne,b,20",
+    "loads-p_set": ",d\n0,150\n1,10",
+    "links": "name,bus0,bus1,p_nom,efficiency,marginal_cost,p_set\nk,a,7,40,0.95,1,10",
+    "snapshots": ",snapshot\n0,0\n1,1",
+}
+
+
+def assert_flows(case, dc, ac, atol):
+    np.testing.assert_allclose(DC().linearise(case).point.from_mw[: len(dc)], dc, atol=1e-5)
+    np.testing.assert_allclose(solve_power_flow(case).point.from_mw[: len(ac)], ac, atol=atol)
+
+
+def pypsa_folder(folder, **changes):
+    for name, text in (PYPSA | changes).items():
+        (folder / f"{name}.csv").write_text(text)
+    return folder
+
+
+def test_pandapower_flows_with_switches_taps_and_three_windings(caplog):
+    assert_flows(
+        load_case(SAMPLES / "town.json"),
+        dc=[27.616667, 21.346663, 27.383333, 0, 15.729996, 26.270004, -14.270004, -12],
+        ac=[28.000553, 21.535484, 27.692266, 0.000144, 15.841654, 26.239371, -14.188604, -12],
+        atol=2e-4,  # pandapower keeps the open line charged from its other end
+    )
+    assert not caplog.records
+
+
+def test_pandapower_indices_limits_and_costs():
+    case = load_case(SAMPLES / "town.json")
+    units, line_mva = case.generators, np.sqrt(3) * 110 * 0.6
+    assert case.buses.number.tolist() == [0, 10, 4, 5, 20, 21, 22]
+    np.testing.assert_allclose(case.branches.rate_a_mw[:3], line_mva * np.array([0.5, 1.6, 1]))
+    assert units.name.tolist() == ["North plant", "", "Solar"]
+    assert units.offer.tolist()[:2] == [Piecewise((0, 30, 60), (0, 600, 1800)), Polynomial((0, 30))]
+    assert units.min_mw[2] == units.max_mw[2] == 6
+
+
+def test_a_pandapower_table_that_is_left_out_is_named(tmp_path, caplog):
+    document = json.loads((SAMPLES / "town.json").read_text())
+    motors = {"columns": ["bus", "in_service"], "index": [0], "data": [[4, True]]}
+    document["_object"]["motor"] = document["_object"]["bus"] | {"_object": json.dumps(motors)}
+    (tmp_path / "net.json").write_text(json.dumps(document))
+    load_case(tmp_path / "net.json")
+    assert "`motor` table ignored" in caplog.text
+
+
+def test_pypsa_flows_limits_and_costs_at_the_first_snapshot(tmp_path, caplog):
+    case = load_case(pypsa_folder(tmp_path))
+    assert_flows(
+        case,
+        dc=[82.439429, -27.150149, 78.060571, 35.28928, 105.21072],
+        ac=[82.80093, -23.909169, 79.369577, 38.703672, 103.100889],
+        atol=1e-5,
+    )
+    assert case.base_mva == 100
+    assert case.buses.name.tolist() == ["a", "b", "7", "NA"]
+    assert (case.branches.rate_a_mw[0], case.generators.max_mw[0], case.links.price[0]) == (
+        70,
+        240,
+        1,
+    )
+    assert case.generators.offer.tolist() == [Polynomial((0, 20)), Polynomial((0, 50))]
+    assert ["first snapshot" in text for text in caplog.messages] == [True]
+
+
+def test_pypsa_storage_and_expansion_are_named(tmp_path, caplog):
+    units = "name,bus,p_nom,p_nom_extendable\ng,a,300,True\ng2,7,300,False"
+    load_case(pypsa_folder(tmp_path, generators=units, stores="name,bus\ns,a"))
+    assert "g: extendable" in caplog.text
+    assert "stores are left out" in caplog.text
+
+
+def test_a_pypsa_line_with_only_a_type_is_not_taken_for_a_tie(tmp_path):
+    lines = "name,bus0,bus1,type,length\nl,a,b,Al/St 240/40 4-bundle 380.0,100"
+    with pytest.raises(InputError, match="l: a standard type gives no impedance"):
+        load_case(pypsa_folder(tmp_path, lines=lines))
+
+
+def test_a_powerworld_file_gives_the_flows_of_its_matpower_twin():
+    twin = load_case("three-bus")
+    dc, ac = DC().linearise(twin).point.from_mw, solve_power_flow(twin).point.from_mw
+    assert_flows(load_case(SAMPLES / "three_bus.aux"), dc, ac, atol=1e-9)
+
+
+@pytest.fixture
+def transformer(tmp_path):
+    def load(**fields):
+        (tmp_path / "two.aux").write_text(
+            'Bus (Number, NomkV)\n{\n1 230 // a "comment" }\n2 115\n}\n'
+            f"Branch (BusNumFrom, BusNumTo, Circuit, {', '.join(fields)})\n"
+            f'{{\n1 2 "1"\n{" ".join(map(str, fields.values()))}\n}}\n'
+            'Sim_Solution_Options_Value (VariableName, ValueField)\n{\n"MVABase" "200"\n}\n'
+        )
+        case = load_case(tmp_path / "two.aux")
+        return case.base_mva, case.branches.reactance_pu[0], case.branches.tap[0]
+
+    return load
+
+
+def test_powerworld_transformers_are_put_on_the_system_base(transformer):
+    assert transformer(linex=0.1, LINETAP=1.05) == (200, 0.1, 1.05)
+    assert transformer(XFMVABase=50, Xxfbase=0.1, Tapxfbase=1.02) == (200, 0.4, 1.02)
+    with pytest.raises(InputError, match="branch 1-2 is given on bases of its own"):
+        transformer(Xxfbase=0.1, XFNomkVbaseFrom=241.5)
+    with pytest.raises(InputError, match="branch 1-2 has no reactance"):
+        transformer(LineR=0.1)
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "message"),
+    [
+        ("net.json", "{", "not valid JSON"),
+        ("net.json", "[1]", "not a pandapower network"),
+        ("net.json", '{"_class": "pandapowerNet"}', "incomplete or damaged"),
+        ("net.p", "x", "pandapower.to_json"),
+        ("net.nc", "x", "export_to_csv_folder"),
+        ("net.sav", "x", "as a .raw file"),
+        ("net.pwb", "x" * 500, "export the case again"),
+    ],
+    ids=lambda text: text[:12],
+)
+def test_other_files_are_refused_with_the_way_to_convert_them(tmp_path, name, content, message):
+    (tmp_path / name).write_text(content)
+    with pytest.raises(InputError, match=message):
+        load_case(tmp_path / name)
+    with pytest.raises(InputError, match="is a folder"):
+        load_case(tmp_path)

@@ -1,0 +1,45 @@
+"""Change detection, on series whose steps are known."""
+
+import numpy as np
+import pytest
+
+from sensitivities.measurements.recording import Recording
+from sensitivities.state_estimation.changes import find_changes
+
+
+def starts(values):
+    channels = tuple(f"Pf:{number + 1}" for number in range(values.shape[1]))
+    return [c.start for c in find_changes(Recording(np.arange(len(values)) / 30, channels, values))]
+
+
+@pytest.fixture
+def noise():
+    return np.random.default_rng(0).normal(size=(400, 60))
+
+
+@pytest.mark.parametrize("frame", [1, 200, 399])
+def test_a_jump_is_found_at_its_frame(noise, frame):
+    noise[frame:, 3] += 30
+    assert starts(noise) == [frame]
+
+
+def test_a_trip_and_a_quick_reclosure_are_two_changes(noise):
+    noise[100:110, :3] += 30
+    assert starts(noise) == [100, 110]
+
+
+def test_a_shift_that_no_single_frame_shows_is_found(noise):
+    noise[250:, :4] += 3
+    assert starts(noise) == [250]
+
+
+def test_noise_holes_and_wandering_are_no_steps_and_ramps_seldom_are(noise):
+    assert starts(noise) == []
+    assert starts(np.where(noise[::-1] > 1.5, np.nan, noise)) == []
+    assert len(starts(noise + np.outer(np.arange(400), np.linspace(0, 0.3, 60)))) <= 1
+    assert starts(noise.cumsum(axis=0)) == []
+
+
+def test_a_channel_that_turns_lively_steps_once_at_most(noise):
+    noise[:350, 0] *= 0.03
+    assert len(starts(noise)) <= 1

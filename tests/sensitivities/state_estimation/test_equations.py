@@ -1,0 +1,67 @@
+"""The estimator's circuit and its linear screen, against the power flow and brute force."""
+
+import numpy as np
+import pytest
+
+from cases.loading import load_case
+from sensitivities.measurements.events import Outage
+from sensitivities.measurements.metering import Metering
+from sensitivities.measurements.simulation import simulate
+from sensitivities.power_flow.newton import solve_power_flow
+from sensitivities.state_estimation.equations import Equations
+from sensitivities.state_estimation.evidence import level_evidence
+from sensitivities.state_estimation.fit import fit
+from sensitivities.state_estimation.problem import Problem
+from sensitivities.state_estimation.start import level_guess
+from sensitivities.state_estimation.switching import Screen, switched
+from sensitivities.state_estimation.window import Meters
+
+CASE = load_case("ieee14").with_branches(8, shift_deg=4).with_buses(9, shunt_mw=3).with_outage(20)
+
+
+def test_readings_are_those_of_the_power_flow_with_the_impedances_really_changed():
+    random, equations = np.random.default_rng(0), Equations(CASE)
+    impedance, ratio = random.normal(0, 0.2, (2, len(CASE.branches)))
+    true = CASE.with_impedance_scaled(np.exp(impedance))
+    true = true.with_branches(resistance_pu=true.branches.resistance_pu * (1 + ratio))
+    point = solve_power_flow(true).point
+    state = np.r_[np.radians(point.angle_deg), point.voltage_pu, impedance, ratio, 0, 0]
+    readings, at = equations.predict(state, CASE.topology.live_branch), equations.readings
+    assert readings[at["P"]] == pytest.approx(point.injection_mw, abs=1e-8)
+    assert readings[at["Pf"]] == pytest.approx(point.from_mw, abs=1e-8)
+    assert readings[at["Pt"]] == pytest.approx(point.to_mw, abs=1e-8)
+    assert readings[at["Q"]][8:] == pytest.approx(-CASE.buses.load_mvar[8:], abs=1e-6)
+
+
+def test_slopes_are_finite_differences():
+    random, equations = np.random.default_rng(1), Equations(CASE)
+    state = random.normal(0, 0.1, equations.states.size)
+    state[equations.states["Vm"]] += 1
+    given = (CASE.topology.live_branch, random.normal(size=(len(CASE.buses), 2)))
+    differences = [
+        (equations.predict(state + step, *given) - equations.predict(state - step, *given)) / 2e-6
+        for step in 1e-6 * np.eye(len(state))
+    ]
+    assert (
+        pytest.approx(np.array(differences), abs=1e-4)
+        == equations.slopes(state, *given).toarray().T
+    )
+
+
+def test_the_screen_gives_the_misfit_of_the_network_really_switched():
+    frames = simulate(CASE, 30, events=[Outage(6)], metering=Metering(branches=0.5))
+    equations = Equations(CASE)
+    problem = Problem(equations, level_evidence(equations, Meters(CASE, frames).window(0, 30)))
+    view = fit(problem, CASE, level_guess(problem, CASE)).trusting
+
+    def misfit(network):
+        rows = problem.slopes(network, view.unknowns).toarray() / view.spreads[:, None]
+        gap = problem.gap(network, view.unknowns) / view.spreads
+        return np.sum((gap - rows @ np.linalg.lstsq(rows, gap)[0]) ** 2)
+
+    gains = Screen(view).gains(np.array([4, 5, 19]))
+    assert len(gains) == 6
+    for branches, gain in gains.items():
+        assert gain == pytest.approx(
+            misfit(CASE) - misfit(switched(CASE, branches)), rel=1e-3, abs=0.2
+        )
