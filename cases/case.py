@@ -1,5 +1,6 @@
 """A grid and its offers."""
 
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from html import escape
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from cases.arrays import Floats
-from cases.elements import Branches, Buses, Generators, Interface, Links, ReserveZone
+from cases.elements import Branches, Buses, Generators, Interface, Links, ReserveZone, Storage
 from cases.topology import Topology, find_topology
 from cases.validation import validate
 
@@ -18,11 +19,16 @@ def _no_links() -> Links:
     return Links(from_bus=nothing, to_bus=nothing, max_mw=nothing)
 
 
+def _no_storage() -> Storage:
+    nothing: Any = []
+    return Storage(bus=nothing, charge_mw=nothing, discharge_mw=nothing, energy_mwh=nothing)
+
+
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Case:
     """An immutable, validated grid with its offers. Every edit returns a new case.
 
-    Buses go by their own numbers. Branches, generators and links go by 1-based row, with
+    Buses go by their own numbers. Branches, generators, links and storage go by 1-based row, with
     out-of-service rows counted. `source` is where the case was read from, for messages.
     """
 
@@ -35,6 +41,7 @@ class Case:
     links: Links = field(default_factory=_no_links)
     interfaces: tuple[Interface, ...] = ()
     reserve_zones: tuple[ReserveZone, ...] = ()
+    storage: Storage = field(default_factory=_no_storage)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "interfaces", tuple(self.interfaces))
@@ -47,13 +54,24 @@ class Case:
         return find_topology(self)
 
     def injection_mw(self, output_mw: Floats | None = None) -> Floats:
-        """Net MW into each live bus: units and links less load. Shunts belong to the network."""
+        """Net MW into each live bus: units, links and storage less load. Shunts are left out."""
         topology, links, buses = self.topology, self.links, len(self.buses)
         output = self.generators.output_mw if output_mw is None else output_mw
         live = topology.live_link
         taken = np.bincount(topology.link_from, links.flow_mw * live, buses)
         given = np.bincount(topology.link_to, links.delivered_mw(links.flow_mw) * live, buses)
-        return (topology.at_buses(output) + given - taken - self.buses.load_mw) * topology.live_bus
+        stored_mw = self.storage.output_mw * topology.live_storage
+        supplied = topology.at_buses(output) + np.bincount(topology.storage_bus, stored_mw, buses)
+        return (supplied + given - taken - self.buses.load_mw) * topology.live_bus
+
+    def on_topology(self, topology: Topology, **parts: Any) -> "Case":
+        """A copy with these parts, whose topology the caller knows. It is not validated again.
+
+        This is for the many views of one checked case that a run makes, such as one an interval.
+        """
+        view = copy(self)
+        vars(view).update(parts, topology=topology)
+        return view
 
     def with_buses(self, buses: Any = None, /, **columns: Any) -> "Case":
         """Set columns at these buses, or at all: `case.with_buses(5, load_mw=120)`."""
@@ -70,6 +88,10 @@ class Case:
     def with_links(self, links: Any = None, /, **columns: Any) -> "Case":
         """Set columns of these HVDC links, or of all."""
         return replace(self, links=self.links.changed(links, **columns))
+
+    def with_storage(self, storage: Any = None, /, **columns: Any) -> "Case":
+        """Set columns of these stores, or of all."""
+        return replace(self, storage=self.storage.changed(storage, **columns))
 
     def with_outage(self, branches: Any = (), generators: Any = ()) -> "Case":
         """Take branches and units out of service."""

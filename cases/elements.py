@@ -33,6 +33,8 @@ class Buses(Table):
     max_voltage_pu: Floats = column(float, 1.1)
     min_voltage_pu: Floats = column(float, 0.9)
     name: Objects = column(object, "")
+    latitude: Floats = column(float, math.nan)
+    longitude: Floats = column(float, math.nan)
 
     @property
     def labels(self) -> Ints:
@@ -68,6 +70,8 @@ class Generators(Table):
 
     `offer` holds a `Polynomial`, a `Piecewise` or None. A ramp of 0 is no limit.
     `ramp_10_mw` and `ramp_30_mw` are the MW a unit can move in 10 and 30 minutes.
+    `ramp_up_mw_per_min` and `ramp_down_mw_per_min` come before those three where they are not
+    NaN, and for them 0 means that the unit cannot move that way.
     """
 
     noun = "generator"
@@ -92,13 +96,24 @@ class Generators(Table):
     reserve_max_mw: Floats = column(float, math.inf)
     name: Objects = column(object, "")
     fuel: Objects = column(object, "")
+    ramp_up_mw_per_min: Floats = column(float, math.nan)
+    ramp_down_mw_per_min: Floats = column(float, math.nan)
+
+    def ramp_rates(self) -> tuple[Floats, Floats]:
+        """MW a minute up and down, from the shortest ramp that a unit states; else infinite."""
+        rate = np.full(len(self), np.inf)
+        for stated in (self.ramp_30_mw / 30, self.ramp_10_mw / 10, self.ramp_mw_per_min):
+            rate = np.where(stated > 0, stated, rate)
+        up, down = self.ramp_up_mw_per_min, self.ramp_down_mw_per_min
+        return np.where(np.isnan(up), rate, up), np.where(np.isnan(down), rate, down)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Links(Table):
     """HVDC links. `flow_mw` and its limits are MW into the link at the from end.
 
-    A link loses `fixed_loss_mw + loss_rate * MW sent`, and charges `price` $/MWh of its flow.
+    A link loses `fixed_loss_mw + loss_rate * MW sent`. Its `price` in $/MWh is signed: forward flow
+    pays it and reverse flow earns it. Flow in either direction pays the `toll`.
     Its converters hold the voltage at both ends.
     """
 
@@ -115,11 +130,43 @@ class Links(Table):
     price: Floats = column(float, 0.0)
     from_voltage_pu: Floats = column(float, 1.0)
     to_voltage_pu: Floats = column(float, 1.0)
+    toll: Floats = column(float, 0.0)
+    name: Objects = column(object, "")
 
     def delivered_mw(self, flow_mw: Floats) -> Floats:
         """MW out of each link at its to end. Either direction loses power."""
         kept = 1 - self.loss_rate
         return np.where(flow_mw >= 0, flow_mw * kept, flow_mw / kept) - self.fixed_loss_mw
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Storage(Table):
+    """Batteries and other stores of energy. MW are measured at the bus, and MWh in the store.
+
+    A store holds `initial_mwh` when the run starts, and at least `final_mwh` when it ends. NaN
+    there means what it started with. A `cyclic` one chooses its initial energy and ends there.
+    It asks `discharge_price` $/MWh for what it sells, and values what it buys at `charge_price`.
+    `output_mw` is its present output, positive when discharging.
+    """
+
+    noun = "storage"
+
+    bus: Ints = column(np.int64)
+    charge_mw: Floats = column(float)
+    discharge_mw: Floats = column(float)
+    energy_mwh: Floats = column(float)
+    initial_mwh: Floats = column(float, 0.0)
+    final_mwh: Floats = column(float, math.nan)
+    charge_efficiency: Floats = column(float, 1.0)
+    discharge_efficiency: Floats = column(float, 1.0)
+    charge_price: Floats = column(float, 0.0)
+    discharge_price: Floats = column(float, 0.0)
+    cyclic: Mask = column(bool, False)
+    reserve_price: Floats = column(float, 0.0)
+    reserve_max_mw: Floats = column(float, math.inf)
+    output_mw: Floats = column(float, 0.0)
+    in_service: Mask = column(bool, True)
+    name: Objects = column(object, "")
 
 
 @dataclass(frozen=True)
@@ -138,7 +185,12 @@ class Interface:
 
 @dataclass(frozen=True)
 class ReserveZone:
-    """Units that together must hold reserve.
+    """Units and storage that together must hold reserve.
+
+    Zones with the same `direction` ("up" or "down") and `minutes` ask for one product, and a MW of
+    it counts in each of them that holds the unit. Different products share a unit's headroom.
+    A unit holds no more of a product than it can ramp in `minutes`; without them, than its
+    `ramp_10_mw`. The rows in `storage` need the energy to deliver for `duration_hours`.
 
     With `cover_largest_unit`, the other units' reserve must also cover each unit's output.
     `shortage_steps` are (MW, $/MW) steps at which the zone may fall short, cheapest first.
@@ -150,9 +202,14 @@ class ReserveZone:
     requirement_mw: float = 0.0
     cover_largest_unit: bool = False
     shortage_steps: tuple[tuple[float, float], ...] = ()
+    direction: str = "up"
+    minutes: float | None = None
+    storage: tuple[int, ...] = ()
+    duration_hours: float = 1.0
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "name", str(self.name))
         object.__setattr__(self, "generators", tuple(sorted(set(map(int, self.generators)))))
+        object.__setattr__(self, "storage", tuple(sorted(set(map(int, self.storage)))))
         steps = tuple((float(mw), float(price)) for mw, price in self.shortage_steps)
         object.__setattr__(self, "shortage_steps", steps)

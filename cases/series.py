@@ -1,12 +1,28 @@
-"""Load and unit availability over one interval or many."""
+"""What changes over one interval or many: loads, availability, and any column of the case."""
 
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from cases.arrays import Floats
+from cases.arrays import Floats, Ints
 from cases.errors import InputError, listing
+
+
+@dataclass(frozen=True, eq=False)
+class Change:
+    """One column of the case, at some of its rows, in every interval.
+
+    `table` is "generators", "branches", "links", "storage" or "reserve_zones". `rows` are 0-based,
+    and `values` is (intervals, rows), complete and of the column's type. A commitment is a change
+    of the generators' `in_service`, and a derating one of the branches' ratings. Of a reserve
+    zone only `requirement_mw` may change, and no element may move to another bus.
+    """
+
+    table: str
+    column: str
+    rows: Ints
+    values: np.ndarray
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -16,6 +32,10 @@ class Series:
     `intervals` holds labels, or rising time stamps. `load_mw` is (intervals, buses).
     `available_mw` is (intervals, generators), where NaN leaves a unit at its Pmax. `minutes` is
     each interval's length, where labels such as "08:15" tell it.
+
+    `must_take_mw` is (intervals, generators): what the market must accept from a unit, in place of
+    its Pmin, or NaN. `load_mvar` is (intervals, buses); without it, loads keep their power factor.
+    `changes` hold everything else that varies. Where two set the same cell, the later one holds.
     """
 
     intervals: pd.Index
@@ -23,6 +43,9 @@ class Series:
     available_mw: Floats
     minutes: tuple[float, ...] | None = field(default=None, kw_only=True)
     notes: tuple[str, ...] = field(default=(), kw_only=True)
+    must_take_mw: Floats | None = field(default=None, kw_only=True)
+    load_mvar: Floats | None = field(default=None, kw_only=True)
+    changes: tuple[Change, ...] = field(default=(), kw_only=True)
 
     def __post_init__(self) -> None:
         intervals = pd.Index(self.intervals, name="interval")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -30,6 +31,17 @@ class Topology:
     live_branch: Mask
     live_generator: Mask
     live_link: Mask
+    storage_bus: Ints
+    live_storage: Mask
+
+    def with_in_service(self, generators: Mask, storage: Mask) -> Topology:
+        """The same network and islands, with only these units and stores in service."""
+        switched = copy(self)  # keeps what has been worked out about the branches
+        vars(switched).update(
+            live_generator=generators & self.live_bus[self.generator_bus],
+            live_storage=storage & self.live_bus[self.storage_bus],
+        )
+        return switched
 
     @property
     def islands(self) -> int:
@@ -101,7 +113,7 @@ class Topology:
 
 
 def find_topology(case: Case) -> Topology:
-    """Find the islands. One has supply if it holds, or is linked to, a unit with Pmax > 0."""
+    """Find the islands. One has supply if it holds, or is linked to, a unit with Pmax > 0 or storage."""
     buses, units, count = case.buses, case.generators, len(case.buses)
     start, end = buses.positions(case.branches.from_bus), buses.positions(case.branches.to_bus)
     link_from, link_to = buses.positions(case.links.from_bus), buses.positions(case.links.to_bus)
@@ -113,13 +125,16 @@ def find_topology(case: Case) -> Topology:
 
     part = _components(start[closed], end[closed], count)
     system = _components(part[link_from[linked]], part[link_to[linked]], count)[part]
-    live = np.isin(system, system[unit_bus[online & (units.max_mw > 0)]])
+    store_bus = buses.positions(case.storage.bus)
+    storing = case.storage.in_service & usable[store_bus]
+    sources = np.r_[unit_bus[online & (units.max_mw > 0)], store_bus[storing]]
+    live = np.isin(system, system[sources])
     island = np.full(count, -1)
     island[live] = np.unique(part[live], return_inverse=True)[1]
 
     # The file's slack leads if a unit stands there; otherwise the largest plant or a link does.
     rank = np.zeros(count)
-    rank[np.r_[link_from[linked], link_to[linked]]] = 1
+    rank[np.r_[link_from[linked], link_to[linked], store_bus[storing]]] = 1
     rank[unit_bus[online]] = 2
     capacity = np.bincount(unit_bus[online], units.max_mw[online].clip(0, 1e9), count)
     declared = (rank == 2) & (buses.type == SLACK_BUS)
@@ -127,10 +142,18 @@ def find_topology(case: Case) -> Topology:
     best_first = best_first[live[best_first]]
     slack = best_first[np.unique(island[best_first], return_index=True)[1]]
     return Topology(
-        *(start, end, unit_bus, link_from, link_to, island, slack),
+        branch_from=start,
+        branch_to=end,
+        generator_bus=unit_bus,
+        link_from=link_from,
+        link_to=link_to,
+        island=island,
+        slack=slack,
         live_branch=closed & live[start],
         live_generator=online & live[unit_bus],
         live_link=linked & live[link_from],
+        storage_bus=store_bus,
+        live_storage=storing,
     )
 
 

@@ -23,7 +23,18 @@ if TYPE_CHECKING:
 
 _MOST_PROBLEMS_SHOWN = 30
 # Columns that no calculation needs, which other tools leave as NaN.
-_OPTIONAL = ("base_kv", "max_voltage_pu", "min_voltage_pu", "base_mva", "max_mvar", "min_mvar")
+_OPTIONAL = (
+    "base_kv",
+    "max_voltage_pu",
+    "min_voltage_pu",
+    "base_mva",
+    "max_mvar",
+    "min_mvar",
+    "latitude",
+    "longitude",
+    "ramp_up_mw_per_min",
+    "ramp_down_mw_per_min",
+)
 # Limits, where the right infinity means that there is none.
 _LOWER_LIMITS = ("min_mw", "min_angle_deg")
 _UPPER_LIMITS = ("max_mw", "max_angle_deg")

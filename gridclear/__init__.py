@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from cases.elements import Interface as Interface
     from cases.elements import Links as Links
     from cases.elements import ReserveZone as ReserveZone
+    from cases.elements import Storage as Storage
     from cases.errors import GridclearError as GridclearError
     from cases.errors import InputError as InputError
     from cases.errors import SolveError as SolveError
