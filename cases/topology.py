@@ -113,7 +113,7 @@ class Topology:
 
 
 def find_topology(case: Case) -> Topology:
-    """Find the islands. One has supply if it holds, or is linked to, a unit with Pmax > 0 or storage."""
+    """Find the islands. One has supply if it holds, or is linked to, a unit or a store."""
     buses, units, count = case.buses, case.generators, len(case.buses)
     start, end = buses.positions(case.branches.from_bus), buses.positions(case.branches.to_bus)
     link_from, link_to = buses.positions(case.links.from_bus), buses.positions(case.links.to_bus)
