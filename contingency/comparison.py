@@ -1,5 +1,7 @@
 """Views of overload lists: by outage, and one provider's against another's."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -26,27 +28,23 @@ def compare_overloads(trusted: Analysis, other: Analysis) -> pd.DataFrame:
     and `agreed` if both do. Within a verdict, the largest differences come first.
     """
     mine, theirs = (_by_pair(analysis.violations) for analysis in (trusted, other))
-    rows = [
-        (
-            *pair,
-            (mine.get(pair) or theirs[pair])[1],
-            *(s.get(pair, [np.nan])[0] for s in (mine, theirs)),
-        )
-        for pair in mine | theirs
-    ]
-    table = pd.DataFrame(rows, columns=[*PAIR, "limit", "value", "other_value"], dtype=object)
-    table = table.astype(dict.fromkeys(["limit", "value", "other_value"], float))
-    only = [table["other_value"].isna(), table["value"].isna()]
-    verdict = np.select(only, [0, 1], 2)
-    for column, analysis, unlisted in zip(
-        ("other_value", "value"), (other, trusted), only, strict=True
-    ):
-        table.loc[unlisted, column] = analysis.predicted_mw(table[unlisted])
+    rows = []
+    for pair in mine | theirs:
+        listed = mine[pair] if pair in mine else theirs[pair]
+        value, other_value = (s[pair].value if pair in s else np.nan for s in (mine, theirs))
+        rows.append((*pair, listed.direction, listed.limit, value, other_value))
+    figures = ["limit", "value", "other_value"]
+    table = pd.DataFrame(rows, columns=[*PAIR, "direction", *figures], dtype=object)
+    table = table.astype(dict.fromkeys(figures, float))
+    omitted, spurious = table["other_value"].isna(), table["value"].isna()
+    table.loc[omitted, "other_value"] = other.predicted_mw(table[omitted])
+    table.loc[spurious, "value"] = trusted.predicted_mw(table[spurious])
+    verdict = np.select([omitted, spurious], [0, 1], 2)
     table["verdict"] = np.array(["omitted", "spurious", "agreed"])[verdict]
-    gap = (table["value"] - table["other_value"]).abs().to_numpy()
-    return table.iloc[np.lexsort((-gap, verdict))].reset_index(drop=True)
+    difference = (table["value"] - table["other_value"]).abs().to_numpy()
+    in_order = table.iloc[np.lexsort((-difference, verdict))]
+    return in_order.drop(columns="direction").reset_index(drop=True)
 
 
-def _by_pair(violations: pd.DataFrame) -> dict[tuple[object, ...], tuple[float, float]]:
-    rows = violations[[*PAIR, "value", "limit"]].itertuples(index=False, name=None)
-    return {row[:3]: row[3:] for row in rows}
+def _by_pair(violations: pd.DataFrame) -> dict[tuple[object, ...], Any]:
+    return {(row.kind, row.monitored, row.outage): row for row in violations.itertuples()}

@@ -1,12 +1,14 @@
-"""Branch limits before and after an outage. No limit is infinity."""
+"""Limits on branches, before and after an outage, and on interfaces. No limit is infinity."""
 
 import math
 
 import numpy as np
+from scipy import sparse
 
-from cases.arrays import Floats
+from cases.arrays import Floats, Sparse
 from cases.case import Case
 from cases.errors import InputError
+from sensitivities.quantities import Quantities
 
 
 def normal_limits_mw(case: Case) -> Floats:
@@ -32,6 +34,22 @@ def angle_bounds_deg(case: Case) -> tuple[Floats, Floats]:
     return np.where(stated & (low > -360), low, -np.inf), np.where(
         stated & (high < 360), high, np.inf
     )
+
+
+def interface_weights(case: Case, quantities: Quantities) -> Sparse:
+    """Each interface's MW as a row of weights on the quantities: (interfaces, quantities).
+
+    An interface sums the MW that enter its live branches on the sending side: at the from end of
+    branch k, and at the to end of branch -k. With losses that is not minus the from-end flow.
+    """
+    weights = sparse.lil_array((len(case.interfaces), quantities.size))
+    for row, interface in enumerate(case.interfaces):
+        for signed_branch in interface.branches:
+            branch = abs(signed_branch) - 1
+            if case.topology.live_branch[branch]:
+                sending_end = branch if signed_branch > 0 else quantities.branches + branch
+                weights[row, sending_end] += 1
+    return sparse.csr_array(weights)
 
 
 def _as_limits(case: Case, rating: Floats) -> Floats:

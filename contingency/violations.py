@@ -10,7 +10,7 @@ from scipy import sparse
 
 from cases.arrays import Floats, Ints
 from cases.errors import InputError, listing
-from contingency.limits import normal_limits_mw
+from contingency.limits import interface_weights, normal_limits_mw
 from contingency.outage_list import NO_FACTORS, NO_PICKUP, OutageGroup, OutageList, Skipped
 from contingency.screening import Screen
 from sensitivities.compensation import Compensation
@@ -97,11 +97,18 @@ class Analysis:
         return group.outages.branches[at], group.outages.generators[at]
 
     def predicted_mw(self, pairs: pd.DataFrame) -> Floats:
-        """The larger end's MW for any pairs, listed or not. NaN for an outage not studied."""
+        """The `value` of any pairs, listed or not. NaN for an outage that was not studied.
+
+        That is the MW at a branch's larger end, or an interface's MW in the pair's `direction`.
+        """
         factors, result = self.factors, np.full(len(pairs), np.nan)
         kinds, monitored, outages = (pairs[name].to_numpy() for name in PAIR)
         intact = np.flatnonzero(kinds == "flow")
         result[intact] = self._largest_mw[monitored[intact].astype(int) - 1]
+        names = [interface.name for interface in factors.case.interfaces]
+        interface_mw = dict(zip(names, self._interface_mw, strict=True))
+        for row in np.flatnonzero(kinds == "interface"):
+            result[row] = pairs["direction"].iloc[row] * interface_mw.get(monitored[row], np.nan)
         for group in self.outages.groups:
             at = pd.Index(group.labels, dtype=object).get_indexer(outages)
             rows = np.flatnonzero((kinds == group.kind) & (at >= 0))
@@ -133,6 +140,11 @@ class Analysis:
         return np.fmax(np.abs(self.factors.point.from_mw), np.abs(self.factors.point.to_mw))
 
     @cached_property
+    def _interface_mw(self) -> Floats:
+        factors = self.factors
+        return interface_weights(factors.case, factors.quantities) @ factors.values
+
+    @cached_property
     def _worsening_mw(self) -> Floats | float | None:
         already = np.count_nonzero(self._largest_mw > self.threshold * self.emergency_mw)
         if self.worsening_mw is None and already * len(self._places) > _MOST_REPEATS:
@@ -147,9 +159,7 @@ class Analysis:
 
     def _interfaces(self) -> pd.DataFrame:
         rows = []
-        for interface in self.factors.case.interfaces:
-            branches = np.array(interface.branches)
-            mw = np.sign(branches) @ self.factors.point.from_mw[np.abs(branches) - 1]
+        for interface, mw in zip(self.factors.case.interfaces, self._interface_mw, strict=True):
             for direction, limit in ((1, interface.max_mw), (-1, -interface.min_mw)):
                 value = direction * mw
                 if (

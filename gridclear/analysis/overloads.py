@@ -46,7 +46,8 @@ def true_overloads(results: Mapping[str, Result], network: Case, model: str) -> 
         listed = pd.concat([analysis.violations for analysis in analyses.values()])
         pairs = listed.drop_duplicates([*PAIR, "limit"])[[*PAIR, "direction", "limit"]]
         for name, analysis in analyses.items():
-            rows = pairs.assign(run=name, interval=intervals[done], value=_flows(analysis, pairs))
+            flows = analysis.predicted_mw(pairs)
+            rows = pairs.assign(run=name, interval=intervals[done], value=flows)
             parts.append(rows.assign(constraint=constraint_names(analysis.factors.case, rows)))
         report_progress("Checking dispatches", done + 1, len(intervals))
     table = pd.concat(parts).set_index(["run", "interval"] if len(intervals) > 1 else "run")
@@ -93,13 +94,3 @@ def _on_network(cleared: Case, network: Case) -> Case:
     tripped = np.flatnonzero(~network.generators.in_service[:units]) + 1
     moved = replace(cleared, branches=network.branches, buses=replace(cleared.buses, **shunts))
     return moved.with_outage(generators=tripped)
-
-
-def _flows(analysis: Analysis, pairs: pd.DataFrame) -> np.ndarray:
-    flows = analysis.predicted_mw(pairs)
-    interfaces = {item.name: np.array(item.branches) for item in analysis.factors.case.interfaces}
-    for row in np.flatnonzero(pairs.kind == "interface"):
-        if (branches := interfaces.get(pairs.monitored.iloc[row])) is not None:
-            mw = np.sign(branches) @ analysis.factors.point.from_mw[np.abs(branches) - 1]
-            flows[row] = pairs.direction.iloc[row] * mw
-    return flows

@@ -135,6 +135,32 @@ def test_an_interface_is_checked_with_no_outage():
     assert row.violation == pytest.approx(19)
 
 
+def test_clear_screen_and_compare_read_a_lossy_interface_at_its_sending_end():
+    case = gc.Case(
+        buses=gc.Buses(number=[1, 2], type=[3, 2], load_mw=[0, 200]),
+        branches=gc.Branches(from_bus=[2], to_bus=[1], resistance_pu=0.04, reactance_pu=0.1),
+        generators=gc.Generators(
+            bus=[1, 2], max_mw=300, offer=[gc.Polynomial((0, 10)), gc.Polynomial((0, 30))]
+        ),
+    )
+    held = gc.clear(case, security="none", interfaces=gc.Interface("export", (-1,), max_mw=100))
+    assert held.dispatch.mw[1] == pytest.approx(100, abs=0.01)  # all of which enters the line
+    assert held.flows.mw[1] > -96
+    assert gc.screen(held, threshold=0.5).violations.value.tolist() == pytest.approx(
+        [100], abs=0.01
+    )
+
+    tighter = replace(
+        held, case=replace(held.case, interfaces=[gc.Interface("export", (-1,), max_mw=98)])
+    )
+    assert gc.screen(tighter).summary()["status"] == "violations"
+    assert gc.screen(tighter).compare(gc.screen(held)).other_value[0] == pytest.approx(
+        100, abs=0.01
+    )
+    overloads = gc.compare(tighter, held, true_network=case).overloads
+    assert overloads.value.iloc[0] == pytest.approx(100, abs=0.01)
+
+
 def test_branches_without_factors_are_named():
     isf = gc.factors(CONGESTED, "dc").isf
     screening = gc.screen(CONGESTED, gc.Arrays(isf.drop([31, 38]), point="dc"))
