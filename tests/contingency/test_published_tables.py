@@ -56,10 +56,29 @@ def test_table_3_the_changes_when_unit_2_of_the_14_bus_case_trips():
     assert_allclose((after.mw - after.before)[:7] / 100, model - before, atol=2e-4)
 
 
-def test_table_4_the_flows_with_10_11_out():
-    hidden = gc.load_case("ieee14").with_outage(18)
-    before = [1.5684, 0.7582, 0.7295, 0.5617, 0.4172, -0.2358, -0.6124]
-    assert_allclose(flows(hidden)[:7], before, atol=0.019)
+TABLE_4 = {  # the first seven branches; the last is 4-5
+    "intact": np.array([1.5674, 0.7587, 0.7285, 0.5601, 0.4190, -0.2367, -0.5953]),
+    "10-11 out": np.array([1.5684, 0.7582, 0.7295, 0.5617, 0.4172, -0.2358, -0.6124]),
+    "4-5 out too, by the model": np.array([1.7492, 0.5774, 0.8803, 0.8751, 0.1339, -0.0850, 0]),
+}
+
+
+def test_table_4_the_changes_when_10_11_trips_unseen():
+    """4-5 gains 0.017. The paper's case is not quite MATPOWER's, hence the tolerance."""
+    case = gc.load_case("ieee14")
+    change = flows(case.with_outage(18)) - flows(case)
+    assert_allclose(change[:7], TABLE_4["10-11 out"] - TABLE_4["intact"], atol=0.0025)
+
+
+def test_table_4_the_models_forecast_is_that_of_a_network_with_10_11_in():
+    stale, before = with_series_susceptance(gc.load_case("ieee14")), TABLE_4["10-11 out"]
+
+    def miss(network):
+        forecast = before + gc.factors(network, "dc").lodf[7][:7] * before[6]
+        return np.abs(forecast - TABLE_4["4-5 out too, by the model"]).max()
+
+    assert miss(stale) < 2e-4
+    assert miss(stale.with_outage(18)) > 0.03
 
 
 TABLE_5 = {  # intact, with the hidden outages, with 37-40 out too, and the stale model's forecast
