@@ -1,10 +1,12 @@
 """`detect`: what a recording shows that its case is missing."""
 
+from dataclasses import replace
 from typing import Any
 
 from cases.loading import CaseSource, load_case
 from gridclear.providers import recording_of
 from gridclear.results.detection import Detection
+from gridclear.results.provenance import fingerprint
 from sensitivities.measurements.channel_check import check_channels
 from sensitivities.state_estimation.estimator import estimate
 from sensitivities.state_estimation.history import History
@@ -22,6 +24,9 @@ def detect(
         Outages and closures are looked for in all frames.
     """
     grid = load_case(case)
-    measurements = recording_of(grid, measurements, channels)
-    found = estimate(History(grid), check_channels(grid, measurements), window)
-    return Detection.of(found, measurements.start)
+    recording = recording_of(grid, measurements, channels)
+    found = estimate(History(grid), check_channels(grid, recording), window)
+    inputs = {"case": fingerprint(case, grid), "measurements": fingerprint(measurements)}
+    if channels is not None:
+        inputs["channels"] = fingerprint(channels)
+    return replace(Detection.of(found, recording.start), inputs=inputs)

@@ -62,6 +62,8 @@ def command(
 ) -> None:
     """Make a simulated PMU recording, with outages and other events."""
     flags = {name: value for name, value in locals().items() if name not in ("out", "json")}
+    if out is not None:
+        _refuse_the_case_as_out(case, out)
     recording = gridclear.simulate(**options.given(**flags))
     if out is not None:
         gridclear.write_measurements(recording, out)
@@ -81,3 +83,10 @@ def command(
         if out is None:
             output.say("Nothing was written; add --out FILE to keep the recording.")
     output.say_written(out)
+
+
+def _refuse_the_case_as_out(case: str, out: Path) -> None:
+    from cases.tables.writing import refuse_input
+    from gridclear.results.provenance import input_paths
+
+    refuse_input(out.expanduser(), input_paths([{"name": case}]))

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -32,6 +32,8 @@ class Detection:
         Each meter's mean over the last frames against the corrected model, by channel.
     notes, unexplained
         The findings in words, and those of them that fit no hypothesis.
+    inputs
+        The source and SHA-256 of the case, the recording and the channel map.
     """
 
     events: pd.DataFrame
@@ -39,6 +41,7 @@ class Detection:
     fit: pd.DataFrame
     notes: tuple[str, ...]
     unexplained: tuple[str, ...]
+    inputs: dict[str, dict[str, str]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, found: Estimate, start: pd.Timestamp | None) -> "Detection":
@@ -62,6 +65,7 @@ class Detection:
             "events": self.events.to_dict("records"),
             "rejected": list(self.fit.index[self.fit.status == "rejected"]),
             "notes": self.notes,
+            "inputs": self.inputs,
         }
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
@@ -71,7 +75,9 @@ class Detection:
             "corrected.m": partial(write_case, self.case),
             "fit.csv": self.fit,
         }
-        return save_folder(folder, "detect", summary=self.summary(), files=files, inputs=())
+        return save_folder(
+            folder, "detect", summary=self.summary(), files=files, inputs=self.inputs.values()
+        )
 
     def __str__(self) -> str:
         return display.as_text("detection", self)

@@ -6,6 +6,7 @@ import zipfile
 from pathlib import Path
 
 from cases.errors import InputError
+from cases.tables.writing import whole_folder
 from gridclear.results.result import Result
 from gridclear.results.saved_tables import read_tables
 from gridclear.results.saving import FORMAT, SUMMARY, is_saved_result
@@ -19,7 +20,8 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
         problem = "holds no saved clearing" if path.is_dir() else "is not a folder"
         raise InputError(f"{folder} {problem}; make one with gridclear clear CASE --out DIR.")
     try:
-        return _load(path)
+        with whole_folder(path):
+            return _load(path)
     except InputError:
         raise
     except (OSError, ValueError, LookupError, TypeError, EOFError, zipfile.BadZipFile) as error:

@@ -3,7 +3,8 @@
 import hashlib
 import os
 import platform
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import fields, is_dataclass
 from functools import cache
 from importlib.metadata import version
@@ -13,7 +14,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cases.errors import InputError
+from cases.names import find_file
 from cases.tables.reading.stream import split_sheet
+from sensitivities.measurements.recording import Recording
 
 
 @cache
@@ -39,8 +43,23 @@ def fingerprint(given: Any, loaded: Any = None) -> dict[str, str]:
     digest = hashlib.sha256()
     for piece in _pieces(given if loaded is None else loaded):
         digest.update(piece)
-    source = {"name": str(given)} if isinstance(given, str) else {"object": type(given).__name__}
+    is_name = isinstance(given, str | os.PathLike)
+    source = {"name": str(given)} if is_name else {"object": type(given).__name__}
+    if isinstance(given, Recording) and file_of(given.source):
+        source["read_from"] = given.source
     return source | {"sha256": digest.hexdigest()}
+
+
+def input_paths(fingerprints: Iterable[Mapping[str, str]]) -> list[Path]:
+    """The files and folders that these inputs were read from, as far as they still exist."""
+    paths = []
+    for entry in fingerprints:
+        if "name" in entry:  # a case that is a folder, or a file named without its suffix
+            with suppress(InputError):
+                paths.append(find_file(entry["name"]).resolve())
+        elif file := file_of(entry.get("file") or entry.get("read_from")):
+            paths.append(file)
+    return paths
 
 
 def _pieces(value: Any) -> Iterator[bytes]:

@@ -2,13 +2,14 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from cases.errors import InputError
-from cases.tables.writing import Content, write_folder
+from cases.tables.writing import Content, whole_folder, write_folder
 from gridclear.results.plain_values import json_text
-from gridclear.results.provenance import file_of
+from gridclear.results.provenance import input_paths
 
 FORMAT = 1  # of summary.json and the files beside it
 SUMMARY = "summary.json"
@@ -33,25 +34,27 @@ def save_folder(
     report
         Makes the text of report.html, if there is to be one.
     """
-    if kind != CLEARING:
-        refuse_saved_clearing(folder)
     contents: dict[str, Content] = {SUMMARY: json_text(summary) + "\n", **files}
     if report is not None:
         contents["report.html"] = lambda path: path.write_bytes(report().encode(errors="replace"))
-    read = {file_of(entry.get("file")) for entry in inputs}
-    for name in contents:
-        if (target := Path(folder).expanduser() / name).resolve() in read:
-            raise InputError(f"{target} is an input of this run; write the results elsewhere.")
-    return write_folder(folder, contents, kind)
+    check = None if kind == CLEARING else partial(refuse_saved_clearing, folder)
+    return write_folder(folder, contents, kind, inputs=input_paths(inputs), check=check)
 
 
 def is_saved_result(folder: str | os.PathLike[str]) -> bool:
     """Whether a folder holds a saved clearing, in this format or a later one."""
     path = Path(folder).expanduser()
-    return (path / SUMMARY).is_file() and (path / "prices.csv").is_file()
+    if not path.is_dir():
+        return False
+    with whole_folder(path):
+        return _has_clearing(path)
 
 
 def refuse_saved_clearing(folder: str | os.PathLike[str]) -> None:
     """Refuse a folder for other output if its summary.json belongs to a saved clearing."""
-    if is_saved_result(folder):
+    if _has_clearing(Path(folder).expanduser()):
         raise InputError(f"{folder} holds a saved clearing, which this would spoil; use another.")
+
+
+def _has_clearing(folder: Path) -> bool:
+    return (folder / SUMMARY).is_file() and (folder / "prices.csv").is_file()

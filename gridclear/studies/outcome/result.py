@@ -17,7 +17,7 @@ from gridclear.results.saving import FORMAT, save_folder
 from gridclear.studies.definition.parts import TRUTH
 from gridclear.studies.definition.study import Study
 from gridclear.studies.outcome.published import published_table
-from gridclear.studies.outcome.settings import stated_settings
+from gridclear.studies.outcome.settings import named_inputs, stated_settings
 from gridclear.studies.sweep.executors import Failure
 from gridclear.studies.trial.scores import SCORED, SCORES
 
@@ -115,7 +115,7 @@ class StudyResult:
             "study",
             summary=self.summary(),
             files={f"{name}.csv": table for name, table in tables.items() if len(table)},
-            inputs=(),
+            inputs=named_inputs(self.study),
             report=partial(display.as_report, "study", self) if report else None,
         )
 

@@ -1,19 +1,33 @@
 """A study's definition as the plain values that its summary holds."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import MISSING, fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
 from cases.case import Case
+from gridclear.results.provenance import file_of
+from gridclear.studies.definition.parts import Sweep
 from gridclear.studies.definition.study import EVENT_NAMES, Study
+
+_DESCRIPTIVE = ("title", "description", "published", "notes")  # keys that decide no score
 
 
 def stated_settings(study: Study) -> dict[str, Any]:
     """The keys that decide the study, as plain values. Files go by their names alone."""
-    described = ("title", "description", "published", "notes")
-    values = {k: _plain(v) for k, v in vars(study).items() if k not in described}
+    values = {k: _plain(v) for k, v in vars(study).items() if k not in _DESCRIPTIVE}
     return {key: value for key, value in values.items() if value not in (None, [], {})}
+
+
+def named_inputs(value: Any) -> Iterator[dict[str, str]]:
+    """Each text or path in a study, since any of them may name a file or folder that it reads."""
+    if isinstance(value, str | Path):
+        yield {"file" if file_of(value) else "name": str(value)}
+    elif isinstance(value, Study | Sweep):
+        yield from named_inputs([v for key, v in vars(value).items() if key not in _DESCRIPTIVE])
+    elif isinstance(value, Mapping | list | tuple):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            yield from named_inputs(item)
 
 
 def _plain(value: Any) -> Any:
