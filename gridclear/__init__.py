@@ -11,6 +11,7 @@ Only the names imported below are public. Each is loaded on first use.
 from typing import TYPE_CHECKING
 
 from gridclear.lazy import lazy_exports
+from gridclear.own_packages import claim_package_names
 
 # The export table. Type checkers read it as imports, and `lazy_exports` reads it at run time.
 # No module of this package may share a name with an export, or it would hide the export.
@@ -72,4 +73,5 @@ if TYPE_CHECKING:
 
     __version__: str
 else:
+    claim_package_names()
     __all__, __getattr__, __dir__ = lazy_exports(__name__)

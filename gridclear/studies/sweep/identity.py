@@ -1,5 +1,6 @@
 """A digest of everything that decides a trial, the code of users' providers included."""
 
+import dis
 import hashlib
 import io
 import sys
@@ -7,15 +8,16 @@ import uuid
 from collections.abc import Iterator, Mapping
 from dataclasses import fields, is_dataclass
 from functools import cache
-from importlib import import_module
 from pathlib import Path
-from types import FunctionType
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import cloudpickle
 import numpy as np
 
-_PACKAGES = ("cases", "sensitivities", "contingency", "market", "gridclear")
+from gridclear.own_packages import PACKAGES, ROOT
+from gridclear.user_code import imported_files
+
 _BOOKKEEPING = ("__dict__", "__weakref__", "_abc_impl", "__slotnames__", "__firstlineno__")
 
 
@@ -30,8 +32,7 @@ def digest(*values: Any) -> str:
 @cache
 def own_code() -> str:
     """The digest of gridclear's source, which can change between two version numbers."""
-    folders = [Path(import_module(name).__path__[0]) for name in _PACKAGES]
-    files = sorted(file for folder in folders for file in folder.rglob("*.py"))
+    files = sorted(file for name in PACKAGES for file in (ROOT / name).rglob("*.py"))
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
 
 
@@ -57,22 +58,29 @@ def _pieces(value: Any) -> Iterator[bytes]:
         except Exception:  # such as an open file; what cannot be seen into is never the same
             yield uuid.uuid4().bytes
         yield stream.getvalue()
-        yield from (file.read_bytes() for file in sorted(pickler.files))
+        named = sorted(pickler.files)
+        imported = imported_files(named, pickler.modules) - {file.resolve() for file in named}
+        yield from (file.read_bytes() for file in (*named, *sorted(imported)))
 
 
 def is_ours(kind: type) -> bool:
     """Whether a class is gridclear's own, not a user's."""
-    return kind.__module__.split(".")[0] in _PACKAGES
+    return kind.__module__.split(".")[0] in PACKAGES
 
 
 class _CodePickler(cloudpickle.Pickler):
-    """Notes the files whose code a pickle only names. Its pickles are not for loading."""
+    """Notes the files and modules that a pickle only names. Its pickles are not for loading."""
 
     def __init__(self, stream: io.BytesIO) -> None:
         super().__init__(stream)
         self.files: set[Path] = set()
+        self.modules: set[str] = set()
 
     def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, ModuleType):
+            self.modules.add(value.__name__)
+        if isinstance(value, CodeType):  # of a function from a script, which may import as it runs
+            self.modules.update(_imported_names(value))
         if not isinstance(value, type | FunctionType):
             return super().reducer_override(value)
         if value.__module__ != "__main__" and "<" not in value.__qualname__:
@@ -84,3 +92,13 @@ class _CodePickler(cloudpickle.Pickler):
             members = {name: v for name, v in vars(value).items() if name not in _BOOKKEEPING}
             return type, (value.__qualname__, value.__bases__, {}), members
         return super().reducer_override(value)
+
+
+def _imported_names(code: CodeType) -> Iterator[str]:
+    """What a function's import statements name: a and a.b, for `from a import b`."""
+    module = ""
+    for instruction in dis.get_instructions(code):
+        if instruction.opname == "IMPORT_NAME":
+            yield (module := instruction.argval)
+        elif instruction.opname == "IMPORT_FROM":
+            yield f"{module}.{instruction.argval}"

@@ -114,6 +114,41 @@ def test_editing_a_providers_code_starts_afresh(tmp_path, monkeypatch):
     assert counts == [0, 1, 0]
 
 
+@pytest.mark.parametrize("provider", ["uses_helper.py:Mine", "uses_helper:Mine"])
+def test_so_does_editing_a_module_that_it_imports_at_any_depth(tmp_path, monkeypatch, provider):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "helpers_of_mine").mkdir()
+    (tmp_path / "helpers_of_mine/__init__.py").write_text("from .choice import MODEL")
+    (tmp_path / "uses_helper.py").write_text(
+        "from helpers_of_mine import MODEL\nclass Mine:\n"
+        "    def linearise(self, case):\n        return MODEL().linearise(case)\n"
+    )
+    study, runs = replace(SWEEP, providers={"mine": provider}, sweep={}), []
+    for model in ("DC", "DC", "AC"):
+        choice = f"from gridclear import {model} as MODEL"
+        (tmp_path / "helpers_of_mine/choice.py").write_text(choice)
+        runs.append(gc.study(study, out=tmp_path / "out"))
+    assert [run.resumed for run in runs] == [0, 1, 0]
+    errors = [run.scores.isf_error.iloc[-1] for run in runs]
+    assert errors[0] == errors[1] > 0.01 > errors[2]  # the edited code is what ran
+    for name in [name for name in sys.modules if name.startswith("helpers_of_mine")]:
+        del sys.modules[name]
+
+
+@pytest.mark.parametrize(
+    "code", ["import edits\ndef f(): return edits.K", "def f():\n  import edits"]
+)
+def test_a_function_from_a_script_is_known_by_the_modules_that_it_uses(tmp_path, monkeypatch, code):
+    monkeypatch.syspath_prepend(tmp_path)
+    digests = []
+    for value in (1, 1, 2):
+        (tmp_path / "edits.py").write_text(f"K = {value}")
+        exec(code, script := {"__name__": "__main__"})
+        digests.append(digest(script["f"]))
+        sys.modules.pop("edits", None)
+    assert digests[0] == digests[1] != digests[2]
+
+
 def test_a_class_from_a_script_is_known_by_its_code_and_state():
     def made(factor, state):
         script = {"__name__": "__main__"}
