@@ -11,6 +11,7 @@ import numpy as np
 from cases.arrays import Floats, Ints, Mask, selector
 from cases.case import Case
 from sensitivities.measurements.cleaning import known_median
+from sensitivities.measurements.placement import element_rows, metered_table
 from sensitivities.measurements.recording import CHANNEL_KINDS, Recording
 from sensitivities.power_flow.admittance import Admittances
 
@@ -40,12 +41,12 @@ class Relations:
 
     def __init__(self, case: Case, recording: Recording) -> None:
         self.case, self._floor = case, _FLOOR_PU * case.base_mva
-        tables = {table.noun: table for table in (case.buses, case.branches, case.generators)}
+        rows = element_rows(case, recording)
         self._places: dict[str, tuple[int, Ints, Ints]] = {}
-        for kind, noun in CHANNEL_KINDS.items():
-            numbers, columns = recording.columns(kind)
-            rows = tables[noun].index.get_indexer(numbers) if len(numbers) else numbers
-            self._places[kind] = (len(tables[noun]), rows[rows >= 0], columns[rows >= 0])
+        for kind in CHANNEL_KINDS:
+            columns = recording.columns(kind)[1]
+            columns = columns[rows[columns] >= 0]
+            self._places[kind] = (len(metered_table(case, kind)), rows[columns], columns)
         topology, branches, buses = case.topology, case.branches, len(case.buses)
         self._circuit = Admittances(case) if self._has("Va") else None
         self._from, self._to, self._units = (

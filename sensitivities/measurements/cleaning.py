@@ -3,7 +3,7 @@
 A bad value becomes NaN and is never replaced by a guess. Each repair leaves a note.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import csgraph
@@ -11,6 +11,7 @@ from scipy.sparse import csgraph
 from cases.arrays import Floats, Ints, Mask
 from cases.case import Case
 from cases.errors import listing
+from sensitivities.measurements.placement import PlacedRecording, place
 from sensitivities.measurements.recording import CHANNEL_KINDS, Recording
 
 _MAD_TO_SIGMA = 1.4826
@@ -23,36 +24,46 @@ _QUIETEST = {"Va": 1e-3, "Vm": 2e-5}
 _QUIETEST_MW = 0.01
 
 
-def clean(case: Case, recording: Recording) -> Recording:
-    """The same frames with frozen stretches and spikes set to NaN, and empty channels left out.
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class CleanRecording(PlacedRecording):
+    """A recording that `clean` has placed on a case and rid of bad data.
 
-    Angles are unwrapped, and what each island's angles do in common is removed. Only their
-    differences mean anything afterwards.
+    Frozen stretches and spikes are NaN, and no channel is empty. Angles are unwrapped, and what
+    each island's angles do in common is removed, so only their differences mean anything.
     """
+
+
+def clean(case: Case, raw: Recording) -> CleanRecording:
+    """The same frames, placed on the case and cleaned, with a note on each repair."""
+    recording = place(case, raw)
     if not recording.values.size:
-        return recording
+        return CleanRecording(**vars(recording))
     values = np.array(recording.values, dtype=float, order="F")  # the work goes down columns
     names, missing = np.array(recording.channels), ~np.isfinite(values)
     values[missing] = np.nan
     notes = _gaps(recording.time)
     notes += _count("were missing", missing, names)
 
-    frozen = _frozen_stretches(values, _resting(case, recording))
-    frozen |= _never_updated(case, recording, values) & ~missing
+    frozen = _frozen_stretches(values, _resting(recording))
+    frozen |= _never_updated(recording, values) & ~missing
     values[frozen] = np.nan
     notes += _count("were frozen and are left out", frozen, names)
     resolution = _resolution(recording, values)
-    notes += _steady_angles(case, recording, values)
+    notes += _steady_angles(recording, values)
     spikes = _spikes(values, resolution, recording.columns("Va")[1])
     values[spikes] = np.nan
     notes += _count("were spikes and are left out", spikes, names)
 
     kept = ~np.isnan(values).all(axis=0)
-    return replace(
-        recording,
+    return CleanRecording(
+        time=recording.time,
         channels=tuple(names[kept].tolist()),
         values=values if kept.all() else values[:, kept],
         notes=tuple(dict.fromkeys((*recording.notes, *notes))),
+        start=recording.start,
+        source=recording.source,
+        case=case,
+        rows=recording.rows[kept],
     )
 
 
@@ -93,12 +104,13 @@ def _packed(values: Floats) -> tuple[Floats, Ints]:
     return np.take_along_axis(values, frames, axis=0), frames
 
 
-def _resting(case: Case, recording: Recording) -> Floats:
+def _resting(recording: PlacedRecording) -> Floats:
     """The reading that each channel may rightly hold for a while: 0, or a voltage set-point."""
+    case = recording.case
     resting, set_point = np.zeros(len(recording.channels)), np.zeros(len(case.buses))
     set_point[case.topology.generator_bus] = case.generators.voltage_pu
-    numbers, columns = recording.columns("Vm")
-    resting[columns] = set_point[case.buses.positions(numbers)]
+    buses, columns = recording.places("Vm")
+    resting[columns] = set_point[buses]
     return resting
 
 
@@ -123,21 +135,22 @@ def _frozen_stretches(values: Floats, resting: Floats) -> Mask:
     return frozen
 
 
-def _never_updated(case: Case, recording: Recording, values: Floats) -> Mask:
+def _never_updated(recording: PlacedRecording, values: Floats) -> Mask:
     """Channels that hold one value throughout, though the grid around them moves.
 
     Zeros, schedules, voltage set-points and the reference angle may rightly stand still.
     """
+    case = recording.case
     highest, lowest = np.fmax.reduce(values), np.fmin.reduce(values)
     still = (highest == lowest) & (np.isfinite(values).sum(axis=0) >= _FEWEST_FRAMES)
     frozen = np.zeros(len(still), dtype=bool)
     for kind in ("P", "Pf", "Pt", "Va"):
-        numbers, columns = recording.columns(kind)
+        rows, columns = recording.places(kind)
         moving = (highest > lowest)[columns]
         suspect = still[columns] & (highest[columns] != 0)
         if kind == "Va" and moving.any():
             turning = np.median((highest - lowest)[columns[moving]]) > 90
-            at_slack = np.isin(numbers, case.buses.number[case.topology.slack])
+            at_slack = np.isin(rows, case.topology.slack)
             suspect = still[columns] if turning else suspect & ~at_slack
         frozen[columns] = suspect & (moving.sum() >= suspect.sum())
     return frozen
@@ -206,14 +219,14 @@ def _spikes(values: Floats, resolution: Floats, angles: Ints) -> Mask:
     return spikes
 
 
-def _steady_angles(case: Case, recording: Recording, values: Floats) -> list[str]:
+def _steady_angles(recording: PlacedRecording, values: Floats) -> list[str]:
     """Unwrap the angles in `values`, and take out each island's common turning."""
-    numbers, columns = recording.columns("Va")
+    case = recording.case
+    buses, columns = recording.places("Va")
     if not len(columns):
         return []
-    buses = case.buses.positions(numbers)
-    with_voltage, voltages = recording.columns("Vm")
-    _, mine, theirs = np.intersect1d(numbers, with_voltage, return_indices=True)
+    with_voltage, voltages = recording.places("Vm")
+    _, mine, theirs = np.intersect1d(buses, with_voltage, return_indices=True)
     dark = values[:, voltages[theirs]] == 0  # no voltage, so no angle
     values[:, columns[mine]] = np.where(dark, np.nan, values[:, columns[mine]])
 

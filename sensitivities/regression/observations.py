@@ -6,9 +6,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from cases.arrays import Floats, Ints, selector
-from cases.case import Case
-from cases.table import Table
-from sensitivities.measurements.recording import Recording
+from sensitivities.measurements.placement import PlacedRecording
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -32,38 +30,24 @@ class Observations:
         return Observations(**{f.name: getattr(self, f.name)[frames] for f in fields(self)})
 
 
-def observe(case: Case, recording: Recording) -> Observations:
+def observe(recording: PlacedRecording) -> Observations:
     """The recording's channels. Injection, load and output each follow from the other two."""
-
-    # A row for each channel, and a last one of NaN for the elements that have none.
-    readings = np.vstack([recording.values.T, np.full(len(recording), np.nan)])
-
-    def channels(kind: str, table: Table) -> Ints:
-        found = np.full(len(table), -1)
-        numbers, columns = recording.columns(kind)
-        if len(numbers):
-            found[table.positions(numbers)] = columns
-        return found
-
-    def laid_out(kind: str, table: Table) -> Floats:
-        return np.asarray(readings[channels(kind, table)].T)
-
+    case, readings = recording.case, recording.by_element
     buses, topology = case.buses, case.topology
-    injection, load = laid_out("P", buses), laid_out("Pd", buses)
-    output = laid_out("Pg", case.generators)
+    injection, load, output = readings("P"), readings("Pd"), readings("Pg")
     units = np.flatnonzero(topology.live_generator)
     supply = (selector(topology.generator_bus[units], len(buses)).T @ output.T[units]).T
     supply += case.injection_mw(np.zeros(output.shape[1])) + buses.load_mw
     return Observations(
         time=recording.time,
         injection_mw=either(injection, supply - load),
-        injection_mvar=laid_out("Q", buses),
+        injection_mvar=readings("Q"),
         load_mw=either(load, supply - injection),
-        load_mvar=laid_out("Qd", buses),
+        load_mvar=readings("Qd"),
         output_mw=output,
-        end_mw=readings[np.r_[channels("Pf", case.branches), channels("Pt", case.branches)]].T,
-        angle_deg=laid_out("Va", buses),
-        voltage_pu=laid_out("Vm", buses),
+        end_mw=np.hstack([readings("Pf"), readings("Pt")]),
+        angle_deg=readings("Va"),
+        voltage_pu=readings("Vm"),
     )
 
 

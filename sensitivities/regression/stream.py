@@ -57,7 +57,7 @@ class Recursive:
         frames = frame if isinstance(frame, Recording) else _one_frame(frame)
         for row in range(len(frames)):
             alone = clean(self.case, frames[row : row + 1])
-            self._take(filled(self.case, observe(self.case, alone)))
+            self._take(filled(self.case, observe(alone)))
 
     def _take(self, seen: Observations) -> None:
         self._given += 1

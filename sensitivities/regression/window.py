@@ -8,6 +8,7 @@ from cases.arrays import Floats, Ints, Mask
 from cases.case import Case
 from cases.errors import InputError, listing
 from sensitivities.measurements.cleaning import clean
+from sensitivities.measurements.placement import place
 from sensitivities.measurements.recording import Recording
 from sensitivities.regression import sparse_recovery
 from sensitivities.regression.consistency import consistent_frames
@@ -42,9 +43,8 @@ def latest(case: Case, recording: Recording, tuning: Tuning) -> tuple[Observatio
     recording = recording[-tuning.frames(len(regressed_buses(case, tuning))) :]
     if not recording.values.size:
         raise InputError(f"{recording.source or 'The recording'} holds no readings.")
-    if tuning.repair:
-        recording = clean(case, recording)
-    return observe(case, recording), list(recording.notes)
+    placed = clean(case, recording) if tuning.repair else place(case, recording)
+    return observe(placed), list(placed.notes)
 
 
 def choose_window(case: Case, recording: Recording, tuning: Tuning) -> Window:

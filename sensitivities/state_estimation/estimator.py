@@ -8,7 +8,7 @@ import pandas as pd
 
 from cases.case import Case
 from cases.errors import InputError
-from sensitivities.measurements.cleaning import clean
+from sensitivities.measurements.cleaning import CleanRecording, clean
 from sensitivities.measurements.recording import Recording
 from sensitivities.provider import Linearisation
 from sensitivities.state_estimation import diagnosis
@@ -18,7 +18,7 @@ from sensitivities.state_estimation.events import Event, describe_events
 from sensitivities.state_estimation.fit import Fit
 from sensitivities.state_estimation.history import History, examine_level, follow
 from sensitivities.state_estimation.point import linearise_at
-from sensitivities.state_estimation.window import Meters, Window
+from sensitivities.state_estimation.window import Window, window_of
 
 log = logging.getLogger("gridclear.anchored")
 
@@ -69,21 +69,21 @@ def linearise_anchored(
     return estimate(History(case), recording, window).linearise(case)
 
 
-def estimate(history: History, recording: Recording, window: int | None) -> Estimate:
+def estimate(history: History, raw: Recording, window: int | None) -> Estimate:
     """Carry a history through a recording that begins where it ends."""
     check_window(window)
-    recording = clean(history.network, recording)
+    recording = clean(history.network, raw)
     _require_power(recording)
-    meters, frames = Meters(history.network, recording), len(recording)
+    frames = len(recording)
     changes = find_changes(recording)
-    history = follow(history, meters, changes, frames)
+    history = follow(history, recording, changes, frames)
     since = changes[-1].settled if changes else 0
     if frames < FEWEST_FRAMES:
         since = frames - 1  # a mean across an unseen step would describe no grid at all
-    last = _steady_tail(meters, max(since, frames - (window or DEFAULT_WINDOW)), frames)
-    history, fit = examine_level(history, last, meters.time(since))
+    last = _steady_tail(recording, max(since, frames - (window or DEFAULT_WINDOW)), frames)
+    history, fit = examine_level(history, last, float(recording.time[since]))
 
-    impedances, fit = calibrate(fit, history.retuned, meters.time(0))
+    impedances, fit = calibrate(fit, history.retuned, float(recording.time[0]))
     case = calibrated(history.network, impedances)
     events = (*history.events, *impedances)
     table = diagnosis.meter_table(fit)
@@ -121,12 +121,12 @@ def _require_power(recording: Recording) -> None:
         )
 
 
-def _steady_tail(meters: Meters, start: int, stop: int) -> Window:
+def _steady_tail(recording: CleanRecording, start: int, stop: int) -> Window:
     """The frames up to `stop`, halved until their mean stands for the present. Loads may ramp."""
     while stop - start >= 2 * SIDE:
         middle = (start + stop) // 2
-        early, late = meters.window(start, middle), meters.window(middle, stop)
+        early, late = window_of(recording, start, middle), window_of(recording, middle, stop)
         if not late.differs_from(early, _DRIFT):
             break
         start = middle
-    return meters.window(start, stop)
+    return window_of(recording, start, stop)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from cases.case import Case
+from sensitivities.measurements.cleaning import CleanRecording
 from sensitivities.state_estimation.changes import SIDE, Change
 from sensitivities.state_estimation.diagnosis import describe_step
 from sensitivities.state_estimation.equations import Equations
@@ -16,7 +17,7 @@ from sensitivities.state_estimation.problem import Earlier, Problem
 from sensitivities.state_estimation.search import Verdict, search
 from sensitivities.state_estimation.start import level_guess, step_guess
 from sensitivities.state_estimation.supply import Supply
-from sensitivities.state_estimation.window import Meters, Window
+from sensitivities.state_estimation.window import Window, window_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,15 +35,17 @@ class History:
     retuned: Mapping[int, float] = field(default_factory=dict)
 
 
-def follow(history: History, meters: Meters, changes: list[Change], stop: int) -> History:
+def follow(
+    history: History, recording: CleanRecording, changes: list[Change], stop: int
+) -> History:
     """Explain each change in turn, from the frames on either side of it up to frame `stop`."""
     starts = [0, *(change.settled for change in changes)]
     stops = [*(change.start for change in changes[1:]), stop]
     for first, change, last in zip(starts, changes, stops, strict=False):
-        before = meters.window(max(first, change.start - SIDE), change.start)
-        after = meters.window(change.settled, min(last, change.settled + SIDE))
-        history, level = examine_level(history, before, meters.time(first))
-        history = _examine_step(history, level, after, meters.time(change.start))
+        before = window_of(recording, max(first, change.start - SIDE), change.start)
+        after = window_of(recording, change.settled, min(last, change.settled + SIDE))
+        history, level = examine_level(history, before, float(recording.time[first]))
+        history = _examine_step(history, level, after, float(recording.time[change.start]))
     return history
 
 

@@ -10,6 +10,7 @@ from cases.arrays import Floats
 from cases.case import Case
 from cases.errors import InputError
 from sensitivities.measurements.cleaning import clean
+from sensitivities.measurements.placement import place
 from sensitivities.measurements.recording import Recording
 from sensitivities.state_estimation.changes import SIDE, find_changes
 from sensitivities.state_estimation.estimator import (
@@ -20,7 +21,6 @@ from sensitivities.state_estimation.estimator import (
 )
 from sensitivities.state_estimation.events import Event
 from sensitivities.state_estimation.history import History, follow
-from sensitivities.state_estimation.window import Meters
 
 log = logging.getLogger("gridclear.anchored")
 
@@ -52,7 +52,7 @@ class Tracking:
 
     def open(self, channels: tuple[str, ...]) -> None:
         """Name the channels that frames will have. Any that the case lacks is refused."""
-        Meters(self.history.network, Recording(np.empty(0), channels, np.empty((0, len(channels)))))
+        place(self.history.network, Recording(np.empty(0), channels, np.empty((0, len(channels)))))
         self.channels = channels
 
     def add(self, time: float, values: Floats) -> tuple[Event, ...]:
@@ -71,7 +71,7 @@ class Tracking:
         if not settled:
             return ()
         stop = changes[len(settled)].start if len(changes) > len(settled) else len(recording)
-        history = follow(self.history, Meters(self.history.network, recording), settled, stop)
+        history = follow(self.history, recording, settled, stop)
         news = history.events[len(self.history.events) :]
         kept = slice(-_MOST_KEPT, None)
         self.history = replace(

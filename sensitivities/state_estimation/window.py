@@ -4,10 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cases.arrays import Floats, Ints, Mask
-from cases.case import Case
-from sensitivities.measurements.cleaning import known_median
-from sensitivities.measurements.recording import CHANNEL_KINDS, Recording
+from cases.arrays import Floats, Mask
+from sensitivities.measurements.cleaning import CleanRecording, known_median
+from sensitivities.measurements.recording import CHANNEL_KINDS
 
 DARK_PU = 0.3  # a bus below this voltage is not energised
 # The least that a channel is taken to move from frame to frame.
@@ -61,48 +60,28 @@ class Window:
         return replace(self, mean=mean)
 
 
-class Meters:
-    """Where the channels of a cleaned recording stand in a case."""
+def window_of(recording: CleanRecording, start: int, stop: int) -> Window:
+    """Summarise the frames from `start` up to `stop`."""
+    values = recording.values[start:stop]
+    count = np.isfinite(values).sum(axis=0)
+    mean = np.nansum(values, axis=0) / np.where(count > 0, count, np.nan)
+    noise = _noise(recording.values, start, stop)
+    return Window(
+        mean={kind: recording.by_element(kind, mean) for kind in CHANNEL_KINDS},
+        noise={kind: recording.by_element(kind, noise) for kind in CHANNEL_KINDS},
+        count={kind: np.nan_to_num(recording.by_element(kind, count)) for kind in CHANNEL_KINDS},
+        frames=len(values),
+    )
 
-    def __init__(self, case: Case, recording: Recording) -> None:
-        tables = {table.noun: table for table in (case.buses, case.branches, case.generators)}
-        self.recording = recording
-        self._places: dict[str, tuple[Ints, Ints, int]] = {}
-        for kind, noun in CHANNEL_KINDS.items():
-            labels, columns = recording.columns(kind)
-            self._places[kind] = (tables[noun].positions(labels), columns, len(tables[noun]))
 
-    def time(self, frame: int) -> float:
-        """When a frame was taken, in seconds."""
-        return float(self.recording.time[frame])
-
-    def window(self, start: int, stop: int) -> Window:
-        """Summarise these frames."""
-        values = self.recording.values[start:stop]
-        count = np.isfinite(values).sum(axis=0)
-        mean = np.nansum(values, axis=0) / np.where(count > 0, count, np.nan)
-        return Window(
-            mean=self._by_kind(mean),
-            noise=self._by_kind(self._noise(start, stop)),
-            count={kind: np.nan_to_num(v) for kind, v in self._by_kind(count).items()},
-            frames=len(values),
-        )
-
-    def _noise(self, start: int, stop: int) -> Floats:
-        """From frame-to-frame moves, steps left out. A short window borrows nearby frames."""
-        first = max(min(start, stop - _NOISE_FRAMES), 0)
-        moves = np.abs(np.diff(self.recording.values[first : max(stop, _NOISE_FRAMES)], axis=0))
-        if len(moves) < _FEWEST_MOVES:
-            return np.full(moves.shape[1], np.nan)
-        usual = known_median(moves)
-        kept = moves <= np.where(usual > 0, _STEP_MOVE * usual, np.inf)
-        count = kept.sum(axis=0)
-        squares = np.sum(moves**2, axis=0, where=kept)
-        return np.sqrt(squares / np.where(count >= _FEWEST_MOVES, 2 * count, np.nan))
-
-    def _by_kind(self, per_channel: np.ndarray) -> dict[str, Floats]:
-        spread = {}
-        for kind, (rows, columns, size) in self._places.items():
-            spread[kind] = np.full(size, np.nan)
-            spread[kind][rows] = per_channel[columns]
-        return spread
+def _noise(values: Floats, start: int, stop: int) -> Floats:
+    """From frame-to-frame moves, steps left out. A short window borrows nearby frames."""
+    first = max(min(start, stop - _NOISE_FRAMES), 0)
+    moves = np.abs(np.diff(values[first : max(stop, _NOISE_FRAMES)], axis=0))
+    if len(moves) < _FEWEST_MOVES:
+        return np.full(moves.shape[1], np.nan)
+    usual = known_median(moves)
+    kept = moves <= np.where(usual > 0, _STEP_MOVE * usual, np.inf)
+    count = kept.sum(axis=0)
+    squares = np.sum(moves**2, axis=0, where=kept)
+    return np.sqrt(squares / np.where(count >= _FEWEST_MOVES, 2 * count, np.nan))

@@ -81,7 +81,7 @@ def test_the_tracker_refuses_what_it_cannot_use(frames, caplog):
     tracker = gc.Tracker(CASE)
     with pytest.raises(gc.InputError, match="no frames"):
         tracker.detect()
-    with pytest.raises(gc.InputError, match="no bus 99"):
+    with pytest.raises(gc.InputError, match="P:99, which ieee14 has no place"):
         tracker.update({"P:99": 1.0})
     tracker.update({"time": 1.0, "P:1": 230.0, "P:2": 18.0})
     for frame, message in (({"P:3": 1.0}, "P:3"), ({"P:1": "high"}, "one number"), ([1], "dict")):

@@ -9,7 +9,8 @@ from cases.arrays import Floats, Mask
 from cases.case import Case
 from cases.errors import InputError, listing
 from sensitivities.measurements.cleaning import clean, known_median
-from sensitivities.measurements.recording import Recording
+from sensitivities.measurements.placement import element_rows
+from sensitivities.measurements.recording import CHANNEL_KINDS, Recording
 from sensitivities.power_flow.newton import Equations
 
 _HELD_PU = 5e-4
@@ -44,18 +45,11 @@ def latest_frames(
         raise InputError(f"window is {window!r}; give a whole number of frames, 2 or more.")
     if not 0 < forgetting <= 1:
         raise InputError(f"forgetting is {forgetting!r}; give a factor above 0, up to 1.")
-    last = slice(-window if window else None, None)
-    recording = clean(
-        case, replace(recording, time=recording.time[last], values=recording.values[last])
-    )
+    latest = recording[-window:] if window else recording
+    cleaned = clean(case, _without_unknown_equipment(case, latest))
 
     def laid_out(kind: str, scale: float) -> Floats:
-        table = case.branches if kind == "Pf" else case.buses
-        numbers, columns = recording.columns(kind)
-        values = np.full((len(recording), len(table)), np.nan)
-        known = np.isin(numbers, table.labels) | (kind != "Pf")  # the case may lack a branch
-        values[:, table.positions(numbers[known])] = recording.values[:, columns[known]] * scale
-        return values
+        return cleaned.by_element(kind) * scale
 
     per_unit, magnitude = 1 / case.base_mva, laid_out("Vm", 1.0)
     # What a held voltage shows is mostly sensor noise, which would pass for a regressor.
@@ -69,8 +63,16 @@ def latest_frames(
         held=held | ~moves(magnitude),
         flow=laid_out("Pf", per_unit),
         forgetting=float(forgetting),
-        notes=recording.notes,
+        notes=cleaned.notes,
     )
+
+
+def _without_unknown_equipment(case: Case, recording: Recording) -> Recording:
+    """The Jacobian can show a branch that the case lacks, so that branch's meter is no error."""
+    at_bus = [CHANNEL_KINDS[name.partition(":")[0]] == "bus" for name in recording.channels]
+    kept = np.flatnonzero((element_rows(case, recording) >= 0) | np.array(at_bus, dtype=bool))
+    channels = tuple(recording.channels[column] for column in kept)
+    return replace(recording, channels=channels, values=recording.values[:, kept])
 
 
 def moves(values: Floats) -> Mask:

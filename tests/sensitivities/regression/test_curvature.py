@@ -6,6 +6,7 @@ import pytest
 from cases.errors import InputError
 from cases.loading import load_case
 from sensitivities.measured import Measured
+from sensitivities.measurements.placement import place
 from sensitivities.measurements.simulation import Fluctuation, simulate
 from sensitivities.regression.curvature import straightened
 from sensitivities.regression.observations import observe
@@ -25,7 +26,7 @@ def test_loss_factors_come_closer_to_the_derivative(grid, paper, edited, truth, 
 
 
 def test_means_stay_and_buses_still_balance(grid, paper):
-    seen = observe(grid, paper)
+    seen = observe(place(grid, paper))
     straight = straightened(grid, seen)
     np.testing.assert_allclose(straight.end_mw.mean(axis=0), seen.end_mw.mean(axis=0), atol=1e-9)
     at = np.r_[grid.topology.branch_from, grid.topology.branch_to]

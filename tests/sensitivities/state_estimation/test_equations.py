@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from cases.loading import load_case
+from sensitivities.measurements.cleaning import clean
 from sensitivities.measurements.events import Outage
 from sensitivities.measurements.metering import Metering
 from sensitivities.measurements.simulation import simulate
@@ -14,7 +15,7 @@ from sensitivities.state_estimation.fit import fit
 from sensitivities.state_estimation.problem import Problem
 from sensitivities.state_estimation.start import level_guess
 from sensitivities.state_estimation.switching import Screen, switched
-from sensitivities.state_estimation.window import Meters
+from sensitivities.state_estimation.window import window_of
 
 CASE = load_case("ieee14").with_branches(8, shift_deg=4).with_buses(9, shunt_mw=3).with_outage(20)
 
@@ -51,7 +52,7 @@ def test_slopes_are_finite_differences():
 def test_the_screen_gives_the_misfit_of_the_network_really_switched():
     frames = simulate(CASE, 30, events=[Outage(6)], metering=Metering(branches=0.5))
     equations = Equations(CASE)
-    problem = Problem(equations, level_evidence(equations, Meters(CASE, frames).window(0, 30)))
+    problem = Problem(equations, level_evidence(equations, window_of(clean(CASE, frames), 0, 30)))
     view = fit(problem, CASE, level_guess(problem, CASE)).trusting
 
     def misfit(network):
