@@ -12,7 +12,7 @@ from importlib.resources import files
 from pathlib import Path
 
 import gridclear as gc
-from market.check import check_clearing
+from market.audit import check_clearing
 
 JOBS = {
     "DC": {"sensitivities": "dc", "security": "none"},

@@ -24,7 +24,7 @@ from cases.errors import GridclearError
 from cases.formats.matpower.writing import case_struct
 from cases.loading import load_case, write_case
 from cases.names import library_files
-from market.schedule import clear_market
+from market.algorithm.rolling import clear_market
 from market.settings import Settings
 from sensitivities.models.dc import DC
 

@@ -3,7 +3,7 @@
 # ruff: noqa: RUF009 (`column` returns a dataclass field)
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -40,6 +40,11 @@ class Buses(Table):
     def labels(self) -> Ints:
         """What users call each row: its bus number."""
         return self.number
+
+    def at_same_power_factor(self, load_mw: Floats) -> "Buses":
+        """These buses with other MW loads, and their Mvar loads in proportion."""
+        ratio = np.divide(load_mw, self.load_mw, out=np.ones(len(self)), where=self.load_mw != 0)
+        return replace(self, load_mw=load_mw, load_mvar=self.load_mvar * ratio)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -51,6 +51,8 @@ class Timeline:
             if change.column not in changed:
                 changed[change.column] = getattr(table, change.column).copy()
             changed[change.column][change.rows] = values
+        if "in_service" in columns["branches"]:  # measurements may have found more of them open
+            columns["branches"]["in_service"] &= self.case.branches.in_service
         parts: dict[str, Any] = {"reserve_zones": tuple(zones)}
         for name, changed in columns.items():
             table = getattr(self.case, name)

@@ -36,7 +36,9 @@ class Topology:
 
     def with_in_service(self, generators: Mask, storage: Mask) -> Topology:
         """The same network and islands, with only these units and stores in service."""
-        switched = copy(self)  # keeps what has been worked out about the branches
+        for worked_out_once in ("membership", "incidence", "far_sides"):
+            getattr(self, worked_out_once)
+        switched = copy(self)
         vars(switched).update(
             live_generator=generators & self.live_bus[self.generator_bus],
             live_storage=storage & self.live_bus[self.storage_bus],
@@ -66,6 +68,11 @@ class Topology:
         buses = len(self.island)
         return selector(self.branch_from, buses) - selector(self.branch_to, buses)
 
+    def by_island(self, weights: Floats) -> Sparse:
+        """A row for each island, with these weights at its buses: (islands, buses)."""
+        members = self.membership
+        return csr_array((weights[members.indices], members.indices, members.indptr), members.shape)
+
     def island_sum(self, values: Floats) -> Floats:
         """For each bus, the sum of a bus quantity over its island; 0 at a dead bus."""
         return np.append(self.membership @ values, 0.0)[self.island]
@@ -78,16 +85,23 @@ class Topology:
         )
 
     @cached_property
+    def _depth_first_walk(self) -> tuple[Ints, Ints, Ints, Ints]:
+        """Edges, order of visit and parents, from a root that is joined to each slack bus."""
+        live, root = np.flatnonzero(self.live_branch), len(self.island)
+        start = np.r_[self.branch_from[live], np.full(self.islands, root)]
+        end = np.r_[self.branch_to[live], self.slack]
+        order, parent = csgraph.depth_first_order(_graph(start, end, root + 1), root, False)
+        return start, end, order, parent
+
+    @cached_property
     def bridge(self) -> Mask:
         """Live branches whose outage splits an island. A double circuit is not one.
 
         Point the branches of a depth-first tree away from its root and all others towards it.
         The bridges are then the branches between strongly connected components.
         """
-        live, root = np.flatnonzero(self.live_branch), len(self.island)
-        start = np.r_[self.branch_from[live], np.full(self.islands, root)]
-        end = np.r_[self.branch_to[live], self.slack]
-        order, parent = csgraph.depth_first_order(_graph(start, end, root + 1), root, False)
+        start, end, order, parent = self._depth_first_walk
+        root = len(self.island)
         depth = np.zeros(root + 1, dtype=int)
         depth[order] = np.arange(len(order))
         upper = np.where(depth[start] < depth[end], start, end)
@@ -100,6 +114,18 @@ class Topology:
         )
         _, component = csgraph.connected_components(oriented, connection="strong")
         return self.live_branch & (component[self.branch_from] != component[self.branch_to])
+
+    @cached_property
+    def far_sides(self) -> tuple[Ints, Ints, Ints]:
+        """A place for each bus, and the first and last place of the buses beyond each bridge."""
+        _, _, order, parent = self._depth_first_walk
+        place = np.full(len(parent), -1)
+        place[order] = np.arange(len(order))
+        beyond, parents = [0] * len(parent), parent.tolist()
+        for bus in order[:0:-1].tolist():
+            beyond[parents[bus]] += beyond[bus] + 1
+        first = np.maximum(place[self.branch_from], place[self.branch_to])[self.bridge]
+        return place, first, first + np.array(beyond)[order[first]]
 
     def splits(self, branches: Ints) -> bool:
         """Whether losing the branches at these positions together splits an island."""

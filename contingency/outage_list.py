@@ -18,6 +18,7 @@ SPLITS = "splits the network"
 NO_PICKUP = "no other unit in its island"
 ALREADY_OUT = "already out of service"
 NO_FACTORS = "no usable sensitivities"
+UNSECURABLE = "dropped: no dispatch withstands it"
 
 
 class Skipped(NamedTuple):
@@ -34,6 +35,7 @@ class OutageGroup:
 
     kind: str
     labels: Sequence[int | str]  # a branch or generator number, or a contingency's name
+    positions: Ints  # 0-based, among the branches, the generators or the user's contingencies
     outages: Outages
     monitored: dict[int, Ints] = field(default_factory=dict)  # where only some branches count
 
@@ -67,14 +69,18 @@ def list_outages(
         return OutageList()
     topology = case.topology
     meshed = np.flatnonzero(topology.live_branch & ~topology.bridge)
-    groups = [OutageGroup("branch_outage", (meshed + 1).tolist(), Outages.of_branches(meshed))]
+    groups = [
+        OutageGroup("branch_outage", (meshed + 1).tolist(), meshed, Outages.of_branches(meshed))
+    ]
     bridges = (np.flatnonzero(topology.bridge) + 1).tolist()
     skipped = [Skipped("branch_outage", branch, SPLITS) for branch in bridges]
     if security == "all":
         supplies, island, suppliers = _suppliers(case)
         covered = np.flatnonzero(supplies & (suppliers[island] > 1))
         labels = (covered + 1).tolist()
-        groups.append(OutageGroup("generator_outage", labels, Outages.of_generators(covered)))
+        groups.append(
+            OutageGroup("generator_outage", labels, covered, Outages.of_generators(covered))
+        )
         alone = (np.flatnonzero(supplies & (suppliers[island] == 1)) + 1).tolist()
         skipped += [Skipped("generator_outage", unit, NO_PICKUP) for unit in alone]
     return OutageList(tuple(group for group in groups if group.labels), tuple(skipped))
@@ -92,7 +98,7 @@ def _from_contingencies(case: Case, contingencies: Sequence[Contingency]) -> Out
     topology = case.topology
     supplies, island, suppliers = _suppliers(case)
     by_shape, skipped = defaultdict(list), []
-    for item in contingencies:
+    for position, item in enumerate(contingencies):
         try:
             branches = case.branches.positions(item.branches)
             units = case.generators.positions(item.generators)
@@ -109,11 +115,12 @@ def _from_contingencies(case: Case, contingencies: Sequence[Contingency]) -> Out
         elif (left[island[units]] == 0).any():
             skipped.append(Skipped("contingency", item.name, NO_PICKUP))
         else:
-            by_shape[len(branches), len(units)].append((item.name, branches, units, monitored))
+            member = (item.name, position, branches, units, monitored)
+            by_shape[len(branches), len(units)].append(member)
     groups = []
     for members in by_shape.values():
-        names, lost_branches, lost_units, watched = zip(*members, strict=True)
+        names, positions, lost_branches, lost_units, watched = zip(*members, strict=True)
         outages = Outages(np.array(lost_branches), np.array(lost_units))
         restricted = {i: only for i, only in enumerate(watched) if only is not None}
-        groups.append(OutageGroup("contingency", names, outages, restricted))
+        groups.append(OutageGroup("contingency", names, np.array(positions), outages, restricted))
     return OutageList(tuple(groups), tuple(skipped))

@@ -10,8 +10,8 @@ from gridclear.plugins import load_object
 from gridclear.providers import make_provider, provider_name
 from gridclear.results.provenance import file_of, fingerprint, versions
 from gridclear.results.result import Result
+from market.algorithm.rolling import clear_market
 from market.clearing import Clearing
-from market.schedule import clear_market
 from market.settings import Settings
 from sensitivities.provider import Provider
 
@@ -51,6 +51,8 @@ def clear(
     reserve_penalty: float = Settings.reserve_penalty,
     extend: Callable[[Any], object] | str | None = None,
     time_limit: float = Settings.time_limit,
+    solver: str = Settings.solver,
+    unsecurable: str = Settings.unsecurable,
 ) -> Result:
     """Find the cheapest secure dispatch of a case, and its prices.
 
@@ -86,6 +88,8 @@ def clear(
         The prices at which limits give way, in $/h per MW or degree.
     extend, time_limit
         A function that adds constraints to each interval's Pyomo block; seconds for each solve.
+    solver, unsecurable
+        "highs" or "pyomo:NAME". Whether to "price" or "drop" outages that no dispatch withstands.
     """
     arguments = dict(locals())
     read = load_case(case)

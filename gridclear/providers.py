@@ -9,12 +9,13 @@ from cases.errors import InputError, listing, suggestion
 from gridclear.plugins import load_object
 from sensitivities.models.ac import AC
 from sensitivities.models.dc import DC
+from sensitivities.models.dc_losses import DCLosses
 from sensitivities.provider import Provider
 
 if TYPE_CHECKING:
     from sensitivities.measurements.recording import Recording
 
-_MODELS = {"ac": AC, "dc": DC}
+_MODELS = {"ac": AC, "dc": DC, "dc-losses": DCLosses}
 
 
 def make_provider(

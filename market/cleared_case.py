@@ -8,28 +8,37 @@ from cases.arrays import Floats
 from cases.case import Case
 
 
-def case_at(
-    case: Case, output_mw: Floats, link_mw: Floats, load_mw: Floats, served_mw: Floats
-) -> Case:
-    """The case with these outputs, link flows and served loads.
+def with_outputs(case: Case, output_mw: Floats) -> Case:
+    """The case with its live units at these outputs.
 
-    Reactive load follows `load_mw` at constant power factor. Shortfall and surplus leave it
-    alone, as they do in the dispatch.
+    A bid keeps the power factor of its limits, as MATPOWER's dispatchable loads do.
     """
-    buses, topology = case.buses, case.topology
-    ratio = np.divide(load_mw, buses.load_mw, out=np.ones(len(buses)), where=buses.load_mw != 0)
+    units, live = case.generators, case.topology.live_generator
+    output_mvar, is_bid = units.output_mvar, live & (units.min_mw < 0) & (units.max_mw == 0)
+    if is_bid.any():
+        one_limit = (units.min_mvar == 0) != (units.max_mvar == 0)
+        limit_mvar = np.where(units.max_mvar == 0, units.min_mvar, units.max_mvar)
+        follows = is_bid & one_limit & np.isfinite(limit_mvar) & np.isfinite(units.min_mw)
+        output_mvar = output_mvar.copy()
+        output_mvar[follows] = limit_mvar[follows] * output_mw[follows] / units.min_mw[follows]
     moved = replace(
-        case,
-        buses=replace(
-            buses,
-            load_mw=np.where(topology.live_bus, served_mw, load_mw),
-            load_mvar=buses.load_mvar * ratio,
-        ),
-        generators=replace(
-            case.generators,
-            output_mw=np.where(topology.live_generator, output_mw, case.generators.output_mw),
-        ),
-        links=replace(case.links, flow_mw=np.where(topology.live_link, link_mw, 0.0)),
+        units, output_mw=np.where(live, output_mw, units.output_mw), output_mvar=output_mvar
     )
-    vars(moved)["topology"] = topology  # nothing that decides it has changed
-    return moved
+    return case.on_topology(case.topology, generators=moved)
+
+
+def with_link_flows(case: Case, flow_mw: Floats) -> Case:
+    """The case with these MW into its live links."""
+    links = replace(case.links, flow_mw=np.where(case.topology.live_link, flow_mw, 0.0))
+    return case.on_topology(case.topology, links=links)
+
+
+def with_storage_outputs(case: Case, output_mw: Floats) -> Case:
+    """The case with these MW out of its stores."""
+    return case.on_topology(case.topology, storage=replace(case.storage, output_mw=output_mw))
+
+
+def with_served_load(case: Case, served_mw: Floats) -> Case:
+    """The case with these MW of load at its live buses. Mvar stay, as they do in the dispatch."""
+    load_mw = np.where(case.topology.live_bus, served_mw, case.buses.load_mw)
+    return case.on_topology(case.topology, buses=replace(case.buses, load_mw=load_mw))

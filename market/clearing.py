@@ -1,11 +1,62 @@
 """What a clearing produces: labelled tables, and nothing that cannot be saved."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from cases.case import Case
+from cases.series import Change
+from cases.timeline import Timeline
+from market.cleared_case import (
+    with_link_flows,
+    with_outputs,
+    with_served_load,
+    with_storage_outputs,
+)
+
+_RESERVE = {"reserve_down_mw": 0.0, "reserve_down_price": 0.0}
+# Each table's columns in order, with the value that stands where no device gives one, or where a
+# result was saved before the column existed.
+COLUMNS: dict[str, dict[str, Any]] = {
+    "intervals": {
+        "status": "",
+        **dict.fromkeys(("objective", "cost", "penalty", "reserve_cost", "load_mw"), 0.0),
+        **dict.fromkeys(("losses_mw", "shortfall_mw", "surplus_mw", "unserved_mw", "minutes"), 0.0),
+        "rounds": 1,
+        "price_error": 0.0,
+        "mip_gap": np.nan,
+    },
+    "prices": dict.fromkeys(("lmp", "energy", "loss", "congestion", "angle"), 0.0),
+    "buses": {
+        "island": 0,
+        **dict.fromkeys(("load_mw", "served_mw", "shunt_mw", "injection_mw", "loss_factor"), 0.0),
+        **dict.fromkeys(("angle_deg", "voltage_pu"), 0.0),
+        "price_not_unique": False,
+    },
+    "dispatch": {
+        "bus": 0,
+        **dict.fromkeys(("mw", "min_mw", "max_mw", "cost", "reserve_mw", "reserve_cost"), 0.0),
+        **dict.fromkeys(("lmp", "reserve_price"), 0.0),
+        "marginal": False,
+        **dict.fromkeys(("outage_price", "ramp_price", "custom_price"), 0.0),
+        "on": True,
+        "start_mw": np.nan,
+        **_RESERVE,
+    },
+    "flows": {"from_bus": 0, "to_bus": 0, "mw": 0.0, "limit": np.nan, "to_mw": 0.0},
+    "links": {"from_bus": 0, "to_bus": 0, "mw": 0.0, "delivered_mw": 0.0, "cost": 0.0, "held": 0},
+    "storage": {
+        "bus": 0,
+        **dict.fromkeys(("mw", "energy_mwh", "start_mwh", "cost", "lmp", "energy_price"), 0.0),
+        **dict.fromkeys(("reserve_mw", "reserve_cost", "reserve_price"), 0.0),
+        **_RESERVE,
+        "held": 0,
+    },
+    "reserves": dict.fromkeys(("requirement_mw", "reserve_mw", "shortage_mw", "price"), 0.0),
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -18,23 +69,34 @@ class Clearing:
 
     intervals (interval)
         status, objective = cost + penalty, reserve_cost (a part of cost), load_mw, losses_mw (in
-        branches and links), shortfall_mw, surplus_mw, unserved_mw, minutes, rounds.
+        branches and links), shortfall_mw, surplus_mw, unserved_mw, minutes, rounds; price_error,
+        the most that the SQP's Hessian term still adds to a price; and mip_gap, the window's $/h
+        above the bound of the MIP that chose directions (NaN if none was needed).
     prices (bus)
         lmp = energy + loss + congestion + angle.
     buses (bus)
         island (from 1; 0 if dead), load_mw (asked for), served_mw (after shortfall and surplus),
-        shunt_mw, injection_mw (units and links less served load), loss_factor, angle_deg,
-        voltage_pu.
+        shunt_mw, injection_mw (devices less served load), loss_factor, angle_deg,
+        voltage_pu, and price_not_unique (other optimal duals give the bus another price).
     dispatch (generator)
         bus, mw, min_mw, max_mw, cost (of its energy offer), reserve_mw, reserve_cost, lmp,
         reserve_price, and marginal (whether it sets prices). A bid has negative mw and cost.
         A marginal unit's offer price is lmp - outage_price - ramp_price - custom_price, less what
         it would earn on reserve. Those three are the shadow costs, per MW of its output, of the
         limits after its own outage, of its ramps, and of the user's constraints.
+        on (switched on, with some availability; min_mw and max_mw are 0 otherwise), start_mw (the
+        output that it ramped from, or NaN), reserve_down_mw and reserve_down_price. reserve_mw is
+        upward. Where a direction has several products, its price is the mean over the unit's MW,
+        and a column such as reserve_as_up_10min_mw gives each product.
     flows (branch)
         from_bus, to_bus, mw (into the from end), limit (NaN if none), to_mw (into the to end).
     links (link)
-        from_bus, to_bus, mw (into the from end), delivered_mw (out of the to end), cost.
+        from_bus, to_bus, mw (into the from end), delivered_mw (out of the to end), cost, and held:
+        1 or -1 where a binary holds it forwards or backwards, else 0.
+    storage (storage)
+        bus, mw (positive when discharging), energy_mwh (at the interval's end), start_mwh, cost,
+        lmp, energy_price (the worth of one more MWh in store), the reserve columns of dispatch,
+        and held: 1 or -1 where a binary holds it to discharging or to charging, else 0.
     reserves (zone)
         requirement_mw, reserve_mw, shortage_mw, price. A unit earns the prices of all its zones.
     constraints (constraint, numbered from 1)
@@ -47,7 +109,13 @@ class Clearing:
         That component is minus the sum of shadow_price * shift factor. A table of more than
         50 million entries is kept in single precision; prices are not affected.
     skipped
-        kind, outage, reason: the outages that were not studied.
+        kind, outage, reason: the outages that were not studied, in some interval or in all.
+    dropped (number, from 1)
+        kind, outage: those that `unsecurable="drop"` left out.
+
+    With `extend`, links and storage gain custom_price too; storage gains custom_energy_price, and
+    dispatch custom_reserve_price. `other_devices` holds the table of each device that is not listed
+    here.
 
     | kind                           | monitored     | outage    | component  |
     |--------------------------------|---------------|-----------|------------|
@@ -60,6 +128,7 @@ class Clearing:
     | angle, reclose                 | branch        |           | angle      |
     | ramp                           | generator     |           |            |
     | link                           | link          |           |            |
+    | storage (final energy missed)  | storage       |           |            |
     | reserve                        | zone name     |           |            |
     | shortfall, surplus, unserved   | an island bus |           |            |
     | custom                         | name          |           | congestion, if it holds flows |
@@ -80,3 +149,67 @@ class Clearing:
     constraints: pd.DataFrame
     shift_factors: pd.DataFrame
     skipped: pd.DataFrame
+    storage: pd.DataFrame = field(default_factory=lambda: empty_table("storage"))
+    dropped: pd.DataFrame = field(default_factory=lambda: empty_table("dropped"))
+    changes: tuple[Change, ...] = ()  # of the case, by interval
+    other_devices: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+    def case_in(self, position: int = 0) -> Case:
+        """The case as it stood in the interval at this 0-based position.
+
+        It has that interval's branches, offers, requirements and loads, and the units' limits after
+        availability. Its outputs are still the case's own.
+        """
+        case = Timeline(self.case, self.changes).at(position)[0]
+        units, live = case.generators, case.topology.live_generator
+        min_mw, max_mw = (
+            self._in_interval(self.dispatch, c, position) for c in ("min_mw", "max_mw")
+        )
+        limited = replace(
+            units,
+            min_mw=np.where(live, min_mw, units.min_mw),
+            max_mw=np.where(live, max_mw, units.max_mw),
+        )
+        buses = case.buses.at_same_power_factor(self._in_interval(self.buses, "load_mw", position))
+        return case.on_topology(case.topology, buses=buses, generators=limited)
+
+    def cleared_case_in(self, position: int = 0) -> Case:
+        """`case_in`, at the cleared outputs, link flows and served loads."""
+
+        def column(table: pd.DataFrame, name: str) -> np.ndarray:
+            return self._in_interval(table, name, position)
+
+        case = with_outputs(self.case_in(position), column(self.dispatch, "mw"))
+        case = with_link_flows(case, column(self.links, "mw"))
+        case = with_storage_outputs(case, column(self.storage, "mw"))
+        return with_served_load(case, column(self.buses, "served_mw"))
+
+    def _in_interval(self, table: pd.DataFrame, column: str, position: int) -> np.ndarray:
+        count = len(self.intervals)
+        return table[column].to_numpy(float).reshape(count, len(table) // count)[position]
+
+
+def element_index(case: Case, table: str) -> pd.Index:
+    """The labels of the rows that one interval has in a table of `COLUMNS`."""
+    if table == "reserves":
+        return pd.Index([zone.name for zone in case.reserve_zones], dtype=str, name="zone")
+    elements = {"prices": "buses", "dispatch": "generators", "flows": "branches"}
+    return getattr(case, elements.get(table, table)).index
+
+
+def with_all_columns(table: str, given: Mapping[str, Any], index: pd.Index) -> pd.DataFrame:
+    """A table with the usual columns in their order, and then any others that are given."""
+    usual = COLUMNS.get(table, {})
+    missing = {name: np.full(len(index), usual[name]) for name in usual if name not in given}
+    columns = {**missing, **given}
+    return pd.DataFrame({name: columns[name] for name in {**usual, **given}}, index)
+
+
+def empty_table(table: str, intervals: pd.Index | None = None) -> pd.DataFrame:
+    """`storage` or `dropped` with no rows, indexed as in a run of these intervals."""
+    index = pd.Index([], dtype=int, name="number" if table == "dropped" else table)
+    if intervals is not None and len(intervals) > 1:
+        index = pd.MultiIndex.from_product([intervals, index])
+    if table == "dropped":
+        return pd.DataFrame([], index, ["kind", "outage"], object).astype({"kind": str})
+    return with_all_columns(table, {}, index)

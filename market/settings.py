@@ -1,6 +1,7 @@
 """The rules of one clearing."""
 
 import math
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
@@ -11,6 +12,7 @@ from cases.errors import InputError, require_choice
 from contingency.outage_list import SECURITY_LEVELS
 
 RAMP_MODES = ("current", "free-start", "none")
+UNSECURABLE = ("price", "drop")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,9 +37,14 @@ class Settings:
     look_ahead: int = 1  # intervals cleared together, of which the first is binding
     extend: Callable[[Any], object] | None = None  # adds constraints to each interval's block
     time_limit: float = 600.0  # seconds for each call of the solver
+    solver: str = "highs"  # or pyomo:NAME
+    unsecurable: str = "price"  # or drop: leave out the outages that no dispatch can withstand
 
     def __post_init__(self) -> None:
         require_choice("security", self.security, SECURITY_LEVELS)
+        require_choice("unsecurable", self.unsecurable, UNSECURABLE)
+        if not re.fullmatch(r"highs|pyomo:\S+", str(self.solver)):
+            raise InputError(f"solver is {self.solver!r}; use highs, or pyomo:NAME like pyomo:cbc.")
         if self.ramps is not None:
             require_choice("ramps", self.ramps, RAMP_MODES)
         if self.angle_bounds not in (True, False):

@@ -1,6 +1,6 @@
 """Who pays whom at the cleared prices, and where the difference goes.
 
-With q the net MW that a bus puts into the branches (units and links, less served load and
+With q the net MW that a bus puts into the branches (units, links and storage, less served load and
 shunts), the market keeps -sum(lmp * q). Each part of the LMP accounts for its own share:
 
     rent of a constraint = shadow price * sum(shift factor * q)
@@ -9,7 +9,7 @@ shunts), the market keeps -sum(lmp * q). Each part of the LMP accounts for its o
 No account is a remainder, so the books close only if prices, factors and MW agree.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -39,12 +39,15 @@ class Settlement:
         revenue and cost, and its profit is its consumer surplus.
     links (link)
         revenue (what it delivers less what it takes, each at its LMP), cost, profit.
+    storage (storage)
+        The columns of generators. Charging has negative revenue.
     rents (constraint)
         kind, monitored, outage, component, shadow_price, rent, and shadow_value, which is
         shadow_price * value. The two differ by the part of the value that no injection causes:
         a phase shift, the output of a unit that is lost, or the curvature of AC flows.
     accounts (interval)
-        Each of RECEIPTS and OUTLAYS, and imbalance, which is the first less the second.
+        Each of RECEIPTS and OUTLAYS, and imbalance, which is the first less the second. A market
+        with storage also has the outlay storage_revenue, and likewise for any other device.
     totals (account)
         per_hour (the mean, weighted by time) and dollars (over all intervals).
     """
@@ -55,6 +58,12 @@ class Settlement:
     rents: pd.DataFrame
     accounts: pd.DataFrame
     totals: pd.DataFrame
+    storage: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    @property
+    def outlays(self) -> list[str]:
+        """The accounts that the receipts pay for."""
+        return [name for name in self.accounts if name not in (*RECEIPTS, "imbalance")]
 
     def __repr__(self) -> str:
         return str(self.totals.to_string(float_format="{:z,.2f}".format))
@@ -73,8 +82,10 @@ def settle(clearing: Clearing) -> Settlement:
 
     prices, buses = clearing.prices, clearing.buses
     net_mw = grid(buses.injection_mw - buses.shunt_mw)
-    generators = _generators(clearing.dispatch)
-    reserve_bill = grid(generators.reserve_revenue).sum(axis=1)
+    generators, storage = _sellers(clearing.dispatch), _sellers(clearing.storage)
+    reserve_bill = grid(generators.reserve_revenue).sum(axis=1) + grid(storage.reserve_revenue).sum(
+        1
+    )
     share = _shares(grid(buses.served_mw), grid(buses.island) > 0)
     loads = pd.DataFrame(
         {
@@ -92,7 +103,9 @@ def settle(clearing: Clearing) -> Settlement:
         amounts = rents.rent.where(rents.component == component, 0.0).to_numpy(float)
         return np.bincount(_interval_of(clearing, rents), amounts, count).astype(float)
 
-    is_bid = (units.max_mw <= 0) & (units.min_mw < 0)
+    # A bid that only some intervals hold has its Pmin in those.
+    lowest_mw = np.minimum(units.min_mw, grid(clearing.dispatch.min_mw).min(axis=0))
+    is_bid = (units.max_mw <= 0) & (lowest_mw < 0)
     accounts = pd.DataFrame(
         {
             "load_payments": grid(loads.payment).sum(axis=1),
@@ -108,7 +121,14 @@ def settle(clearing: Clearing) -> Settlement:
         },
         index=clearing.intervals.index,
     )
-    accounts["imbalance"] = accounts[[*RECEIPTS]].sum(axis=1) - accounts[[*OUTLAYS]].sum(axis=1)
+    devices = {"storage": clearing.storage} if len(clearing.storage) else {}
+    paid = {}
+    for name, table in (devices | clearing.other_devices).items():
+        at = clearing.case.buses.positions(table.bus.to_numpy()).reshape(count, -1)
+        lmp = np.take_along_axis(grid(prices.lmp), at, axis=1)
+        paid[f"{name}_revenue"] = (lmp * grid(table.mw)).sum(axis=1)
+    outlays = accounts[[*OUTLAYS]].sum(axis=1) + sum(paid.values())
+    accounts = accounts.assign(imbalance=accounts[[*RECEIPTS]].sum(axis=1) - outlays, **paid)
     hours = clearing.intervals.minutes / 60
     dollars = accounts.mul(hours, axis=0).sum().rename_axis("account")
     totals = pd.DataFrame({"per_hour": dollars / hours.sum(), "dollars": dollars})
@@ -119,6 +139,7 @@ def settle(clearing: Clearing) -> Settlement:
         rents=rents,
         accounts=accounts,
         totals=totals,
+        storage=storage,
     )
 
 
@@ -162,9 +183,10 @@ def _shares(weights: Floats, counts: np.ndarray) -> Floats:
     return weights / np.where(total > 0, total, 1.0)
 
 
-def _generators(dispatch: pd.DataFrame) -> pd.DataFrame:
+def _sellers(dispatch: pd.DataFrame) -> pd.DataFrame:
     energy = (dispatch.lmp * dispatch.mw).fillna(0)
     reserve = (dispatch.reserve_price * dispatch.reserve_mw).fillna(0)
+    reserve += dispatch.reserve_down_price * dispatch.reserve_down_mw
     cost = dispatch.cost + dispatch.reserve_cost
     return dispatch[["bus", "mw", "lmp"]].assign(
         energy_revenue=energy,

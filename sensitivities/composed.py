@@ -16,7 +16,7 @@ from sensitivities.dense_matrix import DenseMatrix
 from sensitivities.factors import Factors
 from sensitivities.models.ac import AC
 from sensitivities.models.dc import DC
-from sensitivities.provider import Linearisation, OperatingPoint, Provider
+from sensitivities.provider import Linearisation, OperatingPoint, Provider, follows_case
 from sensitivities.quantities import Quantities
 
 Source: TypeAlias = Provider | str
@@ -114,6 +114,12 @@ class Mixed:
         for part, source in vars(self).items():
             if source is not None or part == "isf":
                 _provider(part, source)
+
+    @property
+    def follows_case(self) -> bool:
+        """Whether every part comes from the network model."""
+        sources = [source for source in vars(self).values() if source is not None]
+        return all(follows_case(_provider("source", source)) for source in sources)
 
     def linearise(self, case: Case) -> Linearisation:
         """Linearise each source once, and join the parts."""

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from cases.arrays import Floats, Ints, Sparse, selector
-from sensitivities.provider import Linearisation, OperatingPoint
+from sensitivities.provider import Linearisation, OperatingPoint, response_to
 from sensitivities.quantities import Quantities
 from sensitivities.shares import bus_shares, unit_shares
 
@@ -45,12 +45,10 @@ class Factors:
         self.delivery = arriving / np.where(topology.live_bus, scale, 1.0)
         self.loss_factors = np.where(topology.live_bus, 1 - self.delivery, 0.0)
 
-        everything = sparse.eye_array(self.quantities.network_size, format="csr")
-        moved = linearisation.matrix.product(everything, sparse.csr_array(self.slack[:, None]))
         island = self.quantities.island
-        by_slack = np.r_[moved[:, 0], self.pickup] * (island >= 0)
+        by_slack = np.append(response_to(linearisation, self.slack), self.pickup) * (island >= 0)
         self.by_slack = selector(island.clip(0), topology.islands, by_slack)
-        self.balance = sparse.csr_array(topology.membership * self.delivery)
+        self.balance = topology.by_island(self.delivery)
 
     def product(self, quantities: Sparse, injections: Sparse) -> Floats:
         """How weighted quantities (rows) respond to 1 MW of each injection pattern (columns)."""

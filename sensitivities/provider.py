@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
 
 import numpy as np
+from scipy import sparse
 
 from cases.arrays import Floats, Sparse
 from cases.case import Case
@@ -58,6 +59,15 @@ class Linearisation:
     notes: tuple[str, ...] = ()  # sentences for the user: what was corrected, what is uncertain
 
 
+def response_to(linearisation: Linearisation, injection_mw: Floats) -> Floats:
+    """`S @ injection_mw`. A matrix may offer this as `times_injections`, which is faster."""
+    case, matrix = linearisation.case, linearisation.matrix
+    if own := getattr(matrix, "times_injections", None):
+        return own(injection_mw)
+    everything = sparse.eye_array(2 * len(case.branches) + len(case.buses), format="csr")
+    return matrix.product(everything, sparse.csr_array(injection_mw[:, None]))[:, 0]
+
+
 @runtime_checkable
 class Provider(Protocol):
     """A source of sensitivities."""
@@ -72,10 +82,19 @@ class Relinearising(Provider, Protocol):
 
     @property
     def default_rounds(self) -> int | None:
-        """How many linearisations a clearing takes by default; None for "until settled"."""
+        """How many linearisations a clearing takes by default; None for "until they converge"."""
 
     def relinearise(self, case: Case, near: OperatingPoint | None) -> Linearisation:
         """Linearise at the case's dispatch and loads. `near` is a nearby point, if one is known."""
+
+
+def follows_case(provider: Provider) -> bool:
+    """Whether the provider works its factors out from whatever case it is given.
+
+    Such a provider says so with `follows_case = True`, and is asked again when branches go out.
+    The factors of any other are carried over to the new network by compensation.
+    """
+    return bool(getattr(provider, "follows_case", False))
 
 
 class PowerFlowError(SolveError):

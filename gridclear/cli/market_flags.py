@@ -72,6 +72,13 @@ class _Flags:
         str | None, flag("MODULE:FUNCTION", "A function that adds your own constraints.")
     ]
     time_limit: Annotated[float | None, flag("SECONDS", "For each solver call (default 600).")]
+    solver: Annotated[
+        str | None, flag("NAME", "highs (the default), or pyomo:NAME for any solver Pyomo knows.")
+    ]
+    unsecurable: Annotated[
+        str | None,
+        flag("MODE", "price (the default), or drop the outages that no dispatch withstands."),
+    ]
 
 
 def with_market_flags(command: Callable[..., None]) -> Callable[..., None]:

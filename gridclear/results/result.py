@@ -18,7 +18,6 @@ from gridclear.results.saved_tables import table_files
 from gridclear.results.saving import CLEARING, FORMAT, save_folder
 from gridclear.results.skipped import distinct_skipped
 from gridclear.results.wording import counted, number, price_range
-from market.cleared_case import case_at
 from market.clearing import Clearing
 from market.settlement import Settlement, average_prices, settle
 
@@ -47,6 +46,11 @@ class Result(Clearing):
     def cost(self) -> float:
         """Offer and reserve cost less the value of served bids, in $/h, summed likewise."""
         return float(self.intervals.cost.sum())
+
+    @property
+    def total_cost(self) -> float:
+        """Dollars over the whole run: each interval's cost times its length. No penalties."""
+        return float(self.intervals.cost @ self.intervals.minutes / 60)
 
     @property
     def penalty(self) -> float:
@@ -101,17 +105,24 @@ class Result(Clearing):
         position = _position(labels, interval)
         if len(labels) == 1:
             return self
-        tables: dict[str, Any] = {"intervals": self.intervals.iloc[[position]]}
-        for name in set(TABLES) - {"intervals", "skipped"}:
-            table = getattr(self, name)
-            tables[name] = table[table.index.get_level_values(0) == labels[position]].droplevel(0)
-        return replace(self, **tables)
+
+        def own_rows(table: pd.DataFrame) -> pd.DataFrame:
+            return table[table.index.get_level_values(0) == labels[position]].droplevel(0)
+
+        names = set(TABLES) - {"intervals", "skipped"}
+        tables: dict[str, Any] = {name: own_rows(getattr(self, name)) for name in names}
+        return replace(
+            self,
+            intervals=self.intervals.iloc[[position]],
+            changes=tuple(replace(c, values=c.values[[position]]) for c in self.changes),
+            other_devices={name: own_rows(table) for name, table in self.other_devices.items()},
+            **tables,
+        )
 
     def cleared_case(self, interval: Any = None) -> Case:
         """The case at the cleared outputs, link flows and served loads; by default the last."""
-        one = self.at(self.intervals.index[-1] if interval is None else interval)
-        columns = (one.dispatch.mw, one.links.mw, one.buses.load_mw, one.buses.served_mw)
-        return case_at(self.case, *(column.to_numpy(float) for column in columns))
+        labels = self.intervals.index
+        return self.cleared_case_in(_position(labels, labels[-1] if interval is None else interval))
 
     def to_gridstatus(self, start: Any = None) -> pd.DataFrame:
         """Bus, zone and hub prices under the LMP column names of the gridstatus library.
@@ -140,7 +151,8 @@ class Result(Clearing):
             "lmp_max": float(self.prices.lmp.max()),
             "intervals": len(intervals),
             "hours": float(intervals.minutes.sum() / 60),
-            "cost_dollars": float(intervals.cost @ intervals.minutes / 60),
+            "cost_dollars": self.total_cost,
+            "total_cost": self.total_cost,
             "binding_constraints": int((~violated).sum()),
             "violated_constraints": int(violated.sum()),
             "skipped_outages": len(distinct_skipped(self.skipped)),
@@ -163,6 +175,8 @@ class Result(Clearing):
             files["hub_prices.csv"] = self.hub_prices
         for name in _SETTLEMENT_TABLES:
             files[f"settlement/{name}.csv"] = getattr(self.settlement, name)
+        if len(self.storage):
+            files["settlement/storage.csv"] = self.settlement.storage
         return save_folder(
             folder,
             CLEARING,

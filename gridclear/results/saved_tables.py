@@ -15,7 +15,8 @@ from cases.tables.spreadsheet import read_saved_csv
 from cases.tables.writing import Content
 from gridclear.results.naming import NAMED_KINDS
 from gridclear.results.plain_values import flat, json_text
-from market.clearing import Clearing
+from gridclear.results.saved_changes import read_changes, write_changes
+from market.clearing import COLUMNS, Clearing, empty_table, with_all_columns
 
 # No file is named like an input table, since results are often written beside their inputs.
 _TABLE_FILES = {
@@ -31,14 +32,20 @@ _TABLE_FILES = {
     "hubs": "saved/hubs.csv",
 }
 _SCHEMA, _CASE, _FACTORS = "saved/schema.json", "saved/case.m", "saved/shift_factors.npz"
+_CHANGES = "saved/changes.npz"
+# These are written only if they have rows, and so are the tables of other devices.
+_OPTIONAL_FILES = {"storage": "storage.csv", "dropped": "dropped_outages.csv"}
 
 
 def table_files(result: Clearing) -> dict[str, Content]:
     """The files from which `read_tables` makes a result's tables and case again."""
-    tables = {name: getattr(result, name) for name in _TABLE_FILES}
-    return {
-        **{_TABLE_FILES[name]: _as_columns(name, table) for name, table in tables.items()},
-        _SCHEMA: json_text({name: _layout(table) for name, table in tables.items()}),
+    tables = {name: getattr(result, name) for name in _TABLE_FILES | _OPTIONAL_FILES}
+    tables = {name: table for name, table in tables.items() if name in _TABLE_FILES or len(table)}
+    tables |= result.other_devices
+    schema = {name: _layout(table) for name, table in tables.items()}
+    files: dict[str, Content] = {
+        **{_file_of(name): _as_columns(name, table) for name, table in tables.items()},
+        _SCHEMA: json_text(schema | ({"changes": _CHANGES} if result.changes else {})),
         _CASE: lambda path: write_case(result.case, path),
         _FACTORS: lambda path: np.savez(
             path,
@@ -46,17 +53,34 @@ def table_files(result: Clearing) -> dict[str, Content]:
             factors=result.shift_factors.to_numpy(),
         ),
     }
+    if result.changes:
+        files[_CHANGES] = lambda path: write_changes(result.changes, path)
+    return files
 
 
 def read_tables(folder: Path, case_name: str) -> dict[str, Any]:
     """The case and every table of a saved result, by the name of its field."""
     schema = json.loads((folder / _SCHEMA).read_bytes())
-    tables = {name: _read(folder / file, schema[name]) for name, file in _TABLE_FILES.items()}
+    changes = read_changes(folder / _CHANGES) if schema.pop("changes", None) else ()
+    names = dict.fromkeys([*_TABLE_FILES, *filter(str.isidentifier, schema)])
+    tables = {name: _read(folder / _file_of(name), schema[name]) for name in names}
     case = replace(load_case(folder / _CASE), name=case_name)
+    if "on" not in tables["dispatch"]:  # saved before units could be switched off by interval
+        tables["dispatch"]["on"] = np.tile(case.topology.live_generator, len(tables["intervals"]))
+    for name in COLUMNS.keys() & tables.keys():
+        tables[name] = with_all_columns(name, dict(tables[name].items()), tables[name].index)
+    for name in _OPTIONAL_FILES.keys() - tables.keys():
+        tables[name] = empty_table(name, tables["intervals"].index)
+    others = {name: tables.pop(name) for name in names if _file_of(name).startswith("devices/")}
     with (folder / _FACTORS).open("rb") as file, np.load(file) as saved:
         rows = tables["constraints"].index[saved["rows"]]
         factors = pd.DataFrame(saved["factors"], rows, case.buses.index, copy=False)
-    return {"case": case, "shift_factors": factors, **tables}
+    fields = {"case": case, "changes": changes, "shift_factors": factors, "other_devices": others}
+    return fields | tables
+
+
+def _file_of(table: str) -> str:
+    return (_TABLE_FILES | _OPTIONAL_FILES).get(table, f"devices/{table}.csv")
 
 
 def _as_columns(name: str, table: pd.DataFrame) -> pd.DataFrame:

@@ -1,1 +1,1 @@
-"""The SCED in Pyomo: one block for each interval, and one function for each family of rows."""
+"""The security-constrained economic dispatch as a Pyomo model. Start with `model.py`."""

@@ -1,93 +1,93 @@
 """How the decisions of one interval become bus injections."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from cases.arrays import Floats, Ints, Sparse, selector
-from cases.case import Case
-from market.intervals import Interval
-from sensitivities.provider import Linearisation
-from sensitivities.shares import bus_shares
+from cases.arrays import Floats, Ints, Mask, Sparse, selector
+from market.solvers.expressions import variable_bounds
 
 
 @dataclass(frozen=True, eq=False)
-class Injections:
-    """injection = fixed_mw + pattern @ decisions.
+class Injection:
+    """Member `member[i]` of a Pyomo Var puts `factor[i]` MW into the bus at position `bus[i]`."""
 
-    The decisions are the live units' outputs, the live links' forward and backward flows, and
-    each island's shortfall and surplus, which fall on its loads pro rata.
-    """
-
-    case: Case
-    variables: list[Any]
-    pattern: Sparse  # (buses, decisions)
-    fixed_mw: Floats
-    lower: Floats
-    upper: Floats
-    units: Ints  # the generator row of each of the first decisions
-    load_shares: Floats
-    plants: list[Ints]
-    terms: list[Any]  # what limit rows are written over: the decisions, then the plant totals
+    variables: Any
+    member: Ints
+    bus: Ints
+    factor: Floats
+    is_local: bool = False  # whether each member always injects at one bus only
 
     @classmethod
-    def of(cls, block: Any, case: Case, interval: Interval, plants: list[Ints]) -> "Injections":
-        """The injections of a block whose bounds are stated."""
-        topology, links, buses = case.topology, case.links, len(case.buses)
-        units, live = np.flatnonzero(topology.live_generator), topology.live_link
-        start, end, kept = (
-            topology.link_from[live],
-            topology.link_to[live],
-            1 - links.loss_rate[live],
-        )
-        shares = bus_shares(case, interval.load_mw.clip(0))
-        spread = sparse.csr_array(topology.membership * shares)
-        parts = [
-            (block.output, selector(topology.generator_bus[units], buses)),
-            (block.forward, selector(end, buses, kept) - selector(start, buses)),
-            (block.backward, selector(start, buses) - selector(end, buses, 1 / kept)),
-            (block.shortfall, spread),
-            (block.surplus, -spread),
-        ]
-        variables = [variable for component, _ in parts for variable in component.values()]
-        pattern = sparse.csr_array(sparse.vstack([part for _, part in parts], format="csr").T)
-        fixed_mw = -interval.load_mw - np.bincount(end, links.fixed_loss_mw[live], buses)
-        others = np.array([v.bounds for v in variables[len(units) :]], dtype=float).reshape(-1, 2)
-        lower = np.r_[interval.min_mw[units], others[:, 0]]
-        upper = np.r_[interval.max_mw[units], np.nan_to_num(others[:, 1], nan=np.inf)]
-        return cls(
-            case=case,
-            variables=variables,
-            pattern=pattern,
-            fixed_mw=fixed_mw * topology.live_bus,
-            lower=lower,
-            upper=upper,
-            units=units,
-            load_shares=shares,
-            plants=plants,
-            terms=[*variables, *block.plant_output.values()],
-        )
+    def at(cls, variables: Any, bus: Ints, factor: Floats | float = 1.0) -> "Injection":
+        """Each member injects at one bus."""
+        factors = np.full(len(bus), factor, dtype=float)
+        return cls(variables, np.arange(len(bus)), bus, factors, is_local=True)
 
-    def shed_mw(self, island_mw: Floats) -> Floats:
-        """Each bus's share of the MW that its island falls short."""
-        return self.load_shares * (self.case.topology.membership.T @ island_mw)
+    @classmethod
+    def between(
+        cls, variables: Any, source: Ints, taken: Floats, sink: Ints, delivered: Floats
+    ) -> "Injection":
+        """Each member takes MW at one bus, and delivers MW at another."""
+        member = np.tile(np.arange(len(source)), 2)
+        return cls(variables, member, np.append(source, sink), np.append(-taken, delivered))
 
-    def decisions_at(self, linearisation: Linearisation) -> Floats:
-        """The decisions that describe a point of linearisation."""
-        topology, point = self.case.topology, linearisation.point
-        flow = linearisation.case.links.flow_mw[topology.live_link]
-        rest = np.zeros(2 * topology.islands)
-        return np.r_[point.output_mw[self.units], flow.clip(0), -flow.clip(max=0), rest]
+    def at_buses(self, values: Floats, buses: int) -> Floats:
+        """The MW into each bus when the members have these values."""
+        return np.bincount(self.bus, self.factor * values[self.member], buses).astype(float)
 
-    def split(self, decisions: Floats) -> list[Floats]:
-        """Output by generator row; forward and backward MW by link row; shortfall; surplus."""
-        topology = self.case.topology
-        links = int(topology.live_link.sum())
-        edges = np.cumsum([len(self.units), links, links, topology.islands])
-        output, forward, backward, shortfall, surplus = np.split(decisions, edges)
-        by_unit, by_link = np.zeros(len(self.case.generators)), np.zeros((2, len(self.case.links)))
-        by_unit[self.units] = output
-        by_link[:, topology.live_link] = forward, backward
-        return [by_unit, *by_link, shortfall, surplus]
+
+class Injections:
+    """injection = fixed_mw + pattern @ decisions, over all the devices of one interval."""
+
+    def __init__(self, parts: Sequence[Injection], fixed_mw: Floats, live_bus: Mask) -> None:
+        self.parts, self.fixed_mw = parts, fixed_mw * live_bus
+        self.variables = [variable for part in parts for variable in part.variables.values()]
+        self.lower, self.upper = variable_bounds(self.variables)
+        starts = np.cumsum([0, *(len(part.variables) for part in parts)]).tolist()
+        self._spans = {
+            id(part.variables): slice(start, end)
+            for part, start, end in zip(parts, starts, starts[1:], strict=False)
+        }
+        decision = np.concatenate([part.member + self.span(part.variables).start for part in parts])
+        bus = np.concatenate([part.bus for part in parts])
+        factor = np.concatenate([part.factor for part in parts])
+        live = live_bus[bus]
+        shape = (len(live_bus), len(self.variables))
+        self.pattern = sparse.csr_array((factor[live], (bus[live], decision[live])), shape)
+
+    def span(self, variables: Any) -> slice:
+        """Where the members of a Var stand among the decisions."""
+        return self._spans[id(variables)]
+
+    def injection_mw(self, decisions: Floats) -> Floats:
+        """Net MW into each bus."""
+        return self.fixed_mw + self.pattern @ decisions
+
+    @cached_property
+    def sites(self) -> tuple[Sparse, Sparse]:
+        """The pattern as (buses, sites) @ (sites, decisions).
+
+        The network cannot tell apart the decisions that inject at one and the same bus, so they
+        share a site. One that reaches several buses, such as a link, is a site of its own.
+        """
+        by_decision, (buses, count) = self.pattern.tocsc(), self.pattern.shape
+        local = np.zeros(count, dtype=bool)
+        for part in self.parts:
+            local[self.span(part.variables)] = part.is_local
+        local &= np.diff(by_decision.indptr) == 1
+        entry = by_decision.indptr[:-1][local]
+        label, factor = buses + np.arange(count), np.ones(count)
+        label[local], factor[local] = by_decision.indices[entry], by_decision.data[entry]
+        labels, first, site = np.unique(label, return_index=True, return_inverse=True)
+        into_buses = self.pattern @ selector(first, count, 1 / factor[first]).T
+        return sparse.csr_array(into_buses), selector(site, len(labels), factor).T.tocsr()
+
+    @property
+    def movable_sites(self) -> Mask:
+        """The sites at which some decision has room to move."""
+        return abs(self.sites[1]) @ (self.upper > self.lower) > 0

@@ -1,43 +1,99 @@
-"""The whole model."""
+"""The whole model, after (5.9) in Van Horn, "Real-Time Power System Operational Reliability Tools".
 
+    minimise    sum over the window's intervals of
+                length * (offers' cost - value of served bids + penalties)
+
+    subject to  each island's balance, with losses           (5.9b)        network.py
+                units' and bids' limits                      (5.9c, d)     devices/units.py
+                flow limits                                  (5.9e)        network.py, and
+                post-outage flow and outage-angle limits     (5.9f)        limits/kinds.py
+                ramps, links, storage, reserves, shortfall                 devices/
+                the user's own constraints                                 custom.py
+
+Variables are indexed as users know them: units, links and stores by 1-based row.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from pyomo.core import Block, ConcreteModel, Expression, Objective
-from pyomo.core.expr import SumExpression
+from pyomo.core import Block, ConcreteModel, Expression, Objective, Param, quicksum
 
-from cases.arrays import Ints
-from cases.case import Case
-from market.formulation import curvature, links, network, offers, ramps, reserves
-from market.formulation.plants import add_plants
-from market.settings import Settings
+from market.formulation.devices.device import Device
+from market.formulation.either_or import Choice, EitherOr
+from market.formulation.period import Period
+from market.horizon import Horizon, Interval
+from market.solvers.reader import ModelReader
+from market.solvers.standard_form import Solution, StandardForm
+
+_IN_OBJECTIVE = ("cost", "penalty", "future_cost", "term")
 
 
-def build_model(
-    case: Case, settings: Settings, periods: int, with_ramps: bool, plants: list[Ints]
-) -> Any:
-    """Minimise offer cost, less the value of served bids, plus penalties, over `periods` blocks.
+class MarketModel:
+    """One window of intervals. It serves the next window too, if `fits` says so."""
 
-    Variables are indexed as users know them: units, links and branches by 1-based row. Loads,
-    unit limits and sensitivities are given to each block before it is solved.
-    """
-    model = ConcreteModel(name="SCED")
-    model.period = Block(range(periods))
-    before = None
-    for block in model.period.values():
-        offers.add_output(block, case)
-        offers.add_offer_cost(block, case)
-        add_plants(block, plants)
-        links.add_links(block, case)
-        if with_ramps:
-            ramps.add_ramps(block, before, case, settings)
-        if case.reserve_zones:
-            reserves.add_reserve(block, case)
-            reserves.add_headroom(block)
-            reserves.add_largest_unit(block, case)
-            reserves.add_requirements(block, case, settings)
-        network.add_balance(block, case, settings)
-        network.add_limits(block)
-        curvature.add_curvature(block)
-        before = block
-    model.objective = Objective(expr=SumExpression(list(model.component_data_objects(Expression))))
-    return model
+    def __init__(
+        self,
+        horizon: Horizon,
+        intervals: Sequence[Interval],
+        devices: Sequence[type[Device]],
+        *,
+        lossless: bool,
+    ) -> None:
+        self.horizon, self._built_for = horizon, list(intervals)
+        self.pyomo = model = ConcreteModel(name="SCED")
+        model.period = Block(range(len(intervals)))
+        # Lengths are taken against the longest, so that the objective stays in $/h.
+        model.weight = Param(range(len(intervals)), mutable=True, initialize=1.0)
+        kinds = [kind for kind in devices if kind.takes_part(horizon)]
+        self.periods: list[Period] = []
+        for block, interval in zip(model.period.values(), intervals, strict=True):
+            self.periods.append(Period(block, horizon, interval, self.periods, kinds, lossless))
+        costs = [
+            (model.weight[t], expression)
+            for t, period in enumerate(self.periods)
+            for expression in named_expressions(period, _IN_OBJECTIVE)
+        ]
+        model.objective = Objective(
+            expr=quicksum(weight * quicksum(each.values()) for weight, each in costs)
+        )
+        self._reader = ModelReader(model, costs)
+        self.choices: list[Choice] = []
+
+    def fits(self, intervals: Sequence[Interval]) -> bool:
+        """Whether these intervals differ from those it was built for only in what can be set."""
+        pairs = zip(self._built_for, intervals, strict=True)
+        return all(self.horizon.same_model(built, wanted) for built, wanted in pairs)
+
+    def set_intervals(self, intervals: Sequence[Interval], carried: Mapping[str, Any]) -> None:
+        """Give each period its interval, and the first one the devices' carried state."""
+        self.remove_choices()
+        longest = max(interval.minutes for interval in intervals)
+        for t, (period, interval) in enumerate(zip(self.periods, intervals, strict=True)):
+            self.pyomo.weight[t] = period.weight = interval.minutes / longest
+            period.set_interval(interval, carried if t == 0 else {})
+
+    def read(self) -> StandardForm:
+        """The model as it is now, in arrays."""
+        return self._reader.read()
+
+    def devices(self) -> Iterator[Device]:
+        """Every device of every interval."""
+        return (device for period in self.periods for device in period.devices.values())
+
+    def conflicts(self, solution: Solution) -> list[EitherOr]:
+        """Where the solution does two things at once, and no binary forbids that yet."""
+        chosen = {(id(c.conflict.block), c.conflict.name, c.conflict.number) for c in self.choices}
+        found = (conflict for device in self.devices() for conflict in device.conflicts(solution))
+        return [each for each in found if (id(each.block), each.name, each.number) not in chosen]
+
+    def remove_choices(self) -> None:
+        """Take every binary out again."""
+        while self.choices:
+            self.choices.pop().remove()
+
+
+def named_expressions(period: Period, names: Sequence[str]) -> list[Any]:
+    """The expressions of these names on a period's own sub-blocks."""
+    blocks = period.block.component_objects(Block, descend_into=False)
+    found = (block.component(name) for block in blocks for name in names)
+    return [each for each in found if each is not None and each.ctype is Expression]

@@ -1,110 +1,140 @@
-"""The rows that come from the sensitivities: balance with losses, and every network limit.
+"""The rows that come from the sensitivities: the balance with losses, and every network limit."""
 
-With z0 and p0 the quantities and injections at the point of linearisation, the quantities are
-
-    z = z0 + S @ (injection - p0)
-"""
-
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from pyomo.core import Any as AnyIndex
-from pyomo.core import Expression, NonNegativeReals, Var, quicksum
+from pyomo.core import Expression, Var, quicksum
 from scipy import sparse
 
-from cases.arrays import Floats, Sparse
-from cases.case import Case
+from cases.arrays import Floats, Ints, Sparse
 from market.formulation.injections import Injections
-from market.formulation.plants import over_plants
-from market.limits.network import LimitRows, Network
+from market.formulation.plants import add_plants, over_plants
+from market.limits.constraint_set import ConstraintSet, LimitRows
+from market.limits.kinds import Limit
 from market.limits.rules import COMPONENTS
 from market.settings import Settings
-from market.solver.rows import MatrixRows, Rows
+from market.solvers.matrix_rows import MatrixRows, Rows
+from market.solvers.standard_form import Solution
 
 _NEGLIGIBLE = 1e-11  # MW per MW; what rounding leaves of a factor that is zero
 
 
-def add_balance(block: Any, case: Case, settings: Settings) -> None:
-    """Each island may fall short of its load or exceed it, at the balance penalty."""
-    islands = range(1, case.topology.islands + 1)
-    block.shortfall = Var(islands, within=NonNegativeReals)
-    block.surplus = Var(islands, within=NonNegativeReals)
-    block.balance = MatrixRows()
-    block.balance_penalty = Expression(
-        expr=quicksum(
-            settings.balance_penalty * (block.shortfall[i] + block.surplus[i]) for i in islands
+class NetworkRows:
+    """With p the bus injections, and p0 and z0 the injections and the flows, angles and outputs at
+    the point of linearisation:
+
+        sum((1 - loss factor) * (p - p0)) = 0, in each island                           balance
+        weights @ (z0 + S @ (p - p0)) - violation[group, element] <= limit              limits
+        penalty = sum(the group's penalty * violation[group, element])
+
+    `limits` starts empty, and gains only those that a dispatch has met or violated. Each is indexed
+    by its `Limit`, and `limits/kinds.py` gives each kind's weights.
+    """
+
+    def __init__(self, block: Any, settings: Settings, units: Any, plants: list[Ints]) -> None:
+        self.block, self._settings, self._units, self._plants = block, settings, units, plants
+        block.balance, block.limits = MatrixRows(), MatrixRows()
+        block.violation = Var(AnyIndex, dense=False, bounds=(0, None))
+        block.penalty = Expression(expr=0)
+        self._plant_outputs = add_plants(block, units.block.output, plants)
+        self.constraints: ConstraintSet | None = None
+        self.injections: Injections
+        self.enforced: LimitRows
+
+    @property
+    def limits(self) -> list[Limit]:
+        """The limits that are enforced."""
+        return self.block.limits.rows.names
+
+    def write(
+        self, constraints: ConstraintSet, injections: Injections, limits: list[Limit]
+    ) -> None:
+        """Write the balance and these limits at a linearisation, in place of all earlier rows."""
+        if constraints is self.constraints:
+            place = {limit: row for row, limit in enumerate(self.enforced.limits)}
+            known = self.enforced[np.array([place[each] for each in limits if each in place], int)]
+            rows = known + constraints.rows([each for each in limits if each not in place])
+        else:
+            rows = constraints.rows(limits)
+        self.constraints, self.injections = constraints, injections
+        self.terms = injections.variables + self._plant_outputs
+        factors = constraints.factors
+        needed = factors.balance @ (factors.point.injection_mw - injections.fixed_mw)
+        islands = list(range(1, len(needed) + 1))
+        delivered = sparse.csr_array(factors.balance @ injections.pattern)
+        self.block.balance.set_rows(Rows(islands, injections.variables, delivered, needed, needed))
+        self.block.limits.set_rows(Rows.none(self.terms))
+        self.enforced = rows
+        self._append(rows)
+
+    def enforce(self, limits: Iterable[Limit]) -> int:
+        """Add the rows of these limits, none of which is enforced yet. Returns how many hold."""
+        assert self.constraints is not None
+        if not (listed := list(limits)):
+            return 0
+        rows = self.constraints.rows(listed)
+        self.enforced += rows
+        self._append(rows)
+        return len(rows)
+
+    def _append(self, rows: LimitRows) -> None:
+        if not rows:
+            return
+        assert self.constraints is not None
+        block, known = self.block, len(self.block.violation)
+        coefficients, constant = self.linear_form(rows.weights)
+        violations = [block.violation[self.constraints.rules.violation_of(k)] for k in rows.limits]
+        earlier = len(block.limits.rows.names)  # each row brings its violation as a new column
+        relief = -sparse.eye_array(len(rows), earlier + len(rows), k=earlier, format="csr")
+        matrix = sparse.hstack([coefficients, relief], format="csr")
+        block.limits.set_rows(
+            block.limits.rows.extended(rows.limits, violations, matrix, rows.bound - constant)
         )
-    )
+        if len(block.violation) > known:
+            block.penalty.expr = quicksum(
+                self._penalty(group) * variable for (group, _), variable in block.violation.items()
+            )
 
+    def _penalty(self, group: str) -> float:
+        """$/h for each MW or degree of violation."""
+        settings = self._settings
+        return settings.angle_penalty if COMPONENTS[group] == "angle" else settings.flow_penalty
 
-def state_balance(block: Any, network: Network, injections: Injections) -> None:
-    """sum((1 - loss factor) * (injection - p0)) = 0, in each island."""
-    balance = network.factors.balance
-    needed = balance @ (network.factors.point.injection_mw - injections.fixed_mw)
-    matrix = sparse.csr_array(balance @ injections.pattern)
-    block.balance.state(Rows(injections.variables, matrix, needed, needed, np.arange(len(needed))))
-
-
-def add_limits(block: Any) -> None:
-    """Limits start empty. Those of one branch's flow share violation["flow", branch]."""
-    block.violation = Var(AnyIndex, dense=False, within=NonNegativeReals)
-    block.limits = MatrixRows()
-    block.violation_penalty = Expression(expr=0)
-
-
-def clear_limits(block: Any, injections: Injections) -> None:
-    """Start the limits afresh."""
-    nothing, matrix = np.zeros(0), sparse.csr_array((0, len(injections.terms)))
-    block.limits.state(Rows(injections.terms, matrix, nothing, nothing, np.zeros(0, dtype=int)))
-
-
-def enforce_limits(
-    block: Any, network: Network, injections: Injections, limits: LimitRows, settings: Settings
-) -> None:
-    """weights @ z - violation <= limit, after the rows already stated."""
-    coefficients, constant = linear_form(network, injections, limits.weights)
-    count, known = len(constant), len(block.violation)
-    violations = [block.violation[f.pool, member + 1] for f, member in network.members(limits.keys)]
-    used = len(block.limits.rows.variables) - len(injections.terms)
-    relief = -sparse.eye_array(count, used + count, k=used, format="csr")
-    matrix = sparse.hstack([coefficients, relief], format="csr")
-    block.limits.state(
-        block.limits.rows.extended(violations, matrix, limits.limit - constant, limits.keys)
-    )
-    if len(block.violation) > known:
-        block.violation_penalty.expr = quicksum(
-            violation_price(pool, settings) * variable
-            for (pool, _), variable in block.violation.items()
+    def linear_form(self, weights: Sparse) -> tuple[Sparse, Floats]:
+        """weights @ z as coefficients on `terms`, and a constant."""
+        assert self.constraints is not None
+        constraints, injections = self.constraints, self.injections
+        size, rows = constraints.rules.quantities.network_size, self._units.rows
+        coefficients = constraints.linearisation.matrix.product(
+            weights[:, :size], injections.pattern
         )
+        entries = weights.tocoo()
+        own = np.isin(entries.col - size, rows)
+        outputs = injections.span(self._units.block.output).start + np.arange(len(rows))
+        column = outputs[np.searchsorted(rows, entries.col[own] - size)]
+        coefficients[entries.row[own], column] += entries.data[own]
+        coefficients = over_plants(coefficients, self._plants, rows, outputs)
+        nothing = np.zeros(len(constraints.rules.case.generators))
+        constant = weights @ constraints.values(injections.fixed_mw, nothing)
+        # A decision that cannot move only adds to the constant, which keeps the rows sparser.
+        fixed = np.flatnonzero(injections.lower == injections.upper)
+        constant += coefficients[:, fixed] @ injections.lower[fixed]
+        coefficients[:, fixed] = 0
+        kept = np.abs(coefficients) > _NEGLIGIBLE
+        columns = np.broadcast_to(np.arange(kept.shape[1], dtype=np.int32), kept.shape)[kept]
+        starts = np.append(0, np.cumsum(kept.sum(axis=1))).astype(np.int32)
+        return sparse.csr_array((coefficients[kept], columns, starts), kept.shape), constant
 
-
-def violation_price(pool: str, settings: Settings) -> float:
-    """$/h for each MW or degree of violation."""
-    return settings.angle_penalty if COMPONENTS[pool] == "angle" else settings.flow_penalty
-
-
-def linear_form(network: Network, injections: Injections, weights: Sparse) -> tuple[Sparse, Floats]:
-    """weights @ z as coefficients on the injections' terms, and a constant."""
-    quantities, units = network.rules.quantities, injections.units
-    decisions = len(injections.variables)
-    if not weights.shape[0]:
-        return sparse.csr_array((0, len(injections.terms))), np.zeros(0)
-    on_network = weights[:, : quantities.network_size]
-    at_rest = (
-        injections.fixed_mw - network.factors.point.injection_mw
-    ) * network.rules.case.topology.live_bus
-    patterns = sparse.hstack([injections.pattern, sparse.csr_array(at_rest[:, None])], format="csr")
-    response = network.linearisation.matrix.product(on_network, patterns)
-    coefficients = response[:, :decisions]
-    on_units = weights[:, quantities.network_size + units].tocoo()
-    coefficients[on_units.row, on_units.col] += on_units.data
-    constant = on_network @ network.factors.values[: quantities.network_size] + response[:, -1]
-    coefficients = over_plants(coefficients, injections.plants, units)
-    # A decision that cannot move only adds to the constant, which keeps the rows sparser.
-    fixed = np.flatnonzero(injections.lower == injections.upper)
-    constant += coefficients[:, fixed] @ injections.lower[fixed]
-    coefficients[:, fixed] = 0
-    kept = np.abs(coefficients) > _NEGLIGIBLE
-    columns = np.broadcast_to(np.arange(kept.shape[1], dtype=np.int32), kept.shape)[kept]
-    starts = np.r_[0, np.cumsum(kept.sum(axis=1))].astype(np.int32)
-    return sparse.csr_array((coefficients[kept], columns, starts), kept.shape), constant
+    def violations(self, solution: Solution) -> dict[str, Floats]:
+        """The violation that is paid for, by group and monitored element."""
+        assert self.constraints is not None
+        case, variables = self.constraints.rules.case, self.block.violation
+        paid = {
+            group: np.zeros(max(len(case.branches), len(case.interfaces))) for group in COMPONENTS
+        }
+        amounts = solution.values(variables).tolist()
+        for (group, number), amount in zip(variables, amounts, strict=False):
+            paid[group][number - 1] = max(amount, 0.0)
+        return paid

@@ -31,28 +31,28 @@ def find_plants(case: Case) -> list[Ints]:
     return [group for group in groups if len(group) > 1 and worth]
 
 
-def add_plants(block: Any, plants: list[Ints]) -> None:
-    """plant_output[p] = sum(output[g] of its units)."""
+def add_plants(block: Any, output: Any, plants: list[Ints]) -> list[Any]:
+    """plant_output[p] = sum(output[g] of its units). Returns those variables."""
+    if not plants:
+        return []
     block.plant_output = Var(range(len(plants)))
     block.plant_total = Constraint(
         range(len(plants)),
         rule=lambda b, p: (
-            quicksum(b.output[g + 1] for g in plants[p].tolist()) - b.plant_output[p] == 0
+            quicksum(output[g + 1] for g in plants[p].tolist()) - b.plant_output[p] == 0
         ),
     )
+    return list(block.plant_output.values())
 
 
-def over_plants(coefficients: Floats, plants: list[Ints], units: Ints) -> Floats:
+def over_plants(coefficients: Floats, plants: list[Ints], units: Ints, columns: Ints) -> Floats:
     """The same rows with a column for each plant, which takes its first unit's coefficient.
 
-    The units keep only their differences from it. `units` are the first columns' generator rows.
+    The units keep only their differences from it. Generator row `units[i]` is in `columns[i]`.
     """
     if not plants:
         return coefficients
-    members, sizes = (
-        np.searchsorted(units, np.concatenate(plants)),
-        [len(plant) for plant in plants],
-    )
-    shared = coefficients[:, np.searchsorted(units, [plant[0] for plant in plants])]
-    coefficients[:, members] -= np.repeat(shared, sizes, axis=1)
-    return np.c_[coefficients, shared]
+    members = columns[np.searchsorted(units, np.concatenate(plants))]
+    shared = coefficients[:, columns[np.searchsorted(units, [plant[0] for plant in plants])]]
+    coefficients[:, members] -= np.repeat(shared, [len(plant) for plant in plants], axis=1)
+    return np.hstack([coefficients, shared])

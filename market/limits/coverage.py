@@ -3,24 +3,26 @@
 import numpy as np
 
 from cases.errors import InputError, listing
-from market.limits.network import Network
+from market.limits.constraint_set import ConstraintSet
 
 _CURE = "use --estimator anchored, which fills in from the model"
 
 
-def coverage_notes(network: Network) -> list[str]:
+def coverage_notes(constraints: ConstraintSet) -> list[str]:
     """Refuse if a limit cannot be enforced at all; otherwise say what is only partly enforced."""
-    rules, point = network.rules, network.factors.point
+    rules, point = constraints.rules, constraints.factors.point
     case, quantities, notes = rules.case, rules.quantities, []
     live = case.topology.live_bus
     if len(
-        blind := np.flatnonzero(~np.isfinite(network.factors.delivery + point.injection_mw) & live)
+        blind := np.flatnonzero(
+            ~np.isfinite(constraints.factors.delivery + point.injection_mw) & live
+        )
     ):
         raise InputError(
             f"The sensitivities hold no injection or loss factor for bus "
             f"{listing(case.buses.number[blind])}; meter it, or {_CURE}."
         )
-    values = network.values(point.injection_mw + live, point.output_mw)
+    values = constraints.values(point.injection_mw + live, point.output_mw)
     from_mw, to_mw, angle_deg, _ = quantities.split(values)
     limited = np.isfinite(rules.normal_mw)
     if rules.outages.groups:
@@ -38,18 +40,18 @@ def coverage_notes(network: Network) -> list[str]:
             f"Branch {listing(np.flatnonzero(unseen) + 1)} has an outage-angle limit but no angle "
             f"factors; meter the angles at its ends, leave its limit out, or {_CURE}."
         )
-    for family in rules.direct:
+    for limits in rules.intact:
         unknown = [
-            family.names[i % len(family.names)]
-            for i in family.limited[np.isnan(family.all_weights @ values)]
+            limits.labels[i % len(limits.labels)]
+            for i in limits.limited[np.isnan(limits.all_weights @ values)]
         ]
-        if unknown and family.kind == "angle":
+        if unknown and limits.kind == "angle":
             notes.append(
                 f"ANGMIN and ANGMAX of branch {listing(unknown)} do not hold: no angle factors."
             )
-        elif unknown and family.kind != "flow":
+        elif unknown and limits.kind != "flow":
             raise InputError(
-                f"The {family.kind} limit {listing(unknown)} has no sensitivities; "
+                f"The {limits.kind} limit {listing(unknown)} has no sensitivities; "
                 f"meter its branches, or {_CURE}."
             )
     return notes

@@ -7,17 +7,18 @@ import numpy as np
 from scipy import sparse
 
 from cases.arrays import Floats, Mask
-from cases.case import Case
-from cases.offers import Piecewise
-from market.formulation.network import violation_price
-from market.outcome import constraints
-from market.outcome.constraints import REPORTED, Row, Weighted
-from market.outcome.prices import price_buses
-from market.outcome.reserves import award_reserves
-from market.period import Dispatch, Period
-from market.rounds.settle import Settled
-from market.sced import Sced
+from contingency.outage_list import Skipped
+from market.constraint_row import NO_PRICE, ConstraintRow
+from market.formulation.devices.device import Priced, Report
+from market.formulation.model import named_expressions
+from market.formulation.period import Dispatch, Period
+from market.outcome.constraints import WeightedRows, network_limits
+from market.pricing.lmp import PriceMap, Prices, split_prices
+from market.solvers.standard_form import Solution
 from sensitivities.shares import reference_weights
+
+_LMP_PARTS = ("lmp", "energy", "loss", "congestion", "angle")
+_NO_PENALTY = 1e-3  # $/h; what the solver's rounding is worth at penalty prices
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -27,145 +28,135 @@ class Outcome:
     label: Any
     totals: dict[str, Any]
     tables: dict[str, dict[str, np.ndarray]]
-    constraints: list[Row]  # those with a component come first
+    constraints: list[ConstraintRow]  # those with a component come first
     shift_factors: Floats
+    skipped: list[Skipped]
+    dropped: list[tuple[str, int | str]]
     note: str
 
 
-def read_outcome(sced: Sced, index: int, settled: Settled, start_mw: Floats) -> Outcome:
-    """Price period `index` of the solved model."""
-    dispatches = settled.dispatches
-    period, dispatch, program = sced.periods[index], dispatches[index], sced.program
-    case, settings, interval, network = (
-        period.case,
-        period.settings,
-        period.interval,
-        period.network,
+def read_outcome(
+    period: Period,
+    solution: Solution,
+    dispatch: Dispatch,
+    *,
+    not_unique: Mask,
+    totals: dict[str, float],
+    note: str,
+) -> Outcome:
+    """Price one period of a solved model. `totals` are the algorithm's own figures."""
+    interval, constraints = period.interval, period.constraints
+    limits = network_limits(period, dispatch, solution)
+    in_lmp, reports = limits, []
+    if period.custom is not None:
+        rows, weights = period.custom.report(solution)
+        feeds_lmp = np.array([bool(row.component) for row in rows], dtype=bool)
+        in_lmp = WeightedRows(
+            limits.rows + [row for row in rows if row.component],
+            sparse.vstack([limits.weights, weights[feeds_lmp]], format="csr"),
+        )
+        others = [row for row in rows if not row.component]
+        reports.append(Report(tables=period.custom.device_prices(solution), constraints=others))
+    price_map = PriceMap(period, solution.form)
+    prices = split_prices(
+        constraints,
+        price_map.lmp(solution.y[price_map.rows] / period.weight),
+        _reference(period),
+        in_lmp.weights,
+        in_lmp.shadow_prices,
+        np.array([row.component == "angle" for row in in_lmp.rows], dtype=bool),
     )
-    topology, units, links = case.topology, case.generators, case.links
-    output_mw, live = dispatch.output_mw, topology.live_generator
-
-    limits = constraints.network_limits(period, dispatch, program)
-    custom = constraints.custom_limits(period, program)
-    on_flows = np.array([bool(item.component) for item in custom.rows], dtype=bool)
-    priced = Weighted(
-        limits.rows + [item for item in custom.rows if item.component],
-        sparse.vstack([limits.weights, custom.weights[on_flows]], format="csr"),
-    )
-    prices = price_buses(
-        *(network, reference_weights(case, settings.reference, interval.load_mw)),
-        *(program.duals(period.block.balance), priced.weights, priced.shadow_prices),
-        np.array([item.component == "angle" for item in priced.rows], dtype=bool),
-    )
-    reserves = award_reserves(period, output_mw, program)
-    moves = np.diff([start_mw, *(each.output_mw for each in dispatches)], axis=0)
-    ramps, ramp_price = constraints.ramp_limits(period, moves[index], program)
-    if index + 1 < len(dispatches):  # a higher output now also shortens the next move
-        ramp_price -= constraints.ramp_limits(sced.periods[index + 1], moves[index + 1], program)[1]
-    rows = [
-        *priced.rows,
-        *(item for item in custom.rows if not item.component),
-        *constraints.link_limits(period, dispatch, prices.lmp),
-        *reserves.rows,
-        *ramps,
-        *constraints.imbalances(period, dispatch),
+    priced = Priced(solution, period.weight, prices.lmp)
+    reports = [
+        _network_report(period, dispatch, prices, limits, not_unique),
+        *reports,
+        *(device.report(priced) for device in period.devices.values()),
     ]
-
-    split, point = network.rules.quantities.split, network.factors.point
-    from_mw, to_mw, angle_deg, _ = split(dispatch.values)
-    cost = _offer_costs(case, output_mw)
-    reserve_cost, link_cost = reserves.unit_mw * units.reserve_price, dispatch.link_mw * links.price
-    delivered_mw = links.delivered_mw(dispatch.link_mw) * topology.live_link
-    total_cost = cost.sum() + reserve_cost.sum() + link_cost.sum()
-    penalty = _penalty(period, dispatch, ramps) + reserves.penalty
-    branch_losses = (dispatch.injection_mw - point.shunt_mw).sum() * (not network.factors.lossless)
-    totals = {
-        "status": "violations" if any(item.violation for item in rows) else "optimal",
-        "objective": total_cost + penalty,
-        "cost": total_cost,
-        "penalty": penalty,
-        "reserve_cost": reserve_cost.sum(),
-        "load_mw": interval.load_mw.sum(),
-        "losses_mw": branch_losses + (dispatch.link_mw - delivered_mw).sum(),
-        "shortfall_mw": dispatch.shortfall_mw.sum(),
-        "surplus_mw": dispatch.surplus_mw.sum(),
-        "unserved_mw": interval.load_mw[~topology.live_bus].clip(0).sum(),
-        "minutes": interval.minutes,
-        "rounds": settled.rounds,
-    }
-    tables = {
-        "prices": {k: getattr(prices, k) for k in ("lmp", "energy", "loss", "congestion", "angle")},
-        "buses": {
-            "island": topology.island + 1,
-            "load_mw": interval.load_mw,
-            "served_mw": dispatch.served_mw,
-            "shunt_mw": point.shunt_mw,
-            "injection_mw": dispatch.injection_mw,
-            "loss_factor": prices.loss_factors,
-            "angle_deg": angle_deg,
-            "voltage_pu": point.voltage_pu,
-        },
-        "dispatch": {
-            "bus": units.bus,
-            "mw": output_mw,
-            "min_mw": np.where(live, interval.min_mw, 0.0),
-            "max_mw": np.where(live, interval.max_mw, 0.0),
-            "cost": cost,
-            "reserve_mw": reserves.unit_mw,
-            "reserve_cost": reserve_cost,
-            "lmp": prices.lmp[topology.generator_bus],
-            "reserve_price": reserves.unit_price,
-            "marginal": _between_steps(period, output_mw) & (ramp_price == 0),
-            "outage_price": split(limits.shadow_prices @ limits.weights)[3] + reserves.cover_price,
-            "ramp_price": ramp_price,
-            "custom_price": split(custom.shadow_prices @ custom.weights)[3],
-        },
-        "flows": {
-            "from_bus": case.branches.from_bus,
-            "to_bus": case.branches.to_bus,
-            "mw": from_mw + 0.0,
-            "limit": np.where(case.branches.rate_a_mw > 0, case.branches.rate_a_mw, np.nan),
-            "to_mw": to_mw + 0.0,
-        },
-        "links": {
-            "from_bus": links.from_bus,
-            "to_bus": links.to_bus,
-            "mw": dispatch.link_mw,
-            "delivered_mw": delivered_mw,
-            "cost": link_cost,
-        },
-        "reserves": reserves.zones,
-    }
+    rows = [*in_lmp.rows, *(row for report in reports for row in report.constraints)]
+    tables, totals = _added_up(reports), _totals(period, solution, reports, rows) | totals
+    units = tables["dispatch"]
+    units["marginal"] = units["marginal"] & (np.abs(units.get("ramp_price", 0)) <= NO_PRICE)
+    totals["price_error"] = float(period.hessian_prices(dispatch).max(initial=0))
     return Outcome(
         label=interval.label,
         totals=totals,
         tables=tables,
         constraints=rows,
         shift_factors=prices.shift_factors,
-        note=settled.note,
+        skipped=constraints.skipped(),
+        dropped=[(kind, constraints.outage_name(kind, at)) for kind, at in sorted(period.dropped)],
+        note=note,
     )
 
 
-def _offer_costs(case: Case, output_mw: Floats) -> Floats:
-    each = zip(case.generators.offer, output_mw.tolist(), case.topology.live_generator, strict=True)
-    return np.array([offer.cost(mw) if live and offer else 0.0 for offer, mw, live in each])
+def _reference(period: Period) -> Floats:
+    """The reference's bus weights. While outages cut off a reference bus, the slacks stand in."""
+    case, reference = period.interval.case, period.constraints.rules.settings.reference
+    if str(reference).isdecimal():
+        is_live = case.topology.live_bus[case.buses.positions(int(reference))].all()
+        reference = reference if is_live else "slack"
+    return reference_weights(case, reference)
 
 
-def _penalty(period: Period, dispatch: Dispatch, ramps: list[Row]) -> float:
-    settings = period.settings
-    penalty = settings.ramp_penalty * sum(item.violation for item in ramps)
-    for pool, amounts in dispatch.violations.items():
-        penalty += violation_price(pool, settings) * amounts[amounts > REPORTED].sum()
-    imbalance = dispatch.shortfall_mw + dispatch.surplus_mw
-    return float(penalty + settings.balance_penalty * imbalance[imbalance > REPORTED].sum())
+def _network_report(
+    period: Period, dispatch: Dispatch, prices: Prices, limits: WeightedRows, not_unique: Mask
+) -> Report:
+    case, factors = period.interval.case, period.constraints.factors
+    branches, point, split = case.branches, factors.point, factors.quantities.split
+    from_mw, to_mw, angle_deg, _ = split(dispatch.values)
+    tables = {
+        "prices": {name: getattr(prices, name) for name in _LMP_PARTS},
+        "buses": {
+            "island": case.topology.island + 1,
+            "load_mw": case.buses.load_mw,
+            "shunt_mw": point.shunt_mw,
+            "injection_mw": dispatch.injection_mw,
+            "loss_factor": prices.loss_factors,
+            "angle_deg": angle_deg,
+            "voltage_pu": point.voltage_pu,
+            "price_not_unique": not_unique,
+        },
+        "dispatch": {"outage_price": split(limits.shadow_prices @ limits.weights)[3]},
+        "flows": {
+            "from_bus": branches.from_bus,
+            "to_bus": branches.to_bus,
+            "mw": from_mw + 0.0,
+            "limit": np.where(branches.rate_a_mw > 0, branches.rate_a_mw, np.nan),
+            "to_mw": to_mw + 0.0,
+        },
+    }
+    lost_mw = 0.0 if factors.lossless else (dispatch.injection_mw - point.shunt_mw).sum()
+    return Report(tables=tables, totals={"losses_mw": lost_mw, "load_mw": case.buses.load_mw.sum()})
 
 
-def _between_steps(period: Period, output_mw: Floats) -> Mask:
-    """Live units that stand neither at a limit nor at a step in their offer."""
-    interval, near = period.interval, 10 * REPORTED
-    inside = (output_mw > interval.min_mw + near) & (output_mw < interval.max_mw - near)
-    inside &= period.case.topology.live_generator
-    for unit in np.flatnonzero(inside).tolist():
-        if isinstance(offer := period.case.generators.offer[unit], Piecewise):
-            inside[unit] = all(abs(output_mw[unit] - mw) > near for mw in offer.mw[1:-1])
-    return inside
+def _added_up(reports: list[Report]) -> dict[str, dict[str, np.ndarray]]:
+    tables: dict[str, dict[str, np.ndarray]] = {}
+    for report in reports:
+        for name, columns in report.tables.items():
+            table = tables.setdefault(name, {})
+            for column, values in columns.items():
+                table[column] = table[column] + values if column in table else values
+    return tables
+
+
+def _totals(
+    period: Period, solution: Solution, reports: list[Report], rows: list[ConstraintRow]
+) -> dict[str, Any]:
+    """Cost and penalty are read from the model's own expressions."""
+    cost, penalty = (
+        float(sum(solution.evaluate(each).sum() for each in named_expressions(period, [name])))
+        for name in ("cost", "penalty")
+    )
+    is_violated = any(row.violation for row in rows)
+    penalty = penalty if is_violated or penalty > _NO_PENALTY else 0.0
+    totals: dict[str, Any] = {
+        "status": "violations" if is_violated else "optimal",
+        "objective": cost + penalty,
+        "cost": cost,
+        "penalty": penalty,
+        "minutes": period.interval.minutes,
+    }
+    for report in reports:
+        for name, amount in report.totals.items():
+            totals[name] = totals.get(name, 0.0) + amount
+    return totals

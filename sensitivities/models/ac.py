@@ -18,6 +18,7 @@ class AC:
     """Loss factors, ISFs at both ends and angle factors, with voltage set-points held."""
 
     default_rounds = None
+    follows_case = True
 
     def linearise(self, case: Case) -> Linearisation:
         """Linearise at the case's own power flow, with the file's slack."""

@@ -12,6 +12,8 @@ from sensitivities.shares import slack_unit_shares
 class DC:
     """Lossless factors: flow = (angle across - shift) / (x * tap), and shunt MW is load."""
 
+    follows_case = True
+
     def linearise(self, case: Case) -> Linearisation:
         """Solve the DC power flow with the file's slack, and factorise it."""
         return linearise_dc(case, slack_unit_shares(case))

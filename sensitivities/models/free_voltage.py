@@ -18,6 +18,8 @@ class FreeVoltageAC:
     This is the linearisation of Chen et al., "Generalized Injection Shift Factors".
     """
 
+    follows_case = True
+
     def linearise(self, case: Case) -> Linearisation:
         """Linearise at the case's own power flow, which does hold the set-points."""
         flow = solve_power_flow(case)

@@ -44,6 +44,11 @@ class BlockSolver:
             return self._product(sparse.csr_array(right.T), left.T, transposed=True).T
         return self._product(left, right, transposed=False)
 
+    def solve(self, right: Floats) -> Floats:
+        """`inverse(A) @ right`, for one right-hand side."""
+        with self._lock:
+            return self._lu.solve(right)
+
     def levels(self, transposed: bool = False) -> "Levels":
         """The factors of A, or of its transpose, sorted into levels."""
         with self._lock:

@@ -14,12 +14,18 @@ from sensitivities.shares import bus_shares
 TIE_REACTANCE_PU = 1e-7
 
 
+def mw_per_degree(case: Case) -> Floats:
+    """The flow that one degree across each branch drives; 0 for a dead branch."""
+    branches = case.branches
+    reactance = np.where(branches.reactance_pu == 0, TIE_REACTANCE_PU, branches.reactance_pu)
+    ratio = np.where(branches.tap == 0, 1.0, branches.tap)
+    return case.topology.live_branch * np.radians(case.base_mva) / (reactance * ratio)
+
+
 def linearise_dc(case: Case, shares: Floats) -> Linearisation:
     """The DC model at the case's dispatch, with each unit taking its share of the imbalance."""
     topology, branches, buses = case.topology, case.branches, len(case.buses)
-    reactance = np.where(branches.reactance_pu == 0, TIE_REACTANCE_PU, branches.reactance_pu)
-    ratio = np.where(branches.tap == 0, 1.0, branches.tap)
-    mw_per_deg = topology.live_branch * np.radians(case.base_mva) / (reactance * ratio)
+    mw_per_deg = mw_per_degree(case)
     free = np.setdiff1d(np.flatnonzero(topology.live_bus), topology.slack, assume_unique=True)
     inject = selector(free, buses)
     across = topology.incidence @ inject.T

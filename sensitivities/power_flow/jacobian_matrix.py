@@ -40,3 +40,7 @@ class JacobianMatrix:
     def product(self, quantities: Sparse, injections: Sparse) -> Floats:
         """`quantities @ S @ injections`."""
         return self.solver.product(quantities @ self.observe, self.inject @ injections)
+
+    def times_injections(self, injection_mw: Floats) -> Floats:
+        """`S @ injection_mw`: the change in every flow and angle."""
+        return self.observe @ self.solver.solve(self.inject @ injection_mw)

@@ -103,6 +103,9 @@ def _set_points(case: Case) -> Floats:
     regulating[topology.slack] = True
     units = topology.live_generator & regulating[topology.generator_bus]
     held[topology.generator_bus[units]] = case.generators.voltage_pu[units]
+    # Where every unit is off, the slack bus stands in, as a converter would.
+    unheld = topology.slack[topology.membership @ np.isfinite(held) == 0]
+    held[unheld] = 1.0
     return held
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import gridclear as gc
-from market.check import check_clearing
+from market.audit import check_clearing
 from tests.reference_flows import pypower_flow
 from tests.reference_markets import pypower_optimum, random_grid
 
@@ -62,7 +62,7 @@ def test_one_round_is_linear_about_the_cases_own_point():
 
 
 def test_too_few_rounds_say_so():
-    assert "settled only to" in " ".join(gc.clear("ieee118-congested", rounds=2).notes)
+    assert "converged only to" in " ".join(gc.clear("ieee118-congested", rounds=2).notes)
 
 
 @pytest.mark.parametrize("seed", range(6))

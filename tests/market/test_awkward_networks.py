@@ -18,8 +18,8 @@ from cases.formats.matpower.reading import case_from_text
 from cases.formats.matpower.writing import case_struct, case_text
 from cases.loading import load_case
 from cases.offers import Piecewise, Polynomial
-from market.check import check_clearing
-from market.schedule import clear_market
+from market.algorithm.rolling import clear_market
+from market.audit import check_clearing
 from market.settings import Settings
 from sensitivities.factors import Factors
 from sensitivities.measured import Measured

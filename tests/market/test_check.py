@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 import gridclear as gc
-from market.check import check_clearing
+from market.audit import check_clearing
 
 
 @pytest.fixture(scope="module")

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import gridclear as gc
-from market.check import check_clearing
+from market.audit import check_clearing
 from market.formulation import plants
 from tests.reference_markets import brute_force_objective, pypower_optimum, random_grid
 
@@ -17,7 +17,7 @@ OBJECTIVES = {
     "ieee118-congested": [128647.75, 130391.10, 131050.91, 129309.25],
     "pglib_opf_case5_pjm": [17479.90, 20570.00, 20570.00, 17479.90],
     "pglib_opf_case118_ieee": [93132.68, 124497.59, 135221.54, 933953.08],
-    "pglib_opf_case300_ieee": [517585.53, 2621312.63, 5873924.08, 10357957.51],
+    "pglib_opf_case300_ieee": [517585.53, 2699645.90, 6226613.70, 10357957.51],
     "pglib_opf_case1354_pegase": [1218096.86, 5867967.50],
     "pglib_opf_case2000_goc": [943643.97, 4021444.61],
     "pglib_opf_case2383wp_k": [1796340.10, 1923687.68],
@@ -69,7 +69,7 @@ def test_the_dispatch_survives_each_outage_really_taken(name):
     assert check_clearing(gc.clear(name, "dc", angle_limit=25), "dc") == []
 
 
-def test_a_branch_pays_for_its_worst_violation_once_and_its_present_overload_shows():
+def test_a_branch_pays_for_its_present_overload_and_for_its_worst_after_an_outage():
     case = gc.Case(
         buses=gc.Buses(number=[1, 2], load_mw=[0, 150]),
         branches=gc.Branches(from_bus=[1] * 3, to_bus=2, reactance_pu=0.1, rate_a_mw=[40, 0, 0]),
@@ -77,11 +77,11 @@ def test_a_branch_pays_for_its_worst_violation_once_and_its_present_overload_sho
     )
     result = gc.clear(case, "dc")
     assert result.status == "violations"
-    assert result.penalty == pytest.approx(2000 * (75 - 40))
+    assert result.penalty == pytest.approx(2000 * (50 - 40) + 2000 * (75 - 40))
     assert result.constraints.groupby("kind").violation.max().to_dict() == pytest.approx(
         {"flow": 10, "branch_outage": 35}
     )
-    assert result.prices.lmp[2] == pytest.approx(10 + 2000 / 2)
+    assert result.prices.lmp[2] == pytest.approx(10 + 2000 / 3 + 2000 / 2)
     assert result.skipped.reason.tolist() == ["no other unit in its island"]
 
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import gridclear as gc
-from market.check import check_clearing
+from market.audit import check_clearing
 from tests.reference_markets import random_grid, with_reserves
 
 

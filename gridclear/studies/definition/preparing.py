@@ -17,7 +17,7 @@ from gridclear.providers import make_provider
 from gridclear.studies.definition.parts import Source
 from gridclear.studies.definition.schema import built, fitted
 from gridclear.studies.definition.study import CASE_TABLES, Study
-from market.limits.rules import Rules
+from market.limits.rules import LimitRules, check_reclose
 from market.settings import Settings
 from sensitivities.measured import Measured
 from sensitivities.measurements.events import load_factors, network_at
@@ -56,7 +56,8 @@ def _market(case: Case, study: Study) -> dict[str, Any]:
         extend = load_object(extend) if isinstance(extend, str) else extend
     settings = built(Settings, market | {"extend": extend}, "market")
     with _place("market"):
-        Rules(case, settings)
+        LimitRules(case, settings)
+        check_reclose(case, settings, ~case.topology.live_branch)
         reference_weights(case, settings.reference)
     return market
 

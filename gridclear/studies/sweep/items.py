@@ -20,7 +20,6 @@ from gridclear.studies.definition.schema import built, keys_of, require_keys
 from gridclear.studies.definition.study import MARKET_KEYS, Study
 from gridclear.studies.sweep.identity import digest, own_code
 from gridclear.studies.sweep.released_keys import as_released, released_digest
-from market.cleared_case import case_at
 from sensitivities.measurements.events import Outage, network_at
 
 _TUNING = ("window", "forgetting")  # axes that reach every estimator that has a use for them
@@ -203,6 +202,6 @@ def _outages(study: Study, sweep: Sweep) -> dict[str, Outage]:
 def _in_interval(case: Case, series: Series, interval: int) -> Case:
     units, load_mw = case.generators, series.load_mw[interval]
     most_mw = series.available_mw[interval]
-    return case_at(case, units.output_mw, case.links.flow_mw, load_mw, load_mw).with_generators(
+    return replace(case, buses=case.buses.at_same_power_factor(load_mw)).with_generators(
         min_mw=np.fmin(units.min_mw, most_mw), max_mw=np.fmin(units.max_mw, most_mw)
     )

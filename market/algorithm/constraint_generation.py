@@ -1,0 +1,110 @@
+"""Solve; find the violated limits; add the worst of them; repeat."""
+
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from cases.progress import report_progress
+from market.formulation.either_or import Choice
+from market.formulation.model import MarketModel
+from market.formulation.period import Dispatch
+from market.limits.constraint_set import Screened
+from market.limits.kinds import Limit
+from market.pricing.ties import share_ties
+from market.solvers.protocol import Solver
+from market.solvers.standard_form import Solution
+
+_FIRST_ROWS = 60  # early dispatches are far off, and most of what they violate never binds
+_MAX_ROWS = 400  # for one interval in one pass; more make each solve slower than they save
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    """A solution of the window, each interval's dispatch, and the limits that it meets."""
+
+    solution: Solution
+    dispatches: list[Dispatch]
+    screens: list[Screened]
+    mip_gap: float = np.nan  # $/h above the bound of the MIP that chose directions, if one did
+
+
+def solve_window(model: MarketModel, solver: Solver, *, exact: bool) -> Solved:
+    """The optimum in which nothing runs two ways at once.
+
+    With `exact`, every limit is screened and ties are shared. Without, a quick screen will do, as
+    it does on the way to an AC solution. Choices that the model holds already are kept.
+    """
+    solved = _solve_with_limits(model, solver, exact)
+    while conflicts := model.conflicts(solved.solution):
+        model.choices += [Choice(conflict) for conflict in conflicts]
+        solved = choose(model, solver, exact=exact)
+    return solved
+
+
+def choose(model: MarketModel, solver: Solver, *, exact: bool) -> Solved:
+    """Find the binaries' best values and hold them. Limits that this brings up may change them."""
+    while True:
+        for choice in model.choices:
+            choice.release()
+        chosen, enforced = solver.solve(model.read()), _enforced(model)
+        for choice in model.choices:
+            choice.hold(chosen)
+        solved = _solve_with_limits(model, solver, exact)
+        if _enforced(model) == enforced:
+            gap = solved.solution.form.objective(solved.solution.x) - chosen.bound
+            return Solved(solved.solution, solved.dispatches, solved.screens, gap)
+
+
+def _solve_with_limits(model: MarketModel, solver: Solver, exact: bool) -> Solved:
+    while True:
+        form = model.read()
+        solved = _screen_quickly(model, solver.solve(form, approximate=True))
+        if not (violated := _worst_violated(model, solved)):
+            solution = solver.solve(form)
+            if exact:
+                solution = share_ties(model, solution)
+            if solution is not solved.solution:
+                solved = _screen_quickly(model, solution)
+                violated = _worst_violated(model, solved)
+        if exact and not violated:
+            solved = _screen_exactly(model, solved)
+            violated = _worst_violated(model, solved)
+        if not add_limits(model, violated):
+            return solved
+        report_progress("Enforcing limits", _enforced(model))
+
+
+def _screen_quickly(model: MarketModel, solution: Solution) -> Solved:
+    dispatches = [period.dispatch(solution) for period in model.periods]
+    pairs = zip(model.periods, dispatches, strict=True)
+    return Solved(
+        solution, dispatches, [period.screen(each, exact=False) for period, each in pairs]
+    )
+
+
+def _screen_exactly(model: MarketModel, solved: Solved) -> Solved:
+    pairs = zip(model.periods, solved.dispatches, strict=True)
+    screens = [period.screen(dispatch, exact=True) for period, dispatch in pairs]
+    return Solved(solved.solution, solved.dispatches, screens)
+
+
+def _worst_violated(model: MarketModel, solved: Solved) -> dict[int, list[Limit]]:
+    """For each period that has any, the worst violated limits that are not enforced yet."""
+    found = {}
+    for t, (period, screen) in enumerate(zip(model.periods, solved.screens, strict=True)):
+        enforced = set(period.network.enforced.limits)
+        new = (limit for limit in screen.violated() if limit not in enforced)
+        usable = (limit for limit in new if period.constraints.holds(limit))
+        if worst := list(islice(usable, min(_FIRST_ROWS + len(enforced), _MAX_ROWS))):
+            found[t] = worst
+    return found
+
+
+def add_limits(model: MarketModel, limits: dict[int, list[Limit]]) -> int:
+    """Enforce these limits, given by period. Returns how many rows that made."""
+    return sum(model.periods[t].network.enforce(own) for t, own in limits.items())
+
+
+def _enforced(model: MarketModel) -> int:
+    return sum(len(period.network.enforced) for period in model.periods)

@@ -1,0 +1,115 @@
+"""Clear a run: move a window through its intervals, and publish what passes the audit."""
+
+from collections.abc import Sequence
+
+from threadpoolctl import ThreadpoolController
+
+from cases.case import Case
+from cases.errors import InputError, SolveError
+from cases.progress import report_progress
+from cases.series import Series
+from market.algorithm.given_point import current_output_mw
+from market.algorithm.linearisations import Linearisations
+from market.algorithm.notes import run_notes
+from market.algorithm.window import WindowClearer
+from market.audit import check_clearing
+from market.clearing import Clearing
+from market.formulation.devices.catalogue import DEVICES
+from market.formulation.devices.device import Device
+from market.formulation.devices.ramps import RampStart
+from market.formulation.offers import require_convex_offers
+from market.horizon import Horizon
+from market.limits.rules import check_reclose
+from market.outcome.interval import Outcome
+from market.outcome.tables import tabulate
+from market.settings import Settings
+from market.solvers.highs import HighsSolver
+from market.solvers.protocol import Solver
+from sensitivities.provider import Provider
+from sensitivities.shares import reference_weights
+
+_THREAD_POOLS = ThreadpoolController()
+
+
+def clear_market(
+    case: Case,
+    provider: Provider,
+    settings: Settings,
+    series: Series | None = None,
+    devices: Sequence[type[Device]] = DEVICES,
+) -> Clearing:
+    """Dispatch and price the case's loads, or those of each interval of a series.
+
+    If a later interval fails, or the user interrupts, the exception's `partial` is the `Clearing`
+    of the intervals before it.
+    """
+    if not case.topology.islands:
+        raise InputError(f"{case.name} has no unit in service with Pmax above 0; add one.")
+    require_convex_offers(Horizon(case, settings, series))
+    reference_weights(case, settings.reference)  # refuses a bad one before the work is done
+    solver = _solver(settings)
+    # The dense blocks are small, and the screens have threads of their own.
+    with _THREAD_POOLS.limit(limits=1, user_api="blas"):
+        linearisations = Linearisations(case, provider, settings)
+        horizon = Horizon(linearisations.case, settings, series)
+        ever_open = horizon.ever("branches", False) | ~horizon.case.topology.live_branch
+        check_reclose(horizon.case, settings, ever_open)
+        outcomes: list[Outcome] = []
+
+        def publish(last_notes: list[str]) -> Clearing:
+            own = run_notes(horizon, linearisations, outcomes, has_series=series is not None)
+            clearing = tabulate(horizon, outcomes, [*last_notes, *own])
+            if problems := check_clearing(clearing):
+                raise SolveError(
+                    f"The solution failed its own check and is withheld. {problems[0]}"
+                )
+            return clearing
+
+        try:
+            _roll(horizon, linearisations, solver, devices, outcomes)
+        except (SolveError, KeyboardInterrupt) as error:
+            if outcomes:
+                stopped = (
+                    f"The run stopped early: these are the first {len(outcomes):,} of its "
+                    f"{len(horizon):,} intervals. {error}"
+                )
+                vars(error)["partial"] = publish([stopped.strip()])
+            raise
+        return publish([])
+
+
+def _roll(
+    horizon: Horizon,
+    linearisations: Linearisations,
+    solver: Solver,
+    devices: Sequence[type[Device]],
+    outcomes: list[Outcome],
+) -> None:
+    """Add each interval's outcome. Only a window's first binds, until it reaches the run's end."""
+    carried = {}
+    if horizon.ramps == "current":
+        start_mw = current_output_mw(horizon.case, linearisations.given)
+        carried["ramps"] = RampStart(start_mw, from_case=True)
+    clearer = WindowClearer(horizon, linearisations, solver, devices, carried)
+    window = [horizon.interval(position) for position in range(horizon.window)]
+    while True:
+        following = window[-1].position + 1
+        try:
+            outcomes += clearer.clear(window, kept=len(window) if following == len(horizon) else 1)
+        except SolveError as error:
+            if len(horizon) == 1:
+                raise
+            raise SolveError(f"Interval {window[0].label}: {error}") from None
+        if len(horizon) > 1:
+            report_progress("Clearing intervals", len(outcomes), len(horizon))
+        if following == len(horizon):
+            return
+        window = [*window[1:], horizon.interval(following)]
+
+
+def _solver(settings: Settings) -> Solver:
+    if settings.solver == "highs":
+        return HighsSolver(settings.time_limit)
+    from market.solvers.pyomo_solver import PyomoSolver  # loads all of Pyomo's plug-ins
+
+    return PyomoSolver(settings.solver.removeprefix("pyomo:"), settings.time_limit)

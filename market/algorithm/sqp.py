@@ -1,0 +1,118 @@
+"""Sequential quadratic programming: linearise at the cleared dispatch until it stops moving."""
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+
+from cases.errors import SolveError
+from cases.progress import report_progress
+from market.algorithm.constraint_generation import Solved, solve_window
+from market.algorithm.sqp_step import FLOW_TOLERANCE_MW, SqpSteps
+from market.formulation.model import MarketModel
+from market.limits.constraint_set import ConstraintSet
+from market.solvers.protocol import Solver
+from sensitivities.provider import PowerFlowError, Relinearising
+
+log = logging.getLogger("gridclear.rounds")
+
+USE_DC = "Use --sensitivities dc."
+_MAX_ITERATIONS = 60
+_MAX_BLOCKED_ITERATIONS = 8  # in which the dispatch had no power flow
+# The price error in $/MWh that will do, from each iteration on. Units with equal offers close to
+# each other can trade output for many iterations, at no cost worth the wait.
+_PRICE_TOLERANCES = {1: 0.002, 8: 0.01, 20: 0.05}
+_WORTH_A_NOTE = 0.01  # $/MWh
+_WORTH_SCREENING_MW = 2.0  # a flow error below which the dispatch has found its neighbourhood
+_SCREEN_BY_ITERATION = 4
+_MAX_NEW_CHOICES = 3  # times that directions are chosen afresh; near a tie they could alternate
+_SAME_MW = 1e-5
+
+
+@dataclass(frozen=True, eq=False)
+class Converged:
+    """The last iteration's solution, and the linearisations that the next window may start from."""
+
+    solved: Solved
+    reached: list[ConstraintSet]
+    iterations: int = 1
+    note: str = ""  # if it has not fully converged
+
+
+def converge(
+    model: MarketModel, solver: Solver, provider: Relinearising, max_iterations: int | None
+) -> Converged:
+    """Solve and linearise again until converged, or for at most so many linearisations."""
+    steps = [SqpSteps(provider, period) for period in model.periods]
+    blocked_iterations, new_choices, flow_error = 0, 0, np.inf
+    screened = model.periods[0].hessian is not None  # as it is after an earlier interval
+    for count in range(1, (max_iterations or _MAX_ITERATIONS) + 1):
+        report_progress("Linearising", count, max_iterations)
+        # One exact screen on the way finds the rows that the earlier factors miss.
+        screen = not screened and (
+            flow_error < _WORTH_SCREENING_MW or count == _SCREEN_BY_ITERATION
+        )
+        screened |= screen
+        solved = solve_window(model, solver, exact=screen)
+        _measure(steps, solved)
+        if _has_converged(steps, count) or count == max_iterations:
+            if model.choices and new_choices < _MAX_NEW_CHOICES:
+                model.remove_choices()
+                new_choices += 1
+            first, solved = solved, solve_window(model, solver, exact=True)
+            if not _same_injections(first, solved):
+                _measure(steps, solved)
+            if _has_converged(steps, count) or count == max_iterations:
+                return Converged(solved, [s.reached for s in steps], count, _note(steps, count))
+        flow_error = max(step.flow_error for step in steps)
+        if blocked := next((step.blocked for step in steps if step.blocked), None):
+            blocked_iterations += 1
+            if blocked_iterations > _MAX_BLOCKED_ITERATIONS:
+                raise SolveError(
+                    "The cheapest dispatch lies beyond what the voltages can carry. "
+                    f"{blocked} {USE_DC}"
+                )
+        for step in steps:
+            step.advance()
+    raise SolveError(
+        f"The dispatch did not converge in {_MAX_ITERATIONS} linearisations: injections still move "
+        f"by {max(step.move_mw for step in steps):.3g} MW each time, and prices are off by "
+        f"{max(step.price_error for step in steps):.2g} $/MWh. Losses or flows that have a kink at "
+        f"the optimum do this. Limit --rounds to see where it stands. {USE_DC}"
+    )
+
+
+def _measure(steps: list[SqpSteps], solved: Solved) -> None:
+    try:
+        for step, dispatch in zip(steps, solved.dispatches, strict=True):
+            step.measure(dispatch, solved.solution)
+    except PowerFlowError as error:
+        raise SolveError(
+            f"No AC solution lies towards the cleared dispatch. {error} {USE_DC}"
+        ) from None
+    errors = max(s.flow_error for s in steps), max(s.price_error for s in steps)
+    log.debug("Off by %.2g MW and %.2g $/MWh", *errors)
+
+
+def _has_converged(steps: list[SqpSteps], count: int) -> bool:
+    tolerance = max(error for start, error in _PRICE_TOLERANCES.items() if count >= start)
+    return all(
+        not step.blocked and step.flow_error < FLOW_TOLERANCE_MW and step.price_error < tolerance
+        for step in steps
+    )
+
+
+def _same_injections(first: Solved, second: Solved) -> bool:
+    pairs = zip(first.dispatches, second.dispatches, strict=True)
+    return all(np.abs(a.injection_mw - b.injection_mw).max() < _SAME_MW for a, b in pairs)
+
+
+def _note(steps: list[SqpSteps], count: int) -> str:
+    flow_error = max(step.flow_error for step in steps)
+    price_error = max(step.price_error for step in steps)
+    if _has_converged(steps, count) and price_error < _WORTH_A_NOTE:
+        return ""
+    return (
+        f"After {count} rounds, flows have converged only to {flow_error:.2g} MW and prices to "
+        f"{price_error:.2g} $/MWh (or per cent, above 100 $/MWh)."
+    )

@@ -1,0 +1,114 @@
+"""One SQP step for an interval: solve the power flow at the new dispatch, update the Hessian."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cases.arrays import Floats
+from market.algorithm import bfgs
+from market.algorithm.loss_hessian import loss_hessian
+from market.formulation.hessian import Hessian
+from market.formulation.period import Dispatch, Period
+from market.limits.constraint_set import ConstraintSet
+from market.pricing.lmp import lmp_at
+from market.solvers.standard_form import Solution
+from sensitivities.provider import PowerFlowError, Relinearising
+
+FLOW_TOLERANCE_MW = 0.005  # half of the last digit that results print
+_MAX_HALVINGS = 8  # of a step that has no power flow
+_STALLED_STEPS = 4  # without progress, after which the Hessian is stiffened
+_STIFFENING = 3.0
+_PRICE_UNIT = 100.0  # $/MWh; above this, a price's error counts as a share of it
+_INSIDE_MW = 1e-4  # a decision this far from its limits is free to move
+
+
+def linearise_at(provider: Relinearising, period: Period, decisions: Floats) -> ConstraintSet:
+    """The period's limits, linearised at these decisions."""
+    last = period.constraints
+    linearisation = provider.relinearise(period.case_at(decisions), last.factors.point)
+    return ConstraintSet(linearisation, last.rules, last)
+
+
+class SqpSteps:
+    """`measure` linearises at a dispatch and sees how far off it was. `advance` moves there."""
+
+    def __init__(self, provider: Relinearising, period: Period) -> None:
+        self._provider, self._period, self._decisions = (
+            provider,
+            period,
+            period.decisions_at_point(),
+        )
+        self.reached = period.constraints  # the latest linearisation
+        self.move_mw = 0.0  # the largest, in the last step
+        self.blocked: PowerFlowError | None = None  # why the dispatch itself was not reached
+        self.flow_error = np.inf  # MW between the predicted flows and the power flow's
+        self.price_error = np.inf  # what the Hessian term adds to a price, by `_PRICE_UNIT`
+        self._flow_errors: list[float] = []
+
+    def measure(self, dispatch: Dispatch, solution: Solution) -> None:
+        """Linearise at the dispatch, or as far towards it as a power flow exists."""
+        period, last, network = self._period, self._decisions, self._period.network
+        self._balance_duals = solution.duals(network.block.balance) / period.weight
+        limit_duals = solution.duals(network.block.limits) / period.weight
+        self._limit_duals = dict(zip(network.enforced.limits, limit_duals, strict=True))
+        self._lmp = self._lmp_at_last_duals()
+        self.blocked = None
+        for halvings in range(_MAX_HALVINGS + 1):
+            self._decisions = last + (dispatch.decisions - last) / 2**halvings
+            try:
+                self.reached = linearise_at(self._provider, period, self._decisions)
+                break
+            except PowerFlowError as error:
+                self.blocked = self.blocked or error
+                if halvings == _MAX_HALVINGS:
+                    raise self.blocked from None
+        into_buses, members = period.injections.sites
+        self._move = members @ (self._decisions - last)
+        self.move_mw = float(np.abs(self._move).max())
+        factors, flows = self.reached.factors, 2 * len(period.interval.case.branches)
+        imbalance = np.abs(factors.point.injection_mw - dispatch.injection_mw).sum()
+        self.flow_error = np.abs(factors.values - dispatch.values)[:flows].max(initial=imbalance)
+        self.price_error = np.inf
+        if self._flow_errors:  # the first point was another interval's
+            scale = np.maximum(1, np.abs(self._lmp) @ abs(into_buses) / _PRICE_UNIT)
+            self.price_error = float(np.max(period.hessian_prices(dispatch) / scale))
+
+    def advance(self) -> None:
+        """Write the new linearisation, and the cost of leaving it."""
+        period, hessian = self._period, self._period.hessian
+        into_buses, members = period.injections.sites
+        period.set_network(self.reached, period.network.enforced.limits)
+        centre = members @ self._decisions
+        if hessian is None:
+            injections, size = period.injections, np.abs(self._move)
+            room = np.minimum(
+                self._decisions - injections.lower, injections.upper - self._decisions
+            )
+            activity = np.sqrt(size / size.max(initial=1e-9)) + (
+                abs(members) @ (room > _INSIDE_MW) > 0
+            )
+            hessian = Hessian(
+                centre, *loss_hessian(self.reached.factors, into_buses, self._lmp, activity)
+            )
+        if self._flow_errors:
+            lost_worth = (self._lmp - self._lmp_at_last_duals()) @ into_buses
+            hessian = bfgs.updated(hessian, centre, lost_worth * period.injections.movable_sites)
+        else:
+            hessian = replace(hessian, centre=centre)
+        self._flow_errors.append(self.flow_error)
+        if self._is_circling():
+            hessian = replace(hessian, diagonal=hessian.diagonal * _STIFFENING)
+        period.set_hessian(hessian)
+
+    def _is_circling(self) -> bool:
+        """Whether flows keep swinging. They can, as they are not the gradient of one function."""
+        recent, earlier = self._flow_errors[-_STALLED_STEPS:], self._flow_errors[:-_STALLED_STEPS]
+        if len(earlier) <= _STALLED_STEPS:
+            return False
+        return min(recent) > max(min(earlier) / 4, FLOW_TOLERANCE_MW)
+
+    def _lmp_at_last_duals(self) -> Floats:
+        """The LMPs that the rows now in the model would give, at the last solve's duals."""
+        period, enforced = self._period, self._period.network.enforced
+        duals = np.array([self._limit_duals.get(limit, 0.0) for limit in enforced.limits])
+        return lmp_at(period.constraints, self._balance_duals, enforced.weights, duals)

@@ -1,0 +1,194 @@
+"""Clear one window of intervals after another, reusing what the last one left."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cases.errors import SolveError
+from market.algorithm.constraint_generation import Solved, add_limits, solve_window
+from market.algorithm.linearisations import Linearisations
+from market.algorithm.sqp import Converged, converge
+from market.algorithm.unsecurable import drop_unsecurable
+from market.formulation.custom.constraints import add_custom_constraints
+from market.formulation.custom.infeasibility import explain_infeasibility
+from market.formulation.devices.device import Device
+from market.formulation.hessian import Hessian
+from market.formulation.model import MarketModel
+from market.formulation.period import Period
+from market.horizon import Horizon, Interval
+from market.limits.constraint_set import ConstraintSet
+from market.limits.kinds import Limit
+from market.outcome.interval import Outcome, read_outcome
+from market.pricing.unique_prices import unique_prices
+from market.solvers.protocol import InfeasibleError, Solver
+from market.solvers.reader import load_solution
+from market.solvers.standard_form import Solution
+
+_WORTH_KEEPING = (
+    0.25  # of its limit; a row with more slack than this is left out of the next window
+)
+
+
+@dataclass(frozen=True, eq=False)
+class _Start:
+    """What an interval leaves to the next. It makes the next faster, but changes no result."""
+
+    interval: Interval
+    constraints: ConstraintSet
+    limits: list[Limit]
+    hessian: Hessian | None
+
+
+class WindowClearer:
+    """Holds the model and the solver, and the state that devices carry from window to window."""
+
+    def __init__(
+        self,
+        horizon: Horizon,
+        linearisations: Linearisations,
+        solver: Solver,
+        devices: Sequence[type[Device]],
+        carried: Mapping[str, Any],
+    ) -> None:
+        self._horizon, self._linearisations, self._solver = horizon, linearisations, solver
+        self._devices, self._carried, self._settings = devices, carried, horizon.settings
+        self._model: MarketModel | None = None
+        self._starts: list[_Start] = []
+        self._user_blocks: list[Any] = []  # those of the intervals that have been cleared
+
+    def clear(self, intervals: Sequence[Interval], kept: int) -> list[Outcome]:
+        """Clear these intervals together, and return the outcomes of the first `kept`."""
+        model = self._model_for(intervals)
+        try:
+            converged = self._solve(model)
+        except InfeasibleError as error:
+            if (custom := model.periods[0].custom) is None:
+                raise SolveError(
+                    "The solver found no feasible dispatch, although every limit has a penalty. "
+                    "Check for limits or reactances of extreme size."
+                ) from error
+            raise explain_infeasibility(custom, model.read(), self._settings.time_limit) from None
+        solved = converged.solved
+        priced = unique_prices(model, _with_binding_limits(model, solved))
+        outcomes = [
+            read_outcome(
+                period,
+                priced.solution,
+                solved.dispatches[t],
+                not_unique=priced.not_unique[t],
+                totals={"rounds": converged.iterations, "mip_gap": solved.mip_gap},
+                note=converged.note,
+            )
+            for t, period in enumerate(model.periods[:kept])
+        ]
+        first = model.periods[0]
+        self._carried = {name: each.state(priced.solution) for name, each in first.devices.items()}
+        self._starts = [
+            _Start(
+                period.interval, reached, _worth_keeping(period, dispatch.values), period.hessian
+            )
+            for period, reached, dispatch in zip(
+                model.periods, converged.reached, solved.dispatches, strict=True
+            )
+        ]
+        if first.custom is not None:
+            load_solution(priced.solution)
+            if intervals[-1].position + 1 < len(self._horizon):
+                first.custom.freeze(outcomes[0].tables)
+                self._user_blocks.append(first.custom.user)
+        return outcomes
+
+    def _model_for(self, intervals: Sequence[Interval]) -> MarketModel:
+        """The last window's model if it fits. With `extend`, users may hold on to its variables."""
+        model, extend = self._model, self._settings.extend
+        if model is None or extend is not None or not model.fits(intervals):
+            lossless = self._linearisations.lossless
+            model = self._model = MarketModel(
+                self._horizon, intervals, self._devices, lossless=lossless
+            )
+        model.set_intervals(intervals, self._carried)
+        if extend is not None:
+            is_whole_run = len(intervals) == len(self._horizon)
+            add_custom_constraints(model.periods, extend, self._user_blocks, is_whole_run)
+        return model
+
+    def _solve(self, model: MarketModel) -> Converged:
+        starts = self._starts[1:] + self._starts[-1:]
+        if self._linearisations.iterating is None:
+            self._set_fixed_networks(model, starts)
+            return self._secure(model)
+        pairs = list(zip(model.periods, starts, strict=False))
+        if starts and all(period.interval.network is s.interval.network for period, s in pairs):
+            for period, start in pairs:
+                period.set_network(
+                    start.constraints.for_units_of(period.interval.case), start.limits
+                )
+                period.set_hessian(start.hessian)
+        else:
+            self._start_afresh(model, from_dc=False)
+            if not starts:
+                return self._secure(model)
+        try:
+            return self._secure(model)
+        except InfeasibleError:
+            raise
+        except SolveError:  # the last interval's point may lie too far from this one's
+            model.set_intervals([period.interval for period in model.periods], self._carried)
+            self._start_afresh(model, from_dc=True)
+            return self._secure(model)
+
+    def _set_fixed_networks(self, model: MarketModel, starts: list[_Start]) -> None:
+        before: Period | None = None
+        for t, period in enumerate(model.periods):
+            interval = period.interval
+            if starts and starts[t].interval.network is interval.network:
+                constraints = starts[t].constraints.for_units_of(interval.case)
+            elif before is not None and before.interval.network is interval.network:
+                constraints = before.constraints.for_units_of(interval.case)
+            else:
+                constraints = self._linearisations.fixed(interval)
+            period.set_network(constraints, starts[t].limits if starts else [])
+            before = period
+
+    def _start_afresh(self, model: MarketModel, *, from_dc: bool) -> None:
+        found = self._linearisations.starts(model, self._solver, from_dc=from_dc)
+        for period, constraints in zip(model.periods, found, strict=True):
+            period.set_network(constraints, period.network.limits)
+            period.set_hessian(None)
+
+    def _secure(self, model: MarketModel) -> Converged:
+        """Solve; and if asked to, drop the outages that cannot be withstood and solve again."""
+        provider, rounds = self._linearisations.iterating, self._linearisations.rounds
+        while True:
+            if provider is None:
+                solved = solve_window(model, self._solver, exact=True)
+                converged = Converged(solved, [period.constraints for period in model.periods])
+            else:
+                converged = converge(model, self._solver, provider, rounds)
+            if self._settings.unsecurable != "drop" or not drop_unsecurable(
+                model, converged.solved
+            ):
+                return converged
+            model.remove_choices()
+
+
+def _with_binding_limits(model: MarketModel, solved: Solved) -> Solution:
+    """The same solution, in a model that also holds the limits which it only just meets."""
+    limits = {}
+    for t, (period, screen) in enumerate(zip(model.periods, solved.screens, strict=True)):
+        enforced = set(period.network.enforced.limits)
+        limits[t] = [limit for limit in screen.binding() if limit not in enforced]
+    solution = solved.solution
+    if not add_limits(model, limits):
+        return solution
+    form = model.read()
+    x = np.append(solution.x, 0.0)[form.columns_in(solution.form)]
+    return Solution(form, x, np.append(solution.y, 0.0)[form.rows_in(solution.form)])
+
+
+def _worth_keeping(period: Period, values: np.ndarray) -> list[Limit]:
+    rows = period.network.enforced
+    near = rows.bound - rows.weights @ values <= _WORTH_KEEPING * np.abs(rows.bound)
+    return [limit for limit, keep in zip(rows.limits, near, strict=True) if keep]

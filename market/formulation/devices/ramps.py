@@ -1,0 +1,164 @@
+"""How far a unit may move from one interval to the next."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pyomo.core import Constraint, Expression, Param, Var, quicksum
+
+from cases.arrays import Floats
+from market.constraint_row import NO_PRICE, REPORTED, constraint_row
+from market.formulation.devices.device import Device, Priced, Report, by_row, set_values
+from market.formulation.either_or import EitherOr
+from market.horizon import Horizon, Interval
+from market.solvers.standard_form import Solution
+
+
+@dataclass(frozen=True, eq=False)
+class RampStart:
+    """The outputs that a window ramps from, by generator row."""
+
+    output_mw: Floats
+    from_case: bool = False  # the case's or the measured ones, rather than an interval of this run
+
+
+class RampDevice(Device):
+    """Indexed by generator number. With `before` the output in the interval before,
+
+        output[g] - before[g] - violation[g] <= highest[g]           ramp_up
+        output[g] - before[g] + violation[g] >= lowest[g]            ramp_down
+
+    A ramp is waived only as far as the unit's own limits force it:
+
+        min(before - ramp, Pmax) <= output <= max(before + ramp, Pmin)
+
+    In a window's first interval `before` is a number, and is part of `highest` and `lowest`. In a
+    later one the rule is not convex. The rows then allow the largest move that it ever could, and a
+    unit that takes advantage of that gets a binary: it keeps to its ramp, or it ends at its limit.
+    """
+
+    name = "ramps"
+
+    @classmethod
+    def takes_part(cls, horizon: Horizon) -> bool:
+        return horizon.ramps != "none"
+
+    def build(self) -> None:
+        block, self.units = self.block, self.context.peers["units"]
+        up, down = self.interval.case.generators.ramp_rates()
+        self.rows = self.units.rows[np.isfinite(np.minimum(up, down))[self.units.rows]]
+        self._rates = up[self.rows], down[self.rows]
+        numbers = (self.rows + 1).tolist()
+        block.highest = Param(numbers, mutable=True, initialize=np.inf)
+        block.lowest = Param(numbers, mutable=True, initialize=-np.inf)
+        block.violation = Var(numbers, bounds=(0, None))
+        block.ramp_up = Constraint(
+            numbers, rule=lambda b, g: self._move(g) - b.violation[g] <= b.highest[g]
+        )
+        block.ramp_down = Constraint(
+            numbers, rule=lambda b, g: self._move(g) + b.violation[g] >= b.lowest[g]
+        )
+        block.penalty = Expression(
+            expr=quicksum(self.settings.ramp_penalty * v for v in block.violation.values())
+        )
+
+    def _move(self, g: int) -> Any:
+        output = self.units.block.output[g]
+        if self.before is None or g not in self.before.units.block.output:  # or it was cut off
+            return output
+        return output - self.before.units.block.output[g]
+
+    def update(self, carried: RampStart | None) -> None:
+        interval, rows = self.interval, self.rows
+        self._start = carried
+        self._rise_mw, self._fall_mw = (rate * interval.minutes for rate in self._rates)
+        self._floor_mw, self._ceiling_mw = interval.min_mw[rows], interval.max_mw[rows]
+        if self.before is not None:
+            least, most = self.before.interval.min_mw[rows], self.before.interval.max_mw[rows]
+            highest = np.maximum(self._rise_mw, self._floor_mw - least)
+            lowest = np.minimum(-self._fall_mw, self._ceiling_mw - most)
+        elif carried is not None:
+            if carried.from_case:
+                self._waive_only_what_changed(interval)
+            lowest, highest = self._reach(carried.output_mw[rows])
+        else:
+            lowest, highest = np.full(len(rows), -np.inf), np.full(len(rows), np.inf)
+        is_off = ~interval.on[rows]
+        set_values(self.block.highest, np.where(is_off, np.inf, highest))
+        set_values(self.block.lowest, np.where(is_off, -np.inf, lowest))
+
+    def _waive_only_what_changed(self, interval: Interval) -> None:
+        """A unit that the case itself has outside its limits gets no waiver for that."""
+        stated, rows = self.context.horizon.case.generators, self.rows
+        forced_up = (self._floor_mw > stated.min_mw[rows]) | ~stated.in_service[rows]
+        self._floor_mw = np.where(forced_up, self._floor_mw, -np.inf)
+        self._ceiling_mw = np.where(
+            self._ceiling_mw < stated.max_mw[rows], self._ceiling_mw, np.inf
+        )
+
+    def _reach(self, before_mw: Floats) -> tuple[Floats, Floats]:
+        """The lowest and highest outputs that the rule allows after these."""
+        return (
+            np.minimum(before_mw - self._fall_mw, self._ceiling_mw),
+            np.maximum(before_mw + self._rise_mw, self._floor_mw),
+        )
+
+    def _before_mw(self, solution: Solution) -> Floats | None:
+        if self.before is not None:
+            return self.before.units.output_mw(solution)
+        return None if self._start is None else self._start.output_mw
+
+    def priced(self) -> list[Any]:
+        return list(self.block.component_objects(Constraint))
+
+    def conflicts(self, solution: Solution) -> list[EitherOr]:
+        if self.before is None:
+            return []
+        lowest, highest = self._reach(self.before.units.output_mw(solution)[self.rows])
+        output_mw = self.units.output_mw(solution)[self.rows]
+        paid = solution.values(self.block.violation) + REPORTED / 10
+        found = []
+        for sign, name, beyond, ramp, limit in (
+            (1, "rise", output_mw - highest, self._rise_mw, self._floor_mw),
+            (-1, "fall", lowest - output_mw, self._fall_mw, self._ceiling_mw),
+        ):
+            for index in np.flatnonzero(beyond > paid).tolist():
+                g = int(self.rows[index]) + 1
+                output, violation = self.units.block.output[g], self.block.violation[g]
+                keeps_ramp = sign * self._move(g) - violation - float(ramp[index])
+                ends_at_limit = sign * (output - float(limit[index])) - violation
+                found.append(EitherOr(self.block, name, g, keeps_ramp, ends_at_limit))
+        return found
+
+    def state(self, solution: Solution) -> RampStart:
+        return RampStart(self.units.output_mw(solution))
+
+    def report(self, priced: Priced) -> Report:
+        solution, output, count = priced.solution, self.units.block.output, len(self.interval.on)
+        before_mw, output_mw = self._before_mw(solution), self.units.output_mw(solution)
+        own_price = self.units.by_generator(priced.shadow_costs(output, self.priced()))
+        price = own_price.copy()
+        for after in self.context.later[:1]:  # a higher output now also shortens the next move
+            price += self.units.by_generator(priced.shadow_costs(output, after.priced()))
+        price[np.abs(price) <= NO_PRICE] = 0
+        rows = []
+        if before_mw is not None and (np.abs(own_price) > NO_PRICE).any():
+            lowest, highest = (
+                by_row(self.rows, mw, count) for mw in self._reach(before_mw[self.rows])
+            )
+            for unit in np.flatnonzero(np.abs(own_price) > NO_PRICE).tolist():
+                sign, reach = (1, highest) if own_price[unit] > 0 else (-1, lowest)
+                rows.append(
+                    constraint_row(
+                        "ramp",
+                        unit + 1,
+                        value=sign * (output_mw[unit] - before_mw[unit]),
+                        limit=sign * (reach[unit] - before_mw[unit]),
+                        price=abs(own_price[unit]),
+                        direction=sign,
+                    )
+                )
+        start_mw = np.full(count, np.nan) if before_mw is None else before_mw
+        return Report(
+            tables={"dispatch": {"ramp_price": price, "start_mw": start_mw}}, constraints=rows
+        )

@@ -1,0 +1,101 @@
+"""Load that cannot be served, and power that cannot be absorbed."""
+
+from typing import Any
+
+import numpy as np
+from pyomo.core import Expression, Var, quicksum
+
+from cases.arrays import Floats
+from cases.elements import ISOLATED_BUS
+from market.constraint_row import REPORTED, constraint_row
+from market.formulation.devices.device import Device, Priced, Report, set_bounds
+from market.formulation.injections import Injection, Injections
+from sensitivities.factors import Factors
+from sensitivities.shares import bus_shares
+
+
+class ShortfallDevice(Device):
+    """Indexed by island, from 1. Both fall on the island's positive loads pro rata.
+
+    0 <= shortfall[i] <= the island's positive loads, shunts and forced withdrawals
+    0 <= surplus[i]
+    penalty = balance penalty * sum(shortfall[i] + surplus[i])
+    """
+
+    name = "shortfall"
+
+    def build(self) -> None:
+        block, islands = self.block, range(1, self.interval.case.topology.islands + 1)
+        block.shortfall, block.surplus = (
+            Var(islands, bounds=(0, None)),
+            Var(islands, bounds=(0, None)),
+        )
+        block.penalty = Expression(
+            expr=quicksum(
+                self.settings.balance_penalty * (block.shortfall[i] + block.surplus[i])
+                for i in islands
+            )
+        )
+
+    def update(self, carried: Any) -> None:
+        case = self.interval.case
+        self._shares = bus_shares(case, case.buses.load_mw.clip(0))
+
+    def injections(self) -> list[Injection]:
+        buses = np.flatnonzero(self._shares)
+        island, shares = self.interval.case.topology.island[buses], self._shares[buses]
+        return [
+            Injection(self.block.shortfall, island, buses, shares),
+            Injection(self.block.surplus, island, buses, -shares),
+        ]
+
+    def limit_shortfall(self, injections: Injections, factors: Factors) -> None:
+        """An island cannot shed more than it takes, or it would export power that nobody makes."""
+        case, own = self.interval.case, injections.span(self.block.shortfall)
+        forced = np.clip(0, injections.lower, injections.upper)
+        entries = injections.pattern.tocoo()
+        withdrawn = (-entries.data * forced[entries.col]).clip(0)
+        load_mw = case.buses.load_mw * case.topology.live_bus
+        taken_mw = (
+            load_mw.clip(0)
+            + factors.point.shunt_mw.clip(0)
+            + (-injections.fixed_mw - load_mw).clip(0)
+            + np.bincount(entries.row, withdrawn, len(load_mw))
+        )
+        most_mw = case.topology.membership @ taken_mw
+        if not factors.lossless:  # with every load shed, the branches still lose a little
+            lacking = factors.balance @ (
+                factors.point.injection_mw - injections.injection_mw(forced)
+            )
+            most_mw = np.maximum(most_mw, lacking / (factors.balance @ self._shares))
+        set_bounds(self.block.shortfall, np.zeros(len(most_mw)), most_mw)
+        injections.upper[own] = most_mw
+
+    def report(self, priced: Priced) -> Report:
+        case, penalty = self.interval.case, self.settings.balance_penalty
+        buses, topology = case.buses, case.topology
+        amounts: dict[str, Floats] = {
+            kind: priced.solution.values(self.block.component(kind)).clip(0)
+            for kind in ("shortfall", "surplus")
+        }
+        rows = [
+            constraint_row(kind, int(buses.number[slack]), value=mw, limit=0.0, price=penalty)
+            for kind, by_island in amounts.items()
+            for slack, mw in zip(topology.slack, by_island, strict=True)
+            if mw > REPORTED
+        ]
+        cut_off = ~topology.live_bus & (buses.type != ISOLATED_BUS) & (buses.load_mw > 0)
+        rows += [
+            constraint_row("unserved", int(number), value=mw, limit=0.0, price=0.0)
+            for number, mw in zip(buses.number[cut_off], buses.load_mw[cut_off], strict=True)
+        ]
+        shed_mw = self._shares * (amounts["shortfall"] - amounts["surplus"])[topology.island]
+        return Report(
+            tables={"buses": {"served_mw": (buses.load_mw - shed_mw) * topology.live_bus}},
+            constraints=rows,
+            totals={
+                "shortfall_mw": float(amounts["shortfall"].sum()),
+                "surplus_mw": float(amounts["surplus"].sum()),
+                "unserved_mw": float(buses.load_mw[~topology.live_bus].clip(0).sum()),
+            },
+        )

@@ -1,0 +1,126 @@
+"""Generating units and what they cost. A bid is a unit with negative output."""
+
+from typing import Any
+
+import numpy as np
+from pyomo.core import Constraint, Expression, Var, quicksum
+
+from cases.arrays import Floats, Mask
+from cases.case import Case
+from cases.offers import Piecewise
+from market.cleared_case import with_outputs
+from market.constraint_row import REPORTED
+from market.formulation.devices.device import Device, Priced, Report, by_row, set_bounds
+from market.formulation.injections import Injection
+from market.solvers.standard_form import Solution
+
+
+class UnitDevice(Device):
+    """Indexed by generator number.
+
+        on[g] * Pmin <= output[g] <= on[g] * Pmax
+        cost[g] = c0 * on[g] + c1 * output[g] + c2 * output[g]^2
+
+    `on` is given, so a unit that is off costs nothing. For a stepped offer,
+
+        output[g] = sum(step[g, k])                                 stepped_output
+        cost[g] = (cost at 0 MW) * on[g] + sum(price[k] * step[g, k])
+
+    Steps count from 0 MW, so a bid's are negative. Rising prices fill them in order.
+    """
+
+    name = "units"
+
+    def build(self) -> None:
+        block, case = self.block, self.interval.case
+        energised = case.topology.live_bus[case.topology.generator_bus]
+        self.rows = np.flatnonzero(energised & self.context.horizon.ever("generators", True))
+        numbers = (self.rows + 1).tolist()
+        offers = dict(zip(numbers, case.generators.offer[self.rows], strict=True))
+        stepped = {g: offer for g, offer in offers.items() if isinstance(offer, Piecewise)}
+        # The first and the last step stretch to the unit's limits.
+        edges = {g: (-np.inf, *offer.mw[1:-1], np.inf) for g, offer in stepped.items()}
+        steps = [(g, k) for g in stepped for k in range(len(edges[g]) - 1)]
+        self._step_row = np.array([g - 1 for g, _ in steps], dtype=int)
+        self._step_from = np.array([edges[g][k] for g, k in steps], dtype=float)
+        self._step_to = np.array([edges[g][k + 1] for g, k in steps], dtype=float)
+
+        block.on, block.output, block.step = Var(numbers), Var(numbers), Var(steps)
+
+        def steps_of(g: int) -> list[Any]:
+            return [block.step[g, k] for k in range(len(edges[g]) - 1)]
+
+        def cost(_: Any, g: int) -> Any:
+            offer, on, output = offers[g], block.on[g], block.output[g]
+            if offer is None:
+                return 0.0
+            if isinstance(offer, Piecewise):
+                prices = np.maximum.accumulate(offer.prices).tolist()  # levels a rounding error
+                at_zero = offer.cost(0.0)
+                priced = zip(prices, steps_of(g), strict=True)
+                return at_zero * on + quicksum(price * step for price, step in priced)
+            fixed, linear, square = offer.coefficients
+            running = fixed * on + linear * output
+            return running + square * output**2 if square else running
+
+        block.stepped_output = Constraint(
+            list(stepped), rule=lambda _, g: block.output[g] - quicksum(steps_of(g)) == 0
+        )
+        block.cost = Expression(numbers, rule=cost)
+        self._unstepped = [block.output[g] for g in numbers if g not in stepped]
+
+    def update(self, carried: Any) -> None:
+        block, interval, rows = self.block, self.interval, self.rows
+        on = interval.on[rows].astype(float)
+        set_bounds(block.on, on, on)
+        set_bounds(block.output, interval.min_mw[rows], interval.max_mw[rows])
+        set_bounds(block.step, self._taken(interval.min_mw), self._taken(interval.max_mw))
+
+    def _taken(self, output_mw: Floats) -> Floats:
+        """The MW of each step that lie between 0 and these outputs."""
+        start, end = self._step_from, self._step_to
+        return output_mw[self._step_row].clip(start, end) - np.clip(0, start, end)
+
+    def injections(self) -> list[Injection]:
+        return [
+            Injection.at(self.block.output, self.interval.case.topology.generator_bus[self.rows])
+        ]
+
+    def tied(self) -> list[Any]:
+        return [self._unstepped, self.block.step]
+
+    def placed(self, case: Case, values: list[Floats]) -> Case:
+        return with_outputs(case, self.by_generator(values[0]))
+
+    def present(self, case: Case) -> list[Floats]:
+        return [(case.generators.output_mw * case.topology.live_generator)[self.rows]]
+
+    def by_generator(self, values: Floats) -> Floats:
+        """Values of the units in the model, as a column for all of the case's."""
+        return by_row(self.rows, values, len(self.interval.on))
+
+    def output_mw(self, solution: Solution) -> Floats:
+        """Each generator's output."""
+        output_mw = self.by_generator(solution.values(self.block.output))
+        return output_mw.clip(self.interval.min_mw, self.interval.max_mw) + 0.0
+
+    def report(self, priced: Priced) -> Report:
+        interval, output_mw = self.interval, self.output_mw(priced.solution)
+        columns = {
+            "bus": interval.case.generators.bus,
+            "mw": output_mw,
+            "min_mw": interval.min_mw,
+            "max_mw": interval.max_mw,
+            "cost": self.by_generator(priced.solution.evaluate(self.block.cost)),
+            "lmp": priced.lmp[interval.case.topology.generator_bus],
+            "marginal": self._between_steps(output_mw),
+            "on": interval.on,
+        }
+        return Report(tables={"dispatch": columns})
+
+    def _between_steps(self, output_mw: Floats) -> Mask:
+        """Units that stand neither at a limit nor at a step in their offer."""
+        interval, near = self.interval, 10 * REPORTED
+        inside = (output_mw > interval.min_mw + near) & (output_mw < interval.max_mw - near)
+        inside[self._step_row[np.abs(output_mw[self._step_row] - self._step_to) <= near]] = False
+        return inside

@@ -1,0 +1,131 @@
+"""The intervals of a run, each with its length and its own view of the case."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cases.arrays import Floats, Mask
+from cases.case import Case
+from cases.elements import Generators
+from cases.errors import InputError
+from cases.series import Series
+from cases.timeline import Timeline
+from market.settings import Settings
+
+USUAL_MINUTES = 5.0  # the real-time interval of most markets
+
+# What a model that is already built can be told. Any other change needs a new model.
+_ADJUSTABLE = {
+    "generators": ("in_service", "min_mw", "max_mw"),
+    "storage": ("in_service", "charge_mw", "discharge_mw"),
+    "reserve_zones": ("requirement_mw",),
+}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Interval:
+    """One interval. Arrays are by generator row.
+
+    `case` has this interval's loads, offers, requirements and topology, and its units' limits after
+    availability. `network` stays the same object for as long as the branches and links do.
+    """
+
+    position: int  # in the run, from 0
+    label: Any
+    minutes: float
+    case: Case
+    network: Case
+    on: Mask  # live, switched on, and with some availability
+    min_mw: Floats  # 0 for a unit that is not on
+    max_mw: Floats
+
+    @property
+    def hours(self) -> float:
+        """The interval's length."""
+        return self.minutes / 60
+
+
+class Horizon:
+    """Makes each interval's view when it is asked for. One snapshot is a horizon of one."""
+
+    def __init__(self, case: Case, settings: Settings, series: Series | None = None) -> None:
+        units = case.generators
+        self.case, self.settings = case, settings
+        self.ramps = settings.ramps or ("current" if series or settings.minutes else "none")
+        if series is None:
+            unstated = np.full((1, len(units)), np.nan)
+            series = Series(pd.Index([1]), case.buses.load_mw[None], unstated)
+        if (series.load_mw.shape[1], series.available_mw.shape[1]) != (len(case.buses), len(units)):
+            raise InputError(
+                f"The series was made for another case; read it again for {case.name}."
+            )
+        self.series, self.minutes = series, _minutes(series, settings.minutes)
+        self.window = min(settings.look_ahead, len(series))
+        self._timeline = Timeline(case, series.changes)
+
+    def __len__(self) -> int:
+        return len(self.series)
+
+    def ever(self, table: str, in_service: bool) -> Mask:
+        """Which rows of a table have this status in the case or in some interval."""
+        found = getattr(self.case, table).in_service == in_service
+        for change in self.series.changes:
+            if (change.table, change.column) == (table, "in_service"):
+                found[change.rows] |= (change.values == in_service).any(axis=0)
+        return found
+
+    def interval(self, position: int) -> Interval:
+        """The interval at this position."""
+        view, network = self._timeline.at(position)
+        units, series = self._limited_units(view.generators, position), self.series
+        load_mw, buses = series.load_mw[position], view.buses
+        if series.load_mvar is None:
+            buses = buses.at_same_power_factor(load_mw)
+        else:
+            buses = replace(buses, load_mw=load_mw, load_mvar=series.load_mvar[position])
+        # A Pmax of 0 in the case itself marks a bid or a condenser, which is not off.
+        has_capacity = np.maximum(self.case.generators.max_mw, view.generators.max_mw) > 0
+        on = view.topology.live_generator & ~(has_capacity & (units.max_mw == 0))
+        return Interval(
+            position=position,
+            label=series.intervals[position],
+            minutes=float(self.minutes[position]),
+            case=view.on_topology(view.topology, buses=buses, generators=units),
+            network=network,
+            on=on,
+            min_mw=np.where(on, units.min_mw, 0.0),
+            max_mw=np.where(on, units.max_mw, 0.0),
+        )
+
+    def same_model(self, first: Interval, second: Interval) -> bool:
+        """Whether two intervals differ only in loads, limits, requirements and what is on."""
+        return first.network is second.network and all(
+            np.array_equal(
+                change.values[first.position],
+                change.values[second.position],
+                equal_nan=change.values.dtype == float,
+            )
+            for change in self.series.changes
+            if change.column not in _ADJUSTABLE.get(change.table, ())
+        )
+
+    def _limited_units(self, units: Generators, position: int) -> Generators:
+        """Availability lowers Pmax, and Pmin where that is higher. Must-take replaces Pmin."""
+        max_mw, min_mw = np.fmin(units.max_mw, self.series.available_mw[position]), units.min_mw
+        if self.series.must_take_mw is not None:
+            must_take = self.series.must_take_mw[position]
+            min_mw = np.where(np.isnan(must_take), min_mw, must_take)
+        return replace(units, min_mw=np.minimum(min_mw, max_mw), max_mw=max_mw)
+
+
+def _minutes(series: Series, given: float | None) -> Floats:
+    """An interval runs from its time stamp to the next. The last is as long as the one before."""
+    labels = series.intervals
+    if given is None and series.minutes:
+        return np.array(series.minutes, dtype=float)
+    if given is not None or len(labels) < 2 or not isinstance(labels, pd.DatetimeIndex):
+        return np.full(len(labels), given or USUAL_MINUTES)
+    gaps = ((labels[1:] - labels[:-1]).total_seconds() / 60).tolist()
+    return np.array([*gaps, gaps[-1]])

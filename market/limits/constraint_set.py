@@ -1,0 +1,217 @@
+"""The network limits at one linearisation: find the violated ones, and write them as rows."""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from cases.arrays import Floats, Ints, Mask, Sparse
+from cases.case import Case
+from contingency.outage_list import Skipped
+from market.limits.kinds import Found, Limit, LimitKind, OutageAngleLimits, PostOutageLimits
+from market.limits.rules import COMPONENTS, LimitRules
+from sensitivities.factors import Factors
+from sensitivities.provider import Linearisation, response_to
+from sensitivities.shares import unit_shares
+
+TOLERANCE = 1e-6  # MW or degrees; ten times the solver's own
+_FREE_OF_UNITS = ("branch_outage", "outage_angle")
+
+
+@dataclass(frozen=True, eq=False)
+class LimitRows:
+    """weights @ quantities <= bound, for these limits."""
+
+    limits: list[Limit]
+    weights: Sparse
+    bound: Floats
+
+    def __len__(self) -> int:
+        return len(self.limits)
+
+    def __add__(self, other: "LimitRows") -> "LimitRows":
+        if not self or not other:
+            return self or other
+        weights = sparse.vstack([self.weights, other.weights], format="csr")
+        return LimitRows(self.limits + other.limits, weights, np.append(self.bound, other.bound))
+
+    def __getitem__(self, rows: Ints) -> "LimitRows":
+        limits = [self.limits[row] for row in rows.tolist()]
+        return LimitRows(limits, self.weights[rows], self.bound[rows])
+
+
+@dataclass(frozen=True, eq=False)
+class Screened:
+    """The limits that a dispatch meets or passes, by kind. Excess is beyond the paid violation."""
+
+    found: list[tuple[LimitKind, Found]]
+
+    def violated(self) -> Iterator[Limit]:
+        """The worst violated limit of each violation variable, the worst first."""
+        groups, members = list(COMPONENTS), []
+        for index, (kind, found) in enumerate(self.found):
+            rows = np.flatnonzero(found.excess > TOLERANCE)
+            variable = found.monitored[rows] * len(groups) + groups.index(kind.violation)
+            members.append([np.full(len(rows), index), rows, variable, found.excess[rows]])
+        if not members:
+            return
+        source, rows, variable, excess = map(np.concatenate, zip(*members, strict=True))
+        order = np.argsort(-excess, kind="stable")
+        for worst in order[np.sort(np.unique(variable[order], return_index=True)[1])]:
+            kind, found = self.found[source[worst]]
+            yield _limit(kind, found, rows[worst])
+
+    def binding(self) -> Iterator[Limit]:
+        """The limits that are met within the tolerance."""
+        for kind, found in self.found:
+            for row in np.flatnonzero(found.excess <= TOLERANCE).tolist():
+                yield _limit(kind, found, row)
+
+
+class ConstraintSet:
+    """A linearisation with the limits that hold there.
+
+    Screening all outages is the costly step. Until an exact screen is asked for, the outage factors
+    of an `earlier` linearisation of the same network pick the candidates.
+    """
+
+    def __init__(
+        self,
+        linearisation: Linearisation,
+        rules: LimitRules,
+        earlier: "ConstraintSet | None" = None,
+    ) -> None:
+        self.given = linearisation  # as the provider gave it, perhaps for another interval's units
+        self.linearisation = replace(linearisation, case=rules.case)
+        self.rules, self.factors = rules, Factors(self.linearisation)
+        self.kinds: list[LimitKind] = [*rules.intact]
+        self._screened_mw = rules.emergency_mw
+        if self.factors.lossless and rules.outages.groups:
+            # No outage moves these at all, so their own ratings say everything.
+            implied = rules.pays_once & (rules.emergency_mw >= rules.normal_mw)
+            self._screened_mw = np.where(implied, np.inf, rules.emergency_mw)
+        if np.isfinite(self._screened_mw).any():
+            for group in rules.outages.groups:
+                self.kinds.append(PostOutageLimits(self.factors, group, self._screened_mw))
+        if np.isfinite(rules.outage_angle_deg).any():
+            self.kinds.append(OutageAngleLimits.of(self.factors, rules.outage_angle_deg))
+        self._quick_kinds: list[LimitKind] = earlier._quick_kinds if earlier else self.kinds
+
+    def for_units_of(self, case: Case) -> "ConstraintSet":
+        """The same linearisation, for an interval in which other units may be on or available."""
+        rules = self.rules
+        was_live = rules.case.topology.live_generator
+        same_pickup = np.array_equal(case.topology.live_generator, was_live) and np.array_equal(
+            unit_shares(case), self.factors.pickup
+        )
+        lose_units = rules.settings.security == "all" or rules.settings.contingencies is not None
+        if same_pickup or (self.factors.lossless and not lose_units):
+            return self
+        moved = ConstraintSet(self.given, LimitRules(case, rules.settings))
+        if self.factors.lossless and np.array_equal(moved._screened_mw, self._screened_mw):
+            # Without losses no unit picks anything up when a branch trips, so that screen stays.
+            kept = {kind.kind: kind for kind in self.kinds if kind.kind in _FREE_OF_UNITS}
+            moved.kinds[:] = [kept.get(kind.kind, kind) for kind in moved.kinds]
+        return moved
+
+    def values(self, injection_mw: Floats, output_mw: Floats) -> Floats:
+        """The quantities at these injections, which the provider's own slack balances."""
+        live = self.rules.case.topology.live_bus
+        change = np.where(live, injection_mw - self.factors.point.injection_mw, 0.0)
+        moved = response_to(self.linearisation, change)
+        return np.append(self.factors.values[: len(moved)] + moved, output_mw)
+
+    def screen(
+        self,
+        values: Floats,
+        violations: dict[str, Floats],
+        *,
+        exact: bool,
+        dropped: Collection[tuple[str, int]] = (),
+    ) -> Screened:
+        """The limits that these quantities meet or pass, beyond the violations that are paid for.
+
+        `dropped` holds the kind and position of each outage that is left out.
+        """
+        if exact:
+            self._quick_kinds = self.kinds
+        allowances = dict(violations)
+        if violations["flow"][: len(self.rules.normal_mw)] @ self.rules.case.topology.bridge > 0:
+            shared = np.flatnonzero(self.rules.pays_once)
+            allowances["post_outage"] = violations["post_outage"].copy()
+            allowances["post_outage"][shared] = violations["flow"][shared]
+        results = []
+        for kind in self._quick_kinds:
+            found = kind.search(values, allowances[kind.violation] - TOLERANCE, exact)
+            if left_out := [outage for name, outage in dropped if name == kind.kind]:
+                found = found.where(~np.isin(found.outage, left_out))
+            if len(found.excess):
+                found = found.where(self._distinct(kind, found))
+                results.append((kind, found._replace(excess=found.excess - TOLERANCE)))
+        return Screened(results)
+
+    def _distinct(self, kind: LimitKind, found: Found) -> Mask:
+        """Leaves out the members that only repeat another."""
+        if kind.kind == "flow" and self.factors.lossless:  # the two ends are one limit
+            return found.sign > 0
+        repeated = np.zeros(len(found.excess), dtype=bool)
+        if kind.violation == "post_outage":
+            # Outages that do not move a bridge all give it the same limit. The worst stands in.
+            repeated = self.rules.case.topology.bridge[found.monitored]
+            if kind.kind != "branch_outage" and repeated.any():
+                repeated &= self.rules.pays_once[found.monitored]
+            order = np.flatnonzero(repeated)[np.argsort(-found.excess[repeated], kind="stable")]
+            repeated[order[np.unique(found.monitored[order], return_index=True)[1]]] = False
+        return ~repeated
+
+    def rows(self, limits: Sequence[Limit]) -> LimitRows:
+        """The rows of those of these limits that hold here and have usable factors."""
+        result = LimitRows([], sparse.csr_array((0, self.rules.quantities.size)), np.zeros(0))
+        for kind in self.kinds:
+            if own := [each for each in limits if each.kind == kind.kind and kind.holds(each)]:
+                weights, bound = kind.rows(own)
+                signs = np.repeat([limit.sign for limit in own], np.diff(weights.indptr))
+                layout = (weights.data * signs, weights.indices, weights.indptr)
+                result += LimitRows(own, sparse.csr_array(layout, weights.shape), bound)
+        usable = np.isfinite(result.weights @ self.factors.values)
+        return result if usable.all() else result[np.flatnonzero(usable)]
+
+    def holds(self, limit: Limit) -> bool:
+        """Whether a limit applies here. One found in another interval may not."""
+        return any(kind.kind == limit.kind and kind.holds(limit) for kind in self.kinds)
+
+    def names(self, limit: Limit) -> tuple[int | str, int | str | None]:
+        """What users call a limit's monitored element and its outage."""
+        kind = next(each for each in self.kinds if each.kind == limit.kind and each.holds(limit))
+        return kind.names(limit)
+
+    def outage_name(self, kind: str, position: int) -> int | str:
+        """What users call an outage of this kind."""
+        contingencies = self.rules.settings.contingencies or ()
+        return contingencies[position].name if kind == "contingency" else position + 1
+
+    def intact_violations(self, values: Floats, margin: float) -> list[Limit]:
+        """For each element, its worst limit of each kind that the intact network passes."""
+        limits = []
+        for kind in self.rules.intact:
+            found = kind.search(values, np.full(len(kind.labels), margin), exact=True)
+            found = found.where(self._distinct(kind, found))
+            order = np.argsort(-found.excess, kind="stable")
+            worst = order[np.unique(found.monitored[order], return_index=True)[1]]
+            limits += [_limit(kind, found, row) for row in worst]
+        return limits
+
+    def skipped(self) -> list[Skipped]:
+        """Every outage that was not studied. Call it after an exact screen."""
+        return [*self.rules.skipped, *(item for kind in self.kinds for item in kind.skipped())]
+
+
+def _limit(kind: LimitKind, found: Found, row: int) -> Limit:
+    return Limit(
+        kind=kind.kind,
+        monitored=int(found.monitored[row]),
+        outage=int(found.outage[row]),
+        at_to_end=bool(found.at_to_end[row]),
+        sign=int(found.sign[row]),
+    )

@@ -1,0 +1,1 @@
+"""From an optimal solution to one dispatch and one set of prices."""

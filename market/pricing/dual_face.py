@@ -1,0 +1,112 @@
+"""All the duals that are optimal, as a small linear program in their change from the solver's."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from cases.arrays import Floats, Mask
+from market.pricing.freedom import Entries, joined_to, left_free
+from market.solvers.least_norm import least_norm
+from market.solvers.simplex import Columns, Simplex
+from market.solvers.standard_form import Problem, Solution
+
+_AT_LIMIT = 1e-6  # MW
+_NO_PRICE = 1e-7  # $/MWh; the solver's tolerance
+FAR_PRICE = 1e8  # $/MWh; stands in for no limit, far above any penalty
+
+
+class DualFace:
+    """A dual may change only where its row is at a limit, and only within its sign. The change must
+    leave no variable with a reason to move: a reduced cost stays 0 between the bounds, and keeps
+    its sign at one.
+
+    `rows` are the model's rows whose duals may change, together with a `wanted` one. `columns` are
+    the model's variables that limit them.
+    """
+
+    def __init__(self, solution: Solution, wanted: Mask, time_limit: float) -> None:
+        form, x, y = solution.form, solution.x, solution.y
+        self._time_limit = time_limit
+        activity = form.matrix @ x
+        row_at_lower = (activity <= form.row_lower + _AT_LIMIT) | (y > _NO_PRICE)
+        row_at_upper = (activity >= form.row_upper - _AT_LIMIT) | (y < -_NO_PRICE)
+        is_equation = form.row_lower == form.row_upper
+        row_at_lower, row_at_upper = row_at_lower | is_equation, row_at_upper | is_equation
+        at_lower, at_upper = x <= form.lower + _AT_LIMIT, x >= form.upper - _AT_LIMIT
+        active = row_at_lower | row_at_upper
+        free = left_free(
+            Entries.of(form.matrix, active, ~at_lower & ~at_upper).transposed(), active
+        )
+        self.rows = np.zeros(0, dtype=int)
+        if not (free & wanted).any():
+            return
+        entries = Entries.of(form.matrix, free, ~(at_lower & at_upper)).transposed()
+        kept = free & joined_to(entries, free & wanted)
+        entries = entries.where(kept[entries.unknown])
+        self.rows = rows = np.flatnonzero(kept)
+        self.columns, place = np.unique(entries.equation, return_inverse=True)
+        self._matrix = sparse.csr_array(
+            (entries.value, (place, np.searchsorted(rows, entries.unknown))),
+            shape=(len(self.columns), len(rows)),
+        )
+        self._lower = np.where(row_at_upper[rows], -np.inf, (-y[rows]).clip(max=0))
+        self._upper = np.where(row_at_lower[rows], np.inf, (-y[rows]).clip(0))
+        # matrix @ change is what the change takes off each reduced cost.
+        reduced = solution.reduced_costs[self.columns]
+        at_lower, self.at_upper = at_lower[self.columns], at_upper[self.columns]
+        self.at_lower = at_lower
+        self._row_lower = np.where(at_lower, -np.inf, reduced.clip(max=0) * self.at_upper)
+        self._row_upper = np.where(self.at_upper, np.inf, reduced.clip(0) * at_lower)
+
+    @cached_property
+    def _simplex(self) -> Simplex:
+        return Simplex(self._time_limit)
+
+    def furthest(self, direction: Floats, ignoring: Mask | None = None) -> Floats:
+        """The change with the greatest `direction @ change`, were some columns not to limit it."""
+        return self._solve(direction, ignoring)[0]
+
+    def keep_furthest(self, direction: Floats) -> None:
+        """From now on, allow only the changes that go furthest in this direction."""
+        change, duals = self._solve(direction, None)
+        held = np.abs(-direction - duals @ self._matrix) > _NO_PRICE
+        self._lower, self._upper = (np.where(held, change, b) for b in (self._lower, self._upper))
+        binding, activity = np.abs(duals) > _NO_PRICE, self._matrix @ change
+        self._row_lower = np.where(binding, activity, self._row_lower)
+        self._row_upper = np.where(binding, activity, self._row_upper)
+        self._start = change
+
+    def nearest(self, duals: Floats, weights: Floats) -> Floats:
+        """The change with the least `weights @ (duals + change)^2`. Call `keep_furthest` first."""
+        start, movable = self._start, self._lower < self._upper
+        equations = self._row_lower == self._row_upper
+        free = left_free(Entries.of(self._matrix, equations, movable), movable)
+        if not weights[free].any():
+            return start
+        matrix, activity = self._matrix[:, free], self._matrix @ start
+        rows = np.flatnonzero(np.diff(matrix.indptr))
+        problem = Problem(
+            cost=(2 * weights * (duals + start))[free],
+            curvature=weights[free],
+            lower=(self._lower - start).clip(max=0)[free],
+            upper=(self._upper - start).clip(0)[free],
+            matrix=matrix[rows],
+            row_lower=np.where(equations, 0.0, (self._row_lower - activity).clip(max=0))[rows],
+            row_upper=np.where(equations, 0.0, (self._row_upper - activity).clip(0))[rows],
+        )
+        move, change = least_norm(problem), start.copy()
+        if move is not None:
+            change[free] += move
+        return change
+
+    def _solve(self, direction: Floats, ignoring: Mask | None) -> tuple[Floats, Floats]:
+        if not len(self.columns):  # nothing but their signs limits the duals
+            ends = np.where(direction > 0, self._upper, self._lower).clip(-FAR_PRICE, FAR_PRICE)
+            return np.where(direction == 0, np.clip(0, self._lower, self._upper), ends), np.zeros(0)
+        lower, upper = self._row_lower, self._row_upper
+        if ignoring is not None:
+            lower, upper = np.where(ignoring, -np.inf, lower), np.where(ignoring, np.inf, upper)
+        columns = Columns(self._lower.clip(-FAR_PRICE), self._upper.clip(max=FAR_PRICE), -direction)
+        self._simplex.load(columns, self._matrix, lower, upper)
+        return self._simplex.solve()

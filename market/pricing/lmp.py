@@ -1,0 +1,120 @@
+"""Duals become prices: lmp = energy + loss + congestion + angle."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from cases.arrays import Floats, Mask, Sparse
+from market.formulation.period import Period
+from market.limits.constraint_set import ConstraintSet
+from market.solvers.standard_form import StandardForm
+from sensitivities.provider import response_to
+
+_BLOCK_ENTRIES = 4_000_000  # of shift factors that are worked on at once
+_MAX_DOUBLES = 50_000_000  # a larger table of shift factors is kept in single precision
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Prices:
+    """$/MWh at each bus, NaN at a dead one."""
+
+    lmp: Floats
+    energy: Floats
+    loss: Floats
+    congestion: Floats
+    angle: Floats
+    loss_factors: Floats
+    shift_factors: Floats  # (constraints, buses), against the reference
+
+
+class PriceMap:
+    """One interval's LMPs as a linear function of the model's duals.
+
+    Load stands on the right-hand side of the balance and of each limit, so with y their duals,
+
+        lmp = y(balance) * (1 - loss factor) + y(limits) @ (their sensitivities to injections)
+    """
+
+    def __init__(self, period: Period, form: StandardForm) -> None:
+        self._constraints, network = period.constraints, period.network
+        components, self._weights = [network.block.limits], network.enforced.weights
+        if period.custom is not None:
+            components.append(period.custom.block.definition)
+            self._weights = sparse.vstack([self._weights, period.custom.weights], format="csr")
+        self.balance_rows = form.rows_of([network.block.balance])
+        self.rows = np.append(self.balance_rows, form.rows_of(components))
+
+    def lmp(self, duals: Floats) -> Floats:
+        """The objective's slope by each bus's load, for duals of `rows`; 0 at a dead bus."""
+        balance, limits = np.split(duals, [len(self.balance_rows)])
+        return lmp_at(self._constraints, balance, self._weights, limits)
+
+    def sum_weights(self, bus_weights: Floats) -> Floats:
+        """What each of `rows` adds to `bus_weights @ lmp`, for each unit of its dual."""
+        constraints = self._constraints
+        moved = response_to(constraints.linearisation, bus_weights)
+        on_limits = self._weights @ np.append(moved, np.zeros(self._weights.shape[1] - len(moved)))
+        return np.append(constraints.factors.balance @ bus_weights, on_limits)
+
+
+def lmp_at(
+    constraints: ConstraintSet, balance_duals: Floats, weights: Sparse, limit_duals: Floats
+) -> Floats:
+    """The LMPs that these duals give at a linearisation; 0 at a dead bus."""
+    case, factors = constraints.rules.case, constraints.factors
+    lmp = balance_duals[case.topology.island] * factors.delivery
+    if limit_duals.any():
+        priced = sparse.csr_array((limit_duals @ weights)[None, : factors.quantities.network_size])
+        buses = sparse.eye_array(len(lmp), format="csr")
+        lmp += constraints.linearisation.matrix.product(priced, buses)[0]
+    return np.where(case.topology.live_bus, lmp, 0.0)
+
+
+def split_prices(
+    constraints: ConstraintSet,
+    lmp: Floats,
+    reference: Floats,
+    weights: Sparse,
+    shadow_prices: Floats,
+    is_angle: Mask,
+) -> Prices:
+    """The LMPs and their parts. The reference's bus weights a decide only the split.
+
+    Energy is the reference's weighted LMP, loss = -energy * LF, and congestion and angle are
+    -shadow prices @ shift factors. With w = 1 - LF for any slack, in each island,
+
+        LF = 1 - w / (w @ a)        shift factors = H - outer(H @ a, 1 - LF)
+    """
+    topology, factors, buses = constraints.rules.case.topology, constraints.factors, len(lmp)
+    live = topology.live_bus
+    energy = topology.island_sum(reference * lmp)
+    delivery = factors.delivery / np.where(
+        live, topology.island_sum(factors.delivery * reference), 1
+    )
+    if factors.lossless:
+        delivery = live.astype(float)
+    single = len(shadow_prices) * buses > _MAX_DOUBLES
+    shift_factors = np.empty((len(shadow_prices), buses), np.float32 if single else float)
+    congestion, angle = np.zeros((2, buses))
+    for start in range(0, len(shadow_prices), step := max(_BLOCK_ENTRIES // buses, 64)):
+        some = slice(start, start + step)
+        on_network = weights[some][:, : factors.quantities.network_size]
+        rows = constraints.linearisation.matrix.product(
+            on_network, sparse.eye_array(buses, format="csr")
+        )
+        rows[:, ~live] = 0
+        rows -= (topology.by_island(reference) @ rows.T).T[:, topology.island] * delivery
+        shift_factors[some] = rows
+        congestion -= (shadow_prices * ~is_angle)[some] @ rows
+        angle -= (shadow_prices * is_angle)[some] @ rows
+    blank = np.where(live, 0.0, np.nan)  # adding 0 also turns -0.0 into 0.0, which prints better
+    return Prices(
+        lmp=lmp + blank,
+        energy=energy + blank,
+        loss=energy * (delivery - 1) + blank,
+        congestion=congestion + blank,
+        angle=angle + blank,
+        loss_factors=1 - delivery + blank,
+        shift_factors=shift_factors,
+    )

@@ -1,0 +1,69 @@
+"""Equal offers share pro rata.
+
+Among the optimal dispatches, take the one with the least sum(MW taken from a step^2 / its width).
+Links, storage, reserves and shortfall count as steps too.
+"""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+
+from market.formulation.model import MarketModel
+from market.pricing.freedom import Entries, left_free
+from market.solvers.least_norm import least_norm
+from market.solvers.standard_form import Problem, Solution
+
+log = logging.getLogger("gridclear.pricing")
+
+_NO_PRICE = 2e-7  # $/MWh; a little above the solver's tolerance
+_ROUNDING = 1e-11  # of a variable's own cost, which for a penalty is large
+_UNLIMITED_MW = 1e4  # the width that stands in for a missing limit
+
+
+def share_ties(model: MarketModel, solution: Solution) -> Solution:
+    """The same optimum with its ties shared; the solution itself where nothing ties.
+
+    The optimal dispatches are those that leave in place every variable with a reduced cost, and
+    every row with a dual. The duals hold for all of them.
+    """
+    form, x = solution.form, solution.x
+    movable = np.abs(solution.reduced_costs) <= _NO_PRICE + _ROUNDING * np.abs(form.cost)
+    movable &= (form.lower < form.upper) & (form.curvature == 0)
+    held = (np.abs(solution.y) > _NO_PRICE) | (form.row_lower == form.row_upper)
+    free = left_free(Entries.of(form.matrix, held, movable), movable)
+    weight = np.zeros(len(x))
+    for period in model.periods:
+        for device in period.devices.values():
+            for variables in device.tied():
+                weight[form.columns.of(variables)] = period.weight
+    if not weight[free].any():
+        return solution
+
+    columns = np.flatnonzero(free)
+    lower, upper, start = form.lower[columns], form.upper[columns], x[columns]
+    width = np.where(np.isfinite(upper - lower), upper - lower, _UNLIMITED_MW)
+    curvature, taken = weight[columns] / width, start - np.clip(0, lower, upper)
+    matrix, activity = form.matrix[:, columns], form.matrix @ x
+    down, up = (lower - start).clip(max=0), (upper - start).clip(0)
+    row_down = np.where(held, 0.0, (form.row_lower - activity).clip(max=0))
+    row_up = np.where(held, 0.0, (form.row_upper - activity).clip(0))
+    reach = abs(matrix) @ np.maximum(up, -down).clip(max=1e12)
+    rows = np.flatnonzero(reach > np.minimum(row_up, -row_down))  # the others can never bind
+    move = least_norm(
+        Problem(
+            cost=2 * curvature * taken,
+            curvature=curvature,
+            lower=down,
+            upper=up,
+            matrix=matrix[rows],
+            row_lower=row_down[rows],
+            row_upper=row_up[rows],
+        )
+    )
+    if move is None:
+        log.warning("A tie could not be shared pro rata. The dispatch is one of several optimal.")
+        return solution
+    shared = x.copy()
+    shared[columns] = (start + move).clip(lower, upper)
+    return replace(solution, x=shared)

@@ -1,1 +1,0 @@
-"""Linearising again at the cleared dispatch, until the dispatch stops moving."""

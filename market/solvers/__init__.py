@@ -1,0 +1,1 @@
+"""Two ways to solve the Pyomo model: HiGHS directly, or any solver that Pyomo knows."""

@@ -1,0 +1,158 @@
+"""The fast back end: the model is kept loaded in HiGHS from one solve to the next.
+
+Pyomo's own persistent interface walks every expression term by term, and hands quadratic costs
+to a QP solver that stalls on security rows. This one passes matrices, and uses chords.
+"""
+
+import logging
+
+import numpy as np
+from scipy import sparse
+
+from cases.arrays import Floats, Ints, Mask, Sparse, selector
+from market.solvers.active_set import is_optimal, newton_finish
+from market.solvers.chords import MAX_REFINEMENTS, PRICE_TOLERANCE, SEGMENTS, Curves, not_converged
+from market.solvers.mixed_integer import solve_mixed_integer
+from market.solvers.simplex import Columns, Simplex
+from market.solvers.standard_form import Solution, StandardForm
+
+log = logging.getLogger("gridclear.solver")
+
+
+class HighsSolver:
+    """HiGHS holds the chords' segments, then the model's variables; their ties, then its rows.
+
+    This is the one place that decides what is stale. A form that only adds to the last one is
+    added to the loaded program. Any other replaces it, and starts from the last basis.
+    """
+
+    def __init__(self, time_limit: float) -> None:
+        self._time_limit = time_limit
+        self._simplex = Simplex(time_limit)
+        self._last: Solution | None = None  # of the loaded form
+        self._exact = False  # whether that solves the quadratic costs, and not only their chords
+        self._curves: Curves
+        self._row_order: Ints  # the form's row at each of the program's rows, after the ties
+
+    def solve(self, form: StandardForm, *, approximate: bool = False) -> Solution:
+        """See `Solver`."""
+        if form.integer.any():
+            return solve_mixed_integer(form, self.solve, self._time_limit)
+        last, self._last = self._last, None  # a solve that fails leaves nothing to start from
+        if last is None or last.form is not form:
+            kept = None if last is None else form.rows_kept_from(last.form)
+            if last is not None and kept is not None and not form.curvature[len(last.x) :].any():
+                self._add(form, len(last.x), kept)
+            else:
+                self._load(form, last)
+            last, self._exact = self._run(form), not len(self._curves.columns)
+        if not approximate and not self._exact:
+            last, self._exact = self._refine(last), True
+        self._last = last
+        return last
+
+    def _load(self, form: StandardForm, last: Solution | None) -> None:
+        """Pass the whole program, with as much of the last basis as still applies."""
+        if last is not None and last.form.model is not form.model:
+            last = None
+        start = np.full(len(form.cost), np.nan)
+        if last is not None:
+            was_basic, row_was_basic, segment = self._basis()
+            on_chord = np.ones(len(last.x), dtype=bool)
+            on_chord[self._curves.columns] = segment >= 0
+            before = form.columns_in(last.form)
+            start = np.append(last.x, np.nan)[before]
+        self._curves = curves = Curves.of(form)
+        self._row_order = np.arange(len(form.row_lower))
+        centre, chords = curves.first_chords(start[curves.columns])
+
+        count, cost, matrix = len(centre), form.cost.copy(), self._after_segments(form.matrix)
+        if count:
+            cost[curves.columns] = 0  # the segments carry it
+            segments = selector(np.arange(count * SEGMENTS) // SEGMENTS, count, -1.0).T
+            ties = sparse.hstack([segments, selector(curves.columns, len(cost))], format="csr")
+            matrix = sparse.vstack([ties, matrix], format="csr")
+        own = zip(chords, (form.lower, form.upper, cost), strict=True)
+        self._simplex.load(
+            Columns(*(np.append(segments, variables) for segments, variables in own)),
+            matrix,
+            np.append(centre, form.row_lower),
+            np.append(centre, form.row_upper),
+        )
+        if last is not None:
+            basic_segments = np.zeros((count, SEGMENTS), dtype=bool)
+            basic_segments[:, 0] = np.append(on_chord, True)[before[curves.columns]]
+            basic_rows = np.append(row_was_basic, True)[form.rows_in(last.form)]
+            self._simplex.start_from(
+                np.append(basic_segments, np.append(was_basic, False)[before]),
+                np.append(np.zeros(count, dtype=bool), basic_rows),
+            )
+
+    def _add(self, form: StandardForm, known_columns: int, kept_rows: Ints) -> None:
+        columns = slice(known_columns, None)
+        rows = np.setdiff1d(np.arange(len(form.row_lower)), kept_rows, assume_unique=True)
+        self._row_order = np.append(kept_rows[self._row_order], rows)
+        self._simplex.add(
+            Columns(form.lower[columns], form.upper[columns], form.cost[columns]),
+            self._after_segments(form.matrix[rows]),
+            form.row_lower[rows],
+            form.row_upper[rows],
+        )
+
+    def _refine(self, solution: Solution) -> Solution:
+        """The solution under the quadratic costs themselves.
+
+        Newton's method finishes the job as soon as the chords have found the rows that bind.
+        """
+        form, curves, curved = solution.form, self._curves, self._curves.columns
+        resolution, last_error = np.inf, np.inf
+        for _ in range(MAX_REFINEMENTS):
+            basic, slack, segment = self._basis()
+            setting, basic[curved] = basic[curved] & (segment >= 0), False
+            with np.errstate(all="ignore"):  # a wrong guess at the binding rows may overflow
+                finish = newton_finish(solution, curves, basic, ~slack, setting)
+                if is_optimal(finish):
+                    return finish
+            x = solution.x[curved]
+            error = curves.price_error(solution)
+            log.debug("Chord prices are off by %.2g", error)
+            if error <= PRICE_TOLERANCE:
+                return solution
+            # Chords around the last solution cannot do worse than it; those around a guess can.
+            trusted = error < last_error / 2 and np.isfinite(finish.x).all()
+            centre = finish.x[curved].clip(curves.lower, curves.upper) if trusted else x
+            resolution = curves.finer(resolution, error)
+            last_error = error if trusted else 0
+            self._move_chords(centre, resolution, segment)
+            solution = self._run(form)
+        raise not_converged(error)
+
+    def _after_segments(self, matrix: Sparse) -> Sparse:
+        (rows, columns), first = matrix.shape, SEGMENTS * len(self._curves.columns)
+        if not first:
+            return matrix
+        layout = (matrix.data, matrix.indices + first, matrix.indptr)
+        return sparse.csr_array(layout, shape=(rows, first + columns))
+
+    def _move_chords(self, centre: Floats, resolution: float, basic_segment: Ints) -> None:
+        # Segments differ only in bounds and cost, so the basic one can become the middle one.
+        roles = (np.arange(SEGMENTS) - basic_segment.clip(0)[:, None]) % SEGMENTS
+        chords = self._curves.chords(centre, resolution)
+        turned = (np.take_along_axis(part, roles, axis=1).ravel() for part in chords)
+        self._simplex.change_first(Columns(*turned), centre)
+
+    def _basis(self) -> tuple[Mask, Mask, Ints]:
+        """Which variables and rows are basic, and each curve's basic segment or -1."""
+        count, (columns, rows) = len(self._curves.columns), self._simplex.basis()
+        segments = columns[: count * SEGMENTS].reshape(count, SEGMENTS)
+        segment = np.where(segments.any(axis=1), segments.argmax(axis=1), -1)
+        return columns[count * SEGMENTS :], self._in_form_order(rows[count:]), segment
+
+    def _run(self, form: StandardForm) -> Solution:
+        count, (x, duals) = len(self._curves.columns), self._simplex.solve()
+        return Solution(form, x[count * SEGMENTS :], self._in_form_order(duals[count:]))
+
+    def _in_form_order(self, by_program_row: np.ndarray) -> np.ndarray:
+        ordered = np.empty_like(by_program_row)
+        ordered[self._row_order] = by_program_row
+        return ordered

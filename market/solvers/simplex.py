@@ -1,0 +1,172 @@
+"""HiGHS on arrays: min cost @ x, with x and matrix @ x between bounds."""
+
+import logging
+from typing import Any, NamedTuple
+
+import highspy
+import numpy as np
+
+from cases.arrays import Floats, Ints, Mask, Sparse
+from cases.errors import SolveError
+from market.solvers.protocol import UNBOUNDED, InfeasibleError
+
+log = logging.getLogger("gridclear.solver")
+
+_SIMPLEX_OPTIONS: dict[str, Any] = {
+    "presolve": "off",
+    "solver": "simplex",
+    "simplex_dual_edge_weight_strategy": 1,  # Devex needs no set-up after rows are added
+    "simplex_scale_strategy": 0,  # rows are in MW per MW; scaling by their tiny entries hurts
+}
+# A binary that is off by 1e-6 lets through a share of a link's MW, which at penalty prices is
+# worth dollars. So choices are proved to the last digits.
+_INTEGER_OPTIONS: dict[str, Any] = {
+    "mip_rel_gap": 1e-10,
+    "mip_abs_gap": 1e-6,
+    "mip_feasibility_tolerance": 1e-8,
+    "mip_heuristic_run_feasibility_jump": False,  # it takes longer than these problems do
+}
+_STATUS = (highspy.HighsBasisStatus.kNonbasic, highspy.HighsBasisStatus.kBasic)
+_ENDED = highspy.HighsModelStatus
+_EXTREME = "Check for offers, limits or reactances of extreme size."
+
+
+class Columns(NamedTuple):
+    """The bounds and cost of some variables."""
+
+    lower: Floats
+    upper: Floats
+    cost: Floats
+
+
+class Simplex:
+    """One linear program, changed in place and solved again from its last basis."""
+
+    def __init__(self, time_limit: float) -> None:
+        self._time_limit = time_limit
+        self._highs = _new_highs(_SIMPLEX_OPTIONS)
+        self._highs.cbSimplexInterrupt.subscribe(_notice_signals)
+
+    def load(self, columns: Columns, matrix: Sparse, lower: Floats, upper: Floats) -> None:
+        """Replace the whole program."""
+        _pass_model(self._highs, columns, matrix, lower, upper, np.zeros(len(columns.cost), bool))
+
+    def add(self, columns: Columns, matrix: Sparse, lower: Floats, upper: Floats) -> None:
+        """Add columns, and then rows."""
+        highs = self._highs
+        if count := len(columns.cost):
+            in_no_row = (0, np.zeros(count), np.zeros(0), np.zeros(0))
+            _check(highs.addCols(count, columns.cost, columns.lower, columns.upper, *in_no_row))
+        layout = (matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
+        _check(highs.addRows(len(lower), lower, upper, *layout))
+
+    def change_first(self, columns: Columns, row_values: Floats) -> None:
+        """Change the first columns, and fix the first rows at these values."""
+        count, rows = len(columns.cost), len(row_values)
+        self._highs.changeColsBounds(count, np.arange(count), columns.lower, columns.upper)
+        self._highs.changeColsCost(count, np.arange(count), columns.cost)
+        self._highs.changeRowsBounds(rows, np.arange(rows), row_values, row_values)
+
+    def basis(self) -> tuple[Mask, Mask]:
+        """Which columns and which rows are basic."""
+        basic: Ints = self._highs.getBasicVariables()[1]
+        columns = np.zeros(self._highs.getNumCol(), dtype=bool)
+        rows = np.zeros(self._highs.getNumRow(), dtype=bool)
+        columns[basic[basic >= 0]] = rows[-1 - basic[basic < 0]] = True
+        return columns, rows
+
+    def start_from(self, columns: Mask, rows: Mask) -> None:
+        """Propose a basis. HiGHS completes or trims it."""
+        basis = highspy.HighsBasis()
+        basis.col_status = [_STATUS[basic] for basic in columns.tolist()]
+        basis.row_status = [_STATUS[basic] for basic in rows.tolist()]
+        basis.alien = True
+        self._highs.setBasis(basis)
+
+    def solve(self) -> tuple[Floats, Floats]:
+        """The optimal values and row duals, or a `SolveError`.
+
+        HiGHS perturbs costs against cycling. Where many offers tie, undoing that can stall for
+        good, so the first try goes without. The last try also forgets the old basis.
+        """
+        highs, patience = self._highs, 5_000 + 3 * self._highs.getNumRow()
+        highs.setOptionValue("time_limit", highs.getRunTime() + self._time_limit)
+        for perturbation, max_pivots in ((0.0, patience), (1.0, patience), (1.0, 2**31 - 1)):
+            if max_pivots > patience:
+                highs.clearSolver()
+            highs.setOptionValue("dual_simplex_cost_perturbation_multiplier", perturbation)
+            highs.setOptionValue("simplex_iteration_limit", max_pivots)
+            highs.run()
+            status, pivots = highs.getModelStatus(), highs.getInfo().simplex_iteration_count
+            log.debug("%d rows, %d pivots: %s", highs.getNumRow(), pivots, status.name)
+            if status == _ENDED.kOptimal:
+                solution = highs.getSolution()
+                return np.array(solution.col_value), np.array(solution.row_dual)
+            if status == _ENDED.kTimeLimit:
+                break
+        raise _failure(highs, self._time_limit)
+
+
+def branch_and_bound(
+    columns: Columns, integer: Mask, matrix: Sparse, lower: Floats, upper: Floats, time_limit: float
+) -> tuple[Floats, float]:
+    """The optimum with whole values in the `integer` columns, and the bound that proves it."""
+    highs = _new_highs(_INTEGER_OPTIONS | {"time_limit": float(time_limit)})
+    highs.cbMipInterrupt.subscribe(_notice_signals)
+    _pass_model(highs, columns, matrix, lower, upper, integer)
+    highs.run()
+    if highs.getModelStatus() != _ENDED.kOptimal:
+        raise _failure(highs, time_limit)
+    return np.array(highs.getSolution().col_value), highs.getInfo().mip_dual_bound
+
+
+def _new_highs(options: dict[str, Any]) -> Any:
+    highs: Any = highspy.Highs()  # its type stubs lack several methods
+    for option, value in {"output_flag": False, "small_matrix_value": 1e-12, **options}.items():
+        highs.setOptionValue(option, value)
+    return highs
+
+
+def _notice_signals(event: Any) -> None:
+    """Python acts on Ctrl-C only while it runs Python code, so HiGHS calls this as it works."""
+
+
+def _pass_model(
+    highs: Any, columns: Columns, matrix: Sparse, lower: Floats, upper: Floats, integer: Mask
+) -> None:
+    status = highs.passModel(
+        len(columns.cost),
+        len(lower),
+        matrix.nnz,
+        highspy.MatrixFormat.kRowwise,
+        highspy.ObjSense.kMinimize,
+        0.0,
+        columns.cost,
+        columns.lower,
+        columns.upper,
+        lower,
+        upper,
+        matrix.indptr,
+        matrix.indices,
+        matrix.data,
+        integer.astype(np.int32),
+    )
+    _check(status)
+
+
+def _check(status: Any) -> None:
+    if status == highspy.HighsStatus.kError:
+        raise SolveError(f"HiGHS refused the problem. {_EXTREME}")
+
+
+def _failure(highs: Any, time_limit: float) -> SolveError:
+    status = highs.getModelStatus()
+    if status == _ENDED.kTimeLimit:
+        return SolveError(f"HiGHS reached its time limit of {time_limit:g} s; raise --time-limit.")
+    if status == _ENDED.kInfeasible:
+        return InfeasibleError()
+    if status in (_ENDED.kUnbounded, _ENDED.kUnboundedOrInfeasible):
+        return SolveError(UNBOUNDED)
+    return SolveError(
+        f"HiGHS stopped with status {highs.modelStatusToString(status)!r}. {_EXTREME}"
+    )

@@ -1,0 +1,178 @@
+"""A Pyomo model as arrays, and a solution that can be read by the model's own names."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from cases.arrays import Floats, Ints, Mask, Sparse
+from market.solvers.expressions import CostTerms
+from market.solvers.matrix_rows import Rows
+
+
+class Numbering:
+    """The column of each Pyomo variable. Columns are only ever added."""
+
+    def __init__(self) -> None:
+        self.variables: list[Any] = []
+        self.components: dict[int, tuple[Any, Ints]] = {}  # by id: the Var, and its columns
+        self._column: dict[int, int] = {}
+        self._lists: dict[int, tuple[list[Any], Ints]] = {}
+
+    def add(self, component: Any) -> None:
+        """Give a column to each member of a Var that has none yet."""
+        known = self.components.get(id(component))
+        if known is None or len(known[1]) < len(component):
+            members = list(component.values())
+            for member in members:
+                if self._column.setdefault(id(member), len(self.variables)) == len(self.variables):
+                    self.variables.append(member)
+            self.components[id(component)] = component, self.find(members)
+
+    def find(self, variables: Iterable[Any]) -> Ints:
+        """The column of each variable; -1 for one that has none."""
+        column = self._column.get
+        return np.array([column(id(variable), -1) for variable in variables], dtype=np.int32)
+
+    def remembered(self, owner: object, variables: list[Any]) -> Ints:
+        """The same as `find`, but an owner that brings its last list is answered at once."""
+        known = self._lists.get(id(owner))
+        if known is None or known[0] is not variables:
+            known = self._lists[id(owner)] = variables, self.find(variables)
+        return known[1]
+
+    def of(self, variables: Any) -> Ints:
+        """The columns of a Var's members, or of a list of variables."""
+        known = self.components.get(id(variables))
+        return self.find(variables) if known is None else known[1]
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """The rows of one constraint component, and where they stand in the whole matrix."""
+
+    component: Any
+    rows: Rows
+    span: slice
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Problem:
+    """min cost @ x + curvature @ x^2, with x and matrix @ x between their bounds."""
+
+    cost: Floats
+    curvature: Floats
+    lower: Floats
+    upper: Floats
+    matrix: Sparse
+    row_lower: Floats
+    row_upper: Floats
+
+    def objective(self, x: Floats) -> float:
+        """The objective at x, without the model's constant terms."""
+        return float(self.cost @ x + self.curvature @ x**2)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class StandardForm(Problem):
+    """A Pyomo model as it stood when it was read."""
+
+    model: Any
+    columns: Numbering
+    integer: Mask
+    pieces: dict[int, Piece]  # by the id of the constraint component
+    costs: dict[int, CostTerms]  # by the id of the named expression
+
+    def rows_of(self, components: Iterable[Any]) -> Ints:
+        """The positions of these constraint components' rows."""
+        spans = [self.pieces[id(component)].span for component in components]
+        ranges = [np.arange(span.start, span.stop) for span in spans]
+        return np.concatenate(ranges) if ranges else np.zeros(0, dtype=int)
+
+    def rows_kept_from(self, earlier: "StandardForm") -> Ints | None:
+        """Where each earlier row stands now, if this form only adds rows and columns to it."""
+        if self.columns is not earlier.columns:
+            return None
+        for name in ("cost", "curvature", "lower", "upper"):
+            before = getattr(earlier, name)
+            if not np.array_equal(getattr(self, name)[: len(before)], before):
+                return None
+        places = np.empty(len(earlier.row_lower), dtype=int)
+        for key, old in earlier.pieces.items():
+            new, count = self.pieces.get(key), len(old.rows.names)
+            if not count:
+                continue
+            if new is None or new.rows.origin is not old.rows.origin:
+                return None
+            places[old.span] = new.span.start + np.arange(count)
+        same_lower = np.array_equal(self.row_lower[places], earlier.row_lower)
+        same_upper = np.array_equal(self.row_upper[places], earlier.row_upper)
+        return places if same_lower and same_upper else None
+
+    def columns_in(self, earlier: "StandardForm") -> Ints:
+        """Each variable's column in an earlier form, or -1."""
+        if self.columns is not earlier.columns:
+            columns = earlier.columns.find(self.columns.variables[: len(self.lower)])
+        else:
+            columns = np.arange(len(self.lower))
+        return np.where(columns < len(earlier.lower), columns, -1)
+
+    def rows_in(self, earlier: "StandardForm") -> Ints:
+        """The position in an earlier form of the row with each row's name, or -1."""
+        places = np.full(len(self.row_lower), -1)
+        for key, new in self.pieces.items():
+            if (old := earlier.pieces.get(key)) is None:
+                continue
+            if new.rows.names is old.rows.names:
+                places[new.span] = np.arange(old.span.start, old.span.stop)
+            else:
+                place = {name: row for row, name in enumerate(old.rows.names, old.span.start)}
+                places[new.span] = [place.get(name, -1) for name in new.rows.names]
+        return places
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The value of each column, and d(objective)/d(limit) of each row.
+
+    With integer variables there are no duals, and `bound` is what no solution can do better than.
+    """
+
+    form: StandardForm
+    x: Floats
+    y: Floats
+    bound: float = np.nan
+
+    @cached_property
+    def reduced_costs(self) -> Floats:
+        """What one more unit of each variable would add to the objective, at these duals."""
+        form = self.form
+        return form.cost + 2 * form.curvature * self.x - self.y @ form.matrix
+
+    def values(self, variables: Any) -> Floats:
+        """The values of a Var's members, or of a list of variables."""
+        return self.x[self.form.columns.of(variables)]
+
+    def duals(self, component: Any) -> Floats:
+        """d(objective)/d(limit) for each active row of a constraint component."""
+        return self.y[self.form.pieces[id(component)].span]
+
+    def evaluate(self, component: Any) -> Floats:
+        """The value of each member of a named expression that is part of the objective."""
+        terms, columns = self.form.costs[id(component)], self.form.columns
+        total = terms.constants
+        for part, power in ((terms.linear, 1), (terms.square, 2)):
+            if part.variables:
+                total += part.now() @ self.x[columns.remembered(part, part.variables)] ** power
+        return total
+
+    def shadow_costs(self, variables: Any, components: Iterable[Any]) -> Floats:
+        """What these constraints charge, at their duals, for one more unit of each variable."""
+        duals, rows = np.zeros(len(self.y)), self.form.rows_of(components)
+        columns = self.form.columns.of(variables)
+        duals[rows] = self.y[rows]
+        if not duals.any():
+            return np.zeros(len(columns))
+        return 0.0 - (duals @ self.form.matrix)[columns]

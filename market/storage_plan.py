@@ -1,0 +1,212 @@
+"""What stored energy is worth at the end of a window that cannot see the rest of the run.
+
+The plan is a small dispatch of the whole run: the stores against the units' merit order, with no
+network, ramps or reserves. It gives each interval a target for the energy in store, and a value.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from cases.arrays import Floats, Ints, selector
+from cases.case import Case
+from cases.errors import InputError
+from cases.offers import Offer, Piecewise
+from market.horizon import Horizon, Interval
+from market.solvers.simplex import Columns, Simplex
+
+_QUADRATIC_STEPS = 8  # a quadratic offer joins the merit order as this many steps
+_FAR_MW = 1e6  # stands in for a missing limit
+_DIGITS = 6  # kept of MW and prices, so that the order of the units cannot tip a tie in the plan
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class StoragePlan:
+    """MWh and $/MWh at the end of each interval: (intervals, stores)."""
+
+    initial_mwh: Floats  # (stores); NaN where a cyclic store's own window chooses it
+    lowest_mwh: Floats  # from which the final energy can still be reached
+    highest_mwh: Floats
+    target_mwh: Floats
+    value: Floats  # 0 at the end of the run
+
+
+def plan_storage(horizon: Horizon) -> StoragePlan:
+    """The plan for a run. A window that holds the whole run needs only its last interval's."""
+    storage, hours = horizon.case.storage, horizon.minutes[:, None] / 60
+    charge_mw, discharge_mw = _power_limits(horizon)
+    gained = hours * charge_mw * storage.charge_efficiency
+    spent = hours * discharge_mw / storage.discharge_efficiency
+    initial = np.where(storage.cyclic, np.nan, storage.initial_mwh)
+    final = np.where(np.isnan(storage.final_mwh) | storage.cyclic, initial, storage.final_mwh)
+    final = np.where(storage.in_service, final, np.minimum(final, initial))
+    for row in np.flatnonzero(final > initial + gained.sum(axis=0) + 1e-9):
+        raise InputError(
+            f"Storage {storage.name[row] or row + 1} cannot charge from {initial[row]:g} to its "
+            f"final {final[row]:g} MWh in {hours.sum():g} h; lower final_mwh, or clear for longer."
+        )
+    target, value = np.zeros((2, *gained.shape))
+    if horizon.window < len(horizon):
+        initial, target, value = _dispatch(horizon, charge_mw, discharge_mw, initial, final)
+        final = np.where(storage.cyclic, initial, final)
+    return StoragePlan(
+        initial_mwh=initial,
+        lowest_mwh=np.nan_to_num(final - _still_to_come(gained), nan=-np.inf),
+        highest_mwh=np.where(
+            storage.cyclic & ~np.isnan(final), final + _still_to_come(spent), np.inf
+        ),
+        target_mwh=target,
+        value=value,
+    )
+
+
+def _still_to_come(amounts: Floats) -> Floats:
+    """For each interval, the sum over the later ones."""
+    return amounts[::-1].cumsum(axis=0)[::-1] - amounts
+
+
+def _power_limits(horizon: Horizon) -> tuple[Floats, Floats]:
+    """MW that each store can charge and discharge in each interval."""
+    storage = horizon.case.storage
+    columns = {
+        name: np.tile(getattr(storage, name), (len(horizon), 1))
+        for name in ("in_service", "charge_mw", "discharge_mw")
+    }
+    for change in horizon.series.changes:
+        if change.table == "storage" and change.column in columns:
+            columns[change.column][:, change.rows] = change.values
+    live = columns["in_service"] & horizon.case.topology.live_bus[horizon.case.topology.storage_bus]
+    return columns["charge_mw"] * live, columns["discharge_mw"] * live
+
+
+def _dispatch(
+    horizon: Horizon, charge_mw: Floats, discharge_mw: Floats, initial: Floats, final: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """The initial energy, and the target and value of stored energy after each interval.
+
+    Columns: charge, discharge, energy (one more, for the start), then the steps of the merit order.
+    """
+    case, (count, stores) = horizon.case, charge_mw.shape
+    storage, system = case.storage, _systems(case)
+    systems, of_store = np.unique(system[case.topology.storage_bus], return_inverse=True)
+    members = selector(of_store, len(systems)).T
+    most_in, most_out = (members @ charge_mw.T).T, (members @ discharge_mw.T).T
+    order = _MeritOrder(horizon.settings.balance_penalty / 2)
+    steps = []
+    for position in range(count):
+        interval = horizon.interval(position)
+        for index, label in enumerate(systems):
+            reach = most_out[position, index], most_in[position, index]
+            steps.append(order.steps(interval, system == label, *reach))
+    row_of_step = np.repeat(np.arange(len(steps)), [len(widths) for widths, _ in steps])
+    widths, prices = map(np.concatenate, zip(*steps, strict=True))
+
+    weights, each = horizon.minutes / 60, sparse.eye_array(count)
+    hours, net = np.repeat(weights, stores), sparse.kron(each, members)
+    size = count * stores
+    rise = sparse.eye_array(size, size + stores, k=stores) - sparse.eye_array(size, size + stores)
+    cycle = selector(size + np.arange(stores), size + stores) - sparse.eye_array(
+        stores, size + stores
+    )
+    matrix = sparse.block_array(
+        [
+            [
+                sparse.diags_array(-hours * np.tile(storage.charge_efficiency, count)),
+                sparse.diags_array(hours / np.tile(storage.discharge_efficiency, count)),
+                rise,
+                None,
+            ],
+            [-net, net, None, selector(row_of_step, len(steps)).T],
+            [None, None, cycle[np.flatnonzero(storage.cyclic)], None],
+        ],
+        format="csr",
+    )
+    sides = np.concatenate([np.zeros(size), most_out.ravel(), np.zeros(storage.cyclic.sum())])
+    lowest = np.zeros((count + 1, stores))
+    highest = np.tile(storage.energy_mwh, (count + 1, 1))
+    lowest[0], lowest[-1] = np.nan_to_num(initial), np.nan_to_num(final)
+    highest[0] = np.fmin(initial, storage.energy_mwh)
+    costs = [
+        -hours * np.tile(storage.charge_price, count),
+        hours * np.tile(storage.discharge_price, count),
+        np.zeros(size + stores),
+        weights[row_of_step // len(systems)] * prices,
+    ]
+    program = Simplex(horizon.settings.time_limit)
+    columns = Columns(
+        lower=np.concatenate([np.zeros(2 * size), lowest.ravel(), np.zeros(len(widths))]),
+        upper=np.concatenate([charge_mw.ravel(), discharge_mw.ravel(), highest.ravel(), widths]),
+        cost=np.concatenate(costs),
+    )
+    program.load(columns, matrix, sides, sides)
+    x, duals = program.solve()
+    energy = x[2 * size : 3 * size + stores].reshape(count + 1, stores).clip(lowest, highest)
+    value = np.append(-duals[stores:size], np.zeros(stores)).reshape(count, stores)
+    return energy[0], energy[1:], value
+
+
+def _systems(case: Case) -> Ints:
+    """A label for each bus, shared by those that branches and links join."""
+    topology = case.topology
+    part = topology.island + 1
+    ends = part[topology.link_from[topology.live_link]], part[topology.link_to[topology.live_link]]
+    size = topology.islands + 1
+    graph = selector(ends[0], size).T @ selector(ends[1], size)
+    return csgraph.connected_components(sparse.csr_matrix(graph), directed=False)[1][part]
+
+
+class _MeritOrder:
+    """Units' offers as steps. Shortfall and surplus stand at either end, at `extreme_price`."""
+
+    def __init__(self, extreme_price: float) -> None:
+        self._extreme_price = extreme_price
+        self._offers: np.ndarray | None = None
+        self._steps: Floats  # rows of unit, from MW, to MW, price
+
+    def steps(
+        self, interval: Interval, buses: np.ndarray, below_mw: float, above_mw: float
+    ) -> tuple[Floats, Floats]:
+        """Widths and prices of the supply from `below_mw` under the load to `above_mw` over it."""
+        case = interval.case
+        if self._offers is None or not np.array_equal(self._offers, case.generators.offer):
+            self._offers, self._steps = case.generators.offer, _offer_steps(case)
+        unit, start, end, price = self._steps.T
+        unit, inside = unit.astype(int), buses[case.topology.generator_bus]
+        low, high = (
+            interval.min_mw.clip(-_FAR_MW) * inside,
+            interval.max_mw.clip(max=_FAR_MW) * inside,
+        )
+        widths = end.clip(low[unit], high[unit]) - start.clip(low[unit], high[unit])
+        prices, level = np.unique(price.round(_DIGITS), return_inverse=True)
+        edges = low.sum() + np.cumsum(np.append(0, np.bincount(level, widths, len(prices))))
+        load = (case.buses.load_mw + case.buses.shunt_mw) @ (buses & case.topology.live_bus)
+        edges = np.concatenate([[-np.inf], edges - load, [np.inf]]).round(_DIGITS)
+        widths = np.diff(edges.clip(-below_mw, above_mw))
+        prices = np.concatenate([[-np.inf], prices, [np.inf]])
+        return widths[widths > 0], prices.clip(-self._extreme_price, self._extreme_price)[
+            widths > 0
+        ]
+
+
+def _offer_steps(case: Case) -> Floats:
+    units = case.generators
+    rows = [
+        (unit, *step)
+        for unit, offer in enumerate(units.offer)
+        if offer is not None
+        for step in _steps_of(offer, units.min_mw[unit], units.max_mw[unit])
+    ]
+    return np.array(rows, dtype=float).reshape(-1, 4)
+
+
+def _steps_of(offer: Offer, min_mw: float, max_mw: float) -> list[tuple[float, float, float]]:
+    if isinstance(offer, Piecewise):
+        inner, prices = list(offer.mw[1:-1]), offer.prices
+    else:
+        linear, square = offer.coefficients[1:3]
+        count = _QUADRATIC_STEPS if square else 1
+        points = np.linspace(max(min_mw, -_FAR_MW), min(max_mw, _FAR_MW), count + 1)
+        inner, prices = list(points[1:-1]), linear + square * (points[1:] + points[:-1])
+    return list(zip([-np.inf, *inner], [*inner, np.inf], prices, strict=True))
