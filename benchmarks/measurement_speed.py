@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_limits
 
 import gridclear as gc
 from cases.formats.matpower.writing import case_struct
+from sensitivities.measurements.placement import place
 from sensitivities.regression.design import plan
 from sensitivities.regression.least_squares import weighted_least_squares
 from sensitivities.regression.observations import observe
@@ -36,7 +37,7 @@ def estimating(case: gc.Case) -> None:
     injections, flows = np.hsplit(recording.values, [len(case.buses)])
     injections, flows = (part - part.mean(axis=0) for part in (injections[:, 1:], flows))
 
-    seen = observe(case, recording)
+    seen = observe(place(case, recording))
     design, factor = plan(case, seen, np.arange(len(case.buses)), None, 1), Tuning().factor(472)
     unrepaired, default = gc.Measured(recording, "wls", repair=False), gc.Measured(recording, "wls")
     jobs = {

@@ -8,7 +8,7 @@ from typing import TypeVar
 from cases.progress import report_progress
 
 T = TypeVar("T")
-_MOST_THREADS = 8  # memory bandwidth runs out before the cores do
+_MAX_THREADS = 8  # memory bandwidth runs out before the cores do
 
 
 def map_blocks(work: Callable[[slice], T], blocks: list[slice], task: str) -> list[T]:
@@ -20,7 +20,7 @@ def map_blocks(work: Callable[[slice], T], blocks: list[slice], task: str) -> li
         return [work(block) for block in blocks]
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     results = []
-    with ThreadPoolExecutor(min(cores or 1, _MOST_THREADS)) as pool:
+    with ThreadPoolExecutor(min(cores or 1, _MAX_THREADS)) as pool:
         for result in pool.map(work, blocks):
             results.append(result)
             report_progress(task, len(results), len(blocks))

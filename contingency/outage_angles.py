@@ -33,7 +33,7 @@ def outage_angle_weights(factors: Factors, branches: Ints) -> Sparse:
 
 
 def outage_angles_deg(factors: Factors) -> Floats:
-    """Each branch's outage angle at the linearisation's point; NaN for a bridge or a dead one."""
+    """Each branch's outage angle at the linearisation's point; NaN for a bridge or an open one."""
     topology = factors.case.topology
     meshed = np.flatnonzero(topology.live_branch & ~topology.bridge)
     angles = np.full(len(factors.case.branches), np.nan)

@@ -18,7 +18,7 @@ from sensitivities.provider import OperatingPoint, PowerFlowError
 from sensitivities.shares import unit_shares
 
 # The parity check passes over differences that linearising can cause in a correct model.
-_LEAST_MW = 5.0
+_MIN_MW = 5.0
 _SHARE_OF_LARGEST_MOVE = 0.1
 
 
@@ -103,7 +103,7 @@ def parity_flags(analysis: Analysis, model: Model, count: int, tolerance: float)
         predicted = point_after(factors, *analysis.lost(kind, outage)).from_mw
         largest_move = np.fmax.reduce(np.abs(predicted - factors.point.from_mw), initial=0)
         allowed = tolerance * np.maximum(np.abs(predicted), np.abs(ac.from_mw))
-        allowed = allowed.clip(max(_LEAST_MW, _SHARE_OF_LARGEST_MOVE * largest_move))
+        allowed = allowed.clip(max(_MIN_MW, _SHARE_OF_LARGEST_MOVE * largest_move))
         flagged: Ints = np.flatnonzero(np.abs(predicted - ac.from_mw) > allowed)
         rows += [(kind, int(k) + 1, outage, predicted[k], ac.from_mw[k]) for k in flagged]
     table = pd.DataFrame(rows, columns=[*PAIR, "mw", "ac_mw"], dtype=object)

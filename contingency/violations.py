@@ -19,7 +19,7 @@ from sensitivities.post_outage import is_picked_up
 
 PAIR = ["kind", "monitored", "outage"]
 TOLERANCE_MW = 0.01  # a limit that binds in a clearing is met to this, and is no violation
-_MOST_REPEATS = 200_000  # rows that only say again that a branch is overloaded already
+_MAX_REPEATS = 200_000  # rows that only say again that a branch is overloaded already
 _WORSENING_SHARE = 0.05  # of its limit
 
 
@@ -147,7 +147,7 @@ class Analysis:
     @cached_property
     def _worsening_mw(self) -> Floats | float | None:
         already = np.count_nonzero(self._largest_mw > self.threshold * self.emergency_mw)
-        if self.worsening_mw is None and already * len(self._places) > _MOST_REPEATS:
+        if self.worsening_mw is None and already * len(self._places) > _MAX_REPEATS:
             return _WORSENING_SHARE * self.emergency_mw
         return self.worsening_mw
 

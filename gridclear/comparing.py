@@ -51,7 +51,8 @@ def compare(
         results = _cleared(sources[0], sensitivities, keywords)
     else:
         results = _named(sources)
-        if unused := ["sensitivities"] * (sensitivities is not None) + list(keywords):
+        unused = list(keywords) if sensitivities is None else ["sensitivities", *keywords]
+        if unused:
             raise InputError(f"These results are already cleared; leave out {listing(unused)}.")
     if len(results) < 2:
         raise InputError("A comparison needs two results or more, or a case and two sources.")

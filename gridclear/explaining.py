@@ -14,7 +14,7 @@ from gridclear.results.naming import PARTS, constraint_names
 from gridclear.results.result import Result
 from gridclear.results.wording import number
 
-_NEGLIGIBLE = 1e-9
+_NEGLIGIBLE = 1e-9  # $/MWh; a smaller term is rounding error
 
 
 def explain(result: Result | str | os.PathLike[str], bus: int, interval: Any = None) -> Explanation:

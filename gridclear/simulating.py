@@ -11,7 +11,7 @@ from sensitivities.measurements.metering import Metering
 from sensitivities.measurements.recording import Recording
 from sensitivities.measurements.simulation import Fluctuation
 
-_FRAMES, _FRAMES_AFTER = 600, 300
+_FRAMES, _FRAMES_AFTER = 600, 300  # 20 s in all, and a default window after the last event
 
 
 def simulate(

@@ -69,7 +69,7 @@ def study(
             raise
         if all(item.key in failures for item in items):
             first = failures[items[0].key]
-            lead = f"All {len(items):,} trials failed. The first: " * (len(items) > 1)
+            lead = f"All {len(items):,} trials failed. The first: " if len(items) > 1 else ""
             raise (InputError if first.bad_input else SolveError)(lead + first.reason)
         ends = ((item.labels, failures.get(item.key) or journal[item.key]) for item in items)
         result = gathered(definition, ends, resumed)

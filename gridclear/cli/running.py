@@ -16,7 +16,7 @@ from rich.console import Console
 
 from cases.errors import InputError, SolveError
 
-BAD_INPUT, NO_SOLUTION, INTERRUPTED = 2, 3, 130
+BAD_INPUT, NO_SOLUTION, INTERRUPTED = 2, 3, 130  # exit statuses; a shell gives 130 to Ctrl-C
 _QUIET_SECONDS = 0.5  # a step that is over sooner is never drawn
 _LOG_SECONDS = 10.0  # between progress lines where stderr is not a terminal
 

@@ -61,25 +61,46 @@ def command(
     json: options.Json = False,
 ) -> None:
     """Make a simulated PMU recording, with outages and other events."""
-    flags = {name: value for name, value in locals().items() if name not in ("out", "json")}
+    events = options.given(
+        outage=outage,
+        generator_outage=generator_outage,
+        closure=closure,
+        impedance=impedance,
+        load_ramp=load_ramp,
+    )
+    keywords = options.given(
+        frames=frames,
+        data=data,
+        seed=seed,
+        dispatch=dispatch,
+        security=security,
+        metered_branches=metered_branches,
+        metered_buses=metered_buses,
+        hide_switched=hide_switched,
+        kinds=kinds,
+        noise_mw=noise_mw,
+        noise_deg=noise_deg,
+        noise_pu=noise_pu,
+        fluctuation=fluctuation,
+        reactive_fluctuation=reactive_fluctuation,
+    )
     if out is not None:
         _refuse_the_case_as_out(case, out)
-    recording = gridclear.simulate(**options.given(**flags))
+    recording = gridclear.simulate(case, **events, **keywords)
     if out is not None:
         gridclear.write_measurements(recording, out)
 
     channels = Counter(name.partition(":")[0] for name in recording.channels)
-    kinds_of_event = ("outage", "generator_outage", "closure", "impedance", "load_ramp")
-    events = [f"{kind} {text}" for kind in kinds_of_event for text in flags[kind] or ()]
+    listed = [f"{kind} {text}" for kind, texts in events.items() for text in texts]
     if json:
         summary = {"source": recording.source, "frames": len(recording), "seed": seed or 0}
-        output.show_json(summary | {"channels": channels, "events": events})
+        output.show_json(summary | {"channels": channels, "events": listed})
     else:
         output.say(f"{len(recording):,} frames ({recording.time[-1]:.1f} s) of {recording.source}")
         output.say(
             "Channels: " + ", ".join(f"{count:,} {kind}" for kind, count in channels.items())
         )
-        output.say("Events: " + ("; ".join(events).replace("_", " ") or "none"))
+        output.say("Events: " + ("; ".join(listed).replace("_", " ") or "none"))
         if out is None:
             output.say("Nothing was written; add --out FILE to keep the recording.")
     output.say_written(out)

@@ -16,14 +16,14 @@ from sensitivities.measurements.recording import Recording
 from sensitivities.research.jacobian.estimate import estimate_jacobian, model_jacobian
 from sensitivities.research.jacobian.frames import Frames, latest_frames
 from sensitivities.research.jacobian.fundamental import (
-    Response,
+    VoltageResponse,
     measured_responses,
     model_responses,
 )
 from sensitivities.shares import reference_weights
 
 log = logging.getLogger("gridclear.research")
-_MOST_BUSES = 3_000  # the estimate is held dense
+_MAX_BUSES = 3_000  # the estimate is held dense
 
 
 def jacobian(
@@ -42,8 +42,8 @@ def jacobian(
     meters will do. No impedance of the case enters the estimate.
     """
     grid = load_case(case)
-    if len(grid.buses) > _MOST_BUSES:
-        raise InputError(f"The Jacobian is a dense table, for up to {_MOST_BUSES:,} buses.")
+    if len(grid.buses) > _MAX_BUSES:
+        raise InputError(f"The Jacobian is a dense table, for up to {_MAX_BUSES:,} buses.")
     if measurements is None:
         return Jacobian(grid, model_jacobian(grid))
     frames = _frames(grid, measurements, window, forgetting)
@@ -76,7 +76,7 @@ def voltage_factors(
         frames = _frames(grid, measurements, window, forgetting)
         per_mw, per_mvar = measured_responses(grid, frames, columns, weights)
 
-    def labelled(response: Response) -> VoltageFactors:
+    def labelled(response: VoltageResponse) -> VoltageFactors:
         at, every = grid.buses.index[columns], grid.buses.index
         return VoltageFactors(
             voltage=pd.DataFrame(response.magnitude / grid.base_mva, every, at),

@@ -22,7 +22,8 @@ def alerts(result: Result) -> list[str]:
 
     for column, sentence in _IMBALANCES.items():
         if count := int((intervals[column] > 0).sum()):
-            amount = "up to " * many + f"{number(intervals[column].max())} MW"
+            largest = f"{number(intervals[column].max())} MW"
+            amount = f"up to {largest}" if many else largest
             found.append(sentence.format(amount) + when(count))
     first = result.at(intervals.index[0]).constraints.kind
     if first.isin(["shortfall", "surplus"]).any() and (first == "ramp").any():
@@ -31,18 +32,19 @@ def alerts(result: Result) -> list[str]:
             "not the current ones, set ramps to free-start."
         )
     violated = constraints[constraints.violation > 0]
-    families = {
+    sentences = {
         "Ramp: {who} had to move {amount} MW more than allowed": ("unit", violated.kind == "ramp"),
         "Reserve shortage: {who} fell {amount} MW short": ("zone", violated.kind == "reserve"),
     }
-    for sentence, (noun, which) in families.items():
+    for sentence, (noun, which) in sentences.items():
         if len(rows := violated[which]):
-            who = f"{noun}{'s' * (rows.monitored.nunique() > 1)} {listing(rows.monitored.unique())}"
-            amount = "up to " * (len(rows) > 1) + number(rows.violation.max())
+            which_ones, largest = rows.monitored.unique(), number(rows.violation.max())
+            who = f"{noun if len(which_ones) == 1 else noun + 's'} {listing(which_ones)}"
+            amount = largest if len(rows) == 1 else f"up to {largest}"
             count = rows.index.get_level_values(0).nunique()
             found.append(sentence.format(who=who, amount=amount) + when(count))
     if len(limits := violated[violated.component != ""]):
         names = counted(constraint_names(result.case, limits).nunique(), "network limit")
         count = limits.index.get_level_values(0).nunique()
-        found.append(f"Overloads: {names} gave way, at penalty prices" + when(count))
+        found.append(f"Overloads: {names} violated, at penalty prices" + when(count))
     return found

@@ -16,7 +16,7 @@ from gridclear.results import display
 from gridclear.results.saving import FORMAT, save_folder
 from gridclear.results.wording import counted
 from sensitivities.state_estimation.diagnosis import residual_mw
-from sensitivities.state_estimation.estimator import Estimate
+from sensitivities.state_estimation.estimator import AnchoredEstimate
 from sensitivities.state_estimation.events import Event
 
 
@@ -44,7 +44,7 @@ class Detection:
     inputs: dict[str, dict[str, str]] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, found: Estimate, start: pd.Timestamp | None) -> "Detection":
+    def of(cls, found: AnchoredEstimate, start: pd.Timestamp | None) -> "Detection":
         """The estimator's findings as tables. Times count from `start`, if there is one."""
         events = event_table(found.case, found.events, start)
         return cls(

@@ -53,7 +53,9 @@ def constraint_changes(baseline: Result, other: Result) -> pd.DataFrame:
 
     Identical parallel circuits count as one, since either of them may carry the shadow price.
     """
-    key = ["interval"] * (len(baseline.intervals) > 1) + [*CONSTRAINT_KEY, "direction"]
+    key = [*CONSTRAINT_KEY, "direction"]
+    if len(baseline.intervals) > 1:
+        key.insert(0, "interval")
     found: dict[tuple, list] = {}
     for side, result in enumerate((baseline, other)):
         rows = _by_first_circuit(flat(result.constraints), baseline.case)

@@ -24,8 +24,8 @@ from sensitivities.factors import Factors
 from sensitivities.outage_factors import loaf, lodf, otdf
 
 TABLES = ("loss_factors", "isf", "to_isf", "angle_factors", "ptdf", "lodf", "loaf", "flows")
-_MOST_ENTRIES = 300_000_000  # 2.4 GB
-_MOST_SAVED_ENTRIES = 30_000_000  # about 600 MB of text
+_MAX_ENTRIES = 300_000_000  # 2.4 GB
+_MAX_SAVED_ENTRIES = 30_000_000  # about 600 MB of text
 
 
 def chosen_rows(table: Table, labels: Any) -> Ints:
@@ -33,7 +33,7 @@ def chosen_rows(table: Table, labels: Any) -> Ints:
     return np.arange(len(table)) if labels is None else table.positions(labels)
 
 
-def require_room(name: str, rows: int, columns: int, most: int = _MOST_ENTRIES) -> None:
+def require_room(name: str, rows: int, columns: int, most: int = _MAX_ENTRIES) -> None:
     """Refuse a dense table that is too large to be of use."""
     if rows * columns > most:
         raise InputError(
@@ -188,7 +188,7 @@ class FactorTables:
         }
         for name in names:
             require_choice("A table", name, TABLES)
-            require_room(name, *shapes.get(name, (0, 0)), _MOST_SAVED_ENTRIES)
+            require_room(name, *shapes.get(name, (0, 0)), _MAX_SAVED_ENTRIES)
         # The flows are named apart from a clearing's, so that both can share a folder.
         files = {name: getattr(self, name) for name in names if name not in ("ptdf", "flows")}
         if "flows" in names:

@@ -64,7 +64,7 @@ class Result(Clearing):
 
     @property
     def status(self) -> str:
-        """`optimal`, or `violations` if any limit gave way in any interval."""
+        """`optimal`, or `violations` if any limit is violated in any interval."""
         return "optimal" if (self.intervals.status == "optimal").all() else "violations"
 
     @cached_property
@@ -190,7 +190,8 @@ class Result(Clearing):
         return display.as_text("clearing", self)
 
     def __repr__(self) -> str:
-        span = f" over {counted(len(self.intervals), 'interval')}" * (len(self.intervals) > 1)
+        count = len(self.intervals)
+        span = f" over {counted(count, 'interval')}" if count > 1 else ""
         return (
             f"<Result {self.case.name}: {self.status}, objective {number(self.objective)} $/h"
             f"{span}, LMP {price_range(self.prices.lmp)}>"

@@ -16,7 +16,7 @@ def html_sections(
     for title, table in sections:
         cells = pd.DataFrame(cell_columns(table.iloc[:most], decimals)).to_html(index=False)
         left = len(table) - len(table.iloc[:most])
-        rest = f"<p>... and {left:,} more</p>" * bool(left)
+        rest = f"<p>... and {left:,} more</p>" if left else ""
         parts.append(f"<p><b>{escape(title)}</b></p>{cells}{rest}")
     return "".join(parts)
 

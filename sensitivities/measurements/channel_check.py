@@ -24,7 +24,7 @@ from sensitivities.measurements.channel_relations import (
 from sensitivities.measurements.recording import CHANNEL_KINDS, Recording
 
 _FRAMES = 15  # spread over the recording
-_MOST_SUSPECTS = 60  # single channels that are tried
+_MAX_SUSPECTS = 60  # single channels that are tried
 _SPELLED = {"pu": "per unit", "rad": "radians"}
 _GROUPS = {
     "the power channels": POWER_KINDS,
@@ -55,7 +55,7 @@ class _Mistake(NamedTuple):
     cure: str
 
 
-class _Trial(NamedTuple):
+class _Correction(NamedTuple):
     columns: Ints
     mistake: _Mistake
     gain: float
@@ -99,7 +99,7 @@ def find_channel_errors(case: Case, recording: Recording) -> list[ChannelError]:
     return errors
 
 
-def _rank(trial: _Trial | None) -> tuple[float, int]:
+def _rank(trial: _Correction | None) -> tuple[float, int]:
     return (0, 0) if trial is None else (trial.gain - trial.harm, -len(trial.columns))
 
 
@@ -116,7 +116,7 @@ class _Search:
     def names(self, columns: Ints) -> str:
         return " and ".join(self.recording.channels[column] for column in columns)
 
-    def best_of_group(self, kinds: tuple[str, ...]) -> _Trial | None:
+    def best_of_group(self, kinds: tuple[str, ...]) -> _Correction | None:
         columns = np.concatenate([self.recording.columns(kind)[1] for kind in kinds])
         if len(columns) < 2 or (trial := self.best_of(columns, spared=0.1)) is None:
             return None
@@ -128,7 +128,7 @@ class _Search:
         one_factor = np.ndim(trial.mistake.factor) == 0
         return None if one_factor and any(one.gain >= trial.gain for one in alone) else trial
 
-    def best_of(self, columns: Ints, spared: float = 0.0) -> _Trial | None:
+    def best_of(self, columns: Ints, spared: float = 0.0) -> _Correction | None:
         """The mistake that explains most, while harming at most this share of what it mends."""
         trials = [self._tried(columns, mistake) for mistake in self._mistakes(columns)]
         useful = [
@@ -144,7 +144,7 @@ class _Search:
             return
         everything = np.arange(len(self.recording.channels))
         pending, found = [everything], list[int]()
-        while pending and len(found) < _MOST_SUSPECTS:
+        while pending and len(found) < _MAX_SUSPECTS:
             columns, blanked = pending.pop(), self.values.copy()
             blanked[:, columns] = np.nan
             if (self.now.broken & ~self.relations.judge(blanked).broken).any():
@@ -157,7 +157,7 @@ class _Search:
             if kind == "Pf" and f"Pt:{number}" in by_name:
                 yield np.array([column, by_name[f"Pt:{number}"]])
 
-    def accept(self, trial: _Trial, subject: str, rivals: tuple[str, ...] = ()) -> ChannelError:
+    def accept(self, trial: _Correction, name: str, rivals: tuple[str, ...] = ()) -> ChannelError:
         """Undo a mistake, and put it into words."""
         self.values[:, trial.columns] *= trial.mistake.factor
         self.now = self.relations.judge(self.values)
@@ -168,13 +168,13 @@ class _Search:
         verb = "may" if not certain else "seems to" if len(channels) == 1 else "seem to"
         otherwise = f" (or {listing(rivals, 4)} is wrong instead)" if rivals else ""
         message = (
-            f"{subject[0].upper()}{subject[1:]} {verb} {trial.mistake.words}{otherwise}, judging "
+            f"{name[0].upper()}{name[1:]} {verb} {trial.mistake.words}{otherwise}, judging "
             f"by the case and the other channels. Give {trial.mistake.cure} in a channel map."
         )
         factor = float(np.median(trial.mistake.factor))
         return ChannelError(channels, factor, certain, message, rivals)
 
-    def _tried(self, columns: Ints, mistake: _Mistake) -> _Trial:
+    def _tried(self, columns: Ints, mistake: _Mistake) -> _Correction:
         changed, now = self.values.copy(), self.now
         changed[:, columns] *= mistake.factor
         then = self.relations.judge(changed)
@@ -182,7 +182,7 @@ class _Search:
         harmed = (now.holds & now.telling & ~(then.holds & then.telling)) | (
             then.broken & ~now.broken
         )
-        return _Trial(
+        return _Correction(
             columns, mistake, float(now.weight @ mended), float(now.weight @ harmed), mended
         )
 

@@ -20,9 +20,9 @@ SUGGESTIVE = 0.5  # of a load far from the case's; a unit outside its range coun
 POWER_KINDS = ("P", "Pd", "Pg", "Pf", "Pt", "Q", "Qd")
 
 _METER_ERROR = 0.02  # of each reading
-_IMPEDANCE_ERROR = 0.4
-_FLOOR_PU = 0.002
-_ANGLE_ERROR_RAD = np.radians(0.03)
+_IMPEDANCE_ERROR = 0.4  # the share by which a case's impedance may be off, with no channel at fault
+_FLOOR_PU = 0.002  # a mismatch below this may be sensor noise
+_ANGLE_ERROR_RAD = np.radians(0.03)  # three times a field sensor's noise
 _BROKEN = 3  # tolerances
 _USUAL_LOAD, _UNUSUAL_LOAD, _IMPOSSIBLE_LOAD = 2, 20, 300  # times the case's, or that much less
 

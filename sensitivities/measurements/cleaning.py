@@ -14,10 +14,10 @@ from cases.errors import listing
 from sensitivities.measurements.placement import PlacedRecording, place
 from sensitivities.measurements.recording import CHANNEL_KINDS, Recording
 
-_MAD_TO_SIGMA = 1.4826
-_LONGEST_SPIKE = 3  # frames; what lasts longer is a step
-_SHORTEST_FREEZE = 5  # frames
-_FEWEST_FRAMES = 10  # below this, a channel's usual movement is not known
+_MAD_TO_SIGMA = 1.4826  # median absolute deviation to standard deviation, for normal noise
+_MAX_SPIKE_FRAMES = 3  # frames; what lasts longer is a step
+_MIN_FREEZE_FRAMES = 5  # frames
+_MIN_FRAMES = 10  # below this, a channel's usual movement is not known
 _NEARBY = 12  # frames on each side that say how lively a channel is at the time
 # No sensor is quieter than this, so the rounding in exact data is not taken for spikes.
 _QUIETEST = {"Va": 1e-3, "Vm": 2e-5}
@@ -119,16 +119,16 @@ def _frozen_stretches(values: Floats, resting: Floats) -> Mask:
     frozen = np.zeros(values.shape, dtype=bool)
     packed, frames = _packed(values)
     repeats = (packed[1:] == packed[:-1]) & (packed[1:] != 0)
-    for column in np.flatnonzero(repeats.sum(axis=0) >= _SHORTEST_FREEZE - 1):
+    for column in np.flatnonzero(repeats.sum(axis=0) >= _MIN_FREEZE_FRAMES - 1):
         readings = packed[~np.isnan(packed[:, column]), column]
         starts = np.flatnonzero(np.r_[True, readings[1:] != readings[:-1]])
         lengths = np.diff(starts, append=len(readings))
         # The chance of a repeat, judged from the rest of the channel.
         chance = 1 - (len(starts) - 1) / (len(readings) - lengths + 1)
         unlikely = chance ** (lengths - 1) * len(readings) < 1e-4
-        stuck = unlikely & (lengths >= _SHORTEST_FREEZE) & (readings[starts] != 0)
+        stuck = unlikely & (lengths >= _MIN_FREEZE_FRAMES) & (readings[starts] != 0)
         stuck &= readings[starts] != resting[column]
-        if len(starts) >= _SHORTEST_FREEZE:
+        if len(starts) >= _MIN_FREEZE_FRAMES:
             marked = np.repeat(stuck, lengths)
             marked[starts] = False  # the reading that got stuck was itself good
             frozen[frames[: len(readings), column], column] = marked
@@ -142,7 +142,7 @@ def _never_updated(recording: PlacedRecording, values: Floats) -> Mask:
     """
     case = recording.case
     highest, lowest = np.fmax.reduce(values), np.fmin.reduce(values)
-    still = (highest == lowest) & (np.isfinite(values).sum(axis=0) >= _FEWEST_FRAMES)
+    still = (highest == lowest) & (np.isfinite(values).sum(axis=0) >= _MIN_FRAMES)
     frozen = np.zeros(len(still), dtype=bool)
     for kind in ("P", "Pf", "Pt", "Va"):
         rows, columns = recording.places(kind)
@@ -161,7 +161,7 @@ def _resolution(recording: Recording, values: Floats) -> Floats:
     moves = np.abs(np.diff(values[-100:], axis=0))
     least = np.fmin.reduce(np.where(moves > 0, moves, np.nan), initial=np.nan)
     # The only moves of a unit that stands still may be the spikes themselves.
-    lively = np.count_nonzero(moves > 0, axis=0) > 2 * _LONGEST_SPIKE
+    lively = np.count_nonzero(moves > 0, axis=0) > 2 * _MAX_SPIKE_FRAMES
     for kind in CHANNEL_KINDS:
         if len(columns := recording.columns(kind)[1]):
             usual = known_median(
@@ -174,7 +174,7 @@ def _resolution(recording: Recording, values: Floats) -> Floats:
 def _spikes(values: Floats, resolution: Floats, angles: Ints) -> Mask:
     """Readings far from the running median, which follows a step but not a short excursion."""
     spikes = np.zeros(values.shape, dtype=bool)
-    if len(values) < _FEWEST_FRAMES:
+    if len(values) < _MIN_FRAMES:
         return spikes
     packed, frames = _packed(values)
     count = np.isfinite(values).sum(axis=0)
@@ -189,19 +189,19 @@ def _spikes(values: Floats, resolution: Floats, angles: Ints) -> Mask:
 
     # A reading is far from the running median only in a channel that spans as much.
     wide = np.fmax.reduce(values) - np.fmin.reduce(values) > limit
-    suspects = np.flatnonzero(wide & (count >= _FEWEST_FRAMES))
+    suspects = np.flatnonzero(wide & (count >= _MIN_FRAMES))
     if not len(suspects):
         return spikes
     jump, channel = np.nonzero(moves[:, suspects] > limit[suspects] / 2)
     channel = suspects[channel]
-    around = jump[:, None] + np.arange(1 - _LONGEST_SPIKE, 1 + _LONGEST_SPIKE)
+    around = jump[:, None] + np.arange(1 - _MAX_SPIKE_FRAMES, 1 + _MAX_SPIKE_FRAMES)
     around = around.clip(0, count[channel, None] - 1)
     at, channel = np.divmod(np.unique(around * len(count) + channel[:, None]), len(count))
 
     def mirrored(offsets: Ints, last: Ints) -> Ints:
         return (last - np.abs(last - np.abs(at + offsets[:, None]))).clip(0)
 
-    window = mirrored(np.arange(-_LONGEST_SPIKE, _LONGEST_SPIKE + 1), count[channel] - 1)
+    window = mirrored(np.arange(-_MAX_SPIKE_FRAMES, _MAX_SPIKE_FRAMES + 1), count[channel] - 1)
     excess = np.abs(packed[at, channel] - known_median(packed[window, channel]))
     far = excess > limit[channel]
     at, channel, excess = at[far], channel[far], excess[far]
@@ -215,7 +215,7 @@ def _spikes(values: Floats, resolution: Floats, angles: Ints) -> Mask:
 
     # What many channels do together as the recording ends may be a step that has only just come.
     if spikes[-1].sum() > max(8, 0.02 * len(count)):
-        spikes[-_LONGEST_SPIKE:] &= ~spikes[-1]
+        spikes[-_MAX_SPIKE_FRAMES:] &= ~spikes[-1]
     return spikes
 
 

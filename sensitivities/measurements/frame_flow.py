@@ -13,7 +13,7 @@ from sensitivities.power_flow.newton import PowerFlow, solve_power_flow
 from sensitivities.provider import OperatingPoint
 from sensitivities.shares import bus_shares
 
-_MOST_STEPS = 15
+_MAX_STEPS = 15
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +81,7 @@ def _chord_newton(centre: PowerFlow, change: Phasors, shares: Floats) -> Floats 
     imbalance = np.zeros((topology.islands, change.shape[1]))
     tolerance = 10 * equations.tolerance_pu[solved, None]
     gap, worst = change, np.inf
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MAX_STEPS):
         mismatch = np.r_[gap.real + slack @ imbalance, gap.imag][solved]
         worst, before = np.max(np.abs(mismatch) / tolerance), worst
         if worst <= 1:

@@ -20,7 +20,7 @@ from sensitivities.provider import PowerFlowError
 from sensitivities.shares import unit_shares
 
 DATA_KINDS = ("field", "paper")
-FRAMES_PER_SECOND = 30
+FRAMES_PER_SECOND = 30  # the usual reporting rate of a PMU on a 60 Hz grid
 _BLOCK_ENTRIES = 120_000  # buses times frames that are solved together
 
 

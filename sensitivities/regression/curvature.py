@@ -14,7 +14,7 @@ from cases.case import Case
 from sensitivities.regression.observations import Observations, either, known_mean
 
 _SIGNIFICANT = 9.0  # error variances that each curvature must explain
-_SPARE_FRAMES = 6
+_SPARE_FRAMES = 6  # beyond the unknowns; with fewer, noise passes for curvature
 _RIDGE = 1e-12  # twin circuits move as one, and then share their curvature
 
 

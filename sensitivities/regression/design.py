@@ -22,7 +22,7 @@ from sensitivities.regression.regression import Regression
 
 # How a usual sensor's noise in degrees compares with its noise in MW.
 _DEGREES_PER_MW = 0.1
-_LEAST_MOVEMENT_MVAR = 1e-3
+_MIN_MOVEMENT_MVAR = 1e-3  # less is rounding, even in exact data
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -125,7 +125,7 @@ def moving_reactive(case: Case, seen: Observations, noise_mw: float) -> tuple[In
     mvar = reactive_mvar(seen, buses)
     metered = np.isfinite(mvar).mean(axis=0) > 0.5
     buses, mvar = buses[metered], mvar[:, metered]
-    least = max(3 * noise_mw, _LEAST_MOVEMENT_MVAR)
+    least = max(3 * noise_mw, _MIN_MOVEMENT_MVAR)
     moving = movement(mvar) > least
     buses, moves = buses[moving], either(np.diff(mvar[:, moving], axis=0), 0)
     mw = either(np.diff(seen.injection_mw[:, buses], axis=0), 0)

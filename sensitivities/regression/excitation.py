@@ -10,8 +10,8 @@ from cases.errors import InputError, listing
 from sensitivities.regression.design import Design, movement
 from sensitivities.regression.regression import Regression
 
-_LEAST_NOISE_MW = 1e-4  # no meter resolves less
-_MOST_NOISE_SHARE = 0.1
+_MIN_NOISE_MW = 1e-4  # no meter resolves less
+_MAX_NOISE_SHARE = 0.1  # noise in a regressor shrinks its factor by about this share
 _IN_STEP = 0.9  # the squared correlation of two injections that cannot be told apart
 _CURE = "Use the anchored estimator, which starts from the case."
 
@@ -31,7 +31,7 @@ class Excitation:
     @property
     def undetermined(self) -> Ints:
         """The buses of the design that are mostly to blame, if any bus is too noisy."""
-        limit = max(_MOST_NOISE_SHARE, 0.3 * self.noise_share.max(initial=0))
+        limit = max(_MAX_NOISE_SHARE, 0.3 * self.noise_share.max(initial=0))
         return np.flatnonzero(self.noise_share > limit)
 
 
@@ -48,7 +48,7 @@ def excitation(
     sums = variance[len(design.rows) :] / design.members.sum(axis=1)
     flows = variance[: len(design.ends)]
     noise = sums.max() if len(sums) else flows.min(initial=np.inf) / 2
-    noise = max(noise, _LEAST_NOISE_MW**2)
+    noise = max(noise, _MIN_NOISE_MW**2)
     own = np.reshape(noise + added, (-1, 1))
     shares = (design.basis[: len(design.buses)] @ vectors) ** 2
     spread = np.sqrt(values.clip(1e-300)) if len(values) else np.ones(1)
@@ -78,7 +78,7 @@ def short_excitation(design: Design, regression: Regression, added: Floats) -> E
 def noise_bound_mw(design: Design, injection_mw: Floats) -> float:
     """An upper bound on one injection meter's noise, from how their sum moves."""
     sums = movement(injection_mw @ design.members.T) / np.sqrt(design.members.sum(axis=1))
-    return float(np.fmax.reduce(sums, initial=_LEAST_NOISE_MW))
+    return float(np.fmax.reduce(sums, initial=_MIN_NOISE_MW))
 
 
 def refusal(case: Case, buses: Ints, reason: str, cure: str = "") -> InputError:

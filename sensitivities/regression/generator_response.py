@@ -18,7 +18,7 @@ from sensitivities.regression.observations import Observations
 from sensitivities.regression.regression import SPARE_FRAMES, Regression
 from sensitivities.shares import unit_shares
 
-_LEAST_MOVEMENT_MW = 1e-3
+_MIN_MOVEMENT_MW = 1e-3  # less is rounding, even in exact data
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +42,8 @@ def generator_response(case: Case, seen: Observations, forgetting: float) -> Gen
             f"The response of generator {listing(unmetered + 1)} is not metered; "
             "give a Pg channel for every unit in service."
         )
-    loads = np.flatnonzero(topology.live_bus & (movement(seen.load_mw) > _LEAST_MOVEMENT_MW))
-    reactive = np.flatnonzero(movement(seen.load_mvar) > _LEAST_MOVEMENT_MW)
+    loads = np.flatnonzero(topology.live_bus & (movement(seen.load_mw) > _MIN_MOVEMENT_MW))
+    reactive = np.flatnonzero(movement(seen.load_mvar) > _MIN_MOVEMENT_MW)
     inputs = np.c_[seen.load_mw[:, loads], seen.load_mvar[:, reactive]]
     frames = np.isfinite(np.c_[inputs, seen.output_mw[:, units]]).all(axis=1)
     if not len(loads) or frames.sum() < inputs.shape[1] + SPARE_FRAMES:

@@ -12,7 +12,7 @@ from sensitivities.regression.observations import Observations, either, known_me
 
 _SMALLEST_BIAS, _LARGEST_BIAS = 5e-4, 0.05  # as shares of a reading
 _NO_FLOW_MW = 0.05
-_FEWEST_IDLE_FRAMES = 10  # a live branch's flow may pass through zero
+_MIN_IDLE_FRAMES = 10  # a live branch's flow may pass through zero
 _AGREEMENT_MW = 1e-3  # meters this close agree, however exact the data
 
 
@@ -52,7 +52,7 @@ def _idle_twins(case: Case, seen: Observations, unknown: Mask) -> Observations:
         left = seen.injection_mw[:, bus] - seen.end_mw[:, others].sum(axis=1)
         left -= shunt_mw[:, bus]
         left = left[~np.isnan(left)]
-        if len(left) >= _FEWEST_IDLE_FRAMES and np.mean(left**2) < _NO_FLOW_MW**2:
+        if len(left) >= _MIN_IDLE_FRAMES and np.mean(left**2) < _NO_FLOW_MW**2:
             end_mw = np.where(np.isin(np.arange(len(near)), twins), 0.0, end_mw)
     return replace(seen, end_mw=end_mw)
 

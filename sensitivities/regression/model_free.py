@@ -45,7 +45,7 @@ def estimate_factors(case: Case, recording: Recording, tuning: Tuning) -> Estima
         excited = excitation(design, judged.spectrum, judged.variance, window.added_variance)
     remembered = 1 / np.sum(regression.weights**2)
     too_few = remembered < regression.unknowns and regression.forgetting < 1
-    cure = f"Or forget less: only about {remembered:.0f} frames count." * bool(too_few)
+    cure = f"Or forget less: only about {remembered:.0f} frames count." if too_few else ""
     require_excited(design, excited, tuning.tolerance, cure)
 
     fit = _estimator(design, tuning)(regression)
@@ -71,7 +71,8 @@ def assumptions(design: Design, tuning: Tuning) -> list[str]:
     case, notes = design.case, []
     pooled = np.setdiff1d(np.flatnonzero(case.topology.live_bus), design.buses)
     if len(pooled):
-        lossless = ", and their islands get no loss factors" * (tuning.losses == "injections")
+        from_injections = tuning.losses == "injections"
+        lossless = ", and their islands get no loss factors" if from_injections else ""
         notes.append(
             f"The {len(pooled):,} buses outside the subset ({listing(case.buses.number[pooled])}) "
             f"are pooled and share one set of factors{lossless}."
@@ -79,7 +80,7 @@ def assumptions(design: Design, tuning: Tuning) -> list[str]:
     ends = np.bincount(design.ends % len(case.branches), minlength=len(case.branches))
     for count, what in ((1, "at one end only, and taken as lossless"), (0, "nowhere")):
         if len(branches := np.flatnonzero(case.topology.live_branch & (ends == count))):
-            chosen = " or not asked for" * (count == 0 and tuning.branches is not None)
+            chosen = " or not asked for" if count == 0 and tuning.branches is not None else ""
             notes.append(f"Branches metered {what}{chosen}: {listing(branches + 1)}.")
     if len(design.reactive):
         notes.append(f"Reactive injections at {len(design.reactive):,} buses are regressors too.")

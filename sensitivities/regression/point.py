@@ -10,7 +10,7 @@ from sensitivities.regression.observations import Observations, either, known_me
 from sensitivities.shares import bus_shares, unit_shares
 
 _IDLE_MW = 1.0  # an open branch's meters read less than this, noise included
-_DARK_PU = 0.1
+_DARK_PU = 0.1  # a bus below this voltage is de-energised
 
 
 def as_switched(case: Case, seen: Observations) -> tuple[Case, list[str]]:

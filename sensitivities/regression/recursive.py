@@ -10,7 +10,7 @@ from sensitivities.regression.regression import SPARE_FRAMES, Fit, Regression
 
 SURPRISE = 25.0  # times the usual squared error, beyond which a frame does not fit
 QUIET_MW = 0.05  # an error that is small, however exact the data
-_SETTLING_FRAMES = 10
+_SETTLING_FRAMES = 10  # before these, the usual error is too uncertain to judge a frame by
 
 
 class RecursiveLeastSquares:

@@ -11,7 +11,7 @@ from cases.arrays import Floats, Ints
 from sensitivities.regression.observations import either
 
 SPARE_FRAMES = 3  # beyond the unknowns: one for the mean, and two to judge the error by
-_RANK_LIMIT = 1e-14
+_RANK_LIMIT = 1e-14  # of the largest eigenvalue; smaller ones are rounding error
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,7 +17,7 @@ from cases.errors import SolveError
 from cases.progress import report_progress
 from sensitivities.regression.regression import Fit, Regression
 
-FEWEST_FRAMES = 12
+MIN_FRAMES = 12
 _HELD_OUT = 8  # one frame in this many tests the fit
 _MISFIT_PRICE = 10.0  # p in `least_l1`
 

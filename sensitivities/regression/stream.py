@@ -25,7 +25,7 @@ from sensitivities.regression.point import as_switched
 from sensitivities.regression.recursive import SURPRISE, RecursiveLeastSquares
 from sensitivities.regression.tuning import VARIABLE, Tuning
 
-_POINT_FRAMES = 30
+_POINT_FRAMES = 30  # the operating point is the mean of the last second
 
 
 class Recursive:

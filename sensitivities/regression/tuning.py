@@ -10,7 +10,7 @@ from cases.errors import InputError, require_choice
 MODEL_FREE = ("ols", "wls", "rls", "tls", "omp", "l1")
 SPARSE = ("omp", "l1")
 VARIABLE = "variable"
-_FRAMES_PER_BUS = 4
+_FRAMES_PER_BUS = 4  # each bus is an unknown; the spare frames average out noise
 _DECAY = 2.4  # the oldest frame of a window weighs exp(-2.4) of the newest
 
 
@@ -38,7 +38,7 @@ class Tuning:
             if self.estimator != "rls":
                 raise InputError("Only the rls estimator can vary its forgetting; give a number.")
         elif factor is not None and not (isinstance(factor, Real) and 0 < float(factor) <= 1):
-            word = f", or {VARIABLE}" * (self.estimator == "rls")
+            word = f", or {VARIABLE}" if self.estimator == "rls" else ""
             raise InputError(f"forgetting is {factor!r}; give a number above 0, up to 1{word}.")
         if self.estimator == "ols" and factor not in (None, 1):
             raise InputError("The ols estimator weighs all frames alike; use wls to forget.")

@@ -103,7 +103,7 @@ def _window(
         raise refusal(case, buses[silent if silent.any() else holes.any(axis=0)], reason, cure)
 
     is_sparse = tuning.estimator in SPARSE
-    fewest = sparse_recovery.FEWEST_FRAMES if is_sparse else len(buses) + SPARE_FRAMES
+    fewest = sparse_recovery.MIN_FRAMES if is_sparse else len(buses) + SPARE_FRAMES
     if whole.sum() < fewest:
         since = "" if changed_at is None else f" since the network changed at {changed_at:.3f} s"
         reason = f"{tuning.estimator} needs {fewest:,} whole frames, and has {whole.sum():,}{since}"

@@ -1,8 +1,8 @@
-"""The impedances that the evidence shows to be wrong. All others stay as the case has them.
+"""The impedances that the measurements show to be wrong. All others stay as the case has them.
 
 A loose prior on every impedance would spoil a correct case with noise, and a tight one would
 leave a wrong case wrong. So the prior is a mixture: a share of the branches are off by some
-spread, and the rest are right. Share and spread are estimated from the evidence.
+sigma, and the rest are right. Share and sigma are estimated from the measurements.
 """
 
 from collections.abc import Mapping, Sequence
@@ -14,45 +14,49 @@ from scipy.special import expit, logit
 from cases.arrays import Floats
 from cases.case import Case
 from sensitivities.state_estimation.events import Event
-from sensitivities.state_estimation.evidence import IMPEDANCE_SPREAD, Source
-from sensitivities.state_estimation.fit import Fit, fit
+from sensitivities.state_estimation.fit import StateFit, fit
+from sensitivities.state_estimation.measurement_set import IMPEDANCE_SIGMA, Origin
 
-_RIGHT = 0.005  # spread of log(impedance) among branches that are right
-_SPREADS = np.array([0.03, 0.05, 0.08, 0.12, 0.2, 0.3, 0.5])  # among those that are wrong
+_RIGHT = 0.005  # sigma of log(impedance) among branches that are right
+_SIGMAS = np.array([0.03, 0.05, 0.08, 0.12, 0.2, 0.3, 0.5])  # among those that are wrong
 _SHARES = np.array([0.001, 0.003, 0.01, 0.03, 0.1, 0.2, 0.3, 0.5, 0.8])
 _SIGNIFICANT = 10.0  # log odds that any branch is wrong
-_LEAST_CHANGE = 0.02
+_MIN_CHANGE = 0.02  # in log(impedance); meter bias could pass for a smaller one
 _RATIO_SHARE = 0.3  # where x is wrong, r / x may be too, by this share of as much
-_ROUNDS = 3
-_SETTLED = 0.3  # change in the chance that a branch is wrong
+_MAX_ITERATIONS = 3  # each is a full fit
+_CHANCE_TOLERANCE = 0.3  # change in the chance that a branch is wrong
 
 
-def calibrate(level: Fit, stepped: Mapping[int, float], since: float) -> tuple[list[Event], Fit]:
+def calibrate(
+    level: StateFit, stepped: Mapping[int, float], since: float
+) -> tuple[list[Event], StateFit]:
     """The impedances to correct, surest first, and the fit that allows for them.
 
     `stepped` has the time at which some were seen to change. The others are dated `since`.
     """
-    log_odds, overall, spread = _weigh(level)
+    log_odds, overall, sigma = _weigh(level)
     if overall < _SIGNIFICANT:
         return [], level
     problem = level.problem
     at, of_ratio = (problem.equations.readings[part] for part in ("impedance", "resistance"))
-    for _ in range(_ROUNDS):
-        spreads, source = problem.evidence.spread.copy(), problem.evidence.source.copy()
-        spreads[at], source[at] = np.sqrt(_RIGHT**2 + expit(log_odds) * spread**2), Source.ASSUMED
-        spreads[of_ratio] = np.hypot(IMPEDANCE_SPREAD, _RATIO_SHARE * spreads[at])
-        doubt = level.doubt.copy()
-        doubt[at] = 1
-        mixed = replace(problem, evidence=replace(problem.evidence, spread=spreads, source=source))
-        level = fit(mixed, level.network, replace(level, doubt=doubt))
-        before, (log_odds, _, spread) = expit(log_odds), _weigh(level)
-        if np.abs(expit(log_odds) - before).max() < _SETTLED:
+    for _ in range(_MAX_ITERATIONS):
+        sigmas, source = problem.measurements.sigma.copy(), problem.measurements.source.copy()
+        sigmas[at], source[at] = np.sqrt(_RIGHT**2 + expit(log_odds) * sigma**2), Origin.ASSUMED
+        sigmas[of_ratio] = np.hypot(IMPEDANCE_SIGMA, _RATIO_SHARE * sigmas[at])
+        reweighting = level.reweighting.copy()
+        reweighting[at] = 1
+        mixed = replace(
+            problem, measurements=replace(problem.measurements, sigma=sigmas, source=source)
+        )
+        level = fit(mixed, level.network, replace(level, reweighting=reweighting))
+        before, (log_odds, _, sigma) = expit(log_odds), _weigh(level)
+        if np.abs(expit(log_odds) - before).max() < _CHANCE_TOLERANCE:
             break
 
     reactance, ratio = (
         level.state[problem.equations.states[k]] for k in ("impedance", "resistance")
     )
-    clear = np.abs(reactance) > np.maximum(_LEAST_CHANGE, 2 * _uncertainty(level))
+    clear = np.abs(reactance) > np.maximum(_MIN_CHANGE, 2 * _uncertainty(level))
     wrong = np.flatnonzero(clear & (log_odds > 0) & ~problem.equations.ties)
     events = [
         Event(
@@ -81,14 +85,14 @@ def calibrated(case: Case, impedances: Sequence[Event]) -> Case:
     )
 
 
-def _uncertainty(level: Fit) -> Floats:
+def _uncertainty(level: StateFit) -> Floats:
     """The posterior standard deviation of each log(impedance)."""
     steps = level.system.probes[0][level.problem.equations.states["impedance"]]
     return np.sqrt(np.mean(steps**2, axis=1))
 
 
-def _weigh(level: Fit) -> tuple[Floats, float, float]:
-    """Log odds that each branch is wrong and that any is, and the spread of the wrong ones.
+def _weigh(level: StateFit) -> tuple[Floats, float, float]:
+    """Log odds that each branch is wrong and that any is, and the sigma of the wrong ones.
 
     Each branch is judged by what all rows but its own prior say of it: with redundancy p, an
     estimate of (fitted value) / p, with (posterior variance) / p.
@@ -97,11 +101,11 @@ def _weigh(level: Fit) -> tuple[Floats, float, float]:
     redundancy = level.per_reading(level.system.redundancy)[equations.readings["impedance"]]
     estimate = level.state[equations.states["impedance"]] / redundancy
     # Meters that are worse than stated tend to have heavier tails too.
-    margin = 2 if level.scale[: Source.ANGLE_METER + 1].max() > 2 else 1
+    margin = 2 if level.scale[: Origin.ANGLE_METER + 1].max() > 2 else 1
     variance = margin * _uncertainty(level) ** 2 / redundancy + _RIGHT**2
-    if_wrong = variance + _SPREADS[:, None] ** 2
+    if_wrong = variance + _SIGMAS[:, None] ** 2
     ratio = 0.5 * (estimate**2 * (1 / variance - 1 / if_wrong) + np.log(variance / if_wrong))
     shares = _SHARES[:, None, None]
     likelihood = np.logaddexp(np.log(shares) + ratio, np.log1p(-shares)).sum(axis=2)
-    share, spread = np.unravel_index(likelihood.argmax(), likelihood.shape)
-    return ratio[spread] + logit(_SHARES[share]), float(likelihood.max()), float(_SPREADS[spread])
+    share, sigma = np.unravel_index(likelihood.argmax(), likelihood.shape)
+    return ratio[sigma] + logit(_SHARES[share]), float(likelihood.max()), float(_SIGMAS[sigma])

@@ -10,43 +10,43 @@ from sensitivities.measurements.cleaning import known_median
 from sensitivities.measurements.recording import Recording
 
 SIDE = 30  # frames on each side of a step that are compared
-FEWEST_FRAMES = 6  # in fewer, a step cannot be told from noise
+MIN_FRAMES = 6  # in fewer, a step cannot be told from noise
 _JUMP, _SHIFT = 8.0, 6.5  # standard deviations
 _BETTER_THAN_RAMP = 8.0  # variances
 _TRANSITION = 3  # frames that one switching may take to show in full
 _QUIETEST = {"P": 0.02, "Pf": 0.02, "Pt": 0.02, "Pg": 0.02, "Va": 0.002, "Vm": 2e-4}
 _NEARBY = np.arange(1, 13)  # frames on one side that say how lively a channel is at the time
-_BLOCK_ENTRIES = 200_000
+_BLOCK_ENTRIES = 200_000  # readings worked on at once, which bounds the memory
 
 
 @dataclass(frozen=True, order=True)
-class Change:
+class Transition:
     """Frames before `start` show the old state, and frames from `settled` on show the new one."""
 
     start: int
     settled: int
 
 
-def find_changes(recording: Recording) -> list[Change]:
+def find_changes(recording: Recording) -> list[Transition]:
     """Jumps from one frame to the next, then fainter shifts of the mean between the jumps."""
     places = [(recording.columns(kind)[1], least) for kind, least in _QUIETEST.items()]
     columns = np.concatenate([at for at, _ in places])
     quietest = np.concatenate([np.full(len(at), least) for at, least in places])
     frames = len(recording)
-    if frames < FEWEST_FRAMES or not len(columns):
+    if frames < MIN_FRAMES or not len(columns):
         return []
     width = max(_BLOCK_ENTRIES // frames, 1)
     blocks = [slice(start, start + width) for start in range(0, len(columns), width)]
 
     jump = sum(_jumps(recording.values[:, columns[b]], quietest[b]) for b in blocks)
     changes = _transitions(np.asarray(jump))
-    edges = [Change(0, 0), *changes, Change(frames, frames)]
+    edges = [Transition(0, 0), *changes, Transition(frames, frames)]
     for first, last in pairwise(edges):
         run = recording.values[first.settled : last.start]
         if len(run) >= 4 * _TRANSITION:
             shift = sum(_shifts(run[:, columns[b]], quietest[b]) for b in blocks)
             changes += [
-                Change(first.settled + t, first.settled + t) for t in _peaks(np.asarray(shift))
+                Transition(first.settled + t, first.settled + t) for t in _peaks(np.asarray(shift))
             ]
     return sorted(changes)
 
@@ -72,11 +72,11 @@ def _jumps(values: Floats, quietest: Floats) -> Floats:
     return np.bincount(at[far] + 1, score[at, channel][far] ** 2, len(values)).astype(float)
 
 
-def _transitions(jump: Floats) -> list[Change]:
+def _transitions(jump: Floats) -> list[Transition]:
     frames = np.flatnonzero(jump)
     runs = np.split(frames, np.flatnonzero(np.diff(frames) >= _TRANSITION) + 1)
     strong = (run[jump[run] > 0.02 * jump[run].max()] for run in runs if len(run))
-    return [Change(int(run[0]), int(run[-1])) for run in strong]
+    return [Transition(int(run[0]), int(run[-1])) for run in strong]
 
 
 def _shifts(values: Floats, quietest: Floats) -> Floats:

@@ -12,10 +12,10 @@ from sensitivities.power_flow.admittance import Phasors
 
 # Normal equations square the spread of admittances, so a bus tie is given this much impedance.
 # It moves an angle by 0.006 degree per 100 MW.
-LEAST_IMPEDANCE_PU = 1e-4
+MIN_IMPEDANCE_PU = 1e-4
 
 
-class Layout:
+class VectorLayout:
     """Named, consecutive parts of one vector."""
 
     def __init__(self, **sizes: int) -> None:
@@ -30,7 +30,7 @@ class Layout:
 
 
 @dataclass(frozen=True, eq=False)
-class Equations:
+class MeasurementModel:
     """The AC circuit of a case, for any choice of closed branches.
 
     A state holds angles in radians, magnitudes in p.u., each branch's `impedance` as
@@ -42,16 +42,16 @@ class Equations:
     case: Case
 
     @cached_property
-    def states(self) -> Layout:
+    def states(self) -> VectorLayout:
         """The parts of a state."""
         buses, branches = len(self.case.buses), len(self.case.branches)
-        return Layout(Va=buses, Vm=buses, impedance=branches, resistance=branches, levels=2)
+        return VectorLayout(Va=buses, Vm=buses, impedance=branches, resistance=branches, levels=2)
 
     @cached_property
-    def readings(self) -> Layout:
+    def readings(self) -> VectorLayout:
         """The parts of a vector of readings. Its tail lines up with a state."""
         buses, branches = len(self.case.buses), len(self.case.branches)
-        return Layout(
+        return VectorLayout(
             P=buses, Q=buses, Pf=branches, Pt=branches,
             Va=buses, Vm=buses, impedance=branches, resistance=branches, levels=2,
         )  # fmt: skip
@@ -60,7 +60,7 @@ class Equations:
     def ties(self) -> Mask:
         """Branches that are given more impedance than the case's."""
         branches = self.case.branches
-        return np.hypot(branches.resistance_pu, branches.reactance_pu) < LEAST_IMPEDANCE_PU
+        return np.hypot(branches.resistance_pu, branches.reactance_pu) < MIN_IMPEDANCE_PU
 
     @cached_property
     def flows_to_readings(self) -> Sparse:
@@ -77,7 +77,7 @@ class Equations:
         own, mutual, _ = self._terms(state)
         return np.c_[(own - mutual).real, (own - mutual).imag].ravel()
 
-    def flow_slopes(self, state: Floats) -> Sparse:
+    def flow_jacobian(self, state: Floats) -> Sparse:
         """The derivatives of `flows` by the state."""
         impedance, at = self._impedance, self.states
         own, mutual, in_series = self._terms(state)
@@ -92,9 +92,9 @@ class Equations:
             by_impedance,
             by_impedance * (impedance.real / conjugate)[:, None],
         ]
-        slope = np.stack(parts, axis=2)
-        data = np.concatenate([slope.real, slope.imag], axis=1).ravel()
-        layout = (data, self._slope_columns, np.arange(0, len(data) + 1, len(parts)))
+        derivatives = np.stack(parts, axis=2)
+        data = np.concatenate([derivatives.real, derivatives.imag], axis=1).ravel()
+        layout = (data, self._jacobian_columns, np.arange(0, len(data) + 1, len(parts)))
         return sparse.csr_array(layout, shape=(4 * len(impedance), at.size))
 
     def predict(self, state: Floats, closed: Mask, followers: Floats | None = None) -> Floats:
@@ -113,10 +113,10 @@ class Equations:
         values[at["Va"]] = np.degrees(state[parts["Va"]])
         return values
 
-    def slopes(self, state: Floats, closed: Mask, followers: Floats) -> Sparse:
+    def jacobian(self, state: Floats, closed: Mask, followers: Floats) -> Sparse:
         """The derivatives of `predict` by the state."""
         at, parts, buses = self.readings, self.states, self.case.buses
-        of_flows = self.flow_slopes(state)
+        of_flows = self.flow_jacobian(state)
         of_flows.data *= np.repeat(np.repeat(closed, 4), np.diff(of_flows.indptr))
         magnitude = np.tile(np.arange(parts.size)[parts["Vm"]], 2)
         bus, level = np.nonzero(followers)
@@ -156,10 +156,10 @@ class Equations:
     @cached_property
     def _impedance(self) -> Phasors:
         impedance = self.case.branches.resistance_pu + 1j * self.case.branches.reactance_pu
-        return np.where(self.ties, 1j * LEAST_IMPEDANCE_PU, impedance)
+        return np.where(self.ties, 1j * MIN_IMPEDANCE_PU, impedance)
 
     @cached_property
-    def _slope_columns(self) -> Ints:
+    def _jacobian_columns(self) -> Ints:
         at, ends = self.states, self._ends
         own = np.arange(len(ends))[:, None] + [at["impedance"].start, at["resistance"].start]
         return np.repeat(np.c_[ends, at["Vm"].start + ends, own], 4, axis=0).ravel()

@@ -13,22 +13,22 @@ from sensitivities.measurements.recording import Recording
 from sensitivities.provider import Linearisation
 from sensitivities.state_estimation import diagnosis
 from sensitivities.state_estimation.calibration import calibrate, calibrated
-from sensitivities.state_estimation.changes import FEWEST_FRAMES, SIDE, find_changes
+from sensitivities.state_estimation.changes import MIN_FRAMES, SIDE, find_changes
 from sensitivities.state_estimation.events import Event, describe_events
-from sensitivities.state_estimation.fit import Fit
+from sensitivities.state_estimation.fit import StateFit
 from sensitivities.state_estimation.history import History, examine_level, follow
 from sensitivities.state_estimation.point import linearise_at
-from sensitivities.state_estimation.window import Window, window_of
+from sensitivities.state_estimation.window import WindowMeans, window_of
 
 log = logging.getLogger("gridclear.anchored")
 
-DEFAULT_WINDOW = 300
-_MOST_REJECTED = 0.25  # of the MW meters; beyond this the recording is of another grid
+DEFAULT_WINDOW = 300  # frames: ten seconds, over which the load hardly moves
+_MAX_REJECTED = 0.25  # of the MW meters; beyond this the recording is of another grid
 _DRIFT = 8.0  # standard errors
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
+class AnchoredEstimate:
     """The corrected case, what was changed in it, and how well it then fits the last frames.
 
     `faults` say what no hypothesis explains. They are also the last of the `notes`.
@@ -39,12 +39,12 @@ class Estimate:
     meters: pd.DataFrame
     notes: tuple[str, ...]
     faults: tuple[str, ...]
-    fit: Fit
+    fit: StateFit
 
     def linearise(self, case: Case) -> Linearisation:
         """Correct a case of this network, and linearise it at the measured point."""
         power = self.meters.status[self.meters.unit == "MW"]
-        if (rejected := (power == "rejected").sum()) > max(_MOST_REJECTED * len(power), 3):
+        if (rejected := (power == "rejected").sum()) > max(_MAX_REJECTED * len(power), 3):
             raise InputError(
                 f"The recording does not fit {self.case.name}: {rejected:,} of its {len(power):,} "
                 "MW channels contradict the rest. Check the case, the channel map and the units; "
@@ -69,7 +69,7 @@ def linearise_anchored(
     return estimate(History(case), recording, window).linearise(case)
 
 
-def estimate(history: History, raw: Recording, window: int | None) -> Estimate:
+def estimate(history: History, raw: Recording, window: int | None) -> AnchoredEstimate:
     """Carry a history through a recording that begins where it ends."""
     check_window(window)
     recording = clean(history.network, raw)
@@ -78,7 +78,7 @@ def estimate(history: History, raw: Recording, window: int | None) -> Estimate:
     changes = find_changes(recording)
     history = follow(history, recording, changes, frames)
     since = changes[-1].settled if changes else 0
-    if frames < FEWEST_FRAMES:
+    if frames < MIN_FRAMES:
         since = frames - 1  # a mean across an unseen step would describe no grid at all
     last = _steady_tail(recording, max(since, frames - (window or DEFAULT_WINDOW)), frames)
     history, fit = examine_level(history, last, float(recording.time[since]))
@@ -88,7 +88,7 @@ def estimate(history: History, raw: Recording, window: int | None) -> Estimate:
     events = (*history.events, *impedances)
     table = diagnosis.meter_table(fit)
     faults = (*history.faults, *diagnosis.unexplained(fit, table, impedances))
-    if not fit.problem.evidence.sees_network:
+    if not fit.problem.measurements.sees_network:
         faults += (
             "No flow or angle is metered, so the case's network goes unchecked and may be stale. "
             "Add Pf, Pt or Va channels.",
@@ -103,7 +103,7 @@ def estimate(history: History, raw: Recording, window: int | None) -> Estimate:
         *diagnosis.describe_meters(fit, table),
         *faults,
     )
-    return Estimate(case, events, table, notes, faults, fit)
+    return AnchoredEstimate(case, events, table, notes, faults, fit)
 
 
 def check_window(window: int | None) -> None:
@@ -121,7 +121,7 @@ def _require_power(recording: Recording) -> None:
         )
 
 
-def _steady_tail(recording: CleanRecording, start: int, stop: int) -> Window:
+def _steady_tail(recording: CleanRecording, start: int, stop: int) -> WindowMeans:
     """The frames up to `stop`, halved until their mean stands for the present. Loads may ramp."""
     while stop - start >= 2 * SIDE:
         middle = (start + stop) // 2

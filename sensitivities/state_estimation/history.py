@@ -7,17 +7,17 @@ import numpy as np
 
 from cases.case import Case
 from sensitivities.measurements.cleaning import CleanRecording
-from sensitivities.state_estimation.changes import SIDE, Change
+from sensitivities.state_estimation.changes import SIDE, Transition
 from sensitivities.state_estimation.diagnosis import describe_step
-from sensitivities.state_estimation.equations import Equations
+from sensitivities.state_estimation.equations import MeasurementModel
 from sensitivities.state_estimation.events import Event
-from sensitivities.state_estimation.evidence import level_evidence, step_evidence
-from sensitivities.state_estimation.fit import Fit
+from sensitivities.state_estimation.fit import StateFit
+from sensitivities.state_estimation.measurement_set import level_measurements, step_measurements
 from sensitivities.state_estimation.problem import Earlier, Problem
-from sensitivities.state_estimation.search import Verdict, search
+from sensitivities.state_estimation.search import SearchResult, search
 from sensitivities.state_estimation.start import level_guess, step_guess
 from sensitivities.state_estimation.supply import Supply
-from sensitivities.state_estimation.window import Window, window_of
+from sensitivities.state_estimation.window import WindowMeans, window_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +36,7 @@ class History:
 
 
 def follow(
-    history: History, recording: CleanRecording, changes: list[Change], stop: int
+    history: History, recording: CleanRecording, changes: list[Transition], stop: int
 ) -> History:
     """Explain each change in turn, from the frames on either side of it up to frame `stop`."""
     starts = [0, *(change.settled for change in changes)]
@@ -49,39 +49,39 @@ def follow(
     return history
 
 
-def examine_level(history: History, window: Window, since: float) -> tuple[History, Fit]:
+def examine_level(history: History, window: WindowMeans, since: float) -> tuple[History, StateFit]:
     """Look for switching that no step showed, in a window of a run that began at time `since`."""
     network = history.network
-    equations = Equations(network)
-    problem = Problem(equations, level_evidence(equations, window))
-    verdict = search(
-        problem, network, level_guess(problem, network), Supply.seen_in(network, window)
-    )
-    return _extended(history, verdict, since, "level"), verdict.fit
+    equations = MeasurementModel(network)
+    problem = Problem(equations, level_measurements(equations, window))
+    found = search(problem, network, level_guess(problem, network), Supply.seen_in(network, window))
+    return _extended(history, found, since, "level"), found.fit
 
 
-def _examine_step(history: History, level: Fit, after: Window, time: float) -> History:
-    network, equations, earlier = history.network, level.problem.equations, level.problem.evidence
-    weighted = replace(earlier, spread=earlier.spread * np.sqrt(level.inflation))
-    step = step_evidence(equations, earlier.window, after)
+def _examine_step(history: History, level: StateFit, after: WindowMeans, time: float) -> History:
+    network = history.network
+    equations = level.problem.equations
+    earlier = level.problem.measurements
+    weighted = replace(earlier, sigma=earlier.sigma * np.sqrt(level.inflation))
+    step = step_measurements(equations, earlier.window, after)
     # A meter that was wrong before the step cannot be believed about the step either.
-    step = replace(step, spread=np.where(level.contradicted, np.inf, step.spread))
+    step = replace(step, sigma=np.where(level.contradicted, np.inf, step.sigma))
     problem = Problem(equations, step, Earlier(weighted, network, level.system.probes[0]))
     guess = step_guess(problem, level)
-    verdict = search(problem, network, guess, Supply.seen_in(network, after, earlier.window))
-    notes, faults = describe_step(verdict.fit, time, switched=bool(verdict.alternatives))
-    stepped = np.flatnonzero(verdict.fit.doubt[equations.readings["impedance"]] > 1)
+    found = search(problem, network, guess, Supply.seen_in(network, after, earlier.window))
+    notes, faults = describe_step(found.fit, time, switched=bool(found.alternatives))
+    stepped = np.flatnonzero(found.fit.reweighting[equations.readings["impedance"]] > 1)
     history = replace(
         history,
         notes=(*history.notes, *notes),
         faults=(*history.faults, *faults),
         retuned={**history.retuned, **dict.fromkeys(stepped.tolist(), time)},
     )
-    return _extended(history, verdict, time, "step")
+    return _extended(history, found, time, "step")
 
 
-def _extended(history: History, verdict: Verdict, time: float, evidence: str) -> History:
-    network = verdict.fit.network
+def _extended(history: History, found: SearchResult, time: float, evidence: str) -> History:
+    network = found.fit.network
     events = (
         Event(
             time=time,
@@ -89,8 +89,8 @@ def _extended(history: History, verdict: Verdict, time: float, evidence: str) ->
             branch=branch + 1,
             alternatives=tuple(other + 1 for other in others),
             evidence=evidence,
-            log_odds=verdict.log_odds,
+            log_odds=found.log_odds,
         )
-        for branch, others in verdict.alternatives.items()
+        for branch, others in found.alternatives.items()
     )
     return replace(history, network=network, events=(*history.events, *events))

@@ -8,14 +8,14 @@ from scipy.sparse.linalg import splu
 
 from cases.arrays import Floats, Sparse
 
-_PROBES = 24
+_PROBES = 24  # draws of noise; they give a standard deviation to about 15%
 # Without angle meters nothing fixes an island's common angle. This much on the diagonal keeps
 # the gain matrix regular in spite of rounding, and holds back nothing that is observed.
 _DAMPING, _RELATIVE_DAMPING = 0.1, 1e-14
 
 
 class LeastSquares:
-    """Minimises |residual - H @ step|, for rows that are already divided by their spread."""
+    """Minimises |residual - H @ step|, for rows that are already divided by their sigma."""
 
     def __init__(self, rows: Sparse) -> None:
         self.rows, self._transposed = rows, rows.T.tocsr()
@@ -49,7 +49,7 @@ class LeastSquares:
     def probes(self) -> tuple[Floats, Floats]:
         """The steps and residuals that pure noise gives, one column for each seeded draw.
 
-        Their spread is that of any linear statistic, at the cost of a few solves instead of one
+        Their sigma is that of any linear statistic, at the cost of a few solves instead of one
         for each row.
         """
         shape = (self.rows.shape[0], _PROBES)

@@ -10,10 +10,10 @@ from sensitivities.models.ac import linearise_ac
 from sensitivities.power_flow.newton import solve_power_flow
 from sensitivities.provider import Linearisation, OperatingPoint
 from sensitivities.shares import unit_shares
-from sensitivities.state_estimation.fit import Fit
+from sensitivities.state_estimation.fit import StateFit
 
 
-def linearise_at(case: Case, fit: Fit) -> Linearisation:
+def linearise_at(case: Case, fit: StateFit) -> Linearisation:
     """Linearise a network at the injections and voltages of a fit.
 
     The derivatives are those of the case's own power flow at those injections. The flows are the
@@ -53,9 +53,9 @@ def linearise_at(case: Case, fit: Fit) -> Linearisation:
     return replace(linearise_ac(flow), case=case, point=point)
 
 
-def _outputs(case: Case, fit: Fit, injection_mw: Floats) -> Floats:
+def _outputs(case: Case, fit: StateFit, injection_mw: Floats) -> Floats:
     """Metered outputs, and for the other units their share of what their bus injects beyond it."""
-    topology, mean = case.topology, fit.problem.evidence.window.mean
+    topology, mean = case.topology, fit.problem.measurements.window.mean
     metered = np.full(len(case.generators), np.nan)  # a market case may end with rows for bids
     metered[: len(mean["Pg"])] = mean["Pg"][: len(metered)]
     unmetered = np.isnan(metered) & topology.live_generator

@@ -1,4 +1,4 @@
-"""A state-estimation problem: the evidence of one window, or of two and the step between them."""
+"""A state-estimation problem: one window of measurements, or two and the step between them."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,42 +8,42 @@ from scipy import sparse
 
 from cases.arrays import Floats, Ints, Mask, Sparse
 from cases.case import Case
-from sensitivities.state_estimation.equations import Equations
-from sensitivities.state_estimation.evidence import Evidence
+from sensitivities.state_estimation.equations import MeasurementModel
+from sensitivities.state_estimation.measurement_set import MeasurementSet
 
-_FELT = 0.15  # of a row's spread
+_FELT = 0.15  # of a row's sigma
 
 
 @dataclass(frozen=True, eq=False)
 class Earlier:
     """The window before a step. `errors` has draws of its fitted state's error, in columns."""
 
-    evidence: Evidence
+    measurements: MeasurementSet
     network: Case
     errors: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Evidence on the grid as it is now, to be explained by some choice of closed branches.
+    """Measurements of the grid as it is now, to be explained by some choice of closed branches.
 
-    With `earlier`, `evidence` is a step from that window. The unknowns are then the earlier state
-    and its change, solved together so that what is uncertain about the flows before the step
-    carries over. The rows and unknowns that belong to `evidence` always come last.
+    With `earlier`, `measurements` are a step from that window. The unknowns are then the earlier
+    state and its change, solved together so that what is uncertain about the flows before the step
+    carries over. The rows and unknowns that belong to `measurements` always come last.
     """
 
-    equations: Equations
-    evidence: Evidence
+    equations: MeasurementModel
+    measurements: MeasurementSet
     earlier: Earlier | None = None
 
     @cached_property
     def known(self) -> Ints:
-        """The readings that `evidence` has a row for."""
-        return np.flatnonzero(np.isfinite(self.evidence.spread))
+        """The readings that `measurements` have a row for."""
+        return np.flatnonzero(np.isfinite(self.measurements.sigma))
 
     @property
     def now(self) -> slice:
-        """The unknowns that belong to `evidence`: the state, or its change."""
+        """The unknowns that belong to `measurements`: the state, or its change."""
         return slice(-self.equations.states.size, None)
 
     def states(self, unknowns: Floats) -> Floats:
@@ -52,57 +52,67 @@ class Problem:
 
     @property
     def own(self) -> slice:
-        """The rows of `evidence`."""
+        """The rows of `measurements`."""
         return slice(-len(self.known), None)
 
-    def gap(self, network: Case, unknowns: Floats) -> Floats:
-        """Evidence less prediction, for each row."""
-        evidence, predict = self.evidence, self.equations.predict
-        now = predict(self.states(unknowns)[-1], network.topology.live_branch, evidence.followers)
+    def residual(self, network: Case, unknowns: Floats) -> Floats:
+        """Measured less predicted, for each row."""
+        measurements, predict = self.measurements, self.equations.predict
+        now = predict(
+            self.states(unknowns)[-1], network.topology.live_branch, measurements.followers
+        )
         if self.earlier is None:
-            return self._gap(evidence, now, network)
-        level, then, state = self.earlier.evidence, self.earlier.network, self.states(unknowns)[0]
+            return self._residual(measurements, now, network)
+        level = self.earlier.measurements
+        then = self.earlier.network
+        state = self.states(unknowns)[0]
         first = predict(state, then.topology.live_branch, level.followers)
-        step = now - predict(state, then.topology.live_branch, evidence.followers)
-        return np.r_[self._gap(level, first, then), self._gap(evidence, step, network, then)]
+        step = now - predict(state, then.topology.live_branch, measurements.followers)
+        return np.r_[
+            self._residual(level, first, then), self._residual(measurements, step, network, then)
+        ]
 
-    def slopes(self, network: Case, unknowns: Floats) -> Sparse:
+    def jacobian(self, network: Case, unknowns: Floats) -> Sparse:
         """The derivatives of each row's prediction by the unknowns."""
-        evidence, slopes = self.evidence, self.equations.slopes
-        now = slopes(self.states(unknowns)[-1], network.topology.live_branch, evidence.followers)
+        measurements, jacobian = self.measurements, self.equations.jacobian
+        now = jacobian(
+            self.states(unknowns)[-1], network.topology.live_branch, measurements.followers
+        )
         if self.earlier is None:
-            return self._slopes(evidence, now, network)
-        level, then, state = self.earlier.evidence, self.earlier.network, self.states(unknowns)[0]
-        first = slopes(state, then.topology.live_branch, level.followers)
-        top = self._slopes(level, first, then)
+            return self._jacobian(measurements, now, network)
+        level = self.earlier.measurements
+        then = self.earlier.network
+        state = self.states(unknowns)[0]
+        first = jacobian(state, then.topology.live_branch, level.followers)
+        top = self._jacobian(level, first, then)
         top.resize((top.shape[0], len(unknowns)))
-        if not np.array_equal(level.followers, evidence.followers):
-            first = slopes(state, then.topology.live_branch, evidence.followers)
+        if not np.array_equal(level.followers, measurements.followers):
+            first = jacobian(state, then.topology.live_branch, measurements.followers)
         # Far from the step, a row hardly feels the earlier state. Leaving that out keeps the two
         # windows' factors apart, which is several times quicker on a large grid.
         carried = now - first
-        felt = np.std(carried @ self.earlier.errors, axis=1) > _FELT * evidence.spread
+        felt = np.std(carried @ self.earlier.errors, axis=1) > _FELT * measurements.sigma
         carried.data *= np.repeat(felt, np.diff(carried.indptr))
         carried.eliminate_zeros()
         step = sparse.hstack([carried, now], format="csr")
-        return sparse.vstack([top, self._slopes(evidence, step, network, then)], format="csr")
+        return sparse.vstack([top, self._jacobian(measurements, step, network, then)], format="csr")
 
-    def spreads(self, inflation: Floats) -> Floats:
-        """The spread of each row, with the variances of `evidence` multiplied by `inflation`."""
-        own = self.evidence.spread[self.known] * np.sqrt(inflation)
+    def sigmas(self, inflation: Floats) -> Floats:
+        """The sigma of each row, with the variances of `measurements` multiplied by `inflation`."""
+        own = self.measurements.sigma[self.known] * np.sqrt(inflation)
         if self.earlier is None:
             return own
-        level = self.earlier.evidence.spread
+        level = self.earlier.measurements.sigma
         return np.r_[level[np.isfinite(level)], own]
 
-    def _gap(self, evidence: Evidence, predicted: Floats, *networks: Case) -> Floats:
-        gap, angles = evidence.value - predicted, self.equations.readings["Va"]
-        gap[angles] = wrapped(gap[angles])
-        return (gap * self._counted(networks))[np.isfinite(evidence.spread)]
+    def _residual(self, measurements: MeasurementSet, predicted: Floats, *networks: Case) -> Floats:
+        residual, angles = measurements.value - predicted, self.equations.readings["Va"]
+        residual[angles] = wrapped(residual[angles])
+        return (residual * self._counted(networks))[np.isfinite(measurements.sigma)]
 
-    def _slopes(self, evidence: Evidence, slopes: Sparse, *networks: Case) -> Sparse:
-        known = np.flatnonzero(np.isfinite(evidence.spread))
-        rows = slopes[known]
+    def _jacobian(self, measurements: MeasurementSet, jacobian: Sparse, *networks: Case) -> Sparse:
+        known = np.flatnonzero(np.isfinite(measurements.sigma))
+        rows = jacobian[known]
         rows.data *= np.repeat(self._counted(networks)[known], np.diff(rows.indptr))
         return rows
 

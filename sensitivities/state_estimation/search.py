@@ -1,4 +1,4 @@
-"""The switching that best explains a problem's evidence, and the runners-up."""
+"""The switching that best explains a problem's measurements, and the runners-up."""
 
 from dataclasses import dataclass
 
@@ -6,40 +6,40 @@ import numpy as np
 
 from cases.arrays import Ints
 from cases.case import Case
-from sensitivities.state_estimation.fit import Fit, Guess, fit
+from sensitivities.state_estimation.fit import Guess, StateFit, fit
 from sensitivities.state_estimation.problem import Problem
 from sensitivities.state_estimation.supply import Supply, idle_bridges
-from sensitivities.state_estimation.switching import Screen, corridors, switched
+from sensitivities.state_estimation.switching import SwitchingScreen, corridors, switched
 
 # All in units of -2 log(probability).
 _RARITY = 8.0  # of any switching at all, on top of the choice of branch
 _TWIN = 4.0  # of a parallel circuit going with its twin
 _CLOSE = 6.0  # a runner-up within this is no less than a twentieth as likely
 _SCREEN_ERROR = 12.0  # how far the linear screen may misjudge a cost
-_MOST_ROUNDS = 8
-_MOST_RIVALS = 6
+_MAX_PASSES = 8  # each adds one switching, of a branch or two
+_MAX_RIVALS = 6  # each costs a full fit
 
 Switching = frozenset[int]
 
 
 @dataclass(frozen=True, eq=False)
-class Verdict:
+class SearchResult:
     """The branches that were switched, by position, and the fit with them switched.
 
     `alternatives` has, for each of them, the branches that would do nearly as well in its place.
     `log_odds` is the natural logarithm of the odds against nothing having been switched.
     """
 
-    fit: Fit
+    fit: StateFit
     alternatives: dict[int, tuple[int, ...]]
     log_odds: float
 
 
-def search(problem: Problem, network: Case, guess: Guess, supply: Supply) -> Verdict:
+def search(problem: Problem, network: Case, guess: Guess, supply: Supply) -> SearchResult:
     """Switch branches for as long as the AC fit improves by more than their rarity costs."""
     trials = _Trials(problem, network, guess, supply)
     best: Switching = frozenset()
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(_MAX_PASSES):
         for proposal in trials.proposals(best):
             trials.attempt(proposal, _relaxed(trials.fits[best]))
         best, previous = min(trials.costs, key=trials.rank), best
@@ -60,14 +60,14 @@ def search(problem: Problem, network: Case, guess: Guess, supply: Supply) -> Ver
         branch: tuple(dict.fromkeys(b for s in near if branch not in s for b in sorted(s - best)))
         for branch in sorted(best)
     }
-    return Verdict(trials.fits[best], alternatives, (costs[frozenset()] - costs[best]) / 2)
+    return SearchResult(trials.fits[best], alternatives, (costs[frozenset()] - costs[best]) / 2)
 
 
-def _relaxed(result: Fit) -> Guess:
+def _relaxed(result: StateFit) -> Guess:
     """A start for another switching: the fit, without the impedances it had to stretch."""
-    doubt = result.doubt.copy()
-    doubt[result.problem.equations.readings["impedance"]][result.stretch != 0] = 1
-    return Guess(result.trusting.unknowns, result.scale, doubt)
+    reweighting = result.reweighting.copy()
+    reweighting[result.problem.equations.readings["impedance"]][result.stretch != 0] = 1
+    return Guess(result.trusting.unknowns, result.scale, reweighting)
 
 
 class _Trials:
@@ -75,7 +75,7 @@ class _Trials:
 
     def __init__(self, problem: Problem, network: Case, guess: Guess, supply: Supply) -> None:
         self.problem, self.network, self.supply = problem, network, supply
-        self.fits: dict[Switching, Fit] = {}
+        self.fits: dict[Switching, StateFit] = {}
         self.costs: dict[Switching, float] = {}
         self._corridor = corridors(network)
         self._suspects: Ints = np.array([], dtype=int)
@@ -100,14 +100,14 @@ class _Trials:
         result = self.fits[current]
         cuts = self.supply.proposals(result.network) + idle_bridges(result)
         found = [current ^ cut for cut in cuts]
-        if not self.problem.evidence.sees_network:
+        if not self.problem.measurements.sees_network:
             return found  # a change in total losses fits any number of outages
         stretch = result.stretch * result.network.topology.live_branch
         if (stretch > 0).any():
             found.append(current ^ {int(stretch.argmax())})
-        # Doubted rows hide a missing outage from one screen, and bad meters mislead the other.
+        # Reweighted rows hide a missing outage from one screen, and bad meters mislead the other.
         for view in [result.trusting, result] if (result.inflation != 1).any() else [result]:
-            screen = Screen(view)
+            screen = SwitchingScreen(view)
             if not len(shortlist := screen.shortlist()):
                 continue
             self._suspects = np.union1d(self._suspects, shortlist)
@@ -123,12 +123,12 @@ class _Trials:
             return []
         twins = np.isin(self._corridor, self._corridor[list(best)])
         branches = np.union1d(self._suspects, np.flatnonzero(twins))
-        net = self._net_gains(Screen(self.fits[best]), branches, best)
+        net = self._net_gains(SwitchingScreen(self.fits[best]), branches, best)
         rivals = [s for s in net if best - s and net[s] > -_CLOSE - _SCREEN_ERROR]
-        return sorted(rivals, key=lambda s: -net[s])[:_MOST_RIVALS]
+        return sorted(rivals, key=lambda s: -net[s])[:_MAX_RIVALS]
 
     def _net_gains(
-        self, screen: Screen, branches: Ints, current: Switching
+        self, screen: SwitchingScreen, branches: Ints, current: Switching
     ) -> dict[Switching, float]:
         return {
             current ^ move: gain - self._rarity(current ^ move) + self._rarity(current)

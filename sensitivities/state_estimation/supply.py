@@ -11,14 +11,14 @@ from scipy.sparse import csgraph
 
 from cases.arrays import Floats, Ints, Mask
 from cases.case import Case
-from sensitivities.state_estimation.evidence import Source, injections
-from sensitivities.state_estimation.fit import Fit
-from sensitivities.state_estimation.window import Window
+from sensitivities.state_estimation.fit import StateFit
+from sensitivities.state_estimation.measurement_set import Origin, injections
+from sensitivities.state_estimation.window import WindowMeans
 
-# Weights of evidence, in units of -2 log(likelihood).
+# Weights of each sign, in units of -2 log(likelihood).
 _VOLTAGE, _SILENCE, _IDLE = 40.0, 30.0, 30.0
-_LEAST_LOAD_MW = 1.0
-_MOST_CUTS = 4
+_MIN_LOAD_MW = 1.0  # a smaller load cannot be told from none through sensor noise
+_MAX_CUTS = 4  # each proposal costs a full fit
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,14 +29,16 @@ class Supply:
     kept: Floats
 
     @classmethod
-    def seen_in(cls, network: Case, window: Window, before: Window | None = None) -> "Supply":
+    def seen_in(
+        cls, network: Case, window: WindowMeans, before: WindowMeans | None = None
+    ) -> "Supply":
         """Read the signs: a voltage gone, a load that draws nothing, or meters fallen silent."""
         topology, mean = network.topology, window.mean
         has_voltage = np.isfinite(mean["Vm"]) | np.isfinite(mean["Va"])
         power = injections(network, window)
         capacity = topology.at_buses(network.generators.max_mw)
         # A bus that can supply itself may net to nothing by chance, though hardly at a step.
-        loaded = network.buses.load_mw > _LEAST_LOAD_MW + capacity * (before is None)
+        loaded = network.buses.load_mw > _MIN_LOAD_MW + capacity * (before is None)
         idle = loaded & _idle(network, window)
         idle &= ~window.lit | ((capacity > 0) & np.isnan(mean["Va"]))
         silent = np.zeros(len(idle), dtype=bool)
@@ -44,7 +46,7 @@ class Supply:
             idle &= (capacity == 0) | ~_idle(network, before)
             silent = (before.lit | np.isfinite(before.mean["Va"])) & ~has_voltage
         lost = np.select([window.dark, idle, silent], [_VOLTAGE, _IDLE, _SILENCE], 0.0)
-        drawing = ~power.scheduled & (np.abs(power.value) > _LEAST_LOAD_MW + 6 * power.error)
+        drawing = ~power.scheduled & (np.abs(power.value) > _MIN_LOAD_MW + 6 * power.error)
         return cls(lost, _VOLTAGE * ((window.lit | drawing) & (lost == 0)))
 
     def cost(self, network: Case) -> float:
@@ -58,7 +60,7 @@ class Supply:
         ends = np.c_[topology.branch_from, topology.branch_to]
         lost = (self.lost > 0) & _in_main_island(network)
         cuts = []
-        for bus in np.argsort(-self.lost * lost, kind="stable")[: min(lost.sum(), _MOST_CUTS)]:
+        for bus in np.argsort(-self.lost * lost, kind="stable")[: min(lost.sum(), _MAX_CUTS)]:
             cuts += [frozenset([bridge]) for bridge in _bridges_to(network, bus)[:2].tolist()]
         dark = lost & (self.lost == _VOLTAGE)
         around = topology.live_branch & (dark[ends].sum(axis=1) == 1)
@@ -69,21 +71,23 @@ class Supply:
         return [cut for cut in dict.fromkeys(cuts) if cut]
 
 
-def idle_bridges(fit: Fit) -> list[frozenset[int]]:
+def idle_bridges(fit: StateFit) -> list[frozenset[int]]:
     """Bridges that the fit leaves idle, though the case has an unmetered load at one end."""
     topology, equations = fit.network.topology, fit.problem.equations
     at = equations.readings["P"]
-    doubted = (fit.doubt[at] > 1) & (fit.problem.evidence.source[at] == Source.SCHEDULED_LOAD)
-    missing = abs(topology.incidence) @ np.abs(doubted * fit.network.buses.load_mw)
+    reweighted = (fit.reweighting[at] > 1) & (
+        fit.problem.measurements.source[at] == Origin.SCHEDULED_LOAD
+    )
+    missing = abs(topology.incidence) @ np.abs(reweighted * fit.network.buses.load_mw)
     idle = topology.bridge & (np.abs(equations.flows(fit.state)[0::4]) < 0.2 * missing)
-    return [frozenset([bridge]) for bridge in np.flatnonzero(idle)[:_MOST_CUTS].tolist()]
+    return [frozenset([bridge]) for bridge in np.flatnonzero(idle)[:_MAX_CUTS].tolist()]
 
 
 def _nothing(mw: Floats, error: Floats) -> Mask:
-    return np.abs(mw) < np.minimum(4 * error, _LEAST_LOAD_MW / 2)
+    return np.abs(mw) < np.minimum(4 * error, _MIN_LOAD_MW / 2)
 
 
-def _idle(network: Case, window: Window) -> Mask:
+def _idle(network: Case, window: WindowMeans) -> Mask:
     """Buses that exchange no power, by their own meters or by that of their only branch."""
     topology, power = network.topology, injections(network, window)
     idle = ~power.scheduled & _nothing(power.value, power.error)

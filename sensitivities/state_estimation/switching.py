@@ -12,10 +12,10 @@ import numpy as np
 from cases.arrays import Floats, Ints
 from cases.case import Case
 from cases.elements import ISOLATED_BUS
-from sensitivities.state_estimation.fit import Fit
+from sensitivities.state_estimation.fit import StateFit
 
-SHORTLIST = 12
-_LEAST_SIGNAL = 3.5  # standard deviations
+SHORTLIST = 12  # branches; every pair of them is screened
+_MIN_SIGNAL = 3.5  # standard deviations
 
 
 def switched(network: Case, branches: frozenset[int]) -> Case:
@@ -31,14 +31,14 @@ def corridors(case: Case) -> Ints:
     return ends[0] * len(case.buses) + ends[1]
 
 
-class Screen:
+class SwitchingScreen:
     """Hypotheses tested on the linear system of a fit."""
 
-    def __init__(self, fit: Fit) -> None:
-        self.fit, self._system, problem, spreads = fit, fit.system, fit.problem, fit.spreads
-        self._step, self._residual = self._system.solve(fit.gap / spreads)
+    def __init__(self, fit: StateFit) -> None:
+        self.fit, self._system, problem, sigmas = fit, fit.system, fit.problem, fit.sigmas
+        self._step, self._residual = self._system.solve(fit.residual / sigmas)
         patterns = problem.equations.flows_to_readings[problem.known]
-        self._patterns = (patterns / spreads[problem.own, None]).tocsc()
+        self._patterns = (patterns / sigmas[problem.own, None]).tocsc()
 
     def outage_signal(self) -> Floats:
         """By how many standard deviations the loss of each branch's flow would show."""
@@ -56,14 +56,14 @@ class Screen:
         best = np.argsort(-signal, kind="stable")[:SHORTLIST]
         corridor = corridors(network)
         return np.flatnonzero(
-            np.isin(corridor, corridor[best[signal[best] > _LEAST_SIGNAL]]) & switchable
+            np.isin(corridor, corridor[best[signal[best] > _MIN_SIGNAL]]) & switchable
         )
 
     def gains(self, branches: Ints) -> dict[frozenset[int], float]:
         """The fall in misfit from switching each of these branches, each pair and each corridor.
 
         With residual r, flow patterns E less their fitted part, the states' response A to them,
-        flows f with slopes F and covariance C = F inverse(H' H) F', the gain is b' K^-1 b for
+        flows f with Jacobian F and covariance C = F inverse(H' H) F', the gain is b' K^-1 b for
 
             K = [[E' E, (s + F A)'], [s + F A, -C]]        b = [E' r, f]
         """
@@ -72,16 +72,16 @@ class Screen:
         problem, system = self.fit.problem, self._system
         picked = (4 * branches[:, None] + np.arange(4)).ravel()
         flows = problem.equations.flows(self.fit.state)[picked]
-        slopes = problem.equations.flow_slopes(self.fit.state)[picked].toarray()
-        slopes = np.tile(slopes, len(self.fit.unknowns) // len(self.fit.state))
+        jacobian = problem.equations.flow_jacobian(self.fit.state)[picked].toarray()
+        jacobian = np.tile(jacobian, len(self.fit.unknowns) // len(self.fit.state))
         patterns = np.zeros((len(self._residual), len(picked)))
         patterns[problem.own] = self._patterns[:, picked].toarray()
         response, left = system.solve(patterns)
         sign = np.repeat(np.where(self.fit.network.branches.in_service[branches], -1, 1), 4)
-        coupling = np.diag(sign) + slopes @ response
-        covariance = slopes @ system.covariance_times(slopes.T)
+        coupling = np.diag(sign) + jacobian @ response
+        covariance = jacobian @ system.covariance_times(jacobian.T)
         matrix = np.block([[left.T @ left, coupling.T], [coupling, -covariance]])
-        right = np.r_[left.T @ self._residual, flows + slopes @ self._step]
+        right = np.r_[left.T @ self._residual, flows + jacobian @ self._step]
         # Splitting an island leaves a direction free, which this ridge pins.
         matrix += 1e-9 * np.diag(np.repeat([1, -1], len(sign)))
 
@@ -97,7 +97,7 @@ class Screen:
         return gains
 
     def _noise(self) -> Floats:
-        """The spread of `_transfers` in pure noise, which is also its response to 1 MW."""
+        """The sigma of `_transfers` in pure noise, which is also its response to 1 MW."""
         return np.sqrt(np.mean(self._transfers(self._system.probes[1]) ** 2, axis=1))
 
     def _transfers(self, residual: Floats) -> Floats:

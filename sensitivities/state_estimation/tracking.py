@@ -15,7 +15,7 @@ from sensitivities.measurements.recording import Recording
 from sensitivities.state_estimation.changes import SIDE, find_changes
 from sensitivities.state_estimation.estimator import (
     DEFAULT_WINDOW,
-    Estimate,
+    AnchoredEstimate,
     check_window,
     estimate,
 )
@@ -25,14 +25,14 @@ from sensitivities.state_estimation.history import History, follow
 log = logging.getLogger("gridclear.anchored")
 
 _SEARCHED = 3 * SIDE  # the latest frames, searched for a change once every SIDE frames
-_MOST_KEPT = 1000  # events, and notes of each kind
+_MAX_KEPT = 1000  # events, and notes of each kind
 
 
 class Tracking:
-    """A history that is settled, and the latest frames since then.
+    """A history that is confirmed, and the latest frames since then.
 
-    A change is settled once a full side of frames has followed it. Its cause then joins the
-    history, and the frames before it are dropped. `estimate` also looks at what is not settled.
+    A change is confirmed once a full side of frames has followed it. Its cause then joins the
+    history, and the frames before it are dropped. `estimate` also looks at what is not confirmed.
     """
 
     def __init__(self, case: Case, window: int | None) -> None:
@@ -43,7 +43,7 @@ class Tracking:
             maxlen=max(window or DEFAULT_WINDOW, _SEARCHED)
         )
         self._unsearched = 0
-        self._estimate: Estimate | None = None
+        self._estimate: AnchoredEstimate | None = None
 
     @property
     def time(self) -> float | None:
@@ -56,7 +56,7 @@ class Tracking:
         self.channels = channels
 
     def add(self, time: float, values: Floats) -> tuple[Event, ...]:
-        """Take the next frame, and return the events that it settles."""
+        """Take the next frame, and return the events that it confirms."""
         if self.time is not None and time <= self.time:
             log.warning("Frames that come twice or out of order are left out.")
             return ()
@@ -67,24 +67,24 @@ class Tracking:
         self._unsearched = 0
         recording = clean(self.history.network, self._latest(_SEARCHED))
         changes = find_changes(recording)
-        settled = [change for change in changes if change.settled + SIDE <= len(recording)]
-        if not settled:
+        confirmed = [change for change in changes if change.settled + SIDE <= len(recording)]
+        if not confirmed:
             return ()
-        stop = changes[len(settled)].start if len(changes) > len(settled) else len(recording)
-        history = follow(self.history, recording, settled, stop)
+        stop = changes[len(confirmed)].start if len(changes) > len(confirmed) else len(recording)
+        history = follow(self.history, recording, confirmed, stop)
         news = history.events[len(self.history.events) :]
-        kept = slice(-_MOST_KEPT, None)
+        kept = slice(-_MAX_KEPT, None)
         self.history = replace(
             history,
             events=history.events[kept],
             notes=history.notes[kept],
             faults=history.faults[kept],
         )
-        while len(self._frames) > len(recording) - settled[-1].settled:
+        while len(self._frames) > len(recording) - confirmed[-1].settled:
             self._frames.popleft()
         return news
 
-    def estimate(self) -> Estimate:
+    def estimate(self) -> AnchoredEstimate:
         """The corrected case and its fit, as of the latest frame."""
         if not self._frames:
             raise InputError("The tracker has no frames yet; call update(frame) first.")

@@ -16,8 +16,18 @@ from gridclear.studies.definition.study import CASE_TABLES, Study
 
 StudySource: TypeAlias = Study | str | os.PathLike[str] | Mapping[str, Any]
 _FILE_KEYS = {
-    *("case", "model", "loads", "availability", "contingencies", "angle_limit", "reclose"),
-    *("sensitivities", "from_frames", "extend", "providers", *CASE_TABLES),
+    "case",
+    "model",
+    "loads",
+    "availability",
+    "contingencies",
+    "angle_limit",
+    "reclose",
+    "sensitivities",
+    "from_frames",
+    "extend",
+    "providers",
+    *CASE_TABLES,
 }
 _SAME_EXPERIMENT = {"seed", "data", "every", "title", "description", "published", "notes"}
 
@@ -91,7 +101,7 @@ def _located(value: Any, folder: Path, keys: tuple[str, ...] = ("",)) -> Any:
         module, colon, member = value.rpartition(":")
         if value and os.path.exists(folder / value) and (Path(value).suffix or "/" in value):  # noqa: PTH110
             return str((folder / value).absolute())
-        for file in (module, f"{module}.py") * bool(colon):
+        for file in (module, f"{module}.py") if colon else ():
             if os.path.isfile(folder / file):  # noqa: PTH113
                 return f"{(folder / file).absolute()}:{member}"
     return value

@@ -15,7 +15,7 @@ _KNOWLEDGE = ("network", "losses", "flows")
 
 @dataclass(frozen=True, kw_only=True)
 class Source:
-    """Where one contestant's sensitivities come from, and what it is told of the truth."""
+    """Where one provider's sensitivities come from, and what it is told of the truth."""
 
     sensitivities: Any = None  # "ac", "dc", "module:Provider", or a provider
     from_frames: Any = None  # a function, or its name, from a recording to a provider

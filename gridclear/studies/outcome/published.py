@@ -14,7 +14,7 @@ from gridclear.studies.trial.scores import READINGS, SCORED, SCORES
 
 AGREES = "agrees"
 _ERROR_RATIO = 1.5  # a published error is one random draw
-_VALUE_SHARE = 0.02
+_VALUE_SHARE = 0.02  # the sources do not state their set-ups in full
 
 
 def check_published(study: Study, axes: Sequence[str]) -> None:
@@ -74,8 +74,9 @@ def _figures(entry: Published) -> Iterator[tuple[str, int | None, float | str]]:
 
 def _title(entry: Published, quantity: str, number: int | None) -> str:
     element = f", {READINGS[quantity]} {number}" if number is not None else ""
-    against = f" against {entry.against}" * (entry.against != TRUTH)
-    return quantity + element + against + f", {_words(entry.where)}" * bool(entry.where)
+    against = f" against {entry.against}" if entry.against != TRUTH else ""
+    where = f", {_words(entry.where)}" if entry.where else ""
+    return quantity + element + against + where
 
 
 def _words(place: Mapping[str, Any]) -> str:

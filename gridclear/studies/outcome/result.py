@@ -129,21 +129,23 @@ class StudyResult:
 def gathered(
     study: Study, ends: Iterable[tuple[Mapping[str, Any], Any]], resumed: int
 ) -> StudyResult:
-    """The tables, from each trial's labels and its cards or `Failure`, in the sweep's order."""
+    """The tables, from each trial's labels and its scores or `Failure`, in the sweep's order."""
     scores, timeline, readings, failures, trials = [], [], [], [], 0
-    for trials, (labels, cards) in enumerate(ends, 1):
-        if isinstance(cards, Failure):
-            failures.append({**labels, "reason": cards.reason})
+    for trials, (labels, trial_scores) in enumerate(ends, 1):
+        if isinstance(trial_scores, Failure):
+            failures.append({**labels, "reason": trial_scores.reason})
             continue
-        has_timeline = trials == 1 and len({card["frame"] for card in cards}) > 1
-        for card in cards:
-            place = {**labels, **{key: card[key] for key in _PLACE}}
-            row = place | card["scores"] | {key: card[key] for key in ("status", *_WORDS)}
-            scores += [row] * (not card["timeline_only"])
-            timeline += [row] * has_timeline
+        has_timeline = trials == 1 and len({scored["frame"] for scored in trial_scores}) > 1
+        for scored in trial_scores:
+            place = {**labels, **{key: scored[key] for key in _PLACE}}
+            row = place | scored["scores"] | {key: scored[key] for key in ("status", *_WORDS)}
+            if not scored["timeline_only"]:
+                scores.append(row)
+            if has_timeline:
+                timeline.append(row)
             readings += [
                 place | {"quantity": name, "number": numbers, "value": values}
-                for name, (numbers, values) in card["readings"].items()
+                for name, (numbers, values) in scored["readings"].items()
             ]
     leading = [*labels, *_PLACE]
     table = pd.DataFrame(scores)

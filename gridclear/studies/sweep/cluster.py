@@ -16,8 +16,8 @@ from gridclear.results.provenance import versions
 from gridclear.studies.sweep.executors import WORKER_DIED, Failure, Jobs, Results, attempt
 
 log = logging.getLogger("gridclear.studies")
-_CONNECT_SECONDS = 10
-_LEAST_QUEUED = 64  # so that workers who join later find work
+_CONNECT_SECONDS = 10  # a mistyped address should fail soon
+_MIN_QUEUED = 64  # so that workers who join later find work
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class Cluster:
                     keys[future.key] = key
                     ending.add(future)
 
-            submit(max(4 * threads, _LEAST_QUEUED))
+            submit(max(4 * threads, _MIN_QUEUED))
             for future in ending:
                 try:
                     result = future.result()

@@ -14,7 +14,7 @@ from cases.errors import GridclearError, InputError
 Job: TypeAlias = Callable[[], Any]
 Jobs: TypeAlias = Iterable[tuple[str, Job]]
 Results: TypeAlias = Generator[tuple[str, Any], None, None]
-_ATTEMPTS = 3
+_ATTEMPTS = 3  # a trial that kills its worker this often is itself the cause
 _IDLE_SECONDS = 60  # after which a worker whose parent was killed leaves too
 
 

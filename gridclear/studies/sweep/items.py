@@ -24,7 +24,7 @@ from sensitivities.measurements.events import Outage, network_at
 
 _TUNING = ("window", "forgetting")  # axes that reach every estimator that has a use for them
 _FIXED = ("title", "description", "data", "seed", "at", "sweep", "published", "notes")
-_TIMELINE_POINTS = 15
+_TIMELINE_POINTS = 15  # enough for a curve; each costs a clearing for every provider
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,8 +10,8 @@ from gridclear.clearing import clear
 from gridclear.results import differences
 from gridclear.results.result import Result
 from gridclear.studies.definition.study import Study
-from gridclear.studies.trial.methods import Done, View
-from gridclear.studies.trial.scores import Card, norm
+from gridclear.studies.trial.methods import Linearised, Method
+from gridclear.studies.trial.scores import Scores, norm
 from gridclear.studies.trial.true_system import Moment, forecast_of
 from sensitivities.factors import Factors
 from sensitivities.provider import Linearisation
@@ -20,7 +20,7 @@ from sensitivities.shares import reference_weights
 _BLOCK_ENTRIES = 2_000_000  # ISFs that are held at once
 
 
-def score_factors(card: Card, linearisation: Linearisation, moment: Moment) -> None:
+def score_factors(scores: Scores, linearisation: Linearisation, moment: Moment) -> None:
     """ISFs and loss factors, both against the true loads as the reference."""
     truth = moment.truth
     weights = reference_weights(truth, "load")
@@ -30,26 +30,28 @@ def score_factors(card: Card, linearisation: Linearisation, moment: Moment) -> N
         norm(own.isf(rows) - actual.isf(rows))
         for rows in np.array_split(np.arange(len(truth.branches)), max(blocks, 1))
     ]
-    card.score(
+    scores.add(
         isf_error=norm(np.array(parts)),
         loss_factor_error=norm(own.loss_factors - actual.loss_factors),
     )
-    card.read(truth.buses.number, loss_factor=own.loss_factors)
+    scores.add_readings(truth.buses.number, loss_factor=own.loss_factors)
 
 
-def cleared(study: Study, view: View, moment: Moment) -> Result:
+def cleared(study: Study, method: Method, moment: Moment) -> Result:
     """The market for the forecast loads, by default in one round from the present point."""
     usual = {"rounds": 1, "ramps": "current" if study.market.get("minutes") else "none"}
     rules: dict[str, Any] = usual | dict(study.market)
-    provider = Done(view.linearisation) if rules["rounds"] == 1 else view.provider
-    return clear(view.case, provider, loads=forecast_of(study, moment), **rules)
+    provider = Linearised(method.linearisation) if rules["rounds"] == 1 else method.provider
+    return clear(method.case, provider, loads=forecast_of(study, moment), **rules)
 
 
-def score_clearing(card: Card, result: Result, right: Result, moment: Moment, name: str) -> None:
+def score_clearing(
+    scores: Scores, result: Result, right: Result, moment: Moment, name: str
+) -> None:
     """Prices, dispatch and money against the right ones, and what the dispatch really overloads."""
     price_errors = differences.price_differences(right, result).lmp
     gains = differences.money_shifts(right, result).gain
-    card.score(
+    scores.add(
         lmp_error=norm(price_errors.to_numpy()),
         lmp_max_error=price_errors.abs().max(),
         dispatch_error_mw=norm(differences.dispatch_differences(right, result).moved_mw.to_numpy()),
@@ -58,13 +60,13 @@ def score_clearing(card: Card, result: Result, right: Result, moment: Moment, na
         mean_lmp=result.system_prices.lmp.iloc[0],
         objective=result.objective,
     )
-    card.read(result.prices.index.to_numpy(), lmp=result.prices.lmp)
-    card.read(result.dispatch.index.to_numpy(), dispatch_mw=result.dispatch.mw)
+    scores.add_readings(result.prices.index.to_numpy(), lmp=result.prices.lmp)
+    scores.add_readings(result.dispatch.index.to_numpy(), dispatch_mw=result.dispatch.mw)
     if result.prices.angle.any():
-        card.read(result.prices.index.to_numpy(), lmp_angle=result.prices.angle)
-    with card.attempt(optional=True):
+        scores.add_readings(result.prices.index.to_numpy(), lmp_angle=result.prices.angle)
+    with scores.attempt(optional=True):
         believed, real = result.case.topology, moment.truth.topology
         if real.islands > believed.islands or (believed.live_bus & ~real.live_bus).any():
             raise InputError("The true network has split, so this dispatch has no real flows.")
         excess = true_overloads({name: result}, moment.truth, "ac").violation.to_numpy(float)
-        card.score(overloads=np.count_nonzero(excess), worst_overload_mw=excess.max(initial=0))
+        scores.add(overloads=np.count_nonzero(excess), worst_overload_mw=excess.max(initial=0))

@@ -9,7 +9,7 @@ from cases.case import Case
 from gridclear.providers import make_provider
 from gridclear.studies.definition.parts import Source
 from gridclear.studies.definition.preparing import maker_of
-from gridclear.studies.trial.true_system import World
+from gridclear.studies.trial.true_system import TrueSystem
 from sensitivities.composed import Mixed
 from sensitivities.measured import Measured
 from sensitivities.models.ac import AC
@@ -17,7 +17,7 @@ from sensitivities.provider import Linearisation, Provider
 
 
 @dataclass(frozen=True, eq=False)
-class Done:
+class Linearised:
     """A provider whose linearisation is already made."""
 
     linearisation: Linearisation
@@ -28,7 +28,7 @@ class Done:
 
 
 @dataclass(frozen=True, eq=False)
-class View:
+class Method:
     """A provider, the network that it was given, and its linearisation."""
 
     provider: Provider
@@ -41,35 +41,38 @@ def last_heard(source: Source, frame: int) -> int:
     return frame if source.as_of is None else min(source.as_of, frame)
 
 
-def view_of(source: Source, world: World, data: str, frame: int) -> View:
+def method_of(source: Source, system: TrueSystem, data: str, frame: int) -> Method:
     """Ask a source at a frame. It refuses by raising InputError."""
     heard = last_heard(source, frame)
-    moment = world.at(heard)
+    moment = system.at(heard)
     case = moment.truth if "network" in source.knows else moment.model
     if source.estimator is not None:
-        provider: Provider = Measured(world.recording(data, heard), **source.tuning)
+        provider: Provider = Measured(system.recording(data, heard), **source.tuning)
     elif source.from_frames is not None:
-        provider = make_provider(case, maker_of(source)(world.recording(data, heard)))
+        provider = make_provider(case, maker_of(source)(system.recording(data, heard)))
     else:
         provider = make_provider(case, source.sensitivities)
     with _without_warnings():
         own = provider.linearise(case)
     if not {"losses", "flows"} & set(source.knows):
-        return View(provider, case, own)
+        return Method(provider, case, own)
 
     joined = _told(own, moment.actual, source.knows).linearise(case)
-    return View(Done(joined), case, joined)
+    return Method(Linearised(joined), case, joined)
 
 
 def _told(own: Linearisation, actual: Linearisation, knows: Sequence[str]) -> Provider:
     """A provider's own ISFs, with the true loss factors or the true flows."""
     losses = actual if "losses" in knows else own
-    point: Provider = Done(actual)
+    point: Provider = Linearised(actual)
     if "flows" not in knows:
-        point = AC() if own.lossless else Done(own)  # loss factors need a point that has losses
+        # Loss factors need a point that has losses.
+        point = AC() if own.lossless else Linearised(own)
     elif own.lossless and losses is own:  # a lossless model sees one flow on each branch
-        point = Done(replace(actual, point=replace(actual.point, to_mw=-actual.point.from_mw)))
-    return Mixed(isf=Done(own), loss_factors=Done(losses), point=point)
+        point = Linearised(
+            replace(actual, point=replace(actual.point, to_mw=-actual.point.from_mw))
+        )
+    return Mixed(isf=Linearised(own), loss_factors=Linearised(losses), point=point)
 
 
 @contextmanager

@@ -10,7 +10,7 @@ from cases.errors import InputError, listing
 from contingency.outage_angles import outage_angles_deg
 from contingency.redispatch import rank_units
 from gridclear.studies.definition.parts import Relief, WhatIf
-from gridclear.studies.trial.scores import Card, norm
+from gridclear.studies.trial.scores import Scores, norm
 from gridclear.studies.trial.true_system import Moment
 from sensitivities.factors import Factors
 from sensitivities.post_outage import point_after
@@ -18,8 +18,8 @@ from sensitivities.power_flow.newton import solve_power_flow
 from sensitivities.provider import Linearisation, OperatingPoint, PowerFlowError
 from sensitivities.shares import unit_shares
 
-_LEAST_MOVE_DEG = 5.0  # outages that move the angle less would flatter any provider
-_MOST_CANDIDATES = 5
+_MIN_MOVE_DEG = 5.0  # outages that move the angle less would flatter any provider
+_MAX_CANDIDATES = 5  # each costs an AC power flow
 
 
 def real_outage_angles(moment: Moment) -> Floats:
@@ -34,14 +34,14 @@ def real_outage_angles(moment: Moment) -> Floats:
     return angles
 
 
-def score_angles(card: Card, angles: Floats, real: Floats, moment: Moment) -> None:
+def score_angles(scores: Scores, angles: Floats, real: Floats, moment: Moment) -> None:
     """Errors over the branches whose outage moves their angle by 5 degrees or more."""
-    moved = np.abs(real - _across(moment.truth, moment.actual.point)) >= _LEAST_MOVE_DEG
+    moved = np.abs(real - _across(moment.truth, moment.actual.point)) >= _MIN_MOVE_DEG
     errors = np.abs(angles - real)[moved & ~np.isnan(angles)]
-    card.read(moment.truth.branches.labels, outage_angle=angles)
-    card.score(worst_outage_angle=np.fmax.reduce(np.abs(angles)))
+    scores.add_readings(moment.truth.branches.labels, outage_angle=angles)
+    scores.add(worst_outage_angle=np.fmax.reduce(np.abs(angles)))
     if len(errors):
-        card.score(
+        scores.add(
             angle_error=norm(errors), angle_mean_error=errors.mean(), angle_max_error=errors.max()
         )
 
@@ -66,15 +66,17 @@ def predicted_flows(linearisation: Linearisation, what_if: WhatIf) -> Floats:
     return point_after(factors, *_lost(case, what_if)).from_mw
 
 
-def score_flows(card: Card, before: Floats, after: Floats, real: Floats, what_if: WhatIf) -> None:
+def score_flows(
+    scores: Scores, before: Floats, after: Floats, real: Floats, what_if: WhatIf
+) -> None:
     """The error over the monitored branches."""
     rows = np.arange(len(real)) if what_if.monitored is None else np.array(what_if.monitored) - 1
-    card.score(contingency_error_mw=norm((after - real)[rows]))
-    card.read(rows + 1, flow_mw=before[rows], post_outage_mw=after[rows])
+    scores.add(contingency_error_mw=norm((after - real)[rows]))
+    scores.add_readings(rows + 1, flow_mw=before[rows], post_outage_mw=after[rows])
 
 
 def score_relief(
-    card: Card, linearisation: Linearisation, what_if: WhatIf, relief: Relief, truth: Case
+    scores: Scores, linearisation: Linearisation, what_if: WhatIf, relief: Relief, truth: Case
 ) -> None:
     """Rank the units, and make each of the best ones' moves on the true grid."""
     case, row = linearisation.case, relief.branch - 1
@@ -83,7 +85,7 @@ def score_relief(
     limit_mw = max(abs(after.from_mw[row]), abs(after.to_mw[row])) - relief.mw
     units = rank_units(factors, row, lost, limit_mw, price=relief.price, rank_by=relief.rank_by)
     if relief.generators is None:
-        units = units[units.enough].head(_MOST_CANDIDATES)
+        units = units[units.enough].head(_MAX_CANDIDATES)
     else:
         units = units[units.index.isin(relief.generators)]
     if units.empty:
@@ -92,13 +94,13 @@ def score_relief(
         truth.with_generators(unit, output_mw=truth.generators.output_mw[unit - 1] + move_mw)
         for unit, move_mw in zip(units.index, units.needed_mw, strict=True)
     )
-    card.read(
+    scores.add_readings(
         units.index.to_numpy(),
         rank=np.arange(1, len(units) + 1),
         relieved_flow_mw=[real_flows(grid, what_if)[row] for grid in moved],
         **{name: units[name] for name in ("isf", "effect", "needed_mw", "cost")},
     )
-    card.score(relief_cost=units.cost.iloc[0])
+    scores.add(relief_cost=units.cost.iloc[0])
 
 
 def _lost(case: Case, what_if: WhatIf) -> tuple[Ints, Ints]:

@@ -42,7 +42,7 @@ READINGS = {
 
 
 @dataclass
-class Card:
+class Scores:
     """Scores, and readings by bus, branch or generator number, as plain values."""
 
     status: str = SCORED
@@ -51,11 +51,11 @@ class Card:
     scores: dict[str, float] = field(default_factory=dict)
     readings: dict[str, list[list[Any]]] = field(default_factory=dict)
 
-    def score(self, **scores: Any) -> None:
+    def add(self, **scores: Any) -> None:
         """Add scores."""
         self.scores |= {name: float(value) for name, value in scores.items()}
 
-    def read(self, numbers: Ints, **readings: Any) -> None:
+    def add_readings(self, numbers: Ints, **readings: Any) -> None:
         """Add readings, each with one value for each number."""
         for name, values in readings.items():
             self.readings[name] = [np.asarray(numbers).tolist(), np.asarray(values, float).tolist()]

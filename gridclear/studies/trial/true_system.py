@@ -33,7 +33,7 @@ class Moment:
         return AC().linearise(self.truth)
 
 
-class World:
+class TrueSystem:
     """What a prepared study describes. Frames in which nothing differs share one `Moment`."""
 
     def __init__(self, study: Study) -> None:

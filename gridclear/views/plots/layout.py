@@ -15,12 +15,12 @@ from cases.arrays import Floats, Ints, Sparse
 from cases.case import Case
 
 _PIVOT_PAIRS = 300_000  # small grids use every bus as a pivot
-_FEWEST_PIVOTS = 24
-_SWEEPS = 80
+_MIN_PIVOTS = 24  # to hold the overall shape of even the largest grid
+_SWEEPS = 80  # a fixed count keeps the time linear in the buses
 _FEW_BUSES = 600  # are each drawn large enough to hide another
 _ELBOW_ROOM = 0.65  # in branch lengths
 _GAP = 1.5  # between islands, in branch lengths
-_ASPECT = 1.6
+_ASPECT = 1.6  # width over height, as of the figure
 
 
 def bus_layout(case: Case) -> Floats:
@@ -47,7 +47,7 @@ def _layout(count: int, ends: bytes) -> Floats:
 
 def _connected(graph: Sparse) -> Floats:
     count = graph.shape[0]
-    pivots, hops = _pivots(graph, min(count, max(_PIVOT_PAIRS // count, _FEWEST_PIVOTS)))
+    pivots, hops = _pivots(graph, min(count, max(_PIVOT_PAIRS // count, _MIN_PIVOTS)))
     squares = hops.T**2
     centred = squares - squares.mean(axis=0) - squares.mean(axis=1, keepdims=True) + squares.mean()
     start = centred @ np.linalg.eigh(centred.T @ centred)[1][:, -2:]

@@ -19,8 +19,8 @@ from gridclear.views.plots import style
 from gridclear.views.plots.layout import bus_layout
 from gridclear.views.summaries.clearing import chosen
 
-_NUMBERED_BUSES = 130
-_MOST_RINGS = 40
+_NUMBERED_BUSES = 130  # IEEE 118 still reads; more numbers would overlap
+_MAX_RINGS = 40  # more would hide the grid
 _HALO = [patheffects.withStroke(linewidth=2, foreground="white")]
 
 
@@ -68,9 +68,11 @@ def network_map(
     size, priced = float(np.clip(11_000 / count, 5, 260)), np.isfinite(values)
     shared: dict[str, Any] = {"zorder": 3, "rasterized": count > style.CROWDED}
     if not priced.all():
-        dead = ax.scatter(x[~priced], y[~priced], min(size, 40), "#888888", marker="x", **shared)
-        dead.set_label("No price")
-        legend.append(dead)
+        unpriced = ax.scatter(
+            x[~priced], y[~priced], min(size, 40), "#888888", marker="x", **shared
+        )
+        unpriced.set_label("No price")
+        legend.append(unpriced)
     if priced.any():
         norm, extend = _scale(values[priced], signed)
         order = np.argsort(np.abs(values - np.nanmedian(values)))[: priced.sum()]  # extremes on top
@@ -131,7 +133,7 @@ def _draw_branches(ax: Axes, result: Result, points: Floats) -> list[Artist]:
                 patheffects.withStroke(linewidth=look["lw"] + 2.5, foreground="k")
             ]
         legend += branches(limited, color=colour, label=label, **look)
-        if crowded and len(limited) <= _MOST_RINGS:  # a branch there is too short to be found
+        if crowded and len(limited) <= _MAX_RINGS:  # a branch there is too short to be found
             x, y = (
                 points[topology.branch_from[limited]] + points[topology.branch_to[limited]]
             ).T / 2

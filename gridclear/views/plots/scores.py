@@ -17,7 +17,7 @@ from gridclear.views.plots import style
 
 _MARKERS = "os^Dv"
 _WIDE = 30  # scores that span more than this factor get a logarithmic axis
-_MOST_TICKS = 14
+_MAX_TICKS = 14  # labels that fit along the axis
 
 
 def study_scores(
@@ -41,7 +41,7 @@ def study_scores(
     table = table[table.data == data]
     if by != "frame":
         table = table.drop_duplicates([*result.axes, "provider"], keep="last")  # the last frame
-    names = [TRUTH] * bool(table[score][table.provider == TRUTH].fillna(0).any())
+    names = [TRUTH] if table[score][table.provider == TRUTH].fillna(0).any() else []
     colours = {name: k for k, name in enumerate([TRUTH, *result.study.providers])}
     shown = {name: table[table.provider == name] for name in [*names, *result.study.providers]}
     ax = style.axes(ax, height=3.8 if by else 1.2 + 0.4 * len(shown))
@@ -55,15 +55,16 @@ def study_scores(
         spread = rows.groupby(by)[score].quantile(np.array([0.25, 0.5, 0.75])).unstack()
         low, middle, high = spread.reindex(places.index).to_numpy().T
         colour, apart = _colour(colours[name]), by in ("outage", "seed")
+        marker = _MARKERS[colours[name] % len(_MARKERS)]
         legend += ax.plot(
             places,
             middle,
             color=colour,
             ls="" if apart else "-",
-            marker=_MARKERS[colours[name] % len(_MARKERS)] * (apart or len(places) <= 60),
+            marker=marker if apart or len(places) <= 60 else "",
             markersize=4,
             rasterized=len(places) > style.CROWDED,
-            label=style.plain(name + " (no score)" * np.isnan(middle).all().item()),
+            label=style.plain(f"{name} (no score)" if np.isnan(middle).all() else name),
         )
         if not apart and (high > low).any():
             ax.fill_between(places, low, high, color=colour, alpha=0.15, lw=0)
@@ -89,7 +90,7 @@ def _dots(ax: Axes, shown: dict[str, pd.DataFrame], score: str, colours: dict[st
             clip_on=False,
             **look,
         )
-        labels.append(style.plain(name + f" ({rows.status.iloc[0]})" * values.empty))
+        labels.append(style.plain(f"{name} ({rows.status.iloc[0]})" if values.empty else name))
     ax.set_yticks(range(len(labels)), labels)
     ax.set_ylim(len(labels) - 0.5, -0.5)
     ax.grid(axis="x", color=style.FAINT, linewidth=0.6)
@@ -98,7 +99,7 @@ def _dots(ax: Axes, shown: dict[str, pd.DataFrame], score: str, colours: dict[st
 def _places(ax: Axes, table: pd.DataFrame, by: str, score: str) -> pd.Series:
     """Label the x axis, and give the place of each value of `by` on it."""
     values = pd.Index(table[by].unique())
-    title = by.replace("_", " ").capitalize() + ", frames" * (by == "window")
+    title = "Window, frames" if by == "window" else by.replace("_", " ").capitalize()
     if by == "outage":
         worst = table[table.provider != TRUTH].groupby(by, sort=False)[score].max()
         values, title = worst.sort_values(ascending=False).index, "Outage, worst first"
@@ -114,7 +115,7 @@ def _places(ax: Axes, table: pd.DataFrame, by: str, score: str) -> pd.Series:
             ax.set_xticks(values, [f"{value:,}" for value in values])
             ax.set_xticks([], minor=True)
         return values.sort_values().to_series()
-    ticks = range(0, len(values), -(-len(values) // _MOST_TICKS))
+    ticks = range(0, len(values), -(-len(values) // _MAX_TICKS))
     ax.set_xticks(ticks, [style.plain(values[k]) for k in ticks])
     return pd.Series(range(len(values)), values)
 

@@ -17,7 +17,7 @@ COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6
 PART_COLOURS = {"loss": COLOURS[2], "congestion": COLOURS[1], "angle": "#a12fb5"}
 INK, FAINT = "#1c2530", "#d5dae0"
 CROWDED = 600  # marks; more are drawn as pixels, which keeps a vector file small
-_MOST_LABELS = 60
+_MAX_LABELS = 60  # that fit along the axis, turned upright
 
 
 class _Figure(Figure):
@@ -62,7 +62,7 @@ def label_columns(ax: Axes, labels: Sequence[Any], title: str) -> None:
     """Name the columns at 0, 1, ... if there is room, and else say how many there are."""
     room = 0.6 + len(labels) / 200
     ax.set_xlim(-room, len(labels) - 1 + room)
-    if len(labels) <= _MOST_LABELS:
+    if len(labels) <= _MAX_LABELS:
         many = len(labels) > 24
         names = [plain(label) for label in labels]
         ax.set_xticks(range(len(labels)), names, rotation=90 * many, size=8 if many else 10)

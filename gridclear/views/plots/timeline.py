@@ -62,7 +62,8 @@ def prices_over_time(
         place = ax.get_xaxis_transform()
         ax.text(at, 0.98, f" {style.plain(text)}", transform=place, va="top", size=9)
     _keep_spikes_in_scale(ax, lines.to_numpy(float))
-    ax.set_ylabel(style.plain(f"{title}, $/MWh" + " (logarithmic)" * (ax.get_yscale() != "linear")))
+    scale = "" if ax.get_yscale() == "linear" else " (logarithmic)"
+    ax.set_ylabel(style.plain(f"{title}, $/MWh{scale}"))
     return style.finished(ax, legend)
 
 
@@ -82,7 +83,8 @@ def _time_axis(ax: Axes, index: pd.Index) -> Any:
         ax.xaxis.set_major_formatter(
             dates.ConciseDateFormatter(locator, tz=index.tz, show_offset=False)
         )
-        ax.set_xlabel(f"Time, from {index[0]:%Y-%m-%d}" + f" ({index.tz})" * (index.tz is not None))
+        zone = "" if index.tz is None else f" ({index.tz})"
+        ax.set_xlabel(f"Time, from {index[0]:%Y-%m-%d}{zone}")
         return index
     ax.set_xlabel(style.plain(index.name or "interval").capitalize())
     if index.dtype.kind in "iuf":

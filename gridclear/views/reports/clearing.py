@@ -20,13 +20,13 @@ MAP_HELP = "The layout follows the connections, not geography. Point at a bus, o
 
 
 def as_report(result: Result) -> str:
-    """The page as text. Of many intervals, it shows the course, the money and the dearest one."""
+    """The page as text. Of many intervals, it details only the highest-priced."""
     page = Page(f"Market clearing of {result.case.name}", overview.description(result))
     page.facts(overview.facts(result))
     page.notes(alerts(result), warning=True)
     one, when = overview.chosen(result), ""
     if len(result.intervals) > 1:
-        when = f" Shown for the dearest interval, {one.intervals.index[0]}."
+        when = f" Shown for the highest-priced interval, {one.intervals.index[0]}."
         _over_time(page, result)
     _prices(page, one, when)
     _constraints(page, result)
@@ -81,11 +81,10 @@ def _prices(page: Page, one: Result, when: str) -> None:
 
 def _constraints(page: Page, result: Result) -> None:
     page.section("Constraints")
-    page.text(
-        "A shadow price is the saving in $/h if the limit were one MW or degree higher."
-        + " It is the mean over the intervals listed; a violation is the worst."
-        * (len(result.intervals) > 1)
-    )
+    meaning = "A shadow price is the saving in $/h if the limit were one MW or degree higher."
+    if len(result.intervals) > 1:
+        meaning += " It is the mean over the intervals listed; a violation is the worst."
+    page.text(meaning)
     violated, binding = overview.named_constraints(result)
     if len(violated):
         page.table(violated, "Violated")
@@ -96,7 +95,7 @@ def _constraints(page: Page, result: Result) -> None:
 def _dispatch(page: Page, one: Result, when: str) -> None:
     page.section("Dispatch")
     page.figure(dispatch(one), f"Output against limits.{when}")
-    reserve = ["reserve_mw", "reserve_price"] * bool(len(one.reserves))
+    reserve = ["reserve_mw", "reserve_price"] if len(one.reserves) else []
     units = one.dispatch[["bus", "mw", "min_mw", "max_mw", *reserve, "lmp", "marginal"]]
     page.table(_with_names(units, one.case.generators.name), "Generators")
     for title, table in {"Reserves": one.reserves, "HVDC links": one.links}.items():

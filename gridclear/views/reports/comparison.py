@@ -8,7 +8,7 @@ from gridclear.views.reports.clearing import MAP_HELP, bus_hints
 from gridclear.views.reports.page import Page
 from gridclear.views.summaries import comparison as overview
 
-_MOST_MAPS = 4
+_MAX_MAPS = 4  # maps are most of the page's size
 
 
 def as_report(comparison: Comparison) -> str:
@@ -45,7 +45,7 @@ def _prices(page: Page, comparison: Comparison) -> None:
         when = f" in the interval where they differ most, {interval}"
     page.figure(price_differences(comparison), f"LMPs against the baseline{when}.")
     baseline, *others = ((name, run.at(interval)) for name, run in comparison.results.items())
-    for name, run in others[:_MOST_MAPS]:
+    for name, run in others[:_MAX_MAPS]:
         change = run.prices - baseline[1].prices.reindex(run.prices.index)
         label = f"LMP of {name} less that of {baseline[0]}"
         page.figure(

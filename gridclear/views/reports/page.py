@@ -18,8 +18,8 @@ from gridclear.results.provenance import versions
 from gridclear.views.text import cell_columns
 
 _CAPITALS = {"mw": "MW", "lmp": "LMP", "isf": "ISF"}
-_ROWS_A_PAGE = 15
-_MOST_ROWS = 30_000  # the CSV files hold the rest
+_ROWS_A_PAGE = 15  # so that a table fits a screen
+_MAX_ROWS = 30_000  # the CSV files hold the rest
 _DOTS_PER_INCH = 200  # of the parts of a figure that are too crowded for vectors
 
 
@@ -50,7 +50,8 @@ class Page:
     def notes(self, notes: Iterable[str], *, warning: bool = False) -> None:
         """Add a box of sentences, if there are any."""
         if items := "".join(f"<li>{escape(note)}</li>" for note in notes):
-            self._body.append(f'<ul class="notes{" warning" * warning}">{items}</ul>')
+            classes = "notes warning" if warning else "notes"
+            self._body.append(f'<ul class="{classes}">{items}</ul>')
 
     def facts(self, facts: Mapping[str, str]) -> None:
         """Add a row of headline figures."""
@@ -78,14 +79,14 @@ class Page:
         self, table: pd.DataFrame, title: str = "", *, decimals: Mapping[str, int] | None = None
     ) -> None:
         """Add a table that can be sorted and searched. Named index levels become columns."""
-        if len(table) > _MOST_ROWS:
-            title += f" (the first {_MOST_ROWS:,} of {len(table):,} rows)"
+        if len(table) > _MAX_ROWS:
+            title += f" (the first {_MAX_ROWS:,} of {len(table):,} rows)"
         heading = f"<h3>{escape(title)}</h3>" if title else ""
         if not len(table):
             self._body.append(f'{heading}<p class="quiet">None.</p>')
             return
-        shown = flat(table.iloc[:_MOST_ROWS])
-        kinds = [' class="number"' * (dtype.kind in "iuf") for dtype in shown.dtypes]
+        shown = flat(table.iloc[:_MAX_ROWS])
+        kinds = [' class="number"' if dtype.kind in "iuf" else "" for dtype in shown.dtypes]
         rows = list(zip(*cell_columns(shown, decimals).values(), strict=True))
         head = "".join(
             f'<th scope="col"{kind}><button>{escape(_heading(name))}</button></th>'

@@ -63,8 +63,9 @@ def _scores(page: Page, result: StudyResult) -> None:
 
 def _timeline(page: Page, result: StudyResult) -> None:
     first = ", ".join(f"{axis} {result.timeline[axis].iloc[0]}" for axis in result.axes)
+    trial = f"One trial ({first})" if first else "One trial"
     page.text(
-        f"One trial{f' ({first})' * bool(first)}, at 30 frames a second. A line has a gap where "
+        f"{trial}, at 30 frames a second. A line has a gap where "
         "its provider refused, as an estimator does until it has frames enough. "
         "Lines that agree cover each other."
     )
@@ -74,7 +75,8 @@ def _timeline(page: Page, result: StudyResult) -> None:
             for bus in _most_mispriced(result):
                 prices = result.prices_over_time(bus, data)
                 prices.columns = [
-                    n + " (no price)" * bool(p.isna().all()) for n, p in prices.items()
+                    f"{name} (no price)" if lmp.isna().all() else name
+                    for name, lmp in prices.items()
                 ]
                 figure = prices_over_time(prices, bus, events=_events(result.study))
                 page.figure(figure, f"Each provider's price at bus {bus}, on {data} data.")

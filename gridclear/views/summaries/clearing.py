@@ -14,7 +14,7 @@ from gridclear.results.wording import counted, number, price_range
 from gridclear.views.notebook import html_sections, html_summary
 from gridclear.views.text import Section, text_sections, wrapped
 
-_SHORT = 10  # rows of a table in a summary
+_MAX_ROWS = 10  # rows of a table in a summary
 
 
 def description(result: Result) -> str:
@@ -46,9 +46,9 @@ def facts(result: Result) -> dict[str, str]:
     found = {"Status": result.status, "Cost": money(intervals.cost)}
     if result.penalty > 0:
         found["Penalty"] = money(intervals.penalty)
-    load = number(intervals.load_mw.max(), 1)
-    found["Load"] = f"{number(intervals.load_mw.min(), 1)} to " * many + f"{load} MW"
-    found["Losses"] = f"{number(result.losses_mw, 1)} MW" + " on average" * many
+    lowest, highest = number(intervals.load_mw.min(), 1), number(intervals.load_mw.max(), 1)
+    found["Load"] = f"{lowest} to {highest} MW" if many else f"{highest} MW"
+    found["Losses"] = number(result.losses_mw, 1) + (" MW on average" if many else " MW")
     found["LMP"] = price_range(result.prices.lmp)
     if not np.isnan(mean := np.average(result.system_prices.lmp, weights=_energy(intervals))):
         found["Load-weighted"] = f"{number(mean)} $/MWh"
@@ -98,7 +98,7 @@ def chosen(result: Result, interval: Any = None) -> Result:
     return result.at(interval)
 
 
-def telling_prices(prices: pd.DataFrame, most: int = _SHORT) -> pd.DataFrame:
+def telling_prices(prices: pd.DataFrame, most: int = _MAX_ROWS) -> pd.DataFrame:
     """The buses where the LMP and each part of it are extreme, then an even spread, by LMP."""
     ranked = prices.dropna().sort_values("lmp", ascending=False, kind="stable")
     if len(ranked) <= most:
@@ -112,18 +112,18 @@ def telling_prices(prices: pd.DataFrame, most: int = _SHORT) -> pd.DataFrame:
 
 def _sections(result: Result) -> list[Section]:
     violated, binding = named_constraints(result)
-    many, one = len(result.intervals) > 1, chosen(result)
-    when = f" in the dearest interval, {one.intervals.index[0]}" * many
+    one, when = chosen(result), ""
+    violation, price = "", "shadow price in $/h per unit"
+    if len(result.intervals) > 1:
+        when = f" in the highest-priced interval, {one.intervals.index[0]}"
+        violation, price = "worst violation, ", f"mean {price}"
     dispatch = one.dispatch.loc[one.dispatch.mw.abs().sort_values(ascending=False).index]
-    columns = ["bus", "mw", "max_mw", *["reserve_mw"] * bool(len(one.reserves)), "lmp", "marginal"]
+    reserve = ["reserve_mw"] if len(one.reserves) else []
+    columns = ["bus", "mw", "max_mw", *reserve, "lmp", "marginal"]
     prices = telling_prices(one.prices)
-    some = f", {len(prices)} of {len(one.prices):,} buses" * (len(prices) < len(one.prices))
-    price = "mean " * many + "shadow price in $/h per unit"
+    some = f", {len(prices)} of {len(one.prices):,} buses" if len(prices) < len(one.prices) else ""
     sections = [
-        (
-            f"Violated constraints ({'worst violation, ' * many}{price})",
-            violated,
-        ),
+        (f"Violated constraints ({violation}{price})", violated),
         (f"Binding constraints ({price})", binding),
         (f"Dispatch{when} (largest first)", dispatch[columns]),
         (f"Prices{when} ($/MWh{some})", prices),
@@ -142,7 +142,7 @@ def as_text(result: Result) -> str:
         f"{result.case.name}: {description(result)}",
         "\n".join(f"  {label:{width}}  {value}" for label, value in found.items()),
         wrapped(alerts(result)),
-        text_sections(_sections(result), _SHORT),
+        text_sections(_sections(result), _MAX_ROWS),
         wrapped([*skipped_outages(result.skipped), *(f"Note: {note}" for note in result.notes)]),
     ]
     return "\n\n".join(block for block in blocks if block)
@@ -152,5 +152,5 @@ def as_html(result: Result) -> str:
     """The same for a notebook."""
     figures = "; ".join(f"{label} <b>{escape(value)}</b>" for label, value in facts(result).items())
     sentences = [*alerts(result), *skipped_outages(result.skipped), *result.notes]
-    body = f"<p>{figures}</p>{html_sections(_sections(result), _SHORT)}"
+    body = f"<p>{figures}</p>{html_sections(_sections(result), _MAX_ROWS)}"
     return html_summary(f"{result.case.name}: {description(result)}", body, sentences)

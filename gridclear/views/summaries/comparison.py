@@ -61,7 +61,7 @@ def largest(table: pd.DataFrame, column: str) -> pd.DataFrame:
 
 
 def changed_constraints(comparison: Comparison) -> pd.DataFrame:
-    """Constraints gained and lost, dearest first; over many intervals, with mean shadow prices."""
+    """Constraints gained and lost, from the highest shadow price; its mean, over many intervals."""
     rows = flat(comparison.constraints[comparison.constraints.change != "kept"])
     rows["shadow_price"] = rows.shadow_price.fillna(rows.baseline_shadow_price)
     groups = rows.groupby(["run", "change", "constraint"], sort=False)
@@ -100,7 +100,7 @@ def sections(comparison: Comparison, most: int) -> list[Section]:
         flows = overload_columns(comparison.overloads, list(comparison.results))
         long.insert(0, ("Overloads on the true network", flows))
     cut = [
-        (title + f", {most} of {len(table):,}" * (len(table) > most), table.iloc[:most])
+        (f"{title}, {most} of {len(table):,}" if len(table) > most else title, table.iloc[:most])
         for title, table in long
         if len(table)
     ]

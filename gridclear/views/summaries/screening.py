@@ -9,7 +9,7 @@ from gridclear.results.wording import counted, number
 from gridclear.views.notebook import html_sections, html_summary
 from gridclear.views.text import Section, text_sections, text_table, wrapped
 
-_SHORT = 10
+_MAX_ROWS = 10  # rows of a table in the summary; the files hold the rest
 
 
 def as_text(screening: Screening) -> str:
@@ -17,7 +17,7 @@ def as_text(screening: Screening) -> str:
     blocks = [
         _title(screening),
         _verdict(screening),
-        text_sections(_sections(screening), _SHORT),
+        text_sections(_sections(screening), _MAX_ROWS),
         wrapped(_remarks(screening)),
     ]
     return "\n\n".join(block for block in blocks if block)
@@ -25,7 +25,7 @@ def as_text(screening: Screening) -> str:
 
 def as_html(screening: Screening) -> str:
     """The same for a notebook."""
-    body = f"<p>{_verdict(screening)}</p>{html_sections(_sections(screening), _SHORT)}"
+    body = f"<p>{_verdict(screening)}</p>{html_sections(_sections(screening), _MAX_ROWS)}"
     return html_summary(_title(screening), body, _remarks(screening))
 
 
@@ -48,7 +48,7 @@ def follow_up_text(screening: Screening, name: str, table: pd.DataFrame) -> str:
         title += f" (MW): {', '.join(f'{n:,} {word}' for word, n in counts) or 'no overload'}"
         shown = _with_names(screening, table[table["verdict"] != "agreed"])
         shown = shown.drop(columns=["error", "lowest_voltage_pu"], errors="ignore")
-    return text_table(title, shown, most=_SHORT, decimals={"otdf": 3}) if len(shown) else title
+    return text_table(title, shown, most=_MAX_ROWS, decimals={"otdf": 3}) if len(shown) else title
 
 
 def _with_names(screening: Screening, pairs: pd.DataFrame) -> pd.DataFrame:

@@ -15,24 +15,34 @@ from gridclear.views.notebook import html_sections
 from gridclear.views.text import Section, text_sections, wrapped
 
 _MAIN_SCORES = (  # the first that a study has is the one that is drawn and sorted by
-    *("angle_max_error", "contingency_error_mw", "lmp_error", "dispatch_error_mw", "mispaid"),
-    *("worst_overload_mw", "isf_error", "loss_factor_error", "relief_cost"),
+    "angle_max_error",
+    "contingency_error_mw",
+    "lmp_error",
+    "dispatch_error_mw",
+    "mispaid",
+    "worst_overload_mw",
+    "isf_error",
+    "loss_factor_error",
+    "relief_cost",
 )
 _DECIMALS = {"isf_error": 4, "loss_factor_error": 4, "lmp_error": 3, "mispaid": 0, "overloads": 0}
-_MOST_ROWS = 80
-_WORST = 5
+_MAX_ROWS = 80  # of a table in the summary; the files hold the rest
+_WORST = 5  # trials listed for each provider
 
 
 def headline(result: StudyResult) -> str:
     """What was run."""
-    study = result.study
-    over = f" over {', '.join(result.axes)}" * bool(result.axes)
-    counts = [f"{len(result.failures):,} failed"] * bool(len(result.failures))
-    counts += [f"{result.resumed:,} kept from an earlier run"] * bool(result.resumed)
-    return (
-        f"{counted(result.trials, 'trial')}{over}{f' ({chr(59).join(counts)})' * bool(counts)}, on "
-        f"simulated {' and '.join(study.data_kinds)} data. An error is a 2-norm against the truth."
-    )
+    trials, counts = counted(result.trials, "trial"), []
+    if result.axes:
+        trials += f" over {', '.join(result.axes)}"
+    if len(result.failures):
+        counts.append(f"{len(result.failures):,} failed")
+    if result.resumed:
+        counts.append(f"{result.resumed:,} kept from an earlier run")
+    if counts:
+        trials += f" ({'; '.join(counts)})"
+    data = " and ".join(result.study.data_kinds)
+    return f"{trials}, on simulated {data} data. An error is a 2-norm against the truth."
 
 
 def main_scores(result: StudyResult) -> list[str]:
@@ -63,7 +73,7 @@ def _figure(value: float) -> str:
 def median_title(result: StudyResult) -> str:
     """What the medians are taken over."""
     over = [f"{axis}s" for axis in result.axes if axis not in result.medians.index.names]
-    units = " (LMP errors in $/MWh, money mispaid in $/h)" * result.study.clear
+    units = " (LMP errors in $/MWh, money mispaid in $/h)" if result.study.clear else ""
     return (f"Median scores over the {' and '.join(over)}" if over else "Scores") + units
 
 
@@ -88,9 +98,8 @@ def median_cells(result: StudyResult) -> pd.DataFrame:
     """The main medians. A model has one row for either kind of data, and the truth has none."""
     table = result.medians.reset_index()
     sources = result.study.providers
-    keys = [key for key in result.medians.index.names[:-3] if table[key].nunique() > 1]
-    keys += ["frame"] * (table.frame.nunique() > 1) + ["provider"]
-    keys += ["data"] * (table.data.nunique() > 1)
+    levels = [*result.medians.index.names[:-3], "frame", "provider", "data"]
+    keys = [key for key in levels if key == "provider" or table[key].nunique() > 1]
     is_model = table.provider.isin([name for name in sources if not sources[name].is_measured])
     table = table.assign(data=table.data.mask(is_model, "either"))
     table = table[table.provider != TRUTH].drop_duplicates(keys)
@@ -144,13 +153,13 @@ def as_text(result: StudyResult) -> str:
     top = wrapped(
         filter(None, [study.title, " ".join(study.description.split()), headline(result)])
     )
-    tables = text_sections(sections(result), _MOST_ROWS, decimals(result))
+    tables = text_sections(sections(result), _MAX_ROWS, decimals(result))
     return "\n\n".join(filter(None, [top, tables, wrapped([*study.notes, *gaps(result)])]))
 
 
 def as_html(result: StudyResult) -> str:
     """The summary for a notebook."""
     top = f"<p><b>{escape(result.study.title)}</b>. {escape(headline(result))}</p>"
-    tables = html_sections(sections(result), _MOST_ROWS, decimals(result))
+    tables = html_sections(sections(result), _MAX_ROWS, decimals(result))
     notes = "".join(f"<p>{escape(note)}</p>" for note in [*result.study.notes, *gaps(result)])
     return f'<div class="tex2jax_ignore mathjax_ignore">{top}{tables}{notes}</div>'

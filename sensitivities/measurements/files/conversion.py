@@ -120,7 +120,8 @@ class _Gauge:
         if not connection:
             signal, rule = self.feeds[part]
             live = self.readings[:, signal][self.readings[:, signal] > 0]
-            base = self._base("base_kv", ", or write its unit as kV LL or kV LN" * bool(part))
+            other_cure = ", or write its unit as kV LL or kV LN" if part else ""
+            base = self._base("base_kv", other_cure)
             share = np.median(live) * abs(rule.scale) * size / base if len(live) else 1.0
             if 0.45 < share < 0.72:
                 connection = "n"

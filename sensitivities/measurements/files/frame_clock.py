@@ -128,7 +128,8 @@ class FrameClock:
                 stated[k] = False
                 if not _is_no_frame(text):
                     row = block.rows[np.argmax(codes == k)]
-                    also = ", or as the time's unit in the channel map" * ("(dmy)" in str(error))
+                    is_ambiguous = "(dmy)" in str(error)
+                    also = ", or as the time's unit in the channel map" if is_ambiguous else ""
                     raise InputError(f"{self._name}, row {row}: {error}{also}.") from None
         return read[codes], stated[codes]
 

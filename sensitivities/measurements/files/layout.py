@@ -24,7 +24,7 @@ from sensitivities.measurements.files.signals import Signal, named_signal, tag_k
 from sensitivities.measurements.files.status import Status
 from sensitivities.measurements.files.wiring import Wiring, wire
 
-_SAMPLE_ROWS = 200
+_SAMPLE_ROWS = 200  # enough to tell what each column holds
 _LARGEST = 1e30  # beyond it lie infinity and the 3.4e38 that historians write for "no value"
 
 

@@ -11,12 +11,37 @@ from sensitivities.measurements.files.signals import Signal, named_signal, tag_k
 from sensitivities.measurements.files.status import STATUS_TITLES
 
 _TIMES = (
-    *("time", "timestamp", "datetime", "timeutc", "timestamputc", "utc", "times", "seconds"),
-    *("timesec", "ts", "t", "timens", "timems"),
+    "time",
+    "timestamp",
+    "datetime",
+    "timeutc",
+    "timestamputc",
+    "utc",
+    "times",
+    "seconds",
+    "timesec",
+    "ts",
+    "t",
+    "timens",
+    "timems",
 )
 _PLACES = (
-    *("channel", "tag", "tagname", "pointtag", "signal", "terminal", "termid", "terminalid"),
-    *("bus", "branch", "generator", "pmu", "pmuid", "station", "device", "pointid"),
+    "channel",
+    "tag",
+    "tagname",
+    "pointtag",
+    "signal",
+    "terminal",
+    "termid",
+    "terminalid",
+    "bus",
+    "branch",
+    "generator",
+    "pmu",
+    "pmuid",
+    "station",
+    "device",
+    "pointid",
 )
 _VALUES = ("value", "reading", "val")
 

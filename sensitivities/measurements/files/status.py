@@ -15,7 +15,7 @@ GOOD_IF_SET = ("valid", "good", "ok", "datavalid")
 STATUS_TITLES = (*GOOD_IF_SET, "status", "stat", "statusword", "statusflags", "quality", "flag")
 
 _UNUSABLE_BITS = 0xE000  # of an IEEE C37.118 STAT word: a data error, test mode or lost time sync
-_OPC_GOOD = 192
+_OPC_GOOD = 192  # the quality code for a good value in OPC DA
 _GOOD_WORDS = ("good", "ok", "valid", "normal")
 _BAD_WORDS = ("bad", "invalid", "err", "suspect", "questionable", "uncertain", "stale", "fail")
 

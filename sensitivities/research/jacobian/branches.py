@@ -10,11 +10,11 @@ from cases.case import Case
 from sensitivities.power_flow.admittance import Admittances, Phasors
 from sensitivities.research.jacobian.estimate import JacobianEstimate
 
-_STANDARD_ERRORS = 6.0
-_LEAST_ADMITTANCE_PU = 0.01
+_STANDARD_ERRORS = 6.0  # so that noise joins none of the millions of pairs of buses
+_MIN_ADMITTANCE_PU = 0.01  # 100 p.u. of impedance, which no real branch has
 _FAINT = 0.05  # of the weaker bus's own admittance
 _CHANGED = 0.1  # of the case's admittance
-_GONE = 0.2
+_GONE = 0.2  # a branch with less than this share of the case's admittance is missing
 
 
 def implied_branches(case: Case, estimate: JacobianEstimate) -> pd.DataFrame:
@@ -27,7 +27,7 @@ def implied_branches(case: Case, estimate: JacobianEstimate) -> pd.DataFrame:
     measured, error = _series_admittances(estimate)
     nodal = Admittances(case).buses.admittance.toarray()
     modelled = _series(nodal, nodal.T)
-    joined = np.abs(measured) > np.maximum(_STANDARD_ERRORS * error, _LEAST_ADMITTANCE_PU)
+    joined = np.abs(measured) > np.maximum(_STANDARD_ERRORS * error, _MIN_ADMITTANCE_PU)
     if estimate.doubtful.any():  # a window that spans two operating points leaves faint false ties
         own = np.abs(estimate.by_angle.diagonal())
         joined &= (modelled != 0) | (np.abs(measured) > _FAINT * np.fmin(own, own[:, None]))

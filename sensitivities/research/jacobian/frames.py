@@ -13,7 +13,7 @@ from sensitivities.measurements.placement import element_rows
 from sensitivities.measurements.recording import CHANNEL_KINDS, Recording
 from sensitivities.power_flow.newton import Equations
 
-_HELD_PU = 5e-4
+_HELD_PU = 5e-4  # a PV bus that moves less than this shows only sensor noise
 _STILL = 1e-7  # p.u.; a channel that moves less than this is only showing rounding
 
 

@@ -22,7 +22,7 @@ _VAGUE = 0.05  # a standard error, as a share of the estimate
 
 
 @dataclass(frozen=True, eq=False)
-class Response:
+class VoltageResponse:
     """Changes for each injection (a column), in per unit and radians."""
 
     angle: Floats  # of each bus, against its island's slack bus
@@ -32,7 +32,9 @@ class Response:
     losses: Floats
 
 
-def model_responses(case: Case, buses: Ints, reference: Floats) -> tuple[Response, Response]:
+def model_responses(
+    case: Case, buses: Ints, reference: Floats
+) -> tuple[VoltageResponse, VoltageResponse]:
     """The responses to MW and to Mvar at these buses, at the case's own power flow."""
     flow = solve_power_flow(case)
     equations, unknown, count = flow.equations, flow.equations.unknown, len(case.buses)
@@ -52,7 +54,7 @@ def model_responses(case: Case, buses: Ints, reference: Floats) -> tuple[Respons
 
 def measured_responses(
     case: Case, frames: Frames, buses: Ints, reference: Floats
-) -> tuple[Response, Response]:
+) -> tuple[VoltageResponse, VoltageResponse]:
     """The same from a regression on the injections. The case gives only the plants and islands."""
     require_every_bus(case, frames, _CURE)
     equations, topology = Equations(case), case.topology
@@ -68,20 +70,20 @@ def measured_responses(
         found = fit_changes(powers[:, unknown], observed[:, seen], frames.forgetting)
     except UndeterminedError as error:
         raise InputError(f"The frames do not determine the sensitivities: {error}.") from None
-    slopes, errors = np.full((2, len(seen), len(unknown)), np.nan)
-    slopes[seen], errors[seen] = found.values.T, found.errors.T
+    derivatives, errors = np.full((2, len(seen), len(unknown)), np.nan)
+    derivatives[seen], errors[seen] = found.values.T, found.errors.T
     # Each bus's own angle or magnitude answers its injection most, so that entry must stand out.
     own = (unknown, np.arange(len(unknown)))
-    if len(vague := unknown[~(errors[own] < _VAGUE * np.abs(slopes[own]))]):
+    if len(vague := unknown[~(errors[own] < _VAGUE * np.abs(derivatives[own]))]):
         raise InputError(
             f"The injection at bus {_buses(case, vague)} moves too little on its own to show "
             f"through the noise. {_CURE}"
         )
-    dead = np.r_[
+    de_energised = np.r_[
         ~np.tile(topology.live_bus, 2), ~topology.live_branch, ~np.tile(topology.live_bus, 2)
     ]
-    slopes[dead & ~seen] = 0
-    changes = slopes @ _injections(case, buses, reference)[unknown]
+    derivatives[de_energised & ~seen] = 0
+    changes = derivatives @ _injections(case, buses, reference)[unknown]
     return _balanced(case, buses, changes, equations.held)
 
 
@@ -97,7 +99,9 @@ def _injections(case: Case, buses: Ints, reference: Floats) -> sparse.csr_array:
     return sparse.csr_array(rows.T)
 
 
-def _balanced(case: Case, buses: Ints, changes: Floats, held: Mask) -> tuple[Response, Response]:
+def _balanced(
+    case: Case, buses: Ints, changes: Floats, held: Mask
+) -> tuple[VoltageResponse, VoltageResponse]:
     """Move [angles, magnitudes, flows, P, Q] from each island's slack bus to the reference."""
     topology, count, branches = case.topology, len(case.buses), len(case.branches)
     island = np.tile(topology.island[buses], 2)
@@ -120,6 +124,6 @@ def _balanced(case: Case, buses: Ints, changes: Floats, held: Mask) -> tuple[Res
     reactive[buses, each[~is_active]] -= 1  # what is injected at a plant's own bus displaces it
     reactive[~held] = 0
     parts = (angle, magnitude, flow, reactive, active.sum(axis=0))
-    return Response(*(p[..., is_active] for p in parts)), Response(
+    return VoltageResponse(*(p[..., is_active] for p in parts)), VoltageResponse(
         *(p[..., ~is_active] for p in parts)
     )

@@ -69,7 +69,7 @@ def test_factors_writes_a_labelled_table_for_each_factor(run):
 
 
 def test_a_table_too_large_to_save_is_refused_with_the_cure(run, monkeypatch):
-    monkeypatch.setattr(factor_tables, "_MOST_SAVED_ENTRIES", 100)
+    monkeypatch.setattr(factor_tables, "_MAX_SAVED_ENTRIES", 100)
     status, _, err = run("factors ieee14 --out f")
     assert (status, "20 by 14" in err) == (2, True)
     assert run("factors ieee14 --tables loss_factors,loaf --out f")[0] == 0

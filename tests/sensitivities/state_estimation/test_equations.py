@@ -9,19 +9,19 @@ from sensitivities.measurements.events import Outage
 from sensitivities.measurements.metering import Metering
 from sensitivities.measurements.simulation import simulate
 from sensitivities.power_flow.newton import solve_power_flow
-from sensitivities.state_estimation.equations import Equations
-from sensitivities.state_estimation.evidence import level_evidence
+from sensitivities.state_estimation.equations import MeasurementModel
 from sensitivities.state_estimation.fit import fit
+from sensitivities.state_estimation.measurement_set import level_measurements
 from sensitivities.state_estimation.problem import Problem
 from sensitivities.state_estimation.start import level_guess
-from sensitivities.state_estimation.switching import Screen, switched
+from sensitivities.state_estimation.switching import SwitchingScreen, switched
 from sensitivities.state_estimation.window import window_of
 
 CASE = load_case("ieee14").with_branches(8, shift_deg=4).with_buses(9, shunt_mw=3).with_outage(20)
 
 
 def test_readings_are_those_of_the_power_flow_with_the_impedances_really_changed():
-    random, equations = np.random.default_rng(0), Equations(CASE)
+    random, equations = np.random.default_rng(0), MeasurementModel(CASE)
     impedance, ratio = random.normal(0, 0.2, (2, len(CASE.branches)))
     true = CASE.with_impedance_scaled(np.exp(impedance))
     true = true.with_branches(resistance_pu=true.branches.resistance_pu * (1 + ratio))
@@ -35,7 +35,7 @@ def test_readings_are_those_of_the_power_flow_with_the_impedances_really_changed
 
 
 def test_slopes_are_finite_differences():
-    random, equations = np.random.default_rng(1), Equations(CASE)
+    random, equations = np.random.default_rng(1), MeasurementModel(CASE)
     state = random.normal(0, 0.1, equations.states.size)
     state[equations.states["Vm"]] += 1
     given = (CASE.topology.live_branch, random.normal(size=(len(CASE.buses), 2)))
@@ -45,22 +45,24 @@ def test_slopes_are_finite_differences():
     ]
     assert (
         pytest.approx(np.array(differences), abs=1e-4)
-        == equations.slopes(state, *given).toarray().T
+        == equations.jacobian(state, *given).toarray().T
     )
 
 
 def test_the_screen_gives_the_misfit_of_the_network_really_switched():
     frames = simulate(CASE, 30, events=[Outage(6)], metering=Metering(branches=0.5))
-    equations = Equations(CASE)
-    problem = Problem(equations, level_evidence(equations, window_of(clean(CASE, frames), 0, 30)))
+    equations = MeasurementModel(CASE)
+    problem = Problem(
+        equations, level_measurements(equations, window_of(clean(CASE, frames), 0, 30))
+    )
     view = fit(problem, CASE, level_guess(problem, CASE)).trusting
 
     def misfit(network):
-        rows = problem.slopes(network, view.unknowns).toarray() / view.spreads[:, None]
-        gap = problem.gap(network, view.unknowns) / view.spreads
-        return np.sum((gap - rows @ np.linalg.lstsq(rows, gap)[0]) ** 2)
+        rows = problem.jacobian(network, view.unknowns).toarray() / view.sigmas[:, None]
+        residual = problem.residual(network, view.unknowns) / view.sigmas
+        return np.sum((residual - rows @ np.linalg.lstsq(rows, residual)[0]) ** 2)
 
-    gains = Screen(view).gains(np.array([4, 5, 19]))
+    gains = SwitchingScreen(view).gains(np.array([4, 5, 19]))
     assert len(gains) == 6
     for branches, gain in gains.items():
         assert gain == pytest.approx(

@@ -1,6 +1,6 @@
 """What is known about each reading, and how well: from a meter, or failing that from the case.
 
-Evidence of a *level* is a window's mean. Evidence of a *step* is the difference of two means,
+A *level* is a window's mean. A *step* is the difference of two means,
 from which meter bias and most of the case's errors cancel.
 """
 
@@ -12,15 +12,15 @@ import numpy as np
 from cases.arrays import Floats, Ints, Mask
 from cases.case import Case
 from sensitivities.power_flow.newton import Equations as PowerFlowEquations
-from sensitivities.state_estimation.equations import Equations
-from sensitivities.state_estimation.window import Window
+from sensitivities.state_estimation.equations import MeasurementModel
+from sensitivities.state_estimation.window import WindowMeans
 
 METER_BIAS = 0.005  # of a reading
-IMPEDANCE_SPREAD = 0.03  # of a case's r and x around the truth
+IMPEDANCE_SIGMA = 0.03  # of a case's r and x around the truth
 
 
-class Source(IntEnum):
-    """Where a piece of evidence comes from. Each source's spread is estimated on its own."""
+class Origin(IntEnum):
+    """Where a measurement comes from. Each source's sigma is estimated on its own."""
 
     POWER_METER = 0
     REACTIVE_METER = 1
@@ -35,17 +35,17 @@ class Source(IntEnum):
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class MeasurementSet:
     """A value and a standard deviation for each reading. The latter is infinite if none is known.
 
     `followers` is (buses, 2): unmetered MW that moves with the load level and the output level.
     """
 
     value: Floats
-    spread: Floats
+    sigma: Floats
     source: Ints
     followers: Floats
-    window: Window
+    window: WindowMeans
 
     @property
     def sees_network(self) -> bool:
@@ -54,7 +54,7 @@ class Evidence:
 
 
 @dataclass(frozen=True, eq=False)
-class Injections:
+class BusInjections:
     """Each bus's MW, split into what meters give and what is left to the case's schedule."""
 
     value: Floats
@@ -65,7 +65,7 @@ class Injections:
     scheduled: Mask  # whether any part is unmetered
 
 
-def injections(case: Case, window: Window) -> Injections:
+def injections(case: Case, window: WindowMeans) -> BusInjections:
     """Take P where it is metered; otherwise add up Pg and Pd, with the case's for those missing."""
     topology, units, mean = case.topology, case.generators, window.mean
     has_net, has_load, has_output = (np.isfinite(mean[kind]) for kind in ("P", "Pd", "Pg"))
@@ -81,7 +81,7 @@ def injections(case: Case, window: Window) -> Injections:
     metered = at_buses(np.nan_to_num(mean["Pg"])) - np.nan_to_num(mean["Pd"])
     variance = at_buses(window.error("Pg") ** 2 * has_output) + window.error("Pd") ** 2 * has_load
     some = has_load | (at_buses(has_output * 1.0) > 0)
-    return Injections(
+    return BusInjections(
         value=np.where(
             has_net, mean["P"], metered + at_buses(units.output_mw * running) + sent - load
         ),
@@ -94,53 +94,55 @@ def injections(case: Case, window: Window) -> Injections:
 
 
 class _Sheet:
-    """Evidence being filled in. A later entry replaces an earlier one, except where it is NaN."""
+    """Measurements being filled in. A later entry replaces an earlier one, unless it is NaN."""
 
-    def __init__(self, equations: Equations) -> None:
+    def __init__(self, equations: MeasurementModel) -> None:
         self.at = equations.readings
-        self.value, self.spread = np.zeros(self.at.size), np.full(self.at.size, np.inf)
-        self.source = np.full(self.at.size, Source.ASSUMED.value)
+        self.value, self.sigma = np.zeros(self.at.size), np.full(self.at.size, np.inf)
+        self.source = np.full(self.at.size, Origin.ASSUMED.value)
 
     def enter(
-        self, part: str, value: Floats | float, spread: Floats | float, source: Source | Ints
+        self, part: str, value: Floats | float, sigma: Floats | float, source: Origin | Ints
     ) -> None:
         rows = self.at[part]
-        known = np.isfinite(value + spread)
-        for column, new in ((self.value, value), (self.spread, spread), (self.source, source)):
+        known = np.isfinite(value + sigma)
+        for column, new in ((self.value, value), (self.sigma, sigma), (self.source, source)):
             column[rows] = np.where(known, new, column[rows])
 
 
-def level_evidence(equations: Equations, window: Window) -> Evidence:
+def level_measurements(equations: MeasurementModel, window: WindowMeans) -> MeasurementSet:
     """What a window says by itself. The case's schedule may be far from the truth."""
     case, mean, error, sheet = equations.case, window.mean, window.error, _Sheet(equations)
     power = injections(case, window)
     unknown = _norm(0.1 * power.load_mw, 0.3 * power.capacity_mw, 0.5 * power.scheduled)
-    spread = _norm(power.error, METER_BIAS * power.metered, unknown, 0.03)
-    sheet.enter("P", power.value, spread, _source(power))
+    sigma = _norm(power.error, METER_BIAS * power.metered, unknown, 0.03)
+    sheet.enter("P", power.value, sigma, _source(power))
     for kind in ("Pf", "Pt"):
-        spread = _norm(error(kind), METER_BIAS * mean[kind], 0.03)
-        sheet.enter(kind, mean[kind], spread, Source.POWER_METER)
+        sigma = _norm(error(kind), METER_BIAS * mean[kind], 0.03)
+        sheet.enter(kind, mean[kind], sigma, Origin.POWER_METER)
 
     # Switched shunts, taps and line charging are not estimated, so Mvar get generous spreads.
     set_point, fixed_mvar = _reactive_schedule(case)
     load_mvar = np.where(np.isnan(mean["Qd"]), case.buses.load_mvar, mean["Qd"])
-    spread = _norm(0.2 * load_mvar * np.isnan(mean["Qd"]), 0.2 * fixed_mvar, 2.0)
-    sheet.enter("Q", fixed_mvar - load_mvar, spread, Source.SCHEDULED_REACTIVE)
-    sheet.enter("Q", mean["Q"], _norm(error("Q"), 0.02 * mean["Q"], 1.0), Source.REACTIVE_METER)
-    sheet.enter("Vm", 1.0, 0.3, Source.ASSUMED)
-    sheet.enter("Vm", set_point, 0.01, Source.SCHEDULED_REACTIVE)
+    sigma = _norm(0.2 * load_mvar * np.isnan(mean["Qd"]), 0.2 * fixed_mvar, 2.0)
+    sheet.enter("Q", fixed_mvar - load_mvar, sigma, Origin.SCHEDULED_REACTIVE)
+    sheet.enter("Q", mean["Q"], _norm(error("Q"), 0.02 * mean["Q"], 1.0), Origin.REACTIVE_METER)
+    sheet.enter("Vm", 1.0, 0.3, Origin.ASSUMED)
+    sheet.enter("Vm", set_point, 0.01, Origin.SCHEDULED_REACTIVE)
     voltage = np.where(window.lit, mean["Vm"], np.nan)
-    sheet.enter("Vm", voltage, _norm(error("Vm"), 0.001), Source.VOLTAGE_METER)
+    sheet.enter("Vm", voltage, _norm(error("Vm"), 0.001), Origin.VOLTAGE_METER)
     angle = np.where(window.dark, np.nan, mean["Va"])
-    sheet.enter("Va", angle, _norm(error("Va"), 0.01), Source.ANGLE_METER)
-    sheet.enter("impedance", 0.0, IMPEDANCE_SPREAD, Source.IMPEDANCE)
-    sheet.enter("resistance", 0.0, IMPEDANCE_SPREAD, Source.RESISTANCE)
-    sheet.enter("levels", 0.0, 0.3, Source.ASSUMED)
+    sheet.enter("Va", angle, _norm(error("Va"), 0.01), Origin.ANGLE_METER)
+    sheet.enter("impedance", 0.0, IMPEDANCE_SIGMA, Origin.IMPEDANCE)
+    sheet.enter("resistance", 0.0, IMPEDANCE_SIGMA, Origin.RESISTANCE)
+    sheet.enter("levels", 0.0, 0.3, Origin.ASSUMED)
     followers = np.c_[-power.load_mw, power.capacity_mw]
-    return Evidence(sheet.value, sheet.spread, sheet.source, followers, window)
+    return MeasurementSet(sheet.value, sheet.sigma, sheet.source, followers, window)
 
 
-def step_evidence(equations: Equations, before: Window, after: Window) -> Evidence:
+def step_measurements(
+    equations: MeasurementModel, before: WindowMeans, after: WindowMeans
+) -> MeasurementSet:
     """What changed between two adjoining windows. What is not metered has moved but little."""
     case, sheet = equations.case, _Sheet(equations)
     early, late = before.shared_with(after), after.shared_with(before)
@@ -156,34 +158,34 @@ def step_evidence(equations: Equations, before: Window, after: Window) -> Eviden
     slack = case.topology.slack
     unknown[slack] += 0.005 * np.abs(case.buses.load_mw).sum() * (first.capacity_mw[slack] > 0)
     moved = second.value - first.value
-    spread = _norm(first.error, second.error, METER_BIAS * moved, unknown, 0.03)
-    sheet.enter("P", moved, spread, _source(first))
+    sigma = _norm(first.error, second.error, METER_BIAS * moved, unknown, 0.03)
+    sheet.enter("P", moved, sigma, _source(first))
     for kind in ("Pf", "Pt"):
-        spread = _norm(error(kind), METER_BIAS * step[kind], 0.03)
-        sheet.enter(kind, step[kind], spread, Source.POWER_METER)
+        sigma = _norm(error(kind), METER_BIAS * step[kind], 0.03)
+        sheet.enter(kind, step[kind], sigma, Origin.POWER_METER)
 
     set_point, fixed_mvar = _reactive_schedule(case)
-    spread = _norm(wander * case.buses.load_mvar, wander * fixed_mvar, 1.0)
-    sheet.enter("Q", -np.nan_to_num(step["Qd"]), spread, Source.SCHEDULED_REACTIVE)
-    sheet.enter("Q", step["Q"], _norm(error("Q"), 0.05 * step["Q"], 0.5), Source.REACTIVE_METER)
-    sheet.enter("Vm", 0.0, 0.1, Source.ASSUMED)
-    sheet.enter("Vm", 0 * set_point, 0.002, Source.SCHEDULED_REACTIVE)
+    sigma = _norm(wander * case.buses.load_mvar, wander * fixed_mvar, 1.0)
+    sheet.enter("Q", -np.nan_to_num(step["Qd"]), sigma, Origin.SCHEDULED_REACTIVE)
+    sheet.enter("Q", step["Q"], _norm(error("Q"), 0.05 * step["Q"], 0.5), Origin.REACTIVE_METER)
+    sheet.enter("Vm", 0.0, 0.1, Origin.ASSUMED)
+    sheet.enter("Vm", 0 * set_point, 0.002, Origin.SCHEDULED_REACTIVE)
     dark = before.dark | after.dark
     voltage, angle = (np.where(dark, np.nan, step[kind]) for kind in ("Vm", "Va"))
-    sheet.enter("Vm", voltage, _norm(error("Vm"), 0.02 * voltage, 1e-4), Source.VOLTAGE_METER)
-    sheet.enter("Va", angle, _norm(error("Va"), 0.002), Source.ANGLE_METER)
-    sheet.enter("impedance", 0.0, 1e-3, Source.IMPEDANCE)
-    sheet.enter("resistance", 0.0, 1e-3, Source.RESISTANCE)
-    sheet.enter("levels", 0.0, 0.1, Source.ASSUMED)
+    sheet.enter("Vm", voltage, _norm(error("Vm"), 0.02 * voltage, 1e-4), Origin.VOLTAGE_METER)
+    sheet.enter("Va", angle, _norm(error("Va"), 0.002), Origin.ANGLE_METER)
+    sheet.enter("impedance", 0.0, 1e-3, Origin.IMPEDANCE)
+    sheet.enter("resistance", 0.0, 1e-3, Origin.RESISTANCE)
+    sheet.enter("levels", 0.0, 0.1, Origin.ASSUMED)
     followers = np.c_[-first.load_mw, first.capacity_mw]
-    return Evidence(sheet.value, sheet.spread, sheet.source, followers, after)
+    return MeasurementSet(sheet.value, sheet.sigma, sheet.source, followers, after)
 
 
-def _source(power: Injections) -> Ints:
+def _source(power: BusInjections) -> Ints:
     return np.select(
         [~power.scheduled, power.capacity_mw > 0, power.load_mw != 0],
-        [Source.POWER_METER, Source.SCHEDULED_OUTPUT, Source.SCHEDULED_LOAD],
-        Source.ASSUMED,
+        [Origin.POWER_METER, Origin.SCHEDULED_OUTPUT, Origin.SCHEDULED_LOAD],
+        Origin.ASSUMED,
     )
 
 
@@ -195,5 +197,5 @@ def _reactive_schedule(case: Case) -> tuple[Floats, Floats]:
 
 
 def _norm(*parts: np.ndarray | float) -> Floats:
-    """The spread of a sum of independent errors."""
+    """The sigma of a sum of independent errors."""
     return np.sqrt(sum(np.square(part) for part in parts))
