@@ -156,6 +156,7 @@ def test_table_8_shift_factors_and_effects():
     assert_allclose(model.isf, [-0.0627, -0.0650, -0.0566], atol=1e-3)
     assert_allclose(model.effect, [10.6688, 11.0480, 10.9217], rtol=1e-3)
     true = ranked_units(economic_case().with_outage(HIDDEN), "ac", 7.42)
+    assert_allclose(true.isf, [-0.0620, -0.0666, -0.0707], atol=0.004)  # the measured column
     assert (model.effect.idxmin(), true.effect.idxmin()) == (16, 18)
 
 

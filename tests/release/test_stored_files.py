@@ -100,6 +100,12 @@ def test_a_half_finished_study_runs_only_its_other_half(half_finished, caplog):
     np.testing.assert_allclose(finished.scores.mean_lmp, stored.mean_lmp, atol=0.05)
 
 
-def test_another_study_takes_none_of_its_trials(half_finished):
-    changes = {"load_scale": 1.0, "sweep": {"outages": [1]}}
-    assert gc.study(STORED / "study.toml", out=half_finished, workers=1, **changes).resumed == 0
+@pytest.mark.parametrize(
+    ("columns", "resumed"), [({}, 1), ({"max_mw": 190}, 0), ({"ramp_up_mw_per_min": 5}, 0)]
+)
+def test_its_trials_serve_only_the_same_case_new_columns_included(half_finished, columns, resumed):
+    changes = {
+        "case": gc.load_case("six-bus").with_generators(**columns),
+        "sweep": {"outages": [1]},
+    }
+    assert gc.study(STORED / "study.toml", out=half_finished, **changes).resumed == resumed
