@@ -11,6 +11,7 @@ from market.horizon import Horizon
 from market.outcome.interval import Outcome
 
 _NEGATIVE = -0.01  # $/MWh; a price that prints as negative
+_NO_LOSS = 1e-6  # $/MWh; a smaller loss component is rounding
 
 
 def run_notes(
@@ -50,7 +51,8 @@ def _convergence_notes(outcomes: Sequence[Outcome]) -> list[str]:
         notes.append(
             f"Interval {labels} did not fully converge. The first of them: {loose[0].note}"
         )
-    if negative := [o for o in outcomes if (o.tables["prices"]["lmp"] < _NEGATIVE).any()]:
+    lossy = [outcome for outcome in outcomes if np.nanmax(abs(outcome.tables["prices"]["loss"])) > _NO_LOSS]
+    if negative := [each for each in lossy if (each.tables["prices"]["lmp"] < _NEGATIVE).any()]:
         notes.append(
             f"Some prices are negative{_when(negative, outcomes)}. More losses then lower the "
             "cost, so the problem is not convex and this optimum may be only a local one."

@@ -51,7 +51,7 @@ class ModelReader:
             curvature=curvature,
             lower=lower,
             upper=upper,
-            integer=integer_variables(variables),
+            integer=integer_variables(variables) & (lower < upper),
             matrix=self._stacked(pieces),
             row_lower=np.concatenate([each.lower for each in rows]),
             row_upper=np.concatenate([each.upper for each in rows]),

@@ -8,6 +8,7 @@ from scipy import sparse
 from cases.arrays import Floats, Ints, Mask, Sparse, selector
 from cases.case import Case
 from cases.elements import SLACK_BUS, VOLTAGE_BUS
+from cases.errors import listing
 from sensitivities.power_flow.admittance import Admittances, Phasors
 from sensitivities.power_flow.block_solve import factorise
 from sensitivities.power_flow.dc import TIE_REACTANCE_PU, linearise_dc
@@ -176,5 +177,18 @@ def _newton(
         f"The AC power flow of {case.name} found no solution: "
         f"{abs(gap[worst]) * case.base_mva:,.1f} {'MW' if worst < buses else 'Mvar'} stay "
         f"unbalanced at bus {case.buses.number[worst % buses]}, and bus "
-        f"{case.buses.number[weakest]} is down to {state[buses + weakest]:.2f} p.u."
+        f"{case.buses.number[weakest]} is down to {state[buses + weakest]:.2f} p.u.{_bus_type_hint(equations)}"
+    )
+
+
+def _bus_type_hint(equations: Equations) -> str:
+    """A sentence for a case whose bus types were probably left out, after a space."""
+    case = equations.case
+    plants = case.topology.live_generator & (case.generators.max_mw > 0)
+    unheld = plants & ~equations.held[case.topology.generator_bus]
+    if not unheld.any() or (case.buses.type == VOLTAGE_BUS).any():
+        return ""
+    return (
+        f" The units at bus {listing(np.unique(case.generators.bus[unheld]), 3)} hold no voltage, "
+        "because no bus has type 2 (PV); give their buses that type."
     )

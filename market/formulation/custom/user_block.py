@@ -28,6 +28,9 @@ class Lookup:
     def __iter__(self) -> Iterator[int]:
         return iter(self._table.labels[self._live].tolist())
 
+    def __len__(self) -> int:
+        return int(self._live.sum())
+
 
 class _Offered(dict[str, Any]):
     def __deepcopy__(self, memo: dict[int, Any]) -> "_Offered":
