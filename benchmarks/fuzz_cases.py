@@ -18,11 +18,11 @@ from pathlib import Path
 from cases.errors import InputError
 from cases.formats.matpower.change_tables import (
     contingencies_from_change_table,
-    series_from_change_table,
 )
 from cases.formats.matpower.reading import case_from_text
 from cases.formats.matpower.writing import case_text
 from cases.loading import load_case
+from gridclear.inputs import series_of
 
 SAMPLES = Path(__file__).parents[1] / "tests" / "cases" / "samples"
 SLOW_SECONDS = 5.0
@@ -90,7 +90,7 @@ def attempt(path: Path) -> str:
             if path.stem == "contab":
                 contingencies_from_change_table(path, load_case("pjm5"))
             elif path.stem == "scenarios":
-                series_from_change_table(path, load_case("pjm5"))
+                series_of(load_case("pjm5"), path)
             else:
                 case = load_case(path)
                 text, _ = case_text(case), case.topology.bridge

@@ -10,6 +10,7 @@ import numpy as np
 
 from cases.arrays import Floats
 from cases.elements import Branches, Buses, Generators, Interface, Links, ReserveZone, Storage
+from cases.overlays import OwnSeries
 from cases.topology import Topology, find_topology
 from cases.validation import validate
 
@@ -30,6 +31,7 @@ class Case:
 
     Buses go by their own numbers. Branches, generators, links and storage go by 1-based row, with
     out-of-service rows counted. `source` is where the case was read from, for messages.
+    `own_series` reads the time series that were published with it, if there are any.
     """
 
     name: str = field(default="case", compare=False)
@@ -42,6 +44,7 @@ class Case:
     interfaces: tuple[Interface, ...] = ()
     reserve_zones: tuple[ReserveZone, ...] = ()
     storage: Storage = field(default_factory=_no_storage)
+    own_series: OwnSeries | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "interfaces", tuple(self.interfaces))

@@ -1,11 +1,9 @@
 """Outages that a user asks to be secure against."""
 
 from dataclasses import dataclass
-from numbers import Real
-
-import numpy as np
 
 from cases.errors import InputError
+from cases.table import row_numbers
 
 
 @dataclass(frozen=True)
@@ -24,13 +22,7 @@ class Contingency:
         object.__setattr__(self, "name", str(self.name))
         for part in ("branches", "generators", "monitored"):
             if getattr(self, part) is not None:
-                object.__setattr__(self, part, self._rows(part))
+                rows = row_numbers(f"Contingency {self.name}", part, getattr(self, part))
+                object.__setattr__(self, part, tuple(dict.fromkeys(rows)))
         if not self.branches and not self.generators:
             raise InputError(f"Contingency {self.name} loses nothing; name a branch or generator.")
-
-    def _rows(self, part: str) -> tuple[int, ...]:
-        given = getattr(self, part)
-        rows = list(given) if np.iterable(given) and not isinstance(given, str) else [given]
-        if not all(isinstance(row, Real) and float(row).is_integer() for row in rows):
-            raise InputError(f"Contingency {self.name}: {part} is {given!r}; give row numbers.")
-        return tuple(dict.fromkeys(map(int, rows)))

@@ -8,9 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cases.arrays import Floats, Ints, Mask, Objects
-from cases.table import Table, column
+from cases.table import Table, column, row_numbers
 
 LOAD_BUS, VOLTAGE_BUS, SLACK_BUS, ISOLATED_BUS = 1, 2, 3, 4
+RESERVE_DIRECTIONS = ("up", "down")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -185,7 +186,9 @@ class Interface:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "name", str(self.name))
-        object.__setattr__(self, "branches", tuple(map(int, self.branches)))
+        object.__setattr__(
+            self, "branches", row_numbers(f"Interface {self.name}", "branches", self.branches)
+        )
 
 
 @dataclass(frozen=True)
@@ -214,7 +217,8 @@ class ReserveZone:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "name", str(self.name))
-        object.__setattr__(self, "generators", tuple(sorted(set(map(int, self.generators)))))
-        object.__setattr__(self, "storage", tuple(sorted(set(map(int, self.storage)))))
+        for part in ("generators", "storage"):
+            rows = row_numbers(f"Reserve zone {self.name}", part, getattr(self, part))
+            object.__setattr__(self, part, tuple(sorted(set(rows))))
         steps = tuple((float(mw), float(price)) for mw, price in self.shortage_steps)
         object.__setattr__(self, "shortage_steps", steps)

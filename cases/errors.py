@@ -1,7 +1,8 @@
 """The two ways a run can fail. A message names the place and the cure."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class GridclearError(Exception):
@@ -14,6 +15,35 @@ class InputError(GridclearError, ValueError):
 
 class SolveError(GridclearError, RuntimeError):
     """No solution was reached. Commands exit with status 3."""
+
+
+class Problems:
+    """Gathers the errors of several inputs, so that one message can list them all."""
+
+    def __init__(self) -> None:
+        self._errors: list[InputError] = []
+
+    def __bool__(self) -> bool:
+        return bool(self._errors)
+
+    def add(self, *messages: str) -> None:
+        """Record problems, each a whole sentence that names its place."""
+        self._errors += map(InputError, messages)
+
+    @contextmanager
+    def gathered(self) -> Iterator[None]:
+        """Record an `InputError` that ends the block, and go on after it."""
+        try:
+            yield
+        except InputError as error:
+            self._errors.append(error)
+
+    def check(self) -> None:
+        """Raise one `InputError` with the problems so far, if there are any."""
+        if len(self._errors) == 1:
+            raise self._errors[0]
+        if self._errors:
+            raise InputError("\n".join(dict.fromkeys(map(str, self._errors))))
 
 
 def listing(items: Iterable[object], most: int = 10) -> str:

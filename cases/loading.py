@@ -17,6 +17,8 @@ from cases.formats.matpower.from_struct import case_from_struct
 from cases.formats.matpower.mat_file import read_mat_case
 from cases.formats.matpower.reading import read_m_case
 from cases.formats.matpower.writing import case_text
+from cases.formats.rts_gmlc.reading import read_rts_gmlc
+from cases.formats.rts_gmlc.source_data import source_folder
 from cases.names import find_file
 from cases.tables.writing import write_file
 
@@ -27,8 +29,8 @@ def load_case(source: CaseSource) -> Case:
     """A case from a bundled, MATPOWER or PGLib name, a file, or another tool's network.
 
     Files may be MATPOWER's (.m, .mat), PSS/E's (.raw), pandapower's (.json), PowerWorld's
-    (.aux, .pwb) or a PyPSA CSV folder. They are read, never run. A PYPOWER dict, a pandapower net
-    and a PyPSA network can be passed as they are, and so can a `Case`.
+    (.aux, .pwb) or an RTS-GMLC or PyPSA CSV folder. They are read, never run. A PYPOWER dict, a
+    pandapower net and a PyPSA network can be passed as they are, and so can a `Case`.
     """
     if isinstance(source, Case):
         return source
@@ -72,6 +74,8 @@ def bundled_cases() -> pd.DataFrame:
 def _read(path: Path, typed: str) -> Case:
     if path in bundled.FILES.values():
         return _bundled_case(path)
+    if folder := source_folder(path):
+        return read_rts_gmlc(folder, typed)
     if is_foreign(path):
         return read_foreign(path, typed)
     if path.suffix.lower() == ".mat":

@@ -52,10 +52,14 @@ class Piecewise:
     def from_steps(
         cls, steps: Sequence[tuple[float, float]], start_mw: float = 0.0, start_cost: float = 0.0
     ) -> "Piecewise":
-        """A stepped offer: each (width in MW, price in $/MWh) follows the one before."""
-        if not steps:
-            raise InputError("A stepped offer needs at least one (MW, price) step.")
-        widths, prices = np.array(steps, dtype=float).T
+        """A stepped offer: each (width in MW, price in $/MWh) follows the one before.
+
+        A step of no width offers nothing, and is left out.
+        """
+        offered = [(width, price) for width, price in steps if width != 0]
+        if not offered:
+            raise InputError("A stepped offer needs at least one (MW, price) step above 0 MW.")
+        widths, prices = np.array(offered, dtype=float).T
         return cls(
             (start_mw, *(start_mw + np.cumsum(widths))),
             (start_cost, *(start_cost + np.cumsum(widths * prices))),

@@ -1,12 +1,22 @@
 """What changes over one interval or many: loads, availability, and any column of the case."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 
 import numpy as np
 import pandas as pd
 
 from cases.arrays import Floats, Ints
-from cases.errors import InputError, listing
+from cases.elements import Branches, Generators, Links, Storage
+from cases.errors import InputError, listing, require_choice
+from cases.intervals import Intervals
+
+_CHANGING_TABLES = {
+    "generators": Generators,
+    "branches": Branches,
+    "links": Links,
+    "storage": Storage,
+}
+_PLACES = ("bus", "from_bus", "to_bus")
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +41,7 @@ class Series:
 
     `intervals` holds labels, or rising time stamps. `load_mw` is (intervals, buses).
     `available_mw` is (intervals, generators), where NaN leaves a unit at its Pmax. `minutes` is
-    each interval's length, where labels such as "08:15" tell it.
+    each interval's length. Left out, it is worked out from the time stamps, or else it is 5.
 
     `must_take_mw` is (intervals, generators): what the market must accept from a unit, in place of
     its Pmin, or NaN. `load_mvar` is (intervals, buses); without it, loads keep their power factor.
@@ -57,14 +67,34 @@ class Series:
             raise InputError(f"Interval {repeated} is given twice; give each interval once.")
         if isinstance(intervals, pd.DatetimeIndex) and not intervals.is_monotonic_increasing:
             raise InputError("The intervals' time stamps are out of order; sort them.")
-        for name in ("load_mw", "available_mw"):
-            values = np.array(getattr(self, name), dtype=float)
-            if values.ndim != 2 or len(values) != len(intervals):
-                raise InputError(f"{name} needs a row for each of the {len(intervals)} intervals.")
-            values.flags.writeable = False
-            object.__setattr__(self, name, values)
-        if not np.isfinite(self.load_mw).all():
-            raise InputError("A load is missing or infinite; give every bus a load, if only 0.")
+        for name in ("load_mw", "available_mw", "must_take_mw", "load_mvar"):
+            if name in ("load_mw", "available_mw") or getattr(self, name) is not None:
+                object.__setattr__(self, name, _frozen(name, getattr(self, name), len(intervals)))
+        for name, like in (("must_take_mw", "available_mw"), ("load_mvar", "load_mw")):
+            values = getattr(self, name)
+            if values is not None and values.shape != getattr(self, like).shape:
+                raise InputError(f"{name} needs as many columns as {like}.")
+        for loads in (self.load_mw, self.load_mvar):
+            if loads is not None and not np.isfinite(loads).all():
+                raise InputError("A load is missing or infinite; give every bus a load, if only 0.")
+        if self.must_take_mw is not None and np.isinf(self.must_take_mw).any():
+            raise InputError("must_take_mw is infinite; give MW, or NaN to leave Pmin as it is.")
+        self._set_minutes()
+        changes = tuple(_checked(change, len(intervals)) for change in self.changes)
+        object.__setattr__(self, "changes", changes)
+
+    def _set_minutes(self) -> None:
+        if self.minutes is None or not np.size(self.minutes):
+            timed = Intervals(self.intervals).with_lengths("The series")
+            object.__setattr__(self, "notes", tuple(dict.fromkeys((*self.notes, *timed.notes))))
+            minutes = timed.lengths()
+        else:
+            minutes = np.array(self.minutes, dtype=float)
+        if minutes.shape != (len(self),) or not (np.isfinite(minutes) & (minutes > 0)).all():
+            raise InputError(
+                f"minutes needs a length above 0 for each of the {len(self)} intervals."
+            )
+        object.__setattr__(self, "minutes", tuple(minutes.tolist()))
 
     def __len__(self) -> int:
         return len(self.intervals)
@@ -75,3 +105,39 @@ class Series:
             f"<Series: {len(self):,} intervals from {self.intervals[0]} to {self.intervals[-1]}, "
             f"{total.min():,.0f} to {total.max():,.0f} MW of load>"
         )
+
+
+def _frozen(name: str, given: object, intervals: int) -> Floats:
+    values = np.array(given, dtype=float)
+    if values.ndim != 2 or len(values) != intervals:
+        raise InputError(f"{name} needs a row for each of the {intervals} intervals.")
+    values.flags.writeable = False
+    return values
+
+
+def _checked(change: Change, intervals: int) -> Change:
+    """A change with read-only arrays of the right shape and type."""
+    require_choice("A change's table", change.table, [*_CHANGING_TABLES, "reserve_zones"])
+    types: dict[str, type] = {"requirement_mw": float}
+    if change.table != "reserve_zones":
+        specs = fields(_CHANGING_TABLES[change.table])
+        types = {spec.name: spec.metadata["dtype"] for spec in specs if spec.name not in _PLACES}
+    require_choice(f"A changed column of {change.table}", change.column, types)
+    place, dtype = f"The change of {change.column} in {change.table}", types[change.column]
+    rows = np.array(change.rows, ndmin=1)
+    is_whole = rows.dtype.kind in "iu" or not rows.size
+    if rows.ndim != 1 or not is_whole or (rows < 0).any() or len(set(rows)) < len(rows):
+        raise InputError(f"{place} needs rows counted from 0, each once.")
+    try:
+        values = np.array(change.values, dtype=object if dtype is object else float)
+    except (TypeError, ValueError):
+        raise InputError(f"{place} needs a table of numbers.") from None
+    if values.shape != (intervals, len(rows)):
+        raise InputError(f"{place} needs values for {intervals} intervals by {len(rows)} rows.")
+    if dtype is bool and not np.isin(values, (0, 1)).all():
+        raise InputError(f"{place} needs True or False in every interval.")
+    if change.table == "reserve_zones" and not (np.isfinite(values) & (values >= 0)).all():
+        raise InputError(f"{place} needs 0 MW or more in every interval.")
+    rows, values = rows.astype(np.int64), values.astype(dtype, copy=False)
+    rows.flags.writeable = values.flags.writeable = False
+    return Change(change.table, change.column, rows, values)

@@ -16,6 +16,17 @@ def column(dtype: type, default: object = MISSING) -> Any:
     return field(default=default, metadata={"dtype": dtype})
 
 
+def row_numbers(owner: str, part: str, given: Any) -> tuple[int, ...]:
+    """One row number or several, as whole numbers. `owner` and `part` name them in a message."""
+    rows = list(given) if np.iterable(given) and not isinstance(given, str) else [given]
+    try:
+        if all(float(row).is_integer() for row in rows):
+            return tuple(int(float(row)) for row in rows)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise InputError(f"{owner}: {part} is {given!r}; give row numbers.")
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Table:
     """Read-only arrays of one length, set by the first column. A scalar fills its column."""
@@ -126,6 +137,11 @@ class Table:
         """A copy with more rows at the end."""
         added = more.columns()
         return replace(self, **{k: np.r_[v, added[k]] for k, v in self.columns().items()})
+
+    def taken(self, positions: Any) -> Self:
+        """A copy with only the rows at these 0-based positions, in their order."""
+        rows = np.array(positions, dtype=int)
+        return replace(self, **{name: values[rows] for name, values in self.columns().items()})
 
     def to_frame(self) -> pd.DataFrame:
         """A labelled copy."""

@@ -3,26 +3,30 @@
 A missing or non-convex offer breaks no rule: such a case still has a power flow.
 """
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cases.arrays import Mask
-from cases.elements import ISOLATED_BUS, LOAD_BUS
+from cases.elements import (
+    ISOLATED_BUS,
+    LOAD_BUS,
+    RESERVE_DIRECTIONS,
+    Branches,
+    Buses,
+    Generators,
+    Links,
+    Storage,
+)
 from cases.errors import InputError, listing
 from cases.offers import Piecewise, Polynomial
+from cases.parts import CaseParts
 from cases.table import Table
 
-if TYPE_CHECKING:
-    from cases.case import Case
-
-_MOST_PROBLEMS_SHOWN = 30
-# Columns that no calculation needs, which other tools leave as NaN.
+_MAX_PROBLEMS_SHOWN = 30  # about a screenful
+# Columns that may be NaN: no calculation needs them, or NaN has a meaning of its own.
 _OPTIONAL = (
     "base_kv",
     "max_voltage_pu",
@@ -32,15 +36,20 @@ _OPTIONAL = (
     "min_mvar",
     "latitude",
     "longitude",
-    "ramp_up_mw_per_min",
-    "ramp_down_mw_per_min",
+    "final_mwh",
 )
+_RAMPS_BY_DIRECTION = ("ramp_up_mw_per_min", "ramp_down_mw_per_min")
 # Limits, where the right infinity means that there is none.
 _LOWER_LIMITS = ("min_mw", "min_angle_deg")
 _UPPER_LIMITS = ("max_mw", "max_angle_deg")
 _CAPACITIES = (
-    *("rate_a_mw", "rate_b_mw", "rate_c_mw"),
-    *("ramp_mw_per_min", "ramp_10_mw", "ramp_30_mw", "reserve_max_mw"),
+    "rate_a_mw",
+    "rate_b_mw",
+    "rate_c_mw",
+    "ramp_mw_per_min",
+    "ramp_10_mw",
+    "ramp_30_mw",
+    "reserve_max_mw",
 )
 
 
@@ -52,27 +61,41 @@ class InvalidCaseError(InputError):
         self.source, self.problems = source, list(problems)
 
     def __str__(self) -> str:
-        count, shown = len(self.problems), self.problems[:_MOST_PROBLEMS_SHOWN]
+        count, shown = len(self.problems), self.problems[:_MAX_PROBLEMS_SHOWN]
         if count == 1:
             return f"{self.source}: {shown[0]}"
         rest = [f"... and {count - len(shown)} more."] if count > len(shown) else []
         return "\n  ".join([f"{self.source} has {count} problems:", *shown, *rest])
 
 
-def validate(case: Case) -> None:
+def validate(case: CaseParts) -> None:
     """Raise one `InputError` that lists every problem, each with its rows and its cure."""
-    tables = (case.buses, case.branches, case.generators, case.links)
+    tables = (case.buses, case.branches, case.generators, case.links, case.storage)
     problems = [
         *_bus_problems(case),
         *_connection_problems(case),
-        *(problem for table in tables for problem in _value_problems(table)),
-        *_range_problems(case),
-        *_offer_problems(case),
+        *(problem for table in tables for problem in table_problems(table)),
         *_interface_problems(case),
         *_reserve_problems(case),
     ]
     if problems:
         raise InvalidCaseError(case.source or case.name, problems)
+
+
+def table_problems(table: Table) -> Iterator[str]:
+    """What is wrong with one table of a case, whatever the others hold."""
+    yield from _value_problems(table)
+    if isinstance(table, Buses):
+        yield from _coordinate_problems(table)
+    elif isinstance(table, Branches):
+        yield from _branch_problems(table)
+    elif isinstance(table, Generators):
+        yield from _crossed_limits(table, "min_mw", "max_mw")
+        yield from _offer_problems(table)
+    elif isinstance(table, Links):
+        yield from _link_problems(table)
+    elif isinstance(table, Storage):
+        yield from _storage_problems(table)
 
 
 def _rows(table: Table, bad: Mask, column: str, fault: str) -> Iterator[str]:
@@ -81,11 +104,11 @@ def _rows(table: Table, bad: Mask, column: str, fault: str) -> Iterator[str]:
         rows = np.flatnonzero(bad) + 1
         found = getattr(table, column)[bad].tolist()
         values = dict.fromkeys(f"{v:g}" if isinstance(v, float) else repr(v) for v in found)
-        noun = f"{table.noun} row" + "s" * (len(rows) > 1)
+        noun = f"{table.noun} rows" if len(rows) > 1 else f"{table.noun} row"
         yield f"{noun} {listing(rows)}: {column} is {listing(values, 5)}{fault}."
 
 
-def _bus_problems(case: Case) -> Iterator[str]:
+def _bus_problems(case: CaseParts) -> Iterator[str]:
     buses = case.buses
     if not 0 < case.base_mva < math.inf:
         yield f"the MVA base is {case.base_mva:g}; give one above 0, usually 100."
@@ -98,9 +121,9 @@ def _bus_problems(case: Case) -> Iterator[str]:
     yield from _rows(buses, unknown, "type", "; use 1 (PQ), 2 (PV), 3 (slack) or 4 (isolated)")
 
 
-def _connection_problems(case: Case) -> Iterator[str]:
+def _connection_problems(case: CaseParts) -> Iterator[str]:
     ends = [(table, end) for table in (case.branches, case.links) for end in ("from_bus", "to_bus")]
-    for table, column in [*ends, (case.generators, "bus")]:
+    for table, column in [*ends, (case.generators, "bus"), (case.storage, "bus")]:
         if len(table) and len(case.buses):
             unknown = ~np.isin(getattr(table, column), case.buses.number)
             yield from _rows(table, unknown, column, ", not in the bus table; correct it or add it")
@@ -112,6 +135,8 @@ def _value_problems(table: Table) -> Iterator[str]:
     for name, values in table.columns().items():
         if name in _CAPACITIES:
             yield from _rows(table, ~(values >= 0), name, "; give 0 or more")
+        elif name in _RAMPS_BY_DIRECTION:
+            yield from _rows(table, values < 0, name, "; give 0 or more, or NaN for none")
         elif name in _LOWER_LIMITS:
             yield from _rows(table, ~(values < math.inf), name, "; give a number, or -Inf")
         elif name in _UPPER_LIMITS:
@@ -123,33 +148,61 @@ def _value_problems(table: Table) -> Iterator[str]:
             yield from _rows(table, ~is_text, name, "; give text")
 
 
-def _range_problems(case: Case) -> Iterator[str]:
-    branches, links = case.branches, case.links
-    for table, low, high in (
-        (case.generators, "min_mw", "max_mw"),
-        (links, "min_mw", "max_mw"),
-        (branches, "min_angle_deg", "max_angle_deg"),
-    ):
-        crossed = table.in_service & (getattr(table, low) > getattr(table, high))
-        yield from _rows(table, crossed, low, f", above {high}; lower it or raise {high}")
+def _crossed_limits(table: Branches | Generators | Links, low: str, high: str) -> Iterator[str]:
+    crossed = table.in_service & (getattr(table, low) > getattr(table, high))
+    yield from _rows(table, crossed, low, f", above {high}; lower it or raise {high}")
+
+
+def _coordinate_problems(buses: Buses) -> Iterator[str]:
+    # Longitudes are written from -180 to 180, or from 0 to 360.
+    for name, limit in (("latitude", 90), ("longitude", 360)):
+        outside = np.abs(getattr(buses, name)) > limit
+        yield from _rows(buses, outside, name, f"; give degrees within {limit} of 0, or NaN")
+
+
+def _branch_problems(branches: Branches) -> Iterator[str]:
+    yield from _crossed_limits(branches, "min_angle_deg", "max_angle_deg")
     yield from _rows(branches, branches.tap < 0, "tap", "; give a ratio above 0, or 0 for a line")
+
+
+def _link_problems(links: Links) -> Iterator[str]:
+    yield from _crossed_limits(links, "min_mw", "max_mw")
     lossy = (links.loss_rate < 0) | (links.loss_rate >= 1)
     yield from _rows(links, lossy, "loss_rate", "; give a fraction, such as 0.02 for 2%")
+    yield from _rows(links, links.toll < 0, "toll", "; give 0 or more")
 
 
-def _offer_problems(case: Case) -> Iterator[str]:
+def _storage_problems(storage: Storage) -> Iterator[str]:
+    for name, wrong, cure in storage_faults(storage):
+        yield from _rows(storage, wrong, name, f"; {cure}")
+
+
+def storage_faults(storage: Storage) -> Iterator[tuple[str, Mask, str]]:
+    """Each rule for storage: the column, the rows that break the rule, and the cure."""
+    for name in ("charge_mw", "discharge_mw", "energy_mwh", "initial_mwh", "final_mwh"):
+        yield name, getattr(storage, name) < 0, "give 0 or more"
+    for name in ("initial_mwh", "final_mwh"):
+        overfull = getattr(storage, name) > storage.energy_mwh
+        yield name, overfull, "that is above energy_mwh, so lower it or raise energy_mwh"
+    for name in ("charge_efficiency", "discharge_efficiency"):
+        share = getattr(storage, name)
+        yield name, (share <= 0) | (share > 1), "give a share above 0 and up to 1, like 0.9 or 90%"
+
+
+def _offer_problems(units: Generators) -> Iterator[str]:
     rows: dict[str, list[int]] = {}
-    for row, offer in enumerate(case.generators.offer, 1):
+    for row, offer in enumerate(units.offer, 1):
         if isinstance(offer, Polynomial | Piecewise):
             if offer.fault:
                 rows.setdefault(offer.fault, []).append(row)
         elif offer is not None:
             rows.setdefault("is not a Polynomial, a Piecewise or None; use one", []).append(row)
     for fault, where in rows.items():
-        yield f"generator row{'s' * (len(where) > 1)} {listing(where)}: the offer {fault}."
+        noun = "generator rows" if len(where) > 1 else "generator row"
+        yield f"{noun} {listing(where)}: the offer {fault}."
 
 
-def _interface_problems(case: Case) -> Iterator[str]:
+def _interface_problems(case: CaseParts) -> Iterator[str]:
     yield from _repeated_names("interface", [each.name for each in case.interfaces])
     for interface in case.interfaces:
         place, count = f"interface {interface.name}", len(case.branches)
@@ -162,7 +215,7 @@ def _interface_problems(case: Case) -> Iterator[str]:
             yield f"{place}: no flow lies between {low:g} and {high:g} MW; correct the limits."
 
 
-def _reserve_problems(case: Case) -> Iterator[str]:
+def _reserve_problems(case: CaseParts) -> Iterator[str]:
     yield from _repeated_names("reserve zone", [zone.name for zone in case.reserve_zones])
     for zone in case.reserve_zones:
         place, count = f"reserve zone {zone.name}", len(case.generators)
@@ -172,6 +225,16 @@ def _reserve_problems(case: Case) -> Iterator[str]:
             yield f"{place}: the requirement is {zone.requirement_mw:g} MW; give 0 or more."
         if not all(mw >= 0 and 0 <= price < math.inf for mw, price in zone.shortage_steps):
             yield f"{place}: a shortage step is negative or missing; give (MW, $/MW) of 0 or more."
+        if unknown := [row for row in zone.storage if not 1 <= row <= len(case.storage)]:
+            yield f"{place}: there is no storage {listing(unknown)}; use rows of that table."
+        if zone.direction not in RESERVE_DIRECTIONS:
+            yield f"{place}: the direction is {zone.direction!r}; use up or down."
+        if zone.direction == "down" and zone.cover_largest_unit:
+            yield f"{place}: downward reserve cannot cover a lost unit; make its direction up."
+        if zone.minutes is not None and not 0 < zone.minutes < math.inf:
+            yield f"{place}: minutes is {zone.minutes:g}; give a number above 0, or None."
+        if not 0 <= zone.duration_hours < math.inf:
+            yield f"{place}: duration_hours is {zone.duration_hours:g}; give 0 or more."
 
 
 def _repeated_names(noun: str, names: list[str]) -> Iterator[str]:

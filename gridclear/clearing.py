@@ -1,19 +1,23 @@
 """`clear`: from what a user gives to a result."""
 
 from collections.abc import Callable
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 from cases.loading import CaseSource, load_case
-from gridclear import inputs
+from gridclear.inputs.case_parts import is_none
+from gridclear.inputs.market import MarketInputs, read_market
+from gridclear.inputs.repeats import sources_in
+from gridclear.inputs.run_series import Span
 from gridclear.plugins import load_object
-from gridclear.providers import make_provider, provider_name
+from gridclear.providers import make_provider, provider_name, reference_of
 from gridclear.results.provenance import file_of, fingerprint, versions
 from gridclear.results.result import Result
 from market.algorithm.rolling import clear_market
 from market.clearing import Clearing
 from market.settings import Settings
 from sensitivities.provider import Provider
+from sensitivities.switching import carried_over
 
 
 def clear(
@@ -53,14 +57,25 @@ def clear(
     time_limit: float = Settings.time_limit,
     solver: str = Settings.solver,
     unsecurable: str = Settings.unsecurable,
+    series: str | None = None,
+    start: Any = None,
+    hours: float | None = None,
+    time_zone: str | None = None,
+    commitment: Any = None,
+    outages: Any = None,
+    storage: Any = None,
+    outage: Any = None,
+    rating: Any = None,
+    load_scale: float | None = None,
 ) -> Result:
     """Find the cheapest secure dispatch of a case, and its prices.
 
-    A table is a file's path or a DataFrame. Bad input raises `InputError`, and a run that reaches
-    no solution raises `SolveError`. A limit that cannot hold is priced and reported instead.
+    A table is a file's path or a DataFrame, and a list of tables combines them. Bad input raises
+    `InputError`, and a run that reaches no solution raises `SolveError`. A limit that cannot hold
+    is priced and reported instead.
 
     case
-        A `Case`, a file, or a bundled, MATPOWER or PGLib name.
+        A `Case`, a file, an RTS-GMLC folder, or a bundled, MATPOWER or PGLib name.
     sensitivities
         "ac" (the default), "dc", "measured", "module:Provider", or a provider.
     measurements, channels, estimator, window, forgetting
@@ -74,59 +89,125 @@ def clear(
     reference
         "load", "generation", "slack" or a bus. It moves the parts of an LMP, never their sum.
     rounds
-        How many linearisations to take. By default "ac" goes on until it settles.
+        How many linearisations to take. By default "ac" goes on until it converges.
     offers, bids
-        Tables. Offers may be {generator: `Polynomial` or `Piecewise`}. Bids become new generators.
+        Tables, for the whole run or by interval. Offers may be {generator: `Polynomial` or
+        `Piecewise`}. Bids become new generators.
     loads, availability, minutes, ramps, look_ahead
         Tables for one interval or many, each `minutes` long. Ramps start from the "current"
         output, have a "free-start", or are "none". `look_ahead` intervals are cleared together.
-    interfaces, links, reserves
-        Tables, or `Interface`, `Links` and `ReserveZone` objects, added to the case's own.
+    series, start, hours, time_zone
+        The case's "own" series, or its "day-ahead" or "real-time" one. The first interval and the
+        length of the run, in any series. The zone of stamps that name none.
+    commitment, outages
+        Tables of which units are on in each interval, and of what is out or derated, and when.
+    interfaces, links, reserves, storage
+        Tables, or `Interface`, `Links`, `ReserveZone` and `Storage` objects, added to the case's
+        own. "none" leaves its own reserves or storage out.
+    outage, rating, load_scale
+        What-ifs for the whole run: branches, units or links to take out, such as [8, "gen 5"];
+        {element: MW}; and a factor on every load.
     hubs
         A table, {hub: buses} or {hub: {bus: weight}}, for `Result.hub_prices`.
     flow_penalty, angle_penalty, balance_penalty, ramp_penalty, reserve_penalty
-        The prices at which limits give way, in $/h per MW or degree.
+        The prices at which limits are violated, in $/h per MW or degree.
     extend, time_limit
         A function that adds constraints to each interval's Pyomo block; seconds for each solve.
     solver, unsecurable
         "highs" or "pyomo:NAME". Whether to "price" or "drop" outages that no dispatch withstands.
     """
-    arguments = dict(locals())
-    read = load_case(case)
-    grid = inputs.market_case(
-        read, offers=offers, bids=bids, interfaces=interfaces, links=links, reserves=reserves
+    settings = Settings(
+        security=security,
+        emergency_factor=emergency_factor,
+        angle_bounds=angle_bounds,
+        rounds=rounds,
+        flow_penalty=flow_penalty,
+        angle_penalty=angle_penalty,
+        balance_penalty=balance_penalty,
+        ramp_penalty=ramp_penalty,
+        reserve_penalty=reserve_penalty,
+        minutes=minutes,
+        ramps=ramps,
+        look_ahead=look_ahead,
+        extend=load_object(extend) if isinstance(extend, str) else extend,
+        time_limit=time_limit,
+        solver=solver,
+        unsecurable=unsecurable,
     )
-    prepared = {
-        "contingencies": inputs.contingencies_of(grid, contingencies),
-        "angle_limit": inputs.degrees_of(grid, angle_limit),
-        "reclose": inputs.degrees_of(grid, reclose),
-        "reference": int(reference) if str(reference).isdecimal() else reference,
-        "extend": load_object(extend) if isinstance(extend, str) else extend,
+    tables = {
+        "offers": offers,
+        "bids": bids,
+        "loads": loads,
+        "availability": availability,
+        "commitment": commitment,
+        "outages": outages,
+        "interfaces": interfaces,
+        "links": links,
+        "reserves": reserves,
+        "storage": storage,
+        "hubs": hubs,
+        "contingencies": contingencies,
+        "angle_limit": angle_limit,
+        "reclose": reclose,
     }
-    settings = Settings(**{spec.name: arguments[spec.name] for spec in fields(Settings)} | prepared)
-    series, members = inputs.series_of(grid, loads, availability), inputs.hubs_of(grid, hubs)
-    tuning = {name: arguments[name] for name in ("estimator", "window", "forgetting")}
-    provider = make_provider(
-        grid, sensitivities, measurements=measurements, channels=channels, **tuning
-    )
-    hashes = {"case": fingerprint(case, read)} | _fingerprints(arguments, provider)
+    what_ifs = {"outage": outage, "rating": rating, "load_scale": load_scale}
+    recording = {"measurements": measurements, "channels": channels}
+    tuning: dict[str, Any] = {"estimator": estimator, "window": window, "forgetting": forgetting}
 
-    clearing = clear_market(grid, provider, settings, series)
+    read = load_case(case)
+    market = read_market(read, tables, what_ifs, Span(series, start, hours), time_zone, minutes)
+    settings = replace(
+        settings,
+        contingencies=market.contingencies,
+        angle_limit=market.angle_limit,
+        reclose=market.reclose,
+        reference=reference_of(market.case, reference),
+        ramps=ramps or market.default_ramps,
+    )
+    provider = make_provider(market.unchanged, sensitivities, **recording, **tuning)
+    recording["measurements"] = _or_frames(measurements, provider)
+    hashes = {"case": fingerprint(case, read)} | _fingerprints(tables | recording, market)
+
+    carried = carried_over(provider, market.unchanged) if market.what_if else provider
+    clearing = clear_market(market.case, carried, settings, market.series)
     contents = {spec.name: getattr(clearing, spec.name) for spec in fields(Clearing)}
+    run = {"series": market.own_name, "start": start, "hours": hours, "time_zone": time_zone}
+    run |= {name: "none" for name in ("storage", "reserves") if _leaves_out(tables[name])}
     contents["settings"] = {
         "sensitivities": provider_name(provider),
         **{name: getattr(provider, name, value) for name, value in tuning.items()},
         **clearing.settings,
+        **{name: _plain(value) for name, value in run.items() if value is not None},
+        **market.what_if.described(market.unchanged),
     }
-    return Result(**contents, hubs=members, inputs=hashes, versions=dict(versions()))
+    contents["notes"] = tuple(dict.fromkeys((*market.notes, *clearing.notes)))
+    return Result(**contents, hubs=market.hubs, inputs=hashes, versions=dict(versions()))
 
 
-def _fingerprints(arguments: dict[str, Any], provider: Provider) -> dict[str, dict[str, str]]:
-    tables = ["offers", "bids", "loads", "availability", "interfaces", "links", "reserves", "hubs"]
-    given = {name: arguments[name] for name in (*tables, "measurements", "channels")}
-    if given["measurements"] is None:
-        given["measurements"] = getattr(provider, "frames", None)
-    for name in ("contingencies", "angle_limit", "reclose"):  # otherwise the settings hold them
-        if file_of(arguments[name]):
-            given[name] = arguments[name]
-    return {name: fingerprint(value) for name, value in given.items() if value is not None}
+def _or_frames(measurements: Any, provider: Provider) -> Any:
+    return getattr(provider, "frames", None) if measurements is None else measurements
+
+
+def _leaves_out(given: Any) -> bool:
+    return any(map(is_none, sources_in(given)))
+
+
+def _plain(value: Any) -> Any:
+    return value if isinstance(value, str | int | float) else str(value)
+
+
+def _fingerprints(given: dict[str, Any], market: MarketInputs) -> dict[str, dict[str, str]]:
+    """A hash of each input. A keyword's second file is "loads 2", and so on."""
+    hashes = {}
+    for name, value in given.items():
+        sources = [source for source in sources_in(value) if not is_none(source)]
+        files = [source for source in sources if file_of(source)]
+        objects = [source for source in sources if not file_of(source)]
+        if name in ("contingencies", "angle_limit", "reclose"):  # the settings hold their objects
+            objects = []
+        counted = [*files, *(objects if len(objects) < 2 else [objects])]
+        for k, source in enumerate(counted, 1):
+            hashes[name if k == 1 else f"{name} {k}"] = fingerprint(source)
+    if market.own_name:
+        hashes["series"] = fingerprint(market.own_name, market.series)
+    return hashes

@@ -6,11 +6,13 @@ import numpy as np
 
 from cases.case import Case
 from cases.errors import InputError, listing, suggestion
+from cases.references import Finder, numbers_of
 from gridclear.plugins import load_object
 from sensitivities.models.ac import AC
 from sensitivities.models.dc import DC
 from sensitivities.models.dc_losses import DCLosses
 from sensitivities.provider import Provider
+from sensitivities.shares import REFERENCES
 
 if TYPE_CHECKING:
     from sensitivities.measurements.recording import Recording
@@ -54,6 +56,17 @@ def provider_name(source: object) -> str:
     kind = source if isinstance(source, type) else type(source)
     own = kind.__module__.startswith("sensitivities.")
     return kind.__name__.lower() if own else kind.__name__
+
+
+def reference_of(case: Case, reference: Any) -> Any:
+    """A reference as the factors take it: a bus by its number, and anything else as it is."""
+    if not isinstance(reference, str) or reference in REFERENCES:
+        return reference
+    buses = Finder(case, "bus")
+    if reference.isdecimal():
+        return int(reference)
+    is_bus = buses.is_name(reference) or buses.is_prefixed(reference)
+    return numbers_of(case, "bus", reference, "reference")[0] if is_bus else reference
 
 
 def recording_of(

@@ -4,7 +4,7 @@ import time
 from pathlib import Path
 
 import gridclear as gc
-from cases.tables.forecasts import read_series
+from gridclear.inputs import series_of
 
 TABLES = Path(__file__).parents[2] / "examples" / "rts-day"
 
@@ -12,7 +12,7 @@ TABLES = Path(__file__).parents[2] / "examples" / "rts-day"
 def day() -> None:
     tables = {"offers": TABLES / "units.csv", "reserves": TABLES / "reserves.csv"}
     case = gc.clear("rts-gmlc", "dc", **tables).case
-    whole = read_series(case, loads=TABLES / "loads.csv", availability=TABLES / "availability.csv")
+    whole = series_of(case, loads=TABLES / "loads.csv", availability=TABLES / "availability.csv")
 
     def seconds(source: str, rows: slice) -> float:
         series = gc.Series(whole.intervals[rows], whole.load_mw[rows], whole.available_mw[rows])

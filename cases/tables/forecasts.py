@@ -1,25 +1,27 @@
-"""Loads and unit availability over time, from tables."""
+"""Loads, unit availability and a commitment over time, from tables.
+
+Each reader gives an overlay, which carries the table's problems for the caller to raise.
+"""
 
 import logging
 import re
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from cases.arrays import Floats, Ints
 from cases.case import Case
-from cases.errors import InputError, listing
-from cases.series import Series
-from cases.tables.intervals import clock_labels, is_hourly
+from cases.errors import listing
+from cases.overlays import Overlay
+from cases.references import Finder, UnknownError
+from cases.series import Change
+from cases.tables.element_columns import BUS, GENERATOR
 from cases.tables.profiles import Profile, read_profile
 from cases.tables.reading import limits
 from cases.tables.reading.cells import key_of, shown, texts_of
 from cases.tables.reading.columns import Column
 from cases.tables.reading.stream import TableSource
-from cases.tables.references import BUS, GENERATOR, Finder, UnknownError
-from cases.tables.security import change_table_path
+from cases.tables.times import Timing
 
 log = logging.getLogger("gridclear.tables")
 
@@ -33,59 +35,18 @@ _UNIT_KEYS = {"generator": Column(f"{GENERATOR.aliases} name"), "fuel": Column("
 _AVAILABLE = Column(
     "available available_mw availability max_mw p_max forecast forecast_mw value total", "power"
 )
+_ROUNDING_MW = 1e-6
 _REGION = re.compile(r"(area|zone)[ _:#]*([0-9]{1,15})(?:\.0+)?", re.IGNORECASE)
+_ON = Column("status online in_service committed commitment on_off running value")
 
 
-class _Part(NamedTuple):
-    """Half of a series: (intervals, buses) or (intervals, generators)."""
+def read_loads(case: Case, table: TableSource, timing: Timing) -> Overlay:
+    """Loads by bus, area, zone or system, in MW or as factors of the case's.
 
-    name: str
-    intervals: pd.Index | None
-    values: Floats
-    hourly: bool = False
-    notes: tuple[str, ...] = ()
-
-
-def read_series(
-    case: Case, loads: TableSource | None = None, availability: TableSource | None = None
-) -> Series:
-    """Loads by bus, area, zone or system, and availability by unit or fuel, in MW or as factors.
-
-    A total is spread in proportion to the case's loads, or to Pmax. What a table leaves out
-    stays as in the case. A table without intervals holds for all of the other's. `loads` may be
-    a MATPOWER change table.
+    A total is spread in proportion to the case's loads.
     """
-    if path := change_table_path(loads):
-        from cases.formats.matpower.change_tables import series_from_change_table
-
-        base = series_from_change_table(path, case)
-        load = _Part(str(loads), base.intervals, base.load_mw)
-    else:
-        base = Series(pd.Index([1]), case.buses.load_mw[None], _unstated(case)[None])
-        load = _Part("", None, base.load_mw) if loads is None else _loads(case, loads)
-    if availability is None:
-        available = _Part("", base.intervals if path else None, base.available_mw)
-    else:
-        available = _availability(case, availability)
-    intervals, available_mw = _aligned(load, available)
-    minutes = (60.0,) * len(intervals) if load.hourly or available.hourly else None
-    if isinstance(intervals, pd.TimedeltaIndex):
-        intervals, minutes = clock_labels(intervals)
-    return Series(
-        intervals=intervals,
-        minutes=minutes,
-        notes=(*base.notes, *load.notes, *available.notes),
-        load_mw=np.broadcast_to(load.values, (len(intervals), len(case.buses))),
-        available_mw=np.broadcast_to(available_mw, (len(intervals), len(case.generators))),
-    )
-
-
-def _unstated(case: Case) -> Floats:
-    return np.full(len(case.generators), np.nan)
-
-
-def _loads(case: Case, table: TableSource) -> _Part:
-    profile, finder = read_profile(table, "loads", _LOAD_KEYS, _LOAD), Finder(case.buses)
+    profile = read_profile(table, "loads", _LOAD_KEYS, _LOAD, timing)
+    finder = Finder(case, "bus")
 
     def buses(kind: str, text: str) -> Ints:
         region = _REGION.fullmatch(text) or _REGION.fullmatch(f"{kind} {text}")
@@ -109,20 +70,66 @@ def _loads(case: Case, table: TableSource) -> _Part:
     bare = not sheet.header.titles[0] and len(sheet.header) == 2 and bool(sheet.position)
     if bare and set(texts_of(sheet.cells(0))) <= set(map(str, case.buses.number)):
         sheet.report(None, "the index may hold buses or intervals; name it bus or interval")
-    load_mw = _spread(profile, buses, case.buses.load_mw, case.buses.load_mw)
-    for k in np.flatnonzero(np.isnan(profile.values).any(axis=0)):
-        when, subject = "", " ".join(profile.subjects[k])
-        if profile.intervals is not None:
-            when = f" in interval {listing(profile.intervals[np.isnan(profile.values[:, k])], 3)}"
-        profile.sheet.report(profile.rows[k], f"{subject} has no load{when}; add it")
-    profile.sheet.check()
+    members = _members(profile, buses, len(case.buses))
+    load_mw = _spread(profile, members, case.buses.load_mw)
+    if profile.intervals is not None:
+        for k, at in members.items():
+            if profile.rows[k] is None:  # a wide table's empty cell is reported where it is
+                continue
+            unstated = np.isnan(load_mw[:, at]).any(axis=1)
+            if len(missing := profile.intervals.shown()[unstated]):
+                subject, when = " ".join(profile.subjects[k]), listing(missing, 3)
+                sheet.report(profile.rows[k], f"{subject} has no load in interval {when}; add it")
     notes = _factor_notes(profile, load_mw, case.buses.load_mw)
-    return _Part(sheet.name, profile.intervals, load_mw, is_hourly(sheet), notes)
+    return _overlay(profile, "loads", ("buses", "load_mw"), load_mw, notes)
 
 
-def _availability(case: Case, table: TableSource) -> _Part:
-    profile = read_profile(table, "availability", _UNIT_KEYS, _AVAILABLE)
-    finder, fuels = Finder(case.generators), np.array(list(map(key_of, case.generators.fuel)))
+def read_availability(case: Case, table: TableSource, timing: Timing) -> Overlay:
+    """The MW that units can give, by unit or fuel, in MW or as factors of Pmax.
+
+    A fuel's total is spread over its units in service, in proportion to Pmax.
+    """
+    profile = read_profile(table, "availability", _UNIT_KEYS, _AVAILABLE, timing)
+    sheet, capacity = profile.sheet, case.generators.max_mw
+    if all(kind == "total" for kind, _ in profile.subjects):
+        sheet.require("generator", "fuel")
+    for k in np.flatnonzero((profile.values < 0).any(axis=0)):
+        name = profile.subjects[k][1]
+        sheet.report(profile.rows[k], f"the availability of {name} is negative; give 0 or more")
+    find_units = _unit_finder(case)
+
+    def running_units(kind: str, text: str) -> Ints:
+        units = find_units(kind, text)
+        running = units[case.generators.in_service[units]]
+        return running if running.size else units
+
+    available = _spread(profile, _members(profile, running_units, len(capacity)), capacity)
+    notes = _factor_notes(profile, available, capacity)
+    for what, marked in (
+        ("no availability in some intervals", np.isnan(available) & ~np.isnan(available).all(0)),
+        ("an availability above Pmax", available > capacity + _ROUNDING_MW),
+    ):
+        if marked.any():
+            numbers = listing(np.flatnonzero(marked.any(axis=0)) + 1)
+            notes += (f"{sheet.name}: generator {numbers} has {what}; Pmax holds there.",)
+    return _overlay(profile, "availability", ("generators", "available_mw"), available, notes)
+
+
+def read_commitment(case: Case, table: TableSource, timing: Timing) -> Overlay:
+    """Which units are on, as 1 or 0 by unit or fuel. It is laid out as availability is."""
+    profile = read_profile(table, "commitment", _UNIT_KEYS, _ON, timing)
+    if any(kind == "total" for kind, _ in profile.subjects):
+        profile.sheet.require("generator", "fuel")
+    members = _members(profile, _unit_finder(case), len(case.generators))
+    on = np.full((len(profile.values), len(case.generators)), np.nan)
+    for k, units in members.items():
+        on[:, units] = np.fmax(on[:, units], profile.values[:, [k]])
+    return _overlay(profile, "commitment", ("generators", "in_service"), on, ())
+
+
+def _unit_finder(case: Case) -> Callable[[str, str], Ints]:
+    """A function from a subject's kind and text to its units: one, or all that burn a fuel."""
+    finder, fuels = Finder(case, "generator"), np.array(list(map(key_of, case.generators.fuel)))
 
     def units(kind: str, text: str) -> Ints:
         burning = np.flatnonzero((fuels == key_of(text)) & (fuels != ""))
@@ -130,33 +137,21 @@ def _availability(case: Case, table: TableSource) -> _Part:
             known = listing(sorted(set(case.generators.fuel) - {""})) or "not stated"
             raise UnknownError(f"no unit has the fuel {shown(text)}; the fuels are {known}")
         if burning.size and (kind == "fuel" or not (kind or finder.is_name(text))):
-            running = burning[case.generators.in_service[burning]]
-            return running if running.size else burning
+            return burning
         return np.array([finder.find(text)])
 
-    sheet, capacity = profile.sheet, case.generators.max_mw
-    if all(kind == "total" for kind, _ in profile.subjects):
-        sheet.require("generator", "fuel")
-    for k in np.flatnonzero((profile.values < 0).any(axis=0)):
-        name = profile.subjects[k][1]
-        sheet.report(profile.rows[k], f"the availability of {name} is negative; give 0 or more")
-    available = _spread(profile, units, capacity, _unstated(case))
-    sheet.check()
-    notes = [*_factor_notes(profile, available, capacity)]
-    if (off := (available > 0).any(axis=0) & ~case.generators.in_service).any():
-        notes.append(
-            f"{sheet.name}: generator {listing(np.flatnonzero(off) + 1)} is out of service, so its "
-            "availability is not used. Set in_service in an offers table to run it."
-        )
-    for what, marked in (
-        ("no availability in some intervals", np.isnan(available) & ~np.isnan(available).all(0)),
-        ("an availability above Pmax", available > capacity + 1e-6),
-    ):
-        if marked.any():
-            numbers = listing(np.flatnonzero(marked.any(axis=0)) + 1)
-            notes.append(f"{sheet.name}: generator {numbers} has {what}; Pmax holds there.")
-    available = np.minimum(available, capacity)
-    return _Part(sheet.name, profile.intervals, available, is_hourly(sheet), tuple(notes))
+    return units
+
+
+def _overlay(
+    profile: Profile, topic: str, place: tuple[str, str], values: Floats, notes: tuple[str, ...]
+) -> Overlay:
+    """`place` is a table and its column. `values` is (intervals, its rows), NaN where unstated."""
+    rows = np.flatnonzero(~np.isnan(values).all(axis=0))
+    cells, sheet = (Change(*place, rows, values[:, rows]),), profile.sheet
+    return Overlay(
+        sheet.name, topic, profile.intervals, cells, notes=notes, problems=sheet.problems()
+    )
 
 
 def _factor_notes(profile: Profile, mw: Floats, base: Floats) -> tuple[str, ...]:
@@ -171,51 +166,52 @@ def _factor_notes(profile: Profile, mw: Floats, base: Floats) -> tuple[str, ...]
     return ()
 
 
-def _spread(
-    profile: Profile, members: Callable[[str, str], Ints], base: Floats, default: Floats
-) -> Floats:
+def _spread(profile: Profile, members: dict[int, Ints], base: Floats) -> Floats:
     """Each subject's MW shared among its members in proportion to `base`, or `base` scaled."""
     sheet, count = profile.sheet, len(profile.values)
-    limits.require_within(sheet.name, count * len(base), limits.VALUES_IN_MEMORY, "values in all")
-    result, owner = np.tile(default, (count, 1)), np.full(len(base), -1)
+    result = np.full((count, len(base)), np.nan)
+    for k, at in members.items():
+        values, total = profile.values[:, [k]], base[at].sum()
+        if len(at) == 1 and not profile.scaled[k]:
+            result[:, at] = np.fmax(result[:, at], values)
+        elif np.isfinite(total) and (profile.scaled[k] or total > 0):
+            with np.errstate(over="ignore"):
+                shared = values * (base[at] if profile.scaled[k] else base[at] / total)
+            result[:, at] = np.fmax(result[:, at], shared)
+        else:
+            problem = f"has {total:g} MW in the case; give MW for each part"
+            sheet.report(profile.rows[k], f"{shown(profile.subjects[k][1])} {problem}")
+    return result
+
+
+def _members(profile: Profile, members: Callable[[str, str], Ints], count: int) -> dict[int, Ints]:
+    """The buses or units of each subject that names some, by the subject's position.
+
+    Two subjects may share a member, as two spellings of a name do, but not in the same interval.
+    """
+    sheet, owner, found = profile.sheet, np.full(count, -1), {}
+    cells = len(profile.values) * count
+    limits.require_within(sheet.name, cells, limits.VALUES_IN_MEMORY, "values in all")
+    taken = np.zeros((len(profile.values), count), dtype=bool)
     for k, (kind, text) in enumerate(profile.subjects):
-        row, values = profile.rows[k], profile.values[:, [k]]
+        row = profile.rows[k]
         if kind == "total" and len(profile.subjects) > 1:
             if profile.scaled[k]:
                 sheet.report(None, f"{text} stands beside other columns; keep it or them")
             log.warning("%s: the column %s is taken for a sum and is not used.", sheet.name, text)
             continue
         try:
-            at = np.arange(len(base)) if kind == "total" else members(kind, text)
+            at = np.arange(count) if kind == "total" else members(kind, text)
         except UnknownError as error:
             nearest = "" if kind else sheet.nearest(text)
             mistyped = f"the column {shown(text)} is not known. Did you mean {nearest}?"
-            sheet.report(row, mistyped if nearest else str(error))
+            if text:  # an empty cell is reported where it is
+                sheet.report(row, mistyped if nearest else str(error))
             continue
-        if (earlier := owner[at].max()) >= 0:
+        earlier, stated = owner[at].max(), ~np.isnan(profile.values[:, k])
+        if earlier >= 0 and taken[np.ix_(stated, at)].any():
             other = profile.subjects[earlier][1]
             sheet.report(row, f"{shown(text)} overlaps {shown(other)}; give each value once")
-        owner[at], total = k, base[at].sum()
-        if len(at) == 1 and not profile.scaled[k]:
-            result[:, at] = values
-        elif np.isfinite(total) and (profile.scaled[k] or total > 0):
-            with np.errstate(over="ignore"):
-                result[:, at] = values * (base[at] if profile.scaled[k] else base[at] / total)
-        else:
-            sheet.report(row, f"{shown(text)} has {total:g} MW in the case; give MW for each part")
-    return result
-
-
-def _aligned(load: _Part, available: _Part) -> tuple[pd.Index, Floats]:
-    """The intervals, and the availability in them. Availability may cover more than the loads."""
-    if load.intervals is None or available.intervals is None:
-        named = [part.intervals for part in (load, available) if part.intervals is not None]
-        return (named[0] if named else pd.Index([1])), available.values
-    rows = available.intervals.astype(object).get_indexer(load.intervals.astype(object))
-    if (rows < 0).any():
-        raise InputError(
-            f"{available.name} has no interval {listing(load.intervals[rows < 0], 3)}, which is in "
-            f"the loads; its own start at {available.intervals[0]}. Give both tables the same "
-            "intervals, with a time zone in both or in neither."
-        )
-    return load.intervals, available.values[rows]
+        owner[at], found[k] = k, at
+        taken[np.ix_(stated, at)] = True
+    return found

@@ -2,6 +2,8 @@
 
 import logging
 import re
+from collections import defaultdict
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,17 +11,22 @@ import numpy as np
 from cases.arrays import Floats, Ints
 from cases.case import Case
 from cases.errors import listing
+from cases.intervals import Intervals
 from cases.offers import Offer, Piecewise, Polynomial
-from cases.tables.intervals import TIMELESS_COLUMNS, refuse_many_intervals
+from cases.overlays import Overlay
+from cases.series import Change
+from cases.tables.element_columns import BUS, GENERATOR, generator_column
+from cases.tables.intervals import ROW_INTERVAL_COLUMNS, read_row_intervals
+from cases.tables.reading import limits
 from cases.tables.reading.cells import key_of
 from cases.tables.reading.columns import Column
 from cases.tables.reading.sheet import Sheet, groups_of, read_sheet
 from cases.tables.reading.stream import TableSource
-from cases.tables.references import BUS, GENERATOR, generator_column
+from cases.tables.times import Timing
 
 log = logging.getLogger("gridclear.tables")
 
-MOST_PAIRS = 20  # of mw_1, price_1, mw_2, ... in one row
+MAX_PAIRS = 20  # of mw_1, price_1, mw_2, ... in one row
 QUANTITY = Column(
     "quantity qty width size step_mw block_mw segment_mw offer_mw offered_mw bid_mw volume",
     "power",
@@ -37,6 +44,10 @@ _UNIT_COLUMNS = {
     "max_mw": Column("p_max p_max_mw max_p_mw maximum_mw eco_max capacity capacity_mw", "power"),
     "output_mw": Column("output pg initial_mw current_mw", "power"),
     "ramp_mw_per_min": Column("ramp ramp_rate ramp_mw_min ramp_agc", "ramp"),
+    "ramp_up_mw_per_min": Column("ramp_up ramp_up_rate ramp_rate_up ramp_up_mw_min", "ramp"),
+    "ramp_down_mw_per_min": Column(
+        "ramp_down ramp_down_rate ramp_rate_down ramp_down_mw_min", "ramp"
+    ),
     "ramp_10_mw": Column("ramp_10", "power"),
     "ramp_30_mw": Column("ramp_30", "power"),
     "reserve_price": Column("reserve_offer reserve_cost", "price"),
@@ -53,12 +64,12 @@ _COLUMNS = {
     "price": PRICE,
     **{
         f"mw_{k}": Column(f"quantity_{k} block_{k}_mw step_{k}_mw", "power")
-        for k in range(1, MOST_PAIRS + 1)
+        for k in range(1, MAX_PAIRS + 1)
     },
-    **{f"to_mw_{k}": Column("", "power") for k in range(1, MOST_PAIRS + 1)},
+    **{f"to_mw_{k}": Column("", "power") for k in range(1, MAX_PAIRS + 1)},
     **{
         f"price_{k}": Column(f"block_{k}_price step_{k}_price", "price")
-        for k in range(1, MOST_PAIRS + 1)
+        for k in range(1, MAX_PAIRS + 1)
     },
     "c0": Column("no_load_cost fixed_cost constant", "number"),
     "c1": Column("linear linear_cost", "price"),
@@ -66,13 +77,24 @@ _COLUMNS = {
     **_UNIT_COLUMNS,
     "in_service": Column("status online"),
     "fuel": Column("fuel_type"),
-    **TIMELESS_COLUMNS,
+    **ROW_INTERVAL_COLUMNS,
 }
 _ROUNDING_MW = 1e-6
+_RAMPS_BY_DIRECTION = ("ramp_up_mw_per_min", "ramp_down_mw_per_min")
+_OTHER_RAMPS = ("ramp_mw_per_min", "ramp_10_mw", "ramp_30_mw")
+_WHOLE_RUN = -1  # the interval of a row that names none
+
+_IDLE = "is out of service, so its offer is not used; set in_service to run it"
+_EXCESS = "offers more than its Pmax, which holds; give max_mw to raise it"
+_EXCESS_WIDTHS = f"{_EXCESS}, or call the column to_mw if it says where steps end"
+_NO_RAMP = (
+    "has a ramp of 0, which means no limit; for a unit that cannot move, give "
+    "ramp_up_mw_per_min and ramp_down_mw_per_min as 0"
+)
 
 
-def with_offers(case: Case, table: TableSource) -> Case:
-    """The case with the offers and unit data of a table. What the table leaves out is kept.
+def read_offers(case: Case, table: TableSource, timing: Timing) -> list[Overlay]:
+    """What a table sets of units' offers and limits: for the whole run, and by interval.
 
     A row is a step of `mw` (its width) or `to_mw` (where it ends) at `price`; or a `price` for
     the whole range; or cost = c0 + c1 * mw + c2 * mw^2. Steps start at 0 MW or at `from_mw`, and
@@ -80,54 +102,140 @@ def with_offers(case: Case, table: TableSource) -> Case:
     """
     sheet = read_sheet(table, "offers", _COLUMNS)
     key = "name" if "name" in sheet and "generator" not in sheet and "bus" not in sheet else ""
-    if not set(sheet.position) - {"generator", "bus", "step", "name", *TIMELESS_COLUMNS}:
+    if not set(sheet.position) - {"generator", "bus", "step", "name", *ROW_INTERVAL_COLUMNS}:
         sheet.require("price")
-    refuse_many_intervals(sheet, "offers")
     units = generator_column(sheet, case, key or "generator")
-    stated = {name: sheet.numbers(name, infinite="max" in name) for name in _UNIT_COLUMNS}
-    stated["in_service"] = sheet.flags("in_service")
-    for name in ("ramp_mw_per_min", "ramp_10_mw", "ramp_30_mw", "reserve_max_mw"):
-        sheet.reject(stated[name] < 0, f"{sheet.title(name)} is negative; give 0 or more")
-    if key_of(sheet.title("price")) == "cost" and len(set(units)) < len(units):
+    untimed = (None, np.full(len(sheet), _WHOLE_RUN))
+    intervals, interval = read_row_intervals(sheet, timing) or untimed
+    numbers = _unit_numbers(sheet)
+    groups = groups_of(zip(interval.tolist(), units.tolist(), strict=True))
+    if key_of(sheet.title("price")) == "cost" and len(groups) < len(units):
         sheet.report(None, "cost may be in $/MWh or a total in $/h; give each step's price")
-    curves = _Curves(sheet)
+    stated = _Stated(case, _Curves(sheet))
+    if (interval == _WHOLE_RUN).any() and intervals is not None:
+        sheet.check()  # or rows with an unreadable time would count for the whole run
 
-    columns = {name: values.copy() for name, values in case.generators.columns().items()}
     for name in ("fuel",) if key else ("fuel", "name"):
-        texts = sheet.text(name)
-        filled = (texts != "") & (units >= 0)
-        columns[name][units[filled]] = texts[filled]
+        for unit, text in zip(units.tolist(), sheet.text(name), strict=True):
+            if text and unit >= 0:
+                stated.values[name][_WHOLE_RUN, unit] = text
+    if (starting := numbers.pop("output_mw", None)) is not None:
+        for unit, rows in groups_of(units.tolist()).items():
+            if unit >= 0 and not np.isnan(output := sheet.agreed("output_mw", starting, rows)):
+                stated.values["output_mw"][_WHOLE_RUN, unit] = output
+    for (when, unit), rows in sorted(groups.items()):  # the whole run first
+        if unit >= 0:
+            given = {name: sheet.agreed(name, values, rows) for name, values in numbers.items()}
+            stated.add(when, unit, rows, {k: v for k, v in given.items() if not np.isnan(v)})
     sheet.check()
-    idle, excess = [], []
-    for unit, rows in groups_of(units.tolist()).items():
-        given = {name: sheet.agreed(name, values, rows) for name, values in stated.items()}
-        for name, value in given.items():
-            if not np.isnan(value):
-                columns[name][unit] = value
-        if (offer := curves.offer(rows)) is not None:
-            columns["offer"][unit] = offer
-            if not columns["in_service"][unit] and np.isnan(given["in_service"]):
-                idle.append(unit + 1)
+    stated.warn()
+    return stated.overlays(intervals)
+
+
+def _unit_numbers(sheet: Sheet) -> dict[str, Floats]:
+    """The columns of unit data that the table has."""
+    numbers = {
+        name: sheet.numbers(name, infinite="max" in name or name in _RAMPS_BY_DIRECTION)
+        for name in _UNIT_COLUMNS
+        if name in sheet
+    }
+    if "in_service" in sheet:
+        numbers["in_service"] = sheet.flags("in_service")
+    for name in numbers.keys() & {*_RAMPS_BY_DIRECTION, *_OTHER_RAMPS, "reserve_max_mw"}:
+        sheet.reject(numbers[name] < 0, f"{sheet.title(name)} is negative; give 0 or more")
+    return numbers
+
+
+@dataclass
+class _Stated:
+    """What a table states: `values[column][interval, unit]`, and what is worth a warning."""
+
+    case: Case
+    curves: "_Curves"
+    values: dict[str, dict[tuple[int, int], Any]] = field(default_factory=lambda: defaultdict(dict))
+    offered_mw: dict[int, float] = field(default_factory=dict)  # by unit, where it is below Pmax
+    remarks: dict[str, set[int]] = field(default_factory=lambda: defaultdict(set))
+
+    def add(self, when: int, unit: int, rows: Ints, given: dict[str, Any]) -> None:
+        """Take in one unit's rows for one interval, with the unit data that they give."""
+        if (offer := self.curves.offer(rows)) is not None:
+            given["offer"] = offer
+            if "in_service" not in given and not self._standing("in_service", unit):
+                self.remarks[_IDLE].add(unit)
+            if self._standing("offer", unit) is None:  # the case itself needs an offer too
+                self.values["offer"][_WHOLE_RUN, unit] = offer
+        self._add_ramps(unit, given)
+        low, high = (given.get(name, self._standing(name, unit)) for name in ("min_mw", "max_mw"))
         if isinstance(offer, Piecewise):
-            if offer.mw[-1] > columns["max_mw"][unit] * 1.001 + _ROUNDING_MW:
-                excess.append(unit + 1)
-            _fit_limits(curves, rows, columns, unit)
-        low, high = columns["min_mw"][unit], columns["max_mw"][unit]
-        if low > high and (offer or not np.isnan([given["min_mw"], given["max_mw"]]).all()):
-            sheet.report(
+            if offer.mw[-1] > high * 1.001 + _ROUNDING_MW:
+                self.remarks[_EXCESS_WIDTHS if self.curves.by_width else _EXCESS].add(unit)
+            offered = _offered_mw(self.curves, rows, offer, (low, high), unit)
+            if offered < high - _ROUNDING_MW:
+                high = offered
+                if when == _WHOLE_RUN:
+                    self.offered_mw[unit] = offered
+        if when != _WHOLE_RUN and offer is not None:
+            given["max_mw"] = high
+        if low > high and given.keys() & {"offer", "min_mw", "max_mw"}:
+            self.curves.sheet.report(
                 rows[-1],
                 f"generator {unit + 1} must run at {low:g} MW but has only {high:g} MW; "
                 "offer more, or lower min_mw",
             )
-    sheet.check()
-    if idle:
-        remark = "is out of service, so its offer is not used; set in_service to run it"
-        log.warning("%s: generator %s %s.", sheet.name, listing(idle), remark)
-    if excess:
-        remark = "offers more than its Pmax, which holds; give max_mw to raise it"
-        remark += ", or call the column to_mw if it says where steps end" * curves.by_width
-        log.warning("%s: generator %s %s.", sheet.name, listing(excess), remark)
-    return case.with_generators(**columns)
+        for name, value in given.items():
+            self.values[name][when, unit] = value
+
+    def _add_ramps(self, unit: int, given: dict[str, Any]) -> None:
+        """A ramp for both ways also replaces those by direction, which would otherwise hide it."""
+        others = [given[name] for name in _OTHER_RAMPS if name in given]
+        if others and not any(others) and not given.keys() >= set(_RAMPS_BY_DIRECTION):
+            self.remarks[_NO_RAMP].add(unit)
+        both_ways = given.get("ramp_mw_per_min")
+        for name in _RAMPS_BY_DIRECTION:
+            if both_ways is not None and not np.isnan(getattr(self.case.generators, name)[unit]):
+                given.setdefault(name, both_ways or np.inf)
+
+    def _standing(self, column: str, unit: int) -> Any:
+        """A unit's value for the whole run: the table's, or else the case's."""
+        of_case = getattr(self.case.generators, column)[unit]
+        return self.values[column].get((_WHOLE_RUN, unit), of_case)
+
+    def warn(self) -> None:
+        """Warn of what will not work as the table's author may expect."""
+        for remark, units in self.remarks.items():
+            numbers = listing(sorted(unit + 1 for unit in units))
+            log.warning("%s: generator %s %s.", self.curves.sheet.name, numbers, remark)
+
+    def overlays(self, intervals: Intervals | None) -> list[Overlay]:
+        """What holds for the whole run, the limits that its steps set, and what varies."""
+        source = self.curves.sheet.name
+        overlays = [Overlay(source, "offers", None, self._cells(None))]
+        if self.offered_mw:
+            units, mw = np.array(list(self.offered_mw)), np.array([list(self.offered_mw.values())])
+            ends = Change("generators", "max_mw", units, mw)
+            overlays.append(Overlay(source, "ends of offers", None, (ends,), ceiling=True))
+        if intervals is not None:
+            overlays.append(
+                Overlay(source, "offers", intervals, self._cells(intervals), sparse=True)
+            )
+        return overlays
+
+    def _cells(self, intervals: Intervals | None) -> tuple[Change, ...]:
+        cells, count = [], 1 if intervals is None else len(intervals)
+        for column, stated in self.values.items():
+            keys = [key for key in stated if (key[0] == _WHOLE_RUN) == (intervals is None)]
+            if keys:
+                when, unit = np.array(keys).T
+                rows, at = np.unique(unit, return_inverse=True)
+                source = self.curves.sheet.name
+                limits.require_within(
+                    source, count * len(rows), limits.TABLE_CELLS, "values in all"
+                )
+                dtype = object if column in ("offer", "name", "fuel") else float
+                values = np.full((count, len(rows)), np.nan, dtype=dtype)
+                values[when.clip(0), at] = [stated[key] for key in keys]
+                cells.append(Change("generators", column, rows, values))
+        return tuple(cells)
 
 
 class _Curves:
@@ -153,7 +261,10 @@ class _Curves:
     def offer(self, rows: Ints) -> Offer | None:
         """The offer in one unit's rows; None if they hold none, or a wrong one."""
         sheet, rows = self.sheet, rows[np.argsort(self.order[rows], kind="stable")]
-        c0, c1, c2 = (sheet.agreed(name, values, rows) for name, values in self.terms.items())
+        c0, c1, c2 = (
+            sheet.agreed(name, values, rows) if name in sheet else np.nan
+            for name, values in self.terms.items()
+        )
         priced, sized = ~np.isnan(self.price[rows]), self.sized[rows]
         if not sized.any() and priced.sum() + (not np.isnan(c1)) <= 1:
             c1 = self.price[rows][priced][0] if priced.any() else c1
@@ -184,10 +295,11 @@ class _Curves:
             elif width > _ROUNDING_MW and steps and price < steps[-1][1]:
                 problem = (
                     f"the price falls from {steps[-1][1]:g} to {price:g}, so the unit's offer is "
-                    "not convex; list its steps from cheap to dear"
+                    "not convex; list its steps by rising price"
                 )
             else:
-                steps += [(width, price)] * bool(width > _ROUNDING_MW)
+                if width > _ROUNDING_MW:
+                    steps.append((width, price))
                 at += width
                 continue
             self.sheet.report(row, problem)
@@ -196,11 +308,13 @@ class _Curves:
         return Piecewise.from_steps(steps or [(_ROUNDING_MW, 0.0)], first, start_cost)
 
 
-def _fit_limits(curves: _Curves, rows: Ints, columns: dict[str, Any], unit: int) -> None:
-    """Lower Pmax to what is offered, unless the steps may have been meant in another way."""
+def _offered_mw(
+    curves: _Curves, rows: Ints, offer: Piecewise, limits_mw: tuple[float, float], unit: int
+) -> float:
+    """Where a unit's steps end. Steps that may have been meant in another way are reported."""
     sheet, row, anchored = curves.sheet, rows[-1], not np.isnan(curves.start[rows]).all()
-    edges: Floats = np.array(columns["offer"][unit].mw)
-    low, high, widths = columns["min_mw"][unit], columns["max_mw"][unit], np.diff(edges)
+    edges: Floats = np.array(offer.mw)
+    (low, high), widths = limits_mw, np.diff(edges)
     offered = edges[0] if widths.sum() <= _ROUNDING_MW * 1.001 else edges[-1]
     rising = len(widths) > 1 and (np.diff(widths) > 0).all()
     if curves.by_width and rising and np.isclose(widths[-1], high):
@@ -215,5 +329,4 @@ def _fit_limits(curves: _Curves, rows: Ints, columns: dict[str, Any], unit: int)
             f"the steps of generator {unit + 1} add up to Pmax less Pmin, so they may start at 0 "
             f"or at {low:g} MW; give from_mw for the first",
         )
-    if offered < high - _ROUNDING_MW:
-        columns["max_mw"][unit] = offered
+    return float(offered)

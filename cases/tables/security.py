@@ -1,26 +1,24 @@
 """Contingency lists, per-branch angle limits and pickup weights from tables."""
 
-import os
-from pathlib import Path
-
 import numpy as np
 
 from cases.arrays import Floats
 from cases.case import Case
 from cases.contingencies import Contingency
-from cases.names import named_file
+from cases.references import Finder
+from cases.tables.element_columns import (
+    BRANCH_COLUMNS,
+    BUS,
+    GENERATOR,
+    branch_lists,
+    element_lists,
+    generator_column,
+    mixed_lists,
+)
 from cases.tables.reading.cells import key_of, shown
 from cases.tables.reading.columns import Column
 from cases.tables.reading.sheet import Sheet, groups_of, read_sheet
 from cases.tables.reading.stream import TableSource
-from cases.tables.references import (
-    BRANCH_COLUMNS,
-    BUS,
-    GENERATOR,
-    BranchFinder,
-    Finder,
-    generator_column,
-)
 
 _CONTINGENCY_COLUMNS = {
     "name": Column("contingency contingency_name contingency_id label"),
@@ -49,27 +47,12 @@ _PICKUP_COLUMNS = {
 }
 
 
-def change_table_path(source: object) -> Path | None:
-    """The MATPOWER change table that a `.m` path or a MATPOWER name means; else None."""
-    if not isinstance(source, str | os.PathLike):
-        return None
-    path = Path(source)
-    if path.suffix.lower() == ".m":
-        return path
-    is_name = not path.suffix and path.name == os.fspath(source) and not os.path.lexists(path)
-    return named_file(path.name) if is_name else None
-
-
 def read_contingencies(case: Case, table: TableSource) -> tuple[Contingency, ...]:
-    """The outages in a table, or in a MATPOWER change table.
+    """The outages in a table.
 
     Rows that share a `name` lose their branches and generators together. A row without a name
     stands alone. `monitored` lists the only branches whose limits must then hold.
     """
-    if path := change_table_path(table):
-        from cases.formats.matpower.change_tables import contingencies_from_change_table
-
-        return tuple(contingencies_from_change_table(path, case))
     sheet = read_sheet(table, "contingencies", _CONTINGENCY_COLUMNS)
     if not any(part in sheet for part in _LOSSES):
         if "id" in sheet and "kind" in sheet:
@@ -79,9 +62,9 @@ def read_contingencies(case: Case, table: TableSource) -> tuple[Contingency, ...
     if "id" in sheet and "name" not in sheet:
         sheet.rename("id", "name")
     sheet.require(*_LOSSES)
-    finder = BranchFinder(case)
-    branches, units = _lost(sheet, case, finder)
-    watched = [{k + 1 for k, _ in row} for row in finder.lists(sheet, "monitored", "monitored_")]
+    branches, units = _lost(sheet, case)
+    monitors = branch_lists(sheet, case, "monitored", "monitored_")
+    watched = [{k + 1 for k, _ in row} for row in monitors]
     names, enabled = sheet.names("name"), sheet.flags("enabled") != 0
     sheet.check()
 
@@ -108,7 +91,7 @@ def read_angle_limits(case: Case, table: TableSource) -> dict[int, float]:
     sheet = read_sheet(table, "angle limits", _ANGLE_COLUMNS)
     sheet.require("branch", "from_bus")
     sheet.require("limit_deg")
-    branches = BranchFinder(case).lists(sheet)
+    branches = branch_lists(sheet, case)
     degrees = sheet.numbers("limit_deg", required=True)
     sheet.reject(degrees <= 0, f"{sheet.title('limit_deg')} must be above 0; give the degrees")
     sheet.check()
@@ -139,14 +122,11 @@ def read_pickup_weights(case: Case, table: TableSource) -> Floats:
     return weights
 
 
-def _lost(sheet: Sheet, case: Case, finder: BranchFinder) -> tuple[list[set[int]], list[set[int]]]:
+def _lost(sheet: Sheet, case: Case) -> tuple[list[set[int]], list[set[int]]]:
     """The numbers of the branches and generators that each row takes out."""
-    kinds, generators = sheet.text("kind"), Finder(case.generators)
-    says_unit = np.array([generators.is_prefixed(text) for text in sheet.text("outage")])
-    is_unit = np.array([key_of(kind) in _UNIT_KINDS for kind in kinds]) | (
-        says_unit & (kinds == "")
-    )
-    is_branch = np.array([key_of(kind) in _BRANCH_KINDS for kind in kinds]) & ~is_unit
+    kinds, generators = sheet.text("kind"), Finder(case, "generator")
+    is_unit = np.array([key_of(kind) in _UNIT_KINDS for kind in kinds])
+    is_branch = np.array([key_of(kind) in _BRANCH_KINDS for kind in kinds])
     sheet.reject(
         is_unit & (sheet.text("generator") == "") & (sheet.text("outage") == ""),
         f"{sheet.title('kind')} says generator, but none is named; give it under generator",
@@ -155,16 +135,17 @@ def _lost(sheet: Sheet, case: Case, finder: BranchFinder) -> tuple[list[set[int]
         ~is_unit & ~is_branch & (sheet.text("outage") != ""),
         lambda row: f"{sheet.title('kind')} is {shown(kinds[row])}; use branch or generator",
     )
-    branches = zip(finder.lists(sheet), finder.listed(sheet, "outage", is_branch), strict=True)
-    units = zip(
-        generators.lists(sheet, "generator"),
-        generators.lists(sheet, "outage", is_unit),
-        strict=True,
-    )
-    return (
-        [{position + 1 for position, _ in own + more} for own, more in branches],
-        [{position + 1 for position in own + more} for own, more in units],
-    )
+    branches = [{position + 1 for position, _ in row} for row in branch_lists(sheet, case)]
+    units = [{k + 1 for k in row} for row in element_lists(sheet, generators, "generator")]
+    for nouns, only in (
+        (["branch", "generator"], kinds == ""),
+        (["branch"], is_branch & (kinds != "")),
+        (["generator"], is_unit),
+    ):
+        for row, listed in enumerate(mixed_lists(sheet, case, nouns, "outage", only)):
+            for noun, position in listed:
+                (branches if noun == "branch" else units)[row].add(position + 1)
+    return branches, units
 
 
 def _default_name(branches: set[int], units: set[int]) -> str:

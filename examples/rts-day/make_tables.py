@@ -36,7 +36,11 @@ def main() -> None:
 
     fuels = dict.fromkeys(SOLAR_UNITS, "solar") | dict.fromkeys(WIND_UNITS, "wind")
     units = pd.DataFrame({"fuel": fuels, "in_service": "yes", "reserve_max_mw": 0})
-    units.rename_axis("generator").to_csv(FOLDER / "units.csv")
+    # The case's RAMP_10 is its ramp in one minute, which would cap reserve at a tenth.
+    running = case.generators.to_frame().query("in_service and max_mw > 0")
+    ramps = (10 * running.ramp_mw_per_min).round(3).rename("ramp_10_mw")
+    units = pd.concat([units, ramps], axis=1).sort_index()
+    units.rename_axis("generator").to_csv(FOLDER / "units.csv", float_format="%g")
 
 
 if __name__ == "__main__":

@@ -32,20 +32,42 @@ class _Flags:
         ),
     ]
     reclose: Annotated[
-        Path | None, flag("FILE", "A table of the degrees allowed across open branches.")
+        list[Path] | None, flag("FILE", "A table of the degrees allowed across open branches.")
     ]
     reference: options.Reference
     rounds: Annotated[
-        int | None, flag("N", "Linearisations. By default until settled for ac, 1 for measured.")
+        int | None, flag("N", "Linearisations. By default to convergence for ac, 1 for measured.")
     ]
-    offers: Annotated[Path | None, flag("FILE", "A table of offers, in place of the case's.")]
-    bids: Annotated[Path | None, flag("FILE", "A table of price-responsive demand.")]
-    loads: Annotated[Path | None, flag("FILE", "Loads, for one interval or many.")]
-    availability: Annotated[Path | None, flag("FILE", "The MW that units can give, likewise.")]
-    interfaces: Annotated[Path | None, flag("FILE", "A table of limits on sums of flows.")]
-    links: Annotated[Path | None, flag("FILE", "A table of HVDC links.")]
-    reserves: Annotated[Path | None, flag("FILE", "A table of reserve zones.")]
-    hubs: Annotated[Path | None, flag("FILE", "A table of hubs to price.")]
+    offers: Annotated[list[Path] | None, flag("FILE", "A table of offers, in place of the case's.")]
+    bids: Annotated[list[Path] | None, flag("FILE", "A table of price-responsive demand.")]
+    loads: Annotated[list[Path] | None, flag("FILE", "Loads, for one interval or many.")]
+    availability: Annotated[
+        list[Path] | None, flag("FILE", "The MW that units can give, likewise.")
+    ]
+    commitment: Annotated[list[Path] | None, flag("FILE", "1 or 0 for units on or off, likewise.")]
+    outages: Annotated[
+        list[Path] | None, flag("FILE", "A table of what is out or derated, from start to end.")
+    ]
+    series: Annotated[
+        str | None, flag("NAME", "Clear the case's own series: own, day-ahead or real-time.")
+    ]
+    start: Annotated[str | None, flag("TIME", "The first interval to clear, like 2020-07-05.")]
+    hours: Annotated[float | None, flag("N", "How many hours of the series to clear.")]
+    time_zone: Annotated[
+        str | None, flag("NAME", "The zone of stamps that name none, like America/New_York.")
+    ]
+    outage: options.Outage
+    rating: options.Rating
+    load_scale: options.LoadScale
+    interfaces: Annotated[list[Path] | None, flag("FILE", "A table of limits on sums of flows.")]
+    links: Annotated[list[Path] | None, flag("FILE", "A table of HVDC links.")]
+    reserves: Annotated[
+        list[Path] | None, flag("FILE", "A table of reserve zones; none leaves the case's own out.")
+    ]
+    storage: Annotated[
+        list[Path] | None, flag("FILE", "A table of storage; none leaves the case's own out.")
+    ]
+    hubs: Annotated[list[Path] | None, flag("FILE", "A table of hubs to price.")]
     minutes: Annotated[
         float | None, flag("N", "Length of an interval. By default the time stamps' spacing, or 5.")
     ]

@@ -17,7 +17,7 @@ def flag(metavar: str, text: str, parser: Callable[[str], Any] | None = None) ->
 
 def given(**flags: Any) -> dict[str, Any]:
     """The flags that the user set, as keywords for the library."""
-    return {name: value for name, value in flags.items() if value is not None}
+    return {name: value for name, value in flags.items() if value is not None and value != []}
 
 
 def _number_or_word(text: str) -> float | str:
@@ -31,7 +31,7 @@ CaseName = Annotated[
     str,
     typer.Argument(
         metavar="CASE",
-        help="A case file, a bundled name (see `gridclear cases`), or a MATPOWER or PGLib name.",
+        help="A file or folder; or a bundled (see `gridclear cases`), MATPOWER or PGLib name.",
         show_default=False,
     ),
 ]
@@ -58,18 +58,28 @@ Forgetting = Annotated[
     ),
 ]
 
+Outage = Annotated[
+    list[str] | None,
+    flag("NAME", "What if this is out: a branch, unit or link, like 8, 49-66, A27 or 'gen 5'."),
+]
+Rating = Annotated[
+    list[str] | None,
+    flag("NAME=MW", "What if this branch, unit, link or interface has this limit."),
+]
+LoadScale = Annotated[list[float] | None, flag("K", "What if every load is K times as large.")]
+
 Security = Annotated[
     str | None, flag("LEVEL", "Outages to withstand: all (default), lines or none.")
 ]
-Contingencies = Annotated[Path | None, flag("FILE", "A table of outages, in place of --security.")]
+Contingencies = Annotated[
+    list[Path] | None, flag("FILE", "A table of outages, in place of --security.")
+]
 EmergencyFactor = Annotated[
     float | None,
     flag("K", "Post-outage limit as K * RATE_A. By default RATE_C, else RATE_B, else RATE_A."),
 ]
 AngleLimit = Annotated[
-    str | None,
+    list[str] | None,
     flag("DEGREES", "Most angle across a branch after its outage; or a table file, by branch."),
 ]
-Reference = Annotated[
-    str | None, flag("WHERE", "load (default), generation, slack, or a bus number.")
-]
+Reference = Annotated[str | None, flag("WHERE", "load (default), generation, slack, or a bus.")]

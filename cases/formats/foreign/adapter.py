@@ -109,7 +109,8 @@ def _add_demand(draft: Draft, network: Row) -> None:
                 for part in ("current", "impedance")
             ]
             mva += parts[0] * (voltage - 1) + parts[1] * (voltage**2 - 1)
-            varying += [load["bus"]] * any(parts)
+            if any(parts):
+                varying.append(load["bus"])
         draft.add_load(load["bus"], mva)
     if varying:
         draft.warn(

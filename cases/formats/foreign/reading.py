@@ -53,7 +53,10 @@ def read_foreign(path: Path, source: str) -> Case:
     """A PSS/E, pandapower or PowerWorld file, or a PyPSA folder."""
     suffix = path.suffix.lower()
     if path.is_dir() and not (path / "buses.csv").is_file():
-        raise InputError(f"{source} is a folder, but not PyPSA's (no buses.csv); give a case file.")
+        raise InputError(
+            f"{source} is a folder, but not PyPSA's (no buses.csv) or RTS-GMLC's (no bus.csv and "
+            "gen.csv); give a case file."
+        )
     if not path.is_dir() and suffix in _EXPORT_FIRST:
         raise InputError(
             f"{source}: a {suffix} file is not read as a case; {_EXPORT_FIRST[suffix]}."

@@ -6,20 +6,23 @@ make one contingency or one interval, and each set of rows starts from the uncha
 
 import os
 from functools import cache
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from cases.arrays import Floats, Ints
+from cases.arrays import Floats, Ints, Mask
 from cases.case import Case
 from cases.contingencies import Contingency
 from cases.errors import InputError, listing
 from cases.formats.matpower.columns import INDEX
 from cases.formats.matpower.fields import Fields
 from cases.formats.matpower.reading import read_m_file
-from cases.names import find_file
-from cases.series import Series
+from cases.intervals import Intervals
+from cases.names import find_file, named_file
+from cases.overlays import Overlay
+from cases.series import Change
 from cases.validation import InvalidCaseError
 
 MAX_SERIES_CELLS = 100_000_000  # intervals times buses
@@ -27,16 +30,17 @@ MAX_SERIES_CELLS = 100_000_000  # intervals times buses
 _REPLACE, _SCALE, _ADD = INDEX["CT_REP"], INDEX["CT_REL"], INDEX["CT_ADD"]
 # What each table code changes, and whether its row is an area.
 _TARGETS = {
-    INDEX[f"CT_T{'AREA' * by_area}{code}"]: (target, by_area)
+    INDEX[prefix + code]: (target, by_area)
     for code, target in {"BUS": "bus", "GEN": "generator", "BRCH": "branch", "LOAD": "load"}.items()
-    for by_area in (False, True)
+    for prefix, by_area in (("CT_T", False), ("CT_TAREA", True))
 }
 _STATUS = {"branch": INDEX["BR_STATUS"], "generator": INDEX["GEN_STATUS"]}
 _ALL_LOAD = (INDEX["CT_LOAD_ALL_P"], INDEX["CT_LOAD_ALL_PQ"])
 _FIXED_LOAD = (INDEX["CT_LOAD_FIX_P"], INDEX["CT_LOAD_FIX_PQ"])
+_WITH_MVAR = (INDEX["CT_LOAD_ALL_PQ"], INDEX["CT_LOAD_FIX_PQ"])
 
 
-class _Change(NamedTuple):
+class _Row(NamedTuple):
     number: int  # of the row in the change table
     label: int
     target: str
@@ -53,6 +57,17 @@ class _Change(NamedTuple):
     @property
     def is_outage(self) -> bool:
         return self.column == _STATUS.get(self.target) and self.kind != _ADD and self.value == 0
+
+
+def change_table_path(source: object) -> Path | None:
+    """The MATPOWER change table that a `.m` path or a MATPOWER name means; else None."""
+    if not isinstance(source, str | os.PathLike):
+        return None
+    path = Path(source)
+    if path.suffix.lower() == ".m":
+        return path
+    is_name = not path.suffix and path.name == os.fspath(source) and not os.path.lexists(path)
+    return named_file(path.name) if is_name else None
 
 
 def contingencies_from_change_table(path: str | os.PathLike[str], case: Case) -> list[Contingency]:
@@ -73,7 +88,7 @@ def contingencies_from_change_table(path: str | os.PathLike[str], case: Case) ->
     ]
 
 
-def series_from_change_table(path: str | os.PathLike[str], case: Case) -> Series:
+def scenarios_from_change_table(path: str | os.PathLike[str], case: Case) -> Overlay:
     """One interval for each label, in rising order, with its loads and its units' limits."""
     changes, notes = _read_changes(path, case)
     labels = sorted({change.label for change in changes})
@@ -84,18 +99,22 @@ def series_from_change_table(path: str | os.PathLike[str], case: Case) -> Series
         )
     units, interval = case.generators, {label: row for row, label in enumerate(labels)}
     load = np.tile(case.buses.load_mw, (len(labels), 1))
+    mvar = np.tile(case.buses.load_mvar, (len(labels), 1))
     available = np.tile(units.max_mw, (len(labels), 1))
     is_out = np.zeros(available.shape, dtype=bool)
     has_bid = np.isin(case.buses.number, units.bus[(units.min_mw < 0) & (units.max_mw == 0)])
     unsupported, unscalable = [], []
-    with np.errstate(all="ignore"):  # `Series` refuses what overflows
+    with np.errstate(all="ignore"):  # what overflows is refused below
         for change in changes:
             row, at, column = interval[change.label], change.at, abs(change.column)
             if change.target == "load" and (
                 column in _FIXED_LOAD or (column in _ALL_LOAD and not has_bid[at].any())
             ):
-                if not _change_total(load[row], change):
+                if (factor := _load_factor(load[row, at].sum(), change)) is None:
                     unscalable.append(change.number)
+                else:
+                    load[row, at] *= factor
+                    mvar[row, at] *= factor if column in _WITH_MVAR else 1.0
             elif (change.target, change.column) == ("bus", INDEX["PD"]):
                 load[row, at] = change.applied(load[row, at])
             elif (change.target, change.column) == ("generator", INDEX["PMAX"]):
@@ -105,7 +124,7 @@ def series_from_change_table(path: str | os.PathLike[str], case: Case) -> Series
             elif change.target == "generator" and change.is_outage:
                 is_out[row, at] = True
             elif (change.target, change.column) == ("bus", INDEX["QD"]):
-                notes.append(f"{path}: changes to reactive load (QD) are not applied.")
+                mvar[row, at] = change.applied(mvar[row, at])
             else:
                 unsupported.append(change.number)
     _refuse_rows(
@@ -115,20 +134,36 @@ def series_from_change_table(path: str | os.PathLike[str], case: Case) -> Series
         "remove the other changes",
     )
     _refuse_rows(path, unscalable, "there is no load there to scale; set PD in CT_TBUS instead")
-    available = np.where(is_out, 0.0, np.where(available == units.max_mw, np.nan, available))
-    return Series(pd.Index(labels), load, available, notes=tuple(dict.fromkeys(notes)))
+    if not (np.isfinite(load).all() and np.isfinite(mvar).all()):
+        raise InputError(f"{path} makes a load infinite; correct its values.")
+    moved = (load != case.buses.load_mw) | (mvar != case.buses.load_mvar)
+    columns = (
+        _stated("buses", "load_mw", load, moved),
+        _stated("buses", "load_mvar", mvar, moved),
+        _stated("generators", "available_mw", available, available != units.max_mw),
+        _stated("generators", "in_service", np.zeros(is_out.shape), is_out),
+    )
+    cells = tuple(change for change in columns if len(change.rows))
+    return Overlay(str(path), "loads", Intervals(pd.Index(labels)), cells, notes=tuple(notes))
 
 
-def _change_total(load: Floats, change: _Change) -> bool:
-    """Change the summed load of some buses, keeping their shares. False if they have none."""
-    total = load[change.at].sum()
-    wanted = change.applied(np.array(total))
-    if change.kind == _SCALE or total:
-        load[change.at] *= change.value if change.kind == _SCALE else wanted / total
-    return bool(total or not wanted)
+def _stated(table: str, column: str, values: Floats, changed: Mask) -> Change:
+    """The changed cells of a table of values by interval, with NaN in the others."""
+    rows = np.flatnonzero(changed.any(axis=0))
+    return Change(table, column, rows, np.where(changed[:, rows], values[:, rows], np.nan))
 
 
-def _read_changes(path: str | os.PathLike[str], case: Case) -> tuple[list[_Change], list[str]]:
+def _load_factor(total_mw: float, change: _Row) -> float | None:
+    """What a change multiplies the load of some buses by; None if they have none to multiply."""
+    if change.kind == _SCALE:
+        return change.value
+    wanted = float(change.applied(np.array(total_mw)))
+    if not total_mw:
+        return None if wanted else 1.0
+    return wanted / total_mw
+
+
+def _read_changes(path: str | os.PathLike[str], case: Case) -> tuple[list[_Row], list[str]]:
     """The rows of the table, each resolved to positions in the case, and notes on how."""
     source = os.fspath(path)
     script = read_m_file(find_file(source, "change table"), source)
@@ -154,7 +189,8 @@ def _read_changes(path: str | os.PathLike[str], case: Case) -> tuple[list[_Chang
     is_area, is_zone = np.isin(named, case.buses.area), np.isin(named, case.buses.zone)
     by_zone = bool(len(named) and is_zone.all() and not is_area.any())
     regions = case.buses.zone if by_zone else case.buses.area
-    notes = [f"{source} names areas that the case lacks, so they are taken as its zones."] * by_zone
+    note = f"{source} names areas that the case lacks, so they are taken as its zones."
+    notes = [note] if by_zone else []
 
     @cache
     def place(code: int, row: int) -> tuple[str, Ints]:
@@ -162,7 +198,7 @@ def _read_changes(path: str | os.PathLike[str], case: Case) -> tuple[list[_Chang
 
     columns = (values.tolist() for values in (label, code, row, column, kind, table[:, 6]))
     changes = [
-        _Change(number, each[0], *place(each[1], each[2]), *each[3:])
+        _Row(number, each[0], *place(each[1], each[2]), *each[3:])
         for number, each in enumerate(zip(*columns, strict=True), 1)
     ]
     _refuse_rows(
@@ -182,7 +218,8 @@ def _positions(case: Case, target: str, by_area: bool, row: int, regions: Ints) 
     }.get(target, [np.arange(len(case.buses))])
     if by_area:
         return np.flatnonzero(np.any([regions[end] == row for end in ends], axis=0))
-    return np.arange(len(ends[0])) if row == 0 else np.array([row - 1] * (0 < row <= len(ends[0])))
+    every = np.arange(len(ends[0]))
+    return every if row == 0 else every[every == row - 1]
 
 
 def _refuse_rows(path: str | os.PathLike[str], rows: list[int], problem: str) -> None:

@@ -52,7 +52,8 @@ COLUMNS = {
     | _numbered("from_voltage_pu to_voltage_pu min_mw max_mw", DCLINE_INDEX["VF"])
     | _numbered("fixed_loss_mw loss_rate", DCLINE_INDEX["LOSS0"]),
 }
-FEWEST_COLUMNS = {"bus": 13, "gen": 10, "branch": 11, "dcline": 17}
+# What version 1 of the format has, and so what every file must.
+MIN_COLUMNS = {"bus": 13, "gen": 10, "branch": 11, "dcline": 17}
 
 # Lists of text beside the tables: the field, then the table and the column that it fills.
 NAME_LISTS = {

@@ -1,7 +1,7 @@
 """MATPOWER's interface limits (mpc.if) and zonal reserves (mpc.reserves), both ways.
 
-The fields `name`, `cover_largest_unit` and `shortage_steps` are gridclear's own. MATPOWER
-passes over them.
+The fields `name`, `cover_largest_unit`, `shortage_steps`, `down`, `minutes`, `duration_hours` and
+`storage_members` are gridclear's own. MATPOWER passes over them.
 """
 
 import math
@@ -56,21 +56,38 @@ def read_reserves(fields: Fields, units: int) -> tuple[list[ReserveZone], dict[s
             fields.note(key, f"has {len(values)} values; give one for each of {units} generators")
 
     numbers = range(1, len(zones) + 1)
-    covers, steps = fields.vector("cover_largest_unit"), fields.table("shortage_steps", 3)
-    if len(covers) not in (0, len(zones)):
-        fields.note("cover_largest_unit", "needs one value for each zone")
+    names = _names(fields, list(map(str, numbers)))
+    covers = _by_zone(fields, "cover_largest_unit", len(zones), 0.0)
+    down = _by_zone(fields, "down", len(zones), 0.0)
+    minutes = _by_zone(fields, "minutes", len(zones), math.nan)
+    hours = _by_zone(fields, "duration_hours", len(zones), ReserveZone.duration_hours)
+    steps, stores = fields.table("shortage_steps", 3), fields.table("storage_members", 2)
     if not np.isin(steps[:, 0], numbers).all():
         fields.note("shortage_steps", "names a zone that does not exist; rows are (zone, MW, $/MW)")
+    if not np.isin(stores[:, 0], numbers).all():
+        fields.note("storage_members", "names a zone that does not exist; rows are (zone, storage)")
+    store_rows = fields.whole("storage_members", stores[:, 1], "the storage")
     return [
         ReserveZone(
             name,
-            tuple(np.flatnonzero(zones[zone - 1]) + 1),
-            float(required[zone - 1]),
-            bool(covers[zone - 1 : zone].any()),
-            tuple(steps[steps[:, 0] == zone, 1:3]),
+            tuple(np.flatnonzero(zones[k]) + 1),
+            requirement_mw=float(required[k]),
+            cover_largest_unit=bool(covers[k]),
+            shortage_steps=tuple(steps[steps[:, 0] == k + 1, 1:3]),
+            direction="down" if down[k] else "up",
+            minutes=None if math.isnan(minutes[k]) else minutes[k],
+            storage=tuple(store_rows[stores[:, 0] == k + 1]),
+            duration_hours=hours[k],
         )
-        for zone, name in zip(numbers, _names(fields, list(map(str, numbers))), strict=True)
+        for k, name in enumerate(names)
     ], columns
+
+
+def _by_zone(fields: Fields, key: str, zones: int, default: float) -> list[float]:
+    values = fields.vector(key)
+    if len(values) not in (0, zones):
+        fields.note(key, "needs one value for each zone")
+    return values.tolist() if len(values) == zones else [default] * zones
 
 
 def _names(fields: Fields, numbers: list[str]) -> list[str]:
@@ -94,7 +111,7 @@ def reserve_fields(case: Case) -> dict[str, Any]:
     """The fields that `read_reserves` reads back."""
     zones, units = case.reserve_zones, case.generators
     steps = [(n, *step) for n, zone in enumerate(zones, 1) for step in zone.shortage_steps]
-    return {
+    written = {
         "zones": np.array([np.isin(units.labels, zone.generators) for zone in zones], float),
         "req": np.array([[zone.requirement_mw] for zone in zones], float),
         "cost": units.reserve_price[:, None],
@@ -103,3 +120,12 @@ def reserve_fields(case: Case) -> dict[str, Any]:
         "cover_largest_unit": np.array([[zone.cover_largest_unit] for zone in zones], float),
         "shortage_steps": np.array(steps, float),
     }
+    if any(zone.direction == "down" for zone in zones):
+        written["down"] = np.array([[zone.direction == "down"] for zone in zones], float)
+    if any(zone.minutes for zone in zones):
+        written["minutes"] = np.array([[zone.minutes or math.nan] for zone in zones], float)
+    if any(zone.duration_hours != ReserveZone.duration_hours for zone in zones):
+        written["duration_hours"] = np.array([[zone.duration_hours] for zone in zones], float)
+    if stores := [(n, row) for n, zone in enumerate(zones, 1) for row in zone.storage]:
+        written["storage_members"] = np.array(stores, float)
+    return written

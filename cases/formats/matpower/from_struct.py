@@ -9,20 +9,30 @@ import numpy as np
 
 from cases.arrays import Floats
 from cases.case import Case
-from cases.elements import Branches, Buses, Generators, Links
+from cases.elements import Branches, Buses, Generators, Links, Storage
 from cases.errors import InputError, listing, suggestion
-from cases.formats.matpower.columns import COLUMNS, FEWEST_COLUMNS, NAME_LISTS
+from cases.formats.matpower.columns import COLUMNS, MIN_COLUMNS, NAME_LISTS
 from cases.formats.matpower.costs import read_costs
 from cases.formats.matpower.extensions import read_interfaces, read_reserves
 from cases.formats.matpower.fields import Fields
+from cases.formats.matpower.own_columns import TABLES, read_own_columns
 from cases.offers import Polynomial
 from cases.validation import InvalidCaseError
 
 log = logging.getLogger("gridclear.cases")
 
-_TABLES = {"bus": Buses, "gen": Generators, "branch": Branches, "dcline": Links}
 _REQUIRED = ("baseMVA", "bus", "gen", "branch")
-_READ = (*_REQUIRED, "version", "gencost", "dcline", "dclinecost", "if", "reserves", *NAME_LISTS)
+_READ = (
+    *_REQUIRED,
+    "version",
+    "gencost",
+    "dcline",
+    "dclinecost",
+    "if",
+    "reserves",
+    "gridclear",
+    *NAME_LISTS,
+)
 _DESCRIPTIVE = ("areas", "gentype", "name", "casename", "comment", "bus_geo", "userfcn")
 _RESULTS = ("f", "x", "et", "success", "iterations", "order", "om", "mu", "raw", "var", "lin")
 _MORE_RESULTS = ("nle", "nli", "nln", "qdc", "cost")
@@ -39,7 +49,10 @@ def case_from_struct(struct: Mapping[str, Any], name: str, source: str) -> Case:
     if len(base_mva) != 1:
         mpc.note("baseMVA", "is not one number; most cases use 100")
     version_1 = mpc.texts("version") == ["1"]
-    tables = {key: _columns(mpc, key, version_1) for key in _TABLES}
+    tables = {key: _columns(mpc, key, version_1) for key in COLUMNS}
+    rows = {key: len(next(iter(columns.values()))) for key, columns in tables.items()}
+    for key, columns in read_own_columns(mpc.child("gridclear"), rows).items():
+        tables[key] = tables.get(key, {}) | columns
     if mpc.problems:  # what follows relies on these tables
         raise InvalidCaseError(source, mpc.problems)
 
@@ -61,6 +74,7 @@ def case_from_struct(struct: Mapping[str, Any], name: str, source: str) -> Case:
             branches=Branches(**tables["branch"]),
             generators=Generators(**tables["gen"]),
             links=Links(**tables["dcline"]),
+            storage=Storage(**tables["storage"]),
             interfaces=tuple(interfaces),
             reserve_zones=tuple(zones),
         )
@@ -72,10 +86,10 @@ def case_from_struct(struct: Mapping[str, Any], name: str, source: str) -> Case:
 
 
 def _columns(mpc: Fields, key: str, version_1: bool) -> dict[str, Any]:
-    table = mpc.table(key, FEWEST_COLUMNS[key])
+    table = mpc.table(key, MIN_COLUMNS[key])
     if version_1:  # its further columns are results, where version 2 has limits
-        table = table[:, : FEWEST_COLUMNS[key]]
-    dtypes = {spec.name: spec.metadata["dtype"] for spec in dataclasses.fields(_TABLES[key])}
+        table = table[:, : MIN_COLUMNS[key]]
+    dtypes = {spec.name: spec.metadata["dtype"] for spec in dataclasses.fields(TABLES[key])}
     columns: dict[str, Any] = {}
     for name, number in COLUMNS[key].items():
         if number <= table.shape[1]:

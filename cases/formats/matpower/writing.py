@@ -11,6 +11,7 @@ from cases.case import Case
 from cases.formats.matpower.columns import COLUMNS, DCLINE_INDEX, NAME_LISTS
 from cases.formats.matpower.costs import cost_table
 from cases.formats.matpower.extensions import interface_fields, reserve_fields
+from cases.formats.matpower.own_columns import own_fields
 from cases.offers import Polynomial
 from cases.table import Table
 
@@ -25,6 +26,7 @@ _HEADINGS = {
     "map": "interface branch",
     "lims": "interface min max",
     "shortage_steps": "zone MW price",
+    "storage_members": "zone storage",
 }
 
 
@@ -50,6 +52,8 @@ def case_struct(case: Case) -> dict[str, Any]:
     for key, (table, column) in NAME_LISTS.items():
         if any(names := getattr(tables[table], column)):
             struct[key] = names.tolist()
+    if own := own_fields(case):
+        struct["gridclear"] = own
     return struct
 
 
@@ -88,7 +92,8 @@ def _assignments(prefix: str, struct: dict[str, Any]) -> Iterator[str]:
         elif isinstance(value, list):
             yield f"{target} = {{\n" + "".join(f"\t{_quoted(text)};\n" for text in value) + "};\n"
         else:
-            heading = "\t".join(["%", *_HEADINGS[key].split()]) + "\n" if key in _HEADINGS else ""
+            titled = key in _HEADINGS and value.shape[-1] > 1
+            heading = "\t".join(["%", *_HEADINGS[key].split()]) + "\n" if titled else ""
             yield f"{heading}{target} = [\n{_numbers(value.tolist())}];\n"
 
 

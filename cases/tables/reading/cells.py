@@ -10,15 +10,17 @@ import numpy as np
 import pandas as pd
 
 from cases.arrays import Objects
+from cases.spelling import quoted
 from cases.tables.spreadsheet import unguarded
 
 PLACEHOLDERS = frozenset(
     ("", ".", "-", "--", "\N{EN DASH}", "\N{EM DASH}", "na", "n/a", "nan", "-nan", "nat", "<na>")
 ) | {"none", "null"}
 _INVISIBLE = dict.fromkeys(map(ord, "\0\x1a\ufeff\u200b\u200e\u200f"))
+_ZERO_DECIMALS = re.compile(r"(?<=[01])[.,]0{1,2}$|(?<=[01])\.0+$")  # but 1,000 is no 1
 _FLAGS = {
-    **dict.fromkeys(("1", "1.0", "true", "yes", "y", "on", "x", "wahr", "vrai"), True),
-    **dict.fromkeys(("0", "0.0", "false", "no", "n", "off", "falsch", "faux"), False),
+    **dict.fromkeys(("1", "true", "yes", "y", "on", "x", "wahr", "vrai"), True),
+    **dict.fromkeys(("0", "-0", "false", "no", "n", "off", "falsch", "faux"), False),
 }
 
 
@@ -62,7 +64,7 @@ def for_each(cells: np.ndarray, function: Callable[[Any], Any], dtype: Any) -> n
 
 def flag_of(text: str) -> bool | None:
     """Yes or no in any usual spelling; None for other text."""
-    return _FLAGS.get(text.lower())
+    return _FLAGS.get(_ZERO_DECIMALS.sub("", text.lower()))
 
 
 def key_of(text: str) -> str:
@@ -70,12 +72,6 @@ def key_of(text: str) -> str:
     return re.sub(r"[\W_]+", "", text.casefold())
 
 
-def folded(name: str) -> str:
-    """A name without its letter case, its extra spaces and a closing full stop."""
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().removesuffix(".").split())
-
-
 def shown(cell: Any) -> str:
     """A cell for a message: quoted, on one line, and short."""
-    text = text_of(cell)
-    return repr(text if len(text) <= 40 else text[:37] + "...")
+    return quoted(text_of(cell))

@@ -14,7 +14,7 @@ _LAST_WORD_UNIT = re.compile(
     r"|(?P<money>[$€£]|usd|eur|gbp)(?: ?/ ?|[ _]per[ _]|_)(?P<energy>[km]wh))",
     re.IGNORECASE,
 )
-_NOUNS = {"power": "mw", "price": "price"}
+_NOUNS = {"power": "mw", "price": "price", "energy": "mwh"}
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Column:
     """An expected column. Aliases are separated by spaces, and `dimension` marks numbers."""
 
     aliases: str = ""
-    dimension: str = ""  # as in `unit_of`, or "number"
+    dimension: str = ""  # as in `unit_of`; or "number", "minutes" or "hours"
     fallbacks: str = ""  # aliases that count only if no other title gives the column
 
 

@@ -9,12 +9,13 @@ import numpy as np
 
 from cases.arrays import Floats, Ints, Mask, Objects
 from cases.errors import InputError, listing
+from cases.spelling import folded
 from cases.tables.reading import limits
 from cases.tables.reading.blocks import Block
 from cases.tables.reading.cells import (
     PLACEHOLDERS,
     flag_of,
-    folded,
+    for_each,
     key_of,
     shown,
     text_of,
@@ -27,11 +28,12 @@ from cases.tables.reading.units import is_reactive, unit_of
 
 log = logging.getLogger("gridclear.tables")
 
-MOST_PROBLEMS = 20  # that one message lists
+MAX_PROBLEMS = 20  # that one message lists
 _LARGEST = 1e15  # beyond it, a limit is no limit and anything else a mistake
 _SAMPLE_CELLS = 200_000  # that decide the notation
 _TOTALS = ("total", "totals", "sum", "grandtotal")
 _SAME_NUMBERS = {("ratio", "per unit"), ("price", "money")}  # a dimension, and a unit's
+_SECONDS_IN = {"minutes": 60.0, "hours": 3600.0}
 
 Key = TypeVar("Key")
 
@@ -129,7 +131,7 @@ class Sheet:
         wrong = unreadable | (required & np.isnan(values))
         wrong |= (np.abs(values) > _LARGEST) & (not infinite)
         for k in np.flatnonzero(wrong.any(axis=0)).tolist():
-            if len(self._problems) >= MOST_PROBLEMS and dimension != "ratio":
+            if len(self._problems) >= MAX_PROBLEMS and dimension != "ratio":
                 self._unlisted += int(wrong[:, k].sum())
                 continue
             cells, title = self.cells(positions[k]), self.header.titles[positions[k]]
@@ -143,12 +145,19 @@ class Sheet:
 
     def flags(self, name: str) -> Floats:
         """A column of yes and no as 1 and 0; NaN where a cell is empty or the column absent."""
-        texts = self.text(name)
-        flags = np.array([flag_of(text) for text in texts], dtype=float)
-        stated = np.array([text.lower() not in PLACEHOLDERS for text in texts])
-        title = self.title(name)
+        if name not in self:
+            return np.full(len(self), np.nan)
+        return self.flags_at(self.position[name], required=False)
+
+    def flags_at(self, position: int, required: bool) -> Floats:
+        """The column at a position as 1 for yes and 0 for no; NaN where a cell is empty."""
+        texts = texts_of(self.cells(position))
+        flags = for_each(texts, flag_of, object).astype(float)
+        stated = for_each(texts, lambda text: text.lower() not in PLACEHOLDERS, bool)
+        title = self.header.titles[position]
         self.reject(
-            stated & np.isnan(flags), lambda k: f"{title} is {shown(texts[k])}; use yes or no"
+            (stated | required) & np.isnan(flags),
+            lambda k: f"{title} is {shown(texts[k])}; use yes or no, or 1 or 0",
         )
         return flags
 
@@ -204,7 +213,7 @@ class Sheet:
 
     def report(self, row: int | np.integer | None, problem: str) -> None:
         """Record a problem and its cure, at a 0-based row or for the whole table."""
-        if len(self._problems) >= 10 * MOST_PROBLEMS:
+        if len(self._problems) >= 10 * MAX_PROBLEMS:
             self._unlisted += 1
         else:
             self._problems[0 if row is None else int(self.rows[row]), problem] = None
@@ -212,20 +221,24 @@ class Sheet:
     def reject(self, wrong: Mask | np.bool_, problem: str | Callable[[int], str]) -> None:
         """Record a problem at each marked row. A function words it from the 0-based row."""
         rows = np.flatnonzero(wrong)
-        self._unlisted += len(rows[MOST_PROBLEMS:])
-        for row in rows[:MOST_PROBLEMS]:
+        self._unlisted += len(rows[MAX_PROBLEMS:])
+        for row in rows[:MAX_PROBLEMS]:
             self.report(row, problem if isinstance(problem, str) else problem(int(row)))
 
     def check(self) -> None:
         """Raise one `InputError` that lists the problems so far, if there are any."""
+        if lines := self.problems():
+            raise InputError("\n".join(lines))
+
+    def problems(self) -> tuple[str, ...]:
+        """The problems so far, each a sentence that names the table and the row."""
         lines = [
             f"{self.name}{f', row {row}' if row else ''}: {text}{'' if text[-1] == '?' else '.'}"
             for row, text in sorted(self._problems, key=lambda problem: problem[0])
         ]
-        if more := self._unlisted + len(lines[MOST_PROBLEMS:]):
-            lines[MOST_PROBLEMS:] = [f"{self.name} has {more:,} more problems."]
-        if lines:
-            raise InputError("\n".join(lines))
+        if more := self._unlisted + len(lines[MAX_PROBLEMS:]):
+            lines[MAX_PROBLEMS:] = [f"{self.name} has {more:,} more problems."]
+        return tuple(lines)
 
     def _same(self, first: int, second: int) -> bool:
         return np.array_equal(texts_of(self.cells(first)), texts_of(self.cells(second)))
@@ -238,6 +251,8 @@ class Sheet:
         title = self.header.titles[position]
         if is_reactive(stated):
             self.report(None, f"{title} is reactive power, which is not cleared; leave it out")
+        elif unit[0] == "time" and dimension in _SECONDS_IN:
+            return unit[1] / _SECONDS_IN[dimension]
         elif unit[0] == dimension or (dimension, unit[0]) in _SAME_NUMBERS:
             return unit[1]
         else:

@@ -8,16 +8,13 @@ from datetime import UTC, date, timedelta, timezone, tzinfo
 import pandas as pd
 
 from cases.tables.reading.cells import shown
+from cases.time_zones import ZONE_HOURS
 
 SECOND = 10**9  # time is counted in nanoseconds since 1970
 DAY = 86_400 * SECOND
 SPREADSHEET_EPOCH_DAYS = 25_569  # 1970-01-01 as a spreadsheet's serial number
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-# CST and CDT are North America's, as in its markets. IST and the like have no one meaning.
-_ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "jst": 9}
-_ZONE_HOURS |= {"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6}
-_ZONE_HOURS |= {"pst": -8, "pdt": -7, "aest": 10, "aedt": 11}
 _CLOCK = re.compile(
     r"(?:^|[\sT_,]+)(\d{1,2}):(\d\d)(?::(\d\d))?(?:[.,](\d+))?\s*([ap]m)?"
     r"\s*([a-z]{1,4})?\s*(?:([+-])(\d\d?):?(\d\d)?)?$",
@@ -81,7 +78,7 @@ class StampReader:
         stamps = pd.DatetimeIndex(pd.to_datetime(list(nanoseconds), unit="ns"))
         if self.zone is not None:
             return stamps.tz_localize(UTC).tz_convert(self.zone)
-        named = _ZONE_HOURS.get(hint.lower())
+        named = ZONE_HOURS.get(hint.lower())
         return stamps if named is None else stamps.tz_localize(timezone(timedelta(hours=named)))
 
     def _day(self, text: str, day: str) -> int:
@@ -133,9 +130,9 @@ def _clock(text: str, found: re.Match[str], dated: bool) -> tuple[int, int | Non
         raise _unreadable(text)
     if half:
         hour = hour % 12 + 12 * (half.lower() == "pm")
-    if zone and zone.lower() not in _ZONE_HOURS:
+    if zone and zone.lower() not in ZONE_HOURS:
         raise StampError(f"the zone of {shown(text)} is ambiguous; write an offset like +05:30")
-    offset = _ZONE_HOURS[zone.lower()] * 60 if zone else None
+    offset = ZONE_HOURS[zone.lower()] * 60 if zone else None
     if sign:
         ahead = int(zone_hours) * 60 + int(zone_minutes or 0)
         if ahead > 15 * 60 or offset:

@@ -21,6 +21,7 @@ _UNITS: dict[str, tuple[str, float]] = {
     **dict.fromkeys(("ms", "millisecond", "milliseconds"), ("time", 1e-3)),
     **dict.fromkeys(("us", "μs"), ("time", 1e-6)),
     **dict.fromkeys(("min", "minutes"), ("time", 60.0)),
+    **dict.fromkeys(("h", "hours"), ("time", 3600.0)),
     **dict.fromkeys(("pu", "perunit"), ("per unit", 1.0)),
     **dict.fromkeys(("%", "percent"), ("ratio", 0.01)),
     **dict.fromkeys(("ct/kwh", "c/kwh", "p/kwh", "¢/kwh"), ("price", 10.0)),

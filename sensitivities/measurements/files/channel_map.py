@@ -8,13 +8,13 @@ import numpy as np
 
 from cases.case import Case
 from cases.errors import suggestion
+from cases.references import Finder, UnknownError
 from cases.tables.reading.cells import key_of, shown
 from cases.tables.reading.columns import Column
 from cases.tables.reading.numbers import whole_number
 from cases.tables.reading.sheet import Sheet, read_sheet
 from cases.tables.reading.stream import TableSource
 from cases.tables.reading.units import unit_of
-from cases.tables.references import BranchFinder, UnknownError
 from sensitivities.measurements.files.signals import KINDS, PARTS, channel_of, quantity_of, tag_key
 
 TIME, STATUS, IGNORE = "time", "status", "ignore"
@@ -78,7 +78,7 @@ def read_channel_map(source: TableSource | None, case: Case | None = None) -> Ch
     sheet.reject(number["scale"] == 0, "scale is 0; give another, or write ignore as the channel")
     for name in ("base_kv", "base_mva"):
         sheet.reject(number[name] <= 0, f"{name} must be above 0; correct it or leave it empty")
-    branches, rules = None if case is None else BranchFinder(case), []
+    branches, rules = None if case is None else Finder(case, "branch"), []
     for row in range(len(sheet)):
         typed, stated = text["channel"][row], text["sign"][row]
         if (sign := _SIGNS.get(stated) or whole_number(stated) or 0) not in (1, -1):
@@ -110,7 +110,7 @@ def split_connection(unit: str) -> tuple[str, str]:
     return (unit[: found.start()], found[1].lower()) if found else (unit, "")
 
 
-def _channel(sheet: Sheet, row: int, typed: str, branches: BranchFinder | None) -> str:
+def _channel(sheet: Sheet, row: int, typed: str, branches: Finder | None) -> str:
     if typed.lower() in (TIME, STATUS, IGNORE, ""):
         return typed.lower() or IGNORE
     if channel := channel_of(typed):
@@ -118,7 +118,7 @@ def _channel(sheet: Sheet, row: int, typed: str, branches: BranchFinder | None) 
     kind, _, element = typed.partition(":")
     if key_of(kind) in ("pf", "pt") and element and branches is not None:
         try:
-            position, sign = branches.find(element.strip())
+            position, sign = branches.directed(element.strip())
             return f"{'Pf' if (sign > 0) == (key_of(kind) == 'pf') else 'Pt'}:{position + 1}"
         except UnknownError as error:
             sheet.report(row, str(error))

@@ -10,7 +10,7 @@ import numpy as np
 from cases.case import Case
 from cases.errors import InputError, listing, suggestion
 from cases.tables.reading.cells import shown
-from cases.tables.reading.sheet import MOST_PROBLEMS
+from cases.tables.reading.sheet import MAX_PROBLEMS
 from sensitivities.measurements.files.channel_map import (
     IGNORE,
     STATUS,
@@ -53,7 +53,7 @@ def wire(
             problems.append(
                 f"{rule.place}: {name} has {len(found)} of {rule.tag}; tell them apart."
             )
-        elif not feeds and len(problems) < MOST_PROBLEMS:
+        elif not feeds and len(problems) < MAX_PROBLEMS:
             names = [signal.name for signal in signals[:2000]]
             lack = f"nothing for {rule.channel} at" if terminal else "no tag"
             cure = suggestion(rule.tag[:80], names) or " Correct or remove the row."
@@ -126,5 +126,5 @@ def metered_bus(channel: str, case: Case | None) -> int | None:
 def refuse(problems: list[str]) -> None:
     """Raise one `InputError` that lists the problems, if there are any."""
     if lines := list(dict.fromkeys(filter(None, problems))):
-        more = ["There are more."] if len(lines) > MOST_PROBLEMS else []
-        raise InputError("\n".join(lines[:MOST_PROBLEMS] + more))
+        more = ["There are more."] if len(lines) > MAX_PROBLEMS else []
+        raise InputError("\n".join(lines[:MAX_PROBLEMS] + more))

@@ -5,10 +5,9 @@ import pandas as pd
 import pytest
 
 import gridclear as gc
+from benchmarks.table_samples import with_offers, with_reserve_zones
 from cases.errors import InputError
-from cases.tables.forecasts import read_series
-from cases.tables.offers import with_offers
-from cases.tables.zones import with_reserve_zones
+from gridclear.inputs import series_of
 
 EXAMPLE = Path(__file__).parents[3] / "examples" / "rts-day"
 
@@ -34,46 +33,46 @@ def case(pjm5):
     ],
 )
 def test_every_layout_gives_the_same_loads(case, table, text):
-    series = read_series(case, table(text))
+    series = series_of(case, table(text))
     assert series.intervals.tolist() == [1, 2]
     np.testing.assert_allclose(series.load_mw, [[0, 150, 150, 400, 0], [0, 330, 330, 400, 0]])
 
 
 def test_a_system_total_a_factor_and_a_single_forecast(case, table):
     time = pd.date_range("2024-03-10 01:00", periods=2, freq="h", tz="America/New_York")
-    series = read_series(case, pd.Series([500.0, 1100.0], time))
+    series = series_of(case, pd.Series([500.0, 1100.0], time))
     assert series.intervals.tolist() == time.tolist()
     np.testing.assert_allclose(series.load_mw, np.outer([0.5, 1.1], case.buses.load_mw))
-    assert read_series(case, table("scale / 0.5")).load_mw.tolist() == [[0, 150, 150, 200, 0]]
-    assert read_series(case, {4: 10}).load_mw.tolist() == [[0, 300, 300, 10, 0]]
+    assert series_of(case, table("scale / 0.5")).load_mw.tolist() == [[0, 150, 150, 200, 0]]
+    assert series_of(case, {4: 10}).load_mw.tolist() == [[0, 300, 300, 10, 0]]
 
 
 def test_hours_and_times_of_day_tell_the_length_of_an_interval(case, table):
     hours = gc.clear(case, "dc", security="none", loads=table("hour,mw / 1,900 / 2,950"))
     assert hours.intervals.minutes.to_dict() == {1: 60, 2: 60}
-    assert read_series(case, table("minute,mw / 0,900 / 20,950")).minutes == (20, 20)
-    series = read_series(case, table("time,mw / 23:45,900 / 0:00,950"))
+    assert series_of(case, table("minute,mw / 0,900 / 20,950")).minutes == (20, 20)
+    series = series_of(case, table("time,mw / 23:45,900 / 0:00,950"))
     assert (series.intervals.tolist(), series.minutes) == (["23:45", "24:00"], (15, 15))
 
 
 def test_dates_in_several_columns(case, table):
     periods = " / ".join(f"2020,1,2,{period},900" for period in range(1, 49))
-    series = read_series(case, table(f"Year,Month,Day,Period,mw / {periods}"))
+    series = series_of(case, table(f"Year,Month,Day,Period,mw / {periods}"))
     assert series.intervals.tolist() == list(pd.date_range("2020-01-02", periods=48, freq="30min"))
     for text in ("date,time,mw / 31.01.2024,14:00,900", "date,hour,mw / 1/31/2024,14,900"):
-        assert read_series(case, table(text)).intervals[0] == pd.Timestamp("2024-01-31 14:00")
+        assert series_of(case, table(text)).intervals[0] == pd.Timestamp("2024-01-31 14:00")
 
 
 def test_availability_by_unit_and_fuel_follows_the_loads_intervals(case, table):
     loads = table("time,mw / 2024-01-02 13:00+01:00,900", "loads.csv")
     text = "time,wind,5 (scale) / 2024-01-02 11:00Z,0,0 / 2024-01-02 12:00Z,105,1.5"
-    series = read_series(case, loads, table(text))
+    series = series_of(case, loads, table(text))
     np.testing.assert_allclose(series.available_mw, [[20, 85, np.nan, np.nan, 600]])
     assert "generator 5 has an availability above Pmax" in series.notes[0]
-    steady = read_series(case, table("mw / 900 / 950", "two.csv"), table("generator,mw / 4,50"))
+    steady = series_of(case, table("mw / 900 / 950", "two.csv"), table("generator,mw / 4,50"))
     assert steady.available_mw[:, 3].tolist() == [50, 50]
     with pytest.raises(InputError, match="has no interval 2024-01-02 13:00"):
-        read_series(case, loads, table("time,wind / 2024-01-02 13:00,50"))
+        series_of(case, loads, table("time,wind / 2024-01-02 13:00,50"))
 
 
 @pytest.mark.parametrize(
@@ -91,12 +90,12 @@ def test_availability_by_unit_and_fuel_follows_the_loads_intervals(case, table):
 )
 def test_doubtful_loads_are_refused(case, table, text, message):
     with pytest.raises(InputError, match=message):
-        read_series(case, table(text))
+        series_of(case, table(text))
 
 
 def test_the_example_day_fits_its_case():
     case = with_offers(gc.load_case("rts-gmlc"), EXAMPLE / "units.csv")
-    series = read_series(case, EXAMPLE / "loads.csv", EXAMPLE / "availability.csv")
+    series = series_of(case, EXAMPLE / "loads.csv", EXAMPLE / "availability.csv")
     totals = pd.read_csv(EXAMPLE / "loads.csv", index_col="time").sum(axis=1)
     assert (len(series), series.notes) == (288, ())
     np.testing.assert_allclose(series.load_mw.sum(axis=1), totals)

@@ -3,14 +3,18 @@ import pandas as pd
 import pytest
 
 import gridclear as gc
+from benchmarks.table_samples import (
+    with_bids,
+    with_interfaces,
+    with_links,
+    with_offers,
+    with_reserve_zones,
+)
 from cases.contingencies import Contingency
 from cases.elements import Interface, ReserveZone
 from cases.errors import InputError
-from cases.tables.bids import with_bids
-from cases.tables.offers import with_offers
+from cases.tables.hubs import read_hubs
 from cases.tables.security import read_angle_limits, read_contingencies, read_pickup_weights
-from cases.tables.transfers import with_interfaces, with_links
-from cases.tables.zones import read_hubs, with_reserve_zones
 
 
 @pytest.mark.parametrize(

@@ -12,14 +12,13 @@ import pandas as pd
 import pytest
 
 from benchmarks.fuzz_tables import trial
-from benchmarks.table_samples import READERS, SAMPLES
+from benchmarks.table_samples import READERS, SAMPLES, with_bids
 from cases.errors import InputError
-from cases.tables.bids import with_bids
-from cases.tables.forecasts import read_series
 from cases.tables.reading import delimited, limits
 from cases.tables.reading.numbers import find_notation, parse_numbers
 from cases.tables.security import read_angle_limits
 from cases.tables.spreadsheet import xlsx_bytes
+from gridclear.inputs import series_of
 
 
 def saved(rows, separator=",", encoding="utf-8", end="\n", **style):
@@ -122,7 +121,7 @@ def test_numbers_follow_what_the_table_proves(separator, cells, values):
     ],
 )
 def test_time_stamps(pjm5, table, title, stamp, meant):
-    assert read_series(pjm5, table(f"{title},mw / {stamp},900")).intervals[0] == pd.Timestamp(meant)
+    assert series_of(pjm5, table(f"{title},mw / {stamp},900")).intervals[0] == pd.Timestamp(meant)
 
 
 @pytest.mark.parametrize(
@@ -145,7 +144,7 @@ def test_time_stamps(pjm5, table, title, stamp, meant):
 )
 def test_what_cannot_be_read_is_named(pjm5, table, text, message):
     with pytest.raises(InputError, match=message):
-        read_series(pjm5, table(text))
+        series_of(pjm5, table(text))
 
 
 def test_all_problems_come_at_once_with_file_and_row(pjm5, table):
@@ -158,7 +157,7 @@ def test_all_problems_come_at_once_with_file_and_row(pjm5, table):
 
 def test_units_convert_and_totals_and_remarks_are_left_out(pjm5, table, caplog):
     for header in ("bus,load (kW),remark", "bus,load,remark / -,kW,"):
-        series = read_series(pjm5, table(f"{header} / 2,1500,a / 3,500,b / Total,2000,"))
+        series = series_of(pjm5, table(f"{header} / 2,1500,a / 3,500,b / Total,2000,"))
         assert series.load_mw[0].tolist() == [0, 1.5, 0.5, 400, 0]
     assert "totals" in caplog.text
     assert "'remark'" in caplog.text
@@ -179,12 +178,12 @@ def test_workbook_sheets_dates_and_uncalculated_formulas(pjm5, tmp_path):
         sheet.append(["time", "mw"])
         sheet.append([datetime(2024, 1, 2, 13, 5), mw])
     book.save(path)
-    series = read_series(pjm5, f"{path}#monday")
+    series = series_of(pjm5, f"{path}#monday")
     assert (series.intervals[0], series.load_mw.sum()) == (datetime(2024, 1, 2, 13, 5), 900)
     with pytest.raises(InputError, match="sheets Monday, Tuesday could each"):
-        read_series(pjm5, path)
+        series_of(pjm5, path)
     with pytest.raises(InputError, match=r"Tuesday, row 2: mw '=450\*2' is not a number"):
-        read_series(pjm5, f"{path}#Tuesday")
+        series_of(pjm5, f"{path}#Tuesday")
 
 
 @pytest.mark.parametrize(

@@ -3,12 +3,10 @@
 import pandas as pd
 import pytest
 
+from benchmarks.table_samples import with_bids, with_links, with_offers
 from cases.errors import InputError
-from cases.tables.bids import with_bids
-from cases.tables.forecasts import read_series
-from cases.tables.offers import with_offers
 from cases.tables.security import read_contingencies
-from cases.tables.transfers import with_links
+from gridclear.inputs import series_of
 
 
 @pytest.mark.parametrize(
@@ -49,7 +47,7 @@ def test_bids(pjm5, table, titles):
     ],
 )
 def test_loads(pjm5, table, text):
-    series = read_series(pjm5, table(text))
+    series = series_of(pjm5, table(text))
     assert (series.load_mw[:, 1].tolist(), series.notes) == ([150], ())
 
 
@@ -70,12 +68,12 @@ def test_contingencies(pjm5, table, text):
 @pytest.mark.parametrize(
     ("read", "text", "message"),
     [
-        (with_offers, "generator,hour,mw,price / 2,1,50,10 / 2,2,50,12", "hour varies"),
+        (with_offers, "generator,hour,mw,price / 2,1,50,10 / 2,2,50,12", "hold for the whole run"),
         (with_offers, "generator,to_mw,cost / 2,50,500 / 2,100,1100", "total in"),
-        (with_bids, "time,bus,mw,price / 08:00,2,5,10 / 09:00,2,5,12", "time varies"),
+        (with_bids, "time,bus,mw,price / 08:00,2,5,10 / 09:00,2,5,12", "hold for the whole run"),
         (read_contingencies, "type,branch / generator,1", "row 2: type says generator"),
-        (read_series, "time,2 (Mvar) / 0,40", "reactive"),
-        (read_series, "day,hour,mw / 1,1,900 / 2,2,950", "no year and month"),
+        (series_of, "time,2 (Mvar) / 0,40", "reactive"),
+        (series_of, "day,hour,mw / 1,1,900 / 2,2,950", "no year and month"),
     ],
 )
 def test_what_would_be_misread_is_refused(pjm5, table, read, text, message):
@@ -92,13 +90,13 @@ def test_offers_that_cannot_count_in_full_are_named(pjm5, table, caplog):
 
 def test_factors_read_as_mw_are_noted(pjm5, table):
     for part in ({"loads": "hour,load / 1,0.9"}, {"availability": "unit,availability / 5,0.2"}):
-        (note,) = read_series(pjm5, **{name: table(text) for name, text in part.items()}).notes
+        (note,) = series_of(pjm5, **{name: table(text) for name, text in part.items()}).notes
         assert "read as MW" in note
 
 
 def test_evenly_spaced_bus_numbers_in_an_index_are_not_taken_for_a_row_count(pjm5):
     with pytest.raises(InputError, match="buses or intervals"):
-        read_series(pjm5, pd.Series([100, 120], pd.RangeIndex(2, 4), name="mw"))
+        series_of(pjm5, pd.Series([100, 120], pd.RangeIndex(2, 4), name="mw"))
 
 
 def test_link_losses_in_percent(pjm5, table):

@@ -44,7 +44,7 @@ def test_every_field_of_the_sample_has_its_value():
     assert units.reserve_max_mw.tolist() == [25, 20, math.inf]
     assert CASE.reserve_zones == (ReserveZone("1", (1, 2), 30),)
     assert CASE.interfaces == (Interface("1", (2, -3), -50, 80),)
-    assert link.tolist() == [10, 4, True, 10, -20, 20, 0.5, 0.02, 1.5, 1.02, 1]
+    assert link.tolist() == [10, 4, True, 10, -20, 20, 0.5, 0.02, 1.5, 1.02, 1, 0, ""]
 
 
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
