@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import MISSING, Field, dataclass, field, fields, replace
+from numbers import Real
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -19,11 +20,8 @@ def column(dtype: type, default: object = MISSING) -> Any:
 def row_numbers(owner: str, part: str, given: Any) -> tuple[int, ...]:
     """One row number or several, as whole numbers. `owner` and `part` name them in a message."""
     rows = list(given) if np.iterable(given) and not isinstance(given, str) else [given]
-    try:
-        if all(float(row).is_integer() for row in rows):
-            return tuple(int(float(row)) for row in rows)
-    except (TypeError, ValueError, OverflowError):
-        pass
+    if all(isinstance(row, Real) and float(row).is_integer() for row in rows):
+        return tuple(map(int, rows))
     raise InputError(f"{owner}: {part} is {given!r}; give row numbers.")
 
 

@@ -5,13 +5,13 @@ from dataclasses import fields, replace
 from typing import Any
 
 from cases.loading import CaseSource, load_case
-from gridclear.inputs.case_parts import is_none
-from gridclear.inputs.market import MarketInputs, read_market
-from gridclear.inputs.repeats import sources_in
+from gridclear.inputs.fingerprints import fingerprints
+from gridclear.inputs.market import read_market
+from gridclear.inputs.repeats import is_none, sources_in
 from gridclear.inputs.run_series import Span
 from gridclear.plugins import load_object
 from gridclear.providers import make_provider, provider_name, reference_of
-from gridclear.results.provenance import file_of, fingerprint, versions
+from gridclear.results.provenance import fingerprint, versions
 from gridclear.results.result import Result
 from market.algorithm.rolling import clear_market
 from market.clearing import Clearing
@@ -166,7 +166,9 @@ def clear(
     )
     provider = make_provider(market.unchanged, sensitivities, **recording, **tuning)
     recording["measurements"] = _or_frames(measurements, provider)
-    hashes = {"case": fingerprint(case, read)} | _fingerprints(tables | recording, market)
+    hashes = {"case": fingerprint(case, read)} | fingerprints(tables | recording)
+    if market.own_name:
+        hashes["series"] = fingerprint(market.own_name, market.series)
 
     carried = carried_over(provider, market.unchanged) if market.what_if else provider
     clearing = clear_market(market.case, carried, settings, market.series)
@@ -194,20 +196,3 @@ def _leaves_out(given: Any) -> bool:
 
 def _plain(value: Any) -> Any:
     return value if isinstance(value, str | int | float) else str(value)
-
-
-def _fingerprints(given: dict[str, Any], market: MarketInputs) -> dict[str, dict[str, str]]:
-    """A hash of each input. A keyword's second file is "loads 2", and so on."""
-    hashes = {}
-    for name, value in given.items():
-        sources = [source for source in sources_in(value) if not is_none(source)]
-        files = [source for source in sources if file_of(source)]
-        objects = [source for source in sources if not file_of(source)]
-        if name in ("contingencies", "angle_limit", "reclose"):  # the settings hold their objects
-            objects = []
-        counted = [*files, *(objects if len(objects) < 2 else [objects])]
-        for k, source in enumerate(counted, 1):
-            hashes[name if k == 1 else f"{name} {k}"] = fingerprint(source)
-    if market.own_name:
-        hashes["series"] = fingerprint(market.own_name, market.series)
-    return hashes

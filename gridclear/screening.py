@@ -13,7 +13,7 @@ from contingency.violations import Analysis
 from gridclear.analysis.operating_point import PointSource, find_point
 from gridclear.analysis.pickup import pickup_weights
 from gridclear.inputs import contingencies_of, degrees_of
-from gridclear.results.provenance import file_of, fingerprint
+from gridclear.inputs.fingerprints import fingerprints
 from gridclear.results.screening import Screening
 from sensitivities.factors import Factors
 from sensitivities.post_outage import after_outage
@@ -53,7 +53,7 @@ def screen(
     studied = find_point(case, sensitivities, **source)
     grid, cleared = studied.linearisation.case, studied.cleared_with
     tables = {"contingencies": contingencies, "angle_limit": angle_limit, "pickup": pickup}
-    inputs = {name: fingerprint(given) for name, given in tables.items() if file_of(given)}
+    inputs = fingerprints(tables)
     if contingencies is None and security is None and cleared.get("contingencies") is not None:
         contingencies = [Contingency(**item) for item in cleared["contingencies"]]
     if emergency_factor is None:

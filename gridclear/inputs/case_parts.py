@@ -1,6 +1,5 @@
 """Offers, bids, storage, links, interfaces and reserves, added to a case."""
 
-import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from numbers import Real
@@ -23,7 +22,7 @@ from cases.tables.reserves import read_reserves
 from cases.tables.storage import read_storage
 from cases.tables.times import Timing
 from cases.tables.transfers import read_interfaces, read_links
-from gridclear.inputs.repeats import add_agreeing, sources_in
+from gridclear.inputs.repeats import add_agreeing, is_none, sources_in
 
 Named = TypeVar("Named", Interface, ReserveZone)
 
@@ -69,11 +68,6 @@ def with_parts(
             with problems.gathered():
                 add(source)
     return parts.case, parts.overlays
-
-
-def is_none(source: Any) -> bool:
-    """Whether an input is the word that leaves the case's own out."""
-    return isinstance(source, str | os.PathLike) and os.fspath(source).lower() == "none"
 
 
 @dataclass

@@ -25,6 +25,11 @@ def sources_in(given: Any) -> list[Any]:
     return list(sources.values())
 
 
+def is_none(source: Any) -> bool:
+    """Whether an input is the word that leaves the case's own out."""
+    return isinstance(source, str | os.PathLike) and os.fspath(source).lower() == "none"
+
+
 def add_agreeing(
     found: dict[Key, tuple[Value, Any]], more: Mapping[Key, Value], source: Any, noun: str
 ) -> None:
