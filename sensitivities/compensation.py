@@ -16,7 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from cases.arrays import Floats, Ints, Sparse, selector
+from cases.arrays import Floats, Ints, Sparse
 from sensitivities.factors import Factors
 from sensitivities.responses.choice import Responder, Response, responder, worth_pruning
 
@@ -56,23 +56,24 @@ class Compensation:
     def __init__(self, factors: Factors, outages: Outages) -> None:
         self.factors, self.outages = factors, outages
         quantities, topology = factors.quantities, factors.case.topology
-        buses = len(factors.case.buses)
-        patterns, lost = [], []
+        count, to_end, output = len(outages), quantities.branches, quantities.network_size
+        # Each entry is one row for every outage, as its (columns, weight) terms.
+        patterns: list[list[tuple[Ints, float]]] = []
+        lost: list[list[tuple[Ints, float]]] = []
         for branch in outages.branches.T:
-            to_bus = selector(topology.branch_to[branch], buses)
-            patterns.append(selector(topology.branch_from[branch], buses) - to_bus)
-            lost.append(quantities.from_flow(branch))
+            to_bus = topology.branch_to[branch]
+            patterns.append([(topology.branch_from[branch], 1.0), (to_bus, -1.0)])
+            lost.append([(branch, 1.0)])
             if not factors.lossless:
                 # A large transfer plus the small loss keeps each response local or negligible.
-                patterns.append(to_bus)
-                lost.append(quantities.from_flow(branch) + quantities.to_flow(branch))
+                patterns.append([(to_bus, 1.0)])
+                lost.append([(branch, 1.0), (to_end + branch, 1.0)])
         for unit in outages.generators.T:
-            patterns.append(selector(topology.generator_bus[unit], buses))
-            lost.append(-quantities.output(unit))
+            patterns.append([(topology.generator_bus[unit], 1.0)])
+            lost.append([(output + unit, -1.0)])
         self.width = len(lost)
-        by_outage = np.arange(self.width * len(outages)).reshape(self.width, -1).T.ravel()
-        self.patterns = sparse.vstack(patterns, format="csr")[by_outage]  # E, transposed
-        self.lost = sparse.vstack(lost, format="csr")[by_outage]  # T
+        self.patterns = _interleaved(patterns, count, len(factors.case.buses))  # E, transposed
+        self.lost = _interleaved(lost, count, quantities.size)  # T
 
     @property
     def worth_pruning(self) -> bool:
@@ -87,20 +88,27 @@ class Compensation:
 
     def patterns_of(self, block: slice) -> Sparse:
         """E of a run of outages: (buses, outages * width)."""
-        return sparse.csr_array(self.patterns[block.start * self.width : block.stop * self.width].T)
+        return self._rows_of(self.patterns, block).T.tocsr()
+
+    def _rows_of(self, matrix: Sparse, block: slice) -> Sparse:
+        if block.stop - block.start == len(self.outages):
+            return matrix
+        return matrix[block.start * self.width : block.stop * self.width]
 
     def gain(self, response: Response, block: slice) -> Floats:
         """(outages, width, width); NaN where the factors say that an outage cannot be cancelled."""
-        return self._own_responses(response, block, self.lost[:0])[1]
+        return self._own_responses(response, block, None)[1]
 
     def _own_responses(
-        self, response: Response, block: slice, rows: Sparse
+        self, response: Response, block: slice, rows: Sparse | None
     ) -> tuple[Floats, Floats]:
         """How row i responds to outage i's patterns, and the gains, from one solve."""
-        width, lost = self.width, self.lost[block.start * self.width : block.stop * self.width]
-        own, count = np.arange(lost.shape[0]).reshape(-1, width), rows.shape[0]
+        width, lost = self.width, self._rows_of(self.lost, block)
+        own = np.arange(lost.shape[0]).reshape(-1, width)
+        count = 0 if rows is None else rows.shape[0]
         columns = np.r_[own[:count], own.repeat(width, axis=0)]
-        entries = response.entries(sparse.vstack([rows, lost], format="csr"), columns)
+        asked = lost if rows is None else sparse.vstack([rows, lost], format="csr")
+        entries = response.entries(asked, columns)
         system = np.eye(width) - entries[count:].reshape(-1, width, width)
         usable = np.isfinite(system.sum(axis=(1, 2)))
         usable[usable] = np.linalg.svd(system[usable], compute_uv=False)[:, -1] > _SINGULAR
@@ -130,9 +138,11 @@ class Compensation:
         """The change in row i under outage i, per MW of T z: (outages, width)."""
         result = np.empty((len(self.outages), self.width))
         source = responder(self.factors, quantities[:0], self.worth_pruning)
-        for block in self.blocks(source):
+        blocks = self.blocks(source)
+        for block in blocks:
             response = source.respond(self.patterns_of(block))
-            moved, gain = self._own_responses(response, block, quantities[block])
+            rows = quantities if len(blocks) == 1 else quantities[block]
+            moved, gain = self._own_responses(response, block, rows)
             result[block] = np.einsum("ci,cij->cj", moved, gain)
         return result
 
@@ -143,6 +153,17 @@ class Compensation:
     def injections(self, amounts: Floats) -> Sparse:
         """E u of each outage, given u as (outages, width): (buses, outages)."""
         return sparse.csr_array((_by_outage(amounts) @ self.patterns).T)
+
+
+def _interleaved(rows: list[list[tuple[Ints, float]]], outages: int, size: int) -> Sparse:
+    """A matrix with all these rows for the first outage, then for the second, and so on."""
+    terms = [term for row in rows for term in row]
+    columns = np.column_stack([columns for columns, _ in terms]).ravel()
+    weights = np.tile([weight for _, weight in terms], outages)
+    starts = np.append(0, np.cumsum(np.tile([len(row) for row in rows], outages)))
+    matrix = sparse.csr_array((weights, columns, starts), shape=(outages * len(rows), size))
+    matrix.sum_duplicates()  # of a branch with both ends at one bus
+    return matrix
 
 
 def _by_outage(weights: Floats) -> Sparse:

@@ -52,12 +52,24 @@ class Factors:
 
     def product(self, quantities: Sparse, injections: Sparse) -> Floats:
         """How weighted quantities (rows) respond to 1 MW of each injection pattern (columns)."""
-        network = quantities[:, : self.quantities.network_size]
-        result = self.linearisation.matrix.product(network, injections)
-        imbalance = (self.balance @ injections).toarray()
+        result = self.linearisation.matrix.product(
+            self.quantities.of_network(quantities), injections
+        )
+        imbalance = self._imbalance(injections)
         if imbalance.any():
             result -= (quantities @ self.by_slack) @ imbalance
         return result
+
+    def _imbalance(self, injections: Sparse) -> Floats:
+        """`balance @ injections`: what each pattern leaves to each island's slack."""
+        topology, patterns = self.case.topology, injections.shape[1]
+        injections = injections.tocsr()
+        bus = np.repeat(np.arange(injections.shape[0]), np.diff(injections.indptr))
+        cell = topology.island[bus].clip(0) * patterns + injections.indices
+        delivered = np.bincount(
+            cell, injections.data * self.delivery[bus], topology.islands * patterns
+        )
+        return delivered.reshape(topology.islands, patterns)
 
     def rows(self, quantities: Sparse) -> Floats:
         """How weighted quantities respond to 1 MW at each bus: (rows, buses)."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from cases.arrays import Floats, Ints, Sparse, selector
 from cases.case import Case
@@ -19,17 +20,17 @@ class Quantities:
 
     case: Case
 
-    @property
+    @cached_property
     def branches(self) -> int:
         """How many branches there are, live or not."""
         return len(self.case.branches)
 
-    @property
+    @cached_property
     def network_size(self) -> int:
         """How many entries come before the unit outputs."""
         return 2 * self.branches + len(self.case.buses)
 
-    @property
+    @cached_property
     def size(self) -> int:
         """The length of the vector."""
         return self.network_size + len(self.case.generators)
@@ -48,6 +49,14 @@ class Quantities:
     def split(self, values: Floats) -> list[Floats]:
         """A vector's four parts."""
         return np.split(values, [self.branches, 2 * self.branches, self.network_size])
+
+    def of_network(self, weights: Sparse) -> Sparse:
+        """Rows of weights without their entries on the unit outputs."""
+        weights = weights.tocsr()
+        kept = weights.indices < self.network_size
+        starts = np.append(0, np.cumsum(kept))[weights.indptr]
+        layout = (weights.data[kept], weights.indices[kept], starts.astype(weights.indices.dtype))
+        return csr_array(layout, shape=(weights.shape[0], self.network_size))
 
     def from_flow(self, branches: Ints) -> Sparse:
         """MW into each branch at its from end."""

@@ -59,34 +59,24 @@ def choose(model: MarketModel, solver: Solver, *, exact: bool) -> Solved:
 def _solve_with_limits(model: MarketModel, solver: Solver, exact: bool) -> Solved:
     while True:
         form = model.read()
-        solved = _screen_quickly(model, solver.solve(form, approximate=True))
-        if not (violated := _worst_violated(model, solved)):
-            solution = solver.solve(form)
-            if exact:
-                solution = share_ties(model, solution)
-            if solution is not solved.solution:
-                solved = _screen_quickly(model, solution)
-                violated = _worst_violated(model, solved)
+        solved = _screen(model, solver.solve(form, approximate=True), exact=False)
+        violated = _worst_violated(model, solved)
+        if not violated and (solution := solver.solve(form)) is not solved.solution:
+            solved = _screen(model, solution, exact=False)
+            violated = _worst_violated(model, solved)
         if exact and not violated:
-            solved = _screen_exactly(model, solved)
+            solved = _screen(model, share_ties(model, solved.solution), exact=True)
             violated = _worst_violated(model, solved)
         if not add_limits(model, violated):
             return solved
         report_progress("Enforcing limits", _enforced(model))
 
 
-def _screen_quickly(model: MarketModel, solution: Solution) -> Solved:
+def _screen(model: MarketModel, solution: Solution, *, exact: bool) -> Solved:
     dispatches = [period.dispatch(solution) for period in model.periods]
     pairs = zip(model.periods, dispatches, strict=True)
-    return Solved(
-        solution, dispatches, [period.screen(each, exact=False) for period, each in pairs]
-    )
-
-
-def _screen_exactly(model: MarketModel, solved: Solved) -> Solved:
-    pairs = zip(model.periods, solved.dispatches, strict=True)
-    screens = [period.screen(dispatch, exact=True) for period, dispatch in pairs]
-    return Solved(solved.solution, solved.dispatches, screens)
+    screens = [period.screen(dispatch, exact=exact) for period, dispatch in pairs]
+    return Solved(solution, dispatches, screens)
 
 
 def _worst_violated(model: MarketModel, solved: Solved) -> dict[int, list[Limit]]:

@@ -51,7 +51,11 @@ def _convergence_notes(outcomes: Sequence[Outcome]) -> list[str]:
         notes.append(
             f"Interval {labels} did not fully converge. The first of them: {loose[0].note}"
         )
-    lossy = [outcome for outcome in outcomes if np.nanmax(abs(outcome.tables["prices"]["loss"])) > _NO_LOSS]
+    lossy = [
+        outcome
+        for outcome in outcomes
+        if np.nanmax(abs(outcome.tables["prices"]["loss"])) > _NO_LOSS
+    ]
     if negative := [each for each in lossy if (each.tables["prices"]["lmp"] < _NEGATIVE).any()]:
         notes.append(
             f"Some prices are negative{_when(negative, outcomes)}. More losses then lower the "

@@ -12,8 +12,8 @@ from pyomo.core import Expression, Param, Var, quicksum
 from scipy import sparse
 
 from cases.arrays import Floats
-from market.formulation.devices.device import set_bounds, set_values
 from market.formulation.injections import Injections
+from market.solvers.expressions import set_bounds, set_values
 from market.solvers.matrix_rows import MatrixRows, Rows
 
 MAX_MODES = 40  # each is one more dense row
@@ -40,12 +40,12 @@ class HessianTerm:
 
     site[i] = the sum of its devices' injections, where it has several         site_total
     mode[j] = (direction j) @ (sites - centre)                                 mode_definition
-    term = sum(weight * (variable - centre)^2), over the sites and the modes
+    guidance = sum(weight * (variable - centre)^2), over the sites and the modes
     """
 
     def __init__(self, block: Any) -> None:
         self.block = block
-        block.term = Expression(expr=0)
+        block.guidance = Expression(expr=0)
         block.site_total, block.mode_definition = MatrixRows(), MatrixRows()
         self._variables: list[Any] = []
 
@@ -98,7 +98,7 @@ class HessianTerm:
         squared = self._variables + list(block.mode.values())
         block.weight = Param(range(len(squared)), mutable=True, initialize=0.0)
         block.centre = Param(range(len(squared)), mutable=True, initialize=0.0)
-        block.term.expr = quicksum(
+        block.guidance.expr = quicksum(
             block.weight[j] * (variable - block.centre[j]) ** 2
             for j, variable in enumerate(squared)
         )

@@ -16,7 +16,7 @@ Variables are indexed as users know them: units, links and stores by 1-based row
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from pyomo.core import Block, ConcreteModel, Expression, Objective, Param, quicksum
+from pyomo.core import Block, ConcreteModel, Objective, Param, quicksum
 
 from market.formulation.devices.device import Device
 from market.formulation.either_or import Choice, EitherOr
@@ -24,8 +24,6 @@ from market.formulation.period import Period
 from market.horizon import Horizon, Interval
 from market.solvers.reader import ModelReader
 from market.solvers.standard_form import Solution, StandardForm
-
-_IN_OBJECTIVE = ("cost", "penalty", "future_cost", "term")
 
 
 class MarketModel:
@@ -51,7 +49,8 @@ class MarketModel:
         costs = [
             (model.weight[t], expression)
             for t, period in enumerate(self.periods)
-            for expression in named_expressions(period, _IN_OBJECTIVE)
+            for expressions in period.objective_terms.values()
+            for expression in expressions
         ]
         model.objective = Objective(
             expr=quicksum(weight * quicksum(each.values()) for weight, each in costs)
@@ -90,10 +89,3 @@ class MarketModel:
         """Take every binary out again."""
         while self.choices:
             self.choices.pop().remove()
-
-
-def named_expressions(period: Period, names: Sequence[str]) -> list[Any]:
-    """The expressions of these names on a period's own sub-blocks."""
-    blocks = period.block.component_objects(Block, descend_into=False)
-    found = (block.component(name) for block in blocks for name in names)
-    return [each for each in found if each is not None and each.ctype is Expression]

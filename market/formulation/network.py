@@ -108,7 +108,7 @@ class NetworkRows:
         constraints, injections = self.constraints, self.injections
         size, rows = constraints.rules.quantities.network_size, self._units.rows
         coefficients = constraints.linearisation.matrix.product(
-            weights[:, :size], injections.pattern
+            constraints.rules.quantities.of_network(weights), injections.pattern
         )
         entries = weights.tocoo()
         own = np.isin(entries.col - size, rows)

@@ -19,6 +19,8 @@ from market.limits.constraint_set import ConstraintSet, Screened
 from market.limits.kinds import Limit
 from market.solvers.standard_form import Solution
 
+_OBJECTIVE_TERMS = ("cost", "penalty", "guidance")  # the named expressions that a block may have
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Dispatch:
@@ -62,6 +64,11 @@ class Period:
         plants = find_plants(interval.case) if lossless else []
         self.network = NetworkRows(block.network, horizon.settings, units, plants)
         self._hessian_term = HessianTerm(block.hessian)
+        parts = list(block.component_objects(Block, descend_into=False))
+        self.objective_terms = {
+            name: [part.component(name) for part in parts if part.component(name) is not None]
+            for name in _OBJECTIVE_TERMS
+        }
         self.hessian: Hessian | None = None
         self.dropped: set[tuple[str, int]] = set()  # the kind and position of outages left out
         self.custom: Any = None  # the user's own constraints, if there are any

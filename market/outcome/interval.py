@@ -10,7 +10,6 @@ from cases.arrays import Floats, Mask
 from contingency.outage_list import Skipped
 from market.constraint_row import NO_PRICE, ConstraintRow
 from market.formulation.devices.device import Priced, Report
-from market.formulation.model import named_expressions
 from market.formulation.period import Dispatch, Period
 from market.outcome.constraints import WeightedRows, network_limits
 from market.pricing.lmp import PriceMap, Prices, split_prices
@@ -144,7 +143,7 @@ def _totals(
 ) -> dict[str, Any]:
     """Cost and penalty are read from the model's own expressions."""
     cost, penalty = (
-        float(sum(solution.evaluate(each).sum() for each in named_expressions(period, [name])))
+        float(sum(solution.evaluate(each).sum() for each in period.objective_terms[name]))
         for name in ("cost", "penalty")
     )
     is_violated = any(row.violation for row in rows)

@@ -1,11 +1,12 @@
 """Duals become prices: lmp = energy + loss + congestion + angle."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
 
-from cases.arrays import Floats, Mask, Sparse
+from cases.arrays import Floats, Mask, Sparse, selector
 from market.formulation.period import Period
 from market.limits.constraint_set import ConstraintSet
 from market.solvers.standard_form import StandardForm
@@ -65,10 +66,16 @@ def lmp_at(
     case, factors = constraints.rules.case, constraints.factors
     lmp = balance_duals[case.topology.island] * factors.delivery
     if limit_duals.any():
-        priced = sparse.csr_array((limit_duals @ weights)[None, : factors.quantities.network_size])
-        buses = sparse.eye_array(len(lmp), format="csr")
-        lmp += constraints.linearisation.matrix.product(priced, buses)[0]
+        priced = (limit_duals @ weights)[: factors.quantities.network_size]
+        columns = np.flatnonzero(priced)
+        row = sparse.csr_array((priced[columns], columns, [0, len(columns)]), (1, len(priced)))
+        lmp += constraints.linearisation.matrix.product(row, _identity(len(lmp)))[0]
     return np.where(case.topology.live_bus, lmp, 0.0)
+
+
+@lru_cache(maxsize=1)
+def _identity(size: int) -> Sparse:
+    return selector(np.arange(size), size)
 
 
 def split_prices(
@@ -99,10 +106,8 @@ def split_prices(
     congestion, angle = np.zeros((2, buses))
     for start in range(0, len(shadow_prices), step := max(_BLOCK_ENTRIES // buses, 64)):
         some = slice(start, start + step)
-        on_network = weights[some][:, : factors.quantities.network_size]
-        rows = constraints.linearisation.matrix.product(
-            on_network, sparse.eye_array(buses, format="csr")
-        )
+        on_network = factors.quantities.of_network(weights[some])
+        rows = constraints.linearisation.matrix.product(on_network, _identity(buses))
         rows[:, ~live] = 0
         rows -= (topology.by_island(reference) @ rows.T).T[:, topology.island] * delivery
         shift_factors[some] = rows

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cases.arrays import Floats, Mask
-from market.formulation.model import MarketModel, named_expressions
+from market.formulation.model import MarketModel
 from market.formulation.period import Period
 from market.pricing.dual_face import FAR_PRICE, DualFace
 from market.pricing.lmp import PriceMap
@@ -126,7 +126,7 @@ def _unpaid_penalties(model: MarketModel, solution: Solution, face: DualFace) ->
     form = solution.form
     penalised = np.zeros(len(solution.x), dtype=bool)
     for period in model.periods:
-        for expression in named_expressions(period, ["penalty"]):
+        for expression in period.objective_terms["penalty"]:
             penalised[form.columns.find(form.costs[id(expression)].linear.variables)] = True
     return penalised[face.columns] & face.at_lower
 

@@ -26,6 +26,18 @@ def variable_bounds(variables: Sequence[Any]) -> tuple[Floats, Floats]:
     return np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper)
 
 
+def set_bounds(variables: Any, lower: Floats, upper: Floats) -> None:
+    """Give each member of a Var its bounds. Plain numbers need none of Pyomo's checks."""
+    for variable, low, high in zip(variables.values(), lower.tolist(), upper.tolist(), strict=True):
+        variable._lb, variable._ub = low, high
+
+
+def set_values(parameters: Any, values: Floats) -> None:
+    """Give each member of a mutable Param its value, likewise."""
+    for parameter, number in zip(parameters.values(), values.tolist(), strict=True):
+        parameter._value = number
+
+
 def _bounds(variable: Any) -> tuple[float | None, float | None]:
     return (variable.value, variable.value) if variable.fixed else variable.bounds
 

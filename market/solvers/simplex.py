@@ -67,6 +67,10 @@ class Simplex:
         self._highs.changeColsCost(count, np.arange(count), columns.cost)
         self._highs.changeRowsBounds(rows, np.arange(rows), row_values, row_values)
 
+    def set_costs(self, cost: Floats) -> None:
+        """Give every column a new cost."""
+        self._highs.changeColsCost(len(cost), np.arange(len(cost)), cost)
+
     def basis(self) -> tuple[Mask, Mask]:
         """Which columns and which rows are basic."""
         basic: Ints = self._highs.getBasicVariables()[1]

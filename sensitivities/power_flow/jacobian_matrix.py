@@ -8,6 +8,9 @@ from cases.errors import InputError
 from sensitivities.power_flow.block_solve import BlockSolver
 from sensitivities.power_flow.split_inverse import SplitInverse
 
+# Up to about 120 buses, forming S costs less than the overhead of a few sparse products.
+_DENSE_ENTRIES = 60_000
+
 
 @dataclass(frozen=True, eq=False)
 class JacobianMatrix:
@@ -37,8 +40,16 @@ class JacobianMatrix:
         """The same matrix, in the form that screens many outages fastest."""
         return SplitInverse(self.observe, self.solver.levels(), self.inject)
 
+    @cached_property
+    def _dense(self) -> Floats:
+        return self.solver.product(self.observe, self.inject)
+
     def product(self, quantities: Sparse, injections: Sparse) -> Floats:
         """`quantities @ S @ injections`."""
+        if self.observe.shape[0] * self.inject.shape[1] <= _DENSE_ENTRIES:
+            if quantities.shape[0] <= injections.shape[1]:
+                return (quantities @ self._dense) @ injections.toarray()
+            return quantities @ (self._dense @ injections.toarray())
         return self.solver.product(quantities @ self.observe, self.inject @ injections)
 
     def times_injections(self, injection_mw: Floats) -> Floats:

@@ -61,7 +61,7 @@ class Device:
     another, so whatever varies is a bound or a mutable parameter, which `update` sets.
 
     These named expressions on the block join the objective, in $/h: `cost`, which is money;
-    `penalty`, for violations; and `future_cost`, which steers but is not reported.
+    `penalty`, for violations; and `guidance`, which steers but is not reported.
     """
 
     name: ClassVar[str]
@@ -121,17 +121,6 @@ class Device:
     def report(self, priced: Priced) -> Report:
         """Its tables and constraints. A table of a new device needs `bus` and `mw` columns."""
         return Report()
-
-
-def set_bounds(variables: Any, lower: Floats, upper: Floats) -> None:
-    """Give each member of a Var its bounds."""
-    for variable, low, high in zip(variables.values(), lower.tolist(), upper.tolist(), strict=True):
-        variable.lower, variable.upper = low, high
-
-
-def set_values(parameters: Any, values: Floats) -> None:
-    """Give each member of a mutable Param its value."""
-    parameters.store_values(dict(zip(parameters, values.tolist(), strict=True)), check=False)
 
 
 def by_row(rows: Ints, values: Floats, size: int) -> Floats:

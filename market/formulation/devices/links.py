@@ -9,10 +9,11 @@ from cases.arrays import Floats
 from cases.case import Case
 from market.cleared_case import with_link_flows
 from market.constraint_row import NO_PRICE, REPORTED, ConstraintRow, constraint_row
-from market.formulation.devices.device import Device, Priced, Report, by_row, set_bounds
+from market.formulation.devices.device import Device, Priced, Report, by_row
 from market.formulation.either_or import EitherOr, held_choice
 from market.formulation.injections import Injection
 from market.horizon import Horizon
+from market.solvers.expressions import set_bounds
 from market.solvers.standard_form import Solution
 
 

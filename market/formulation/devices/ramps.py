@@ -8,9 +8,10 @@ from pyomo.core import Constraint, Expression, Param, Var, quicksum
 
 from cases.arrays import Floats
 from market.constraint_row import NO_PRICE, REPORTED, constraint_row
-from market.formulation.devices.device import Device, Priced, Report, by_row, set_values
+from market.formulation.devices.device import Device, Priced, Report, by_row
 from market.formulation.either_or import EitherOr
 from market.horizon import Horizon, Interval
+from market.solvers.expressions import set_values
 from market.solvers.standard_form import Solution
 
 

@@ -8,8 +8,8 @@ from pyomo.core import Constraint, Param, Var, quicksum
 
 from cases.arrays import Floats
 from cases.elements import ReserveZone
-from market.formulation.devices.device import set_bounds, set_values
 from market.horizon import Interval
+from market.solvers.expressions import set_bounds, set_values
 
 
 class Product(NamedTuple):

@@ -7,9 +7,10 @@ from pyomo.core import Block, Constraint, Expression, Var, quicksum
 
 from cases.arrays import Floats
 from market.constraint_row import NO_PRICE, REPORTED, constraint_row
-from market.formulation.devices.device import Device, Priced, Report, by_row, set_bounds
+from market.formulation.devices.device import Device, Priced, Report, by_row
 from market.formulation.devices.reserve_holders import Holders, Product, StorageHolders, UnitHolders
 from market.horizon import Horizon
+from market.solvers.expressions import set_bounds
 
 
 class ReserveDevice(Device):

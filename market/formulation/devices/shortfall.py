@@ -8,8 +8,9 @@ from pyomo.core import Expression, Var, quicksum
 from cases.arrays import Floats
 from cases.elements import ISOLATED_BUS
 from market.constraint_row import REPORTED, constraint_row
-from market.formulation.devices.device import Device, Priced, Report, set_bounds
+from market.formulation.devices.device import Device, Priced, Report
 from market.formulation.injections import Injection, Injections
+from market.solvers.expressions import set_bounds
 from sensitivities.factors import Factors
 from sensitivities.shares import bus_shares
 

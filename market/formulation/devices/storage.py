@@ -10,10 +10,11 @@ from cases.arrays import Floats
 from cases.case import Case
 from market.cleared_case import with_storage_outputs
 from market.constraint_row import REPORTED, constraint_row
-from market.formulation.devices.device import Device, Priced, Report, set_bounds, set_values
+from market.formulation.devices.device import Device, Priced, Report
 from market.formulation.either_or import EitherOr, held_choice
 from market.formulation.injections import Injection
 from market.horizon import Horizon
+from market.solvers.expressions import set_bounds, set_values
 from market.solvers.standard_form import Solution
 from market.storage_plan import StoragePlan, plan_storage
 
@@ -35,7 +36,7 @@ class StorageDevice(Device):
 
         lowest[s] - hours * missing[s] <= energy[s] <= highest[s] + hours * missing[s]
         energy[s] = target[s] - below[s] + above[s]                                   end_target
-        future_cost = ((value + margin) * below[s] - (value - margin) * above[s]) / hours
+        guidance = ((value + margin) * below[s] - (value - margin) * above[s]) / hours
 
     At negative prices, charging and discharging at once would pay. A binary then chooses.
     """
@@ -95,7 +96,7 @@ class StorageDevice(Device):
         block.penalty = Expression(
             expr=quicksum(self.settings.ramp_penalty * mw for mw in block.missing.values())
         )
-        block.future_cost = Expression(
+        block.guidance = Expression(
             expr=quicksum(
                 block.below_price[s] * block.below[s] - block.above_price[s] * block.above[s]
                 for s in numbers

@@ -10,8 +10,9 @@ from cases.case import Case
 from cases.offers import Piecewise
 from market.cleared_case import with_outputs
 from market.constraint_row import REPORTED
-from market.formulation.devices.device import Device, Priced, Report, by_row, set_bounds
+from market.formulation.devices.device import Device, Priced, Report, by_row
 from market.formulation.injections import Injection
+from market.solvers.expressions import set_bounds
 from market.solvers.standard_form import Solution
 
 
