@@ -69,7 +69,7 @@ class Factors:
         delivered = np.bincount(
             cell, injections.data * self.delivery[bus], topology.islands * patterns
         )
-        return delivered.reshape(topology.islands, patterns)
+        return delivered.astype(float).reshape(topology.islands, patterns)
 
     def rows(self, quantities: Sparse) -> Floats:
         """How weighted quantities respond to 1 MW at each bus: (rows, buses)."""

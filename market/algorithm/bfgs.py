@@ -3,6 +3,8 @@
 The loss model leaves out how flows and outage factors bend, which large shadow prices magnify.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from cases.arrays import Floats
@@ -18,7 +20,7 @@ def updated(hessian: Hessian, centre: Floats, price_change: Floats) -> Hessian:
     along, wanted = modes @ move, price_change / 2
     expected = along @ along + diagonal @ move**2
     if np.abs(move).max() < _NO_MOVE_MW or expected <= 0:
-        return Hessian(centre, modes, diagonal)
+        return replace(hessian, centre=centre)
     share = np.clip(wanted @ move / expected, _MIN_SHARE, 1)
     diagonal = diagonal * share ** np.sqrt(np.abs(move) / np.abs(move).max())
     wanted = wanted - diagonal * move
@@ -32,4 +34,4 @@ def updated(hessian: Hessian, centre: Floats, price_change: Floats) -> Hessian:
         modes = np.vstack([modes, wanted / np.sqrt(wanted @ move)])
     energies, turn = np.linalg.eigh(modes @ modes.T)
     kept = np.flatnonzero(energies > 1e-9 * energies.max(initial=0))[-MAX_MODES:]
-    return Hessian(centre, turn[:, kept].T @ modes, diagonal)
+    return replace(hessian, centre=centre, modes=turn[:, kept].T @ modes, diagonal=diagonal)

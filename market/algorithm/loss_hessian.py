@@ -13,7 +13,7 @@ from sensitivities.factors import Factors
 
 _MODES = 20  # half of the most that the model carries, which leaves room for BFGS updates
 _PROBES = 24  # random flows that estimate the diagonal to about a third
-_MIN_PRICE = 1.0  # $/MWh; keeps some curvature where energy is free
+MIN_PRICE = 1.0  # $/MWh; keeps some curvature where energy is free
 _MIN_RESISTANCE_SHARE = 0.02  # of reactance; flows bend in a lossless branch too
 
 
@@ -30,7 +30,7 @@ def loss_hessian(
     resistance = np.maximum(
         branches.resistance_pu[live], _MIN_RESISTANCE_SHARE * np.abs(branches.reactance_pu[live])
     )
-    root = np.sqrt(price.clip(_MIN_PRICE) * resistance / case.base_mva)
+    root = np.sqrt(price.clip(MIN_PRICE) * resistance / case.base_mva)
     flows = sparse.diags_array(root) @ factors.quantities.from_flow(live)
 
     random = np.random.default_rng(0)

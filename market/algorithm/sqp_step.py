@@ -6,7 +6,7 @@ import numpy as np
 
 from cases.arrays import Floats
 from market.algorithm import bfgs
-from market.algorithm.loss_hessian import loss_hessian
+from market.algorithm.loss_hessian import MIN_PRICE, loss_hessian
 from market.formulation.hessian import Hessian
 from market.formulation.period import Dispatch, Period
 from market.limits.constraint_set import ConstraintSet
@@ -18,6 +18,7 @@ FLOW_TOLERANCE_MW = 0.005  # half of the last digit that results print
 _MAX_HALVINGS = 8  # of a step that has no power flow
 _STALLED_STEPS = 4  # without progress, after which the Hessian is stiffened
 _STIFFENING = 3.0
+_NEW_LEVEL = 5.0  # a change of prices by this factor makes the last interval's Hessian useless
 _PRICE_UNIT = 100.0  # $/MWh; above this, a price's error counts as a share of it
 _INSIDE_MW = 1e-4  # a decision this far from its limits is free to move
 
@@ -79,17 +80,14 @@ class SqpSteps:
         into_buses, members = period.injections.sites
         period.set_network(self.reached, period.network.enforced.limits)
         centre = members @ self._decisions
-        if hessian is None:
-            injections, size = period.injections, np.abs(self._move)
-            room = np.minimum(
-                self._decisions - injections.lower, injections.upper - self._decisions
+        level = max(float(np.abs(self._lmp).mean()), MIN_PRICE)
+        if hessian is None or (
+            not self._flow_errors and not 1 / _NEW_LEVEL < level / hessian.price_level < _NEW_LEVEL
+        ):
+            modes, diagonal = loss_hessian(
+                self.reached.factors, into_buses, self._lmp, self._activity()
             )
-            activity = np.sqrt(size / size.max(initial=1e-9)) + (
-                abs(members) @ (room > _INSIDE_MW) > 0
-            )
-            hessian = Hessian(
-                centre, *loss_hessian(self.reached.factors, into_buses, self._lmp, activity)
-            )
+            hessian = Hessian(centre, modes, diagonal, level)
         if self._flow_errors:
             lost_worth = (self._lmp - self._lmp_at_last_duals()) @ into_buses
             hessian = bfgs.updated(hessian, centre, lost_worth * period.injections.movable_sites)
@@ -99,6 +97,13 @@ class SqpSteps:
         if self._is_circling():
             hessian = replace(hessian, diagonal=hessian.diagonal * _STIFFENING)
         period.set_hessian(hessian)
+
+    def _activity(self) -> Floats:
+        """How likely each site is to move: it has just moved, or a decision there is free to."""
+        injections, size = self._period.injections, np.abs(self._move)
+        room = np.minimum(self._decisions - injections.lower, injections.upper - self._decisions)
+        is_free = abs(injections.sites[1]) @ (room > _INSIDE_MW) > 0
+        return np.sqrt(size / size.max(initial=1e-9)) + is_free
 
     def _is_circling(self) -> bool:
         """Whether flows keep swinging. They can, as they are not the gradient of one function."""

@@ -28,6 +28,7 @@ class Hessian:
     centre: Floats
     modes: Floats  # (a few, sites)
     diagonal: Floats
+    price_level: float  # $/MWh; what losses were worth when it was made
 
     def gradient(self, site_mw: Floats) -> Floats:
         """What the term adds to the price at each site, in $/MWh."""

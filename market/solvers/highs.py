@@ -18,6 +18,8 @@ from market.solvers.standard_form import Solution, StandardForm
 
 log = logging.getLogger("gridclear.solver")
 
+_WILD_MW = 1e4  # chords around a guess that is further off might not reach back to any solution
+
 
 class HighsSolver:
     """HiGHS holds the chords' segments, then the model's variables; their ties, then its rows.
@@ -119,8 +121,9 @@ class HighsSolver:
             if error <= PRICE_TOLERANCE:
                 return solution
             # Chords around the last solution cannot do worse than it; those around a guess can.
-            trusted = error < last_error / 2 and np.isfinite(finish.x).all()
-            centre = finish.x[curved].clip(curves.lower, curves.upper) if trusted else x
+            guess = finish.x[curved].clip(curves.lower, curves.upper)
+            trusted = error < last_error / 2 and np.abs(guess - x).max() < _WILD_MW
+            centre = guess if trusted else x
             resolution = curves.finer(resolution, error)
             last_error = error if trusted else 0
             self._move_chords(centre, resolution, segment)

@@ -51,7 +51,8 @@ class PyomoSolver:
 
     def solve(self, form: StandardForm, *, approximate: bool = False) -> Solution:
         """See `Solver`."""
-        if self._takes_squares or not form.curvature.any():
+        has_squares = any(terms.square.variables for terms in form.costs.values())
+        if self._takes_squares or not has_squares:
             if self._last is None or self._last.form is not form:
                 self._last = self._call(form)
         else:

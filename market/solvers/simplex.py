@@ -17,15 +17,16 @@ _SIMPLEX_OPTIONS: dict[str, Any] = {
     "solver": "simplex",
     "simplex_dual_edge_weight_strategy": 1,  # Devex needs no set-up after rows are added
     "simplex_scale_strategy": 0,  # rows are in MW per MW; scaling by their tiny entries hurts
+    "small_matrix_value": 1e-12,  # and so does dropping them
 }
-# A binary that is off by 1e-6 lets through a share of a link's MW, which at penalty prices is
-# worth dollars. So choices are proved to the last digits.
 _INTEGER_OPTIONS: dict[str, Any] = {
     "mip_rel_gap": 1e-10,
     "mip_abs_gap": 1e-6,
-    "mip_feasibility_tolerance": 1e-8,
     "mip_heuristic_run_feasibility_jump": False,  # it takes longer than these problems do
 }
+# A binary that is off by HiGHS's usual 1e-6 lets through a share of a link's MW, which at penalty
+# prices is worth dollars. The tighter tolerance can end in a false "infeasible", so both are tried.
+_INTEGER_TOLERANCES = (1e-7, 1e-6)
 _STATUS = (highspy.HighsBasisStatus.kNonbasic, highspy.HighsBasisStatus.kBasic)
 _ENDED = highspy.HighsModelStatus
 _EXTREME = "Check for offers, limits or reactances of extreme size."
@@ -66,10 +67,6 @@ class Simplex:
         self._highs.changeColsBounds(count, np.arange(count), columns.lower, columns.upper)
         self._highs.changeColsCost(count, np.arange(count), columns.cost)
         self._highs.changeRowsBounds(rows, np.arange(rows), row_values, row_values)
-
-    def set_costs(self, cost: Floats) -> None:
-        """Give every column a new cost."""
-        self._highs.changeColsCost(len(cost), np.arange(len(cost)), cost)
 
     def basis(self) -> tuple[Mask, Mask]:
         """Which columns and which rows are basic."""
@@ -115,18 +112,22 @@ def branch_and_bound(
     columns: Columns, integer: Mask, matrix: Sparse, lower: Floats, upper: Floats, time_limit: float
 ) -> tuple[Floats, float]:
     """The optimum with whole values in the `integer` columns, and the bound that proves it."""
-    highs = _new_highs(_INTEGER_OPTIONS | {"time_limit": float(time_limit)})
-    highs.cbMipInterrupt.subscribe(_notice_signals)
-    _pass_model(highs, columns, matrix, lower, upper, integer)
-    highs.run()
-    if highs.getModelStatus() != _ENDED.kOptimal:
-        raise _failure(highs, time_limit)
-    return np.array(highs.getSolution().col_value), highs.getInfo().mip_dual_bound
+    for tolerance in _INTEGER_TOLERANCES:
+        limits = {"time_limit": float(time_limit), "mip_feasibility_tolerance": tolerance}
+        highs = _new_highs(_INTEGER_OPTIONS | limits)
+        highs.cbMipInterrupt.subscribe(_notice_signals)
+        _pass_model(highs, columns, matrix, lower, upper, integer)
+        highs.run()
+        if highs.getModelStatus() == _ENDED.kOptimal:
+            return np.array(highs.getSolution().col_value), highs.getInfo().mip_dual_bound
+        if highs.getModelStatus() == _ENDED.kTimeLimit:
+            break
+    raise _failure(highs, time_limit)
 
 
 def _new_highs(options: dict[str, Any]) -> Any:
     highs: Any = highspy.Highs()  # its type stubs lack several methods
-    for option, value in {"output_flag": False, "small_matrix_value": 1e-12, **options}.items():
+    for option, value in {"output_flag": False, **options}.items():
         highs.setOptionValue(option, value)
     return highs
 

@@ -177,7 +177,8 @@ def _newton(
         f"The AC power flow of {case.name} found no solution: "
         f"{abs(gap[worst]) * case.base_mva:,.1f} {'MW' if worst < buses else 'Mvar'} stay "
         f"unbalanced at bus {case.buses.number[worst % buses]}, and bus "
-        f"{case.buses.number[weakest]} is down to {state[buses + weakest]:.2f} p.u.{_bus_type_hint(equations)}"
+        f"{case.buses.number[weakest]} is down to {state[buses + weakest]:.2f} p.u."
+        + _bus_type_hint(equations)
     )
 
 
