@@ -23,8 +23,8 @@ class Problems:
     def __init__(self) -> None:
         self._errors: list[InputError] = []
 
-    def __bool__(self) -> bool:
-        return bool(self._errors)
+    def __len__(self) -> int:
+        return len(self._errors)
 
     def add(self, *messages: str) -> None:
         """Record problems, each a whole sentence that names its place."""

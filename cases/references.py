@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cases.case import Case
-from cases.errors import InputError, listing, suggestion
+from cases.errors import Problems, listing, suggestion
 from cases.spelling import folded, quoted
 from cases.table import Table
 
@@ -46,6 +46,7 @@ _END = r"([0-9]{1,15}|[^\W\d][^-\u2013>]{0,60}?)"
 _ENDS = re.compile(
     rf"{_END}(?:[-\u2013>]+| [-\u2013>]+ ){_END}(?:(?:-| ?[#:(/])([0-9]{{1,3}})\)?)?"
 )
+_MAX_UNKNOWN = 10  # that one message lists for a keyword
 _MAX_SUGGESTED = 2000  # names searched for a near miss; more would slow down a table of mistakes
 
 
@@ -244,19 +245,29 @@ def references_in(given: Any, is_name: Callable[[str], bool]) -> list[str]:
     return [f"{float(given):.15g}" if is_number else str(given)]
 
 
+def elements_in(finder: ElementFinder, given: Any, keyword: str) -> list[Element]:
+    """The elements that a keyword's value names, in its order. One error lists its faults."""
+    elements, problems = [], Problems()
+    for text in references_in(given, finder.is_name):
+        try:
+            elements.append(finder.find(text))
+        except UnknownError as error:
+            problems.add(f"{keyword}: {error}" if str(error)[-1] == "?" else f"{keyword}: {error}.")
+            if len(problems) == _MAX_UNKNOWN:
+                break
+    problems.check()
+    return elements
+
+
 def numbers_of(case: Case, noun: str, given: Any, keyword: str) -> list[int]:
     """The numbers of the elements of one kind that a keyword's value names, in its order."""
-    finder = Finder(case, noun)
-    try:
-        rows = [finder.find(text) for text in references_in(given, finder.is_name)]
-    except UnknownError as error:
-        raise InputError(as_sentence(keyword, error)) from None
-    return finder.table.labels[rows].tolist()
-
-
-def as_sentence(place: str, error: UnknownError) -> str:
-    """A whole message, such as "outage: the case has no branch '9'; use one from 1 to 6."."""
-    return f"{place}: {error}" if str(error).endswith("?") else f"{place}: {error}."
+    table, finder = getattr(case, TABLE_OF[noun]), ElementFinder(case, [noun])
+    texts = references_in(given, finder.is_name)
+    if all(text.isdecimal() and _NUMBER.fullmatch(text) for text in texts):
+        rows = table.positions(np.array(texts, dtype=np.int64))  # all at once, for long lists
+    else:
+        rows = [element.position for element in elements_in(finder, texts, keyword)]
+    return table.labels[rows].tolist()
 
 
 def _whole_number(text: str) -> int | None:

@@ -20,6 +20,8 @@ def column(dtype: type, default: object = MISSING) -> Any:
 def row_numbers(owner: str, part: str, given: Any) -> tuple[int, ...]:
     """One row number or several, as whole numbers. `owner` and `part` name them in a message."""
     rows = list(given) if np.iterable(given) and not isinstance(given, str) else [given]
+    if not isinstance(given, str):
+        rows = [int(row) if isinstance(row, str) and row.isdecimal() else row for row in rows]
     if all(isinstance(row, Real) and float(row).is_integer() for row in rows):
         return tuple(map(int, rows))
     raise InputError(f"{owner}: {part} is {given!r}; give row numbers.")

@@ -18,9 +18,7 @@ from cases.references import (
     TABLE_OF,
     Element,
     ElementFinder,
-    UnknownError,
-    as_sentence,
-    references_in,
+    elements_in,
 )
 from cases.series import Change, Series
 from cases.spelling import folded, quoted
@@ -112,10 +110,11 @@ def read_what_if(
     {name: MW}. Raises one `InputError` for every value that is wrong.
     """
     finder, problems = ElementFinder(case, _NOUNS), Problems()
-    outages: dict[Element, None] = {}
-    for text in () if outage is None else references_in(outage, finder.is_name):
-        with problems.gathered():
-            outages[_found(finder, "outage", text)] = None
+    outages: list[Element] = []
+    with problems.gathered():
+        outages = list(
+            dict.fromkeys(elements_in(finder, () if outage is None else outage, "outage"))
+        )
     ratings: dict[Element, float] = {}
     for name, value in _rating_pairs(rating):
         with problems.gathered():
@@ -132,13 +131,6 @@ def read_what_if(
     ]:
         log.warning("outage: %s is out of service already.", listing(_label(case, e) for e in idle))
     return WhatIf(tuple(outages), ratings, scale)
-
-
-def _found(finder: ElementFinder, keyword: str, text: str) -> Element:
-    try:
-        return finder.find(text)
-    except UnknownError as error:
-        raise InputError(as_sentence(keyword, error)) from None
 
 
 def _rating_pairs(rating: Any) -> Iterator[tuple[Any, Any]]:
@@ -171,7 +163,7 @@ def _rated_elements(case: Case, finder: ElementFinder, name: Any) -> list[Elemen
         is_only_one = typed == own and not own.isdigit() and not finder.is_name(typed)
         if is_only_one or typed == f"interface {own}":
             return [Element("interface", k)]
-    return [_found(finder, "rating", text) for text in references_in(name, finder.is_name)]
+    return elements_in(finder, name, "rating")
 
 
 def _load_scale(given: Any) -> float:

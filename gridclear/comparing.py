@@ -6,11 +6,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from cases.errors import InputError, SolveError, listing
 from cases.loading import CaseSource, load_case
 from cases.progress import report_progress
+from cases.references import numbers_of
 from gridclear.analysis.overloads import true_overloads
 from gridclear.providers import provider_name
 from gridclear.results.comparison import Comparison
@@ -21,6 +20,7 @@ from gridclear.results.saving import is_saved_result
 from sensitivities.regression.tuning import MODEL_FREE
 
 _MEASURING = ("measurements", "channels", "estimator", "window", "forgetting")
+_WHAT_IFS = ("outage", "rating", "load_scale")
 _ESTIMATORS = ("anchored", *MODEL_FREE)
 
 
@@ -28,7 +28,7 @@ def compare(
     *sources: Any,
     sensitivities: str | Sequence[Any] | Mapping[str, Any] | None = None,
     true_network: CaseSource | None = None,
-    true_outage: str | int | Sequence[int] | None = None,
+    true_outage: str | int | Sequence[int | str] | None = None,
     true_model: str = "ac",
     **keywords: Any,
 ) -> Comparison:
@@ -37,8 +37,10 @@ def compare(
         compare(result, other, "saved/folder")
         compare({"model": result, "measured": other})
         compare(case, sensitivities=["dc", "ac"], security="lines")
+        compare(case, outage="A27")
 
-    The last form clears the case once for each source, with any keywords of `clear`. A source may
+    The last two forms clear the case, with any keywords of `clear`: once for each source, or, with
+    what-ifs and no more than one source, without them and then with them. A source may
     also be an estimator's name. `true_network` (by default the baseline's) less the branches in
     `true_outage` is the grid as it really is; either adds the overloads that each dispatch would
     cause there, by an `ac` or `dc` power flow.
@@ -46,7 +48,6 @@ def compare(
     if len(sources) == 1 and isinstance(sources[0], list | tuple):
         sources = tuple(sources[0])
     network = None if true_network is None else load_case(true_network)
-    outage = _branches(true_outage)
     if len(sources) == 1 and _is_case(sources[0]):
         results = _cleared(sources[0], sensitivities, keywords)
     else:
@@ -59,19 +60,12 @@ def compare(
     baseline = next(iter(results.values()))
     for name, result in results.items():
         require_comparable(baseline, result, name)
+    grid = network or baseline.case
+    outage = [] if true_outage is None else numbers_of(grid, "branch", true_outage, "true_outage")
     if network is None and not outage:
         return Comparison(results)
-    truth = (network or baseline.case).with_outage(outage)
+    truth = grid.with_outage(outage)
     return Comparison(results, true_overloads(results, truth, true_model))
-
-
-def _branches(given: str | int | Sequence[int] | None) -> list[Any]:
-    if not isinstance(given, str):
-        return [] if given is None else list(np.atleast_1d(given))
-    try:
-        return [int(part) for part in given.split(",")]
-    except ValueError:
-        raise InputError(f"true_outage is {given!r}; give branch numbers, like 98,99.") from None
 
 
 def _is_case(source: Any) -> bool:
@@ -87,28 +81,45 @@ def _cleared(case: CaseSource, sources: Any, keywords: dict[str, Any]) -> dict[s
 
     measuring = {name: keywords[name] for name in _MEASURING if keywords.get(name) is not None}
     common = {name: value for name, value in keywords.items() if name not in _MEASURING}
+    has_what_ifs = any(keywords.get(name) is not None for name in _WHAT_IFS)
     if sources is None:
-        sources = ["ac", "measured" if "measurements" in measuring else "dc"]
-    if isinstance(sources, str):
-        sources = [name.strip() for name in sources.split(",")]
-    if not isinstance(sources, Mapping):
-        sources = list(sources) if isinstance(sources, Sequence) else [sources]
-        sources = dict(zip(_distinct(map(provider_name, sources)), sources, strict=True))
-    if len(sources) < 2:
-        raise InputError("A comparison needs two sources or more, like sensitivities dc,ac.")
-
-    runs = {name: _run(source, measuring) for name, source in sources.items()}
+        second = "measured" if "measurements" in measuring else "dc"
+        alone = "measured" if "measurements" in measuring else "ac"
+        sources = [alone] if has_what_ifs else ["ac", second]
+    sources = _by_name(sources)
+    runs = {name: _run(source, measuring) | common for name, source in sources.items()}
+    if len(runs) == 1 and has_what_ifs:
+        (changed,) = runs.values()
+        unchanged = {name: value for name, value in changed.items() if name not in _WHAT_IFS}
+        runs = {"unchanged": unchanged, "changed": changed}
+    if len(runs) < 2:
+        raise InputError(
+            "A comparison needs two sources or more, like sensitivities dc,ac, or a what-if such "
+            "as an outage."
+        )
     if unused := [name for name in measuring if not any(name in run for run in runs.values())]:
         raise InputError(f"No source uses {listing(unused)}; add measured or an estimator's name.")
+
     results: dict[str, Result] = {}
-    for name, run in runs.items():
-        report_progress("Comparing sources", len(results), len(runs))
+    # The changed market goes first, so that a mistake in a what-if is found before any work.
+    for name in list(runs) if len(sources) > 1 else reversed(runs):
+        report_progress("Comparing", len(results), len(runs))
         try:
-            results[str(name)] = clear(case, **run, **common)
+            results[name] = clear(case, **runs[name])
         except SolveError as error:
-            raise SolveError(f"With {name} sensitivities: {error}") from error
-    report_progress("Comparing sources", len(runs), len(runs))
-    return results
+            which = f"With {name} sensitivities" if len(sources) > 1 else f"The {name} market"
+            raise SolveError(f"{which}: {error}") from error
+    report_progress("Comparing", len(runs), len(runs))
+    return {name: results[name] for name in runs}
+
+
+def _by_name(sources: Any) -> dict[str, Any]:
+    if isinstance(sources, Mapping):
+        return {str(name): source for name, source in sources.items()}
+    if isinstance(sources, str):
+        sources = [name.strip() for name in sources.split(",")]
+    sources = list(sources) if isinstance(sources, Sequence) else [sources]
+    return dict(zip(_distinct(map(provider_name, sources)), sources, strict=True))
 
 
 def _run(source: Any, measuring: dict[str, Any]) -> dict[str, Any]:

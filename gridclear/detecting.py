@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from cases.loading import CaseSource, load_case
+from cases.what_if import read_what_if
 from gridclear.providers import recording_of
 from gridclear.results.detection import Detection
 from gridclear.results.provenance import fingerprint
@@ -13,7 +14,14 @@ from sensitivities.state_estimation.history import History
 
 
 def detect(
-    case: CaseSource, measurements: Any, *, channels: Any = None, window: int | None = None
+    case: CaseSource,
+    measurements: Any,
+    *,
+    channels: Any = None,
+    window: int | None = None,
+    outage: Any = None,
+    rating: Any = None,
+    load_scale: float | None = None,
 ) -> Detection:
     """Find the outages, closures and wrong impedances that a recording shows and the case lacks.
 
@@ -22,8 +30,11 @@ def detect(
     window
         The most frames, from the end, that give the impedances and the fit; 300 by default.
         Outages and closures are looked for in all frames.
+    outage, rating, load_scale
+        The what-ifs of `clear`. They change the case that the recording is set against.
     """
-    grid = load_case(case)
+    read = load_case(case)
+    grid = read_what_if(read, outage, rating, load_scale).applied(read)
     recording = recording_of(grid, measurements, channels)
     found = estimate(History(grid), check_channels(grid, recording), window)
     inputs = {"case": fingerprint(case, grid), "measurements": fingerprint(measurements)}

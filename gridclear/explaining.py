@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cases.errors import InputError, listing
+from cases.references import numbers_of
 from gridclear.analysis.marginal_units import PRICE_TOLERANCE, marginal_units
 from gridclear.results.explanation import Explanation
 from gridclear.results.loading import as_result
@@ -17,13 +18,15 @@ from gridclear.results.wording import number
 _NEGLIGIBLE = 1e-9  # $/MWh; a smaller term is rounding error
 
 
-def explain(result: Result | str | os.PathLike[str], bus: int, interval: Any = None) -> Explanation:
+def explain(
+    result: Result | str | os.PathLike[str], bus: int | str, interval: Any = None
+) -> Explanation:
     """Take a bus's LMP apart, from a result or its saved folder. Many intervals need `interval`."""
     whole = as_result(result)
     one = whole.at(interval)
-    if np.ndim(bus):
+    if np.ndim(bus) or len(named := numbers_of(one.case, "bus", bus, "bus")) != 1:
         raise InputError("A price is explained one bus at a time; give a single bus number.")
-    bus = int(one.case.buses.number[one.case.buses.positions(bus)[0]])
+    bus = named[0]
     price = one.prices.loc[bus]
     if np.isnan(price.lmp):
         raise InputError(f"Bus {bus} is cut off from every unit, so it has no price.")

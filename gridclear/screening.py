@@ -6,6 +6,7 @@ from typing import Any
 
 from cases.case import Case
 from cases.contingencies import Contingency
+from cases.references import numbers_of
 from contingency.limits import emergency_limits_mw
 from contingency.outage_angles import angle_limits_deg
 from contingency.outage_list import list_outages
@@ -32,13 +33,16 @@ def screen(
     prior_outage: Any = (),
     threshold: float = 1.0,
     worsening_mw: float | None = None,
+    outage: Any = None,
+    rating: Any = None,
+    load_scale: float | None = None,
     **source: Any,
 ) -> Screening:
     """Try every outage at a case's own point, at a measured point, or at a `Result`'s dispatch.
 
-    `security`, `contingencies`, `emergency_factor`, `angle_limit` and the keywords of a measured
-    source are those of `clear`. A result lends its own list and limits, and `interval` picks one
-    of its intervals.
+    `security`, `contingencies`, `emergency_factor`, `angle_limit`, the what-ifs `outage`, `rating`
+    and `load_scale`, and the keywords of a measured source are those of `clear`. A result lends
+    its own list and limits, and `interval` picks one of its intervals.
 
     pickup
         Who makes up a lost unit: `size` (Pmax), or weights by generator such as inertias or
@@ -50,7 +54,9 @@ def screen(
     worsening_mw
         What an outage must add to be listed for a branch that is beyond its limit already.
     """
-    studied = find_point(case, sensitivities, **source)
+    studied = find_point(
+        case, sensitivities, outage=outage, rating=rating, load_scale=load_scale, **source
+    )
     grid, cleared = studied.linearisation.case, studied.cleared_with
     tables = {"contingencies": contingencies, "angle_limit": angle_limit, "pickup": pickup}
     inputs = fingerprints(tables)
@@ -65,7 +71,8 @@ def screen(
         degrees_of(grid, angle_limit),
     )
 
-    weights, prior = pickup_weights(grid, pickup), grid.branches.positions(prior_outage)
+    weights = pickup_weights(grid, pickup)
+    prior = grid.branches.positions(numbers_of(grid, "branch", prior_outage, "prior_outage"))
     factors = after_outage(Factors(studied.linearisation, pickup=weights), prior)
     outages = list_outages(factors.case, security or "all", contingencies)
     limits = emergency_limits_mw(factors.case, emergency_factor)

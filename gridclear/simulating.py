@@ -1,9 +1,14 @@
 """`simulate`: a PMU recording of a case, with outages and other events."""
 
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
+from cases.case import Case
 from cases.errors import InputError, require_choice
 from cases.loading import CaseSource, load_case
+from cases.references import ElementFinder, elements_in
+from cases.what_if import read_what_if
 from sensitivities.measurements import simulation
 from sensitivities.measurements.event_text import EventText, parse_events, parse_metered
 from sensitivities.measurements.events import last_frame
@@ -36,6 +41,8 @@ def simulate(
     noise_pu: float | None = None,
     fluctuation: float = Fluctuation.load,
     reactive_fluctuation: float = Fluctuation.reactive,
+    rating: Any = None,
+    load_scale: float | None = None,
 ) -> Recording:
     """A simulated PMU recording of the case's AC power flow, at 30 frames a second.
 
@@ -47,7 +54,9 @@ def simulate(
     dispatch, security
         Start from the "case"'s own outputs, or from those "cleared" in AC with this `security`.
     outage, generator_outage, closure
-        Rows and the frame at which they switch, such as "98,99@300"; or a list of such texts.
+        Elements and the frame at which they switch, such as "98,99@300"; or a list of such texts.
+    rating, load_scale
+        The what-ifs of `clear`, which change the case before it is simulated.
     impedance
         Branches, the factor on their true r and x, and a frame: "8,31x1.3@0".
     load_ramp
@@ -66,10 +75,14 @@ def simulate(
         raise InputError(
             "security decides a cleared dispatch; leave it out, or set dispatch cleared."
         )
+    read = load_case(case)
+    grid = read_what_if(read, rating=rating, load_scale=load_scale).applied(read)
+    lost = _by_number(grid, "outage", outage, ["branch", "generator"])
+    tripped = _by_number(grid, "generator_outage", generator_outage, ["generator"])
     events = parse_events(
-        outage=outage,
-        generator_outage=generator_outage,
-        closure=closure,
+        outage=lost["branch"],
+        generator_outage=tripped["generator"] + lost["generator"],
+        closure=_by_number(grid, "closure", closure, ["branch"])["branch"],
         impedance=impedance,
         load_ramp=load_ramp,
     )
@@ -82,7 +95,6 @@ def simulate(
         noise_deg=noise_deg,
         noise_pu=noise_pu,
     )
-    grid = load_case(case)
     if dispatch == "cleared":
         from gridclear.clearing import clear  # only a cleared start waits for Pyomo
 
@@ -100,3 +112,21 @@ def simulate(
             every_bus_mvar=0.01 * grid.base_mva * (data == "paper" and reactive_fluctuation > 0),
         ),
     )
+
+
+def _by_number(
+    case: Case, keyword: str, given: EventText, nouns: list[str]
+) -> dict[str, list[str]]:
+    """Events such as "A27@300" with numbers for their names, by the kind of element."""
+    events: dict[str, list[str]] = {noun: [] for noun in nouns}
+    is_list = isinstance(given, Iterable) and not isinstance(given, str | Mapping)
+    listed: Any = given if is_list else [] if given is None else [given]
+    finder = ElementFinder(case, nouns)
+    for text in map(str, listed):
+        names, at, frame = text.partition("@")
+        if re.fullmatch(r"[\d\s,+x*.]*", names) and not finder.is_name(names):
+            events[nouns[0]].append(text)
+            continue
+        for noun, position in elements_in(finder, names, keyword):
+            events[noun].append(f"{position + 1}{at}{frame}")
+    return events

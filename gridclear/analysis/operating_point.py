@@ -8,13 +8,16 @@ from typing import Any, TypeAlias
 from cases.case import Case
 from cases.errors import InputError
 from cases.loading import CaseSource, load_case
+from cases.what_if import WhatIf, read_what_if
+from contingency.verification import case_at_point
 from gridclear.providers import make_provider, provider_name
 from gridclear.results.loading import as_result
 from gridclear.results.provenance import fingerprint
 from gridclear.results.result import Result
 from gridclear.results.saving import is_saved_result
 from gridclear.results.studied_point import StudiedPoint, linearise_at
-from sensitivities.provider import PowerFlowError, Provider
+from sensitivities.provider import Linearisation, PowerFlowError, Provider, follows_case
+from sensitivities.switching import carried_over
 
 PointSource: TypeAlias = CaseSource | Result
 
@@ -25,11 +28,15 @@ def find_point(
     *,
     interval: Any = None,
     narrow: Callable[[Case, Provider], Provider] | None = None,
+    outage: Any = None,
+    rating: Any = None,
+    load_scale: float | None = None,
     **measured: Any,
 ) -> StudiedPoint:
     """Linearise a case, or a result (or its folder) at its dispatch.
 
-    `narrow` may swap the provider for one that works out less.
+    `narrow` may swap the provider for one that works out less. The what-ifs are those of `clear`;
+    they change the grid and its loads, and nothing is dispatched again.
     """
     is_folder = isinstance(source, str | os.PathLike) and is_saved_result(source)
     result = as_result(source) if is_folder or isinstance(source, Result) else None  # type: ignore[arg-type]
@@ -45,12 +52,13 @@ def find_point(
             if used != sensitivities:
                 notes = (f"It was cleared with {used} sensitivities; these are of its AC model.",)
 
+    what_if = read_what_if(case, outage, rating, load_scale)
     provider = make_provider(case, sensitivities, **measured)
-    if narrow is not None:
+    if narrow is not None and not what_if.outages:  # an outage needs its own branch's factors
         provider = narrow(case, provider)
     name = provider_name(provider)
     try:
-        found = provider.linearise(case) if result is None else linearise_at(provider, case)
+        found = _linearised(provider, case, what_if, is_cleared=result is not None)
     except PowerFlowError as error:
         cure = "Use --sensitivities dc" + (", or clear the case first." if result is None else ".")
         raise PowerFlowError(f"{error} {cure}") from None
@@ -58,10 +66,21 @@ def find_point(
     files = {key: measured.get(key) for key in ("measurements", "channels")}
     tuning = {key: value for key, value in measured.items() if key not in files}
     return StudiedPoint(
-        case,
+        what_if.applied(case),
         replace(found, notes=(*found.notes, *notes)),
-        {"sensitivities": name, "point": point, "interval": interval, **tuning},
+        {"sensitivities": name, "point": point, "interval": interval, **tuning}
+        | what_if.described(case),
         {"case": fingerprint(source if result is None else case, case)}
         | {key: fingerprint(given) for key, given in files.items() if given is not None},
         {} if result is None else result.settings,
     )
+
+
+def _linearised(provider: Provider, case: Case, what_if: WhatIf, is_cleared: bool) -> Linearisation:
+    if not is_cleared and (not what_if or follows_case(provider)):
+        return provider.linearise(what_if.applied(case))
+    if not what_if:
+        return linearise_at(provider, case)
+    # A measured point has loads and outputs of its own, and those are what the what-if changes.
+    start = case if is_cleared else case_at_point(case, provider.linearise(case).point)
+    return linearise_at(carried_over(provider, case), what_if.applied(start))

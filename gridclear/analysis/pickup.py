@@ -9,6 +9,7 @@ import pandas as pd
 from cases.arrays import Floats
 from cases.case import Case
 from cases.errors import InputError
+from cases.references import numbers_of
 from cases.tables.security import read_pickup_weights
 from sensitivities.shares import unit_shares
 
@@ -28,7 +29,8 @@ def pickup_weights(case: Case, pickup: Any) -> Floats:
         )
     if isinstance(pickup, Mapping | pd.Series):
         weights = np.zeros(len(units))
-        weights[units.positions(list(dict(pickup)))] = _numbers(list(dict(pickup).values()))
+        for unit, weight in zip(pickup.keys(), _numbers(list(dict(pickup).values())), strict=True):
+            weights[units.positions(numbers_of(case, "generator", unit, "pickup"))] = weight
     elif isinstance(pickup, list | tuple | np.ndarray):
         weights = _numbers(pickup)
     else:

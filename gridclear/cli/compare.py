@@ -33,7 +33,7 @@ def command(
         str | None, flag("CASE", "The grid as it really is, to find each dispatch's overloads.")
     ] = None,
     true_outage: Annotated[
-        str | None, flag("BRANCHES", "Branches that are really out, like 98,99.")
+        list[str] | None, flag("BRANCHES", "Branches that are really out, like 98,99.")
     ] = None,
     true_model: Annotated[
         str | None, flag("MODEL", "The true network's power flow: ac (default) or dc.")
@@ -42,7 +42,8 @@ def command(
 ) -> None:
     """Compare prices, dispatch and money across sources or saved results.
 
-    The first one is the baseline.
+    The first one is the baseline. With a what-if and at most one source, that is the unchanged
+    market, and the changed one is set against it.
     """
     output.check_out(out)
     truth = {"true_network": true_network, "true_outage": true_outage, "true_model": true_model}

@@ -10,15 +10,26 @@ from gridclear.cli.options import flag
 
 def command(
     case: options.CaseName,
-    measurements: Annotated[Path, flag("FILE", "A PMU recording.")],
+    measurements: Annotated[list[Path], flag("FILE", "A PMU recording.")],
     out: options.Out = None,
     json: options.Json = False,
     channels: options.Channels = None,
     window: Annotated[
         int | None, flag("FRAMES", "The most frames that give the impedances; 300 by default.")
     ] = None,
+    outage: options.Outage = None,
+    rating: options.Rating = None,
+    load_scale: options.LoadScale = None,
 ) -> None:
     """Find the outages, closures and wrong impedances that the case is missing."""
     output.check_out(out)
-    detection = gridclear.detect(case, measurements, channels=channels, window=window)
+    keywords = options.given(
+        measurements=measurements,
+        channels=channels,
+        window=window,
+        outage=outage,
+        rating=rating,
+        load_scale=load_scale,
+    )
+    detection = gridclear.detect(case, **keywords)
     output.deliver(detection, out, json)

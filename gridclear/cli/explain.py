@@ -14,7 +14,7 @@ def command(
     folder: Annotated[
         Path, typer.Argument(metavar="DIR", help="A folder that `clear --out` wrote.")
     ],
-    bus: Annotated[int, flag("N", "The bus whose price to explain.")],
+    bus: Annotated[str, flag("BUS", "The number or name of the bus whose price to explain.")],
     interval: Annotated[
         str | None, flag("LABEL", "Its label or time stamp, if the result has many.")
     ] = None,

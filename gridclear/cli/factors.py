@@ -1,11 +1,11 @@
 """`gridclear factors`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import gridclear
 from cases.errors import InputError
 from gridclear.cli import options, output
-from gridclear.cli.number_lists import numbers
+from gridclear.cli.element_lists import listed
 from gridclear.cli.options import flag
 
 _TABLES = "Of loss_factors, isf, to_isf, angle_factors, ptdf, lodf, loaf and flows; by default all."
@@ -26,7 +26,7 @@ def command(
         str | None, flag("LABEL", "Of a saved result; by default the last.")
     ] = None,
     tables: Annotated[str | None, flag("NAMES", _TABLES)] = None,
-    branches: Annotated[str | None, flag("LIST", "Only these rows, like 8,31,96..99.")] = None,
+    branches: Annotated[str | None, flag("LIST", "Only these rows, like 8,A27,96..99.")] = None,
     buses: Annotated[str | None, flag("LIST", "Only injections at these buses.")] = None,
     outages: Annotated[str | None, flag("LIST", "Only outages of these branches.")] = None,
     transfers: Annotated[
@@ -35,6 +35,9 @@ def command(
     otdf: Annotated[
         str | None, flag("LIST", "Also write the ISFs once these branches are lost.")
     ] = None,
+    outage: options.Outage = None,
+    rating: options.Rating = None,
+    load_scale: options.LoadScale = None,
 ) -> None:
     """Export sensitivities from any source, a labelled table for each factor.
 
@@ -44,7 +47,7 @@ def command(
     chosen = options.given(
         tables=tables and [name.strip() for name in tables.split(",")],
         transfers=transfers and _transfers(transfers),
-        otdf=numbers("--otdf", otdf),
+        otdf=listed("--otdf", otdf),
     )
     if chosen and out is None:
         raise InputError(f"--{next(iter(chosen))} chooses what is written; give --out DIR too.")
@@ -59,13 +62,16 @@ def command(
             forgetting=forgetting,
             reference=reference,
             interval=interval,
-            branches=numbers("--branches", branches),
-            buses=numbers("--buses", buses),
-            outages=numbers("--outages", outages),
+            outage=outage,
+            rating=rating,
+            load_scale=load_scale,
+            branches=listed("--branches", branches),
+            buses=listed("--buses", buses),
+            outages=listed("--outages", outages),
         ),
     )
     if out is not None:
-        found.save(out, **chosen)
+        found.save(out, **_by_number(found.case, chosen))
     if json:
         output.show_json(found.summary())
     else:
@@ -73,8 +79,21 @@ def command(
     output.say_written(out)
 
 
-def _transfers(text: str) -> list[tuple[int, ...]]:
+def _by_number(case: "gridclear.Case", chosen: dict[str, Any]) -> dict[str, Any]:
+    """What is to be written, with numbers for the branches and buses that it names."""
+    from cases.references import numbers_of
+
+    numbered = dict(chosen)
+    if "otdf" in chosen:
+        numbered["otdf"] = numbers_of(case, "branch", chosen["otdf"], "--otdf")
+    if chosen.get("transfers"):
+        pairs = (numbers_of(case, "bus", pair, "--transfers") for pair in chosen["transfers"])
+        numbered["transfers"] = list(map(tuple, pairs))
+    return numbered
+
+
+def _transfers(text: str) -> list[list[str]]:
     pairs = [pair.strip().split(":") for pair in text.split(",")]
-    if not all(len(pair) == 2 and all(map(str.isdecimal, pair)) for pair in pairs):
+    if not all(len(pair) == 2 and all(pair) for pair in pairs):
         raise InputError(f"--transfers cannot be {text!r}; list buses like 10:80,12:59.")
-    return [tuple(map(int, pair)) for pair in pairs]
+    return pairs

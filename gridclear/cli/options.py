@@ -9,6 +9,11 @@ from typing import Annotated, Any
 
 import typer
 
+from cases.errors import InputError, listing
+
+# Tables that cannot be combined. Their flags are lists only so that a repeat can be refused.
+_ONE_FILE = {"measurements", "channels", "pickup"}
+
 
 def flag(metavar: str, text: str, parser: Callable[[str], Any] | None = None) -> Any:
     """An option with a value."""
@@ -17,7 +22,12 @@ def flag(metavar: str, text: str, parser: Callable[[str], Any] | None = None) ->
 
 def given(**flags: Any) -> dict[str, Any]:
     """The flags that the user set, as keywords for the library."""
-    return {name: value for name, value in flags.items() if value is not None and value != []}
+    keywords = {name: value for name, value in flags.items() if value is not None and value != []}
+    for name in keywords.keys() & _ONE_FILE:
+        if len(set(keywords[name])) > 1:
+            raise InputError(f"--{name} takes one file, and is given {listing(keywords[name])}.")
+        keywords[name] = keywords[name][0]
+    return keywords
 
 
 def _number_or_word(text: str) -> float | str:
@@ -42,9 +52,11 @@ Sensitivities = Annotated[
     str | None, flag("SOURCE", "ac (default), dc, measured, or module:Provider.")
 ]
 Measurements = Annotated[
-    Path | None, flag("FILE", "A PMU recording. Implies --sensitivities measured.")
+    list[Path] | None, flag("FILE", "A PMU recording. Implies --sensitivities measured.")
 ]
-Channels = Annotated[Path | None, flag("FILE", "A map from the recording's columns to channels.")]
+Channels = Annotated[
+    list[Path] | None, flag("FILE", "A map from the recording's columns to channels.")
+]
 Estimator = Annotated[
     str | None, flag("NAME", "anchored (default), wls, ols, rls, tls, omp or l1.")
 ]

@@ -9,7 +9,7 @@ import typer
 import gridclear
 from cases.errors import InputError
 from gridclear.cli import options, output
-from gridclear.cli.number_lists import numbers
+from gridclear.cli.element_lists import listed
 from gridclear.cli.options import flag
 
 if TYPE_CHECKING:
@@ -35,8 +35,10 @@ def command(
     contingencies: options.Contingencies = None,
     emergency_factor: options.EmergencyFactor = None,
     angle_limit: options.AngleLimit = None,
-    pickup: Annotated[str | None, flag("FILE", _PICKUP)] = None,
-    prior_outage: Annotated[str | None, flag("LIST", "Branches lost first, like 98,99.")] = None,
+    pickup: Annotated[list[str] | None, flag("FILE", _PICKUP)] = None,
+    prior_outage: Annotated[
+        list[str] | None, flag("LIST", "Branches lost first, like 98,99.")
+    ] = None,
     threshold: Annotated[
         float | None, flag("SHARE", "List flows from this share of their limit (default 1).")
     ] = None,
@@ -56,6 +58,9 @@ def command(
     redispatch: Annotated[
         int | None, flag("RANK", "Rank the units that can relieve this violation.")
     ] = None,
+    outage: options.Outage = None,
+    rating: options.Rating = None,
+    load_scale: options.LoadScale = None,
 ) -> None:
     """Try every outage against the flow and angle limits.
 
@@ -74,12 +79,15 @@ def command(
             window=window,
             forgetting=forgetting,
             interval=interval,
+            outage=outage,
+            rating=rating,
+            load_scale=load_scale,
             security=security,
             contingencies=contingencies,
             emergency_factor=emergency_factor,
             angle_limit=angle_limit,
             pickup=pickup,
-            prior_outage=numbers("--prior-outage", prior_outage),
+            prior_outage=[listed("--prior-outage", text) for text in prior_outage or ()],
             threshold=threshold,
             worsening_mw=worsening_mw,
         ),

@@ -58,6 +58,8 @@ def command(
     reactive_fluctuation: Annotated[
         float | None, flag("SHARE", "How much its Mvar moves; 0 by default.")
     ] = None,
+    rating: options.Rating = None,
+    load_scale: options.LoadScale = None,
     json: options.Json = False,
 ) -> None:
     """Make a simulated PMU recording, with outages and other events."""
@@ -83,6 +85,8 @@ def command(
         noise_pu=noise_pu,
         fluctuation=fluctuation,
         reactive_fluctuation=reactive_fluctuation,
+        rating=rating,
+        load_scale=load_scale,
     )
     if out is not None:
         _refuse_the_case_as_out(case, out)

@@ -78,7 +78,7 @@ def test_a_table_too_large_to_save_is_refused_with_the_cure(run, monkeypatch):
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("screen ieee14 --prior-outage 1-2", "list numbers like"),
+        ("screen ieee14 --prior-outage 2..1", "list numbers like"),
         ("screen ieee14 --reactive-limits", "--verify"),
         ("screen ieee14 --redispatch 1", "No violation has rank 1"),
         ("screen ieee14 --pickup governor", "give a table"),
