@@ -202,7 +202,7 @@ def with_all_columns(table: str, given: Mapping[str, Any], index: pd.Index) -> p
     usual = COLUMNS.get(table, {})
     missing = {name: np.full(len(index), usual[name]) for name in usual if name not in given}
     columns = {**missing, **given}
-    return pd.DataFrame({name: columns[name] for name in {**usual, **given}}, index)
+    return pd.DataFrame({name: columns[name] for name in {**usual, **given}}, index, copy=False)
 
 
 def empty_table(table: str, intervals: pd.Index | None = None) -> pd.DataFrame:

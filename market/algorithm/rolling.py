@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from pyomo.common.gc_manager import PauseGC
 from threadpoolctl import ThreadpoolController
 
 from cases.case import Case
@@ -95,7 +96,8 @@ def _roll(
     while True:
         following = window[-1].position + 1
         try:
-            outcomes += clearer.clear(window, kept=len(window) if following == len(horizon) else 1)
+            with PauseGC():  # Pyomo's many small objects would set off full collections
+                outcomes += clearer.clear(window, len(window) if following == len(horizon) else 1)
         except SolveError as error:
             if len(horizon) == 1:
                 raise

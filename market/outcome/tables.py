@@ -13,9 +13,10 @@ from market.constraint_row import ConstraintRow
 from market.horizon import Horizon
 from market.outcome.interval import Outcome
 
-_ROW_TYPES = dict(
+_CONSTRAINT_TYPES = dict(
     zip(ConstraintRow._fields, (str, object, object, *[float] * 4, int, str), strict=True)
 )
+_OUTAGE_TYPES = {"kind": str, "outage": object}
 
 
 def tabulate(horizon: Horizon, outcomes: Sequence[Outcome], notes: Sequence[str]) -> Clearing:
@@ -54,22 +55,27 @@ def tabulate(horizon: Horizon, outcomes: Sequence[Outcome], notes: Sequence[str]
         settings=horizon.settings.described(),
         notes=tuple(notes),
         intervals=with_all_columns("intervals", totals, intervals),
-        constraints=pd.DataFrame(rows, row_index, ConstraintRow._fields, object).astype(_ROW_TYPES),
+        constraints=_from_rows(rows, _CONSTRAINT_TYPES, row_index),
         shift_factors=pd.DataFrame(
             np.concatenate(factors) if many else factors[0],
             numbered([len(part) for part in factors], "constraint"),
             case.buses.index,
             copy=False,
         ),
-        skipped=pd.DataFrame(list(skipped), columns=Skipped._fields, dtype=object).astype(
-            {"kind": str, "reason": str}
+        skipped=_from_rows(
+            list(skipped), _OUTAGE_TYPES | {"reason": str}, pd.RangeIndex(len(skipped))
         ),
-        dropped=pd.DataFrame(
-            dropped,
-            numbered([len(outcome.dropped) for outcome in outcomes], "number"),
-            ["kind", "outage"],
-            object,
-        ).astype({"kind": str}),
+        dropped=_from_rows(
+            dropped, _OUTAGE_TYPES, numbered([len(o.dropped) for o in outcomes], "number")
+        ),
         other_devices=others,
         **tables,
     )
+
+
+def _from_rows(rows: Sequence[tuple], types: dict[str, type], index: pd.Index) -> pd.DataFrame:
+    columns = {
+        name: pd.Series([row[place] for row in rows], index, dtype=kind)
+        for place, (name, kind) in enumerate(types.items())
+    }
+    return pd.DataFrame(columns, index)

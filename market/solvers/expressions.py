@@ -15,15 +15,13 @@ from market.solvers.matrix_rows import Rows
 def variable_bounds(variables: Sequence[Any]) -> tuple[Floats, Floats]:
     """The lower and upper bounds of Pyomo variables, infinite where there is none."""
     # `bounds` costs ten times as much as reading the two numbers that a plain variable holds.
-    pairs = [
-        (v._lb, v._ub) if v._domain is Reals and not v._fixed else _bounds(v) for v in variables
-    ]
+    lower = [v._lb if v._domain is Reals and not v._fixed else _bounds(v)[0] for v in variables]
+    upper = [v._ub if v._domain is Reals and not v._fixed else _bounds(v)[1] for v in variables]
     try:
-        both = np.array(pairs, dtype=float)
+        low, high = np.array(lower, dtype=float), np.array(upper, dtype=float)
     except TypeError:  # a bound is a parameter
-        both = np.array([_bounds(variable) for variable in variables], dtype=float)
-    lower, upper = both.reshape(-1, 2).T
-    return np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper)
+        low, high = np.array([_bounds(variable) for variable in variables], dtype=float).T
+    return np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)
 
 
 def set_bounds(variables: Any, lower: Floats, upper: Floats) -> None:

@@ -61,7 +61,7 @@ class UnitDevice(Device):
                 priced = zip(prices, steps_of(g), strict=True)
                 return at_zero * on + quicksum(price * step for price, step in priced)
             fixed, linear, square = offer.coefficients
-            running = fixed * on + linear * output
+            running = fixed * on + linear * output if fixed else linear * output
             return running + square * output**2 if square else running
 
         block.stepped_output = Constraint(
