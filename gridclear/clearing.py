@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import fields, replace
 from typing import Any
 
+from cases.errors import SolveError
 from cases.loading import CaseSource, load_case
 from gridclear.inputs.fingerprints import fingerprints
 from gridclear.inputs.market import read_market
@@ -72,7 +73,8 @@ def clear(
 
     A table is a file's path or a DataFrame, and a list of tables combines them. Bad input raises
     `InputError`, and a run that reaches no solution raises `SolveError`. A limit that cannot hold
-    is priced and reported instead.
+    is priced and reported instead. On a `SolveError` or a `KeyboardInterrupt`, `error.partial` is
+    the `Result` of the intervals that were solved, if there are any.
 
     case
         A `Case`, a file, an RTS-GMLC folder, or a bundled, MATPOWER or PGLib name.
@@ -170,20 +172,30 @@ def clear(
     if market.own_name:
         hashes["series"] = fingerprint(market.own_name, market.series)
 
-    carried = carried_over(provider, market.unchanged) if market.what_if else provider
-    clearing = clear_market(market.case, carried, settings, market.series)
-    contents = {spec.name: getattr(clearing, spec.name) for spec in fields(Clearing)}
     run = {"series": market.own_name, "start": start, "hours": hours, "time_zone": time_zone}
     run |= {name: "none" for name in ("storage", "reserves") if _leaves_out(tables[name])}
-    contents["settings"] = {
-        "sensitivities": provider_name(provider),
-        **{name: getattr(provider, name, value) for name, value in tuning.items()},
-        **clearing.settings,
-        **{name: _plain(value) for name, value in run.items() if value is not None},
-        **market.what_if.described(market.unchanged),
-    }
-    contents["notes"] = tuple(dict.fromkeys((*market.notes, *clearing.notes)))
-    return Result(**contents, hubs=market.hubs, inputs=hashes, versions=dict(versions()))
+
+    def result_of(clearing: Clearing) -> Result:
+        contents = {spec.name: getattr(clearing, spec.name) for spec in fields(Clearing)}
+        contents["settings"] = {
+            "sensitivities": provider_name(provider),
+            **{name: getattr(provider, name, value) for name, value in tuning.items()},
+            **clearing.settings,
+            **{name: _plain(value) for name, value in run.items() if value is not None},
+            **market.what_if.described(market.unchanged),
+        }
+        contents["notes"] = tuple(dict.fromkeys((*market.notes, *clearing.notes)))
+        if market.series is not None:
+            contents["unsolved_intervals"] = len(market.series) - len(clearing.intervals)
+        return Result(**contents, hubs=market.hubs, inputs=hashes, versions=dict(versions()))
+
+    carried = carried_over(provider, market.unchanged) if market.what_if else provider
+    try:
+        return result_of(clear_market(market.case, carried, settings, market.series))
+    except (SolveError, KeyboardInterrupt) as error:
+        solved = getattr(error, "partial", None)
+        vars(error)["partial"] = None if solved is None else result_of(solved)
+        raise
 
 
 def _or_frames(measurements: Any, provider: Provider) -> Any:

@@ -15,6 +15,8 @@ from gridclear.cli.running import clear_progress
 if TYPE_CHECKING:
     import pandas as pd
 
+    from gridclear.results.result import Result
+
 
 def say(text: str = "") -> None:
     """Print a line."""
@@ -62,8 +64,31 @@ def deliver(outcome: Any, out: Path | None, json: bool) -> None:
         if out is not None:
             outcome.save(out)
     finally:
-        if json:
-            show_json(outcome.summary())
-        else:
-            say(str(outcome))
+        _show(outcome, json)
     say_written(out)
+
+
+def deliver_partial(solved: Result, out: Path | None, json: bool, *, in_haste: bool) -> None:
+    """Save and print the intervals of a run that stopped early.
+
+    A save that fails only warns, since the run's own failure is the one to report. `in_haste`
+    leaves out the report, which takes longer to draw than someone who pressed Ctrl-C will wait.
+    """
+    count = len(solved.intervals)
+    kept = f"the solved intervals ({count:,} of {count + solved.unsolved_intervals:,})"
+    message = f"With --out DIR, {kept} would have been saved."
+    if out is not None:
+        try:
+            solved.save(out, report=not in_haste)
+            message = f"Wrote {kept} to {out}"
+        except (InputError, OSError) as error:
+            message = f"Warning: {kept} could not be saved. {error}"
+    _show(solved, json)
+    typer.echo(f"\n{message}", err=True)
+
+
+def _show(outcome: Any, json: bool) -> None:
+    if json:
+        show_json(outcome.summary())
+    else:
+        say(str(outcome))

@@ -46,6 +46,7 @@ def _load(path: Path) -> Result:
         )
     return Result(
         notes=tuple(summary["notes"]),
+        unsolved_intervals=summary.get("unsolved_intervals", 0),
         **{name: summary[name] for name in ("settings", "inputs", "versions")},
         **read_tables(path, summary["case"]),
     )

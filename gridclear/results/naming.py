@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from cases.case import Case
+from cases.elements import Generators, Storage
 
 PARTS = ["energy", "loss", "congestion", "angle"]  # of an LMP
 CONSTRAINT_KEY = ["kind", "monitored", "outage"]
@@ -17,14 +18,23 @@ BRANCH_KINDS = (
     "angle",
     "reclose",
 )
+POST_OUTAGE_KINDS = ("branch_outage", "generator_outage", "contingency", "outage_angle")
 NAMED_KINDS = ("interface", "reserve", "custom")  # whose `monitored` is a name, not a number
 
 
 def generator_name(case: Case, generator: int) -> str:
     """Such as "5 (bus 10)"."""
-    units, row = case.generators, generator - 1
-    name = f", {units.name[row]}" if units.name[row] else ""
-    return f"{generator} (bus {units.bus[row]}{name})"
+    return _at_bus(case.generators, generator)
+
+
+def storage_name(case: Case, store: int) -> str:
+    """Such as "1 (bus 313, Battery)"."""
+    return _at_bus(case.storage, store)
+
+
+def _at_bus(table: Generators | Storage, label: int) -> str:
+    name = f", {table.name[label - 1]}" if table.name[label - 1] else ""
+    return f"{label} (bus {table.bus[label - 1]}{name})"
 
 
 def constraint_name(case: Case, kind: str, monitored: Any, outage: Any) -> str:
@@ -50,8 +60,11 @@ def constraint_name(case: Case, kind: str, monitored: Any, outage: Any) -> str:
         case "link":
             ends = case.links.from_bus[monitored - 1], case.links.to_bus[monitored - 1]
             return f"link {monitored} ({ends[0]}-{ends[1]})"
+        case "storage":
+            return f"final energy of store {storage_name(case, monitored)}"
         case "reserve":
-            return f"reserve in zone {monitored}"
+            is_down = any(z.name == monitored and z.direction == "down" for z in case.reserve_zones)
+            return f"{'down reserve' if is_down else 'reserve'} in zone {monitored}"
         case "shortfall" | "surplus" | "unserved":
             return f"{'unserved load' if kind == 'unserved' else kind} in bus {monitored}'s island"
     return f"{kind} {monitored}"

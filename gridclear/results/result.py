@@ -13,6 +13,8 @@ from cases.case import Case
 from cases.errors import InputError
 from cases.tables.writing import Content
 from gridclear.results import display
+from gridclear.results.alerts import alerts, distinct_dropped
+from gridclear.results.binding import without_slack_rows
 from gridclear.results.gridstatus import gridstatus_table
 from gridclear.results.saved_tables import table_files
 from gridclear.results.saving import CLEARING, FORMAT, save_folder
@@ -30,12 +32,14 @@ class Result(Clearing):
     """A cleared market, in MW, degrees, $/MWh and $/h. `print(result)` gives a summary.
 
     Its tables are `prices`, `dispatch`, `flows`, `constraints`, `shift_factors`, `buses`, `links`,
-    `reserves`, `intervals` and `skipped`. With many intervals, their index starts with `interval`.
+    `storage`, `reserves`, `intervals`, `skipped` and `dropped`. With many intervals, their index
+    starts with `interval`. `case_in(position)` is the case as it stood in one of them.
     """
 
     hubs: pd.DataFrame  # indexed by hub: bus, and weight (NaN to weight by load)
     inputs: dict[str, dict[str, str]]  # the source and SHA-256 of each input
     versions: dict[str, str]
+    unsolved_intervals: int = 0  # that were to follow these, in a run that stopped early
 
     @property
     def objective(self) -> float:
@@ -64,7 +68,9 @@ class Result(Clearing):
 
     @property
     def status(self) -> str:
-        """`optimal`, or `violations` if any limit is violated in any interval."""
+        """`optimal`; `violations` if any limit is violated; `incomplete` if the run stopped."""
+        if self.unsolved_intervals:
+            return "incomplete"
         return "optimal" if (self.intervals.status == "optimal").all() else "violations"
 
     @cached_property
@@ -114,6 +120,7 @@ class Result(Clearing):
         return replace(
             self,
             intervals=self.intervals.iloc[[position]],
+            unsolved_intervals=0,
             changes=tuple(replace(c, values=c.values[[position]]) for c in self.changes),
             other_devices={name: own_rows(table) for name, table in self.other_devices.items()},
             **tables,
@@ -134,7 +141,7 @@ class Result(Clearing):
 
     def summary(self) -> dict[str, Any]:
         """What summary.json holds."""
-        intervals, violated = self.intervals, self.constraints.violation > 0
+        intervals, violated = self.intervals, without_slack_rows(self.constraints).violation > 0
         return {
             "format": FORMAT,
             "case": self.case.name,
@@ -150,13 +157,16 @@ class Result(Clearing):
             "lmp_min": float(self.prices.lmp.min()),
             "lmp_max": float(self.prices.lmp.max()),
             "intervals": len(intervals),
+            "unsolved_intervals": self.unsolved_intervals,
             "hours": float(intervals.minutes.sum() / 60),
             "cost_dollars": self.total_cost,
             "total_cost": self.total_cost,
             "binding_constraints": int((~violated).sum()),
             "violated_constraints": int(violated.sum()),
             "skipped_outages": len(distinct_skipped(self.skipped)),
+            "dropped_outages": len(distinct_dropped(self)),
             "settlement": self.settlement.totals.per_hour.to_dict(),
+            "alerts": alerts(self),
             "notes": list(self.notes),
             "settings": self.settings,
             "versions": self.versions,
@@ -191,11 +201,11 @@ class Result(Clearing):
 
     def __repr__(self) -> str:
         count = len(self.intervals)
-        span = f" over {counted(count, 'interval')}" if count > 1 else ""
-        return (
-            f"<Result {self.case.name}: {self.status}, objective {number(self.objective)} $/h"
-            f"{span}, LMP {price_range(self.prices.lmp)}>"
-        )
+        money = f"objective {number(self.objective)} $/h"
+        if count > 1:
+            money = f"total cost {number(self.total_cost)} $ over {counted(count, 'interval')}"
+        lmp = price_range(self.prices.lmp)
+        return f"<Result {self.case.name}: {self.status}, {money}, LMP {lmp}>"
 
     def _repr_html_(self) -> str:
         return display.as_html("clearing", self)

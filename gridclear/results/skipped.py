@@ -5,11 +5,12 @@ import pandas as pd
 from cases.errors import listing
 from gridclear.results.wording import counted
 
+OUTAGE_NOUNS = {"branch_outage": "branch", "generator_outage": "unit", "outage_angle": "branch"}
+
 
 def distinct_skipped(skipped: pd.DataFrame) -> pd.DataFrame:
     """Each skipped outage once, though it be skipped for both flows and angles."""
-    nouns = {"branch_outage": "branch", "generator_outage": "unit", "outage_angle": "branch"}
-    return skipped.assign(kind=skipped.kind.replace(nouns)).drop_duplicates()
+    return skipped.assign(kind=skipped.kind.replace(OUTAGE_NOUNS)).drop_duplicates()
 
 
 def skipped_outages(skipped: pd.DataFrame) -> list[str]:

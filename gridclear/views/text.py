@@ -1,5 +1,6 @@
 """Tables and summaries as plain text."""
 
+import re
 import textwrap
 from collections.abc import Iterable, Mapping
 from numbers import Integral, Real
@@ -12,6 +13,7 @@ from gridclear.results.plain_values import flat
 from gridclear.results.wording import number
 
 Section: TypeAlias = tuple[str, pd.DataFrame]  # a title and its table
+_NO_BREAK = "\N{NO-BREAK SPACE}"
 
 
 def cell_text(value: Any, decimals: int = 2) -> str:
@@ -57,11 +59,12 @@ def text_table(
 
 
 def wrapped(sentences: Iterable[str]) -> str:
-    """Each sentence on lines of its own that fit a terminal."""
-    return "\n".join(
-        textwrap.fill(cell_text(sentence), 100, subsequent_indent="  ", break_long_words=False)
-        for sentence in sentences
+    """Each sentence on lines of its own that fit a terminal. A flag stays beside its value."""
+    wrapper = textwrap.TextWrapper(
+        100, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
     )
+    joined = (re.sub(r"(--[a-z-]+) ", rf"\1{_NO_BREAK}", cell_text(each)) for each in sentences)
+    return "\n".join(map(wrapper.fill, joined)).replace(_NO_BREAK, " ")
 
 
 def text_sections(

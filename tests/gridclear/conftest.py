@@ -41,6 +41,30 @@ def day():
     )
 
 
+@pytest.fixture(scope="session")
+def two_buses():
+    """Bus 1 at 10 $/MWh feeds 100 MW at bus 2, where a unit costs 50, over two unrated lines."""
+    return gc.Case(
+        buses=gc.Buses(number=[1, 2], type=[3, 2], load_mw=[0, 100]),
+        branches=gc.Branches(from_bus=[1, 1], to_bus=[2, 2], reactance_pu=[0.1, 0.1]),
+        generators=gc.Generators(
+            bus=[1, 2], max_mw=[200, 200], offer=[gc.Polynomial((0, 10)), gc.Polynomial((0, 50))]
+        ),
+    )
+
+
+@pytest.fixture(scope="session")
+def hourly():
+    """Makes a series for `two_buses` from the hourly loads at bus 2."""
+
+    def series(load_mw, *changes, zone=None):
+        times = pd.date_range("2026-07-01", periods=len(load_mw), freq="h", tz=zone)
+        unstated = np.full((len(times), 2), np.nan)
+        return gc.Series(times, np.outer(load_mw, [0, 1]), unstated, changes=changes)
+
+    return series
+
+
 @pytest.fixture
 def run(capsys, tmp_path, monkeypatch):
     """Run a command in an empty folder: (exit status, stdout, stderr)."""

@@ -6,15 +6,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from contingency.outage_list import UNSECURABLE
 from gridclear.results.alerts import alerts
+from gridclear.results.binding import without_slack_rows
 from gridclear.results.naming import PARTS, constraint_names, constraint_units
 from gridclear.results.result import Result
 from gridclear.results.skipped import skipped_outages
 from gridclear.results.wording import counted, number, price_range
 from gridclear.views.notebook import html_sections, html_summary
 from gridclear.views.text import Section, text_sections, wrapped
+from market.settlement import summed
 
 _MAX_ROWS = 10  # rows of a table in a summary
+_DC_MODELS = ("dc", "dc-losses")
+_FIRST_ORDER = (
+    "AC security is to first order: flows and angles after an outage come from linear factors, so "
+    "a full AC power flow of that outage may pass a limit. gridclear screen DIR --verify N checks "
+    "the N worst of a saved result."
+)
 
 
 def description(result: Result) -> str:
@@ -40,10 +49,17 @@ def facts(result: Result) -> dict[str, str]:
 
     def money(rate: pd.Series) -> str:
         if many:
-            return f"{number(rate @ hours)} $ over {hours.sum():.4g} h"
+            return f"{number(rate @ hours)} $ over {hours.sum():,.5g} h"
         return f"{number(rate.iloc[0])} $/h"
 
-    found = {"Status": result.status, "Cost": money(intervals.cost)}
+    status = result.status
+    if result.unsolved_intervals:
+        asked = len(intervals) + result.unsolved_intervals
+        status += f": only the first {len(intervals):,} of {asked:,} intervals were solved"
+    if many:
+        found = {"Total cost": money(intervals.cost), "Status": status}
+    else:
+        found = {"Status": status, "Cost": money(intervals.cost)}
     if result.penalty > 0:
         found["Penalty"] = money(intervals.penalty)
     lowest, highest = number(intervals.load_mw.min(), 1), number(intervals.load_mw.max(), 1)
@@ -53,6 +69,17 @@ def facts(result: Result) -> dict[str, str]:
     if not np.isnan(mean := np.average(result.system_prices.lmp, weights=_energy(intervals))):
         found["Load-weighted"] = f"{number(mean)} $/MWh"
     return found
+
+
+def caveats(result: Result) -> list[str]:
+    """What the run's security does not cover. Dropped outages are among the alerts."""
+    settings, skipped = result.settings, result.skipped
+    listed = settings.get("contingencies")
+    studies_flows = settings["security"] != "none" if listed is None else bool(listed)
+    studies_outages = studies_flows or settings.get("angle_limit") is not None
+    is_first_order = studies_outages and settings["sensitivities"] not in _DC_MODELS
+    sentences = skipped_outages(skipped[skipped.reason != UNSECURABLE])
+    return [*sentences, _FIRST_ORDER] if is_first_order else sentences
 
 
 def _energy(intervals: pd.DataFrame) -> pd.Series | None:
@@ -65,7 +92,7 @@ def named_constraints(result: Result) -> tuple[pd.DataFrame, pd.DataFrame]:
 
     Over many intervals each has one row, with the worst violation and the mean shadow price.
     """
-    rows = result.constraints
+    rows = without_slack_rows(result.constraints)
     table = pd.DataFrame(
         {
             "constraint": constraint_names(result.case, rows),
@@ -110,6 +137,36 @@ def telling_prices(prices: pd.DataFrame, most: int = _MAX_ROWS) -> pd.DataFrame:
     return ranked[ranked.index.isin(list(dict.fromkeys(buses))[:most])]
 
 
+def reserve_columns(one: Result) -> list[str]:
+    """The columns of `dispatch` and `storage` for the directions that the market buys."""
+    bought = {zone.direction for zone in one.case.reserve_zones}
+    columns = {"up": "reserve_mw", "down": "reserve_down_mw"}
+    return [column for direction, column in columns.items() if direction in bought]
+
+
+def reserves(one: Result) -> pd.DataFrame:
+    """One interval's reserve zones, with their directions if any is down."""
+    directions = [zone.direction for zone in one.case.reserve_zones]
+    return one.reserves.assign(direction=directions) if "down" in directions else one.reserves
+
+
+def storage(one: Result) -> pd.DataFrame:
+    """What each store does in one interval."""
+    return one.storage[["bus", "mw", "energy_mwh", *reserve_columns(one), "lmp", "energy_price"]]
+
+
+def storage_totals(result: Result) -> pd.DataFrame:
+    """What each store bought, sold and earned over many intervals, in MWh and $."""
+    table, money = result.storage, result.settlement.storage
+    flows = {"charged_mwh": (-table.mw).clip(0), "discharged_mwh": table.mw.clip(0)}
+    stores = table.groupby(level="storage")
+    held = stores.agg(
+        bus=("bus", "first"), start_mwh=("start_mwh", "first"), end_mwh=("energy_mwh", "last")
+    )
+    rates = pd.DataFrame(flows).join(money[["energy_revenue", "reserve_revenue", "profit"]])
+    return held.join(summed(result, rates))
+
+
 def _sections(result: Result) -> list[Section]:
     violated, binding = named_constraints(result)
     one, when = chosen(result), ""
@@ -118,8 +175,10 @@ def _sections(result: Result) -> list[Section]:
         when = f" in the highest-priced interval, {one.intervals.index[0]}"
         violation, price = "worst violation, ", f"mean {price}"
     dispatch = one.dispatch.loc[one.dispatch.mw.abs().sort_values(ascending=False).index]
-    reserve = ["reserve_mw"] if len(one.reserves) else []
-    columns = ["bus", "mw", "max_mw", *reserve, "lmp", "marginal"]
+    columns = ["bus", "mw", "max_mw", *reserve_columns(one), "lmp", "marginal"]
+    stores = ("Storage (mw is positive when discharging)", storage(one))
+    if len(result.intervals) > 1 and len(one.storage):
+        stores = ("Storage over the run (money in $)", storage_totals(result))
     prices = telling_prices(one.prices)
     some = f", {len(prices)} of {len(one.prices):,} buses" if len(prices) < len(one.prices) else ""
     sections = [
@@ -127,7 +186,8 @@ def _sections(result: Result) -> list[Section]:
         (f"Binding constraints ({price})", binding),
         (f"Dispatch{when} (largest first)", dispatch[columns]),
         (f"Prices{when} ($/MWh{some})", prices),
-        (f"Reserves{when}", one.reserves),
+        stores,
+        (f"Reserves{when}", reserves(one)),
         (f"HVDC links{when}", one.links),
         (f"Hub prices{when} ($/MWh)", one.hub_prices),
     ]
@@ -143,7 +203,7 @@ def as_text(result: Result) -> str:
         "\n".join(f"  {label:{width}}  {value}" for label, value in found.items()),
         wrapped(alerts(result)),
         text_sections(_sections(result), _MAX_ROWS),
-        wrapped([*skipped_outages(result.skipped), *(f"Note: {note}" for note in result.notes)]),
+        wrapped([*caveats(result), *(f"Note: {note}" for note in result.notes)]),
     ]
     return "\n\n".join(block for block in blocks if block)
 
@@ -151,6 +211,6 @@ def as_text(result: Result) -> str:
 def as_html(result: Result) -> str:
     """The same for a notebook."""
     figures = "; ".join(f"{label} <b>{escape(value)}</b>" for label, value in facts(result).items())
-    sentences = [*alerts(result), *skipped_outages(result.skipped), *result.notes]
+    sentences = [*alerts(result), *caveats(result), *result.notes]
     body = f"<p>{figures}</p>{html_sections(_sections(result), _MAX_ROWS)}"
     return html_summary(f"{result.case.name}: {description(result)}", body, sentences)

@@ -1,0 +1,11 @@
+"""Which rows of a result's constraints have a say in its prices."""
+
+import pandas as pd
+
+from market.constraint_row import NO_PRICE
+
+
+def without_slack_rows(constraints: pd.DataFrame) -> pd.DataFrame:
+    """Those that bind or are violated. A result also lists the user's own rows that do neither."""
+    has_no_effect = (constraints.shadow_price <= NO_PRICE) & (constraints.violation <= 0)
+    return constraints[~((constraints.kind == "custom") & has_no_effect)]
