@@ -19,6 +19,7 @@ from sensitivities.measurements.channel_check import find_channel_errors
 from sensitivities.measurements.reading import read_measurements, stream_measurements
 
 SAMPLES = Path(__file__).parents[1] / "tests" / "cases" / "tables" / "samples"
+_ZONE = "America/New_York"
 
 
 @cache
@@ -37,9 +38,15 @@ with_interfaces, with_reserve_zones = map(_adding, ("interfaces", "reserves"))
 with_storage = _adding("storage")
 
 
-def _series(series: Series) -> Any:
+def _series(series: Series | None) -> Any:
+    assert series is not None
     available = np.nan_to_num(series.available_mw, nan=-1)
-    return list(map(str, series.intervals)), series.load_mw.tolist(), available.tolist()
+    return (
+        list(map(str, series.intervals)),
+        series.minutes,
+        series.load_mw.tolist(),
+        available.tolist(),
+    )
 
 
 def _varying(keyword: str) -> Callable[[Any], Any]:
@@ -88,6 +95,7 @@ READERS: dict[str, Callable[[Any], Any]] = {
     "bids_by_interval": _varying("bids"),
     "reserves_by_interval": _varying("reserves"),
     "hour_ending": lambda table: _series(series_of(pjm5(), table)),
+    "local_times": lambda table: _series(read_tables(pjm5(), loads=table, time_zone=_ZONE).series),
     "hubs": lambda table: read_hubs(pjm5(), table).to_csv(),
     "loads": lambda table: _series(series_of(pjm5(), table)),
     "availability": lambda table: _series(series_of(pjm5(), availability=table)),
