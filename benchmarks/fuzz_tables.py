@@ -35,7 +35,7 @@ CELLS = (
     "area 1", "25", "HE2", "2026-11-01 01:30", "2026-03-08 02:30", "2026071524", "EDT", "down",
     "9" * 30, "9" * 5000,
 )  # fmt: skip
-TITLES = (
+TITLES = (  # noqa: SIM905 (a list would take a line for each)
     "time, date, hour, minute, year, month, day, interval, bus, area, zone, generator, name, "
     "fuel, mw, to_mw, from_mw, price, c2, c0, mw_1, price_1, min_mw, max_mw, limit, scale, step, "
     "branch, from, to, circuit, kind, outage, status, valid, terminal, tag, value, unit, part, "

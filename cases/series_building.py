@@ -60,13 +60,9 @@ def build_series(case: Case, run: Intervals, overlays: Sequence[Overlay]) -> Ser
     if cells_stated := stated.pop(("generators", "must_take_mw"), None):
         must_take = _table(cells_stated, unstated, len(run))
     if cells_stated := stated.pop(("buses", "load_mvar"), None):
-        load_mvar = _table(cells_stated, _mvar_at_same_power_factor(case, load_mw), len(run))
+        in_proportion = np.array([buses.at_same_power_factor(mw).load_mvar for mw in load_mw])
+        load_mvar = _table(cells_stated, in_proportion, len(run))
     changes = tuple(_completed(case, change) for change in stated.values())
-
-    max_mw = highest(case, changes, "max_mw")
-    available = np.minimum(available, max_mw)
-    if must_take is not None:
-        must_take = np.minimum(must_take, np.fmin(available, max_mw))
     return Series(
         run.shown(),
         load_mw,
@@ -231,12 +227,6 @@ def _table(stated: Change | None, otherwise: Floats, count: int) -> Floats:
             np.isnan(stated.values), table[:, stated.rows], stated.values
         )
     return table
-
-
-def _mvar_at_same_power_factor(case: Case, load_mw: Floats) -> Floats:
-    buses = case.buses
-    growth = np.divide(load_mw, buses.load_mw, out=np.ones(load_mw.shape), where=buses.load_mw != 0)
-    return buses.load_mvar * growth
 
 
 def _completed(case: Case, stated: Change) -> Change:

@@ -43,7 +43,10 @@ class WhatIf:
         """The keywords that would make these changes again, as plain JSON values."""
         described = {
             "outage": [_label(case, element) for element in self.outages],
-            "rating": {_label(case, element): mw for element, mw in self.ratings.items()},
+            "rating": {
+                _label(case, element): mw if mw < math.inf else "inf"
+                for element, mw in self.ratings.items()
+            },
             "load_scale": None if self.load_scale == 1 else self.load_scale,
         }
         return {name: value for name, value in described.items() if value or value == 0}
@@ -73,16 +76,10 @@ class WhatIf:
         if not self:
             return series
         cells = self._cells(case)
-        must_take = series.must_take_mw
-        if must_take is not None:
-            must_take = must_take.copy()
-            for row, max_mw in cells.get(("generators", "max_mw"), {}).items():
-                must_take[:, row] = np.minimum(must_take[:, row], max_mw)
         return replace(
             series,
             load_mw=series.load_mw * self.load_scale,
             load_mvar=None if series.load_mvar is None else series.load_mvar * self.load_scale,
-            must_take_mw=must_take,
             changes=tuple(_overruled(case, change, cells) for change in series.changes),
         )
 

@@ -25,7 +25,7 @@ from cases.tables.reading.cells import for_each, shown, texts_of
 from cases.tables.reading.columns import Column
 from cases.tables.reading.numbers import parse_numbers
 from cases.tables.reading.sheet import Sheet
-from cases.tables.times import DIGITS_OF_A_DATE, Timing, past_midnight, read_times
+from cases.tables.times import DIGITS_OF_A_DATE, Timing, date_text, past_midnight, read_times
 from cases.time_zones import in_zone, unplaced
 
 # Of tables that have a row for each step of an offer, where "step" and "minutes" mean other things.
@@ -84,10 +84,16 @@ def read_row_intervals(sheet: Sheet, timing: Timing) -> RowIntervals | None:
     if found is None or found.intervals.minutes is not None or not found.intervals.are_times:
         return found
     labels, notes = found.intervals.labels, found.intervals.notes
-    if len(labels) < 2 or not timing.has_series:
+    if not timing.has_series:  # then these are the run's intervals
         return found
-    are_dates = isinstance(labels, pd.DatetimeIndex) and (labels == labels.normalize()).all()
-    minutes = _MINUTES_A_DAY if are_dates else min(steps_between(labels).min(), 60.0)
+    is_midnight = isinstance(labels, pd.DatetimeIndex) and (labels == labels.normalize()).all()
+    has_clock = any(name in sheet for name in ("time", "interval"))
+    if is_midnight and (len(labels) > 1 or not has_clock):
+        minutes = _MINUTES_A_DAY
+    elif len(labels) > 1:
+        minutes = min(steps_between(labels).min(), 60.0)
+    else:
+        return found
     return RowIntervals(Intervals(labels, np.full(len(labels), minutes), notes), found.of_row)
 
 
@@ -156,7 +162,7 @@ class _Reader:
             return np.where(year + month + day == "", "", year + "-" + month + "-" + day), "year"
         if "date" not in self.sheet:
             return None, ""
-        return for_each(self._text("date"), lambda d: d.removesuffix("T00:00:00"), object), "date"
+        return for_each(self._text("date"), date_text, object), "date"
 
     def _periods_of_day(self) -> Objects:
         texts = self._text("interval")

@@ -71,6 +71,8 @@ def read_reserves(
             for when, at in groups_of(interval[rows].tolist()).items():
                 if when >= 0:
                     required[when, k] = sheet.agreed("requirement_mw", reserves.needed, rows[at])
+                    if np.isnan(required[when, k]) and not zones[k].cover_largest_unit:
+                        sheet.report(rows[at[0]], "requirement_mw is not given; give a number")
         order = list(dict.fromkeys(zone.name for zone in (*case.reserve_zones, *zones)))
         places = np.array([order.index(zone.name) for zone in zones])
         cells = (Change("reserve_zones", "requirement_mw", places, required),)

@@ -8,6 +8,7 @@ from cases.case import Case
 from cases.elements import Storage
 from cases.references import Finder
 from cases.tables.element_columns import BUS, element_column
+from cases.tables.reading.cells import PLACEHOLDERS
 from cases.tables.reading.columns import Column
 from cases.tables.reading.sheet import read_sheet
 from cases.tables.reading.stream import TableSource
@@ -58,8 +59,9 @@ def read_storage(case: Case, table: TableSource) -> Storage:
     for name in ("charge_mw", "discharge_mw"):
         sheet.require(name, "power_mw")
         columns[name] = np.where(np.isnan(columns[name]), power, columns[name])
-        empty = (sheet.text(name) == "") & (sheet.text("power_mw") == "")
-        sheet.reject(empty, f"{name} is empty; give a number")
+        cells = zip(sheet.text(name), sheet.text("power_mw"), strict=True)
+        empty = np.array([PLACEHOLDERS.issuperset(map(str.lower, pair)) for pair in cells])
+        sheet.reject(empty, f"{name} is not given; give a number")
     round_trip = sheet.numbers("round_trip_efficiency")
     by_half = ~np.isnan(columns["charge_efficiency"]) | ~np.isnan(columns["discharge_efficiency"])
     sheet.reject(

@@ -14,7 +14,7 @@ from cases.arrays import Floats, Ints, Objects
 from cases.errors import InputError
 from cases.intervals import Intervals, kind_of
 from cases.tables.reading.cells import shown, text_of
-from cases.tables.reading.numbers import find_notation, parse_numbers
+from cases.tables.reading.numbers import find_notation, parse_numbers, whole_number
 from cases.tables.reading.stamps import DAY, SECOND, SPREADSHEET_EPOCH_DAYS, StampError, StampReader
 from cases.time_zones import in_zone
 
@@ -29,7 +29,7 @@ DIGITS_OF_A_DATE = re.compile(
 _SPREADSHEET_DAY = re.compile(r"^(?:1899-12-3[01]T|1900-01-0\dT|\d days?,? )")
 _SERIALS = (30_000, 80_000)  # a spreadsheet's days from 1982 to 2119
 _UNIX_SECONDS = (1e9, 2e9)  # from 2001 to 2033
-_UNIX_UNITS = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
+_UNIX_TICKS = (1, 1e3, 1e6, 1e9)  # in a second
 _MAX_UNREADABLE = 20  # stamps; by then the form is wrong, and not one cell
 
 
@@ -59,6 +59,14 @@ def read_times(
     labels, readable = _labels(distinct, lambda k, text: report(first[k], text), hint, separator)
     positions = np.append(np.where(readable, np.cumsum(readable) - 1, -1), -1)
     return labels, positions[codes]
+
+
+def date_text(text: str) -> str:
+    """A cell of a column of dates, without the midnight or the serial number of a spreadsheet."""
+    serial = whole_number(text)
+    if serial is not None and _SERIALS[0] < serial < _SERIALS[1]:
+        return str(np.datetime64(serial - SPREADSHEET_EPOCH_DAYS, "D"))
+    return text.removesuffix("T00:00:00")
 
 
 def past_midnight(times: pd.Index) -> pd.Index:
@@ -130,7 +138,7 @@ def _from_numbers(numbers: Floats) -> pd.Index:
     whole = (numbers == numbers.round()).all()
     if not whole and ((numbers > _SERIALS[0]) & (numbers < _SERIALS[1])).all():
         return pd.to_datetime(((numbers - SPREADSHEET_EPOCH_DAYS) * 86_400).round(), unit="s")
-    for per_second in _UNIX_UNITS.values():
+    for per_second in _UNIX_TICKS:
         seconds = numbers / per_second
         if len(numbers) and ((seconds > _UNIX_SECONDS[0]) & (seconds < _UNIX_SECONDS[1])).all():
             return pd.to_datetime((seconds * 1000).round().astype(int), unit="ms", utc=True)

@@ -20,6 +20,7 @@ from cases.series_building import build_series, highest, overlay_of
 from cases.series_validation import validate_series
 from cases.tables.forecasts import read_availability, read_commitment, read_loads
 from cases.tables.outages import Outages, outage_overlays, read_outages
+from cases.tables.reading.sheet import NoRowsError
 from cases.tables.times import Timing, start_position
 from cases.time_zones import in_zone, on_standard_time, unplaced
 from gridclear.inputs.repeats import sources_in
@@ -93,7 +94,10 @@ def read_run_series(
     overlays += _read_overlays(case, tables, timing, problems)
     for source in sources_in(tables.get("outages")):
         with problems.gathered():
-            outages.append(read_outages(case, source, timing))
+            try:
+                outages.append(read_outages(case, source, timing))
+            except NoRowsError:  # a schedule of outages may well be empty
+                log.warning("A table of outages has no rows, so it takes nothing out.")
     for overlay in overlays:
         problems.add(*overlay.problems)
 
@@ -181,6 +185,7 @@ def _run_intervals(
     elif timed:
         overlay, intervals = leading[0] if leading else max(timed, key=lambda pair: len(pair[1]))
         source = overlay.source
+        intervals = _with_lengths_of_others(intervals, [other for _, other in timed])
     elif span.is_partial:
         raise InputError(
             f"start and hours pick part of a series, and {case.name} has none; give --loads FILE."
@@ -190,6 +195,15 @@ def _run_intervals(
     intervals = intervals.with_lengths(source, timing.minutes)
     first = 0 if span.start is None else start_position(intervals, span.start, source)
     return intervals.window(first, span.hours, source)
+
+
+def _with_lengths_of_others(intervals: Intervals, others: Sequence[Intervals]) -> Intervals:
+    """Numbered intervals with the lengths that another table gives them, such as hours."""
+    if intervals.minutes is None and not intervals.are_times:
+        for other in others:
+            if other.minutes is not None and (rows := other.positions_of(intervals)).min() >= 0:
+                return replace(intervals, minutes=other.minutes[rows])
+    return intervals
 
 
 def _unused_availability(case: Case, series: Series, overlays: Sequence[Overlay]) -> list[str]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from cases.errors import InputError, listing
 from cases.tables.reading.cells import key_of, shown
 from cases.tables.reading.columns import Column
-from cases.tables.reading.sheet import Sheet, read_sheet
+from cases.tables.reading.sheet import NoRowsError, Sheet, read_sheet
 
 log = logging.getLogger("gridclear.cases")
 
@@ -100,11 +100,14 @@ def read_table(folder: Path, name: str) -> Sheet:
 def read_optional_table(folder: Path, name: str) -> Sheet | None:
     """`read_table`, or None if the file is absent or holds only its header."""
     path, layout = on_disk(folder, f"{name}.csv"), _LAYOUTS[name]
-    if path is None or not _has_rows(path):
+    if path is None:
         return None
     required = layout.required.split(", ")
     titles = [*required, *filter(None, layout.optional.split(", "))]
-    sheet = read_sheet(path, name, dict.fromkeys(titles, Column(dimension="number")), wide=True)
+    try:
+        sheet = read_sheet(path, name, dict.fromkeys(titles, Column(dimension="number")), wide=True)
+    except NoRowsError:
+        return None
     for title in required:
         sheet.require(title)
     others = filter(None, (sheet.header.titles[k] for k in sheet.others))
@@ -116,11 +119,3 @@ def read_optional_table(folder: Path, name: str) -> Sheet | None:
 def items_in(text: str) -> list[str]:
     """The items of a cell such as "(Gas CT,Coal)", as `key_of` spells them."""
     return list(filter(None, map(key_of, text.split(","))))
-
-
-def _has_rows(path: Path) -> bool:
-    try:
-        with path.open("rb") as file:
-            return len(file.read(100_000).strip().splitlines()) > 1  # far beyond any header
-    except OSError:
-        return True  # the reader will say why it cannot be opened

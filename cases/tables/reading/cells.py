@@ -17,10 +17,9 @@ PLACEHOLDERS = frozenset(
     ("", ".", "-", "--", "\N{EN DASH}", "\N{EM DASH}", "na", "n/a", "nan", "-nan", "nat", "<na>")
 ) | {"none", "null"}
 _INVISIBLE = dict.fromkeys(map(ord, "\0\x1a\ufeff\u200b\u200e\u200f"))
-_ZERO_DECIMALS = re.compile(r"(?<=[01])[.,]0{1,2}$|(?<=[01])\.0+$")  # but 1,000 is no 1
 _FLAGS = {
-    **dict.fromkeys(("1", "true", "yes", "y", "on", "x", "wahr", "vrai"), True),
-    **dict.fromkeys(("0", "-0", "false", "no", "n", "off", "falsch", "faux"), False),
+    **dict.fromkeys(("1", "1.0", "true", "yes", "y", "on", "x", "wahr", "vrai"), True),
+    **dict.fromkeys(("0", "0.0", "false", "no", "n", "off", "falsch", "faux"), False),
 }
 
 
@@ -64,7 +63,7 @@ def for_each(cells: np.ndarray, function: Callable[[Any], Any], dtype: Any) -> n
 
 def flag_of(text: str) -> bool | None:
     """Yes or no in any usual spelling; None for other text."""
-    return _FLAGS.get(_ZERO_DECIMALS.sub("", text.lower()))
+    return _FLAGS.get(text.lower())
 
 
 def key_of(text: str) -> str:

@@ -38,6 +38,10 @@ _SECONDS_IN = {"minutes": 60.0, "hours": 3600.0}
 Key = TypeVar("Key")
 
 
+class NoRowsError(InputError):
+    """A table has a header and nothing below it."""
+
+
 def read_sheet(
     source: TableSource, topic: str, columns: Mapping[str, Column], wide: bool = False
 ) -> "Sheet":
@@ -52,7 +56,7 @@ def read_sheet(
             cells = rows * len(stream.header)
             limits.require_within(stream.name, cells, limits.TABLE_CELLS, "cells")
     if not blocks:
-        raise InputError(f"{stream.name} has no rows below its header; add the {topic}.")
+        raise NoRowsError(f"{stream.name} has no rows below its header; add the {topic}.")
     by_name = any(known.meaning(title).name == "name" for title in stream.header.titles[:5])
     sheet = Sheet(stream, _without_total(stream, blocks, by_name), known)
     if not wide:
@@ -153,6 +157,9 @@ class Sheet:
         """The column at a position as 1 for yes and 0 for no; NaN where a cell is empty."""
         texts = texts_of(self.cells(position))
         flags = for_each(texts, flag_of, object).astype(float)
+        if (spelled_otherwise := np.isnan(flags) & (texts != "")).any():  # such as 1,0 or 1E+00
+            numbers = parse_numbers(texts[spelled_otherwise], self.notation).values
+            flags[spelled_otherwise] = np.where(np.isin(numbers, (0, 1)), numbers, np.nan)
         stated = for_each(texts, lambda text: text.lower() not in PLACEHOLDERS, bool)
         title = self.header.titles[position]
         self.reject(

@@ -11,6 +11,7 @@ import numpy as np
 from cases.case import Case
 from cases.errors import InputError
 from cases.series import Series
+from cases.timeline import Timeline
 from gridclear import inputs
 from gridclear.plugins import load_object
 from gridclear.results.provenance import versions
@@ -81,7 +82,7 @@ class Item:
 
     def _place_in_sweep(self) -> tuple[Any, ...]:
         series, outage = self.variant.series, self.variant.outages.get(self.outage or "")
-        loads = series and (series.load_mw[self.interval], series.available_mw[self.interval])
+        loads = None if series is None or self.interval is None else _row(series, self.interval)
         return loads, outage, self.seed, self.every
 
     def study(self) -> Study:
@@ -199,9 +200,19 @@ def _outages(study: Study, sweep: Sweep) -> dict[str, Outage]:
     return outages
 
 
+def _row(series: Series, interval: int) -> tuple[Any, ...]:
+    """Everything that a series sets in one interval."""
+    mvar = () if series.load_mvar is None else (series.load_mvar[interval],)
+    changes = [(change.column, change.rows, change.values[interval]) for change in series.changes]
+    return series.load_mw[interval], series.available_mw[interval], *mvar, *changes
+
+
 def _in_interval(case: Case, series: Series, interval: int) -> Case:
-    units, load_mw = case.generators, series.load_mw[interval]
-    most_mw = series.available_mw[interval]
-    return replace(case, buses=case.buses.at_same_power_factor(load_mw)).with_generators(
+    buses = case.buses.at_same_power_factor(series.load_mw[interval])
+    if series.load_mvar is not None:
+        buses = buses.changed(load_mvar=series.load_mvar[interval])
+    case = replace(Timeline(case, series.changes).at(interval)[0], buses=buses)
+    units, most_mw = case.generators, series.available_mw[interval]
+    return case.with_generators(
         min_mw=np.fmin(units.min_mw, most_mw), max_mw=np.fmin(units.max_mw, most_mw)
     )

@@ -126,11 +126,23 @@ def test_the_day_ahead_series(folder):
     expected = np.c_[NORTH_MW / 4, NORTH_MW * 3 / 4, SOUTH_MW]
     np.testing.assert_allclose(series.load_mw, expected[hours])
     np.testing.assert_allclose(
-        series.available_mw[:, 2:].T, [WIND_MW[hours], [7] * 4, [20, 20, 0, 1.5]]
+        series.available_mw[:, 2:].T, [WIND_MW[hours], [7] * 4, [33, 34.5, 0, 1.5]]
     )
     np.testing.assert_array_equal(series.must_take_mw[0], [np.nan, np.nan, np.nan, 7, np.nan])
     (flex,) = series.changes
     assert (flex.rows.tolist(), flex.values[:, 0].tolist()) == ([1], [5.5, 5.75, 6, 6.25])
+
+
+def test_a_day_clears_in_merit_order(folder):
+    bare = {"security": "none", "reserves": "none", "storage": "none"}
+    on = pd.DataFrame({"201_CT_1": [0, 1]}, pd.date_range("2020-07-05", periods=2, freq="h"))
+    result = gc.clear(folder, "dc", hours=2, commitment=on, outage="201_CSP_1", **bare)
+    # Loads are 150 and 151 MW. Hydro must give 7, wind gives 0 and 2, and the CT its minimum.
+    expected = [[143, 0, 0, 7, 0], [132, 10, 2, 7, 0]]
+    np.testing.assert_allclose(result.dispatch.mw.unstack(), expected, atol=1e-6)
+    np.testing.assert_allclose(result.prices.lmp, 8 * 2 + 1)
+    assert {"case", "series", "commitment"} == set(result.inputs)
+    assert result.settings["series"] == "day-ahead"
 
 
 def test_real_time_falls_back_to_day_ahead_and_keeps_an_hourly_commitment(folder):

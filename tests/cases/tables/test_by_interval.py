@@ -36,7 +36,7 @@ def over_time(market, table, column, row):
         "interval,Park,3 / 1,0,1 / 2,1,0",
         "interval,park,Solitude / 1,off,on / 2,on,off",
         "interval,generator,status / 1,2,0 / 1,3,1 / 2,Park,1 / 2,G3,0",
-        "generator,1,2 / Park,0,1 / 3,1.0,0.0",
+        "generator,1,2 / Park,0,1 / 3,1E+00,0.00",
     ],
 )
 def test_every_layout_gives_the_same_commitment(case, table, text):
@@ -85,6 +85,10 @@ def test_outages_in_numbered_or_named_intervals(case, labels):
     assert over_time(market, "links", "in_service", 1) == [True, False, True]
 
 
+def test_an_empty_schedule_takes_nothing_out(case, table):
+    assert read_tables(case, loads=LOADS, outages=table("branch,start,end")).series.changes == ()
+
+
 def test_offers_by_interval_leave_the_other_intervals_alone(case, table):
     offers = table(
         "time,generator,mw,price,min_mw / ,3,300,33, / 2026-07-15 09:00,3,100,20,50"
@@ -102,6 +106,9 @@ def test_offers_for_one_interval(case, table):
     offers = table("time,generator,price / 2026-07-15 09:00,3,7")
     within = read_tables(case, loads=LOADS, offers=offers)
     assert [o.cost(1) for o in over_time(within, "generators", "offer", 3)] == [30, 7, 30, 30]
+    for day in ("2026-07-15", "2025-01-01"):
+        daily = read_tables(case, loads=LOADS, offers={"date": day, "generator": 3, "price": 7})
+        assert [o.cost(1) for o in over_time(daily, "generators", "offer", 3)] == [7] * 4
     alone = read_tables(case, offers=offers)
     assert (alone.series, alone.case.generators.offer[2].cost(1)) == (None, 7)
 

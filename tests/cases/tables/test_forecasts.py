@@ -67,7 +67,7 @@ def test_availability_by_unit_and_fuel_follows_the_loads_intervals(case, table):
     loads = table("time,mw / 2024-01-02 13:00+01:00,900", "loads.csv")
     text = "time,wind,5 (scale) / 2024-01-02 11:00Z,0,0 / 2024-01-02 12:00Z,105,1.5"
     series = series_of(case, loads, table(text))
-    np.testing.assert_allclose(series.available_mw, [[20, 85, np.nan, np.nan, 600]])
+    np.testing.assert_allclose(series.available_mw, [[20, 85, np.nan, np.nan, 900]])
     assert "generator 5 has an availability above Pmax" in series.notes[0]
     steady = series_of(case, table("mw / 900 / 950", "two.csv"), table("generator,mw / 4,50"))
     assert steady.available_mw[:, 3].tolist() == [50, 50]

@@ -78,11 +78,13 @@ def test_damaged_tables_are_read_or_refused(tmp_path):
     assert {trial(seed, tmp_path) for seed in range(250)} == {"read", "refused"}
 
 
-@pytest.mark.parametrize(
-    "seed", [315572, 315868], ids=["a lone missing load", "broken Parquet text"]
-)
-def test_rare_damage_is_refused(seed, tmp_path):
-    assert trial(seed, tmp_path) == "refused"
+def test_rare_damage_is_refused(pjm5, table, tmp_path):
+    with pytest.raises(InputError, match="row 2: 3 is empty"):
+        series_of(pjm5, table("2,3 / 5,"))
+    data = pd.DataFrame({"bus": ["Town"], "mw": [5]}).to_parquet(compression=None)
+    (tmp_path / "loads").write_bytes(data.replace(b"Town", b"To\xe4n"))
+    with pytest.raises(InputError, match="no readable Parquet"):
+        series_of(pjm5, tmp_path / "loads")
 
 
 @pytest.mark.parametrize(

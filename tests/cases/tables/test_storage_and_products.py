@@ -87,6 +87,12 @@ def test_a_ramp_10_of_one_minute_is_noted_where_it_caps_reserve(pjm5):
         (with_storage, "name,bus,mw,mwh / a,2,5,9 / A,3,5,9", "row 3: storage a is given again"),
         (with_reserve_zones, "requirement_mw,direction / 5,both", "row 2: direction is 'both'"),
         (with_reserve_zones, "cover_largest_unit,direction / yes,down", "cannot cover a lost unit"),
+        (with_storage, "bus,mw,mwh / 2,n/a,9", "row 2: charge_mw is not given"),
+        (
+            with_reserve_zones,
+            "hour,requirement_mw / 1,5 / 2,",
+            "row 3: requirement_mw is not given",
+        ),
         (with_links, "from_bus,to_bus,limit_mw,toll / 1,2,5,-1", "row 2: toll is negative"),
         (with_offers, "generator,ramp_up / 1,-1", "row 2: ramp_up is negative"),
         (with_interfaces, "name,branch,factor,max_mw / i,1,0.5,30", "factor must be 1 or -1"),
