@@ -79,7 +79,8 @@ class Piecewise:
     @property
     def prices(self) -> Floats:
         """$/MWh on each segment."""
-        return np.diff(self.costs) / np.diff(self.mw)
+        segments = zip(pairwise(self.mw), pairwise(self.costs), strict=True)
+        return np.array([(high - low) / (right - left) for (left, right), (low, high) in segments])
 
     def cost(self, mw: float) -> float:
         """$/h at this output."""

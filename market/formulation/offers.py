@@ -1,5 +1,7 @@
 """Which offers can be priced."""
 
+from itertools import accumulate
+
 import numpy as np
 
 from cases.errors import InputError, listing
@@ -7,7 +9,7 @@ from cases.offers import Offer, Polynomial
 from market.horizon import Horizon
 
 _ROUNDING = 1e-4  # the share by which a step's price may fall and still count as level
-_LEAST_PRICE = 10.0  # $/MWh; below it, that share is taken of this
+_MIN_PRICE = 10.0  # $/MWh; below it, that share is taken of this
 
 
 def require_convex_offers(horizon: Horizon) -> None:
@@ -44,7 +46,9 @@ def _fault(offer: Offer | None) -> str:
             return "an offer of degree 3 or more"
         falls = offer.coefficients[2] < 0
     else:
-        prices = offer.prices
-        fall = np.maximum.accumulate(prices) - prices
-        falls = any(fall > _ROUNDING * np.abs(prices).clip(_LEAST_PRICE))
+        prices = offer.prices.tolist()
+        falls = any(
+            highest - price > _ROUNDING * max(abs(price), _MIN_PRICE)
+            for price, highest in zip(prices, accumulate(prices, max), strict=True)
+        )
     return "a non-convex offer" if falls else ""

@@ -1,10 +1,12 @@
 """Pyomo expressions turned into matrices once, and brought up to date as parameters change."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pyomo.core import Reals, value
+from pyomo.core.base.var import VarData
+from pyomo.core.expr import LinearExpression, MonomialTermExpression
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
@@ -43,6 +45,40 @@ def _bounds(variable: Any) -> tuple[float | None, float | None]:
 def integer_variables(variables: Sequence[Any]) -> Mask:
     """Which variables must take whole values."""
     return np.array([v._domain is not Reals and v.is_integer() for v in variables], dtype=bool)
+
+
+class _Terms(NamedTuple):
+    """An expression as a sum. Coefficients are numbers, or expressions in mutable parameters."""
+
+    constant: Any
+    linear: tuple[Sequence[Any], Sequence[Any]]  # variables, and their coefficients
+    square: tuple[Sequence[Any], Sequence[Any]] = ((), ())
+
+
+def _terms(expression: Any) -> _Terms:
+    """The terms of a linear expression, or of one that also has squares of single variables."""
+    if (plain := _plain_terms(expression)) is not None:
+        return plain
+    parts = generate_standard_repn(expression, compute_values=False)
+    separable = all(first is second for first, second in parts.quadratic_vars)
+    assert parts.nonlinear_expr is None and separable, f"{expression} is not separable"
+    squared = [variable for variable, _ in parts.quadratic_vars]
+    return _Terms(
+        parts.constant, (parts.linear_vars, parts.linear_coefs), (squared, parts.quadratic_coefs)
+    )
+
+
+def _plain_terms(expression: Any) -> _Terms | None:
+    """The same for a flat sum of distinct variables, which is five times faster to read."""
+    variables, coefficients = [], []
+    for term in expression.args if type(expression) is LinearExpression else [expression]:
+        coefficient, variable = term.args if type(term) is MonomialTermExpression else (1.0, term)
+        if type(variable) is not VarData or variable.fixed:
+            return None
+        variables.append(variable)
+        coefficients.append(coefficient)
+    distinct = len(set(map(id, variables))) == len(variables)
+    return _Terms(0.0, (variables, coefficients)) if distinct else None
 
 
 class _Numbers:
@@ -93,11 +129,11 @@ class ConstraintRows:
         self._names, terms, sides, constants = list(members), [], [], []
         for member in members.values():
             lower, body, upper = member.to_bounded_expression()
-            linear = generate_standard_repn(body, compute_values=False, quadratic=False)
-            assert linear.is_linear(), f"{member.name} is not linear"
-            terms.append((linear.linear_vars, linear.linear_coefs))
+            constant, linear, square = _terms(body)
+            assert not square[0], f"{member.name} is not linear"
+            terms.append(linear)
             sides += [-np.inf if lower is None else lower, np.inf if upper is None else upper]
-            constants.append(linear.constant)
+            constants.append(constant)
         self._matrix = _Coefficients(terms)
         self._sides, self._constants = _Numbers(sides), _Numbers(constants)
 
@@ -115,14 +151,9 @@ class CostTerms:
     def __init__(self, component: Any) -> None:
         self._members = list(component.values())
         self._expressions = [member.expr for member in self._members]
-        parts = [generate_standard_repn(each, compute_values=False) for each in self._expressions]
-        for part in parts:
-            separable = all(first is second for first, second in part.quadratic_vars)
-            assert part.nonlinear_expr is None and separable, f"{component.name} is not separable"
-        self.linear = _Coefficients([(part.linear_vars, part.linear_coefs) for part in parts])
-        self.square = _Coefficients(
-            [([pair[0] for pair in part.quadratic_vars], part.quadratic_coefs) for part in parts]
-        )
+        parts = [_terms(expression) for expression in self._expressions]
+        self.linear = _Coefficients([part.linear for part in parts])
+        self.square = _Coefficients([part.square for part in parts])
         self._constants = [part.constant for part in parts]
 
     @property

@@ -42,7 +42,7 @@ class RampDevice(Device):
 
     @classmethod
     def takes_part(cls, horizon: Horizon) -> bool:
-        return horizon.ramps != "none"
+        return horizon.ramps == "current" or (horizon.ramps == "free-start" and len(horizon) > 1)
 
     def build(self) -> None:
         block, self.units = self.block, self.context.peers["units"]

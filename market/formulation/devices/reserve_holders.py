@@ -74,7 +74,7 @@ class Holders:
 
     def total(self, n: int, direction: str) -> Any:
         """All of an element's reserve in one direction."""
-        return quicksum(self._held.get((n, direction), []))
+        return sum(self._held.get((n, direction), []))
 
     def holding(self, direction: str) -> list[int]:
         """The elements that may hold reserve in this direction."""

@@ -1,9 +1,10 @@
 """Generating units and what they cost. A bid is a unit with negative output."""
 
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
-from pyomo.core import Constraint, Expression, Var, quicksum
+from pyomo.core import Constraint, Expression, Var
 
 from cases.arrays import Floats, Mask
 from cases.case import Case
@@ -56,16 +57,15 @@ class UnitDevice(Device):
             if offer is None:
                 return 0.0
             if isinstance(offer, Piecewise):
-                prices = np.maximum.accumulate(offer.prices).tolist()  # levels a rounding error
-                at_zero = offer.cost(0.0)
+                prices = accumulate(offer.prices.tolist(), max)  # levels a rounding error
                 priced = zip(prices, steps_of(g), strict=True)
-                return at_zero * on + quicksum(price * step for price, step in priced)
+                return sum((price * step for price, step in priced), offer.cost(0.0) * on)
             fixed, linear, square = offer.coefficients
             running = fixed * on + linear * output if fixed else linear * output
             return running + square * output**2 if square else running
 
         block.stepped_output = Constraint(
-            list(stepped), rule=lambda _, g: block.output[g] - quicksum(steps_of(g)) == 0
+            list(stepped), rule=lambda _, g: sum(steps_of(g)) - block.output[g] == 0
         )
         block.cost = Expression(numbers, rule=cost)
         self._unstepped = [block.output[g] for g in numbers if g not in stepped]
