@@ -11,7 +11,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from cases.arrays import Floats, Ints, Mask, selector
+from cases.arrays import Floats, Ints, Mask, Sparse, selector
 from contingency.blockwise import map_blocks
 from contingency.outage_list import OutageGroup
 from sensitivities.compensation import Compensation
@@ -38,14 +38,19 @@ class Overloads:
         return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
 
 
+def watched_ends(factors: Factors, limits_mw: Floats) -> Ints:
+    """The from end of each branch that has a limit, and with losses its to end too."""
+    limited = np.flatnonzero(np.isfinite(limits_mw))
+    return limited if factors.lossless else np.append(limited, len(limits_mw) + limited)
+
+
 class Screen:
     """The outages of one group, against the branches that have a limit, at one linearisation."""
 
     def __init__(self, factors: Factors, group: OutageGroup, limits_mw: Floats) -> None:
         self.factors, self.group = factors, group
-        limited = np.flatnonzero(np.isfinite(limits_mw))
-        self._branch = np.tile(limited, 1 if factors.lossless else 2)
-        self._end = limited if factors.lossless else np.r_[limited, len(limits_mw) + limited]
+        self._end = watched_ends(factors, limits_mw)
+        self._branch = self._end % len(limits_mw)
         self._limit = limits_mw[self._branch]
         self._loading = selector(self._end, factors.quantities.size, 1 / self._limit)
         self._compensation = Compensation(factors, group.outages)
@@ -91,6 +96,11 @@ class Screen:
         row, outage, after = row[watched], outage[watched], after[watched]
         limit = self._limit[row]
         return Overloads(self._end[row], outage, after * limit, (abs(after) - ceiling[row]) * limit)
+
+    def weights_after(self, ends: Ints, outages: Ints) -> Sparse:
+        """Weights on the intact quantities that give the flow at end i after outage i."""
+        flows = selector(ends, self.factors.quantities.size)
+        return Compensation(self.factors, self.group.outages[outages]).after(flows)
 
     def _solve(self, outages: Ints, lost: Floats) -> None:
         """Replace the kept pairs of these outages, with room for their flows to grow."""

@@ -109,12 +109,19 @@ class Compensation:
         columns = np.r_[own[:count], own.repeat(width, axis=0)]
         asked = lost if rows is None else sparse.vstack([rows, lost], format="csr")
         entries = response.entries(asked, columns)
-        system = np.eye(width) - entries[count:].reshape(-1, width, width)
-        usable = np.isfinite(system.sum(axis=(1, 2)))
-        usable[usable] = np.linalg.svd(system[usable], compute_uv=False)[:, -1] > _SINGULAR
-        gain = np.full_like(system, np.nan)
-        gain[usable] = np.linalg.inv(system[usable])
-        return entries[:count], gain
+        return entries[:count], _gains(entries[count:].reshape(-1, width, width))
+
+    def all_effects(self, quantities: Sparse) -> Floats:
+        """The same as `effects`, from one product. That is faster while the outages are few."""
+        count, width, rows = len(self.outages), self.width, quantities.shape[0]
+        asked = sparse.vstack([quantities, self.lost], format="csr")
+        whole = self.factors.product(asked, self.patterns.T.tocsr())
+        each = np.arange(count)
+        gain = _gains(whole[rows:].reshape(count, width, count, width)[each, :, each, :])
+        if width == 1:
+            return whole[:rows, :, None] * gain[:, 0]
+        by_outage = whole[:rows].reshape(rows, count, width).transpose(1, 0, 2)
+        return (by_outage @ gain).transpose(1, 0, 2)
 
     def respond(self, quantities: Sparse, block: slice) -> tuple[Floats, Floats]:
         """W S E as (rows, outages, width), and the gains."""
@@ -153,6 +160,19 @@ class Compensation:
     def injections(self, amounts: Floats) -> Sparse:
         """E u of each outage, given u as (outages, width): (buses, outages)."""
         return sparse.csr_array((_by_outage(amounts) @ self.patterns).T)
+
+
+def _gains(own_responses: Floats) -> Floats:
+    """inverse(I - T S E) of each outage; NaN where that is singular or not known."""
+    width = own_responses.shape[1]
+    system = np.eye(width) - own_responses
+    usable = np.isfinite(system.sum(axis=(1, 2)))
+    if width == 1:
+        return 1 / np.where(np.abs(system) > _SINGULAR, system, np.nan)
+    usable[usable] = np.linalg.svd(system[usable], compute_uv=False)[:, -1] > _SINGULAR
+    gain = np.full_like(system, np.nan)
+    gain[usable] = np.linalg.inv(system[usable])
+    return gain
 
 
 def _interleaved(rows: list[list[tuple[Ints, float]]], outages: int, size: int) -> Sparse:

@@ -33,7 +33,7 @@ PYPSA = {
     False: [partial(tools.pypsa, solver="ipm"), partial(tools.pypsa)],
     True: [partial(tools.pypsa)],
 }
-PYPSA_MOST_PAIRS = 5e6  # it writes out every pair, at more than a kilobyte each
+PYPSA_MAX_PAIRS = 5e6  # it writes out every pair, at more than a kilobyte each
 
 
 def cell(timing: Timing, ours: Timing | None = None) -> str:
@@ -72,7 +72,7 @@ def peers() -> None:
     ]:
         problem = Problem(PGLIB + name, {"security": security}, shared=True, scale=scale)
         ours, pairs = measure(tools.gridclear, problem, PATIENCE), len(problem.load().branches) ** 2
-        fits = not problem.secure or pairs < PYPSA_MOST_PAIRS
+        fits = not problem.secure or pairs < PYPSA_MAX_PAIRS
         show(
             f"DC {'N-1' if problem.secure else 'OPF'}, {name}",
             *(f"{ours.objective:,.2f}", cell(ours)),

@@ -7,11 +7,11 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from cases.arrays import Floats, Ints, Sparse, selector
+from cases.arrays import Floats, Ints, Sparse
+from contingency.full_screen import FullScreen, screen_for
 from contingency.outage_angles import outage_angle_weights
 from contingency.outage_list import NO_FACTORS, OutageGroup, Skipped
 from contingency.screening import Screen
-from sensitivities.compensation import Compensation
 from sensitivities.factors import Factors
 
 NO_OUTAGE = -1
@@ -161,8 +161,8 @@ class PostOutageLimits:
         return self.group.kind
 
     @cached_property
-    def _screen(self) -> Screen:
-        return Screen(self.factors, self.group, self.limits_mw)
+    def _screen(self) -> Screen | FullScreen:
+        return screen_for(self.factors, self.group, self.limits_mw)
 
     @cached_property
     def _place(self) -> dict[int, int]:
@@ -182,9 +182,8 @@ class PostOutageLimits:
     def rows(self, limits: Sequence[Limit]) -> tuple[Sparse, Floats]:
         branch = np.array([limit.monitored for limit in limits])
         end = branch + len(self.limits_mw) * np.array([limit.at_to_end for limit in limits])
-        outages = self.group.outages[np.array([self._place[limit.outage] for limit in limits])]
-        flows = selector(end, self.factors.quantities.size)
-        return Compensation(self.factors, outages).after(flows), self.limits_mw[branch]
+        outages = np.array([self._place[limit.outage] for limit in limits])
+        return self._screen.weights_after(end, outages), self.limits_mw[branch]
 
     def names(self, limit: Limit) -> tuple[int | str, int | str | None]:
         return limit.monitored + 1, self.group.labels[self._place[limit.outage]]

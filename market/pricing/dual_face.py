@@ -13,6 +13,7 @@ from market.solvers.standard_form import Problem, Solution
 
 _AT_LIMIT = 1e-6  # MW
 _NO_PRICE = 1e-7  # $/MWh; the solver's tolerance
+_FEW_ROWS = 100
 FAR_PRICE = 1e8  # $/MWh; stands in for no limit, far above any penalty
 
 
@@ -50,6 +51,7 @@ class DualFace:
             (entries.value, (place, np.searchsorted(rows, entries.unknown))),
             shape=(len(self.columns), len(rows)),
         )
+        self._start = np.zeros(len(rows))  # a change that is allowed
         self._lower = np.where(row_at_upper[rows], -np.inf, (-y[rows]).clip(max=0))
         self._upper = np.where(row_at_lower[rows], np.inf, (-y[rows]).clip(0))
         # matrix @ change is what the change takes off each reduced cost.
@@ -63,12 +65,25 @@ class DualFace:
     def _simplex(self) -> Simplex:
         return Simplex(self._time_limit)
 
+    def is_surely_constant(self, direction: Floats) -> bool:
+        """Whether the equations alone fix `direction @ change`, as they do for twin circuits.
+
+        This spares two linear programs in the commonest case, so it is tried only while it is fast.
+        """
+        if len(self.rows) > _FEW_ROWS or not direction.any():
+            return not direction.any()
+        equations = self._matrix.toarray()[self._row_lower == self._row_upper].T
+        explained = equations @ np.linalg.lstsq(equations, direction, rcond=1e-9)[0]
+        return bool(np.abs(direction - explained).max() < 1e-10 * np.abs(direction).max())
+
     def furthest(self, direction: Floats, ignoring: Mask | None = None) -> Floats:
         """The change with the greatest `direction @ change`, were some columns not to limit it."""
         return self._solve(direction, ignoring)[0]
 
     def keep_furthest(self, direction: Floats) -> None:
         """From now on, allow only the changes that go furthest in this direction."""
+        if not direction.any():
+            return
         change, duals = self._solve(direction, None)
         held = np.abs(-direction - duals @ self._matrix) > _NO_PRICE
         self._lower, self._upper = (np.where(held, change, b) for b in (self._lower, self._upper))
@@ -78,22 +93,20 @@ class DualFace:
         self._start = change
 
     def nearest(self, duals: Floats, weights: Floats) -> Floats:
-        """The change with the least `weights @ (duals + change)^2`. Call `keep_furthest` first."""
-        start, movable = self._start, self._lower < self._upper
-        equations = self._row_lower == self._row_upper
-        free = left_free(Entries.of(self._matrix, equations, movable), movable)
+        """The change with the least `weights @ (duals + change)^2`."""
+        start, free = self._start, self._lower < self._upper
         if not weights[free].any():
             return start
-        matrix, activity = self._matrix[:, free], self._matrix @ start
-        rows = np.flatnonzero(np.diff(matrix.indptr))
+        equations, activity = self._row_lower == self._row_upper, self._matrix @ start
+        matrix = self._matrix if free.all() else self._matrix[:, free]
         problem = Problem(
             cost=(2 * weights * (duals + start))[free],
             curvature=weights[free],
             lower=(self._lower - start).clip(max=0)[free],
             upper=(self._upper - start).clip(0)[free],
-            matrix=matrix[rows],
-            row_lower=np.where(equations, 0.0, (self._row_lower - activity).clip(max=0))[rows],
-            row_upper=np.where(equations, 0.0, (self._row_upper - activity).clip(0))[rows],
+            matrix=matrix,
+            row_lower=np.where(equations, 0.0, (self._row_lower - activity).clip(max=0)),
+            row_upper=np.where(equations, 0.0, (self._row_upper - activity).clip(0)),
         )
         move, change = least_norm(problem), start.copy()
         if move is not None:

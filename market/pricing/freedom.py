@@ -10,6 +10,7 @@ from cases.arrays import Floats, Ints, Mask, Sparse
 
 _ZERO = 1e-9  # MW per MW; a smaller entry is rounding
 _DEPENDENT = 1e-8  # of a unit's length; what is left of a column that the others explain
+_WORTH_SPLITTING = 500  # entries; a smaller core is factorised faster whole
 
 
 class Entries(NamedTuple):
@@ -58,12 +59,18 @@ def left_free(entries: Entries, unknowns: Mask) -> Mask:
 
 def joined_to(entries: Entries, seeds: Mask) -> Mask:
     """The seeds, and the unknowns that share an equation with one, directly or through others."""
-    count = len(seeds)
-    size = count + entries.equation.max(initial=0) + 1
-    ends = (entries.unknown.astype(np.int32), (count + entries.equation).astype(np.int32))
-    graph = sparse.csr_array((np.ones(len(entries.value)), ends), shape=(size, size))
-    part = csgraph.connected_components(graph, directed=False)[1][:count]
+    if seeds[entries.unknown].all():
+        return seeds
+    part = _parts(entries, len(seeds))
     return np.isin(part, part[seeds])
+
+
+def _parts(entries: Entries, unknowns: int) -> Ints:
+    """A label for each unknown, shared by those that equations join."""
+    size = unknowns + entries.equation.max(initial=0) + 1
+    ends = (entries.unknown.astype(np.int32), (unknowns + entries.equation).astype(np.int32))
+    graph = sparse.csr_array((np.ones(len(entries.value)), ends), shape=(size, size))
+    return csgraph.connected_components(graph, directed=False)[1][:unknowns]
 
 
 def _pin_lone_unknowns(entries: Entries, free: Mask) -> Entries:
@@ -76,16 +83,14 @@ def _pin_lone_unknowns(entries: Entries, free: Mask) -> Entries:
 
 def _pinned_in_core(core: Entries) -> Ints:
     """The unknowns that are 0 throughout the null space, by a pivoted QR of each separate part."""
-    unknowns, column = np.unique(core.unknown, return_inverse=True)
-    equations, row = np.unique(core.equation, return_inverse=True)
-    size, pinned = len(unknowns) + len(equations), []
-    ends = (column.astype(np.int32), (len(unknowns) + row).astype(np.int32))
-    graph = sparse.csr_array((np.ones(len(row)), ends), shape=(size, size))
-    part = csgraph.connected_components(graph, directed=False)[1]
-    order = np.argsort(part[column], kind="stable")
-    for own in np.split(order, np.flatnonzero(np.diff(part[column][order])) + 1):
-        columns, across = np.unique(column[own], return_inverse=True)
-        rows, down = np.unique(row[own], return_inverse=True)
+    groups, pinned = [np.arange(len(core.value))], []
+    if len(core.value) > _WORTH_SPLITTING:
+        part = _parts(core, core.unknown.max() + 1)[core.unknown]
+        order = np.argsort(part, kind="stable")
+        groups = np.split(order, np.flatnonzero(np.diff(part[order])) + 1)
+    for own in groups:
+        columns, across = np.unique(core.unknown[own], return_inverse=True)
+        rows, down = np.unique(core.equation[own], return_inverse=True)
         dense = np.zeros((len(rows), len(columns)), order="F")
         np.add.at(dense, (down, across), core.value[own])
         triangle, pivots = linalg.qr(dense, mode="r", pivoting=True, overwrite_a=True)
@@ -93,5 +98,5 @@ def _pinned_in_core(core: Entries) -> Ints:
         follows = np.zeros((rank, 0))
         if 0 < rank < len(columns):
             follows = linalg.solve_triangular(triangle[:rank, :rank], triangle[:rank, rank:])
-        pinned.append(unknowns[columns[pivots[:rank][(np.abs(follows) <= _ZERO).all(axis=1)]]])
+        pinned.append(columns[pivots[:rank][(np.abs(follows) <= _ZERO).all(axis=1)]])
     return np.concatenate(pinned)

@@ -1,7 +1,7 @@
 """Equal offers share pro rata.
 
 Among the optimal dispatches, take the one with the least sum(MW taken from a step^2 / its width).
-Links, storage, reserves and shortfall count as steps too.
+Shortfall counts as a step too. With those settled, do the same for links, storage and reserves.
 """
 
 import logging
@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from cases.arrays import Floats, Mask
 from market.formulation.model import MarketModel
 from market.pricing.freedom import Entries, left_free
 from market.solvers.least_norm import least_norm
@@ -32,14 +33,21 @@ def share_ties(model: MarketModel, solution: Solution) -> Solution:
     movable &= (form.lower < form.upper) & (form.curvature == 0)
     held = (np.abs(solution.y) > _NO_PRICE) | (form.row_lower == form.row_upper)
     free = left_free(Entries.of(form.matrix, held, movable), movable)
-    weight = np.zeros(len(x))
-    for period in model.periods:
-        for device in period.devices.values():
-            for variables in device.tied():
-                weight[form.columns.of(variables)] = period.weight
-    if not weight[free].any():
-        return solution
+    for first in (True, False):
+        weight = np.zeros(len(x))
+        for period in model.periods:
+            for device in period.devices.values():
+                for variables in device.tied() if device.shares_ties_first == first else ():
+                    weight[form.columns.of(variables)] = period.weight
+        if weight[free].any():
+            solution = replace(solution, x=_least_squares(solution, free, held, weight))
+            free = free & (weight == 0)
+    return solution
 
+
+def _least_squares(solution: Solution, free: Mask, held: Mask, weight: Floats) -> Floats:
+    """Move the `free` columns to the least weighted sum, keeping the `held` rows as they are."""
+    form, x = solution.form, solution.x
     columns = np.flatnonzero(free)
     lower, upper, start = form.lower[columns], form.upper[columns], x[columns]
     width = np.where(np.isfinite(upper - lower), upper - lower, _UNLIMITED_MW)
@@ -63,7 +71,7 @@ def share_ties(model: MarketModel, solution: Solution) -> Solution:
     )
     if move is None:
         log.warning("A tie could not be shared pro rata. The dispatch is one of several optimal.")
-        return solution
+        return x
     shared = x.copy()
     shared[columns] = (start + move).clip(lower, upper)
-    return replace(solution, x=shared)
+    return shared

@@ -99,7 +99,7 @@ class _Lmps:
             for t in self._moving:
                 weights = random.uniform(1, 2, len(live[t])) * (live[t] & ~found[t])
                 direction += self.direction(t, weights)
-            if not np.any(direction):
+            if self._face.is_surely_constant(direction):
                 break
             ends = self._face.furthest(direction), self._face.furthest(-direction)
             change, more = np.zeros(self._rows), False

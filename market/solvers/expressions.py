@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from pyomo.core import Reals, value
+from pyomo.core import Reals
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 from pyomo.repn import generate_standard_repn
@@ -154,7 +154,7 @@ class CostTerms:
         parts = [_terms(expression) for expression in self._expressions]
         self.linear = _Coefficients([part.linear for part in parts])
         self.square = _Coefficients([part.square for part in parts])
-        self._constants = [part.constant for part in parts]
+        self._constants = _Numbers([part.constant for part in parts])
 
     @property
     def is_current(self) -> bool:
@@ -165,6 +165,4 @@ class CostTerms:
     @property
     def constants(self) -> Floats:
         """The constant term of each member."""
-        return np.array(
-            [value(each) if callable(each) else each for each in self._constants], float
-        )
+        return self._constants.now()

@@ -85,8 +85,12 @@ class HighsSolver:
             basic_segments = np.zeros((count, SEGMENTS), dtype=bool)
             basic_segments[:, 0] = np.append(on_chord, True)[before[curves.columns]]
             basic_rows = np.append(row_was_basic, True)[form.rows_in(last.form)]
+            # A column with no reduced cost could stand at either bound. The same one saves pivots.
+            was_at_upper = (last.x >= last.form.upper) & (last.x > last.form.lower)
+            at_upper = np.append(was_at_upper, False)[before] & np.isfinite(form.upper)
             self._simplex.start_from(
                 np.append(basic_segments, np.append(was_basic, False)[before]),
+                np.append(np.zeros_like(basic_segments), at_upper),
                 np.append(np.zeros(count, dtype=bool), basic_rows),
             )
 

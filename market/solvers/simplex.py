@@ -27,7 +27,9 @@ _INTEGER_OPTIONS: dict[str, Any] = {
 # A binary that is off by HiGHS's usual 1e-6 lets through a share of a link's MW, which at penalty
 # prices is worth dollars. The tighter tolerance can end in a false "infeasible", so both are tried.
 _INTEGER_TOLERANCES = (1e-7, 1e-6)
-_STATUS = (highspy.HighsBasisStatus.kNonbasic, highspy.HighsBasisStatus.kBasic)
+_SLOW_ENTRIES = 20_000  # a smaller program is solved before anyone could press Ctrl-C
+_BASIS = highspy.HighsBasisStatus
+_STATUS = (_BASIS.kNonbasic, _BASIS.kBasic, _BASIS.kUpper)
 _ENDED = highspy.HighsModelStatus
 _EXTREME = "Check for offers, limits or reactances of extreme size."
 
@@ -46,7 +48,7 @@ class Simplex:
     def __init__(self, time_limit: float) -> None:
         self._time_limit = time_limit
         self._highs = _new_highs(_SIMPLEX_OPTIONS)
-        self._highs.cbSimplexInterrupt.subscribe(_notice_signals)
+        self._notices_signals = False
 
     def load(self, columns: Columns, matrix: Sparse, lower: Floats, upper: Floats) -> None:
         """Replace the whole program."""
@@ -76,10 +78,10 @@ class Simplex:
         columns[basic[basic >= 0]] = rows[-1 - basic[basic < 0]] = True
         return columns, rows
 
-    def start_from(self, columns: Mask, rows: Mask) -> None:
-        """Propose a basis. HiGHS completes or trims it."""
+    def start_from(self, columns: Mask, at_upper: Mask, rows: Mask) -> None:
+        """Propose which columns and rows are basic. HiGHS completes or trims the basis."""
         basis = highspy.HighsBasis()
-        basis.col_status = [_STATUS[basic] for basic in columns.tolist()]
+        basis.col_status = [_STATUS[k] for k in np.where(columns, 1, 2 * at_upper).tolist()]
         basis.row_status = [_STATUS[basic] for basic in rows.tolist()]
         basis.alien = True
         self._highs.setBasis(basis)
@@ -91,6 +93,9 @@ class Simplex:
         good, so the first try goes without. The last try also forgets the old basis.
         """
         highs, patience = self._highs, 5_000 + 3 * self._highs.getNumRow()
+        if not self._notices_signals and highs.getNumNz() > _SLOW_ENTRIES:
+            highs.cbSimplexInterrupt.subscribe(_notice_signals)
+            self._notices_signals = True
         highs.setOptionValue("time_limit", highs.getRunTime() + self._time_limit)
         for perturbation, max_pivots in ((0.0, patience), (1.0, patience), (1.0, 2**31 - 1)):
             if max_pivots > patience:

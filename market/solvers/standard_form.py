@@ -165,7 +165,9 @@ class Solution:
         total = terms.constants
         for part, power in ((terms.linear, 1), (terms.square, 2)):
             if part.variables:
-                total += part.now() @ self.x[columns.remembered(part, part.variables)] ** power
+                total = (
+                    total + part.now() @ self.x[columns.remembered(part, part.variables)] ** power
+                )
         return total
 
     def shadow_costs(self, variables: Any, components: Iterable[Any]) -> Floats:

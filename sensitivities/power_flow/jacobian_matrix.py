@@ -47,9 +47,7 @@ class JacobianMatrix:
     def product(self, quantities: Sparse, injections: Sparse) -> Floats:
         """`quantities @ S @ injections`."""
         if self.observe.shape[0] * self.inject.shape[1] <= _DENSE_ENTRIES:
-            if quantities.shape[0] <= injections.shape[1]:
-                return (quantities @ self._dense) @ injections.toarray()
-            return quantities @ (self._dense @ injections.toarray())
+            return (quantities @ self._dense) @ injections.toarray()
         return self.solver.product(quantities @ self.observe, self.inject @ injections)
 
     def times_injections(self, injection_mw: Floats) -> Floats:

@@ -16,7 +16,7 @@ from sensitivities.provider import OperatingPoint, PowerFlowError
 from sensitivities.shares import bus_shares, slack_unit_shares
 
 _TOLERANCE_PU = 1e-9
-_MOST_STEPS = 30
+_MAX_STEPS = 30
 _LOWEST_VOLTAGE_PU = 0.3  # below this, Newton has found the collapsed branch of the solution
 
 
@@ -148,7 +148,7 @@ def _newton(
         return np.r_[gap.real - slack * topology.island_sum(gap.real), gap.imag]
 
     gap = mismatch(state)
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MAX_STEPS):
         if (np.abs(gap) <= equations.tolerance_pu)[solved].all():
             if state[buses:].min() > _LOWEST_VOLTAGE_PU:
                 return state[:buses], state[buses:]

@@ -13,7 +13,7 @@ from sensitivities.provider import OperatingPoint, PowerFlowError
 from sensitivities.shares import slack_unit_shares
 
 _TOLERANCE_MVAR = 1e-4
-_MOST_RELEASES = 2  # a bus that keeps switching stays at its limit, so the search ends
+_MAX_RELEASES = 2  # a bus that keeps switching stays at its limit, so the search ends
 
 
 def solve_with_reactive_limits(
@@ -36,7 +36,7 @@ def solve_with_reactive_limits(
         mvar = reactive_output_mvar(flow)
         passed = (mvar > high + _TOLERANCE_MVAR).astype(int) - (mvar < low - _TOLERANCE_MVAR)
         passed *= plants & (side == 0)
-        freed = (side * (flow.point.voltage_pu - set_point) > 1e-8) & (releases < _MOST_RELEASES)
+        freed = (side * (flow.point.voltage_pu - set_point) > 1e-8) & (releases < _MAX_RELEASES)
         if not passed.any() and not freed.any():
             return flow
         side, releases = np.where(freed, 0, side + passed), releases + freed

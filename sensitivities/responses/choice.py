@@ -9,7 +9,7 @@ from sensitivities.responses.dense import DenseResponder
 from sensitivities.responses.pruned import PrunedResponder
 
 _WORTH_PRUNING = 2_000_000  # buses times injection patterns
-_FEWEST_COLUMNS = 200
+_MIN_COLUMNS = 200
 
 
 class Response(Protocol):
@@ -36,7 +36,7 @@ class Responder(Protocol):
 
 def worth_pruning(factors: Factors, columns: int) -> bool:
     """Whether so many patterns repay the set-up of the pruned method, and the matrix allows it."""
-    many = columns >= _FEWEST_COLUMNS and columns * len(factors.case.buses) >= _WORTH_PRUNING
+    many = columns >= _MIN_COLUMNS and columns * len(factors.case.buses) >= _WORTH_PRUNING
     return many and isinstance(factors.linearisation.matrix, JacobianMatrix)
 
 

@@ -65,6 +65,7 @@ class Device:
     """
 
     name: ClassVar[str]
+    shares_ties_first: ClassVar[bool] = False  # before the devices that only move power about
 
     def __init__(self, block: Any, context: Context) -> None:
         self.block, self.context, self.interval = block, context, context.interval

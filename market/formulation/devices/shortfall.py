@@ -24,6 +24,7 @@ class ShortfallDevice(Device):
     """
 
     name = "shortfall"
+    shares_ties_first = True
 
     def build(self) -> None:
         block, islands = self.block, range(1, self.interval.case.topology.islands + 1)

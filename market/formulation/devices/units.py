@@ -32,6 +32,7 @@ class UnitDevice(Device):
     """
 
     name = "units"
+    shares_ties_first = True
 
     def build(self) -> None:
         block, case = self.block, self.interval.case

@@ -1,0 +1,67 @@
+"""The same markets through Pyomo's public interface. CBC and GLPK are tried where installed."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+import gridclear as gc
+from tests.reference_markets import random_grid, with_reserves
+
+
+def installed(name, program):
+    missing = shutil.which(program) is None
+    return pytest.param(f"pyomo:{name}", marks=pytest.mark.skipif(missing, reason=f"no {program}"))
+
+
+SOLVERS = ["pyomo:highs", installed("cbc", "cbc"), installed("glpk", "glpsol")]
+SAMPLES = Path(__file__).with_name("samples")
+
+
+def assert_same_market(first, second, mw):
+    assert second.objective == pytest.approx(first.objective, rel=1e-7, abs=1e-3)
+    assert np.allclose(second.prices, first.prices, atol=2e-3, rtol=1e-6)
+    assert np.allclose(second.dispatch.mw, first.dispatch.mw, atol=mw)
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize(("seed", "source"), [(0, "dc"), (1, "dc"), (2, "ac")])
+def test_any_solver_gives_the_same_dispatch_and_prices(solver, seed, source):
+    case, rules = with_reserves(random_grid(seed), seed), {"angle_limit": 8, "minutes": 5}
+    fast = gc.clear(case, source, **rules)
+    assert_same_market(fast, gc.clear(case, source, solver=solver, **rules), mw=0.02)
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("source", ["dc", "ac"])
+def test_any_solver_chooses_a_links_direction(solver, source):
+    fast = gc.clear(SAMPLES / "link_surplus_fwd.m", source)
+    other = gc.clear(SAMPLES / "link_surplus_fwd.m", source, solver=solver)
+    assert_same_market(fast, other, mw=1e-4)
+    assert other.links.held[1] == -1
+
+
+@pytest.mark.parametrize("solver", ["highs", *SOLVERS])
+def test_values_and_duals_are_loaded_back_under_their_names(solver):
+    blocks = []
+
+    def extend(block):
+        block.cap = pyo.Constraint(expr=block.output[5] <= 300)
+        blocks.append(block)
+
+    result = gc.clear("pjm5", "dc", security="none", extend=extend, solver=solver)
+    model = blocks[0].model()
+    assert model.period[0].units.output[5].value == pytest.approx(300)
+    assert model.dual[blocks[0].cap] == pytest.approx(10 - 30)
+    assert model.dual[model.period[0].network.balance[1]] == pytest.approx(30)
+    assert pyo.value(model.objective) == pytest.approx(result.objective)
+
+
+@pytest.mark.parametrize(
+    ("solver", "words"), [("cbc", "pyomo:NAME"), ("pyomo:nothing", "no solver called 'nothing'")]
+)
+def test_an_unknown_solver_is_refused(solver, words):
+    with pytest.raises(gc.InputError, match=words):
+        gc.clear("pjm5", solver=solver)
