@@ -66,6 +66,7 @@ if TYPE_CHECKING:
     from sensitivities.measurements.recording import Recording as Recording
     from sensitivities.models.ac import AC as AC
     from sensitivities.models.dc import DC as DC
+    from sensitivities.models.dc_losses import DCLosses as DCLosses
     from sensitivities.provider import Linearisation as Linearisation
     from sensitivities.provider import OperatingPoint as OperatingPoint
     from sensitivities.provider import Provider as Provider
