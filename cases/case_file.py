@@ -9,7 +9,7 @@ from cases.errors import InputError
 
 log = logging.getLogger("gridclear.cases")
 
-MAX_FILE_BYTES = 250_000_000
+MAX_FILE_BYTES = 250_000_000  # ten times MATPOWER's largest case
 _LEGACY_OUTSIDE_COMMENT = re.compile(f"(?:^|[\r\n])[^%\r\n]*?{SURROGATE.pattern}")
 
 

@@ -11,6 +11,7 @@ from cases.arrays import Floats, Ints
 from cases.errors import InputError, listing
 
 USUAL_MINUTES = 5.0  # of a real-time market, for intervals whose labels do not tell
+MINUTES_A_DAY = 1440.0
 MINUTE = pd.Timedelta(minutes=1)
 HOUR = pd.Timedelta(hours=1)
 # A step between stamps is a gap in the data if it is longer than both of these.

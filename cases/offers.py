@@ -12,6 +12,7 @@ import numpy as np
 from cases.arrays import Floats
 from cases.errors import InputError
 
+ROUNDING_MW = 1e-6  # a watt; a smaller step or excess is rounding in the input
 _NOT_FINITE = "holds NaN or Inf; give finite numbers"
 
 

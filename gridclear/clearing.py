@@ -79,7 +79,7 @@ def clear(
     case
         A `Case`, a file, an RTS-GMLC folder, or a bundled, MATPOWER or PGLib name.
     sensitivities
-        "ac" (the default), "dc", "measured", "module:Provider", or a provider.
+        "ac" (the default), "dc", "dc-losses", "measured", "module:Provider", or a provider.
     measurements, channels, estimator, window, forgetting
         A recording, which implies "measured", its channel map, and the arguments of `Measured`.
     security, contingencies, emergency_factor

@@ -30,7 +30,7 @@ def make_provider(
     window: int | None = None,
     forgetting: float | str | None = None,
 ) -> Provider:
-    """The provider for `ac`, `dc`, `measured`, `module:Provider`, `file.py:Provider` or an object.
+    """The provider for a model's name, `measured`, `module:Name`, `file.py:Name` or an object.
 
     None means `measured` if there are measurements, and `ac` otherwise.
     """
@@ -54,6 +54,8 @@ def provider_name(source: object) -> str:
     if isinstance(source, str):
         return source
     kind = source if isinstance(source, type) else type(source)
+    if model := next((name for name, known in _MODELS.items() if known is kind), None):
+        return model
     own = kind.__module__.startswith("sensitivities.")
     return kind.__name__.lower() if own else kind.__name__
 
@@ -111,7 +113,7 @@ def _named(name: str) -> object:
         return _MODELS[name.lower()]
     if ":" not in name:
         raise InputError(
-            f"sensitivities cannot be {name!r}; use ac, dc, measured or module:Provider."
+            f"sensitivities cannot be {name!r}; use ac, dc, dc-losses, measured or module:Provider."
             + suggestion(name, [*_MODELS, "measured"])
         )
     return load_object(name)

@@ -7,7 +7,7 @@ import numpy as np
 from cases.arrays import Floats, Ints
 from cases.case import Case
 from cases.elements import LOAD_BUS, SLACK_BUS, VOLTAGE_BUS, Generators
-from cases.offers import Piecewise
+from cases.offers import ROUNDING_MW, Piecewise
 from cases.overlays import Overlay
 from cases.references import Finder
 from cases.series import Change
@@ -35,9 +35,6 @@ _COLUMNS = {
 }
 
 
-_ROUNDING_MW = 1e-6
-
-
 def with_bids(case: Case, table: TableSource, timing: Timing) -> tuple[Case, list[Overlay]]:
     """The case with demand that buys `mw` at `bus` while the LMP is at most `price`.
 
@@ -60,7 +57,7 @@ def with_bids(case: Case, table: TableSource, timing: Timing) -> tuple[Case, lis
     bidders = {
         key: rows
         for key, all_rows in groups.items()
-        if len(rows := all_rows[mw[all_rows] > _ROUNDING_MW])
+        if len(rows := all_rows[mw[all_rows] > ROUNDING_MW])
     }
     # One row of curves for each interval, and a last for the intervals that the table leaves out.
     count = 1 if intervals is None else len(intervals) + 1

@@ -12,6 +12,7 @@ import numpy as np
 from cases.arrays import Floats, Ints
 from cases.case import Case
 from cases.errors import listing
+from cases.offers import ROUNDING_MW
 from cases.overlays import Overlay
 from cases.references import Finder, UnknownError
 from cases.series import Change
@@ -35,7 +36,6 @@ _UNIT_KEYS = {"generator": Column(f"{GENERATOR.aliases} name"), "fuel": Column("
 _AVAILABLE = Column(
     "available available_mw availability max_mw p_max forecast forecast_mw value total", "power"
 )
-_ROUNDING_MW = 1e-6
 _REGION = re.compile(r"(area|zone)[ _:#]*([0-9]{1,15})(?:\.0+)?", re.IGNORECASE)
 _ON = Column("status online in_service committed commitment on_off running value")
 
@@ -107,7 +107,7 @@ def read_availability(case: Case, table: TableSource, timing: Timing) -> Overlay
     notes = _factor_notes(profile, available, capacity)
     for what, marked in (
         ("no availability in some intervals", np.isnan(available) & ~np.isnan(available).all(0)),
-        ("an availability above Pmax", available > capacity + _ROUNDING_MW),
+        ("an availability above Pmax", available > capacity + ROUNDING_MW),
     ):
         if marked.any():
             numbers = listing(np.flatnonzero(marked.any(axis=0)) + 1)

@@ -20,7 +20,7 @@ from cases.errors import InputError
 
 # Apostrophes are part of the pattern so that a name such as '=x also comes back unchanged.
 _FORMULA = re.compile(r"'*(?:[\t\r]|\s*[=+\-@])")
-_XLSX_ROWS, _XLSX_COLUMNS = 1_048_576, 16_384
+_XLSX_ROWS, _XLSX_COLUMNS = 1_048_576, 16_384  # Excel's own limits
 
 # pandas reads every digit of a float unasked from 3.1 on, and warns about the option.
 _PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))

@@ -48,7 +48,7 @@ def find_point(
     else:
         case, used = result.cleared_case(interval), result.settings["sensitivities"]
         if sensitivities is None and measured.get("measurements") is None:
-            sensitivities = "dc" if used == "dc" else "ac"
+            sensitivities = used if used in ("dc", "dc-losses") else "ac"
             if used != sensitivities:
                 notes = (f"It was cleared with {used} sensitivities; these are of its AC model.",)
 

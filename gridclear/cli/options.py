@@ -49,7 +49,7 @@ Out = Annotated[Path | None, flag("DIR", "Write the result files into this folde
 Json = Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")]
 
 Sensitivities = Annotated[
-    str | None, flag("SOURCE", "ac (default), dc, measured, or module:Provider.")
+    str | None, flag("SOURCE", "ac (default), dc, dc-losses, measured, or module:Provider.")
 ]
 Measurements = Annotated[
     list[Path] | None, flag("FILE", "A PMU recording. Implies --sensitivities measured.")

@@ -39,11 +39,11 @@ def run(tmp_path, capsys):
     return summary
 
 
-@pytest.mark.parametrize("source", ["dc", "ac"])
+@pytest.mark.parametrize("source", ["dc", "dc-losses", "ac"])
 def test_clear(source, run):
     changed = gc.clear(CASE, source, security="none", **WHAT_IFS)
     edited = gc.clear(EDITED, source, security="none")
-    assert changed.case == EDITED
+    assert (changed.case, changed.settings["sensitivities"]) == (EDITED, source)
     pd.testing.assert_frame_equal(changed.prices, edited.prices)
     summary = run("clear", CASE, "--sensitivities", source, "--security", "none", *FLAGS)
     assert summary["cost"] == pytest.approx(edited.cost)

@@ -134,7 +134,9 @@ def _add_equivalents(draft: Draft, tables: Tables) -> None:
         if forward != complex(element["rtf_pu"], element["xtf_pu"]):
             draft.warn(f"impedance {index} differs by direction; its from-to value is used.")
         draft.add_branch(
-            *(element["from_bus"], element["to_bus"], forward * draft.base_mva / element["sn_mva"]),
+            element["from_bus"],
+            element["to_bus"],
+            forward * draft.base_mva / element["sn_mva"],
             in_service=element["in_service"],
             name=str(element.get("name", "")),
         )

@@ -14,10 +14,26 @@ from cases.formats.foreign.adapter import draft_of, parse
 from cases.formats.foreign.draft import Draft
 
 _SECTIONS = (
-    *("SYSTEM-WIDE", "BUS", "LOAD", "FIXED SHUNT", "GENERATOR", "BRANCH"),
-    *("SYSTEM SWITCHING DEVICE", "TRANSFORMER", "AREA", "TWO-TERMINAL DC", "VSC DC LINE"),
-    *("IMPEDANCE CORRECTION", "MULTI-TERMINAL DC", "MULTI-SECTION LINE", "ZONE"),
-    *("INTER-AREA TRANSFER", "OWNER", "FACTS DEVICE", "SWITCHED SHUNT", "GNE DEVICE"),
+    "SYSTEM-WIDE",
+    "BUS",
+    "LOAD",
+    "FIXED SHUNT",
+    "GENERATOR",
+    "BRANCH",
+    "SYSTEM SWITCHING DEVICE",
+    "TRANSFORMER",
+    "AREA",
+    "TWO-TERMINAL DC",
+    "VSC DC LINE",
+    "IMPEDANCE CORRECTION",
+    "MULTI-TERMINAL DC",
+    "MULTI-SECTION LINE",
+    "ZONE",
+    "INTER-AREA TRANSFER",
+    "OWNER",
+    "FACTS DEVICE",
+    "SWITCHED SHUNT",
+    "GNE DEVICE",
     "INDUCTION MACHINE",
 )  # Substations may follow. They only detail the buses, and are not read.
 _SINCE_34 = ("SYSTEM-WIDE", "SYSTEM SWITCHING DEVICE")

@@ -7,14 +7,13 @@ import numpy as np
 import pandas as pd
 
 from cases.arrays import Floats
-from cases.intervals import Intervals
+from cases.intervals import MINUTES_A_DAY, Intervals
 from cases.tables.reading.columns import Column
 from cases.tables.reading.numbers import Notation
 from cases.tables.reading.sheet import read_sheet
 
 _DATE = ("year", "month", "day")
 _COLUMNS = dict.fromkeys((*_DATE, "period"), Column(dimension="number"))
-_MINUTES_A_DAY = 1440
 ONLY_COLUMN = ""  # the title of the one series in a file that has a row for each day
 
 
@@ -54,7 +53,7 @@ def read_series_file(path: Path, minutes: float) -> SeriesFile:
     else:
         periods = np.tile(np.array(titles, dtype=float), len(sheet))
         rows, titles, mw = rows.repeat(len(titles)), [ONLY_COLUMN], mw.reshape(-1, 1)
-    last = _MINUTES_A_DAY / minutes
+    last = MINUTES_A_DAY / minutes
     for row in np.unique(rows[(periods < 1) | (periods > last)]):
         sheet.report(row, f"a period is not from 1 to {last:g}; check Period_Resolution")
     sheet.check()

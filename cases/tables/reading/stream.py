@@ -23,7 +23,7 @@ from cases.tables.spreadsheet import format_library
 
 TableSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame | pd.Series | Mapping[Any, Any]
 
-_BLOCK_CELLS = 1_000_000
+_BLOCK_CELLS = 1_000_000  # 8 MB of numbers at a time
 
 
 @dataclass(frozen=True, eq=False)

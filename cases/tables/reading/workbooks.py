@@ -21,7 +21,7 @@ from cases.tables.reading.headers import (
 )
 from cases.tables.spreadsheet import format_library
 
-_BLOCK_CELLS = 200_000
+_BLOCK_CELLS = 200_000  # fewer than for other formats, since each cell is a Python object
 
 
 def read_workbook(

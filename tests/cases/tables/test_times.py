@@ -34,7 +34,7 @@ def day_of(first, hours):
         (hours_ending("2026-07-15", ["HE23", "HE24"]), *day_of("2026-07-15 22:00", 2)),
         (hours_ending("2026-03-08", [1, 2, *range(4, 25)]), *day_of("2026-03-08", 23)),
         (hours_ending("2026-11-01", range(1, 26)), *day_of("2026-11-01", 25)),
-        (loads("date,hour", "2026-07-15,23", "2026-07-15,24"), *day_of("2026-07-15 22:00", 2)),
+        (loads("date,hour", "2026-07-15,23", "2026-07-15,24"), *day_of("2026-07-15 23:00", 2)),
         (hours_ending(46218, [1, 2]), *day_of("2026-07-15", 2)),
         (loads("date,hour", "2026-07-15,14"), *day_of("2026-07-15 14:00", 1)),
         (loads("hour_ending", "2026-07-15 01:00", "2026-07-15 02:00"), *day_of("2026-07-15", 2)),
@@ -187,6 +187,11 @@ def test_numbered_intervals_are_hours_if_any_table_says_so(pjm5):
     wind = {"hour": [1, 2], "G1": [5, 6]}
     series = read_tables(pjm5, loads={"interval": [1, 2], "mw": [9, 9]}, availability=wind).series
     assert series.minutes == (60, 60)
+
+
+def test_hours_that_may_be_ends_are_noted(pjm5, table):
+    (note,) = read_tables(pjm5, loads=table(loads("date,hour", "2026-07-15,24"))).notes
+    assert "call the column hour_ending" in note
 
 
 def test_a_case_without_series_has_no_start(pjm5):

@@ -120,8 +120,24 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
     **{
         name: _mapping(getattr(np, name))
         for name in (
-            *("sqrt", "exp", "log", "log10", "abs", "sign", "floor", "ceil", "isinf", "isnan"),
-            *("sin", "cos", "tan", "asin", "acos", "atan", "deg2rad", "rad2deg"),
+            "sqrt",
+            "exp",
+            "log",
+            "log10",
+            "abs",
+            "sign",
+            "floor",
+            "ceil",
+            "isinf",
+            "isnan",
+            "sin",
+            "cos",
+            "tan",
+            "asin",
+            "acos",
+            "atan",
+            "deg2rad",
+            "rad2deg",
         )
     },
     "round": _mapping(lambda x: np.copysign(np.floor(np.abs(x) + 0.5), x)),
