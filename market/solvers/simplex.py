@@ -1,6 +1,8 @@
 """HiGHS on arrays: min cost @ x, with x and matrix @ x between bounds."""
 
 import logging
+import signal
+import threading
 from typing import Any, NamedTuple
 
 import highspy
@@ -48,7 +50,6 @@ class Simplex:
     def __init__(self, time_limit: float) -> None:
         self._time_limit = time_limit
         self._highs = _new_highs(_SIMPLEX_OPTIONS)
-        self._notices_signals = False
 
     def load(self, columns: Columns, matrix: Sparse, lower: Floats, upper: Floats) -> None:
         """Replace the whole program."""
@@ -93,16 +94,13 @@ class Simplex:
         good, so the first try goes without. The last try also forgets the old basis.
         """
         highs, patience = self._highs, 5_000 + 3 * self._highs.getNumRow()
-        if not self._notices_signals and highs.getNumNz() > _SLOW_ENTRIES:
-            highs.cbSimplexInterrupt.subscribe(_notice_signals)
-            self._notices_signals = True
         highs.setOptionValue("time_limit", highs.getRunTime() + self._time_limit)
         for perturbation, max_pivots in ((0.0, patience), (1.0, patience), (1.0, 2**31 - 1)):
             if max_pivots > patience:
                 highs.clearSolver()
             highs.setOptionValue("dual_simplex_cost_perturbation_multiplier", perturbation)
             highs.setOptionValue("simplex_iteration_limit", max_pivots)
-            highs.run()
+            _run(highs, highs.cbSimplexInterrupt if highs.getNumNz() > _SLOW_ENTRIES else None)
             status, pivots = highs.getModelStatus(), highs.getInfo().simplex_iteration_count
             log.debug("%d rows, %d pivots: %s", highs.getNumRow(), pivots, status.name)
             if status == _ENDED.kOptimal:
@@ -120,9 +118,8 @@ def branch_and_bound(
     for tolerance in _INTEGER_TOLERANCES:
         limits = {"time_limit": float(time_limit), "mip_feasibility_tolerance": tolerance}
         highs = _new_highs(_INTEGER_OPTIONS | limits)
-        highs.cbMipInterrupt.subscribe(_notice_signals)
         _pass_model(highs, columns, matrix, lower, upper, integer)
-        highs.run()
+        _run(highs, highs.cbMipInterrupt)
         if highs.getModelStatus() == _ENDED.kOptimal:
             return np.array(highs.getSolution().col_value), highs.getInfo().mip_dual_bound
         if highs.getModelStatus() == _ENDED.kTimeLimit:
@@ -137,8 +134,30 @@ def _new_highs(options: dict[str, Any]) -> Any:
     return highs
 
 
-def _notice_signals(event: Any) -> None:
-    """Python acts on Ctrl-C only while it runs Python code, so HiGHS calls this as it works."""
+def _run(highs: Any, callback: Any) -> None:
+    """Solve; and given one of HiGHS's callbacks, stop at Ctrl-C.
+
+    Python hears a signal only while it runs Python code, so HiGHS calls back as it works. An
+    exception raised there crashes HiGHS. So the signal is only noted, and is acted on afterwards.
+    """
+    handler, heard = signal.getsignal(signal.SIGINT), list[Any]()
+    is_main = threading.current_thread() is threading.main_thread()
+    if callback is None or not callable(handler) or not is_main:
+        highs.run()
+        return
+
+    def stop_if_heard(event: Any) -> None:
+        event.interrupt(bool(heard))
+
+    signal.signal(signal.SIGINT, lambda *arguments: heard.append(arguments))
+    callback.subscribe(stop_if_heard)
+    try:
+        highs.run()
+    finally:
+        callback.unsubscribe(stop_if_heard)
+        signal.signal(signal.SIGINT, handler)
+    if heard:
+        handler(*heard[0])
 
 
 def _pass_model(
