@@ -35,6 +35,7 @@ COLUMNS: dict[str, dict[str, Any]] = {
         **dict.fromkeys(("load_mw", "served_mw", "shunt_mw", "injection_mw", "loss_factor"), 0.0),
         **dict.fromkeys(("angle_deg", "voltage_pu"), 0.0),
         "price_not_unique": False,
+        "base_injection_mw": np.nan,
     },
     "dispatch": {
         "bus": 0,
@@ -77,7 +78,8 @@ class Clearing:
     buses (bus)
         island (from 1; 0 if dead), load_mw (asked for), served_mw (after shortfall and surplus),
         shunt_mw, injection_mw (devices less served load), loss_factor, angle_deg,
-        voltage_pu, and price_not_unique (other optimal duals give the bus another price).
+        voltage_pu, price_not_unique (other optimal duals give the bus another price), and
+        base_injection_mw (at the point of linearisation).
     dispatch (generator)
         bus, mw, min_mw, max_mw, cost (of its energy offer), reserve_mw, reserve_cost, lmp,
         reserve_price, and marginal (whether it sets prices). A bid has negative mw and cost.
@@ -87,7 +89,7 @@ class Clearing:
         on (switched on, with some availability; min_mw and max_mw are 0 otherwise), start_mw (the
         output that it ramped from, or NaN), reserve_down_mw and reserve_down_price. reserve_mw is
         upward. Where a direction has several products, its price is the mean over the unit's MW,
-        and a column such as reserve_as_up_10min_mw gives each product.
+        and columns such as reserve_as_up_10min_mw and reserve_as_up_10min_price give each product.
     flows (branch)
         from_bus, to_bus, mw (into the from end), limit (NaN if none), to_mw (into the to end).
     links (link)
@@ -153,6 +155,7 @@ class Clearing:
     dropped: pd.DataFrame = field(default_factory=lambda: empty_table("dropped"))
     changes: tuple[Change, ...] = ()  # of the case, by interval
     other_devices: dict[str, pd.DataFrame] = field(default_factory=dict)
+    audit: dict[str, float] = field(default_factory=dict)  # the run's worst residuals, by measure
 
     def case_in(self, position: int = 0) -> Case:
         """The case as it stood in the interval at this 0-based position.

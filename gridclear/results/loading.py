@@ -47,6 +47,7 @@ def _load(path: Path) -> Result:
     return Result(
         notes=tuple(summary["notes"]),
         unsolved_intervals=summary.get("unsolved_intervals", 0),
+        audit=summary.get("audit", {}),
         **{name: summary[name] for name in ("settings", "inputs", "versions")},
         **read_tables(path, summary["case"]),
     )

@@ -167,6 +167,7 @@ class Result(Clearing):
             "dropped_outages": len(distinct_dropped(self)),
             "settlement": self.settlement.totals.per_hour.to_dict(),
             "alerts": alerts(self),
+            "audit": self.audit,
             "notes": list(self.notes),
             "settings": self.settings,
             "versions": self.versions,

@@ -1,6 +1,7 @@
 """Clear a run: move a window through its intervals, and publish what passes the audit."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from pyomo.common.gc_manager import PauseGC
 from threadpoolctl import ThreadpoolController
@@ -13,7 +14,7 @@ from market.algorithm.given_point import current_output_mw
 from market.algorithm.linearisations import Linearisations
 from market.algorithm.notes import run_notes
 from market.algorithm.window import WindowClearer
-from market.audit import check_clearing
+from market.audit import Audit, audit
 from market.clearing import Clearing
 from market.formulation.devices.catalogue import DEVICES
 from market.formulation.devices.device import Device
@@ -41,8 +42,8 @@ def clear_market(
 ) -> Clearing:
     """Dispatch and price the case's loads, or those of each interval of a series.
 
-    If a later interval fails, or the user interrupts, the exception's `partial` is the `Clearing`
-    of the intervals before it.
+    If a later interval fails to solve or to pass the audit, or the user interrupts, the exception's
+    `partial` is the `Clearing` of the intervals before it.
     """
     if not case.topology.islands:
         raise InputError(f"{case.name} has no unit in service with Pmax above 0; add one.")
@@ -57,26 +58,36 @@ def clear_market(
         check_reclose(horizon.case, settings, ever_open)
         outcomes: list[Outcome] = []
 
-        def publish(last_notes: list[str]) -> Clearing:
-            own = run_notes(horizon, linearisations, outcomes, has_series=series is not None)
-            clearing = tabulate(horizon, outcomes, [*last_notes, *own])
-            if problems := check_clearing(clearing):
-                raise SolveError(
-                    f"The solution failed its own check and is withheld. {problems[0]}"
+        def publish(count: int, stopped_by: BaseException | None = None) -> tuple[Clearing, Audit]:
+            """The tables of the first `count` intervals, and their audit."""
+            notes = run_notes(horizon, linearisations, outcomes[:count], has_series=bool(series))
+            if stopped_by is not None:
+                stopped = (
+                    f"The run stopped early: these are the first {count:,} of its "
+                    f"{len(horizon):,} intervals. {stopped_by}"
                 )
-            return clearing
+                notes = [stopped.strip(), *notes]
+            clearing = tabulate(horizon, outcomes[:count], notes)
+            found = audit(clearing, unsolved=len(horizon) - count)
+            return replace(clearing, audit=found.worst), found
 
         try:
             _roll(horizon, linearisations, solver, devices, outcomes)
-        except (SolveError, KeyboardInterrupt) as error:
-            if outcomes:
-                stopped = (
-                    f"The run stopped early: these are the first {len(outcomes):,} of its "
-                    f"{len(horizon):,} intervals. {error}"
+            clearing, found = publish(len(outcomes))
+            if found.problems:
+                raise SolveError(
+                    f"The solution failed its own check and is withheld. {found.problems[0]}"
                 )
-                vars(error)["partial"] = publish([stopped.strip()])
+        except (SolveError, KeyboardInterrupt) as error:
+            count = len(outcomes)
+            while count:
+                clearing, found = publish(count, error)
+                if not found.problems:
+                    vars(error)["partial"] = clearing
+                    break
+                count = found.sound_intervals
             raise
-        return publish([])
+        return clearing
 
 
 def _roll(

@@ -1,18 +1,45 @@
-"""An audit of a clearing from its tables alone. It shares no code with the formulation.
+"""A proof that a clearing is optimal, from its tables alone. It shares no code with the model.
 
-Every clearing passes the audit without a network before it is published. With a network, the
-flows are also solved afresh, and in DC every outage is really taken out, one at a time.
+Every clearing passes `audit` before it is published. That takes the provider's sensitivities on
+trust. `check_clearing` with a network does not: it solves the flows afresh, and in DC really takes
+every outage out, one at a time.
 """
 
+from dataclasses import dataclass
+from typing import get_args
+
 from cases.errors import require_choice
+from market.audit.optimality import residuals
+from market.audit.published import Published, interval_of
 from market.audit.replay import replay_problems
-from market.audit.tables import table_problems
+from market.audit.residual import Measure
 from market.clearing import Clearing
+
+
+@dataclass(frozen=True)
+class Audit:
+    """What is wrong with a clearing, and its worst residual by each `Measure`."""
+
+    problems: list[str]
+    worst: dict[str, float]
+    sound_intervals: int  # how many come before the first that has a problem
+
+
+def audit(clearing: Clearing, unsolved: int = 0) -> Audit:
+    """Check every condition of an optimum. `unsolved` intervals follow, if a run stopped early."""
+    problems, worst = [], dict.fromkeys(get_args(Measure), 0.0)
+    sound = len(clearing.intervals)
+    for residual in residuals(Published(clearing, unsolved)):
+        worst[residual.measure] = max(worst[residual.measure], residual.worst)
+        if (fails := residual.fails).any():
+            problems.append(residual.problem())
+            sound = min(sound, int(interval_of(clearing, residual.index[fails]).min()))
+    return Audit(problems, worst, sound)
 
 
 def check_clearing(clearing: Clearing, network: str | None = None) -> list[str]:
     """What is wrong with a clearing; nothing, if all is well. `network` is None, `dc` or `ac`."""
     if network is None:
-        return table_problems(clearing)
+        return audit(clearing).problems
     require_choice("network", network, ("dc", "ac"))
-    return [*table_problems(clearing), *replay_problems(clearing, network)]
+    return [*audit(clearing).problems, *replay_problems(clearing, network)]

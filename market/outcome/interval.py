@@ -114,6 +114,7 @@ def _network_report(
             "angle_deg": angle_deg,
             "voltage_pu": point.voltage_pu,
             "price_not_unique": not_unique,
+            "base_injection_mw": point.injection_mw,
         },
         "dispatch": {"outage_price": split(limits.shadow_prices @ limits.weights)[3]},
         "flows": {

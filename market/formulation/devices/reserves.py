@@ -146,7 +146,7 @@ class ReserveDevice(Device):
         if len(products) > len({product.direction for product in products}):
             for product in products:
                 mine = np.array([own == product for _, own in holders.awards], dtype=bool)
-                columns[f"reserve_as_{product.label}_mw"] = by_row(
-                    rows[mine], award_mw[mine], count
-                )
+                for name, values in (("mw", award_mw), ("price", price)):
+                    column = f"reserve_as_{product.label}_{name}"
+                    columns[column] = by_row(rows[mine], values[mine], count)
         return columns

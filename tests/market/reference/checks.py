@@ -126,6 +126,9 @@ def history_problems(market, look_ahead):
     if look_ahead < 1:
         return
     whole, start = market.clear(look_ahead=look_ahead), len(market.series) - look_ahead
+    missed = whole.constraints.query("kind == 'storage' and interval <= @start")
+    if len(missed):  # the final energy is out of reach by now, and a new run would refuse it
+        return
     alone = started_at(market, whole, start).clear()
     for table, name, _ in OUTCOMES:
         after_others = column(whole, table, name)[start:]

@@ -1,0 +1,59 @@
+"""The reserve that units and stores hold, product by product."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cases.arrays import Floats, Mask
+from market.audit.published import Published, Table
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Award:
+    """One product, for the units or for the stores. Floats are (intervals, elements)."""
+
+    direction: str
+    minutes: float | None
+    counts: Mask  # whether each element's award counts in each zone: (zones, elements)
+    mw: Floats
+    price: Floats  # what a MW earns
+
+    @property
+    def eligible(self) -> Mask:
+        """The elements that may hold it."""
+        return np.count_nonzero(self.counts, axis=0) > 0
+
+
+def read_awards(published: Published, table: Table, members: str) -> list[Award]:
+    """An award for each product. `members` is a zone's field: "generators" or "storage"."""
+    zones, awards = published.case.reserve_zones, []
+    products = dict.fromkeys((zone.direction, zone.minutes) for zone in zones)
+    directions = [direction for direction, _ in products]
+    for direction, minutes in products if table.shape[1] else ():
+        counts = np.zeros((len(zones), table.shape[1]), dtype=bool)
+        for row, zone in enumerate(zones):
+            if (zone.direction, zone.minutes) == (direction, minutes):
+                counts[row, np.array(getattr(zone, members), dtype=int) - 1] = True
+        prefix = total_prefix(direction)
+        if directions.count(direction) > 1:
+            prefix = f"reserve_as_{direction}" + ("" if minutes is None else f"_{minutes:g}min")
+        awards.append(
+            Award(
+                direction=direction,
+                minutes=minutes,
+                counts=counts,
+                mw=table[f"{prefix}_mw"],
+                price=table[f"{prefix}_price"],
+            )
+        )
+    return awards
+
+
+def total_prefix(direction: str) -> str:
+    """How the columns of all reserve in one direction start."""
+    return "reserve" if direction == "up" else "reserve_down"
+
+
+def total_mw(awards: list[Award], direction: str, table: Table) -> Floats:
+    """Each element's reserve in one direction."""
+    return sum((each.mw for each in awards if each.direction == direction), np.zeros(table.shape))

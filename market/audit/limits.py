@@ -1,0 +1,145 @@
+"""Network limits: a price only at the limit, never above the penalty, and at it where violated."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import coo_array, csgraph
+
+from cases.arrays import Floats, Ints
+from cases.topology import Topology
+from market.audit.published import Published
+from market.audit.residual import MW_TOLERANCE, Residual
+
+POST_OUTAGE = ("branch_outage", "generator_outage", "contingency")
+# The limits on one element that pay for one violation, each with the setting that prices it.
+_FAMILIES = (
+    (("flow",), "flow_penalty"),
+    (POST_OUTAGE, "flow_penalty"),
+    (("interface",), "flow_penalty"),
+    (("angle", "reclose"), "angle_penalty"),
+    (("outage_angle",), "angle_penalty"),
+)
+_CUSTOM_SIZE = 1e3  # a user's limit above this, such as one in watts, is scaled down to it
+_FAMILY = {kind: number for number, (kinds, _) in enumerate(_FAMILIES) for kind in kinds}
+
+
+@dataclass(frozen=True, eq=False)
+class Violations:
+    """The network's rows of the constraints table, grouped by the violation that they pay for."""
+
+    rows: Ints
+    group: Ints  # of each of those rows
+    interval: Ints  # of each group, as are the rest
+    amount: Floats
+    penalty: Floats
+
+
+def group_violations(published: Published) -> Violations:
+    """One violation for each element and family. A bridge that pays once has one in all."""
+    table, interfaces = published.constraints, published.case.interfaces
+    rows = table.of_kind(*_FAMILY)
+    place = {interface.name: number for number, interface in enumerate(interfaces, 1)}
+    element = np.array([place.get(each, each) for each in table.monitored[rows]], dtype=int)
+    family = np.array([_FAMILY[kind] for kind in table.kind[rows]], dtype=int)
+    interval = table.interval[rows]
+    after_outage = family == _FAMILY[POST_OUTAGE[0]]
+    for t in np.unique(interval[after_outage]).tolist():
+        mine = np.flatnonzero(after_outage & (interval == t))
+        family[mine[_pays_once(published, t, element[mine] - 1)]] = _FAMILY["flow"]
+    shape = published.count, len(_FAMILIES), element.max(initial=0) + 1
+    key = np.ravel_multi_index((interval, family, element), shape)
+    _, first, group = np.unique(key, return_index=True, return_inverse=True)
+    amount = np.zeros(len(first))
+    np.maximum.at(amount, group, table.violation[rows])
+    penalties = np.array([published.settings[setting] for _, setting in _FAMILIES])
+    return Violations(rows, group, interval[first], amount, penalties[family[first]])
+
+
+def _pays_once(published: Published, t: int, branches: Ints) -> np.ndarray:
+    """Which of these branches are bridges whose flow no studied outage of a unit moves."""
+    topology = published.topology(t)
+    once, size_mw = topology.bridge[branches].copy(), published.units["max_mw"][t]
+    suppliers, listed = size_mw > 0, published.settings["contingencies"]
+    for position in np.flatnonzero(once).tolist():
+        branch = branches[position]
+        side = _sides(topology, branch)[topology.generator_bus]
+        if listed is None:
+            both = (side[suppliers] > 0).any() and (side[suppliers] < 0).any()
+            once[position] = not (both and published.settings["security"] == "all")
+            continue
+        for item in listed:
+            lost = np.isin(published.case.generators.labels, item["generators"])
+            lost &= published.units["on"][t] > 0
+            moves = np.isin(-side[lost & (side != 0)], side[suppliers & ~lost]).any()
+            watched = item["monitored"] is None or branch + 1 in item["monitored"]
+            once[position] &= not (moves and watched)
+    return once
+
+
+def _sides(topology: Topology, bridge: int) -> Ints:
+    """By bus: 1 on the bridge's from side, -1 on its to side, and 0 in other islands."""
+    kept = topology.live_branch.copy()
+    kept[bridge] = False
+    count, ends = len(topology.island), (topology.branch_from[kept], topology.branch_to[kept])
+    graph = coo_array((np.ones(len(ends[0])), ends), shape=(count, count))
+    part = csgraph.connected_components(graph, directed=False)[1]
+    near, far = part[topology.branch_from[bridge]], part[topology.branch_to[bridge]]
+    return (part == near).astype(int) - (part == far)
+
+
+def check_limits(published: Published, violations: Violations) -> Iterator[Residual]:
+    """Every row of the constraints table, and the flows beside it."""
+    table, index = published.constraints, published.constraints.index
+    tolerance = published.price_tolerance[table.interval, 0]
+    yield Residual("price", index, -table.price, "has a negative shadow price", tolerance)
+    beyond = table.value - table.limit
+    is_custom = table.kind == "custom"
+    # A user's row may be in any unit, so it is measured against its own limit.
+    beyond = np.where(
+        is_custom, beyond / np.abs(table.limit).clip(_CUSTOM_SIZE) * _CUSTOM_SIZE, beyond
+    )
+    gap = np.abs(beyond.clip(0) - np.where(is_custom, 0.0, table.violation))
+    yield Residual("limit_mw", index, gap, "passes its limit by other than its violation")
+
+    rows, group = violations.rows, violations.group
+    paid, off_penalty = table.violation.copy(), np.zeros(len(index))
+    paid[rows] = violations.amount[group]
+    slack = np.where(table.price > tolerance, paid - beyond, 0.0)
+    yield Residual("slack_mw", index, slack, "has a price but does not bind")
+    excess = np.bincount(group, table.price[rows], len(violations.amount)) - violations.penalty
+    off_penalty[rows] = np.where(violations.amount > MW_TOLERANCE, np.abs(excess), excess)[group]
+    yield Residual("price", index, off_penalty, "its price does not fit its penalty", tolerance)
+    yield from _check_flows(published)
+
+
+def emergency_limits_mw(published: Published) -> Floats:
+    """Each branch's limit after an outage; 0 is none."""
+    normal, long_term, short_term = (published.stated("branches", f"rate_{k}_mw") for k in "abc")
+    if factor := published.settings["emergency_factor"]:
+        return factor * normal
+    return np.maximum(np.where(short_term > 0, short_term, long_term), normal)
+
+
+def _check_flows(published: Published) -> Iterator[Residual]:
+    table, flows = published.constraints, published.flows
+    rating_mw = published.stated("branches", "rate_a_mw")
+    flow_mw = np.fmax(np.abs(flows["mw"]), np.abs(flows["to_mw"]))
+    over_mw = flow_mw - rating_mw - table.worst_violation(["flow"], flows.shape)
+    # A branch that the sensitivities say nothing about has no flow to check.
+    over_mw = np.where((rating_mw > 0) & ~np.isnan(flow_mw), over_mw, 0.0)
+    yield Residual("limit_mw", flows.index, over_mw, "overloaded without being reported")
+
+    gap_mw, intact, after = (
+        np.zeros(len(table.index)),
+        table.of_kind("flow"),
+        table.of_kind(*POST_OUTAGE),
+    )
+    cells = table.cells(intact)
+    at_ends = [np.abs(np.abs(flows[end][cells]) - table.value[intact]) for end in ("mw", "to_mw")]
+    gap_mw[intact] = np.fmin(*at_ends) + np.abs(table.limit[intact] - rating_mw[cells])
+    if len(after):
+        gap_mw[after] = np.abs(
+            table.limit[after] - emergency_limits_mw(published)[table.cells(after)]
+        )
+    yield Residual("slack_mw", table.index, gap_mw, "has not its branch's flow or limit")
