@@ -8,7 +8,8 @@ import pandas as pd
 
 from cases.errors import InputError, listing
 from cases.references import numbers_of
-from gridclear.analysis.marginal_units import PRICE_TOLERANCE, marginal_units
+from gridclear.analysis.marginal_units import OWN_PRICES, PRICE_TOLERANCE, marginal_resources
+from gridclear.results.binding import without_slack_rows
 from gridclear.results.explanation import Explanation
 from gridclear.results.loading import as_result
 from gridclear.results.naming import PARTS, constraint_names
@@ -49,7 +50,8 @@ def explain(
         index=["energy at the reference", "marginal losses"],
     )
     largest_first = limits.sort_values("amount", key=abs, ascending=False, kind="stable")
-    units = marginal_units(one, bus)
+    units, stores = marginal_resources(one, bus)
+    notes = _notes(one, bus, units, stores) + ([] if len(limits) else _termless_notes(one, rows))
     return Explanation(
         bus=bus,
         interval=None if one is whole else one.intervals.index[0],
@@ -57,13 +59,14 @@ def explain(
         components=price[PARTS],
         terms=(pd.concat([first, largest_first]) if len(limits) else first).rename_axis("term"),
         marginal_units=units,
-        notes=_notes(one, bus, units, termless=rows.iloc[:0] if len(limits) else rows),
+        notes=tuple(notes),
+        marginal_storage=stores,
+        price_not_unique=bool(one.buses.price_not_unique[bus]),
     )
 
 
-def _notes(
-    result: Result, bus: int, units: pd.DataFrame, termless: pd.DataFrame
-) -> tuple[str, ...]:
+def _notes(result: Result, bus: int, units: pd.DataFrame, stores: pd.DataFrame) -> list[str]:
+    """What sets the price, where the tables alone would mislead."""
     rows, island, notes = result.constraints, result.buses.island, []
     for row in rows[rows.kind.isin(["shortfall", "surplus"])].itertuples():
         if island[row.monitored] == island[bus]:
@@ -71,17 +74,54 @@ def _notes(
                 f"The island has a {row.kind} of {number(row.violation)} MW, so the balance "
                 "penalty sets its energy price."
             )
-    if not len(units) and not notes:
+    if not len(units) and not len(stores) and not notes:
         notes.append("No unit in this island is marginal: a link or a limit sets its energy price.")
-    if (units.offer_price - units.lmp).abs().max() > PRICE_TOLERANCE:
+    if result.buses.price_not_unique[bus]:
         notes.append(
-            "Where a marginal unit's offer price is not its LMP, the gap is the cost of its ramp, "
-            "of the reserve that it gives up, or of the limits after its own outage."
+            "This price is not unique: the dispatch stands exactly at a limit or at a step in an "
+            "offer, so one MW more and one MW less have different prices. Of the prices that fit, "
+            "the market publishes the highest, or the lowest where more load would start a penalty."
         )
-    if len(binding := termless[termless.shadow_price > PRICE_TOLERANCE]):
+    if len(stores):
         notes.append(
-            "Binding, but with a shift factor of 0 between this bus and the reference: "
-            f"{listing(constraint_names(result.case, binding), 3)}. Any effect on this price is "
-            "inside the energy price; another --reference shows it as a term."
+            "A store's offer price follows from energy_price, the worth of a MWh in store for "
+            "other intervals, and from its efficiency."
         )
-    return tuple(notes)
+    return [*notes, *_offer_gaps(result, units, stores)]
+
+
+def _offer_gaps(result: Result, units: pd.DataFrame, stores: pd.DataFrame) -> list[str]:
+    """Why a marginal unit's or store's offer price is not its LMP: only the causes at work."""
+    rows = without_slack_rows(result.constraints)
+    custom = listing(rows.monitored[rows.kind == "custom"].unique(), 3)
+    causes = {
+        "outage_price": "the limits or the reserve that cover its own outage",
+        "ramp_price": "its ramp",
+        "custom_price": f"your constraint {custom}".strip(),
+        "reserve": "the reserve that it holds",
+    }
+    notes = []
+    for noun, listed, table in (
+        ("unit", units, result.dispatch),
+        ("store", stores, result.storage),
+    ):
+        own = table.loc[listed.index].reindex(columns=OWN_PRICES, fill_value=0.0)
+        if len(result.reserves):
+            own["reserve"] = listed.lmp - listed.offer_price - own.sum(axis=1)
+        for name, amounts in own.items():
+            if len(which := amounts.index[amounts.abs() > PRICE_TOLERANCE]):
+                notes.append(
+                    f"The gap between the offer price and the LMP of {noun} {listing(which)} is "
+                    f"the cost of {causes[name]}."
+                )
+    return notes
+
+
+def _termless_notes(result: Result, rows: pd.DataFrame) -> list[str]:
+    if not len(binding := rows[rows.shadow_price > PRICE_TOLERANCE]):
+        return []
+    return [
+        "Binding, but with a shift factor of 0 between this bus and the reference: "
+        f"{listing(constraint_names(result.case, binding), 3)}. Any effect on this price is "
+        "inside the energy price; another --reference shows it as a term."
+    ]

@@ -1,27 +1,62 @@
-"""The units that set an island's prices, and how they would serve one more MW at a bus."""
+"""The units and storage that set an island's prices, and how they would serve one more MW."""
 
 import numpy as np
 import pandas as pd
 
 from cases.arrays import Floats
+from cases.case import Case
 from cases.offers import Offer, Polynomial
 from gridclear.results.result import Result
 from sensitivities.shares import unit_shares
 
 PRICE_TOLERANCE = 0.01  # $/MWh
-_OWN_PRICES = ["outage_price", "ramp_price", "custom_price"]
+OWN_PRICES = ["outage_price", "ramp_price", "custom_price"]
+_AT_LIMIT = 1e-4  # MW or MWh; as near as the market takes a unit to be at its limit
 
 
-def marginal_units(result: Result, bus: int) -> pd.DataFrame:
-    """The table that `Explanation` describes, for one interval, largest response first."""
-    dispatch, island = result.dispatch, result.buses.island
-    units = dispatch[dispatch.marginal & (dispatch.bus.map(island) == island[bus])]
-    slopes = [_slopes(result.case.generators.offer[k - 1], mw) for k, mw in units.mw.items()]
+def marginal_resources(result: Result, bus: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The marginal units and storage of one interval, as `Explanation` describes them."""
+    case, island = result.case_in(), result.buses.island
+    in_island = island.index[island == island[bus]]
+    units, curvature = _units(case, result.dispatch[result.dispatch.bus.isin(in_island)])
+    stores = _stores(result, case, result.storage[result.storage.bus.isin(in_island)])
+
+    move = _response(result, case, bus, units, stores.iloc[:0], curvature)
+    if len(stores) and not curvature.any() and np.isfinite(move).all() and len(units):
+        stores = stores.iloc[:0]  # the units set the prices, and the stored energy's worth follows
+    elif len(stores):
+        move = _response(result, case, bus, units, stores, curvature)
+    units = units.assign(response_mw=move[: len(units)])
+    stores = stores.assign(response_mw=move[len(units) :])
+    return units.sort_values("response_mw", key=abs, ascending=False, kind="stable"), stores
+
+
+def _units(case: Case, dispatch: pd.DataFrame) -> tuple[pd.DataFrame, Floats]:
+    """The units between their limits, and the second derivative of each one's cost."""
+    units = dispatch[dispatch.marginal]
+    slopes = [_slopes(case.generators.offer[k - 1], mw) for k, mw in units.mw.items()]
     price, curvature = np.reshape(slopes, (-1, 2)).T
-    table = units[["bus", "mw", "lmp"]].assign(offer_price=price)
-    own = [name for name in _OWN_PRICES if (units[name].abs() > 1e-9).any()]
-    table = table.join(units[own]).assign(response_mw=_response(result, bus, table, curvature))
-    return table.sort_values("response_mw", key=abs, ascending=False, kind="stable")
+    own = [name for name in OWN_PRICES if (units[name].abs() > 1e-9).any()]
+    return units[["bus", "mw", "lmp"]].assign(offer_price=price).join(units[own]), curvature
+
+
+def _stores(result: Result, case: Case, table: pd.DataFrame) -> pd.DataFrame:
+    """The stores that run between their limits, with what one more MW from each would cost.
+
+    discharging: offer price = discharge price + energy_price / discharge efficiency
+    charging:    offer price = charge price + energy_price * charge efficiency
+    """
+    stated = case.storage.to_frame().loc[table.index]
+    sells, worth = table.mw > 0, table.energy_price
+    price = (stated.discharge_price + worth / stated.discharge_efficiency).where(
+        sells, stated.charge_price + worth * stated.charge_efficiency
+    )
+    room_mw = stated.discharge_mw.where(sells, stated.charge_mw) - table.mw.abs()
+    is_free = (table.mw.abs() > _AT_LIMIT) & (room_mw > _AT_LIMIT)
+    if result.settings["look_ahead"] == 1:  # else it could run less in another interval
+        room_mwh = table.energy_mwh.where(sells, stated.energy_mwh - table.energy_mwh)
+        is_free &= room_mwh > _AT_LIMIT
+    return table[["bus", "mw", "lmp"]].assign(offer_price=price, energy_price=worth)[is_free]
 
 
 def _slopes(offer: Offer, mw: float) -> tuple[float, float]:
@@ -32,40 +67,54 @@ def _slopes(offer: Offer, mw: float) -> tuple[float, float]:
     return offer.prices[np.searchsorted(offer.mw[1:-1], mw)], 0.0
 
 
-def _response(result: Result, bus: int, units: pd.DataFrame, curvature: Floats) -> Floats | float:
-    """The cheapest move of the marginal units that serves one MW and holds every binding limit.
+def _response(
+    result: Result,
+    case: Case,
+    bus: int,
+    units: pd.DataFrame,
+    stores: pd.DataFrame,
+    curvature: Floats,
+) -> Floats:
+    """The cheapest move of the units, then the stores, that serves one MW within the limits.
 
-    Minimise sum(curvature * move^2) / 2 studied to A @ move = a, where A holds the units' delivery
+    Minimise sum(curvature * move^2) / 2 subject to A @ move = a, where A holds their delivery
     factors 1 - LF and shift factors, and a holds the bus's. The factors are held as they are.
+    It is NaN where that does not determine the move.
     """
+    at, lmp, offer_price = (
+        np.append(units[name], stores[name]) for name in ("bus", "lmp", "offer_price")
+    )
+    unknown = np.full(len(at), np.nan)
+    if len(stores) and curvature.any():  # how fast the stored energy's worth rises is not published
+        return unknown
+    curvature = np.append(curvature, np.zeros(len(stores)))
     rows, island = result.constraints, result.buses.island
     ends = result.links[["from_bus", "to_bus"]].to_numpy().ravel()
     linked = (island[ends] == island[bus]).any()
     tied = (rows.violation > 0) | (rows.kind.isin(["reserve", "custom"]) & (rows.shadow_price > 0))
-    if linked or tied.any() or not len(units):
-        return np.nan
+    if linked or tied.any() or not len(at):
+        return unknown
     factors = result.shift_factors[rows.shadow_price[result.shift_factors.index] > 1e-9]
     rows, delivery = rows.loc[factors.index], 1 - result.buses.loss_factor
-    own = _after_own_outage(result, rows, factors, units.index)
-    if not np.allclose(
-        units.offer_price, units.lmp - rows.shadow_price @ own, rtol=0, atol=PRICE_TOLERANCE
-    ):
-        return np.nan  # some other limit on a unit takes part
-    limits = np.vstack([delivery[units.bus], factors[units.bus] + own])
+    own = _after_own_outage(result, case, rows, factors, units.index)
+    own = np.pad(own, [(0, 0), (0, len(stores))])  # the loss of a store is not studied
+    if not np.allclose(offer_price, lmp - rows.shadow_price @ own, rtol=0, atol=PRICE_TOLERANCE):
+        return unknown  # some other limit on a unit takes part
+    limits = np.vstack([delivery[at], factors[at] + own])
     wanted = np.r_[delivery[bus], factors[bus]]
     linear = limits[:, curvature == 0]
     if linear.size and np.linalg.matrix_rank(linear, 1e-7) < linear.shape[1]:
-        return np.nan
+        return unknown
     system = np.block([[np.diag(curvature), limits.T], [limits, np.zeros((len(limits),) * 2)]])
     move = np.linalg.lstsq(system, np.r_[0 * curvature, wanted], 1e-12)[0][: len(curvature)]
-    return move if np.allclose(limits @ move, wanted, atol=1e-6) else np.nan
+    return move if np.allclose(limits @ move, wanted, atol=1e-6) else unknown
 
 
 def _after_own_outage(
-    result: Result, rows: pd.DataFrame, factors: pd.DataFrame, units: pd.Index
+    result: Result, case: Case, rows: pd.DataFrame, factors: pd.DataFrame, units: pd.Index
 ) -> Floats:
     """d(value)/d(output) from the others' picking up that output: (constraints, units)."""
-    case, own = result.case, np.zeros((len(rows), len(units)))
+    own = np.zeros((len(rows), len(units)))
     topology, delivery = case.topology, 1 - result.buses.loss_factor.fillna(0).to_numpy()
     for k in np.flatnonzero((rows.kind == "generator_outage") & rows.outage.isin(units)):
         unit, shift = rows.outage.iloc[k], factors.iloc[k].fillna(0).to_numpy()

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cases.arrays import Mask
 from cases.case import Case
 from cases.contingencies import Contingency
 from cases.errors import InputError, SolveError, require_choice
@@ -31,16 +32,16 @@ def true_overloads(results: Mapping[str, Result], network: Case, model: str) -> 
 
     A power flow of `model` gives the flows, with the units sharing any imbalance by Pmax. Flows
     after an outage come from the true network's own factors at that point. All runs are held to
-    the outages of the most secure one.
+    the outages of the most secure one. The first run's outages and deratings by time are true too.
     """
     require_choice("true_model", model, ["ac", "dc"])
     rules = min((result.settings for result in results.values()), key=_laxness)
-    intervals, parts = next(iter(results.values())).intervals.index, []
+    baseline = next(iter(results.values()))
+    intervals, parts = baseline.intervals.index, []
     for done in range(len(intervals)):
+        truth = _network_in(network, baseline, done)
         analyses = {
-            name: _analysis(
-                name, result.cleared_case(result.intervals.index[done]), network, model, rules
-            )
+            name: _analysis(name, result, done, truth, model, rules)
             for name, result in results.items()
         }
         listed = pd.concat([analysis.violations for analysis in analyses.values()])
@@ -60,10 +61,29 @@ def _laxness(settings: dict[str, Any]) -> float:
     return 0.5 if settings.get("contingencies") else SECURITY_LEVELS.index(settings["security"])
 
 
+def _network_in(network: Case, baseline: Result, position: int) -> Case:
+    """The true network, with whatever the baseline changes in its branches for this interval."""
+    columns = {change.column for change in baseline.changes if change.table == "branches"}
+    if not columns:
+        return network
+    usual, now, true = baseline.case.branches, baseline.case_in(position).branches, network.branches
+    for end in ("from_bus", "to_bus"):
+        if not np.array_equal(getattr(true, end)[: len(usual)], getattr(usual, end)):
+            raise InputError(
+                f"{network.name} has other branches than the first result, so that result's "
+                "outages by time cannot be placed on it; give a network with the same rows."
+            )
+    for column in columns:
+        rows = np.flatnonzero(getattr(now, column) != getattr(usual, column))
+        true = true.changed(rows + 1, **{column: getattr(now, column)[rows]})
+    return replace(network, branches=true)
+
+
 def _analysis(
-    name: str, cleared: Case, network: Case, model: str, rules: dict[str, Any]
+    name: str, result: Result, position: int, network: Case, model: str, rules: dict[str, Any]
 ) -> Analysis:
-    case = _on_network(cleared, network)
+    cleared = result.cleared_case_in(position)
+    case = _on_network(cleared, network, result.case.generators.in_service)
     cut_off = cleared.topology.live_bus & ~case.topology.live_bus
     if case.topology.islands > cleared.topology.islands or cleared.buses.load_mw[cut_off].any():
         raise InputError(
@@ -85,12 +105,16 @@ def _analysis(
     )
 
 
-def _on_network(cleared: Case, network: Case) -> Case:
-    """The cleared injections, on the true branches and shunts, less the units that are out."""
+def _on_network(cleared: Case, network: Case, usually_on: Mask) -> Case:
+    """The cleared injections, on the true branches and shunts, less the units that are out.
+
+    A unit that the result's own case has off too is not out: a commitment may have started it.
+    """
     if set(network.buses.number) != set(cleared.buses.number):
         raise InputError(f"{network.name} has other buses than the results; give the same grid.")
     at, units = network.buses.positions(cleared.buses.number), len(cleared.generators)
     shunts = {name: getattr(network.buses, name)[at] for name in ("shunt_mw", "shunt_mvar")}
-    tripped = np.flatnonzero(~network.generators.in_service[:units]) + 1
+    is_out = ~network.generators.in_service[:units]
+    tripped = np.flatnonzero(is_out & usually_on[: len(is_out)]) + 1
     moved = replace(cleared, branches=network.branches, buses=replace(cleared.buses, **shunts))
     return moved.with_outage(generators=tripped)

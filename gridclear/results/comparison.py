@@ -51,6 +51,11 @@ class Comparison:
         return self._each(differences.dispatch_differences)
 
     @cached_property
+    def storage(self) -> pd.DataFrame:
+        """By store: the same, with MW positive when discharging."""
+        return self._each(differences.storage_differences)
+
+    @cached_property
     def constraints(self) -> pd.DataFrame:
         """Each constraint that binds in either, with its shadow prices and its `change`."""
         return self._each(differences.constraint_changes).droplevel(-1)
@@ -65,7 +70,9 @@ class Comparison:
         """Each run's settlement totals."""
         column = "dollars" if len(self.results[self.baseline].intervals) > 1 else "per_hour"
         totals = {name: run.settlement.totals[column] for name, run in self.results.items()}
-        return pd.DataFrame(totals).T.rename_axis(index="run", columns=None)
+        return (
+            pd.concat(totals, axis=1, sort=False).fillna(0).T.rename_axis(index="run", columns=None)
+        )
 
     @cached_property
     def scores(self) -> pd.DataFrame:
@@ -74,16 +81,16 @@ class Comparison:
 
     def _score(self, name: str) -> dict[str, Any]:
         run = self.results[name]
-        prices, dispatch, constraints = (
+        prices, dispatch, storage, constraints = (
             table[table.index.get_level_values("run") == name]
-            for table in (self.prices, self.dispatch, self.constraints)
+            for table in (self.prices, self.dispatch, self.storage, self.constraints)
         )
         squares, count = prices**2, len(run.intervals)
         distances = {
             **{f"{part}_rms": np.sqrt(squares[part].mean()) for part in ["lmp", *PARTS]},
             "lmp_max": prices.lmp.abs().max(),
             "lmp_norm": np.sqrt(squares.lmp.sum() / count),
-            "moved_mw": dispatch.moved_mw.abs().sum() / 2 / count,
+            "moved_mw": (dispatch.moved_mw.abs().sum() + storage.moved_mw.abs().sum()) / 2 / count,
         }
         score = {
             **{key: getattr(run, key) for key in ("status", "objective", "cost", "losses_mw")},
@@ -94,7 +101,7 @@ class Comparison:
             excess = self.overloads.violation[self.overloads.index.get_level_values(0) == name]
             score["overloads"] = int((excess > 0).sum())
             score["worst_overload_mw"] = excess.to_numpy().max(initial=0.0)
-        return score
+        return score | {"total_cost": run.total_cost}
 
     @cached_property
     def widest_interval(self) -> Any:
@@ -148,6 +155,8 @@ class Comparison:
             "money_shifts.csv": self.money,
             "accounts.csv": self.accounts,
         }
+        if len(self.storage):
+            files["storage_differences.csv"] = self.storage
         if self.overloads is not None:
             files["overloads.csv"] = self.overloads
         return save_folder(

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from cases.case import Case
 from cases.errors import InputError
+from gridclear.results.binding import without_slack_rows
 from gridclear.results.naming import BRANCH_KINDS, CONSTRAINT_KEY, PARTS, constraint_names
 from gridclear.results.plain_values import flat
 from gridclear.results.result import Result
@@ -37,10 +37,19 @@ def price_differences(baseline: Result, other: Result) -> pd.DataFrame:
 
 def dispatch_differences(baseline: Result, other: Result) -> pd.DataFrame:
     """Each unit's output in both. A unit that one result lacks has 0 MW there."""
-    before, after = baseline.dispatch.align(other.dispatch, axis=0)
+    return _moves(baseline.dispatch, other.dispatch)
+
+
+def storage_differences(baseline: Result, other: Result) -> pd.DataFrame:
+    """The same for each store, with MW positive when discharging."""
+    return _moves(baseline.storage, other.storage)
+
+
+def _moves(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
+    before, after = before.align(after, axis=0)
     return pd.DataFrame(
         {
-            "bus": before.bus.fillna(after.bus).astype(int),
+            "bus": after.bus.fillna(before.bus).astype(int),
             "baseline_mw": before.mw.fillna(0),
             "mw": after.mw.fillna(0),
             "moved_mw": after.mw.fillna(0) - before.mw.fillna(0),
@@ -51,14 +60,15 @@ def dispatch_differences(baseline: Result, other: Result) -> pd.DataFrame:
 def constraint_changes(baseline: Result, other: Result) -> pd.DataFrame:
     """Every constraint that binds in either, as `gained`, `lost` or `kept`.
 
-    Identical parallel circuits count as one, since either of them may carry the shadow price.
+    Identical parallel circuits count as one, with the sum of the shadow prices that they share.
     """
     key = [*CONSTRAINT_KEY, "direction"]
     if len(baseline.intervals) > 1:
         key.insert(0, "interval")
     found: dict[tuple, list] = {}
+    twins = _twin_circuits(baseline, other)
     for side, result in enumerate((baseline, other)):
-        rows = _by_first_circuit(flat(result.constraints), baseline.case)
+        rows = _by_first_circuit(flat(without_slack_rows(result.constraints)), twins)
         names = constraint_names(result.case, rows)
         labels = rows[key].itertuples(index=False, name=None)
         for label, name, price in zip(labels, names, rows.shadow_price, strict=True):
@@ -75,12 +85,21 @@ def constraint_changes(baseline: Result, other: Result) -> pd.DataFrame:
     return table
 
 
-def _by_first_circuit(rows: pd.DataFrame, case: Case) -> pd.DataFrame:
-    """The rows with each branch named by the first of its twins, or the second if it trips."""
-    branches = case.branches.to_frame().drop(columns="name")
+def _twin_circuits(*results: Result) -> dict[int, list[int]]:
+    """For each branch, those that are identical to it in every result and every interval."""
+    parts = [result.case.branches.to_frame().drop(columns="name") for result in results]
+    for change in (change for result in results for change in result.changes):
+        if change.table == "branches":  # one number for each distinct course over time
+            course = pd.factorize(np.array([row.tobytes() for row in change.values.T], object))[0]
+            parts.append(pd.Series(course, change.rows + 1))
+    branches = pd.concat(parts, axis=1, ignore_index=True)
     branches = branches[branches.duplicated(keep=False)]
     groups = branches.groupby(list(branches.columns), dropna=False).groups.values()
-    twins = {branch: group.tolist() for group in groups for branch in group}
+    return {branch: group.tolist() for group in groups for branch in group}
+
+
+def _by_first_circuit(rows: pd.DataFrame, twins: dict[int, list[int]]) -> pd.DataFrame:
+    """The rows with each branch named by the first of its twins, or the second if it trips."""
     renamed = []
     for kind, monitored, outage in zip(rows.kind, rows.monitored, rows.outage, strict=True):
         first = twins.get(monitored, [monitored])[0] if kind in BRANCH_KINDS else monitored
@@ -92,7 +111,7 @@ def _by_first_circuit(rows: pd.DataFrame, case: Case) -> pd.DataFrame:
 
 
 def money_shifts(baseline: Result, other: Result) -> pd.DataFrame:
-    """What each participant keeps in both: a unit's or link's profit, or minus a load's bill."""
+    """What each participant keeps in both: a seller's or link's profit, or minus a load's bill."""
     sides = {"baseline_net": _net(baseline), "net": _net(other)}
     table = pd.concat(sides, axis=1, sort=False).fillna(0)
     table = table[(table != 0).any(axis=1)]
@@ -106,6 +125,7 @@ def _net(result: Result) -> pd.Series:
         "generator": summed(result, money.generators[["profit"]]).profit,
         "load": -bills.sum(axis=1),
         "link": summed(result, money.links[["profit"]]).profit,
+        "storage": summed(result, money.storage[["profit"]]).profit,
     }
     present = {kind: net for kind, net in parts.items() if len(net)}
     return pd.concat(present, names=["participant", "number"])

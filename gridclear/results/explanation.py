@@ -1,6 +1,6 @@
 """Why a bus's price is what it is."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -20,6 +20,9 @@ class Explanation:
         The island's units that set prices: bus, mw, lmp, offer_price, and response_mw, the MW
         that each would add for one more MW of load at this bus. That is NaN where ramps, reserves,
         links or penalties take part, or where the limits do not determine it.
+    marginal_storage (storage)
+        The same for stores that charge or discharge between their limits. Their offer_price
+        includes the worth of the stored energy, energy_price, at their efficiency.
     """
 
     bus: int
@@ -29,6 +32,8 @@ class Explanation:
     terms: pd.DataFrame
     marginal_units: pd.DataFrame
     notes: tuple[str, ...]
+    marginal_storage: pd.DataFrame = field(default_factory=pd.DataFrame)
+    price_not_unique: bool = False  # other optimal shadow prices give the bus another price
 
     def summary(self) -> dict[str, Any]:
         """The explanation as plain values."""
@@ -40,6 +45,8 @@ class Explanation:
             "terms": self.terms.reset_index().to_dict("records"),
             "marginal_units": self.marginal_units.reset_index().to_dict("records"),
             "notes": list(self.notes),
+            "marginal_storage": self.marginal_storage.reset_index().to_dict("records"),
+            "price_not_unique": self.price_not_unique,
         }
 
     def __repr__(self) -> str:

@@ -70,6 +70,16 @@ def constraint_name(case: Case, kind: str, monitored: Any, outage: Any) -> str:
     return f"{kind} {monitored}"
 
 
+def outage_name(case: Case, kind: str, outage: Any) -> str:
+    """Such as "branch 99 (49-66)", for the outage of a limit of one of `POST_OUTAGE_KINDS`."""
+    if kind == "generator_outage":
+        return f"unit {generator_name(case, outage)}"
+    if kind == "contingency":
+        return f"contingency {outage}"
+    branch = f"branch {case.branch_name(outage)}"
+    return f"{branch}, for its outage angle" if kind == "outage_angle" else branch
+
+
 def constraint_names(case: Case, constraints: pd.DataFrame) -> pd.Series:
     """The name of each row of a table that has kind, monitored and outage."""
     keys = list(zip(*(constraints[column] for column in CONSTRAINT_KEY), strict=True))

@@ -4,6 +4,7 @@ import pytest
 
 import gridclear as gc
 from gridclear.cli import main
+from gridclear.results.result import TABLES
 
 AWKWARD = '=1+1 </script><b id="x">$\\frac$ 北, "NA"'
 
@@ -63,6 +64,30 @@ def hourly():
         return gc.Series(times, np.outer(load_mw, [0, 1]), unstated, changes=changes)
 
     return series
+
+
+def _assert_comes_back_whole(result, folder):
+    loaded = gc.load_result(result.save(folder, report=False))
+    for name in (*TABLES, "hubs"):
+        pd.testing.assert_frame_equal(
+            getattr(loaded, name),
+            getattr(result, name),
+            check_exact=True,
+            check_freq=False,
+            check_index_type="equiv" if len(getattr(result, name)) else False,
+            obj=name,
+        )
+    assert loaded.case == result.case
+    assert loaded.summary() == result.summary()
+    assert str(loaded) == str(result)
+    for position in range(len(result.intervals)):
+        assert loaded.cleared_case_in(position) == result.cleared_case_in(position)
+
+
+@pytest.fixture(scope="session")
+def assert_comes_back_whole():
+    """Saves a result in a folder, and checks all that is loaded from there."""
+    return _assert_comes_back_whole
 
 
 @pytest.fixture

@@ -5,27 +5,10 @@ import pandas as pd
 import pytest
 
 import gridclear as gc
-from gridclear.results.result import TABLES
-
-
-def assert_comes_back_whole(result, folder):
-    loaded = gc.load_result(result.save(folder, report=False))
-    for name in (*TABLES, "hubs"):
-        pd.testing.assert_frame_equal(
-            getattr(loaded, name),
-            getattr(result, name),
-            check_exact=True,
-            check_freq=False,
-            check_index_type="equiv" if len(getattr(result, name)) else False,
-            obj=name,
-        )
-    assert loaded.case == result.case
-    assert loaded.summary() == result.summary()
-    assert str(loaded) == str(result)
 
 
 @pytest.mark.parametrize("name", ["congested", "five", "day"])
-def test_a_saved_result_comes_back_whole(name, request, tmp_path):
+def test_a_saved_result_comes_back_whole(name, request, tmp_path, assert_comes_back_whole):
     assert_comes_back_whole(request.getfixturevalue(name), tmp_path)
 
 
@@ -39,13 +22,13 @@ def test_a_saved_result_comes_back_whole(name, request, tmp_path):
         pd.date_range("2026-01-01T00:00+05:30", periods=2, freq="5min"),
     ],
 )
-def test_so_do_interval_labels_and_empty_tables(labels, tmp_path):
+def test_so_do_interval_labels_and_empty_tables(labels, tmp_path, assert_comes_back_whole):
     case = gc.load_case("three-bus")
     series = gc.Series(labels, np.outer([1, 0.9], case.buses.load_mw), np.full((2, 2), np.nan))
     assert_comes_back_whole(gc.clear(case, "dc", loads=series), tmp_path)
 
 
-def test_so_does_a_dead_bus(tmp_path):
+def test_so_does_a_dead_bus(tmp_path, assert_comes_back_whole):
     result = gc.clear(gc.load_case("pjm5").with_outage([1, 4]), "dc")
     assert "Unserved: 300.00 MW" in str(result)
     assert_comes_back_whole(result, tmp_path)

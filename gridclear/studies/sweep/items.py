@@ -11,7 +11,6 @@ import numpy as np
 from cases.case import Case
 from cases.errors import InputError
 from cases.series import Series
-from cases.timeline import Timeline
 from gridclear import inputs
 from gridclear.plugins import load_object
 from gridclear.results.provenance import versions
@@ -21,6 +20,8 @@ from gridclear.studies.definition.schema import built, keys_of, require_keys
 from gridclear.studies.definition.study import MARKET_KEYS, Study
 from gridclear.studies.sweep.identity import digest, own_code
 from gridclear.studies.sweep.released_keys import as_released, released_digest
+from market.horizon import Horizon
+from market.settings import Settings
 from sensitivities.measurements.events import Outage, network_at
 
 _TUNING = ("window", "forgetting")  # axes that reach every estimator that has a use for them
@@ -82,7 +83,7 @@ class Item:
 
     def _place_in_sweep(self) -> tuple[Any, ...]:
         series, outage = self.variant.series, self.variant.outages.get(self.outage or "")
-        loads = None if series is None or self.interval is None else _row(series, self.interval)
+        loads = None if series is None else _interval_inputs(series, self.interval or 0)
         return loads, outage, self.seed, self.every
 
     def study(self) -> Study:
@@ -200,19 +201,17 @@ def _outages(study: Study, sweep: Sweep) -> dict[str, Outage]:
     return outages
 
 
-def _row(series: Series, interval: int) -> tuple[Any, ...]:
-    """Everything that a series sets in one interval."""
-    mvar = () if series.load_mvar is None else (series.load_mvar[interval],)
-    changes = [(change.column, change.rows, change.values[interval]) for change in series.changes]
-    return series.load_mw[interval], series.available_mw[interval], *mvar, *changes
+def _interval_inputs(series: Series, interval: int) -> tuple[Any, ...]:
+    """All that a series says of one interval. Parts that it lacks leave a trial's key alone."""
+    optional = {"must_take_mw": series.must_take_mw, "load_mvar": series.load_mvar}
+    return (
+        series.load_mw[interval],
+        series.available_mw[interval],
+        *((name, values[interval]) for name, values in optional.items() if values is not None),
+        *((c.table, c.column, c.rows, c.values[interval]) for c in series.changes),
+    )
 
 
 def _in_interval(case: Case, series: Series, interval: int) -> Case:
-    buses = case.buses.at_same_power_factor(series.load_mw[interval])
-    if series.load_mvar is not None:
-        buses = buses.changed(load_mvar=series.load_mvar[interval])
-    case = replace(Timeline(case, series.changes).at(interval)[0], buses=buses)
-    units, most_mw = case.generators, series.available_mw[interval]
-    return case.with_generators(
-        min_mw=np.fmin(units.min_mw, most_mw), max_mw=np.fmin(units.max_mw, most_mw)
-    )
+    """The case as the market would see it in that interval, with a topology of its own."""
+    return replace(Horizon(case, Settings(), series).interval(interval).case)

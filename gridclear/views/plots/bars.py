@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -39,29 +40,47 @@ def price_components(result: Result, interval: Any = None, *, ax: Axes | None = 
 
 
 def dispatch(result: Result, interval: Any = None, *, ax: Axes | None = None) -> Figure:
-    """Each live unit's output and reserve within its limits, largest unit first.
+    """Each live unit's output and reserve within its limits, largest first; then each store's.
 
     Of many intervals, the default is the one with the highest load-weighted price.
     """
-    units = chosen(result, interval).dispatch[result.case.topology.live_generator]
-    units = units[(units.max_mw != 0) | (units.min_mw != 0)]
-    bounded = units[["min_mw", "max_mw"]].apply(
-        lambda limit: limit.where(np.isfinite(limit), units.mw)
+    units = _running(chosen(result, interval))
+    low, high, is_store = (
+        units.min_mw.to_numpy(),
+        units.max_mw.to_numpy(),
+        units.is_store.to_numpy(),
     )
-    order = np.lexsort((-units.mw, -bounded.min_mw.clip(upper=0), -bounded.max_mw))
-    units, (low, high) = units.iloc[order], bounded.to_numpy(float)[order].T
     ax, mw, marginal = style.axes(ax), units.mw.to_numpy(), units.marginal.to_numpy(bool)
     legend = [style.columns(ax, low.clip(None, 0), high, color=style.FAINT, label="Capacity")]
     tops = {
-        "Output": (0 * mw, mw * ~marginal, style.COLOURS[0]),
+        "Output": (0 * mw, mw * ~(marginal | is_store), style.COLOURS[0]),
         "Output of a marginal unit": (0 * mw, mw * marginal, style.COLOURS[4]),
+        "Storage": (0 * mw, mw * is_store, style.COLOURS[3]),
         "Reserve": (mw, mw + units.reserve_mw.to_numpy(), style.COLOURS[2]),
+        "Down reserve": (mw - units.reserve_down_mw.to_numpy(), mw, style.COLOURS[5]),
     }
     for label, (bottom, top, colour) in tops.items():
         if np.abs(top - bottom).max(initial=0) > 1e-6:
             legend.append(style.columns(ax, bottom, top, color=colour, label=label))
     if len(floor := np.flatnonzero(low > 0)) and len(units) <= 150:
         legend.append(ax.hlines(low[floor], floor - 0.4, floor + 0.4, style.INK, label="Minimum"))
-    style.label_columns(ax, list(units.index), "Generators, largest first")
+    title = "Generators and storage" if is_store.any() else "Generators"
+    style.label_columns(ax, list(units.index), f"{title}, largest first")
     ax.set_ylabel("MW")
     return style.finished(ax, legend)
+
+
+def _running(one: Result) -> pd.DataFrame:
+    """The units that are on and the live stores (S1, S2, ...), in drawing order."""
+    case, units = one.case_in(), one.dispatch
+    units = units[case.topology.live_generator & ((units.max_mw != 0) | (units.min_mw != 0))]
+    stores = one.storage.assign(
+        min_mw=-case.storage.charge_mw, max_mw=case.storage.discharge_mw, marginal=False
+    )[case.topology.live_storage].rename(index="S{}".format)
+    table = units.assign(is_store=False)
+    if len(stores):
+        table = pd.concat([table, stores.assign(is_store=True)])
+    for limit in ("min_mw", "max_mw"):
+        table[limit] = table[limit].where(np.isfinite(table[limit]), table.mw)
+    keys = (-table.mw, -table.min_mw.clip(upper=0), -table.max_mw, table.is_store)
+    return table.iloc[np.lexsort(keys)]

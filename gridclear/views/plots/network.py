@@ -105,7 +105,7 @@ def network_map(
 
 
 def _draw_branches(ax: Axes, result: Result, points: Floats) -> list[Artist]:
-    case, rows = result.case, result.constraints
+    case, rows = result.case_in(), result.constraints
     topology, crowded = case.topology, len(case.buses) > style.CROWDED
 
     def draw(start: Ints, end: Ints, **look: Any) -> list[Artist]:

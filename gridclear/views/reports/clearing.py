@@ -3,9 +3,9 @@
 import pandas as pd
 
 from gridclear.results.alerts import alerts
-from gridclear.results.naming import PARTS, constraint_names
+from gridclear.results.binding import without_slack_rows
+from gridclear.results.naming import PARTS, constraint_names, outage_name
 from gridclear.results.result import Result
-from gridclear.results.skipped import skipped_outages
 from gridclear.results.wording import number
 from gridclear.views.plots.bars import dispatch, price_components
 from gridclear.views.plots.layout import bus_layout
@@ -31,6 +31,8 @@ def as_report(result: Result) -> str:
     _prices(page, one, when)
     _constraints(page, result)
     _dispatch(page, one, when)
+    if len(result.storage):
+        _storage(page, result)
     _settlement(page, result)
     _run(page, result)
     return page.html()
@@ -57,7 +59,8 @@ def bus_hints(result: Result, prices: pd.DataFrame) -> pd.DataFrame:
 def _over_time(page: Page, result: Result) -> None:
     page.section("Over time")
     page.figure(prices_over_time(result), "Prices in each interval.")
-    table = result.intervals.drop(columns=["objective", "minutes", "rounds"])
+    of_the_solver = ["rounds", "price_error", "mip_gap"]
+    table = result.intervals.drop(columns=["objective", "minutes", *of_the_solver])
     table = table.loc[:, (table != 0).any()].assign(lmp=result.system_prices.lmp)
     page.table(table, "Intervals ($/h, MW, and the load-weighted LMP)")
 
@@ -89,16 +92,24 @@ def _constraints(page: Page, result: Result) -> None:
     if len(violated):
         page.table(violated, "Violated")
     page.table(binding, "Binding")
-    page.notes(skipped_outages(result.skipped))
+    if len(dropped := result.dropped):
+        names = [outage_name(result.case, *row) for row in dropped.itertuples(index=False)]
+        table = pd.Series(names).value_counts(sort=False).rename_axis("outage")
+        page.table(table.to_frame("intervals"), "Outages dropped as unsecurable")
+    page.notes(overview.caveats(result))
 
 
 def _dispatch(page: Page, one: Result, when: str) -> None:
     page.section("Dispatch")
     page.figure(dispatch(one), f"Output against limits.{when}")
-    reserve = ["reserve_mw", "reserve_price"] if len(one.reserves) else []
-    units = one.dispatch[["bus", "mw", "min_mw", "max_mw", *reserve, "lmp", "marginal"]]
+    held = overview.reserve_columns(one)
+    reserve = [column for mw in held for column in (mw, mw.replace("_mw", "_price"))]
+    units = one.dispatch[["bus", "mw", "min_mw", "max_mw", *reserve, "lmp", "marginal", "on"]]
     page.table(_with_names(units, one.case.generators.name), "Generators")
-    for title, table in {"Reserves": one.reserves, "HVDC links": one.links}.items():
+    for title, table in {
+        "Reserves": overview.reserves(one),
+        "HVDC links": overview.links(one),
+    }.items():
         if len(table):
             page.table(table, title)
     flows = one.flows[["from_bus", "to_bus", "mw", "limit"]]
@@ -107,6 +118,18 @@ def _dispatch(page: Page, one: Result, when: str) -> None:
         "loading %", ascending=False, kind="stable"
     )
     page.table(flows, "Flows with no outage, most loaded first", decimals={"loading %": 1})
+
+
+def _storage(page: Page, result: Result) -> None:
+    page.section("Storage")
+    page.text(
+        "MW are positive when discharging. Energy is what is in store at the interval's end, and "
+        "its price is the worth of one more MWh there."
+    )
+    if len(result.intervals) > 1:
+        totals = _with_names(overview.storage_totals(result), result.case.storage.name)
+        page.table(totals, "Over the run (money in $)")
+    page.table(overview.storage(result), "By interval" if len(result.intervals) > 1 else "")
 
 
 def _settlement(page: Page, result: Result) -> None:
@@ -121,10 +144,12 @@ def _settlement(page: Page, result: Result) -> None:
     books.loc["total"] = books.sum()
     page.table(books.rename(index=lambda name: name.replace("_", " ")), f"The books ({unit})")
 
-    rents = summed(result, money.rents[["rent"]], constraint_names(result.case, money.rents))
+    rents = money.rents[money.rents.index.isin(without_slack_rows(result.constraints).index)]
+    rents = summed(result, rents[["rent"]], constraint_names(result.case, rents))
     page.table(rents.sort_values("rent", ascending=False), f"Rent by constraint ({unit})")
     accounts = {
         "Generators": money.generators[["energy_revenue", "reserve_revenue", "cost", "profit"]],
+        "Storage": money.storage[["energy_revenue", "reserve_revenue", "cost", "profit"]],
         "Loads": money.loads[["payment", "shunt_payment", "reserve_charge"]],
         "HVDC links": money.links[["revenue", "cost", "profit"]],
     }

@@ -29,11 +29,14 @@ def as_report(comparison: Comparison) -> str:
     page.table(overview.changed_constraints(comparison))
     page.section("Dispatch")
     page.table(overview.largest(comparison.dispatch, "moved_mw"), "Units that moved")
+    if len(comparison.storage):
+        moved = overview.largest(comparison.storage, "moved_mw")
+        page.table(moved, "Storage that moved (positive when discharging)")
     page.section("Money")
     unit = overview.money_unit(comparison)
     page.table(overview.account_columns(comparison), f"Settlement ({unit})")
     page.table(overview.largest(comparison.money, "gain"), f"Participants ({unit})")
-    page.text("Net is a generator's or link's profit, or minus the bill of the load at a bus.")
+    page.text("Net is the profit of a generator, link or store, or minus a bus's bill for load.")
     return page.html()
 
 

@@ -17,7 +17,7 @@ from gridclear.results.plain_values import flat
 from gridclear.results.provenance import versions
 from gridclear.views.text import cell_columns
 
-_CAPITALS = {"mw": "MW", "lmp": "LMP", "isf": "ISF"}
+_CAPITALS = {"mw": "MW", "mwh": "MWh", "lmp": "LMP", "isf": "ISF"}
 _ROWS_A_PAGE = 15  # so that a table fits a screen
 _MAX_ROWS = 30_000  # the CSV files hold the rest
 _DOTS_PER_INCH = 200  # of the parts of a figure that are too crowded for vectors

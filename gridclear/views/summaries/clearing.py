@@ -150,9 +150,15 @@ def reserves(one: Result) -> pd.DataFrame:
     return one.reserves.assign(direction=directions) if "down" in directions else one.reserves
 
 
-def storage(one: Result) -> pd.DataFrame:
-    """What each store does in one interval."""
-    return one.storage[["bus", "mw", "energy_mwh", *reserve_columns(one), "lmp", "energy_price"]]
+def links(one: Result) -> pd.DataFrame:
+    """What each HVDC link carries in one interval."""
+    return one.links.drop(columns="held")
+
+
+def storage(result: Result) -> pd.DataFrame:
+    """What each store does in each interval."""
+    held = reserve_columns(result)
+    return result.storage[["bus", "mw", "energy_mwh", *held, "lmp", "energy_price"]]
 
 
 def storage_totals(result: Result) -> pd.DataFrame:
@@ -188,7 +194,7 @@ def _sections(result: Result) -> list[Section]:
         (f"Prices{when} ($/MWh{some})", prices),
         stores,
         (f"Reserves{when}", reserves(one)),
-        (f"HVDC links{when}", one.links),
+        (f"HVDC links{when}", links(one)),
         (f"Hub prices{when} ($/MWh)", one.hub_prices),
     ]
     return [(title, table) for title, table in sections if len(table)]

@@ -40,11 +40,11 @@ def totals(comparison: Comparison) -> list[Section]:
     """Each run in a row."""
     scores = comparison.scores
     own = scores.drop(columns=[n for n in scores if n.startswith("lmp") or n.endswith("rms")])
-    own = own.drop(columns="objective")
+    own = own.drop(columns=["objective", "total_cost"])
     names = {"lmp_rms": "rms", "lmp_max": "largest", "lmp_norm": "2-norm"}
     names |= {f"{part}_rms": part for part in PARTS}
     if comparison.widest_interval is not None:
-        own["cost"] = [run.summary()["cost_dollars"] for run in comparison.results.values()]
+        own["cost"] = scores.total_cost
     return [
         (f"Runs (cost in {money_unit(comparison)}; constraints gained and lost)", own),
         (
@@ -94,6 +94,7 @@ def sections(comparison: Comparison, most: int) -> list[Section]:
     long = [
         ("Constraints gained and lost", changed_constraints(comparison)),
         ("Dispatch moved", largest(comparison.dispatch, "moved_mw")),
+        ("Storage moved (positive when discharging)", largest(comparison.storage, "moved_mw")),
         (f"Money shifted ({unit})", largest(comparison.money, "gain")),
     ]
     if comparison.overloads is not None:

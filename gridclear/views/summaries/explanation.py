@@ -34,13 +34,15 @@ def _headline(explanation: Explanation) -> str:
 
 
 def _sections(explanation: Explanation) -> list[Section]:
-    terms, units = explanation.terms, explanation.marginal_units.dropna(axis=1, how="all")
+    terms = explanation.terms
     if len(terms) > _MAX_ROWS:  # what is shown must still add up
         rest = terms.amount.iloc[_MAX_ROWS - 1 :]
         terms = terms.iloc[: _MAX_ROWS - 1].copy()
         terms.loc[f"{len(rest)} smaller terms"] = ["", np.nan, np.nan, rest.sum()]
     sections = [("Terms (amount = -factor * price, in $/MWh)", terms)]
-    if len(units):
-        response = " (response to one more MW of load here)" if "response_mw" in units else ""
-        sections.append((f"Marginal units{response}", units))
+    marginal = {"units": explanation.marginal_units, "storage": explanation.marginal_storage}
+    for noun, table in marginal.items():
+        if len(table := table.dropna(axis=1, how="all")):
+            response = " (response to one more MW of load here)" if "response_mw" in table else ""
+            sections.append((f"Marginal {noun}{response}", table))
     return sections
