@@ -98,15 +98,17 @@ def _offer_gaps(result: Result, units: pd.DataFrame, stores: pd.DataFrame) -> li
         "outage_price": "the limits or the reserve that cover its own outage",
         "ramp_price": "its ramp",
         "custom_price": f"your constraint {custom}".strip(),
-        "reserve": "the reserve that it holds",
+        "reserve": "holding reserve",
     }
+    if len(short := result.reserves.index[result.reserves.shortage_mw > 0]):
+        causes["reserve"] += f", which is short in zone {listing(short, 3)} and priced at a penalty"
     notes = []
     for noun, listed, table in (
         ("unit", units, result.dispatch),
         ("store", stores, result.storage),
     ):
         own = table.loc[listed.index].reindex(columns=OWN_PRICES, fill_value=0.0)
-        if len(result.reserves):
+        if (result.reserves.price > PRICE_TOLERANCE).any():
             own["reserve"] = listed.lmp - listed.offer_price - own.sum(axis=1)
         for name, amounts in own.items():
             if len(which := amounts.index[amounts.abs() > PRICE_TOLERANCE]):

@@ -213,7 +213,10 @@ class Result(Clearing):
 
 
 def _position(labels: pd.Index, interval: Any) -> int:
-    """Where an interval stands. Text will do for a number, and a time may leave out its zone."""
+    """Where an interval stands. Text will do for a number.
+
+    A time may leave out its zone, and also its date if the run passes that time only once.
+    """
     wanted = interval
     if isinstance(labels, pd.DatetimeIndex) and interval is not None:
         try:
@@ -224,6 +227,9 @@ def _position(labels: pd.Index, interval: Any) -> int:
     found = np.flatnonzero(labels == wanted)
     if not len(found):
         found = np.flatnonzero(labels.astype(str) == str(interval))
+    if not len(found) and isinstance(labels, pd.DatetimeIndex):
+        found = np.flatnonzero(labels.strftime("%H:%M") == str(interval).zfill(5))
+        found = found if len(found) == 1 else found[:0]
     if not len(found):
         problem = "Name an interval" if interval is None else f"There is no interval {interval}"
         raise InputError(f"{problem}; the result runs from {labels[0]} to {labels[-1]}.")

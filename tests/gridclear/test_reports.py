@@ -73,7 +73,10 @@ def test_prices_over_time_has_a_line_for_each_provider(day, awkward):
     figure = gc.plots.prices_over_time({"_model": day, "$\\frac$": day}, 2, events=events, ax=ax)
     figure.draw_without_rendering()
     assert len(ax.get_legend().get_texts()) == 2
-    assert np.allclose(ax.lines[0].get_ydata(), day.prices.lmp.xs(2, level="bus"))
+    line, starts = ax.lines[0], day.intervals.index
+    assert np.allclose(line.get_ydata()[:-1], day.prices.lmp.xs(2, level="bus"))
+    assert line.get_drawstyle() == "steps-post"
+    assert list(line.get_xdata()) == [*starts, starts[-1] + pd.Timedelta(hours=1)]
 
 
 def test_a_notebook_can_show_a_figure_without_pyplot(five):

@@ -1,5 +1,7 @@
 """The summary says what went wrong, when, by how much, and what cures it."""
 
+from dataclasses import replace
+
 import pyomo.environ as pyo
 import pytest
 
@@ -26,6 +28,8 @@ def test_units_at_their_minimum_are_named_with_hours_mw_and_cure(two_buses, hour
         "switch some off with --commitment FILE."
     ]
     assert "--commitment FILE" in str(result)
+    assert "10.00 in the 1 interval with no violation" in str(result)
+    assert result.at("3:00").intervals.surplus_mw.item() == pytest.approx(5)
 
 
 @pytest.mark.parametrize(
@@ -46,6 +50,16 @@ def test_commitment_is_not_blamed_for_ramps(two_buses, hourly, load_mw, expected
     assert ("--commitment" in alert, "ramps" in alert) == (is_commitment, not is_commitment)
 
 
+def test_a_shortage_of_down_reserve_shows_its_requirement_and_explains_the_price(two_buses):
+    zone = gc.ReserveZone("Low", (1,), 30, direction="down")
+    case = replace(two_buses, reserve_zones=(zone,)).with_generators(1, min_mw=80)
+    result = gc.clear(case, "dc", security="none")
+    assert "down reserve in zone Low 30.00 10.00 MW" in text(result)
+    why = gc.explain(result, 2)
+    assert why.lmp == pytest.approx(10 - 1000)
+    assert "short in zone Low" in why.notes[0]
+
+
 def test_post_outage_penalties_name_the_flag_and_it_lists_what_it_drops(two_buses):
     case = two_buses.with_branches(rate_a_mw=60).with_generators(2, max_mw=10)
     priced = gc.clear(case, "dc", security="lines")
@@ -62,10 +76,17 @@ def test_post_outage_penalties_name_the_flag_and_it_lists_what_it_drops(two_buse
 
 @pytest.mark.parametrize(
     ("model", "security", "said"),
-    [("ac", "lines", True), ("ac", "none", False), ("dc", "lines", False)],
+    [
+        ("ac", "lines", True),
+        ("ac", "none", False),
+        ("dc", "lines", False),
+        ("dc-losses", "all", False),
+    ],
 )
 def test_ac_security_is_said_to_be_first_order(two_buses, model, security, said):
-    assert ("to first order" in text(gc.clear(two_buses, model, security=security))) == said
+    summary = text(gc.clear(two_buses, model, security=security))
+    assert f"{model} sensitivities" in summary
+    assert ("to first order" in summary) == said
 
 
 @pytest.mark.parametrize(("limit_mw", "binding"), [(999, 0), (30, 1)])

@@ -28,29 +28,35 @@ def prices_over_time(
     One result alone also shows the range over its buses. A table, with time as its index and a
     column of prices for each line, is drawn as it is. `events` labels moments, such as an outage.
     """
+    last_minutes = 0.0
     if isinstance(results, pd.DataFrame):
         lines, title = results, "LMP" if bus is None else f"LMP at bus {bus}"
     else:
         title = "Load-weighted LMP" if bus is None else f"LMP at bus {bus}"
         named = {title: results} if isinstance(results, Result) else results
         lines = pd.DataFrame({name: _price(result, bus) for name, result in named.items()})
+        last_minutes = max(result.intervals.minutes.iloc[-1] for result in named.values())
     ax = style.axes(ax)
     x = _time_axis(ax, lines.index)
+    rows, step = np.arange(len(x)), "mid"
+    if last_minutes and isinstance(x, pd.DatetimeIndex):  # a price holds from its stamp onwards
+        x = x.append(x[-1:] + pd.Timedelta(minutes=last_minutes))
+        rows, step = np.append(rows, rows[-1]), "post"
     legend: list[Artist] = []
     for k, (name, prices) in enumerate(lines.items()):
         legend += ax.plot(
             x,
-            prices,
-            drawstyle="steps-mid",
+            prices.iloc[rows],
+            drawstyle=f"steps-{step}",
             color=style.COLOURS[k % len(style.COLOURS)],
             ls=_DASHES[k % len(_DASHES)],
-            marker="o" if len(x) <= 24 else "",
+            marker="o" if len(x) <= 24 and step == "mid" else "",
             markersize=4,
             label=style.plain(name),
         )
     if isinstance(results, Result):
-        grid = pd.DataFrame(results.prices.lmp.to_numpy().reshape(len(x), -1))
-        look: dict[str, Any] = {"step": "mid", "color": style.COLOURS[0], "alpha": 0.18, "lw": 0}
+        grid = pd.DataFrame(results.prices.lmp.to_numpy().reshape(len(lines), -1)[rows])
+        look: dict[str, Any] = {"step": step, "color": style.COLOURS[0], "alpha": 0.18, "lw": 0}
         legend.append(ax.fill_between(x, grid.min(axis=1), grid.max(axis=1), **look))
         legend[-1].set_label("Range over the buses")
         title = "LMP"
@@ -100,5 +106,7 @@ def _keep_spikes_in_scale(ax: Axes, prices: np.ndarray) -> None:
     sizes = np.abs(prices[np.isfinite(prices)])
     usual = max(np.median(sizes), 10) if len(sizes) else np.inf
     if np.abs(ax.dataLim.intervaly).max() > 30 * usual:
-        ax.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(usual)))
+        linear_up_to = 10 ** np.ceil(np.log10(usual))
+        ax.set_yscale("symlog", linthresh=linear_up_to)
+        ax.set_ylim(top=max(ax.get_ylim()[1], linear_up_to))  # a tick above the ordinary prices
         ax.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.0f}"))

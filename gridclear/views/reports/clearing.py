@@ -86,7 +86,9 @@ def _constraints(page: Page, result: Result) -> None:
     page.section("Constraints")
     meaning = "A shadow price is the saving in $/h if the limit were one MW or degree higher."
     if len(result.intervals) > 1:
-        meaning += " It is the mean over the intervals listed; a violation is the worst."
+        meaning += (
+            " It and the limit are means over the intervals listed; a violation is the worst."
+        )
     page.text(meaning)
     violated, binding = overview.named_constraints(result)
     if len(violated):
@@ -128,7 +130,7 @@ def _storage(page: Page, result: Result) -> None:
     )
     if len(result.intervals) > 1:
         totals = _with_names(overview.storage_totals(result), result.case.storage.name)
-        page.table(totals, "Over the run (money in $)")
+        page.table(totals, f"Over the run ({overview.storage_money(result)})")
     page.table(overview.storage(result), "By interval" if len(result.intervals) > 1 else "")
 
 

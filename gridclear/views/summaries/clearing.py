@@ -61,13 +61,18 @@ def facts(result: Result) -> dict[str, str]:
     else:
         found = {"Status": status, "Cost": money(intervals.cost)}
     if result.penalty > 0:
-        found["Penalty"] = money(intervals.penalty)
+        found["Penalty"] = f"{money(intervals.penalty)}, not part of the cost"
     lowest, highest = number(intervals.load_mw.min(), 1), number(intervals.load_mw.max(), 1)
     found["Load"] = f"{lowest} to {highest} MW" if many else f"{highest} MW"
     found["Losses"] = number(result.losses_mw, 1) + (" MW on average" if many else " MW")
     found["LMP"] = price_range(result.prices.lmp)
-    if not np.isnan(mean := np.average(result.system_prices.lmp, weights=_energy(intervals))):
+    lmp, is_clean = result.system_prices.lmp, intervals.status == "optimal"
+    if not np.isnan(mean := np.average(lmp, weights=_energy(intervals))):
         found["Load-weighted"] = f"{number(mean)} $/MWh"
+        if is_clean.any() and not is_clean.all():  # a few penalty prices swamp the mean
+            mean = np.average(lmp[is_clean], weights=_energy(intervals[is_clean]))
+            clean = counted(int(is_clean.sum()), "interval")
+            found["Load-weighted"] += f"; {number(mean)} in the {clean} with no violation"
     return found
 
 
@@ -96,7 +101,8 @@ def named_constraints(result: Result) -> tuple[pd.DataFrame, pd.DataFrame]:
     table = pd.DataFrame(
         {
             "constraint": constraint_names(result.case, rows),
-            "limit": rows.limit,
+            # A reserve row reads requirement <= reserve held; a reader wants the requirement.
+            "limit": rows.limit.where(rows.kind != "reserve", rows.value),
             "violation": rows.violation,
             "unit": constraint_units(rows),
             "shadow price": rows.shadow_price,
@@ -161,6 +167,12 @@ def storage(result: Result) -> pd.DataFrame:
     return result.storage[["bus", "mw", "energy_mwh", *held, "lmp", "energy_price"]]
 
 
+def storage_money(result: Result) -> str:
+    """What the money of `storage_totals` is, for its title."""
+    has_penalties = (result.intervals.status != "optimal").any()
+    return "money in $, partly at penalty prices" if has_penalties else "money in $"
+
+
 def storage_totals(result: Result) -> pd.DataFrame:
     """What each store bought, sold and earned over many intervals, in MWh and $."""
     table, money = result.storage, result.settlement.storage
@@ -179,12 +191,12 @@ def _sections(result: Result) -> list[Section]:
     violation, price = "", "shadow price in $/h per unit"
     if len(result.intervals) > 1:
         when = f" in the highest-priced interval, {one.intervals.index[0]}"
-        violation, price = "worst violation, ", f"mean {price}"
+        violation, price = "mean limit, worst violation, ", f"mean {price}"
     dispatch = one.dispatch.loc[one.dispatch.mw.abs().sort_values(ascending=False).index]
     columns = ["bus", "mw", "max_mw", *reserve_columns(one), "lmp", "marginal"]
     stores = ("Storage (mw is positive when discharging)", storage(one))
     if len(result.intervals) > 1 and len(one.storage):
-        stores = ("Storage over the run (money in $)", storage_totals(result))
+        stores = (f"Storage over the run ({storage_money(result)})", storage_totals(result))
     prices = telling_prices(one.prices)
     some = f", {len(prices)} of {len(one.prices):,} buses" if len(prices) < len(one.prices) else ""
     sections = [

@@ -30,7 +30,8 @@ def _headline(explanation: Explanation) -> str:
         for name, value in explanation.components.items()
     )
     lmp = number(explanation.lmp)
-    return f"Bus {explanation.bus}{when}: {lmp} $/MWh = {parts.removeprefix('+ ')}"
+    parts = f"-{parts[2:]}" if parts.startswith("-") else parts[2:]
+    return f"Bus {explanation.bus}{when}: {lmp} $/MWh = {parts}"
 
 
 def _sections(explanation: Explanation) -> list[Section]:
