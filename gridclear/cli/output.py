@@ -78,6 +78,8 @@ def deliver_partial(solved: Result, out: Path | None, json: bool, *, in_haste: b
     kept = f"the solved intervals ({count:,} of {count + solved.unsolved_intervals:,})"
     message = f"With --out DIR, {kept} would have been saved."
     if out is not None:
+        clear_progress()
+        typer.echo(f"Stopped. Saving {kept}; press Ctrl-C to give them up.", err=True)
         try:
             solved.save(out, report=not in_haste)
             message = f"Wrote {kept} to {out}"
