@@ -7,11 +7,13 @@ network, ramps or reserves. It gives each interval a target for the energy in st
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from scipy.sparse import csgraph
 
 from cases.arrays import Floats, Ints, selector
 from cases.case import Case
+from cases.elements import Storage
 from cases.errors import InputError
 from cases.offers import Offer, Piecewise
 from market.horizon import Horizon, Interval
@@ -49,7 +51,10 @@ def plan_storage(horizon: Horizon) -> StoragePlan:
         )
     target, value = np.zeros((2, *gained.shape))
     if horizon.window < len(horizon):
-        initial, target, value = _dispatch(horizon, charge_mw, discharge_mw, initial, final)
+        order = _own_order(horizon.case)
+        given = (each[..., order] for each in (charge_mw, discharge_mw, initial, final))
+        planned = _dispatch(horizon, order, *given)
+        initial, target, value = (each[..., np.argsort(order)] for each in planned)
         final = np.where(storage.cyclic, initial, final)
     return StoragePlan(
         initial_mwh=initial,
@@ -60,6 +65,12 @@ def plan_storage(horizon: Horizon) -> StoragePlan:
         target_mwh=target,
         value=value,
     )
+
+
+def _own_order(case: Case) -> Ints:
+    """The stores sorted by their data. The plan has ties, which the order of rows must not tip."""
+    columns = case.storage.columns()
+    return np.lexsort([each.astype(str) for each in columns.values()])
 
 
 def _still_to_come(amounts: Floats) -> Floats:
@@ -82,15 +93,22 @@ def _power_limits(horizon: Horizon) -> tuple[Floats, Floats]:
 
 
 def _dispatch(
-    horizon: Horizon, charge_mw: Floats, discharge_mw: Floats, initial: Floats, final: Floats
+    horizon: Horizon,
+    rows: Ints,
+    charge_mw: Floats,
+    discharge_mw: Floats,
+    initial: Floats,
+    final: Floats,
 ) -> tuple[Floats, Floats, Floats]:
     """The initial energy, and the target and value of stored energy after each interval.
 
+    The stores are the case's `rows`, in that order, here and in the other arguments.
     Columns: charge, discharge, energy (one more, for the start), then the steps of the merit order.
     """
     case, (count, stores) = horizon.case, charge_mw.shape
-    storage, system = case.storage, _systems(case)
-    systems, of_store = np.unique(system[case.topology.storage_bus], return_inverse=True)
+    storage = Storage(**{name: each[rows] for name, each in case.storage.columns().items()})
+    system = _systems(case)
+    of_store, systems = pd.factorize(system[case.topology.storage_bus[rows]])
     members = selector(of_store, len(systems)).T
     most_in, most_out = (members @ charge_mw.T).T, (members @ discharge_mw.T).T
     order = _MeritOrder(horizon.settings.balance_penalty / 2)

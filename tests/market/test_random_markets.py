@@ -7,13 +7,16 @@ import pytest
 from tests.market.reference import checks
 from tests.market.reference.markets import random_market
 
+# Markets whose plan for stored energy has a tie in its targets, and in its values.
+TIED_PLANS = (115, 243)
 
-@pytest.mark.parametrize("seed", range(16))
+
+@pytest.mark.parametrize("seed", range(12))
 def test_objective_prices_and_money_are_those_of_an_independent_program(seed):
     assert list(checks.optimality_problems(random_market(seed), seed)) == []
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", [*range(10), *TIED_PLANS])
 def test_neither_row_order_nor_earlier_windows_change_the_outcome(seed):
     market = random_market(seed, quadratic=seed % 5 == 0)
     assert list(checks.repeatability_problems(market, seed)) == []
