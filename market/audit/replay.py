@@ -112,10 +112,12 @@ def _outage_problems(
 ) -> Iterator[str]:
     """Take one outage out, and compare the flows that follow with the constraints table."""
     table, topology = case.branches, case.topology
-    output_mw = _after_pickup(case, sizes, np.isin(case.generators.labels, outage.generators))
-    if output_mw is None or topology.splits(np.array(outage.branches, dtype=int) - 1):
+    opened = topology.live_branch & np.isin(table.labels, outage.branches)
+    tripped = topology.live_generator & np.isin(case.generators.labels, outage.generators)
+    output_mw, closed = _after_pickup(case, sizes, tripped), topology.live_branch & ~opened
+    is_already_out = not opened.any() and not tripped.any()
+    if is_already_out or output_mw is None or topology.splits(np.flatnonzero(opened)):
         return
-    closed = topology.live_branch & ~np.isin(table.labels, outage.branches)
     from_mw = _dc_flow(case, closed, case.injection_mw(output_mw) - case.buses.shunt_mw)[0]
 
     emergency_mw = np.where(table.rate_c_mw > 0, table.rate_c_mw, table.rate_b_mw)

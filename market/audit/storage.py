@@ -113,7 +113,7 @@ class _Schedule:
             self.stores["energy_price"],
         )
         margin = np.where(self.joined, np.roll(value, -1, axis=0), 0.0) - value
-        margin -= stores.get("custom_energy_price")
+        margin -= stores.get("custom_energy_price") * self.published.hours
         penalty = self.published.settings["ramp_penalty"]
         is_short = self.missing_mwh > MW_TOLERANCE
         margin[-1] += penalty * (is_short & ~storage.cyclic)
