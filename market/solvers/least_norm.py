@@ -4,6 +4,8 @@ The polytopes here are faces of an optimum, so they rarely have an interior. Int
 stall on that, and HiGHS's active-set method is slow on it. QPALM ends on the exact active set.
 """
 
+from itertools import product
+
 import numpy as np
 import qpalm
 from scipy import sparse
@@ -37,8 +39,9 @@ def least_norm(problem: Problem) -> Floats | None:
     settings = qpalm.Settings()
     settings.verbose, settings.max_iter = 0, _MAX_ITERATIONS
     settings.eps_prim_inf = settings.eps_dual_inf = 1e-14  # the problem is known to have a solution
-    for accuracy in _ACCURACIES:
-        settings.eps_abs, settings.eps_rel = accuracy, accuracy / 1000
+    # QPALM's own scaling can stall it where penalty prices stand beside ordinary ones.
+    for accuracy, scaling in product(_ACCURACIES, (settings.scaling, 0)):
+        settings.eps_abs, settings.eps_rel, settings.scaling = accuracy, accuracy / 1000, scaling
         solver = qpalm.Solver(data, settings)
         solver.solve()
         if solver.info.status_val == qpalm.Info.SOLVED:
