@@ -82,7 +82,7 @@ def test_each_interval_is_replayed_on_its_own_network(seed, unsecurable):
 
 
 def test_the_replay_needs_the_changes_and_the_dropped_outages():
-    cleared = random_market(0).clear(security="all", unsecurable="drop")
+    cleared = random_market(5).clear(security="all", unsecurable="drop")
     assert "unreported" in " ".join(
         check_clearing(replace(cleared, dropped=cleared.dropped[:0]), "dc")
     )
