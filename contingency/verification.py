@@ -1,6 +1,5 @@
 """Linear predictions against full AC power flows of the same outages."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,13 +8,11 @@ import pandas as pd
 
 from cases.arrays import Floats, Ints
 from cases.case import Case
-from cases.progress import report_progress
+from contingency.ac_outages import solve_ac_outages
 from contingency.violations import PAIR, TOLERANCE_MW, Analysis
 from sensitivities.post_outage import point_after
-from sensitivities.power_flow.newton import solve_power_flow
-from sensitivities.power_flow.reactive_limits import solve_with_reactive_limits
+from sensitivities.power_flow.outage_equations import Outage
 from sensitivities.provider import OperatingPoint, PowerFlowError
-from sensitivities.shares import unit_shares
 
 # The parity check passes over differences that linearising can cause in a correct model.
 _MIN_MW = 5.0
@@ -43,25 +40,16 @@ class Model:
 
     def outages(
         self, analysis: Analysis, outages: list[tuple[str, Any]]
-    ) -> Iterator[OperatingPoint | None]:
+    ) -> list[OperatingPoint | None]:
         """The AC power flow after each (kind, outage); None where it has no solution."""
-        intact = self._solve(self.case, None)
-        for done, outage in enumerate(outages):
-            branches, generators = analysis.lost(*outage)
-            if not len(branches) and not len(generators):
-                yield intact
-            elif self.case.topology.splits(branches):
-                yield None
-            else:
-                yield self._solve(self.case.with_outage(branches + 1, generators + 1), intact)
-            report_progress("Solving AC outages", done + 1, len(outages))
-
-    def _solve(self, case: Case, near: OperatingPoint | None) -> OperatingPoint | None:
-        solve = solve_with_reactive_limits if self.reactive_limits else solve_power_flow
+        lost = [Outage(*analysis.lost(*outage)) for outage in outages]
         try:
-            return solve(case, unit_shares(case, self.pickup), near).point
+            after = solve_ac_outages(
+                self.case, lost, pickup=self.pickup, reactive_limits=self.reactive_limits
+            )
         except PowerFlowError:
-            return None
+            return [None] * len(outages)
+        return [after.point(outage) for outage in range(len(outages))]
 
 
 def verify_pairs(analysis: Analysis, model: Model, count: int) -> pd.DataFrame:

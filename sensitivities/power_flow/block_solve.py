@@ -119,7 +119,16 @@ class Levels:
 
     def solve(self, right: Sparse) -> Floats:
         """The solution, with its rows in level order."""
-        x, core = self.reordered_rows(right).toarray(), self.outside
+        return self._substitute(self.reordered_rows(right).toarray())
+
+    def solve_dense(self, right: Floats) -> Floats:
+        """`inverse(A) @ right`, with the rows of both in their own order."""
+        ordered = np.empty(right.shape)
+        ordered[self.row] = right
+        return self._substitute(ordered).take(self.column, axis=0)
+
+    def _substitute(self, x: Floats) -> Floats:
+        core = self.outside
         for span, rows in self._forward:
             x[span] += rows @ x
         x[core:] = self.core @ (x[core:] + self._into_core @ x[:core])

@@ -17,7 +17,7 @@ from sensitivities.shares import bus_shares, slack_unit_shares
 
 _TOLERANCE_PU = 1e-9
 _MAX_STEPS = 30
-_LOWEST_VOLTAGE_PU = 0.3  # below this, Newton has found the collapsed branch of the solution
+LOWEST_VOLTAGE_PU = 0.3  # below this, Newton has found the collapsed branch of the solution
 
 
 class Equations:
@@ -30,7 +30,7 @@ class Equations:
     def __init__(self, case: Case) -> None:
         self.case, self.circuit = case, Admittances(case)
         topology, units, buses = case.topology, case.generators, len(case.buses)
-        self.set_point_pu = _set_points(case)
+        self.set_point_pu = set_points(case, topology.live_generator)
         self.held: Mask = np.isfinite(self.set_point_pu)
         has_angle = topology.live_bus.copy()
         has_angle[topology.slack] = False
@@ -94,15 +94,18 @@ def solve_power_flow(
     return PowerFlow(equations, voltage, point)
 
 
-def _set_points(case: Case) -> Floats:
-    """The voltage that each bus holds, or NaN. The last unit at a bus decides, as in MATPOWER."""
+def set_points(case: Case, running: Mask) -> Floats:
+    """The voltage that each bus holds while these units run, or NaN.
+
+    The last unit at a bus decides, as in MATPOWER.
+    """
     topology, links = case.topology, case.links
     held = np.full(len(case.buses), np.nan)
     held[topology.link_from[topology.live_link]] = links.from_voltage_pu[topology.live_link]
     held[topology.link_to[topology.live_link]] = links.to_voltage_pu[topology.live_link]
     regulating = np.isin(case.buses.type, (VOLTAGE_BUS, SLACK_BUS))
     regulating[topology.slack] = True
-    units = topology.live_generator & regulating[topology.generator_bus]
+    units = running & regulating[topology.generator_bus]
     held[topology.generator_bus[units]] = case.generators.voltage_pu[units]
     # Where every unit is off, the slack bus stands in, as a converter would.
     unheld = topology.slack[topology.membership @ np.isfinite(held) == 0]
@@ -135,7 +138,7 @@ def _newton(
     """Angles and magnitudes at which P = scheduled + slack * (the island's imbalance)."""
     case, unknown = equations.case, equations.unknown
     topology, buses = case.topology, len(case.buses)
-    magnitude = np.where(voltage_pu > _LOWEST_VOLTAGE_PU, voltage_pu, 1.0)
+    magnitude = np.where(voltage_pu > LOWEST_VOLTAGE_PU, voltage_pu, 1.0)
     magnitude = np.where(equations.held, equations.set_point_pu, magnitude)
     state = np.r_[np.radians(np.nan_to_num(angle_deg)), magnitude]
     solved = np.r_[unknown, topology.slack]
@@ -150,7 +153,7 @@ def _newton(
     gap = mismatch(state)
     for _ in range(_MAX_STEPS):
         if (np.abs(gap) <= equations.tolerance_pu)[solved].all():
-            if state[buses:].min() > _LOWEST_VOLTAGE_PU:
+            if state[buses:].min() > LOWEST_VOLTAGE_PU:
                 return state[:buses], state[buses:]
             break
         jacobian = equations.jacobian(state[buses:] * np.exp(1j * state[:buses]))

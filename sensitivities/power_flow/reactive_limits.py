@@ -8,12 +8,13 @@ from cases.arrays import Floats, Ints, Mask
 from cases.case import Case
 from cases.elements import LOAD_BUS, SLACK_BUS, VOLTAGE_BUS
 from cases.errors import listing
-from sensitivities.power_flow.newton import PowerFlow, solve_power_flow
+from sensitivities.power_flow.newton import PowerFlow, set_points, solve_power_flow
 from sensitivities.provider import OperatingPoint, PowerFlowError
 from sensitivities.shares import slack_unit_shares
 
 _TOLERANCE_MVAR = 1e-4
-_MAX_RELEASES = 2  # a bus that keeps switching stays at its limit, so the search ends
+_TOLERANCE_PU = 1e-8  # of a voltage against its set-point
+MAX_RELEASES = 2  # a bus that keeps switching stays at its limit, so the search ends
 
 
 def solve_with_reactive_limits(
@@ -24,24 +25,55 @@ def solve_with_reactive_limits(
     At its upper limit a plant's voltage is below the set-point, and at its lower limit above it.
     The units at a bus act as one plant. HVDC converters have no reactive limits.
     """
-    topology, units = case.topology, case.generators
+    topology = case.topology
     shares = slack_unit_shares(case) if shares is None else shares
     flow = solve_power_flow(case, shares, near)
-    set_point, plants = flow.equations.set_point_pu, flow.equations.held.copy()
-    plants[np.r_[topology.link_from, topology.link_to][np.tile(topology.live_link, 2)]] = False
-    low, high = topology.at_buses(units.min_mvar), topology.at_buses(units.max_mvar)
+    set_point, (low, high) = flow.equations.set_point_pu, mvar_range(case, topology.live_generator)
     side = np.zeros(len(case.buses), dtype=int)  # 1 at the upper limit, -1 at the lower
     releases = np.zeros_like(side)
     while True:
-        mvar = reactive_output_mvar(flow)
-        passed = (mvar > high + _TOLERANCE_MVAR).astype(int) - (mvar < low - _TOLERANCE_MVAR)
-        passed *= plants & (side == 0)
-        freed = (side * (flow.point.voltage_pu - set_point) > 1e-8) & (releases < _MAX_RELEASES)
-        if not passed.any() and not freed.any():
+        mvar, above = reactive_output_mvar(flow), flow.point.voltage_pu - set_point
+        switched = switched_sides(side, mvar, above, (low, high), releases < MAX_RELEASES)
+        if (switched == side).all():
             return flow
-        side, releases = np.where(freed, 0, side + passed), releases + freed
+        side, releases = switched, releases + (switched == 0) * abs(side)
         holding = np.isfinite(set_point) & (side == 0)
         flow = solve_power_flow(_at_limits(case, side, holding), shares, flow.point)
+
+
+def mvar_range(case: Case, running: Mask) -> tuple[Floats, Floats]:
+    """The least and most Mvar of the running units at each bus; no limit at an HVDC converter."""
+    topology, units = case.topology, case.generators
+    low = topology.at_buses(np.where(running, units.min_mvar, 0))
+    high = topology.at_buses(np.where(running, units.max_mvar, 0))
+    converters = np.r_[topology.link_from, topology.link_to][np.tile(topology.live_link, 2)]
+    no_plant = np.r_[converters, np.flatnonzero(topology.at_buses(running.astype(float)) == 0)]
+    low[no_plant], high[no_plant] = -np.inf, np.inf
+    return low, high
+
+
+def switched_sides(
+    side: Ints, mvar: Floats, above_pu: Floats, limits: tuple[Floats, Floats], may_release: Mask
+) -> Ints:
+    """Where each plant stands next: 1 at its upper limit, -1 at its lower, 0 holding its voltage.
+
+    `above_pu` is the voltage less the set-point, and NaN at a bus that has none.
+    """
+    low, high = limits
+    passed = (mvar > high + _TOLERANCE_MVAR).astype(np.int8) - (mvar < low - _TOLERANCE_MVAR)
+    freed = (side * above_pu > _TOLERANCE_PU) & may_release
+    return np.where(side == 0, passed * np.isfinite(above_pu), side * ~freed)
+
+
+def sides_of(flow: PowerFlow, case: Case) -> Ints:
+    """Where each plant of a case stands in its solution, as `switched_sides` gives it."""
+    running = case.topology.live_generator
+    set_point, (low, high) = set_points(case, running), mvar_range(case, running)
+    mvar, limited = reactive_output_mvar(flow), np.isfinite(set_point) & ~flow.equations.held
+    is_upper = np.where(
+        low == high, flow.point.voltage_pu < set_point, np.abs(mvar - high) < np.abs(mvar - low)
+    )
+    return (np.where(is_upper, 1, -1) * limited).astype(np.int8)
 
 
 def reactive_output_mvar(flow: PowerFlow) -> Floats:

@@ -1,0 +1,218 @@
+"""A full AC power flow of each outage in a list, on every core.
+
+The other units make up a lost unit's output, and the change in losses, by their participation
+factors. Loads, voltage set-points, taps and HVDC flows stay as they are.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+
+from cases.arrays import Floats, Ints, Mask, Objects
+from cases.case import Case
+from contingency.blockwise import map_blocks
+from contingency.outage_list import NO_PICKUP, SPLITS
+from sensitivities.compensation import Outages
+from sensitivities.power_flow.admittance import Phasors, Terminals
+from sensitivities.power_flow.newton import PowerFlow, solve_power_flow
+from sensitivities.power_flow.outage_equations import Outage, OutageEquations
+from sensitivities.power_flow.outage_iteration import solve_outages
+from sensitivities.power_flow.reactive_limits import solve_with_reactive_limits
+from sensitivities.provider import OperatingPoint, PowerFlowError
+from sensitivities.shares import unit_shares
+
+T = TypeVar("T")
+SOLVED = "solved"
+NO_SOLUTION = "no AC solution"
+# Outages in a block: enough to spread Python's overhead, and few enough to stay in the cache.
+_BLOCK_ENTRIES, _MIN_BLOCK, _MAX_BLOCK = 80_000, 24, 256
+
+
+@dataclass(frozen=True, eq=False)
+class PostOutage:
+    """The grid after each outage, a column each. A column that is not solved holds NaN.
+
+    Angles are measured with each island's slack bus where it is in the intact network.
+    """
+
+    intact: PowerFlow
+    outages: Sequence[Outage]
+    status: Objects  # SOLVED, or why not: SPLITS, NO_PICKUP or NO_SOLUTION
+    angle_deg: Floats  # (buses, outages); 0 at a dead bus
+    voltage_pu: Floats  # (buses, outages); 0 at a dead bus
+    output_mw: Floats  # (generators, outages)
+
+    @property
+    def solved(self) -> Mask:
+        """Which outages have a solution."""
+        return self.status == SOLVED
+
+    @cached_property
+    def from_mva(self) -> Phasors:
+        """MW + j Mvar into each branch at its from end: (branches, outages)."""
+        return self._power(self.intact.equations.circuit.from_ends)
+
+    @cached_property
+    def to_mva(self) -> Phasors:
+        """MW + j Mvar into each branch at its to end: (branches, outages)."""
+        return self._power(self.intact.equations.circuit.to_ends)
+
+    def point(self, outage: int) -> OperatingPoint | None:
+        """The operating point after one outage, if it has one."""
+        if self.status[outage] != SOLVED:
+            return None
+        case, before = self.intact.equations.case, self.intact.point
+        moved_mw = case.topology.at_buses(self.output_mw[:, outage] - before.output_mw)
+        return OperatingPoint(
+            injection_mw=before.injection_mw + moved_mw,
+            shunt_mw=case.buses.shunt_mw * self.voltage_pu[:, outage] ** 2,
+            output_mw=self.output_mw[:, outage],
+            from_mw=self.from_mva[:, outage].real,
+            to_mw=self.to_mva[:, outage].real,
+            angle_deg=self.angle_deg[:, outage],
+            voltage_pu=self.voltage_pu[:, outage],
+        )
+
+    @cached_property
+    def _voltage(self) -> Phasors:
+        return np.asarray(self.voltage_pu * np.exp(1j * np.radians(self.angle_deg)), dtype=complex)
+
+    def _power(self, ends: Terminals) -> Phasors:
+        power = ends.power(self._voltage) * self.intact.equations.case.base_mva
+        for column, outage in enumerate(self.outages):
+            power[outage.branches, column] = 0
+        power[:, ~self.solved] = complex(np.nan, np.nan)
+        return power
+
+
+def solve_ac_outages(
+    case: Case,
+    outages: Sequence[Outage] | Outages,
+    *,
+    pickup: Floats | None = None,
+    reactive_limits: bool = False,
+    near: OperatingPoint | None = None,
+) -> PostOutage:
+    """Flows, angles and voltages after each outage, from the case's own dispatch.
+
+    `pickup` weights the units, by default by Pmax. `near` is a point to start the intact power
+    flow from; PowerFlowError if that has no solution. The result is dense, so take a long list on
+    a large grid through `AcOutageSolver.map`.
+    """
+    solver = AcOutageSolver(case, pickup=pickup, reactive_limits=reactive_limits, near=near)
+    blocks = solver.map(outages, lambda _, block: block) or [solver.solve([])]
+    return PostOutage(
+        solver.intact,
+        [outage for block in blocks for outage in block.outages],
+        np.concatenate([block.status for block in blocks]),
+        np.hstack([block.angle_deg for block in blocks]),
+        np.hstack([block.voltage_pu for block in blocks]),
+        np.hstack([block.output_mw for block in blocks]),
+    )
+
+
+class AcOutageSolver:
+    """The intact power flow of a case, from which any outage is solved. See `solve_ac_outages`."""
+
+    def __init__(
+        self,
+        case: Case,
+        *,
+        pickup: Floats | None = None,
+        reactive_limits: bool = False,
+        near: OperatingPoint | None = None,
+    ) -> None:
+        self.case, self._reactive_limits = case, reactive_limits
+        self._pickup = unit_shares(case, pickup)
+        self._newton = solve_with_reactive_limits if reactive_limits else solve_power_flow
+        self.intact = self._newton(case, self._pickup, near)
+        try:
+            self._equations = OutageEquations(case, self.intact, self._pickup)
+        except RuntimeError:
+            raise PowerFlowError(
+                f"The AC power flow of {case.name} is at the point of voltage collapse."
+            ) from None
+
+    def map(
+        self, outages: Sequence[Outage] | Outages, read: Callable[[slice, PostOutage], T]
+    ) -> list[T]:
+        """`read(which outages, their solutions)` for each block, in order, from several threads."""
+        if isinstance(outages, Outages):
+            outages = list(map(Outage, outages.branches, outages.generators))
+        size = int(np.clip(_BLOCK_ENTRIES // len(self.case.buses), _MIN_BLOCK, _MAX_BLOCK))
+        count = len(outages)
+        blocks = [slice(start, min(start + size, count)) for start in range(0, count, size)]
+        return map_blocks(lambda b: read(b, self.solve(outages[b])), blocks, "Solving AC outages")
+
+    def solve(self, outages: Sequence[Outage]) -> PostOutage:
+        """Solve one block of outages. Elements that are out of service already are passed over."""
+        case, topology = self.case, self.case.topology
+        outages = [
+            Outage(_live(branches, topology.live_branch), _live(units, topology.live_generator))
+            for branches, units in outages
+        ]
+        status = np.array([self._obstacle(outage) or SOLVED for outage in outages], dtype=object)
+        angle, magnitude = np.full((2, len(case.buses), len(outages)), np.nan)
+        output_mw = np.full((len(case.generators), len(outages)), np.nan)
+        tried = np.flatnonzero(status == SOLVED)
+        if len(tried):
+            angle[:, tried], magnitude[:, tried], output_mw[:, tried], converged = self._together(
+                [outages[column] for column in tried]
+            )
+            for column in tried[~converged]:
+                found = self._alone(outages[column])
+                if found is None:
+                    status[column], found = NO_SOLUTION, (np.nan, np.nan, np.nan)
+                angle[:, column], magnitude[:, column], output_mw[:, column] = found
+        live = topology.live_bus[:, None]
+        return PostOutage(self.intact, outages, status, angle * live, magnitude * live, output_mw)
+
+    def _obstacle(self, outage: Outage) -> str:
+        topology = self.case.topology
+        if topology.splits(outage.branches):
+            return SPLITS
+        if len(outage.generators):
+            left = np.delete(self._pickup, outage.generators)
+            island = topology.island[topology.generator_bus]
+            picking_up = np.delete(island, outage.generators)[left > 0]
+            if not np.isin(island[outage.generators], picking_up).all():
+                return NO_PICKUP
+        return ""
+
+    def _together(self, outages: list[Outage]) -> tuple[Floats, Floats, Floats, Mask]:
+        """Degrees, per-unit voltages, outputs in MW, and which outages converged."""
+        case, topology, equations = self.case, self.case.topology, self._equations
+        opened = np.full((len(outages), max(len(outage.branches) for outage in outages)), -1)
+        for row, outage in zip(opened, outages, strict=True):
+            row[: len(outage.branches)] = outage.branches
+        schedule = equations.schedule(outages)
+        state, converged = solve_outages(equations, opened, schedule, self._reactive_limits)
+        imbalance_mw = (
+            state[topology.slack[topology.island[topology.generator_bus]]] * case.base_mva
+        )
+        output_mw = self.intact.point.output_mw[:, None] + self._pickup[:, None] * imbalance_mw
+        for column, outage in enumerate(outages):
+            if len(outage.generators):
+                scheduled_mw, shares = equations.outputs_without(outage.generators)
+                output_mw[:, column] = scheduled_mw + shares * imbalance_mw[:, column]
+        return np.degrees(equations.angles(state)), state[len(case.buses) :], output_mw, converged
+
+    def _alone(self, outage: Outage) -> tuple[Floats | float, ...] | None:
+        """The same by Newton's method on the changed case, for the few that need it."""
+        case, before = self.case, self.intact.point
+        case = replace(case, generators=replace(case.generators, output_mw=before.output_mw))
+        after = case.with_outage(outage.branches + 1, outage.generators + 1)
+        try:
+            point = self._newton(after, unit_shares(after, self._pickup), before).point
+        except PowerFlowError:
+            return None
+        slack = case.topology.slack[case.topology.island]
+        angle_deg = point.angle_deg + (before.angle_deg - point.angle_deg)[slack]
+        return angle_deg, point.voltage_pu, point.output_mw
+
+
+def _live(positions: Ints, is_live: Mask) -> Ints:
+    return np.array([at for at in dict.fromkeys(positions) if is_live[at]], dtype=int)

@@ -1,0 +1,218 @@
+"""The AC power flow equations of many outages at once, with a column for each outage.
+
+The state is [angles, magnitudes] and the equations are [P, Q], for every bus, so that all outages
+have the same shape. Two kinds of entry stand in for others:
+
+- In place of a slack bus's angle is its island's imbalance, which the units share.
+- In place of the Q equation of a bus that holds its voltage is V = set-point.
+
+Everything is in per unit and radians.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from cases.arrays import Floats, Ints, Mask, Sparse
+from cases.case import Case
+from sensitivities.power_flow.admittance import Phasors, Terminals
+from sensitivities.power_flow.block_solve import BlockSolver
+from sensitivities.power_flow.newton import PowerFlow, set_points
+from sensitivities.power_flow.reactive_limits import mvar_range, sides_of
+from sensitivities.shares import bus_shares, unit_shares
+
+# A millionth of a MW on the usual base, and MATPOWER's default.
+TOLERANCE_PU = 1e-8
+
+
+class Outage(NamedTuple):
+    """Live branches and units that are lost together, by 0-based position."""
+
+    branches: Ints
+    generators: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """What each bus must do: (buses, outages), or (buses, 1) where all outages agree."""
+
+    active: Floats  # injected, before the imbalance is shared
+    reactive: Floats  # injected where the voltage is free
+    share: Floats  # of the island's imbalance
+    set_point: Floats  # NaN where the voltage is free
+    min_mvar: Floats  # of the plant at the bus
+    max_mvar: Floats
+
+    def of(self, outages: Ints) -> "Schedule":
+        """The schedule of some of the outages."""
+        parts = (getattr(self, part.name) for part in fields(self))
+        return Schedule(*(p if p.shape[1] == 1 else p.take(outages, axis=1) for p in parts))
+
+
+class OutageEquations:
+    """The equations, and the intact network's Jacobian, factorised once."""
+
+    def __init__(self, case: Case, intact: PowerFlow, pickup: Floats) -> None:
+        self.case, self.intact, self.pickup = case, intact, pickup
+        topology, circuit = case.topology, intact.equations.circuit
+        self.buses = buses = len(case.buses)
+        self._bus_terminals, self._ends = circuit.buses, (circuit.from_ends, circuit.to_ends)
+        self._end_admittances = [_own_and_mutual(ends, case) for ends in self._ends]
+        self._dead = np.flatnonzero(~np.tile(topology.live_bus, 2))
+        self.tolerance = np.maximum(intact.equations.tolerance_pu, TOLERANCE_PU)[:, None]
+        self.side = sides_of(intact, case)
+        self._slack_angle = np.radians(intact.point.angle_deg[topology.slack])[:, None]
+        self.start = np.r_[np.radians(intact.point.angle_deg), np.abs(intact.voltage)]
+        self.start[topology.slack] = 0
+        self._intact_schedule = self._schedule_without(np.zeros(0, dtype=int))
+        schedule = self.at_limits(self.schedule([]), self.side[:, None])
+        self._held = np.isfinite(schedule.set_point[:, 0])
+
+        # A slack bus's angle is fixed, so nothing is differentiated by it.
+        is_state = np.ones(2 * buses)
+        is_state[np.r_[topology.slack, self._dead]] = 0
+        by_state = sparse.diags_array(is_state)
+        nodal = circuit.buses.derivatives(intact.voltage) @ by_state
+        magnitude = sparse.eye_array(buses, 2 * buses, k=buses) @ by_state
+        to_free = sparse.csr_array(nodal.imag - magnitude)  # turns V = set-point into a Q equation
+        sharing = np.flatnonzero(schedule.share[:, 0])
+        places = (sharing, topology.slack[topology.island[sharing]])
+        imbalance = sparse.csr_array((schedule.share[sharing, 0], places), (buses, 2 * buses))
+        second = magnitude + sparse.diags_array(1.0 * ~self._held) @ to_free
+        dead = sparse.diags_array(1.0 * ~np.tile(topology.live_bus, 2))
+        jacobian = sparse.csr_array(sparse.vstack([nodal.real - imbalance, second]) + dead)
+        jacobian.eliminate_zeros()
+        self.factors = BlockSolver(jacobian).levels()
+        ends = [each.derivatives(intact.voltage) @ by_state for each in self._ends]
+        self._row_changes = sparse.vstack(
+            [-ends[0].real, -ends[1].real, -ends[0].imag, -ends[1].imag, to_free], format="csr"
+        )
+
+    def schedule(self, outages: Sequence[Outage]) -> Schedule:
+        """The schedule after these outages, with every plant holding its voltage."""
+        if not any(len(outage.generators) for outage in outages):
+            return Schedule(*(part[:, None] for part in self._intact_schedule))
+        each = [self._schedule_without(outage.generators) for outage in outages]
+        return Schedule(*(np.column_stack(part) for part in zip(*each, strict=True)))
+
+    def at_limits(self, schedule: Schedule, side: Ints) -> Schedule:
+        """The schedule with plants at their upper (1) or lower (-1) Mvar limit."""
+        if not side.any():
+            return schedule
+        mvar = np.where(side > 0, schedule.max_mvar, schedule.min_mvar)
+        limited = (mvar - self.case.buses.load_mvar[:, None]) / self.case.base_mva
+        return Schedule(
+            schedule.active,
+            np.where(side == 0, schedule.reactive, limited),
+            schedule.share,
+            np.where(side == 0, schedule.set_point, np.nan),
+            schedule.min_mvar,
+            schedule.max_mvar,
+        )
+
+    def outputs_without(self, generators: Ints) -> tuple[Floats, Floats]:
+        """Each unit's MW once these are lost and picked up, and its share of any more."""
+        topology = self.case.topology
+        output_mw, weights = self.intact.point.output_mw.copy(), self.pickup.copy()
+        lost_mw = np.zeros(self.buses)
+        np.add.at(lost_mw, topology.generator_bus[generators], output_mw[generators])
+        output_mw[generators] = weights[generators] = 0
+        shares = unit_shares(self.case, weights)
+        return output_mw + shares * topology.island_sum(lost_mw)[topology.generator_bus], shares
+
+    def _schedule_without(self, generators: Ints) -> tuple[Floats, ...]:
+        case, topology, point = self.case, self.case.topology, self.intact.point
+        running = topology.live_generator.copy()
+        running[generators] = False
+        output_mw, shares = self.outputs_without(generators)
+        active = point.injection_mw + topology.at_buses(output_mw - point.output_mw)
+        reactive = topology.at_buses(case.generators.output_mvar * running) - case.buses.load_mvar
+        return (
+            active / case.base_mva,
+            reactive / case.base_mva,
+            bus_shares(case, topology.at_buses(shares)),
+            set_points(case, running),
+            *mvar_range(case, running),
+        )
+
+    def angles(self, state: Floats) -> Floats:
+        """The angle of every bus."""
+        angle = state[: self.buses].copy()
+        angle[self.case.topology.slack] = self._slack_angle
+        return angle
+
+    def voltages(self, state: Floats) -> Phasors:
+        """The phasor of every bus."""
+        angle, magnitude = self.angles(state), state[self.buses :]
+        voltage = np.empty(angle.shape, dtype=complex)
+        np.multiply(np.cos(angle), magnitude, out=voltage.real)
+        np.multiply(np.sin(angle, out=angle), magnitude, out=voltage.imag)
+        return voltage
+
+    def injections(self, voltage: Phasors, opened: Ints) -> Phasors:
+        """Power into the network at each bus. `opened` lists each outage's branches, then -1s."""
+        power = self._bus_terminals.admittance @ voltage
+        np.conjugate(power, out=power)
+        power *= voltage
+        outage, slot = np.nonzero(opened >= 0)
+        branch = opened[outage, slot]
+        for near, far, own, mutual in self._end_admittances:
+            here, there = voltage[near[branch], outage], voltage[far[branch], outage]
+            carried = here * np.conj(own[branch] * here + mutual[branch] * there)
+            np.subtract.at(power, (near[branch], outage), carried)
+        return power
+
+    def mismatch(self, state: Floats, opened: Ints, schedule: Schedule) -> Floats:
+        """What each equation lacks: (2 * buses, outages)."""
+        topology, buses = self.case.topology, self.buses
+        power, gap = self.injections(self.voltages(state), opened), np.empty(state.shape)
+        np.subtract(schedule.active, power.real, out=gap[:buses])
+        np.subtract(schedule.reactive, power.imag, out=gap[buses:])
+        sharing = np.flatnonzero(schedule.share.any(axis=1))
+        gap[sharing] += schedule.share[sharing] * state[topology.slack[topology.island[sharing]]]
+        plants = np.flatnonzero(np.isfinite(schedule.set_point).any(axis=1))
+        short = schedule.set_point[plants] - state[buses + plants]
+        gap[buses + plants] = np.where(np.isnan(short), gap[buses + plants], short)
+        gap[self._dead] = 0
+        return gap
+
+    def switched(self, schedule: Schedule, outages: int) -> Mask:
+        """Buses that have begun or ceased to hold their voltage: (buses, outages)."""
+        differs = np.isfinite(schedule.set_point) != self._held[:, None]
+        return np.broadcast_to(differs, (self.buses, outages))
+
+    def jacobian_changes(self, opened: Ints, schedule: Schedule) -> tuple[Ints, Sparse]:
+        """Which equations each outage changes, (outages, rank), and what it adds to their rows.
+
+        The additions are (outages * rank, 2 * buses). An outage that changes fewer has empty rows.
+        """
+        topology, buses, count = self.case.topology, self.buses, len(opened)
+        branches, each = len(self.case.branches), np.arange(count)[:, None]
+        free = np.broadcast_to(np.isnan(schedule.set_point), (buses, count))
+        branch, is_open = opened.clip(0), opened >= 0
+        start, end = topology.branch_from[branch], topology.branch_to[branch]
+
+        outage, bus = np.nonzero(self.switched(schedule, count).T)
+        slot = np.arange(len(outage)) - np.searchsorted(outage, outage)
+        plant, sign = np.zeros((2, count, slot.max(initial=-1) + 1), dtype=int)
+        plant[outage, slot], sign[outage, slot] = bus, np.where(free[bus, outage], 1, -1)
+
+        equation = np.hstack([start, end, buses + start, buses + end, buses + plant])
+        row = np.hstack([*(branch + part * branches for part in range(4)), 4 * branches + plant])
+        reactive = [is_open & free[start, each], is_open & free[end, each]]
+        weight = np.hstack([is_open, is_open, *reactive, sign]).astype(float)
+        return equation, sparse.diags_array(weight.ravel()) @ self._row_changes[row.ravel()]
+
+
+def _own_and_mutual(ends: Terminals, case: Case) -> tuple[Ints, Ints, Phasors, Phasors]:
+    """Each branch's near and far bus, and the admittances in I = own V_near + mutual V_far."""
+    near, entries = ends.bus, ends.admittance.tocoo()
+    far = case.topology.branch_from + case.topology.branch_to - near
+    own, mutual = np.zeros((2, len(near)), dtype=complex)
+    is_own = entries.col == near[entries.row]
+    own[entries.row[is_own]] = entries.data[is_own]
+    mutual[entries.row[~is_own]] = entries.data[~is_own]
+    return near, far, own, mutual
