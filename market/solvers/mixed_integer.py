@@ -30,7 +30,7 @@ def solve_mixed_integer(
         x, bound = branch_and_bound(
             columns, form.integer, form.matrix, form.row_lower, form.row_upper, time_limit
         )
-        return Solution(form, x, no_duals, bound)
+        return Solution(form, x, no_duals, bound + _fixed_squares(form))
 
     relaxed = replace(form, integer=np.zeros_like(form.integer))
     centre = solve_continuous(relaxed).x[curves.columns]
@@ -72,5 +72,10 @@ def _with_tangents(
         np.append(form.row_upper, limits),
         time_limit,
     )
+    return x[:size], bound + _fixed_squares(form)
+
+
+def _fixed_squares(form: StandardForm) -> float:
+    """The quadratic cost of the variables that have no room, which branch and bound never sees."""
     fixed = form.lower == form.upper
-    return x[:size], bound + float(form.curvature[fixed] @ form.lower[fixed] ** 2)
+    return float(form.curvature[fixed] @ form.lower[fixed] ** 2)

@@ -115,3 +115,14 @@ def test_a_store_answers_to_the_prices_of_the_users_own_rows():
     cleared = random_market(17).clear(extend=shared_limit)
     assert cleared.storage.custom_energy_price.max() > 1
     assert cleared.audit["best_response"] < 1e-6
+
+
+def test_the_bound_counts_the_quadratic_cost_of_a_unit_that_cannot_move():
+    offers = [gc.Polynomial((0, -20)), gc.Polynomial((0, 0, 0.1))]
+    case = gc.Case(
+        buses=gc.Buses(number=[1, 2], type=[3, 2], load_mw=[0, 100]),
+        branches=gc.Branches(from_bus=[1], to_bus=[2], reactance_pu=0.1),
+        generators=gc.Generators(bus=[1, 2], min_mw=[0, 40], max_mw=[200, 40], offer=offers),
+        links=gc.Links(from_bus=[1], to_bus=[2], min_mw=-20, max_mw=50, loss_rate=0.1),
+    )
+    assert gc.clear(case, "dc").intervals.mip_gap.item() == pytest.approx(0, abs=1e-6)
