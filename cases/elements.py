@@ -36,6 +36,8 @@ class Buses(Table):
     name: Objects = column(object, "")
     latitude: Floats = column(float, math.nan)
     longitude: Floats = column(float, math.nan)
+    area_name: Objects = column(object, "")
+    zone_name: Objects = column(object, "")
 
     @property
     def labels(self) -> Ints:

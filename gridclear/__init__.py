@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from cases.offers import Piecewise as Piecewise
     from cases.offers import Polynomial as Polynomial
     from cases.series import Series as Series
+    from cases.tables.operators.prices import read_prices as read_prices
     from gridclear import plots as plots
     from gridclear import research as research
     from gridclear.clearing import clear as clear

@@ -65,6 +65,7 @@ def clear(
     commitment: Any = None,
     outages: Any = None,
     storage: Any = None,
+    regions: Any = None,
     outage: Any = None,
     rating: Any = None,
     load_scale: float | None = None,
@@ -101,6 +102,9 @@ def clear(
     series, start, hours, time_zone
         The case's "own" series, or its "day-ahead" or "real-time" one. The first interval and the
         length of the run, in any series. The zone of stamps that name none.
+    regions
+        For loads by regions that the case lacks: "total", or a table of `region` beside `area`,
+        `zone` or `bus`.
     commitment, outages
         Tables of which units are on in each interval, and of what is out or derated, and when.
     interfaces, links, reserves, storage
@@ -140,6 +144,7 @@ def clear(
         "offers": offers,
         "bids": bids,
         "loads": loads,
+        "regions": regions,
         "availability": availability,
         "commitment": commitment,
         "outages": outages,

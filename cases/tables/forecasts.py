@@ -4,7 +4,6 @@ Each reader gives an overlay, which carries the table's problems for the caller 
 """
 
 import logging
-import re
 from collections.abc import Callable
 
 import numpy as np
@@ -17,11 +16,14 @@ from cases.overlays import Overlay
 from cases.references import Finder, UnknownError
 from cases.series import Change
 from cases.tables.element_columns import BUS, GENERATOR
-from cases.tables.profiles import Profile, read_profile
+from cases.tables.operators.loads import LOAD_TITLES, published_loads
+from cases.tables.operators.published import open_published
+from cases.tables.profiles import Profile, profile_columns, profile_in, read_profile
 from cases.tables.reading import limits
 from cases.tables.reading.cells import key_of, shown, texts_of
 from cases.tables.reading.columns import Column
 from cases.tables.reading.stream import TableSource
+from cases.tables.regions import RegionMap, Regions
 from cases.tables.times import Timing
 
 log = logging.getLogger("gridclear.tables")
@@ -36,41 +38,29 @@ _UNIT_KEYS = {"generator": Column(f"{GENERATOR.aliases} name"), "fuel": Column("
 _AVAILABLE = Column(
     "available available_mw availability max_mw p_max forecast forecast_mw value total", "power"
 )
-_REGION = re.compile(r"(area|zone)[ _:#]*([0-9]{1,15})(?:\.0+)?", re.IGNORECASE)
 _ON = Column("status online in_service committed commitment on_off running value")
 
 
-def read_loads(case: Case, table: TableSource, timing: Timing) -> Overlay:
+def read_loads(
+    case: Case, table: TableSource, timing: Timing, mapped: RegionMap | None = None
+) -> Overlay:
     """Loads by bus, area, zone or system, in MW or as factors of the case's.
 
-    A total is spread in proportion to the case's loads.
+    A total is spread in proportion to the case's loads. The table may be an operator's own.
     """
-    profile = read_profile(table, "loads", _LOAD_KEYS, _LOAD, timing)
-    finder = Finder(case, "bus")
-
-    def buses(kind: str, text: str) -> Ints:
-        region = _REGION.fullmatch(text) or _REGION.fullmatch(f"{kind} {text}")
-        if kind in ("area", "zone") or (region and not kind and not finder.is_name(text)):
-            kind = kind or (region[1].lower() if region else "")
-            numbers = getattr(case.buses, kind)
-            if region and (found := np.flatnonzero(numbers == int(region[2]))).size:
-                return found
-            known = listing(np.unique(numbers))
-            raise UnknownError(f"the case has no {kind} {shown(text)}; its {kind}s are {known}")
-        try:
-            return np.array([finder.find(text)])
-        except UnknownError:
-            if not kind and text in map(str, set(case.buses.area.tolist())):
-                raise UnknownError(
-                    f"the case has no bus {text}; if the area is meant, call the column area {text}"
-                ) from None
-            raise
+    opened = open_published(table, "loads", LOAD_TITLES, profile_columns(_LOAD_KEYS, _LOAD))
+    if opened.publisher is None:
+        profile = profile_in(opened.sheet, _LOAD_KEYS, _LOAD, timing)
+    else:
+        profile = published_loads(opened, timing)
+    regions = Regions(case, mapped)
+    profile, notes = regions.matched(profile)
 
     sheet = profile.sheet
     bare = not sheet.header.titles[0] and len(sheet.header) == 2 and bool(sheet.position)
     if bare and set(texts_of(sheet.cells(0))) <= set(map(str, case.buses.number)):
         sheet.report(None, "the index may hold buses or intervals; name it bus or interval")
-    members = _members(profile, buses, len(case.buses))
+    members = _members(profile, regions.buses, len(case.buses))
     load_mw = _spread(profile, members, case.buses.load_mw)
     if profile.intervals is not None:
         for k, at in members.items():
@@ -78,9 +68,9 @@ def read_loads(case: Case, table: TableSource, timing: Timing) -> Overlay:
                 continue
             unstated = np.isnan(load_mw[:, at]).any(axis=1)
             if len(missing := profile.intervals.shown()[unstated]):
-                subject, when = " ".join(profile.subjects[k]), listing(missing, 3)
+                subject, when = " ".join(profile.subjects[k]).strip(), listing(missing, 3)
                 sheet.report(profile.rows[k], f"{subject} has no load in interval {when}; add it")
-    notes = _factor_notes(profile, load_mw, case.buses.load_mw)
+    notes += _factor_notes(profile, load_mw, case.buses.load_mw)
     return _overlay(profile, "loads", ("buses", "load_mw"), load_mw, notes)
 
 

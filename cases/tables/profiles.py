@@ -49,8 +49,19 @@ def read_profile(
 
     The values are MW or factors, or else yes and no if the `value` column has no dimension.
     """
+    sheet = read_sheet(source, topic, profile_columns(keys, value), wide=True)
+    return profile_in(sheet, keys, value, timing)
+
+
+def profile_columns(keys: Mapping[str, Column], value: Column) -> dict[str, Column]:
+    """Every column that a table of these subjects and values may have."""
     values = {"mw": value, "scale": SCALE} if value.dimension else {"on": value}
-    sheet = read_sheet(source, topic, {**INTERVAL_COLUMNS, **keys, **values}, wide=True)
+    return {**INTERVAL_COLUMNS, **keys, **values}
+
+
+def profile_in(sheet: Sheet, keys: Mapping[str, Column], value: Column, timing: Timing) -> Profile:
+    """The profile in a sheet that was read with its `profile_columns`."""
+    values = ("mw", "scale") if value.dimension else ("on",)
     key = next((name for name in keys if name in sheet), "")
     titled = [k for k in sheet.others if sheet.header.titles[k]]
     valued = [name for name in values if name in sheet]

@@ -41,6 +41,9 @@ class _Flags:
     offers: Annotated[list[Path] | None, flag("FILE", "A table of offers, in place of the case's.")]
     bids: Annotated[list[Path] | None, flag("FILE", "A table of price-responsive demand.")]
     loads: Annotated[list[Path] | None, flag("FILE", "Loads, for one interval or many.")]
+    regions: Annotated[
+        list[Path] | None, flag("FILE", "The area, zone or bus of each region of loads; or total.")
+    ]
     availability: Annotated[
         list[Path] | None, flag("FILE", "The MW that units can give, likewise.")
     ]

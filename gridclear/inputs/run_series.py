@@ -2,8 +2,9 @@
 
 import logging
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -21,6 +22,7 @@ from cases.series_validation import validate_series
 from cases.tables.forecasts import read_availability, read_commitment, read_loads
 from cases.tables.outages import Outages, outage_overlays, read_outages
 from cases.tables.reading.sheet import NoRowsError
+from cases.tables.regions import RegionMap, read_region_map
 from cases.tables.times import Timing, start_position
 from cases.time_zones import in_zone, on_standard_time, unplaced
 from gridclear.inputs.repeats import sources_in
@@ -130,8 +132,13 @@ def _read_overlays(
     case: Case, tables: Mapping[str, Any], timing: Timing, problems: Problems
 ) -> list[Overlay]:
     """In the order in which they are laid, so that a change table's outage beats a commitment."""
-    readers = {"commitment": read_commitment, "loads": _loads, "availability": read_availability}
-    overlays = []
+    overlays, mapped = [], None
+    with problems.gathered():
+        mapped = read_region_map(case, sources_in(tables.get("regions")))
+    if sources_in(tables.get("regions")) and not sources_in(tables.get("loads")):
+        problems.add("regions places the regions of a table of loads; give --loads FILE too.")
+    loads = partial(_loads, mapped=mapped)
+    readers: dict[str, Callable[[Case, Any, Timing], Overlay]] = {"commitment": read_commitment, "loads": loads, "availability": read_availability}
     if isinstance(tables.get("loads"), Series) and tables.get("availability") is not None:
         problems.add("A Series holds its own availability; leave availability out.")
     for name, read in readers.items():
@@ -141,11 +148,11 @@ def _read_overlays(
     return overlays
 
 
-def _loads(case: Case, table: Any, timing: Timing) -> Overlay:
+def _loads(case: Case, table: Any, timing: Timing, mapped: RegionMap | None) -> Overlay:
     if path := change_table_path(table):
         return scenarios_from_change_table(path, case)
     if not isinstance(table, Series):
-        return read_loads(case, table, timing)
+        return read_loads(case, table, timing, mapped)
     validate_series(case, table)
     if timing.zone is not None and isinstance(stamps := table.intervals, pd.DatetimeIndex):
         placed = in_zone(stamps, timing.zone, np.zeros(len(stamps), dtype=bool))

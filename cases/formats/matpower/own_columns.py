@@ -23,7 +23,7 @@ TABLES: dict[str, type[Table]] = {
     "storage": Storage,
 }
 _OWN_COLUMNS = {
-    "bus": ("latitude", "longitude"),
+    "bus": ("latitude", "longitude", "area_name", "zone_name"),
     "gen": ("ramp_up_mw_per_min", "ramp_down_mw_per_min"),
     "dcline": ("toll", "name"),
     "storage": tuple(spec.name for spec in fields(Storage)),

@@ -15,7 +15,7 @@ from cases.tables.spreadsheet import unguarded
 
 PLACEHOLDERS = frozenset(
     ("", ".", "-", "--", "\N{EN DASH}", "\N{EM DASH}", "na", "n/a", "nan", "-nan", "nat", "<na>")
-) | {"none", "null"}
+) | {"none", "null", "n/e"}
 _INVISIBLE = dict.fromkeys(map(ord, "\0\x1a\ufeff\u200b\u200e\u200f"))
 _FLAGS = {
     **dict.fromkeys(("1", "1.0", "true", "yes", "y", "on", "x", "wahr", "vrai"), True),

@@ -20,12 +20,16 @@ _SCORED_CELLS = 200  # of each row; enough to tell a header
 
 @dataclass(frozen=True)
 class Header:
-    """The columns of a table. `units` and `types` hold what rows below the titles say, or ""."""
+    """The columns of a table. `units` and `types` hold what rows below the titles say, or "".
+
+    `above` is the text of each row over the titles, such as a report's name and date.
+    """
 
     titles: tuple[str, ...]
     units: tuple[str, ...]
     types: tuple[str, ...]
     last_row: int
+    above: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.titles)
@@ -72,14 +76,15 @@ def read_header(name: str, records: Sequence[Record], at: int) -> Header:
             )
     titles, *below = (_texts(cells, width) for _, cells in records[at : at + 4])
     blank = ("",) * width
+    above = tuple(" ".join(map(text_of, cells[:_SCORED_CELLS])) for _, cells in records[:at])
     if len(below) >= 2 and _are_types(below[0]) and _are_units(below[1]):
         # A row of descriptions follows the types and units, unless it was left blank.
         described = len(below) == 3 and not any(map(is_number, below[2]))
-        return Header(titles, below[1], below[0], records[at + 2 + described][0])
+        return Header(titles, below[1], below[0], records[at + 2 + described][0], above)
     if below and _are_units(below[0]):
         units = tuple("" if cell in PLACEHOLDERS else cell for cell in below[0])
-        return Header(titles, units, blank, records[at + 1][0])
-    return Header(titles, blank, blank, records[at][0])
+        return Header(titles, units, blank, records[at + 1][0], above)
+    return Header(titles, blank, blank, records[at][0], above)
 
 
 def filled_width(cells: Sequence[Any]) -> int:

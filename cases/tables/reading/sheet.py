@@ -48,20 +48,24 @@ def read_sheet(
     """Read a whole table. In a `wide` one, other columns are data and are left to the caller."""
     known = Vocabulary(columns)
     with open_table(source, topic, lambda title: bool(known.meaning(title).name)) as stream:
-        blocks, rows = [], 0
-        for block in stream.blocks:
-            blocks.append(block)
-            rows += len(block.rows)
-            limits.require_within(stream.name, rows, limits.TABLE_ROWS, "rows")
-            cells = rows * len(stream.header)
-            limits.require_within(stream.name, cells, limits.TABLE_CELLS, "cells")
-    if not blocks:
-        raise NoRowsError(f"{stream.name} has no rows below its header; add the {topic}.")
-    by_name = any(known.meaning(title).name == "name" for title in stream.header.titles[:5])
-    sheet = Sheet(stream, _without_total(stream, blocks, by_name), known)
+        sheet = sheet_of(stream, topic, known)
     if not wide:
         sheet.ignore(sheet.others)
     return sheet
+
+
+def sheet_of(stream: TableStream, topic: str, known: Vocabulary) -> "Sheet":
+    """All the rows of an open table. Columns that are not `known` are left to the caller."""
+    blocks, rows = [], 0
+    for block in stream.blocks:
+        blocks.append(block)
+        rows += len(block.rows)
+        limits.require_within(stream.name, rows, limits.TABLE_ROWS, "rows")
+        limits.require_within(stream.name, rows * len(stream.header), limits.TABLE_CELLS, "cells")
+    if not blocks:
+        raise NoRowsError(f"{stream.name} has no rows below its header; add the {topic}.")
+    by_name = any(known.meaning(title).name == "name" for title in stream.header.titles[:5])
+    return Sheet(stream, _without_total(stream, blocks, by_name), known)
 
 
 class Sheet:
@@ -95,6 +99,14 @@ class Sheet:
     def title(self, name: str) -> str:
         """A column's name as the table spells it."""
         return self.header.titles[self.position[name]] if name in self else name
+
+    def keep(self, wanted: Mask) -> None:
+        """Leave out every row but the marked ones."""
+        if not wanted.any():
+            raise NoRowsError(f"{self.name} has no rows of data below its header; check the file.")
+        masks = np.split(wanted, np.cumsum([len(block.rows) for block in self._blocks])[:-1])
+        self._blocks = [b.take(m) for b, m in zip(self._blocks, masks, strict=True) if m.any()]
+        self.rows = self.rows[wanted]
 
     def cells(self, position: int) -> Objects:
         """The cells of the column at a position."""

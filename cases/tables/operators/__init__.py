@@ -1,0 +1,1 @@
+"""Load and price files as market operators publish them."""

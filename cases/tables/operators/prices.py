@@ -1,0 +1,219 @@
+"""Price files, as one table of LMPs and their parts by interval and location."""
+
+import logging
+import re
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from cases.arrays import Floats, Ints, Objects
+from cases.errors import InputError, listing
+from cases.intervals import Intervals
+from cases.tables.intervals import INTERVAL_COLUMNS, read_intervals, read_title_intervals
+from cases.tables.operators.clock import read_hours_across, read_published_times
+from cases.tables.operators.published import Published, Titles, open_published, title_key
+from cases.tables.reading import limits
+from cases.tables.reading.cells import for_each, key_of, shown
+from cases.tables.reading.stream import TableSource
+from cases.tables.reading.units import unit_of
+from cases.tables.times import Timing
+from cases.time_zones import find_zone
+
+log = logging.getLogger("gridclear.tables")
+
+PARTS = ("lmp", "energy", "loss", "congestion")
+_PART_TITLES: Titles = {
+    "lmp": (
+        "lmp|lbmp|spp|rrp|totallmp(rt)?|rtlmp|locationalmarginalprice|settlementpointprice|lmpprc",
+        "totallmpda|dalmp|dayaheadprice|price|marginalprice",
+    ),
+    "energy": (
+        "energy(component|price)?|systemenergyprice(rt)?|mce|mec|rtec",
+        "systemenergypriceda|daec",
+    ),
+    "loss": (
+        "loss(es|component|lmp)?|marginal(loss(price(rt)?|component)|costlosses)|mcl|mlc|rtmlc",
+        "marginallosspriceda|damlc",
+    ),
+    "congestion": (
+        "congestion(component|price(rt)?)?|marginalcostcongestion|mcc|conlmp|rtcc",
+        "congestionpriceda|dacc",
+    ),
+}
+_TITLES: Titles = {
+    **_PART_TITLES,
+    "location": (
+        "location(name)?|pnodename|settlementpoint(name)?|node|bus|busname|electricalbus",
+        "name|region(id)?|hub|pnode|zone|area|mapcode",
+        "pnodeid|locationid|ptid|nodeid",
+    ),
+    "identity": ("pnodeid|locationid|ptid", "settlementpointtype|locationtype"),
+    "part": ("lmptype|component|value",),
+    "amount": ("mw|prc|value",),
+}
+_NOT_LOCATIONS = "currency|sequence|versionnbr|minutes"
+_ROUNDING = 0.021  # $/MWh: four figures, each rounded to cents
+
+
+class _Cells(NamedTuple):
+    """Every published figure, with the row that holds it. `part` counts along `PARTS`."""
+
+    intervals: Intervals
+    interval: Ints
+    location: Objects
+    part: Ints
+    value: Floats
+    row: Ints
+
+
+def read_prices(source: TableSource, *, time_zone: str | None = None) -> pd.DataFrame:
+    """Read an operator's price file, or any table of prices by time and place.
+
+    Parameters
+    ----------
+    source
+        A file or a DataFrame: as PJM, ERCOT, NYISO, CAISO, MISO, ISO-NE, AEMO, ENTSO-E or
+        gridstatus give it, with a column for each bus, or with the columns `bus` and `lmp`.
+    time_zone
+        The zone to label the intervals in, and that of stamps whose zone is not known.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by `interval` (its start, or 1 in a table without times) and `location`. The columns
+        are per MWh, with `lmp = energy + loss + congestion`; a part that is not given is NaN.
+        `attrs["minutes"]` has each interval's length, and `attrs["notes"]` how the file was read.
+    """
+    table = open_published(source, "prices", _TITLES, INTERVAL_COLUMNS)
+    cells = _cells(table, Timing(find_zone(time_zone)))
+    sheet = table.sheet
+    sheet.check()
+    stated = (cells.interval >= 0) & (cells.part >= 0) & ~np.isnan(cells.value)
+    if not (stated & (cells.part == 0)).any():
+        raise InputError(f"{sheet.name} holds no price; give it a column called lmp.")
+    interval, location, part = cells.interval[stated], cells.location[stated], cells.part[stated]
+    value, row = cells.value[stated], cells.row[stated]
+    place, names = pd.factorize(location)
+    line, pairs = pd.factorize(interval * len(names) + place, sort=True)
+    intervals = cells.intervals.with_lengths(sheet.name)
+    for k in np.flatnonzero(pd.Index(line * len(PARTS) + part).duplicated())[:20]:
+        when = intervals.shown()[interval[k]]
+        sheet.report(row[k], f"{shown(location[k])} has a second price for {when}; keep one")
+    sheet.check()
+    values = np.full((len(pairs), len(PARTS)), np.nan)
+    values[line, part] = value
+    if all(re.fullmatch("[0-9]{1,15}", name) for name in names):
+        names = names.astype(np.int64)
+    index = pd.MultiIndex.from_arrays(
+        [intervals.shown()[pairs // len(names)], names[pairs % len(names)]],
+        names=["interval", "location"],
+    )
+    prices = _with_parts_that_add_up(table, pd.DataFrame(values, index, list(PARTS)))
+    notes = (*intervals.notes, *table.notes)
+    for note in notes:
+        log.info("%s", note)
+    minutes = intervals.lengths()[np.unique(interval)]
+    prices.attrs = {"minutes": tuple(minutes.tolist()), "notes": notes}
+    return prices
+
+
+def _cells(table: Published, timing: Timing) -> _Cells:
+    """The figures of whichever layout the table has."""
+    sheet, at, count = table.sheet, table.at, len(table.sheet)
+    locations = _locations(table)
+    is_down = "part" in at and any(_part_of(text) >= 0 for text in set(table.text("part")))
+    part: Ints = for_each(table.text("part"), _part_of, int)[:, None] if is_down else np.array(0)
+    location = locations[:, None]
+    if table.publisher is not None and (positions := table.hours_across()):
+        intervals, interval = read_hours_across(table, timing)
+        return _flattened(intervals, interval, location, part, _prices_at(table, positions))
+    if "lmp" in at:
+        given = [name for name in PARTS if name in at]
+        positions, part = [at[name] for name in given], np.array(list(map(PARTS.index, given)))
+    elif "amount" in at and (is_down or title_key(table.title("amount")) == "value"):
+        positions = [at["amount"]]
+    else:
+        positions = table.other_numbers(_NOT_LOCATIONS)
+        titles = np.array([_without_unit(table, k) for k in positions], dtype=object)
+        if not positions:
+            found = listing(map(shown, sheet.header.titles))
+            raise InputError(f"{sheet.name} has no column of prices among {found}; call it lmp.")
+        if "location" not in at:
+            location = titles
+        elif sheet.position or not all(re.search(r"\d", title) for title in titles):
+            raise InputError(f"{sheet.name}: which of {listing(titles)} is the price? Call it lmp.")
+        else:
+            intervals, interval = read_title_intervals(sheet, titles, "", timing)
+            return _flattened(intervals, interval, location, part, _prices_at(table, positions))
+    values = _prices_at(table, positions)
+    subjects = pd.factorize(locations + "\n" + (table.text("part") if is_down else ""))[0]
+    if table.publisher is not None:
+        found_times = read_published_times(table, timing, subjects, values)
+    else:
+        rows = np.arange(count) if "location" not in at else np.zeros(count, dtype=int)
+        untimed = Intervals(pd.RangeIndex(1, rows.max() + 2))
+        found_times = read_intervals(sheet, timing, subjects) or (untimed, rows)  # type: ignore[assignment]
+    return _flattened(found_times[0], found_times[1][:, None], location, part, values)
+
+
+def _flattened(
+    intervals: Intervals, interval: Ints, location: Objects, part: Ints, values: Floats
+) -> _Cells:
+    """Cells from `values`, (rows, columns), and labels that each broadcast to that shape."""
+    rows = np.arange(len(values))[:, None]
+    flat = (each.ravel() for each in np.broadcast_arrays(interval, location, part, values, rows))
+    return _Cells(intervals, *flat)
+
+
+def _prices_at(table: Published, positions: list[int]) -> Floats:
+    """Columns per MWh, whatever energy their titles price."""
+    name, count = table.sheet.name, len(table.sheet) * len(positions)
+    limits.require_within(name, count, limits.TABLE_CELLS, "prices")
+    units = [unit_of(table.unit(k)) or ("", 1.0) for k in positions]
+    return table.numbers(positions) * [size if kind == "price" else 1.0 for kind, size in units]
+
+
+def _locations(table: Published) -> Objects:
+    """Each row's place. A name that several nodes share gets the node's id or type in brackets."""
+    if "location" not in table.at:
+        zones = re.findall(r"\b[A-Z]{3}\|[^\n]+", "\n".join(table.sheet.header.titles))
+        return np.full(len(table.sheet), zones[0] if zones else "system", dtype=object)
+    names, identity = table.text("location"), table.text("identity")
+    table.sheet.reject(names == "", f"{table.title('location')} is empty; fill it in")
+    if "identity" not in table.at:
+        return names
+    is_shared = pd.Series(identity).groupby(names).transform("nunique").to_numpy() > 1
+    return np.where(is_shared, names + " (" + identity + ")", names)
+
+
+def _part_of(text: str) -> int:
+    """The position in `PARTS` of a name such as "MCC"; -1 for another, such as CAISO's "MGHG"."""
+    patterns = ("|".join(_PART_TITLES[part]) for part in PARTS)
+    return next((k for k, each in enumerate(patterns) if re.fullmatch(each, key_of(text))), -1)
+
+
+def _without_unit(table: Published, position: int) -> str:
+    """A location from a title such as "bus 4" or "ALDER ($/MWh)"."""
+    name, unit = table.sheet.header.name_and_unit(position)
+    title = name if unit_of(unit) else table.sheet.header.titles[position]
+    return re.sub(r"^(?:bus|node|lmp)[ _:]*(?=\d+$)", "", title, flags=re.IGNORECASE)
+
+
+def _with_parts_that_add_up(table: Published, prices: pd.DataFrame) -> pd.DataFrame:
+    """Prices with congestion that adds to the LMP, and energy as the rest where it is not given."""
+    name = table.sheet.name
+    rest = prices["lmp"] - prices["energy"] - prices["loss"]
+    adds, subtracts = ((rest - sign * prices["congestion"]).abs() > _ROUNDING for sign in (1, -1))
+    is_opposite = table.publisher is not None and table.publisher.congestion_sign < 0
+    if is_opposite or (adds.any() and not subtracts.any()):
+        prices["congestion"] = 0.0 - prices["congestion"]
+        table.notes.append(f"{name} subtracts congestion from the price, so its sign is turned.")
+    elif adds.any():
+        table.notes.append(
+            f"{name}: the three parts do not add up to {adds.sum():,} of the prices. The file may "
+            "have another, such as a greenhouse gas charge."
+        )
+    derived = prices["lmp"] - prices["loss"] - prices["congestion"]
+    prices["energy"] = prices["energy"].fillna(derived.round(10))
+    return prices
