@@ -138,7 +138,11 @@ def _read_overlays(
     if sources_in(tables.get("regions")) and not sources_in(tables.get("loads")):
         problems.add("regions places the regions of a table of loads; give --loads FILE too.")
     loads = partial(_loads, mapped=mapped)
-    readers: dict[str, Callable[[Case, Any, Timing], Overlay]] = {"commitment": read_commitment, "loads": loads, "availability": read_availability}
+    readers: dict[str, Callable[[Case, Any, Timing], Overlay]] = {
+        "commitment": read_commitment,
+        "loads": loads,
+        "availability": read_availability,
+    }
     if isinstance(tables.get("loads"), Series) and tables.get("availability") is not None:
         problems.add("A Series holds its own availability; leave availability out.")
     for name, read in readers.items():
