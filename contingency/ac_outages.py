@@ -60,6 +60,12 @@ class PostOutage:
         """MW + j Mvar into each branch at its to end: (branches, outages)."""
         return self._power(self.intact.equations.circuit.to_ends)
 
+    def across_deg(self, branches: Ints) -> Floats:
+        """The angle across branch i after outage i: its from bus less its to bus."""
+        topology, each = self.intact.equations.case.topology, np.arange(len(branches))
+        start, end = topology.branch_from[branches], topology.branch_to[branches]
+        return self.angle_deg[start, each] - self.angle_deg[end, each]
+
     def point(self, outage: int) -> OperatingPoint | None:
         """The operating point after one outage, if it has one."""
         if self.status[outage] != SOLVED:
@@ -146,6 +152,12 @@ class AcOutageSolver:
         count = len(outages)
         blocks = [slice(start, min(start + size, count)) for start in range(0, count, size)]
         return map_blocks(lambda b: read(b, self.solve(outages[b])), blocks, "Solving AC outages")
+
+    def outage_angles_deg(self, branches: Ints) -> Floats:
+        """The angle across each of these branches once it is lost; NaN with no solution."""
+        outages = Outages.of_branches(branches)
+        blocks = self.map(outages, lambda which, after: after.across_deg(branches[which]))
+        return np.concatenate([np.zeros(0), *blocks])
 
     def solve(self, outages: Sequence[Outage]) -> PostOutage:
         """Solve one block of outages. Elements that are out of service already are passed over."""

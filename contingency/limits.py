@@ -10,6 +10,9 @@ from cases.case import Case
 from cases.errors import InputError
 from sensitivities.quantities import Quantities
 
+RATINGS = ("mw", "mva")  # what a branch's rating limits
+_VOLTAGE_TOLERANCE_PU = 1e-5  # set-points often stand at a bound, rounded to five decimals
+
 
 def normal_limits_mw(case: Case) -> Floats:
     """RATE_A of each live branch."""
@@ -34,6 +37,17 @@ def angle_bounds_deg(case: Case) -> tuple[Floats, Floats]:
     return np.where(stated & (low > -360), low, -np.inf), np.where(
         stated & (high < 360), high, np.inf
     )
+
+
+def voltage_violations_pu(case: Case, voltage_pu: Floats) -> Floats:
+    """How far each live bus is above VMAX, or (negative) below VMIN. Buses are the last axis.
+
+    A VMAX of 0 is no bound.
+    """
+    buses = case.buses
+    high = np.where(buses.max_voltage_pu > 0, buses.max_voltage_pu, np.inf)
+    beyond = voltage_pu - voltage_pu.clip(buses.min_voltage_pu, high)
+    return np.where(case.topology.live_bus & (np.abs(beyond) > _VOLTAGE_TOLERANCE_PU), beyond, 0.0)
 
 
 def interface_weights(case: Case, quantities: Quantities) -> Sparse:

@@ -19,8 +19,8 @@ from sensitivities.post_outage import is_picked_up
 
 PAIR = ["kind", "monitored", "outage"]
 TOLERANCE_MW = 0.01  # a limit that binds in a clearing is met to this, and is no violation
-_MAX_REPEATS = 200_000  # rows that only say again that a branch is overloaded already
-_WORSENING_SHARE = 0.05  # of its limit
+MAX_REPEATS = 200_000  # rows that only say again that a branch is overloaded already
+WORSENING_SHARE = 0.05  # of its limit
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +85,7 @@ class Analysis:
         if self.worsening_mw is None and self._worsening_mw is not None:
             notes.append(
                 "Branches that pass their post-outage limit with no outage are listed only under "
-                f"outages that add {_WORSENING_SHARE:.0%} of it. Set worsening_mw to change that."
+                f"outages that add {WORSENING_SHARE:.0%} of it. Set worsening_mw to change that."
             )
         return tuple(notes)
 
@@ -136,6 +136,11 @@ class Analysis:
         return {(g.kind, label): (g, i) for g in groups for i, label in enumerate(g.labels)}
 
     @cached_property
+    def _before(self) -> Floats:
+        """The flow at the from ends and then the to ends, with no outage."""
+        return self.factors.values[: 2 * len(self.emergency_mw)]
+
+    @cached_property
     def _largest_mw(self) -> Floats:
         return np.fmax(np.abs(self.factors.point.from_mw), np.abs(self.factors.point.to_mw))
 
@@ -147,13 +152,13 @@ class Analysis:
     @cached_property
     def _worsening_mw(self) -> Floats | float | None:
         already = np.count_nonzero(self._largest_mw > self.threshold * self.emergency_mw)
-        if self.worsening_mw is None and already * len(self._places) > _MAX_REPEATS:
-            return _WORSENING_SHARE * self.emergency_mw
+        if self.worsening_mw is None and already * len(self._places) > MAX_REPEATS:
+            return WORSENING_SHARE * self.emergency_mw
         return self.worsening_mw
 
     def _intact(self) -> pd.DataFrame:
         limits = np.tile(normal_limits_mw(self.factors.case), 2)
-        flows = self.factors.values[: len(limits)]
+        flows = self._before
         end = np.flatnonzero(np.abs(flows) > self.threshold * limits + TOLERANCE_MW)
         return self._rows("flow", [None], np.zeros_like(end), end, flows[end], limits[end])
 
@@ -217,7 +222,7 @@ class Analysis:
                 "monitored": branch[kept] + 1,
                 "outage": pd.Series(np.array(labels, dtype=object)[outage[kept]], dtype=object),
                 "direction": sign * (1 - 2 * is_to_end[kept]),
-                "before": sign * self.factors.values[end[kept]],
+                "before": sign * self._before[end[kept]],
                 "value": np.abs(flow_mw[kept]),
                 "limit": limit_mw[kept],
             }

@@ -4,12 +4,17 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from cases.arrays import Floats
 from cases.case import Case
 from cases.contingencies import Contingency
+from cases.errors import InputError, require_choice
 from cases.references import numbers_of
-from contingency.limits import emergency_limits_mw
+from contingency.ac_analysis import AcAnalysis
+from contingency.ac_outages import AcOutageSolver
+from contingency.limits import RATINGS, emergency_limits_mw
 from contingency.outage_angles import angle_limits_deg
 from contingency.outage_list import list_outages
+from contingency.verification import case_at_point
 from contingency.violations import Analysis
 from gridclear.analysis.operating_point import PointSource, find_point
 from gridclear.analysis.pickup import pickup_weights
@@ -17,8 +22,9 @@ from gridclear.inputs import contingencies_of, degrees_of
 from gridclear.inputs.fingerprints import fingerprints
 from gridclear.results.screening import Screening
 from sensitivities.factors import Factors
+from sensitivities.models.ac import linearise_ac
 from sensitivities.post_outage import after_outage
-from sensitivities.provider import Provider
+from sensitivities.provider import PowerFlowError, Provider
 
 
 def screen(
@@ -36,6 +42,9 @@ def screen(
     outage: Any = None,
     rating: Any = None,
     load_scale: float | None = None,
+    ac: bool = False,
+    ratings: str | None = None,
+    reactive_limits: bool | None = None,
     **source: Any,
 ) -> Screening:
     """Try every outage at a case's own point, at a measured point, or at a `Result`'s dispatch.
@@ -53,7 +62,13 @@ def screen(
         The share of its limit from which a flow is listed.
     worsening_mw
         What an outage must add to be listed for a branch that is beyond its limit already.
+    ac, ratings, reactive_limits
+        Solve a full AC power flow of each outage, and list voltages too. Ratings are then "mva",
+        unless you say "mw". Whether plants keep to their Mvar limits; by default as a result did.
     """
+    if not ac and (ratings is not None or reactive_limits):
+        raise InputError("ratings and reactive_limits apply to full AC outages; give --ac too.")
+    require_choice("ratings", ratings or "mva", RATINGS)
     studied = find_point(
         case, sensitivities, outage=outage, rating=rating, load_scale=load_scale, **source
     )
@@ -86,12 +101,37 @@ def screen(
         "threshold": threshold,
         "worsening_mw": worsening_mw,
     }
+    analysis = Analysis(factors, outages, limits, threshold, worsening_mw)
+    if ac:
+        if reactive_limits is None:
+            reactive_limits = cleared.get("reactive_limits", False)
+        analysis = _in_ac(analysis, ratings or "mva", reactive_limits, studied.set_points_pu)
+        settings |= {"ac": True, "ratings": ratings or "mva", "reactive_limits": reactive_limits}
     return Screening(
         replace(studied, settings=studied.settings | settings, inputs=studied.inputs | inputs),
-        Analysis(factors, outages, limits, threshold, worsening_mw),
+        analysis,
         angle_limits_deg(grid, angle_limit),
         prior,
     )
+
+
+def _in_ac(
+    linear: Analysis, ratings: str, reactive_limits: bool, set_points_pu: Floats | None
+) -> AcAnalysis:
+    """The same outages and limits, on the AC power flow at the same injections."""
+    factors = linear.factors
+    case = case_at_point(factors.case, factors.point)
+    if reactive_limits and set_points_pu is not None:
+        case = case.with_generators(voltage_pu=set_points_pu)
+    try:
+        solver = AcOutageSolver(case, pickup=factors.pickup, reactive_limits=reactive_limits)
+    except PowerFlowError as error:
+        raise PowerFlowError(
+            f"{error} No outage can be solved from there; leave out --ac."
+        ) from None
+    in_ac = Factors(linearise_ac(solver.intact, case), pickup=factors.pickup)
+    asked = (linear.outages, linear.emergency_mw, linear.threshold, linear.worsening_mw)
+    return AcAnalysis(in_ac, *asked, solver=solver, ratings=ratings)
 
 
 def _cleared_angle_limit(case: Case, settings: Mapping[str, Any]) -> Any:

@@ -73,6 +73,7 @@ def find_point(
         {"case": fingerprint(source if result is None else case, case)}
         | {key: fingerprint(given) for key, given in files.items() if given is not None},
         {} if result is None else result.settings,
+        None if result is None else result.case.generators.voltage_pu,
     )
 
 

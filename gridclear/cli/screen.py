@@ -45,12 +45,17 @@ def command(
     worsening_mw: Annotated[
         float | None, flag("MW", "What an outage must add to an overload that stands already.")
     ] = None,
+    ac: Annotated[
+        bool, typer.Option("--ac", help="A full AC power flow of each outage, with voltages.")
+    ] = False,
+    ratings: Annotated[str | None, flag("UNIT", "With --ac: mva (the default) or mw.")] = None,
     verify: Annotated[int | None, flag("N", "Check the N worst by AC power flow.")] = None,
     parity: Annotated[
         bool, typer.Option("--parity", help="Flag flows on which the case's AC model disagrees.")
     ] = False,
     reactive_limits: Annotated[
-        bool, typer.Option("--reactive-limits", help="Hold Mvar limits in --verify and --parity.")
+        bool,
+        typer.Option("--reactive-limits", help="Hold Mvar limits in --ac, --verify and --parity."),
     ] = False,
     compare: Annotated[
         str | None, flag("SOURCE", "Show what another source, such as dc, omits or adds.")
@@ -67,8 +72,12 @@ def command(
     CASE may also be the folder of a saved result, to screen its dispatch.
     """
     output.check_out(out)
-    if reactive_limits and verify is None and not parity:
-        raise InputError("--reactive-limits applies to AC outages; give --verify N or --parity.")
+    if reactive_limits and verify is None and not parity and not ac:
+        raise InputError(
+            "--reactive-limits applies to AC outages; give --ac, --verify N or --parity."
+        )
+    if ac and (verify is not None or parity):
+        raise InputError("--verify and --parity check linear factors; leave them out with --ac.")
     screening = gridclear.screen(
         case,
         sensitivities,
@@ -90,6 +99,9 @@ def command(
             prior_outage=[listed("--prior-outage", text) for text in prior_outage or ()],
             threshold=threshold,
             worsening_mw=worsening_mw,
+            ac=ac,
+            ratings=ratings,
+            reactive_limits=(ac and reactive_limits) or None,
         ),
     )
     more = {}

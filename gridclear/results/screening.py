@@ -1,7 +1,7 @@
 """What every outage would do, and what to do about it."""
 
 import os
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral
 from pathlib import Path
@@ -14,6 +14,7 @@ from cases.arrays import Floats, Ints
 from cases.case import Case
 from cases.contingencies import Contingency
 from cases.errors import InputError, listing
+from contingency.ac_analysis import AcAnalysis
 from contingency.angle_alarms import angle_table
 from contingency.comparison import compare_overloads, rank_outages
 from contingency.limits import emergency_limits_mw, normal_limits_mw
@@ -29,6 +30,7 @@ from gridclear.results.saving import FORMAT, save_folder
 from gridclear.results.studied_point import StudiedPoint, linearise_at
 from sensitivities.factors import Factors
 from sensitivities.post_outage import after_outage
+from sensitivities.power_flow.outage_equations import Outage
 from sensitivities.provider import Provider
 
 
@@ -62,9 +64,23 @@ class Screening:
 
         `kind`, `monitored` and `outage` are as in `Result.constraints`. `value` is the MW at the
         end that carries more, `before` the same with no outage, and `direction` is -1 where they
-        run from the to bus.
+        run from the to bus. A full AC screen has MVA in place of MW, unless its ratings are "mw".
         """
         return self._analysis.violations
+
+    @property
+    def voltages(self) -> pd.DataFrame:
+        """Each voltage outside its bounds in a full AC screen, by `rank` from the furthest.
+
+        `kind` is `voltage` with no outage. `before`, `value`, `limit` and `violation` are per unit.
+        """
+        if self._ac is None:
+            raise InputError("Linear factors give no voltages; screen with ac=True.")
+        return self._ac.voltages
+
+    @property
+    def _ac(self) -> AcAnalysis | None:
+        return self._analysis if isinstance(self._analysis, AcAnalysis) else None
 
     @cached_property
     def outages(self) -> pd.DataFrame:
@@ -78,7 +94,13 @@ class Screening:
         `status` is `meshed`, `bridge` or `open`; the last two have no outage angle. `violation`
         is the degrees beyond `limit`, which for an open branch applies to `angle`.
         """
-        return angle_table(self._analysis.factors, self._angle_limits)
+        topology, exact = self.case.topology, None
+        if self._ac is not None:
+            meshed = topology.live_branch & ~topology.bridge
+            exact = self._ac.outage_angles_deg(
+                np.flatnonzero(meshed & (self._angle_limits < np.inf))
+            )
+        return angle_table(self._analysis.factors, self._angle_limits, exact)
 
     @property
     def skipped(self) -> pd.DataFrame:
@@ -86,7 +108,10 @@ class Screening:
         return self._analysis.skipped
 
     def flows(self, branches: Any = (), generators: Any = ()) -> pd.DataFrame:
-        """Every branch's flow `before` and after (`mw`, `to_mw`) losing these together."""
+        """Every branch's flow `before` and after (`mw`, `to_mw`) losing these together.
+
+        A full AC screen adds `mvar` and `to_mvar`, and has NaN where the outage has no solution.
+        """
         case, factors = self.case, self._analysis.factors
         lost = case.branches.positions(branches), case.generators.positions(generators)
         after = after_outage(factors, *lost)
@@ -99,11 +124,20 @@ class Screening:
             "to_mw": after.point.to_mw,
             "limit": np.where(np.isfinite(limits), limits, np.nan),
         }
+        if self._ac is not None:
+            solved = self._ac.solver.solve([Outage(*lost)])
+            start, end = solved.from_mva[:, 0], solved.to_mva[:, 0]
+            columns |= {
+                "mw": start.real,
+                "to_mw": end.real,
+                "mvar": start.imag,
+                "to_mvar": end.imag,
+            }
         return pd.DataFrame(columns, case.branches.index)
 
     def verify(self, count: int = 20, *, reactive_limits: bool = False) -> pd.DataFrame:
         """The worst violations beside a full AC power flow of each outage (`ac_value`)."""
-        factors = self._analysis.factors
+        factors = self._linear_factors("verify")
         model = Model(case_at_point(self.case, factors.point), factors.pickup, reactive_limits)
         return verify_pairs(self._analysis, model, _count(count))
 
@@ -117,10 +151,15 @@ class Screening:
         """
         if not 0 < tolerance < np.inf:
             raise InputError(f"tolerance is {tolerance}; give a share of the flow, like 0.4.")
-        factors = self._analysis.factors
+        factors = self._linear_factors("parity")
         given = case_at_point(self._point.case.with_outage(self._prior + 1), factors.point)
         model = Model(given, factors.pickup, reactive_limits)
         return parity_flags(self._analysis, model, _count(count), tolerance)
+
+    def _linear_factors(self, check: str) -> Factors:
+        if self._ac is not None:
+            raise InputError(f"{check} sets linear factors against AC outages; leave out --ac.")
+        return self._analysis.factors
 
     def compare(self, other: "Screening | str | Provider") -> pd.DataFrame:
         """Which of these violations another list has `omitted`, and which it adds (`spurious`).
@@ -137,11 +176,12 @@ class Screening:
         found = linearise_at(make_provider(case, other), case)
         factors = after_outage(Factors(found, pickup=mine.factors.pickup), self._prior)
         listed = settings["contingencies"] and [Contingency(**c) for c in settings["contingencies"]]
-        theirs = replace(
-            mine,
-            factors=factors,
-            outages=list_outages(factors.case, settings["security"], listed),
-            emergency_mw=emergency_limits_mw(factors.case, settings["emergency_factor"]),
+        theirs = Analysis(
+            factors,
+            list_outages(factors.case, settings["security"], listed),
+            emergency_limits_mw(factors.case, settings["emergency_factor"]),
+            mine.threshold,
+            mine.worsening_mw,
         )
         return compare_overloads(mine, theirs)
 
@@ -166,11 +206,19 @@ class Screening:
         row = self.violations.loc[rank]
         if row["kind"] == "interface":
             raise InputError(f"Rank {rank} is an interface; clear the case to relieve it.")
+        limit = row["limit"] if limit is None else limit
+        if self._ac is not None:  # the factors must take off what the AC flow has too much
+            linear = Analysis(self._ac.factors, self._ac.outages, self._ac.emergency_mw)
+            limit += linear.predicted_mw(self.violations.loc[[rank]])[0] - row["value"]
+            if limit <= 0:
+                raise InputError(
+                    f"Rank {rank} is an overload of Mvar, which moving MW cannot cure."
+                )
         table = rank_units(
             self._analysis.factors,
             row["monitored"] - 1,
             self._analysis.lost(row["kind"], row["outage"]),
-            row["limit"] if limit is None else limit,
+            limit,
             price=price,
             cutoff=cutoff,
             rank_by=rank_by,
@@ -184,10 +232,17 @@ class Screening:
         overloads = self.violations[self.violations["violation"] > 0]
         alarms = int((angles["violation"] > 0).sum())
         listed = sum(len(group.labels) for group in analysis.outages.groups)
+        in_ac = {}
+        if self._ac is not None:
+            in_ac = {
+                "voltage_violations": len(self.voltages),
+                "unsolved_outages": self._ac.unsolved,
+            }
+        is_violated = len(overloads) or alarms or any(in_ac.values())
         return {
             "format": FORMAT,
             "case": self.case.name,
-            "status": "violations" if len(overloads) or alarms else "no violations",
+            "status": "violations" if is_violated else "no violations",
             "outages_studied": listed + len(analysis.outages.skipped) - len(self.skipped),
             "skipped_outages": len(self.skipped),
             "overloads": len(overloads),
@@ -195,6 +250,7 @@ class Screening:
             "worst_loading": self.violations["loading"].max(),
             "angle_alarms": alarms,
             "largest_outage_angle": angles["outage_angle"].abs().max(),
+            **in_ac,
             "notes": self.notes,
             "settings": studied.settings,
             "versions": versions(),
@@ -202,8 +258,8 @@ class Screening:
         }
 
     def save(self, folder: str | os.PathLike[str], **more: pd.DataFrame) -> Path:
-        """Write the four tables and summary.json, all or none. More tables go in as NAME.csv."""
-        names = ("violations", "outages", "angles", "skipped")
+        """Write the tables and summary.json, all or none. More tables go in as NAME.csv."""
+        names = ("violations", "outages", "angles", "skipped", *(["voltages"] if self._ac else []))
         tables = {name: getattr(self, name) for name in names} | more
         return save_folder(
             folder,

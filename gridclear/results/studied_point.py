@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from cases.arrays import Floats
 from cases.case import Case
 from sensitivities.factors import Factors
 from sensitivities.provider import Linearisation, Provider, Relinearising
@@ -24,6 +25,7 @@ class StudiedPoint:
     settings: dict[str, Any]
     inputs: dict[str, dict[str, str]]
     cleared_with: Mapping[str, Any]  # the settings of the clearing, if there was one
+    set_points_pu: Floats | None = None  # of its units, which a plant at a Mvar limit has left
 
     @property
     def description(self) -> str:

@@ -1,36 +1,58 @@
 """Factors from the AC power flow's Jacobian."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import sparse
 
-from cases.arrays import selector
+from cases.arrays import Floats, selector
 from cases.case import Case
 from sensitivities.power_flow.jacobian_matrix import JacobianMatrix
 from sensitivities.power_flow.newton import PowerFlow, solve_power_flow
+from sensitivities.power_flow.reactive_limits import solve_with_reactive_limits
 from sensitivities.provider import Linearisation, OperatingPoint
 from sensitivities.shares import unit_shares
 
 
 @dataclass(frozen=True)
 class AC:
-    """Loss factors, ISFs at both ends and angle factors, with voltage set-points held."""
+    """Loss factors, ISFs at both ends and angle factors, with voltage set-points held.
+
+    With `reactive_limits`, a plant that reaches a Mvar limit stays there and gives up its voltage.
+    """
+
+    reactive_limits: bool = field(default=False, kw_only=True)
 
     default_rounds = None
     follows_case = True
 
     def linearise(self, case: Case) -> Linearisation:
         """Linearise at the case's own power flow, with the file's slack."""
-        return linearise_ac(solve_power_flow(case))
+        return linearise_ac(self._solve(case, None, None), case)
 
     def relinearise(self, case: Case, near: OperatingPoint | None) -> Linearisation:
         """Linearise at a cleared dispatch. The units share what its losses were misjudged by."""
-        return linearise_ac(solve_power_flow(case, unit_shares(case), near))
+        return linearise_ac(self._solve(case, unit_shares(case), near), case)
+
+    def _solve(self, case: Case, shares: Floats | None, near: OperatingPoint | None) -> PowerFlow:
+        solve = solve_with_reactive_limits if self.reactive_limits else solve_power_flow
+        return solve(case, shares, near)
 
 
-def linearise_ac(flow: PowerFlow) -> Linearisation:
-    """Differentiate a solved power flow."""
+@dataclass(frozen=True, eq=False)
+class AcMatrix(JacobianMatrix):
+    """The sensitivity matrix of an AC power flow, which it keeps for what needs its Mvar."""
+
+    flow: PowerFlow
+
+
+def power_flow_of(linearisation: Linearisation) -> PowerFlow | None:
+    """The AC power flow that was differentiated, if one was."""
+    return linearisation.matrix.flow if isinstance(linearisation.matrix, AcMatrix) else None
+
+
+def linearise_ac(flow: PowerFlow, given: Case | None = None) -> Linearisation:
+    """Differentiate a solved power flow. `given` is its case with no plant held at a limit."""
     equations, voltage = flow.equations, flow.voltage
     case, circuit, unknown = equations.case, equations.circuit, equations.unknown
     topology, buses = case.topology, len(case.buses)
@@ -46,12 +68,16 @@ def linearise_ac(flow: PowerFlow) -> Linearisation:
         format="csr",
     )
     jacobian = equations.jacobian(voltage)
-    matrix = JacobianMatrix.factorise(observe, jacobian[unknown], inject)
+    solver = JacobianMatrix.factorise(observe, jacobian[unknown], inject).solver
+    matrix = AcMatrix(observe, solver, inject, flow)
 
     # Of one MW injected, what is not lost comes out at the slack: LF = 1 + d(slack's P)/d(P).
     at_slack = sparse.csr_array(np.ones((1, topology.islands))) @ jacobian[topology.slack]
     loss_factors = 1 + matrix.solver.product(at_slack, inject)[0] * case.base_mva
     loss_factors[topology.slack] = 0
     return Linearisation(
-        case=case, point=flow.point, loss_factors=loss_factors * topology.live_bus, matrix=matrix
+        case=given or case,
+        point=flow.point,
+        loss_factors=loss_factors * topology.live_bus,
+        matrix=matrix,
     )

@@ -56,6 +56,13 @@ class PowerFlow:
     voltage: Phasors  # 1 at a dead bus
     point: OperatingPoint
 
+    @property
+    def flows_mva(self) -> Phasors:
+        """MW + j Mvar into the from end of each branch, and then into each to end."""
+        circuit = self.equations.circuit
+        both = np.r_[circuit.from_ends.power(self.voltage), circuit.to_ends.power(self.voltage)]
+        return both * self.equations.case.base_mva
+
 
 def solve_power_flow(
     case: Case, shares: Floats | None = None, near: OperatingPoint | None = None

@@ -38,7 +38,14 @@ def solve_with_reactive_limits(
             return flow
         side, releases = switched, releases + (switched == 0) * abs(side)
         holding = np.isfinite(set_point) & (side == 0)
-        flow = solve_power_flow(_at_limits(case, side, holding), shares, flow.point)
+        limited = _at_limits(case, side, holding)
+        try:
+            flow = solve_power_flow(limited, shares, flow.point)
+        except PowerFlowError as error:
+            raise PowerFlowError(
+                f"{error} The plants at bus {listing(case.buses.number[side != 0], 5)} were at "
+                "their Mvar limits; without reactive limits there is a solution."
+            ) from None
 
 
 def mvar_range(case: Case, running: Mask) -> tuple[Floats, Floats]:
@@ -90,6 +97,7 @@ def _at_limits(case: Case, side: Ints, holding: Mask) -> Case:
     kind = np.where(side != 0, LOAD_BUS, case.buses.type)
     kind[holding & (kind == SLACK_BUS)] = VOLTAGE_BUS
     has_unit = topology.at_buses(np.ones(len(units))) > 0
+    slacks = topology.slack.copy()
     for island, slack in enumerate(topology.slack):
         able = np.flatnonzero(holding & has_unit & (topology.island == island))
         if not holding[slack] and not len(able):
@@ -98,9 +106,12 @@ def _at_limits(case: Case, side: Ints, holding: Mask) -> Case:
                 f"The AC power flow of {case.name} found no solution: every plant of an island "
                 f"is at a reactive limit (bus {listing(limited)})."
             )
-        kind[slack if holding[slack] else able[0]] = SLACK_BUS
+        slacks[island] = slack if holding[slack] else able[0]
+    kind[slacks] = SLACK_BUS
     at = side[topology.generator_bus]
     mvar = np.select([at > 0, at < 0], [units.max_mvar, units.min_mvar], units.output_mvar)
-    return replace(
-        case, buses=replace(case.buses, type=kind), generators=replace(units, output_mvar=mvar)
+    return case.on_topology(
+        replace(topology, slack=slacks),
+        buses=replace(case.buses, type=kind),
+        generators=replace(units, output_mvar=mvar),
     )

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from gridclear.results.naming import constraint_names
+from gridclear.results.naming import constraint_names, outage_name
 from gridclear.results.screening import Screening
 from gridclear.results.skipped import skipped_outages
 from gridclear.results.wording import counted, number
@@ -10,6 +10,7 @@ from gridclear.views.notebook import html_sections, html_summary
 from gridclear.views.text import Section, text_sections, text_table, wrapped
 
 _MAX_ROWS = 10  # rows of a table in the summary; the files hold the rest
+_DECIMALS = dict.fromkeys(("before_pu", "voltage_pu", "limit_pu"), 3)
 
 
 def as_text(screening: Screening) -> str:
@@ -17,7 +18,7 @@ def as_text(screening: Screening) -> str:
     blocks = [
         _title(screening),
         _verdict(screening),
-        text_sections(_sections(screening), _MAX_ROWS),
+        text_sections(_sections(screening), _MAX_ROWS, _DECIMALS),
         wrapped(_remarks(screening)),
     ]
     return "\n\n".join(block for block in blocks if block)
@@ -25,7 +26,8 @@ def as_text(screening: Screening) -> str:
 
 def as_html(screening: Screening) -> str:
     """The same for a notebook."""
-    body = f"<p>{_verdict(screening)}</p>{html_sections(_sections(screening), _MAX_ROWS)}"
+    tables = html_sections(_sections(screening), _MAX_ROWS, _DECIMALS)
+    body = f"<p>{_verdict(screening)}</p>{tables}"
     return html_summary(_title(screening), body, _remarks(screening))
 
 
@@ -61,7 +63,8 @@ def _with_names(screening: Screening, pairs: pd.DataFrame) -> pd.DataFrame:
 def _title(screening: Screening) -> str:
     prior = screening._point.settings["prior_outage"]
     after = f", after losing branch {', '.join(map(str, prior))}" if prior else ""
-    return f"{screening.case.name}: {screening._point.description}{after}"
+    how = ", full AC outages" if screening._ac else ""
+    return f"{screening.case.name}: {screening._point.description}{after}{how}"
 
 
 def _verdict(screening: Screening) -> str:
@@ -72,6 +75,10 @@ def _verdict(screening: Screening) -> str:
         found = f"{counted(facts['overloads'], 'overload')} on {branches}"
     if screening.angles["limit"].notna().any():
         found += f", {counted(facts['angle_alarms'], 'angle alarm')}"
+    if screening._ac:
+        found += f", {counted(facts['voltage_violations'], 'voltage violation')}"
+    if facts.get("unsolved_outages"):
+        found += f"; {counted(facts['unsolved_outages'], 'other outage')} with no AC solution"
     return f"{counted(facts['outages_studied'], 'outage')} studied: {found}."
 
 
@@ -91,12 +98,25 @@ def _sections(screening: Screening) -> list[Section]:
         alarms = angles.loc[angles["outage_angle"].dropna().abs().nlargest(5).index]
         title, columns = "Largest outage angles (degrees)", columns[:2]
     names = pd.Index([screening.case.branch_name(k) for k in alarms.index], name="branch")
+    unit = screening._point.settings.get("ratings", "mw").upper()
     sections = [
-        ("With no outage (MW)", flows[0]),
-        ("Worst outage for each branch (MW)", flows[1]),
+        (f"With no outage ({unit})", flows[0]),
+        (f"Worst outage for each branch ({unit})", flows[1]),
+        *([("Worst voltage at each bus", _worst_voltages(screening))] if screening._ac else []),
         (title, alarms[columns].set_axis(names)),
     ]
     return [section for section in sections if len(section[1])]
+
+
+def _worst_voltages(screening: Screening) -> pd.DataFrame:
+    worst = screening.voltages.drop_duplicates("bus")
+    outages = [
+        "none" if kind == "voltage" else outage_name(screening.case, kind, outage)
+        for kind, outage in zip(worst["kind"], worst["outage"], strict=True)
+    ]
+    figures = {"before_pu": "before", "voltage_pu": "value", "limit_pu": "limit"}
+    columns = {name: worst[column].to_numpy() for name, column in figures.items()}
+    return pd.DataFrame({"outage": outages, **columns}, pd.Index(worst["bus"]))
 
 
 def _remarks(screening: Screening) -> list[str]:
