@@ -4,10 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import coo_array, csgraph
 
 from cases.arrays import Floats, Ints
-from cases.topology import Topology
+from market.audit.bridges import pays_once
 from market.audit.published import Published
 from market.audit.residual import MW_TOLERANCE, Residual
 
@@ -46,7 +45,7 @@ def group_violations(published: Published) -> Violations:
     after_outage = family == _FAMILY[POST_OUTAGE[0]]
     for t in np.unique(interval[after_outage]).tolist():
         mine = np.flatnonzero(after_outage & (interval == t))
-        family[mine[_pays_once(published, t, element[mine] - 1)]] = _FAMILY["flow"]
+        family[mine[pays_once(published, t, element[mine] - 1)]] = _FAMILY["flow"]
     shape = published.count, len(_FAMILIES), element.max(initial=0) + 1
     key = np.ravel_multi_index((interval, family, element), shape)
     _, first, group = np.unique(key, return_index=True, return_inverse=True)
@@ -54,38 +53,6 @@ def group_violations(published: Published) -> Violations:
     np.maximum.at(amount, group, table.violation[rows])
     penalties = np.array([published.settings[setting] for _, setting in _FAMILIES])
     return Violations(rows, group, interval[first], amount, penalties[family[first]])
-
-
-def _pays_once(published: Published, t: int, branches: Ints) -> np.ndarray:
-    """Which of these branches are bridges whose flow no studied outage of a unit moves."""
-    topology = published.topology(t)
-    once, size_mw = topology.bridge[branches].copy(), published.units["max_mw"][t]
-    suppliers, listed = size_mw > 0, published.settings["contingencies"]
-    for position in np.flatnonzero(once).tolist():
-        branch = branches[position]
-        side = _sides(topology, branch)[topology.generator_bus]
-        if listed is None:
-            both = (side[suppliers] > 0).any() and (side[suppliers] < 0).any()
-            once[position] = not (both and published.settings["security"] == "all")
-            continue
-        for item in listed:
-            lost = np.isin(published.case.generators.labels, item["generators"])
-            lost &= published.units["on"][t] > 0
-            moves = np.isin(-side[lost & (side != 0)], side[suppliers & ~lost]).any()
-            watched = item["monitored"] is None or branch + 1 in item["monitored"]
-            once[position] &= not (moves and watched)
-    return once
-
-
-def _sides(topology: Topology, bridge: int) -> Ints:
-    """By bus: 1 on the bridge's from side, -1 on its to side, and 0 in other islands."""
-    kept = topology.live_branch.copy()
-    kept[bridge] = False
-    count, ends = len(topology.island), (topology.branch_from[kept], topology.branch_to[kept])
-    graph = coo_array((np.ones(len(ends[0])), ends), shape=(count, count))
-    part = csgraph.connected_components(graph, directed=False)[1]
-    near, far = part[topology.branch_from[bridge]], part[topology.branch_to[bridge]]
-    return (part == near).astype(int) - (part == far)
 
 
 def check_limits(published: Published, violations: Violations) -> Iterator[Residual]:
