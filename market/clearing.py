@@ -36,6 +36,7 @@ COLUMNS: dict[str, dict[str, Any]] = {
         **dict.fromkeys(("angle_deg", "voltage_pu"), 0.0),
         "price_not_unique": False,
         "base_injection_mw": np.nan,
+        "load_mvar": np.nan,
     },
     "dispatch": {
         "bus": 0,
@@ -78,8 +79,8 @@ class Clearing:
     buses (bus)
         island (from 1; 0 if dead), load_mw (asked for), served_mw (after shortfall and surplus),
         shunt_mw, injection_mw (devices less served load), loss_factor, angle_deg,
-        voltage_pu, price_not_unique (other optimal duals give the bus another price), and
-        base_injection_mw (at the point of linearisation).
+        voltage_pu, price_not_unique (other optimal duals give the bus another price),
+        base_injection_mw (at the point of linearisation), and load_mvar.
     dispatch (generator)
         bus, mw, min_mw, max_mw, cost (of its energy offer), reserve_mw, reserve_cost, lmp,
         reserve_price, and marginal (whether it sets prices). A bid has negative mw and cost.
@@ -174,6 +175,8 @@ class Clearing:
             max_mw=np.where(live, max_mw, units.max_mw),
         )
         buses = case.buses.at_same_power_factor(self._in_interval(self.buses, "load_mw", position))
+        load_mvar = self._in_interval(self.buses, "load_mvar", position)
+        buses = replace(buses, load_mvar=np.where(np.isnan(load_mvar), buses.load_mvar, load_mvar))
         return case.on_topology(case.topology, buses=buses, generators=limited)
 
     def cleared_case_in(self, position: int = 0) -> Case:

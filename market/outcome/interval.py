@@ -115,6 +115,7 @@ def _network_report(
             "voltage_pu": point.voltage_pu,
             "price_not_unique": not_unique,
             "base_injection_mw": point.injection_mw,
+            "load_mvar": case.buses.load_mvar,
         },
         "dispatch": {"outage_price": split(limits.shadow_prices @ limits.weights)[3]},
         "flows": {

@@ -3,6 +3,7 @@
 import json
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from pyomo.core import Constraint
 
@@ -126,3 +127,12 @@ def test_the_bound_counts_the_quadratic_cost_of_a_unit_that_cannot_move():
         links=gc.Links(from_bus=[1], to_bus=[2], min_mw=-20, max_mw=50, loss_rate=0.1),
     )
     assert gc.clear(case, "dc").intervals.mip_gap.item() == pytest.approx(0, abs=1e-6)
+
+
+def test_the_replay_has_the_mvar_that_the_series_gave():
+    case = gc.load_case("ieee14")
+    load_mw, load_mvar = case.buses.load_mw[None], 2 * case.buses.load_mvar[None]
+    unstated = np.full((1, len(case.generators)), np.nan)
+    cleared = gc.clear(case, loads=gc.Series([1], load_mw, unstated, load_mvar=load_mvar))
+    assert cleared.cleared_case().buses.load_mvar == pytest.approx(load_mvar[0])
+    assert check_clearing(cleared, "ac") == []
