@@ -6,12 +6,14 @@ from typing import Any
 
 from cases.errors import SolveError
 from cases.loading import CaseSource, load_case
+from gridclear.inputs.coordinates import with_coordinates
 from gridclear.inputs.fingerprints import fingerprints
 from gridclear.inputs.market import read_market
 from gridclear.inputs.repeats import is_none, sources_in
 from gridclear.inputs.run_series import Span
 from gridclear.plugins import load_object
 from gridclear.providers import make_provider, provider_name, reference_of
+from gridclear.repeating import repeatable
 from gridclear.results.provenance import fingerprint, versions
 from gridclear.results.result import Result
 from market.algorithm.rolling import clear_market
@@ -21,6 +23,7 @@ from sensitivities.provider import Provider
 from sensitivities.switching import carried_over
 
 
+@repeatable
 def clear(
     case: CaseSource,
     sensitivities: str | Provider | None = None,
@@ -46,6 +49,7 @@ def clear(
     links: Any = None,
     reserves: Any = None,
     hubs: Any = None,
+    coordinates: Any = None,
     minutes: float | None = None,
     ramps: str | None = None,
     look_ahead: int = Settings.look_ahead,
@@ -78,7 +82,8 @@ def clear(
     the `Result` of the intervals that were solved, if there are any.
 
     case
-        A `Case`, a file, an RTS-GMLC folder, or a bundled, MATPOWER or PGLib name.
+        A `Case`, a file, an RTS-GMLC folder, or a bundled, MATPOWER or PGLib name. Or a TOML
+        run file, which holds the case and any of these keywords.
     sensitivities
         "ac" (the default), "dc", "dc-losses", "measured", "module:Provider", or a provider.
     measurements, channels, estimator, window, forgetting
@@ -115,6 +120,8 @@ def clear(
         {element: MW}; and a factor on every load.
     hubs
         A table, {hub: buses} or {hub: {bus: weight}}, for `Result.hub_prices`.
+    coordinates
+        A table of bus, latitude and longitude, which places the map.
     flow_penalty, angle_penalty, balance_penalty, ramp_penalty, reserve_penalty
         The prices at which limits are violated, in $/h per MW or degree.
     extend, time_limit
@@ -153,6 +160,7 @@ def clear(
         "reserves": reserves,
         "storage": storage,
         "hubs": hubs,
+        "coordinates": coordinates,
         "contingencies": contingencies,
         "angle_limit": angle_limit,
         "reclose": reclose,
@@ -162,7 +170,8 @@ def clear(
     tuning: dict[str, Any] = {"estimator": estimator, "window": window, "forgetting": forgetting}
 
     read = load_case(case)
-    market = read_market(read, tables, what_ifs, Span(series, start, hours), time_zone, minutes)
+    placed = with_coordinates(read, coordinates)
+    market = read_market(placed, tables, what_ifs, Span(series, start, hours), time_zone, minutes)
     settings = replace(
         settings,
         contingencies=market.contingencies,

@@ -11,6 +11,7 @@ from typing import Annotated
 import typer
 
 import gridclear
+from gridclear.cli.help_page import CommandWithTopics
 from gridclear.cli.running import guarded
 
 COMMANDS = (  # in the order of --help
@@ -34,7 +35,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 100},
 )
 for _name in COMMANDS:
-    app.command(_name)(guarded(import_module(f"{__name__}.{_name}").command))
+    _command = guarded(import_module(f"{__name__}.{_name}").command)
+    app.command(_name, cls=CommandWithTopics)(_command)
 
 
 def _show_version(asked: bool) -> None:

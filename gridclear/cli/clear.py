@@ -1,5 +1,6 @@
 """`gridclear clear`."""
 
+from pathlib import Path
 from typing import Any
 
 import gridclear
@@ -16,7 +17,17 @@ def command(
     sensitivities: options.Sensitivities = None,
     **flags: Any,
 ) -> None:
-    """Clear the market: a secure dispatch and four-part prices."""
+    """Clear the market: a secure dispatch and four-part prices.
+
+    CASE may also be a TOML run file, which holds the case and any of these flags. Flags given here
+    come before the file's. Every result folder has the run.toml that repeats it.
+    """
+    from gridclear.results.run_file import is_run_file, read_run_file
+
+    if is_run_file(case):
+        stated = read_run_file(case)
+        out = out or (Path(stated["out"]) if isinstance(stated.get("out"), str) else None)
+        json = json or stated.get("json") is True
     output.check_out(out)
     try:
         result = gridclear.clear(case, sensitivities, **options.given(**flags))

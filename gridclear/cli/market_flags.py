@@ -71,6 +71,9 @@ class _Flags:
         list[Path] | None, flag("FILE", "A table of storage; none leaves the case's own out.")
     ]
     hubs: Annotated[list[Path] | None, flag("FILE", "A table of hubs to price.")]
+    coordinates: Annotated[
+        list[Path] | None, flag("FILE", "A table of bus, latitude and longitude, for the map.")
+    ]
     minutes: Annotated[
         float | None, flag("N", "Length of an interval. By default the time stamps' spacing, or 5.")
     ]

@@ -45,7 +45,10 @@ CaseName = Annotated[
         show_default=False,
     ),
 ]
-Out = Annotated[Path | None, flag("DIR", "Write the result files into this folder.")]
+Out = Annotated[
+    Path | None,
+    flag("DIR", "Write the result files into this folder, or one workbook if it is FILE.xlsx."),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")]
 
 Sensitivities = Annotated[

@@ -38,9 +38,13 @@ def show_json(summary: Mapping[str, Any]) -> None:
     say(json_text(summary))
 
 
-def check_out(out: Path | None) -> None:
-    """Refuse, before a long run, an --out that cannot become a folder."""
+def check_out(out: Path | None, *, workbook: bool = True) -> None:
+    """Refuse, before a long run, an --out that can be neither a folder nor a workbook."""
     if out is not None:
+        if out.suffix.lower() == ".xlsx" and not out.is_dir():
+            if not workbook:
+                raise InputError("This command writes no workbook; give a folder for --out.")
+            out = out.parent
         nearest = next(path for path in (out, *out.absolute().parents) if os.path.lexists(path))
         if not nearest.exists():
             raise InputError(f"{nearest} is a link that leads nowhere; give a folder for --out.")

@@ -43,7 +43,7 @@ def command(
 
         output.say(find_study(name).read_text("utf-8-sig", errors="replace").rstrip())
     else:
-        output.check_out(out)
+        output.check_out(out, workbook=False)
         changes = options.given(seed=seed, data=data and data.split(","))
         result = gridclear.study(name, out=out, workers=workers, scheduler=scheduler, **changes)
         if json:

@@ -166,6 +166,7 @@ class Comparison:
             files=files,
             inputs=[entry for run in self.results.values() for entry in run.inputs.values()],
             report=partial(display.as_report, "comparison", self) if report else None,
+            money="$/h" if self.widest_interval is None else "$",
         )
 
     def __repr__(self) -> str:

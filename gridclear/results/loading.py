@@ -8,6 +8,7 @@ from pathlib import Path
 from cases.errors import InputError
 from cases.tables.writing import whole_folder
 from gridclear.results.result import Result
+from gridclear.results.run_file import saved_run
 from gridclear.results.saved_tables import read_tables
 from gridclear.results.saving import FORMAT, SUMMARY, is_saved_result
 
@@ -47,6 +48,7 @@ def _load(path: Path) -> Result:
     return Result(
         notes=tuple(summary["notes"]),
         unsolved_intervals=summary.get("unsolved_intervals", 0),
+        run=saved_run(path),
         audit=summary.get("audit", {}),
         **{name: summary[name] for name in ("settings", "inputs", "versions")},
         **read_tables(path, summary["case"]),

@@ -17,14 +17,15 @@ def flat(table: pd.DataFrame) -> pd.DataFrame:
 
 def json_text(summary: Mapping[str, Any]) -> str:
     """Strict JSON: a number that is not finite becomes null, and a time stamp ISO text."""
-    return json.dumps(_plain(summary), indent=2, allow_nan=False)
+    return json.dumps(plain(summary), indent=2, allow_nan=False)
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
+    """A value of a summary in the types that JSON has."""
     if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
+        return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | np.ndarray):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, float):

@@ -1,7 +1,7 @@
 """A clearing as users hold it."""
 
 import os
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
@@ -16,14 +16,18 @@ from gridclear.results import display
 from gridclear.results.alerts import alerts, distinct_dropped
 from gridclear.results.binding import without_slack_rows
 from gridclear.results.gridstatus import gridstatus_table
+from gridclear.results.labels import labelled, labelled_settlement
+from gridclear.results.run_file import run_files
 from gridclear.results.saved_tables import table_files
 from gridclear.results.saving import CLEARING, FORMAT, save_folder
 from gridclear.results.skipped import distinct_skipped
 from gridclear.results.wording import counted, number, price_range
+from gridclear.results.workbook import is_workbook
 from market.clearing import Clearing
 from market.settlement import Settlement, average_prices, settle
 
 TABLES = tuple(spec.name for spec in fields(Clearing) if spec.type is pd.DataFrame)
+_NAMED_TABLES = ("buses", "dispatch", "flows", "links", "storage", "constraints")
 _SETTLEMENT_TABLES = ("totals", "accounts", "loads", "generators", "links", "rents")
 
 
@@ -34,12 +38,18 @@ class Result(Clearing):
     Its tables are `prices`, `dispatch`, `flows`, `constraints`, `shift_factors`, `buses`, `links`,
     `storage`, `reserves`, `intervals`, `skipped` and `dropped`. With many intervals, their index
     starts with `interval`. `case_in(position)` is the case as it stood in one of them.
+    Tables of elements end with `name`, and `dispatch` with `fuel`. `prices` holds only numbers.
     """
 
     hubs: pd.DataFrame  # indexed by hub: bus, and weight (NaN to weight by load)
     inputs: dict[str, dict[str, str]]  # the source and SHA-256 of each input
     versions: dict[str, str]
     unsolved_intervals: int = 0  # that were to follow these, in a run that stopped early
+    run: dict[str, Any] = field(default_factory=dict)  # the keywords of `clear` that repeat it
+
+    def __post_init__(self) -> None:
+        for name in _NAMED_TABLES:
+            object.__setattr__(self, name, labelled(self.case, getattr(self, name)))
 
     @property
     def objective(self) -> float:
@@ -76,7 +86,7 @@ class Result(Clearing):
     @cached_property
     def settlement(self) -> Settlement:
         """Who pays whom."""
-        return settle(self)
+        return labelled_settlement(self.case, settle(self))
 
     @cached_property
     def zone_prices(self) -> pd.DataFrame:
@@ -175,13 +185,18 @@ class Result(Clearing):
         }
 
     def save(self, folder: str | os.PathLike[str], *, report: bool = True) -> Path:
-        """Write the result files, all or none. `gridclear.load_result` reads them back."""
+        """Write the result files, all or none. `gridclear.load_result` reads them back.
+
+        A name that ends in .xlsx writes one workbook instead, which is for people to read.
+        """
         files: dict[str, Content] = {
             **table_files(self),
             "zone_prices.csv": self.zone_prices,
             "area_prices.csv": self.area_prices,
-            "gridstatus_lmp.csv": self.to_gridstatus(),
         }
+        if not is_workbook(folder):
+            files["gridstatus_lmp.csv"] = self.to_gridstatus()
+            files |= run_files(self.run, folder) if self.run else {}
         if len(self.hubs):
             files["hub_prices.csv"] = self.hub_prices
         for name in _SETTLEMENT_TABLES:

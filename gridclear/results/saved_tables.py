@@ -13,6 +13,7 @@ from cases.errors import InputError
 from cases.loading import load_case, write_case
 from cases.tables.spreadsheet import read_saved_csv
 from cases.tables.writing import Content
+from gridclear.results.labels import LABELS, labelled, unlabelled
 from gridclear.results.naming import NAMED_KINDS
 from gridclear.results.plain_values import flat, json_text
 from gridclear.results.saved_changes import read_changes, write_changes
@@ -42,7 +43,12 @@ def table_files(result: Clearing) -> dict[str, Content]:
     tables = {name: getattr(result, name) for name in _TABLE_FILES | _OPTIONAL_FILES}
     tables = {name: table for name, table in tables.items() if name in _TABLE_FILES or len(table)}
     tables |= result.other_devices
-    schema = {name: _layout(table) for name, table in tables.items()}
+    # Names are written for people. Loading takes them from the case.
+    schema = {
+        name: _layout(table if name in result.other_devices else unlabelled(table))
+        for name, table in tables.items()
+    }
+    tables["prices"] = labelled(result.case, result.prices)
     files: dict[str, Content] = {
         **{_file_of(name): _as_columns(name, table) for name, table in tables.items()},
         _SCHEMA: json_text(schema | ({"changes": _CHANGES} if result.changes else {})),
@@ -84,10 +90,11 @@ def _file_of(table: str) -> str:
 
 
 def _as_columns(name: str, table: pd.DataFrame) -> pd.DataFrame:
-    """A constraint's number only links it to other tables, so it goes last."""
+    """A constraint's number only links it to other tables, so it follows the figures."""
     columns = flat(table)
     if name == "constraints":
-        columns["constraint"] = columns.pop("constraint")
+        for last in ("constraint", "name"):
+            columns[last] = columns.pop(last)
     return columns
 
 
@@ -103,7 +110,7 @@ def _layout(table: pd.DataFrame) -> dict[str, Any]:
 def _read(file: Path, layout: dict[str, Any]) -> pd.DataFrame:
     types = layout["types"]
     text = [name for name, kind in types.items() if not kind.startswith(("int", "float", "bool"))]
-    table = read_saved_csv(file, text=text)
+    table = read_saved_csv(file, text=[*text, *LABELS])
     changed = InputError(f"The rows or columns of {file} were changed; clear the case again.")
     if not set(types) <= set(table.columns):
         raise changed

@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from cases.errors import InputError
-from cases.tables.writing import Content, whole_folder, write_folder
+from cases.tables.writing import Content, refuse_input, whole_folder, write_file, write_folder
 from gridclear.results.plain_values import json_text
 from gridclear.results.provenance import input_paths
+from gridclear.results.workbook import is_workbook, write_workbook
 
 FORMAT = 1  # of summary.json and the files beside it
 SUMMARY = "summary.json"
@@ -24,8 +25,11 @@ def save_folder(
     files: Mapping[str, Content],
     inputs: Iterable[Mapping[str, str]],
     report: Callable[[], str] | None = None,
+    money: str = "$/h",
 ) -> Path:
     """Write summary.json, the files and report.html, all or none.
+
+    A `folder` named FILE.xlsx becomes one workbook of the summary and the tables instead.
 
     kind
         Which verb made them. A save replaces the earlier files of its own kind.
@@ -33,7 +37,12 @@ def save_folder(
         The fingerprint of each input of the run. None of those files is written over.
     report
         Makes the text of report.html, if there is to be one.
+    money
+        The unit of the tables' sums of money, for a workbook's headers.
     """
+    if is_workbook(folder):
+        refuse_input(Path(folder).expanduser(), input_paths(inputs))
+        return write_file(folder, partial(write_workbook, summary, files, money))
     contents: dict[str, Content] = {SUMMARY: json_text(summary) + "\n", **files}
     if report is not None:
         contents["report.html"] = lambda path: path.write_bytes(report().encode(errors="replace"))

@@ -1,0 +1,112 @@
+"""Repeatable runs: `clear` takes a run file in place of a case, and records what it was given.
+
+Both follow the signature of `clear`, so a new keyword needs nothing here.
+"""
+
+import functools
+import inspect
+from collections.abc import Callable, Mapping
+from copy import copy
+from dataclasses import replace
+from datetime import date
+from difflib import get_close_matches
+from pathlib import Path
+from types import UnionType
+from typing import Any, ParamSpec, get_args
+
+import pandas as pd
+
+from cases.errors import InputError, Problems, SolveError, listing
+from gridclear.results.result import Result
+from gridclear.results.run_file import MISSING, is_run_file, read_run_file, with_full_paths
+
+Keywords = ParamSpec("Keywords")
+
+_OF_THE_COMMAND = {"out": str, "json": bool}  # flags that a run file may hold, but not `clear`
+_KINDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text in quotes"}
+
+
+def repeatable(clear: Callable[Keywords, Result]) -> Callable[Keywords, Result]:
+    """`clear`, reading a run file and leaving its keywords in `Result.run`."""
+    signature = inspect.signature(clear)
+
+    @functools.wraps(clear)
+    def run(*args: Keywords.args, **kwargs: Keywords.kwargs) -> Result:
+        given = dict(signature.bind(*args, **kwargs).arguments)
+        if is_run_file(given["case"]):
+            file = given.pop("case")
+            given = over(_checked(read_run_file(file), signature, file), given, str(file))
+        record = {name: _kept(name, value) for name, value in given.items() if value is not None}
+        call: Any = clear
+        try:
+            return replace(call(**given), run=record)
+        except (SolveError, KeyboardInterrupt) as error:
+            if (solved := getattr(error, "partial", None)) is not None:
+                vars(error)["partial"] = replace(solved, run=record)
+            raise
+
+    return run
+
+
+def over(run: Mapping[str, Any], given: Mapping[str, Any], source: str) -> dict[str, Any]:
+    """A recorded run with these keywords in place of its own. What-ifs add to its own instead."""
+    given = {name: value for name, value in given.items() if value is not None}
+    if missing := [name for name in run.get(MISSING, ()) if name not in given]:
+        raise InputError(
+            f"The run of {source} had Python objects for {listing(missing)}, which no file can "
+            f"hold. Give them again, or take them out of `{MISSING}` to run without them."
+        )
+    merged = {**run, **given}
+    for name in ("outage", "rating"):
+        if name in run and name in given:
+            merged[name] = [*_listed(run[name]), *_listed(given[name])]
+    if "load_scale" in run and "load_scale" in given:
+        merged["load_scale"] = _listed(run["load_scale"])[0] * _listed(given["load_scale"])[0]
+    return {name: value for name, value in merged.items() if name != MISSING}
+
+
+def _listed(value: Any) -> list[Any]:
+    if isinstance(value, Mapping):
+        return [f"{element}={mw}" for element, mw in value.items()]
+    return list(value) if pd.api.types.is_list_like(value) else [value]
+
+
+def _kept(keyword: str, value: Any) -> Any:
+    """A value that later edits, and a change of the working folder, leave as it is."""
+    if isinstance(value, pd.DataFrame | dict):
+        return copy(value)
+    return with_full_paths(keyword, value, Path())
+
+
+def _checked(run: dict[str, Any], signature: inspect.Signature, file: Any) -> dict[str, Any]:
+    """The keywords of `clear` in a run file. Unknown keys and wrong types are refused together."""
+    kinds: dict[str, Any] = {name: p.annotation for name, p in signature.parameters.items()}
+    kinds |= _OF_THE_COMMAND | {MISSING: Any, "case": str, "load_scale": Any}
+    problems = Problems()
+    for key, value in run.items():
+        with problems.gathered():
+            if key not in kinds:
+                near = get_close_matches(key, kinds, 1)
+                cure = f"did you mean {near[0]}?" if near else "gridclear clear --help lists them."
+                raise InputError(f"{file}: {key} is not a flag of clear; {cure}")
+            _require_kind(f"{file}: {key}", value, kinds[key])
+    problems.check()
+    if "case" not in run and "case" not in run.get(MISSING, ()):
+        raise InputError(f"{file} names no case; add a line like case = 'ieee118'.")
+    if "case" not in run:
+        raise InputError(f"The case of {file} was a Python object; add a line that names its file.")
+    return {
+        key: value.isoformat() if isinstance(value, date) else value
+        for key, value in run.items()
+        if key not in _OF_THE_COMMAND
+    }
+
+
+def _require_kind(place: str, value: Any, annotation: Any) -> None:
+    """Check a value whose keyword takes only plain types. Tables have readers of their own."""
+    stated = get_args(annotation) if isinstance(annotation, UnionType) else (annotation,)
+    allowed = [kind for kind in stated if kind is not type(None)]
+    if not all(kind in _KINDS for kind in allowed):
+        return
+    if type(value) not in allowed and not (type(value) is int and float in allowed):
+        raise InputError(f"{place} cannot be {value!r}; give {_KINDS[allowed[0]]}.")

@@ -1,0 +1,63 @@
+from pathlib import Path
+
+import openpyxl
+import pandas as pd
+import pytest
+
+import gridclear as gc
+from gridclear.results import workbook
+
+
+def test_every_table_of_elements_has_their_names(day, awkward, tmp_path):
+    money = day.settlement
+    for table, label in ((day.buses, 2), (day.dispatch, 1), (day.flows, 6), (money.loads, 2)):
+        assert set(table["name"][table.index.get_level_values(-1) == label]) == {awkward}
+        assert table["name"].memory_usage(index=False) < len(table) + 500
+    assert list(money.generators.columns[-2:]) == ["name", "fuel"]
+    assert "interface 1" in set(day.constraints["name"]) & set(money.rents["name"])
+    assert day.prices.to_numpy().dtype == float
+    saved = pd.read_csv(day.save(tmp_path, report=False) / "prices.csv")
+    assert set(saved["name"][saved.bus == 2]) == {f"'{awkward}"}
+
+
+def test_a_workbook_holds_the_tables_with_units_formats_and_text(day, awkward, tmp_path):
+    book = openpyxl.load_workbook(day.save(tmp_path / "day.xlsx"))
+    assert [file.name for file in tmp_path.iterdir()] == ["day.xlsx"]
+    summary = dict(book.worksheets[0].values)
+    assert summary["Total cost ($)"] == pytest.approx(day.total_cost)
+    sheet = book["Prices"]
+    head, *rows = sheet.values
+    assert head[:3] == ("Interval (America/New_York)", "Bus", "LMP ($/MWh)")
+    assert [row[2] for row in rows] == pytest.approx(day.prices.lmp.tolist())
+    assert sheet.freeze_panes == "C2" and sheet["C2"].number_format == "#,##0.00"
+    assert sheet["H3"].value == awkward
+    assert not any(cell.data_type == "f" for each in book for row in each for cell in row)
+
+
+def test_a_table_beyond_a_sheet_goes_on_to_the_next(five, tmp_path, monkeypatch):
+    monkeypatch.setattr(workbook, "_SHEET_ROWS", 3)
+    sheets = pd.read_excel(five.save(tmp_path / "five.xlsx"), sheet_name=None)
+    assert [*sheets["Prices"]["Bus"], *sheets["Prices 2"]["Bus"]] == [1, 2, 3, 4, 5]
+
+
+@pytest.mark.parametrize("command", ["clear", "compare", "screen", "factors"])
+def test_each_command_writes_a_workbook(run, command):
+    Path("out.xlsx").write_text("an earlier one")
+    assert run(f"{command} pjm5 --out out.xlsx")[0] == 0
+    titles = openpyxl.load_workbook("out.xlsx").sheetnames
+    assert titles[0] == "Summary" and len(titles) > 2
+
+
+def test_a_workbook_that_is_an_input_is_not_written_over(run):
+    pd.DataFrame({"generator": [5], "price": [35]}).to_excel("offers.xlsx", index=False)
+    status, _, error = run("clear pjm5 --offers offers.xlsx --out offers.xlsx")
+    assert status == 2 and "is an input" in error
+
+
+def test_coordinates_place_the_buses(run):
+    Path("places.csv").write_text("Bus,Lng,Lat\n2,-75.5,40\n1,-76,41.25\n")
+    assert run("clear pjm5 --sensitivities dc --coordinates places.csv --out a")[0] == 0
+    buses = gc.load_result("a").case.buses
+    assert (list(buses.latitude[:2]), list(buses.longitude[:2])) == ([41.25, 40], [-76, -75.5])
+    Path("places.csv").write_text("bus,latitude,longitude\n2,-113,33\n")
+    assert "beyond 90 degrees" in run("clear pjm5 --coordinates places.csv")[2]
