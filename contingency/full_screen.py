@@ -4,10 +4,12 @@ import numpy as np
 from scipy import sparse
 
 from cases.arrays import Floats, Ints, Mask, Sparse, selector
+from contingency.given_pairs import GivenPairs
 from contingency.outage_list import OutageGroup
 from contingency.screening import Overloads, Screen, watched_ends
 from sensitivities.compensation import Compensation
 from sensitivities.factors import Factors
+from sensitivities.outage_factors import flows_after
 
 _MAX_PAIRS = 60_000  # of branch end and outage; beyond this it pays to keep only those that matter
 
@@ -29,11 +31,12 @@ class FullScreen:
         self._limit, self._branches = limits_mw[self._branch], len(limits_mw)
         self._compensation = Compensation(factors, group.outages)
         self._effects = self._compensation.all_effects(selector(self._end, self._size))
+        self._given = GivenPairs(factors, group, self._end)
 
     @property
     def unusable(self) -> Mask:
         """Outages for which the provider's factors gave no answer."""
-        return np.asarray(np.isnan(self._effects[:, :, 0]).all(axis=0))
+        return self._given.still_unusable(np.asarray(np.isnan(self._effects[:, :, 0]).all(axis=0)))
 
     def overloads(self, values: Floats, allowance_mw: Floats, *, exact: bool = True) -> Overloads:
         """See `Screen.overloads`. The answer is always exact."""
@@ -42,9 +45,10 @@ class FullScreen:
         after += values[self._end, None]
         ceiling = self._limit + allowance_mw[self._branch]
         row, outage = np.divmod(np.flatnonzero(np.abs(after) > ceiling[:, None]), len(lost))
+        derived = (row, outage, after[row, outage])
+        row, outage, flow_mw = self._given.corrected(derived, values, ceiling)
         watched = self._group.watches(self._branch[row], outage)
-        row, outage = row[watched], outage[watched]
-        flow_mw = after[row, outage]
+        row, outage, flow_mw = row[watched], outage[watched], flow_mw[watched]
         return Overloads(self._end[row], outage, flow_mw, np.abs(flow_mw) - ceiling[row])
 
     def weights_after(self, ends: Ints, outages: Ints) -> Sparse:
@@ -56,4 +60,5 @@ class FullScreen:
         columns = (outages[:, None] * width + np.arange(width)).ravel()
         layout = (effects.ravel(), columns, np.arange(0, effects.size + 1, width))
         mixed = sparse.csr_array(layout, shape=(len(ends), lost.shape[0]))
-        return selector(ends, self._size) + mixed @ lost
+        derived = selector(ends, self._size) + mixed @ lost
+        return flows_after(self._compensation.factors, ends, self._group.outages[outages], derived)

@@ -7,8 +7,8 @@ import numpy as np
 from cases.arrays import Floats, Ints, Sparse
 from cases.case import Case
 from cases.errors import InputError
-from sensitivities.compensation import Compensation, Outages
 from sensitivities.factors import Factors
+from sensitivities.outage_factors import angles_after
 
 
 def angle_limits_deg(case: Case, limit: float | Mapping[int, float] | None) -> Floats:
@@ -28,8 +28,7 @@ def outage_angle_weights(factors: Factors, branches: Ints) -> Sparse:
 
     outage angle = angle across + LOAF * flow. The branches must be live, and not bridges.
     """
-    compensation = Compensation(factors, Outages.of_branches(branches))
-    return compensation.after(factors.quantities.branch_angle(branches))
+    return angles_after(factors, branches)
 
 
 def outage_angles_deg(factors: Factors) -> Floats:

@@ -10,8 +10,9 @@ import pandas as pd
 from cases.arrays import Floats, Ints, Sparse
 from cases.case import Case
 from cases.errors import InputError, require_choice
-from sensitivities.compensation import Compensation, Outages
+from sensitivities.compensation import Outages
 from sensitivities.factors import Factors
+from sensitivities.outage_factors import flows_after
 from sensitivities.post_outage import point_after
 
 _STEP_MW = 1e-4  # over which an offer's slope is read, on the side that the unit moves to
@@ -42,7 +43,10 @@ def rank_units(
     at = np.array([branch])
     flow = intact = -quantities.to_flow(at) if to_end else quantities.from_flow(at)
     if len(lost[0]) or len(lost[1]):
-        flow = Compensation(factors, Outages(lost[0][None], lost[1][None])).after(intact)
+        outage = Outages(lost[0][None], lost[1][None])
+        flow = flows_after(factors, at + to_end * quantities.branches, outage) * (
+            -1 if to_end else 1
+        )
     flow_mw = float((flow @ factors.values)[0])
     if not abs(flow_mw) > limit_mw:
         raise InputError(

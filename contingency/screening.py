@@ -4,7 +4,8 @@ One pass over all outages keeps only the (branch, outage) pairs that can matter.
 if the outage shifts the branch's flow by less than a small share of its limit even when the lost
 flow or output grows to a set *reach*. Later questions evaluate the kept pairs alone. The answer
 stays exact, because an outage that outgrows its reach is solved again, and a branch that stands
-within that small share of its limit is checked against every outage.
+within that small share of its limit is checked against every outage. A pair whose LODF is
+given is always tried.
 """
 
 from dataclasses import dataclass, fields
@@ -13,9 +14,11 @@ import numpy as np
 
 from cases.arrays import Floats, Ints, Mask, Sparse, selector
 from contingency.blockwise import map_blocks
+from contingency.given_pairs import GivenPairs
 from contingency.outage_list import OutageGroup
 from sensitivities.compensation import Compensation
 from sensitivities.factors import Factors
+from sensitivities.outage_factors import flows_after
 from sensitivities.responses.choice import responder
 
 _NEGLIGIBLE_SHARE = 0.04
@@ -54,6 +57,7 @@ class Screen:
         self._limit = limits_mw[self._branch]
         self._loading = selector(self._end, factors.quantities.size, 1 / self._limit)
         self._compensation = Compensation(factors, group.outages)
+        self._given = GivenPairs(factors, group, self._end)
         count, width = len(group.outages), self._compensation.width
         self._share = _NEGLIGIBLE_SHARE * (count * len(self._end) > _KEEP_ALL_BELOW)
         self._reach = np.full((count, width), -1.0)
@@ -64,7 +68,7 @@ class Screen:
     @property
     def unusable(self) -> Mask:
         """Outages for which the provider's factors gave no answer."""
-        return np.isnan(self._gain[:, 0, 0])
+        return self._given.still_unusable(np.isnan(self._gain[:, 0, 0]))
 
     def overloads(self, values: Floats, allowance_mw: Floats, *, exact: bool = True) -> Overloads:
         """Every pair whose flow passes the limit by more than the branch's allowance.
@@ -82,25 +86,26 @@ class Screen:
         hit = np.flatnonzero(np.abs(after) > np.where(close, np.inf, ceiling)[self._row])
         found = [(self._row[hit], self._outage[hit], after[hit])]
 
+        is_derived = ~np.isnan(self._gain[:, 0, 0])
         rows, step = np.flatnonzero(close), max(_DENSE_ENTRIES // lost.size, 64)
         for start in range(0, len(rows), step):
             some = rows[start : start + step]
             amounts = np.einsum("cij,cj->ci", self._gain, lost)
             injections = self._compensation.injections(np.nan_to_num(amounts))
             after = loading[some, None] + self.factors.product(self._loading[some], injections)
-            i, outage = np.nonzero((np.abs(after) > ceiling[some, None]) & ~self.unusable)
+            i, outage = np.nonzero((np.abs(after) > ceiling[some, None]) & is_derived)
             found.append((some[i], outage, after[i, outage]))
 
         row, outage, after = (np.concatenate(parts) for parts in zip(*found, strict=True))
+        derived, ceiling_mw = (row, outage, after * self._limit[row]), ceiling * self._limit
+        row, outage, flow_mw = self._given.corrected(derived, values, ceiling_mw)
         watched = self.group.watches(self._branch[row], outage)
-        row, outage, after = row[watched], outage[watched], after[watched]
-        limit = self._limit[row]
-        return Overloads(self._end[row], outage, after * limit, (abs(after) - ceiling[row]) * limit)
+        row, outage, flow_mw = row[watched], outage[watched], flow_mw[watched]
+        return Overloads(self._end[row], outage, flow_mw, np.abs(flow_mw) - ceiling_mw[row])
 
     def weights_after(self, ends: Ints, outages: Ints) -> Sparse:
         """Weights on the intact quantities that give the flow at end i after outage i."""
-        flows = selector(ends, self.factors.quantities.size)
-        return Compensation(self.factors, self.group.outages[outages]).after(flows)
+        return flows_after(self.factors, ends, self.group.outages[outages])
 
     def _solve(self, outages: Ints, lost: Floats) -> None:
         """Replace the kept pairs of these outages, with room for their flows to grow."""

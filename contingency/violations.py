@@ -15,6 +15,7 @@ from contingency.outage_list import NO_FACTORS, NO_PICKUP, OutageGroup, OutageLi
 from contingency.screening import Screen
 from sensitivities.compensation import Compensation
 from sensitivities.factors import Factors
+from sensitivities.outage_factors import given_lodfs
 from sensitivities.post_outage import is_picked_up
 
 PAIR = ["kind", "monitored", "outage"]
@@ -126,6 +127,10 @@ class Analysis:
                     factors.quantities.to_flow(watched),
                 )
             ]
+            for k, end in enumerate(watched[branch] + [[0], [factors.quantities.branches]]):
+                given = given_lodfs(factors, end, group.outages[at[rows]])
+                by_lodf = factors.values[end] + given * lost[outage, 0]
+                ends[k] = np.where(np.isnan(given), ends[k], by_lodf)
             is_open = (group.outages.branches[at[rows]] == watched[branch, None]).any(axis=1)
             result[rows] = np.where(is_open, 0, np.fmax(*np.abs(ends)))
         return result

@@ -42,6 +42,7 @@ if TYPE_CHECKING:
     from gridclear.detecting import detect as detect
     from gridclear.explaining import explain as explain
     from gridclear.factoring import factors as factors
+    from gridclear.mixing import Mixed as Mixed
     from gridclear.replaying import replay as replay
     from gridclear.results.comparison import Comparison as Comparison
     from gridclear.results.detection import Detection as Detection
@@ -58,8 +59,7 @@ if TYPE_CHECKING:
     from gridclear.studying import study as study
     from gridclear.tracking import Tracker as Tracker
     from market.settlement import Settlement as Settlement
-    from sensitivities.composed import Arrays as Arrays
-    from sensitivities.composed import Mixed as Mixed
+    from sensitivities.given.arrays import Arrays as Arrays
     from sensitivities.measured import Measured as Measured
     from sensitivities.measurements.reading import read_measurements as read_measurements
     from sensitivities.measurements.reading import stream_measurements as stream_measurements

@@ -6,6 +6,7 @@ from typing import Any
 
 from cases.errors import SolveError
 from cases.loading import CaseSource, load_case
+from gridclear.factor_sources import factor_inputs, factor_sources
 from gridclear.inputs.coordinates import with_coordinates
 from gridclear.inputs.fingerprints import fingerprints
 from gridclear.inputs.market import read_market
@@ -16,6 +17,7 @@ from gridclear.providers import make_provider, provider_name, reference_of
 from gridclear.repeating import repeatable
 from gridclear.results.provenance import fingerprint, versions
 from gridclear.results.result import Result
+from gridclear.results.skipped import warn_of_partial_security
 from market.algorithm.rolling import clear_market
 from market.clearing import Clearing
 from market.settings import Settings
@@ -39,7 +41,7 @@ def clear(
     angle_limit: Any = None,
     angle_bounds: bool = Settings.angle_bounds,
     reclose: Any = None,
-    reference: str | int = Settings.reference,
+    reference: Any = Settings.reference,
     rounds: int | None = None,
     offers: Any = None,
     bids: Any = None,
@@ -73,6 +75,11 @@ def clear(
     outage: Any = None,
     rating: Any = None,
     load_scale: float | None = None,
+    isf: Any = None,
+    loss_factors: Any = None,
+    angle_factors: Any = None,
+    lodf: Any = None,
+    loaf: Any = None,
 ) -> Result:
     """Find the cheapest secure dispatch of a case, and its prices.
 
@@ -85,7 +92,10 @@ def clear(
         A `Case`, a file, an RTS-GMLC folder, or a bundled, MATPOWER or PGLib name. Or a TOML
         run file, which holds the case and any of these keywords.
     sensitivities
-        "ac" (the default), "dc", "dc-losses", "measured", "module:Provider", or a provider.
+        "ac" (the default), "dc", "dc-losses", "measured", "module:Provider", a provider, or a
+        folder that `FactorTables.save` wrote.
+    isf, loss_factors, angle_factors, lodf, loaf
+        One factor from another source, a table or a file, as in `Mixed`.
     measurements, channels, estimator, window, forgetting
         A recording, which implies "measured", its channel map, and the arguments of `Measured`.
     security, contingencies, emergency_factor
@@ -95,7 +105,8 @@ def clear(
         Degrees allowed across a branch after its outage: one number, {branch: degrees} or a table.
         Whether ANGMIN and ANGMAX hold. Degrees allowed across branches that are open now.
     reference
-        "load", "generation", "slack" or a bus. It moves the parts of an LMP, never their sum.
+        "load", "generation", "slack", a bus, {bus: weight} or a table of weights. It moves the
+        parts of an LMP, never their sum.
     rounds
         How many linearisations to take. By default "ac" goes on until it converges.
     offers, bids
@@ -180,9 +191,12 @@ def clear(
         reference=reference_of(market.case, reference),
         ramps=ramps or market.default_ramps,
     )
-    provider = make_provider(market.unchanged, sensitivities, **recording, **tuning)
+    parts = {"isf": isf, "loss_factors": loss_factors, "angle_factors": angle_factors}
+    parts |= {"lodf": lodf, "loaf": loaf}
+    provider = make_provider(market.unchanged, sensitivities, **recording, **tuning, **parts)
     recording["measurements"] = _or_frames(measurements, provider)
     hashes = {"case": fingerprint(case, read)} | fingerprints(tables | recording)
+    hashes |= factor_inputs(provider)
     if market.own_name:
         hashes["series"] = fingerprint(market.own_name, market.series)
 
@@ -197,8 +211,10 @@ def clear(
             **clearing.settings,
             **{name: _plain(value) for name, value in run.items() if value is not None},
             **market.what_if.described(market.unchanged),
+            "factor_sources": factor_sources(provider),
         }
-        contents["notes"] = tuple(dict.fromkeys((*market.notes, *clearing.notes)))
+        gaps = warn_of_partial_security(clearing.skipped)
+        contents["notes"] = tuple(dict.fromkeys((*gaps, *market.notes, *clearing.notes)))
         if market.series is not None:
             contents["unsolved_intervals"] = len(market.series) - len(clearing.intervals)
         return Result(**contents, hubs=market.hubs, inputs=hashes, versions=dict(versions()))

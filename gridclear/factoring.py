@@ -22,7 +22,7 @@ def factors(
     case: PointSource,
     sensitivities: str | Provider | None = None,
     *,
-    reference: str | int = "load",
+    reference: Any = "load",
     branches: Any = None,
     buses: Any = None,
     outages: Any = None,
@@ -33,10 +33,11 @@ def factors(
 ) -> FactorTables:
     """The sensitivities of a case, or of a cleared `Result` at its dispatch.
 
-    An injection is taken back at `reference`: `load`, `generation`, `slack` or a bus.
+    An injection is taken back at `reference`: `load`, `generation`, `slack`, a bus or weights.
     `branches`, `buses` and `outages` narrow the tables. The what-ifs (`outage`, `rating`,
     `load_scale`) and other keywords (`measurements`, `channels`, `estimator`, `window`,
-    `forgetting`) are those of `clear`, and `interval` picks one of a result's.
+    `forgetting`, and single factors such as `lodf`) are those of `clear`, and `interval` picks
+    one of a result's.
 
     A model-free estimator is asked only for `branches` and `outages`. With `omp` and `l1`, which
     fit each branch on its own, other outages are left unknown even if `outages` is not given.

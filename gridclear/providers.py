@@ -1,74 +1,137 @@
 """From what a user names to a source of sensitivities."""
 
+import os
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from cases.case import Case
-from cases.errors import InputError, listing, suggestion
+from cases.errors import InputError, listing
 from cases.references import Finder, numbers_of
-from gridclear.plugins import load_object
-from sensitivities.models.ac import AC
-from sensitivities.models.dc import DC
-from sensitivities.models.dc_losses import DCLosses
+from gridclear.mixing import Mixed
+from gridclear.sources import as_provider, is_file, named_provider
+from sensitivities.given.arrays import MODELS
+from sensitivities.given.files import read_factors
+from sensitivities.given.folder import Folder
+from sensitivities.given.labels import positions
 from sensitivities.provider import Provider
+from sensitivities.regression.tuning import MODEL_FREE
 from sensitivities.shares import REFERENCES
 
 if TYPE_CHECKING:
     from sensitivities.measurements.recording import Recording
 
-_MODELS = {"ac": AC, "dc": DC, "dc-losses": DCLosses}
+FACTOR_KEYWORDS = ("isf", "loss_factors", "angle_factors", "lodf", "loaf")
+_MEASURED = ("measured", "anchored", *MODEL_FREE)
 
 
 def make_provider(
     case: Case,
-    sensitivities: str | Provider | None = None,
+    sensitivities: str | os.PathLike[str] | Provider | None = None,
     *,
     measurements: Any = None,
     channels: Any = None,
     estimator: str | None = None,
     window: int | None = None,
     forgetting: float | str | None = None,
+    isf: Any = None,
+    loss_factors: Any = None,
+    angle_factors: Any = None,
+    lodf: Any = None,
+    loaf: Any = None,
 ) -> Provider:
-    """The provider for a model's name, `measured`, `module:Name`, `file.py:Name` or an object.
+    """The provider for a model's name, `measured`, a folder, `module:Name` or an object.
 
-    None means `measured` if there are measurements, and `ac` otherwise.
+    None means `measured` if there are measurements, and `ac` otherwise. The last five keywords
+    are those of `Mixed`, and take single factors from elsewhere.
     """
-    tuning = {"estimator": estimator, "window": window, "forgetting": forgetting}
-    tuning = {name: value for name, value in tuning.items() if value is not None}
-    if sensitivities is None:
-        sensitivities = "ac" if measurements is None else "measured"
-    if isinstance(sensitivities, str) and sensitivities.lower() == "measured":
-        return _measured(case, measurements, channels, tuning)
-    given = {"measurements": measurements, "channels": channels, **tuning}
-    if unused := [name for name, value in given.items() if value is not None]:
+    tuning = _stated(estimator=estimator, window=window, forgetting=forgetting)
+    parts = _stated(
+        isf=isf, loss_factors=loss_factors, angle_factors=angle_factors, lodf=lodf, loaf=loaf
+    )
+    measured = {name: word for name, part in parts.items() if (word := measured_word(part))}
+    if sensitivities is None and measurements is not None and not (measured and "isf" in parts):
+        sensitivities = "measured"
+    is_measured = measured_word(sensitivities) == "measured"
+    unused = list(_stated(measurements=measurements, channels=channels, **tuning))
+    if unused and not is_measured and not measured:
         raise InputError(
-            f"{' and '.join(unused)} would not be used with {provider_name(sensitivities)} "
+            f"{' and '.join(unused)} would not be used with {provider_name(sensitivities or 'ac')} "
             "sensitivities. Leave that out, or give measurements and choose measured."
         )
-    return _as_provider(_named(sensitivities) if isinstance(sensitivities, str) else sensitivities)
+    made = {
+        word: _measured(
+            case,
+            measurements,
+            channels,
+            tuning | ({} if word == "measured" else {"estimator": word}),
+        )
+        for word in {*measured.values(), *(["measured"] if is_measured else [])}
+    }
+    parts |= {name: made[word] for name, word in measured.items()}
+    if sensitivities is None and "isf" in parts:
+        return Mixed(**parts)
+    if is_measured:
+        base = made["measured"]
+    elif sensitivities is None or isinstance(sensitivities, str | os.PathLike):
+        base = named_provider("ac" if sensitivities is None else sensitivities)
+    else:
+        base = as_provider(sensitivities)
+    if not parts:
+        return base
+    rest = {"isf": base, "loss_factors": base, "angle_factors": base}
+    if is_measured:  # the measured flows hold, whatever gives the loss factors
+        rest["point"] = base
+    return Mixed(**(rest | parts))
+
+
+def measured_word(source: Any) -> str | None:
+    """`measured` or an estimator's name, if the source is one of those."""
+    return source.lower() if isinstance(source, str) and source.lower() in _MEASURED else None
+
+
+def _stated(**keywords: Any) -> dict[str, Any]:
+    return {name: value for name, value in keywords.items() if value is not None}
 
 
 def provider_name(source: object) -> str:
     """A short label for a source of sensitivities."""
-    if isinstance(source, str):
-        return source
+    if isinstance(source, str | os.PathLike):
+        return os.fspath(source)
+    if isinstance(source, Folder):
+        # A result's settings must not pass a folder off as the model of that name.
+        return f"./{source.name}" if source.name in (*MODELS, "measured") else source.name
     kind = source if isinstance(source, type) else type(source)
-    if model := next((name for name, known in _MODELS.items() if known is kind), None):
+    if model := next((name for name, known in MODELS.items() if known is kind), None):
         return model
-    own = kind.__module__.startswith("sensitivities.")
+    own = kind is Mixed or kind.__module__.startswith("sensitivities.")
     return kind.__name__.lower() if own else kind.__name__
 
 
 def reference_of(case: Case, reference: Any) -> Any:
-    """A reference as the factors take it: a bus by its number, and anything else as it is."""
-    if not isinstance(reference, str) or reference in REFERENCES:
+    """A reference as the factors take it: a word, a bus's number, or {bus number: weight}."""
+    if isinstance(reference, str):
+        buses = Finder(case, "bus")
+        if reference in REFERENCES:
+            return reference
+        if reference.isdecimal():
+            return int(reference)
+        if buses.is_name(reference) or buses.is_prefixed(reference):
+            return numbers_of(case, "bus", reference, "reference")[0]
+    if isinstance(reference, pd.DataFrame | os.PathLike) or is_file(reference):
+        reference = read_factors("reference", reference)["weight"]
+    if not isinstance(reference, Mapping | pd.Series):
         return reference
-    buses = Finder(case, "bus")
-    if reference.isdecimal():
-        return int(reference)
-    is_bus = buses.is_name(reference) or buses.is_prefixed(reference)
-    return numbers_of(case, "bus", reference, "reference")[0] if is_bus else reference
+    rows = positions(case, "reference", case.buses, pd.Index(list(reference.keys()), dtype=object))
+    try:
+        weights = np.array([weight for _, weight in reference.items()], dtype=float)
+    except (TypeError, ValueError):
+        raise InputError("A reference weight is not a number; give 0 or more.") from None
+    if not weights[case.topology.live_bus[rows]].any():
+        raise InputError("The reference has no weight at a bus with supply; give it one.")
+    return dict(zip(case.buses.number[rows].tolist(), weights.tolist(), strict=True))
 
 
 def recording_of(
@@ -106,31 +169,3 @@ def _measured(case: Case, measurements: Any, channels: Any, tuning: dict[str, An
     # Only the anchored estimator looks for events before its window.
     window = None if tuning.get("estimator", "anchored") == "anchored" else tuning.get("window")
     return Measured(recording_of(case, measurements, channels, window), **tuning)
-
-
-def _named(name: str) -> object:
-    if name.lower() in _MODELS:
-        return _MODELS[name.lower()]
-    if ":" not in name:
-        raise InputError(
-            f"sensitivities cannot be {name!r}; use ac, dc, dc-losses, measured or module:Provider."
-            + suggestion(name, [*_MODELS, "measured"])
-        )
-    return load_object(name)
-
-
-def _as_provider(source: Any) -> Provider:
-    provider = source
-    if isinstance(source, type) or (callable(source) and not isinstance(source, Provider)):
-        try:
-            provider = source()
-        except TypeError as error:
-            raise InputError(
-                f"A provider cannot be made without arguments ({error}); name an instance."
-            ) from error
-    if not isinstance(provider, Provider):
-        raise InputError(
-            f"{type(provider).__name__} is no source of sensitivities: "
-            "it needs a method linearise(case). A recording goes in measurements=."
-        )
-    return provider

@@ -50,7 +50,8 @@ def screen(
     """Try every outage at a case's own point, at a measured point, or at a `Result`'s dispatch.
 
     `security`, `contingencies`, `emergency_factor`, `angle_limit`, the what-ifs `outage`, `rating`
-    and `load_scale`, and the keywords of a measured source are those of `clear`. A result lends
+    and `load_scale`, and the keywords of a measured source or a single factor (such as `lodf`)
+    are those of `clear`. A result lends
     its own list and limits, and `interval` picks one of its intervals.
 
     pickup

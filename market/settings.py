@@ -25,7 +25,7 @@ class Settings:
     angle_limit: float | Mapping[int, float] | None = None  # degrees; all branches, or by branch
     angle_bounds: bool = True  # whether the case's ANGMIN and ANGMAX hold
     reclose: Mapping[int, float] | None = None  # degrees allowed across open branches
-    reference: str | int = "load"
+    reference: str | int | Mapping[Any, float] = "load"
     rounds: int | None = None  # linearisations; None leaves it to the provider
     flow_penalty: float = 2_000.0  # $/MWh, also for interfaces
     angle_penalty: float = 20_000.0  # $/h per degree

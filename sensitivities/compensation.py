@@ -43,6 +43,11 @@ class Outages:
         """Each of these units alone."""
         return cls(np.empty((len(generators), 0), dtype=int), np.reshape(generators, (-1, 1)))
 
+    @property
+    def are_single_branches(self) -> bool:
+        """Whether each loses one branch and nothing else, which is what a LODF describes."""
+        return (self.branches.shape[1], self.generators.shape[1]) == (1, 0)
+
     def __len__(self) -> int:
         return len(self.branches)
 

@@ -1,22 +1,29 @@
 """LODF, OTDF and LOAF, for any provider. Arguments are 0-based positions.
 
-The outage of a bridge or of a dead branch has no factor, and gets NaN.
+The outage of a bridge or of a dead branch has no factor, and gets NaN. Where a LODF or LOAF is
+given, it stands in for the derived one; an outage of several elements is always derived.
 """
 
 import numpy as np
+from scipy import sparse
 
-from cases.arrays import Floats, Ints, Mask
+from cases.arrays import Floats, Ints, Mask, Sparse, selector
 from sensitivities.compensation import Compensation, Outages
 from sensitivities.factors import Factors
 
 
 def lodf(factors: Factors, monitored: Ints, outaged: Ints) -> Floats:
-    """LODF[k, l] = (change in k's from-end flow) / (l's from-end flow before): (k, l)."""
+    """LODF[k, l] = (change in k's from-end flow) / (l's from-end flow before): (k, l).
+
+    A monitored position plus the number of branches gives the change at that branch's to end.
+    """
     meshed, compensation = _cancel(factors, outaged)
-    effects = compensation.effects(factors.quantities.from_flow(monitored))
+    effects = compensation.effects(selector(monitored, factors.quantities.size))
     result = np.full((len(monitored), len(outaged)), np.nan)
     result[:, meshed] = np.einsum("rci,ci->rc", effects, _per_from_flow(compensation))
     result[(monitored[:, None] == outaged) & meshed] = -1
+    given = given_lodfs(factors, monitored[:, None], Outages.of_branches(outaged))
+    np.copyto(result, given, where=~np.isnan(given))
     return result
 
 
@@ -26,7 +33,8 @@ def loaf(factors: Factors, outaged: Ints) -> Floats:
     effects = compensation.paired_effects(factors.quantities.branch_angle(outaged[meshed]))
     result = np.full(len(outaged), np.nan)
     result[meshed] = np.sum(effects * _per_from_flow(compensation), axis=1)
-    return result
+    given = _given_loafs(factors, outaged)
+    return np.where(np.isnan(given), result, given)
 
 
 def otdf(factors: Factors, monitored: Ints, outaged: Ints) -> Floats:
@@ -40,8 +48,54 @@ def otdf(factors: Factors, monitored: Ints, outaged: Ints) -> Floats:
     compensation = Compensation(factors, Outages(outaged[None], np.empty((1, 0), dtype=int)))
     effects = compensation.effects(factors.quantities.from_flow(monitored))[:, 0]
     result = factors.isf(monitored) + effects @ factors.rows(compensation.lost)
+    given = given_lodfs(factors, monitored, compensation.outages)
+    if len(rows := np.flatnonzero(~np.isnan(given))):
+        result[rows] = factors.isf(monitored[rows]) + given[rows, None] * factors.isf(outaged)
     result[np.isin(monitored, outaged)] = 0
     return result
+
+
+def given_lodfs(factors: Factors, ends: Ints, outages: Outages) -> Floats:
+    """The LODF given for each branch end and outage, or NaN. Ends broadcast against outages."""
+    given = factors.linearisation.given_lodf
+    if given is None or not outages.are_single_branches:
+        return np.broadcast_to(np.nan, np.broadcast_shapes(ends.shape, (len(outages),)))
+    return given.at(ends, outages.branches[:, 0])
+
+
+def flows_after(
+    factors: Factors, ends: Ints, outages: Outages, derived: Sparse | None = None
+) -> Sparse:
+    """Weights on the intact quantities that give the flow at end i after outage i.
+
+    `derived` are those that the ISFs imply, if they are at hand.
+    """
+    before = selector(ends, factors.quantities.size)
+    if derived is None:
+        derived = Compensation(factors, outages).after(before)
+    return _with_given(derived, before, given_lodfs(factors, ends, outages), outages)
+
+
+def angles_after(factors: Factors, branches: Ints) -> Sparse:
+    """Weights on the intact quantities that give the angle across each branch once it is lost."""
+    before, outages = factors.quantities.branch_angle(branches), Outages.of_branches(branches)
+    derived = Compensation(factors, outages).after(before)
+    return _with_given(derived, before, _given_loafs(factors, branches), outages)
+
+
+def _given_loafs(factors: Factors, branches: Ints) -> Floats:
+    given = factors.linearisation.given_loaf
+    return np.full(len(branches), np.nan) if given is None else given[branches]
+
+
+def _with_given(derived: Sparse, before: Sparse, given: Floats, outages: Outages) -> Sparse:
+    """Row i is `before + given * lost from-end flow` where a factor is given, and else derived."""
+    if not len(rows := np.flatnonzero(~np.isnan(given))):
+        return derived
+    own = before[rows] + selector(outages.branches[rows, 0], before.shape[1], given[rows])
+    order = np.arange(len(given))
+    order[rows] = len(given) + np.arange(len(rows))
+    return sparse.vstack([derived, own], format="csr")[order]
 
 
 def _cancel(factors: Factors, outaged: Ints) -> tuple[Mask, Compensation]:

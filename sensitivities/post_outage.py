@@ -13,6 +13,7 @@ from cases.arrays import Floats, Ints, Sparse
 from cases.errors import InputError, listing
 from sensitivities.compensation import Compensation, Outages
 from sensitivities.factors import Factors
+from sensitivities.outage_factors import given_lodfs
 from sensitivities.provider import Linearisation, OperatingPoint
 
 _NONE = np.zeros(0, dtype=int)
@@ -59,6 +60,9 @@ def point_after(factors: Factors, branches: Ints, generators: Ints = _NONE) -> O
     compensation = Compensation(factors, Outages(branches[None], generators[None]))
     effects = compensation.effects(sparse.eye_array(quantities.size, format="csr"))[:, 0]
     change = effects @ compensation.lost_values(factors.values)[0]
+    given = given_lodfs(factors, np.arange(2 * quantities.branches), compensation.outages)
+    if len(ends := np.flatnonzero(~np.isnan(given))):
+        change[ends] = given[ends] * factors.point.from_mw[branches]
     from_mw, to_mw, angle_deg, output_mw = quantities.split(factors.values + change)
     if np.isnan(output_mw).any():
         raise InputError(
@@ -99,6 +103,8 @@ def _opened(factors: Factors, branches: Ints, after: Linearisation) -> Linearisa
     keep.eliminate_zeros()
     return replace(
         after,
+        given_lodf=None,  # they are for the intact network
+        given_loaf=None,
         loss_factors=factors.loss_factors - (compensation.patterns @ factors.delivery) @ amounts,
         matrix=_OpenedMatrix(factors, keep, response[:, 0], amounts),
     )

@@ -9,6 +9,7 @@ from scipy import sparse
 from cases.arrays import Floats, Sparse
 from cases.case import Case
 from cases.errors import SolveError
+from sensitivities.given_lodfs import GivenLodfs
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -57,6 +58,9 @@ class Linearisation:
     matrix: SensitivityMatrix
     lossless: bool = False  # whether every to-end flow is minus the from-end flow
     notes: tuple[str, ...] = ()  # sentences for the user: what was corrected, what is uncertain
+    # For the outage of one branch, in place of what `matrix` implies. NaN leaves an entry to it.
+    given_lodf: GivenLodfs | None = None
+    given_loaf: Floats | None = None  # degrees/MW, for each branch
 
 
 def response_to(linearisation: Linearisation, injection_mw: Floats) -> Floats:

@@ -1,5 +1,8 @@
 """Who balances a change: weights that sum to 1 in each island."""
 
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
 import numpy as np
 
 from cases.arrays import Floats
@@ -7,6 +10,7 @@ from cases.case import Case
 from cases.errors import InputError, require_choice
 
 REFERENCES = ("load", "generation", "slack")
+Reference: TypeAlias = str | int | Mapping[Any, float]
 
 
 def unit_shares(case: Case, weights: Floats | None = None) -> Floats:
@@ -44,13 +48,19 @@ def bus_shares(case: Case, weights: Floats) -> Floats:
     return shares
 
 
-def reference_weights(case: Case, reference: str | int, load_mw: Floats | None = None) -> Floats:
-    """Bus weights for `load`, `generation` (by Pmax), `slack` or a bus number.
+def reference_weights(case: Case, reference: Reference, load_mw: Floats | None = None) -> Floats:
+    """Bus weights for `load`, `generation` (by Pmax), `slack`, a bus number or {bus: weight}.
 
-    An island that does not hold the given bus keeps its slack bus.
+    An island that holds none of the given buses keeps its slack bus.
     """
     weights = np.zeros(len(case.buses))
-    if str(reference).isdecimal():
+    if isinstance(reference, Mapping):
+        buses = [int(bus) if str(bus).isdecimal() else bus for bus in reference]
+        weights[case.buses.positions(buses)] = list(reference.values())
+        if not (np.all(np.isfinite(weights) & (weights >= 0)) and weights.any()):
+            raise InputError("Reference weights must be 0 or more, and not all 0.")
+        weights *= case.topology.live_bus
+    elif str(reference).isdecimal():
         position = case.buses.positions(int(reference))
         if not case.topology.live_bus[position].all():
             raise InputError(f"Bus {reference} has no supply; choose another reference.")

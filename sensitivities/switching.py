@@ -20,6 +20,10 @@ from sensitivities.provider import (
 from sensitivities.quantities import Quantities
 
 _SINGULAR = 1e-9  # the least singular value at which the compensation can be trusted
+_OUTAGE_FACTORS_DERIVED = (
+    "The given LODFs and LOAFs are for the network before any outage. While a branch is out they "
+    "are not used, and all are derived from the ISFs."
+)
 
 
 def carried_over(provider: Provider, original: Case) -> Provider:
@@ -73,6 +77,7 @@ def with_branches_open(given: Linearisation, case: Case) -> Linearisation:
 
     This is exact in DC, and holds to first order with losses. A branch whose loss splits an island
     cannot be compensated, and need not be: it carries nothing once each part balances by itself.
+    Given LODFs and LOAFs describe the old network, so they are left behind, with a note.
     """
     before, after = given.case.topology, case.topology
     opened = np.flatnonzero(before.live_branch & ~case.branches.in_service)
@@ -116,7 +121,15 @@ def with_branches_open(given: Linearisation, case: Case) -> Linearisation:
         balance=_balanced(case, delivery),
     )
     loss_factors = (1 - delivery) * after.live_bus * (not given.lossless)
-    return replace(given, case=case, point=moved, loss_factors=loss_factors, matrix=matrix)
+    had_factors = given.given_lodf is not None or given.given_loaf is not None
+    return Linearisation(
+        case=case,
+        point=moved,
+        loss_factors=loss_factors,
+        matrix=matrix,
+        lossless=given.lossless,
+        notes=(*given.notes, _OUTAGE_FACTORS_DERIVED) if had_factors else given.notes,
+    )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -10,12 +10,14 @@ from cases.errors import InputError
 from cases.loading import CaseSource, load_case
 from cases.what_if import WhatIf, read_what_if
 from contingency.verification import case_at_point
-from gridclear.providers import make_provider, provider_name
+from gridclear.factor_sources import factor_inputs, factor_sources
+from gridclear.providers import FACTOR_KEYWORDS, make_provider, provider_name
 from gridclear.results.loading import as_result
 from gridclear.results.provenance import fingerprint
 from gridclear.results.result import Result
 from gridclear.results.saving import is_saved_result
 from gridclear.results.studied_point import StudiedPoint, linearise_at
+from sensitivities.given.folder import Folder
 from sensitivities.provider import Linearisation, PowerFlowError, Provider, follows_case
 from sensitivities.switching import carried_over
 
@@ -47,7 +49,7 @@ def find_point(
         case = load_case(source)  # type: ignore[arg-type]
     else:
         case, used = result.cleared_case(interval), result.settings["sensitivities"]
-        if sensitivities is None and measured.get("measurements") is None:
+        if all(x is None for x in (sensitivities, *map(measured.get, ("measurements", "isf")))):
             sensitivities = used if used in ("dc", "dc-losses") else "ac"
             if used != sensitivities:
                 notes = (f"It was cleared with {used} sensitivities; these are of its AC model.",)
@@ -62,16 +64,20 @@ def find_point(
     except PowerFlowError as error:
         cure = "Use --sensitivities dc" + (", or clear the case first." if result is None else ".")
         raise PowerFlowError(f"{error} {cure}") from None
-    point = "cleared" if result is not None else "measured" if name == "measured" else "case"
+    point = "measured" if factor_sources(provider)["point"] == "measured" else "case"
+    if result is not None or isinstance(provider, Folder):
+        point = "saved" if result is None else "cleared"
     files = {key: measured.get(key) for key in ("measurements", "channels")}
-    tuning = {key: value for key, value in measured.items() if key not in files}
+    tuning = {k: v for k, v in measured.items() if k not in (*files, *FACTOR_KEYWORDS)}
     return StudiedPoint(
         what_if.applied(case),
         replace(found, notes=(*found.notes, *notes)),
         {"sensitivities": name, "point": point, "interval": interval, **tuning}
-        | what_if.described(case),
+        | what_if.described(case)
+        | {"factor_sources": factor_sources(provider)},
         {"case": fingerprint(source if result is None else case, case)}
-        | {key: fingerprint(given) for key, given in files.items() if given is not None},
+        | {key: fingerprint(given) for key, given in files.items() if given is not None}
+        | factor_inputs(provider),
         {} if result is None else result.settings,
         None if result is None else result.case.generators.voltage_pu,
     )

@@ -19,6 +19,11 @@ class _Flags:
     estimator: options.Estimator
     window: options.Window
     forgetting: options.Forgetting
+    isf: options.Isf
+    loss_factors: options.LossFactors
+    angle_factors: options.AngleFactors
+    lodf: options.Lodf
+    loaf: options.Loaf
     security: options.Security
     contingencies: options.Contingencies
     emergency_factor: options.EmergencyFactor

@@ -52,8 +52,14 @@ Out = Annotated[
 Json = Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")]
 
 Sensitivities = Annotated[
-    str | None, flag("SOURCE", "ac (default), dc, dc-losses, measured, or module:Provider.")
+    str | None,
+    flag("SOURCE", "ac (default), dc, dc-losses, measured, module:Provider, or a factors folder."),
 ]
+Isf = Annotated[str | None, flag("SOURCE", "ISFs from this source, or from a file.")]
+LossFactors = Annotated[str | None, flag("SOURCE", "Loss factors from this source or file.")]
+AngleFactors = Annotated[str | None, flag("SOURCE", "Angle factors from this source or file.")]
+Lodf = Annotated[str | None, flag("SOURCE", "LODFs from this source or file, or exact.")]
+Loaf = Annotated[str | None, flag("SOURCE", "LOAFs from this source or file, or exact.")]
 Measurements = Annotated[
     list[Path] | None, flag("FILE", "A PMU recording. Implies --sensitivities measured.")
 ]
@@ -97,4 +103,6 @@ AngleLimit = Annotated[
     list[str] | None,
     flag("DEGREES", "Most angle across a branch after its outage; or a table file, by branch."),
 ]
-Reference = Annotated[str | None, flag("WHERE", "load (default), generation, slack, or a bus.")]
+Reference = Annotated[
+    str | None, flag("WHERE", "load (default), generation, slack, a bus, or a file of bus weights.")
+]

@@ -28,6 +28,11 @@ def command(
     estimator: options.Estimator = None,
     window: options.Window = None,
     forgetting: options.Forgetting = None,
+    isf: options.Isf = None,
+    loss_factors: options.LossFactors = None,
+    angle_factors: options.AngleFactors = None,
+    lodf: options.Lodf = None,
+    loaf: options.Loaf = None,
     interval: Annotated[
         str | None, flag("LABEL", "Of a saved result; by default the last.")
     ] = None,
@@ -87,6 +92,11 @@ def command(
             estimator=estimator,
             window=window,
             forgetting=forgetting,
+            isf=isf,
+            loss_factors=loss_factors,
+            angle_factors=angle_factors,
+            lodf=lodf,
+            loaf=loaf,
             interval=interval,
             outage=outage,
             rating=rating,

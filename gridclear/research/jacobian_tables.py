@@ -9,6 +9,7 @@ import pandas as pd
 from cases.case import Case
 from cases.errors import InputError
 from cases.loading import CaseSource, load_case
+from gridclear.providers import reference_of
 from gridclear.results.factor_tables import chosen_rows, require_room
 from gridclear.results.jacobian import Jacobian, VoltageFactors
 from sensitivities.measurements.reading import read_measurements
@@ -57,7 +58,7 @@ def voltage_factors(
     case: CaseSource,
     measurements: Any = None,
     *,
-    reference: str | int = "load",
+    reference: Any = "load",
     buses: Any = None,
     window: int | None = None,
     forgetting: float = 1.0,
@@ -68,7 +69,8 @@ def voltage_factors(
     estimated from the frames, in which P and Q must fluctuate at every bus.
     """
     grid = load_case(case)
-    columns, weights = chosen_rows(grid.buses, buses), reference_weights(grid, reference)
+    columns = chosen_rows(grid.buses, buses)
+    weights = reference_weights(grid, reference_of(grid, reference))
     require_room("voltage factor", 4 * len(grid.buses) + len(grid.branches), 6 * len(columns))
     if measurements is None:
         per_mw, per_mvar = model_responses(grid, columns, weights)

@@ -5,7 +5,7 @@ import pandas as pd
 from cases.errors import listing
 from gridclear.results.imbalances import imbalances
 from gridclear.results.naming import POST_OUTAGE_KINDS, constraint_names
-from gridclear.results.skipped import OUTAGE_NOUNS
+from gridclear.results.skipped import OUTAGE_NOUNS, partial_security
 from gridclear.results.times import interval_positions, when
 from gridclear.results.wording import counted, number
 from market.clearing import Clearing
@@ -36,7 +36,7 @@ def alerts(result: Clearing) -> list[str]:
         found.append(_post_outage_penalties(result, rows))
     if len(result.dropped):
         found.append(_dropped_outages(result))
-    return found
+    return [*partial_security(result.skipped), *found]
 
 
 def _when(result: Clearing, rows: pd.DataFrame) -> str:

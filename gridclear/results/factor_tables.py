@@ -1,9 +1,9 @@
 """Sensitivities as labelled tables."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +21,9 @@ from gridclear.results.saving import FORMAT, save_folder
 from gridclear.results.studied_point import StudiedPoint
 from gridclear.results.wording import number
 from sensitivities.factors import Factors
+from sensitivities.given.folder import POINT_FILE, write_point
 from sensitivities.outage_factors import loaf, lodf, otdf
+from sensitivities.shares import Reference
 
 TABLES = ("loss_factors", "isf", "to_isf", "angle_factors", "ptdf", "lodf", "loaf", "flows")
 _MAX_ENTRIES = 300_000_000  # 2.4 GB
@@ -52,7 +54,7 @@ class FactorTables:
 
     _point: StudiedPoint
     _factors: Factors
-    reference: str | int
+    reference: Reference
     _branches: Ints
     _buses: Ints
     _outages: Ints
@@ -174,7 +176,10 @@ class FactorTables:
         transfers: Sequence[tuple[int, int]] | None = None,
         otdf: int | Sequence[int] | None = None,
     ) -> Path:
-        """Write each table as NAME.csv, all or none. `otdf` adds the ISFs after that outage."""
+        """Write each table as NAME.csv, and the operating point, all or none.
+
+        `otdf` adds the ISFs after that outage. The folder is then a source of sensitivities.
+        """
         names = [tables] if isinstance(tables, str) else list(tables)
         branches, buses, outages = map(len, (self._branches, self._buses, self._outages))
         shapes = {
@@ -198,11 +203,14 @@ class FactorTables:
             files["ptdf"] = table.set_axis([f"{a}>{b}" for a, b in table.columns], axis=1)
         if otdf is not None:
             files["otdf"] = self.otdf(otdf)
+        point = partial(
+            write_point, asked=self._point.case, found=self._point.linearisation, tables=files
+        )
         return save_folder(
             folder,
             "factors",
             summary=self.summary(),
-            files={f"{name}.csv": table for name, table in files.items()},
+            files={**{f"{name}.csv": table for name, table in files.items()}, POINT_FILE: point},
             inputs=self._point.inputs.values(),
         )
 
@@ -210,9 +218,10 @@ class FactorTables:
         return display.as_text("factors", self)
 
     def __repr__(self) -> str:
+        reference = "by weights" if isinstance(self.reference, Mapping) else self.reference
         return (
             f"<Factors of {self.case.name}: {self._point.description}, reference "
-            f"{self.reference}, {number(self._factors.point.losses_mw)} MW of losses>"
+            f"{reference}, {number(self._factors.point.losses_mw)} MW of losses>"
         )
 
     @cached_property

@@ -27,6 +27,7 @@ from gridclear.results import display
 from gridclear.results.naming import constraint_name
 from gridclear.results.provenance import versions
 from gridclear.results.saving import FORMAT, save_folder
+from gridclear.results.skipped import partial_security_notes
 from gridclear.results.studied_point import StudiedPoint, linearise_at
 from sensitivities.factors import Factors
 from sensitivities.post_outage import after_outage
@@ -51,7 +52,8 @@ class Screening:
     @property
     def notes(self) -> tuple[str, ...]:
         """What the provider corrected, and what the screen could not see."""
-        notes = (*self._point.linearisation.notes, *self._analysis.notes)
+        gaps = partial_security_notes(self.skipped)
+        notes = (*self._point.linearisation.notes, *self._analysis.notes, *gaps)
         if not np.isfinite(self._angle_limits).any():
             return notes
         blind = self.angles.query("status == 'meshed' and limit >= 0")["outage_angle"].isna()

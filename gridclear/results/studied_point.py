@@ -6,12 +6,14 @@ from typing import Any
 
 from cases.arrays import Floats
 from cases.case import Case
+from gridclear.results.mixed_sources import named_sources
 from sensitivities.factors import Factors
 from sensitivities.provider import Linearisation, Provider, Relinearising
 
 _DESCRIPTIONS = {
     "case": "the case's point",
     "measured": "the measured point",
+    "saved": "the saved point",
     "cleared": "the cleared dispatch",
 }
 
@@ -31,7 +33,7 @@ class StudiedPoint:
     def description(self) -> str:
         """Such as "ac sensitivities at the cleared dispatch"."""
         settings = self.settings
-        return f"{settings['sensitivities']} sensitivities at {_DESCRIPTIONS[settings['point']]}"
+        return f"{named_sources(settings)} at {_DESCRIPTIONS[settings['point']]}"
 
 
 def linearise_at(provider: Provider, case: Case) -> Linearisation:

@@ -67,6 +67,8 @@ class Linearisations:
         elif network is not self.case:
             given = with_branches_open(given, network)
             self.was_compensated |= given.matrix is not self.given.matrix
+        known = (*self.given.notes, *self.notes)
+        self.notes += [note for note in given.notes if note not in known]
         return self._checked(ConstraintSet(given, LimitRules(interval.case, self._settings)))
 
     def starts(self, model: MarketModel, solver: Solver, *, from_dc: bool) -> list[ConstraintSet]:

@@ -90,6 +90,8 @@ class ConstraintSet:
         if self.factors.lossless and rules.outages.groups:
             # No outage moves these at all, so their own ratings say everything.
             implied = rules.pays_once & (rules.emergency_mw >= rules.normal_mw)
+            if (lodfs := linearisation.given_lodf) is not None:  # unless a given LODF says so
+                implied[lodfs.ends % lodfs.branches] = False
             self._screened_mw = np.where(implied, np.inf, rules.emergency_mw)
         if np.isfinite(self._screened_mw).any():
             for group in rules.outages.groups:

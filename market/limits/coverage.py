@@ -38,7 +38,7 @@ def coverage_notes(constraints: ConstraintSet) -> list[str]:
     if unseen.any():
         raise InputError(
             f"Branch {listing(np.flatnonzero(unseen) + 1)} has an outage-angle limit but no angle "
-            f"factors; meter the angles at its ends, leave its limit out, or {_CURE}."
+            f"factors; give them, meter the angles at its ends, leave its limit out, or {_CURE}."
         )
     for limits in rules.intact:
         unknown = [

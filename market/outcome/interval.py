@@ -92,7 +92,7 @@ def _reference(period: Period) -> Floats:
     """The reference's bus weights. While outages cut off a reference bus, the slacks stand in."""
     case, reference = period.interval.case, period.constraints.rules.settings.reference
     if str(reference).isdecimal():
-        is_live = case.topology.live_bus[case.buses.positions(int(reference))].all()
+        is_live = case.topology.live_bus[case.buses.positions(int(str(reference)))].all()
         reference = reference if is_live else "slack"
     return reference_weights(case, reference)
 

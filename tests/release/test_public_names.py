@@ -35,6 +35,8 @@ def test_every_attribute_and_flag_is_there(today, part):
 def test_every_call_means_what_it_did(today):
     for name, released in RELEASED["signatures"].items():
         now = today["signatures"][name]
+        # An argument that was required may have gained a default.
+        now = [bare if (bare := each.partition("=")[0]) in released else each for each in now]
         assert [parameter for parameter in now if parameter in released] == released, name
         positional = [parameter for parameter in released if parameter.startswith("POSITIONAL")]
         assert now[: len(positional)] == positional, name

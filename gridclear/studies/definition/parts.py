@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from cases.errors import InputError, require_choice
+from gridclear.providers import FACTOR_KEYWORDS
 from sensitivities.regression.tuning import MODEL_FREE
 
 ESTIMATORS = ("anchored", *MODEL_FREE)
@@ -30,6 +31,7 @@ class Source:
     differences: bool | None = None
     repair: bool | None = None
     tolerance: float | None = None
+    factors: Mapping[str, Any] | None = None  # single factors from elsewhere, as in Mixed
 
     def __post_init__(self) -> None:
         origins = (self.sensitivities, self.from_frames, self.estimator)
@@ -37,13 +39,15 @@ class Source:
             raise InputError("give exactly one of sensitivities, estimator and from_frames.")
         if self.estimator is None and self.tuning:
             raise InputError(f"{' and '.join(self.tuning)} can only go with an estimator.")
+        for part in self.factors or ():
+            require_choice("factors", part, FACTOR_KEYWORDS)
         for part in self.knows:
             require_choice("knows", part, _KNOWLEDGE)
 
     @property
     def tuning(self) -> dict[str, Any]:
         """The arguments of `Measured`."""
-        own = ("sensitivities", "from_frames", "knows", "as_of")
+        own = ("sensitivities", "from_frames", "knows", "as_of", "factors")
         return {k: v for k, v in vars(self).items() if k not in own and v is not None}
 
     @property

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,13 +13,16 @@ from cases.contingencies import Contingency
 from cases.errors import InputError
 from cases.loading import load_case
 from gridclear import inputs
+from gridclear.mixing import Mixed
 from gridclear.plugins import load_object
-from gridclear.providers import make_provider
+from gridclear.providers import make_provider, reference_of
 from gridclear.studies.definition.parts import Source
 from gridclear.studies.definition.schema import built, fitted
 from gridclear.studies.definition.study import CASE_TABLES, Study
 from market.limits.rules import LimitRules, check_reclose
 from market.settings import Settings
+from sensitivities.given.arrays import MODELS
+from sensitivities.given.folder import Folder
 from sensitivities.measured import Measured
 from sensitivities.measurements.events import load_factors, network_at
 from sensitivities.measurements.recording import Recording
@@ -37,11 +41,13 @@ def prepared(study: Study) -> Study:
         load_factors(case, study.events, np.zeros(1, dtype=int))
     with _place("metering"):
         study.metering.positions(case, study.events, np.random.default_rng(0))
+    providers = {}
     for label, source in study.providers.items():
         with _place(f"providers.{label}"):
             _check_source(case, source)
+            providers[label] = _with_files_read(source)
     _check_numbers(case, study)
-    return replace(study, case=case, model=model, market=_market(case, study))
+    return replace(study, case=case, model=model, providers=providers, market=_market(case, study))
 
 
 def _market(case: Case, study: Study) -> dict[str, Any]:
@@ -54,6 +60,8 @@ def _market(case: Case, study: Study) -> dict[str, Any]:
             market[key] = inputs.degrees_of(case, _by_branch(market.get(key)))
         extend = market.get("extend")
         extend = load_object(extend) if isinstance(extend, str) else extend
+        if "reference" in market:
+            market["reference"] = reference_of(case, market["reference"])
     settings = built(Settings, market | {"extend": extend}, "market")
     with _place("market"):
         LimitRules(case, settings)
@@ -80,6 +88,17 @@ def _check_source(case: Case, source: Source) -> None:
         make_provider(case, source.sensitivities)
     elif not callable(maker_of(source)):
         raise InputError("from_frames must be a function or class that takes a recording.")
+
+
+def _with_files_read(source: Source) -> Source:
+    """Tables of factors travel to the workers, and an edit to one makes a new trial."""
+    given = source.sensitivities
+    if isinstance(given, str) and given not in MODELS and Path(given).expanduser().is_dir():
+        source = replace(source, sensitivities=Folder(given))
+    if source.factors:
+        parts = Mixed(**source.factors).parts
+        source = replace(source, factors={name: parts[name] for name in source.factors})
+    return source
 
 
 def maker_of(source: Source) -> Any:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from cases.errors import InputError, require_choice
@@ -10,6 +11,7 @@ from gridclear.providers import provider_name
 from gridclear.studies.definition import parts
 from gridclear.studies.definition.schema import built, fit_fields, keys_of, require_keys
 from market.settings import Settings
+from sensitivities.given.arrays import MODELS
 from sensitivities.measurements.events import Closure, Event, ImpedanceChange, LoadRamp, Outage
 from sensitivities.measurements.metering import Metering
 from sensitivities.measurements.simulation import DATA_KINDS, Fluctuation
@@ -22,6 +24,7 @@ EVENT_KINDS = {
 }
 EVENT_NAMES = {kind: name for name, kind in EVENT_KINDS.items()}
 CASE_TABLES = ("offers", "bids", "interfaces", "links", "reserves")
+_ESTIMATED = ("measured", *parts.ESTIMATORS)
 _USUAL = {"stale": "ac", "anchored": "anchored"}
 MARKET_KEYS = (*(key for key in keys_of(Settings) if key != "look_ahead"), *CASE_TABLES)
 
@@ -152,7 +155,8 @@ def _sources(given: Any) -> dict[str, Any]:
 def _source(given: Any) -> Any:
     if isinstance(given, Mapping | parts.Source):
         return given
-    if isinstance(given, str) and ":" not in given and given not in ("ac", "dc"):
-        require_choice("A provider's name", given, ("ac", "dc", "measured", *parts.ESTIMATORS))
+    is_word = isinstance(given, str) and ":" not in given and given not in MODELS
+    if is_word and (given in _ESTIMATED or not Path(given).expanduser().is_dir()):
+        require_choice("A provider's name", given, (*MODELS, *_ESTIMATED))
         return parts.Source(estimator="anchored" if given == "measured" else given)
     return parts.Source(sensitivities=given)

@@ -15,6 +15,7 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
+from gridclear.mixing import Mixed
 from gridclear.own_packages import PACKAGES, ROOT
 from gridclear.user_code import imported_files
 
@@ -48,6 +49,8 @@ def _pieces(value: Any) -> Iterator[bytes]:
             yield from _pieces(item)
     elif isinstance(value, Mapping):
         yield from _pieces(list(value.items()))
+    elif isinstance(value, Mixed):  # by what its files hold, not by their names
+        yield from _pieces((kind.__name__, value.parts))
     elif is_dataclass(kind) and is_ours(kind):
         content = {spec.name: getattr(value, spec.name) for spec in fields(kind) if spec.compare}
         yield from _pieces((kind.__name__, content))

@@ -10,7 +10,7 @@ from gridclear.clearing import clear
 from gridclear.results import differences
 from gridclear.results.result import Result
 from gridclear.studies.definition.study import Study
-from gridclear.studies.trial.methods import Linearised, Method
+from gridclear.studies.trial.methods import Linearised, Method, without_warnings
 from gridclear.studies.trial.scores import Scores, norm
 from gridclear.studies.trial.true_system import Moment, forecast_of
 from sensitivities.factors import Factors
@@ -42,7 +42,8 @@ def cleared(study: Study, method: Method, moment: Moment) -> Result:
     usual = {"rounds": 1, "ramps": "current" if study.market.get("minutes") else "none"}
     rules: dict[str, Any] = usual | dict(study.market)
     provider = Linearised(method.linearisation) if rules["rounds"] == 1 else method.provider
-    return clear(method.case, provider, loads=forecast_of(study, moment), **rules)
+    with without_warnings():
+        return clear(method.case, provider, loads=forecast_of(study, moment), **rules)
 
 
 def score_clearing(

@@ -6,11 +6,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 from cases.case import Case
+from gridclear.mixing import Mixed
 from gridclear.providers import make_provider
 from gridclear.studies.definition.parts import Source
 from gridclear.studies.definition.preparing import maker_of
 from gridclear.studies.trial.true_system import TrueSystem
-from sensitivities.composed import Mixed
 from sensitivities.measured import Measured
 from sensitivities.models.ac import AC
 from sensitivities.provider import Linearisation, Provider
@@ -52,7 +52,8 @@ def method_of(source: Source, system: TrueSystem, data: str, frame: int) -> Meth
         provider = make_provider(case, maker_of(source)(system.recording(data, heard)))
     else:
         provider = make_provider(case, source.sensitivities)
-    with _without_warnings():
+    provider = make_provider(case, provider, **(source.factors or {}))
+    with without_warnings():
         own = provider.linearise(case)
     if not {"losses", "flows"} & set(source.knows):
         return Method(provider, case, own)
@@ -76,7 +77,7 @@ def _told(own: Linearisation, actual: Linearisation, knows: Sequence[str]) -> Pr
 
 
 @contextmanager
-def _without_warnings() -> Iterator[None]:
+def without_warnings() -> Iterator[None]:
     """A provider's doubts are kept in its notes. Logged, they would repeat with every trial."""
     before = logging.root.manager.disable
     logging.disable(max(before, logging.WARNING))

@@ -9,6 +9,7 @@ import pandas as pd
 from contingency.outage_list import UNSECURABLE
 from gridclear.results.alerts import alerts
 from gridclear.results.binding import without_slack_rows
+from gridclear.results.mixed_sources import named_sources
 from gridclear.results.naming import PARTS, constraint_names, constraint_units
 from gridclear.results.result import Result
 from gridclear.results.skipped import skipped_outages
@@ -32,7 +33,7 @@ def description(result: Result) -> str:
     outages = settings.get("contingencies")
     parts = [
         counted(len(result.case.buses), "bus"),
-        f"{settings['sensitivities']} sensitivities",
+        named_sources(settings),
         f"security {settings['security']}" if outages is None else counted(len(outages), "outage"),
     ]
     if isinstance(limit := settings.get("angle_limit"), int | float):

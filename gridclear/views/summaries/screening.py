@@ -4,7 +4,7 @@ import pandas as pd
 
 from gridclear.results.naming import constraint_names, outage_name
 from gridclear.results.screening import Screening
-from gridclear.results.skipped import skipped_outages
+from gridclear.results.skipped import partial_security, skipped_outages
 from gridclear.results.wording import counted, number
 from gridclear.views.notebook import html_sections, html_summary
 from gridclear.views.text import Section, text_sections, text_table, wrapped
@@ -17,6 +17,7 @@ def as_text(screening: Screening) -> str:
     """The summary that `gridclear screen` prints."""
     blocks = [
         _title(screening),
+        wrapped(partial_security(screening.skipped)),
         _verdict(screening),
         text_sections(_sections(screening), _MAX_ROWS, _DECIMALS),
         wrapped(_remarks(screening)),

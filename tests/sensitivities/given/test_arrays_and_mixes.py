@@ -100,5 +100,5 @@ def test_a_mix_of_one_source_is_that_source():
 
 
 def test_a_mix_refuses_what_is_no_provider():
-    with pytest.raises(gc.InputError, match=r"isf is a ndarray; .*Arrays"):
-        gc.Mixed(isf=np.zeros((3, 3)))
+    with pytest.raises(gc.InputError, match=r"isf is a float; .*a table"):
+        gc.Mixed(isf=0.5)

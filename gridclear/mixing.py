@@ -1,0 +1,126 @@
+"""`Mixed`: each factor from a source or a table of its own."""
+
+import os
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+from cases.case import Case
+from cases.errors import InputError
+from contingency.secant_factors import with_secant_factors
+from gridclear.sources import EXACT, is_file, named_provider
+from sensitivities.given import joining
+from sensitivities.given.arrays import checked_point, loss_factor_row
+from sensitivities.given.files import read_factors
+from sensitivities.given.labels import is_table
+from sensitivities.given.outage_tables import with_loaf_table, with_lodf_table
+from sensitivities.models.ac import AC
+from sensitivities.provider import Linearisation, OperatingPoint, Provider, follows_case
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Mixed:
+    """A provider that takes each factor from its own source.
+
+    A source is a provider, a model's name or a folder of factors. Each factor may also be a table,
+    laid out as `factors` gives it and with a reference of its own, or the file of one.
+
+    isf
+        By default "ac".
+    loss_factors, angle_factors
+        By default from the source of `isf`. A table of ISFs has neither.
+    point
+        By default from the source of `loss_factors`, so that the losses agree with their
+        derivatives. With a table of them it is the case's AC power flow.
+    lodf, loaf
+        Also "exact", for secants of full AC outages. What is left out is derived from the ISFs and
+        the angle factors, as is any multi-element outage.
+    """
+
+    isf: Any = "ac"
+    loss_factors: Any = None
+    angle_factors: Any = None
+    point: Any = None
+    lodf: Any = None
+    loaf: Any = None
+
+    def __post_init__(self) -> None:
+        self.parts  # noqa: B018  (a mistake shows here, not at the first clearing)
+
+    @cached_property
+    def parts(self) -> dict[str, Any]:
+        """What is given, as providers, tables, an operating point or EXACT."""
+        named: dict[str, Provider] = {}
+        return {
+            name: _resolved(name, given, named)
+            for name in self.__dataclass_fields__
+            if (given := getattr(self, name)) is not None or name == "isf"
+        }
+
+    @property
+    def follows_case(self) -> bool:
+        """Whether every part comes from the network model."""
+        return all(part is EXACT or follows_case(part) for part in self.parts.values())
+
+    def linearise(self, case: Case) -> Linearisation:
+        """Linearise each source once, and join the parts."""
+        parts = self.parts
+        providers = {id(part): part for part in parts.values() if _is_provider(part)}
+        done = {key: provider.linearise(case) for key, provider in providers.items()}
+        own = {name: done[id(part)] for name, part in parts.items() if id(part) in done}
+
+        losses = own.get("loss_factors")
+        if "loss_factors" in parts and losses is None:
+            at = own.get("point") or AC().linearise(case)
+            losses = replace(at, loss_factors=loss_factor_row(case, parts["loss_factors"]))
+        flows = own.get("isf") or joining.from_isf_table(
+            case, parts["isf"], None if losses is None else losses.loss_factors
+        )
+        losses, angles = losses or flows, own.get("angle_factors", flows)
+        at = own.get("point", losses)
+        if "angle_factors" in parts and "angle_factors" not in own:
+            angles = joining.from_angle_table(flows, parts["angle_factors"], losses.loss_factors)
+        point = at.point
+        if isinstance(parts.get("point"), OperatingPoint):
+            point = checked_point(case, parts["point"])
+        elif angles is not flows:
+            point = joining.with_angles_known(point, angles)
+        mix = joining.joined(flows, angles, losses.loss_factors, point, at.case)
+        notes = [note for part in (flows, angles, *done.values()) for note in part.notes]
+        mix = replace(mix, notes=tuple(dict.fromkeys(notes)))
+
+        if is_table(parts.get("lodf")):
+            mix = with_lodf_table(mix, parts["lodf"])
+        elif own.get("lodf", flows) is not flows:
+            mix = joining.with_lodfs_of(mix, own["lodf"])
+        if is_table(parts.get("loaf")):
+            mix = with_loaf_table(mix, parts["loaf"])
+        elif "loaf" in own and not own["loaf"] is flows is angles:
+            mix = joining.with_loafs_of(mix, own["loaf"])
+        exact = {name: parts.get(name) is EXACT for name in ("lodf", "loaf")}
+        return with_secant_factors(mix, **exact) if any(exact.values()) else mix
+
+
+def _is_provider(part: Any) -> bool:
+    return not is_table(part) and isinstance(part, Provider) and not isinstance(part, type)
+
+
+def _resolved(name: str, given: Any, named: dict[str, Provider]) -> Any:
+    """One part. `named` keeps the providers made so far, so that a name is one source."""
+    if given is EXACT or (isinstance(given, str) and given.lower() == EXACT.value):
+        if name not in ("lodf", "loaf"):
+            raise InputError(f"exact gives only lodf and loaf; for {name}, use ac.")
+        return EXACT
+    if name != "point" and is_file(given):
+        return read_factors(name, given)
+    if isinstance(given, str | os.PathLike):
+        if (key := os.fspath(given)) not in named:
+            named[key] = named_provider(given, name)
+        return named[key]
+    is_own = isinstance(given, OperatingPoint) if name == "point" else is_table(given)
+    if not is_own and not _is_provider(given):
+        raise InputError(
+            f"{name} is a {type(given).__name__}; give 'dc', 'ac', a provider such as "
+            f"Measured(frames), or {'an OperatingPoint' if name == 'point' else 'a table'}."
+        )
+    return given
