@@ -80,6 +80,13 @@ class Generators(Table):
     `ramp_10_mw` and `ramp_30_mw` are the MW a unit can move in 10 and 30 minutes.
     `ramp_up_mw_per_min` and `ramp_down_mw_per_min` come before those three where they are not
     NaN, and for them 0 means that the unit cannot move that way.
+
+    The rest is for commitment. `startup_cost` is that of a hot start, in $. After `warm_start_hours`
+    off it is `warm_start_cost`, and after `cold_start_hours` it is `cold_start_cost`; NaN means
+    that there is no such type. `initial_hours` is how long the unit has been on, or off if negative;
+    NaN means on for long. `startup_ramp_mw` and `shutdown_ramp_mw` are the most that it gives in
+    its first and last interval; NaN means the larger of Pmin and its ramp. `start_hours` is how long
+    a start takes; NaN means its minimum down time.
     """
 
     noun = "generator"
@@ -106,6 +113,32 @@ class Generators(Table):
     fuel: Objects = column(object, "")
     ramp_up_mw_per_min: Floats = column(float, math.nan)
     ramp_down_mw_per_min: Floats = column(float, math.nan)
+    min_up_hours: Floats = column(float, 0.0)
+    min_down_hours: Floats = column(float, 0.0)
+    must_run: Mask = column(bool, False)
+    initial_hours: Floats = column(float, math.nan)
+    start_hours: Floats = column(float, math.nan)
+    startup_ramp_mw: Floats = column(float, math.nan)
+    shutdown_ramp_mw: Floats = column(float, math.nan)
+    warm_start_hours: Floats = column(float, math.nan)
+    warm_start_cost: Floats = column(float, math.nan)
+    cold_start_hours: Floats = column(float, math.nan)
+    cold_start_cost: Floats = column(float, math.nan)
+
+    def start_types(self, row: int) -> list[tuple[float, float]]:
+        """For each type of start of the unit in this 0-based row: the least hours off, and $."""
+        colder = [
+            (float(self.warm_start_hours[row]), float(self.warm_start_cost[row])),
+            (float(self.cold_start_hours[row]), float(self.cold_start_cost[row])),
+        ]
+        stated = [each for each in colder if not math.isnan(each[0] + each[1])]
+        return [(0.0, float(self.startup_cost[row])), *stated]
+
+    @property
+    def is_fast_start(self) -> Mask:
+        """Units that start within an hour, and may stop after one."""
+        start_hours = np.where(np.isnan(self.start_hours), self.min_down_hours, self.start_hours)
+        return (start_hours <= 1) & (self.min_up_hours <= 1)
 
     def ramp_rates(self) -> tuple[Floats, Floats]:
         """MW a minute up and down, from the shortest ramp that a unit states; else infinite."""
@@ -200,7 +233,8 @@ class ReserveZone:
     Zones with the same `direction` ("up" or "down") and `minutes` ask for one product, and a MW of
     it counts in each of them that holds the unit. Different products share a unit's headroom.
     A unit holds no more of a product than it can ramp in `minutes`; without them, than its
-    `ramp_10_mw`. The rows in `storage` need the energy to deliver for `duration_hours`.
+    `ramp_10_mw`. The rows in `storage` need the energy to deliver for `duration_hours`. With
+    `shares_ramp`, a unit's rise in output and its upward reserve must fit in one interval's ramp.
 
     With `cover_largest_unit`, the other units' reserve must also cover each unit's output.
     `shortage_steps` are (MW, $/MW) steps at which the zone may fall short, cheapest first.
@@ -216,6 +250,7 @@ class ReserveZone:
     minutes: float | None = None
     storage: tuple[int, ...] = ()
     duration_hours: float = 1.0
+    shares_ramp: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "name", str(self.name))

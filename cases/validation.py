@@ -37,6 +37,14 @@ _OPTIONAL = (
     "latitude",
     "longitude",
     "final_mwh",
+    "initial_hours",
+    "start_hours",
+    "startup_ramp_mw",
+    "shutdown_ramp_mw",
+    "warm_start_hours",
+    "warm_start_cost",
+    "cold_start_hours",
+    "cold_start_cost",
 )
 _RAMPS_BY_DIRECTION = ("ramp_up_mw_per_min", "ramp_down_mw_per_min")
 # Limits, where the right infinity means that there is none.

@@ -64,6 +64,9 @@ def clear(
     time_limit: float = Settings.time_limit,
     solver: str = Settings.solver,
     unsecurable: str = Settings.unsecurable,
+    commit: bool | str = Settings.commit,
+    gap: float = Settings.gap,
+    pricing: str = Settings.pricing,
     series: str | None = None,
     start: Any = None,
     hours: float | None = None,
@@ -139,6 +142,9 @@ def clear(
         A function that adds constraints to each interval's Pyomo block; seconds for each solve.
     solver, unsecurable
         "highs" or "pyomo:NAME". Whether to "price" or "drop" outages that no dispatch withstands.
+    commit, gap, pricing
+        Choose which units run, to within this share of the best cost. Prices come with the
+        commitment "fixed", with "fast-start" units partly on, or with all "relaxed".
     """
     settings = Settings(
         security=security,
@@ -157,6 +163,9 @@ def clear(
         time_limit=time_limit,
         solver=solver,
         unsecurable=unsecurable,
+        commit=commit,
+        gap=gap,
+        pricing=pricing,
     )
     tables = {
         "offers": offers,

@@ -12,6 +12,7 @@ from cases.errors import InputError, require_choice
 from contingency.outage_list import SECURITY_LEVELS
 
 RAMP_MODES = ("current", "free-start", "none")
+PRICING_RULES = ("fixed", "fast-start", "relaxed")
 UNSECURABLE = ("price", "drop")
 
 
@@ -39,12 +40,23 @@ class Settings:
     time_limit: float = 600.0  # seconds for each call of the solver
     solver: str = "highs"  # or pyomo:NAME
     unsecurable: str = "price"  # or drop: leave out the outages that no dispatch can withstand
+    # True chooses which units run, two days at a time. "rolling" chooses in each look-ahead window.
+    commit: bool | str = False
+    gap: float = 0.005  # (cost - bound) / cost at which a schedule will do
+    pricing: str = "fixed"  # of a commitment
 
     def __post_init__(self) -> None:
         require_choice("security", self.security, SECURITY_LEVELS)
         require_choice("unsecurable", self.unsecurable, UNSECURABLE)
         if not re.fullmatch(r"highs|pyomo:\S+", str(self.solver)):
             raise InputError(f"solver is {self.solver!r}; use highs, or pyomo:NAME like pyomo:cbc.")
+        require_choice("pricing", self.pricing, PRICING_RULES)
+        if self.commit not in (True, False, "rolling"):
+            raise InputError(f"commit is {self.commit!r}; give True, False or 'rolling'.")
+        if not (isinstance(self.gap, Real) and 0 <= float(self.gap) < 1):
+            raise InputError(f"gap is {self.gap!r}; give a share from 0 to below 1, like 0.005.")
+        if self.pricing != "fixed" and not self.commit:
+            raise InputError(f"{self.pricing} pricing relaxes a commitment; give --commit too.")
         if self.ramps is not None:
             require_choice("ramps", self.ramps, RAMP_MODES)
         if self.angle_bounds not in (True, False):

@@ -108,6 +108,15 @@ class _Flags:
     solver: Annotated[
         str | None, flag("NAME", "highs (the default), or pyomo:NAME for any solver Pyomo knows.")
     ]
+    commit: Annotated[
+        bool | None, typer.Option("--commit", help="Choose which units run.", show_default=False)
+    ]
+    gap: Annotated[
+        float | None, flag("SHARE", "(cost - bound) / cost at which to stop (default 0.005).")
+    ]
+    pricing: Annotated[
+        str | None, flag("RULE", "With --commit: fixed (the default), fast-start or relaxed.")
+    ]
     unsecurable: Annotated[
         str | None,
         flag("MODE", "price (the default), or drop the outages that no dispatch withstands."),
