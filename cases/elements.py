@@ -81,12 +81,12 @@ class Generators(Table):
     `ramp_up_mw_per_min` and `ramp_down_mw_per_min` come before those three where they are not
     NaN, and for them 0 means that the unit cannot move that way.
 
-    The rest is for commitment. `startup_cost` is that of a hot start, in $. After `warm_start_hours`
-    off it is `warm_start_cost`, and after `cold_start_hours` it is `cold_start_cost`; NaN means
-    that there is no such type. `initial_hours` is how long the unit has been on, or off if negative;
-    NaN means on for long. `startup_ramp_mw` and `shutdown_ramp_mw` are the most that it gives in
-    its first and last interval; NaN means the larger of Pmin and its ramp. `start_hours` is how long
-    a start takes; NaN means its minimum down time.
+    The rest is for commitment. `startup_cost` is that of a hot start, in $. It is `warm_start_cost`
+    after `warm_start_hours` off, and `cold_start_cost` after `cold_start_hours`; NaN means no such
+    type. `initial_hours` is how long the unit has been on, or off if negative; NaN means on for
+    long. `startup_ramp_mw` and `shutdown_ramp_mw` are the most that it gives in its first and last
+    interval; NaN means the larger of Pmin and its ramp. `start_hours` is how long a start takes;
+    NaN means its minimum down time.
     """
 
     noun = "generator"

@@ -5,6 +5,7 @@ import logging
 log = logging.getLogger("gridclear.progress")
 
 
-def report_progress(task: str, done: int, total: int | None = None) -> None:
+def report_progress(task: str, done: int, total: int | None = None, detail: str = "") -> None:
     """Log that `done` of `total` steps are finished. `total` is None when it is not known."""
-    log.debug("%s: %d of %s", task, done, total or "?", extra={"progress": (task, done, total)})
+    extra = {"progress": (task, done, total), "detail": detail}
+    log.debug("%s: %s", task, detail or f"{done} of {total or '?'}", extra=extra)

@@ -28,6 +28,10 @@ COLUMNS: dict[str, dict[str, Any]] = {
         "rounds": 1,
         "price_error": 0.0,
         "mip_gap": np.nan,
+        "window": 0,
+        "start_cost": 0.0,
+        "gap": np.nan,
+        "bound": np.nan,
     },
     "prices": dict.fromkeys(("lmp", "energy", "loss", "congestion", "angle"), 0.0),
     "buses": {
@@ -47,6 +51,7 @@ COLUMNS: dict[str, dict[str, Any]] = {
         "on": True,
         "start_mw": np.nan,
         **_RESERVE,
+        "start_cost": 0.0,
     },
     "flows": {"from_bus": 0, "to_bus": 0, "mw": 0.0, "limit": np.nan, "to_mw": 0.0},
     "links": {"from_bus": 0, "to_bus": 0, "mw": 0.0, "delivered_mw": 0.0, "cost": 0.0, "held": 0},
@@ -73,7 +78,10 @@ class Clearing:
         status, objective = cost + penalty, reserve_cost (a part of cost), load_mw, losses_mw (in
         branches and links), shortfall_mw, surplus_mw, unserved_mw, minutes, rounds; price_error,
         the most that the SQP's Hessian term still adds to a price; and mip_gap, the window's $/h
-        above the bound of the MIP that chose directions (NaN if none was needed).
+        above the bound of the MIP that chose directions (NaN if none was needed). window is the
+        position, from 1, of the first interval that it was cleared with. With a commitment:
+        start_cost, in $, of its starts and stops; its window's gap; and bound, its share in $ of
+        what no schedule of that window could undercut.
     prices (bus)
         lmp = energy + loss + congestion + angle.
     buses (bus)
@@ -91,6 +99,8 @@ class Clearing:
         output that it ramped from, or NaN), reserve_down_mw and reserve_down_price. reserve_mw is
         upward. Where a direction has several products, its price is the mean over the unit's MW,
         and columns such as reserve_as_up_10min_mw and reserve_as_up_10min_price give each product.
+        start_cost is the $ of a start or a stop. With a commitment, best_profit is the $/h that the
+        unit would make at these prices on a schedule of its own.
     flows (branch)
         from_bus, to_bus, mw (into the from end), limit (NaN if none), to_mw (into the to end).
     links (link)

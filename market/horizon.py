@@ -1,7 +1,7 @@
 """The intervals of a run, each with its length and its own view of the case."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,11 +14,12 @@ from cases.series import Series
 from cases.timeline import Timeline
 from market.settings import Settings
 
-USUAL_MINUTES = 5.0  # the real-time interval of most markets
+_DAY_MINUTES = 24 * 60
+_ROUNDING_MINUTES = 1e-6
 
 # What a model that is already built can be told. Any other change needs a new model.
 _ADJUSTABLE = {
-    "generators": ("in_service", "min_mw", "max_mw"),
+    "generators": ("in_service", "min_mw", "max_mw", "must_run"),
     "storage": ("in_service", "charge_mw", "discharge_mw"),
     "reserve_zones": ("requirement_mw",),
 }
@@ -40,11 +41,44 @@ class Interval:
     on: Mask  # live, switched on, and with some availability
     min_mw: Floats  # 0 for a unit that is not on
     max_mw: Floats
+    available_mw: Floats  # `max_mw` before a start or a stop lowered it
+    choosing: Any = None  # a `Choosing`, where the model is to choose which units are on
 
     @property
     def hours(self) -> float:
         """The interval's length."""
         return self.minutes / 60
+
+    @property
+    def chosen(self) -> Mask:
+        """The units whose `on` the model is to choose."""
+        return np.zeros(len(self.on), dtype=bool) if self.choosing is None else self.choosing.units
+
+    def committed(self, switched_off: Mask, most_mw: Floats) -> "Interval":
+        """The interval with these units off, and the others held to these MW at most."""
+        case, on = self.case, self.on & ~switched_off
+        units = replace(
+            case.generators,
+            in_service=case.generators.in_service & ~switched_off,
+            max_mw=np.where(on, most_mw, case.generators.max_mw),
+        )
+        topology = case.topology.with_in_service(units.in_service, case.storage.in_service)
+        return replace(
+            self,
+            case=case.on_topology(topology, generators=units),
+            on=on,
+            min_mw=np.where(on, self.min_mw, 0.0),
+            max_mw=np.where(on, most_mw, 0.0),
+            available_mw=np.where(on, self.max_mw, 0.0),
+            choosing=None,
+        )
+
+
+class Window(NamedTuple):
+    """Intervals that are cleared together. The first `kept` are published, and the rest look ahead."""
+
+    positions: range
+    kept: int
 
 
 class Horizon:
@@ -61,8 +95,11 @@ class Horizon:
             raise InputError(
                 f"The series was made for another case; read it again for {case.name}."
             )
-        self.series, self.minutes = series, _minutes(series, settings.minutes)
-        self.window = min(settings.look_ahead, len(series))
+        self.series, self.minutes = series, np.array(series.minutes, dtype=float)
+        if settings.minutes is not None:
+            self.minutes = np.full(len(series), float(settings.minutes))
+        self.windows = _commitment_windows(self.minutes) if settings.commit is True else []
+        self.windows = self.windows or _rolling_windows(len(series), settings.look_ahead)
         self._timeline = Timeline(case, series.changes)
 
     def __len__(self) -> int:
@@ -97,6 +134,7 @@ class Horizon:
             on=on,
             min_mw=np.where(on, units.min_mw, 0.0),
             max_mw=np.where(on, units.max_mw, 0.0),
+            available_mw=np.where(on, units.max_mw, 0.0),
         )
 
     def same_model(self, first: Interval, second: Interval) -> bool:
@@ -120,12 +158,21 @@ class Horizon:
         return replace(units, min_mw=np.minimum(min_mw, max_mw), max_mw=max_mw)
 
 
-def _minutes(series: Series, given: float | None) -> Floats:
-    """An interval runs from its time stamp to the next. The last is as long as the one before."""
-    labels = series.intervals
-    if given is None and series.minutes:
-        return np.array(series.minutes, dtype=float)
-    if given is not None or len(labels) < 2 or not isinstance(labels, pd.DatetimeIndex):
-        return np.full(len(labels), given or USUAL_MINUTES)
-    gaps = ((labels[1:] - labels[:-1]).total_seconds() / 60).tolist()
-    return np.array([*gaps, gaps[-1]])
+def _rolling_windows(count: int, look_ahead: int) -> list[Window]:
+    """Only a window's first interval is kept, until it reaches the run's end."""
+    size = min(look_ahead, count)
+    moving = [Window(range(first, first + size), 1) for first in range(count - size)]
+    return [*moving, Window(range(count - size, count), size)]
+
+
+def _commitment_windows(minutes: Floats) -> list[Window]:
+    """Up to two days are one problem. A longer run goes day by day, looking a day further."""
+    begins, windows, first = np.cumsum(minutes) - minutes, [], 0
+    while minutes[first:].sum() > 2 * _DAY_MINUTES + _ROUNDING_MINUTES:
+        days = begins[first] + np.array([1, 2]) * _DAY_MINUTES - _ROUNDING_MINUTES
+        kept_to, seen_to = np.searchsorted(begins, days).tolist()
+        if kept_to == len(minutes):
+            break
+        windows.append(Window(range(first, seen_to), kept_to - first))
+        first = kept_to
+    return [*windows, Window(range(first, len(minutes)), len(minutes) - first)]

@@ -14,8 +14,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from cases.arrays import Floats, Ints
+from cases.arrays import Floats, Ints, Mask
 from market.clearing import Clearing
+from market.uplift import day_numbers, make_whole
 
 RECEIPTS = ("load_payments", "bid_payments", "shunt_payments", "reserve_charges")
 OUTLAYS = (
@@ -33,10 +34,12 @@ class Settlement:
     """Money in $/h, with the index of the table that it comes from. Penalties are not money.
 
     loads (bus)
-        mw (served), lmp, payment, shunt_payment, reserve_charge (by share of the served load).
+        mw (served), lmp, payment, shunt_payment, reserve_charge and uplift_charge (both by share of
+        the served load).
     generators (generator)
         bus, mw, lmp, energy_revenue, reserve_revenue, revenue, cost, profit. A bid has negative
-        revenue and cost, and its profit is its consumer surplus.
+        revenue and cost, and its profit is its consumer surplus. start_cost is a part of cost, and
+        make_whole a part of profit.
     links (link)
         revenue (what it delivers less what it takes, each at its LMP), cost, profit.
     storage (storage)
@@ -47,7 +50,11 @@ class Settlement:
         a phase shift, the output of a unit that is lost, or the curvature of AC flows.
     accounts (interval)
         Each of RECEIPTS and OUTLAYS, and imbalance, which is the first less the second. A market
-        with storage also has the outlay storage_revenue, and likewise for any other device.
+        with storage also has the outlay storage_revenue, and likewise for any other device. One
+        with a commitment has the outlay make_whole, and the receipt uplift_charges.
+    uplift (generator)
+        Dollars over the run: make_whole; and lost_opportunity, which is what the unit could have
+        made beyond its profit on a schedule of its own at these prices. That is not paid.
     totals (account)
         per_hour (the mean, weighted by time) and dollars (over all intervals).
     """
@@ -59,11 +66,17 @@ class Settlement:
     accounts: pd.DataFrame
     totals: pd.DataFrame
     storage: pd.DataFrame = field(default_factory=pd.DataFrame)
+    uplift: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    @property
+    def receipts(self) -> list[str]:
+        """The accounts that the market takes in."""
+        return [name for name in self.accounts if name in (*RECEIPTS, "uplift_charges")]
 
     @property
     def outlays(self) -> list[str]:
         """The accounts that the receipts pay for."""
-        return [name for name in self.accounts if name not in (*RECEIPTS, "imbalance")]
+        return [name for name in self.accounts if name not in (*self.receipts, "imbalance")]
 
     def __repr__(self) -> str:
         return str(self.totals.to_string(float_format="{:z,.2f}".format))
@@ -83,6 +96,11 @@ def settle(clearing: Clearing) -> Settlement:
     prices, buses = clearing.prices, clearing.buses
     net_mw = grid(buses.injection_mw - buses.shunt_mw)
     generators, storage = _sellers(clearing.dispatch), _sellers(clearing.storage)
+    # A bid that only some intervals hold has its Pmin in those.
+    lowest_mw = np.minimum(units.min_mw, grid(clearing.dispatch.min_mw).min(axis=0))
+    is_bid = (units.max_mw <= 0) & (lowest_mw < 0)
+    generators = _with_make_whole(clearing, generators, is_bid)
+    uplift_bill = grid(generators.make_whole).sum(axis=1)
     reserve_bill = grid(generators.reserve_revenue).sum(axis=1) + grid(storage.reserve_revenue).sum(
         1
     )
@@ -94,6 +112,7 @@ def settle(clearing: Clearing) -> Settlement:
             "payment": (prices.lmp * buses.served_mw).fillna(0),
             "shunt_payment": (prices.lmp * buses.shunt_mw).fillna(0),
             "reserve_charge": (share * reserve_bill[:, None]).ravel(),
+            "uplift_charge": (share * uplift_bill[:, None]).ravel(),
         }
     )
     links = _links(clearing, grid(prices.lmp))
@@ -103,9 +122,6 @@ def settle(clearing: Clearing) -> Settlement:
         amounts = rents.rent.where(rents.component == component, 0.0).to_numpy(float)
         return np.bincount(_interval_of(clearing, rents), amounts, count).astype(float)
 
-    # A bid that only some intervals hold has its Pmin in those.
-    lowest_mw = np.minimum(units.min_mw, grid(clearing.dispatch.min_mw).min(axis=0))
-    is_bid = (units.max_mw <= 0) & (lowest_mw < 0)
     accounts = pd.DataFrame(
         {
             "load_payments": grid(loads.payment).sum(axis=1),
@@ -128,7 +144,11 @@ def settle(clearing: Clearing) -> Settlement:
         lmp = np.take_along_axis(grid(prices.lmp), at, axis=1)
         paid[f"{name}_revenue"] = (lmp * grid(table.mw)).sum(axis=1)
     outlays = accounts[[*OUTLAYS]].sum(axis=1) + sum(paid.values())
-    accounts = accounts.assign(imbalance=accounts[[*RECEIPTS]].sum(axis=1) - outlays, **paid)
+    receipts = accounts[[*RECEIPTS]].sum(axis=1)
+    if clearing.settings.get("commit"):
+        paid |= {"make_whole": uplift_bill, "uplift_charges": grid(loads.uplift_charge).sum(axis=1)}
+        receipts, outlays = receipts + paid["uplift_charges"], outlays + uplift_bill
+    accounts = accounts.assign(imbalance=receipts - outlays, **paid)
     hours = clearing.intervals.minutes / 60
     dollars = accounts.mul(hours, axis=0).sum().rename_axis("account")
     totals = pd.DataFrame({"per_hour": dollars / hours.sum(), "dollars": dollars})
@@ -140,6 +160,7 @@ def settle(clearing: Clearing) -> Settlement:
         accounts=accounts,
         totals=totals,
         storage=storage,
+        uplift=_uplift(clearing, generators),
     )
 
 
@@ -195,6 +216,36 @@ def _sellers(dispatch: pd.DataFrame) -> pd.DataFrame:
         cost=cost,
         profit=energy + reserve - cost,
     )
+
+
+def _with_make_whole(clearing: Clearing, generators: pd.DataFrame, is_bid: Mask) -> pd.DataFrame:
+    """With a commitment, starts count as cost, and a unit's loss over a day is made up."""
+    if not clearing.settings.get("commit"):
+        return generators.assign(start_cost=0.0, make_whole=0.0)
+    hours, shape = clearing.intervals.minutes.to_numpy(float) / 60, (len(clearing.intervals), -1)
+    starts = (clearing.dispatch.start_cost.to_numpy().reshape(shape) / hours[:, None]).ravel()
+    profit, on = generators.profit.to_numpy() - starts, clearing.dispatch.on.to_numpy()
+    payments = make_whole(
+        profit.reshape(shape), on.reshape(shape), hours, day_numbers(clearing.intervals)
+    )
+    payments = (payments * ~is_bid).ravel()
+    return generators.assign(
+        cost=generators.cost + starts, profit=profit + payments, start_cost=starts, make_whole=payments
+    )
+
+
+def _uplift(clearing: Clearing, generators: pd.DataFrame) -> pd.DataFrame:
+    hours = clearing.intervals.minutes.to_numpy(float) / 60
+
+    def dollars(rates: pd.Series) -> Floats:
+        return hours @ rates.to_numpy(float).reshape(len(hours), -1)
+
+    best = clearing.dispatch.get("best_profit", generators.profit)
+    columns = {
+        "make_whole": dollars(generators.make_whole),
+        "lost_opportunity": dollars(best - generators.profit).clip(0),
+    }
+    return pd.DataFrame(columns, clearing.case.generators.index)
 
 
 def _links(clearing: Clearing, lmp: Floats) -> pd.DataFrame:

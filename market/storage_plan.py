@@ -50,7 +50,7 @@ def plan_storage(horizon: Horizon) -> StoragePlan:
             f"final {final[row]:g} MWh in {hours.sum():g} h; lower final_mwh, or clear for longer."
         )
     target, value = np.zeros((2, *gained.shape))
-    if horizon.window < len(horizon):
+    if len(horizon.windows) > 1:
         order = _own_order(horizon.case)
         given = (each[..., order] for each in (charge_mw, discharge_mw, initial, final))
         planned = _dispatch(horizon, order, *given)

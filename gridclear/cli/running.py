@@ -83,7 +83,7 @@ class _Display(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         if hasattr(record, "progress"):
-            self._advance(*record.progress)
+            self._advance(getattr(record, "detail", ""), *record.progress)
         elif record.levelno >= logging.WARNING:
             self.warn(record.getMessage())
 
@@ -92,12 +92,13 @@ class _Display(logging.Handler):
             self._warned.add(str(message))
             self._console.print(f"Warning: {message}", soft_wrap=True)
 
-    def _advance(self, task: str, done: int, total: int | None) -> None:
+    def _advance(self, detail: str, task: str, done: int, total: int | None) -> None:
         now = time.monotonic()
         if not self._console.is_interactive:
             if now - self._logged_at > _LOG_SECONDS:
                 self._logged_at = now
-                self._console.print(f"{task}: {done}" + (f" of {total}" if total else ""))
+                count = f"{done} of {total}" if total else done
+                self._console.print(f"{task}: {detail or count}")
             return
         if task not in self._tasks:
             self._tasks[task] = self._bars.add_task(task, total=total, visible=False), now
@@ -105,6 +106,7 @@ class _Display(logging.Handler):
         if total is not None and done >= total:
             self._bars.remove_task(self._tasks.pop(task)[0])
         elif now - began > _QUIET_SECONDS:
+            self._bars.update(bar, description=f"{task}: {detail}" if detail else task)
             self._bars.update(bar, completed=done, total=total, visible=True)
             self._bars.start()
 

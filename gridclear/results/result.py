@@ -63,8 +63,30 @@ class Result(Clearing):
 
     @property
     def total_cost(self) -> float:
-        """Dollars over the whole run: each interval's cost times its length. No penalties."""
+        """Dollars over the whole run: each interval's cost times its length, and starts.
+
+        Penalties are left out. Starts count only where `commit` chose them.
+        """
+        return self._running_cost + self.start_cost
+
+    @property
+    def _running_cost(self) -> float:
         return float(self.intervals.cost @ self.intervals.minutes / 60)
+
+    @property
+    def start_cost(self) -> float:
+        """Dollars for the starts and stops that `commit` chose."""
+        return float(self.intervals.start_cost.sum())
+
+    @property
+    def gap(self) -> float | None:
+        """(cost - bound) / cost of a commitment, with penalties in both; the worst window's."""
+        return None if self.intervals.gap.isna().all() else float(self.intervals.gap.max())
+
+    @property
+    def bound(self) -> float | None:
+        """Dollars that no commitment can undercut. Each of several windows takes its start as given."""
+        return None if self.gap is None else float(self.intervals.bound.sum())
 
     @property
     def penalty(self) -> float:
@@ -169,8 +191,11 @@ class Result(Clearing):
             "intervals": len(intervals),
             "unsolved_intervals": self.unsolved_intervals,
             "hours": float(intervals.minutes.sum() / 60),
-            "cost_dollars": self.total_cost,
+            "cost_dollars": self._running_cost,
             "total_cost": self.total_cost,
+            "start_cost": self.start_cost,
+            "bound": self.bound,
+            "gap": self.gap,
             "binding_constraints": int((~violated).sum()),
             "violated_constraints": int(violated.sum()),
             "skipped_outages": len(distinct_skipped(self.skipped)),
@@ -203,6 +228,8 @@ class Result(Clearing):
             files[f"settlement/{name}.csv"] = getattr(self.settlement, name)
         if len(self.storage):
             files["settlement/storage.csv"] = self.settlement.storage
+        if self.gap is not None:
+            files["settlement/uplift.csv"] = self.settlement.uplift
         return save_folder(
             folder,
             CLEARING,

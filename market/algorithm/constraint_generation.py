@@ -29,20 +29,21 @@ class Solved:
     mip_gap: float = np.nan  # $/h above the bound of the MIP that chose directions, if one did
 
 
-def solve_window(model: MarketModel, solver: Solver, *, exact: bool) -> Solved:
+def solve_window(model: MarketModel, solver: Solver, *, exact: bool, share: bool = True) -> Solved:
     """The optimum in which nothing runs two ways at once.
 
-    With `exact`, every limit is screened and ties are shared. Without, a quick screen will do, as
+    With `exact`, every limit is screened, and ties are shared if asked.
+    Without, a quick screen will do, as
     it does on the way to an AC solution. Choices that the model holds already are kept.
     """
-    solved = _solve_with_limits(model, solver, exact)
+    solved = solve_with_limits(model, solver, exact=exact, share=share)
     while conflicts := model.conflicts(solved.solution):
         model.choices += [Choice(conflict) for conflict in conflicts]
-        solved = choose(model, solver, exact=exact)
+        solved = choose(model, solver, exact=exact, share=share)
     return solved
 
 
-def choose(model: MarketModel, solver: Solver, *, exact: bool) -> Solved:
+def choose(model: MarketModel, solver: Solver, *, exact: bool, share: bool) -> Solved:
     """Find the binaries' best values and hold them. Limits that this brings up may change them."""
     while True:
         for choice in model.choices:
@@ -50,13 +51,14 @@ def choose(model: MarketModel, solver: Solver, *, exact: bool) -> Solved:
         chosen, enforced = solver.solve(model.read()), _enforced(model)
         for choice in model.choices:
             choice.hold(chosen)
-        solved = _solve_with_limits(model, solver, exact)
+        solved = solve_with_limits(model, solver, exact=exact, share=share)
         if _enforced(model) == enforced:
             gap = solved.solution.form.objective(solved.solution.x) - chosen.bound
             return Solved(solved.solution, solved.dispatches, solved.screens, gap)
 
 
-def _solve_with_limits(model: MarketModel, solver: Solver, exact: bool) -> Solved:
+def solve_with_limits(model: MarketModel, solver: Solver, *, exact: bool, share: bool) -> Solved:
+    """The optimum under the network limits, with the choices as they stand."""
     while True:
         form = model.read()
         solved = _screen(model, solver.solve(form, approximate=True), exact=False)
@@ -65,7 +67,8 @@ def _solve_with_limits(model: MarketModel, solver: Solver, exact: bool) -> Solve
             solved = _screen(model, solution, exact=False)
             violated = _worst_violated(model, solved)
         if exact and not violated:
-            solved = _screen(model, share_ties(model, solved.solution), exact=True)
+            solution = share_ties(model, solved.solution) if share else solved.solution
+            solved = _screen(model, solution, exact=True)
             violated = _worst_violated(model, solved)
         if not add_limits(model, violated):
             return solved

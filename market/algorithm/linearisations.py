@@ -78,7 +78,7 @@ class Linearisations:
         """
         assert self.iterating is not None
         intervals, given = [period.interval for period in model.periods], self.given
-        in_dc = self._in_dc(intervals)
+        in_dc = self.for_window(intervals, in_dc=True)
         if any(interval.network is not self.case for interval in intervals):
             given = None
         if given is None or from_dc or (self.rounds is None and _is_far_off(given)):
@@ -107,14 +107,17 @@ class Linearisations:
         self.notes += [note for note in coverage_notes(constraints) if note not in self.notes]
         return constraints
 
-    def _in_dc(self, intervals: Sequence[Interval]) -> list[ConstraintSet]:
+    def for_window(self, intervals: Sequence[Interval], *, in_dc: bool) -> list[ConstraintSet]:
+        """Each interval's limits, at the DC model or else at its `fixed` linearisation."""
         sets: list[ConstraintSet] = []
         for before, interval in zip([None, *intervals], intervals, strict=False):
             if before is not None and before.network is interval.network:
                 sets.append(sets[-1].for_units_of(interval.case))
-            else:
+            elif in_dc:
                 rules = LimitRules(interval.case, self._settings)
                 sets.append(ConstraintSet(DC().linearise(interval.network), rules))
+            else:
+                sets.append(self.fixed(interval))
         return sets
 
 

@@ -24,7 +24,10 @@ def run_notes(
         if linearisations.iterating is None and not given.lossless:
             injections = np.array([each.tables["buses"]["injection_mw"] for each in outcomes])
             notes += distance_notes(given, injections)
-    notes += linearisations.notes
+    notes += [
+        *linearisations.notes,
+        *dict.fromkeys(o.commitment_note for o in outcomes if o.commitment_note),
+    ]
     if linearisations.was_compensated:
         notes.append(
             "The sensitivities describe the network with no outage. They were carried over to the "

@@ -16,11 +16,12 @@ from market.algorithm.notes import run_notes
 from market.algorithm.window import WindowClearer
 from market.audit import Audit, audit
 from market.clearing import Clearing
+from market.commitment.committer import WindowCommitter
 from market.formulation.devices.catalogue import DEVICES
 from market.formulation.devices.device import Device
 from market.formulation.devices.ramps import RampStart
 from market.formulation.offers import require_convex_offers
-from market.horizon import Horizon
+from market.horizon import Horizon, Interval
 from market.limits.rules import check_reclose
 from market.outcome.interval import Outcome
 from market.outcome.tables import tabulate
@@ -68,7 +69,12 @@ def clear_market(
                 )
                 notes = [stopped.strip(), *notes]
             clearing = tabulate(horizon, outcomes[:count], notes)
-            found = audit(clearing, unsolved=len(horizon) - count)
+            audited = clearing
+            if settings.pricing != "fixed":  # only fixed prices can prove a dispatch optimal
+                fixed = [outcome.at_fixed_prices or outcome for outcome in outcomes[:count]]
+                audited = tabulate(horizon, fixed, notes)
+                audited.settings["pricing"] = "fixed"
+            found = audit(audited, unsolved=len(horizon) - count)
             return replace(clearing, audit=found.worst), found
 
         try:
@@ -97,27 +103,28 @@ def _roll(
     devices: Sequence[type[Device]],
     outcomes: list[Outcome],
 ) -> None:
-    """Add each interval's outcome. Only a window's first binds, until it reaches the run's end."""
-    carried = {}
+    """Add each interval's outcome, window by window."""
+    carried, start_mw = {}, None
     if horizon.ramps == "current":
         start_mw = current_output_mw(horizon.case, linearisations.given)
-        carried["ramps"] = RampStart(start_mw, from_case=True)
-    clearer = WindowClearer(horizon, linearisations, solver, devices, carried)
-    window = [horizon.interval(position) for position in range(horizon.window)]
-    while True:
-        following = window[-1].position + 1
+        carried["ramps"] = RampStart(start_mw)
+    clearer: WindowClearer | WindowCommitter
+    if horizon.settings.commit:
+        clearer = WindowCommitter(horizon, linearisations, solver, devices, start_mw)
+    else:
+        clearer = WindowClearer(horizon, linearisations, solver, devices, carried)
+    intervals: dict[int, Interval] = {}
+    for positions, kept in horizon.windows:
+        intervals = {at: intervals.get(at) or horizon.interval(at) for at in positions}
         try:
             with PauseGC():  # Pyomo's many small objects would set off full collections
-                outcomes += clearer.clear(window, len(window) if following == len(horizon) else 1)
+                outcomes += clearer.clear(list(intervals.values()), kept)
         except SolveError as error:
             if len(horizon) == 1:
                 raise
-            raise SolveError(f"Interval {window[0].label}: {error}") from None
+            raise SolveError(f"Interval {intervals[positions[0]].label}: {error}") from None
         if len(horizon) > 1:
             report_progress("Clearing intervals", len(outcomes), len(horizon))
-        if following == len(horizon):
-            return
-        window = [*window[1:], horizon.interval(following)]
 
 
 def _solver(settings: Settings) -> Solver:

@@ -53,14 +53,23 @@ class WindowClearer:
         carried: Mapping[str, Any],
     ) -> None:
         self._horizon, self._linearisations, self._solver = horizon, linearisations, solver
-        self._devices, self._carried, self._settings = devices, carried, horizon.settings
+        self._devices, self.carried, self._settings = devices, dict(carried), horizon.settings
         self._model: MarketModel | None = None
         self._starts: list[_Start] = []
-        self._user_blocks: list[Any] = []  # those of the intervals that have been cleared
+        self._likely: Sequence[list[Limit]] = ()
+        self.solved: tuple[MarketModel, Solution]  # the last window's
+        self.user_blocks: list[Any] = []  # those of the intervals that have been cleared
 
-    def clear(self, intervals: Sequence[Interval], kept: int) -> list[Outcome]:
-        """Clear these intervals together, and return the outcomes of the first `kept`."""
+    def clear(
+        self, intervals: Sequence[Interval], kept: int, likely: Sequence[list[Limit]] = ()
+    ) -> list[Outcome]:
+        """Clear these intervals together, and return the outcomes of the first `kept`.
+
+        `likely` are limits that are known to matter in each interval. They only save time.
+        """
         model = self._model_for(intervals)
+        if likely:
+            self._starts, self._likely = [], likely
         try:
             converged = self._solve(model)
         except InfeasibleError as error:
@@ -71,20 +80,25 @@ class WindowClearer:
                 ) from error
             raise explain_infeasibility(custom, model.read(), self._settings.time_limit) from None
         solved = converged.solved
-        priced = unique_prices(model, _with_binding_limits(model, solved))
+        priced = unique_prices(model, with_binding_limits(model, solved))
         outcomes = [
             read_outcome(
                 period,
                 priced.solution,
                 solved.dispatches[t],
                 not_unique=priced.not_unique[t],
-                totals={"rounds": converged.iterations, "mip_gap": solved.mip_gap},
+                totals={
+                    "rounds": converged.iterations,
+                    "mip_gap": solved.mip_gap,
+                    "window": intervals[0].position + 1,
+                },
                 note=converged.note,
             )
             for t, period in enumerate(model.periods[:kept])
         ]
-        first = model.periods[0]
-        self._carried = {name: each.state(priced.solution) for name, each in first.devices.items()}
+        last = model.periods[kept - 1]
+        self.carried = {name: each.state(priced.solution) for name, each in last.devices.items()}
+        self.solved = model, priced.solution
         self._starts = [
             _Start(
                 period.interval, reached, _worth_keeping(period, dispatch.values), period.hessian
@@ -93,11 +107,13 @@ class WindowClearer:
                 model.periods, converged.reached, solved.dispatches, strict=True
             )
         ]
-        if first.custom is not None:
+        self._starts = (self._starts + self._starts[-1:] * kept)[kept:]
+        if last.custom is not None:
             load_solution(priced.solution)
-            if intervals[-1].position + 1 < len(self._horizon):
-                first.custom.freeze(outcomes[0].tables)
-                self._user_blocks.append(first.custom.user)
+            if intervals[kept - 1].position + 1 < len(self._horizon):
+                for period, outcome in zip(model.periods, outcomes, strict=False):
+                    period.custom.freeze(outcome.tables)
+                    self.user_blocks.append(period.custom.user)
         return outcomes
 
     def _model_for(self, intervals: Sequence[Interval]) -> MarketModel:
@@ -108,14 +124,14 @@ class WindowClearer:
             model = self._model = MarketModel(
                 self._horizon, intervals, self._devices, lossless=lossless
             )
-        model.set_intervals(intervals, self._carried)
+        model.set_intervals(intervals, self.carried)
         if extend is not None:
             is_whole_run = len(intervals) == len(self._horizon)
-            add_custom_constraints(model.periods, extend, self._user_blocks, is_whole_run)
+            add_custom_constraints(model.periods, extend, self.user_blocks, is_whole_run)
         return model
 
     def _solve(self, model: MarketModel) -> Converged:
-        starts = self._starts[1:] + self._starts[-1:]
+        starts = (self._starts + self._starts[-1:] * len(model.periods))[: len(model.periods)]
         if self._linearisations.iterating is None:
             self._set_fixed_networks(model, starts)
             return self._secure(model)
@@ -135,7 +151,7 @@ class WindowClearer:
         except InfeasibleError:
             raise
         except SolveError:  # the last interval's point may lie too far from this one's
-            model.set_intervals([period.interval for period in model.periods], self._carried)
+            model.set_intervals([period.interval for period in model.periods], self.carried)
             self._start_afresh(model, from_dc=True)
             return self._secure(model)
 
@@ -149,7 +165,9 @@ class WindowClearer:
                 constraints = before.constraints.for_units_of(interval.case)
             else:
                 constraints = self._linearisations.fixed(interval)
-            period.set_network(constraints, starts[t].limits if starts else [])
+            period.set_network(
+                constraints, starts[t].limits if starts else self._likely[t] if self._likely else []
+            )
             before = period
 
     def _start_afresh(self, model: MarketModel, *, from_dc: bool) -> None:
@@ -174,7 +192,7 @@ class WindowClearer:
             model.remove_choices()
 
 
-def _with_binding_limits(model: MarketModel, solved: Solved) -> Solution:
+def with_binding_limits(model: MarketModel, solved: Solved) -> Solution:
     """The same solution, in a model that also holds the limits which it only just meets."""
     limits = {}
     for t, (period, screen) in enumerate(zip(model.periods, solved.screens, strict=True)):

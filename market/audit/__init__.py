@@ -26,10 +26,16 @@ class Audit:
 
 
 def audit(clearing: Clearing, unsolved: int = 0) -> Audit:
-    """Check every condition of an optimum. `unsolved` intervals follow, if a run stopped early."""
+    """Check every condition of an optimum. `unsolved` intervals follow, if a run stopped early.
+
+    Prices from a relaxed commitment prove nothing, so with those only feasibility is checked.
+    """
     problems, worst = [], dict.fromkeys(get_args(Measure), 0.0)
     sound = len(clearing.intervals)
+    proves_prices = clearing.settings.get("pricing", "fixed") == "fixed"
     for residual in residuals(Published(clearing, unsolved)):
+        if not proves_prices and residual.measure not in ("balance_mw", "limit_mw", "energy_mwh"):
+            continue
         worst[residual.measure] = max(worst[residual.measure], residual.worst)
         if (fails := residual.fails).any():
             problems.append(residual.problem())

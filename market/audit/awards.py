@@ -15,6 +15,7 @@ class Award:
     direction: str
     minutes: float | None
     counts: Mask  # whether each element's award counts in each zone: (zones, elements)
+    shares_ramp: Mask  # whether each element's award must fit in its ramp
     mw: Floats
     price: Floats  # what a MW earns
 
@@ -42,6 +43,8 @@ def read_awards(published: Published, table: Table, members: str) -> list[Award]
                 direction=direction,
                 minutes=minutes,
                 counts=counts,
+                shares_ramp=np.asarray(counts[[zone.shares_ramp for zone in zones]].any(axis=0))
+                & (direction == "up"),
                 mw=table[f"{prefix}_mw"],
                 price=table[f"{prefix}_price"],
             )

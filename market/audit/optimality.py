@@ -36,7 +36,7 @@ def residuals(published: Published) -> Iterator[Residual]:
     yield from check_balance(published)
     yield from check_limits(published, violations)
     yield from check_prices(published)
-    yield from check_ramps(published)
+    yield from check_ramps(published, by_units)
     yield from check_reserves(published, by_units, by_stores)
     yield check_outage_prices(published, covered)
     yield from check_units(published, offers, by_units)

@@ -87,6 +87,9 @@ class Published:
         self.lmp = np.where(self.energised, self.prices["lmp"], 0.0)
         self.unsolved = unsolved
         self.window = min(self.settings["look_ahead"], count + unsolved)
+        if self.settings.get("commit") is True:  # by days; only 1 and the whole run are special
+            is_whole = not unsolved and (self.intervals["window"] == 1).all()
+            self.window = count if is_whole else max(count + unsolved - 1, 2)
         self._timeline = Timeline(self.case, clearing.changes)
 
     def stated(self, table: str, column: str) -> np.ndarray:
@@ -115,6 +118,9 @@ class Published:
         Only the last window publishes more than its first interval. The others looked ahead at
         intervals that were then cleared again, so what they saw there cannot be checked.
         """
+        if self.settings.get("commit") is True:
+            window = self.intervals["window"]
+            return np.vstack([window[1:] == window[:-1], [[False]]])
         left = np.arange(self.count)[::-1, None] + self.unsolved
         return (left > self.unsolved) & (left < self.window)
 

@@ -93,6 +93,10 @@ def _check_reserve(
         margin = award.price - published.stated("generators", "reserve_price")
         if award.direction == "up":
             margin = margin - units.get("custom_reserve_price")
+        if award.shares_ramp.any():
+            rows = published.constraints
+            rise_price = rows.summed(["ramp"], rows.price * (rows.direction > 0), units.shape)
+            margin = margin - rise_price * award.shares_ramp
         best = np.where(award.mw < most_mw - MW_TOLERANCE, np.maximum(best, margin), best)
         worst = np.where(award.mw > MW_TOLERANCE, np.minimum(worst, margin), worst)
         held_mw += award.mw

@@ -8,6 +8,7 @@
                 flow limits                                  (5.9e)        network.py, and
                 post-outage flow and outage-angle limits     (5.9f)        limits/kinds.py
                 ramps, links, storage, reserves, shortfall                 devices/
+                starts, stops and minimum times, with --commit             devices/commitment.py
                 the user's own constraints                                 custom.py
 
 Variables are indexed as users know them: units, links and stores by 1-based row.
@@ -45,7 +46,20 @@ class MarketModel:
         kinds = [kind for kind in devices if kind.takes_part(horizon)]
         self.periods: list[Period] = []
         for block, interval in zip(model.period.values(), intervals, strict=True):
-            self.periods.append(Period(block, horizon, interval, self.periods, kinds, lossless))
+            is_last = interval is intervals[-1]
+            self.periods.append(
+                Period(
+                    block,
+                    horizon,
+                    interval,
+                    self.periods,
+                    kinds,
+                    lossless=lossless,
+                    ends_window=is_last,
+                )
+            )
+        for device in self.devices():
+            device.finish()
         costs = [
             (model.weight[t], expression)
             for t, period in enumerate(self.periods)
@@ -61,12 +75,14 @@ class MarketModel:
     def fits(self, intervals: Sequence[Interval]) -> bool:
         """Whether these intervals differ from those it was built for only in what can be set."""
         pairs = zip(self._built_for, intervals, strict=True)
-        return all(self.horizon.same_model(built, wanted) for built, wanted in pairs)
+        same_length = len(intervals) == len(self._built_for)
+        return same_length and all(self.horizon.same_model(built, asked) for built, asked in pairs)
 
     def set_intervals(self, intervals: Sequence[Interval], carried: Mapping[str, Any]) -> None:
         """Give each period its interval, and the first one the devices' carried state."""
         self.remove_choices()
         longest = max(interval.minutes for interval in intervals)
+        self.longest_hours = longest / 60  # times the objective gives dollars
         for t, (period, interval) in enumerate(zip(self.periods, intervals, strict=True)):
             self.pyomo.weight[t] = period.weight = interval.minutes / longest
             period.set_interval(interval, carried if t == 0 else {})
@@ -74,6 +90,11 @@ class MarketModel:
     def read(self) -> StandardForm:
         """The model as it is now, in arrays."""
         return self._reader.read()
+
+    @property
+    def size(self) -> tuple[int, int]:
+        """How many network limits and either-or choices the model has gained."""
+        return sum(len(period.network.limits) for period in self.periods), len(self.choices)
 
     def devices(self) -> Iterator[Device]:
         """Every device of every interval."""

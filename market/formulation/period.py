@@ -19,7 +19,12 @@ from market.limits.constraint_set import ConstraintSet, Screened
 from market.limits.kinds import Limit
 from market.solvers.standard_form import Solution
 
-_OBJECTIVE_TERMS = ("cost", "penalty", "guidance")  # the named expressions that a block may have
+_OBJECTIVE_TERMS = (
+    "cost",
+    "penalty",
+    "start_cost",
+    "guidance",
+)  # the named expressions that a block may have
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -42,7 +47,9 @@ class Period:
         interval: Interval,
         earlier: Sequence["Period"],
         kinds: Sequence[type[Device]],
+        *,
         lossless: bool,
+        ends_window: bool,
     ) -> None:
         self.block, self.interval, self.weight = block, interval, 1.0
         self.devices: dict[str, Any] = {}
@@ -54,7 +61,7 @@ class Period:
                 peers=self.devices,
                 earlier=[period.devices[kind.name] for period in earlier],
                 later=[],
-                ends_window=len(earlier) + 1 == horizon.window,
+                ends_window=ends_window,
             )
             self.devices[kind.name] = device = kind(block.component(kind.name), context)
             for other in context.earlier:

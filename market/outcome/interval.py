@@ -31,7 +31,10 @@ class Outcome:
     shift_factors: Floats
     skipped: list[Skipped]
     dropped: list[tuple[str, int | str]]
-    note: str
+    in_service: Mask  # the generators, after any commitment
+    note: str  # on the SQP's convergence
+    commitment_note: str = ""
+    at_fixed_prices: "Outcome | None" = None  # where the published prices follow another rule
 
 
 def read_outcome(
@@ -84,6 +87,7 @@ def read_outcome(
         shift_factors=prices.shift_factors,
         skipped=constraints.skipped(),
         dropped=[(kind, constraints.outage_name(kind, at)) for kind, at in sorted(period.dropped)],
+        in_service=interval.case.generators.in_service,
         note=note,
     )
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cases.series import Change
 from contingency.outage_list import UNSECURABLE, Skipped
 from market.clearing import COLUMNS, Clearing, element_index, with_all_columns
 from market.constraint_row import ConstraintRow
@@ -49,9 +50,13 @@ def tabulate(horizon: Horizon, outcomes: Sequence[Outcome], notes: Sequence[str]
     dropped = [pair for outcome in outcomes for pair in outcome.dropped]
     skipped = dict.fromkeys(each for outcome in outcomes for each in outcome.skipped)
     skipped |= dict.fromkeys(Skipped(kind, outage, UNSECURABLE) for kind, outage in dropped)
+    changes = [replace(each, values=each.values[: len(outcomes)]) for each in horizon.series.changes]
+    if horizon.settings.commit:
+        running = np.array([outcome.in_service for outcome in outcomes])
+        changes.append(Change("generators", "in_service", np.arange(running.shape[1]), running))
     return Clearing(
         case=case,
-        changes=tuple(replace(c, values=c.values[: len(outcomes)]) for c in horizon.series.changes),
+        changes=tuple(changes),
         settings=horizon.settings.described(),
         notes=tuple(notes),
         intervals=with_all_columns("intervals", totals, intervals),

@@ -12,7 +12,8 @@ from scipy import sparse
 from cases.arrays import Floats, Ints, Mask, Sparse, selector
 from market.solvers.active_set import is_optimal, newton_finish
 from market.solvers.chords import MAX_REFINEMENTS, PRICE_TOLERANCE, SEGMENTS, Curves, not_converged
-from market.solvers.mixed_integer import solve_mixed_integer
+from market.solvers.mixed_integer import search_mixed_integer, solve_mixed_integer
+from market.solvers.protocol import Search
 from market.solvers.simplex import Columns, Simplex
 from market.solvers.standard_form import Solution, StandardForm
 
@@ -52,6 +53,10 @@ class HighsSolver:
             last, self._exact = self._refine(last), True
         self._last = last
         return last
+
+    def search(self, form: StandardForm, search: Search) -> Solution | None:
+        """See `Solver`."""
+        return search_mixed_integer(form, self.solve, search)
 
     def _load(self, form: StandardForm, last: Solution | None) -> None:
         """Pass the whole program, with as much of the last basis as still applies."""

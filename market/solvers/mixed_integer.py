@@ -1,58 +1,103 @@
 """Integer variables for HiGHS, whose branch and bound takes linear costs only."""
 
+import time
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from cases.arrays import Floats, selector
+from cases.arrays import Floats, Mask, Sparse, selector
 from market.solvers.chords import Curves
-from market.solvers.simplex import Columns, branch_and_bound
+from market.solvers.protocol import Search
+from market.solvers.simplex import Columns, branch_and_bound, search_integers
 from market.solvers.standard_form import Solution, StandardForm
 
 _FIRST_TANGENTS_MW = (0, 1, -1, 4, -4, 16, -16, 64, -64, 256, -256)  # from the relaxed optimum
 _RELATIVE_GAP = 1e-9  # the digits that the exact quadratic solve can tell apart
 
 
+class _Milp(NamedTuple):
+    columns: Columns
+    integer: Mask
+    matrix: Sparse
+    lower: Floats
+    upper: Floats
+
+
+_Continuous = Callable[[StandardForm], Solution]
+
+
 def solve_mixed_integer(
-    form: StandardForm, solve_continuous: Callable[[StandardForm], Solution], time_limit: float
+    form: StandardForm, solve_continuous: _Continuous, time_limit: float
 ) -> Solution:
-    """The best whole values, by outer approximation where some costs are quadratic.
+    """The best whole values, proved to the last digits."""
+    x, bound = _optimise(form, solve_continuous, lambda milp: branch_and_bound(*milp, time_limit))
+    assert x is not None
+    return Solution(form, x, np.zeros(len(form.row_lower)), bound)
+
+
+def search_mixed_integer(
+    form: StandardForm, solve_continuous: _Continuous, search: Search
+) -> Solution | None:
+    """The best whole values found before the search stops."""
+    start, deadline = None, time.monotonic() + search.seconds
+    if search.start is not None:
+        start = np.append(search.start.x, 0.0)[form.columns_in(search.start.form)]
+
+    def find(milp: _Milp) -> tuple[Floats | None, float]:
+        search.seconds = 0 if search.was_interrupted else deadline - time.monotonic()
+        x = search_integers(milp.columns, milp.integer, milp[2:], search, start)
+        return x, search.bound
+
+    x, search.bound = _optimise(form, solve_continuous, find, search.gap)
+    return None if x is None else Solution(form, x, np.zeros(len(form.row_lower)), search.bound)
+
+
+def _optimise(
+    form: StandardForm,
+    solve_continuous: _Continuous,
+    solve_milp: Callable[[_Milp], tuple[Floats | None, float]],
+    gap: float = 0.0,
+) -> tuple[Floats | None, float]:
+    """A solution and a bound, by outer approximation where some costs are quadratic.
 
     Tangents lie below a convex cost, so the problem with tangents gives a bound and a choice. The
     quadratic problem with that choice fixed gives a solution, and new tangents there. Once a choice
-    comes up twice, its tangents are exact and it is the best.
+    comes up twice, its tangents are exact and no other is better.
     """
-    curves, no_duals = Curves.of(form), np.zeros(len(form.row_lower))
+    curves, is_fixed = Curves.of(form), form.lower == form.upper
+    constant = float(form.curvature[is_fixed] @ form.lower[is_fixed] ** 2)
     if not len(curves.columns):
         columns = Columns(form.lower, form.upper, form.cost)
-        x, bound = branch_and_bound(
-            columns, form.integer, form.matrix, form.row_lower, form.row_upper, time_limit
+        x, bound = solve_milp(
+            _Milp(columns, form.integer, form.matrix, form.row_lower, form.row_upper)
         )
-        return Solution(form, x, no_duals, bound + _fixed_squares(form))
+        return x, bound + constant
 
     relaxed = replace(form, integer=np.zeros_like(form.integer))
     centre = solve_continuous(relaxed).x[curves.columns]
     points = [(centre + mw).clip(curves.lower, curves.upper) for mw in _FIRST_TANGENTS_MW]
     tried: dict[bytes, Floats] = {}
+    best, bound = None, -np.inf
     while True:
-        x, bound = _with_tangents(form, curves, points, time_limit)
-        choice = x.round() + 0.0
-        if is_new := choice[form.integer].tobytes() not in tried:
-            lower = np.where(form.integer, choice, form.lower)
-            upper = np.where(form.integer, choice, form.upper)
-            exact = solve_continuous(replace(relaxed, lower=lower, upper=upper)).x
-            tried[choice[form.integer].tobytes()] = exact
-            points.append(exact[curves.columns])
+        x, lower_bound = solve_milp(_with_tangents(form, curves, points))
+        bound = max(bound, lower_bound + constant)
+        choice = None if x is None else x[: len(form.cost)].round() + 0.0
+        if choice is None or choice[form.integer].tobytes() in tried:
+            return best, bound
+        lower = np.where(form.integer, choice, form.lower)
+        upper = np.where(form.integer, choice, form.upper)
+        exact = solve_continuous(replace(relaxed, lower=lower, upper=upper)).x
+        tried[choice[form.integer].tobytes()] = exact
+        points.append(exact[curves.columns])
         best = min(tried.values(), key=form.objective)
-        if not is_new or form.objective(best) - bound <= _RELATIVE_GAP * abs(bound):
-            return Solution(form, best, no_duals, bound)
+        if form.objective(best) - bound <= max(gap, _RELATIVE_GAP) * abs(bound):
+            return best, bound
 
 
-def _with_tangents(
-    form: StandardForm, curves: Curves, points: list[Floats], time_limit: float
-) -> tuple[Floats, float]:
+def _with_tangents(form: StandardForm, curves: Curves, points: list[Floats]) -> _Milp:
     """Each quadratic term becomes a variable, with term >= q * (2 * point * x - point^2)."""
     size, count = len(form.cost), len(curves.columns)
     tangents = [
@@ -60,7 +105,7 @@ def _with_tangents(
         for point in points
     ]
     limits = np.concatenate([curves.quadratic * point**2 for point in points])
-    x, bound = branch_and_bound(
+    return _Milp(
         Columns(
             lower=np.append(form.lower, np.zeros(count)),
             upper=np.append(form.upper, np.full(count, np.inf)),
@@ -70,12 +115,4 @@ def _with_tangents(
         sparse.block_array([[form.matrix, None], *tangents], format="csr"),
         np.append(form.row_lower, np.full(len(limits), -np.inf)),
         np.append(form.row_upper, limits),
-        time_limit,
     )
-    return x[:size], bound + _fixed_squares(form)
-
-
-def _fixed_squares(form: StandardForm) -> float:
-    """The quadratic cost of the variables that have no room, which branch and bound never sees."""
-    fixed = form.lower == form.upper
-    return float(form.curvature[fixed] @ form.lower[fixed] ** 2)

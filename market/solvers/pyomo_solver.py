@@ -15,17 +15,25 @@ from pyomo.opt import TerminationCondition
 from cases.arrays import Floats
 from cases.errors import InputError, SolveError
 from market.solvers.chords import MAX_REFINEMENTS, PRICE_TOLERANCE, SEGMENTS, Curves, not_converged
-from market.solvers.protocol import UNBOUNDED, InfeasibleError
+from market.solvers.protocol import UNBOUNDED, InfeasibleError, Search
 from market.solvers.reader import dual_suffix
 from market.solvers.standard_form import Solution, StandardForm
 
-# Solvers stop at a gap of about 1e-4 by default, which can be the wrong direction for a link.
-_NO_GAP: dict[str, dict[str, float]] = {
-    "highs": {"mip_rel_gap": 0},
-    "appsi_highs": {"mip_rel_gap": 0},
-    "gurobi": {"MIPGap": 0},
-    "cplex": {"mipgap": 0},
+# What each solver calls its relative gap. Its default may be the wrong direction for a link.
+_GAP_OPTIONS = {
+    "highs": "mip_rel_gap",
+    "appsi_highs": "mip_rel_gap",
+    "cbc": "ratioGap",
+    "glpk": "mipgap",
+    "gurobi": "MIPGap",
+    "cplex": "mipgap",
+    "scip": "limits/gap",
 }
+_STOPPED_EARLY = (TerminationCondition.maxTimeLimit, TerminationCondition.feasible)
+
+
+class _NothingFoundError(Exception):
+    """A search ran out of time before it had a solution."""
 
 
 class PyomoSolver:
@@ -48,6 +56,7 @@ class PyomoSolver:
         has_capability = getattr(solver, "has_capability", lambda capability: False)
         self._takes_squares = has_capability("quadratic_objective")
         self._last: Solution | None = None
+        self._search: Search | None = None  # while one is going on
 
     def solve(self, form: StandardForm, *, approximate: bool = False) -> Solution:
         """See `Solver`."""
@@ -58,6 +67,19 @@ class PyomoSolver:
         else:
             self._last = self._solve_with_chords(form, approximate)
         return self._last
+
+    def search(self, form: StandardForm, search: Search) -> Solution | None:
+        """See `Solver`. Chords lie above the curves, so with them the solver's bound is none."""
+        self._search, self._last = search, None
+        try:
+            found = self.solve(form, approximate=search.gap > 0)
+        except (InfeasibleError, _NothingFoundError):
+            return None
+        finally:
+            self._search = self._last = None
+        if self._takes_squares or not form.curvature.any() or not search.gap:
+            search.bound = found.bound
+        return found
 
     def _solve_with_chords(self, form: StandardForm, approximate: bool) -> Solution:
         curves, start = Curves.of(form), np.full(len(form.cost), np.nan)
@@ -90,23 +112,34 @@ class PyomoSolver:
         for variable in variables:
             if not variable.fixed:
                 variable.set_value(None)
+        search, gap_option = self._search, None if is_continuous else _GAP_OPTIONS.get(self._name)
         try:
             results = SolverFactory(self._name).solve(
                 model,
                 load_solutions=False,
-                timelimit=math.ceil(self._time_limit),
-                options=dict(_NO_GAP.get(self._name, {})),
+                timelimit=max(math.ceil(search.seconds if search else self._time_limit), 1),
+                options={gap_option: search.gap if search else 0} if gap_option else {},
             )
         except (ApplicationError, RuntimeError, ValueError) as error:
             raise SolveError(f"{self._name} failed: {error} Try --solver highs.") from error
-        self._require_optimal(results.solver.termination_condition)
+        condition = results.solver.termination_condition
+        if search is None or condition not in _STOPPED_EARLY:
+            self._require_optimal(condition)
+        elif not len(results.solution):
+            raise _NothingFoundError
         model.solutions.load_from(results)
 
         # A solver is not told of a variable that stands in no row and has no cost.
         x = np.nan_to_num(np.array([variable.value for variable in variables], dtype=float))
         x = x.clip(form.lower, form.upper)
         if not is_continuous:
-            return Solution(form, x, np.zeros(len(form.row_lower)), form.objective(x))
+            bound = form.objective(x)
+            if search is not None:
+                is_proved = condition == TerminationCondition.optimal
+                proved = bound - search.gap * abs(bound) if is_proved else -np.inf
+                stated = results.problem.lower_bound
+                bound = min(bound, max(proved, -np.inf if stated is None else stated))
+            return Solution(form, x, np.zeros(len(form.row_lower)), bound)
         if not len(duals):
             raise SolveError(f"{self._name} returns no duals, so no prices; use another solver.")
         members = (p.component[name] for p in form.pieces.values() for name in p.rows.names)

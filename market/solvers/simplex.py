@@ -10,12 +10,11 @@ import numpy as np
 
 from cases.arrays import Floats, Ints, Mask, Sparse
 from cases.errors import SolveError
-from market.solvers.protocol import UNBOUNDED, InfeasibleError
+from market.solvers.protocol import UNBOUNDED, InfeasibleError, Search
 
 log = logging.getLogger("gridclear.solver")
 
 _SIMPLEX_OPTIONS: dict[str, Any] = {
-    "presolve": "off",
     "solver": "simplex",
     "simplex_dual_edge_weight_strategy": 1,  # Devex needs no set-up after rows are added
     "simplex_scale_strategy": 0,  # rows are in MW per MW; scaling by their tiny entries hurts
@@ -29,6 +28,7 @@ _INTEGER_OPTIONS: dict[str, Any] = {
 # A binary that is off by HiGHS's usual 1e-6 lets through a share of a link's MW, which at penalty
 # prices is worth dollars. The tighter tolerance can end in a false "infeasible", so both are tried.
 _INTEGER_TOLERANCES = (1e-7, 1e-6)
+_LONG_ROWS = 10_000
 _SLOW_ENTRIES = 20_000  # a smaller program is solved before anyone could press Ctrl-C
 _BASIS = highspy.HighsBasisStatus
 _STATUS = (_BASIS.kNonbasic, _BASIS.kBasic, _BASIS.kUpper)
@@ -94,6 +94,9 @@ class Simplex:
         good, so the first try goes without. The last try also forgets the old basis.
         """
         highs, patience = self._highs, 5_000 + 3 * self._highs.getNumRow()
+        # Presolve pays only on a long, sparse program. HiGHS skips it once there is a basis.
+        is_long = highs.getNumRow() > _LONG_ROWS and highs.getNumNz() < 20 * highs.getNumRow()
+        highs.setOptionValue("presolve", "on" if is_long else "off")
         highs.setOptionValue("time_limit", highs.getRunTime() + self._time_limit)
         for perturbation, max_pivots in ((0.0, patience), (1.0, patience), (1.0, 2**31 - 1)):
             if max_pivots > patience:
@@ -125,6 +128,42 @@ def branch_and_bound(
         if highs.getModelStatus() == _ENDED.kTimeLimit:
             break
     raise _failure(highs, time_limit)
+
+
+def search_integers(
+    columns: Columns,
+    integer: Mask,
+    rows: tuple[Sparse, Floats, Floats],
+    search: Search,
+    start: Floats | None,
+) -> Floats | None:
+    """The best values that HiGHS finds before the search stops. It notes its bound there."""
+    options = {
+        "mip_rel_gap": max(search.gap, _INTEGER_OPTIONS["mip_rel_gap"]),
+        "objective_target": search.good_enough,
+        "time_limit": max(search.seconds, 0.0),
+    }
+    highs = _new_highs(_INTEGER_OPTIONS | options)
+    _pass_model(highs, columns, *rows, integer)
+    if start is not None:
+        whole = np.flatnonzero(integer)
+        highs.setSolution(len(whole), whole.astype(np.int32), start[whole].round())
+
+    def report(event: Any) -> None:
+        search.report(event.data_out.mip_primal_bound, event.data_out.mip_dual_bound)
+
+    highs.cbMipImprovingSolution.subscribe(report)
+    try:
+        _run(highs, highs.cbMipInterrupt)
+    except KeyboardInterrupt:
+        search.was_interrupted = True
+    info = highs.getInfo()
+    if highs.getModelStatus() in (_ENDED.kUnbounded, _ENDED.kUnboundedOrInfeasible):
+        raise SolveError(UNBOUNDED)
+    if highs.getModelStatus() != _ENDED.kInfeasible and np.isfinite(info.mip_dual_bound):
+        search.bound = info.mip_dual_bound
+    is_feasible = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
+    return np.array(highs.getSolution().col_value) if is_feasible else None
 
 
 def _new_highs(options: dict[str, Any]) -> Any:

@@ -10,9 +10,9 @@ from market.formulation.devices.units import UnitDevice
 
 DEVICES: tuple[type[Device], ...] = (
     UnitDevice,
-    RampDevice,
     LinkDevice,
     StorageDevice,
     ReserveDevice,
+    RampDevice,
     ShortfallDevice,
 )

@@ -61,7 +61,7 @@ class Device:
     another, so whatever varies is a bound or a mutable parameter, which `update` sets.
 
     These named expressions on the block join the objective, in $/h: `cost`, which is money;
-    `penalty`, for violations; and `guidance`, which steers but is not reported.
+    `start_cost`; `penalty`, for violations; and `guidance`, which steers but is not reported.
     """
 
     name: ClassVar[str]
@@ -80,6 +80,9 @@ class Device:
 
     def build(self) -> None:
         """Add variables, constraints and costs to `self.block`."""
+
+    def finish(self) -> None:
+        """Add what refers to later intervals, now that all are built."""
 
     def update(self, carried: Any) -> None:
         """Take the data of `self.interval`. The window's first gets the last window's `state`."""

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from pyomo.core import Constraint, Expression, Param, Var, quicksum
 
-from cases.arrays import Floats
+from cases.arrays import Floats, Mask
 from market.constraint_row import NO_PRICE, REPORTED, constraint_row
 from market.formulation.devices.device import Device, Priced, Report, by_row
 from market.formulation.either_or import EitherOr
@@ -20,7 +20,7 @@ class RampStart:
     """The outputs that a window ramps from, by generator row."""
 
     output_mw: Floats
-    from_case: bool = False  # the case's or the measured ones, rather than an interval of this run
+    on: Mask | None = None  # None for the case's or the measured outputs, before any interval
 
 
 class RampDevice(Device):
@@ -32,6 +32,9 @@ class RampDevice(Device):
     A ramp is waived only as far as the unit's own limits force it:
 
         min(before - ramp, Pmax) <= output <= max(before + ramp, Pmin)
+
+    A unit that starts rises by its `startup_ramp_mw`, if it states one. Reserve that shares the ramp
+    counts as a rise.
 
     In a window's first interval `before` is a number, and is part of `highest` and `lowest`. In a
     later one the rule is not convex. The rows then allow the largest move that it ever could, and a
@@ -47,14 +50,18 @@ class RampDevice(Device):
     def build(self) -> None:
         block, self.units = self.block, self.context.peers["units"]
         up, down = self.interval.case.generators.ramp_rates()
-        self.rows = self.units.rows[np.isfinite(np.minimum(up, down))[self.units.rows]]
+        limited = np.isfinite(np.minimum(up, down)) & ~self.interval.chosen
+        self.rows = self.units.rows[limited[self.units.rows]]
+        reserves = self.context.peers.get("reserves")
+        self._reserve = reserves.units.sharing_ramp if reserves else lambda g: 0
         self._rates = up[self.rows], down[self.rows]
         numbers = (self.rows + 1).tolist()
         block.highest = Param(numbers, mutable=True, initialize=np.inf)
         block.lowest = Param(numbers, mutable=True, initialize=-np.inf)
         block.violation = Var(numbers, bounds=(0, None))
         block.ramp_up = Constraint(
-            numbers, rule=lambda b, g: self._move(g) - b.violation[g] <= b.highest[g]
+            numbers,
+            rule=lambda b, g: self._move(g) + self._reserve(g) - b.violation[g] <= b.highest[g],
         )
         block.ramp_down = Constraint(
             numbers, rule=lambda b, g: self._move(g) + b.violation[g] >= b.lowest[g]
@@ -73,13 +80,18 @@ class RampDevice(Device):
         interval, rows = self.interval, self.rows
         self._start = carried
         self._rise_mw, self._fall_mw = (rate * interval.minutes for rate in self._rates)
-        self._floor_mw, self._ceiling_mw = interval.min_mw[rows], interval.max_mw[rows]
+        self._floor_mw, self._ceiling_mw = interval.min_mw[rows], interval.available_mw[rows]
+        earlier = carried if self.before is None else self.before.interval
+        was_on = None if earlier is None else earlier.on
+        if was_on is not None:
+            stated = interval.case.generators.startup_ramp_mw[rows]
+            self._rise_mw = np.where(was_on[rows] | np.isnan(stated), self._rise_mw, stated)
         if self.before is not None:
-            least, most = self.before.interval.min_mw[rows], self.before.interval.max_mw[rows]
+            least, most = self.before.interval.min_mw[rows], self.before.interval.available_mw[rows]
             highest = np.maximum(self._rise_mw, self._floor_mw - least)
             lowest = np.minimum(-self._fall_mw, self._ceiling_mw - most)
         elif carried is not None:
-            if carried.from_case:
+            if carried.on is None:
                 self._waive_only_what_changed(interval)
             lowest, highest = self._reach(carried.output_mw[rows])
         else:
@@ -109,6 +121,11 @@ class RampDevice(Device):
             return self.before.units.output_mw(solution)
         return None if self._start is None else self._start.output_mw
 
+    def _reserve_mw(self, solution: Solution) -> Floats:
+        """Each generator's reserve that shares its ramp."""
+        reserves = self.context.peers.get("reserves")
+        return reserves.units.sharing_ramp_mw(solution) if reserves else 0 * self.interval.max_mw
+
     def priced(self) -> list[Any]:
         return list(self.block.component_objects(Constraint))
 
@@ -120,19 +137,27 @@ class RampDevice(Device):
         paid = solution.values(self.block.violation) + REPORTED / 10
         found = []
         for sign, name, beyond, ramp, limit in (
-            (1, "rise", output_mw - highest, self._rise_mw, self._floor_mw),
+            (
+                1,
+                "rise",
+                output_mw + self._reserve_mw(solution)[self.rows] - highest,
+                self._rise_mw,
+                self._floor_mw,
+            ),
             (-1, "fall", lowest - output_mw, self._fall_mw, self._ceiling_mw),
         ):
             for index in np.flatnonzero(beyond > paid).tolist():
                 g = int(self.rows[index]) + 1
                 output, violation = self.units.block.output[g], self.block.violation[g]
-                keeps_ramp = sign * self._move(g) - violation - float(ramp[index])
+                output = output + self._reserve(g) if sign > 0 else output
+                move = self._move(g) + self._reserve(g) if sign > 0 else self._move(g)
+                keeps_ramp = sign * move - violation - float(ramp[index])
                 ends_at_limit = sign * (output - float(limit[index])) - violation
                 found.append(EitherOr(self.block, name, g, keeps_ramp, ends_at_limit))
         return found
 
     def state(self, solution: Solution) -> RampStart:
-        return RampStart(self.units.output_mw(solution))
+        return RampStart(self.units.output_mw(solution), self.interval.on)
 
     def report(self, priced: Priced) -> Report:
         solution, output, count = priced.solution, self.units.block.output, len(self.interval.on)
@@ -144,6 +169,7 @@ class RampDevice(Device):
         price[np.abs(price) <= NO_PRICE] = 0
         rows = []
         if before_mw is not None and (np.abs(own_price) > NO_PRICE).any():
+            reserve_mw = self._reserve_mw(solution)
             lowest, highest = (
                 by_row(self.rows, mw, count) for mw in self._reach(before_mw[self.rows])
             )
@@ -153,7 +179,8 @@ class RampDevice(Device):
                     constraint_row(
                         "ramp",
                         unit + 1,
-                        value=sign * (output_mw[unit] - before_mw[unit]),
+                        value=sign * (output_mw[unit] - before_mw[unit])
+                        + reserve_mw[unit] * (sign > 0),
                         limit=sign * (reach[unit] - before_mw[unit]),
                         price=abs(own_price[unit]),
                         direction=sign,

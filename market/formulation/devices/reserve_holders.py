@@ -8,8 +8,10 @@ from pyomo.core import Constraint, Param, Var, quicksum
 
 from cases.arrays import Floats
 from cases.elements import ReserveZone
+from market.formulation.devices.device import by_row
 from market.horizon import Interval
 from market.solvers.expressions import set_bounds, set_values
+from market.solvers.standard_form import Solution
 
 
 class Product(NamedTuple):
@@ -98,7 +100,14 @@ class UnitHolders(Holders):
     def __init__(self, block: Any, device: Any, zones: Sequence[ReserveZone]) -> None:
         super().__init__(block, device, zones)
         output, units = device.block.output, device.interval.case.generators
-        self._up, self._down = self.holding("up"), self.holding("down")
+        chosen = device.interval.chosen  # whose commitment limits their reserve too
+        self._up = [g for g in self.holding("up") if not chosen[g - 1]]
+        self._down = [g for g in self.holding("down") if not chosen[g - 1]]
+        self._sharing: dict[int, dict[Product, Any]] = {}
+        for zone in (zone for zone in zones if zone.shares_ramp and zone.direction == "up"):
+            for g in self.members(zone):
+                award = block.reserve[g, Product.of(zone).label]
+                self._sharing.setdefault(g, {})[Product.of(zone)] = award
         block.max_mw = Param(self._up, mutable=True, initialize=np.inf)
         block.min_mw = Param(self._down, mutable=True, initialize=-np.inf)
         block.headroom = Constraint(
@@ -115,6 +124,16 @@ class UnitHolders(Holders):
 
     def members(self, zone: ReserveZone) -> list[int]:
         return [g for g in zone.generators if g in self.device.block.output]
+
+    def sharing_ramp(self, g: int) -> Any:
+        """The unit's upward reserve that must fit in its ramp, beside its rise in output."""
+        return sum(self._sharing.get(g, {}).values())
+
+    def sharing_ramp_mw(self, solution: Solution) -> Floats:
+        """The same in a solution, by generator row."""
+        rows = np.array([g - 1 for g, own in self._sharing.items() for _ in own], dtype=int)
+        awards = [award for own in self._sharing.values() for award in own.values()]
+        return by_row(rows, solution.values(awards), self.count)
 
     def update(self, interval: Interval) -> None:
         self._limit_awards(

@@ -95,6 +95,10 @@ class ReserveDevice(Device):
     def priced(self) -> list[Any]:
         return [self.block.requirement, self.block.largest_unit]
 
+    def unit_prices(self, zone_prices: Floats) -> Floats:
+        """What each of the units' awards earns, at these prices of the zones."""
+        return zone_prices @ self._counts[0]
+
     def report(self, priced: Priced) -> Report:
         block, zones, solution = self.block, self.interval.case.reserve_zones, priced.solution
         price, units = priced.duals(block.requirement).clip(0), self.units.device

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from pyomo.core import Constraint, Expression, Var
 
-from cases.arrays import Floats, Mask
+from cases.arrays import Floats, Ints, Mask
 from cases.case import Case
 from cases.offers import Piecewise
 from market.cleared_case import with_outputs
@@ -23,7 +23,8 @@ class UnitDevice(Device):
         on[g] * Pmin <= output[g] <= on[g] * Pmax
         cost[g] = c0 * on[g] + c1 * output[g] + c2 * output[g]^2
 
-    `on` is given, so a unit that is off costs nothing. For a stepped offer,
+    `on` is given, or a `CommitmentDevice` chooses it. A unit that is off costs nothing.
+    For a stepped offer,
 
         output[g] = sum(step[g, k])                                 stepped_output
         cost[g] = (cost at 0 MW) * on[g] + sum(price[k] * step[g, k])
@@ -37,7 +38,8 @@ class UnitDevice(Device):
     def build(self) -> None:
         block, case = self.block, self.interval.case
         energised = case.topology.live_bus[case.topology.generator_bus]
-        self.rows = np.flatnonzero(energised & self.context.horizon.ever("generators", True))
+        may_run = energised & self.context.horizon.ever("generators", True)
+        self.rows = np.flatnonzero(may_run | self.interval.chosen)
         numbers = (self.rows + 1).tolist()
         offers = dict(zip(numbers, case.generators.offer[self.rows], strict=True))
         stepped = {g: offer for g, offer in offers.items() if isinstance(offer, Piecewise)}
@@ -73,12 +75,20 @@ class UnitDevice(Device):
 
     def update(self, carried: Any) -> None:
         block, interval, rows = self.block, self.interval, self.rows
-        on = interval.on[rows].astype(float)
+        on, self._lowest_mw = interval.on[rows].astype(float), interval.min_mw
         set_bounds(block.on, on, on)
         set_bounds(block.output, interval.min_mw[rows], interval.max_mw[rows])
-        set_bounds(block.step, self._taken(interval.min_mw), self._taken(interval.max_mw))
+        set_bounds(block.step, self.taken(interval.min_mw), self.taken(interval.max_mw))
 
-    def _taken(self, output_mw: Floats) -> Floats:
+    def allow_off(self, rows: Ints) -> None:
+        """Widen the bounds of these units to take in 0 MW, as a commitment then limits them."""
+        interval, may_stop = self.interval, np.isin(np.arange(len(self.interval.on)), rows)
+        lowest = np.where(may_stop, interval.min_mw.clip(max=0), interval.min_mw)
+        set_bounds(self.block.output, lowest[self.rows], interval.max_mw[self.rows])
+        set_bounds(self.block.step, self.taken(lowest), self.taken(interval.max_mw))
+        self._lowest_mw = lowest
+
+    def taken(self, output_mw: Floats) -> Floats:
         """The MW of each step that lie between 0 and these outputs."""
         start, end = self._step_from, self._step_to
         return output_mw[self._step_row].clip(start, end) - np.clip(0, start, end)
@@ -104,7 +114,7 @@ class UnitDevice(Device):
     def output_mw(self, solution: Solution) -> Floats:
         """Each generator's output."""
         output_mw = self.by_generator(solution.values(self.block.output))
-        return output_mw.clip(self.interval.min_mw, self.interval.max_mw) + 0.0
+        return output_mw.clip(self._lowest_mw, self.interval.max_mw) + 0.0
 
     def report(self, priced: Priced) -> Report:
         interval, output_mw = self.interval, self.output_mw(priced.solution)

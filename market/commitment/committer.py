@@ -1,0 +1,182 @@
+"""Commit a window on linear factors, then dispatch and price it with the chosen provider."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from cases.arrays import Floats, Mask
+from cases.errors import SolveError
+from market.algorithm.constraint_generation import solve_with_limits
+from market.algorithm.linearisations import Linearisations
+from market.algorithm.sqp_step import linearise_at
+from market.algorithm.window import WindowClearer
+from market.commitment.pricing import with_relaxed_prices
+from market.commitment.search import Schedule, ScheduleSearch, relative_gap
+from market.commitment.self_schedule import best_profits
+from market.commitment.state import Choosing, UnitStates, start_limit_mw, stop_limit_mw
+from market.formulation.custom.constraints import add_custom_constraints
+from market.formulation.custom.infeasibility import explain_infeasibility
+from market.formulation.devices.commitment import CommitmentDevice
+from market.formulation.devices.device import Device
+from market.formulation.devices.ramps import RampStart
+from market.formulation.model import MarketModel
+from market.horizon import Horizon, Interval
+from market.limits.constraint_set import ConstraintSet
+from market.outcome.interval import Outcome
+from market.solvers.protocol import InfeasibleError, Solver
+from market.solvers.standard_form import Solution
+from sensitivities.provider import PowerFlowError
+
+
+class WindowCommitter:
+    """Carries the units' states from window to window, beside what the dispatch carries."""
+
+    def __init__(
+        self,
+        horizon: Horizon,
+        linearisations: Linearisations,
+        solver: Solver,
+        devices: Sequence[type[Device]],
+        start_mw: Floats | None,
+    ) -> None:
+        self._horizon, self._linearisations, self._solver = horizon, linearisations, solver
+        self._devices, self._settings = (*devices, CommitmentDevice), horizon.settings
+        self._states = states = UnitStates.at_start(horizon.case.generators, start_mw)
+        carried = (
+            {} if states.output_mw is None else {"ramps": RampStart(states.output_mw, states.on)}
+        )
+        self._clearer = WindowClearer(horizon, linearisations, solver, devices, carried)
+        self._was_interrupted = False
+
+    def clear(self, intervals: Sequence[Interval], kept: int) -> list[Outcome]:
+        """Choose which units run in these intervals, and return the outcomes of the first `kept`."""
+        if self._was_interrupted:  # the window that was being searched has been published
+            raise KeyboardInterrupt
+        model = self._commitment_model(intervals)
+        try:
+            self._set_linear_factors(model)
+            search = ScheduleSearch(model, self._solver)
+            schedule = search.run()
+        except InfeasibleError as error:
+            if (custom := model.periods[0].custom) is None:
+                raise SolveError("No schedule meets the units' own limits; check them.") from error
+            raise explain_infeasibility(custom, model.read(), self._settings.time_limit) from None
+        self._was_interrupted = search.was_interrupted
+
+        committed = self._committed(intervals, search.devices[0].rows, schedule)
+        outcomes = self._clearer.clear(committed, kept, [p.network.limits for p in model.periods])
+        dispatched, solution = self._clearer.solved
+        outcomes = self._with_commitment(
+            outcomes, search, schedule, _objective(dispatched, solution)
+        )
+        if self._settings.pricing != "fixed":
+            outcomes = with_relaxed_prices(outcomes, search, schedule, dispatched, self._solver)
+        search.relax_units(schedule.on, np.ones(schedule.on.shape[1], dtype=bool))
+        for outcome, profit in zip(outcomes, best_profits(model, outcomes), strict=True):
+            outcome.tables["dispatch"]["best_profit"] = profit
+        for interval, outcome in zip(committed, outcomes, strict=False):
+            output_mw = None if self._horizon.ramps == "none" else outcome.tables["dispatch"]["mw"]
+            self._states = self._states.after(interval.on, interval.hours, output_mw)
+        return outcomes
+
+    def _commitment_model(self, intervals: Sequence[Interval]) -> MarketModel:
+        must_take = np.zeros(len(self._states.on), dtype=bool)
+        if (stated := self._horizon.series.must_take_mw) is not None:
+            must_take = ~np.isnan(stated[[each.position for each in intervals]]).all(axis=0)
+        choosing = Choosing.of(intervals, must_take, self._states)
+        asked = [replace(interval, choosing=choosing) for interval in intervals]
+        model = MarketModel(self._horizon, asked, self._devices, lossless=False)
+        model.set_intervals(asked, self._clearer.carried)
+        if (extend := self._settings.extend) is not None:
+            is_whole_run = len(self._horizon.windows) == 1
+            add_custom_constraints(model.periods, extend, self._clearer.user_blocks, is_whole_run)
+        return model
+
+    def _set_linear_factors(self, model: MarketModel) -> None:
+        """The provider's one linearisation; or if it iterates, its own at the relaxed DC dispatch.
+
+        A commitment made without losses would leave the dispatch short of units.
+        """
+        intervals, provider = [p.interval for p in model.periods], self._linearisations.iterating
+        sets = self._linearisations.for_window(intervals, in_dc=provider is not None)
+        for period, constraints in zip(model.periods, sets, strict=True):
+            period.set_network(constraints, [])
+        if provider is None:
+            return
+        dispatches = solve_with_limits(model, self._solver, exact=False, share=False).dispatches
+        for period, dispatch in zip(model.periods, dispatches, strict=True):
+            try:
+                lossy: ConstraintSet = linearise_at(provider, period, dispatch.decisions)
+            except PowerFlowError:
+                continue  # the dispatch will say so, if the schedule has no power flow either
+            period.set_network(lossy, period.network.limits)
+
+    def _committed(
+        self, intervals: Sequence[Interval], rows: np.ndarray, schedule: Schedule
+    ) -> list[Interval]:
+        """The intervals with the schedule in force, and with its start and stop limits as Pmax."""
+        with_ramps = self._horizon.ramps != "none"
+        is_off = np.zeros((len(intervals), len(self._states.on)), dtype=bool)
+        is_off[:, rows] = schedule.on < 0.5
+        was_off: Mask = ~self._states.on & np.isin(np.arange(is_off.shape[1]), rows)
+        committed = []
+        for t, interval in enumerate(intervals):
+            most_mw = np.where(was_off, start_limit_mw(interval, with_ramps), interval.max_mw)
+            if t + 1 < len(intervals):
+                stop_mw = stop_limit_mw(interval, intervals[t + 1], with_ramps)
+                most_mw = np.where(is_off[t + 1], np.minimum(most_mw, stop_mw), most_mw)
+            # One that is only unavailable still holds its voltage, as it does without a commitment.
+            committed.append(interval.committed(is_off[t] & interval.on, most_mw))
+            was_off = is_off[t]
+        return committed
+
+    def _with_commitment(
+        self, outcomes: list[Outcome], search: ScheduleSearch, schedule: Schedule, dispatched: float
+    ) -> list[Outcome]:
+        """The outcomes with their start costs, and the gap between their cost and the bound."""
+        solution, periods = schedule.solved.solution, search.model.periods
+        rates = [solution.evaluate(device.block.start_cost) for device in search.devices]
+        cost = dispatched + sum(
+            p.weight * rate.sum() for p, rate in zip(periods, rates, strict=True)
+        )
+        gap = relative_gap(cost, search.bound)
+        above_bound = max(cost - search.bound, 0.0) * (gap > 0) * search.model.longest_hours
+        hours = sum(each.totals["minutes"] for each in outcomes) / 60
+        note = _gap_note(search, schedule, gap, self._settings.gap)
+        result = []
+        for outcome, device, rate in zip(outcomes, search.devices, rates, strict=False):
+            dollars, length = np.zeros(len(self._states.on)), device.interval.hours
+            dollars[device.rows] = (rate * length).round(6) + 0.0
+            paid = outcome.totals["objective"] * length + dollars.sum()
+            outcome.tables["dispatch"]["start_cost"] = dollars
+            outcome.totals.update(
+                start_cost=dollars.sum(), gap=gap, bound=paid - above_bound * length / hours
+            )
+            result.append(replace(outcome, commitment_note=note))
+        return result
+
+
+def _objective(model: MarketModel, solution: Solution) -> float:
+    """The window's objective, without the SQP's term."""
+    return sum(
+        period.weight * float(solution.evaluate(expression).sum())
+        for period in model.periods
+        for expressions in period.objective_terms.values()
+        for expression in expressions
+        if expression.parent_block() is not period.block.hessian
+    )
+
+
+def _gap_note(search: ScheduleSearch, schedule: Schedule, gap: float, asked: float) -> str:
+    if gap <= asked + 1e-6:
+        return ""
+    where = f"The schedule from interval {search.devices[0].interval.label} has a gap of {gap:.2%}"
+    if search.was_interrupted:
+        return f"{where}, as the search was interrupted."
+    if relative_gap(schedule.cost, search.bound) > asked + 1e-6:
+        return f"{where}, as the search reached its time limit; --time-limit gives it longer."
+    return (
+        f"{where}. It met --gap on linear factors, with every available unit picking up after an "
+        "outage. The dispatch costs more, with its own losses and with only the units that are on."
+    )

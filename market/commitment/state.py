@@ -1,0 +1,104 @@
+"""Whether each unit is on, and for how long it has been so."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cases.arrays import Floats, Mask
+from cases.elements import Generators
+from cases.errors import InputError, listing
+from market.horizon import Interval
+
+TIME_TOLERANCE = 1e-6  # hours; sums of interval lengths are not exact
+
+
+@dataclass(frozen=True, eq=False)
+class UnitStates:
+    """The units as a window finds them, by generator row."""
+
+    on: Mask
+    hours: Floats  # since the last start or stop
+    output_mw: Floats | None  # None where ramps start freely
+
+    @classmethod
+    def at_start(cls, units: Generators, output_mw: Floats | None) -> "UnitStates":
+        """`initial_hours` alone says what is on. Without it, a unit has been on long enough."""
+        on = units.in_service & ~(units.initial_hours < 0)
+        hours = np.where(np.isnan(units.initial_hours), np.inf, np.abs(units.initial_hours))
+        held_off = units.in_service & ~on & (hours < units.min_down_hours - TIME_TOLERANCE)
+        if (clash := held_off & units.must_run).any():
+            names = [units.name[row] or row + 1 for row in np.flatnonzero(clash)]
+            raise InputError(
+                f"Generator {listing(names)} must run, but has been off for less than its "
+                "min_down_hours. Correct its initial_hours, or take must_run away."
+            )
+        if output_mw is not None:
+            output_mw = np.where(on, output_mw.clip(units.min_mw, units.max_mw), 0.0)
+        return cls(on, hours, output_mw)
+
+    def after(self, on: Mask, hours: float, output_mw: Floats | None) -> "UnitStates":
+        """The states once an interval has passed with these units on."""
+        return UnitStates(on, hours + np.where(on == self.on, self.hours, 0.0), output_mw)
+
+
+@dataclass(frozen=True, eq=False)
+class Choosing:
+    """What a window's commitment is about, by generator row."""
+
+    units: Mask  # whose `on` is chosen
+    steady: Mask  # those whose limits and ramps, like the intervals' lengths, never change in it
+    states: UnitStates
+
+    @classmethod
+    def of(cls, intervals: Sequence[Interval], must_take: Mask, states: UnitStates) -> "Choosing":
+        """A unit is chosen if being on can matter. The others, such as wind, are simply on."""
+        matters, steady = np.zeros_like(states.on), np.ones_like(states.on)
+        first, offers = intervals[0], None
+        for interval in intervals:
+            units = interval.case.generators
+            if offers is None or not np.array_equal(offers, units.offer):
+                offers = units.offer
+                no_load = np.array([offer is not None and offer.cost(0.0) != 0 for offer in offers])
+            costs = np.fmax(
+                units.startup_cost, np.fmax(units.warm_start_cost, units.cold_start_cost)
+            )
+            has_times = (units.min_up_hours > 0) | (units.min_down_hours > 0)
+            has_ramps = ~np.isnan(units.startup_ramp_mw) | ~np.isnan(units.shutdown_ramp_mw)
+            has_costs = no_load | (costs != 0) | (units.shutdown_cost != 0)
+            can_supply = interval.max_mw > 0
+            matters |= can_supply & ((interval.min_mw > 0) | has_costs | has_times | has_ramps)
+            steady &= _ramp_data(interval) == _ramp_data(first)
+        return cls(matters & ~must_take, steady, states)
+
+
+def _ramp_data(interval: Interval) -> np.ndarray:
+    units = interval.case.generators
+    limits = (interval.min_mw, interval.max_mw, start_limit_mw(interval, True))
+    stop_mw = stop_limit_mw(interval, interval, True)
+    length = np.full(len(units), interval.minutes)
+    return np.rec.fromarrays([*limits, stop_mw, *units.ramp_rates(), units.min_up_hours, length])
+
+
+def start_limit_mw(interval: Interval, with_ramps: bool) -> Floats:
+    """The most that each unit can give in this interval, if it starts in it."""
+    units = interval.case.generators
+    ramp_mw = units.ramp_rates()[0] * interval.minutes
+    return _within_limits(units.startup_ramp_mw, ramp_mw, interval, with_ramps)
+
+
+def stop_limit_mw(last: Interval, following: Interval, with_ramps: bool) -> Floats:
+    """The most that each unit can give in `last`, if it is off in the `following` interval.
+
+    A unit that an outage or its availability takes off has no such limit.
+    """
+    units = following.case.generators
+    ramp_mw = units.ramp_rates()[1] * following.minutes
+    limit_mw = _within_limits(units.shutdown_ramp_mw, ramp_mw, last, with_ramps)
+    return np.where(following.on, limit_mw, last.max_mw)
+
+
+def _within_limits(stated: Floats, ramp_mw: Floats, interval: Interval, with_ramps: bool) -> Floats:
+    if not with_ramps:
+        return interval.max_mw
+    return np.where(np.isnan(stated), ramp_mw, stated).clip(interval.min_mw, interval.max_mw)

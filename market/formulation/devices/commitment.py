@@ -1,0 +1,176 @@
+"""Whether a unit is on, with its starts, stops and minimum times.
+
+The formulation is the tight one of Knueven, Ostrowski and Watson, "On Mixed-Integer Programming
+Formulations for the Unit Commitment Problem", with start types for the start costs.
+"""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from pyomo.core import Binary, Block, Constraint, Expression, Reals, Var
+
+from cases.arrays import Floats, Mask
+from market.commitment.state import TIME_TOLERANCE, UnitStates, stop_limit_mw
+from market.formulation.devices.committed_output import CommittedOutput
+from market.formulation.devices.device import Device
+from market.formulation.either_or import EitherOr
+from market.solvers.expressions import set_bounds
+from market.solvers.standard_form import Solution
+
+
+class CommitmentDevice(Device):
+    """Indexed by generator number, for the units whose `on` the model chooses.
+
+        on[g] - (on[g] before) = start[g] - stop[g]                                   transition
+        sum(start[g] within the minimum up time) <= on[g]                             min_up
+        sum(stop[g] within the minimum down time) <= 1 - on[g]                        min_down
+        sum(start_as[g, type]) <= start[g]                                            one_type
+        start_as[g, type] <= sum(stop[g] as long ago as that type needs)              type_allowed
+        start_cost[g] = (coldest cost * start[g] - sum(saving[type] * start_as[g, type])
+                         + stop cost * stop[g]) / hours
+
+    Times are hours, from the start of one interval to the start of another. An outage ends a
+    minimum up time, and `must_run` ends a minimum down time that the model did not choose. The
+    block `output` ties MW to these decisions. The data are numbers, so each window has a new model.
+    """
+
+    name = "commitment"
+
+    def build(self) -> None:
+        block, interval = self.block, self.interval
+        assert interval.choosing is not None
+        self.units, self.states = self.context.peers["units"], interval.choosing.states
+        self.rows = np.flatnonzero(interval.choosing.units)
+        self.numbers = numbers = (self.rows + 1).tolist()
+        self.on = {g: self.units.block.on[g] for g in numbers}
+        self.data = units = interval.case.generators
+        self.begins = (
+            0.0 if self.before is None else self.before.begins + self.before.interval.hours
+        )
+        self._history = [self, *reversed(self.context.earlier)]  # the latest first
+        self.available, self.required = (
+            interval.on.tolist(),
+            (units.must_run & interval.on).tolist(),
+        )
+        block.start, block.stop = Var(numbers, bounds=(0, 1)), Var(numbers, bounds=(0, 1))
+        self.start, self.stop = dict(block.start.items()), dict(block.stop.items())
+        up_hours, down_hours = units.min_up_hours.tolist(), units.min_down_hours.tolist()
+
+        def transition(_: Any, g: int) -> Any:
+            if self.before is None:
+                return self.on[g] - self.start[g] + self.stop[g] == int(self.states.on[g - 1])
+            return self.on[g] - self.before.on[g] - self.start[g] + self.stop[g] == 0
+
+        def min_up(_: Any, g: int) -> Any:
+            starts = [self.start[g]]
+            for earlier in self._within(up_hours[g - 1]) if self.available[g - 1] else ():
+                if not earlier.available[g - 1]:
+                    break
+                starts.append(earlier.start[g])
+            return sum(starts) - self.on[g] <= 0
+
+        def min_down(_: Any, g: int) -> Any:
+            stops, overruled = [self.stop[g]], self.required[g - 1]
+            for earlier in self._within(down_hours[g - 1]):
+                if earlier.available[g - 1] or not overruled:
+                    stops.append(earlier.stop[g])
+                overruled |= earlier.required[g - 1]
+            return sum(stops) + self.on[g] <= 1
+
+        block.transition = Constraint(numbers, rule=transition)
+        block.min_up = Constraint(numbers, rule=min_up)
+        block.min_down = Constraint(numbers, rule=min_down)
+        self._build_start_costs()
+
+    def _within(self, hours: float) -> Iterator["CommitmentDevice"]:
+        """The earlier intervals that began less than so many hours ago, the latest first."""
+        for earlier in self._history[1:]:
+            if self.begins - earlier.begins >= hours - TIME_TOLERANCE:
+                return
+            yield earlier
+
+    def _build_start_costs(self) -> None:
+        block, states, units = self.block, self.states, self.data
+        types = {g: units.start_types(g - 1) for g in self.numbers}
+        # A type is allowed after the stops in its range of off times, or by the initial state.
+        stops: dict[tuple[int, int], list[Any]] = {}
+        allowed_anyway = set()
+        for g, own in types.items():
+            for k, ((shortest, _), (longest, _)) in enumerate(pairwise(own)):
+                rested = 0.0 if self.required[g - 1] else units.min_down_hours[g - 1]
+                least = max(shortest, rested) - TIME_TOLERANCE
+                found = [
+                    e.stop[g] for e in self._within(longest) if self.begins - e.begins >= least
+                ]
+                off_for = states.hours[g - 1] + self.begins
+                if not states.on[g - 1] and off_for < longest - TIME_TOLERANCE:
+                    allowed_anyway.add((g, k))
+                if found or (g, k) in allowed_anyway:
+                    stops[g, k] = found
+        block.start_as = Var(list(stops), bounds=(0, 1))
+        cheaper: dict[int, list[int]] = {}
+        for g, k in stops:
+            cheaper.setdefault(g, []).append(k)
+
+        def start_cost(b: Any, g: int) -> Any:
+            coldest, hours = types[g][-1][1], self.interval.hours
+            cost = coldest / hours * self.start[g]
+            cost += float(units.shutdown_cost[g - 1]) / hours * self.stop[g]
+            for k in cheaper.get(g, ()):
+                cost += (types[g][k][1] - coldest) / hours * b.start_as[g, k]
+            return cost
+
+        block.one_type = Constraint(
+            list(cheaper),
+            rule=lambda b, g: sum(b.start_as[g, k] for k in cheaper[g]) - self.start[g] <= 0,
+        )
+        block.type_allowed = Constraint(
+            [key for key in stops if key not in allowed_anyway],
+            rule=lambda b, g, k: sum(stops[g, k]) - b.start_as[g, k] >= 0,
+        )
+        block.start_cost = Expression(self.numbers, rule=start_cost)
+
+    def finish(self) -> None:
+        self.block.output = Block()
+        self.output = CommittedOutput(self.block.output, self)
+
+    def update(self, carried: Any) -> None:
+        interval, states, units = self.interval, self.states, self.data
+        elapsed = states.hours + self.begins + TIME_TOLERANCE
+        held_on = states.on & (elapsed < units.min_up_hours)
+        held_off = ~states.on & (elapsed < units.min_down_hours)
+        for each in self._history:
+            held_on &= each.available
+            held_off &= ~np.array(each.required)
+        if self.before is None and states.output_mw is not None:
+            too_high = states.output_mw > stop_limit_mw(interval, interval, with_ramps=True) + 1e-6
+            held_on |= states.on & too_high & interval.on
+        self.lowest = (held_on | self.required)[self.rows].astype(float)
+        self.highest = (interval.on & ~held_off)[self.rows].astype(float)
+        self.units.allow_off(self.rows)
+        self.set_on(self.lowest, self.highest)
+
+    def set_on(self, lowest: Floats, highest: Floats, whole: Mask | bool = False) -> None:
+        """Bound each unit's `on`, and say which must be 0 or 1."""
+        set_bounds(self.on, lowest, highest)
+        is_binary = (whole & (lowest < highest)).tolist()
+        for variable, binary in zip(self.on.values(), is_binary, strict=True):
+            if binary != (variable.domain is Binary):
+                variable.domain = Binary if binary else Reals
+
+    def conflicts(self, solution: Solution) -> list[EitherOr]:
+        return self.output.conflicts(solution)
+
+
+def every_unit_on(devices: list[CommitmentDevice], states: UnitStates) -> Floats:
+    """A schedule that is always allowed: each unit runs whenever it may. (intervals, units)"""
+    schedule = []
+    for device in devices:
+        interval = device.interval
+        rested = states.hours >= device.data.min_down_hours - TIME_TOLERANCE
+        on = interval.on & (states.on | rested | device.required)
+        states = states.after(on, interval.hours, None)
+        schedule.append(on[device.rows])
+    return np.array(schedule, dtype=float)
