@@ -12,6 +12,20 @@ from cases.table import Table, column, row_numbers
 
 LOAD_BUS, VOLTAGE_BUS, SLACK_BUS, ISOLATED_BUS = 1, 2, 3, 4
 RESERVE_DIRECTIONS = ("up", "down")
+# The columns of `Generators` that only commitment reads, beside MATPOWER's start and stop costs.
+COMMITMENT_COLUMNS = (
+    "min_up_hours",
+    "min_down_hours",
+    "must_run",
+    "initial_hours",
+    "start_hours",
+    "startup_ramp_mw",
+    "shutdown_ramp_mw",
+    "warm_start_hours",
+    "warm_start_cost",
+    "cold_start_hours",
+    "cold_start_cost",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -17,6 +17,7 @@ from cases.formats.matpower.from_struct import case_from_struct
 from cases.formats.matpower.mat_file import read_mat_case
 from cases.formats.matpower.reading import read_m_case
 from cases.formats.matpower.writing import case_text
+from cases.formats.pglib_uc import is_pglib_uc, read_pglib_uc
 from cases.formats.rts_gmlc.reading import read_rts_gmlc
 from cases.formats.rts_gmlc.source_data import source_folder
 from cases.names import find_file
@@ -76,6 +77,8 @@ def _read(path: Path, typed: str) -> Case:
         return _bundled_case(path)
     if folder := source_folder(path):
         return read_rts_gmlc(folder, typed)
+    if is_pglib_uc(path):
+        return read_pglib_uc(path, typed)
     if is_foreign(path):
         return read_foreign(path, typed)
     if path.suffix.lower() == ".mat":

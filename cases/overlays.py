@@ -38,7 +38,10 @@ class Overlay:
 
 
 class OwnSeries(Protocol):
-    """The time series that were published with a case. They are read only on demand."""
+    """The time series that were published with a case. They are read only on demand.
+
+    Where a true `starts_from_case` says so, the case's outputs are those just before the series.
+    """
 
     @property
     def names(self) -> tuple[str, ...]:

@@ -74,7 +74,9 @@ def read_market(
     problems.check()
 
     default_ramps = None
-    if own_name:
+    if own_name and getattr(case.own_series, "starts_from_case", False) and span.start is None:
+        default_ramps = "current"
+    elif own_name:
         default_ramps = "free-start"  # the case's outputs are for its peak, not for the start
     elif series is not None and len(series) == 1 and not has_forecast and minutes is None:
         default_ramps = "none"  # a commitment or an outage alone leaves a snapshot a snapshot

@@ -1,7 +1,7 @@
 """MATPOWER's interface limits (mpc.if) and zonal reserves (mpc.reserves), both ways.
 
-The fields `name`, `cover_largest_unit`, `shortage_steps`, `down`, `minutes`, `duration_hours` and
-`storage_members` are gridclear's own. MATPOWER passes over them.
+The fields `name`, `cover_largest_unit`, `shortage_steps`, `down`, `minutes`, `duration_hours`,
+`shares_ramp` and `storage_members` are gridclear's own. MATPOWER passes over them.
 """
 
 import math
@@ -59,6 +59,7 @@ def read_reserves(fields: Fields, units: int) -> tuple[list[ReserveZone], dict[s
     names = _names(fields, list(map(str, numbers)))
     covers = _by_zone(fields, "cover_largest_unit", len(zones), 0.0)
     down = _by_zone(fields, "down", len(zones), 0.0)
+    shares_ramp = _by_zone(fields, "shares_ramp", len(zones), 0.0)
     minutes = _by_zone(fields, "minutes", len(zones), math.nan)
     hours = _by_zone(fields, "duration_hours", len(zones), ReserveZone.duration_hours)
     steps, stores = fields.table("shortage_steps", 3), fields.table("storage_members", 2)
@@ -78,6 +79,7 @@ def read_reserves(fields: Fields, units: int) -> tuple[list[ReserveZone], dict[s
             minutes=None if math.isnan(minutes[k]) else minutes[k],
             storage=tuple(store_rows[stores[:, 0] == k + 1]),
             duration_hours=hours[k],
+            shares_ramp=bool(shares_ramp[k]),
         )
         for k, name in enumerate(names)
     ], columns
@@ -126,6 +128,8 @@ def reserve_fields(case: Case) -> dict[str, Any]:
         written["minutes"] = np.array([[zone.minutes or math.nan] for zone in zones], float)
     if any(zone.duration_hours != ReserveZone.duration_hours for zone in zones):
         written["duration_hours"] = np.array([[zone.duration_hours] for zone in zones], float)
+    if any(zone.shares_ramp for zone in zones):
+        written["shares_ramp"] = np.array([[zone.shares_ramp] for zone in zones], float)
     if stores := [(n, row) for n, zone in enumerate(zones, 1) for row in zone.storage]:
         written["storage_members"] = np.array(stores, float)
     return written

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from cases.case import Case
-from cases.elements import Branches, Buses, Generators, Links, Storage
+from cases.elements import COMMITMENT_COLUMNS, Branches, Buses, Generators, Links, Storage
 from cases.errors import suggestion
 from cases.formats.matpower.fields import Fields
 from cases.table import Table
@@ -24,7 +24,7 @@ TABLES: dict[str, type[Table]] = {
 }
 _OWN_COLUMNS = {
     "bus": ("latitude", "longitude", "area_name", "zone_name"),
-    "gen": ("ramp_up_mw_per_min", "ramp_down_mw_per_min"),
+    "gen": ("ramp_up_mw_per_min", "ramp_down_mw_per_min", *COMMITMENT_COLUMNS),
     "dcline": ("toll", "name"),
     "storage": tuple(spec.name for spec in fields(Storage)),
 }

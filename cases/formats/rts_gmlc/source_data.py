@@ -44,10 +44,12 @@ _LAYOUTS = {
         "GEN UID, Bus ID, Unit Type, Category, PMax MW, PMin MW, Fuel Price $/MMBTU, "
         "Output_pct_0, HR_avg_0",
         "Fuel, MW Inj, MVAR Inj, V Setpoint p.u., QMax MVAR, QMin MVAR, Ramp Rate MW/Min, VOM, "
-        "Start Heat Cold MBTU, Non Fuel Start Cost $, Non Fuel Shutdown Cost $, Base MVA, "
+        "Min Up Time Hr, Min Down Time Hr, Start Time Hot Hr, Start Time Warm Hr, "
+        "Start Time Cold Hr, Start Heat Hot MBTU, Start Heat Warm MBTU, Start Heat Cold MBTU, "
+        "Non Fuel Start Cost $, Non Fuel Shutdown Cost $, Base MVA, "
         "Pump Load MW, Storage Roundtrip Efficiency, "
         + ", ".join(f"Output_pct_{k}, HR_incr_{k}" for k in _STEPS),
-        "genid|unitgroup|min(up|down)timehr|start(time|heat).*|for|mtt[fr]hr|scheduledmaintweeks|"
+        "genid|unitgroup|for|mtt[fr]hr|scheduledmaintweeks|"
         "fuelsulfur.*|emissions.*|dampingratio|inertia.*|transformerxpu|unitxpu",
     ),
     "storage": _Layout(

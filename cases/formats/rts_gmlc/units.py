@@ -7,6 +7,7 @@ import numpy as np
 from cases.arrays import Floats, Ints, Mask
 from cases.elements import Buses, Generators, Storage
 from cases.formats.rts_gmlc.source_data import MAX_HEAT_RATE_STEPS
+from cases.formats.start_types import start_columns
 from cases.offers import Offer, Piecewise, Polynomial
 from cases.tables.reading.cells import key_of
 from cases.tables.reading.sheet import Sheet
@@ -48,12 +49,28 @@ def read_units(gen: Sheet, buses: Buses, at: Ints) -> Generators:
         "ramp_mw_per_min": ramp,
         "ramp_10_mw": 10 * ramp,
         "ramp_30_mw": 30 * ramp,
-        "startup_cost": numbers(gen, "Start Heat Cold MBTU") * fuel_price
-        + numbers(gen, "Non Fuel Start Cost $"),
+        "min_up_hours": numbers(gen, "Min Up Time Hr"),
+        "min_down_hours": numbers(gen, "Min Down Time Hr"),
+        **_starts(gen, fuel_price),
         "shutdown_cost": numbers(gen, "Non Fuel Shutdown Cost $"),
     }
     columns["offer"] = np.array(_offers(gen, columns["min_mw"], columns["max_mw"]), dtype=object)
     return Generators(**{name: values[~is_storage(gen)] for name, values in columns.items()})
+
+
+def _starts(gen: Sheet, fuel_price: Floats) -> dict[str, Floats]:
+    """The start columns. A Start Time is the time off from which that Start Heat is needed."""
+    kinds = ("Hot", "Warm", "Cold")
+    hours = np.column_stack([numbers(gen, f"Start Time {kind} Hr") for kind in kinds])
+    heat = np.column_stack([gen.numbers(f"Start Heat {kind} MBTU") for kind in kinds])
+    heat[np.isnan(heat).all(axis=1), 0] = 0.0
+    costs = heat * fuel_price[:, None] + numbers(gen, "Non Fuel Start Cost $")[:, None]
+    rows = []
+    for row, min_down_hours in enumerate(numbers(gen, "Min Down Time Hr")):
+        stated = ~np.isnan(costs[row])
+        starts = list(zip(hours[row, stated], costs[row, stated], strict=True))
+        rows.append(start_columns(starts, min_down_hours))
+    return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
 
 def _offers(gen: Sheet, min_mw: Floats, max_mw: Floats) -> list[Offer | None]:
