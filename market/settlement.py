@@ -230,7 +230,10 @@ def _with_make_whole(clearing: Clearing, generators: pd.DataFrame, is_bid: Mask)
     )
     payments = (payments * ~is_bid).ravel()
     return generators.assign(
-        cost=generators.cost + starts, profit=profit + payments, start_cost=starts, make_whole=payments
+        cost=generators.cost + starts,
+        profit=profit + payments,
+        start_cost=starts,
+        make_whole=payments,
     )
 
 

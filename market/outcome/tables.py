@@ -50,7 +50,9 @@ def tabulate(horizon: Horizon, outcomes: Sequence[Outcome], notes: Sequence[str]
     dropped = [pair for outcome in outcomes for pair in outcome.dropped]
     skipped = dict.fromkeys(each for outcome in outcomes for each in outcome.skipped)
     skipped |= dict.fromkeys(Skipped(kind, outage, UNSECURABLE) for kind, outage in dropped)
-    changes = [replace(each, values=each.values[: len(outcomes)]) for each in horizon.series.changes]
+    changes = [
+        replace(each, values=each.values[: len(outcomes)]) for each in horizon.series.changes
+    ]
     if horizon.settings.commit:
         running = np.array([outcome.in_service for outcome in outcomes])
         changes.append(Change("generators", "in_service", np.arange(running.shape[1]), running))

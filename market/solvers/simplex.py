@@ -14,12 +14,19 @@ from market.solvers.protocol import UNBOUNDED, InfeasibleError, Search
 
 log = logging.getLogger("gridclear.solver")
 
-_SIMPLEX_OPTIONS: dict[str, Any] = {
-    "solver": "simplex",
+# A dispatch has a few dense rows, which are added as it goes.
+_DENSE_OPTIONS: dict[str, Any] = {
+    "presolve": "off",
     "simplex_dual_edge_weight_strategy": 1,  # Devex needs no set-up after rows are added
     "simplex_scale_strategy": 0,  # rows are in MW per MW; scaling by their tiny entries hurts
-    "small_matrix_value": 1e-12,  # and so does dropping them
 }
+# A commitment, or a long look-ahead, has many sparse rows. HiGHS's own defaults suit those.
+_SPARSE_OPTIONS: dict[str, Any] = {
+    "presolve": "on",  # it is skipped once there is a basis
+    "simplex_dual_edge_weight_strategy": -1,
+    "simplex_scale_strategy": 2,
+}
+_LONG_ROWS, _SPARSE_ROW_ENTRIES = 5_000, 30  # where the one kind turns into the other
 _INTEGER_OPTIONS: dict[str, Any] = {
     "mip_rel_gap": 1e-10,
     "mip_abs_gap": 1e-6,
@@ -28,7 +35,6 @@ _INTEGER_OPTIONS: dict[str, Any] = {
 # A binary that is off by HiGHS's usual 1e-6 lets through a share of a link's MW, which at penalty
 # prices is worth dollars. The tighter tolerance can end in a false "infeasible", so both are tried.
 _INTEGER_TOLERANCES = (1e-7, 1e-6)
-_LONG_ROWS = 10_000
 _SLOW_ENTRIES = 20_000  # a smaller program is solved before anyone could press Ctrl-C
 _BASIS = highspy.HighsBasisStatus
 _STATUS = (_BASIS.kNonbasic, _BASIS.kBasic, _BASIS.kUpper)
@@ -49,10 +55,14 @@ class Simplex:
 
     def __init__(self, time_limit: float) -> None:
         self._time_limit = time_limit
-        self._highs = _new_highs(_SIMPLEX_OPTIONS)
+        self._highs = _new_highs({"solver": "simplex", "small_matrix_value": 1e-12})
+        self._is_sparse = False
 
     def load(self, columns: Columns, matrix: Sparse, lower: Floats, upper: Floats) -> None:
         """Replace the whole program."""
+        self._is_sparse = len(lower) > _LONG_ROWS and matrix.nnz < _SPARSE_ROW_ENTRIES * len(lower)
+        for option, value in (_SPARSE_OPTIONS if self._is_sparse else _DENSE_OPTIONS).items():
+            self._highs.setOptionValue(option, value)
         _pass_model(self._highs, columns, matrix, lower, upper, np.zeros(len(columns.cost), bool))
 
     def add(self, columns: Columns, matrix: Sparse, lower: Floats, upper: Floats) -> None:
@@ -91,14 +101,13 @@ class Simplex:
         """The optimal values and row duals, or a `SolveError`.
 
         HiGHS perturbs costs against cycling. Where many offers tie, undoing that can stall for
-        good, so the first try goes without. The last try also forgets the old basis.
+        good, so a dense program's first try goes without.
+        The last try also forgets the old basis.
         """
         highs, patience = self._highs, 5_000 + 3 * self._highs.getNumRow()
-        # Presolve pays only on a long, sparse program. HiGHS skips it once there is a basis.
-        is_long = highs.getNumRow() > _LONG_ROWS and highs.getNumNz() < 20 * highs.getNumRow()
-        highs.setOptionValue("presolve", "on" if is_long else "off")
         highs.setOptionValue("time_limit", highs.getRunTime() + self._time_limit)
-        for perturbation, max_pivots in ((0.0, patience), (1.0, patience), (1.0, 2**31 - 1)):
+        tries = ((0.0, patience), (1.0, patience), (1.0, 2**31 - 1))
+        for perturbation, max_pivots in tries[self._is_sparse :]:
             if max_pivots > patience:
                 highs.clearSolver()
             highs.setOptionValue("dual_simplex_cost_perturbation_multiplier", perturbation)

@@ -14,7 +14,7 @@ from gridclear.views.plots.timeline import prices_over_time
 from gridclear.views.reports.page import Page
 from gridclear.views.summaries import clearing as overview
 from gridclear.views.text import cell_text
-from market.settlement import RECEIPTS, summed
+from market.settlement import summed
 
 MAP_HELP = "The layout follows the connections, not geography. Point at a bus, or click to zoom."
 
@@ -140,8 +140,9 @@ def _settlement(page: Page, result: Result) -> None:
     totals = money.totals.dollars if many else money.totals.per_hour
     page.section("Settlement")
     outlays = result.settlement.outlays
-    sides = {"paid in": totals[[*RECEIPTS]], "paid out or kept": totals[outlays]}
-    books = pd.DataFrame(sides).reindex([*RECEIPTS, *outlays])
+    receipts = result.settlement.receipts
+    sides = {"paid in": totals[receipts], "paid out or kept": totals[outlays]}
+    books = pd.DataFrame(sides).reindex([*receipts, *outlays])
     books = books[(books.abs() >= 0.005).any(axis=1)]
     books.loc["total"] = books.sum()
     page.table(books.rename(index=lambda name: name.replace("_", " ")), f"The books ({unit})")

@@ -1,11 +1,10 @@
 """Whether a unit is on, with its starts, stops and minimum times.
 
 The formulation is the tight one of Knueven, Ostrowski and Watson, "On Mixed-Integer Programming
-Formulations for the Unit Commitment Problem", with start types for the start costs.
+Formulations for the Unit Commitment Problem", which pairs each start with the stop before it.
 """
 
 from collections.abc import Iterator
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -19,6 +18,8 @@ from market.formulation.either_or import EitherOr
 from market.solvers.expressions import set_bounds
 from market.solvers.standard_form import Solution
 
+_BEFORE_WINDOW = -1  # stands for the interval of a stop that the window did not see
+
 
 class CommitmentDevice(Device):
     """Indexed by generator number, for the units whose `on` the model chooses.
@@ -26,9 +27,9 @@ class CommitmentDevice(Device):
         on[g] - (on[g] before) = start[g] - stop[g]                                   transition
         sum(start[g] within the minimum up time) <= on[g]                             min_up
         sum(stop[g] within the minimum down time) <= 1 - on[g]                        min_down
-        sum(start_as[g, type]) <= start[g]                                            one_type
-        start_as[g, type] <= sum(stop[g] as long ago as that type needs)              type_allowed
-        start_cost[g] = (coldest cost * start[g] - sum(saving[type] * start_as[g, type])
+        sum(pair[g, s] over the earlier stops s) <= start[g]                          one_stop
+        sum(pair[g, this stop] over the later starts) <= stop[g]                      one_start
+        start_cost[g] = (coldest cost * start[g] - sum(saving[s] * pair[g, s])
                          + stop cost * stop[g]) / hours
 
     Times are hours, from the start of one interval to the start of another. An outage ends a
@@ -92,49 +93,56 @@ class CommitmentDevice(Device):
             yield earlier
 
     def _build_start_costs(self) -> None:
-        block, states, units = self.block, self.states, self.data
+        block, states, units, hours = self.block, self.states, self.data, self.interval.hours
         types = {g: units.start_types(g - 1) for g in self.numbers}
-        # A type is allowed after the stops in its range of off times, or by the initial state.
-        stops: dict[tuple[int, int], list[Any]] = {}
-        allowed_anyway = set()
+        # What a start saves by each stop that may have come before it, named by its interval.
+        savings: dict[int, dict[int, float]] = {}
         for g, own in types.items():
-            for k, ((shortest, _), (longest, _)) in enumerate(pairwise(own)):
-                rested = 0.0 if self.required[g - 1] else units.min_down_hours[g - 1]
-                least = max(shortest, rested) - TIME_TOLERANCE
-                found = [
-                    e.stop[g] for e in self._within(longest) if self.begins - e.begins >= least
-                ]
-                off_for = states.hours[g - 1] + self.begins
-                if not states.on[g - 1] and off_for < longest - TIME_TOLERANCE:
-                    allowed_anyway.add((g, k))
-                if found or (g, k) in allowed_anyway:
-                    stops[g, k] = found
-        block.start_as = Var(list(stops), bounds=(0, 1))
-        cheaper: dict[int, list[int]] = {}
-        for g, k in stops:
-            cheaper.setdefault(g, []).append(k)
+            coldest_hours, coldest = own[-1]
+            rested = 0.0 if self.required[g - 1] else units.min_down_hours[g - 1] - TIME_TOLERANCE
+            off_hours = {
+                earlier.interval.position: self.begins - earlier.begins
+                for earlier in self._within(coldest_hours)
+                if self.begins - earlier.begins >= rested
+            }
+            if not states.on[g - 1]:
+                off_hours[_BEFORE_WINDOW] = states.hours[g - 1] + self.begins
+            for stop, off in off_hours.items():
+                cost = next(c for least, c in reversed(own) if off >= least - TIME_TOLERANCE)
+                if cost < coldest:
+                    savings.setdefault(g, {})[stop] = coldest - cost
+        block.pair = Var([(g, stop) for g in savings for stop in savings[g]], bounds=(0, 1))
+        self.pairs = dict(block.pair.items())
 
-        def start_cost(b: Any, g: int) -> Any:
-            coldest, hours = types[g][-1][1], self.interval.hours
-            cost = coldest / hours * self.start[g]
-            cost += float(units.shutdown_cost[g - 1]) / hours * self.stop[g]
-            for k in cheaper.get(g, ()):
-                cost += (types[g][k][1] - coldest) / hours * b.start_as[g, k]
-            return cost
+        def start_cost(_: Any, g: int) -> Any:
+            cost = types[g][-1][1] / hours * self.start[g]
+            if units.shutdown_cost[g - 1]:
+                cost += float(units.shutdown_cost[g - 1]) / hours * self.stop[g]
+            saved = savings.get(g, {}).items()
+            return sum((-saving / hours * self.pairs[g, stop] for stop, saving in saved), cost)
 
-        block.one_type = Constraint(
-            list(cheaper),
-            rule=lambda b, g: sum(b.start_as[g, k] for k in cheaper[g]) - self.start[g] <= 0,
-        )
-        block.type_allowed = Constraint(
-            [key for key in stops if key not in allowed_anyway],
-            rule=lambda b, g, k: sum(stops[g, k]) - b.start_as[g, k] >= 0,
+        block.one_stop = Constraint(
+            list(savings),
+            rule=lambda _, g: sum(self.pairs[g, stop] for stop in savings[g]) - self.start[g] <= 0,
         )
         block.start_cost = Expression(self.numbers, rule=start_cost)
 
     def finish(self) -> None:
-        self.block.output = Block()
-        self.output = CommittedOutput(self.block.output, self)
+        block, position = self.block, self.interval.position
+        stops = (position, _BEFORE_WINDOW) if self.before is None else (position,)
+        following: dict[tuple[int, int], list[Any]] = {}
+        for device in (self, *self.context.later):
+            for key, pair in device.pairs.items():
+                if key[1] in stops:
+                    following.setdefault(key, []).append(pair)
+
+        def one_start(_: Any, g: int, stop: int) -> Any:
+            paired = sum(following[g, stop])
+            return paired <= 1 if stop == _BEFORE_WINDOW else paired - self.stop[g] <= 0
+
+        block.one_start = Constraint(list(following), rule=one_start)
+        block.output = Block()
+        self.output = CommittedOutput(block.output, self)
 
     def update(self, carried: Any) -> None:
         interval, states, units = self.interval, self.states, self.data

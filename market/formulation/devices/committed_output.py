@@ -1,5 +1,6 @@
 """What a unit may give, by whether it is on, starts or stops."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ class CommittedOutput:
 
         output + up reserve <= Pmax * on - (Pmax - SU) * start - (Pmax - SD) * stops   upper_limit
         output - down reserve >= Pmin * on                                             lower_limit
-        the same for each step of an offer, by its own part of Pmin, Pmax, SU and SD   step_limit
+        the same for each step of an offer, by its own part of Pmax, SU and SD         step_limit
         output - before <= rise * on + (SU - rise) * start - Pmin * stop               ramp_up
         before - output <= fall * (on before) + (SD - fall) * stop - Pmin * start      ramp_down
         output <= Pmax * on, less what recent starts and coming stops leave out of reach   trajectory
@@ -49,17 +50,24 @@ class CommittedOutput:
                 self._rooms(g, self.max_mw[g - 1], self.start_mw[g - 1], self.stop_mw[g - 1])
             )
         }
+        stepped = device.units.block.stepped_output  # whose steps hold them above Pmin already
+        holds_down = set(self._reserves.holding("down")) if self._reserves else set()
         lower = {
             g: self._output[g] - self.min_mw[g - 1] * device.on[g] - self._reserve(g, "down") >= 0
             for g in device.numbers
+            if g not in stepped or g in holds_down
         }
-        levels = (interval.min_mw, interval.max_mw, start_mw, stop_mw)
+        levels = (interval.max_mw, start_mw, stop_mw)
         _add(block, "upper_limit", upper)
         _add(block, "lower_limit", lower)
         _add(block, "step_limit", self._step_limits(levels))
         _add(block, "ramp_up", {g: self._ramp_up(g) for g in device.numbers})
         _add(block, "ramp_down", {g: self._ramp_down(g) for g in device.numbers})
-        _add(block, "trajectory", {g: self._trajectory(g) for g in self._steady_units()})
+        _add(
+            block,
+            "trajectory",
+            {k: row for g in self._steady_units() for k, row in self._trajectories(g).items()},
+        )
 
     def _reserve(self, g: int, direction: str) -> Any:
         return 0 if self._reserves is None else self._reserves.total(g, direction)
@@ -83,18 +91,12 @@ class CommittedOutput:
     def _step_limits(self, levels: tuple[np.ndarray, ...]) -> dict[Any, Any]:
         device, rows = self._device, {}
         taken = (device.units.taken(level).tolist() for level in levels)
-        for ((g, k), step), least, most, starting, stopping in zip(
+        for ((g, k), step), most, starting, stopping in zip(
             device.units.block.step.items(), *taken, strict=True
         ):
-            if g not in device.on:
-                continue
-            if least == most:
-                rows[g, k, 0] = step - least * device.on[g] == 0
-                continue
-            if least or most < 0:
-                rows[g, k, 0] = step - least * device.on[g] >= 0
-            for number, room in enumerate(self._rooms(g, most, starting, stopping), 1):
-                rows[g, k, number] = step + room <= 0
+            if g in device.on and most > 0:
+                for number, room in enumerate(self._rooms(g, most, starting, stopping)):
+                    rows[g, k, number] = step + room <= 0
         return rows
 
     def _ramp_up(self, g: int) -> Any:
@@ -133,25 +135,30 @@ class CommittedOutput:
         steady = self._device.interval.choosing.steady & self._with_ramps
         return [g for g in self._device.numbers if steady[g - 1] and self._stays_on[g - 1]]
 
-    def _trajectory(self, g: int) -> Any:
-        """Within the minimum up time there is at most one of these starts and stops."""
+    def _trajectories(self, g: int) -> dict[tuple[int, str], Any]:
+        """Within the minimum up time there is at most one of these starts and stops.
+
+        Reserve that shares the ramp is held back by a recent start, but not by a coming stop.
+        """
         device, row, most = self._device, g - 1, self.max_mw[g - 1]
-        events = int(
-            np.ceil(device.data.min_up_hours[row] / device.interval.hours - TIME_TOLERANCE)
+        events = math.ceil(device.data.min_up_hours[row] / device.interval.hours - TIME_TOLERANCE)
+        recent = [device, *reversed(device.context.earlier)][:events]
+        starts = _out_of_reach(
+            [each.start[g] for each in recent], most - self.start_mw[row], self._rise_mw[row]
         )
-        terms = []
-        for ago, earlier in enumerate([device, *reversed(device.context.earlier)][: events - 1]):
-            if (short := most - self.start_mw[row] - ago * min(self._rise_mw[row], most)) <= 0:
-                break
-            terms.append(short * earlier.start[g])
-        starts = len(terms)
-        for ahead, later in enumerate(device.context.later[: events - starts]):
-            if (short := most - self.stop_mw[row] - ahead * min(self._fall_mw[row], most)) <= 0:
-                break
-            terms.append(short * later.stop[g])
-        if starts <= 1 and len(terms) - starts <= 1:  # the upper limit says that already
-            return None
-        return self._output[g] - most * device.on[g] + sum(terms) <= 0
+        coming = device.context.later[:events]
+        stops = _out_of_reach(
+            [each.stop[g] for each in coming], most - self.stop_mw[row], self._fall_mw[row]
+        )
+        rows, room = {}, self._output[g] - most * device.on[g]
+        if len(starts) > 1:
+            rows[g, "start"] = (
+                room + self._ramped_reserve(g) + sum(starts + stops[: min(events - len(starts), 1)])
+                <= 0
+            )
+        if len(stops) > 1:
+            rows[g, "stop"] = room + sum(stops + starts[: events - len(stops)]) <= 0
+        return rows
 
     def conflicts(self, solution: Solution) -> list[EitherOr]:
         """Units that use a waiver of their ramp without ending at the limit that grants it."""
@@ -175,6 +182,17 @@ class CommittedOutput:
                 ends_at_limit = sign * (self._output[g] - float(limit[row]) * device.on[g])
                 found.append(EitherOr(self.block, name, g, keeps_ramp, ends_at_limit))
         return found
+
+
+def _out_of_reach(events: list[Any], first_mw: float, ramp_mw: float) -> list[Any]:
+    """Each start or stop, times the MW below Pmax at which it holds a unit so many intervals away."""
+    terms = []
+    for event in events:
+        if first_mw <= 0:
+            break
+        terms.append(first_mw * event)
+        first_mw -= ramp_mw
+    return terms
 
 
 def _add(block: Any, name: str, rows: dict[Any, Any]) -> None:

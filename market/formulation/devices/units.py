@@ -26,10 +26,11 @@ class UnitDevice(Device):
     `on` is given, or a `CommitmentDevice` chooses it. A unit that is off costs nothing.
     For a stepped offer,
 
-        output[g] = sum(step[g, k])                                 stepped_output
-        cost[g] = (cost at 0 MW) * on[g] + sum(price[k] * step[g, k])
+        output[g] = base * on[g] + sum(step[g, k])                  stepped_output
+        cost[g] = (cost at the base) * on[g] + sum(price[k] * step[g, k])
 
-    Steps count from 0 MW, so a bid's are negative. Rising prices fill them in order.
+    The base is 0 MW, so a bid's steps are negative; or Pmin, where `on` is chosen. Rising prices
+    fill the steps in order.
     """
 
     name = "units"
@@ -50,6 +51,8 @@ class UnitDevice(Device):
         self._step_from = np.array([edges[g][k] for g, k in steps], dtype=float)
         self._step_to = np.array([edges[g][k + 1] for g, k in steps], dtype=float)
 
+        self._base_mw = np.where(self.interval.chosen, self.interval.min_mw, 0.0)
+        base_mw = self._base_mw.tolist()
         block.on, block.output, block.step = Var(numbers), Var(numbers), Var(steps)
 
         def steps_of(g: int) -> list[Any]:
@@ -62,14 +65,18 @@ class UnitDevice(Device):
             if isinstance(offer, Piecewise):
                 prices = accumulate(offer.prices.tolist(), max)  # levels a rounding error
                 priced = zip(prices, steps_of(g), strict=True)
-                return sum((price * step for price, step in priced), offer.cost(0.0) * on)
+                return sum(
+                    (price * step for price, step in priced), offer.cost(base_mw[g - 1]) * on
+                )
             fixed, linear, square = offer.coefficients
             running = fixed * on + linear * output if fixed else linear * output
             return running + square * output**2 if square else running
 
-        block.stepped_output = Constraint(
-            list(stepped), rule=lambda _, g: sum(steps_of(g)) - block.output[g] == 0
-        )
+        def stepped_output(_: Any, g: int) -> Any:
+            base = base_mw[g - 1] * block.on[g] if base_mw[g - 1] else 0
+            return sum(steps_of(g), base) - block.output[g] == 0
+
+        block.stepped_output = Constraint(list(stepped), rule=stepped_output)
         block.cost = Expression(numbers, rule=cost)
         self._unstepped = [block.output[g] for g in numbers if g not in stepped]
 
@@ -85,13 +92,14 @@ class UnitDevice(Device):
         interval, may_stop = self.interval, np.isin(np.arange(len(self.interval.on)), rows)
         lowest = np.where(may_stop, interval.min_mw.clip(max=0), interval.min_mw)
         set_bounds(self.block.output, lowest[self.rows], interval.max_mw[self.rows])
-        set_bounds(self.block.step, self.taken(lowest), self.taken(interval.max_mw))
         self._lowest_mw = lowest
 
     def taken(self, output_mw: Floats) -> Floats:
-        """The MW of each step that lie between 0 and these outputs."""
+        """The MW of each step that lie between the base and these outputs."""
         start, end = self._step_from, self._step_to
-        return output_mw[self._step_row].clip(start, end) - np.clip(0, start, end)
+        return output_mw[self._step_row].clip(start, end) - self._base_mw[self._step_row].clip(
+            start, end
+        )
 
     def injections(self) -> list[Injection]:
         return [
