@@ -72,7 +72,7 @@ class WindowCommitter:
         )
         if self._settings.pricing != "fixed":
             outcomes = with_relaxed_prices(outcomes, search, schedule, dispatched, self._solver)
-        search.relax_units(schedule.on, np.ones(schedule.on.shape[1], dtype=bool))
+        search.relax_units(schedule.on, True)
         for outcome, profit in zip(outcomes, best_profits(model, outcomes), strict=True):
             outcome.tables["dispatch"]["best_profit"] = profit
         for interval, outcome in zip(committed, outcomes, strict=False):

@@ -1,33 +1,39 @@
 """The search for a good schedule, and a bound that proves how good it is.
 
 HiGHS finds the bound of the relaxation quickly, and would spend the rest of its time looking for a
-schedule. So solve the relaxation, fix every unit whose whole schedule comes out whole, and solve
-the small MIP that is left. Only if the gap demands it is the full MIP solved, from that schedule.
+schedule. So these steps run in turn, only until the gap is met:
+
+1. Solve the relaxation. Its cost is the bound.
+2. Dive: switch on the units that are most nearly on, solve again, and repeat until all are whole.
+3. Solve a small MIP over the hours in which the dive met a unit that was partly on.
+4. Solve a larger one, over the whole schedules of those units.
+5. Solve the full MIP. Only this one can raise the bound.
 """
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cases.arrays import Floats
+from cases.arrays import Floats, Ints, Mask
 from cases.progress import report_progress
 from market.algorithm.constraint_generation import Solved, solve_window, solve_with_limits
 from market.algorithm.unsecurable import drop_unsecurable
 from market.formulation.devices.commitment import CommitmentDevice, every_unit_on
 from market.formulation.model import MarketModel
-from market.solvers.protocol import Search, Solver
-from market.solvers.standard_form import Solution
+from market.solvers.protocol import InfeasibleError, Search, Solver
+from market.solvers.standard_form import Solution, StandardForm
 
 _WHOLE = 1e-6  # a relaxed `on` this near to 0 or 1 is whole
-_SMALL_GAP_SHARE = (
-    0.5  # of the gap asked for, to which the small MIP is solved if it cannot meet it
-)
+_NEARLY_ON = 0.8  # a dive switches on all of these at once
+_DIVE_STEPS = 25  # about how many solves a dive should take, however many units there are
+_SMALL_GAP_SHARE = 0.5  # of the gap asked for, to which a small MIP is solved if it cannot meet it
+_SMALL_NODES = 100  # after which a small MIP is unlikely to find more than the next one will
 
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """Which units are on: (intervals, units that are chosen). Costs are the model's objective."""
+    """Which units are on: (intervals, units that are chosen). The cost is the model's objective."""
 
     on: Floats
     solved: Solved
@@ -50,16 +56,15 @@ class ScheduleSearch:
     def run(self) -> Schedule:
         """The best schedule found, once the gap is met, time is up or the user interrupts."""
         relaxed = self._relaxation()
-        whole = (np.abs(relaxed - relaxed.round()) <= _WHOLE).all(axis=0)
         try:
-            if whole.all():
-                self._try(relaxed.round())
-            elif whole.any():
-                lowest = np.where(whole, relaxed.round(), self._lowest)
-                highest = np.where(whole, relaxed.round(), self._highest)
-                self._branch(lowest, highest, is_full=False)
-            if not self._is_done():
-                self._branch(self._lowest, self._highest, is_full=True)
+            doubtful = self._dive(relaxed)
+            near = doubtful.copy()
+            near[1:] |= doubtful[:-1]
+            near[:-1] |= doubtful[1:]
+            if self.best is not None and doubtful.any():
+                self._improve(near)
+                self._improve(np.broadcast_to(doubtful.any(axis=0), doubtful.shape))
+            self._improve(None)
         except KeyboardInterrupt:
             self.was_interrupted = True
         if self.best is None:
@@ -67,55 +72,79 @@ class ScheduleSearch:
         assert self.best is not None
         return self.best
 
-    def relax(self, lowest: Floats, highest: Floats) -> None:
-        """Let each `on` take any value between these."""
+    def relax_units(self, on: Floats, relaxed: Mask | bool) -> None:
+        """Hold this schedule, except for these units, which may be partly on."""
+        lowest, highest = np.where(relaxed, self._lowest, on), np.where(relaxed, self._highest, on)
         for device, low, high in zip(self.devices, lowest, highest, strict=True):
             device.set_on(low, high)
 
-    def relax_units(self, on: Floats, relaxed: np.ndarray) -> None:
-        """Hold this schedule, except for these units, which may be partly on."""
-        self.relax(np.where(relaxed, self._lowest, on), np.where(relaxed, self._highest, on))
-
-    def _relaxation(self) -> Floats:
+    def _relaxation(self) -> Solution:
         while True:
             solved = solve_with_limits(self.model, self._solver, exact=True, share=False)
             if self._settings.unsecurable != "drop" or not drop_unsecurable(self.model, solved):
                 break
         self.bound = solved.solution.form.objective(solved.solution.x)
         self._report()
-        return self._on(solved.solution)
+        return solved.solution
 
-    def _branch(self, lowest: Floats, highest: Floats, *, is_full: bool) -> None:
-        """Solve the MIP within these bounds, again and again while its schedule finds new limits."""
+    def _dive(self, relaxed: Solution) -> Mask:
+        """Try the schedule that a dive ends on. Returns where it had to make up its mind."""
+        form, columns = relaxed.form, self._columns(relaxed.form, "on")
+        on = relaxed.x[columns]
+        doubtful, at_once = np.zeros(on.shape, dtype=bool), 0
+        while (partly := np.abs(on - on.round()) > _WHOLE).any():
+            doubtful |= partly
+            if self._is_done():
+                return doubtful
+            at_once = at_once or max(int(partly.sum()) // (5 * _DIVE_STEPS), 1)
+            least = min(np.sort(on[partly])[-at_once:][0] - _WHOLE, _NEARLY_ON)
+            lower = form.lower.copy()
+            lower[columns[partly & (on >= least)]] = 1
+            form = replace(form, lower=lower)
+            try:
+                on = self._solver.solve(form, approximate=True).x[columns]
+            except InfeasibleError:  # the user's own constraints, or a ramp, rule that out
+                return doubtful
+        self._try(on.round())
+        return doubtful | (np.abs(on - relaxed.x[columns]) > _WHOLE)
+
+    def _improve(self, free: Mask | None) -> None:
+        """Solve the MIP over these cells, or over all; again if its schedule finds new limits."""
         model, gap = self.model, self._settings.gap
         while not self._is_done():
-            for device, low, high in zip(self.devices, lowest, highest, strict=True):
-                device.set_on(low, high, whole=True)
+            self.relax_units(
+                self._lowest if self.best is None else self.best.on, free is None or free
+            )
             for choice in model.choices:
                 choice.release()
+            form, size = model.read(), model.size
+            integer = form.integer.copy()
+            for name in ("on", "start", "stop"):
+                integer[self._columns(form, name)] = True
             search = Search(
-                gap=gap if is_full else gap * _SMALL_GAP_SHARE,
-                good_enough=self.bound + gap * abs(self.bound) / (1 + gap * (self.bound < 0)),
+                gap=gap if free is None else gap * _SMALL_GAP_SHARE,
+                good_enough=self.bound / (1 - gap if self.bound > 0 else 1 + gap),
                 seconds=self._deadline - time.monotonic(),
+                nodes=None if free is None else _SMALL_NODES,
                 start=None if self.best is None else self.best.solved.solution,
-                report=lambda cost, bound: self._report(cost, bound if is_full else -np.inf),
+                report=lambda cost, bound: self._report(cost, bound if free is None else -np.inf),
             )
-            size, found = model.size, self._solver.search(model.read(), search)
+            found = self._solver.search(replace(form, integer=integer), search)
             self.was_interrupted |= search.was_interrupted
-            if is_full:
+            if free is None:
                 self.bound = max(self.bound, search.bound)
             if found is None:
                 model.remove_choices()
                 return
             for choice in model.choices:
                 choice.hold(found)
-            self._try(self._on(found).round())
+            self._try(found.x[self._columns(form, "on")].round())
             if model.size == size:
                 return
 
     def _try(self, on: Floats) -> None:
         """Dispatch a schedule under every limit, and keep it if it is the best."""
-        self.relax(on, on)
+        self.relax_units(on, False)
         solved = solve_window(self.model, self._solver, exact=True, share=False)
         cost = solved.solution.form.objective(solved.solution.x)
         if self.best is None or cost < self.best.cost:
@@ -125,12 +154,12 @@ class ScheduleSearch:
     def _is_done(self) -> bool:
         if self.was_interrupted or time.monotonic() > self._deadline:
             return True
-        return (
-            self.best is not None and relative_gap(self.best.cost, self.bound) <= self._settings.gap
-        )
+        cost = np.inf if self.best is None else self.best.cost
+        return np.isfinite(cost) and relative_gap(cost, self.bound) <= self._settings.gap
 
-    def _on(self, solution: Solution) -> Floats:
-        return np.array([solution.values(list(device.on.values())) for device in self.devices])
+    def _columns(self, form: StandardForm, name: str) -> Ints:
+        """The columns of `on`, `start` or `stop`: (intervals, units that are chosen)."""
+        return np.array([form.columns.find(getattr(each, name).values()) for each in self.devices])
 
     def _report(self, cost: float = np.inf, bound: float = -np.inf) -> None:
         cost, bound = min(cost, self.best.cost if self.best else np.inf), max(bound, self.bound)

@@ -25,8 +25,8 @@ _WILD_MW = 1e4  # chords around a guess that is further off might not reach back
 class HighsSolver:
     """HiGHS holds the chords' segments, then the model's variables; their ties, then its rows.
 
-    This is the one place that decides what is stale. A form that only adds to the last one is
-    added to the loaded program. Any other replaces it, and starts from the last basis.
+    This is the one place that decides what is stale. A form that only adds to the last one, or moves
+    its bounds, updates the loaded program. Any other replaces it, and starts from the last basis.
     """
 
     def __init__(self, time_limit: float) -> None:
@@ -45,7 +45,7 @@ class HighsSolver:
         if last is None or last.form is not form:
             kept = None if last is None else form.rows_kept_from(last.form)
             if last is not None and kept is not None and not form.curvature[len(last.x) :].any():
-                self._add(form, len(last.x), kept)
+                self._update(form, last.form, kept)
             else:
                 self._load(form, last)
             last, self._exact = self._run(form), not len(self._curves.columns)
@@ -99,8 +99,17 @@ class HighsSolver:
                 np.append(np.zeros(count, dtype=bool), basic_rows),
             )
 
-    def _add(self, form: StandardForm, known_columns: int, kept_rows: Ints) -> None:
-        columns = slice(known_columns, None)
+    def _update(self, form: StandardForm, loaded: StandardForm, kept_rows: Ints) -> None:
+        known = len(loaded.cost)
+        moved = np.flatnonzero(
+            (form.lower[:known] != loaded.lower) | (form.upper[:known] != loaded.upper)
+        )
+        if len(moved):
+            at = SEGMENTS * len(self._curves.columns) + moved
+            self._simplex.set_bounds(at, form.lower[moved], form.upper[moved])
+        if form.matrix is loaded.matrix:
+            return
+        columns = slice(known, None)
         rows = np.setdiff1d(np.arange(len(form.row_lower)), kept_rows, assume_unique=True)
         self._row_order = np.append(kept_rows[self._row_order], rows)
         self._simplex.add(

@@ -18,6 +18,7 @@ class Search:
     gap: float  # (cost - bound) / cost
     good_enough: float = -math.inf  # a cost that will do, whatever this search's own bound is
     seconds: float
+    nodes: int | None = None  # of branch and bound, at most
     start: Solution | None = None  # to improve on
     report: Callable[[float, float], None] = lambda cost, bound: None
     bound: float = -math.inf  # below which no solution lies

@@ -9,12 +9,22 @@ from typing import Any
 import numpy as np
 from pyomo.common.errors import ApplicationError
 from pyomo.common.log import LoggingIntercept
-from pyomo.environ import Block, Constraint, Objective, SolverFactory, Suffix, Var, quicksum
+from pyomo.environ import (
+    Block,
+    Constraint,
+    Integers,
+    Objective,
+    SolverFactory,
+    Suffix,
+    Var,
+    quicksum,
+)
 from pyomo.opt import TerminationCondition
 
 from cases.arrays import Floats
 from cases.errors import InputError, SolveError
 from market.solvers.chords import MAX_REFINEMENTS, PRICE_TOLERANCE, SEGMENTS, Curves, not_converged
+from market.solvers.expressions import variable_bounds
 from market.solvers.protocol import UNBOUNDED, InfeasibleError, Search
 from market.solvers.reader import dual_suffix
 from market.solvers.standard_form import Solution, StandardForm
@@ -106,6 +116,10 @@ class PyomoSolver:
         raise not_converged(error)
 
     def _call(self, form: StandardForm) -> Solution:
+        with _bounds_in_place(form):
+            return self._call_as_it_is(form)
+
+    def _call_as_it_is(self, form: StandardForm) -> Solution:
         model, variables = form.model, form.columns.variables[: len(form.cost)]
         duals, is_continuous = dual_suffix(model), not form.integer.any()
         duals.direction = Suffix.IMPORT if is_continuous else Suffix.LOCAL
@@ -158,6 +172,24 @@ class PyomoSolver:
                 f"{self._name} stopped with status {condition}. Raise --time-limit, or try "
                 "--solver highs."
             )
+
+
+@contextmanager
+def _bounds_in_place(form: StandardForm) -> Iterator[None]:
+    """For a while, give the model the bounds and whole values that a search has put in its form."""
+    variables = form.columns.variables[: len(form.cost)]
+    lower, upper = variable_bounds(variables)
+    differs = (lower != form.lower) | (upper != form.upper) | form.integer
+    changed = {column: variables[column] for column in np.flatnonzero(differs).tolist()}
+    before = {column: (variable.domain, variable.bounds) for column, variable in changed.items()}
+    for column, variable in changed.items():
+        variable.bounds = float(form.lower[column]), float(form.upper[column])
+        variable.domain = Integers if form.integer[column] else variable.domain
+    try:
+        yield
+    finally:
+        for column, variable in changed.items():
+            variable.domain, variable.bounds = before[column]
 
 
 @contextmanager

@@ -74,6 +74,10 @@ class Simplex:
         layout = (matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
         _check(highs.addRows(len(lower), lower, upper, *layout))
 
+    def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        """Give these columns new bounds."""
+        _check(self._highs.changeColsBounds(len(columns), columns, lower, upper))
+
     def change_first(self, columns: Columns, row_values: Floats) -> None:
         """Change the first columns, and fix the first rows at these values."""
         count, rows = len(columns.cost), len(row_values)
@@ -151,12 +155,15 @@ def search_integers(
         "mip_rel_gap": max(search.gap, _INTEGER_OPTIONS["mip_rel_gap"]),
         "objective_target": search.good_enough,
         "time_limit": max(search.seconds, 0.0),
+        "mip_max_nodes": search.nodes or 2**31 - 1,
     }
     highs = _new_highs(_INTEGER_OPTIONS | options)
     _pass_model(highs, columns, *rows, integer)
     if start is not None:
-        whole = np.flatnonzero(integer)
-        highs.setSolution(len(whole), whole.astype(np.int32), start[whole].round())
+        given = highspy.HighsSolution()  # HiGHS mends its continuous values if it must
+        given.col_value = np.append(start, np.zeros(len(integer) - len(start)))
+        given.value_valid = True
+        highs.setSolution(given)
 
     def report(event: Any) -> None:
         search.report(event.data_out.mip_primal_bound, event.data_out.mip_dual_bound)

@@ -92,13 +92,21 @@ class StandardForm(Problem):
         return np.concatenate(ranges) if ranges else np.zeros(0, dtype=int)
 
     def rows_kept_from(self, earlier: "StandardForm") -> Ints | None:
-        """Where each earlier row stands now, if this form only adds rows and columns to it."""
+        """Where each earlier row stands now, if this form only adds rows and columns to it.
+
+        The bounds of columns with a linear cost may differ too.
+        """
         if self.columns is not earlier.columns:
             return None
-        for name in ("cost", "curvature", "lower", "upper"):
-            before = getattr(earlier, name)
-            if not np.array_equal(getattr(self, name)[: len(before)], before):
-                return None
+        known, is_curved = len(earlier.cost), earlier.curvature != 0
+        moved = (self.lower[:known] != earlier.lower) | (self.upper[:known] != earlier.upper)
+        same_costs = np.array_equal(self.cost[:known], earlier.cost) and np.array_equal(
+            self.curvature[:known], earlier.curvature
+        )
+        if not same_costs or (moved & is_curved).any():
+            return None
+        if self.matrix is earlier.matrix:
+            return np.arange(len(self.row_lower))
         places = np.empty(len(earlier.row_lower), dtype=int)
         for key, old in earlier.pieces.items():
             new, count = self.pieces.get(key), len(old.rows.names)

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from pyomo.core import Binary, Block, Constraint, Expression, Reals, Var
+from pyomo.core import Block, Constraint, Expression, Var
 
-from cases.arrays import Floats, Mask
+from cases.arrays import Floats
 from market.commitment.state import TIME_TOLERANCE, UnitStates, stop_limit_mw
 from market.formulation.devices.committed_output import CommittedOutput
 from market.formulation.devices.device import Device
@@ -160,13 +160,9 @@ class CommitmentDevice(Device):
         self.units.allow_off(self.rows)
         self.set_on(self.lowest, self.highest)
 
-    def set_on(self, lowest: Floats, highest: Floats, whole: Mask | bool = False) -> None:
-        """Bound each unit's `on`, and say which must be 0 or 1."""
+    def set_on(self, lowest: Floats, highest: Floats) -> None:
+        """Bound each unit's `on`. The search says when it must be whole."""
         set_bounds(self.on, lowest, highest)
-        is_binary = (whole & (lowest < highest)).tolist()
-        for variable, binary in zip(self.on.values(), is_binary, strict=True):
-            if binary != (variable.domain is Binary):
-                variable.domain = Binary if binary else Reals
 
     def conflicts(self, solution: Solution) -> list[EitherOr]:
         return self.output.conflicts(solution)
