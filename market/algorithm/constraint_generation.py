@@ -1,6 +1,6 @@
 """Solve; find the violated limits; add the worst of them; repeat."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
@@ -48,13 +48,24 @@ def choose(model: MarketModel, solver: Solver, *, exact: bool, share: bool) -> S
     while True:
         for choice in model.choices:
             choice.release()
-        chosen, enforced = solver.solve(model.read()), _enforced(model)
+        chosen, enforced = _best_choices(model, solver), _enforced(model)
         for choice in model.choices:
             choice.hold(chosen)
         solved = solve_with_limits(model, solver, exact=exact, share=share)
         if _enforced(model) == enforced:
             gap = solved.solution.form.objective(solved.solution.x) - chosen.bound
             return Solved(solved.solution, solved.dispatches, solved.screens, gap)
+
+
+def _best_choices(model: MarketModel, solver: Solver) -> Solution:
+    """Solve the MIP. Equally good choices are told apart by their tie costs, not by row order."""
+    form = model.read()
+    tie_costs = np.zeros(len(form.cost))
+    binaries = form.columns.find([choice.block.takes_second for choice in model.choices])
+    tie_costs[binaries] = [choice.conflict.tie_cost for choice in model.choices]
+    chosen = solver.solve(replace(form, cost=form.cost + tie_costs))
+    gap = chosen.form.objective(chosen.x) - chosen.bound
+    return replace(chosen, form=form, bound=form.objective(chosen.x) - gap)
 
 
 def solve_with_limits(model: MarketModel, solver: Solver, *, exact: bool, share: bool) -> Solved:

@@ -5,24 +5,36 @@ that, and is held at its best value while prices are worked out.
 """
 
 from dataclasses import dataclass
+from hashlib import blake2b
 from typing import Any
 
 from pyomo.core import Binary, Block, Constraint, Reals, Var
 
 from market.solvers.standard_form import Solution
 
+_TIE_COST = 1e-3  # $/h; well above the MIP's own gap, and below a cent
 _FAR_MW = 1e5  # stands in for a missing limit
 
 
 @dataclass(frozen=True, eq=False)
 class EitherOr:
-    """first <= 0 or second <= 0, for the element with this number on a device's block."""
+    """first <= 0 or second <= 0, for the element with this number on a device's block.
+
+    `identity` tells it from the window's other choices without its row, for breaking ties.
+    """
 
     block: Any
     name: str
     number: int
     first: Any
     second: Any
+    identity: tuple[Any, ...] = ()
+
+    @property
+    def tie_cost(self) -> float:
+        """$/h on the second alternative. It is tiny, and no two sets of them add up alike."""
+        digest = blake2b(repr((self.name, self.identity)).encode(), digest_size=4).digest()
+        return _TIE_COST * (1 + int.from_bytes(digest) / 2**32)
 
 
 class Choice:

@@ -9,6 +9,7 @@ from tests.market.reference.markets import random_market
 
 # Markets whose plan for stored energy has a tie in its targets, and in its values.
 TIED_PLANS = (115, 243)
+TIED_DIRECTIONS = (208, 214)  # a battery can cycle in two ways at one cost
 BADLY_SCALED = 117  # its least-norm prices range from 4 to 10,000 $/MWh
 
 
@@ -17,7 +18,7 @@ def test_objective_prices_and_money_are_those_of_an_independent_program(seed):
     assert list(checks.optimality_problems(random_market(seed), seed)) == []
 
 
-@pytest.mark.parametrize("seed", [*range(6), *TIED_PLANS, BADLY_SCALED])
+@pytest.mark.parametrize("seed", [*range(6), *TIED_PLANS, *TIED_DIRECTIONS, BADLY_SCALED])
 def test_neither_row_order_nor_earlier_windows_change_the_outcome(seed):
     market = random_market(seed, quadratic=seed % 5 == 0)
     assert list(checks.repeatability_problems(market, seed)) == []

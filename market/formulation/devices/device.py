@@ -107,6 +107,12 @@ class Device:
         """Where the solution does two things at once of which it may do only one."""
         return []
 
+    def identity(self, table: str, number: int, *columns: str) -> tuple[Any, ...]:
+        """For `EitherOr`: this interval's place in the window, and these columns of an element."""
+        elements = getattr(self.context.horizon.case, table)
+        values = (str(getattr(elements, column)[number - 1]) for column in ("name", *columns))
+        return len(self.context.earlier), *values
+
     def placed(self, case: Case, values: list[Floats]) -> Case:
         """The case, for a power flow, with these values of each of its `injections`."""
         injection_mw = np.zeros(len(case.buses))

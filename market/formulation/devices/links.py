@@ -71,8 +71,16 @@ class LinkDevice(Device):
         block, links = self.block, self.interval.case.links
         both_mw = np.minimum(solution.values(block.forward), solution.values(block.backward))
         matters = (links.loss_rate > 0) | (links.toll != 0)
+        known_by = "from_bus", "to_bus", "max_mw", "loss_rate"
         return [
-            EitherOr(block, "direction", k, block.backward[k], block.forward[k])
+            EitherOr(
+                block,
+                "direction",
+                k,
+                block.backward[k],
+                block.forward[k],
+                self.identity("links", k, *known_by),
+            )
             for k in (self.rows[(both_mw > REPORTED / 10) & matters[self.rows]] + 1).tolist()
         ]
 

@@ -153,7 +153,8 @@ class RampDevice(Device):
                 move = self._move(g) + self._reserve(g) if sign > 0 else self._move(g)
                 keeps_ramp = sign * move - violation - float(ramp[index])
                 ends_at_limit = sign * (output - float(limit[index])) - violation
-                found.append(EitherOr(self.block, name, g, keeps_ramp, ends_at_limit))
+                identity = self.identity("generators", g, "bus", "max_mw")
+                found.append(EitherOr(self.block, name, g, keeps_ramp, ends_at_limit, identity))
         return found
 
     def state(self, solution: Solution) -> RampStart:

@@ -147,8 +147,16 @@ class StorageDevice(Device):
         both_mw = np.minimum(solution.values(block.charge), solution.values(block.discharge))
         loses = storage.charge_efficiency * storage.discharge_efficiency < 1
         matters = loses | (storage.charge_price != storage.discharge_price)
+        known_by = "bus", "energy_mwh", "charge_mw", "discharge_mw", "charge_efficiency"
         return [
-            EitherOr(block, "direction", s, block.charge[s], block.discharge[s])
+            EitherOr(
+                block,
+                "direction",
+                s,
+                block.charge[s],
+                block.discharge[s],
+                self.identity("storage", s, *known_by),
+            )
             for s in storage.labels[(both_mw > REPORTED / 10) & matters].tolist()
         ]
 
