@@ -75,7 +75,7 @@ class Interval:
 
 
 class Window(NamedTuple):
-    """Intervals that are cleared together. The first `kept` are published, and the rest look ahead."""
+    """Intervals that are cleared together. The first `kept` are published; the rest look on."""
 
     positions: range
     kept: int

@@ -164,7 +164,6 @@ def read_pglib_uc(path: Path, source: str) -> Case:
             name=list(renewable),
             max_mw=highest_mw.max(axis=0),
             offer=np.full(len(renewable), Polynomial(())),
-            must_run=np.ones(len(renewable), dtype=bool),
         )
     )
     zone = ReserveZone(

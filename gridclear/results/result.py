@@ -85,7 +85,7 @@ class Result(Clearing):
 
     @property
     def bound(self) -> float | None:
-        """Dollars that no commitment can undercut. Each of several windows takes its start as given."""
+        """Dollars that no commitment can undercut. Each window takes its start as given."""
         return None if self.gap is None else float(self.intervals.bound.sum())
 
     @property

@@ -10,13 +10,13 @@ from cases.case import Case
 from cases.errors import InputError, SolveError
 from cases.progress import report_progress
 from cases.series import Series
+from market.algorithm.commitment.committer import WindowCommitter
 from market.algorithm.given_point import current_output_mw
 from market.algorithm.linearisations import Linearisations
 from market.algorithm.notes import run_notes
 from market.algorithm.window import WindowClearer
 from market.audit import Audit, audit
 from market.clearing import Clearing
-from market.commitment.committer import WindowCommitter
 from market.formulation.devices.catalogue import DEVICES
 from market.formulation.devices.device import Device
 from market.formulation.devices.ramps import RampStart

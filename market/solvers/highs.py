@@ -25,8 +25,9 @@ _WILD_MW = 1e4  # chords around a guess that is further off might not reach back
 class HighsSolver:
     """HiGHS holds the chords' segments, then the model's variables; their ties, then its rows.
 
-    This is the one place that decides what is stale. A form that only adds to the last one, or moves
-    its bounds, updates the loaded program. Any other replaces it, and starts from the last basis.
+    This is the one place that decides what is stale. A form that only adds to the last one, or
+    moves its bounds, updates the loaded program. Any other replaces it, and starts from the last
+    basis.
     """
 
     def __init__(self, time_limit: float) -> None:

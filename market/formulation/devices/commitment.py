@@ -11,12 +11,12 @@ import numpy as np
 from pyomo.core import Block, Constraint, Expression, Var
 
 from cases.arrays import Floats
-from market.commitment.state import TIME_TOLERANCE, UnitStates, stop_limit_mw
 from market.formulation.devices.committed_output import CommittedOutput
 from market.formulation.devices.device import Device
 from market.formulation.either_or import EitherOr
 from market.solvers.expressions import set_bounds
 from market.solvers.standard_form import Solution
+from market.unit_states import TIME_TOLERANCE, UnitStates, stop_limit_mw
 
 _BEFORE_WINDOW = -1  # stands for the interval of a stop that the window did not see
 

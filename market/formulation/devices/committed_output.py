@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from pyomo.core import Constraint
 
-from market.commitment.state import TIME_TOLERANCE, start_limit_mw, stop_limit_mw
 from market.constraint_row import REPORTED
 from market.formulation.either_or import EitherOr
 from market.solvers.standard_form import Solution
+from market.unit_states import TIME_TOLERANCE, start_limit_mw, stop_limit_mw
 
 
 class CommittedOutput:
@@ -21,7 +21,7 @@ class CommittedOutput:
         the same for each step of an offer, by its own part of Pmax, SU and SD         step_limit
         output - before <= rise * on + (SU - rise) * start - Pmin * stop               ramp_up
         before - output <= fall * (on before) + (SD - fall) * stop - Pmin * start      ramp_down
-        output <= Pmax * on, less what recent starts and coming stops leave out of reach   trajectory
+        output <= Pmax * on, less what nearby starts and stops leave out of reach      trajectory
 
     A unit that may stop one interval after it starts has the two terms in separate rows. Most of
     this says nothing new of whole schedules, but it keeps the relaxation close to them.
@@ -185,7 +185,7 @@ class CommittedOutput:
 
 
 def _out_of_reach(events: list[Any], first_mw: float, ramp_mw: float) -> list[Any]:
-    """Each start or stop, times the MW below Pmax at which it holds a unit so many intervals away."""
+    """Each start or stop, times the MW below Pmax at which it holds a unit that far from it."""
     terms = []
     for event in events:
         if first_mw <= 0:

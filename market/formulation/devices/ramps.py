@@ -33,8 +33,8 @@ class RampDevice(Device):
 
         min(before - ramp, Pmax) <= output <= max(before + ramp, Pmin)
 
-    A unit that starts rises by its `startup_ramp_mw`, if it states one. Reserve that shares the ramp
-    counts as a rise.
+    A unit that starts rises by its `startup_ramp_mw`, if it states one. Reserve that shares the
+    ramp counts as a rise.
 
     In a window's first interval `before` is a number, and is part of `highest` and `lowest`. In a
     later one the rule is not convex. The rows then allow the largest move that it ever could, and a

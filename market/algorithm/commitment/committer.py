@@ -7,14 +7,13 @@ import numpy as np
 
 from cases.arrays import Floats, Mask
 from cases.errors import SolveError
+from market.algorithm.commitment.pricing import with_relaxed_prices
+from market.algorithm.commitment.search import Schedule, ScheduleSearch, relative_gap
+from market.algorithm.commitment.self_schedule import best_profits
 from market.algorithm.constraint_generation import solve_with_limits
 from market.algorithm.linearisations import Linearisations
 from market.algorithm.sqp_step import linearise_at
 from market.algorithm.window import WindowClearer
-from market.commitment.pricing import with_relaxed_prices
-from market.commitment.search import Schedule, ScheduleSearch, relative_gap
-from market.commitment.self_schedule import best_profits
-from market.commitment.state import Choosing, UnitStates, start_limit_mw, stop_limit_mw
 from market.formulation.custom.constraints import add_custom_constraints
 from market.formulation.custom.infeasibility import explain_infeasibility
 from market.formulation.devices.commitment import CommitmentDevice
@@ -26,6 +25,7 @@ from market.limits.constraint_set import ConstraintSet
 from market.outcome.interval import Outcome
 from market.solvers.protocol import InfeasibleError, Solver
 from market.solvers.standard_form import Solution
+from market.unit_states import Choosing, UnitStates, start_limit_mw, stop_limit_mw
 from sensitivities.provider import PowerFlowError
 
 
@@ -50,7 +50,7 @@ class WindowCommitter:
         self._was_interrupted = False
 
     def clear(self, intervals: Sequence[Interval], kept: int) -> list[Outcome]:
-        """Choose which units run in these intervals, and return the outcomes of the first `kept`."""
+        """Choose which units run in these intervals, and give the outcomes of the first `kept`."""
         if self._was_interrupted:  # the window that was being searched has been published
             raise KeyboardInterrupt
         model = self._commitment_model(intervals)
@@ -83,7 +83,7 @@ class WindowCommitter:
     def _commitment_model(self, intervals: Sequence[Interval]) -> MarketModel:
         must_take = np.zeros(len(self._states.on), dtype=bool)
         if (stated := self._horizon.series.must_take_mw) is not None:
-            must_take = ~np.isnan(stated[[each.position for each in intervals]]).all(axis=0)
+            must_take[:] = ~np.isnan(stated[[each.position for each in intervals]]).all(axis=0)
         choosing = Choosing.of(intervals, must_take, self._states)
         asked = [replace(interval, choosing=choosing) for interval in intervals]
         model = MarketModel(self._horizon, asked, self._devices, lossless=False)

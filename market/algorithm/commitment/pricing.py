@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from market.algorithm.commitment.search import Schedule, ScheduleSearch
 from market.algorithm.constraint_generation import solve_window
 from market.algorithm.window import with_binding_limits
-from market.commitment.search import Schedule, ScheduleSearch
 from market.constraint_row import ConstraintRow
 from market.formulation.model import MarketModel
 from market.outcome.interval import Outcome, read_outcome
