@@ -11,7 +11,9 @@ from cases.loading import CaseSource, load_case
 from cases.progress import report_progress
 from cases.references import numbers_of
 from gridclear.analysis.overloads import true_overloads
-from gridclear.providers import provider_name
+from gridclear.attributing import attribution_of
+from gridclear.clearing import clear
+from gridclear.providers import FACTOR_KEYWORDS, MEASURING, measured_word, provider_name
 from gridclear.results.comparison import Comparison
 from gridclear.results.differences import require_comparable
 from gridclear.results.loading import as_result
@@ -19,7 +21,6 @@ from gridclear.results.result import Result
 from gridclear.results.saving import is_saved_result
 from sensitivities.regression.tuning import MODEL_FREE
 
-_MEASURING = ("measurements", "channels", "estimator", "window", "forgetting")
 _WHAT_IFS = ("outage", "rating", "load_scale")
 _ESTIMATORS = ("anchored", *MODEL_FREE)
 
@@ -30,6 +31,7 @@ def compare(
     true_network: CaseSource | None = None,
     true_outage: str | int | Sequence[int | str] | None = None,
     true_model: str = "ac",
+    attribute: bool | None = None,
     **keywords: Any,
 ) -> Comparison:
     """Set clearings against the first one.
@@ -44,14 +46,18 @@ def compare(
     also be an estimator's name. `true_network` (by default the baseline's) less the branches in
     `true_outage` is the grid as it really is; either adds the overloads that each dispatch would
     cause there, by an `ac` or `dc` power flow.
+
+    Single factors such as `lodf` apply to every source; with one source or none, the mix is set
+    against that source alone. The difference between two sources is traced to their factors, in
+    `Comparison.attribution`, on a small market or if `attribute` is true.
     """
     if len(sources) == 1 and isinstance(sources[0], list | tuple):
         sources = tuple(sources[0])
     network = None if true_network is None else load_case(true_network)
     if len(sources) == 1 and _is_case(sources[0]):
-        results = _cleared(sources[0], sensitivities, keywords)
+        results, runs = _cleared(sources[0], sensitivities, keywords)
     else:
-        results = _named(sources)
+        results, runs = _named(sources), {}
         unused = list(keywords) if sensitivities is None else ["sensitivities", *keywords]
         if unused:
             raise InputError(f"These results are already cleared; leave out {listing(unused)}.")
@@ -62,10 +68,12 @@ def compare(
         require_comparable(baseline, result, name)
     grid = network or baseline.case
     outage = [] if true_outage is None else numbers_of(grid, "branch", true_outage, "true_outage")
-    if network is None and not outage:
-        return Comparison(results)
-    truth = grid.with_outage(outage)
-    return Comparison(results, true_overloads(results, truth, true_model))
+    overloads = None
+    if network is not None or outage:
+        overloads = true_overloads(results, grid.with_outage(outage), true_model)
+    if attribute and len(runs) != 2:
+        raise InputError("attribute needs a case and exactly two sources, like dc,ac.")
+    return Comparison(results, overloads, *attribution_of(sources[0], runs, results, attribute))
 
 
 def _is_case(source: Any) -> bool:
@@ -76,19 +84,29 @@ def _is_case(source: Any) -> bool:
     return not isinstance(source, Result)
 
 
-def _cleared(case: CaseSource, sources: Any, keywords: dict[str, Any]) -> dict[str, Result]:
-    from gridclear.clearing import clear
-
-    measuring = {name: keywords[name] for name in _MEASURING if keywords.get(name) is not None}
-    common = {name: value for name, value in keywords.items() if name not in _MEASURING}
+def _cleared(
+    case: CaseSource, sources: Any, keywords: dict[str, Any]
+) -> tuple[dict[str, Result], dict[str, dict[str, Any]]]:
+    """The results, and the keywords of each if it is their sources that differ."""
+    measuring = {name: keywords[name] for name in MEASURING if keywords.get(name) is not None}
+    common = {name: value for name, value in keywords.items() if name not in MEASURING}
     has_what_ifs = any(keywords.get(name) is not None for name in _WHAT_IFS)
+    parts = {name: keywords[name] for name in FACTOR_KEYWORDS if keywords.get(name) is not None}
+    if any(map(measured_word, parts.values())):
+        common |= measuring
     if sources is None:
         second = "measured" if "measurements" in measuring else "dc"
         alone = "measured" if "measurements" in measuring else "ac"
-        sources = [alone] if has_what_ifs else ["ac", second]
+        sources = [alone] if has_what_ifs or parts else ["ac", second]
     sources = _by_name(sources)
     runs = {name: _run(source, measuring) | common for name, source in sources.items()}
-    if len(runs) == 1 and has_what_ifs:
+    is_what_if = len(runs) == 1 and has_what_ifs
+    if len(runs) == 1 and parts and not is_what_if:
+        ((name, source),) = sources.items()
+        rules = {k: v for k, v in common.items() if k not in (*FACTOR_KEYWORDS, *MEASURING)}
+        both = [_run(source, measuring) | rules, runs[name]]
+        runs = dict(zip(_distinct([name, "mixed"]), both, strict=True))
+    if is_what_if:
         (changed,) = runs.values()
         unchanged = {name: value for name, value in changed.items() if name not in _WHAT_IFS}
         runs = {"unchanged": unchanged, "changed": changed}
@@ -102,15 +120,15 @@ def _cleared(case: CaseSource, sources: Any, keywords: dict[str, Any]) -> dict[s
 
     results: dict[str, Result] = {}
     # The changed market goes first, so that a mistake in a what-if is found before any work.
-    for name in list(runs) if len(sources) > 1 else reversed(runs):
+    for name in reversed(runs) if is_what_if else list(runs):
         report_progress("Comparing", len(results), len(runs))
         try:
             results[name] = clear(case, **runs[name])
         except SolveError as error:
-            which = f"With {name} sensitivities" if len(sources) > 1 else f"The {name} market"
+            which = f"The {name} market" if is_what_if else f"With {name} sensitivities"
             raise SolveError(f"{which}: {error}") from error
     report_progress("Comparing", len(runs), len(runs))
-    return {name: results[name] for name in runs}
+    return {name: results[name] for name in runs}, {} if is_what_if else runs
 
 
 def _by_name(sources: Any) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """The report's figures, as matplotlib figures. Each takes `ax` to draw on axes of your own."""
 
+from gridclear.views.plots.attribution import price_attribution
 from gridclear.views.plots.bars import dispatch, price_components
 from gridclear.views.plots.differences import price_differences
 from gridclear.views.plots.network import price_map
@@ -8,6 +9,7 @@ from gridclear.views.plots.timeline import prices_over_time
 
 __all__ = [
     "dispatch",
+    "price_attribution",
     "price_components",
     "price_differences",
     "price_map",

@@ -23,6 +23,7 @@ from sensitivities.shares import REFERENCES
 if TYPE_CHECKING:
     from sensitivities.measurements.recording import Recording
 
+MEASURING = ("measurements", "channels", "estimator", "window", "forgetting")
 FACTOR_KEYWORDS = ("isf", "loss_factors", "angle_factors", "lodf", "loaf")
 _MEASURED = ("measured", "anchored", *MODEL_FREE)
 

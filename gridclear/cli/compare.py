@@ -38,6 +38,14 @@ def command(
     true_model: Annotated[
         str | None, flag("MODEL", "The true network's power flow: ac (default) or dc.")
     ] = None,
+    attribute: Annotated[
+        bool | None,
+        typer.Option(
+            "--attribute/--no-attribute",
+            help="Trace two sources' difference to each factor. On by default for a small market.",
+            show_default=False,
+        ),
+    ] = None,
     **flags: Any,
 ) -> None:
     """Compare prices, dispatch and money across sources or saved results.
@@ -47,5 +55,5 @@ def command(
     """
     output.check_out(out)
     truth = {"true_network": true_network, "true_outage": true_outage, "true_model": true_model}
-    keywords = options.given(sensitivities=sensitivities, **truth, **flags)
+    keywords = options.given(sensitivities=sensitivities, attribute=attribute, **truth, **flags)
     output.deliver(gridclear.compare(*sources, **keywords), out, json)

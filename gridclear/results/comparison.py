@@ -14,6 +14,7 @@ from cases.errors import listing
 from cases.tables.writing import Content
 from gridclear.results import differences, display
 from gridclear.results.alerts import alerts
+from gridclear.results.attribution import Attribution
 from gridclear.results.naming import PARTS
 from gridclear.results.provenance import versions
 from gridclear.results.result import Result
@@ -25,11 +26,14 @@ class Comparison:
     """Named results, of which the first is the baseline. A difference is a run less the baseline.
 
     Every table has `run` as the first level of its index. Money is in $/h, or in $ over all
-    intervals if there are many. `overloads` is None unless the true network was given.
+    intervals if there are many. `overloads` is None unless the true network was given,
+    and `attribution` unless the difference between two sources was traced to their factors.
     """
 
     results: dict[str, Result]
     overloads: pd.DataFrame | None = None
+    attribution: Attribution | None = None
+    _remarks: tuple[str, ...] = ()
 
     @property
     def baseline(self) -> str:
@@ -127,7 +131,7 @@ class Comparison:
                 f"Only one linearisation was taken for {listing(once)}, and more for the others, "
                 "which is part of the difference. Set rounds to compare like with like."
             )
-        return tuple(found)
+        return (*found, *self._remarks)
 
     def summary(self) -> dict[str, Any]:
         """What summary.json holds."""
@@ -143,6 +147,7 @@ class Comparison:
             "runs": runs,
             "notes": list(self.notes),
             "versions": versions(),
+            **({} if self.attribution is None else {"attribution": self.attribution.summary()}),
         }
 
     def save(self, folder: str | os.PathLike[str], *, report: bool = True) -> Path:
@@ -159,6 +164,9 @@ class Comparison:
             files["storage_differences.csv"] = self.storage
         if self.overloads is not None:
             files["overloads.csv"] = self.overloads
+        if self.attribution is not None:
+            files["attribution.csv"] = self.attribution.steps
+            files["attribution_prices.csv"] = self.attribution.prices
         return save_folder(
             folder,
             "comparison",

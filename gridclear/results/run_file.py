@@ -27,6 +27,7 @@ _SPARE_FILE = f"saved/{RUN_FILE}"
 _HEADER = "# Written by gridclear. To repeat the run: gridclear clear run.toml\n"
 # These mean what they say, even beside a file or a folder of that name.
 _WORDS = ("ac", "dc", "dc-losses", "measured", "exact", "none", "load", "generation", "slack")
+_FOLDER_KEYWORDS = ("sensitivities", "isf", "loss_factors", "angle_factors", "lodf", "loaf")
 
 
 class _NotStorableError(Exception):
@@ -91,7 +92,7 @@ def with_full_paths(keyword: str, value: Any, folder: Path) -> Any:
         for start, rest in spellings:
             path = (folder / Path(start).expanduser()).absolute()
             is_file = path.is_file() and (path.suffix or isinstance(value, os.PathLike))
-            if is_file or (keyword == "sensitivities" and path.is_dir()):
+            if is_file or (keyword in _FOLDER_KEYWORDS and path.is_dir()):
                 return f"{os.path.normpath(path)}{rest}"
         if keyword == "case":  # a folder, or a file named without its suffix
             with suppress(InputError):

@@ -7,10 +7,11 @@ import numpy as np
 from cases.errors import InputError
 from gridclear.analysis.overloads import true_overloads
 from gridclear.clearing import clear
+from gridclear.quiet import without_warnings
 from gridclear.results import differences
 from gridclear.results.result import Result
 from gridclear.studies.definition.study import Study
-from gridclear.studies.trial.methods import Linearised, Method, without_warnings
+from gridclear.studies.trial.methods import Linearised, Method
 from gridclear.studies.trial.scores import Scores, norm
 from gridclear.studies.trial.true_system import Moment, forecast_of
 from sensitivities.factors import Factors

@@ -1,13 +1,12 @@
 """What one provider makes of the grid, given only what the study lets it know."""
 
-import logging
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from cases.case import Case
 from gridclear.mixing import Mixed
 from gridclear.providers import make_provider
+from gridclear.quiet import without_warnings
 from gridclear.studies.definition.parts import Source
 from gridclear.studies.definition.preparing import maker_of
 from gridclear.studies.trial.true_system import TrueSystem
@@ -74,14 +73,3 @@ def _told(own: Linearisation, actual: Linearisation, knows: Sequence[str]) -> Pr
             replace(actual, point=replace(actual.point, to_mw=-actual.point.from_mw))
         )
     return Mixed(isf=Linearised(own), loss_factors=Linearised(losses), point=point)
-
-
-@contextmanager
-def without_warnings() -> Iterator[None]:
-    """A provider's doubts are kept in its notes. Logged, they would repeat with every trial."""
-    before = logging.root.manager.disable
-    logging.disable(max(before, logging.WARNING))
-    try:
-        yield
-    finally:
-        logging.disable(before)

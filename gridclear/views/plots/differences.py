@@ -39,9 +39,14 @@ def price_differences(
             rasterized=len(buses) > style.CROWDED,
             label=style.plain(f"{name} less {comparison.baseline}"),
         )
-    ticks = range(0, len(buses), 1 if len(buses) <= 20 else -(-len(buses) // 14))
-    ax.set_xticks(ticks, [str(buses[k]) for k in ticks])
-    ax.set_xlabel("Bus")
+    label_buses(ax, buses)
     name = "LMP" if component == "lmp" else component.title()
     ax.set_ylabel(style.plain(f"{name} difference, $/MWh"))
     return style.finished(ax, legend)
+
+
+def label_buses(ax: Axes, buses: Any) -> None:
+    """Number as many of the buses along the axis as fit."""
+    ticks = range(0, len(buses), 1 if len(buses) <= 20 else -(-len(buses) // 14))
+    ax.set_xticks(ticks, [str(buses[k]) for k in ticks])
+    ax.set_xlabel("Bus")

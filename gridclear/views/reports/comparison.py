@@ -1,6 +1,7 @@
 """report.html of a comparison."""
 
 from gridclear.results.comparison import Comparison
+from gridclear.views.plots.attribution import price_attribution
 from gridclear.views.plots.differences import price_differences
 from gridclear.views.plots.network import network_map
 from gridclear.views.plots.timeline import prices_over_time
@@ -47,6 +48,8 @@ def _prices(page: Page, comparison: Comparison) -> None:
         page.figure(prices_over_time(comparison.results), "Each run's prices over time.")
         when = f" in the interval where they differ most, {interval}"
     page.figure(price_differences(comparison), f"LMPs against the baseline{when}.")
+    if comparison.attribution is not None:
+        page.figure(price_attribution(comparison), f"What each swap of a factor adds{when}.")
     baseline, *others = ((name, run.at(interval)) for name, run in comparison.results.items())
     for name, run in others[:_MAX_MAPS]:
         change = run.prices - baseline[1].prices.reindex(run.prices.index)

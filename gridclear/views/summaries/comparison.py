@@ -8,7 +8,7 @@ from gridclear.results.plain_values import flat
 from gridclear.views.notebook import html_sections, html_summary
 from gridclear.views.text import Section, text_sections, text_summary
 
-DECIMALS = dict.fromkeys(["rms", "largest", "2-norm", *PARTS], 3)
+DECIMALS = dict.fromkeys(["mean", "rms", "largest", "2-norm", *PARTS], 3)
 _VISIBLE = 0.005  # the least that shows in two decimals
 _MAX_ROWS = 8  # of a long table, so that the summary fits a screen or two
 
@@ -51,7 +51,19 @@ def totals(comparison: Comparison) -> list[Section]:
             f"LMP differences from {comparison.baseline} ($/MWh), then the rms of each part",
             scores[list(names)].rename(columns=names).iloc[1:],
         ),
+        *_attribution(comparison),
     ]
+
+
+def _attribution(comparison: Comparison) -> list[Section]:
+    if comparison.attribution is None:
+        return []
+    names = {"lmp_mean": "mean", "lmp_rms": "rms", "lmp_max": "largest", "lmp_share": "share"}
+    title = (
+        "Which factor moved the price, swapped in this order "
+        f"({money_unit(comparison)}; LMP changes in $/MWh)"
+    )
+    return [(title, comparison.attribution.steps.rename(columns=names))]
 
 
 def largest(table: pd.DataFrame, column: str) -> pd.DataFrame:
