@@ -84,6 +84,7 @@ class Branches(Table):
     min_angle_deg: Floats = column(float, -360.0)
     max_angle_deg: Floats = column(float, 360.0)
     name: Objects = column(object, "")
+    circuit: Objects = column(object, "")  # PSS/E's identifier among parallel branches
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

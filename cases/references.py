@@ -6,9 +6,11 @@
     49-66, 49-66-2        a branch or link by its ends, and its circuit; the ends may be bus names
     branch 98 (49-66)     as results print it
 
+A circuit is its PSS/E identifier where the case has those, and else a count in row order.
 Digits alone are always a number. Anything else is first tried as a name. Results are 0-based.
 """
 
+import logging
 import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -22,6 +24,8 @@ from cases.case import Case
 from cases.errors import Problems, listing, suggestion
 from cases.spelling import folded, quoted
 from cases.table import Table
+
+log = logging.getLogger("gridclear.cases")
 
 # The words for each kind of element, longest first, and the table of the case that holds it.
 _WORDS = {
@@ -44,8 +48,9 @@ _PRINTED = re.compile(r"([0-9]{1,15}) \((.+)\)")
 # With a space on one side only, as in "3 -4", the hyphen is a sign in a list.
 _END = r"([0-9]{1,15}|[^\W\d][^-\u2013>]{0,60}?)"
 _ENDS = re.compile(
-    rf"{_END}(?:[-\u2013>]+| [-\u2013>]+ ){_END}(?:(?:-| ?[#:(/])([0-9]{{1,3}})\)?)?"
+    rf"{_END}(?:[-\u2013>]+| [-\u2013>]+ ){_END}(?:(?:-| ?[#:(/])([0-9]{{1,3}}|[\w@*]{{1,2}})\)?)?"
 )
+_QUOTES = "'\" "  # as PSS/E writes an identifier: '1 '
 _MAX_UNKNOWN = 10  # that one message lists for a keyword
 _MAX_SUGGESTED = 2000  # names searched for a near miss; more would slow down a table of mistakes
 
@@ -111,25 +116,59 @@ class Finder:
         """Whether text says what kind of element it names, as "gen 3" and "unit Alta" do."""
         return self._without_word(text) != text
 
-    def between(self, start: int, end: int, circuit: str) -> Directed:
+    def between(self, start: int, end: int, circuit: str, only_ids: bool = False) -> Directed:
         """The branch or link between two buses. The circuit may be "" if there is only one.
 
-        Circuits are counted from 1 in the case's row order, whichever way round they run.
+        A circuit's identifier comes first. Failing that, and unless the caller wants `only_ids`
+        of a case that has them, circuits are counted from 1 in row order, whichever way they run.
         """
-        rows, noun = self.joining(start, end), self.noun
+        rows, noun, columns = self.joining(start, end), self.noun, self.table.columns()
         if not rows:
             raise UnknownError(
                 f"the case has no {noun} between buses {start} and {end}; check them"
             )
-        counted = _whole_number(circuit or ("1" if len(rows) == 1 else ""))
-        if not counted or not 1 <= counted <= len(rows):
+        ids = [columns["circuit"][k] if "circuit" in columns else "" for k in rows]
+        count = _whole_number(circuit or ("1" if len(rows) == 1 else ""))
+        counted = rows[count - 1] if count and 1 <= count <= len(rows) else None
+        by_id = [k for k, own in zip(rows, ids, strict=True) if own and _same_id(own, circuit)]
+        position = by_id[0] if by_id else None if only_ids and any(ids) else counted
+        if position is None or len(by_id) > 1:
+            choices = listing(ids) if any(ids) else f"from 1 to {len(rows)}"
             raise UnknownError(
                 f"between buses {start} and {end} the case has {noun} "
-                f"{listing(k + 1 for k in rows)}; give the {noun} number, or a circuit from 1 to "
-                f"{len(rows)}"
+                f"{listing(k + 1 for k in rows)}; give the {noun} number, or a circuit {choices}"
             )
-        position = rows[counted - 1]
-        return Directed(position, 1 if self.table.columns()["from_bus"][position] == start else -1)
+        if circuit and any(ids) and (not by_id or counted not in (None, position)):
+            taken = f"Circuit {circuit} between buses {start} and {end} is {noun} {position + 1}"
+            if by_id and counted is not None:
+                log.warning("%s, by its id; row order would give %d.", taken, counted + 1)
+            else:
+                log.warning("%s, by row order; the ids there are %s.", taken, listing(ids))
+        return Directed(position, 1 if columns["from_bus"][position] == start else -1)
+
+    def machine(self, bus: int, machine_id: str) -> int | None:
+        """The unit with this PSS/E identifier at a bus, which its name shows; None if none has."""
+        rows = self._by_name.get(folded(f"{bus}-{machine_id.strip(_QUOTES)}"), [])
+        return rows[0] if len(rows) == 1 and self.case.generators.bus[rows[0]] == bus else None
+
+    def parts_of(self, text: str) -> list[str]:
+        """The three windings, if text names a three-winding transformer; else just the text."""
+        bare = text if self.is_name(text) else self._without_word(text)
+        rows = self._by_name[folded(bare)] if self.is_name(bare) else []
+        is_whole = self.noun == "branch" and len(rows) == 3 and rows in self.windings.values()
+        return [f"branch {k + 1}" for k in rows] if is_whole else [text]
+
+    @cached_property
+    def windings(self) -> dict[int, list[int]]:
+        """The branches of each three-winding transformer, by the number of its star bus."""
+        buses, branches = self.case.buses, self.case.branches
+        is_star = np.array([name.split()[-1:] == ["star"] for name in buses.name], dtype=bool)
+        is_star &= (buses.load_mw == 0) & ~np.isin(buses.number, self.case.generators.bus)
+        stars = buses.number[is_star & ~np.isin(buses.number, branches.from_bus)]
+        rows = defaultdict(list)
+        for k in np.flatnonzero(np.isin(branches.to_bus, stars)).tolist():
+            rows[int(branches.to_bus[k])].append(k)
+        return {star: legs for star, legs in rows.items() if len(legs) == 3}
 
     def joining(self, start: int, end: int) -> list[int]:
         """The branches or links that join two buses, either way round."""
@@ -196,6 +235,10 @@ class ElementFinder:
         """Whether text is the name of an element of any of the kinds."""
         return any(finder.is_name(text) for finder in self._finders)
 
+    def parts_of(self, text: str) -> list[str]:
+        """The three windings, if text names a three-winding transformer; else just the text."""
+        return max((finder.parts_of(text) for finder in self._finders), key=len)
+
     def find(self, text: str) -> Element:
         """The element that text names."""
         named = [finder for finder in self._finders if finder.is_name(text)]
@@ -247,10 +290,10 @@ def references_in(given: Any, is_name: Callable[[str], bool]) -> list[str]:
 
 def elements_in(finder: ElementFinder, given: Any, keyword: str) -> list[Element]:
     """The elements that a keyword's value names, in its order. One error lists its faults."""
-    elements, problems = [], Problems()
+    elements, problems = list[Element](), Problems()
     for text in references_in(given, finder.is_name):
         try:
-            elements.append(finder.find(text))
+            elements += map(finder.find, finder.parts_of(text))
         except UnknownError as error:
             problems.add(f"{keyword}: {error}" if str(error)[-1] == "?" else f"{keyword}: {error}.")
             if len(problems) == _MAX_UNKNOWN:
@@ -268,6 +311,13 @@ def numbers_of(case: Case, noun: str, given: Any, keyword: str) -> list[int]:
     else:
         rows = [element.position for element in elements_in(finder, texts, keyword)]
     return table.labels[rows].tolist()
+
+
+def _same_id(own: str, typed: str) -> bool:
+    """Whether two identifiers agree, though a spreadsheet may have turned 01 into 1."""
+    number = _whole_number(own)
+    bare = typed.strip(_QUOTES)
+    return folded(own) == folded(bare) or (number is not None and number == _whole_number(bare))
 
 
 def _whole_number(text: str) -> int | None:

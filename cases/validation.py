@@ -151,7 +151,9 @@ def _value_problems(table: Table) -> Iterator[str]:
             yield from _rows(table, ~(values > -math.inf), name, "; give a number, or Inf")
         elif values.dtype == float and name not in _OPTIONAL:
             yield from _rows(table, ~np.isfinite(values), name, "; give a finite number")
-        elif name in ("name", "fuel") and set(map(type, values)) - {str}:
+        elif name in ("name", "fuel", "circuit", "area_name", "zone_name") and set(
+            map(type, values)
+        ) - {str}:
             is_text = np.array([isinstance(value, str) for value in values])
             yield from _rows(table, ~is_text, name, "; give text")
 

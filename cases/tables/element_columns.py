@@ -3,6 +3,7 @@
 Results are 0-based positions, with -1 where a cell is empty or wrong.
 """
 
+import logging
 import re
 from collections.abc import Callable, Sequence
 from typing import TypeVar
@@ -17,6 +18,8 @@ from cases.tables.reading.cells import PLACEHOLDERS, shown
 from cases.tables.reading.columns import Column
 from cases.tables.reading.sheet import Sheet
 
+log = logging.getLogger("gridclear.tables")
+
 Found = TypeVar("Found")
 
 
@@ -27,7 +30,7 @@ def _numbered(*nouns: str) -> str:
 
 
 BUS = Column(f"buses bus_i {_numbered('bus', 'node')}", fallbacks="bus_name node_name")
-GENERATOR = Column(f"gen_uid resource {_numbered('generator', 'gen', 'unit')}")
+GENERATOR = Column(f"gen_uid resource machine machine_id {_numbered('generator', 'gen', 'unit')}")
 BRANCH_COLUMNS = {
     "branch": Column(f"branches {_numbered('branch', 'line')}", fallbacks="branch_name line_name"),
     "from_bus": Column("from f_bus from_node bus_from from_bus_number"),
@@ -42,9 +45,12 @@ _THOUSANDS = re.compile(r"[1-9][0-9]?,[0-9]{3}")
 _MAX_UNKNOWN = 200  # looking for near misses is slow, and no message lists more
 
 
-def element_column(sheet: Sheet, finder: Finder, name: str, required: bool = True) -> Ints:
-    """The one element that each cell of a column names."""
+def element_column(
+    sheet: Sheet, finder: Finder, name: str, required: bool = True, only: Mask | None = None
+) -> Ints:
+    """The one element that each cell of a column names, or `only` some cells."""
     texts, found = sheet.text(name, required), {"": -1}
+    texts = texts if only is None else np.where(only, texts, "")
     problems: dict[str, str] = {}
     for text in set(texts) - {""}:
         try:
@@ -59,7 +65,7 @@ def element_lists(
     sheet: Sheet, finder: Finder, name: str, only: Mask | None = None
 ) -> list[list[int]]:
     """The elements that each cell of a column lists, or `only` some cells; `all` is every one."""
-    return _lists(sheet, name, finder.is_name, finder.find, range(len(finder.table)), only)
+    return _lists(sheet, name, finder, finder.find, range(len(finder.table)), only)
 
 
 def mixed_lists(
@@ -68,7 +74,7 @@ def mixed_lists(
     """The elements of several kinds that each cell lists. A number or `all` is of the first."""
     finder = ElementFinder(case, nouns)
     every = [Element(nouns[0], k) for k in range(len(Finder(case, nouns[0]).table))]
-    return _lists(sheet, name, finder.is_name, finder.find, every, only)
+    return _lists(sheet, name, finder, finder.find, every, only)
 
 
 def branch_lists(
@@ -77,7 +83,7 @@ def branch_lists(
     """The branches of each row: those listed in a column, or the one with the row's ends."""
     branches, buses = Finder(case, "branch"), Finder(case, "bus")
     every = [Directed(k, 1) for k in range(len(case.branches))]
-    found = _lists(sheet, name, branches.is_name, branches.directed, every, None)
+    found = _lists(sheet, name, branches, branches.directed, every, None)
     start, end, circuit = (prefix + part for part in ("from_bus", "to_bus", "circuit"))
     if start not in sheet and end not in sheet:
         return found
@@ -134,10 +140,12 @@ def bus_lists(sheet: Sheet, case: Case) -> list[list[int]]:
 def generator_column(sheet: Sheet, case: Case, name: str = "generator") -> Ints:
     """The unit of each row: from its own column, checked against any bus, or by its bus alone."""
     sheet.require(name, "bus")
-    units = element_column(sheet, Finder(case, "generator"), name, required="bus" not in sheet)
+    finder = Finder(case, "generator")
     if "bus" not in sheet:
-        return units
+        return element_column(sheet, finder, name)
     buses = element_column(sheet, Finder(case, "bus"), "bus", required=False)
+    by_id = _by_machine_id(sheet, finder, name, buses)
+    units = np.maximum(by_id, element_column(sheet, finder, name, required=False, only=by_id < 0))
     unit_bus = case.topology.generator_bus
     unnamed = sheet.text(name) == ""
     sheet.reject(unnamed & (sheet.text("bus") == ""), "no generator is named; fill it in")
@@ -159,15 +167,37 @@ def generator_column(sheet: Sheet, case: Case, name: str = "generator") -> Ints:
     return units
 
 
+def _by_machine_id(sheet: Sheet, finder: Finder, name: str, buses: Ints) -> Ints:
+    """The unit of each row whose cell is a PSS/E machine id at its bus; else -1."""
+    case, texts = finder.case, sheet.text(name)
+    units, rivals = np.full(len(sheet), -1), dict[str, None]()
+    for row in np.flatnonzero((buses >= 0) & (texts != "")):
+        bus, text = int(case.buses.number[buses[row]]), texts[row]
+        if (unit := finder.machine(bus, text)) is None:
+            continue
+        units[row] = unit
+        is_row = text.isdecimal() and 1 <= int(text) <= len(case.generators)
+        if is_row and int(text) != unit + 1 and case.generators.bus[int(text) - 1] == bus:
+            rivals[case.generators.name[unit]] = None
+    if rivals:
+        log.warning(
+            "%s: %s are taken by machine id; as row numbers they would be other units.",
+            sheet.name,
+            listing(rivals),
+        )
+    return units
+
+
 def _lists(
     sheet: Sheet,
     name: str,
-    is_name: Callable[[str], bool],
+    finder: Finder | ElementFinder,
     find: Callable[[str], Found],
     every: Sequence[Found],
     only: Mask | None,
 ) -> list[list[Found]]:
     """What each cell lists, or `only` some cells. `every` is what `all` stands for."""
+    is_name = finder.is_name
     found: list[list[Found]] = [[] for _ in range(len(sheet))]
     for row, text in enumerate(sheet.text(name)):
         if (only is not None and not only[row]) or (
@@ -182,7 +212,7 @@ def _lists(
             sheet.report(row, f"{shown(text)} is ambiguous, being one number or two; {cure}")
         for item in items_of(text, is_name):
             try:
-                found[row].append(find(item))
+                found[row] += map(find, finder.parts_of(item))
             except UnknownError as error:
                 sheet.report(row, str(error))
     return found

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -11,8 +12,9 @@ import pandas as pd
 from cases.case import Case
 from cases.contingencies import Contingency
 from cases.errors import InputError, Problems
+from cases.formats.foreign.psse.contingency_lists import is_contingency_file, read_contingency_file
 from cases.formats.matpower.change_tables import change_table_path, contingencies_from_change_table
-from cases.references import numbers_of
+from cases.references import Finder, numbers_of
 from cases.tables.reading.stream import split_sheet
 from cases.tables.security import read_angle_limits, read_contingencies
 from gridclear.inputs.repeats import add_agreeing, sources_in
@@ -24,7 +26,7 @@ def contingencies_of(case: Case, given: Any) -> tuple[Contingency, ...] | None:
         return None
     sources = sources_in(given)
     if all(isinstance(source, Contingency) for source in sources):
-        return tuple(sources)
+        return _with_stars_held(case, sources)
     if isinstance(given, list | tuple) and not any(map(_is_table, sources)):
         sources = [pd.DataFrame({"outage": list(given)})]  # as in [8, (98, 99), "generator 5"]
     problems = Problems()
@@ -34,7 +36,25 @@ def contingencies_of(case: Case, given: Any) -> tuple[Contingency, ...] | None:
             by_name = {each.name: each for each in _contingencies_in(case, source)}
             add_agreeing(found, by_name, source, "contingency")
     problems.check()
-    return tuple(contingency for contingency, _ in found.values())
+    return _with_stars_held(case, [contingency for contingency, _ in found.values()])
+
+
+def _with_stars_held(case: Case, contingencies: list[Contingency]) -> tuple[Contingency, ...]:
+    """Contingencies that leave one winding closed of each three-winding transformer they lose.
+
+    With the other two open it carries no power, and it keeps the star bus from being an island.
+    """
+    live = case.topology.live_branch
+    legs = [[k + 1 for k in rows if live[k]] for rows in Finder(case, "branch").windings.values()]
+    by_first = {numbers[0]: set(numbers) for numbers in legs if len(numbers) > 1}
+
+    def held(lost: Contingency) -> Contingency:
+        opened = (
+            k for k in lost.branches if not (k in by_first and by_first[k] <= {*lost.branches})
+        )
+        return replace(lost, branches=tuple(opened))
+
+    return tuple(map(held, contingencies) if by_first else contingencies)
 
 
 def degrees_of(case: Case, given: Any) -> Any:
@@ -67,6 +87,8 @@ def _is_table(source: Any) -> bool:
 def _contingencies_in(case: Case, source: Any) -> tuple[Contingency, ...]:
     if isinstance(source, Contingency):
         return (source,)
+    if is_contingency_file(source):
+        return read_contingency_file(case, source)
     if path := change_table_path(source):
         return tuple(contingencies_from_change_table(path, case))
     return read_contingencies(case, source)

@@ -28,8 +28,6 @@ _UNIT = {"output_mw": "pg", "output_mvar": "qg", "max_mvar": "qmax", "min_mvar":
 _UNIT |= {"voltage_pu": "vg", "base_mva": "mbase", "max_mw": "pmax", "min_mw": "pmin"}
 _LINK = {"flow_mw": "pf", "min_mw": "pmin", "max_mw": "pmax", "fixed_loss_mw": "loss0"}
 _LINK |= {"loss_rate": "loss1", "from_voltage_pu": "vf", "to_voltage_pu": "vt"}
-# Findings about labels and bookkeeping, which cannot change a flow or a price.
-_HARMLESS = re.compile(r"PSS/E (ZONE|OWNER|INTER-AREA TRANSFER|MULTI-SECTION LINE) section")
 
 
 def parse(content: bytes | Path, file_format: str, source: str) -> Row:
@@ -50,9 +48,7 @@ def parse(content: bytes | Path, file_format: str, source: str) -> Row:
         raise InputError(f"{source}: {reason}. Correct it, or export the case again.") from None
     findings = [found.message for found in module.diagnostics if found.severity != "note"]
     network["findings"] = [
-        message.partition(": preserved only")[0]
-        for message in dict.fromkeys(findings)
-        if not _HARMLESS.match(message)
+        text.partition(": preserved only")[0] for text in dict.fromkeys(findings)
     ]
     return network
 
@@ -72,6 +68,8 @@ def draft_of(network: Row, source: str) -> Draft:
         draft.add_branch(
             *(switch["from"], switch["to"], 1j * switch["extras"].get("psse_xpu", 0.0)),
             rate_a_mw=float(switch["thermal_rating"] or 0),
+            rate_b_mw=float(switch["extras"].get("psse_rate2", 0)),
+            rate_c_mw=float(switch["extras"].get("psse_rate3", 0)),
             in_service=switch["closed"],
             name=switch["extras"].get("psse_name", ""),
         )

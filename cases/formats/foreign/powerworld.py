@@ -29,6 +29,7 @@ _SPELLINGS = {
     )
     for name in names.split()
 }
+_LOSS_SHARES = (-0.001, 0.1)  # of the load: the range of losses in a solved case
 _BRANCH_KEY = (
     ("busnum", "busnumfrom", "busname_nomvolt"),
     ("busnum:1", "busnumto", "busname_nomvolt:1"),
@@ -37,8 +38,19 @@ _BRANCH_KEY = (
 
 
 def read_pwb(path: Path, source: str) -> Draft:
-    """A binary case, as far as powerio can decode it."""
-    return draft_of(parse(read_bytes(path), "pwb", source), source)
+    """A binary case. Its layout is not published, so what powerio decodes must add up."""
+    draft = draft_of(parse(read_bytes(path), "pwb", source), source)
+    output = sum(unit["output_mw"] for unit in draft.generators if unit["in_service"])
+    load = sum(bus.get("load_mw", 0) + bus.get("shunt_mw", 0) for bus in draft.buses.values())
+    loads = [bus["load_mw"] for bus in draft.buses.values() if bus.get("load_mw")]
+    are_alike = len(loads) > 3 and len(set(loads)) == 1  # as when a constant is taken for the MW
+    if are_alike or not _LOSS_SHARES[0] * load <= output - load <= _LOSS_SHARES[1] * load:
+        raise InputError(
+            f"{source} cannot be decoded with confidence: it seems to have {load:,.0f} MW of load "
+            f"and {output:,.0f} MW of output. Save it from PowerWorld as a .raw or .aux file."
+        )
+    draft.warn(f"the .pwb layout is not published; check that the load is {load:,.1f} MW.")
+    return draft
 
 
 def read_aux(path: Path, source: str) -> Draft:

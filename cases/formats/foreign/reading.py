@@ -10,9 +10,11 @@ from cases.case import Case
 from cases.case_file import read_text
 from cases.errors import InputError
 from cases.formats.foreign.draft import Draft
-from cases.formats.foreign.pandapower_json import read_pandapower
+from cases.formats.foreign.pandapower.network import read_pandapower
 from cases.formats.foreign.powerworld import read_aux, read_pwb
-from cases.formats.foreign.psse_raw import read_raw
+from cases.formats.foreign.psse.go_scenario import is_scenario, read_scenario
+from cases.formats.foreign.psse.raw import read_raw
+from cases.formats.foreign.psse.rawx import read_rawx
 from cases.formats.foreign.pypsa_csv import read_pypsa_folder, read_pypsa_network
 
 
@@ -22,13 +24,13 @@ def _read_json(path: Path, source: str) -> Draft:
 
 _READERS: dict[str, Callable[[Path, str], Draft]] = {
     ".raw": read_raw,
+    ".rawx": read_rawx,
     ".json": _read_json,
     ".aux": read_aux,
     ".pwb": read_pwb,
 }
 _EXPORT_FIRST = {
     ".sav": "save it from PSS/E as a .raw file",
-    ".rawx": "save it from PSS/E as a .raw file",
     ".nc": "pass the pypsa.Network itself, or the folder from its export_to_csv_folder",
     ".h5": "pass the pypsa.Network itself, or the folder from its export_to_csv_folder",
     **dict.fromkeys((".p", ".pkl", ".xlsx"), "save a pandapower network with pandapower.to_json"),
@@ -50,18 +52,24 @@ def is_foreign(path: Path) -> bool:
 
 
 def read_foreign(path: Path, source: str) -> Case:
-    """A PSS/E, pandapower or PowerWorld file, or a PyPSA folder."""
+    """A PSS/E, pandapower, PyPSA or PowerWorld file, or a PyPSA or GO scenario folder."""
     suffix = path.suffix.lower()
-    if path.is_dir() and not (path / "buses.csv").is_file():
+    reader: Callable[[Path, str], Draft]
+    if not path.is_dir():
+        if suffix in _EXPORT_FIRST:
+            raise InputError(
+                f"{source}: a {suffix} file is not read as a case; {_EXPORT_FIRST[suffix]}."
+            )
+        reader = _READERS[suffix]
+    elif (path / "buses.csv").is_file():
+        reader = read_pypsa_folder
+    elif is_scenario(path):
+        reader = read_scenario
+    else:
         raise InputError(
-            f"{source} is a folder, but not PyPSA's (no buses.csv) or RTS-GMLC's (no bus.csv and "
-            "gen.csv); give a case file."
+            f"{source} is a folder, but not PyPSA's (no buses.csv), RTS-GMLC's (no bus.csv and "
+            "gen.csv) or a GO scenario (no .raw file); give a case file."
         )
-    if not path.is_dir() and suffix in _EXPORT_FIRST:
-        raise InputError(
-            f"{source}: a {suffix} file is not read as a case; {_EXPORT_FIRST[suffix]}."
-        )
-    reader = read_pypsa_folder if path.is_dir() else _READERS[suffix]
     with _damage_reported(source):
         return reader(path, source).finished(path.resolve().stem)
 

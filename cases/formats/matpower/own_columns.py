@@ -25,6 +25,7 @@ TABLES: dict[str, type[Table]] = {
 _OWN_COLUMNS = {
     "bus": ("latitude", "longitude", "area_name", "zone_name"),
     "gen": ("ramp_up_mw_per_min", "ramp_down_mw_per_min", *COMMITMENT_COLUMNS),
+    "branch": ("circuit",),
     "dcline": ("toll", "name"),
     "storage": tuple(spec.name for spec in fields(Storage)),
 }
@@ -62,7 +63,12 @@ def _read_column(table: Fields, name: str, dtype: type) -> np.ndarray:
 
 def own_fields(case: Case) -> dict[str, dict[str, Any]]:
     """What `read_own_columns` reads back. A column that holds only its default is left out."""
-    tables = {"bus": case.buses, "gen": case.generators, "dcline": case.links}
+    tables = {
+        "bus": case.buses,
+        "gen": case.generators,
+        "branch": case.branches,
+        "dcline": case.links,
+    }
     written: dict[str, dict[str, Any]] = {}
     for key, table in (tables | {"storage": case.storage}).items():
         for spec in fields(table):

@@ -4,9 +4,12 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from cases.errors import InputError
+from cases.formats.foreign import powerworld
+from cases.formats.foreign.psse.raw import read_raw
 from cases.loading import load_case
 from cases.offers import Piecewise, Polynomial
 from sensitivities.models.dc import DC
@@ -49,17 +52,69 @@ def test_pandapower_flows_with_switches_taps_and_three_windings(caplog):
         ac=[28.000553, 21.535484, 27.692266, 0.000144, 15.841654, 26.239371, -14.188604, -12],
         atol=2e-4,  # pandapower keeps the open line charged from its other end
     )
-    assert not caplog.records
+    assert ["max_loading_percent" in text for text in caplog.messages] == [True]
 
 
 def test_pandapower_indices_limits_and_costs():
     case = load_case(SAMPLES / "town.json")
     units, line_mva = case.generators, np.sqrt(3) * 110 * 0.6
     assert case.buses.number.tolist() == [0, 10, 4, 5, 20, 21, 22]
-    np.testing.assert_allclose(case.branches.rate_a_mw[:3], line_mva * np.array([0.5, 1.6, 1]))
+    np.testing.assert_allclose(case.branches.rate_a_mw[:3], line_mva * np.array([0.5, 0, 0]))
     assert units.name.tolist() == ["North plant", "", "Solar"]
     assert units.offer.tolist()[:2] == [Piecewise((0, 30, 60), (0, 600, 1800)), Polynomial((0, 30))]
     assert units.min_mw[2] == units.max_mw[2] == 6
+
+
+def edited_town(tmp_path, **tables):
+    """The sample with each of these tables changed by a function of its DataFrame."""
+    document = json.loads((SAMPLES / "town.json").read_text())
+    for name, change in tables.items():
+        saved = document["_object"][name]
+        frame = change(pd.DataFrame(**json.loads(saved["_object"])))
+        saved["_object"] = frame.to_json(orient="split")
+    (tmp_path / "net.json").write_text(json.dumps(document))
+    return load_case(tmp_path / "net.json")
+
+
+def test_pandapower_units_as_its_opf_reads_them(tmp_path, caplog):
+    case = edited_town(
+        tmp_path,
+        gen=lambda gens: gens.assign(max_p_mw=None),
+        sgen=lambda sgens: sgens.assign(controllable=True, min_p_mw=0, max_p_mw=30),
+        pwl_cost=lambda costs: costs.assign(points=[[[20, 40, 20], [40, 300, 50]]]),
+    )
+    units = case.generators
+    assert (units.max_mw[0], units.max_mw[2]) == (1e6, 30)
+    assert [units.offer[0].cost(mw) for mw in (0, 20, 60)] == [0, 400, 1800]
+    assert units.offer[2].cost(30) == 0
+
+    fixed = load_case(SAMPLES / "town.json")
+    flexible = edited_town(
+        tmp_path, load=lambda loads: loads.assign(controllable=True, min_p_mw=1, max_p_mw=50)
+    )
+    assert (flexible.generators.min_mw[-1], flexible.generators.max_mw[-1]) == (-50, -1)
+    np.testing.assert_allclose(flexible.injection_mw(), fixed.injection_mw())
+
+    edited_town(
+        tmp_path, ext_grid=lambda grid: pd.concat([grid, grid.assign(bus=4)], ignore_index=True)
+    )
+    assert "fixes the angle of every ext_grid" in caplog.text
+
+
+def test_a_powerworld_binary_whose_totals_do_not_add_up_is_refused(tmp_path, monkeypatch):
+    raw = (SAMPLES / "psse" / "rev31.raw").read_text()
+    (tmp_path / "x.pwb").write_text("x")
+
+    def decoded_with(load_mw):
+        (tmp_path / "x.raw").write_text(raw.replace(",150,", f",{load_mw},"))
+        draft = read_raw(tmp_path / "x.raw", "x")
+        monkeypatch.setattr(powerworld, "parse", lambda *_: None)
+        monkeypatch.setattr(powerworld, "draft_of", lambda *_: draft)
+        return load_case(tmp_path / "x.pwb")
+
+    assert decoded_with(148).buses.load_mw.sum() == 148
+    with pytest.raises(InputError, match="100 MW of load and 150 MW of output"):
+        decoded_with(100)
 
 
 def test_a_pandapower_table_that_is_left_out_is_named(tmp_path, caplog):

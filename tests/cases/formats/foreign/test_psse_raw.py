@@ -145,7 +145,7 @@ def test_what_is_approximated_or_left_out_is_named(edited, caplog):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ([(", 33,", ", 30,")], "revision 30 is not supported"),
+        ([(", 33,", ", 29,")], "revision 29 is not supported"),
         ([(", 33, 0, 1, 60.00", ""), ("FIXED SHUNT", "X")], "gives no revision"),
         ([("0, 100.00", "1, 100.00")], "changes to another case"),
         ([(TEXT[TEXT.index("2,-3") :], "")], "stops in its branch data"),

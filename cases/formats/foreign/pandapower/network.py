@@ -2,28 +2,34 @@
 
 Buses keep their pandapower index. Branch rows are the lines, then the transformers, the
 three-winding transformers, the impedances, the extended wards and the bus-to-bus switches.
-Generator rows are the gens, then the external grids, the sgens and the extended wards.
+Generator rows are the gens, then the external grids, the sgens, the extended wards, and the
+controllable loads and storage.
 """
 
 import json
 from collections import defaultdict
-from typing import Any, TypeAlias
+from typing import Any
 
 from cases.elements import ISOLATED_BUS, VOLTAGE_BUS
 from cases.errors import InputError
 from cases.formats.foreign.adapter import draft_of, parse
 from cases.formats.foreign.draft import Draft, Row
-from cases.formats.foreign.pandapower_transformers import (
+from cases.formats.foreign.pandapower.transformers import (
     add_three_winding,
     loading_limit,
     two_winding,
 )
+from cases.formats.foreign.pandapower.units import (
+    Tables,
+    add_consumers,
+    add_costs,
+    complete_units,
+    is_flexible,
+    keep_set_points,
+)
 from cases.offers import Polynomial
 
-# Each table's rows by index. A cell that is empty or NaN is left out of its row.
-Tables: TypeAlias = defaultdict[str, dict[int, Row]]
-
-_COMPLETED_HERE = ("switch", "trafo3w", "impedance", "ward", "xward")
+_COMPLETED_HERE = ("switch", "trafo3w", "impedance", "ward", "xward", "poly_cost", "pwl_cost")
 _NOT_NETWORK = ("res_", "_", "bus_geodata", "line_geodata", "measurement", "group")
 _SWITCH_R_OVER_X = 2.0  # pandapower's default for a switch with an impedance
 
@@ -40,8 +46,11 @@ def read_pandapower(text: str, source: str) -> Draft:
     _prepare(network, tables)
     draft = draft_of(network, source)
     branch_of = _complete_branches(draft, tables)
-    _complete_units(draft, tables)
+    units = complete_units(draft, tables)
     _add_equivalents(draft, tables)
+    units |= add_consumers(draft, tables)
+    keep_set_points(units)
+    add_costs(draft, tables, units)
     _add_switches(draft, tables, branch_of)
     if draft.base_mva == 1:  # pandapower's default, on which a per-unit tolerance means little
         draft.rebase(100.0)
@@ -78,10 +87,9 @@ def _prepare(network: Row, tables: Tables) -> None:
             record.update({k: record[k] - 1 for k in ("id", "bus", "from", "to") if k in record})
     for branch in network["branches"][len(tables["line"]) :]:
         branch["charging"], branch["b"] = None, 0.0
-    priced_links = any(cost["et"] == "dcline" for cost in tables["poly_cost"].values())
-    only_those = all(c["et"] not in ("load", "storage") for c in tables["poly_cost"].values())
-    if priced_links and only_those:
-        network["findings"] = [text for text in network["findings"] if "`poly_cost`" not in text]
+    for part, kind in (("loads", "load"), ("storage", "storage")):
+        elements = zip(network[part], tables[kind].values(), strict=True)
+        network[part] = [record for record, element in elements if not is_flexible(element)]
 
 
 def _complete_branches(draft: Draft, tables: Tables) -> dict[tuple[str, int], list[Row]]:
@@ -99,33 +107,11 @@ def _complete_branches(draft: Draft, tables: Tables) -> dict[tuple[str, int], li
         add_three_winding(draft, element)
         branch_of["t3", index] = draft.branches[-3:]
     transformers = [*tables["trafo"].values(), *tables["trafo3w"].values()]
+    if not all(map(loading_limit, (*tables["line"].values(), *transformers))):
+        draft.warn("branches without a max_loading_percent have no limit, as in pandapower's OPF.")
     if iron_kw := sum(each.get("pfe_kw", 0) for each in transformers if each["in_service"]):
         draft.warn(f"the transformers' iron losses ({iron_kw:,.0f} kW) are left out.")
     return branch_of
-
-
-def _complete_units(draft: Draft, tables: Tables) -> None:
-    elements = [(k, row) for k in ("gen", "ext_grid", "sgen") for row in tables[k].values()]
-    set_points: dict[int, float] = {}
-    for unit, (kind, element) in zip(draft.generators, elements, strict=True):
-        unit["name"] = str(element.get("name", ""))
-        if kind == "sgen":  # holds no voltage, so it must not overrule a unit that does
-            unit["voltage_pu"] = set_points.get(unit["bus"], 1.0)
-        elif unit["in_service"]:
-            set_points[unit["bus"]] = unit["voltage_pu"]
-        if kind == "ext_grid":
-            draft.buses[unit["bus"]]["angle_deg"] = element.get("va_degree", 0.0)
-        elif not element.get("controllable", kind == "gen"):
-            unit["min_mw"] = unit["max_mw"] = unit["output_mw"]
-            unit.setdefault("offer", Polynomial(()))
-    if any(load.get("controllable") and load["in_service"] for load in tables["load"].values()):
-        draft.warn("controllable loads are held at their present demand; give them as bids.")
-    links = dict(zip(tables["dcline"], draft.links, strict=True))
-    for cost in tables["poly_cost"].values():
-        if cost["et"] == "dcline":
-            links[cost["element"]]["price"] = cost.get("cp1_eur_per_mw", 0.0)
-            if cost.get("cp0_eur") or cost.get("cp2_eur_per_mw2"):
-                draft.warn(f"only the linear cost of dcline {cost['element']} is used.")
 
 
 def _add_equivalents(draft: Draft, tables: Tables) -> None:

@@ -11,8 +11,8 @@ _SIDES = ("hv", "mv", "lv")
 
 
 def loading_limit(element: Row) -> float:
-    """The share of its rating that a line or transformer may carry."""
-    return float(element.get("max_loading_percent", 100.0)) / 100
+    """The share of its rating that a line or transformer may carry; 0 is no limit."""
+    return float(element.get("max_loading_percent", 0.0)) / 100
 
 
 def two_winding(draft: Draft, trafo: Row) -> Row:

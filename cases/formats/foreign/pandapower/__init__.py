@@ -1,0 +1,1 @@
+"""pandapower networks, read as its own optimal power flow reads them."""
