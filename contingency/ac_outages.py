@@ -121,7 +121,10 @@ def solve_ac_outages(
 
 
 class AcOutageSolver:
-    """The intact power flow of a case, from which any outage is solved. See `solve_ac_outages`."""
+    """The intact power flow of a case, from which any outage is solved. See `solve_ac_outages`.
+
+    `intact` is that power flow, if it is at hand.
+    """
 
     def __init__(
         self,
@@ -130,11 +133,12 @@ class AcOutageSolver:
         pickup: Floats | None = None,
         reactive_limits: bool = False,
         near: OperatingPoint | None = None,
+        intact: PowerFlow | None = None,
     ) -> None:
         self.case, self._reactive_limits = case, reactive_limits
         self._pickup = unit_shares(case, pickup)
         self._newton = solve_with_reactive_limits if reactive_limits else solve_power_flow
-        self.intact = self._newton(case, self._pickup, near)
+        self.intact = intact or self._newton(case, self._pickup, near)
         try:
             self._equations = OutageEquations(case, self.intact, self._pickup)
         except RuntimeError:

@@ -21,6 +21,7 @@ from gridclear.results.skipped import warn_of_partial_security
 from market.algorithm.rolling import clear_market
 from market.clearing import Clearing
 from market.settings import Settings
+from sensitivities.models.ac import AC
 from sensitivities.provider import Provider
 from sensitivities.switching import carried_over
 
@@ -83,6 +84,9 @@ def clear(
     angle_factors: Any = None,
     lodf: Any = None,
     loaf: Any = None,
+    ratings: str = Settings.ratings,
+    reactive_limits: bool = Settings.reactive_limits,
+    ac_security: bool = Settings.ac_security,
 ) -> Result:
     """Find the cheapest secure dispatch of a case, and its prices.
 
@@ -104,6 +108,9 @@ def clear(
     security, contingencies, emergency_factor
         Withstand the loss of "all" branches and units, of "lines" or of "none"; or of a table or
         list of `Contingency`. The factor times RATE_A replaces the case's post-outage limits.
+    ratings, reactive_limits, ac_security
+        With "ac" sensitivities: whether ratings are "mw" or "mva"; whether a plant at a Mvar limit
+        gives up its voltage; and whether post-outage limits hold in full AC power flows.
     angle_limit, angle_bounds, reclose
         Degrees allowed across a branch after its outage: one number, {branch: degrees} or a table.
         Whether ANGMIN and ANGMAX hold. Degrees allowed across branches that are open now.
@@ -166,6 +173,10 @@ def clear(
         commit=commit,
         gap=gap,
         pricing=pricing,
+        ratings=ratings,
+        reactive_limits=reactive_limits
+        or (isinstance(sensitivities, AC) and sensitivities.reactive_limits),
+        ac_security=ac_security,
     )
     tables = {
         "offers": offers,

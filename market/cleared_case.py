@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cases.arrays import Floats
+from cases.arrays import Floats, Mask
 from cases.case import Case
 
 
@@ -24,6 +24,13 @@ def with_outputs(case: Case, output_mw: Floats) -> Case:
     moved = replace(
         units, output_mw=np.where(live, output_mw, units.output_mw), output_mvar=output_mvar
     )
+    return case.on_topology(case.topology, generators=moved)
+
+
+def with_set_points(case: Case, buses: Mask, voltage_pu: Floats) -> Case:
+    """The case with the units at these buses holding their bus's voltage."""
+    units, at = case.generators, case.topology.generator_bus
+    moved = replace(units, voltage_pu=np.where(buses[at], voltage_pu[at], units.voltage_pu))
     return case.on_topology(case.topology, generators=moved)
 
 

@@ -14,6 +14,7 @@ from market.cleared_case import (
     with_link_flows,
     with_outputs,
     with_served_load,
+    with_set_points,
     with_storage_outputs,
 )
 
@@ -41,6 +42,7 @@ COLUMNS: dict[str, dict[str, Any]] = {
         "price_not_unique": False,
         "base_injection_mw": np.nan,
         "load_mvar": np.nan,
+        "voltage_violation_pu": 0.0,
     },
     "dispatch": {
         "bus": 0,
@@ -88,7 +90,8 @@ class Clearing:
         island (from 1; 0 if dead), load_mw (asked for), served_mw (after shortfall and surplus),
         shunt_mw, injection_mw (devices less served load), loss_factor, angle_deg,
         voltage_pu, price_not_unique (other optimal duals give the bus another price),
-        base_injection_mw (at the point of linearisation), and load_mvar.
+        base_injection_mw (at the point of linearisation), load_mvar, and voltage_violation_pu
+        (above VMAX, or negative below VMIN).
     dispatch (generator)
         bus, mw, min_mw, max_mw, cost (of its energy offer), reserve_mw, reserve_cost, lmp,
         reserve_price, and marginal (whether it sets prices). A bid has negative mw and cost.
@@ -128,7 +131,8 @@ class Clearing:
 
     With `extend`, links and storage gain custom_price too; storage gains custom_energy_price, and
     dispatch custom_reserve_price. `other_devices` holds the table of each device that is not listed
-    here.
+    here. With any of the AC limits, flows gain mvar and to_mvar, and buses gain plant_mvar and
+    at_mvar_limit (1 at the upper, -1 at the lower).
 
     | kind                           | monitored     | outage    | component  |
     |--------------------------------|---------------|-----------|------------|
@@ -190,12 +194,18 @@ class Clearing:
         return case.on_topology(case.topology, buses=buses, generators=limited)
 
     def cleared_case_in(self, position: int = 0) -> Case:
-        """`case_in`, at the cleared outputs, link flows and served loads."""
+        """`case_in`, at the cleared outputs, link flows and served loads.
+
+        A plant at a Mvar limit has the voltage that it reached as its set-point.
+        """
 
         def column(table: pd.DataFrame, name: str) -> np.ndarray:
             return self._in_interval(table, name, position)
 
         case = with_outputs(self.case_in(position), column(self.dispatch, "mw"))
+        if self.settings.get("reactive_limits"):
+            limited = column(self.buses, "at_mvar_limit") != 0
+            case = with_set_points(case, limited, column(self.buses, "voltage_pu"))
         case = with_link_flows(case, column(self.links, "mw"))
         case = with_storage_outputs(case, column(self.storage, "mw"))
         return with_served_load(case, column(self.buses, "served_mw"))

@@ -9,6 +9,7 @@ from typing import Any
 
 from cases.contingencies import Contingency
 from cases.errors import InputError, require_choice
+from contingency.limits import RATINGS
 from contingency.outage_list import SECURITY_LEVELS
 
 RAMP_MODES = ("current", "free-start", "none")
@@ -44,6 +45,9 @@ class Settings:
     commit: bool | str = False
     gap: float = 0.005  # (cost - bound) / cost at which a schedule will do
     pricing: str = "fixed"  # of a commitment
+    ratings: str = "mw"  # or mva
+    reactive_limits: bool = False  # whether a plant at a Mvar limit gives up its voltage
+    ac_security: bool = False  # whether post-outage limits hold in full AC power flows
 
     def __post_init__(self) -> None:
         require_choice("security", self.security, SECURITY_LEVELS)
@@ -59,8 +63,15 @@ class Settings:
             raise InputError(f"{self.pricing} pricing relaxes a commitment; give --commit too.")
         if self.ramps is not None:
             require_choice("ramps", self.ramps, RAMP_MODES)
-        if self.angle_bounds not in (True, False):
-            raise InputError(f"angle_bounds is {self.angle_bounds!r}; give True or False.")
+        require_choice("ratings", self.ratings, RATINGS)
+        for name in ("angle_bounds", "reactive_limits", "ac_security"):
+            if getattr(self, name) not in (True, False):
+                raise InputError(f"{name} is {getattr(self, name)!r}; give True or False.")
+        if self.ac_flags and self.rounds is not None:
+            raise InputError(
+                f"{' and '.join(self.ac_flags)} can be held only by linearising until the dispatch "
+                "converges; leave out --rounds."
+            )
         if self.extend is not None and not callable(self.extend):
             raise InputError(f"extend is {self.extend!r}; give a function.")
         penalties = [spec.name for spec in fields(self) if spec.name.endswith("_penalty")]
@@ -76,6 +87,16 @@ class Settings:
                 continue
             if not (isinstance(value, Integral) and int(value) >= 1):
                 raise InputError(f"{name} is {value!r}; give a whole number of 1 or more.")
+
+    @property
+    def ac_flags(self) -> list[str]:
+        """The flags among these settings that need the AC power flow."""
+        asked = {
+            "--ratings mva": self.ratings == "mva",
+            "--reactive-limits": self.reactive_limits,
+            "--ac-security": self.ac_security,
+        }
+        return [flag for flag, is_asked in asked.items() if is_asked]
 
     def described(self) -> dict[str, Any]:
         """The settings as plain JSON values."""

@@ -39,6 +39,15 @@ class _Flags:
     reclose: Annotated[
         list[Path] | None, flag("FILE", "A table of the degrees allowed across open branches.")
     ]
+    ratings: Annotated[str | None, flag("UNIT", "What ratings limit: mw (the default) or mva.")]
+    reactive_limits: Annotated[
+        bool | None,
+        typer.Option("--reactive-limits", help="A plant at its Mvar limit gives up its voltage."),
+    ]
+    ac_security: Annotated[
+        bool | None,
+        typer.Option("--ac-security", help="Hold post-outage limits in full AC power flows."),
+    ]
     reference: options.Reference
     rounds: Annotated[
         int | None, flag("N", "Linearisations. By default to convergence for ac, 1 for measured.")

@@ -11,6 +11,7 @@ from market.algorithm.sqp import USE_DC
 from market.algorithm.sqp_step import linearise_at
 from market.formulation.model import MarketModel
 from market.horizon import Interval
+from market.limits.ac_corrections import provider_for
 from market.limits.constraint_set import ConstraintSet
 from market.limits.coverage import coverage_notes
 from market.limits.rules import LimitRules
@@ -38,6 +39,7 @@ class Linearisations:
     """
 
     def __init__(self, case: Case, provider: Provider, settings: Settings) -> None:
+        provider = provider_for(provider, settings)
         self._provider, self._settings = provider, settings
         self.rounds: int | None = 1
         self.iterating: Relinearising | None = None

@@ -74,11 +74,13 @@ def converge(
                 )
         for step in steps:
             step.advance()
+    flags = model.periods[0].constraints.rules.settings.ac_flags
+    cure = f"Leave out {' or '.join(flags)}." if flags else "Limit --rounds to see where it stands."
     raise SolveError(
         f"The dispatch did not converge in {_MAX_ITERATIONS} linearisations: injections still move "
         f"by {max(step.move_mw for step in steps):.3g} MW each time, and prices are off by "
         f"{max(step.price_error for step in steps):.2g} $/MWh. Losses or flows that have a kink at "
-        f"the optimum do this. Limit --rounds to see where it stands. {USE_DC}"
+        f"the optimum do this. {cure} {USE_DC}"
     )
 
 

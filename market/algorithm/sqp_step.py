@@ -7,6 +7,7 @@ import numpy as np
 from cases.arrays import Floats
 from market.algorithm import bfgs
 from market.algorithm.loss_hessian import MIN_PRICE, loss_hessian
+from market.algorithm.sqp_plants import SwitchingPlants
 from market.formulation.hessian import Hessian
 from market.formulation.period import Dispatch, Period
 from market.limits.constraint_set import ConstraintSet
@@ -15,6 +16,7 @@ from market.solvers.standard_form import Solution
 from sensitivities.provider import PowerFlowError, Relinearising
 
 FLOW_TOLERANCE_MW = 0.005  # half of the last digit that results print
+_MW_PER_MVAR = 0.25  # errors in Mvar are larger than those in MW, and add less to the MVA
 _MAX_HALVINGS = 8  # of a step that has no power flow
 _STALLED_STEPS = 4  # without progress, after which the Hessian is stiffened
 _STIFFENING = 3.0
@@ -34,11 +36,10 @@ class SqpSteps:
     """`measure` linearises at a dispatch and sees how far off it was. `advance` moves there."""
 
     def __init__(self, provider: Relinearising, period: Period) -> None:
-        self._provider, self._period, self._decisions = (
-            provider,
-            period,
-            period.decisions_at_point(),
-        )
+        if period.constraints.rules.settings.reactive_limits:
+            provider = SwitchingPlants(len(period.interval.case.buses))
+        self._provider, self._period = provider, period
+        self._decisions = period.decisions_at_point()
         self.reached = period.constraints  # the latest linearisation
         self.move_mw = 0.0  # the largest, in the last step
         self.blocked: PowerFlowError | None = None  # why the dispatch itself was not reached
@@ -69,6 +70,8 @@ class SqpSteps:
         factors, flows = self.reached.factors, 2 * len(period.interval.case.branches)
         imbalance = np.abs(factors.point.injection_mw - dispatch.injection_mw).sum()
         self.flow_error = np.abs(factors.values - dispatch.values)[:flows].max(initial=imbalance)
+        if period.constraints.ac.reactive is not None:
+            self.flow_error = max(self.flow_error, self._mva_error(dispatch, limit_duals))
         self.price_error = np.inf
         if self._flow_errors:  # the first point was another interval's
             scale = np.maximum(1, np.abs(self._lmp) @ abs(into_buses) / _PRICE_UNIT)
@@ -97,6 +100,16 @@ class SqpSteps:
         if self._is_circling():
             hessian = replace(hessian, diagonal=hessian.diagonal * _STIFFENING)
         period.set_hessian(hessian)
+
+    def _mva_error(self, dispatch: Dispatch, limit_duals: Floats) -> float:
+        """How far off the Mvar were predicted, and the limits that have a price."""
+        last, reached = self._period.constraints, self.reached
+        priced = self._period.network.enforced[np.flatnonzero(limit_duals)]
+        redrawn, values = reached.rows(priced.limits), reached.factors.values
+        was = dict(zip(priced.limits, priced.weights @ dispatch.values - priced.bound, strict=True))
+        moved = redrawn.weights @ values - redrawn.bound - [was[k] for k in redrawn.limits]
+        mvar = np.abs(reached.ac.mvar(values) - last.ac.mvar(dispatch.values))
+        return float(np.abs(moved).max(initial=_MW_PER_MVAR * mvar.max(initial=0)))
 
     def _activity(self) -> Floats:
         """How likely each site is to move: it has just moved, or a decision there is free to."""

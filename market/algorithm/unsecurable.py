@@ -34,8 +34,7 @@ def _behind_violations(
     A branch that is overloaded with no outage does not count, as dropping outages cannot cure it.
     """
     rules = period.constraints.rules
-    from_mw, to_mw, _, _ = rules.quantities.split(dispatch.values)
-    intact_mw = np.fmax(np.abs(from_mw), np.abs(to_mw))
+    intact_mw = period.constraints.ac.intact_loading(dispatch.values)
     overloaded = intact_mw > np.minimum(rules.normal_mw, rules.emergency_mw) + REPORTED
     behind = set()
     for limit in [*screen.binding(), *screen.violated()]:

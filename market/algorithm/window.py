@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from cases.errors import SolveError
+from market.algorithm.ac_security import converge_in_ac
 from market.algorithm.constraint_generation import Solved, add_limits, solve_window
 from market.algorithm.linearisations import Linearisations
 from market.algorithm.sqp import Converged, converge
@@ -86,6 +87,7 @@ class WindowClearer:
                 period,
                 priced.solution,
                 solved.dispatches[t],
+                reached=converged.reached[t],
                 not_unique=priced.not_unique[t],
                 totals={
                     "rounds": converged.iterations,
@@ -183,6 +185,8 @@ class WindowClearer:
             if provider is None:
                 solved = solve_window(model, self._solver, exact=True)
                 converged = Converged(solved, [period.constraints for period in model.periods])
+            elif self._settings.ac_security:
+                converged = converge_in_ac(model, self._solver, provider)
             else:
                 converged = converge(model, self._solver, provider, rounds)
             if self._settings.unsecurable != "drop" or not drop_unsecurable(

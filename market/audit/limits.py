@@ -20,6 +20,7 @@ _FAMILIES = (
     (("outage_angle",), "angle_penalty"),
 )
 _CUSTOM_SIZE = 1e3  # a user's limit above this, such as one in watts, is scaled down to it
+_MVA_TOLERANCE = 0.05  # the Mvar are the power flow's, which the SQP's rows meet only so nearly
 _FAMILY = {kind: number for number, (kinds, _) in enumerate(_FAMILIES) for kind in kinds}
 
 
@@ -91,11 +92,15 @@ def emergency_limits_mw(published: Published) -> Floats:
 def _check_flows(published: Published) -> Iterator[Residual]:
     table, flows = published.constraints, published.flows
     rating_mw = published.stated("branches", "rate_a_mw")
-    flow_mw = np.fmax(np.abs(flows["mw"]), np.abs(flows["to_mw"]))
+    ends, allowed = [np.abs(flows["mw"]), np.abs(flows["to_mw"])], MW_TOLERANCE
+    if published.settings.get("ratings") == "mva":
+        ends = [np.hypot(flows["mw"], flows["mvar"]), np.hypot(flows["to_mw"], flows["to_mvar"])]
+        allowed = _MVA_TOLERANCE
+    flow_mw = np.fmax(*ends)
     over_mw = flow_mw - rating_mw - table.worst_violation(["flow"], flows.shape)
     # A branch that the sensitivities say nothing about has no flow to check.
     over_mw = np.where((rating_mw > 0) & ~np.isnan(flow_mw), over_mw, 0.0)
-    yield Residual("limit_mw", flows.index, over_mw, "overloaded without being reported")
+    yield Residual("limit_mw", flows.index, over_mw, "overloaded without being reported", allowed)
 
     gap_mw, intact, after = (
         np.zeros(len(table.index)),
@@ -103,10 +108,10 @@ def _check_flows(published: Published) -> Iterator[Residual]:
         table.of_kind(*POST_OUTAGE),
     )
     cells = table.cells(intact)
-    at_ends = [np.abs(np.abs(flows[end][cells]) - table.value[intact]) for end in ("mw", "to_mw")]
+    at_ends = [np.abs(end[cells] - table.value[intact]) for end in ends]
     gap_mw[intact] = np.fmin(*at_ends) + np.abs(table.limit[intact] - rating_mw[cells])
     if len(after):
         gap_mw[after] = np.abs(
             table.limit[after] - emergency_limits_mw(published)[table.cells(after)]
         )
-    yield Residual("slack_mw", table.index, gap_mw, "has not its branch's flow or limit")
+    yield Residual("slack_mw", table.index, gap_mw, "has not its branch's flow or limit", allowed)

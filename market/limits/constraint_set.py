@@ -1,6 +1,7 @@
 """The network limits at one linearisation: find the violated ones, and write them as rows."""
 
 from collections.abc import Collection, Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy import sparse
 from cases.arrays import Floats, Ints, Mask, Sparse
 from cases.case import Case
 from contingency.outage_list import Skipped
+from market.limits.ac_corrections import AcCorrections, OutageErrors
 from market.limits.kinds import Found, Limit, LimitKind, OutageAngleLimits, PostOutageLimits
 from market.limits.rules import COMPONENTS, LimitRules
 from sensitivities.factors import Factors
@@ -99,6 +101,14 @@ class ConstraintSet:
         if np.isfinite(rules.outage_angle_deg).any():
             self.kinds.append(OutageAngleLimits.of(self.factors, rules.outage_angle_deg))
         self._quick_kinds: list[LimitKind] = earlier._quick_kinds if earlier else self.kinds
+        errors = earlier.ac.errors if earlier else OutageErrors()
+        self.ac: AcCorrections = AcCorrections(self.factors, rules, errors)
+
+    def corrected_by(self, errors: OutageErrors) -> "ConstraintSet":
+        """The same linearisation, with these errors added to its post-outage limits."""
+        corrected = copy(self)
+        corrected.ac = replace(self.ac, errors=errors)
+        return corrected
 
     def for_units_of(self, case: Case) -> "ConstraintSet":
         """The same linearisation, for an interval in which other units may be on or available."""
@@ -145,7 +155,7 @@ class ConstraintSet:
             allowances["post_outage"][shared] = violations["flow"][shared]
         results = []
         for kind in self._quick_kinds:
-            found = kind.search(values, allowances[kind.violation] - TOLERANCE, exact)
+            found = self.ac.search(kind, values, allowances[kind.violation] - TOLERANCE, exact)
             if left_out := [outage for name, outage in dropped if name == kind.kind]:
                 found = found.where(~np.isin(found.outage, left_out))
             if len(found.excess):
@@ -172,7 +182,7 @@ class ConstraintSet:
         result = LimitRows([], sparse.csr_array((0, self.rules.quantities.size)), np.zeros(0))
         for kind in self.kinds:
             if own := [each for each in limits if each.kind == kind.kind and kind.holds(each)]:
-                weights, bound = kind.rows(own)
+                weights, bound = self.ac.rows(kind, own)
                 signs = np.repeat([limit.sign for limit in own], np.diff(weights.indptr))
                 layout = (weights.data * signs, weights.indices, weights.indptr)
                 result += LimitRows(own, sparse.csr_array(layout, weights.shape), bound)
@@ -197,7 +207,7 @@ class ConstraintSet:
         """For each element, its worst limit of each kind that the intact network passes."""
         limits = []
         for kind in self.rules.intact:
-            found = kind.search(values, np.full(len(kind.labels), margin), exact=True)
+            found = self.ac.search(kind, values, np.full(len(kind.labels), margin), exact=True)
             found = found.where(self._distinct(kind, found))
             order = np.argsort(-found.excess, kind="stable")
             worst = order[np.unique(found.monitored[order], return_index=True)[1]]

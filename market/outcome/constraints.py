@@ -44,13 +44,14 @@ def network_limits(period: Period, dispatch: Dispatch, solution: Solution) -> We
         chosen.limits, chosen.weights @ dispatch.values, chosen.bound, strict=True
     ):
         monitored, outage = constraints.names(limit)
+        stated = constraints.ac.stated_limit(limit, bound)
         rows.append(
             constraint_row(
                 limit.kind,
                 monitored,
                 outage=outage,
-                value=value,
-                limit=bound,
+                value=value + (stated - bound),
+                limit=stated,
                 price=price_of.get(limit, 0.0),
                 direction=-limit.sign if limit.at_to_end else limit.sign,
                 component=component_of(limit.kind),

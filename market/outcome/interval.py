@@ -11,6 +11,8 @@ from contingency.outage_list import Skipped
 from market.constraint_row import NO_PRICE, ConstraintRow
 from market.formulation.devices.device import Priced, Report
 from market.formulation.period import Dispatch, Period
+from market.limits.constraint_set import ConstraintSet
+from market.outcome.ac_limits import ac_report
 from market.outcome.constraints import WeightedRows, network_limits
 from market.pricing.lmp import PriceMap, Prices, split_prices
 from market.solvers.standard_form import Solution
@@ -42,11 +44,15 @@ def read_outcome(
     solution: Solution,
     dispatch: Dispatch,
     *,
+    reached: ConstraintSet,
     not_unique: Mask,
     totals: dict[str, float],
     note: str,
 ) -> Outcome:
-    """Price one period of a solved model. `totals` are the algorithm's own figures."""
+    """Price one period of a solved model. `totals` are the algorithm's own figures.
+
+    `reached` is the latest linearisation, which after an SQP is at the dispatch itself.
+    """
     interval, constraints = period.interval, period.constraints
     limits = network_limits(period, dispatch, solution)
     in_lmp, reports = limits, []
@@ -71,6 +77,7 @@ def read_outcome(
     priced = Priced(solution, period.weight, prices.lmp)
     reports = [
         _network_report(period, dispatch, prices, limits, not_unique),
+        ac_report(period, dispatch, reached, limits.rows),
         *reports,
         *(device.report(priced) for device in period.devices.values()),
     ]
@@ -85,7 +92,7 @@ def read_outcome(
         tables=tables,
         constraints=rows,
         shift_factors=prices.shift_factors,
-        skipped=constraints.skipped(),
+        skipped=[*constraints.skipped(), *reached.ac.errors.unsolved],
         dropped=[(kind, constraints.outage_name(kind, at)) for kind, at in sorted(period.dropped)],
         in_service=interval.case.generators.in_service,
         note=note,
@@ -116,7 +123,6 @@ def _network_report(
             "injection_mw": dispatch.injection_mw,
             "loss_factor": prices.loss_factors,
             "angle_deg": angle_deg,
-            "voltage_pu": point.voltage_pu,
             "price_not_unique": not_unique,
             "base_injection_mw": point.injection_mw,
             "load_mvar": case.buses.load_mvar,

@@ -18,12 +18,16 @@ MAX_RELEASES = 2  # a bus that keeps switching stays at its limit, so the search
 
 
 def solve_with_reactive_limits(
-    case: Case, shares: Floats | None = None, near: OperatingPoint | None = None
+    case: Case,
+    shares: Floats | None = None,
+    near: OperatingPoint | None = None,
+    pinned: Ints | None = None,
 ) -> PowerFlow:
     """Solve so that each plant holds its set-point within its limits, or stands at a limit.
 
     At its upper limit a plant's voltage is below the set-point, and at its lower limit above it.
     The units at a bus act as one plant. HVDC converters have no reactive limits.
+    `pinned` is 1 or -1 at each bus whose plant must stay at its upper or lower limit.
     """
     topology = case.topology
     shares = slack_unit_shares(case) if shares is None else shares
@@ -31,9 +35,11 @@ def solve_with_reactive_limits(
     set_point, (low, high) = flow.equations.set_point_pu, mvar_range(case, topology.live_generator)
     side = np.zeros(len(case.buses), dtype=int)  # 1 at the upper limit, -1 at the lower
     releases = np.zeros_like(side)
+    pinned = np.zeros_like(side) if pinned is None else pinned
     while True:
         mvar, above = reactive_output_mvar(flow), flow.point.voltage_pu - set_point
         switched = switched_sides(side, mvar, above, (low, high), releases < MAX_RELEASES)
+        switched = np.where(pinned == 0, switched, pinned)
         if (switched == side).all():
             return flow
         side, releases = switched, releases + (switched == 0) * abs(side)
