@@ -87,7 +87,8 @@ def constraint_names(case: Case, constraints: pd.DataFrame) -> pd.Series:
     return pd.Series([names[key] for key in keys], constraints.index, object, "constraint")
 
 
-def constraint_units(constraints: pd.DataFrame) -> pd.Series:
+def constraint_units(constraints: pd.DataFrame, ratings: str) -> pd.Series:
     """What each row's value is measured in."""
     units = {"outage_angle": "deg", "angle": "deg", "reclose": "deg", "custom": ""}
+    units = dict.fromkeys(BRANCH_KINDS, ratings.upper()) | units
     return constraints.kind.map(lambda kind: units.get(kind, "MW"))

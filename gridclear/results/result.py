@@ -21,6 +21,7 @@ from gridclear.results.run_file import run_files
 from gridclear.results.saved_tables import table_files
 from gridclear.results.saving import CLEARING, FORMAT, save_folder
 from gridclear.results.skipped import distinct_skipped
+from gridclear.results.voltages import buses_out_of_bounds
 from gridclear.results.wording import counted, number, price_range
 from gridclear.results.workbook import is_workbook
 from market.clearing import Clearing
@@ -200,6 +201,7 @@ class Result(Clearing):
             "violated_constraints": int(violated.sum()),
             "skipped_outages": len(distinct_skipped(self.skipped)),
             "dropped_outages": len(distinct_dropped(self)),
+            "voltage_violations": buses_out_of_bounds(self),
             "settlement": self.settlement.totals.per_hour.to_dict(),
             "alerts": alerts(self),
             "audit": self.audit,

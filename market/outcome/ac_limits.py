@@ -20,7 +20,7 @@ _MAX_VIOLATED = 20_000
 def ac_report(
     period: Period, dispatch: Dispatch, reached: ConstraintSet, listed: list[ConstraintRow]
 ) -> Report:
-    """`reached` is the linearisation at the dispatch, and `listed` holds the limits with a price."""
+    """`reached` is the linearisation at the dispatch, and `listed` the limits with a price."""
     case, settings = period.interval.case, reached.rules.settings
     voltage_pu = (reached if settings.ac_flags else period.constraints).factors.point.voltage_pu
     is_flat = ((voltage_pu == 1) | (voltage_pu == 0)).all()  # as in a model without voltages

@@ -13,6 +13,7 @@ from gridclear.results.mixed_sources import named_sources
 from gridclear.results.naming import PARTS, constraint_names, constraint_units
 from gridclear.results.result import Result
 from gridclear.results.skipped import skipped_outages
+from gridclear.results.voltages import voltage_sentences
 from gridclear.results.wording import counted, number, price_range
 from gridclear.views.notebook import html_sections, html_summary
 from gridclear.views.text import Section, text_sections, wrapped
@@ -22,8 +23,8 @@ _MAX_ROWS = 10  # rows of a table in a summary
 _DC_MODELS = ("dc", "dc-losses")
 _FIRST_ORDER = (
     "AC security is to first order: flows and angles after an outage come from linear factors, so "
-    "a full AC power flow of that outage may pass a limit. gridclear screen DIR --verify N checks "
-    "the N worst of a saved result."
+    "a full AC power flow of that outage may pass a limit. --ac-security holds the limits there "
+    "too, and gridclear screen DIR --ac checks a saved result."
 )
 
 
@@ -84,7 +85,11 @@ def caveats(result: Result) -> list[str]:
     studies_flows = settings["security"] != "none" if listed is None else bool(listed)
     studies_outages = studies_flows or settings.get("angle_limit") is not None
     is_first_order = studies_outages and settings["sensitivities"] not in _DC_MODELS
-    sentences = skipped_outages(skipped[skipped.reason != UNSECURABLE])
+    is_first_order &= not settings.get("ac_security")
+    sentences = [
+        *voltage_sentences(result),
+        *skipped_outages(skipped[skipped.reason != UNSECURABLE]),
+    ]
     return [*sentences, _FIRST_ORDER] if is_first_order else sentences
 
 
@@ -105,7 +110,7 @@ def named_constraints(result: Result) -> tuple[pd.DataFrame, pd.DataFrame]:
             # A reserve row reads requirement <= reserve held; a reader wants the requirement.
             "limit": rows.limit.where(rows.kind != "reserve", rows.value),
             "violation": rows.violation,
-            "unit": constraint_units(rows),
+            "unit": constraint_units(rows, result.settings.get("ratings", "mw")),
             "shadow price": rows.shadow_price,
         }
     ).reset_index(drop=True)
