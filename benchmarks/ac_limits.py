@@ -36,8 +36,11 @@ class Flow:
     angle_deg: Floats
 
 
-def pypower_flow(case: gc.Case, reactive_limits: bool = False, lost_mw: float = 0.0) -> Flow | None:
-    """The power flow of one island, with the units sharing any imbalance by Pmax.
+def pypower_flow(
+    case: gc.Case, reactive_limits: bool = False, lost_mw: float = 0.0, by_slack: bool = False
+) -> Flow | None:
+    """The power flow of one island. The units share `lost_mw` by Pmax, and the losses likewise,
+    unless these are made up `by_slack`.
 
     PYPOWER has one slack and never releases a plant from its limit, so both are loops around it.
     """
@@ -47,6 +50,8 @@ def pypower_flow(case: gc.Case, reactive_limits: bool = False, lost_mw: float = 
     gen[:, 3:5] = gen[:, 3:5].clip(-9999, 9999)
     shares = units.max_mw.clip(0) * units.in_service
     gen[:, 1] += lost_mw * shares / shares.sum()
+    if by_slack and (at_slack := shares * (bus[at, 1] == 3)).any():
+        shares = at_slack
     plant = (bus[:, 1] > 1) & (topology.at_buses(np.ones(len(units))) > 0)
     low, high = topology.at_buses(gen[:, 4]), topology.at_buses(gen[:, 3])
     set_point, side = np.zeros((2, len(bus)))
@@ -92,7 +97,9 @@ def intact_excess(result: gc.Result, interval: Any = None) -> tuple[float, float
     return float(np.max((flow.mva - reported) / normal_limits_mw(case)) - 1), float(beyond.max())
 
 
-def outage_excess(result: gc.Result, interval: Any = None) -> tuple[float, int, int]:
+def outage_excess(
+    result: gc.Result, interval: Any = None, *, by_slack: bool
+) -> tuple[float, int, int]:
     """The worst share of a post-outage limit beyond it and its own pair's reported violation.
 
     Then how many outages were solved, and how many that the result calls secure were not.
@@ -111,7 +118,7 @@ def outage_excess(result: gc.Result, interval: Any = None) -> tuple[float, int, 
             if (group.kind, label) in left_out:
                 continue
             after, lost_mw = case.with_outage(branches + 1, units + 1), case.generators.output_mw
-            flow = pypower_flow(after, settings["reactive_limits"], lost_mw[units].sum())
+            flow = pypower_flow(after, settings["reactive_limits"], lost_mw[units].sum(), by_slack)
             if flow is None:
                 unsolved += 1
                 continue
@@ -131,9 +138,10 @@ def main(names: list[str]) -> None:
         cells = [name, f"{share:+.3%}", f"{mvar:.3f}"]
         for options in ({}, {"ac_security": True}, {"ac_security": True, **in_ac}):
             result = gc.clear(name, **SECURITY, **options)
-            share, solved, unsolved = outage_excess(result)
+            shared, solved, unsolved = outage_excess(result, by_slack=False)
+            by_slack = outage_excess(result, by_slack=True)[0]
             violated = int((result.constraints.violation > 0).sum())
-            cell = f"{share:+.3%} in {solved} outages, {violated} reported"
+            cell = f"{shared:+.2%} / {by_slack:+.2%} in {solved} outages, {violated} reported"
             cells.append(cell + (f", {unsolved} unsolved by PYPOWER" if unsolved else ""))
         print(f"| {' | '.join(cells)} |", flush=True)
 

@@ -22,7 +22,7 @@ from sensitivities.power_flow.outage_equations import Outage, OutageEquations
 from sensitivities.power_flow.outage_iteration import solve_outages
 from sensitivities.power_flow.reactive_limits import solve_with_reactive_limits
 from sensitivities.provider import OperatingPoint, PowerFlowError
-from sensitivities.shares import unit_shares
+from sensitivities.shares import slack_unit_shares, unit_shares
 
 T = TypeVar("T")
 SOLVED = "solved"
@@ -123,7 +123,8 @@ def solve_ac_outages(
 class AcOutageSolver:
     """The intact power flow of a case, from which any outage is solved. See `solve_ac_outages`.
 
-    `intact` is that power flow, if it is at hand.
+    `intact` is that power flow, if it is at hand. With `losses_by_slack`, the slack bus makes up
+    the change in losses, and `pickup` is only for a lost unit.
     """
 
     def __init__(
@@ -134,13 +135,15 @@ class AcOutageSolver:
         reactive_limits: bool = False,
         near: OperatingPoint | None = None,
         intact: PowerFlow | None = None,
+        losses_by_slack: bool = False,
     ) -> None:
         self.case, self._reactive_limits = case, reactive_limits
         self._pickup = unit_shares(case, pickup)
         self._newton = solve_with_reactive_limits if reactive_limits else solve_power_flow
         self.intact = intact or self._newton(case, self._pickup, near)
+        balancing = slack_unit_shares(case) if losses_by_slack else self._pickup
         try:
-            self._equations = OutageEquations(case, self.intact, self._pickup)
+            self._equations = OutageEquations(case, self.intact, self._pickup, balancing)
         except RuntimeError:
             raise PowerFlowError(
                 f"The AC power flow of {case.name} is at the point of voltage collapse."
@@ -209,7 +212,8 @@ class AcOutageSolver:
         imbalance_mw = (
             state[topology.slack[topology.island[topology.generator_bus]]] * case.base_mva
         )
-        output_mw = self.intact.point.output_mw[:, None] + self._pickup[:, None] * imbalance_mw
+        scheduled_mw, shares = equations.outputs_without(np.zeros(0, dtype=int))
+        output_mw = scheduled_mw[:, None] + shares[:, None] * imbalance_mw
         for column, outage in enumerate(outages):
             if len(outage.generators):
                 scheduled_mw, shares = equations.outputs_without(outage.generators)
@@ -219,10 +223,13 @@ class AcOutageSolver:
     def _alone(self, outage: Outage) -> tuple[Floats | float, ...] | None:
         """The same by Newton's method on the changed case, for the few that need it."""
         case, before = self.case, self.intact.point
-        case = replace(case, generators=replace(case.generators, output_mw=before.output_mw))
+        output_mw, shares = self._equations.outputs_without(outage.generators)
         after = case.with_outage(outage.branches + 1, outage.generators + 1)
+        after = after.on_topology(
+            after.topology, generators=replace(after.generators, output_mw=output_mw)
+        )
         try:
-            point = self._newton(after, unit_shares(after, self._pickup), before).point
+            point = self._newton(after, shares, before).point
         except PowerFlowError:
             return None
         slack = case.topology.slack[case.topology.island]

@@ -55,8 +55,8 @@ def screen(
     its own list and limits, and `interval` picks one of its intervals.
 
     pickup
-        Who makes up a lost unit: `size` (Pmax), or weights by generator such as inertias or
-        governor gains, as a mapping or a table.
+        Who makes up a lost unit: `size` (Pmax), `slack`, or weights by generator such as inertias
+        or governor gains, as a mapping or a table.
     prior_outage
         Branches that are lost first. The screen is then of the grid that this leaves.
     threshold

@@ -11,11 +11,11 @@ from cases.case import Case
 from cases.errors import InputError
 from cases.references import numbers_of
 from cases.tables.security import read_pickup_weights
-from sensitivities.shares import unit_shares
+from sensitivities.shares import slack_unit_shares, unit_shares
 
 
 def pickup_weights(case: Case, pickup: Any) -> Floats:
-    """Each unit's weight in making up a loss, from `size`, a mapping, an array or a table.
+    """Each unit's weight in making up a loss, from `size`, `slack`, a mapping, an array or a table.
 
     An island in which no unit has a weight goes by size.
     """
@@ -27,7 +27,9 @@ def pickup_weights(case: Case, pickup: Any) -> Floats:
             f"A case holds no {pickup} data. For pickup, give a table with the columns generator "
             "and inertia or gain, or a weight for each unit."
         )
-    if isinstance(pickup, Mapping | pd.Series):
+    if isinstance(pickup, str) and pickup.lower() == "slack":
+        weights = slack_unit_shares(case)
+    elif isinstance(pickup, Mapping | pd.Series):
         weights = np.zeros(len(units))
         for unit, weight in zip(pickup.keys(), _numbers(list(dict(pickup).values())), strict=True):
             weights[units.positions(numbers_of(case, "generator", unit, "pickup"))] = weight

@@ -15,7 +15,7 @@ from gridclear.cli.options import flag
 if TYPE_CHECKING:
     import pandas as pd
 
-_PICKUP = "Who makes up a lost unit: size (default), or a table of inertia, gain or share."
+_PICKUP = "Who makes up a lost unit: size (default), slack, or a table of inertia, gain or share."
 
 
 def command(

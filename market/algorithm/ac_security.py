@@ -1,4 +1,9 @@
-"""Run the full AC outages at a dispatch, correct the post-outage limits, and clear again."""
+"""Run the full AC outages at a dispatch, correct the post-outage limits, and clear again.
+
+An outage changes the losses, and someone must make that up. Here the units do, by Pmax. In most
+power flow programs the slack bus does, which can load a branch near it by several per cent more.
+So each outage is solved both ways, and each limit is held for the worse.
+"""
 
 import logging
 from collections.abc import Collection
@@ -84,21 +89,25 @@ def _corrected(
     )
     if not (has_ratings and rules.outages.groups) and not has_angles:
         return constraints, _Misfit.joined([])
-    solver = AcOutageSolver(
-        constraints.given.case,
-        pickup=factors.pickup,
-        reactive_limits=rules.settings.reactive_limits,
-        intact=power_flow_of(constraints.given),
+    solver, by_slack = (
+        AcOutageSolver(
+            constraints.given.case,
+            pickup=factors.pickup,
+            reactive_limits=rules.settings.reactive_limits,
+            intact=power_flow_of(constraints.given),
+            losses_by_slack=losses_by_slack,
+        )
+        for losses_by_slack in (False, True)
     )
     flows: dict[str, Sparse] = {}
     misfits, unsolved, angles_deg = [], [], None
     for group in rules.outages.groups if has_ratings else ():
-        for errors, misfit, failed in _flow_errors(constraints, solver, group, dropped):
+        for errors, misfit, failed in _flow_errors(constraints, solver, by_slack, group, dropped):
             flows[group.kind] = flows[group.kind] + errors if group.kind in flows else errors
             misfits.append(misfit)
             unsolved += failed
     if has_angles:
-        angles_deg, misfit, failed = _angle_errors(constraints, solver, dropped)
+        angles_deg, misfit, failed = _angle_errors(constraints, solver, by_slack, dropped)
         misfits.append(misfit)
         unsolved += failed
     found = OutageErrors(flows, angles_deg, tuple(unsolved))
@@ -108,6 +117,7 @@ def _corrected(
 def _flow_errors(
     constraints: ConstraintSet,
     solver: AcOutageSolver,
+    by_slack: AcOutageSolver,
     group: OutageGroup,
     dropped: Collection[tuple[str, int]],
 ) -> list[tuple[Sparse, _Misfit, list[Skipped]]]:
@@ -127,12 +137,16 @@ def _flow_errors(
     def read(which: slice, after: PostOutage) -> tuple[Sparse, _Misfit, list[Skipped]]:
         outages = studied[which]
         compensation = Compensation(factors, group.outages[outages])
-        lost = compensation.lost_values(factors.values)
-        linear = intact + np.einsum("rcj,cj->rc", compensation.effects(rows), lost)
+        effects, lost = compensation.effects(rows), compensation.lost_values(factors.values)
+        linear = intact + np.einsum("rcj,cj->rc", effects, lost)
         last = known[:, group.positions[outages]].toarray()[ends]
-        true = np.vstack([after.from_mva, after.to_mva])[ends]
+        both = [
+            np.vstack([each.from_mva, each.to_mva])[ends]
+            for each in (after, by_slack.solve(after.outages))
+        ]
+        true = _worse(*(power if in_mva else power.real for power in both))
         # An outage that has lost its solution keeps its last errors, or the passes could circle.
-        true = np.where(after.solved, true if in_mva else true.real, linear + last)
+        true = np.where(after.solved, true, linear + last)
         true_size, cleared_size = np.abs(true), np.abs(linear + last)
         watched = group.watches(branch[:, None], outages[None, :])
         loading = np.where(watched, np.maximum(true_size, cleared_size) / limit, np.nan)
@@ -148,7 +162,10 @@ def _flow_errors(
 
 
 def _angle_errors(
-    constraints: ConstraintSet, solver: AcOutageSolver, dropped: Collection[tuple[str, int]]
+    constraints: ConstraintSet,
+    solver: AcOutageSolver,
+    by_slack: AcOutageSolver,
+    dropped: Collection[tuple[str, int]],
 ) -> tuple[Floats, _Misfit, list[Skipped]]:
     """The same for the outage angles that have a limit."""
     limits_deg, last = constraints.rules.outage_angle_deg, constraints.ac.errors.angles_deg
@@ -156,10 +173,15 @@ def _angle_errors(
     limited = np.flatnonzero(np.isfinite(limits_deg)).tolist()
     branches = np.array([k for k in limited if ("outage_angle", k) not in dropped], dtype=int)
     cleared = (outage_angles_deg(constraints.factors) + errors)[branches]
-    true = solver.outage_angles_deg(branches)
+    true = _worse(solver.outage_angles_deg(branches), by_slack.outage_angles_deg(branches))
     change, limit = np.nan_to_num(true - cleared), limits_deg[branches]
     errors[branches] += change
     reached = np.maximum(np.abs(true), np.abs(cleared)) > _AT_LIMIT * limit
     misfit = _Misfit(_PER_DEGREE * np.abs(change[reached]), _PER_DEGREE * limit[reached])
     failed = (branches[np.isnan(true)] + 1).tolist()
     return errors, misfit, [Skipped("outage_angle", k, FIRST_ORDER_ONLY) for k in failed]
+
+
+def _worse(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """The larger of each pair. An outage that the slack alone cannot balance keeps the first."""
+    return np.where(np.abs(second) > np.abs(first), second, first)

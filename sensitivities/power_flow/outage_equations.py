@@ -53,10 +53,14 @@ class Schedule:
 
 
 class OutageEquations:
-    """The equations, and the intact network's Jacobian, factorised once."""
+    """The equations, and the intact network's Jacobian, factorised once.
 
-    def __init__(self, case: Case, intact: PowerFlow, pickup: Floats) -> None:
-        self.case, self.intact, self.pickup = case, intact, pickup
+    The units make up a lost output by their `pickup` weights, and the change in losses by their
+    `balancing` weights. Where an outage leaves an island none of those, `pickup` serves for both.
+    """
+
+    def __init__(self, case: Case, intact: PowerFlow, pickup: Floats, balancing: Floats) -> None:
+        self.case, self.intact, self._pickup, self._balancing = case, intact, pickup, balancing
         topology, circuit = case.topology, intact.equations.circuit
         self.buses = buses = len(case.buses)
         self._bus_terminals, self._ends = circuit.buses, (circuit.from_ends, circuit.to_ends)
@@ -116,12 +120,16 @@ class OutageEquations:
     def outputs_without(self, generators: Ints) -> tuple[Floats, Floats]:
         """Each unit's MW once these are lost and picked up, and its share of any more."""
         topology = self.case.topology
-        output_mw, weights = self.intact.point.output_mw.copy(), self.pickup.copy()
-        lost_mw = np.zeros(self.buses)
-        np.add.at(lost_mw, topology.generator_bus[generators], output_mw[generators])
-        output_mw[generators] = weights[generators] = 0
-        shares = unit_shares(self.case, weights)
-        return output_mw + shares * topology.island_sum(lost_mw)[topology.generator_bus], shares
+        at, output_mw = topology.generator_bus, self.intact.point.output_mw.copy()
+        lost_mw, is_left = np.zeros(self.buses), np.ones(len(at))
+        np.add.at(lost_mw, at[generators], output_mw[generators])
+        output_mw[generators] = is_left[generators] = 0
+        pickup = unit_shares(self.case, self._pickup * is_left)
+        balancing = unit_shares(self.case, self._balancing * is_left)
+        shares = np.where(
+            topology.island_sum(topology.at_buses(balancing))[at] > 0, balancing, pickup
+        )
+        return output_mw + pickup * topology.island_sum(lost_mw)[at], shares
 
     def _schedule_without(self, generators: Ints) -> tuple[Floats, ...]:
         case, topology, point = self.case, self.case.topology, self.intact.point

@@ -7,18 +7,13 @@ import pandas as pd
 import pytest
 
 import gridclear as gc
-from sensitivities.shares import slack_unit_shares
 from tests.reference_flows import across, pypower_flow
-
-
-def by_slack(case):
-    return dict(enumerate(slack_unit_shares(case), 1))
 
 
 @pytest.mark.parametrize("ratings", ["mva", "mw"])
 def test_the_lists_are_pypowers(ratings):
     case = gc.load_case("ieee39")
-    found = gc.screen(case, ac=True, security="lines", ratings=ratings, pickup=by_slack(case))
+    found = gc.screen(case, ac=True, security="lines", ratings=ratings, pickup="slack")
     flows, voltages = {}, {}
     for branch in case.branches.labels[~case.topology.bridge]:
         truth = pypower_flow(case.with_outage(branch))
@@ -41,7 +36,7 @@ def test_the_lists_are_pypowers(ratings):
 
 def test_an_outage_with_no_solution_is_listed_and_is_no_clean_bill():
     case = gc.load_case("ieee14").with_load_scaled(3).with_buses(min_voltage_pu=0, max_voltage_pu=2)
-    found = gc.screen(case, ac=True, security="lines", pickup=by_slack(case))
+    found = gc.screen(case, ac=True, security="lines", pickup="slack")
     reasons = found.skipped.set_index("outage").reason
     assert (reasons[1], reasons[14]) == ("no AC solution", "splits the network")
     assert found.summary()["status"] == "violations"

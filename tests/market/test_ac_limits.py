@@ -48,22 +48,26 @@ def test_a_plant_that_keeps_switching_is_left_at_its_limit():
 
 
 def test_the_outage_that_first_order_security_misses_is_held():
-    def worst_loading(result):
-        found = gc.screen(result, ac=True, ratings="mw", security="lines", threshold=0.99)
-        return found.violations.loading.max()
+    def worst_loading(result, pickup):
+        options = {"ratings": "mw", "security": "lines", "pickup": pickup, "threshold": 0.9}
+        return gc.screen(result, ac=True, **options).violations.dropna().loading.max()
 
     first_order = gc.clear("pglib_opf_case118_ieee", **SECURITY)
     secure = gc.clear("pglib_opf_case118_ieee", **SECURITY, ac_security=True)
-    assert worst_loading(first_order) > 1.07 and "--ac-security" in str(first_order)
-    assert worst_loading(secure) == pytest.approx(1, abs=1e-4) and "first order" not in str(secure)
+    assert worst_loading(first_order, "slack") == pytest.approx(1.095, abs=1e-3)
+    assert "--ac-security" in str(first_order)
+    assert worst_loading(secure, "slack") == pytest.approx(1, abs=1e-4)
+    assert worst_loading(secure, "size") < 1.0001
+    assert "first order" not in str(secure)
     assert secure.status == "optimal"
 
 
 @pytest.mark.parametrize("options", [{}, IN_AC, {"unsecurable": "drop", "emergency_factor": 0.7}])
 def test_every_outage_holds_or_is_reported_with_its_true_flow(options):
     result = gc.clear("pjm5", ac_security=True, **options)
-    share, solved, unsolved = outage_excess(result)
-    assert abs(share) < 1e-4 and solved > 4 and not unsolved
+    shared, solved, unsolved = outage_excess(result, by_slack=False)
+    assert abs(max(shared, outage_excess(result, by_slack=True)[0])) < 1e-4
+    assert shared < 1e-4 and solved > 4 and not unsolved
     assert bool(len(result.dropped)) == ("unsecurable" in options)
 
 
@@ -79,7 +83,7 @@ def test_intervals_with_an_outage_by_time_and_a_list(tmp_path):
     for time in times:
         share, mvar = intact_excess(result, time)
         assert share < 1e-4 and mvar < 0.01
-        assert outage_excess(result, time)[0] < 1e-4
+        assert outage_excess(result, time, by_slack=True)[0] < 1e-4
 
 
 def test_outage_angles_hold_in_full_ac_outages():
@@ -87,7 +91,8 @@ def test_outage_angles_hold_in_full_ac_outages():
     case = result.cleared_case().with_outage(8)
     assert result.constraints.kind.tolist() == ["outage_angle"]
     assert result.constraints.value.iloc[0] == pytest.approx(20)
-    assert across(case, pypower_flow(case).angle_deg)[7] == pytest.approx(20, abs=2e-3)
+    flows = (pypower_flow(case, by_slack=by_slack) for by_slack in (False, True))
+    assert max(across(case, flow.angle_deg)[7] for flow in flows) == pytest.approx(20, abs=2e-3)
 
 
 def test_an_outage_with_no_solution_is_not_called_secure():
