@@ -86,6 +86,14 @@ def test_intervals_with_an_outage_by_time_and_a_list(tmp_path):
         assert outage_excess(result, time, by_slack=True)[0] < 1e-4
 
 
+@pytest.mark.parametrize("pricing", ["fixed", "relaxed"])
+def test_a_commitment_is_dispatched_within_the_ac_limits(pricing):
+    case = gc.load_case("pjm5").with_generators(min_mw=10, startup_cost=100)
+    result = gc.clear(case, commit=True, pricing=pricing, ac_security=True, ratings="mva")
+    assert outage_excess(result, by_slack=False)[0] < 1e-4
+    assert len(result.shift_factors) == (result.constraints.component != "").sum() > 0
+
+
 def test_outage_angles_hold_in_full_ac_outages():
     result = gc.clear("ieee118", security="none", angle_limit={8: 20}, ac_security=True)
     case = result.cleared_case().with_outage(8)

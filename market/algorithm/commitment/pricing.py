@@ -39,7 +39,15 @@ def with_relaxed_prices(
     repriced = [
         _repriced(
             outcome,
-            read_outcome(period, priced.solution, dispatch, not_unique=marks, totals={}, note=""),
+            read_outcome(
+                period,
+                priced.solution,
+                dispatch,
+                reached=period.constraints,
+                not_unique=marks,
+                totals={},
+                note="",
+            ),
         )
         for outcome, period, dispatch, marks in zip(
             outcomes, model.periods, solved.dispatches, priced.not_unique, strict=False
@@ -64,7 +72,8 @@ def _repriced(outcome: Outcome, pricing: Outcome) -> Outcome:
     for row in pricing.constraints:
         actual = violated.pop(_key(row), None)
         within = row._replace(value=min(row.value, row.limit), violation=0.0)
-        rows.append(within if actual is None else actual._replace(shadow_price=row.shadow_price))
+        priced = (actual or within)._replace(shadow_price=row.shadow_price, component=row.component)
+        rows.append(priced)
     unpriced = [row._replace(shadow_price=0.0) for row in violated.values()]
     in_lmp = [row for row in outcome.constraints if row.component]
     extra = [i for i, row in enumerate(in_lmp) if _key(row) in violated]
