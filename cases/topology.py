@@ -5,16 +5,13 @@ from __future__ import annotations
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
 from cases.arrays import Floats, Ints, Mask, Sparse, selector
 from cases.elements import ISOLATED_BUS, SLACK_BUS
-
-if TYPE_CHECKING:
-    from cases.case import Case
+from cases.parts import CaseParts
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,7 +135,7 @@ class Topology:
         return bool((part[self.branch_from[lost]] != part[self.branch_to[lost]]).any())
 
 
-def find_topology(case: Case) -> Topology:
+def find_topology(case: CaseParts) -> Topology:
     """Find the islands. One has supply if it holds, or is linked to, a unit or a store."""
     buses, units, count = case.buses, case.generators, len(case.buses)
     start, end = buses.positions(case.branches.from_bus), buses.positions(case.branches.to_bus)
