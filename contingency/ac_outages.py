@@ -28,7 +28,7 @@ T = TypeVar("T")
 SOLVED = "solved"
 NO_SOLUTION = "no AC solution"
 # Outages in a block: enough to spread Python's overhead, and few enough to stay in the cache.
-_BLOCK_ENTRIES, _MIN_BLOCK, _MAX_BLOCK = 80_000, 24, 256
+_BLOCK_ENTRIES, _MIN_BLOCK, _MAX_BLOCK = 80_000, 48, 256
 
 
 @dataclass(frozen=True, eq=False)

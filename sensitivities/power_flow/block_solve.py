@@ -6,6 +6,7 @@ columns. The last levels hold a row or two each, and are solved as one small den
 """
 
 import threading
+from copy import copy
 from itertools import pairwise
 
 import numpy as np
@@ -16,6 +17,7 @@ from cases.arrays import Floats, Ints, Sparse
 
 # Below this many entries of right-hand side, sorting the factors into levels does not pay.
 _WORTH_LEVELS = 300_000
+_SUBNORMAL = 1e-18  # products of smaller entries underflow in single precision, which is slow
 
 
 def factorise(matrix: Sparse) -> SuperLU:
@@ -108,6 +110,15 @@ class Levels:
             identity - above[core:, core:], solved / pivots[core:, None]
         )
 
+    def in_single_precision(self) -> "Levels":
+        """A copy that solves about twice as fast, for iterations that mend their own errors."""
+        single, kind = copy(self), np.float32
+        single._forward = [(span, rows.astype(kind)) for span, rows in self._forward]
+        single._backward = [(span, rows.astype(kind)) for span, rows in self._backward]
+        single._into_core, single.scale = self._into_core.astype(kind), self.scale.astype(kind)
+        single.core = np.where(np.abs(self.core) > _SUBNORMAL, self.core, 0).astype(kind)
+        return single
+
     def reordered(self, left: Sparse) -> Sparse:
         """A matrix over the unknowns, with its columns in level order."""
         return sparse.csr_array((left.data, self.column[left.indices], left.indptr), left.shape)
@@ -123,7 +134,7 @@ class Levels:
 
     def solve_dense(self, right: Floats) -> Floats:
         """`inverse(A) @ right`, with the rows of both in their own order."""
-        ordered = np.empty(right.shape)
+        ordered = np.empty(right.shape, self.core.dtype)
         ordered[self.row] = right
         return self._substitute(ordered).take(self.column, axis=0)
 

@@ -6,12 +6,13 @@ have the same shape. Two kinds of entry stand in for others:
 - In place of a slack bus's angle is its island's imbalance, which the units share.
 - In place of the Q equation of a bus that holds its voltage is V = set-point.
 
-Everything is in per unit and radians.
+An angle that has moved by d from the intact network's is held as 2 tan(d / 2). That is d to
+second order, and gives the phasor without a sine or cosine. Everything is in per unit and radians.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -26,6 +27,8 @@ from sensitivities.shares import bus_shares, unit_shares
 
 # A millionth of a MW on the usual base, and MATPOWER's default.
 TOLERANCE_PU = 1e-8
+# Steps need few digits, as the mismatch is exact. Beside a larger admittance they need them all.
+_STIFF_PU = 1e6
 
 
 class Outage(NamedTuple):
@@ -46,10 +49,12 @@ class Schedule:
     min_mvar: Floats  # of the plant at the bus
     max_mvar: Floats
 
+    is_intact: bool = False  # whether it is the intact network's, with no plant at a limit
+
     def of(self, outages: Ints) -> "Schedule":
         """The schedule of some of the outages."""
-        parts = (getattr(self, part.name) for part in fields(self))
-        return Schedule(*(p if p.shape[1] == 1 else p.take(outages, axis=1) for p in parts))
+        parts = {name: part for name, part in vars(self).items() if np.shape(part)[1:] > (1,)}
+        return replace(self, **{name: part.take(outages, axis=1) for name, part in parts.items()})
 
 
 class OutageEquations:
@@ -67,11 +72,13 @@ class OutageEquations:
         self._end_admittances = [_own_and_mutual(ends, case) for ends in self._ends]
         self._dead = np.flatnonzero(~np.tile(topology.live_bus, 2))
         self.tolerance = np.maximum(intact.equations.tolerance_pu, TOLERANCE_PU)[:, None]
+        self._intact_flows = intact.flows_mva.reshape(2, -1) / case.base_mva
         self.side = sides_of(intact, case)
-        self._slack_angle = np.radians(intact.point.angle_deg[topology.slack])[:, None]
-        self.start = np.r_[np.radians(intact.point.angle_deg), np.abs(intact.voltage)]
-        self.start[topology.slack] = 0
-        self._intact_schedule = self._schedule_without(np.zeros(0, dtype=int))
+        self._angle = np.radians(intact.point.angle_deg)[:, None]
+        self._direction = np.exp(1j * self._angle)
+        self.start = np.r_[np.zeros(buses), np.abs(intact.voltage)]
+        columns: Any = [part[:, None] for part in self._schedule_without(np.zeros(0, dtype=int))]
+        self._intact_schedule = replace(Schedule(*columns), is_intact=True)
         schedule = self.at_limits(self.schedule([]), self.side[:, None])
         self._held = np.isfinite(schedule.set_point[:, 0])
 
@@ -90,6 +97,8 @@ class OutageEquations:
         jacobian = sparse.csr_array(sparse.vstack([nodal.real - imbalance, second]) + dead)
         jacobian.eliminate_zeros()
         self.factors = BlockSolver(jacobian).levels()
+        if abs(circuit.buses.admittance).max() < _STIFF_PU:
+            self.factors = self.factors.in_single_precision()
         ends = [each.derivatives(intact.voltage) @ by_state for each in self._ends]
         self._row_changes = sparse.vstack(
             [-ends[0].real, -ends[1].real, -ends[0].imag, -ends[1].imag, to_free], format="csr"
@@ -98,9 +107,10 @@ class OutageEquations:
     def schedule(self, outages: Sequence[Outage]) -> Schedule:
         """The schedule after these outages, with every plant holding its voltage."""
         if not any(len(outage.generators) for outage in outages):
-            return Schedule(*(part[:, None] for part in self._intact_schedule))
+            return self._intact_schedule
         each = [self._schedule_without(outage.generators) for outage in outages]
-        return Schedule(*(np.column_stack(part) for part in zip(*each, strict=True)))
+        columns: Any = [np.column_stack(part) for part in zip(*each, strict=True)]
+        return Schedule(*columns)
 
     def at_limits(self, schedule: Schedule, side: Ints) -> Schedule:
         """The schedule with plants at their upper (1) or lower (-1) Mvar limit."""
@@ -148,17 +158,25 @@ class OutageEquations:
 
     def angles(self, state: Floats) -> Floats:
         """The angle of every bus."""
-        angle = state[: self.buses].copy()
-        angle[self.case.topology.slack] = self._slack_angle
-        return angle
+        return self._angle + 2 * np.arctan(self._half_tangents(state))
 
     def voltages(self, state: Floats) -> Phasors:
-        """The phasor of every bus."""
-        angle, magnitude = self.angles(state), state[self.buses :]
-        voltage = np.empty(angle.shape, dtype=complex)
-        np.multiply(np.cos(angle), magnitude, out=voltage.real)
-        np.multiply(np.sin(angle, out=angle), magnitude, out=voltage.imag)
+        """Every bus's phasor. With t = tan(d / 2), exp(j d) = (1 - t^2 + 2 j t) / (1 + t^2)."""
+        tangent, magnitude = self._half_tangents(state), state[self.buses :]
+        scale = tangent * tangent
+        scale += 1
+        np.divide(magnitude, scale, out=scale)
+        scale *= 2
+        voltage = np.empty(tangent.shape, dtype=complex)
+        np.subtract(scale, magnitude, out=voltage.real)
+        np.multiply(scale, tangent, out=voltage.imag)
+        voltage *= self._direction
         return voltage
+
+    def _half_tangents(self, state: Floats) -> Floats:
+        tangent = state[: self.buses] / 2
+        tangent[self.case.topology.slack] = 0
+        return tangent
 
     def injections(self, voltage: Phasors, opened: Ints) -> Phasors:
         """Power into the network at each bus. `opened` lists each outage's branches, then -1s."""
@@ -186,6 +204,19 @@ class OutageEquations:
         gap[buses + plants] = np.where(np.isnan(short), gap[buses + plants], short)
         gap[self._dead] = 0
         return gap
+
+    def first_mismatch(self, opened: Ints) -> Floats:
+        """The mismatch that opening branches leaves at the intact voltages, which is their flow.
+
+        It is (outages, 4 * branches each), in the order of the equations of `jacobian_changes`.
+        """
+        start, end = self._intact_flows[:, opened] * (opened >= 0)
+        topology, is_free = self.case.topology, ~self._held
+        reactive = (
+            start.imag * is_free[topology.branch_from[opened]],
+            end.imag * is_free[topology.branch_to[opened]],
+        )
+        return np.hstack([start.real, end.real, *reactive])
 
     def switched(self, schedule: Schedule, outages: int) -> Mask:
         """Buses that have begun or ceased to hold their voltage: (buses, outages)."""

@@ -37,7 +37,7 @@ def solve_outages(
     case, buses, count = equations.case, equations.buses, len(opened)
     state = np.repeat(equations.start[:, None], count, axis=1)
     if not reactive_limits:
-        return _iterate(equations, state, opened, schedule)
+        return _iterate(equations, state, opened, schedule, from_intact=schedule.is_intact)
     side = np.repeat(equations.side[:, None], count, axis=1) * np.isfinite(schedule.set_point)
     releases, solved = np.zeros_like(side), np.zeros(count, dtype=bool)
     waiting = np.arange(count)
@@ -102,9 +102,8 @@ class _Correction:
         # Neighbouring outages change the same equations, and each is solved for once.
         distinct, which = np.unique(changed, return_inverse=True)
         columns = np.arange(len(distinct))
-        picks = sparse.coo_array(
-            (np.ones(len(distinct)), (distinct, columns)), (size, len(columns))
-        )
+        ones = np.ones(len(distinct), equations.factors.core.dtype)
+        picks = sparse.coo_array((ones, (distinct, columns)), (size, len(columns)))
         solved = equations.factors.solve(picks).take(equations.factors.column, axis=0)
         responses = np.ascontiguousarray(solved.T)[which.reshape(count, rank)]
         seen = np.take_along_axis(responses, reads[:, None, :], axis=2)
@@ -116,23 +115,39 @@ class _Correction:
     def apply(self, step: Floats, outages: Ints) -> None:
         """Turn the intact Jacobian's steps into these outages' own: (outages, 2 * buses)."""
         read = np.take_along_axis(step, self.reads[outages], axis=1)
-        amounts = (self.gain[outages] @ read[:, :, None])[:, :, 0]
+        amounts = (self.gain[outages] @ read[:, :, None])[:, :, 0].astype(step.dtype)
         for row, outage in enumerate(outages.tolist()):
             step[row] -= amounts[row] @ self.responses[outage]
 
 
 def _iterate(
-    equations: OutageEquations, state: Floats, opened: Ints, schedule: Schedule
+    equations: OutageEquations,
+    state: Floats,
+    opened: Ints,
+    schedule: Schedule,
+    *,
+    from_intact: bool = False,
 ) -> tuple[Floats, Mask]:
-    """Broyden's method from these states, which it overwrites."""
+    """Broyden's method from these states, which it overwrites.
+
+    `from_intact` says that they and the schedule are the intact network's. Only the changed
+    equations then have a mismatch, so the first step needs no solve.
+    """
     correction, count = _Correction.of_block(equations, opened, schedule), len(opened)
     result, solved = state.copy(), np.zeros(count, dtype=bool)
     outages, finished = np.arange(count), np.zeros(count, dtype=bool)
     steps: list[Floats] = []
+    per_tolerance = 1 / equations.tolerance
+    if from_intact:
+        lost = equations.first_mismatch(opened).astype(correction.responses.dtype)
+        steps.append((lost[:, None, :] @ correction.responses)[:, 0])
+        correction.apply(steps[0], outages)
+        state += steps[0].T
     with np.errstate(all="ignore"):  # an outage that diverges is caught by its mismatch
         for _ in range(_MAX_STEPS):
             gap = equations.mismatch(state, opened[outages], schedule)
-            error = (np.abs(gap) / equations.tolerance).max(axis=0)
+            error = np.abs(gap)
+            error = np.multiply(error, per_tolerance, out=error).max(axis=0)
             done = np.flatnonzero((error <= 1) & ~finished)
             result[:, outages[done]], solved[outages[done]] = state[:, done], True
             finished |= (error <= 1) | ~(error < _DIVERGED)
