@@ -29,9 +29,10 @@ CaseSource: TypeAlias = Case | str | os.PathLike[str] | Mapping[str, Any]
 def load_case(source: CaseSource) -> Case:
     """A case from a bundled, MATPOWER or PGLib name, a file, or another tool's network.
 
-    Files may be MATPOWER's (.m, .mat), PSS/E's (.raw), pandapower's (.json), PowerWorld's
-    (.aux, .pwb) or an RTS-GMLC or PyPSA CSV folder. They are read, never run. A PYPOWER dict, a
-    pandapower net and a PyPSA network can be passed as they are, and so can a `Case`.
+    Files may be MATPOWER's (.m, .mat), PSS/E's (.raw, .rawx), pandapower's (.json), PyPSA's (.nc),
+    PowerWorld's (.aux, .pwb) or an RTS-GMLC, PyPSA CSV or GO scenario folder. They are read, never
+    run. A PYPOWER dict, a pandapower net and a PyPSA network can be passed as they are, and so can
+    a `Case`.
     """
     if isinstance(source, Case):
         return source

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
@@ -49,6 +49,14 @@ class OwnSeries(Protocol):
 
     def read(self, case: CaseParts, name: str) -> tuple[Intervals, list[Overlay]]:
         """The intervals of one series, and its values for the case as it now stands."""
+
+
+@runtime_checkable
+class OwnSnapshot(Protocol):
+    """An `OwnSeries` with values that the case has no column for, and that hold without it too."""
+
+    def in_snapshot(self, case: CaseParts) -> list[Overlay]:
+        """Overlays without intervals, for a run that does not clear the series."""
 
 
 def joined_in_time(overlays: Sequence[Overlay]) -> list[Overlay]:

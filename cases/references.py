@@ -101,12 +101,21 @@ class Finder:
         printed = _PRINTED.fullmatch(bare)
         number = _whole_number(printed[1] if printed else bare)
         if number in self._by_number:
+            named = self._by_name.get(bare, [])
+            if named and self._by_number[number] not in named:
+                self._warn_of_digits(bare, named[0])
             return Directed(self._by_number[number], 1)
         if has_ends and number is not None and -number in self._by_number:
             return Directed(self._by_number[-number], -1)
         if has_ends and (ends := self.ends_in(bare)):
             return self.between(*ends)
         raise UnknownError(self._unknown(text, bare if number is None else ""))
+
+    def _warn_of_digits(self, digits: str, named: int) -> None:
+        noun, other = self.noun, self.table.labels[named]
+        log.warning(
+            "%s is taken as %s number %s; the one of that name is %s.", digits, noun, digits, other
+        )
 
     def is_name(self, text: str) -> bool:
         """Whether text is a row's name. Bare digits are always a number."""

@@ -15,7 +15,8 @@ from cases.formats.foreign.powerworld import read_aux, read_pwb
 from cases.formats.foreign.psse.go_scenario import is_scenario, read_scenario
 from cases.formats.foreign.psse.raw import read_raw
 from cases.formats.foreign.psse.rawx import read_rawx
-from cases.formats.foreign.pypsa_csv import read_pypsa_folder, read_pypsa_network
+from cases.formats.foreign.pypsa.reading import case_of
+from cases.formats.foreign.pypsa.sources import from_folder, from_memory, from_netcdf
 
 
 def _read_json(path: Path, source: str) -> Draft:
@@ -31,8 +32,7 @@ _READERS: dict[str, Callable[[Path, str], Draft]] = {
 }
 _EXPORT_FIRST = {
     ".sav": "save it from PSS/E as a .raw file",
-    ".nc": "pass the pypsa.Network itself, or the folder from its export_to_csv_folder",
-    ".h5": "pass the pypsa.Network itself, or the folder from its export_to_csv_folder",
+    ".h5": "pass the pypsa.Network itself, or the file from its export_to_netcdf",
     **dict.fromkeys((".p", ".pkl", ".xlsx"), "save a pandapower network with pandapower.to_json"),
 }
 _DAMAGE = (
@@ -48,30 +48,29 @@ _DAMAGE = (
 
 def is_foreign(path: Path) -> bool:
     """Whether a path is for `read_foreign`: a folder, or a file of another tool."""
-    return path.is_dir() or path.suffix.lower() in _READERS | _EXPORT_FIRST
+    return path.is_dir() or path.suffix.lower() in {*_READERS, *_EXPORT_FIRST, ".nc"}
 
 
 def read_foreign(path: Path, source: str) -> Case:
     """A PSS/E, pandapower, PyPSA or PowerWorld file, or a PyPSA or GO scenario folder."""
-    suffix = path.suffix.lower()
-    reader: Callable[[Path, str], Draft]
-    if not path.is_dir():
-        if suffix in _EXPORT_FIRST:
-            raise InputError(
-                f"{source}: a {suffix} file is not read as a case; {_EXPORT_FIRST[suffix]}."
-            )
-        reader = _READERS[suffix]
-    elif (path / "buses.csv").is_file():
-        reader = read_pypsa_folder
-    elif is_scenario(path):
-        reader = read_scenario
-    else:
+    suffix, name = "" if path.is_dir() else path.suffix.lower(), path.resolve().stem
+    if suffix in _EXPORT_FIRST:
         raise InputError(
-            f"{source} is a folder, but not PyPSA's (no buses.csv), RTS-GMLC's (no bus.csv and "
-            "gen.csv) or a GO scenario (no .raw file); give a case file."
+            f"{source}: a {suffix} file is not read as a case; {_EXPORT_FIRST[suffix]}."
         )
     with _damage_reported(source):
-        return reader(path, source).finished(path.resolve().stem)
+        if suffix in _READERS:
+            return _READERS[suffix](path, source).finished(name)
+        if suffix == ".nc":
+            return case_of(from_netcdf(path, source), name)
+        if (path / "buses.csv").is_file():
+            return case_of(from_folder(path, source), name)
+        if is_scenario(path):
+            return read_scenario(path, source).finished(name)
+    raise InputError(
+        f"{source} is a folder, but not PyPSA's (no buses.csv), RTS-GMLC's (no bus.csv and "
+        "gen.csv) or a GO scenario (no .raw file); give a case file."
+    )
 
 
 def case_from_object(network: Any) -> Case | None:
@@ -85,7 +84,7 @@ def case_from_object(network: Any) -> Case | None:
     if "pypsa" in packages:
         source = "the PyPSA network"
         with _damage_reported(source):
-            return read_pypsa_network(network, source).finished(str(network.name or "pypsa"))
+            return case_of(from_memory(network, source), str(network.name or "pypsa"))
     return None
 
 

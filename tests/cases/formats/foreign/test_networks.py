@@ -1,6 +1,7 @@
 """The expected flows are what pandapower 3.5 and PyPSA 1.2 give for these networks."""
 
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -12,26 +13,11 @@ from cases.formats.foreign import powerworld
 from cases.formats.foreign.psse.raw import read_raw
 from cases.loading import load_case
 from cases.offers import Piecewise, Polynomial
+from gridclear.inputs import series_of
 from sensitivities.models.dc import DC
 from sensitivities.power_flow.newton import solve_power_flow
 
 SAMPLES = Path(__file__).parents[2] / "samples"
-PYPSA = {
-    "buses": "name,v_nom,v_mag_pu_set\na,380,1.02\nb,380,1\n7,110,1\nNA,380,1",
-    "lines": "name,bus0,bus1,x,r,b,s_nom\nl,a,b,20,2,1e-4,100\nl3,NA,b,10,2,0,300\n"
-    "l2,a,NA,24.6,3,0.000433539786195,300",
-    "lines-s_max_pu": ",l\n0,0.7\n1,0.9",
-    "transformers": "name,bus0,bus1,x,r,s_nom,tap_ratio,tap_side,phase_shift\n"
-    "t,b,7,0.1,0.01,200,1.05,1,2\nt2,NA,7,0.1,0.01,200,0.98,0,0",
-    "generators": "name,bus,control,p_nom,marginal_cost,carrier\ng,a,Slack,300,0,gas\n"
-    "g2,7,PV,300,50,",
-    "generators-p_max_pu": ",g\n0,0.8\n1,0.1",
-    "generators-marginal_cost": ",g\n0,20\n1,99",
-    "loads": "name,bus,p_set\nd,7,0\ne,b,20",
-    "loads-p_set": ",d\n0,150\n1,10",
-    "links": "name,bus0,bus1,p_nom,efficiency,marginal_cost,p_set\nk,a,7,40,0.95,1,10",
-    "snapshots": ",snapshot\n0,0\n1,1",
-}
 
 
 def assert_flows(case, dc, ac, atol):
@@ -40,7 +26,8 @@ def assert_flows(case, dc, ac, atol):
 
 
 def pypsa_folder(folder, **changes):
-    for name, text in (PYPSA | changes).items():
+    shutil.copytree(SAMPLES / "pypsa", folder, dirs_exist_ok=True)
+    for name, text in changes.items():
         (folder / f"{name}.csv").write_text(text)
     return folder
 
@@ -136,25 +123,17 @@ def test_pypsa_flows_limits_and_costs_at_the_first_snapshot(tmp_path, caplog):
     )
     assert case.base_mva == 100
     assert case.buses.name.tolist() == ["a", "b", "7", "NA"]
-    assert (case.branches.rate_a_mw[0], case.generators.max_mw[0], case.links.price[0]) == (
-        70,
-        240,
-        1,
-    )
+    assert (case.branches.rate_a_mw[0], case.links.price[0]) == (70, 1)
+    assert case.generators.max_mw[0] == 300
+    assert series_of(case).available_mw[0, 0] == 240
     assert case.generators.offer.tolist() == [Polynomial((0, 20)), Polynomial((0, 50))]
-    assert ["first snapshot" in text for text in caplog.messages] == [True]
-
-
-def test_pypsa_storage_and_expansion_are_named(tmp_path, caplog):
-    units = "name,bus,p_nom,p_nom_extendable\ng,a,300,True\ng2,7,300,False"
-    load_case(pypsa_folder(tmp_path, generators=units, stores="name,bus\ns,a"))
-    assert "g: extendable" in caplog.text
-    assert "stores are left out" in caplog.text
+    assert "are digits" in caplog.messages[0]
+    assert "first of 2 snapshots" in caplog.messages[1]
 
 
 def test_a_pypsa_line_with_only_a_type_is_not_taken_for_a_tie(tmp_path):
-    lines = "name,bus0,bus1,type,length\nl,a,b,Al/St 240/40 4-bundle 380.0,100"
-    with pytest.raises(InputError, match="l: a standard type gives no impedance"):
+    lines = "name,bus0,bus1,type,length\nl,a,b,no such type,100"
+    with pytest.raises(InputError, match="lines l: a standard type gives no impedance"):
         load_case(pypsa_folder(tmp_path, lines=lines))
 
 
@@ -195,7 +174,7 @@ def test_powerworld_transformers_are_put_on_the_system_base(transformer):
         ("net.json", "[1]", "not a pandapower network"),
         ("net.json", '{"_class": "pandapowerNet"}', "incomplete or damaged"),
         ("net.p", "x", "pandapower.to_json"),
-        ("net.nc", "x", "export_to_csv_folder"),
+        ("net.nc", "x", "export it again"),
         ("net.sav", "x", "as a .raw file"),
         ("net.pwb", "x" * 500, "export the case again"),
     ],

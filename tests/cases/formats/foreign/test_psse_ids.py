@@ -1,6 +1,5 @@
 """Triangles in which 150 MW at bus 3 comes from bus 1 at 10 $/MWh, or from bus 3 at 50."""
 
-import json
 from pathlib import Path
 
 import numpy as np
@@ -127,37 +126,11 @@ def test_revisions_30_and_31_and_rawx_give_the_case_of_33(saved, caplog):
         gc.load_case(saved("31.raw", "0,100,31" + BODY.format(**since_31, rest=later.format(""))))
         == case
     )
-    old = BODY.format(
-        buses="1,'A',230,3,0,0,5,6,1.02,0,1\n2,'B',230,1,2,30,5,6,0.99,-3,1",
-        shunts="",
-        tail="25.0,1,1",
-        rest="2,1,1.05,0.95,0,100.0,'',15.0,1,15.0\n0\n0\n0\n0\n6,'Z'\n0\n0\n0\n0",
-    )
+    old = "\n" + (FILES / "rev30.raw").read_text().partition("\n")[2]
     for header in ("0,100 / PSS/E-30.3", "0,100", "0,100,30"):
         assert gc.load_case(saved("30.raw", header + old)) == case
 
-    tables = {
-        "bus": (
-            "ibus name baskv ide area zone vm va",
-            [1, "A", 230, 3, 5, 6, 1.02, 0],
-            [2, "B", 230, 1, 5, 6, 0.99, -3],
-        ),
-        "load": ("ibus loadid stat pl ql", [2, "1", 1, 50, 10]),
-        "fixshunt": ("ibus shntid stat gl bl", [2, "1", 1, 2, 45]),
-        "generator": (
-            "ibus machid pg qg qt qb vs mbase stat pt pb",
-            [1, "A ", 50, 0, 99, -99, 1.02, 100, 1, 80, 0],
-        ),
-        "acline": (
-            "ibus jbus ckt rpu xpu bpu rate1 rate2 rate3 stat",
-            [1, 2, "7", 0.01, 0.1, 0.02, 60, 70, 80, 1],
-        ),
-        "area": ("iarea arname", [5, "WEST"]),
-        "zone": ("izone zoname", [6, "Z"]),
-    }
-    network = {k: {"fields": titles.split(), "data": rows} for k, (titles, *rows) in tables.items()}
-    network["caseid"] = {"fields": ["ic", "sbase", "rev"], "data": [0, 100, 35]}
-    assert gc.load_case(saved("35.rawx", json.dumps({"network": network}))) == case
+    assert gc.load_case(FILES / "two_buses.rawx") == case
     assert not caplog.records
 
 
@@ -168,10 +141,6 @@ def test_solver_settings_raise_no_warning(saved, caplog):
     assert not caplog.records
 
 
-def test_a_go_scenario_has_its_costs(saved, tmp_path):
-    saved("case.raw", (FILES / "rev31.raw").read_text())
-    units, tables = "3,1,1.0,1\n1,'1',1.0,2\n", "1,300,0,1.0,2,1,8\n2,300,0,2.0,2,1,9\n"
-    curves = "8, LINEAR 8, 2\n0,0\n300,15000\n9,'B',2\n0,0\n300,1500\n"
-    saved("case.rop", "0\n" * 5 + f"{units}0\n{tables}" + "0\n" * 4 + curves + "0\n" * 8)
-    result = gc.clear(tmp_path, "dc", security="none")
+def test_a_go_scenario_has_its_costs():
+    result = gc.clear(FILES.parent / "go", "dc", security="none")
     np.testing.assert_allclose([result.objective, *result.dispatch["mw"]], [3900, 90, 60])
