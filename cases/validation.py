@@ -21,7 +21,7 @@ from cases.elements import (
     Storage,
 )
 from cases.errors import InputError, listing
-from cases.offers import Piecewise, Polynomial
+from cases.offers import ROUNDING_MW, Piecewise, Polynomial
 from cases.parts import CaseParts
 from cases.table import Table
 
@@ -100,6 +100,7 @@ def table_problems(table: Table) -> Iterator[str]:
     elif isinstance(table, Generators):
         yield from _crossed_limits(table, "min_mw", "max_mw")
         yield from _offer_problems(table)
+        yield from _commitment_problems(table)
     elif isinstance(table, Links):
         yield from _link_problems(table)
     elif isinstance(table, Storage):
@@ -210,6 +211,37 @@ def _offer_problems(units: Generators) -> Iterator[str]:
     for fault, where in rows.items():
         noun = "generator rows" if len(where) > 1 else "generator row"
         yield f"{noun} {listing(where)}: the offer {fault}."
+
+
+def _commitment_problems(units: Generators) -> Iterator[str]:
+    for name, wrong, cure in _commitment_faults(units):
+        names = listing(filter(None, units.name[wrong]), 5)
+        yield from _rows(units, wrong, name, f" for {names}{cure}" if names else cure)
+
+
+def _commitment_faults(units: Generators) -> Iterator[tuple[str, Mask, str]]:
+    """Each rule for commitment data: the column, the rows that break the rule, and the cure."""
+    for name in ("min_up_hours", "min_down_hours", "start_hours"):
+        yield name, getattr(units, name) < 0, "; give 0 or more"
+    for name in ("initial_hours", "start_hours"):
+        yield name, np.isinf(getattr(units, name)), "; give a finite number"
+    neither = ", which is neither on nor off; give hours on, or hours off as a negative number"
+    yield "initial_hours", units.initial_hours == 0, neither
+    for name, move in (("startup_ramp_mw", "start"), ("shutdown_ramp_mw", "stop")):
+        too_low = getattr(units, name) < units.min_mw.clip(0) - ROUNDING_MW
+        yield name, too_low, f", below min_mw, so the unit could never {move}; raise it"
+
+    hotter_hours, hotter_cost = np.zeros(len(units)), units.startup_cost
+    for kind in ("warm", "cold"):
+        names = f"{kind}_start_hours", f"{kind}_start_cost"
+        hours, cost = (getattr(units, name) for name in names)
+        for name, other in (names, names[::-1]):
+            alone = ~np.isnan(getattr(units, name)) & np.isnan(getattr(units, other))
+            yield name, alone, f", but {other} is not given; give both or neither"
+            yield name, np.isinf(getattr(units, name)), "; give a finite number"
+        yield names[0], hours <= hotter_hours, ", no later than a hotter start; raise it"
+        yield names[1], cost < hotter_cost, ", less than a hotter start costs; raise it"
+        hotter_hours, hotter_cost = np.fmax(hotter_hours, hours), np.fmax(hotter_cost, cost)
 
 
 def _interface_problems(case: CaseParts) -> Iterator[str]:

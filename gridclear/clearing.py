@@ -201,8 +201,8 @@ def clear(
     tuning: dict[str, Any] = {"estimator": estimator, "window": window, "forgetting": forgetting}
 
     read = load_case(case)
-    placed = with_coordinates(read, coordinates)
-    market = read_market(placed, tables, what_ifs, Span(series, start, hours), time_zone, minutes)
+    placed, span = with_coordinates(read, coordinates), Span(series, start, hours)
+    market = read_market(placed, tables, what_ifs, span, time_zone, minutes, bool(commit))
     settings = replace(
         settings,
         contingencies=market.contingencies,

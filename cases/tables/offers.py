@@ -53,6 +53,21 @@ _UNIT_COLUMNS = {
     "reserve_price": Column("reserve_offer reserve_cost", "price"),
     "reserve_max_mw": Column("reserve_mw reserve_max reserve_quantity", "power"),
 }
+# Commitment data, under the names of `Generators`. It holds for the whole run.
+_COMMITMENT_COLUMNS = {
+    "startup_cost": Column("start_cost hot_start_cost start_cost_hot", "money"),
+    "warm_start_cost": Column("start_cost_warm warm_startup_cost", "money"),
+    "cold_start_cost": Column("start_cost_cold cold_startup_cost", "money"),
+    "shutdown_cost": Column("stop_cost", "money"),
+    "warm_start_hours": Column("warm_after_hours", "hours"),
+    "cold_start_hours": Column("cold_after_hours", "hours"),
+    "start_hours": Column("startup_hours", "hours"),
+    "min_up_hours": Column("min_up min_up_time minimum_up_time min_run_time", "hours"),
+    "min_down_hours": Column("min_down min_down_time minimum_down_time", "hours"),
+    "initial_hours": Column("", "hours"),
+    "startup_ramp_mw": Column("start_ramp_mw startup_ramp start_ramp", "power"),
+    "shutdown_ramp_mw": Column("stop_ramp_mw shutdown_ramp stop_ramp", "power"),
+}
 _COLUMNS = {
     "generator": GENERATOR,
     "bus": BUS,
@@ -75,12 +90,15 @@ _COLUMNS = {
     "c1": Column("linear linear_cost", "price"),
     "c2": Column("quadratic quadratic_cost", "number"),
     **_UNIT_COLUMNS,
+    **_COMMITMENT_COLUMNS,
     "in_service": Column("status online"),
+    "must_run": Column(),
     "fuel": Column("fuel_type"),
     **ROW_INTERVAL_COLUMNS,
 }
 _RAMPS_BY_DIRECTION = ("ramp_up_mw_per_min", "ramp_down_mw_per_min")
 _OTHER_RAMPS = ("ramp_mw_per_min", "ramp_10_mw", "ramp_30_mw")
+_LASTING = ("output_mw", *_COMMITMENT_COLUMNS)  # whichever interval their row names
 _WHOLE_RUN = -1  # the interval of a row that names none
 
 _IDLE = "is out of service, so its offer is not used; set in_service to run it"
@@ -107,6 +125,11 @@ def read_offers(case: Case, table: TableSource, timing: Timing) -> list[Overlay]
     untimed = (None, np.full(len(sheet), _WHOLE_RUN))
     intervals, interval = read_row_intervals(sheet, timing) or untimed
     numbers = _unit_numbers(sheet)
+    for name in numbers.keys() & _COMMITMENT_COLUMNS.keys() - {"initial_hours"}:
+        title = sheet.title(name)
+        for row in np.flatnonzero((numbers[name] < 0) & (units >= 0)):
+            unit = f"generator {units[row] + 1} {case.generators.name[units[row]]}".strip()
+            sheet.report(row, f"{title} of {unit} is negative; give 0 or more")
     groups = groups_of(zip(interval.tolist(), units.tolist(), strict=True))
     if key_of(sheet.title("price")) == "cost" and len(groups) < len(units):
         sheet.report(None, "cost may be in $/MWh or a total in $/h; give each step's price")
@@ -118,28 +141,32 @@ def read_offers(case: Case, table: TableSource, timing: Timing) -> list[Overlay]
         for unit, text in zip(units.tolist(), sheet.text(name), strict=True):
             if text and unit >= 0:
                 stated.values[name][_WHOLE_RUN, unit] = text
-    if (starting := numbers.pop("output_mw", None)) is not None:
-        for unit, rows in groups_of(units.tolist()).items():
-            if unit >= 0 and not np.isnan(output := sheet.agreed("output_mw", starting, rows)):
-                stated.values["output_mw"][_WHOLE_RUN, unit] = output
+    lasting = {name: numbers.pop(name) for name in _LASTING if name in numbers}
+    for unit, rows in groups_of(units.tolist()).items():
+        if unit >= 0:
+            stated.add_lasting(unit, _given(sheet, lasting, rows))
     for (when, unit), rows in sorted(groups.items()):  # the whole run first
         if unit >= 0:
-            given = {name: sheet.agreed(name, values, rows) for name, values in numbers.items()}
-            stated.add(when, unit, rows, {k: v for k, v in given.items() if not np.isnan(v)})
+            stated.add(when, unit, rows, _given(sheet, numbers, rows))
     sheet.check()
     stated.warn()
     return stated.overlays(intervals)
+
+
+def _given(sheet: Sheet, numbers: dict[str, Floats], rows: Ints) -> dict[str, Any]:
+    """The value that one unit's rows give in each column, where they give one."""
+    agreed = {name: sheet.agreed(name, values, rows) for name, values in numbers.items()}
+    return {name: value for name, value in agreed.items() if not np.isnan(value)}
 
 
 def _unit_numbers(sheet: Sheet) -> dict[str, Floats]:
     """The columns of unit data that the table has."""
     numbers = {
         name: sheet.numbers(name, infinite="max" in name or name in _RAMPS_BY_DIRECTION)
-        for name in _UNIT_COLUMNS
+        for name in (*_UNIT_COLUMNS, *_COMMITMENT_COLUMNS)
         if name in sheet
     }
-    if "in_service" in sheet:
-        numbers["in_service"] = sheet.flags("in_service")
+    numbers |= {name: sheet.flags(name) for name in ("in_service", "must_run") if name in sheet}
     for name in numbers.keys() & {*_RAMPS_BY_DIRECTION, *_OTHER_RAMPS, "reserve_max_mw"}:
         sheet.reject(numbers[name] < 0, f"{sheet.title(name)} is negative; give 0 or more")
     return numbers
@@ -183,6 +210,15 @@ class _Stated:
             )
         for name, value in given.items():
             self.values[name][when, unit] = value
+
+    def add_lasting(self, unit: int, given: dict[str, Any]) -> None:
+        """Take in one unit's data for the whole run. A start cost alone holds for every start."""
+        colder = ("warm_start_cost", "cold_start_cost")
+        if "startup_cost" in given and not given.keys() & colder:
+            stated = [name for name in colder if not np.isnan(self._standing(name, unit))]
+            given |= dict.fromkeys(stated, given["startup_cost"])
+        for name, value in given.items():
+            self.values[name][_WHOLE_RUN, unit] = value
 
     def _add_ramps(self, unit: int, given: dict[str, Any]) -> None:
         """A ramp for both ways also replaces those by direction, which would otherwise hide it."""

@@ -16,6 +16,7 @@ from cases.tables.times import Timing
 from cases.time_zones import find_zone
 from cases.what_if import WhatIf, read_what_if
 from gridclear.inputs.case_parts import with_parts
+from gridclear.inputs.commitment import must_run_problems
 from gridclear.inputs.hubs import hubs_of
 from gridclear.inputs.limits import contingencies_of, degrees_of
 from gridclear.inputs.repeats import sources_in
@@ -50,6 +51,7 @@ def read_market(
     span: Span,
     time_zone: Any,
     minutes: float | None,
+    commit: bool = False,
 ) -> MarketInputs:
     """Read the `tables` and `what_ifs` of `clear`, by their keywords. Raises one `InputError`."""
     own_name = span.own_name(case)
@@ -58,7 +60,9 @@ def read_market(
     timing, problems = Timing(find_zone(time_zone), minutes, has_series), Problems()
 
     case, by_interval = with_parts(case, tables, timing, problems)
-    series = read_run_series(case, tables, by_interval, span, timing, problems)
+    series = read_run_series(case, tables, by_interval, span, timing, problems, commit)
+    if commit and not problems:
+        problems.add(*must_run_problems(case, series))
     readers = {
         "contingencies": contingencies_of,
         "angle_limit": degrees_of,

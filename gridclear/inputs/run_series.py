@@ -25,6 +25,7 @@ from cases.tables.reading.sheet import NoRowsError
 from cases.tables.regions import RegionMap, read_region_map
 from cases.tables.times import Timing, start_position
 from cases.time_zones import in_zone, on_standard_time, unplaced
+from gridclear.inputs.commitment import switched_off_must_run, with_must_run
 from gridclear.inputs.repeats import sources_in
 
 log = logging.getLogger("gridclear.tables")
@@ -82,18 +83,23 @@ def read_run_series(
     span: Span,
     timing: Timing,
     problems: Problems,
+    commit: bool = False,
 ) -> Series | None:
     """The series from the `tables` of loads, availability, commitment and outages.
 
     `by_interval` are the offers, bids and reserves that vary. What is wrong goes to `problems`.
-    None means that nothing varies, or that the problems leave no series.
+    None means that nothing varies, or that the problems leave no series. With `commit`, a
+    commitment table holds its units on or off, and leaves the others to be chosen.
     """
     own, outages = None, []
     overlays: list[Overlay] = []
     with problems.gathered():
         own, overlays = _own_series(case, span, timing)
     overlays += by_interval
-    overlays += _read_overlays(case, tables, timing, problems)
+    for overlay in _read_overlays(case, tables, timing, problems):
+        holds_units = commit and overlay.topic == "commitment"
+        overlays.append(with_must_run(overlay) if holds_units else overlay)
+        problems.add(*(switched_off_must_run(case, overlay) if holds_units else ()))
     for source in sources_in(tables.get("outages")):
         with problems.gathered():
             try:

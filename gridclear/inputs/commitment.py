@@ -1,0 +1,55 @@
+"""What a run that chooses its commitment makes of its inputs, and what it refuses."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from cases.arrays import Mask
+from cases.case import Case
+from cases.errors import listing
+from cases.overlays import Overlay
+from cases.series import Series
+from cases.series_building import highest
+
+
+def with_must_run(overlay: Overlay) -> Overlay:
+    """A commitment table whose 1s hold their units on. Its 0s already keep them off."""
+    (status,) = overlay.cells
+    held_on = replace(status, column="must_run", values=np.where(status.values == 1, 1.0, np.nan))
+    return replace(overlay, cells=(status, held_on))
+
+
+def switched_off_must_run(case: Case, overlay: Overlay) -> Iterator[str]:
+    """The problem with a commitment table that has a 0 for a unit that must run."""
+    status = overlay.cells[0]
+    clashes = np.zeros(len(case.generators), dtype=bool)
+    clashes[status.rows] = (status.values == 0).any(axis=0)
+    if (clashes := clashes & case.generators.must_run).any():
+        yield (
+            f"{overlay.source} switches off generator {_named(case, clashes)}, which must run; "
+            "set must_run to 0 in an offers table, or take it out with --outages."
+        )
+
+
+def must_run_problems(case: Case, series: Series | None) -> Iterator[str]:
+    """Units that are told to run, and cannot. An outage is no such problem: it overrules."""
+    units, changes = case.generators, series.changes if series else ()
+    in_service = units.in_service | highest(case, changes, "in_service")
+    if (never := highest(case, changes, "must_run") & ~in_service).any():
+        yield (
+            f"Generator {_named(case, never)} must run but is out of service; set in_service to 1 "
+            "or must_run to 0."
+        )
+    resting = (units.initial_hours < 0) & (-units.initial_hours < units.min_down_hours)
+    if (too_soon := units.must_run & units.in_service & resting).any():
+        yield (
+            f"Generator {_named(case, too_soon)} must run, but by its initial_hours it has not yet "
+            "been off for its min_down_hours; correct one of the three."
+        )
+
+
+def _named(case: Case, which: Mask) -> str:
+    units = case.generators
+    named = zip(units.labels[which], units.name[which], strict=True)
+    return listing(f"{number} ({name})" if name else str(number) for number, name in named)
