@@ -2,6 +2,7 @@
 
 python -m benchmarks.random_markets optimality     # 500 markets: objective, prices and money
 python -m benchmarks.random_markets repeatability  # 1,000: shuffled, and a window alone
+python -m benchmarks.random_markets commitment     # 300: schedule, bound, start costs and prices
 
 Run it from a checkout, since the markets and the checks are those of tests/market/reference.
 """
@@ -13,9 +14,9 @@ from collections.abc import Iterator
 
 import gridclear as gc
 from tests.market.reference import checks
-from tests.market.reference.markets import random_market
+from tests.market.reference.markets import random_commitment, random_market
 
-MARKETS = {"optimality": 500, "repeatability": 1000}
+MARKETS = {"optimality": 500, "repeatability": 1000, "commitment": 300}
 
 
 def problems_of(check: str, seed: int) -> Iterator[str]:
@@ -23,11 +24,13 @@ def problems_of(check: str, seed: int) -> Iterator[str]:
     try:
         if check == "optimality":
             yield from checks.optimality_problems(random_market(seed), seed)
+        elif check == "commitment":
+            yield from checks.commitment_problems(random_commitment(seed), seed)
         else:
             # The independent program is linear, so only this check can have quadratic offers.
             market = random_market(seed, quadratic=seed % 5 == 0)
             yield from checks.repeatability_problems(market, seed)
-    except (gc.InputError, gc.SolveError) as error:
+    except (gc.InputError, gc.SolveError, AssertionError) as error:
         yield f"no result: {error}"
 
 

@@ -1,6 +1,7 @@
 """The intervals of a run, each with its length and its own view of the case."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from cases.arrays import Floats, Mask
 from cases.case import Case
 from cases.elements import Generators
 from cases.errors import InputError
-from cases.series import Series
+from cases.series import Change, Series
 from cases.timeline import Timeline
 from market.settings import Settings
 
@@ -95,6 +96,8 @@ class Horizon:
             raise InputError(
                 f"The series was made for another case; read it again for {case.name}."
             )
+        if settings.commit:
+            series = _with_must_take_running(case, series)
         self.series, self.minutes = series, np.array(series.minutes, dtype=float)
         if settings.minutes is not None:
             self.minutes = np.full(len(series), float(settings.minutes))
@@ -112,6 +115,15 @@ class Horizon:
             if (change.table, change.column) == (table, "in_service"):
                 found[change.rows] |= (change.values == in_service).any(axis=0)
         return found
+
+    @cached_property
+    def hours_to_must_run(self) -> Floats:
+        """From each interval's start to that of a unit's next must-run: (intervals, units)."""
+        must_run = _by_interval(self.case, self.series, "must_run")
+        must_run &= _by_interval(self.case, self.series, "in_service")
+        must_run &= self.series.available_mw != 0
+        begins = (np.cumsum(self.minutes) - self.minutes)[:, None] / 60
+        return np.minimum.accumulate(np.where(must_run, begins, np.inf)[::-1])[::-1] - begins
 
     def interval(self, position: int) -> Interval:
         """The interval at this position."""
@@ -156,6 +168,26 @@ class Horizon:
             must_take = self.series.must_take_mw[position]
             min_mw = np.where(np.isnan(must_take), min_mw, must_take)
         return replace(units, min_mw=np.minimum(min_mw, max_mw), max_mw=max_mw)
+
+
+def _by_interval(case: Case, series: Series, column: str) -> np.ndarray:
+    """A column of the generators in every interval."""
+    values = np.tile(getattr(case.generators, column), (len(series), 1))
+    for change in series.changes:
+        if (change.table, change.column) == ("generators", column):
+            values[:, change.rows] = change.values
+    return values
+
+
+def _with_must_take_running(case: Case, series: Series) -> Series:
+    """A unit must run wherever the market must take some of its output."""
+    if series.must_take_mw is None:
+        return series
+    taken = series.must_take_mw > 0
+    rows = np.flatnonzero(taken.any(axis=0))
+    must_run = (_by_interval(case, series, "must_run") | taken)[:, rows]
+    change = Change("generators", "must_run", rows, must_run)
+    return replace(series, changes=(*series.changes, change))
 
 
 def _rolling_windows(count: int, look_ahead: int) -> list[Window]:

@@ -6,9 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cases.arrays import Floats, Mask
-from cases.elements import Generators
-from cases.errors import InputError, listing
-from market.horizon import Interval
+from market.horizon import Horizon, Interval
 
 TIME_TOLERANCE = 1e-6  # hours; sums of interval lengths are not exact
 
@@ -22,17 +20,12 @@ class UnitStates:
     output_mw: Floats | None  # None where ramps start freely
 
     @classmethod
-    def at_start(cls, units: Generators, output_mw: Floats | None) -> "UnitStates":
+    def at_start(cls, horizon: Horizon, output_mw: Floats | None) -> "UnitStates":
         """`initial_hours` alone says what is on. Without it, a unit has been on long enough."""
-        on = units.in_service & ~(units.initial_hours < 0)
+        units = horizon.case.generators
+        stated_on = (units.initial_hours > 0) & horizon.ever("generators", True)
+        on = np.where(np.isnan(units.initial_hours), units.in_service, stated_on)
         hours = np.where(np.isnan(units.initial_hours), np.inf, np.abs(units.initial_hours))
-        held_off = units.in_service & ~on & (hours < units.min_down_hours - TIME_TOLERANCE)
-        if (clash := held_off & units.must_run).any():
-            names = [units.name[row] or row + 1 for row in np.flatnonzero(clash)]
-            raise InputError(
-                f"Generator {listing(names)} must run, but has been off for less than its "
-                "min_down_hours. Correct its initial_hours, or take must_run away."
-            )
         if output_mw is not None:
             output_mw = np.where(on, output_mw.clip(units.min_mw, units.max_mw), 0.0)
         return cls(on, hours, output_mw)
@@ -51,7 +44,7 @@ class Choosing:
     states: UnitStates
 
     @classmethod
-    def of(cls, intervals: Sequence[Interval], must_take: Mask, states: UnitStates) -> "Choosing":
+    def of(cls, intervals: Sequence[Interval], states: UnitStates) -> "Choosing":
         """A unit is chosen if being on can matter. The others, such as wind, are simply on."""
         matters, steady = np.zeros_like(states.on), np.ones_like(states.on)
         first, offers = intervals[0], None
@@ -67,9 +60,11 @@ class Choosing:
             has_ramps = ~np.isnan(units.startup_ramp_mw) | ~np.isnan(units.shutdown_ramp_mw)
             has_costs = no_load | (costs != 0) | (units.shutdown_cost != 0)
             can_supply = interval.max_mw > 0
-            matters |= can_supply & ((interval.min_mw > 0) | has_costs | has_times | has_ramps)
+            has_minimum = (interval.min_mw > 0) & ~units.must_run
+            matters |= can_supply & (has_minimum | has_costs | has_times | has_ramps)
+            matters |= states.on & ~interval.on & (units.shutdown_cost != 0)
             steady &= _ramp_data(interval) == _ramp_data(first)
-        return cls(matters & ~must_take, steady, states)
+        return cls(matters, steady, states)
 
 
 def _ramp_data(interval: Interval) -> np.ndarray:

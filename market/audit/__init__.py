@@ -15,6 +15,9 @@ from market.audit.replay import replay_problems
 from market.audit.residual import Measure
 from market.clearing import Clearing
 
+# The measures that do not depend on prices.
+_WITHOUT_PRICES = ("balance_mw", "limit_mw", "energy_mwh", "schedule_hours", "start_cost")
+
 
 @dataclass(frozen=True)
 class Audit:
@@ -34,7 +37,7 @@ def audit(clearing: Clearing, unsolved: int = 0) -> Audit:
     sound = len(clearing.intervals)
     proves_prices = clearing.settings.get("pricing", "fixed") == "fixed"
     for residual in residuals(Published(clearing, unsolved)):
-        if not proves_prices and residual.measure not in ("balance_mw", "limit_mw", "energy_mwh"):
+        if not proves_prices and residual.measure not in _WITHOUT_PRICES:
             continue
         worst[residual.measure] = max(worst[residual.measure], residual.worst)
         if (fails := residual.fails).any():

@@ -6,6 +6,7 @@ import numpy as np
 
 from market.audit.awards import read_awards
 from market.audit.balance import check_balance
+from market.audit.commitment import check_commitment
 from market.audit.costs import check_costs
 from market.audit.limits import check_limits, group_violations
 from market.audit.links import check_links
@@ -40,6 +41,7 @@ def residuals(published: Published) -> Iterator[Residual]:
     yield from check_reserves(published, by_units, by_stores)
     yield check_outage_prices(published, covered)
     yield from check_units(published, offers, by_units)
+    yield from check_commitment(published)
     yield from check_links(published)
     yield from check_storage(published, by_stores)
     yield from check_costs(published, offers, violations)

@@ -112,6 +112,17 @@ class Published:
         return self._timeline.at(position)[0].topology
 
     @cached_property
+    def began_on(self) -> Mask:
+        """The units that were on before a committed run. One that is out throughout was not."""
+        units = self.case.generators
+        ever = units.in_service.copy()
+        for change in self.clearing.changes:
+            if (change.table, change.column) == ("generators", "in_service"):
+                ever[change.rows] |= change.values.any(axis=0)
+        is_stated = ~np.isnan(units.initial_hours)
+        return np.where(is_stated, ever & (units.initial_hours > 0), units.in_service)
+
+    @cached_property
     def joins_next(self) -> Mask:
         """Intervals whose successor is published from the same window: (intervals, 1).
 

@@ -43,8 +43,7 @@ def _beyond_reach(
         floor_mw[0, (floor_mw[0] <= stated.min_mw) & stated.in_service] = -np.inf
         ceiling_mw[0, ceiling_mw[0] >= stated.max_mw] = np.inf
     minutes = published.intervals["minutes"]
-    began_on = stated.in_service & ~(stated.initial_hours < 0)
-    was_on = np.vstack([began_on | (not is_committed), units["on"][:-1]])
+    was_on = np.vstack([published.began_on | (not is_committed), units["on"][:-1]])
     start_mw = np.where(was_on, np.nan, published.stated("generators", "startup_ramp_mw"))
     rise_mw = np.where(np.isnan(start_mw), published.ramp_rates["up"] * minutes, start_mw)
     highest = before_mw + np.where(

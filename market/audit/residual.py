@@ -21,6 +21,8 @@ Measure = Literal[
     "best_response",  # $/MWh that a device would gain by moving, at the published prices
     "cost",  # $/h between a cost and what the offers and penalties make it
     "mip_gap",  # $/h above the bound, where binaries made a choice
+    "schedule_hours",  # by which a unit falls short of a minimum time or a must-run
+    "start_cost",  # $ between a start's or a stop's cost and the unit's data
 ]
 
 

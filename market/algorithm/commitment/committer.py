@@ -42,7 +42,7 @@ class WindowCommitter:
     ) -> None:
         self._horizon, self._linearisations, self._solver = horizon, linearisations, solver
         self._devices, self._settings = (*devices, CommitmentDevice), horizon.settings
-        self._states = states = UnitStates.at_start(horizon.case.generators, start_mw)
+        self._states = states = UnitStates.at_start(horizon, start_mw)
         carried = (
             {} if states.output_mw is None else {"ramps": RampStart(states.output_mw, states.on)}
         )
@@ -81,10 +81,7 @@ class WindowCommitter:
         return outcomes
 
     def _commitment_model(self, intervals: Sequence[Interval]) -> MarketModel:
-        must_take = np.zeros(len(self._states.on), dtype=bool)
-        if (stated := self._horizon.series.must_take_mw) is not None:
-            must_take[:] = ~np.isnan(stated[[each.position for each in intervals]]).all(axis=0)
-        choosing = Choosing.of(intervals, must_take, self._states)
+        choosing = Choosing.of(intervals, self._states)
         asked = [replace(interval, choosing=choosing) for interval in intervals]
         model = MarketModel(self._horizon, asked, self._devices, lossless=False)
         model.set_intervals(asked, self._clearer.carried)

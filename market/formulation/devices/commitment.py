@@ -157,6 +157,10 @@ class CommitmentDevice(Device):
             held_on |= states.on & too_high & interval.on
         self.lowest = (held_on | self.required)[self.rows].astype(float)
         self.highest = (interval.on & ~held_off)[self.rows].astype(float)
+        # A must-run may lie beyond the window. A unit may not stop too late to be back for it.
+        hours_left = self.context.horizon.hours_to_must_run[interval.position]
+        stays_on = interval.on & (hours_left < units.min_down_hours - TIME_TOLERANCE)
+        set_bounds(self.block.stop, np.zeros(len(self.rows)), 1.0 - stays_on[self.rows])
         self.units.allow_off(self.rows)
         self.set_on(self.lowest, self.highest)
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import highspy
 import numpy as np
 
+from tests.market.reference.commitment import Commitment
 from tests.market.reference.optimum import Optimum, column
 from tests.market.reference.rearranged import shuffled, started_at
 
@@ -50,9 +51,9 @@ def rolling_problems(market, look_ahead):
             yield f"the window from interval {t + 1} costs {found:.4f} $, not {optimum:.4f} $"
 
 
-def price_problems(market, result):
+def price_problems(market, result, program=None):
     """Each LMP lies between its one-sided differences, and all together are one subgradient."""
-    program = Optimum(market, held=result)
+    program = program or Optimum(market, held=result)
     lmp, solver = column(result, "prices", "lmp"), _solver_of(program)
     if set(zip(*np.nonzero(np.isfinite(lmp)), strict=True)) != set(program.extra_load):
         yield "the buses with a price are not the energised ones"
@@ -147,6 +148,34 @@ def optimality_problems(market, seed):
     yield from price_problems(market, result)
     yield from money_problems(result)
     yield from rolling_problems(market, look_ahead=1 + seed // 2 % 2)
+
+
+def commitment_problems(market, seed):
+    """The schedule is the best there is, and its cost, bound, starts and prices are right."""
+    result = market.clear()
+    schedule = column(result, "dispatch", "on") > 0
+    best, chosen = Commitment(market).minimum(), Commitment(market, schedule)
+    paid = _dollars(market, result).sum() + result.start_cost
+    dispatched = Commitment(market, schedule, chosen=True).minimum()
+    for what, found, right in (
+        ("the schedule costs", chosen.minimum(), best),
+        ("the bound is", result.bound, min(best, dispatched)),
+        ("starts cost", result.start_cost, chosen.start_dollars),
+        ("the dispatch costs", paid, dispatched),
+    ):
+        if _costs_differ(found, right):
+            yield f"{what} {found:.4f} $, not {right:.4f} $"
+    held = Commitment(market, schedule, chosen=True, held=result)
+    yield from price_problems(market, result, held)
+    yield from money_problems(result)
+
+    # Any other way to clear it must pass the audit, and keep each unit's rules across windows.
+    pricing = ("fixed", "fast-start", "relaxed")[seed % 3]
+    rolled = market.clear(commit="rolling", look_ahead=1 + seed // 3 % 2, pricing=pricing)
+    starts = Commitment(market, column(rolled, "dispatch", "on") > 0).start_dollars
+    if _costs_differ(rolled.start_cost, starts):
+        yield f"window by window, starts cost {rolled.start_cost:.4f} $, not {starts:.4f} $"
+    yield from money_problems(rolled)
 
 
 def repeatability_problems(market, seed):

@@ -62,7 +62,7 @@ class Dice:
         return np.flatnonzero(self.chance(probability, count))
 
 
-def random_market(seed, quadratic=False):
+def random_market(seed, quadratic=False, intervals=(1, 2, 3, 3, 4, 4, 5)):
     """One or two islands over 1 to 5 intervals. Odd seeds use round numbers."""
     dice = Dice(seed)
     buses, branches = _network(dice)
@@ -84,8 +84,51 @@ def random_market(seed, quadratic=False):
         "ramps": dice.pick(["current", "free-start", "free-start", "none"]),
         "angle_limit": dice.pick([None, None, None, 8.0]),
     }
-    series = _series(dice, case, quadratic)
+    series = _series(dice, case, quadratic, intervals)
     return Market(_with_final_energy_in_reach(case, series), series, options)
+
+
+def random_commitment(seed):
+    """A random market in which every unit has commitment data, over 2 to 6 intervals."""
+    market, dice = random_market(seed, intervals=[2, 3, 4, 4, 5, 5, 6]), Dice(seed + 100_000)
+    units, count = market.case.generators, len(market.case.generators)
+    sells, typical = units.max_mw > 0, float(np.median(market.hours))
+
+    def hours(choices):
+        return dice.pick(choices, count) * typical
+
+    min_mw = np.where(sells, dice.pick([0.0, 10.0, 20.0, 40.0], count), units.min_mw)
+    hot, warm_hours = dice.number(10, 400, count) * typical, hours([np.nan, 1, 1.5, 2])
+    cold_hours = np.nan_to_num(warm_hours) + hours([np.nan, 1, 2])
+    warm = hot + dice.number(0, 400, count) * typical
+    initial, min_down = hours([np.nan, 0.5, 1, 4, -0.5, -1, -2, -9]), hours([0, 1, 1.1, 2, 3])
+    data = {
+        "startup_cost": hot,
+        "warm_start_hours": warm_hours,
+        "warm_start_cost": warm + 0 * warm_hours,
+        "cold_start_hours": cold_hours,
+        "cold_start_cost": warm + dice.number(0, 400, count) * typical + 0 * cold_hours,
+        "shutdown_cost": dice.pick([0, 0, 50], count) * typical,
+        "min_up_hours": hours([0, 1, 1.1, 2, 3, 4]),
+        "min_down_hours": min_down,
+        "initial_hours": np.where(units.in_service, initial, np.nan),
+        "must_run": dice.chance(0.1, count) & units.in_service & ~(initial < 0),
+        "startup_ramp_mw": min_mw + dice.pick([np.nan, np.nan, 0, 15, np.inf], count),
+        "shutdown_ramp_mw": min_mw + dice.pick([np.nan, np.nan, 0, 15, np.inf], count),
+    }
+    data = {name: np.where(sells, values, getattr(units, name)) for name, values in data.items()}
+    zones = [replace(z, shares_ramp=bool(dice.chance(0.3))) for z in market.case.reserve_zones]
+    case = replace(market.case.with_generators(min_mw=min_mw, **data), reserve_zones=zones)
+
+    rows = np.flatnonzero(sells & units.in_service & dice.chance(0.15, count))
+    held = Change("generators", "must_run", rows, dice.chance(0.4, (len(market.series), len(rows))))
+    swing = dice.pick([0.3, 1, 1, 1.6], (len(market.series), 1))  # so that units stop and start
+    series = replace(
+        market.series,
+        load_mw=market.series.load_mw * swing,
+        changes=(*market.series.changes, held),
+    )
+    return Market(case, series, market.options | {"commit": True, "gap": 0})
 
 
 def _with_final_energy_in_reach(case, series):
@@ -226,8 +269,8 @@ def _reserve_zones(dice, generators, storage):
     return zones
 
 
-def _series(dice, case, quadratic):
-    count, units = int(dice.pick([1, 2, 3, 3, 4, 4, 5])), case.generators
+def _series(dice, case, quadratic, intervals):
+    count, units = int(dice.pick(intervals)), case.generators
     shape, sells = (count, len(units)), units.max_mw > 0
     weather = units.max_mw * dice.pick([0, 0.1, 0.5, 0.8, 1], shape)
     available = np.where(sells & dice.chance(0.3, len(units)), weather, np.nan)
