@@ -20,15 +20,21 @@ def check_ramps(published: Published, awards: list[Award]) -> Iterator[Residual]
         yield Residual("price", index, stray, "has a ramp price without ramps", tolerance)
         return
     above_mw, below_mw, waived = _beyond_reach(published, awards)
-    violation = rows.summed(["ramp"], rows.violation, units.shape)
-    unreported = np.abs(np.maximum(above_mw, below_mw).clip(0) - violation)
-    yield Residual("limit_mw", index, unreported, "moves past its ramp without being reported")
-    slack_mw = np.select([own_price > tolerance, own_price < -tolerance], [-above_mw, -below_mw])
-    yield Residual("slack_mw", index, slack_mw, "has a price on a ramp that does not bind")
-    excess = np.abs(own_price) - penalty
-    excess = np.where(violation > MW_TOLERANCE, np.abs(excess), excess)
-    yield Residual("price", index, excess, "has a ramp price that the penalty rules out", tolerance)
-    yield _check_ramp_price(published, own_price, waived)
+    by_way = {}
+    for way, sign, beyond_mw in (("up", 1, above_mw), ("down", -1, below_mw)):
+        violation, price = (
+            rows.summed(["ramp"], values * (rows.direction == sign), units.shape)
+            for values in (rows.violation, rows.price)
+        )
+        unreported = np.abs(beyond_mw.clip(0) - violation)
+        yield Residual("limit_mw", index, unreported, "moves past its ramp without being reported")
+        slack_mw = np.where(price > tolerance, -beyond_mw, 0.0)
+        yield Residual("slack_mw", index, slack_mw, "has a price on a ramp that does not bind")
+        excess = np.where(violation > MW_TOLERANCE, np.abs(price - penalty), price - penalty)
+        fault = "has a ramp price that the penalty rules out"
+        yield Residual("price", index, excess, fault, tolerance)
+        by_way[way] = sign * price
+    yield _check_ramp_price(published, by_way, waived)
 
 
 def _beyond_reach(
@@ -60,19 +66,22 @@ def _beyond_reach(
     )
 
 
-def _check_ramp_price(published: Published, own_price: Floats, waived: dict[str, Mask]) -> Residual:
+def _check_ramp_price(
+    published: Published, by_way: dict[str, Floats], waived: dict[str, Mask]
+) -> Residual:
     """ramp_price = the price of the ramp into the interval, less that of the ramp out of it.
 
     Each is weighted by its interval's length. A waived ramp need not depend on the output before.
     """
     hours, joined = published.hours, published.joins_next
-    later = np.where(joined, np.roll(own_price * hours, -1, axis=0) / hours, 0.0)
-    is_waived = np.roll(np.where(own_price > 0, waived["up"], waived["down"]), -1, axis=0)
-    least_later = np.where(is_waived, 0.0, later)
-    counted = own_price - published.units["ramp_price"]
-    gap = np.maximum(
-        counted - np.maximum(later, least_later), np.minimum(later, least_later) - counted
-    )
+    least, most = np.zeros((2, *published.units.shape))
+    for way, price in by_way.items():
+        later = np.where(joined, np.roll(price * hours, -1, axis=0) / hours, 0.0)
+        unless_waived = np.where(np.roll(waived[way], -1, axis=0), 0.0, later)
+        least += np.minimum(later, unless_waived)
+        most += np.maximum(later, unless_waived)
+    counted = by_way["up"] + by_way["down"] - published.units["ramp_price"]
+    gap = np.maximum(counted - most, least - counted)
     checkable = joined | (published.window == 1)
     checkable[-1] |= not published.unsolved
     tolerance = published.price_tolerance

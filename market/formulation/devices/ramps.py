@@ -27,7 +27,7 @@ class RampDevice(Device):
     """Indexed by generator number. With `before` the output in the interval before,
 
         output[g] - before[g] - violation[g] <= highest[g]           ramp_up
-        output[g] - before[g] + violation[g] >= lowest[g]            ramp_down
+        output[g] - before[g] + fall_violation[g] >= lowest[g]       ramp_down
 
     A ramp is waived only as far as the unit's own limits force it:
 
@@ -59,15 +59,17 @@ class RampDevice(Device):
         block.highest = Param(numbers, mutable=True, initialize=np.inf)
         block.lowest = Param(numbers, mutable=True, initialize=-np.inf)
         block.violation = Var(numbers, bounds=(0, None))
+        block.fall_violation = Var(numbers, bounds=(0, None))
         block.ramp_up = Constraint(
             numbers,
             rule=lambda b, g: self._move(g) + self._reserve(g) - b.violation[g] <= b.highest[g],
         )
         block.ramp_down = Constraint(
-            numbers, rule=lambda b, g: self._move(g) + b.violation[g] >= b.lowest[g]
+            numbers, rule=lambda b, g: self._move(g) + b.fall_violation[g] >= b.lowest[g]
         )
+        violations = (*block.violation.values(), *block.fall_violation.values())
         block.penalty = Expression(
-            expr=quicksum(self.settings.ramp_penalty * v for v in block.violation.values())
+            expr=quicksum(self.settings.ramp_penalty * v for v in violations)
         )
 
     def _move(self, g: int) -> Any:
@@ -134,7 +136,6 @@ class RampDevice(Device):
             return []
         lowest, highest = self._reach(self.before.units.output_mw(solution)[self.rows])
         output_mw = self.units.output_mw(solution)[self.rows]
-        paid = solution.values(self.block.violation) + REPORTED / 10
         found = []
         for sign, name, beyond, ramp, limit in (
             (
@@ -146,9 +147,11 @@ class RampDevice(Device):
             ),
             (-1, "fall", lowest - output_mw, self._fall_mw, self._ceiling_mw),
         ):
+            violations = self.block.violation if sign > 0 else self.block.fall_violation
+            paid = solution.values(violations) + REPORTED / 10
             for index in np.flatnonzero(beyond > paid).tolist():
                 g = int(self.rows[index]) + 1
-                output, violation = self.units.block.output[g], self.block.violation[g]
+                output, violation = self.units.block.output[g], violations[g]
                 output = output + self._reserve(g) if sign > 0 else output
                 move = self._move(g) + self._reserve(g) if sign > 0 else self._move(g)
                 keeps_ramp = sign * move - violation - float(ramp[index])
@@ -169,25 +172,41 @@ class RampDevice(Device):
             price += self.units.by_generator(priced.shadow_costs(output, after.priced()))
         price[np.abs(price) <= NO_PRICE] = 0
         rows = []
-        if before_mw is not None and (np.abs(own_price) > NO_PRICE).any():
-            reserve_mw = self._reserve_mw(solution)
+        rise_price = self._rise_price(priced, own_price)
+        if before_mw is not None and (np.abs(own_price) + rise_price > NO_PRICE).any():
             lowest, highest = (
                 by_row(self.rows, mw, count) for mw in self._reach(before_mw[self.rows])
             )
-            for unit in np.flatnonzero(np.abs(own_price) > NO_PRICE).tolist():
-                sign, reach = (1, highest) if own_price[unit] > 0 else (-1, lowest)
-                rows.append(
+            ways = (
+                (1, rise_price, output_mw + self._reserve_mw(solution), highest),
+                (-1, rise_price - own_price, output_mw, lowest),
+            )
+            for unit in np.flatnonzero(np.abs(own_price) + rise_price > NO_PRICE).tolist():
+                rows += [
                     constraint_row(
                         "ramp",
                         unit + 1,
-                        value=sign * (output_mw[unit] - before_mw[unit])
-                        + reserve_mw[unit] * (sign > 0),
+                        value=sign * (mw[unit] - before_mw[unit]),
                         limit=sign * (reach[unit] - before_mw[unit]),
-                        price=abs(own_price[unit]),
+                        price=way_price[unit],
                         direction=sign,
                     )
-                )
+                    for sign, way_price, mw, reach in ways
+                    if way_price[unit] > NO_PRICE
+                ]
         start_mw = np.full(count, np.nan) if before_mw is None else before_mw
         return Report(
             tables={"dispatch": {"ramp_price": price, "start_mw": start_mw}}, constraints=rows
         )
+
+    def _rise_price(self, priced: Priced, net_price: Floats) -> Floats:
+        """The price of each unit's limit on a rise.
+
+        With reserve that shares the ramp, that limit can bind even while the unit falls as fast as
+        it may. Only the rise holds the reserve, so the reserve's shadow cost tells the two apart.
+        """
+        price, reserves = net_price.clip(0), self.context.peers.get("reserves")
+        if reserves and (awards := reserves.units.one_award_sharing_ramp()):
+            rows = np.array(list(awards)) - 1
+            price[rows] = priced.shadow_costs(list(awards.values()), self.priced()).clip(0)
+        return price

@@ -129,6 +129,10 @@ class UnitHolders(Holders):
         """The unit's upward reserve that must fit in its ramp, beside its rise in output."""
         return sum(self._sharing.get(g, {}).values())
 
+    def one_award_sharing_ramp(self) -> dict[int, Any]:
+        """By generator number, one of the variables in `sharing_ramp`, where there are any."""
+        return {g: next(iter(own.values())) for g, own in self._sharing.items()}
+
     def sharing_ramp_mw(self, solution: Solution) -> Floats:
         """The same in a solution, by generator row."""
         rows = np.array([g - 1 for g, own in self._sharing.items() for _ in own], dtype=int)
