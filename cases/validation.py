@@ -215,8 +215,9 @@ def _offer_problems(units: Generators) -> Iterator[str]:
 
 def _commitment_problems(units: Generators) -> Iterator[str]:
     for name, wrong, cure in _commitment_faults(units):
-        names = listing(filter(None, units.name[wrong]), 5)
-        yield from _rows(units, wrong, name, f" for {names}{cure}" if names else cure)
+        if wrong.any():
+            names = listing(filter(None, units.name[wrong]), 5)
+            yield from _rows(units, wrong, name, f" for {names}{cure}" if names else cure)
 
 
 def _commitment_faults(units: Generators) -> Iterator[tuple[str, Mask, str]]:

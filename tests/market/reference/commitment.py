@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 import gridclear as gc
-from tests.market.reference.intervals import interval_of
 from tests.market.reference.optimum import BIG_MW, RAMP_PENALTY, Optimum, column
 from tests.market.reference.program import Linear
 
@@ -75,7 +74,7 @@ class Commitment(Optimum):
     """
 
     def __init__(self, market, schedule=None, chosen=False, held=None):
-        self.intervals = [interval_of(market, t) for t in range(len(market.series))]
+        self.intervals = market.intervals
         self.schedule, self.chosen = schedule, chosen
         self.patterns, self.start_dollars, self.loadings = [], 0.0, []
         super().__init__(market, held=held)

@@ -1,12 +1,14 @@
 """Seeded random markets: small, awkward, and with everything changing by the interval."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 import gridclear as gc
 from cases.series import Change
+from tests.market.reference.intervals import interval_of
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,10 @@ class Market:
     @property
     def hours(self):
         return np.array(self.series.minutes) / 60
+
+    @cached_property
+    def intervals(self):
+        return [interval_of(self, t) for t in range(len(self.series))]
 
     def clear(self, sensitivities="dc", **options):
         """Clear all intervals as one window, unless the options say otherwise."""

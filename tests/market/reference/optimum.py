@@ -7,7 +7,6 @@ in every interval, so nothing is found lazily. The objective is in dollars.
 import numpy as np
 
 import gridclear as gc
-from tests.market.reference.intervals import interval_of
 from tests.market.reference.network import add_network
 from tests.market.reference.program import Linear, Program
 
@@ -40,7 +39,7 @@ class Optimum(Program):
         ]
         first_energy, output = list(self.energy), before_mw
         for t in range(len(market.series)) if positions is None else positions:
-            output = self._add_interval(t, interval_of(market, t), output)
+            output = self._add_interval(t, market.intervals[t], output)
         self._add_final_energy(first_energy)
 
     def _add_interval(self, t, now, before):
