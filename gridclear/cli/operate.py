@@ -1,0 +1,63 @@
+"""`gridclear operate`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import gridclear
+from cases.errors import SolveError
+from gridclear.cli import options, output
+from gridclear.cli.market_flags import with_market_flags
+from gridclear.cli.options import flag
+
+
+@with_market_flags
+def command(
+    case: options.CaseName,
+    out: options.Out = None,
+    json: options.Json = False,
+    sensitivities: options.Sensitivities = None,
+    real_time_sensitivities: Annotated[
+        str | None, flag("SOURCE", "Real time's own source. By default that of the day-ahead.")
+    ] = None,
+    real_time_measurements: Annotated[
+        list[Path] | None, flag("FILE", "A PMU recording that only real time has.")
+    ] = None,
+    real_time_channels: Annotated[list[Path] | None, flag("FILE", "Its channel map.")] = None,
+    real_time_loads: Annotated[list[Path] | None, flag("FILE", "Loads as they turn out.")] = None,
+    real_time_availability: Annotated[
+        list[Path] | None, flag("FILE", "The MW that units turn out to have.")
+    ] = None,
+    real_time_outages: Annotated[
+        list[Path] | None, flag("FILE", "Outages that the day-ahead market does not know of.")
+    ] = None,
+    real_time_minutes: Annotated[
+        float | None, flag("N", "Length of a real-time interval (default 5).")
+    ] = None,
+    **flags: Any,
+) -> None:
+    """Commit day-ahead, dispatch in real time, and settle both.
+
+    The flags of clear hold for both markets, but --minutes is the day-ahead market's, and
+    --look-ahead is real time's, where it is 3 by default.
+    """
+    output.check_out(out)
+    keywords = options.given(
+        real_time_sensitivities=real_time_sensitivities,
+        real_time_measurements=real_time_measurements,
+        real_time_channels=real_time_channels,
+        real_time_loads=real_time_loads,
+        real_time_availability=real_time_availability,
+        real_time_outages=real_time_outages,
+        real_time_minutes=real_time_minutes,
+        **flags,
+    )
+    try:
+        operation = gridclear.operate(case, sensitivities, **keywords)
+    except (SolveError, KeyboardInterrupt) as error:
+        if (solved := getattr(error, "partial", None)) is not None:
+            in_haste = isinstance(error, KeyboardInterrupt)
+            if isinstance(solved, gridclear.Result):  # real time has not begun
+                out = out and out / "day-ahead"
+            output.deliver_partial(solved, out, json, in_haste=in_haste)
+        raise
+    output.deliver(operation, out, json)

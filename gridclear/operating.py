@@ -1,0 +1,129 @@
+"""`operate`: a day-ahead market, real time on its commitment, and the money of both."""
+
+import inspect
+import math
+from dataclasses import replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from cases.errors import InputError, SolveError, suggestion
+from cases.loading import CaseSource, load_case
+from gridclear.clearing import clear
+from gridclear.inputs.fingerprints import fingerprints
+from gridclear.inputs.real_time import RealTimeInputs, on_commitment, read_real_time
+from gridclear.providers import make_provider
+from gridclear.results.operation import Operation
+from gridclear.results.provenance import fingerprint
+from gridclear.results.result import Result
+from market.two_settlement import day_ahead_positions
+from sensitivities.provider import Provider
+
+REAL_TIME_LOOK_AHEAD = 3  # a quarter of an hour: time to ramp towards the next hour's schedule
+# Keywords of `clear` that real time gets through its case and its series.
+_ALREADY_READ = (
+    *("offers", "bids", "interfaces", "links", "reserves", "storage"),
+    *("loads", "regions", "availability", "commitment", "outages"),
+    *("series", "start", "hours", "time_zone", "minutes"),
+)
+_TUNING = ("estimator", "window", "forgetting")
+_PROVIDER = ("measurements", "channels", "isf", "loss_factors", "angle_factors", "lodf", "loaf")
+
+
+def operate(
+    case: CaseSource,
+    sensitivities: str | Provider | None = None,
+    *,
+    real_time_sensitivities: str | Provider | None = None,
+    real_time_measurements: Any = None,
+    real_time_channels: Any = None,
+    real_time_loads: Any = None,
+    real_time_availability: Any = None,
+    real_time_outages: Any = None,
+    real_time_minutes: float | None = None,
+    look_ahead: int = REAL_TIME_LOOK_AHEAD,
+    **options: Any,
+) -> Operation:
+    """Commit units day-ahead, dispatch them in real time, and settle the two markets together.
+
+    In real time a unit that is scheduled on must run, and one that is not can start only if it is
+    a fast-start unit. If real time stops early, `error.partial` is the `Operation` so far; if the
+    day-ahead market does, it is that market's `Result`.
+
+    case, sensitivities, options
+        As in `clear`, for both markets. They must give a series, in which intervals that are only
+        numbered last an hour.
+    real_time_sensitivities, real_time_measurements, real_time_channels
+        Real time's own source of sensitivities, or a recording and its channel map.
+    real_time_loads, real_time_availability, real_time_outages
+        Tables of what the day-ahead market did not know. For all else real time has the case's own
+        real-time series, or the day-ahead values.
+    real_time_minutes, look_ahead
+        The length of a real-time interval, 5 by default, and how many are cleared together.
+    """
+    _check(options, real_time_minutes, look_ahead)
+    read = load_case(case)
+    if read.own_series is not None and options.get("loads") is None:
+        options["series"] = options.get("series") or "own"
+    tables = {
+        "loads": real_time_loads,
+        "availability": real_time_availability,
+        "outages": real_time_outages,
+    }
+    recording = {"measurements": real_time_measurements, "channels": real_time_channels}
+    # All that real time needs is read first, so that a mistake in it costs no day-ahead run.
+    inputs = read_real_time(
+        read, options, tables | {"regions": options.get("regions")} if real_time_loads is not None else tables, real_time_minutes
+    )
+    later = {name: value for name, value in options.items() if name not in _ALREADY_READ}
+    later |= {"sensitivities": sensitivities, "look_ahead": look_ahead}
+    later["ramps"] = options.get("ramps") or inputs.default_ramps
+    if real_time_sensitivities is not None or any(v is not None for v in recording.values()):
+        tuning = {}
+        if real_time_measurements is not None:
+            tuning = {name: options.get(name) for name in _TUNING}
+            if options.get("measurements") is None:
+                options = {name: v for name, v in options.items() if name not in _TUNING}
+        later = {name: v for name, v in later.items() if name not in (*_PROVIDER, *_TUNING)}
+        later["sensitivities"] = make_provider(
+            inputs.case, real_time_sensitivities, **recording, **tuning
+        )
+
+    options |= {"commit": True, "minutes": inputs.day_ahead_minutes}
+    day_ahead = clear(case, sensitivities, **options)
+    hashes = fingerprints({f"real_time_{name}": v for name, v in (tables | recording).items()})
+    hashes["real_time_series"] = fingerprint(inputs.series)
+    try:
+        return _operation(day_ahead, _clear_real_time(day_ahead, inputs, later), hashes)
+    except (SolveError, KeyboardInterrupt) as error:
+        solved = getattr(error, "partial", None)
+        vars(error)["partial"] = day_ahead if solved is None else _operation(day_ahead, solved, hashes)
+        raise
+
+
+def _check(options: dict[str, Any], minutes: float | None, look_ahead: int) -> None:
+    known = inspect.signature(clear).parameters
+    for name in options.keys() - known.keys():
+        own = inspect.signature(operate).parameters
+        raise TypeError(f"operate has no keyword {name}.{suggestion(name, [*known, *own])}")
+    if options.get("commit", True) is not True:
+        raise InputError("operate always commits units; leave commit out.")
+    if minutes is not None and not (isinstance(minutes, Real) and 0 < float(minutes) < math.inf):
+        raise InputError(f"real_time_minutes is {minutes!r}; give a number above 0.")
+    Settings(look_ahead=look_ahead)
+
+
+def _clear_real_time(day_ahead: Result, inputs: RealTimeInputs, options: dict[str, Any]) -> Result:
+    planned_minutes = day_ahead.intervals.minutes.to_numpy(float)
+    parent = day_ahead_positions(planned_minutes, np.array(inputs.series.minutes))
+    on = day_ahead.dispatch.on.to_numpy(bool).reshape(len(planned_minutes), -1)
+    series = on_commitment(inputs.case, inputs.series, on[parent])
+    return clear(inputs.case, loads=series, **(options | {"commit": "rolling"}))
+
+
+def _operation(day_ahead: Result, real_time: Result, hashes: dict[str, Any]) -> Operation:
+    """Real time names the inputs that its case and series were made from."""
+    own = {name: entry for name, entry in real_time.inputs.items() if name not in ("case", "loads")}
+    inputs = day_ahead.inputs | own | hashes
+    return Operation(day_ahead=day_ahead, real_time=replace(real_time, inputs=inputs))

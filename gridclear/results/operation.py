@@ -1,0 +1,114 @@
+"""A day-ahead market and the real time that followed it, as users hold them."""
+
+import os
+from dataclasses import dataclass, fields
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cases.tables.writing import Content
+from gridclear.results import display
+from gridclear.results.result import Result
+from gridclear.results.saving import FORMAT, folder_contents, save_folder
+from gridclear.results.wording import number
+from market.two_settlement import JointSettlement, day_ahead_positions, settle_both
+
+_STATUSES = ("optimal", "violations", "incomplete")  # from best to worst
+_OF_EACH_MARKET = ("status", "intervals", "total_cost", "start_cost", "gap", "lmp_min", "lmp_max")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Operation:
+    """Two ordinary results and their joint `settlement`. `print(operation)` gives a summary.
+
+    Each result's own settlement is that of its market alone, as if there were no other.
+    """
+
+    day_ahead: Result
+    real_time: Result
+
+    @cached_property
+    def settlement(self) -> JointSettlement:
+        """Who pays whom over both markets, in dollars."""
+        return settle_both(self.day_ahead, self.real_time)
+
+    @property
+    def status(self) -> str:
+        """The worse of the two markets'."""
+        return max(self.day_ahead.status, self.real_time.status, key=_STATUSES.index)
+
+    @property
+    def total_cost(self) -> float:
+        """Dollars that the units really spent, which is real time's cost, starts included."""
+        return self.real_time.total_cost
+
+    @cached_property
+    def system_prices(self) -> pd.DataFrame:
+        """Each market's load-weighted LMP in $/MWh, by real-time interval."""
+        early, late = self.day_ahead.system_prices.lmp, self.real_time.system_prices.lmp
+        return pd.DataFrame({"day_ahead": early.to_numpy()[self._parent], "real_time": late})
+
+    @cached_property
+    def extra_hours(self) -> pd.Series:
+        """How long each unit ran in real time while the day-ahead market had it off."""
+        early, late = (
+            each.dispatch.on.to_numpy(bool).reshape(len(each.intervals), -1)
+            for each in (self.day_ahead, self.real_time)
+        )
+        hours = self.real_time.intervals.minutes.to_numpy() / 60 @ (late & ~early[self._parent])
+        return pd.Series(hours, self.real_time.case.generators.index, name="extra_hours")
+
+    @property
+    def _parent(self) -> np.ndarray:
+        markets = (self.day_ahead, self.real_time)
+        return day_ahead_positions(*(each.intervals.minutes.to_numpy(float) for each in markets))
+
+    def summary(self) -> dict[str, Any]:
+        """What summary.json holds. Each market's folder has a full one of its own."""
+        early, late = self.day_ahead.summary(), self.real_time.summary()
+        return {
+            "format": FORMAT,
+            "case": early["case"],
+            "status": self.status,
+            "hours": late["hours"],
+            "total_cost": self.total_cost,
+            "make_whole": float(self.settlement.totals.total["make_whole"]),
+            "day_ahead": {name: early[name] for name in _OF_EACH_MARKET},
+            "real_time": {name: late[name] for name in _OF_EACH_MARKET},
+            "settlement": self.settlement.totals.to_dict(),
+            "versions": late["versions"],
+            "inputs": late["inputs"],
+        }
+
+    def save(self, folder: str | os.PathLike[str], *, report: bool = True) -> Path:
+        """Write day-ahead/, real-time/ and settlement/, all or none.
+
+        `gridclear.load_result` reads either market's folder.
+        """
+        files: dict[str, Content] = {"system_prices.csv": self.system_prices}
+        for spec in fields(JointSettlement):
+            files[f"settlement/{spec.name}.csv"] = getattr(self.settlement, spec.name)
+        for name, result in (("day-ahead", self.day_ahead), ("real-time", self.real_time)):
+            page = partial(display.as_report, "clearing", result) if report else None
+            contents = folder_contents(result.summary(), result.files(), page)
+            files |= {f"{name}/{path}": content for path, content in contents.items()}
+        return save_folder(
+            folder,
+            "operation",
+            summary=self.summary(),
+            files=files,
+            inputs=self.real_time.inputs.values(),
+        )
+
+    def __str__(self) -> str:
+        return display.as_text("operation", self)
+
+    def __repr__(self) -> str:
+        cost = number(self.total_cost)
+        return f"<Operation {self.real_time.case.name}: {self.status}, total cost {cost} $>"
+
+    def _repr_html_(self) -> str:
+        return display.as_html("operation", self)
