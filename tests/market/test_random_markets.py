@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from tests.market.reference import checks
-from tests.market.reference.markets import random_market
+from tests.market.reference.markets import random_commitment, random_market
 
 # Markets whose plan for stored energy has a tie in its targets, and in its values.
 TIED_PLANS = (115, 243)
@@ -22,6 +22,11 @@ def test_objective_prices_and_money_are_those_of_an_independent_program(seed):
 def test_neither_row_order_nor_earlier_windows_change_the_outcome(seed):
     market = random_market(seed, quadratic=seed % 5 == 0)
     assert list(checks.repeatability_problems(market, seed)) == []
+
+
+@pytest.mark.parametrize("seed", [0, 1, 5, 38, 52])
+def test_a_commitment_is_the_best_of_every_pattern_of_its_units(seed):
+    assert list(checks.commitment_problems(random_commitment(seed), seed)) == []
 
 
 def test_the_checks_notice_a_cent():
