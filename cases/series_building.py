@@ -100,6 +100,15 @@ def highest(case: Case, changes: Sequence[Change], column: str) -> np.ndarray:
     return values
 
 
+def by_interval(case: Case, series: Series, column: str) -> np.ndarray:
+    """A column of the generators in every interval: (intervals, generators)."""
+    values = np.tile(getattr(case.generators, column), (len(series), 1))
+    for change in series.changes:
+        if (change.table, change.column) == ("generators", column):
+            values[:, change.rows] = change.values
+    return values
+
+
 def overlay_of(series: Series, case: Case, source: str, topic: str) -> Overlay:
     """A series as an overlay. Of its changes, it states only what differs from the case."""
     buses, units = np.arange(len(case.buses)), np.arange(len(case.generators))

@@ -43,12 +43,14 @@ if TYPE_CHECKING:
     from gridclear.explaining import explain as explain
     from gridclear.factoring import factors as factors
     from gridclear.mixing import Mixed as Mixed
+    from gridclear.operating import operate as operate
     from gridclear.replaying import replay as replay
     from gridclear.results.comparison import Comparison as Comparison
     from gridclear.results.detection import Detection as Detection
     from gridclear.results.explanation import Explanation as Explanation
     from gridclear.results.factor_tables import FactorTables as FactorTables
     from gridclear.results.loading import load_result as load_result
+    from gridclear.results.operation import Operation as Operation
     from gridclear.results.result import Result as Result
     from gridclear.results.screening import Screening as Screening
     from gridclear.screening import screen as screen
@@ -59,6 +61,7 @@ if TYPE_CHECKING:
     from gridclear.studying import study as study
     from gridclear.tracking import Tracker as Tracker
     from market.settlement import Settlement as Settlement
+    from market.two_settlement import JointSettlement as JointSettlement
     from sensitivities.given.arrays import Arrays as Arrays
     from sensitivities.measured import Measured as Measured
     from sensitivities.measurements.reading import read_measurements as read_measurements

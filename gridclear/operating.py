@@ -17,6 +17,8 @@ from gridclear.providers import make_provider
 from gridclear.results.operation import Operation
 from gridclear.results.provenance import fingerprint
 from gridclear.results.result import Result
+from gridclear.results.run_file import is_run_file
+from market.settings import Settings
 from market.two_settlement import day_ahead_positions
 from sensitivities.provider import Provider
 
@@ -63,9 +65,12 @@ def operate(
         The length of a real-time interval, 5 by default, and how many are cleared together.
     """
     _check(options, real_time_minutes, look_ahead)
+    if is_run_file(case):
+        raise InputError(f"{case} is a run file of clear; give operate the case and its flags.")
     read = load_case(case)
-    if read.own_series is not None and options.get("loads") is None:
-        options["series"] = options.get("series") or "own"
+    span = [options.get(name) for name in ("series", "start", "hours", "loads")]
+    if read.own_series is not None and all(value is None for value in span):
+        options["series"] = "own"
     tables = {
         "loads": real_time_loads,
         "availability": real_time_availability,
@@ -73,9 +78,7 @@ def operate(
     }
     recording = {"measurements": real_time_measurements, "channels": real_time_channels}
     # All that real time needs is read first, so that a mistake in it costs no day-ahead run.
-    inputs = read_real_time(
-        read, options, tables | {"regions": options.get("regions")} if real_time_loads is not None else tables, real_time_minutes
-    )
+    inputs = read_real_time(read, options, tables, real_time_minutes)
     later = {name: value for name, value in options.items() if name not in _ALREADY_READ}
     later |= {"sensitivities": sensitivities, "look_ahead": look_ahead}
     later["ramps"] = options.get("ramps") or inputs.default_ramps
@@ -98,7 +101,9 @@ def operate(
         return _operation(day_ahead, _clear_real_time(day_ahead, inputs, later), hashes)
     except (SolveError, KeyboardInterrupt) as error:
         solved = getattr(error, "partial", None)
-        vars(error)["partial"] = day_ahead if solved is None else _operation(day_ahead, solved, hashes)
+        vars(error)["partial"] = (
+            day_ahead if solved is None else _operation(day_ahead, solved, hashes)
+        )
         raise
 
 
@@ -123,7 +128,7 @@ def _clear_real_time(day_ahead: Result, inputs: RealTimeInputs, options: dict[st
 
 
 def _operation(day_ahead: Result, real_time: Result, hashes: dict[str, Any]) -> Operation:
-    """Real time names the inputs that its case and series were made from."""
+    """Real time names the inputs of its case and series. No run file of `clear` repeats it."""
     own = {name: entry for name, entry in real_time.inputs.items() if name not in ("case", "loads")}
     inputs = day_ahead.inputs | own | hashes
-    return Operation(day_ahead=day_ahead, real_time=replace(real_time, inputs=inputs))
+    return Operation(day_ahead=day_ahead, real_time=replace(real_time, inputs=inputs, run={}))

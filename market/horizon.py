@@ -12,6 +12,7 @@ from cases.case import Case
 from cases.elements import Generators
 from cases.errors import InputError
 from cases.series import Change, Series
+from cases.series_building import by_interval
 from cases.timeline import Timeline
 from market.settings import Settings
 
@@ -119,8 +120,8 @@ class Horizon:
     @cached_property
     def hours_to_must_run(self) -> Floats:
         """From each interval's start to that of a unit's next must-run: (intervals, units)."""
-        must_run = _by_interval(self.case, self.series, "must_run")
-        must_run &= _by_interval(self.case, self.series, "in_service")
+        must_run = by_interval(self.case, self.series, "must_run")
+        must_run &= by_interval(self.case, self.series, "in_service")
         must_run &= self.series.available_mw != 0
         begins = (np.cumsum(self.minutes) - self.minutes)[:, None] / 60
         return np.minimum.accumulate(np.where(must_run, begins, np.inf)[::-1])[::-1] - begins
@@ -170,22 +171,13 @@ class Horizon:
         return replace(units, min_mw=np.minimum(min_mw, max_mw), max_mw=max_mw)
 
 
-def _by_interval(case: Case, series: Series, column: str) -> np.ndarray:
-    """A column of the generators in every interval."""
-    values = np.tile(getattr(case.generators, column), (len(series), 1))
-    for change in series.changes:
-        if (change.table, change.column) == ("generators", column):
-            values[:, change.rows] = change.values
-    return values
-
-
 def _with_must_take_running(case: Case, series: Series) -> Series:
     """A unit must run wherever the market must take some of its output."""
     if series.must_take_mw is None:
         return series
     taken = series.must_take_mw > 0
     rows = np.flatnonzero(taken.any(axis=0))
-    must_run = (_by_interval(case, series, "must_run") | taken)[:, rows]
+    must_run = (by_interval(case, series, "must_run") | taken)[:, rows]
     change = Change("generators", "must_run", rows, must_run)
     return replace(series, changes=(*series.changes, change))
 

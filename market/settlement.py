@@ -104,7 +104,7 @@ def settle(clearing: Clearing) -> Settlement:
     reserve_bill = grid(generators.reserve_revenue).sum(axis=1) + grid(storage.reserve_revenue).sum(
         1
     )
-    share = _shares(grid(buses.served_mw), grid(buses.island) > 0)
+    share = load_shares(grid(buses.served_mw), grid(buses.island) > 0)
     loads = pd.DataFrame(
         {
             "mw": buses.served_mw.where(buses.island > 0, 0.0),
@@ -189,14 +189,14 @@ def average_prices(clearing: Clearing, members: pd.DataFrame) -> pd.DataFrame:
         at, stated = positions[rows_of[group]], members.weight.to_numpy(float)[rows_of[group]]
         priced = np.isfinite(prices[:, at, 0])
         weights = load_mw[:, at] if np.isnan(stated).all() else np.nan_to_num(stated)
-        mean = np.einsum("tb,tbp->tp", _shares(weights, priced), np.nan_to_num(prices[:, at]))
+        mean = np.einsum("tb,tbp->tp", load_shares(weights, priced), np.nan_to_num(prices[:, at]))
         means[:, k, :-1] = np.where(priced.any(axis=1, keepdims=True), mean, np.nan)
         means[:, k, -1] = load_mw[:, at].sum(axis=1)
     index = pd.MultiIndex.from_product([clearing.intervals.index, groups]) if count > 1 else groups
     return pd.DataFrame(means.reshape(-1, len(columns) + 1), index, [*columns, "load_mw"])
 
 
-def _shares(weights: Floats, counts: np.ndarray) -> Floats:
+def load_shares(weights: Floats, counts: np.ndarray) -> Floats:
     """Each row's positive weights scaled to sum to 1; even shares in a row that has none."""
     weights = weights.clip(0) * counts
     weights = np.where(weights.any(axis=1, keepdims=True), weights, counts)

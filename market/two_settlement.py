@@ -124,7 +124,8 @@ def settle_both(day_ahead: Clearing, real_time: Clearing) -> JointSettlement:
         "real_time_mwh": served_mw,
         "day_ahead_energy": markets.planned(first.loads.payment),
         "real_time_energy": (served_mw - planned_mw) * markets.lmp,
-        "reserve_charge": markets.planned(first.loads.reserve_charge) + share * reserve_bill[:, None],
+        "reserve_charge": markets.planned(first.loads.reserve_charge)
+        + share * reserve_bill[:, None],
         "uplift_charge": share * units["make_whole"].sum(axis=1, keepdims=True),
     }
     loads["payment"] = sum(loads[name] for name in loads if not name.endswith("_mwh"))

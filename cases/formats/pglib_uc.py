@@ -66,7 +66,7 @@ class PglibSeries:
     starts_from_case = True  # the case's outputs are those of the hour before the first
 
     def read(self, case: CaseParts, name: str) -> tuple[Intervals, list[Overlay]]:
-        """Hours numbered from 1. An edited load stays in proportion, and an edited zone as it is."""
+        """Hours numbered from 1. An edited load stays in proportion, and an edited zone stays."""
         count, hours = len(self.unit_names), len(self.load_mw)
         if len(case.buses) != 1 or tuple(case.generators.name[:count]) != self.unit_names:
             raise InputError(

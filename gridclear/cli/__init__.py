@@ -16,6 +16,7 @@ from gridclear.cli.running import guarded
 
 COMMANDS = (  # in the order of --help
     "clear",
+    "operate",
     "compare",
     "explain",
     "screen",

@@ -7,6 +7,10 @@ from typer.core import TyperCommand
 # A flag takes its place by being named here, in any command. The rest come under "Other".
 TOPICS = {
     "Output": "out json coordinates hubs",
+    "Real time alone": (
+        "real_time_loads real_time_availability real_time_outages real_time_minutes "
+        "real_time_sensitivities real_time_measurements real_time_channels"
+    ),
     "The true network": "true_network true_outage true_model",
     "What-ifs": "outage rating load_scale",
     "Time": "series start hours loads availability outages minutes time_zone ramps look_ahead",
@@ -31,6 +35,10 @@ EXAMPLES = {
         "One interval, N-1 secure, with its files": "ieee118-congested --out base",
         "A real day, as one workbook": "RTS-GMLC --start 2020-07-15 --hours 24 --out day.xlsx",
         "A saved run again, with one flag changed": "base/run.toml --sensitivities dc",
+    },
+    "operate": {
+        "A real day, day-ahead and then in real time": "RTS-GMLC --start 2020-07-15 --hours 24",
+        "Who pays for a trip": "ieee39 --loads day.csv --real-time-outages trip.csv --out trip",
     },
     "compare": {
         "What losing a line costs, and who pays": "ieee118-congested --outage 49-66-2",

@@ -56,8 +56,8 @@ def command(
     except (SolveError, KeyboardInterrupt) as error:
         if (solved := getattr(error, "partial", None)) is not None:
             in_haste = isinstance(error, KeyboardInterrupt)
-            if isinstance(solved, gridclear.Result):  # real time has not begun
-                out = out and out / "day-ahead"
+            if isinstance(solved, gridclear.Result) and out and out.suffix.lower() != ".xlsx":
+                out /= "day-ahead"  # real time has not begun
             output.deliver_partial(solved, out, json, in_haste=in_haste)
         raise
     output.deliver(operation, out, json)

@@ -12,7 +12,7 @@ import typer
 from cases.errors import InputError, listing
 
 # Tables that cannot be combined. Their flags are lists only so that a repeat can be refused.
-_ONE_FILE = {"measurements", "channels", "pickup"}
+_ONE_FILE = {"real_time_measurements", "real_time_channels", "measurements", "channels", "pickup"}
 
 
 def flag(metavar: str, text: str, parser: Callable[[str], Any] | None = None) -> Any:
@@ -25,7 +25,8 @@ def given(**flags: Any) -> dict[str, Any]:
     keywords = {name: value for name, value in flags.items() if value is not None and value != []}
     for name in keywords.keys() & _ONE_FILE:
         if len(set(keywords[name])) > 1:
-            raise InputError(f"--{name} takes one file, and is given {listing(keywords[name])}.")
+            typed = name.replace("_", "-")
+            raise InputError(f"--{typed} takes one file, and is given {listing(keywords[name])}.")
         keywords[name] = keywords[name][0]
     return keywords
 

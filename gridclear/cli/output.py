@@ -15,6 +15,7 @@ from gridclear.cli.running import clear_progress
 if TYPE_CHECKING:
     import pandas as pd
 
+    from gridclear.results.operation import Operation
     from gridclear.results.result import Result
 
 
@@ -72,14 +73,17 @@ def deliver(outcome: Any, out: Path | None, json: bool) -> None:
     say_written(out)
 
 
-def deliver_partial(solved: Result, out: Path | None, json: bool, *, in_haste: bool) -> None:
+def deliver_partial(
+    solved: Result | Operation, out: Path | None, json: bool, *, in_haste: bool
+) -> None:
     """Save and print the intervals of a run that stopped early.
 
     A save that fails only warns, since the run's own failure is the one to report. `in_haste`
     leaves out the report, which takes longer to draw than someone who pressed Ctrl-C will wait.
     """
-    count = len(solved.intervals)
-    kept = f"the solved intervals ({count:,} of {count + solved.unsolved_intervals:,})"
+    market: Any = getattr(solved, "real_time", solved)
+    count = len(market.intervals)
+    kept = f"the solved intervals ({count:,} of {count + market.unsolved_intervals:,})"
     message = f"With --out DIR, {kept} would have been saved."
     if out is not None:
         clear_progress()

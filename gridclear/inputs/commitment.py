@@ -10,7 +10,7 @@ from cases.case import Case
 from cases.errors import listing
 from cases.overlays import Overlay
 from cases.series import Series
-from cases.series_building import highest
+from cases.series_building import by_interval, highest
 
 
 def with_must_run(overlay: Overlay) -> Overlay:
@@ -47,6 +47,29 @@ def must_run_problems(case: Case, series: Series | None) -> Iterator[str]:
             f"Generator {_named(case, too_soon)} must run, but by its initial_hours it has not yet "
             "been off for its min_down_hours; correct one of the three."
         )
+
+
+def overruled_notes(case: Case, series: Series | None) -> list[str]:
+    """A note on units that are held on and off in runs shorter than their minimum times."""
+    if series is None:
+        return []
+    units, in_service = case.generators, by_interval(case, series, "in_service")
+    held = np.where(in_service, np.where(by_interval(case, series, "must_run"), 1, np.nan), 0)
+    # The state that each unit is known to be in, or NaN, and for how long at most.
+    state = np.where(np.isnan(units.initial_hours), np.nan, units.initial_hours > 0)
+    hours, too_short = np.abs(units.initial_hours), np.zeros(len(units), dtype=bool)
+    for now, minutes in zip(held, series.minutes or (), strict=True):
+        least = np.where(state == 1, units.min_up_hours, units.min_down_hours)
+        changes = now == 1 - state
+        too_short |= changes & (hours.round(6) < least)
+        hours = np.select([changes, now == state], [0.0, hours], np.inf) + minutes / 60
+        state = now
+    if not too_short.any():
+        return []
+    return [
+        f"Generator {_named(case, too_short)} is held on or off for less than its minimum time. "
+        "A commitment table or an outage overrules that time."
+    ]
 
 
 def _named(case: Case, which: Mask) -> str:

@@ -16,7 +16,7 @@ from cases.tables.times import Timing
 from cases.time_zones import find_zone
 from cases.what_if import WhatIf, read_what_if
 from gridclear.inputs.case_parts import with_parts
-from gridclear.inputs.commitment import must_run_problems
+from gridclear.inputs.commitment import must_run_problems, overruled_notes
 from gridclear.inputs.hubs import hubs_of
 from gridclear.inputs.limits import contingencies_of, degrees_of
 from gridclear.inputs.repeats import sources_in
@@ -77,6 +77,7 @@ def read_market(
         what_if = read_what_if(case, **what_ifs)
     problems.check()
 
+    overruled = overruled_notes(case, series) if commit else []
     default_ramps = None
     if own_name and getattr(case.own_series, "starts_from_case", False) and span.start is None:
         default_ramps = "current"
@@ -91,7 +92,7 @@ def read_market(
         series=series and what_if.applied_to_series(case, series),
         own_name=own_name,
         default_ramps=default_ramps,
-        notes=(*(series.notes if series else ()), *_ramp_notes(case, series)),
+        notes=(*(series.notes if series else ()), *_ramp_notes(case, series), *overruled),
         **read,
     )
 

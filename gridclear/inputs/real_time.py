@@ -72,6 +72,8 @@ def read_real_time(
         standing = _in_steps(standing, USUAL_MINUTES if minutes is None else minutes)
 
     problems, timing = Problems(), Timing(find_zone(zone), None, True)
+    if tables.get("loads") is not None:
+        tables = {**tables, "regions": options.get("regions")}
     bare = replace(day_ahead.case, own_series=None)
     series = read_run_series(bare, tables, [], Span(), timing, problems, standing=standing)
     problems.check()

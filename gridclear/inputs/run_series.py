@@ -84,17 +84,21 @@ def read_run_series(
     timing: Timing,
     problems: Problems,
     commit: bool = False,
+    standing: Overlay | None = None,
 ) -> Series | None:
     """The series from the `tables` of loads, availability, commitment and outages.
 
     `by_interval` are the offers, bids and reserves that vary. What is wrong goes to `problems`.
     None means that nothing varies, or that the problems leave no series. With `commit`, a
-    commitment table holds its units on or off, and leaves the others to be chosen.
+    commitment table holds its units on or off, and leaves the others to be chosen. A `standing`
+    overlay takes the place of the case's own series.
     """
     own, outages = None, []
     overlays: list[Overlay] = []
     with problems.gathered():
         own, overlays = _own_series(case, span, timing)
+    if standing is not None:
+        own, overlays = standing.intervals, [standing]
     overlays += by_interval
     for overlay in _read_overlays(case, tables, timing, problems):
         holds_units = commit and overlay.topic == "commitment"

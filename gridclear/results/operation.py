@@ -14,6 +14,7 @@ from gridclear.results import display
 from gridclear.results.result import Result
 from gridclear.results.saving import FORMAT, folder_contents, save_folder
 from gridclear.results.wording import number
+from gridclear.results.workbook import is_workbook
 from market.two_settlement import JointSettlement, day_ahead_positions, settle_both
 
 _STATUSES = ("optimal", "violations", "incomplete")  # from best to worst
@@ -86,21 +87,24 @@ class Operation:
     def save(self, folder: str | os.PathLike[str], *, report: bool = True) -> Path:
         """Write day-ahead/, real-time/ and settlement/, all or none.
 
-        `gridclear.load_result` reads either market's folder.
+        `gridclear.load_result` reads either market's folder. A name that ends in .xlsx writes the
+        joint settlement alone, as one workbook.
         """
         files: dict[str, Content] = {"system_prices.csv": self.system_prices}
         for spec in fields(JointSettlement):
             files[f"settlement/{spec.name}.csv"] = getattr(self.settlement, spec.name)
         for name, result in (("day-ahead", self.day_ahead), ("real-time", self.real_time)):
-            page = partial(display.as_report, "clearing", result) if report else None
-            contents = folder_contents(result.summary(), result.files(), page)
-            files |= {f"{name}/{path}": content for path, content in contents.items()}
+            if not is_workbook(folder):
+                page = partial(display.as_report, "clearing", result) if report else None
+                own = folder_contents(result.summary(), result._files(Path(folder, name)), page)
+                files |= {f"{name}/{path}": content for path, content in own.items()}
         return save_folder(
             folder,
             "operation",
             summary=self.summary(),
             files=files,
             inputs=self.real_time.inputs.values(),
+            money="$",
         )
 
     def __str__(self) -> str:

@@ -216,6 +216,17 @@ class Result(Clearing):
 
         A name that ends in .xlsx writes one workbook instead, which is for people to read.
         """
+        return save_folder(
+            folder,
+            CLEARING,
+            summary=self.summary(),
+            files=self._files(folder),
+            inputs=self.inputs.values(),
+            report=partial(display.as_report, "clearing", self) if report else None,
+        )
+
+    def _files(self, folder: str | os.PathLike[str]) -> dict[str, Content]:
+        """What a save into this folder holds, beside the summary and the report."""
         files: dict[str, Content] = {
             **table_files(self),
             "zone_prices.csv": self.zone_prices,
@@ -232,14 +243,7 @@ class Result(Clearing):
             files["settlement/storage.csv"] = self.settlement.storage
         if self.gap is not None:
             files["settlement/uplift.csv"] = self.settlement.uplift
-        return save_folder(
-            folder,
-            CLEARING,
-            summary=self.summary(),
-            files=files,
-            inputs=self.inputs.values(),
-            report=partial(display.as_report, "clearing", self) if report else None,
-        )
+        return files
 
     def __str__(self) -> str:
         return display.as_text("clearing", self)

@@ -43,11 +43,19 @@ def save_folder(
     if is_workbook(folder):
         refuse_input(Path(folder).expanduser(), input_paths(inputs))
         return write_file(folder, partial(write_workbook, summary, files, money))
+    contents = folder_contents(summary, files, report)
+    check = None if kind == CLEARING else partial(refuse_saved_clearing, folder)
+    return write_folder(folder, contents, kind, inputs=input_paths(inputs), check=check)
+
+
+def folder_contents(
+    summary: Mapping[str, Any], files: Mapping[str, Content], report: Callable[[], str] | None
+) -> dict[str, Content]:
+    """Everything in one saved folder, by name."""
     contents: dict[str, Content] = {SUMMARY: json_text(summary) + "\n", **files}
     if report is not None:
         contents["report.html"] = lambda path: path.write_bytes(report().encode(errors="replace"))
-    check = None if kind == CLEARING else partial(refuse_saved_clearing, folder)
-    return write_folder(folder, contents, kind, inputs=input_paths(inputs), check=check)
+    return contents
 
 
 def is_saved_result(folder: str | os.PathLike[str]) -> bool:

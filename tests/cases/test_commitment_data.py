@@ -74,11 +74,14 @@ def test_a_start_cost_alone_holds_for_every_start():
 @pytest.mark.parametrize(
     ("table", "complaint"),
     [
-        ({"min_down_hours": [-2]}, "row 2: min_down_hours of generator 2 Peaker is negative"),
-        ({"stop_cost": [-2]}, "row 2: stop_cost of generator 2 Peaker is negative"),
+        ({"min_down_hours": [-2]}, "row 1: min_down_hours of generator 2 Peaker is negative"),
+        ({"stop_cost": [-2]}, "row 1: stop_cost of generator 2 Peaker is negative"),
         ({"interval": [1, 2], "start_cost": [5, 6]}, "start_cost differs"),
         ({"must_run": [1], "in_service": 0}, r"2 \(Peaker\) must run but is out of service"),
-        ({"must_run": [1], "initial_hours": -1, "min_down_hours": 2}, r"2 \(Peaker\) must run, but"),
+        (
+            {"must_run": [1], "initial_hours": -1, "min_down_hours": 2},
+            r"2 \(Peaker\) must run, but",
+        ),
     ],
 )
 def test_an_offers_table_that_contradicts_itself_is_refused(table, complaint):

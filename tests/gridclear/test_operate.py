@@ -19,7 +19,9 @@ OFF = {"initial_hours": -24}
 FLEET = one_bus(
     unit(100, 20, min_mw=10, min_up_hours=4, name="Base"),
     unit(60, 30, min_mw=20, startup_cost=900, min_down_hours=4, name="Slow", **OFF),
-    unit(100, 80, min_mw=30, startup_cost=100, min_up_hours=1, min_down_hours=1, name="Fast", **OFF),
+    unit(
+        100, 80, min_mw=30, startup_cost=100, min_up_hours=1, min_down_hours=1, name="Fast", **OFF
+    ),
 )
 
 
@@ -55,7 +57,9 @@ def test_a_scheduled_unit_runs_though_it_is_not_needed_and_stops_without_a_ramp(
 
 
 def test_a_fast_unit_does_not_stop_too_late_for_its_schedule():
-    both = operate(FLEET.with_outage(generators=2), [80, 80, 150], [80, 120, 80, 80, 150, 150], look_ahead=1)
+    both = operate(
+        FLEET.with_outage(generators=2), [80, 80, 150], [80, 120, 80, 80, 150, 150], look_ahead=1
+    )
     assert of_unit(both.real_time, 3, "on") == [False, *[True] * 5]
 
 
@@ -127,7 +131,10 @@ def test_the_command_writes_two_ordinary_results_and_the_settlement(tmp_path):
     run = CliRunner().invoke(app, [*map(str, arguments), "--out", str(out)])
     assert run.exit_code == 0, run.output
     assert "Units made whole" in run.output
-    summary, real_time = json.loads((out / "summary.json").read_text()), gc.load_result(out / "real-time")
+    summary, real_time = (
+        json.loads((out / "summary.json").read_text()),
+        gc.load_result(out / "real-time"),
+    )
     assert check_clearing(real_time) == []
     assert summary["total_cost"] == approx(real_time.total_cost)
     assert summary["inputs"]["real_time_loads"]["file"].endswith("actual.csv")
@@ -138,7 +145,7 @@ def test_the_command_writes_two_ordinary_results_and_the_settlement(tmp_path):
 
 def test_a_run_that_stops_in_real_time_keeps_and_settles_what_it_has():
     def stop_in_third(block):
-        if block.minutes == 30 and block.interval == 3:
+        if block.hours == 0.5 and block.interval == 3:
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt) as caught:

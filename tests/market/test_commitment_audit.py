@@ -71,8 +71,8 @@ def test_a_start_or_stop_past_its_ramp_fails(column):
 def test_a_model_that_looks_back_too_little_is_withheld(monkeypatch):
     within = CommitmentDevice._within
     monkeypatch.setattr(CommitmentDevice, "_within", lambda self, hours: within(self, hours - 1))
-    with pytest.raises(gc.SolveError, match=r"minimum (up|down) time"):
-        cycling()
+    with pytest.raises(gc.SolveError, match="minimum up time"):
+        commit(one_bus(unit(100, 10), CYCLER), 120, 80, 80)
 
 
 @pytest.mark.parametrize("pricing", ["fixed", "relaxed"])

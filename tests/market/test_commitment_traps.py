@@ -26,7 +26,7 @@ def test_a_new_window_remembers_how_long_a_unit_has_been_on():
     assert rolled.intervals.cost.iloc[2:].sum() == approx(4000)
 
     # The same across midnight, in a run that goes day by day.
-    daily = commit(case, *[100] * 23, 120, *[80] * 26)
+    daily = commit(case, *[10] * 23, 120, *[80] * 26)
     assert daily.intervals.window.nunique() == 2
     assert np.flatnonzero(of_unit(daily, 2, "on")).tolist() == [23, 24, 25]
     assert daily.start_cost == approx(100)
@@ -82,7 +82,8 @@ def peaker(**columns):
 
 
 @pytest.mark.parametrize(
-    ("pricing", "price", "paid"), [("fixed", 20, 1700), ("fast-start", 60, 100), ("relaxed", 60, 100)]
+    ("pricing", "price", "paid"),
+    [("fixed", 20, 1700), ("fast-start", 60, 100), ("relaxed", 60, 100)],
 )
 def test_each_pricing_rule_by_hand(pricing, price, paid):
     result = commit(one_bus(unit(100, 20), peaker()), 120, pricing=pricing)
@@ -112,7 +113,9 @@ def test_deviations_are_settled_interval_by_interval():
     both = gc.operate(case, "dc", loads=loads(90), real_time_loads=loads(*[70] * 6, *[110] * 6))
     assert both.real_time.prices.lmp.tolist() == approx([20] * 6 + [80] * 6)
     money = both.settlement
-    assert money.loads.loc[1, ["day_ahead_energy", "real_time_energy"]].tolist() == approx([1800, 600])
+    assert money.loads.loc[1, ["day_ahead_energy", "real_time_energy"]].tolist() == approx(
+        [1800, 600]
+    )
     assert money.generators.real_time_energy.tolist() == approx([200, 400])
 
 

@@ -46,7 +46,9 @@ def _facts(result: Result) -> dict[str, object]:
         "total_cost": result.total_cost,
         "start_cost": result.start_cost,
         "shortfall_mwh": float(hours @ intervals.shortfall_mw),
-        "load_weighted_lmp": np.average(result.system_prices.lmp, weights=mwh if mwh.any() else hours),
+        "load_weighted_lmp": np.average(
+            result.system_prices.lmp, weights=mwh if mwh.any() else hours
+        ),
     }
 
 
@@ -59,7 +61,10 @@ def _sections(operation: Operation) -> list[Section]:
     paid = shown[shown.make_whole > _CENT].sort_values("make_whole", ascending=False)
     sections = [
         ("Markets ($, $/MWh)", pd.DataFrame.from_dict(facts, orient="index").rename_axis("market")),
-        ("Settlement ($)", totals[(totals.abs() > _CENT).any(axis=1) | (totals.index == "imbalance")]),
+        (
+            "Settlement ($)",
+            totals[(totals.abs() > _CENT).any(axis=1) | (totals.index == "imbalance")],
+        ),
         ("Units made whole ($, largest first)", paid.head(8)),
     ]
     return [(title, table) for title, table in sections if len(table)]

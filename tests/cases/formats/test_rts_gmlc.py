@@ -118,6 +118,33 @@ def test_a_unit_costs_its_heat_times_its_fuel_price_plus_vom(folder):
     assert units.startup_cost[0] == 500 * 2 + 40
 
 
+def test_start_heats_hold_from_their_start_times(folder):
+    gen = next(folder.rglob("gen.csv"))
+    header, *rows = gen.read_text().splitlines()
+    titles = "Min Up Time Hr,Min Down Time Hr,Start Time Hot Hr,Start Time Warm Hr,"
+    titles += "Start Time Cold Hr,Start Heat Hot MBTU,Start Heat Warm MBTU"
+    cells = ["8,4,3,10,12,300,400", "1,1,0.25,0.75,1,2,5", *["0,0,0,0,0,0,0"] * len(rows)]
+    gen.write_text(
+        "\n".join([f"{header},{titles}", *map(",".join, zip(rows, cells, strict=False))])
+    )
+    units = gc.load_case(folder).generators
+    assert units.start_types(0) == [(0, 640), (10, 840), (12, 1040)]
+    assert units.start_types(1) == [(0, 40)]  # it is cold by the time that it may start
+    assert (units.min_up_hours[0], units.min_down_hours[0]) == (8, 4)
+    assert units.is_fast_start[:2].tolist() == [False, True]
+
+
+def test_operate_takes_both_series_of_the_folder(folder):
+    span = {"start": "2020-07-05 10:00", "hours": 1, "security": "none"}
+    both = gc.operate(folder, "dc", look_ahead=1, **span)
+    alone = gc.clear(folder, "dc", series="real-time", **span)
+    assert both.real_time.buses.load_mw.equals(alone.buses.load_mw)
+    assert both.real_time.dispatch.max_mw.xs(3, level=1).equals(
+        alone.dispatch.max_mw.xs(3, level=1)
+    )
+    assert both.settlement.accounts.imbalance.abs().max() < 1e-6
+
+
 def test_the_day_ahead_series(folder):
     series = read_tables(gc.load_case(folder), Span(start="2020-07-05 22:00", hours=4)).series
     hours = slice(22, 26)
