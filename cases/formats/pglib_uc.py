@@ -128,6 +128,7 @@ class _Record:
     def _checked(self, key: str, value: Any, least: float) -> float:
         if not isinstance(value, int | float) or not math.isfinite(value) or value < least:
             wanted = "a number of 0 or more" if least == 0 else "a finite number"
+            wanted += ", without quotes" if isinstance(value, str) else ""
             raise InputError(f"{self.place}: {key} has {str(value)[:40]!r}; give {wanted}.")
         return float(value)
 

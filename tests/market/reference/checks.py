@@ -86,6 +86,7 @@ def _solver_of(program):
     costs, bounds, matrix, row_bounds = program.arrays()
     solver = highspy.Highs()
     solver.silent()
+    solver.setOptionValue("presolve", "off")  # it calls a row held within 1e-7 infeasible
     solver.addVars(len(costs), *bounds)
     solver.changeColsCost(len(costs), np.arange(len(costs)), costs)
     rows = matrix.shape[0]
