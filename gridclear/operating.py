@@ -80,7 +80,7 @@ def operate(
     # All that real time needs is read first, so that a mistake in it costs no day-ahead run.
     inputs = read_real_time(read, options, tables, real_time_minutes)
     later = {name: value for name, value in options.items() if name not in _ALREADY_READ}
-    later |= {"sensitivities": sensitivities, "look_ahead": look_ahead}
+    later |= {"sensitivities": sensitivities, "look_ahead": look_ahead, "commit": "rolling"}
     later["ramps"] = options.get("ramps") or inputs.default_ramps
     if real_time_sensitivities is not None or any(v is not None for v in recording.values()):
         tuning = {}
@@ -124,7 +124,7 @@ def _clear_real_time(day_ahead: Result, inputs: RealTimeInputs, options: dict[st
     parent = day_ahead_positions(planned_minutes, np.array(inputs.series.minutes))
     on = day_ahead.dispatch.on.to_numpy(bool).reshape(len(planned_minutes), -1)
     series = on_commitment(inputs.case, inputs.series, on[parent])
-    return clear(inputs.case, loads=series, **(options | {"commit": "rolling"}))
+    return clear(inputs.case, loads=series, **options)
 
 
 def _operation(day_ahead: Result, real_time: Result, hashes: dict[str, Any]) -> Operation:

@@ -159,14 +159,8 @@ def read_pglib_uc(path: Path, source: str) -> Case:
 
     lowest_mw, highest_mw = np.reshape(limits, (-1, 2, hours)).transpose(1, 2, 0)
     columns: dict[str, Any] = {name: [row[name] for row in rows] for name in rows[0]}
-    units = Generators(bus=np.ones(len(rows)), name=list(thermal), **columns).extended(
-        Generators(
-            bus=np.ones(len(renewable)),
-            name=list(renewable),
-            max_mw=highest_mw.max(axis=0),
-            offer=np.full(len(renewable), Polynomial(())),
-        )
-    )
+    free = {"max_mw": highest_mw.max(axis=0), "offer": Polynomial(())}
+    units = _at_the_bus(thermal, columns).extended(_at_the_bus(renewable, free))
     zone = ReserveZone(
         "spinning",
         generators=tuple(range(1, len(thermal) + 1)),
@@ -185,6 +179,11 @@ def read_pglib_uc(path: Path, source: str) -> Case:
         reserve_zones=(zone,) if reserve_mw.any() else (),
         own_series=PglibSeries(load_mw, zone, reserve_mw, tuple(units.name), lowest_mw, highest_mw),
     )
+
+
+def _at_the_bus(units: dict[str, _Record], columns: dict[str, Any]) -> Generators:
+    names = np.array(list(units), dtype=object)
+    return Generators(bus=np.ones(len(names), dtype=np.int64), name=names, **columns)
 
 
 def _parsed(path: Path, source: str) -> Any:

@@ -109,8 +109,8 @@ def _has_no_lengths(market: MarketInputs, options: Mapping[str, Any]) -> bool:
 
 
 def _require_nested(day_ahead: Floats, real_time: Floats) -> None:
-    ends = (np.cumsum(each).round(_ROUNDING) for each in (day_ahead, real_time))
-    if not np.isin(*ends).all():
+    long_ends, short_ends = (np.cumsum(each).round(_ROUNDING) for each in (day_ahead, real_time))
+    if not np.isin(long_ends, short_ends).all():
         raise InputError(
             "The real-time intervals do not end where the day-ahead ones do; leave --minutes out."
         )

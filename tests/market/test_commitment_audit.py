@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from market.commitment.state import UnitStates
 
 import gridclear as gc
 from market.audit import check_clearing
-from market.commitment.state import UnitStates
 from market.formulation.devices.commitment import CommitmentDevice
 from tests.market.small_markets import commit, one_bus, unit
 
