@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from market.commitment.state import UnitStates
 
 import gridclear as gc
 from market.audit import check_clearing
 from market.formulation.devices.commitment import CommitmentDevice
+from market.unit_states import UnitStates
 from tests.market.small_markets import commit, one_bus, unit
 
 CYCLER = unit(
@@ -72,7 +72,7 @@ def test_a_model_that_looks_back_too_little_is_withheld(monkeypatch):
     within = CommitmentDevice._within
     monkeypatch.setattr(CommitmentDevice, "_within", lambda self, hours: within(self, hours - 1))
     with pytest.raises(gc.SolveError, match="minimum up time"):
-        commit(one_bus(unit(100, 10), CYCLER), 120, 80, 80)
+        commit(one_bus(unit(100, 10), unit(50, 50, min_mw=20, min_up_hours=2)), 80, 10, 120, 80)
 
 
 @pytest.mark.parametrize("pricing", ["fixed", "relaxed"])
