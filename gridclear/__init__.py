@@ -48,9 +48,11 @@ if TYPE_CHECKING:
     from gridclear.results.comparison import Comparison as Comparison
     from gridclear.results.detection import Detection as Detection
     from gridclear.results.explanation import Explanation as Explanation
+    from gridclear.results.explanation import UnitExplanation as UnitExplanation
     from gridclear.results.factor_tables import FactorTables as FactorTables
     from gridclear.results.loading import load_result as load_result
     from gridclear.results.operation import Operation as Operation
+    from gridclear.results.price_comparison import PriceComparison as PriceComparison
     from gridclear.results.result import Result as Result
     from gridclear.results.screening import Screening as Screening
     from gridclear.screening import screen as screen

@@ -4,25 +4,34 @@ import itertools
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
+
+import pandas as pd
 
 from cases.errors import InputError, SolveError, listing
 from cases.loading import CaseSource, load_case
 from cases.progress import report_progress
 from cases.references import numbers_of
+from cases.tables.operators.prices import read_prices
 from gridclear.analysis.overloads import true_overloads
+from gridclear.analysis.price_matching import compare_prices
 from gridclear.attributing import attribution_of
 from gridclear.clearing import clear
 from gridclear.providers import FACTOR_KEYWORDS, MEASURING, measured_word, provider_name
+from gridclear.repeating import over
 from gridclear.results.comparison import Comparison
 from gridclear.results.differences import require_comparable
 from gridclear.results.loading import as_result
+from gridclear.results.price_comparison import PriceComparison
+from gridclear.results.provenance import file_of, fingerprint
 from gridclear.results.result import Result
-from gridclear.results.saving import is_saved_result
+from gridclear.results.saving import SUMMARY, is_saved_result
 from sensitivities.regression.tuning import MODEL_FREE
 
 _WHAT_IFS = ("outage", "rating", "load_scale")
+_SPAN = {"series", "start", "hours", "time_zone", "minutes"}
 _ESTIMATORS = ("anchored", *MODEL_FREE)
+_Runs: TypeAlias = tuple[dict[str, Result], dict[str, dict[str, Any]]]
 
 
 def compare(
@@ -33,16 +42,20 @@ def compare(
     true_model: str = "ac",
     attribute: bool | None = None,
     **keywords: Any,
-) -> Comparison:
+) -> Comparison | PriceComparison:
     """Set clearings against the first one.
 
         compare(result, other, "saved/folder")
         compare({"model": result, "measured": other})
         compare(case, sensitivities=["dc", "ac"], security="lines")
         compare(case, outage="A27")
+        compare(result, rating={"A27": 550})
+        compare(result, "prices.csv")
 
-    The last two forms clear the case, with any keywords of `clear`: once for each source, or, with
-    what-ifs and no more than one source, without them and then with them. A source may
+    A case or a run file is cleared, with any keywords of `clear`: once for each source, or, with
+    what-ifs and no more than one source, without them and then with them. One result alone is the
+    baseline, and its run is repeated with the keywords given. With a price file, or a table from
+    `read_prices`, only prices are compared, and the outcome is a `PriceComparison`. A source may
     also be an estimator's name. `true_network` (by default the baseline's) less the branches in
     `true_outage` is the grid as it really is; either adds the overloads that each dispatch would
     cause there, by an `ac` or `dc` power flow.
@@ -54,13 +67,25 @@ def compare(
     if len(sources) == 1 and isinstance(sources[0], list | tuple):
         sources = tuple(sources[0])
     network = None if true_network is None else load_case(true_network)
+    case = sources[0] if sources else None
     if len(sources) == 1 and _is_case(sources[0]):
         results, runs = _cleared(sources[0], sensitivities, keywords)
+    elif len(sources) == 1 and not isinstance(sources[0], Mapping):
+        baseline = as_result(case)
+        results, runs = _repeated(baseline, sensitivities, keywords)
+        case = baseline.run.get("case")
     else:
-        results, runs = _named(sources), {}
+        named, runs = _named(sources), {}
+        is_of_prices = any(map(_is_prices, named.values()))
+        time_zone = keywords.pop("time_zone", None) if is_of_prices else None
         unused = list(keywords) if sensitivities is None else ["sensitivities", *keywords]
         if unused:
             raise InputError(f"These results are already cleared; leave out {listing(unused)}.")
+        if is_of_prices and (network is not None or true_outage is not None):
+            raise InputError("A price file has no dispatch to put on a true network; leave it out.")
+        if is_of_prices and len(named) > 1:
+            return _of_prices(named, time_zone)
+        results = {name: as_result(source) for name, source in named.items()}
     if len(results) < 2:
         raise InputError("A comparison needs two results or more, or a case and two sources.")
     baseline = next(iter(results.values()))
@@ -73,7 +98,7 @@ def compare(
         overloads = true_overloads(results, grid.with_outage(outage), true_model)
     if attribute and len(runs) != 2:
         raise InputError("attribute needs a case and exactly two sources, like dc,ac.")
-    return Comparison(results, overloads, *attribution_of(sources[0], runs, results, attribute))
+    return Comparison(results, overloads, *attribution_of(case, runs, results, attribute))
 
 
 def _is_case(source: Any) -> bool:
@@ -84,9 +109,64 @@ def _is_case(source: Any) -> bool:
     return not isinstance(source, Result)
 
 
+def _is_prices(source: Any) -> bool:
+    if isinstance(source, pd.DataFrame):
+        return True
+    file = file_of(source)
+    return file is not None and not (file.name == SUMMARY and is_saved_result(file.parent))
+
+
+def _of_prices(sources: dict[str, Any], time_zone: str | None) -> PriceComparison:
+    read: dict[str, Result | pd.DataFrame] = {}
+    for name, source in sources.items():
+        if not _is_prices(source):
+            read[name] = as_result(source)
+        elif isinstance(source, pd.DataFrame) and source.index.names == ["interval", "location"]:
+            read[name] = source
+        else:
+            read[name] = read_prices(source, time_zone=time_zone)
+    inputs = {name: fingerprint(source) for name, source in sources.items() if _is_prices(source)}
+    return compare_prices(read, inputs)
+
+
+def _repeated(baseline: Result, sources: Any, keywords: dict[str, Any]) -> _Runs:
+    """A result, and its own run again with these keywords, once for each source."""
+    if sources is None and not keywords:
+        return {"baseline": baseline}, {}
+    if not baseline.run:
+        raise InputError("This result has no run.toml to repeat; give its case and flags instead.")
+    changes = {"changed": keywords}
+    if sources is not None:
+        measuring = {name: keywords[name] for name in MEASURING if name in keywords}
+        common = {name: value for name, value in keywords.items() if name not in MEASURING}
+        changes = {name: _run(each, measuring) | common for name, each in _by_name(sources).items()}
+    first = "unchanged" if sources is None else baseline.settings["sensitivities"]
+    names = _distinct([first, *changes])
+    results, runs = {first: baseline}, {first: dict(baseline.run)}
+    for name, change in zip(names[1:], changes.values(), strict=True):
+        runs[name] = over(baseline.run, change, "this result")
+        results[name] = clear(**runs[name])
+        _require_same_inputs(baseline, results[name], keywords)
+    for run in runs.values():
+        del run["case"]
+    return results, runs if sources is not None and not keywords else {}
+
+
+def _require_same_inputs(baseline: Result, run: Result, changed: Mapping[str, Any]) -> None:
+    """An input that was edited since the baseline would pass for the effect of the what-if."""
+    for name, entry in baseline.inputs.items():
+        now = run.inputs.get(name, entry)
+        is_asked = name.split()[0] in changed or (name == "series" and changed.keys() & _SPAN)
+        if not is_asked and "object" not in entry and now["sha256"] != entry["sha256"]:
+            raise InputError(
+                f"{entry.get('file') or entry.get('name')} has changed since this result was "
+                "cleared; compare its run.toml instead, which clears both markets afresh."
+            )
+
+
 def _cleared(
     case: CaseSource, sources: Any, keywords: dict[str, Any]
-) -> tuple[dict[str, Result], dict[str, dict[str, Any]]]:
+) -> _Runs:
     """The results, and the keywords of each if it is their sources that differ."""
     measuring = {name: keywords[name] for name in MEASURING if keywords.get(name) is not None}
     common = {name: value for name, value in keywords.items() if name not in MEASURING}
@@ -96,8 +176,8 @@ def _cleared(
         common |= measuring
     if sources is None:
         second = "measured" if "measurements" in measuring else "dc"
-        alone = "measured" if "measurements" in measuring else "ac"
-        sources = [alone] if has_what_ifs or parts else ["ac", second]
+        alone = "measured" if "measurements" in measuring else None  # the default, or the file's
+        sources = {alone or "ac": alone} if has_what_ifs or parts else ["ac", second]
     sources = _by_name(sources)
     runs = {name: _run(source, measuring) | common for name, source in sources.items()}
     is_what_if = len(runs) == 1 and has_what_ifs
@@ -153,22 +233,22 @@ def _run(source: Any, measuring: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _named(sources: Sequence[Any]) -> dict[str, Result]:
-    """Results by the names given, by their folders, or else by their sensitivities."""
+def _named(sources: Sequence[Any]) -> dict[str, Any]:
+    """The sources by the names given, by their folders or files, or else by their sensitivities."""
     if len(sources) == 1 and isinstance(sources[0], Mapping):
-        return {str(name): as_result(source) for name, source in sources[0].items()}
-    results = [as_result(source) for source in sources]
+        return {str(name): source for name, source in sources[0].items()}
+    names = [_name_of(source) for source in sources]
     names = [
-        source.settings["sensitivities"]
-        if isinstance(source, Result)
-        else Path(source).resolve().name
-        for source in sources
-    ]
-    names = [
-        str(source) if names.count(name) > 1 and not isinstance(source, Result) else name
+        str(source) if names.count(name) > 1 and isinstance(source, str | os.PathLike) else name
         for name, source in zip(names, sources, strict=True)
     ]
-    return dict(zip(_distinct(names), results, strict=True))
+    return dict(zip(_distinct(names), sources, strict=True))
+
+
+def _name_of(source: Any) -> str:
+    if isinstance(source, Result):
+        return str(source.settings["sensitivities"])
+    return Path(source).resolve().name if isinstance(source, str | os.PathLike) else "prices"
 
 
 def _distinct(names: Iterable[str]) -> list[str]:

@@ -1,4 +1,4 @@
-"""`explain`: from a result to the terms of one bus's price."""
+"""`explain`: from a result to the terms of one bus's price, or to why a unit is on or off."""
 
 import os
 from typing import Any
@@ -9,10 +9,13 @@ import pandas as pd
 from cases.errors import InputError, listing
 from cases.references import numbers_of
 from gridclear.analysis.marginal_units import OWN_PRICES, PRICE_TOLERANCE, marginal_resources
+from gridclear.analysis.unit_status import UnitStatus
 from gridclear.results.binding import without_slack_rows
-from gridclear.results.explanation import Explanation
+from gridclear.results.explanation import Explanation, UnitExplanation
+from gridclear.results.grids import hours_of
+from gridclear.results.labels import labelled
 from gridclear.results.loading import as_result
-from gridclear.results.naming import PARTS, constraint_names
+from gridclear.results.naming import PARTS, constraint_names, element_name
 from gridclear.results.result import Result
 from gridclear.results.wording import number
 
@@ -20,11 +23,47 @@ _NEGLIGIBLE = 1e-9  # $/MWh; a smaller term is rounding error
 
 
 def explain(
-    result: Result | str | os.PathLike[str], bus: int | str, interval: Any = None
-) -> Explanation:
-    """Take a bus's LMP apart, from a result or its saved folder. Many intervals need `interval`."""
+    result: Result | str | os.PathLike[str],
+    bus: int | str | None = None,
+    interval: Any = None,
+    *,
+    generator: int | str | None = None,
+) -> Explanation | UnitExplanation:
+    """Take a bus's LMP apart, or say why a generator is on or off.
+
+    `result` may be its saved folder. Many intervals need `interval`.
+    """
+    if (bus is None) == (generator is None):
+        raise InputError("Give a bus, for its price, or a generator, for why it is on or off.")
     whole = as_result(result)
     one = whole.at(interval)
+    return _of_bus(whole, one, bus) if generator is None else _of_unit(whole, one, generator)
+
+
+def _of_unit(whole: Result, one: Result, generator: Any) -> UnitExplanation:
+    if len(named := numbers_of(one.case, "generator", generator, "generator")) != 1:
+        raise InputError("Units are explained one at a time; give a single number or name.")
+    label, labels = one.intervals.index[0], whole.intervals.index
+    status, unit = (
+        UnitStatus(whole, named[0] - 1, labels.get_loc(label)),
+        one.dispatch.loc[named[0]],
+    )
+    return UnitExplanation(
+        generator=named[0],
+        description=element_name(whole.case, "generator", named[0]),
+        interval=None if one is whole else label,
+        on=bool(unit.on),
+        mw=float(unit.mw),
+        lmp=float(unit.lmp),
+        since=labels[status.spell.start],
+        hours=float(hours_of(whole)[status.spell].sum()),
+        reasons=dict(status.reasons()),
+        margin=status.money[0],
+        start_cost=status.money[1],
+    )
+
+
+def _of_bus(whole: Result, one: Result, bus: Any) -> Explanation:
     if np.ndim(bus) or len(named := numbers_of(one.case, "bus", bus, "bus")) != 1:
         raise InputError("A price is explained one bus at a time; give a single bus number.")
     bus = named[0]
@@ -58,9 +97,10 @@ def explain(
         lmp=float(price.lmp),
         components=price[PARTS],
         terms=(pd.concat([first, largest_first]) if len(limits) else first).rename_axis("term"),
-        marginal_units=units,
+        marginal_units=labelled(one.case, units),
         notes=tuple(notes),
-        marginal_storage=stores,
+        marginal_storage=labelled(one.case, stores),
+        name=one.buses["name"][bus],
         price_not_unique=bool(one.buses.price_not_unique[bus]),
     )
 

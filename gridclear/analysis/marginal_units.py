@@ -2,8 +2,10 @@
 
 import numpy as np
 import pandas as pd
+from scipy import linalg, sparse
+from scipy.sparse import csgraph
 
-from cases.arrays import Floats
+from cases.arrays import Floats, Ints
 from cases.case import Case
 from cases.offers import Offer, Polynomial
 from gridclear.results.result import Result
@@ -17,7 +19,7 @@ _AT_LIMIT = 1e-4  # MW or MWh; as near as the market takes a unit to be at its l
 def marginal_resources(result: Result, bus: int) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The marginal units and storage of one interval, as `Explanation` describes them."""
     case, island = result.case_in(), result.buses.island
-    in_island = island.index[island == island[bus]]
+    in_island = island.index[island.isin(_joined_islands(result, case, bus))]
     units, curvature = _units(case, result.dispatch[result.dispatch.bus.isin(in_island)])
     stores = _stores(result, case, result.storage[result.storage.bus.isin(in_island)])
 
@@ -29,6 +31,25 @@ def marginal_resources(result: Result, bus: int) -> tuple[pd.DataFrame, pd.DataF
     units = units.assign(response_mw=move[: len(units)])
     stores = stores.assign(response_mw=move[len(units) :])
     return units.sort_values("response_mw", key=abs, ascending=False, kind="stable"), stores
+
+
+def _free_links(result: Result, case: Case) -> Ints:
+    """The links that can carry a little more or less. Losses and tolls put a kink at no flow."""
+    links, mw = case.links, result.links.mw.to_numpy()
+    has_room = (mw > links.min_mw + _AT_LIMIT) & (mw < links.max_mw - _AT_LIMIT)
+    is_at_kink = (np.abs(mw) <= _AT_LIMIT) & ((links.loss_rate != 0) | (links.toll != 0))
+    return np.flatnonzero(case.topology.live_link & has_room & ~is_at_kink)
+
+
+def _joined_islands(result: Result, case: Case, bus: int) -> Ints:
+    """The bus's island, and those that free links join to it."""
+    island, free = result.buses.island, _free_links(result, case)
+    ends = (
+        island[each[free]].to_numpy(np.int32) for each in (case.links.from_bus, case.links.to_bus)
+    )
+    graph = sparse.csr_array((np.ones(len(free)), tuple(ends)), shape=(island.max() + 1,) * 2)
+    group = csgraph.connected_components(graph, directed=False)[1]
+    return np.flatnonzero(group == group[island[bus]])
 
 
 def _units(case: Case, dispatch: pd.DataFrame) -> tuple[pd.DataFrame, Floats]:
@@ -78,8 +99,9 @@ def _response(
     """The cheapest move of the units, then the stores, that serves one MW within the limits.
 
     Minimise sum(curvature * move^2) / 2 subject to A @ move = a, where A holds their delivery
-    factors 1 - LF and shift factors, and a holds the bus's. The factors are held as they are.
-    It is NaN where that does not determine the move.
+    factors 1 - LF, in a row for each island, and their shift factors; a holds the bus's. A free
+    link moves too, as an injection at each end. The factors are held as they are. It is NaN where
+    that does not determine the move.
     """
     at, lmp, offer_price = (
         np.append(units[name], stores[name]) for name in ("bus", "lmp", "offer_price")
@@ -89,10 +111,8 @@ def _response(
         return unknown
     curvature = np.append(curvature, np.zeros(len(stores)))
     rows, island = result.constraints, result.buses.island
-    ends = result.links[["from_bus", "to_bus"]].to_numpy().ravel()
-    linked = (island[ends] == island[bus]).any()
     tied = (rows.violation > 0) | (rows.kind.isin(["reserve", "custom"]) & (rows.shadow_price > 0))
-    if linked or tied.any() or not len(at):
+    if tied.any() or not len(at):
         return unknown
     factors = result.shift_factors[rows.shadow_price[result.shift_factors.index] > 1e-9]
     rows, delivery = rows.loc[factors.index], 1 - result.buses.loss_factor
@@ -100,14 +120,30 @@ def _response(
     own = np.pad(own, [(0, 0), (0, len(stores))])  # the loss of a store is not studied
     if not np.allclose(offer_price, lmp - rows.shadow_price @ own, rtol=0, atol=PRICE_TOLERANCE):
         return unknown  # some other limit on a unit takes part
-    limits = np.vstack([delivery[at], factors[at] + own])
-    wanted = np.r_[delivery[bus], factors[bus]]
-    linear = limits[:, curvature == 0]
-    if linear.size and np.linalg.matrix_rank(linear, 1e-7) < linear.shape[1]:
+    islands = _joined_islands(result, case, bus)
+
+    def effect(buses: np.ndarray) -> Floats:
+        """Of one MW injected at each of these buses, on each island's balance and each limit."""
+        balance = (island[buses].to_numpy() == islands[:, None]) * delivery[buses].to_numpy()
+        return np.vstack([balance, factors[buses]])
+
+    links, free = case.links, _free_links(result, case)
+    free = free[island[links.from_bus[free]].isin(islands)]
+    delivered = (1 - links.loss_rate[free]) ** np.where(result.links.mw.iloc[free] < 0, -1, 1)
+    by_links = effect(links.to_bus[free]) * delivered - effect(links.from_bus[free])
+    limits = np.hstack([effect(at) + np.pad(own, [(len(islands), 0), (0, 0)]), by_links])
+    wanted, curvature = effect(np.array([bus]))[:, 0], np.append(curvature, np.zeros(len(free)))
+    # A move that costs nothing and that no limit notices leaves the answer open, unless only links
+    # take part in it.
+    linear = np.flatnonzero(curvature == 0)
+    if (
+        len(linear)
+        and (np.abs(linalg.null_space(limits[:, linear], 1e-7)[linear < len(at)]) > 1e-6).any()
+    ):
         return unknown
     system = np.block([[np.diag(curvature), limits.T], [limits, np.zeros((len(limits),) * 2)]])
     move = np.linalg.lstsq(system, np.r_[0 * curvature, wanted], 1e-12)[0][: len(curvature)]
-    return move if np.allclose(limits @ move, wanted, atol=1e-6) else unknown
+    return move[: len(at)] if np.allclose(limits @ move, wanted, atol=1e-6) else unknown
 
 
 def _after_own_outage(

@@ -15,8 +15,8 @@ def command(
     sources: Annotated[
         list[str],
         typer.Argument(
-            metavar="CASE | DIR DIR...",
-            help="A case to clear once for each source, or saved result folders.",
+            metavar="CASE | DIR... | DIR FILE",
+            help="A case or run file to clear, saved result folders, or operators' price files.",
             show_default=False,
         ),
     ],
@@ -51,7 +51,8 @@ def command(
     """Compare prices, dispatch and money across sources or saved results.
 
     The first one is the baseline. With a what-if and at most one source, that is the unchanged
-    market, and the changed one is set against it.
+    market, and the changed one is set against it. One folder alone is cleared again with the
+    flags given. A price file in place of a folder gives the error by location, hour and component.
     """
     output.check_out(out)
     truth = {"true_network": true_network, "true_outage": true_outage, "true_model": true_model}

@@ -14,11 +14,14 @@ def command(
     folder: Annotated[
         Path, typer.Argument(metavar="DIR", help="A folder that `clear --out` wrote.")
     ],
-    bus: Annotated[str, flag("BUS", "The number or name of the bus whose price to explain.")],
+    bus: Annotated[
+        str | None, flag("BUS", "The number or name of the bus whose price to explain.")
+    ] = None,
+    generator: Annotated[str | None, flag("NAME", "Or a unit, to say why it is on or off.")] = None,
     interval: Annotated[
         str | None, flag("LABEL", "Its label or time stamp, if the result has many.")
     ] = None,
     json: options.Json = False,
 ) -> None:
-    """Say which constraints and marginal units make a bus's price."""
-    output.deliver(gridclear.explain(folder, bus, interval), None, json)
+    """Say which constraints and marginal units make a bus's price, or why a unit runs."""
+    output.deliver(gridclear.explain(folder, bus, interval, generator=generator), None, json)

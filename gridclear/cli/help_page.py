@@ -46,7 +46,10 @@ EXAMPLES = {
         "AC against DC": "ieee118-congested --sensitivities ac,dc --out both",
         "A result against an operator's prices": "day lmp.csv",
     },
-    "explain": {"Why a price is what it is": "day --bus 309 --interval 18:00"},
+    "explain": {
+        "Why a price is what it is": "day --bus 309 --interval 18:00",
+        "Why a unit is on or off": "day --generator 101_CT_1 --interval 18:00",
+    },
     "screen": {"Every outage at a saved dispatch, the worst checked in AC": "base --verify 10"},
     "factors": {"Shift factors of two branches": "ieee118 --branches 8,31 --tables isf --out isf"},
     "simulate": {"A line opens at frame 300": "ieee39 --outage 23@300 --out pmu.csv"},

@@ -89,7 +89,7 @@ class Comparison:
             table[table.index.get_level_values("run") == name]
             for table in (self.prices, self.dispatch, self.storage, self.constraints)
         )
-        squares, count = prices**2, len(run.intervals)
+        squares, count = prices[["lmp", *PARTS]] ** 2, len(run.intervals)
         distances = {
             **{f"{part}_rms": np.sqrt(squares[part].mean()) for part in ["lmp", *PARTS]},
             "lmp_max": prices.lmp.abs().max(),

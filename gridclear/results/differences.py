@@ -5,10 +5,13 @@ import pandas as pd
 
 from cases.errors import InputError
 from gridclear.results.binding import without_slack_rows
+from gridclear.results.labels import LABELS, elements_of, labelled
 from gridclear.results.naming import BRANCH_KINDS, CONSTRAINT_KEY, PARTS, constraint_names
 from gridclear.results.plain_values import flat
 from gridclear.results.result import Result
 from market.settlement import summed
+
+_PARTICIPANTS = {"generator": "generator", "load": "bus", "link": "link", "storage": "storage"}
 
 
 def require_comparable(baseline: Result, other: Result, name: str) -> None:
@@ -32,21 +35,21 @@ def require_comparable(baseline: Result, other: Result, name: str) -> None:
 def price_differences(baseline: Result, other: Result) -> pd.DataFrame:
     """The change in the LMP and in each of its parts, beside the baseline's LMP."""
     change = other.prices.reindex(baseline.prices.index) - baseline.prices
-    return change[["lmp", *PARTS]].assign(baseline_lmp=baseline.prices.lmp)
+    return _named(change[["lmp", *PARTS]].assign(baseline_lmp=baseline.prices.lmp), baseline)
 
 
 def dispatch_differences(baseline: Result, other: Result) -> pd.DataFrame:
     """Each unit's output in both. A unit that one result lacks has 0 MW there."""
-    return _moves(baseline.dispatch, other.dispatch)
+    return _named(_moves(baseline.dispatch, other.dispatch), baseline, other)
 
 
 def storage_differences(baseline: Result, other: Result) -> pd.DataFrame:
     """The same for each store, with MW positive when discharging."""
-    return _moves(baseline.storage, other.storage)
+    return _named(_moves(baseline.storage, other.storage), baseline, other)
 
 
 def _moves(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
-    before, after = before.align(after, axis=0)
+    before, after = before[["bus", "mw"]].align(after[["bus", "mw"]], axis=0)
     return pd.DataFrame(
         {
             "bus": after.bus.fillna(before.bus).astype(int),
@@ -115,12 +118,27 @@ def money_shifts(baseline: Result, other: Result) -> pd.DataFrame:
     sides = {"baseline_net": _net(baseline), "net": _net(other)}
     table = pd.concat(sides, axis=1, sort=False).fillna(0)
     table = table[(table != 0).any(axis=1)]
-    return table.assign(gain=table.net - table.baseline_net)
+    table = table.assign(gain=table.net - table.baseline_net)
+    nouns = table.index.get_level_values("participant")
+    parts = [
+        _named(table[nouns == kind].rename_axis(["participant", noun]), baseline, other)
+        for kind, noun in _PARTICIPANTS.items()
+    ]
+    labels = pd.concat(parts).reindex(columns=LABELS).astype(object).fillna("")
+    return table.join(labels.rename_axis(table.index.names))
+
+
+def _named(table: pd.DataFrame, *results: Result) -> pd.DataFrame:
+    """The table with names, from the result that has the more of its kind of element."""
+    noun = table.index.names[-1]
+    return labelled(max((r.case for r in results), key=lambda c: len(elements_of(c, noun))), table)
 
 
 def _net(result: Result) -> pd.Series:
     money = result.settlement
-    bills = summed(result, money.loads[["payment", "shunt_payment", "reserve_charge"]])
+    bills = summed(
+        result, money.loads[["payment", "shunt_payment", "reserve_charge", "uplift_charge"]]
+    )
     parts = {
         "generator": summed(result, money.generators[["profit"]]).profit,
         "load": -bills.sum(axis=1),

@@ -5,6 +5,7 @@ pandas loads its plotting back end. So reading a result never waits for matplotl
 """
 
 from importlib import import_module
+from typing import Any
 
 
 def as_text(view: str, record: object) -> str:
@@ -15,6 +16,11 @@ def as_text(view: str, record: object) -> str:
 def as_html(view: str, record: object) -> str:
     """The record for a notebook, by `as_html` in views/summaries/VIEW.py."""
     return str(import_module(f"gridclear.views.summaries.{view}").as_html(record))
+
+
+def charts(result: object) -> Any:
+    """A result's charts, as `Charts` in views/plots/accessor.py."""
+    return import_module("gridclear.views.plots.accessor").Charts(result)
 
 
 def as_report(view: str, record: object) -> str:

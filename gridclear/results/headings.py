@@ -19,7 +19,7 @@ _UNITS = {
     r"mvar": "Mvar",
     r"deg": "degrees",
     r"pu": "p.u.",
-    r"lmp|lmp_\w+|price|price_error|energy|loss|congestion|angle|\w+_rms": "$/MWh",
+    r"lmp|lmp_\w+|price|price_error|energy|loss|congestion|angle|\w+_rms|bias|mae|rms": "$/MWh",
     _MONEY: "money",
 }
 _SUFFIXES = {"MW": "_mw", "MWh": "_mwh", "MVA": "_mva", "degrees": "_deg", "p.u.": "_pu"}

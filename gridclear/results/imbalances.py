@@ -20,9 +20,17 @@ _WHY = {
     ),
     ("shortfall", False): "because ramps or other limits keep units below their maximum",
     ("surplus", True): (
-        "because units at their minimum exceed the load; switch some off with --commitment FILE"
+        "because units at their minimum exceed the load; let --commit choose which run, or switch "
+        "some off with --commitment FILE"
     ),
     ("surplus", False): "because ramps or other limits keep units above their minimum",
+}
+_WHY_COMMITTED = {
+    "shortfall": "because the load exceeds what the units that --commit could start can make",
+    "surplus": (
+        "because the units that --commit kept on exceed the load at their minimum; "
+        "gridclear explain DIR --generator NAME says why one is on"
+    ),
 }
 
 
@@ -36,6 +44,8 @@ def imbalances(result: Clearing) -> list[str]:
         chosen = (rows.kind == kind).to_numpy() & (by_limits == is_cause)
         mw = np.bincount(position[chosen], rows.violation.to_numpy(float)[chosen], count)
         if mw.any():
+            if is_cause and result.settings.get("commit"):
+                why = _WHY_COMMITTED[kind]
             found.append(f"{_amount(result, _WHAT[kind], mw)}, {why}.")
     if (mw := result.intervals.unserved_mw.to_numpy(float)).any():
         found.append(_amount(result, "Unserved: {} of load is cut off from every unit", mw) + ".")

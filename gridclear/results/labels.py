@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from cases.case import Case
+from cases.table import Table
 from gridclear.results.naming import CONSTRAINT_KEY, constraint_names
 from market.settlement import Settlement
 
@@ -35,7 +36,7 @@ def labelled(case: Case, table: pd.DataFrame) -> pd.DataFrame:
         return _with_columns(table, name=pd.Categorical(constraint_names(case, table).tolist()))
     if noun not in _ELEMENTS:
         return table
-    elements, index = getattr(case, _ELEMENTS[noun]), table.index
+    elements, index = elements_of(case, noun), table.index
     if isinstance(index, pd.MultiIndex):
         rows = elements.index.get_indexer(index.levels[-1])[index.codes[-1]]
     else:
@@ -44,10 +45,22 @@ def labelled(case: Case, table: pd.DataFrame) -> pd.DataFrame:
     return _with_columns(table, **{c: _repeated(getattr(elements, c), rows) for c in columns})
 
 
+def elements_of(case: Case, noun: str) -> Table:
+    """The case's table whose rows an index level of this name counts."""
+    return getattr(case, _ELEMENTS[noun])
+
+
 def labelled_settlement(case: Case, money: Settlement) -> Settlement:
     """The settlement with names in each table that has a row for an element."""
     tables = {spec.name: labelled(case, getattr(money, spec.name)) for spec in fields(money)}
     return replace(money, **tables)
+
+
+def fuels_of(case: Case) -> np.ndarray:
+    """Each unit's fuel, for sums by fuel. A bid is no fuel, and a unit may state none."""
+    units = case.generators
+    is_bid = (units.max_mw <= 0) & (units.min_mw < 0)
+    return np.where(units.fuel != "", units.fuel, np.where(is_bid, "Bids", "Not stated"))
 
 
 def unlabelled(table: pd.DataFrame) -> pd.DataFrame:

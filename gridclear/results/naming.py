@@ -37,6 +37,28 @@ def _at_bus(table: Generators | Storage, label: int) -> str:
     return f"{label} (bus {table.bus[label - 1]}{name})"
 
 
+def element_name(case: Case, noun: str, label: int) -> str:
+    """A bus, generator, storage or link in a sentence, such as "bus 101 (Abel)"."""
+    if noun == "bus":
+        name = case.buses.name[case.buses.positions(label)[0]]
+        return f"bus {label} ({name})" if name else f"bus {label}"
+    if noun == "storage":
+        return f"store {storage_name(case, label)}"
+    if noun == "link":
+        return constraint_name(case, "link", label, None)
+    fuel = case.generators.fuel[label - 1]
+    return f"unit {generator_name(case, label)[:-1]}{f', {fuel}' if fuel else ''})"
+
+
+def limited_branches(case: Case, kind: str, monitored: Any) -> list[int]:
+    """The 0-based branches that a constraint watches."""
+    if kind == "interface":
+        return [
+            abs(k) - 1 for each in case.interfaces if each.name == monitored for k in each.branches
+        ]
+    return [monitored - 1] if kind in BRANCH_KINDS else []
+
+
 def constraint_name(case: Case, kind: str, monitored: Any, outage: Any) -> str:
     """Such as "branch 98 (49-66) if branch 99 (49-66) trips"."""
     branch = f"branch {case.branch_name(monitored)}" if kind in BRANCH_KINDS else ""
@@ -59,7 +81,8 @@ def constraint_name(case: Case, kind: str, monitored: Any, outage: Any) -> str:
             return f"ramp of unit {generator_name(case, monitored)}"
         case "link":
             ends = case.links.from_bus[monitored - 1], case.links.to_bus[monitored - 1]
-            return f"link {monitored} ({ends[0]}-{ends[1]})"
+            name = case.links.name[monitored - 1]
+            return f"link {monitored} ({ends[0]}-{ends[1]}{f', {name}' if name else ''})"
         case "storage":
             return f"final energy of store {storage_name(case, monitored)}"
         case "reserve":

@@ -12,9 +12,10 @@ import pandas as pd
 from cases.case import Case
 from cases.errors import InputError
 from cases.tables.writing import Content
-from gridclear.results import display
+from gridclear.results import display, run_totals
 from gridclear.results.alerts import alerts, distinct_dropped
 from gridclear.results.binding import without_slack_rows
+from gridclear.results.curtailment import curtailment
 from gridclear.results.gridstatus import gridstatus_table
 from gridclear.results.labels import labelled, labelled_settlement
 from gridclear.results.run_file import run_files
@@ -29,6 +30,14 @@ from market.settlement import Settlement, average_prices, settle
 
 TABLES = tuple(spec.name for spec in fields(Clearing) if spec.type is pd.DataFrame)
 _NAMED_TABLES = ("buses", "dispatch", "flows", "links", "storage", "constraints")
+_RUN_TABLES = (
+    "by_fuel",
+    "by_constraint",
+    "curtailment",
+    "by_storage",
+    "by_unit",
+    "price_percentiles",
+)
 _SETTLEMENT_TABLES = ("totals", "accounts", "loads", "generators", "links", "rents")
 
 
@@ -132,6 +141,41 @@ class Result(Clearing):
         """The prices of each hub, by its own weights or else by load."""
         return average_prices(self, self.hubs)
 
+    @cached_property
+    def by_unit(self) -> pd.DataFrame:
+        """Each unit's MWh, curtailment, hours on, starts and dollars over the run."""
+        return run_totals.by_unit(self, self.settlement)
+
+    @cached_property
+    def by_fuel(self) -> pd.DataFrame:
+        """The same for each fuel, with the mean price that its energy fetched."""
+        return run_totals.by_fuel(self, self.by_unit)
+
+    @cached_property
+    def by_storage(self) -> pd.DataFrame:
+        """Each store's MWh, dollars and cycles over the run."""
+        return run_totals.by_storage(self, self.settlement)
+
+    @cached_property
+    def by_constraint(self) -> pd.DataFrame:
+        """Each limit that ever binds or is violated, by its rent in dollars and then its hours."""
+        return run_totals.by_constraint(self, self.settlement)
+
+    @cached_property
+    def curtailment(self) -> pd.DataFrame:
+        """The MWh of wind and sun that were available and not taken, by fuel and by cause."""
+        return curtailment(self)
+
+    @cached_property
+    def price_percentiles(self) -> pd.DataFrame:
+        """Percentiles over time of the load-weighted, the lowest and the highest LMP."""
+        return run_totals.price_percentiles(self, self.system_prices.lmp)
+
+    @property
+    def plot(self) -> Any:
+        """Each chart as one call, such as `result.plot.dispatch_stack()`."""
+        return display.charts(self)
+
     def _prices_by(self, name: str, group: np.ndarray) -> pd.DataFrame:
         members = {"bus": self.case.buses.number, "weight": np.nan}
         return average_prices(self, pd.DataFrame(members, pd.Index(group, name=name)).sort_index())
@@ -227,7 +271,9 @@ class Result(Clearing):
 
     def _files(self, folder: str | os.PathLike[str]) -> dict[str, Content]:
         """What a save into this folder holds, beside the summary and the report."""
+        totals = {name: getattr(self, name) for name in _RUN_TABLES if len(self.intervals) > 1}
         files: dict[str, Content] = {
+            **{f"{name}.csv": table for name, table in totals.items() if len(table)},
             **table_files(self),
             "zone_prices.csv": self.zone_prices,
             "area_prices.csv": self.area_prices,

@@ -29,6 +29,8 @@ _OWN_UNITS = {
     **{("angles", name): "degrees" for name in ("angle", "outage_angle", "limit", "violation")},
     **{("violations", name): "MW" for name in ("value", "before", "limit", "violation")},
     **{(sheet, "start_cost"): "$" for sheet in ("summary", "intervals", "dispatch")},
+    **{("price_percentiles", name): "$/MWh" for name in ("min", "median", "max")},
+    **{("price_percentiles", f"p{k}"): "$/MWh" for k in (5, 25, 75, 95)},
     ("scores", "cost"): "$/h",
     ("scores", "objective"): "$/h",
 }

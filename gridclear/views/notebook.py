@@ -5,7 +5,7 @@ from html import escape
 
 import pandas as pd
 
-from gridclear.views.text import Section, cell_columns
+from gridclear.views.text import Section, cell_columns, labels_first
 
 
 def html_sections(
@@ -14,11 +14,17 @@ def html_sections(
     """Titled tables, each cut to `most` rows."""
     parts = []
     for title, table in sections:
-        cells = pd.DataFrame(cell_columns(table.iloc[:most], decimals)).to_html(index=False)
+        shown = labels_first(table).iloc[:most]
+        cells = pd.DataFrame(cell_columns(shown, decimals)).to_html(index=False)
         left = len(table) - len(table.iloc[:most])
         rest = f"<p>... and {left:,} more</p>" if left else ""
         parts.append(f"<p><b>{escape(title)}</b></p>{cells}{rest}")
     return "".join(parts)
+
+
+def html_sentences(sentences: Iterable[str]) -> str:
+    """Sentences, each on a line of its own."""
+    return f"<p>{'<br>'.join(map(escape, sentences))}</p>"
 
 
 def html_summary(headline: str, body: str, notes: Iterable[str]) -> str:

@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from gridclear.results.labels import LABELS
 from gridclear.results.plain_values import flat
 from gridclear.results.wording import number
 
@@ -24,7 +25,16 @@ def cell_text(value: Any, decimals: int = 2) -> str:
         return number(float(value), decimals)
     if value is None or value is pd.NA or value is pd.NaT:
         return ""
-    return "".join(letter if letter.isprintable() else " " for letter in str(value))
+    if (text := str(value)).isprintable():
+        return text
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+def labels_first(table: pd.DataFrame) -> pd.DataFrame:
+    """The table with its names and fuels right after its index, or without them if it has none."""
+    labels = [name for name in LABELS if name in table]
+    stated = [name for name in labels if (table[name] != "").any()]
+    return table[[*stated, *(name for name in table if name not in labels)]]
 
 
 def cell_columns(
@@ -45,7 +55,7 @@ def text_table(
     decimals: Mapping[str, int] | None = None,
 ) -> str:
     """A title over aligned columns, with a count of the rows beyond `most`."""
-    shown, columns = flat(table.iloc[:most]), []
+    shown, columns = flat(labels_first(table).iloc[:most]), []
     for dtype, (name, values) in zip(
         shown.dtypes, cell_columns(shown, decimals).items(), strict=True
     ):

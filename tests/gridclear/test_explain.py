@@ -49,3 +49,23 @@ def test_what_cannot_be_explained_is_refused(five, day):
         gc.explain(day, 2)
     with pytest.raises(gc.InputError, match="no price"):
         gc.explain(gc.clear(gc.load_case("pjm5").with_outage([1, 4]), "dc"), 2)
+
+
+@pytest.mark.parametrize(
+    ("ends", "most_mw", "loss_rate", "outage"),
+    [
+        ((5, 4), 20, 0.02, []),  # at its limit
+        ((5, 4), 900, 0.03, []),  # relieves the congestion, at a loss
+        ((4, 5), 900, 0.03, []),  # the same, backwards
+        ((5, 4), 900, 0.0, []),  # free to carry anything
+        ((5, 4), 900, 0.03, [3, 6]),  # all that joins two islands
+    ],
+)
+def test_the_response_holds_with_a_link(ends, most_mw, loss_rate, outage):
+    case = gc.load_case("pjm5").with_outage(outage).with_generators(5, max_mw=1500)
+    link = {"from_bus": ends[:1], "to_bus": ends[1:], "min_mw": [-most_mw], "max_mw": [most_mw]}
+    rules = {"security": "none", "links": gc.Links(**link, loss_rate=loss_rate)}
+    before, after = (gc.clear(case.with_buses(3, load_mw=mw), "dc", **rules) for mw in (300, 300.1))
+    response = gc.explain(before, 3).marginal_units.response_mw
+    moved = (after.dispatch.mw - before.dispatch.mw) / 0.1
+    assert np.allclose(response.reindex(moved.index, fill_value=0), moved, atol=1e-4)

@@ -25,7 +25,7 @@ def test_units_at_their_minimum_are_named_with_hours_mw_and_cure(two_buses, hour
     assert result.summary()["alerts"] == [
         "Surplus: up to 30.00 MW (45.00 MWh in all) of output could not be backed down in 3 of 4 "
         "intervals (00:00 to 01:00, 03:00), because units at their minimum exceed the load; "
-        "switch some off with --commitment FILE."
+        "let --commit choose which run, or switch some off with --commitment FILE."
     ]
     assert "--commitment FILE" in str(result)
     assert "10.00 in the 1 interval with no violation" in str(result)

@@ -13,10 +13,10 @@ from matplotlib.figure import Figure
 from cases.arrays import Floats, Ints
 from cases.case import Case
 from cases.errors import InputError, listing, require_choice
-from gridclear.results.naming import BRANCH_KINDS, PARTS
+from gridclear.results.naming import PARTS, limited_branches
 from gridclear.results.result import Result
+from gridclear.views.layout import bus_places
 from gridclear.views.plots import style
-from gridclear.views.plots.layout import bus_layout
 from gridclear.views.summaries.clearing import chosen
 
 _NUMBERED_BUSES = 130  # IEEE 118 still reads; more numbers would overlap
@@ -34,8 +34,8 @@ def price_map(
 ) -> Figure:
     """Buses coloured by their LMP or by one part of it, with binding and violated limits marked.
 
-    `coordinates` is indexed by bus, with x and y as its first columns; without it the layout
-    comes from the graph. Of many intervals, the default has the highest load-weighted price.
+    `coordinates` is indexed by bus, with x and y as its first columns; without it the case's
+    own are used, or else the connections. Of many intervals, the default is the highest-priced.
     """
     require_choice("component", component, ["lmp", *PARTS])
     one = chosen(result, interval)
@@ -146,10 +146,8 @@ def _draw_branches(ax: Axes, result: Result, points: Floats) -> list[Artist]:
 
 def _limited(case: Case, constraints: pd.DataFrame) -> Ints:
     """The positions of the branches that these constraints watch."""
-    branches = set(constraints.monitored[constraints.kind.isin(BRANCH_KINDS)])
-    named = set(constraints.monitored[constraints.kind == "interface"])
-    branches |= {abs(k) for item in case.interfaces if item.name in named for k in item.branches}
-    return np.array(sorted(branches), dtype=int) - 1
+    watched = zip(constraints.kind, constraints.monitored, strict=True)
+    return np.unique([k for each in watched for k in limited_branches(case, *each)]).astype(int)
 
 
 def _scale(values: Floats, signed: bool) -> tuple[Normalize, str]:
@@ -170,7 +168,7 @@ def _scale(values: Floats, signed: bool) -> tuple[Normalize, str]:
 
 def _points(case: Case, coordinates: pd.DataFrame | None) -> Floats:
     if coordinates is None:
-        return bus_layout(case)
+        return bus_places(case)[0]
     points = coordinates.reindex(case.buses.number).iloc[:, :2].to_numpy(float)
     missing = ~np.isfinite(points).all(axis=1) | (points.shape[1] < 2)
     if missing.any():

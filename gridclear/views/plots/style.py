@@ -11,11 +11,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cases.arrays import Floats
+from gridclear.views.palette import COLOURS as COLOURS
+from gridclear.views.palette import FAINT as FAINT
+from gridclear.views.palette import INK as INK
+from gridclear.views.palette import PART_COLOURS as PART_COLOURS
 
-# Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
-COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#666666")
-PART_COLOURS = {"loss": COLOURS[2], "congestion": COLOURS[1], "angle": "#a12fb5"}
-INK, FAINT = "#1c2530", "#d5dae0"
 CROWDED = 600  # marks; more are drawn as pixels, which keeps a vector file small
 _MAX_LABELS = 60  # that fit along the axis, turned upright
 

@@ -37,7 +37,7 @@ def prices_over_time(
         lines = pd.DataFrame({name: _price(result, bus) for name, result in named.items()})
         last_minutes = max(result.intervals.minutes.iloc[-1] for result in named.values())
     ax = style.axes(ax)
-    x = _time_axis(ax, lines.index)
+    x = time_axis(ax, lines.index)
     rows, step = np.arange(len(x)), "mid"
     if last_minutes and isinstance(x, pd.DatetimeIndex):  # a price holds from its stamp onwards
         x = x.append(x[-1:] + pd.Timedelta(minutes=last_minutes))
@@ -67,7 +67,7 @@ def prices_over_time(
         ax.axvline(at, color=style.INK, lw=0.8)
         place = ax.get_xaxis_transform()
         ax.text(at, 0.98, f" {style.plain(text)}", transform=place, va="top", size=9)
-    _keep_spikes_in_scale(ax, lines.to_numpy(float))
+    keep_spikes_in_scale(ax, lines.to_numpy(float))
     scale = "" if ax.get_yscale() == "linear" else " (logarithmic)"
     ax.set_ylabel(style.plain(f"{title}, $/MWh{scale}"))
     return style.finished(ax, legend)
@@ -80,7 +80,7 @@ def _price(result: Result, bus: int | None) -> pd.Series:
     return pd.Series(grid[:, result.case.buses.positions(bus)[0]], result.intervals.index)
 
 
-def _time_axis(ax: Axes, index: pd.Index) -> Any:
+def time_axis(ax: Axes, index: pd.Index) -> Any:
     """Label the x axis for time stamps, numbers or names, and give each interval's place on it."""
     ax.margins(x=0.01)
     if isinstance(index, pd.DatetimeIndex):
@@ -101,7 +101,7 @@ def _time_axis(ax: Axes, index: pd.Index) -> Any:
     return np.arange(len(index))
 
 
-def _keep_spikes_in_scale(ax: Axes, prices: np.ndarray) -> None:
+def keep_spikes_in_scale(ax: Axes, prices: np.ndarray) -> None:
     """Beside a penalty price, ordinary prices would be one flat line."""
     sizes = np.abs(prices[np.isfinite(prices)])
     usual = max(np.median(sizes), 10) if len(sizes) else np.inf

@@ -1,36 +1,43 @@
 """report.html of one clearing."""
 
+import numpy as np
 import pandas as pd
 
 from gridclear.results.alerts import alerts
-from gridclear.results.binding import without_slack_rows
-from gridclear.results.naming import PARTS, constraint_names, outage_name
+from gridclear.results.grids import grid, hours_of
+from gridclear.results.labels import LABELS, labelled
+from gridclear.results.naming import constraint_names, outage_name
 from gridclear.results.result import Result
-from gridclear.results.wording import number
-from gridclear.views.plots.bars import dispatch, price_components
-from gridclear.views.plots.layout import bus_layout
-from gridclear.views.plots.network import price_map
-from gridclear.views.plots.timeline import prices_over_time
+from gridclear.views.reports import charts, explorer
 from gridclear.views.reports.page import Page
 from gridclear.views.summaries import clearing as overview
 from gridclear.views.text import cell_text
 from market.settlement import summed
 
-MAP_HELP = "The layout follows the connections, not geography. Point at a bus, or click to zoom."
-
 
 def as_report(result: Result) -> str:
-    """The page as text. Of many intervals, it details only the highest-priced."""
+    """The page as text. Of many intervals, it opens on the highest-priced."""
     page = Page(f"Market clearing of {result.case.name}", overview.description(result))
     page.facts(overview.facts(result))
     page.notes(alerts(result), warning=True)
-    one, when = overview.chosen(result), ""
-    if len(result.intervals) > 1:
-        when = f" Shown for the highest-priced interval, {one.intervals.index[0]}."
-        _over_time(page, result)
-    _prices(page, one, when)
+    one, many = overview.chosen(result), len(result.intervals) > 1
+    page.section("Explore" if many else "Prices")
+    opening = result.intervals.index.get_loc(one.intervals.index[0])
+    page.explorer(*explorer.of_results({"result": result}, opening))
+    if many:
+        _prices_over_time(page, result)
+    else:
+        page.table(
+            labelled(one.case, one.prices.assign(load_mw=one.buses.load_mw)), "Buses ($/MWh)"
+        )
+        _group_prices(page, one, "")
     _constraints(page, result)
-    _dispatch(page, one, when)
+    page.section("Dispatch")
+    if many:
+        _dispatch_over_time(page, result)
+    _dispatch(page, one, f", in the highest-priced interval, {one.intervals.index[0]}" * many)
+    if many:
+        _commitment(page, result)
     if len(result.storage):
         _storage(page, result)
     _settlement(page, result)
@@ -38,62 +45,42 @@ def as_report(result: Result) -> str:
     return page.html()
 
 
-def bus_hints(result: Result, prices: pd.DataFrame) -> pd.DataFrame:
-    """Each bus's place on the map, and its price and parts as text."""
-    texts = [
-        f"Bus {bus} {name}".strip()
-        + "".join(
-            f"\n{part} {number(value) or 'none'}"
-            for part, value in zip(["LMP", *PARTS], row, strict=True)
-        )
-        for bus, name, row in zip(
-            prices.index,
-            result.case.buses.name,
-            prices[["lmp", *PARTS]].to_numpy().tolist(),
-            strict=True,
-        )
-    ]
-    return pd.DataFrame(bus_layout(result.case), columns=["x", "y"]).assign(text=texts)
-
-
-def _over_time(page: Page, result: Result) -> None:
-    page.section("Over time")
-    page.figure(prices_over_time(result), "Prices in each interval.")
-    of_the_solver = ["rounds", "price_error", "mip_gap"]
-    table = result.intervals.drop(columns=["objective", "minutes", *of_the_solver])
-    table = table.loc[:, (table != 0).any()].assign(lmp=result.system_prices.lmp)
-    page.table(table, "Intervals ($/h, MW, and the load-weighted LMP)")
-
-
-def _prices(page: Page, one: Result, when: str) -> None:
+def _prices_over_time(page: Page, result: Result) -> None:
     page.section("Prices")
-    page.text(f"An LMP is the cost of one more MW of load at a bus, in $/MWh.{when}")
-    page.figure(price_map(one), f"LMP at each bus. {MAP_HELP}", bus_hints(one, one.prices))
-    page.figure(
-        price_components(one),
-        "What losses, congestion and angle limits add to the energy price, or take from it.",
-    )
-    buses = one.prices.assign(load_mw=one.buses.load_mw)
-    page.table(_with_names(buses, one.case.buses.name), "Buses")
+    page.chart(*charts.price_heat_map(result), name="heat-map")
+    page.chart(*charts.prices_over_time({"Load-weighted": result}))
+    page.chart(*charts.duration_curve(result))
+    page.table(result.price_percentiles, "Percentiles over time ($/MWh)")
+    lmp = pd.DataFrame(grid(result, result.prices.lmp), columns=result.case.buses.index)
+    hours = hours_of(result)
+    mean = hours @ lmp.fillna(0) / (hours @ lmp.notna()).replace(0, np.nan)
+    buses = pd.DataFrame({"mean": mean, "min": lmp.min(), "max": lmp.max()})
+    buses = buses.sort_values("mean", ascending=False, kind="stable")
+    page.table(labelled(result.case, buses), "LMP by bus, over time ($/MWh)")
+    _group_prices(page, overview.chosen(result), ", in the highest-priced interval")
+
+
+def _group_prices(page: Page, one: Result, when: str) -> None:
     for title, table in {"Areas": one.area_prices, "Zones": one.zone_prices}.items():
         if len(table) > 1:
-            page.table(table, f"{title}, weighted by load")
+            page.table(table, f"{title}, weighted by load{when} ($/MWh)")
     if len(one.hubs):
-        page.table(one.hub_prices, "Hubs")
+        page.table(one.hub_prices, f"Hubs{when} ($/MWh)")
 
 
 def _constraints(page: Page, result: Result) -> None:
     page.section("Constraints")
-    meaning = "A shadow price is the saving in $/h if the limit were one MW or degree higher."
-    if len(result.intervals) > 1:
-        meaning += (
-            " It and the limit are means over the intervals listed; a violation is the worst."
-        )
-    page.text(meaning)
     violated, binding = overview.named_constraints(result)
+    if len(result.intervals) > 1:
+        page.text(
+            "Rent is what the prices collect across a limit. Limits and shadow prices are means "
+            "over the time listed, and a violation is the worst."
+        )
+        binding = overview.ranked_constraints(result)
     if len(violated):
         page.table(violated, "Violated")
-    page.table(binding, "Binding")
+    rent = "rent in $; " if len(result.intervals) > 1 else ""
+    page.table(binding, f"Binding ({rent}shadow price in $/h per MW or degree)")
     if len(dropped := result.dropped):
         names = [outage_name(result.case, *row) for row in dropped.itertuples(index=False)]
         table = pd.Series(names).value_counts(sort=False).rename_axis("outage")
@@ -101,37 +88,52 @@ def _constraints(page: Page, result: Result) -> None:
     page.notes(overview.caveats(result))
 
 
+def _dispatch_over_time(page: Page, result: Result) -> None:
+    money = overview.money_note(result)
+    page.chart(*charts.dispatch_stack(result))
+    page.table(overview.fuels(result), f"By fuel ({money}; captured price in $/MWh)")
+    if len(result.curtailment):
+        page.table(result.curtailment, "Curtailment by cause")
+    units = result.by_unit.sort_values("energy_mwh", ascending=False, kind="stable")
+    page.table(overview.in_use(units), f"By unit ({money})")
+
+
+def _commitment(page: Page, result: Result) -> None:
+    if (chart := charts.commitment(result)) is not None:
+        page.section("Commitment")
+        page.chart(*chart)
+
+
 def _dispatch(page: Page, one: Result, when: str) -> None:
-    page.section("Dispatch")
-    page.figure(dispatch(one), f"Output against limits.{when}")
     held = overview.reserve_columns(one)
     reserve = [column for mw in held for column in (mw, mw.replace("_mw", "_price"))]
-    units = one.dispatch[["bus", "mw", "min_mw", "max_mw", *reserve, "lmp", "marginal", "on"]]
-    page.table(_with_names(units, one.case.generators.name), "Generators")
+    columns = ["bus", "mw", "min_mw", "max_mw", *reserve, "lmp", "marginal", "on", *LABELS]
+    units = one.dispatch[columns].sort_values("mw", ascending=False, kind="stable")
+    page.table(units, f"Generators{when}")
     for title, table in {
         "Reserves": overview.reserves(one),
         "HVDC links": overview.links(one),
     }.items():
         if len(table):
-            page.table(table, title)
-    flows = one.flows[["from_bus", "to_bus", "mw", "limit"]]
+            page.table(table, f"{title}{when}")
+    flows = one.flows[["from_bus", "to_bus", "mw", "limit", "name"]]
     loading = 100 * one.flows[["mw", "to_mw"]].abs().max(axis=1) / flows.limit
     flows = flows.assign(**{"loading %": loading}).sort_values(
         "loading %", ascending=False, kind="stable"
     )
-    page.table(flows, "Flows with no outage, most loaded first", decimals={"loading %": 1})
+    page.table(flows, f"Flows with no outage{when}", decimals={"loading %": 1})
 
 
 def _storage(page: Page, result: Result) -> None:
     page.section("Storage")
+    if len(result.intervals) > 1:
+        page.chart(*charts.storage(result))
+        page.table(result.by_storage, f"Over the run ({overview.money_note(result)})")
     page.text(
         "MW are positive when discharging. Energy is what is in store at the interval's end, and "
         "its price is the worth of one more MWh there."
     )
-    if len(result.intervals) > 1:
-        totals = _with_names(overview.storage_totals(result), result.case.storage.name)
-        page.table(totals, f"Over the run ({overview.storage_money(result)})")
-    page.table(overview.storage(result), "By interval" if len(result.intervals) > 1 else "")
+    page.table(overview.storage(result))
 
 
 def _settlement(page: Page, result: Result) -> None:
@@ -147,38 +149,41 @@ def _settlement(page: Page, result: Result) -> None:
     books.loc["total"] = books.sum()
     page.table(books.rename(index=lambda name: name.replace("_", " ")), f"The books ({unit})")
 
-    rents = money.rents[money.rents.index.isin(without_slack_rows(result.constraints).index)]
-    rents = summed(result, rents[["rent"]], constraint_names(result.case, rents))
-    page.table(rents.sort_values("rent", ascending=False), f"Rent by constraint ({unit})")
+    if result.gap is not None:
+        page.table(
+            overview.made_whole(result), "Make-whole paid, and lost opportunity not paid ($)"
+        )
+    sellers = ["energy_revenue", "reserve_revenue", "cost", "profit"]
     accounts = {
-        "Generators": money.generators[["energy_revenue", "reserve_revenue", "cost", "profit"]],
-        "Storage": money.storage[["energy_revenue", "reserve_revenue", "cost", "profit"]],
-        "Loads": money.loads[["payment", "shunt_payment", "reserve_charge"]],
+        "Loads": money.loads[["payment", "shunt_payment", "reserve_charge", "uplift_charge"]],
         "HVDC links": money.links[["revenue", "cost", "profit"]],
     }
+    if not many:  # else the tables of the run have these
+        rents = money.rents.rent.groupby(constraint_names(result.case, money.rents)).sum()
+        page.table(rents.sort_values(ascending=False).to_frame(), f"Rent by constraint ({unit})")
+        accounts |= {"Generators": money.generators[sellers], "Storage": money.storage[sellers]}
     for title, table in accounts.items():
         table = summed(result, table)
         visible = table.abs() >= 0.005
         if len(table := table.loc[visible.any(axis=1), visible.any()]):
-            page.table(table, f"{title} ({unit})")
+            page.table(labelled(result.case, table), f"{title} ({unit})")
 
 
 def _run(page: Page, result: Result) -> None:
     page.section("This run")
     page.notes(result.notes)
+    if len(result.intervals) > 1:
+        shown = ["status", "cost", "penalty", "load_mw", "losses_mw", "shortfall_mw", "surplus_mw"]
+        table = overview.in_use(result.intervals[shown].assign(lmp=result.system_prices.lmp))
+        page.table(table, "Intervals (money in $/h; the LMP is weighted by load)")
     stated = {name: value for name, value in result.settings.items() if value is not None}
     rows = {name: _brief(value) for name, value in stated.items()}
     rows |= {f"input {name}": ", ".join(entry.values()) for name, entry in result.inputs.items()}
     rows["versions"] = ", ".join(f"{name} {version}" for name, version in result.versions.items())
-    page.table(pd.DataFrame({"setting": list(rows), "value": list(rows.values())}))
+    page.table(pd.DataFrame({"setting": list(rows), "value": list(rows.values())}), "Settings")
 
 
 def _brief(value: object) -> str:
     if isinstance(value, list | dict):
         return f"{len(value)} given"
     return str(value) if isinstance(value, bool | float) else cell_text(value)
-
-
-def _with_names(table: pd.DataFrame, names: object) -> pd.DataFrame:
-    named = table.assign(name=names)
-    return named[["name", *table.columns]] if (named.name != "").any() else table

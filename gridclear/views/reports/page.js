@@ -65,37 +65,4 @@ function enliven(box) {
   show(0);
 }
 
-// A figure with hints names the point under the pointer, and a click zooms in on it.
-function annotate(figure) {
-  const hints = dataOf(figure);
-  if (!hints) return;
-  const view = figure.querySelector(".view");
-  const image = figure.querySelector("img");
-  const tip = add(figure, "div", { className: "tip", hidden: true });
-  view.classList.add("zoomable");
-
-  image.addEventListener("pointermove", (event) => {
-    const frame = image.getBoundingClientRect();
-    let nearest = -1;
-    let least = 24;
-    hints.places.forEach(([x, y], k) => {
-      const across = frame.left + x * frame.width - event.clientX;
-      const distance = Math.hypot(across, frame.bottom - y * frame.height - event.clientY);
-      if (distance < least) [nearest, least] = [k, distance];
-    });
-    tip.hidden = nearest < 0;
-    tip.textContent = hints.texts[nearest] ?? "";
-    tip.style.left = `${Math.min(event.clientX + 14, innerWidth - tip.offsetWidth - 20)}px`;
-    tip.style.top = `${event.clientY + 14}px`;
-  });
-  image.addEventListener("pointerleave", () => (tip.hidden = true));
-  image.addEventListener("click", (event) => {
-    const [x, y] = [event.offsetX / image.width, event.offsetY / image.height];
-    view.style.height = view.classList.contains("zoomed") ? "" : `${view.offsetHeight}px`;
-    view.classList.toggle("zoomed");
-    view.scrollTo(x * image.width - view.clientWidth / 2, y * image.height - view.clientHeight / 2);
-  });
-}
-
 document.querySelectorAll(".table").forEach(enliven);
-document.querySelectorAll("figure").forEach(annotate);

@@ -3,23 +3,26 @@
 import base64
 import hashlib
 import io
-import json
 import warnings
 from collections.abc import Iterable, Mapping
 from html import escape
 from importlib.resources import files
+from typing import TYPE_CHECKING, Any
 
-import matplotlib as mpl
 import pandas as pd
-from matplotlib.figure import Figure
 
+from gridclear.results.headings import in_words
 from gridclear.results.plain_values import flat
 from gridclear.results.provenance import versions
-from gridclear.views.text import cell_columns
+from gridclear.views.reports.packing import data_element
+from gridclear.views.text import cell_columns, labels_first
 
-_CAPITALS = {"mw": "MW", "mwh": "MWh", "lmp": "LMP", "isf": "ISF"}
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_CHART_PIXELS = 340  # in height, as charts.js draws one that states none
 _ROWS_A_PAGE = 15  # so that a table fits a screen
-_MAX_ROWS = 30_000  # the CSV files hold the rest
+_MAX_ROWS = 10_000  # about 1 MB; the CSV files hold the rest
 _DOTS_PER_INCH = 200  # of the parts of a figure that are too crowded for vectors
 
 
@@ -37,6 +40,7 @@ class Page:
         self._title, self._subtitle = title, subtitle
         self._sections: list[str] = []
         self._body: list[str] = []
+        self._has_charts = False
 
     def section(self, title: str) -> None:
         """Start a section, with a link to it at the top of the page."""
@@ -58,22 +62,39 @@ class Page:
         tiles = (f"<div><dt>{escape(k)}</dt><dd>{escape(v)}</dd></div>" for k, v in facts.items())
         self._body.append(f'<dl class="facts">{"".join(tiles)}</dl>')
 
-    def figure(self, figure: Figure, caption: str, hints: pd.DataFrame | None = None) -> None:
-        """Add a figure. `hints` has x, y (on its first axes) and text to show under the pointer."""
+    def answer(self, sentences: Iterable[str]) -> None:
+        """Add the sentences that a reader came for."""
+        lines = "".join(f"<p>{escape(sentence)}</p>" for sentence in sentences)
+        self._body.append(f'<div class="answer">{lines}</div>')
+
+    def figure(self, figure: "Figure", caption: str) -> None:
+        """Add a matplotlib figure, as a picture."""
+        import matplotlib as mpl
+
         drawing = io.BytesIO()
         with mpl.rc_context({"svg.hashsalt": "gridclear"}), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables show such names
             figure.savefig(drawing, format="svg", dpi=_DOTS_PER_INCH, metadata={"Date": None})
         source = "data:image/svg+xml;base64," + base64.b64encode(drawing.getvalue()).decode()
-        data = ""
-        if hints is not None:
-            to_figure = figure.axes[0].transData + figure.transFigure.inverted()
-            places = to_figure.transform(hints[["x", "y"]].to_numpy(float)).round(4)
-            data = _data({"places": places.tolist(), "texts": hints.text.tolist()})
         self._body.append(
-            f'<figure><div class="view"><img src="{source}" alt="{escape(caption)}"></div>'
-            f"<figcaption>{escape(caption)}</figcaption>{data}</figure>"
+            f'<figure><img src="{source}" alt="{escape(caption)}">'
+            f"<figcaption>{escape(caption)}</figcaption></figure>"
         )
+
+    def chart(self, chart: Mapping[str, Any], caption: str, name: str = "") -> None:
+        """Add a chart of charts.py, which the reader can point at and zoom."""
+        self._has_charts, height = True, chart["layout"].get("height", _CHART_PIXELS)
+        identity = f' id="{escape(name)}"' if name else ""
+        self._body.append(
+            f'<figure class="chart"{identity}><div class="plot" style="height:{height}px"></div>'
+            f"<figcaption>{escape(caption)}</figcaption>{data_element(chart)}</figure>"
+        )
+
+    def explorer(self, data: str, notes: Iterable[str]) -> None:
+        """Add the slider and all that it drives, from what explorer.py gives. A page has one."""
+        self._has_charts = True
+        self.notes(notes)
+        self._body.append(f'<section class="explorer">{_asset("explorer.html")}{data}</section>')
 
     def table(
         self, table: pd.DataFrame, title: str = "", *, decimals: Mapping[str, int] | None = None
@@ -85,11 +106,11 @@ class Page:
         if not len(table):
             self._body.append(f'{heading}<p class="quiet">None.</p>')
             return
-        shown = flat(table.iloc[:_MAX_ROWS])
+        shown = flat(labels_first(table).iloc[:_MAX_ROWS])
         kinds = [' class="number"' if dtype.kind in "iuf" else "" for dtype in shown.dtypes]
         rows = list(zip(*cell_columns(shown, decimals).values(), strict=True))
         head = "".join(
-            f'<th scope="col"{kind}><button>{escape(_heading(name))}</button></th>'
+            f'<th scope="col"{kind}><button>{escape(in_words(name))}</button></th>'
             for name, kind in zip(shown.columns, kinds, strict=True)
         )
         body = "".join(
@@ -100,20 +121,18 @@ class Page:
         )
         self._body.append(
             f'<div class="table">{heading}<div class="scroll"><table><thead><tr>{head}</tr></thead>'
-            f"<tbody>{body}</tbody></table></div>{_data(rows)}</div>"
+            f"<tbody>{body}</tbody></table></div>{data_element(rows)}</div>"
         )
 
     def html(self) -> str:
         """The whole page. Its policy lets it run its own script and fetch nothing."""
-        style, script = (
-            files("gridclear.views.reports").joinpath(name).read_text("utf-8")
-            for name in ("page.css", "page.js")
-        )
-        digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
-        policy = (
-            "default-src 'none'; img-src data:; style-src 'unsafe-inline'; "
-            f"script-src 'sha256-{digest}'"
-        )
+        scripts = [_asset("page.js")]
+        if self._has_charts:
+            scripts = [_plotly(), scripts[0] + _asset("charts.js") + _asset("explorer.js")]
+        digests = (base64.b64encode(hashlib.sha256(s.encode()).digest()).decode() for s in scripts)
+        policy = "default-src 'none'; img-src data: blob:; style-src 'unsafe-inline'; script-src "
+        policy += " ".join(f"'sha256-{digest}'" for digest in digests)
+        style = _asset("page.css")
         links = "".join(
             f'<a href="#s{k}">{escape(title)}</a>' for k, title in enumerate(self._sections, 1)
         )
@@ -128,17 +147,18 @@ class Page:
                 f"<nav>{links}</nav><main>",
                 *self._body,
                 f"</main><footer>Made by gridclear {versions()['gridclear']}</footer>",
-                f"<script>{script}</script></body></html>",
+                *(f"<script>{script}</script>" for script in scripts),
+                "</body></html>",
             ]
         )
 
 
-def _heading(column: object) -> str:
-    """A column's name as words: load_mw becomes "load MW"."""
-    return " ".join(_CAPITALS.get(word, word) for word in str(column).split("_"))
+def _asset(name: str) -> str:
+    return files("gridclear.views.reports").joinpath(name).read_text("utf-8")
 
 
-def _data(value: object) -> str:
-    """JSON for the page's script. Without a "<", no text in it can end the element."""
-    text = json.dumps(value, separators=(",", ":")).replace("<", "\\u003c")
-    return f'<script type="application/json">{text}</script>'
+def _plotly() -> str:
+    """plotly.js as the plotly package ships it, with its licence at the top."""
+    from plotly.offline import get_plotlyjs
+
+    return str(get_plotlyjs())

@@ -9,6 +9,8 @@ import pandas as pd
 from contingency.outage_list import UNSECURABLE
 from gridclear.results.alerts import alerts
 from gridclear.results.binding import without_slack_rows
+from gridclear.results.grids import hours_of, over_run
+from gridclear.results.labels import LABELS, labelled
 from gridclear.results.mixed_sources import named_sources
 from gridclear.results.naming import PARTS, constraint_names, constraint_units
 from gridclear.results.result import Result
@@ -17,9 +19,9 @@ from gridclear.results.voltages import voltage_sentences
 from gridclear.results.wording import counted, number, price_range
 from gridclear.views.notebook import html_sections, html_summary
 from gridclear.views.text import Section, text_sections, wrapped
-from market.settlement import summed
 
 _MAX_ROWS = 10  # rows of a table in a summary
+_VISIBLE = 0.005  # the least that shows in two decimals
 _DC_MODELS = ("dc", "dc-losses")
 _FIRST_ORDER = (
     "AC security is to first order: flows and angles after an outage come from linear factors, so "
@@ -59,9 +61,12 @@ def facts(result: Result) -> dict[str, str]:
         asked = len(intervals) + result.unsolved_intervals
         status += f": only the first {len(intervals):,} of {asked:,} intervals were solved"
     if many:
-        found = {"Total cost": money(intervals.cost), "Status": status}
+        total = f"{number(result.total_cost)} $ over {hours.sum():,.5g} h"
+        found = {"Total cost": total, "Status": status}
     else:
         found = {"Status": status, "Cost": money(intervals.cost)}
+    if result.gap is not None:
+        found |= _commitment(result, result.gap)
     if result.penalty > 0:
         found["Penalty"] = f"{money(intervals.penalty)}, not part of the cost"
     lowest, highest = number(intervals.load_mw.min(), 1), number(intervals.load_mw.max(), 1)
@@ -75,7 +80,24 @@ def facts(result: Result) -> dict[str, str]:
             mean = np.average(lmp[is_clean], weights=_energy(intervals[is_clean]))
             clean = counted(int(is_clean.sum()), "interval")
             found["Load-weighted"] += f"; {number(mean)} in the {clean} with no violation"
+    if many and (curtailed := result.by_unit.curtailed_mwh.sum()) >= 0.05:
+        found["Curtailed"] = f"{number(curtailed, 1)} MWh"
     return found
+
+
+def _commitment(result: Result, gap: float) -> dict[str, str]:
+    starts = f"{result.by_unit.starts.sum():,}; starts and stops cost {number(result.start_cost)} $"
+    proof = f"{gap:.2%}, with a bound of {number(result.bound or 0.0)} $"
+    if (windows := result.intervals.window.nunique()) > 1:
+        proof = f"{gap:.2%} in the worst of {windows:,} windows"
+    if gap > result.settings["gap"]:
+        proof += f"; {result.settings['gap']:.2%} was asked for"
+    paid = f"{number(result.settlement.uplift.make_whole.sum())} $"
+    return {
+        "Starts": starts,
+        "Gap": proof,
+        "Make-whole": f"{paid} at {result.settings['pricing']} prices",
+    }
 
 
 def caveats(result: Result) -> list[str]:
@@ -170,52 +192,100 @@ def links(one: Result) -> pd.DataFrame:
 def storage(result: Result) -> pd.DataFrame:
     """What each store does in each interval."""
     held = reserve_columns(result)
-    return result.storage[["bus", "mw", "energy_mwh", *held, "lmp", "energy_price"]]
+    return result.storage[["bus", "mw", "energy_mwh", *held, "lmp", "energy_price", "name"]]
 
 
-def storage_money(result: Result) -> str:
-    """What the money of `storage_totals` is, for its title."""
+def money_note(result: Result) -> str:
+    """What the money of a run's totals is, for their titles."""
     has_penalties = (result.intervals.status != "optimal").any()
     return "money in $, partly at penalty prices" if has_penalties else "money in $"
 
 
-def storage_totals(result: Result) -> pd.DataFrame:
-    """What each store bought, sold and earned over many intervals, in MWh and $."""
-    table, money = result.storage, result.settlement.storage
-    flows = {"charged_mwh": (-table.mw).clip(0), "discharged_mwh": table.mw.clip(0)}
-    stores = table.groupby(level="storage")
-    held = stores.agg(
-        bus=("bus", "first"), start_mwh=("start_mwh", "first"), end_mwh=("energy_mwh", "last")
-    )
-    rates = pd.DataFrame(flows).join(money[["energy_revenue", "reserve_revenue", "profit"]])
-    return held.join(summed(result, rates))
+def in_use(table: pd.DataFrame) -> pd.DataFrame:
+    """The table without the columns of figures in which nothing shows."""
+    figures = table.select_dtypes("number")
+    return table.drop(columns=figures.columns[~(figures.abs() >= _VISIBLE).any()])
+
+
+def fuels(result: Result) -> pd.DataFrame:
+    """Energy and money by fuel, for the fuels that ran or were curtailed."""
+    table = result.by_fuel
+    return in_use(table[(table.fillna(0).abs() >= _VISIBLE).any(axis=1)])
+
+
+def ranked_constraints(result: Result) -> pd.DataFrame:
+    """The limits that bind over a run, by rent and then by hours."""
+    table = result.by_constraint
+    return table.loc[
+        table.rent.notna() | (table.max_violation <= 0), ["rent", "hours", "shadow_price"]
+    ]
+
+
+def made_whole(result: Result) -> pd.DataFrame:
+    """The units that the prices leave short, or that could have made more, in $."""
+    table = result.settlement.uplift
+    table = table[(table[["make_whole", "lost_opportunity"]] >= _VISIBLE).any(axis=1)]
+    return table.sort_values(["make_whole", "lost_opportunity"], ascending=False, kind="stable")
 
 
 def _sections(result: Result) -> list[Section]:
-    violated, binding = named_constraints(result)
-    one, when = chosen(result), ""
-    violation, price = "", "shadow price in $/h per unit"
-    if len(result.intervals) > 1:
-        when = f" in the highest-priced interval, {one.intervals.index[0]}"
-        violation, price = "mean limit, worst violation, ", f"mean {price}"
+    sections = _of_the_run(result) if len(result.intervals) > 1 else _of_one_interval(result)
+    if result.gap is not None:
+        sections.append(("Make-whole paid, and lost opportunity not paid ($)", made_whole(result)))
+    return [(title, table) for title, table in sections if len(table)]
+
+
+def _of_the_run(result: Result) -> list[Section]:
+    money, hours = money_note(result), hours_of(result)
+    shown = ["energy_mwh", "curtailed_mwh", "starts", "energy_revenue", "profit", "captured_price"]
+    stores = [
+        "charged_mwh",
+        "discharged_mwh",
+        "energy_revenue",
+        "reserve_revenue",
+        "profit",
+        "cycles",
+    ]
+
+    def mean(table: pd.DataFrame) -> pd.DataFrame:
+        labels = table.index.get_level_values(-1)[: len(table) // len(hours)]
+        means = {name: over_run(result, column) / hours.sum() for name, column in table.items()}
+        return pd.DataFrame(means, labels)
+
+    return [
+        (
+            "Violated constraints (mean limit, worst violation, mean shadow price in $/h per unit)",
+            named_constraints(result)[0],
+        ),
+        ("LMP percentiles over time ($/MWh)", result.price_percentiles),
+        (f"By fuel ({money}; captured price in $/MWh)", fuels(result).filter(shown)),
+        ("Curtailment by cause", result.curtailment),
+        (
+            "Binding constraints (rent in $; mean shadow price in $/h per unit)",
+            ranked_constraints(result),
+        ),
+        (f"Storage ({money})", result.by_storage[[*stores, "name"]]),
+        ("Reserves, mean over time (price in $/MW an hour)", mean(result.reserves)),
+        ("Hub prices, mean over time ($/MWh)", mean(result.hub_prices)),
+    ]
+
+
+def _of_one_interval(one: Result) -> list[Section]:
+    violated, binding = named_constraints(one)
     dispatch = one.dispatch.loc[one.dispatch.mw.abs().sort_values(ascending=False).index]
-    columns = ["bus", "mw", "max_mw", *reserve_columns(one), "lmp", "marginal"]
-    stores = ("Storage (mw is positive when discharging)", storage(one))
-    if len(result.intervals) > 1 and len(one.storage):
-        stores = (f"Storage over the run ({storage_money(result)})", storage_totals(result))
+    columns = ["bus", "mw", "max_mw", *reserve_columns(one), "lmp", "marginal", *LABELS]
     prices = telling_prices(one.prices)
     some = f", {len(prices)} of {len(one.prices):,} buses" if len(prices) < len(one.prices) else ""
-    sections = [
-        (f"Violated constraints ({violation}{price})", violated),
-        (f"Binding constraints ({price})", binding),
-        (f"Dispatch{when} (largest first)", dispatch[columns]),
-        (f"Prices{when} ($/MWh{some})", prices),
-        stores,
-        (f"Reserves{when}", reserves(one)),
-        (f"HVDC links{when}", links(one)),
-        (f"Hub prices{when} ($/MWh)", one.hub_prices),
+    return [
+        ("Violated constraints (shadow price in $/h per unit)", violated),
+        ("Binding constraints (shadow price in $/h per unit)", binding),
+        ("Dispatch (largest first)", dispatch[columns]),
+        (f"Prices ($/MWh{some})", labelled(one.case, prices)),
+        ("Storage (mw is positive when discharging)", storage(one)),
+        ("Reserves", reserves(one)),
+        ("HVDC links", links(one)),
+        ("Hub prices ($/MWh)", one.hub_prices),
     ]
-    return [(title, table) for title, table in sections if len(table)]
 
 
 def as_text(result: Result) -> str:
@@ -236,5 +306,13 @@ def as_html(result: Result) -> str:
     """The same for a notebook."""
     figures = "; ".join(f"{label} <b>{escape(value)}</b>" for label, value in facts(result).items())
     sentences = [*alerts(result), *caveats(result), *result.notes]
-    body = f"<p>{figures}</p>{html_sections(_sections(result), _MAX_ROWS)}"
+    tables = html_sections(_sections(result), _MAX_ROWS)
+    charts = ["price_map", "price_components", "dispatch"]
+    if len(result.intervals) > 1:
+        charts += ["prices_over_time", "dispatch_stack", "price_heat_map", "duration_curve"]
+        charts += ["storage"] if len(result.storage) else []
+        charts += ["commitment"] if result.by_unit.starts.any() else []
+    calls = ", ".join(f"<code>.plot.{name}()</code>" for name in charts)
+    body = f"<p>{figures}</p><details><summary>Tables</summary>{tables}</details>"
+    body += f"<p>Charts: {calls}</p>"
     return html_summary(f"{result.case.name}: {description(result)}", body, sentences)

@@ -3,10 +3,12 @@
 import pandas as pd
 
 from gridclear.results.comparison import Comparison
+from gridclear.results.labels import LABELS
 from gridclear.results.naming import PARTS
 from gridclear.results.plain_values import flat
-from gridclear.views.notebook import html_sections, html_summary
-from gridclear.views.text import Section, text_sections, text_summary
+from gridclear.views.notebook import html_sections, html_sentences, html_summary
+from gridclear.views.summaries.answer import answer
+from gridclear.views.text import Section, text_sections, text_summary, wrapped
 
 DECIMALS = dict.fromkeys(["mean", "rms", "largest", "2-norm", *PARTS], 3)
 _VISIBLE = 0.005  # the least that shows in two decimals
@@ -16,13 +18,17 @@ _MAX_ROWS = 8  # of a long table, so that the summary fits a screen or two
 def as_text(comparison: Comparison) -> str:
     """The summary that `gridclear compare` prints."""
     tables = text_sections(sections(comparison, _MAX_ROWS), None, DECIMALS)
-    return text_summary(headline(comparison), tables, comparison.notes)
+    return text_summary(
+        headline(comparison), f"{wrapped(answer(comparison))}\n\n{tables}", comparison.notes
+    )
 
 
 def as_html(comparison: Comparison) -> str:
     """The same for a notebook."""
     tables = html_sections(sections(comparison, _MAX_ROWS), None, DECIMALS)
-    return html_summary(headline(comparison), tables, comparison.notes)
+    return html_summary(
+        headline(comparison), html_sentences(answer(comparison)) + tables, comparison.notes
+    )
 
 
 def headline(comparison: Comparison) -> str:
@@ -72,6 +78,18 @@ def largest(table: pd.DataFrame, column: str) -> pd.DataFrame:
     return rows.sort_values(column, key=abs, ascending=False, kind="stable")
 
 
+def moves(comparison: Comparison, table: pd.DataFrame) -> pd.DataFrame:
+    """The units or stores that moved, furthest first: in MW, or over many intervals in MWh."""
+    if comparison.widest_interval is None or not len(table):
+        return largest(table, "moved_mw")
+    minutes = comparison.results[comparison.baseline].intervals.minutes
+    hours = minutes.reindex(table.index.get_level_values("interval")).to_numpy() / 60
+    mwh = table[["baseline_mw", "mw", "moved_mw"]].mul(hours, axis=0).add_suffix("h")
+    keys = ["run", table.index.names[-1]]
+    labels = table.filter(["bus", *LABELS]).groupby(keys, sort=False).first()
+    return largest(labels.join(mwh.groupby(keys, sort=False).sum()), "moved_mwh")
+
+
 def changed_constraints(comparison: Comparison) -> pd.DataFrame:
     """Constraints gained and lost, from the highest shadow price; its mean, over many intervals."""
     rows = flat(comparison.constraints[comparison.constraints.change != "kept"])
@@ -105,8 +123,8 @@ def sections(comparison: Comparison, most: int) -> list[Section]:
     unit = money_unit(comparison)
     long = [
         ("Constraints gained and lost", changed_constraints(comparison)),
-        ("Dispatch moved", largest(comparison.dispatch, "moved_mw")),
-        ("Storage moved (positive when discharging)", largest(comparison.storage, "moved_mw")),
+        ("Dispatch moved", moves(comparison, comparison.dispatch)),
+        ("Storage moved (positive when discharging)", moves(comparison, comparison.storage)),
         (f"Money shifted ({unit})", largest(comparison.money, "gain")),
     ]
     if comparison.overloads is not None:

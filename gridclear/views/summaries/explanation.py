@@ -5,7 +5,7 @@ import numpy as np
 from gridclear.results.explanation import Explanation
 from gridclear.results.wording import number
 from gridclear.views.notebook import html_sections, html_summary
-from gridclear.views.text import Section, text_sections, text_summary
+from gridclear.views.text import Section, cell_text, text_sections, text_summary
 
 _MAX_ROWS = 15  # of each table, so that both fit a screen
 _DECIMALS = {"factor": 4, "response_mw": 3}
@@ -31,7 +31,8 @@ def _headline(explanation: Explanation) -> str:
     )
     lmp = number(explanation.lmp)
     parts = f"-{parts[2:]}" if parts.startswith("-") else parts[2:]
-    return f"Bus {explanation.bus}{when}: {lmp} $/MWh = {parts}"
+    name = f" ({cell_text(explanation.name)})" if explanation.name else ""
+    return f"Bus {explanation.bus}{name}{when}: {lmp} $/MWh = {parts}"
 
 
 def _sections(explanation: Explanation) -> list[Section]:

@@ -1,7 +1,7 @@
-"""Where to draw each bus, for cases that hold no coordinates.
+"""Where to draw each bus: at its coordinates, or else by the grid's connections.
 
-Distances on the page follow distances in branches: multidimensional scaling from a few pivot
-buses gives a start, and stress majorisation refines it. Time and memory grow linearly.
+In that case distances on the page follow distances in branches: multidimensional scaling from a
+few pivot buses gives a start, and stress majorisation refines it. Time and memory grow linearly.
 """
 
 from functools import lru_cache
@@ -20,7 +20,44 @@ _SWEEPS = 80  # a fixed count keeps the time linear in the buses
 _FEW_BUSES = 600  # are each drawn large enough to hide another
 _ELBOW_ROOM = 0.65  # in branch lengths
 _GAP = 1.5  # between islands, in branch lengths
+_MIN_PLACED = 0.5  # of the buses; with fewer coordinates, most of a map would be guesswork
 _ASPECT = 1.6  # width over height, as of the figure
+
+
+def bus_places(case: Case) -> tuple[Floats, str]:
+    """(buses, 2) with east and north as x and y, and a sentence on what the places mean.
+
+    If most buses have coordinates, each of the rest is put beside the nearest that has.
+    """
+    buses = case.buses
+    known = np.isfinite(buses.latitude + buses.longitude)
+    if known.mean() < _MIN_PLACED or not np.ptp(buses.latitude[known]) + np.ptp(
+        buses.longitude[known]
+    ):
+        return bus_layout(case), "The layout follows the connections, not geography."
+    # Degrees east of one bus, so that a grid across the date line stays in one piece.
+    east = (buses.longitude - buses.longitude[known][0] + 180) % 360 - 180
+    points = np.c_[east * np.cos(np.radians(buses.latitude[known].mean())), buses.latitude]
+    if known.all():
+        return points, "Buses stand at their coordinates."
+    ends = case.topology.branch_from.astype(np.int32), case.topology.branch_to.astype(np.int32)
+    graph = sparse.csr_array((np.ones(len(ends[0])), ends), shape=(len(buses), len(buses)))
+    nearest = csgraph.dijkstra(
+        graph,
+        False,
+        np.flatnonzero(known),
+        return_predecessors=True,
+        unweighted=True,
+        min_only=True,
+    )[2][~known]
+    beside = np.where(nearest[:, None] >= 0, points[nearest.clip(0)], points[known].min(axis=0))
+    turn = 2.4 * np.arange(len(beside))  # the golden angle, so that no two fall on one spot
+    step = 0.02 * np.ptp(points[known], axis=0).max()
+    points[~known] = beside + step * np.c_[np.cos(turn), np.sin(turn)]
+    return (
+        points,
+        f"Buses stand at their coordinates; {len(beside):,} with none are by a neighbour.",
+    )
 
 
 def bus_layout(case: Case) -> Floats:

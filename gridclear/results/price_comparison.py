@@ -1,0 +1,122 @@
+"""Prices set against prices, where at least one side is a file and so has no dispatch."""
+
+import os
+from dataclasses import dataclass
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from gridclear.results import display
+from gridclear.results.provenance import versions
+from gridclear.results.saving import FORMAT, save_folder
+
+COMPONENTS = ["lmp", "energy", "loss", "congestion"]  # operators publish no angle part
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class PriceComparison:
+    """Errors in $/MWh, each a run's price less the baseline's, where both have one.
+
+    prices (run, interval, location)
+        The error in lmp, energy, loss and congestion (NaN if either side lacks the part), then
+        baseline_lmp and the location's name. A result's congestion includes its angle part.
+
+    The other tables have the `bias` (mean error), `mae` (mean absolute error), `rms`, `largest`
+    absolute error and `count` of prices. Each price counts once.
+    """
+
+    baseline: str
+    prices: pd.DataFrame
+    notes: tuple[str, ...]
+    inputs: dict[str, dict[str, str]]
+
+    @cached_property
+    def by_location(self) -> pd.DataFrame:
+        """The LMP's errors at each location, the largest first."""
+        names = self.prices["name"].groupby(["run", "location"], sort=False).first()
+        table = _errors(self.prices.lmp, ["run", "location"]).assign(name=names)
+        return table.sort_values("mae", ascending=False, kind="stable")
+
+    @cached_property
+    def by_interval(self) -> pd.DataFrame:
+        """The LMP's errors in each interval."""
+        return _errors(self.prices.lmp, ["run", "interval"])
+
+    @cached_property
+    def by_hour(self) -> pd.DataFrame:
+        """The LMP's errors by the hour of the day in which an interval starts, 0 to 23."""
+        lmp, times = self.prices.lmp, self.prices.index.get_level_values("interval")
+        if not isinstance(times, pd.DatetimeIndex):
+            return self.by_interval.iloc[:0].rename_axis(["run", "hour"])
+        keys = [lmp.index.get_level_values("run"), times.hour.rename("hour")]
+        return _errors(lmp, keys).sort_index()
+
+    @cached_property
+    def by_component(self) -> pd.DataFrame:
+        """The errors of the LMP and of each part that both sides have."""
+        parts = {part: _errors(self.prices[part], ["run"]) for part in COMPONENTS}
+        table = pd.concat(parts, names=["component"]).swaplevel()
+        return table[table["count"] > 0]
+
+    @cached_property
+    def scores(self) -> pd.DataFrame:
+        """A row for each run but the baseline, with `Comparison`'s names for its errors."""
+        errors = self.by_component
+        lmp = errors.xs("lmp", level="component")
+        rms = errors.rms.unstack().reindex(index=lmp.index, columns=COMPONENTS).add_suffix("_rms")
+        mean = self.prices.baseline_lmp.groupby("run").mean()
+        more = {"lmp_max": lmp.largest, "lmp_bias": lmp.bias, "lmp_mae": lmp.mae}
+        return rms.assign(**more, baseline_lmp=mean, count=lmp["count"]).rename_axis(columns=None)
+
+    @cached_property
+    def widest_interval(self) -> Any:
+        """The interval in which prices differ most; None if there is only one."""
+        squares = (self.prices.lmp**2).groupby("interval").sum()
+        return squares.idxmax() if len(squares) > 1 else None
+
+    def summary(self) -> dict[str, Any]:
+        """What summary.json holds."""
+        return {
+            "format": FORMAT,
+            "baseline": self.baseline,
+            "runs": self.scores.to_dict("index"),
+            "notes": list(self.notes),
+            "versions": versions(),
+            "inputs": self.inputs,
+        }
+
+    def save(self, folder: str | os.PathLike[str], *, report: bool = True) -> Path:
+        """Write the errors and the report, all or none."""
+        files = {"scores.csv": self.scores, "price_differences.csv": self.prices}
+        for name in ("location", "hour", "interval", "component"):
+            files[f"errors_by_{name}.csv"] = getattr(self, f"by_{name}")
+        return save_folder(
+            folder,
+            "comparison",
+            summary=self.summary(),
+            files=files,
+            inputs=self.inputs.values(),
+            report=partial(display.as_report, "price_comparison", self) if report else None,
+        )
+
+    def __repr__(self) -> str:
+        return display.as_text("price_comparison", self)
+
+    def _repr_html_(self) -> str:
+        return display.as_html("price_comparison", self)
+
+
+def _errors(errors: pd.Series, by: list) -> pd.DataFrame:
+    def grouped(values: pd.Series) -> Any:
+        return values.groupby(by, sort=False)
+
+    columns = {
+        "bias": grouped(errors).mean(),
+        "mae": grouped(errors.abs()).mean(),
+        "rms": grouped(errors**2).mean() ** 0.5,
+        "largest": grouped(errors.abs()).max(),
+        "count": grouped(errors).count(),
+    }
+    return pd.DataFrame(columns)
