@@ -15,8 +15,10 @@ from types import ModuleType
 from typing import Any
 
 import pandas as pd
+from pandas.io.common import get_handle
 
 from cases.errors import InputError
+from cases.tables.csv_text import csv_chunks
 
 # Apostrophes are part of the pattern so that a name such as '=x also comes back unchanged.
 _FORMULA = re.compile(r"'*(?:[\t\r]|\s*[=+\-@])")
@@ -63,7 +65,9 @@ def save_table(path: Path, frame: pd.DataFrame) -> None:
         )
     else:
         separator = "\t" if ".tsv" in path.name.lower() else ","
-        _guarded_frame(frame).to_csv(path, sep=separator, index=False, lineterminator="\n")
+        # pandas' opener, since it compresses by the suffix.
+        with get_handle(path, "w", encoding="utf-8", compression="infer") as opened:
+            opened.handle.writelines(csv_chunks(_flat(frame), separator, guarded))
 
 
 def read_saved_csv(path: Path, index: Iterable[str] = (), text: Iterable[str] = ()) -> pd.DataFrame:
@@ -133,12 +137,3 @@ def _flat(frame: pd.DataFrame) -> pd.DataFrame:
     if not named:
         return frame
     return pd.concat([frame.index.to_frame(index=False), frame.reset_index(drop=True)], axis=1)
-
-
-def _guarded_frame(frame: pd.DataFrame) -> pd.DataFrame:
-    safe = _flat(frame).rename(columns=guarded)
-    for position, dtype in enumerate(safe.dtypes):
-        if dtype.kind == "O":  # rebuilt as objects, or whole numbers beside a None would gain ".0"
-            cells = [guarded(value) for value in safe.iloc[:, position]]
-            safe.isetitem(position, pd.Series(cells, safe.index, dtype=object))
-    return safe
