@@ -25,6 +25,7 @@ from gridclear.results.loading import as_result
 from gridclear.results.price_comparison import PriceComparison
 from gridclear.results.provenance import file_of, fingerprint
 from gridclear.results.result import Result
+from gridclear.results.run_file import is_run_file, read_run_file
 from gridclear.results.saving import SUMMARY, is_saved_result
 from sensitivities.regression.tuning import MODEL_FREE
 
@@ -176,8 +177,8 @@ def _cleared(
         common |= measuring
     if sources is None:
         second = "measured" if "measurements" in measuring else "dc"
-        alone = "measured" if "measurements" in measuring else None  # the default, or the file's
-        sources = {alone or "ac": alone} if has_what_ifs or parts else ["ac", second]
+        alone = "measured" if "measurements" in measuring else _own_source(case)
+        sources = [alone] if has_what_ifs or parts else ["ac", second]
     sources = _by_name(sources)
     runs = {name: _run(source, measuring) | common for name, source in sources.items()}
     is_what_if = len(runs) == 1 and has_what_ifs
@@ -209,6 +210,12 @@ def _cleared(
             raise SolveError(f"{which}: {error}") from error
     report_progress("Comparing", len(runs), len(runs))
     return {name: results[name] for name in runs}, {} if is_what_if else runs
+
+
+def _own_source(case: CaseSource) -> str:
+    """The source that `clear` would take for this case or run file."""
+    stated = read_run_file(str(case)) if is_run_file(case) else {}
+    return str(stated.get("sensitivities", "measured" if "measurements" in stated else "ac"))
 
 
 def _by_name(sources: Any) -> dict[str, Any]:

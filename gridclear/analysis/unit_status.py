@@ -139,14 +139,23 @@ class UnitStatus:
         yield from self._minimum_time(units.min_up_hours[self.row], "up", "on")
         books = self.result.settlement.generators
         loses = self.own(books.revenue - books.cost + books.start_cost) < -_CENT
+        loses &= self.own(self.result.dispatch.mw) <= self._others_room_mw + _TOLERANCE
         paying = np.flatnonzero(~loses[self.position : self.spell.stop])
         if len(paying) and (wait := hours[self.position :][: paying[0]].sum()) > 0:
-            pays_again = f"It loses money now and covers its running cost again in {wait:g} h"
+            pays_again = f"It loses money now, and is needed or covers its cost again in {wait:g} h"
             if wait < (least := units.min_down_hours[self.row]) - _TOLERANCE:
                 yield "min_down", f"{pays_again}; a stop would keep it off for {least:g} h."
             elif units.startup_cost[self.row] > 0:
                 restart = number(units.startup_cost[self.row])
                 yield "restart", f"{pays_again}; staying on saves a start of at least {restart} $."
+
+    @cached_property
+    def _others_room_mw(self) -> Floats:
+        """By interval, how much more the island's other units that are on could make."""
+        result, units = self.result, self.result.dispatch
+        island = grid(result, result.buses.island)[:, result.case.topology.generator_bus]
+        room = np.where(island == island[:, [self.row]], grid(result, units.max_mw - units.mw), 0)
+        return np.delete(room, self.row, axis=1).sum(axis=1)
 
     def _uses(self) -> Iterator[Reason]:
         """What the market would lack without it."""
@@ -154,7 +163,7 @@ class UnitStatus:
         units = one.dispatch
         unit, island = units.iloc[self.row], one.buses.island[units.bus].to_numpy()
         others = units[(island == island[self.row]) & (np.arange(len(units)) != self.row)]
-        room_mw = (others.max_mw - others.mw).sum()
+        room_mw = self._others_room_mw[self.position]
         if unit.mw > room_mw + _TOLERANCE:
             yield (
                 "capacity",

@@ -48,8 +48,8 @@ def test_errors_by_location_hour_and_component(ours, run):
     ours.save("day", report=False)
     found = gc.compare("iso.csv", "day")
     assert found.prices.lmp["day"].tolist() == pytest.approx([0, -2, 0, 5])
-    assert found.by_location.loc[("day", 2), ["bias", "mae", "largest"]].tolist() == [1.5, 3.5, 5]
-    assert found.by_hour.mae["day"].sort_values().tolist() == [1, 2.5]
+    assert found.by_location.loc[("day", 2), ["bias", "mae", "largest"]].tolist() == pytest.approx([1.5, 3.5, 5])
+    assert found.by_hour.mae["day"].sort_values().tolist() == pytest.approx([1, 2.5])
     assert found.by_component.mae["day"].to_dict() == pytest.approx(
         {"lmp": 1.75, "energy": 0, "loss": 0, "congestion": 1.75}
     )
@@ -67,7 +67,7 @@ def test_a_result_matches_its_own_gridstatus_file(ours, tmp_path):
 
 def test_a_table_without_times_matches_one_interval_only(ours):
     table = pd.DataFrame({"bus": [2, 1], "lmp": [47.0, 10.0]})
-    assert gc.compare(ours.at("1:00"), table).prices.lmp.tolist() == [0, -3]
+    assert gc.compare(ours.at("1:00"), table).prices.lmp.tolist() == pytest.approx([0, -3])
     with pytest.raises(gc.InputError, match="No interval is in both"):
         gc.compare(ours, table)
     with pytest.raises(gc.InputError, match="No location"):

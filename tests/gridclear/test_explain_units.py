@@ -21,7 +21,7 @@ def committed(two_buses, hourly):
 
 
 def test_a_unit_is_started_for_capacity_and_kept_by_its_minimum_time(committed, run):
-    result = committed([90, 115, 80, 80, 80], min_up_hours=3)
+    result = committed([15, 115, 80, 80, 80], min_up_hours=3)
     needed, kept, off = (gc.explain(result, interval=f"{h}:00", generator=2) for h in (1, 3, 4))
     assert "capacity" in needed.reasons
     assert list(kept.reasons) == ["min_up", "margin"] and "on for 2 h" in kept.reasons["min_up"]
