@@ -59,7 +59,9 @@ def main() -> None:
     given.out.mkdir(parents=True, exist_ok=True)
     report.write_bytes(as_report(result).encode())
     print(f"{len(result.case.buses):,} buses, {given.intervals:,} intervals: ", end="")
-    print(f"{report.stat().st_size / 1e6:.1f} MB, written in {time.process_time() - began:.1f} CPU s")
+    print(
+        f"{report.stat().st_size / 1e6:.1f} MB, written in {time.process_time() - began:.1f} CPU s"
+    )
     with tempfile.TemporaryDirectory() as profile, Browser(Path(profile)) as browser:
         for _ in range(3):
             seconds = browser.open(report)

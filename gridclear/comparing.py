@@ -68,7 +68,7 @@ def compare(
     if len(sources) == 1 and isinstance(sources[0], list | tuple):
         sources = tuple(sources[0])
     network = None if true_network is None else load_case(true_network)
-    case = sources[0] if sources else None
+    case: Any = sources[0] if sources else None
     if len(sources) == 1 and _is_case(sources[0]):
         results, runs = _cleared(sources[0], sensitivities, keywords)
     elif len(sources) == 1 and not isinstance(sources[0], Mapping):
@@ -165,9 +165,7 @@ def _require_same_inputs(baseline: Result, run: Result, changed: Mapping[str, An
             )
 
 
-def _cleared(
-    case: CaseSource, sources: Any, keywords: dict[str, Any]
-) -> _Runs:
+def _cleared(case: CaseSource, sources: Any, keywords: dict[str, Any]) -> _Runs:
     """The results, and the keywords of each if it is their sources that differ."""
     measuring = {name: keywords[name] for name in MEASURING if keywords.get(name) is not None}
     common = {name: value for name, value in keywords.items() if name not in MEASURING}

@@ -114,4 +114,6 @@ def _offer_prices(case: Case, units: np.ndarray) -> Floats:
             return float(np.polynomial.Polynomial(offer.coefficients).deriv()(np.nan_to_num(mw)))
         return 0.0 if offer is None else float(offer.prices[-1])
 
-    return np.array([price(case.generators.offer[k], case.generators.max_mw[k]) for k in units.tolist()])
+    return np.array(
+        [price(case.generators.offer[k], case.generators.max_mw[k]) for k in units.tolist()]
+    )

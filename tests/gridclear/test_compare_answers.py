@@ -13,7 +13,7 @@ def test_a_what_if_leads_with_cost_payers_and_constraints(two_buses):
     case = two_buses.with_branches(rate_a_mw=60).with_generators(name=["Hill", "Town"])
     text = " ".join(repr(gc.compare(case, sensitivities="dc", security="none", outage=2)).split())
     answer = text[: text.index("Runs (")]
-    assert "With branch 2 out: Cost rises by 1,600.00 $/h (160.00%)" in answer
+    assert "With branch 2 (1-2) out: Cost rises by 1,600.00 $/h (160.00%)" in answer
     assert "Loads pay 4,000.00 $/h more; congestion rent rises by 2,400.00." in answer
     assert "Loses most ($/h): load at bus 2, 4,000.00." in answer
     assert "Now binding: branch 1 (1-2)." in answer
@@ -48,7 +48,9 @@ def test_errors_by_location_hour_and_component(ours, run):
     ours.save("day", report=False)
     found = gc.compare("iso.csv", "day")
     assert found.prices.lmp["day"].tolist() == pytest.approx([0, -2, 0, 5])
-    assert found.by_location.loc[("day", 2), ["bias", "mae", "largest"]].tolist() == pytest.approx([1.5, 3.5, 5])
+    assert found.by_location.loc[("day", 2), ["bias", "mae", "largest"]].tolist() == pytest.approx(
+        [1.5, 3.5, 5]
+    )
     assert found.by_hour.mae["day"].sort_values().tolist() == pytest.approx([1, 2.5])
     assert found.by_component.mae["day"].to_dict() == pytest.approx(
         {"lmp": 1.75, "energy": 0, "loss": 0, "congestion": 1.75}

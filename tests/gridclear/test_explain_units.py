@@ -51,7 +51,7 @@ def test_a_unit_stays_on_through_a_dip_and_starts_for_reserve(committed):
     assert "min_down" in gc.explain(dip, interval="1:00", generator=2).reasons
     zone = gc.ReserveZone("all", (1, 2), 30)
     why = gc.explain(committed([95, 95], {"reserves": zone}, max_mw=120), None, "0:00", generator=2)
-    assert why.on and "capacity" in why.reasons and "reserve" in why.reasons
+    assert "capacity" not in why.reasons and "could not hold the reserve" in why.reasons["reserve"]
 
 
 def test_what_is_not_the_commitments_doing_is_said_so(committed, two_buses, hourly):

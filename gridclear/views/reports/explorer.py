@@ -159,7 +159,8 @@ def _details(
     rows = without_slack_rows(run.constraints)
     slot = np.full(len(run.intervals), -1)
     slot[intervals] = np.arange(len(intervals))
-    rows = rows.assign(slot=slot[interval_positions(run, rows)], unit=constraint_units(rows))
+    measures = constraint_units(rows, run.settings.get("ratings", "mw"))
+    rows = rows.assign(slot=slot[interval_positions(run, rows)], unit=measures)
     rows = rows[rows.slot >= 0]
     counts = np.bincount(rows.slot, minlength=len(intervals))
     rows = rows.iloc[np.lexsort([-rows.shadow_price, rows.component == "", rows.slot])]

@@ -1,12 +1,13 @@
 """A comparison's answer in sentences: the cost, who gains and loses, and what binds."""
 
+import numpy as np
 import pandas as pd
 
 from cases.case import Case
 from gridclear.results.comparison import Comparison
 from gridclear.results.naming import element_name
 from gridclear.results.result import Result
-from gridclear.results.wording import number
+from gridclear.results.wording import counted, number
 
 _VISIBLE = 0.005  # the least that shows in two decimals
 _MAX_NAMED = 3  # in one sentence; the tables have the rest
@@ -41,13 +42,21 @@ def _change(baseline: Result, run: Result) -> list[str]:
     parts = []
     before, after = (result.settings for result in (baseline, run))
     if lost := [each for each in after.get("outage", ()) if each not in before.get("outage", ())]:
-        parts.append(f"{', '.join(lost)} out")
+        parts.append(f"{' and '.join(_named(run.case, each) for each in lost)} out")
     for element, mw in after.get("rating", {}).items():
         if before.get("rating", {}).get(element) != mw:
-            parts.append(f"{element} rated {mw} MW")
+            parts.append(f"{_named(run.case, element)} rated {float(mw):,g} MW")
     if (scale := after.get("load_scale", 1) / (before.get("load_scale", 1) or 1)) != 1:
         parts.append(f"every load times {scale:g}")
     return [f"With {'; '.join(parts)}:"] if parts else []
+
+
+def _named(case: Case, label: str) -> str:
+    """A what-if's element, such as "branch 30", with its buses and its name."""
+    noun, _, rest = label.partition(" ")
+    if noun == "branch":
+        return f"branch {case.branch_name(int(rest))}"
+    return element_name(case, noun, int(rest)) if noun in _GROUPS else label
 
 
 def _cost(baseline: Result, run: Result, unit: str) -> list[str]:
@@ -86,10 +95,18 @@ def _prices(comparison: Comparison, name: str) -> list[str]:
     place = moves.index[moves.abs().argmax()]
     interval, bus = place if isinstance(place, tuple) else (None, place)
     when = "" if interval is None else f" in interval {interval}"
-    return [
+    sentence = (
         f"LMPs move by {number(moves.abs().mean())} $/MWh on average, and most, by "
         f"{moves[place]:+,.2f}, at {element_name(comparison.results[name].case, 'bus', bus)}{when}."
-    ]
+    )
+    runs = (comparison.results[each].intervals for each in (name, comparison.baseline))
+    is_clean = np.logical_and(*((run.status == "optimal").to_numpy() for run in runs))
+    if is_clean.any() and not is_clean.all():  # a few penalty prices swamp the mean
+        labels = comparison.results[name].intervals.index[is_clean]
+        mean = moves[moves.index.get_level_values("interval").isin(labels)].abs().mean()
+        clean = counted(len(labels), "interval")
+        sentence += f" In the {clean} with no violation, the average is {number(mean)}."
+    return [sentence]
 
 
 def _money(comparison: Comparison, name: str, unit: str) -> list[str]:
