@@ -23,6 +23,7 @@ _SOURCE_KEYWORDS = ("sensitivities", *MEASURING, *FACTOR_KEYWORDS)
 # Attribution takes up to seven more clearings, so unasked it is made only where each is quick.
 _MAX_BRANCHES, _MAX_INTERVALS = 1_000, 4
 _SAME_PRICE = 1e-6  # $/MWh
+_CONVERGED_PRICE = 0.005  # $/MWh; within this, one round has only repeated the iteration's answer
 
 
 def attribution_of(
@@ -62,7 +63,7 @@ def _swapped_in_turn(
     swaps, start = {}, results[old_name]
     if start.intervals.rounds.max() > 1:
         once = clear(case, Mixed(**parts), **rules)
-        if not _same_prices(start, once):
+        if not _same_prices(start, once, _CONVERGED_PRICE):
             swaps[f"one round of {old_name}"] = once
     for done, (factor, words) in enumerate(FACTOR_WORDS.items()):
         report_progress("Swapping factors", done, len(FACTOR_WORDS))
@@ -72,15 +73,15 @@ def _swapped_in_turn(
         except InputError as error:
             raise InputError(f"With the {words} of {new_name}: {error}") from None
     report_progress("Swapping factors", len(FACTOR_WORDS), len(FACTOR_WORDS))
-    if not _same_prices(last, results[new_name]):
+    if not _same_prices(last, results[new_name], _SAME_PRICE):
         swaps[f"further rounds of {new_name}"] = results[new_name]
     return Attribution(start, swaps)
 
 
-def _same_prices(one: Result, other: Result) -> bool:
+def _same_prices(one: Result, other: Result, tolerance: float) -> bool:
     return bool(
-        np.allclose(one.prices.lmp, other.prices.lmp, rtol=0, atol=_SAME_PRICE, equal_nan=True)
-        and np.isclose(one.objective, other.objective, rtol=1e-9)
+        np.allclose(one.prices.lmp, other.prices.lmp, rtol=0, atol=tolerance, equal_nan=True)
+        and np.isclose(one.objective, other.objective, rtol=1e-6)
     )
 
 

@@ -39,6 +39,7 @@ def factors(
     `forgetting`, and single factors such as `lodf`) are those of `clear`, and `interval` picks
     one of a result's.
 
+    `pmus` (a subset of buses), `weights`, `order`, `sparsity` and `residual_mw` go to `Measured`.
     A model-free estimator is asked only for `branches` and `outages`. With `omp` and `l1`, which
     fit each branch on its own, other outages are left unknown even if `outages` is not given.
     """

@@ -13,7 +13,7 @@ from cases.references import Finder, numbers_of
 from gridclear.mixing import Mixed
 from gridclear.sources import as_provider, is_file, named_provider
 from sensitivities.given.arrays import MODELS
-from sensitivities.given.files import read_factors
+from sensitivities.given.files import read_factors, read_weights
 from sensitivities.given.folder import Folder
 from sensitivities.given.labels import positions
 from sensitivities.provider import Provider
@@ -42,13 +42,21 @@ def make_provider(
     angle_factors: Any = None,
     lodf: Any = None,
     loaf: Any = None,
+    pmus: Any = None,
+    weights: Any = None,
+    order: Any = None,
+    sparsity: int | None = None,
+    residual_mw: float | None = None,
 ) -> Provider:
     """The provider for a model's name, `measured`, a folder, `module:Name` or an object.
 
-    None means `measured` if there are measurements, and `ac` otherwise. The last five keywords
-    are those of `Mixed`, and take single factors from elsewhere.
+    None means `measured` if there are measurements, and `ac` otherwise. `isf` to `loaf` are those
+    of `Mixed`. `pmus` is the `buses` of `Measured`, and the rest are its own.
     """
     tuning = _stated(estimator=estimator, window=window, forgetting=forgetting)
+    tuning |= _stated(
+        pmus=pmus, weights=weights, order=order, sparsity=sparsity, residual_mw=residual_mw
+    )
     parts = _stated(
         isf=isf, loss_factors=loss_factors, angle_factors=angle_factors, lodf=lodf, loaf=loaf
     )
@@ -169,4 +177,11 @@ def _measured(case: Case, measurements: Any, channels: Any, tuning: dict[str, An
         raise InputError("Measured sensitivities need a recording; give --measurements FILE.")
     # Only the anchored estimator looks for events before its window.
     window = None if tuning.get("estimator", "anchored") == "anchored" else tuning.get("window")
+    tuning = dict(tuning)
+    if "pmus" in tuning:
+        tuning["buses"] = numbers_of(case, "bus", tuning.pop("pmus"), "pmus")
+    if isinstance(tuning.get("order"), str):
+        tuning["order"] = numbers_of(case, "bus", tuning["order"], "order")
+    if isinstance(tuning.get("weights"), str | os.PathLike):
+        tuning["weights"] = read_weights(tuning["weights"])
     return Measured(recording_of(case, measurements, channels, window), **tuning)

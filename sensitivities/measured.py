@@ -1,12 +1,13 @@
 """The provider that takes its sensitivities from PMU frames."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 from os import PathLike
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from cases.case import Case
 from cases.errors import InputError
@@ -18,6 +19,7 @@ from sensitivities.models.ac import AC
 from sensitivities.provider import Linearisation, OperatingPoint
 from sensitivities.regression.estimate import Estimate
 from sensitivities.regression.generator_response import GeneratorResponse, generator_response
+from sensitivities.regression.least_squares import weight_matrix
 from sensitivities.regression.model_free import estimate_factors
 from sensitivities.regression.tuning import MODEL_FREE, Tuning
 from sensitivities.regression.window import latest
@@ -54,6 +56,13 @@ class Measured:
         False takes every frame as it is, with bad data, changes of network and second-order losses.
     tolerance
         The largest standard error of an ISF or a loss factor. Infinity turns refusals off.
+    weights
+        For `wls`, the matrix W over the latest frames, oldest first, or its diagonal.
+    order
+        For `omp` and `l1`, the buses in the order in which a branch's ISFs are nearly a staircase,
+        or {branch: buses}. By default the order of the model's ISFs.
+    sparsity, residual_mw
+        `omp` stops at this many steps, or once the 2-norm of a flow's residual is below this.
     """
 
     default_rounds = 1
@@ -71,6 +80,10 @@ class Measured:
         differences: bool = Tuning.differences,
         repair: bool = Tuning.repair,
         tolerance: float = Tuning.tolerance,
+        weights: ArrayLike | None = None,
+        order: Sequence[int] | Mapping[int, Sequence[int]] | None = None,
+        sparsity: int | None = None,
+        residual_mw: float | None = None,
     ) -> None:
         self._tuning = tuning = Tuning(
             estimator=estimator,
@@ -82,10 +95,14 @@ class Measured:
             differences=differences,
             repair=repair,
             tolerance=tolerance,
+            weights=None if weights is None else weight_matrix(weights),
+            order=order,
+            sparsity=sparsity,
+            residual_mw=residual_mw,
         )
         plain = vars(Tuning(estimator=estimator, window=window))
-        unused = [name for name, value in vars(tuning).items() if value != plain[name]]
-        if estimator == "anchored" and unused:
+        stated = vars(tuning).items() if estimator == "anchored" else ()
+        if unused := [name for name, value in stated if value != plain[name]]:
             raise InputError(
                 f"The anchored estimator has no use for {' and '.join(unused)}; "
                 f"leave that out, or choose one of {', '.join(MODEL_FREE)}."

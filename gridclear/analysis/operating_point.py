@@ -67,7 +67,7 @@ def find_point(
     point = "measured" if factor_sources(provider)["point"] == "measured" else "case"
     if result is not None or isinstance(provider, Folder):
         point = "saved" if result is None else "cleared"
-    files = {key: measured.get(key) for key in ("measurements", "channels")}
+    files = {key: measured.get(key) for key in ("measurements", "channels", "weights")}
     tuning = {k: v for k, v in measured.items() if k not in (*files, *FACTOR_KEYWORDS)}
     return StudiedPoint(
         what_if.applied(case),

@@ -24,6 +24,7 @@ COMMANDS = (  # in the order of --help
     "simulate",
     "detect",
     "study",
+    "research",
     "cases",
 )
 

@@ -21,7 +21,9 @@ TOPICS = {
         "interfaces angle_limit angle_bounds reclose extend"
     ),
     "Sensitivities": "sensitivities isf loss_factors angle_factors lodf loaf reference rounds",
-    "Measurements": "measurements channels estimator window forgetting",
+    "Measurements": (
+        "measurements channels estimator window forgetting pmus weights order sparsity residual_mw"
+    ),
     "Penalties and solver": (
         "flow_penalty angle_penalty balance_penalty ramp_penalty reserve_penalty time_limit solver"
     ),
@@ -52,6 +54,7 @@ EXAMPLES = {
     },
     "screen": {"Every outage at a saved dispatch, the worst checked in AC": "base --verify 10"},
     "factors": {"Shift factors of two branches": "ieee118 --branches 8,31 --tables isf --out isf"},
+    "research": {"The ISFs that name no slack": "generalized-isfs three-bus --out general"},
     "simulate": {"A line opens at frame 300": "ieee39 --outage 23@300 --out pmu.csv"},
     "detect": {"What the case is missing": "ieee39 --measurements pmu.csv"},
 }

@@ -70,6 +70,7 @@ Channels = Annotated[
 Estimator = Annotated[
     str | None, flag("NAME", "anchored (default), wls, ols, rls, tls, omp or l1.")
 ]
+Pmus = Annotated[str | None, flag("LIST", "Regress only on these buses, like 1..40,113.")]
 Window = Annotated[int | None, flag("FRAMES", "How many of the latest frames to use.")]
 Forgetting = Annotated[
     Any,

@@ -7,6 +7,7 @@ from gridclear.research.generalized_tables import (
     current_factors,
     generalized_isfs,
     participation_isfs,
+    reactive_generalized_isfs,
     transient_flows,
 )
 from gridclear.research.jacobian_tables import jacobian, voltage_factors
@@ -21,6 +22,7 @@ __all__ = [
     "generalized_isfs",
     "jacobian",
     "participation_isfs",
+    "reactive_generalized_isfs",
     "transient_flows",
     "voltage_factors",
 ]

@@ -51,6 +51,21 @@ def generalized_isfs(
     return pd.DataFrame(values, grid.branches.index[rows], grid.buses.index)
 
 
+def reactive_generalized_isfs(
+    case: CaseSource, *, branches: Any = None, free_voltage: bool = False
+) -> pd.DataFrame:
+    """From-end MW per Mvar injected, to go with the circuit's generalized ISFs: branches by buses.
+
+    With `free_voltage` they go with those of `FreeVoltageAC`, as in the paper.
+    """
+    grid = load_case(case)
+    rows = chosen_rows(grid.branches, branches)
+    require_room("generalized ISF", len(rows), 4 * len(grid.buses))
+    values = generalized.reactive_isfs(grid, rows, free_voltage)
+    values[:, ~grid.topology.live_bus] = np.nan
+    return pd.DataFrame(values, grid.branches.index[rows], grid.buses.index)
+
+
 def participation_isfs(isfs: pd.DataFrame, weights: int | Mapping[int, float]) -> pd.DataFrame:
     """One island's ISFs when the other buses take each MW back, in proportion to weights by bus.
 

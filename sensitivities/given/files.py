@@ -4,6 +4,7 @@ import os
 
 import pandas as pd
 
+from cases.arrays import Floats
 from cases.errors import InputError, listing
 from cases.tables.reading.columns import Column
 from cases.tables.reading.sheet import read_sheet
@@ -46,6 +47,21 @@ def read_factors(name: str, source: str | os.PathLike[str] | pd.DataFrame) -> pd
     )
     sheet.check()
     return table
+
+
+def read_weights(source: str | os.PathLike[str]) -> Floats:
+    """Least-squares weights: a column `weight`, or a column for each frame beside `frame`."""
+    sheet = read_sheet(source, "weights", {"frame": Column(), "weight": Column("", "number")}, True)
+    sheet.require("frame", "weight")
+    if "weight" in sheet:
+        sheet.ignore(sheet.others)
+        weights = sheet.numbers("weight", required=True)
+    elif len(sheet.others) == len(sheet):
+        weights = sheet.matrix(sheet.others, "number", True)
+    else:
+        raise InputError(f"{sheet.name} needs a column weight, or as many columns as it has rows.")
+    sheet.check()
+    return weights
 
 
 def read_point_flows(source: str | os.PathLike[str]) -> pd.DataFrame:

@@ -1,8 +1,12 @@
 """Weighted and total least squares. One factorisation serves every output."""
 
+from typing import Any
+
 import numpy as np
+from scipy import linalg
 
 from cases.arrays import Floats
+from cases.errors import InputError
 from sensitivities.regression.regression import Fit, Regression
 
 
@@ -14,6 +18,36 @@ def weighted_least_squares(regression: Regression) -> Fit:
     """
     to_slopes = _to_slopes(regression)
     return Fit(to_slopes @ regression.scores[1:], _errors(regression, to_slopes))
+
+
+def weight_matrix(given: Any) -> Floats:
+    """W from a symmetric positive definite matrix, or from its diagonal."""
+    try:
+        weights = np.array(given, dtype=float)
+        weights = np.diag(weights) if weights.ndim == 1 else weights
+        if weights.ndim == 2 and len(weights) and np.allclose(weights, weights.T):
+            linalg.cholesky(weights)
+            return weights
+    except (TypeError, ValueError):
+        pass
+    raise InputError(
+        "weights must be a number above 0 for each frame, or a symmetric positive definite matrix."
+    )
+
+
+def general_least_squares(regression: Regression, weights: Floats) -> Fit:
+    """slopes = inverse(X'WX) X'WY for any W: equations 17 and 18. X holds a constant too.
+
+    The errors take W for the inverse of the errors' covariance, up to a scale.
+    """
+    root = linalg.cholesky(weights)
+    inputs = root @ np.c_[np.ones(len(regression)), regression.free]
+    outputs, solver = root @ regression.complete, np.linalg.pinv(inputs)
+    residuals = outputs - inputs @ (solver @ outputs)
+    variance = np.sum(residuals**2, axis=0) / max(inputs.shape[0] - inputs.shape[1], 1)
+    to_slopes = regression.basis @ solver[1:]
+    errors = np.outer(np.linalg.norm(to_slopes, axis=1), np.sqrt(variance * widened(regression)))
+    return Fit(to_slopes @ outputs, errors)
 
 
 def total_least_squares(regression: Regression, noise: Floats) -> Fit:

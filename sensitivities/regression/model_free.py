@@ -1,15 +1,17 @@
 """From a recording to an estimate: choose the frames, fit, and refuse what is not determined."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from cases.arrays import Floats, selector
 from cases.case import Case
-from cases.errors import listing
+from cases.errors import InputError, listing
 from sensitivities.factors import Factors
 from sensitivities.measurements.recording import Recording
 from sensitivities.models.ac import AC
@@ -48,7 +50,11 @@ def estimate_factors(case: Case, recording: Recording, tuning: Tuning) -> Estima
     cure = f"Or forget less: only about {remembered:.0f} frames count." if too_few else ""
     require_excited(design, excited, tuning.tolerance, cure)
 
-    fit = _estimator(design, tuning)(regression)
+    if tuning.weights is None:
+        fit = _estimator(design, tuning, len(regression))(regression)
+    else:
+        weights = _weights_of(window.seen.time, recording, tuning)
+        fit = least_squares.general_least_squares(regression, weights)
     estimate = assemble(design, fit, excited, window.seen, window.regression.weights)
     if tuning.losses == "generators":
         table = generator_response(design.case, window.seen, regression.forgetting).loss_factors
@@ -87,7 +93,22 @@ def assumptions(design: Design, tuning: Tuning) -> list[str]:
     return notes
 
 
-def _estimator(design: Design, tuning: Tuning) -> Estimator:
+def _weights_of(kept: Floats, recording: Recording, tuning: Tuning) -> Floats:
+    """W for the frames at these times. A frame that was left out is struck from its inverse."""
+    weights, count = tuning.weights, len(tuning.weights) + tuning.differences
+    if len(recording.time) < count:
+        raise InputError(
+            f"weights are for {count:,} frames, and there are {len(recording.time):,}."
+        )
+    if len(kept) == count:
+        return np.asarray(weights)
+    rows = np.flatnonzero(np.isin(recording.time[-count:], kept))
+    if tuning.differences or len(rows) != len(kept):
+        raise InputError("Some frames are unusable, so the weights no longer fit; mend the frames.")
+    return np.linalg.inv(np.linalg.inv(weights)[np.ix_(rows, rows)])
+
+
+def _estimator(design: Design, tuning: Tuning, frames: int) -> Estimator:
     if tuning.estimator == "rls":
         return partial(recursive_least_squares, variable=tuning.forgetting == VARIABLE)
     if tuning.estimator == "tls":
@@ -95,13 +116,38 @@ def _estimator(design: Design, tuning: Tuning) -> Estimator:
     if tuning.estimator in SPARSE:
         omp = tuning.estimator == "omp"
         solver = sparse_recovery.matching_pursuit if omp else sparse_recovery.refitted_l1
+        solvers: list[sparse_recovery.Solver] = [solver] * len(design.output_noise)
+        if omp:  # the rules are in MW, so they hold for the flows
+            rms = None if tuning.residual_mw is None else tuning.residual_mw / math.sqrt(frames)
+            ruled = partial(
+                sparse_recovery.matching_pursuit, sparsity=tuning.sparsity, residual_rms=rms
+            )
+            solvers[: len(design.ends)] = [ruled] * len(design.ends)
         return partial(
             sparse_recovery.sparse_recovery,
-            solver=solver,
-            guide=_guide(design),
+            solvers=solvers,
+            guide=_in_users_order(design, _guide(design), tuning.order),
             islands=design.members,
         )
     return least_squares.weighted_least_squares
+
+
+def _in_users_order(design: Design, guide: Floats, order: Any) -> Floats:
+    """The guide, with falling ranks in the rows of the branches that have an order of buses."""
+    case = design.case
+    branch = design.ends % len(case.branches)
+    if order is None:
+        return guide
+    for label, buses in (order if isinstance(order, Mapping) else {None: order}).items():
+        listed = case.buses.positions(buses)
+        if len(absent := np.setdiff1d(design.buses, listed)) or len(set(listed)) < len(listed):
+            lacks = f", and lacks bus {listing(case.buses.number[absent])}" if len(absent) else ""
+            raise InputError(f"order must list each regressed bus once{lacks}.")
+        rank = np.zeros(len(case.buses))
+        rank[listed] = -np.arange(len(listed))
+        rows = branch >= 0 if label is None else branch == case.branches.positions(label)[0]
+        guide[np.flatnonzero(rows)] = rank[design.buses]
+    return guide
 
 
 def _guide(design: Design) -> Floats:

@@ -6,7 +6,7 @@ else. See Dominguez-Garcia, "Measurement-Based Estimation of Linear Sensitivity 
 Factors and Applications", PSERC webinar, 2013.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -25,8 +25,10 @@ _MISFIT_PRICE = 10.0  # p in `least_l1`
 Solver: TypeAlias = Callable[[Floats, Floats], Floats]
 
 
-def sparse_recovery(regression: Regression, solver: Solver, guide: Floats, islands: Mask) -> Fit:
-    """Fit each output on the inputs in the order of its row of `guide`.
+def sparse_recovery(
+    regression: Regression, solvers: Sequence[Solver], guide: Floats, islands: Mask
+) -> Fit:
+    """Fit each output on the inputs in the order of its row of `guide`, by its own solver.
 
     Each row of `islands` marks inputs that sum to their losses, so one of them must be the slack.
     It is the one with the median guide value. Most factors are then near 0, where losses do not
@@ -37,7 +39,7 @@ def sparse_recovery(regression: Regression, solver: Solver, guide: Floats, islan
     """
     count = regression.outputs.shape[1]
     slopes, errors = np.zeros((2, regression.inputs.shape[1], count))
-    for output in range(count):
+    for output, solver in enumerate(solvers):
         frames = np.flatnonzero(np.isfinite(regression.outputs[:, output]))
         order = np.argsort(-guide[output], kind="stable")
         order = np.delete(order, [np.flatnonzero(m[order])[m.sum() // 2] for m in islands])
@@ -56,19 +58,32 @@ def sparse_recovery(regression: Regression, solver: Solver, guide: Floats, islan
     return Fit(slopes, errors)
 
 
-def matching_pursuit(atoms: Floats, target: Floats, strictness: float = 1.0) -> Floats:
+def matching_pursuit(
+    atoms: Floats,
+    target: Floats,
+    strictness: float = 1.0,
+    *,
+    sparsity: int | None = None,
+    residual_rms: float | None = None,
+) -> Floats:
     """Orthogonal matching pursuit: take the atom nearest the residual, up to half the rows.
 
     The last atoms would only fit the error, so the pursuit is cut back to where the information
     criterion, rows * log(squared residual) + strictness * atoms taken * log(atoms), was least.
+
+    The slides' rules stand in for that where either is given: stop at `sparsity` atoms, or once
+    the residual is below `residual_rms`, and at the latest when there are as many atoms as rows.
     """
-    most = min(len(target) // 2, atoms.shape[1])
+    by_rule = sparsity is not None or residual_rms is not None
+    most = min(
+        len(target) if by_rule else len(target) // 2, atoms.shape[1], sparsity or len(target)
+    )
     span, triangle = np.empty((most, len(target))), np.zeros((most, most))
     residual, chosen, squares = target.copy(), list[int](), [target @ target]
     for k in range(most):
         match = np.abs(residual @ atoms)
         best = int(match.argmax())
-        if match[best] <= 1e-9 * np.linalg.norm(target):
+        if match[best] <= 1e-9 * np.linalg.norm(target) or squares[-1] < (residual_rms or 0) ** 2:
             break
         fresh = atoms[:, best].copy()
         for _ in range(2):  # neighbouring atoms are nearly parallel, and one pass loses digits
@@ -82,6 +97,7 @@ def matching_pursuit(atoms: Floats, target: Floats, strictness: float = 1.0) -> 
         squares.append(residual @ residual)
     size = strictness * np.arange(len(squares)) * np.log(atoms.shape[1])
     k = int(np.argmin(len(target) * np.log(np.clip(squares, 1e-300, None)) + size))
+    k = len(chosen) if by_rule else k
     steps = np.zeros(atoms.shape[1])
     steps[chosen[:k]] = linalg.solve_triangular(triangle[:k, :k], span[:k] @ target)
     return steps

@@ -1,9 +1,10 @@
 """The choices that decide a model-free estimate."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
+from typing import Any
 
 from cases.errors import InputError, require_choice
 
@@ -27,6 +28,10 @@ class Tuning:
     differences: bool = False
     repair: bool = True
     tolerance: float = 0.02
+    weights: Any = None
+    order: Sequence[int] | Mapping[int, Sequence[int]] | None = None
+    sparsity: int | None = None
+    residual_mw: float | None = None
 
     def __post_init__(self) -> None:
         require_choice("estimator", self.estimator, ("anchored", *MODEL_FREE))
@@ -44,13 +49,30 @@ class Tuning:
             raise InputError("The ols estimator weighs all frames alike; use wls to forget.")
         if not (isinstance(self.tolerance, Real) and self.tolerance > 0):
             raise InputError(f"tolerance is {self.tolerance!r}; give a number above 0.")
+        self._check_extras()
+
+    def _check_extras(self) -> None:
+        users = {"weights": ("wls",), "order": SPARSE, "sparsity": ("omp",)}
+        for name, estimators in (users | {"residual_mw": ("omp",)}).items():
+            if getattr(self, name) is not None and self.estimator not in estimators:
+                raise InputError(f"{name} is only for the {' or '.join(estimators)} estimator.")
+        if self.weights is not None and (self.window, self.forgetting) != (None, None):
+            raise InputError("weights take the place of window and forgetting; leave those out.")
+        atoms, residual = self.sparsity, self.residual_mw
+        if atoms is not None and not (isinstance(atoms, Integral) and atoms >= 1):
+            raise InputError(f"sparsity is {atoms!r}; give a whole number of steps, 1 or more.")
+        if residual is not None and not (isinstance(residual, Real) and residual >= 0):
+            raise InputError(f"residual_mw is {residual!r}; give 0 MW or more.")
 
     def frames(self, buses: int) -> int:
         """The window M. By default 4N, or more on a grid so small that 4N says little."""
+        if self.weights is not None:
+            return len(self.weights) + self.differences
         return self.window or max(_FRAMES_PER_BUS * buses, 60)
 
     def factor(self, frames: int) -> float:
         """The forgetting factor for so many frames. By default exp(-2.4 / M)."""
         if self.forgetting is not None and not isinstance(self.forgetting, str):
             return float(self.forgetting)
-        return 1.0 if self.estimator in ("ols", *SPARSE) else math.exp(-_DECAY / frames)
+        is_even = self.estimator in ("ols", *SPARSE) or self.weights is not None
+        return 1.0 if is_even else math.exp(-_DECAY / frames)

@@ -12,7 +12,10 @@ from cases.arrays import Floats, Ints
 from cases.case import Case
 from cases.errors import InputError
 from sensitivities.factors import Factors
+from sensitivities.models.ac import AC
+from sensitivities.models.free_voltage import FreeVoltageAC
 from sensitivities.power_flow.admittance import Admittances, Phasors
+from sensitivities.power_flow.newton import solve_power_flow
 
 _SINGULAR = 1e-13  # smallest pivot over largest
 
@@ -46,6 +49,31 @@ def circuit_isfs(factors: Factors, branches: Ints) -> Floats:
     isf, delivery = factors.isf(branches), _own_delivery(factors, branches)
     gap = current_factors(factors.case, branches).real[each, start] - isf[each, start]
     return isf + _ratio(gap, delivery[each, start]) * delivery
+
+
+def reactive_isfs(case: Case, branches: Ints, free_voltage: bool) -> Floats:
+    """The factors L of (49), with which flow change = G dP + L dQ: (branches, buses).
+
+    A Mvar changes the losses, which the slack bus s gives, and G dP already counts that. So
+
+        L[l, i] = d(flow l)/dQ[i] - G[l, s] * dP[s]/dQ[i]
+
+    which is the same for any slack. Where a plant holds the voltage, L is 0.
+    """
+    flow, topology, buses = solve_power_flow(case), case.topology, len(case.buses)
+    circuit, unknown = flow.equations.circuit, flow.equations.unknown
+    if free_voltage:
+        unknown = np.r_[unknown[unknown < buses], buses + np.flatnonzero(topology.live_bus)]
+    model = FreeVoltageAC() if free_voltage else AC()
+    slack = topology.slack[topology.island[topology.branch_from[branches]]]
+    at_slack = circuit_isfs(Factors(model.linearise(case)), branches)[np.arange(len(slack)), slack]
+    power = circuit.buses.derivatives(flow.voltage)[:, unknown]
+    jacobian = sparse.vstack([power.real, power.imag], format="csr")
+    flows = circuit.from_ends.derivatives(flow.voltage).real[branches][:, unknown]
+    rows = flows.toarray() - at_slack[:, None] * jacobian[slack].toarray()
+    result = np.zeros((len(branches), 2 * buses))
+    result[:, unknown] = splu(sparse.csc_array(jacobian[unknown])).solve(rows.T, "T").T
+    return result[:, buses:] * topology.live_branch[branches, None]
 
 
 def least_norm_isfs(factors: Factors, branches: Ints) -> Floats:

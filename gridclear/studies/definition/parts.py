@@ -8,10 +8,24 @@ from typing import Any
 from cases.errors import InputError, require_choice
 from gridclear.providers import FACTOR_KEYWORDS
 from sensitivities.regression.tuning import MODEL_FREE
+from sensitivities.research.jacobian.estimate import ESTIMATORS as JACOBIAN_ESTIMATORS
 
 ESTIMATORS = ("anchored", *MODEL_FREE)
 TRUTH = "truth"
 _KNOWLEDGE = ("network", "losses", "flows")
+
+
+@dataclass(frozen=True, kw_only=True)
+class JacobianFit:
+    """The arguments of `research.jacobian`."""
+
+    estimator: str = "phasor"
+    neighbours: bool = False
+    window: int | None = None
+    forgetting: float = 1.0
+
+    def __post_init__(self) -> None:
+        require_choice("estimator", self.estimator, JACOBIAN_ESTIMATORS)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,11 +46,19 @@ class Source:
     repair: bool | None = None
     tolerance: float | None = None
     factors: Mapping[str, Any] | None = None  # single factors from elsewhere, as in Mixed
+    jacobian: JacobianFit | None = None  # it estimates the Jacobian, and nothing else
+    nearest: int | None = None  # in place of `buses`: so many that its `branches` feel most
+    sparsity: int | None = None
+    residual_mw: float | None = None
 
     def __post_init__(self) -> None:
-        origins = (self.sensitivities, self.from_frames, self.estimator)
+        origins = (self.sensitivities, self.from_frames, self.estimator, self.jacobian)
         if sum(origin is not None for origin in origins) != 1:
-            raise InputError("give exactly one of sensitivities, estimator and from_frames.")
+            raise InputError(
+                "give exactly one of sensitivities, estimator and from_frames; or jacobian."
+            )
+        if self.nearest is not None and not (self.nearest > 0 and self.branches and not self.buses):
+            raise InputError("nearest is a count of buses; give it with branches, and no buses.")
         if self.estimator is None and self.tuning:
             raise InputError(f"{' and '.join(self.tuning)} can only go with an estimator.")
         for part in self.factors or ():
@@ -47,7 +69,7 @@ class Source:
     @property
     def tuning(self) -> dict[str, Any]:
         """The arguments of `Measured`."""
-        own = ("sensitivities", "from_frames", "knows", "as_of", "factors")
+        own = ("sensitivities", "from_frames", "knows", "as_of", "factors", "jacobian", "nearest")
         return {k: v for k, v in vars(self).items() if k not in own and v is not None}
 
     @property
@@ -86,10 +108,48 @@ class WhatIf:
     generators: Sequence[int] = ()
     monitored: Sequence[int] | None = None
     pickup: Sequence[int] | None = None  # the only units that balance a change, by Pmax
+    injection_mw: Mapping[Any, float] | None = None  # steps by bus, in place of an outage
 
     def __post_init__(self) -> None:
-        if not self.branches and not self.generators:
-            raise InputError("name the branches or generators that are lost.")
+        if bool(self.branches or self.generators) == bool(self.injection_mw):
+            raise InputError("name the branches or generators that are lost, or else injection_mw.")
+        if not all(str(bus).isdecimal() for bus in self.injection_mw or ()):
+            raise InputError("the keys of injection_mw must be bus numbers.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class BadData:
+    """Random errors in the injection readings alone, for `frames` frames from `frame` on."""
+
+    frame: int
+    frames: int
+    noise_mw: float
+
+    def __post_init__(self) -> None:
+        if not (self.frame >= 0 and self.frames >= 1 and 0 <= self.noise_mw < math.inf):
+            raise InputError("give a frame and a noise_mw of 0 or more, and 1 or more frames.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Variation:
+    """One bus's load, moved this far each way in so many steps, to see its factors drift."""
+
+    bus: int
+    mw: float
+    mvar: float
+    steps: int = 10
+
+    def __post_init__(self) -> None:
+        if not (0 < self.mw < math.inf and 0 < self.mvar < math.inf and self.steps >= 3):
+            raise InputError("give mw and mvar above 0, and 3 or more steps.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class AsPrinted:
+    """Conventions of the dissertation that gridclear does not share."""
+
+    pairs: Sequence[Sequence[int]] = ()  # parallel circuits that are limited together
+    net_injection: bool = False  # whether a tripped unit takes its bus's load with it, as in (5.6)
 
 
 @dataclass(frozen=True, kw_only=True)

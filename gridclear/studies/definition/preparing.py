@@ -16,16 +16,19 @@ from gridclear import inputs
 from gridclear.mixing import Mixed
 from gridclear.plugins import load_object
 from gridclear.providers import make_provider, reference_of
+from gridclear.studies.definition.as_printed import as_printed
 from gridclear.studies.definition.parts import Source
 from gridclear.studies.definition.schema import built, fitted
 from gridclear.studies.definition.study import CASE_TABLES, Study
 from market.limits.rules import LimitRules, check_reclose
 from market.settings import Settings
+from sensitivities.factors import Factors
 from sensitivities.given.arrays import MODELS
 from sensitivities.given.folder import Folder
 from sensitivities.measured import Measured
 from sensitivities.measurements.events import load_factors, network_at
 from sensitivities.measurements.recording import Recording
+from sensitivities.models.dc import DC
 from sensitivities.shares import reference_weights
 
 
@@ -45,9 +48,16 @@ def prepared(study: Study) -> Study:
     for label, source in study.providers.items():
         with _place(f"providers.{label}"):
             _check_source(case, source)
-            providers[label] = _with_files_read(source)
+            providers[label] = _with_nearest(case, _with_files_read(source))
     _check_numbers(case, study)
-    return replace(study, case=case, model=model, providers=providers, market=_market(case, study))
+    market = _market(case, study)
+    if study.as_printed:
+        with _place("as_printed"):
+            model = as_printed(model, market, study.as_printed)[0]
+            case, market = as_printed(case, market, study.as_printed)
+    return replace(
+        study, case=case, model=model, providers=providers, market=market, as_printed=None
+    )
 
 
 def _market(case: Case, study: Study) -> dict[str, Any]:
@@ -82,6 +92,8 @@ def _check_source(case: Case, source: Source) -> None:
         Measured(Recording(np.zeros(0), (), np.zeros((0, 0))), **source.tuning)
         case.buses.positions(source.buses or ())
         case.branches.positions(source.branches or ())
+    elif source.jacobian is not None:
+        return
     elif source.from_frames is None:
         if source.sensitivities == "measured":
             raise InputError('for measured sensitivities write estimator = "anchored".')
@@ -101,6 +113,16 @@ def _with_files_read(source: Source) -> Source:
     return source
 
 
+def _with_nearest(case: Case, source: Source) -> Source:
+    """`nearest` as buses: those whose DC ISFs on its branches stand furthest from the usual."""
+    if source.nearest is None:
+        return source
+    isf = Factors(DC().linearise(case)).isf(case.branches.positions(source.branches))
+    felt = np.abs(isf - np.median(isf, axis=1, keepdims=True)).max(axis=0)
+    buses = case.buses.number[np.argsort(-felt, kind="stable")[: source.nearest]]
+    return replace(source, buses=tuple(buses.tolist()), nearest=None)
+
+
 def maker_of(source: Source) -> Any:
     """A source's `from_frames`, imported if it is a name."""
     maker = source.from_frames
@@ -108,6 +130,15 @@ def maker_of(source: Source) -> Any:
 
 
 def _check_numbers(case: Case, study: Study) -> None:
+    steps = (study.contingency and study.contingency.injection_mw) or ()
+    buses = {
+        "jacobian_bus": [] if study.jacobian_bus is None else [study.jacobian_bus],
+        "variation.bus": [study.variation.bus] if study.variation else [],
+        "contingency.injection_mw": [int(bus) for bus in steps],
+    }
+    for place, named in buses.items():
+        with _place(place):
+            case.buses.positions(named)
     tables = {
         case.branches.noun: ("branches", "monitored", "branch"),
         case.generators.noun: ("generators", "pickup"),

@@ -55,6 +55,9 @@ class Study:
         Further predictions to score against AC power flows.
     sweep
         `seeds`, `outages`, `loads`, and other keys to `vary`.
+    bad_data, selection, jacobian_bus, variation, as_printed
+        For the papers' studies: errors in the readings; scores for the list of overloads, for the
+        Jacobian and for the drift of factors; and the dissertation's own conventions.
     """
 
     case: Any
@@ -82,6 +85,11 @@ class Study:
     sweep: parts.Sweep = field(default_factory=parts.Sweep)
     published: Sequence[parts.Published] = ()
     notes: Sequence[str] = ()
+    bad_data: parts.BadData | None = None
+    selection: bool = False
+    jacobian_bus: int | None = None
+    variation: parts.Variation | None = None
+    as_printed: parts.AsPrinted | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "events", _events(self.events))
@@ -101,6 +109,12 @@ class Study:
             raise InputError(f"Give one provider or more, and call none of them {parts.TRUTH}.")
         if self.redispatch and not self.contingency:
             raise InputError("redispatch relieves a branch after a contingency; add that table.")
+        if self.redispatch and self.contingency and self.contingency.injection_mw:
+            raise InputError(
+                "redispatch relieves a branch after an outage, not after injection_mw."
+            )
+        if self.jacobian_bus is None and any(s.jacobian for s in self.providers.values()):
+            raise InputError("A provider estimates the Jacobian; add jacobian_bus to score it.")
         self._check_frames()
 
     @property

@@ -3,6 +3,7 @@
 from contextlib import suppress
 
 import numpy as np
+import pandas as pd
 
 from cases.arrays import Floats, Ints
 from cases.case import Case
@@ -56,6 +57,7 @@ def real_flows(case: Case, what_if: WhatIf) -> Floats:
     if case.topology.splits(_lost(case, what_if)[0]):
         raise InputError(f"Losing branch {listing(what_if.branches)} splits the true network.")
     lost = case.with_outage(what_if.branches, what_if.generators)
+    lost = lost.with_buses(load_mw=lost.buses.load_mw - _steps_mw(case, what_if))
     return solve_power_flow(lost, unit_shares(lost, _pickup(case, what_if))).point.from_mw
 
 
@@ -63,6 +65,11 @@ def predicted_flows(linearisation: Linearisation, what_if: WhatIf) -> Floats:
     """From-end MW after the contingency, by a provider's factors."""
     case = linearisation.case
     factors = Factors(linearisation, pickup=_pickup(case, what_if))
+    if what_if.injection_mw:
+        point = factors.point
+        return factors.predict(
+            point.injection_mw + _steps_mw(case, what_if), point.output_mw
+        ).from_mw
     return point_after(factors, *_lost(case, what_if)).from_mw
 
 
@@ -73,6 +80,10 @@ def score_flows(
     rows = np.arange(len(real)) if what_if.monitored is None else np.array(what_if.monitored) - 1
     scores.add(contingency_error_mw=norm((after - real)[rows]))
     scores.add_readings(rows + 1, flow_mw=before[rows], post_outage_mw=after[rows])
+    scores.add_readings(rows + 1, flow_change_mw=(after - before)[rows])
+    if what_if.injection_mw:
+        errors = pd.Series(after - real).iloc[rows].abs()
+        scores.add(flow_mean_error_mw=errors.mean(), flow_max_error_mw=errors.max())
 
 
 def score_relief(
@@ -107,6 +118,12 @@ def _lost(case: Case, what_if: WhatIf) -> tuple[Ints, Ints]:
     branches = np.unique(case.branches.positions(what_if.branches))
     units = np.unique(case.generators.positions(what_if.generators))
     return branches[case.topology.live_branch[branches]], units[case.topology.live_generator[units]]
+
+
+def _steps_mw(case: Case, what_if: WhatIf) -> Floats:
+    steps, given = np.zeros(len(case.buses)), what_if.injection_mw or {}
+    steps[case.buses.positions([int(bus) for bus in given])] = list(given.values())
+    return steps
 
 
 def _pickup(case: Case, what_if: WhatIf) -> Floats | None:

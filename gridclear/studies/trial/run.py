@@ -12,11 +12,12 @@ from cases.progress import report_progress
 from gridclear.results.result import Result
 from gridclear.studies.definition.parts import TRUTH
 from gridclear.studies.definition.study import Study
-from gridclear.studies.trial import market_scores, outage_scores
+from gridclear.studies.trial import market_scores, outage_scores, research_scores
 from gridclear.studies.trial.methods import Method, last_heard, method_of
 from gridclear.studies.trial.scores import Scores
 from gridclear.studies.trial.true_system import Moment, TrueSystem
 from sensitivities.models.ac import AC
+from sensitivities.research.jacobian.estimate import JacobianEstimate, model_jacobian
 
 _THREAD_POOLS = ThreadpoolController()
 _ONE_AT_A_TIME = threading.Lock()  # Pyomo and the limit on BLAS threads act on the whole process
@@ -67,7 +68,15 @@ class _Trial:
                 self._system.recording(data, heard)  # nor is the simulator's
             scores = self._scores[key] = Scores()
             with scores.attempt():
-                answers.score(scores, method_of(source, self._system, data, frame), name)
+                if source.jacobian is None:
+                    method = method_of(source, self._system, data, frame)
+                    answers.score(scores, method, name)
+                if self._study.jacobian_bus is not None and source.jacobian is None:
+                    answers.score_jacobian(scores, model_jacobian(method.linearisation.case))
+                elif source.jacobian is not None:
+                    frames = self._system.recording(data, heard)
+                    found = research_scores.fitted_jacobian(moment.model, frames, source.jacobian)
+                    answers.score_jacobian(scores, found)
         return self._scores[key]
 
 
@@ -92,6 +101,15 @@ class _TrueAnswers:
         return outage_scores.real_flows(self._moment.truth, self._study.contingency)
 
     @cached_property
+    def _pairs(self) -> research_scores.Pairs:
+        return research_scores.overloaded_pairs(self._study, self._moment.actual)
+
+    def score_jacobian(self, scores: Scores, found: JacobianEstimate) -> None:
+        moment, bus = self._moment, self._study.jacobian_bus
+        assert bus is not None
+        research_scores.score_jacobian(scores, found, moment.truth, moment.model, bus)
+
+    @cached_property
     def own_scores(self) -> Scores:
         """The truth's readings. Its overloads are what linearising alone causes."""
         scores, study, moment = Scores(), self._study, self._moment
@@ -103,12 +121,21 @@ class _TrueAnswers:
         if study.contingency:
             before = moment.actual.point.from_mw
             outage_scores.score_flows(scores, before, self._flows, self._flows, study.contingency)
+        if study.jacobian_bus is not None:
+            self.score_jacobian(scores, model_jacobian(moment.truth))
+        if study.selection:
+            research_scores.score_selection(scores, self._pairs, self._pairs, moment.truth)
+        if study.variation:
+            research_scores.score_variation(scores, moment.truth, study.variation)
         return scores
 
     def score(self, scores: Scores, method: Method, name: str) -> None:
         study, moment, own = self._study, self._moment, method.linearisation
         scores.notes = " ".join(own.notes)
         market_scores.score_factors(scores, own, moment)
+        if study.selection:
+            pairs = research_scores.overloaded_pairs(study, own)
+            research_scores.score_selection(scores, pairs, self._pairs, moment.truth)
         if study.outage_angles:
             angles = outage_scores.predicted_angles(own)
             outage_scores.score_angles(scores, angles, self._angles, moment)

@@ -31,6 +31,20 @@ SCORES = {
     "worst_outage_angle": "Largest outage angle, degrees",
     "contingency_error_mw": "Post-outage flow error, MW",
     "relief_cost": "Cost of the first-ranked relief, $/h",
+    "flow_mean_error_mw": "Mean flow error, MW",
+    "flow_max_error_mw": "Largest flow error, MW",
+    "jacobian_error": "Mean squared error of the Jacobian's rows",
+    "jacobian_max_error": "Largest mean squared error of a row",
+    "jacobian_share_close": "Share of the entries at an outage within 10%",
+    "pairs": "Overloaded pairs of branch and outage",
+    "omitted_pairs": "Pairs omitted",
+    "spurious_pairs": "Spurious pairs",
+    "isf_drift": "Drift of the ISFs",
+    "angle_factor_drift": "Drift of the angle factors",
+    "loss_factor_bend": "Departure of the loss factor from a line",
+    "reactive_isf_drift": "Drift of the ISFs per Mvar",
+    "reactive_isf_size": "Largest ISF per Mvar over that per MW",
+    "reactive_angle_size": "Largest angle factor per Mvar over that per MW",
 }
 # What each reading is numbered by.
 READINGS = {
@@ -38,6 +52,8 @@ READINGS = {
     **dict.fromkeys(("outage_angle", "flow_mw", "post_outage_mw"), "branch"),
     **dict.fromkeys(("dispatch_mw", "isf", "effect", "rank"), "generator"),
     **dict.fromkeys(("needed_mw", "cost", "relieved_flow_mw"), "generator"),
+    **dict.fromkeys(("flow_change_mw", "overloading_outages"), "branch"),
+    **dict.fromkeys(("dp_dangle", "dp_dvoltage"), "bus"),
 }
 
 

@@ -65,8 +65,20 @@ class TrueSystem:
                 metering=study.metering,
                 fluctuation=study.fluctuation,
             )
+            self._recordings[data] = _spoilt(self._recordings[data], study)
         whole = self._recordings[data]
         return replace(whole, time=whole.time[: last + 1], values=whole.values[: last + 1])
+
+
+def _spoilt(recording: Recording, study: Study) -> Recording:
+    """The recording with the study's bad data."""
+    if (bad := study.bad_data) is None:
+        return recording
+    values = recording.values.copy()
+    columns = np.array([name.startswith("P:") for name in recording.channels])
+    part = values[bad.frame : bad.frame + bad.frames]
+    part += columns * np.random.default_rng([study.seed, 2]).normal(0, bad.noise_mw, part.shape)
+    return replace(recording, values=values)
 
 
 def forecast_of(study: Study, moment: Moment) -> Series:
@@ -81,6 +93,8 @@ def _dispatched(study: Study) -> Case:
     if study.dispatch == "case":
         return case
     rules = {k: v for k, v in study.market.items() if k not in ("rounds", "ramps", "minutes")}
+    if study.selection:  # the overloads are sought at a dispatch that does not yet allow for them
+        rules |= {"security": "none", "contingencies": None}
     model = "dc" if study.dispatch == "dc" else "ac"
     key = digest(case, model, rules)
     if key not in _LAST_START:

@@ -15,6 +15,9 @@ from gridclear.views.notebook import html_sections
 from gridclear.views.text import Section, text_sections, wrapped
 
 _MAIN_SCORES = (  # the first that a study has is the one that is drawn and sorted by
+    "jacobian_error",
+    "omitted_pairs",
+    "spurious_pairs",
     "angle_max_error",
     "contingency_error_mw",
     "lmp_error",
@@ -25,7 +28,14 @@ _MAIN_SCORES = (  # the first that a study has is the one that is drawn and sort
     "loss_factor_error",
     "relief_cost",
 )
-_DECIMALS = {"isf_error": 4, "loss_factor_error": 4, "lmp_error": 3, "mispaid": 0, "overloads": 0}
+_DECIMALS = {
+    "jacobian_error": 4,
+    "isf_error": 4,
+    "loss_factor_error": 4,
+    "lmp_error": 3,
+    "mispaid": 0,
+    "overloads": 0,
+}
 _MAX_ROWS = 80  # of a table in the summary; the files hold the rest
 _WORST = 5  # trials listed for each provider
 

@@ -52,3 +52,36 @@ def test_a_verdict_says_plainly_how_a_figure_differs():
     verdicts = ["agrees", "3.0 times lower", "off by -0.5", "no figure", "differs", "refused"]
     assert gc.study(study).published.field_verdict.tolist() == verdicts
     assert gc.study(study, load_scale=1.1).published.empty
+
+
+@pytest.mark.parametrize("name", ["bad-data-9", "unit-outage-14", "jacobian-ramp-9"])
+def test_the_figures_that_need_no_random_draw_reproduce(name):
+    table = published(name).query("provider in ['truth', 'stale']")
+    assert len(table) >= 3
+    assert set(table.paper_verdict) == {"agrees"}
+
+
+def test_bad_data_spoils_an_estimate_until_it_has_left_the_window():
+    errors = published("bad-data-9").query("quantity.str.contains('error')").paper
+    assert errors.iloc[0] > 20 * errors.iloc[-1]
+
+
+def test_a_stale_model_omits_the_overloads_that_an_unseen_outage_causes():
+    case = gc.load_case("pjm5")
+    keys = {"case": case, "dispatch": "case", "frames": 2, "clear": False, "selection": True}
+    events = [{"kind": "outage", "branches": [1], "frame": 0}]
+    scores = gc.study(keys, events=events, providers=["ac"], every=0).scores.set_index("provider")
+    stale = gc.screen(case).violations.dropna(subset="outage")
+    assert scores.pairs["ac"] == len(stale)
+    differs = scores.omitted_pairs["ac"] - scores.spurious_pairs["ac"]
+    assert differs == scores.pairs["truth"] - len(stale)
+    assert scores.omitted_pairs["ac"] + scores.spurious_pairs["ac"] > 0
+
+
+def test_the_printed_conventions_leave_the_power_flow_as_it_was():
+    study = load_study("sced-118-impedances")
+    changed = list_items(study)[0].study().case
+    before, after = (gc.factors(case).flows.mw for case in (study.case, changed))
+    assert after[138] == pytest.approx(before[138] + before[139], abs=1e-3)
+    assert after[8] == pytest.approx(before[8], abs=1e-3)
+    assert changed.branches.rate_a_mw[137] == 140

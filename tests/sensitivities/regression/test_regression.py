@@ -87,7 +87,7 @@ def test_a_staircase_is_recovered_exactly_from_fewer_frames_than_inputs(solver):
     slopes = random.permutation(np.repeat([0.6, 0.1, 0, -0.3], [5, 30, 50, 15]))
     x = random.normal(size=(50, 100))
     regression = Regression(x, (x @ slopes)[:, None], np.eye(100))
-    fit = sparse_recovery(regression, solver, 3 * slopes[None], np.zeros((0, 100), dtype=bool))
+    fit = sparse_recovery(regression, [solver], 3 * slopes[None], np.zeros((0, 100), dtype=bool))
     np.testing.assert_allclose(fit.slopes[:, 0], slopes, atol=1e-6)
 
 
