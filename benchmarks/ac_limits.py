@@ -16,10 +16,7 @@ from cases.formats.matpower.writing import case_struct
 from contingency.limits import emergency_limits_mw, normal_limits_mw
 from contingency.outage_list import list_outages
 
-CASES = [
-    f"pglib_opf_case{name}"
-    for name in ("30_ieee", "57_ieee", "73_ieee_rts", "118_ieee", "162_ieee_dtc")
-]
+CASES = [f"pglib_opf_case{name}" for name in ("5_pjm", "14_ieee", "30_ieee", "39_epri", "118_ieee")]
 SECURITY = {"security": "lines", "emergency_factor": 1.6, "angle_bounds": False}
 _MAX_SOLVES = 60
 _FREE_SOLVES = 30  # after these a plant stays at its limit, so that the switching ends

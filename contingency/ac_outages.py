@@ -27,6 +27,7 @@ from sensitivities.shares import slack_unit_shares, unit_shares
 T = TypeVar("T")
 SOLVED = "solved"
 NO_SOLUTION = "no AC solution"
+_NOTHING = Outage(np.zeros(0, dtype=int), np.zeros(0, dtype=int))
 # Outages in a block: enough to spread Python's overhead, and few enough to stay in the cache.
 _BLOCK_ENTRIES, _MIN_BLOCK, _MAX_BLOCK = 80_000, 48, 256
 
@@ -41,14 +42,25 @@ class PostOutage:
     intact: PowerFlow
     outages: Sequence[Outage]
     status: Objects  # SOLVED, or why not: SPLITS, NO_PICKUP or NO_SOLUTION
-    angle_deg: Floats  # (buses, outages); 0 at a dead bus
-    voltage_pu: Floats  # (buses, outages); 0 at a dead bus
+    voltage: Phasors  # (buses, outages); 1 at a dead bus
     output_mw: Floats  # (generators, outages)
 
     @property
     def solved(self) -> Mask:
         """Which outages have a solution."""
         return self.status == SOLVED
+
+    @cached_property
+    def voltage_pu(self) -> Floats:
+        """The magnitudes, and 0 at a dead bus: (buses, outages)."""
+        return np.abs(self.voltage) * self.intact.equations.case.topology.live_bus[:, None]
+
+    @cached_property
+    def angle_deg(self) -> Floats:
+        """The angles, each within half a turn of the intact network's: (buses, outages)."""
+        moved = np.angle(self.voltage * self.intact.voltage.conj()[:, None], deg=True)
+        live = self.intact.equations.case.topology.live_bus[:, None]
+        return self.intact.point.angle_deg[:, None] + moved * live
 
     @cached_property
     def from_mva(self) -> Phasors:
@@ -82,12 +94,9 @@ class PostOutage:
             voltage_pu=self.voltage_pu[:, outage],
         )
 
-    @cached_property
-    def _voltage(self) -> Phasors:
-        return np.asarray(self.voltage_pu * np.exp(1j * np.radians(self.angle_deg)), dtype=complex)
-
     def _power(self, ends: Terminals) -> Phasors:
-        power = ends.power(self._voltage) * self.intact.equations.case.base_mva
+        power = ends.power(self.voltage)
+        power *= self.intact.equations.case.base_mva
         for column, outage in enumerate(self.outages):
             power[outage.branches, column] = 0
         power[:, ~self.solved] = complex(np.nan, np.nan)
@@ -109,13 +118,18 @@ def solve_ac_outages(
     a large grid through `AcOutageSolver.map`.
     """
     solver = AcOutageSolver(case, pickup=pickup, reactive_limits=reactive_limits, near=near)
-    blocks = solver.map(outages, lambda _, block: block) or [solver.solve([])]
+    blocks = solver.map(outages, lambda _, block: block)
+    if not blocks:
+        voltage, output_mw = (
+            np.zeros((len(case.buses), 0), complex),
+            np.zeros((len(case.generators), 0)),
+        )
+        return PostOutage(solver.intact, [], np.zeros(0, object), voltage, output_mw)
     return PostOutage(
         solver.intact,
         [outage for block in blocks for outage in block.outages],
         np.concatenate([block.status for block in blocks]),
-        np.hstack([block.angle_deg for block in blocks]),
-        np.hstack([block.voltage_pu for block in blocks]),
+        np.hstack([block.voltage for block in blocks]),
         np.hstack([block.output_mw for block in blocks]),
     )
 
@@ -168,26 +182,24 @@ class AcOutageSolver:
 
     def solve(self, outages: Sequence[Outage]) -> PostOutage:
         """Solve one block of outages. Elements that are out of service already are passed over."""
-        case, topology = self.case, self.case.topology
+        topology = self.case.topology
         outages = [
             Outage(_live(branches, topology.live_branch), _live(units, topology.live_generator))
             for branches, units in outages
         ]
         status = np.array([self._obstacle(outage) or SOLVED for outage in outages], dtype=object)
-        angle, magnitude = np.full((2, len(case.buses), len(outages)), np.nan)
-        output_mw = np.full((len(case.generators), len(outages)), np.nan)
-        tried = np.flatnonzero(status == SOLVED)
-        if len(tried):
-            angle[:, tried], magnitude[:, tried], output_mw[:, tried], converged = self._together(
-                [outages[column] for column in tried]
-            )
-            for column in tried[~converged]:
-                found = self._alone(outages[column])
-                if found is None:
-                    status[column], found = NO_SOLUTION, (np.nan, np.nan, np.nan)
-                angle[:, column], magnitude[:, column], output_mw[:, column] = found
-        live = topology.live_bus[:, None]
-        return PostOutage(self.intact, outages, status, angle * live, magnitude * live, output_mw)
+        is_tried = status == SOLVED
+        # One that cannot be tried keeps its column, as the intact network.
+        voltage, output_mw, converged = self._together(
+            [outage if tried else _NOTHING for outage, tried in zip(outages, is_tried, strict=True)]
+        )
+        for column in np.flatnonzero(is_tried & ~converged):
+            if (found := self._alone(outages[column])) is None:
+                status[column] = NO_SOLUTION
+            else:
+                voltage[:, column], output_mw[:, column] = found
+        voltage[:, status != SOLVED] = output_mw[:, status != SOLVED] = np.nan
+        return PostOutage(self.intact, outages, status, voltage, output_mw)
 
     def _obstacle(self, outage: Outage) -> str:
         topology = self.case.topology
@@ -201,8 +213,8 @@ class AcOutageSolver:
                 return NO_PICKUP
         return ""
 
-    def _together(self, outages: list[Outage]) -> tuple[Floats, Floats, Floats, Mask]:
-        """Degrees, per-unit voltages, outputs in MW, and which outages converged."""
+    def _together(self, outages: list[Outage]) -> tuple[Phasors, Floats, Mask]:
+        """Voltages, outputs in MW, and which outages converged."""
         case, topology, equations = self.case, self.case.topology, self._equations
         opened = np.full((len(outages), max(len(outage.branches) for outage in outages)), -1)
         for row, outage in zip(opened, outages, strict=True):
@@ -212,15 +224,15 @@ class AcOutageSolver:
         imbalance_mw = (
             state[topology.slack[topology.island[topology.generator_bus]]] * case.base_mva
         )
-        scheduled_mw, shares = equations.outputs_without(np.zeros(0, dtype=int))
+        scheduled_mw, shares = equations.outputs_without(_NOTHING.generators)
         output_mw = scheduled_mw[:, None] + shares[:, None] * imbalance_mw
         for column, outage in enumerate(outages):
             if len(outage.generators):
                 scheduled_mw, shares = equations.outputs_without(outage.generators)
                 output_mw[:, column] = scheduled_mw + shares * imbalance_mw[:, column]
-        return np.degrees(equations.angles(state)), state[len(case.buses) :], output_mw, converged
+        return equations.voltages(state), output_mw, converged
 
-    def _alone(self, outage: Outage) -> tuple[Floats | float, ...] | None:
+    def _alone(self, outage: Outage) -> tuple[Phasors, Floats] | None:
         """The same by Newton's method on the changed case, for the few that need it."""
         case, before = self.case, self.intact.point
         output_mw, shares = self._equations.outputs_without(outage.generators)
@@ -229,12 +241,12 @@ class AcOutageSolver:
             after.topology, generators=replace(after.generators, output_mw=output_mw)
         )
         try:
-            point = self._newton(after, shares, before).point
+            flow = self._newton(after, shares, before)
         except PowerFlowError:
             return None
         slack = case.topology.slack[case.topology.island]
-        angle_deg = point.angle_deg + (before.angle_deg - point.angle_deg)[slack]
-        return angle_deg, point.voltage_pu, point.output_mw
+        turn = np.radians(before.angle_deg - flow.point.angle_deg)[slack] * case.topology.live_bus
+        return flow.voltage * np.exp(1j * turn), flow.point.output_mw
 
 
 def _live(positions: Ints, is_live: Mask) -> Ints:

@@ -71,11 +71,12 @@ class OutageEquations:
         self._bus_terminals, self._ends = circuit.buses, (circuit.from_ends, circuit.to_ends)
         self._end_admittances = [_own_and_mutual(ends, case) for ends in self._ends]
         self._dead = np.flatnonzero(~np.tile(topology.live_bus, 2))
-        self.tolerance = np.maximum(intact.equations.tolerance_pu, TOLERANCE_PU)[:, None]
+        # Rounding keeps a few equations, beside very large admittances, from the usual tolerance.
+        self._loose = np.flatnonzero(intact.equations.tolerance_pu > TOLERANCE_PU)
+        self._loose_weight = TOLERANCE_PU / intact.equations.tolerance_pu[self._loose, None]
         self._intact_flows = intact.flows_mva.reshape(2, -1) / case.base_mva
         self.side = sides_of(intact, case)
-        self._angle = np.radians(intact.point.angle_deg)[:, None]
-        self._direction = np.exp(1j * self._angle)
+        self._direction = (intact.voltage / np.abs(intact.voltage))[:, None]
         self.start = np.r_[np.zeros(buses), np.abs(intact.voltage)]
         columns: Any = [part[:, None] for part in self._schedule_without(np.zeros(0, dtype=int))]
         self._intact_schedule = replace(Schedule(*columns), is_intact=True)
@@ -156,13 +157,10 @@ class OutageEquations:
             *mvar_range(case, running),
         )
 
-    def angles(self, state: Floats) -> Floats:
-        """The angle of every bus."""
-        return self._angle + 2 * np.arctan(self._half_tangents(state))
-
     def voltages(self, state: Floats) -> Phasors:
         """Every bus's phasor. With t = tan(d / 2), exp(j d) = (1 - t^2 + 2 j t) / (1 + t^2)."""
-        tangent, magnitude = self._half_tangents(state), state[self.buses :]
+        tangent, magnitude = state[: self.buses] / 2, state[self.buses :]
+        tangent[self.case.topology.slack] = 0
         scale = tangent * tangent
         scale += 1
         np.divide(magnitude, scale, out=scale)
@@ -172,11 +170,6 @@ class OutageEquations:
         np.multiply(scale, tangent, out=voltage.imag)
         voltage *= self._direction
         return voltage
-
-    def _half_tangents(self, state: Floats) -> Floats:
-        tangent = state[: self.buses] / 2
-        tangent[self.case.topology.slack] = 0
-        return tangent
 
     def injections(self, voltage: Phasors, opened: Ints) -> Phasors:
         """Power into the network at each bus. `opened` lists each outage's branches, then -1s."""
@@ -194,16 +187,27 @@ class OutageEquations:
     def mismatch(self, state: Floats, opened: Ints, schedule: Schedule) -> Floats:
         """What each equation lacks: (2 * buses, outages)."""
         topology, buses = self.case.topology, self.buses
-        power, gap = self.injections(self.voltages(state), opened), np.empty(state.shape)
+        power, gap = (
+            self.injections(self.voltages(state), opened),
+            np.empty(state.shape, self.factors.core.dtype),
+        )
+        sharing = np.flatnonzero(schedule.share.any(axis=1))
+        power.real[sharing] -= (
+            schedule.share[sharing] * state[topology.slack[topology.island[sharing]]]
+        )
         np.subtract(schedule.active, power.real, out=gap[:buses])
         np.subtract(schedule.reactive, power.imag, out=gap[buses:])
-        sharing = np.flatnonzero(schedule.share.any(axis=1))
-        gap[sharing] += schedule.share[sharing] * state[topology.slack[topology.island[sharing]]]
         plants = np.flatnonzero(np.isfinite(schedule.set_point).any(axis=1))
         short = schedule.set_point[plants] - state[buses + plants]
         gap[buses + plants] = np.where(np.isnan(short), gap[buses + plants], short)
         gap[self._dead] = 0
         return gap
+
+    def error(self, mismatch: Floats) -> Floats:
+        """Each outage's largest mismatch, as a multiple of the tolerance."""
+        size = np.abs(mismatch)
+        size[self._loose] *= self._loose_weight
+        return size.max(axis=0) / TOLERANCE_PU
 
     def first_mismatch(self, opened: Ints) -> Floats:
         """The mismatch that opening branches leaves at the intact voltages, which is their flow.

@@ -137,7 +137,6 @@ def _iterate(
     result, solved = state.copy(), np.zeros(count, dtype=bool)
     outages, finished = np.arange(count), np.zeros(count, dtype=bool)
     steps: list[Floats] = []
-    per_tolerance = 1 / equations.tolerance
     if from_intact:
         lost = equations.first_mismatch(opened).astype(correction.responses.dtype)
         steps.append((lost[:, None, :] @ correction.responses)[:, 0])
@@ -146,8 +145,7 @@ def _iterate(
     with np.errstate(all="ignore"):  # an outage that diverges is caught by its mismatch
         for _ in range(_MAX_STEPS):
             gap = equations.mismatch(state, opened[outages], schedule)
-            error = np.abs(gap)
-            error = np.multiply(error, per_tolerance, out=error).max(axis=0)
+            error = equations.error(gap)
             done = np.flatnonzero((error <= 1) & ~finished)
             result[:, outages[done]], solved[outages[done]] = state[:, done], True
             finished |= (error <= 1) | ~(error < _DIVERGED)
