@@ -19,6 +19,10 @@ def named_sources(settings: Mapping[str, Any]) -> str:
     name, sources = settings["sensitivities"], settings.get("factor_sources", {})
     if name != "mixed" or not sources:
         return f"{name} sensitivities"
+    # The files of one folder go by that folder's name.
+    folder = sources["point"].removesuffix("point.npz")
+    if folder and folder != sources["point"]:
+        sources = {k: folder if v.startswith(folder) else v for k, v in sources.items()}
     others = [
         f"{FACTOR_WORDS[factor]}: {source}"
         for factor, source in sources.items()

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from cases.errors import InputError
 from gridclear.results.provenance import versions
 from gridclear.studies.sweep.identity import digest, is_ours
 
@@ -75,7 +76,10 @@ def as_released(value: Any) -> Any:
     released = {name: getattr(value, name) for name in _RELEASED_FIELDS[kind.__name__].split()}
     added = [field.name for field in fields(kind) if field.compare and field.name not in released]
     if added:
-        with_defaults = kind(**released)
+        try:
+            with_defaults = kind(**released)
+        except InputError:  # it makes no sense without its newer fields
+            return value
         for name in added:
             if digest(getattr(value, name)) != digest(getattr(with_defaults, name)):
                 return value

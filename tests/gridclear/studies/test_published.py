@@ -85,3 +85,10 @@ def test_the_printed_conventions_leave_the_power_flow_as_it_was():
     assert after[138] == pytest.approx(before[138] + before[139], abs=1e-3)
     assert after[8] == pytest.approx(before[8], abs=1e-3)
     assert changed.branches.rate_a_mw[137] == 140
+
+
+@pytest.mark.parametrize("name", ["jacobian-9", "generalized-9"])
+def test_a_study_with_keys_that_the_first_release_lacked_resumes(name, tmp_path, monkeypatch):
+    monkeypatch.setattr(gc.StudyResult, "save", lambda *_: None)  # the report is slow to draw
+    runs = [gc.study(name, sweep={}, workers=1, out=tmp_path) for _ in range(2)]
+    assert [run.resumed for run in runs] == [0, 1]
