@@ -10,6 +10,7 @@ import numpy as np
 
 from cases.case import Case
 from cases.errors import InputError
+from cases.offers import Polynomial
 from cases.series import Series
 from gridclear import inputs
 from gridclear.plugins import load_object
@@ -214,4 +215,8 @@ def _interval_inputs(series: Series, interval: int) -> tuple[Any, ...]:
 
 def _in_interval(case: Case, series: Series, interval: int) -> Case:
     """The case as the market would see it in that interval, with a topology of its own."""
-    return replace(Horizon(case, Settings(), series).interval(interval).case)
+    seen = Horizon(case, Settings(), series).interval(interval)
+    units = seen.case.generators
+    offer = units.offer.copy()
+    offer[seen.case.topology.live_generator & ~seen.on] = Polynomial((0.0,))  # no no-load cost
+    return replace(seen.case, generators=replace(units, offer=offer))

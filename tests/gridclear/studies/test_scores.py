@@ -101,6 +101,18 @@ def test_each_interval_is_the_study_at_that_load():
     assert gc.plots.study_scores(swept, by="interval").axes[0].get_xlabel() == "Interval"
 
 
+def test_a_unit_without_availability_costs_a_swept_interval_nothing():
+    tables = {
+        "loads": pd.DataFrame({"interval": [1], "scale": [0.8]}),
+        "availability": pd.DataFrame({"interval": [1], "generator": [3], "mw": [0.0]}),
+    }
+    assert CASE.generators.offer[2].cost(0) > 100
+    market = {"security": "none", "rounds": 20}
+    swept = gc.study(OUTAGE, events=(), dispatch="case", market=market, sweep=tables, workers=1)
+    alone = gc.clear(CASE, **market, **tables)
+    assert row(swept, "stale").objective == pytest.approx(alone.objective, abs=1)
+
+
 def test_a_varied_key_reaches_its_table():
     study = replace(OUTAGE, clear=False, dispatch="case", events=(), wrong_impedances={})
     result = gc.study(study, sweep={"vary": {"wrong_impedances.spread": [0, 0.1, 0.3]}}, workers=1)
