@@ -80,6 +80,7 @@ class Finder:
         self.case, self.noun = case, noun
         self.table: Table = getattr(case, TABLE_OF[noun])
         self._word = re.compile(rf"^(?:{_WORDS[noun]})[ _:#]*", re.IGNORECASE)
+        self._warned: set[str] = set()
         self._by_number = {number: k for k, number in enumerate(self.table.labels.tolist())}
 
     def find(self, text: str) -> int:
@@ -102,7 +103,8 @@ class Finder:
         number = _whole_number(printed[1] if printed else bare)
         if number in self._by_number:
             named = self._by_name.get(bare, [])
-            if named and self._by_number[number] not in named:
+            if named and self._by_number[number] not in named and bare not in self._warned:
+                self._warned.add(bare)
                 self._warn_of_digits(bare, named[0])
             return Directed(self._by_number[number], 1)
         if has_ends and number is not None and -number in self._by_number:

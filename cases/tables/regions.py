@@ -128,6 +128,8 @@ class Regions:
             profile.sheet.check()
         notes = tuple(f"{name}: {subjects[k][1]} is taken for a sum, and not used." for k in sums)
         kept = list(groups.values())
+        if unplaced := sorted(set(range(len(subjects))).difference(sums, *kept)):
+            notes += (f"{name}: the map leaves out {listing(subjects[k][1] for k in unplaced)}.",)
         return _merged(profile, kept, [subjects[group[0]] for group in kept]), notes
 
     def _named(self, kind: str, text: str) -> Ints:

@@ -10,6 +10,7 @@ import pandas as pd
 from cases.arrays import Floats, Ints, Objects
 from cases.errors import InputError, listing
 from cases.intervals import Intervals
+from cases.spelling import folded
 from cases.tables.intervals import INTERVAL_COLUMNS, read_intervals, read_title_intervals
 from cases.tables.operators.clock import read_hours_across, read_published_times
 from cases.tables.operators.published import Published, Titles, open_published, title_key
@@ -92,6 +93,8 @@ def read_prices(source: TableSource, *, time_zone: str | None = None) -> pd.Data
     stated = (cells.interval >= 0) & (cells.part >= 0) & ~np.isnan(cells.value)
     if not (stated & (cells.part == 0)).any():
         raise InputError(f"{sheet.name} holds no price; give it a column called lmp.")
+    if empty := np.count_nonzero((cells.interval >= 0) & (cells.part == 0) & ~stated):
+        log.warning("%s: %d of its prices are empty.", sheet.name, empty)
     interval, location, part = cells.interval[stated], cells.location[stated], cells.part[stated]
     value, row = cells.value[stated], cells.row[stated]
     place, names = pd.factorize(location)
@@ -180,6 +183,9 @@ def _locations(table: Published) -> Objects:
         zones = re.findall(r"\b[A-Z]{3}\|[^\n]+", "\n".join(table.sheet.header.titles))
         return np.full(len(table.sheet), zones[0] if zones else "system", dtype=object)
     names, identity = table.text("location"), table.text("identity")
+    spellings: dict[str, str] = {}
+    first = {name: spellings.setdefault(folded(name), name) for name in pd.unique(names)}
+    names = for_each(names, first.get, object)
     table.sheet.reject(names == "", f"{table.title('location')} is empty; fill it in")
     if "identity" not in table.at:
         return names
@@ -190,7 +196,7 @@ def _locations(table: Published) -> Objects:
 def _part_of(text: str) -> int:
     """The position in `PARTS` of a name such as "MCC"; -1 for another, such as CAISO's "MGHG"."""
     patterns = ("|".join(_PART_TITLES[part]) for part in PARTS)
-    return next((k for k, each in enumerate(patterns) if re.fullmatch(each, key_of(text))), -1)
+    return next((k for k, each in enumerate(patterns) if re.fullmatch(each, key_of(folded(text)))), -1)
 
 
 def _without_unit(table: Published, position: int) -> str:

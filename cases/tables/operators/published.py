@@ -3,11 +3,12 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from unicodedata import normalize
 
 import numpy as np
 
 from cases.arrays import Floats, Objects
-from cases.tables.operators.publishers import HOUR_ACROSS, Publisher, is_tagged, publisher_of
+from cases.tables.operators.publishers import HOUR_ACROSS, Publisher, publisher_of, tag_column
 from cases.tables.reading.cells import flag_of, for_each, key_of, texts_of
 from cases.tables.reading.columns import Column, Vocabulary
 from cases.tables.reading.sheet import Sheet, sheet_of
@@ -91,7 +92,7 @@ class Published:
 
 def title_key(title: str) -> str:
     """A title as the patterns see it: "Actual Load [MW] - BZN|XX" gives "actualload"."""
-    name = re.split(r"\s*[\[(]| - (?=\w{3}\|)", title[:200])[0]
+    name = re.split(r"\s*[\[(]| - (?=\w{3}\|)", normalize("NFKC", title[:200]))[0]
     return key_of(name or split_unit(title)[0])[:80]
 
 
@@ -129,8 +130,9 @@ def open_published(
 def _keep_data(table: Published, keys: list[str]) -> None:
     """Leave out rows that are tagged as no data, or marked as replaced."""
     sheet = table.sheet
-    if is_tagged(sheet.header):
-        sheet.keep(texts_of(sheet.cells(0)) == "D")
+    if (k := tag_column(sheet.header)) is not None:
+        is_data = np.isin(texts_of(sheet.cells(k)), ("D", "d"))
+        sheet.keep(is_data | ~is_data.any())  # without a D, it is a region called H
     for k, key in enumerate(keys):
         if key in _STANDING:
             stands = for_each(texts_of(sheet.cells(k)), flag_of, object) != (not _STANDING[key])

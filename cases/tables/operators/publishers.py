@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from unicodedata import normalize
 
 from cases.tables.reading.cells import key_of
 from cases.tables.reading.headers import Header
@@ -67,7 +68,7 @@ HOUR_ACROSS = re.compile(r"(?:he|hour ?ending|hr ?end)[ _]*(\d\d?x?)(?::00)?", r
 
 def publisher_of(header: Header) -> Publisher | None:
     """The operator whose layout a table has; `UNKNOWN` for a like one; None for a plain table."""
-    titles = header.titles[:200]
+    titles = [normalize("NFKC", title[:200]) for title in header.titles[:200]]
     keys = [key_of(split_unit(title)[0])[:80] for title in titles]
 
     def has(pattern: str) -> bool:
@@ -78,9 +79,10 @@ def publisher_of(header: Header) -> Publisher | None:
             return publisher
     if has("deliverydate") and has("dstflag|repeatedhourflag"):
         return next(publisher for publisher in _PUBLISHERS if publisher.name == "ERCOT")
-    if is_tagged(header) and has("hourending|localtime"):
+    is_tagged = titles[:1] in (["H"], ["h"]) or "H" in header.units
+    if is_tagged and has("hourending|localtime"):
         return _ISO_NE
-    if any(re.search(r"\b(BZN|CTA)\||\(\wET/\wEST\)", title[:200]) for title in titles):
+    if any(re.search(r"\b(BZN|CTA)\||\(\wET/\wEST\)", title) for title in titles):
         return _ENTSO_E
     is_dated = has(".*date|.*day") or any(DATE_IN_TEXT.search(row[:200]) for row in header.above)
     if is_dated and sum(bool(HOUR_ACROSS.fullmatch(title)) for title in titles) > 1:
@@ -89,14 +91,14 @@ def publisher_of(header: Header) -> Publisher | None:
     return None
 
 
-def is_tagged(header: Header) -> bool:
-    """Whether each row starts with a letter for its kind, of which D is data."""
-    return header.titles[:1] in (("H",), ("I",))
+def tag_column(header: Header) -> int | None:
+    """The column whose letter gives each row's kind, of which D is data; None without one."""
+    return next((k for k, title in enumerate(header.titles) if title.upper() in ("H", "I")), None)
 
 
 def zone_in(title: str) -> str | None:
     """The time zone that a title names, as "datetime_beginning_utc" and "Time (CET/CEST)" do."""
-    words = title[:200].lower().replace("_", " ")
+    words = normalize("NFKC", title[:200]).lower().replace("_", " ")
     return next(
         (zone for name, zone in _ZONES_IN_TITLES if re.search(rf"\b({name})\b", words)), None
     )

@@ -188,6 +188,14 @@ def test_a_price_file_reads_as_published(name, start, minutes, lmp):
         assert own.iloc[:2].to_numpy().tolist() == [[36, 30, 1, 5], [21, 20, 1, 0]]
 
 
+def test_another_letter_case_is_the_same_node_and_a_gap_is_named(table, caplog):
+    text = (FILES / "miso_lmp.csv").read_text()
+    prices = gc.read_prices(table(text.replace("ALDER,Hub,MCC", "alder.,Hub,MCC")))
+    pd.testing.assert_frame_equal(prices, gc.read_prices(FILES / "miso_lmp.csv"))
+    gc.read_prices(table(text.replace("LMP,36", "LMP,n/a")))
+    assert "1 of its prices are empty" in caplog.text
+
+
 def test_prices_beside_loads_and_day_ahead_stamps(table):
     aemo = gc.read_prices(FILES / "aemo.csv")
     assert aemo["lmp"].tolist() == [40, 41, -5, 43]
