@@ -13,7 +13,8 @@ TOPICS = {
     ),
     "The true network": "true_network true_outage true_model",
     "What-ifs": "outage rating load_scale",
-    "Time": "series start hours loads availability outages minutes time_zone ramps look_ahead",
+    "Time": "series start hours loads regions availability outages minutes time_zone ramps "
+    "look_ahead",
     "Commitment": "commit gap pricing commitment",
     "Offers and resources": "offers bids storage reserves links",
     "Security and limits": (

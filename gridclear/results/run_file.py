@@ -26,7 +26,18 @@ MISSING = "missing"  # the key that lists the keywords whose values no file can 
 _SPARE_FILE = f"saved/{RUN_FILE}"
 _HEADER = "# Written by gridclear. To repeat the run: gridclear clear run.toml\n"
 # These mean what they say, even beside a file or a folder of that name.
-_WORDS = ("ac", "dc", "dc-losses", "measured", "exact", "none", "load", "generation", "slack")
+_WORDS = (
+    "ac",
+    "dc",
+    "dc-losses",
+    "measured",
+    "exact",
+    "none",
+    "total",
+    "load",
+    "generation",
+    "slack",
+)
 _FOLDER_KEYWORDS = ("sensitivities", "isf", "loss_factors", "angle_factors", "lodf", "loaf")
 
 

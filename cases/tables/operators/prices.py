@@ -196,7 +196,9 @@ def _locations(table: Published) -> Objects:
 def _part_of(text: str) -> int:
     """The position in `PARTS` of a name such as "MCC"; -1 for another, such as CAISO's "MGHG"."""
     patterns = ("|".join(_PART_TITLES[part]) for part in PARTS)
-    return next((k for k, each in enumerate(patterns) if re.fullmatch(each, key_of(folded(text)))), -1)
+    return next(
+        (k for k, each in enumerate(patterns) if re.fullmatch(each, key_of(folded(text)))), -1
+    )
 
 
 def _without_unit(table: Published, position: int) -> str:

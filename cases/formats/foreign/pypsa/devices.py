@@ -44,7 +44,7 @@ def generator_columns(network: Network) -> Columns:
         "ramp_up_mw_per_min": np.where(np.isnan(up) & has_ramp, np.inf, up),
         "ramp_down_mw_per_min": np.where(np.isnan(down) & has_ramp, np.inf, down),
         "offer": _offers(units, capacity),
-        **_commitment_columns(units, capacity),
+        **_commitment_columns(units, capacity, low.max(axis=0)),
     }
 
 
@@ -91,7 +91,7 @@ def _offers(units: Components, capacity: Floats) -> Objects:
     return offers
 
 
-def _commitment_columns(units: Components, capacity: Floats) -> Columns:
+def _commitment_columns(units: Components, capacity: Floats, min_mw: Floats) -> Columns:
     """PyPSA counts its times in snapshots. A unit that is not committable always runs."""
     chosen, hours = units.column("committable"), units.network.hours
     if not chosen.any():
@@ -111,6 +111,12 @@ def _commitment_columns(units: Components, capacity: Floats) -> Columns:
         per_unit_of(capacity, np.nan_to_num(units.column(f"ramp_limit_{name}"), nan=1.0))
         for name in ("start_up", "shut_down")
     )
+    units.warn(
+        chosen & (np.minimum(first, last) < min_mw),
+        "ramp_limit_start_up or ramp_limit_shut_down is below p_min_pu, and is raised to it; in "
+        "PyPSA they could not start or stop",
+    )
+    first, last = np.maximum(first, min_mw), np.maximum(last, min_mw)
     return {
         "must_run": ~chosen,
         "startup_cost": units.values("start_up_cost") * chosen,

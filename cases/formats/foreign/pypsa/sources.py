@@ -105,13 +105,16 @@ def _csv(path: Path, numbers: bool = False) -> pd.DataFrame:
     """A table by its first column. Names stay text, be they "007" or "NA"."""
     require_readable(path)
     types = {0: str} if numbers else str
-    table = pd.read_csv(path, dtype=types, keep_default_na=False, na_values=[""], **EXACT_FLOATS)
-    if not isinstance(table.index, pd.RangeIndex) or (
-        ";" in table.columns[0] and table.shape[1] < 3
-    ):
+    empty = {"keep_default_na": False, "na_values": [""], "skipinitialspace": True}
+    table = pd.read_csv(path, dtype=types, **empty, **EXACT_FLOATS)
+    if not isinstance(table.index, pd.RangeIndex) or re.search("[;\t]", table.columns[0]):
         raise InputError(f"{path} is not laid out as PyPSA writes it; separate it by commas.")
     table = table.dropna(how="all")
-    return table.set_index(table.columns[0]).loc[:, lambda t: ~t.columns.str.startswith("Unnamed:")]
+    if not numbers:  # the titles of a series are names, which stay as they are
+        table = table.rename(columns=lambda title: title.strip().lower().replace(" ", "_"))
+    is_named = not numbers and "name" in table and "scenario" not in table
+    table = table.set_index("name" if is_named else table.columns[0])
+    return table.loc[:, [not title.lower().startswith("unnamed:") for title in table.columns]]
 
 
 def _snapshot_labels(texts: pd.Index) -> pd.Index:

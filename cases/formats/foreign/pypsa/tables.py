@@ -63,7 +63,8 @@ class Network:
                 read = parts.values if isinstance(default, float) else parts.column
                 values = np.atleast_2d(read(attribute))
                 differs = pd.notna(values) if pd.isna(default) else values != default
-                parts.refuse(differs, f"{attribute} is not supported; leave it at {default!r}")
+                unset = "empty" if pd.isna(default) or default == "" else f"at {default}"
+                parts.refuse(differs, f"{attribute} is not supported; leave it {unset}")
         limits, processes = self["global_constraints"], self["processes"]
         binding = ~np.isin(limits.column("type"), EXPANSION_LIMITS)
         limits.refuse(binding, "these are not supported; remove them, and use extend or a price")

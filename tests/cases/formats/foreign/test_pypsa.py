@@ -79,6 +79,13 @@ def test_what_has_no_model_is_refused_by_name(folder, changes, named):
         gc.load_case(folder(**changes))
 
 
+def test_a_table_that_was_saved_again_reads_alike_or_is_refused(folder):
+    case = gc.load_case(folder())
+    assert gc.load_case(folder(loads="Bus , P SET, Name / C, 150, town")) == case
+    with pytest.raises(gc.InputError, match="separate it by commas"):
+        gc.load_case(folder(loads="name;bus;p_set / town;C;150"))
+
+
 def test_an_unknown_attribute_and_a_name_of_digits_get_warnings(folder, caplog):
     lines = TRIANGLE["lines"].replace("AB", "3")
     clear(folder(generators=UNITS.format("p_max", 5), lines=lines), outage="3")
@@ -103,6 +110,12 @@ def test_weightings_storage_and_costs_by_snapshot(folder):
     without = 2 * 3900 + 3 * (900 + 60 * 80)
     profit = 18 * 80 - 20 * 50
     assert clear(path, series="own", look_ahead=2).total_cost == pytest.approx(without - profit)
+
+
+def test_a_start_ramp_below_the_minimum_is_raised_to_it(folder, caplog):
+    units = UNITS.format("committable,p_min_pu,ramp_limit_start_up", "True,0.2,0.1")
+    assert gc.load_case(folder(generators=units)).generators.startup_ramp_mw[0] == 60
+    assert "is raised to it" in caplog.text
 
 
 def test_a_committable_unit_pays_for_its_start(folder):
