@@ -111,7 +111,8 @@ def evenly(count: int, most: int) -> Ints:
 
 
 def _labels(numbers: Ints, names: np.ndarray) -> list[str]:
-    return [f"{number} {name}".strip() for number, name in zip(numbers, names, strict=True)]
+    pairs = zip(numbers, names, strict=True)
+    return [f"{number} ({name})" if name else str(number) for number, name in pairs]
 
 
 def _heat(

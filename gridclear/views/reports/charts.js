@@ -53,9 +53,10 @@ function draw(element, traces, layout, options = {}) {
     ...(touch && { dragmode: false }), // a finger must still scroll the page
     ...layout,
     xaxis: { ...axis, showgrid: false, ...layout.xaxis },
-    yaxis: { ...axis, hoverformat: ",.2f", exponentformat: "none", ...layout.yaxis },
+    yaxis: { ...axis, hoverformat: ",.2f", exponentformat: "none", separatethousands: true, ...layout.yaxis },
   };
   if (whole.xaxis.type === "date") whole.xaxis.hoverformat = TIMES;
+  if (whole.xaxis.type === "date" && isNarrow()) Object.assign(whole.xaxis, { nticks: 3, tickangle: 0 });
   const config = { responsive: true, displayModeBar: false, doubleClick: "autosize", ...options };
   return Plotly.react(element, traces, whole, config);
 }

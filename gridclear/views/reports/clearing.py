@@ -16,14 +16,13 @@ from market.settlement import summed
 
 
 def as_report(result: Result) -> str:
-    """The page as text. Of many intervals, it opens on the highest-priced."""
+    """The page as text. Of many intervals, its tables detail the highest-priced."""
     page = Page(f"Market clearing of {result.case.name}", overview.description(result))
     page.facts(overview.facts(result))
     page.notes(alerts(result), warning=True)
     one, many = overview.chosen(result), len(result.intervals) > 1
     page.section("Explore" if many else "Prices")
-    opening = result.intervals.index.get_loc(one.intervals.index[0])
-    page.explorer(*explorer.of_results({"result": result}, opening))
+    page.explorer(*explorer.of_results({"result": result}, _opening(result)))
     if many:
         _prices_over_time(page, result)
     else:
@@ -43,6 +42,15 @@ def as_report(result: Result) -> str:
     _settlement(page, result)
     _run(page, result)
     return page.html()
+
+
+def _opening(result: Result) -> int:
+    """The highest-priced of the intervals in which the network binds, or else of them all."""
+    binds = (np.abs(grid(result, result.prices.congestion + result.prices.angle)) > 0.005).any(
+        axis=1
+    )
+    lmp = result.system_prices.lmp.fillna(-np.inf).to_numpy()
+    return int(np.lexsort([-lmp, ~binds])[0])
 
 
 def _prices_over_time(page: Page, result: Result) -> None:

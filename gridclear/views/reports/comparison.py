@@ -10,7 +10,11 @@ from gridclear.views.summaries.answer import answer
 
 def as_report(comparison: Comparison) -> str:
     """The page as text."""
-    page = Page("Comparison of market clearings", overview.headline(comparison))
+    page = Page(
+        "Comparison of market clearings",
+        overview.headline(comparison),
+        is_pair=len(comparison.results) == 2,
+    )
     page.answer(answer(comparison))
     page.notes(comparison.notes)
     _prices(page, comparison)

@@ -4,8 +4,10 @@
 const COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#666666"];
 const PART_COLOURS = { energy: "#8c96a1", loss: "#009e73", congestion: "#d55e00", angle: "#a12fb5" };
 const DIVERGING = [[0, "#2166ac"], [0.5, "#f7f7f7"], [1, "#b2182b"]];
-const MAX_DOTS = 1500; // on the map at once, to keep the slider quick; zooming in shows the others
+const MAX_DOTS = 1000; // on the map at once, to keep the slider quick; zooming in shows the others
 const MAX_BARS = 120;
+// Margins that Plotly fits itself make it draw each chart several times over.
+const fixedMargins = (top, bottom) => ({ l: 62, r: 8, t: top, b: bottom, autoexpand: false });
 
 const digits = new Intl.NumberFormat("en", { minimumFractionDigits: 2, maximumFractionDigits: 2 });
 const figure = (value) => (Number.isFinite(value) ? digits.format(Math.abs(value) < 0.005 ? 0 : value) : "");
@@ -164,7 +166,7 @@ class Explorer {
     if (this.details) rows.splice(2, 2, ...this.constraintTerms());
     rows.push([this.comparing ? "Difference in the LMP" : "LMP", lmp]);
     fill(this.find("terms"), ["Term", "$/MWh"], rows.map(([name, value]) => [name, figure(value)]));
-    this.find("why").textContent = this.comparing ? `The LMP is ${figure(base) || "not known"} in ${this.runs[0].name}.` : this.marginalUnits();
+    this.find("why").textContent = this.comparing ? `The baseline's LMP is ${figure(base) || "not known"}.` : this.marginalUnits();
   }
 
   constraintTerms() {
@@ -224,7 +226,7 @@ class Explorer {
     const cursor = { type: "rect", x0, x1, y0: 0, y1: 1, yref: "paper", fillcolor: "#e69f0033", line: { color: "#e69f00", width: 1 }, layer: "below" };
     this.find("history-note").textContent = `${this.placeName(this.place)} over time. Click to go to a time.${isCut ? " Some prices are off the scale; double-click to see them." : ""}`;
     const yaxis = { title: { text: "$/MWh" }, ...(isCut && { range: [low - room, high + room] }) };
-    return draw(this.find("history"), traces, { height: 230, xaxis: { ...this.time.axis }, yaxis, shapes: [cursor], uirevision: this.place });
+    return draw(this.find("history"), traces, { height: 240, margin: fixedMargins(this.runs.length > 2 ? 56 : 34, 56), xaxis: { ...this.time.axis }, yaxis, shapes: [cursor], uirevision: this.place });
   }
 
   showParts() {
@@ -245,11 +247,11 @@ class Explorer {
     const size = places.map((k) => (k === this.place ? 11 : 5));
     traces.push({ name: "LMP", x, y: column("lmp"), customdata: places, mode: "markers", marker: { color: INK, size, opacity: 1 } });
     const some = places.length < priced.length ? ` It shows ${places.length} of ${priced.length.toLocaleString("en")}, evenly spread by price.` : "";
-    const what = this.comparing ? `The difference in each part of the price, ${this.against}` : "What losses, congestion and angle limits add to the energy price or take from it";
+    const what = this.comparing ? `The difference in the LMP${parts.length ? " and its parts" : ""}, ${this.against}` : "What losses, congestion and angle limits add to the energy price or take from it";
     this.find("bars-note").textContent = `${what}, from the lowest to the highest.${some}`;
     const ticks = evenly(range(0, places.length), isNarrow() ? 12 : 36);
     const xaxis = { type: "category", tickvals: ticks.map((k) => x[k]), ticktext: ticks.map((k) => plain(this.ids[places[k]])), title: { text: this.noun } };
-    return draw(this.find("bars"), traces, { height: 310, barmode: "overlay", showlegend: true, xaxis, yaxis: { title: { text: "$/MWh" } } });
+    return draw(this.find("bars"), traces, { height: 330, margin: fixedMargins(isNarrow() ? 56 : 34, 70), barmode: "overlay", showlegend: true, xaxis, yaxis: { title: { text: "$/MWh" }, rangemode: this.comparing ? "tozero" : "normal" } });
   }
 
   lines(pairs, line, name) {
@@ -295,13 +297,19 @@ class Explorer {
       // A branch of a large grid is too short to be found without a ring.
       ...(isCrowded && { mode: "lines+markers", marker: { symbol: "circle-open", size: 16, color: colours[name] }, zorder: 1 }),
     }));
-    this.network ??= this.lines(branches, { color: "#b4bcc5", width: isCrowded ? 0.4 : 1 });
     return [
-      this.network,
       this.lines(links, { color: "#55606b", width: 1.2, dash: "dash" }, "HVDC link"),
       this.lines(out.map((k) => branches[k]).filter(Boolean), { color: INK, width: 2.5, dash: "dot" }, "Out of service"),
       ...marks,
     ];
+  }
+
+  // Every branch as one path. As a trace, each would be an element of its own, which is slow.
+  get network() {
+    const { points, branches } = this.map;
+    this.path ??= branches.map(([a, b]) => `M${points[a]}L${points[b]}`).join("");
+    const line = { color: "#b4bcc5", width: points.length > 600 ? 0.4 : 1 };
+    return this.path ? [{ type: "path", path: this.path, layer: "below", line }] : [];
   }
 
   showMap() {
@@ -335,7 +343,8 @@ class Explorer {
       hovermode: "closest",
       showlegend: true,
       legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
-      margin: { l: 0, r: 0, t: 28, b: 60 },
+      margin: { l: 0, r: 0, t: isNarrow() ? 50 : 30, b: 70, autoexpand: false },
+      shapes: this.network,
       xaxis: { visible: false, fixedrange: false },
       yaxis: { visible: false, fixedrange: false, scaleanchor: "x" },
       uirevision: "kept",

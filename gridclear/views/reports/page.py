@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _CHART_PIXELS = 340  # in height, as charts.js draws one that states none
+_CLASSES = dict.fromkeys("iuf", ' class="number"') | {"M": ' class="time"'}  # by kind of column
 _ROWS_A_PAGE = 15  # so that a table fits a screen
 _MAX_ROWS = 10_000  # about 1 MB; the CSV files hold the rest
 _DOTS_PER_INCH = 200  # of the parts of a figure that are too crowded for vectors
@@ -36,7 +37,9 @@ class Page:
     text = page.html()
     """
 
-    def __init__(self, title: str, subtitle: str = "") -> None:
+    def __init__(self, title: str, subtitle: str = "", *, is_pair: bool = False) -> None:
+        """`is_pair` is for one run against a baseline, whose tables need not name the run."""
+        self._is_pair = is_pair
         self._title, self._subtitle = title, subtitle
         self._sections: list[str] = []
         self._body: list[str] = []
@@ -100,6 +103,8 @@ class Page:
         self, table: pd.DataFrame, title: str = "", *, decimals: Mapping[str, int] | None = None
     ) -> None:
         """Add a table that can be sorted and searched. Named index levels become columns."""
+        if "run" in table.index.names[:-1] and self._is_pair:
+            table = table.droplevel("run")  # on a phone, it would push the figures off the screen
         if len(table) > _MAX_ROWS:
             title += f" (the first {_MAX_ROWS:,} of {len(table):,} rows)"
         heading = f"<h3>{escape(title)}</h3>" if title else ""
@@ -107,7 +112,7 @@ class Page:
             self._body.append(f'{heading}<p class="quiet">None.</p>')
             return
         shown = flat(labels_first(table).iloc[:_MAX_ROWS])
-        kinds = [' class="number"' if dtype.kind in "iuf" else "" for dtype in shown.dtypes]
+        kinds = [_CLASSES.get(dtype.kind, "") for dtype in shown.dtypes]
         rows = list(zip(*cell_columns(shown, decimals).values(), strict=True))
         head = "".join(
             f'<th scope="col"{kind}><button>{escape(in_words(name))}</button></th>'

@@ -8,7 +8,9 @@ from gridclear.views.summaries import price_comparison as overview
 
 def as_report(comparison: PriceComparison) -> str:
     """The page as text."""
-    page = Page("Comparison of prices", overview.headline(comparison))
+    page = Page(
+        "Comparison of prices", overview.headline(comparison), is_pair=len(comparison.scores) == 1
+    )
     page.answer(overview.answer(comparison))
     page.notes(comparison.notes)
     page.section("Explore")
