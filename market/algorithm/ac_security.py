@@ -38,6 +38,13 @@ _PER_DEGREE = 10.0
 # dispatch, as they do near voltage collapse, converge slowly.
 _SHARES = {1: 0.0, 6: 0.001, 12: 0.01}
 _MAX_PASSES = 20
+# From this pass on a flow's error may only grow. Near voltage collapse the passes can circle:
+# relieving a flow shrinks its error, and the smaller error lets the flow back.
+_CAUTIOUS_FROM = 8
+_CAUTIOUS = (
+    "Some full AC outages changed too much from pass to pass, so their limits keep the largest "
+    "errors that were seen. Post-outage flows may be overstated."
+)
 _WORTH_A_NOTE = 0.001
 
 
@@ -59,7 +66,10 @@ def converge_in_ac(model: MarketModel, solver: Solver, provider: Relinearising) 
         converged = converge(model, solver, provider, None)
         iterations += converged.iterations
         pairs = zip(model.periods, converged.reached, strict=True)
-        measured = [_corrected(reached, period.dropped) for period, reached in pairs]
+        measured = [
+            _corrected(reached, period.dropped, count >= _CAUTIOUS_FROM)
+            for period, reached in pairs
+        ]
         corrected = [constraints for constraints, _ in measured]
         size, limit = _Misfit.joined([misfit for _, misfit in measured])
         worst = np.max(size / limit, initial=0, where=size > _TOLERANCE)
@@ -67,8 +77,12 @@ def converge_in_ac(model: MarketModel, solver: Solver, provider: Relinearising) 
         if worst <= max(share for start, share in _SHARES.items() if count >= start):
             note = f"Post-outage limits agree with full AC outages only to {worst:.1%}."
             notes = [converged.note, note if worst > _WORTH_A_NOTE else ""]
+            notes += [_CAUTIOUS] if count >= _CAUTIOUS_FROM else []
             return replace(
-                converged, reached=corrected, iterations=iterations, note=" ".join(notes).strip()
+                converged,
+                reached=corrected,
+                iterations=iterations,
+                note=" ".join(filter(None, notes)),
             )
         for period, constraints in zip(model.periods, corrected, strict=True):
             period.set_network(constraints, period.network.enforced.limits)
@@ -80,7 +94,7 @@ def converge_in_ac(model: MarketModel, solver: Solver, provider: Relinearising) 
 
 
 def _corrected(
-    constraints: ConstraintSet, dropped: Collection[tuple[str, int]]
+    constraints: ConstraintSet, dropped: Collection[tuple[str, int]], cautious: bool
 ) -> tuple[ConstraintSet, _Misfit]:
     """The constraints with the errors at their own point, and how far the last errors were off."""
     rules, factors = constraints.rules, constraints.factors
@@ -102,7 +116,9 @@ def _corrected(
     flows: dict[str, Sparse] = {}
     misfits, unsolved, angles_deg = [], [], None
     for group in rules.outages.groups if has_ratings else ():
-        for errors, misfit, failed in _flow_errors(constraints, solver, by_slack, group, dropped):
+        for errors, misfit, failed in _flow_errors(
+            constraints, solver, by_slack, group, dropped, cautious
+        ):
             flows[group.kind] = flows[group.kind] + errors if group.kind in flows else errors
             misfits.append(misfit)
             unsolved += failed
@@ -120,6 +136,7 @@ def _flow_errors(
     by_slack: AcOutageSolver,
     group: OutageGroup,
     dropped: Collection[tuple[str, int]],
+    cautious: bool,
 ) -> list[tuple[Sparse, _Misfit, list[Skipped]]]:
     """For each block of a group's outages: its errors, its misfit, and those with no solution."""
     rules, factors, case = constraints.rules, constraints.factors, constraints.rules.case
@@ -147,6 +164,7 @@ def _flow_errors(
         true = _worse(*(power if in_mva else power.real for power in both))
         # An outage that has lost its solution keeps its last errors, or the passes could circle.
         true = np.where(after.solved, true, linear + last)
+        true = _worse(true, linear + last) if cautious else true
         true_size, cleared_size = np.abs(true), np.abs(linear + last)
         watched = group.watches(branch[:, None], outages[None, :])
         loading = np.where(watched, np.maximum(true_size, cleared_size) / limit, np.nan)
