@@ -5,7 +5,7 @@ from datetime import tzinfo
 import numpy as np
 import pandas as pd
 
-from cases.arrays import Floats, Mask
+from cases.arrays import Floats, Ints, Mask
 from cases.intervals import HOUR
 from cases.time_zones import in_zone
 
@@ -51,3 +51,13 @@ def ends_in_zone(
     """`in_zone` for stamps that end intervals, and so may be on the clock of the moment before."""
     placed, moment = in_zone(ends, zone, second_pass), pd.Timedelta(seconds=1)
     return placed.where(placed.notna(), in_zone(ends - moment, zone, second_pass) + moment)
+
+
+def second_passes(stamps: pd.DatetimeIndex, subjects: Ints) -> Mask:
+    """Of a subject's two equal stamps, the later: the second, unless the newest rows come first."""
+    pairs = pd.MultiIndex.from_arrays([stamps, subjects])
+    if not pairs.has_duplicates:
+        return np.zeros(len(stamps), dtype=bool)
+    steps, still = pd.Series(stamps).groupby(subjects).diff(), pd.Timedelta(0)
+    is_falling = (steps < still).sum() > (steps > still).sum()
+    return pairs.duplicated("last" if is_falling else "first")

@@ -68,7 +68,8 @@ def read_loads(
                 continue
             unstated = np.isnan(load_mw[:, at]).any(axis=1)
             if len(missing := profile.intervals.shown()[unstated]):
-                subject, when = " ".join(profile.subjects[k]).strip(), listing(missing, 3)
+                (kind, name), when = profile.subjects[k], listing(missing, 3)
+                subject = "the total" if kind == "total" else f"{kind} {name}".strip()
                 sheet.report(profile.rows[k], f"{subject} has no load in interval {when}; add it")
     notes += _factor_notes(profile, load_mw, case.buses.load_mw)
     return _overlay(profile, "loads", ("buses", "load_mw"), load_mw, notes)

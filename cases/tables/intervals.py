@@ -9,6 +9,7 @@ from cases.intervals import (
     Intervals,
     steps_between,
 )
+from cases.tables.clock_changes import second_passes
 from cases.tables.counted_hours import dated_hours, dates_and_hours, hours_alone, hours_beside_dates
 from cases.tables.reading.cells import texts_of
 from cases.tables.reading.columns import Column
@@ -85,7 +86,7 @@ def read_title_intervals(sheet: Sheet, titles: Objects, hint: str, timing: Timin
     sheet.check()
     starts = past_midnight(labels)[codes]
     if isinstance(starts, pd.DatetimeIndex) and timing.zone is not None:
-        placed = in_zone(starts, timing.zone, starts.duplicated())
+        placed = in_zone(starts, timing.zone, second_passes(starts, np.zeros(len(starts), int)))
         for stamp in starts[placed.isna()]:
             sheet.report(None, unplaced(stamp, timing.zone))
         sheet.check()

@@ -26,6 +26,7 @@ _SUM_NAMES = re.compile(
     "|miso|isone|nepool|nem|us48"
 )
 _MAP_COLUMNS = {"region": Column("name"), "bus": BUS, "area": Column(), "zone": Column()}
+_SAME_SYSTEM = 0.01  # relative; two meterings of one system's load agree to about this
 _SUM_TOLERANCE = 1e-4  # relative; published parts are rounded, most of them to 0.1 MW or less
 
 
@@ -110,6 +111,8 @@ class Regions:
         unknown = [k for k, buses in enumerate(found) if buses is None]
         sums = [k for k in unknown if _is_sum(profile, k)]
         parts = [k for k in range(len(subjects)) if k not in sums]
+        if self.mapped.total or not parts:
+            _refuse_rival_sums(profile, sums)
         if self.mapped.total:
             return _total(profile, sums, parts)
         if not parts:
@@ -176,6 +179,19 @@ def _is_sum(profile: Profile, k: int) -> bool:
         return False
     own, everything = profile.values[:, k], np.nansum(profile.values, axis=1)
     return bool(own.any() and np.allclose(2 * own, everything, rtol=_SUM_TOLERANCE))
+
+
+def _refuse_rival_sums(profile: Profile, sums: list[int]) -> None:
+    """Only one sum can be the system's load. PJM beside MISO is two systems."""
+    values = profile.values[:, sums]
+    if (np.abs(values - values[:, :1]) > _SAME_SYSTEM * np.abs(values[:, :1])).any():
+        names = listing(profile.subjects[k][1] or "the load" for k in sums)
+        profile.sheet.report(
+            None,
+            f"{names} each look like a system's total, but differ; keep one, or give each its "
+            "buses with --regions FILE",
+        )
+        profile.sheet.check()
 
 
 def _total(profile: Profile, sums: list[int], parts: list[int]) -> tuple[Profile, tuple[str, ...]]:

@@ -108,7 +108,7 @@ class TimeColumns:
             return flagged
         if self.subjects is None:
             return None
-        return pd.MultiIndex.from_arrays([stamps, self.subjects[self.rows]]).duplicated()
+        return clock_changes.second_passes(stamps, self.subjects[self.rows])
 
     def ordered(self, starts: pd.Index, minutes: Floats | None) -> RowIntervals | None:
         """Times and numbers in rising order, and other labels in the order they appear."""

@@ -267,7 +267,7 @@ class _Clock:
             self.clock_name = "in no stated time zone"
             return clock_changes.after_repeats(stamps, marked)
         self.clock_name = f"on the clock of {zone}"
-        again = pd.MultiIndex.from_arrays([stamps, self.subjects]).duplicated()
+        again = clock_changes.second_passes(stamps, self.subjects)
         place = clock_changes.ends_in_zone if are_ends else in_zone
         placed = place(stamps, zone, marked if marked.any() else again)
         for k in np.flatnonzero(placed.isna() & ~self.is_empty)[:20]:

@@ -34,6 +34,7 @@ LOAD_TITLES: Titles = {
     "issued": ("publishtime(utc)?|evaluatedat(datetime)?utc",),
 }
 _NOT_REGIONS = "ptid|model|.*id|versionnbr|evaluatedat.*|publishtime.*|intervention"
+_NOT_LOADS = ("NG", "TI")  # the EIA's net generation and total interchange
 _ACTUAL_SERIES = ("D", "ACTUAL", "DF")  # the EIA's demand, CAISO's, and the EIA's forecast
 
 
@@ -85,6 +86,11 @@ def _keep_one_series(table: Published) -> None:
             f"{sheet.name}: only the rows of {table.title('series')} {wanted} count."
         )
         sheet.keep(series == wanted)
+    if not wanted and (others := [name for name in _NOT_LOADS if name in set(series)]):
+        raise InputError(
+            f"{sheet.name} has no demand, only the {table.title('series')} {listing(others)}; "
+            "give the rows of D."
+        )
     if len(issues := set(table.text("issued"))) > 1:
         raise InputError(
             f"{sheet.name} holds {len(issues):,} forecasts, by its {table.title('issued')}; keep "

@@ -106,7 +106,8 @@ def read_prices(source: TableSource, *, time_zone: str | None = None) -> pd.Data
     sheet.check()
     values = np.full((len(pairs), len(PARTS)), np.nan)
     values[line, part] = value
-    if all(re.fullmatch("[0-9]{1,15}", name) for name in names):
+    is_numbered = all(re.fullmatch("[0-9]{1,15}", name) for name in names)
+    if is_numbered and len(set(map(int, names))) == len(names):  # 007 and 7 must stay apart
         names = names.astype(np.int64)
     index = pd.MultiIndex.from_arrays(
         [intervals.shown()[pairs // len(names)], names[pairs % len(names)]],
@@ -214,7 +215,8 @@ def _with_parts_that_add_up(table: Published, prices: pd.DataFrame) -> pd.DataFr
     rest = prices["lmp"] - prices["energy"] - prices["loss"]
     adds, subtracts = ((rest - sign * prices["congestion"]).abs() > _ROUNDING for sign in (1, -1))
     is_opposite = table.publisher is not None and table.publisher.congestion_sign < 0
-    if is_opposite or (adds.any() and not subtracts.any()):
+    # The figures overrule the publisher's custom, if they fit just one of the signs.
+    if adds.any() if adds.any() != subtracts.any() else is_opposite:
         prices["congestion"] = 0.0 - prices["congestion"]
         table.notes.append(f"{name} subtracts congestion from the price, so its sign is turned.")
     elif adds.any():

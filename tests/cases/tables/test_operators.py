@@ -229,3 +229,31 @@ def test_a_result_reads_back_and_a_table_may_have_no_times(table):
     assert gc.read_prices(table("bus,lmp / 4,12.5"))["lmp"].to_dict() == {(1, 4): 12.5}
     with pytest.raises(gc.InputError, match="row 3: '4' has a second price"):
         gc.read_prices(table("bus,lmp / 4,12.5 / 4,13"))
+
+
+@pytest.mark.parametrize("titles", ["Time Stamp,Name,LBMP", "time,bus,lmp"])
+@pytest.mark.parametrize("step", [1, -1])
+def test_the_repeated_hour_follows_the_order_of_the_rows(titles, step, tmp_path):
+    rows = [f"2026-11-01 0{hour}:00,A,{k}" for k, hour in enumerate([0, 1, 1, 2])]
+    (tmp_path / "p.csv").write_text("\n".join([titles, *rows[::step]]))
+    prices = gc.read_prices(tmp_path / "p.csv", time_zone="America/New_York")
+    assert prices.lmp.tolist() == [0, 1, 2, 3]
+
+
+def test_parts_that_add_up_keep_their_sign_and_places_stay_apart():
+    parts = {"lbmp": 30, "energy": 24, "loss": 1, "congestion": 5}
+    prices = gc.read_prices(
+        pd.DataFrame({"time": "2026-07-15 00:00", "bus": ["007", "7"], **parts})
+    )
+    assert prices.congestion.droplevel("interval").to_dict() == {"007": 5, "7": 5}
+
+
+@pytest.mark.parametrize("regions", [None, "total"])
+@pytest.mark.parametrize(
+    ("rows", "problem"), [(["PJM,D,500", "MISO,D,300"], "differ"), (["PJM,NG,500"], "no demand")]
+)
+def test_what_is_not_one_systems_load_is_refused(case, rows, problem, regions, tmp_path):
+    lines = ["period,respondent,type,value", *(f"2026-07-15T01,{row}" for row in rows)]
+    (tmp_path / "eia.csv").write_text("\n".join(lines))
+    with pytest.raises(gc.InputError, match=problem):
+        gc.clear(case, "dc", loads=tmp_path / "eia.csv", regions=regions)
