@@ -1,12 +1,14 @@
 """Names and fuels beside the numbers.
 
-They are categorical columns, so a year's table holds each text once and a byte or two a row.
+They are plain text. Categories would be smaller, but pandas refuses `sum` and `max` of any table
+that has some, and programs written for 0.1.0 call those on whole tables.
 """
 
 from dataclasses import fields, replace
 
 import numpy as np
 import pandas as pd
+from pandas.api.extensions import ExtensionArray
 
 from cases.case import Case
 from cases.table import Table
@@ -33,7 +35,7 @@ def labelled(case: Case, table: pd.DataFrame) -> pd.DataFrame:
     if "name" in table:
         return table
     if set(CONSTRAINT_KEY) <= set(table.columns):
-        return _with_columns(table, name=pd.Categorical(constraint_names(case, table).tolist()))
+        return _with_columns(table, name=_text(constraint_names(case, table).tolist()))
     if noun not in _ELEMENTS:
         return table
     elements, index = elements_of(case, noun), table.index
@@ -68,12 +70,16 @@ def unlabelled(table: pd.DataFrame) -> pd.DataFrame:
     return table.drop(columns=LABELS, errors="ignore")
 
 
-def _repeated(texts: np.ndarray, rows: np.ndarray) -> pd.Categorical:
+def _repeated(texts: np.ndarray, rows: np.ndarray) -> ExtensionArray:
     """The text of each row. Row -1, an element that the case lacks, has none."""
-    return pd.Categorical([*texts.tolist(), ""]).take(rows % (len(texts) + 1))
+    return _text([*texts.tolist(), ""]).take(rows % (len(texts) + 1))
 
 
-def _with_columns(table: pd.DataFrame, **columns: pd.Categorical) -> pd.DataFrame:
+def _text(texts: list[str]) -> ExtensionArray:
+    return pd.Series(texts, dtype=str).array
+
+
+def _with_columns(table: pd.DataFrame, **columns: ExtensionArray) -> pd.DataFrame:
     wider = table.copy(deep=False)  # `assign` copies every number before pandas 3
     for name, values in columns.items():
         wider[name] = values

@@ -12,12 +12,19 @@ def test_every_table_of_elements_has_their_names(day, awkward, tmp_path):
     money = day.settlement
     for table, label in ((day.buses, 2), (day.dispatch, 1), (day.flows, 6), (money.loads, 2)):
         assert set(table["name"][table.index.get_level_values(-1) == label]) == {awkward}
-        assert table["name"].memory_usage(index=False) < len(table) + 500
     assert list(money.generators.columns[-2:]) == ["name", "fuel"]
     assert "interface 1" in set(day.constraints["name"]) & set(money.rents["name"])
     assert day.prices.to_numpy().dtype == float
     saved = pd.read_csv(day.save(tmp_path, report=False) / "prices.csv")
     assert set(saved["name"][saved.bus == 2]) == {f"'{awkward}"}
+
+
+def test_whole_tables_can_be_summed_as_before_they_had_names(day):
+    by_bus = day.dispatch.groupby("bus").mw.sum()
+    assert day.dispatch.groupby("bus").sum()["mw"].equals(by_bus)
+    loads = day.settlement.loads
+    assert loads.sum()["payment"] == pytest.approx(loads.payment.sum())
+    assert day.flows.max()["mw"] == day.flows.mw.max()
 
 
 def test_a_workbook_holds_the_tables_with_units_formats_and_text(day, awkward, tmp_path):
