@@ -1,5 +1,6 @@
 """Cases in and out: the one door for names, files and other tools' objects."""
 
+import logging
 import os
 from collections.abc import Mapping
 from functools import cache
@@ -21,7 +22,10 @@ from cases.formats.pglib_uc import is_pglib_uc, read_pglib_uc
 from cases.formats.rts_gmlc.reading import read_rts_gmlc
 from cases.formats.rts_gmlc.source_data import source_folder
 from cases.names import find_file
+from cases.overlays import Overlay, OwnSnapshot
 from cases.tables.writing import write_file
+
+log = logging.getLogger("gridclear.cases")
 
 CaseSource: TypeAlias = Case | str | os.PathLike[str] | Mapping[str, Any]
 
@@ -48,13 +52,27 @@ def load_case(source: CaseSource) -> Case:
 
 
 def write_case(case: CaseSource, path: str | os.PathLike[str]) -> Path:
-    """Write a MATPOWER .m file, which `load_case` reads back as an equal case."""
+    """Write a MATPOWER .m file, which `load_case` reads back as an equal case, less any series."""
     if not isinstance(path, str | os.PathLike):
         raise InputError("write_case takes the case first, and then the file's path.")
     target = Path(path)
     if target.suffix.lower() != ".m":
         raise InputError(f"Cases are written in MATPOWER's format; end {path} in .m.")
-    return write_file(target, case_text(load_case(case), target.stem))
+    read = load_case(case)
+    if own_snapshot(read):
+        log.warning(
+            "%s has no place for the availability of %s, so its units may run up to Pmax; clear it "
+            "with --availability.",
+            target.name,
+            read.name,
+        )
+    return write_file(target, case_text(read, target.stem))
+
+
+def own_snapshot(case: Case) -> list[Overlay]:
+    """What holds in a run without the case's own series, though the case has no column for it."""
+    series = case.own_series
+    return series.in_snapshot(case) if isinstance(series, OwnSnapshot) else []
 
 
 def bundled_cases() -> pd.DataFrame:

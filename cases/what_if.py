@@ -121,7 +121,7 @@ def read_what_if(
                     raise InputError(f"rating: {_label(case, element)} is given two; keep one.")
     scale = 1.0
     with problems.gathered():
-        scale = _load_scale(load_scale)
+        scale = load_scale_of(load_scale)
     problems.check()
     if idle := [
         each for each in outages if not getattr(case, TABLE_OF[each.noun]).in_service[each.position]
@@ -163,7 +163,8 @@ def _rated_elements(case: Case, finder: ElementFinder, name: Any) -> list[Elemen
     return elements_in(finder, name, "rating")
 
 
-def _load_scale(given: Any) -> float:
+def load_scale_of(given: Any) -> float:
+    """The factor on every load, from a number or the values of a repeated flag."""
     values = given if isinstance(given, list | tuple) else [1.0 if given is None else given]
     for value in values:
         if not 0 <= _number(value) < math.inf:

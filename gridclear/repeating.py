@@ -17,6 +17,8 @@ from typing import Any, ParamSpec, get_args
 import pandas as pd
 
 from cases.errors import InputError, Problems, SolveError, listing
+from cases.spelling import folded
+from cases.what_if import load_scale_of
 from gridclear.results.result import Result
 from gridclear.results.run_file import MISSING, is_run_file, read_run_file, with_full_paths
 
@@ -57,11 +59,17 @@ def over(run: Mapping[str, Any], given: Mapping[str, Any], source: str) -> dict[
             f"hold. Give them again, or take them out of `{MISSING}` to run without them."
         )
     merged = {**run, **given}
-    for name in ("outage", "rating"):
-        if name in run and name in given:
-            merged[name] = [*_listed(run[name]), *_listed(given[name])]
+    if "outage" in run and "outage" in given:
+        merged["outage"] = [*_listed(run["outage"]), *_listed(given["outage"])]
+    if "rating" in run and "rating" in given:
+        ratings = _listed(given["rating"])
+        rerated = set(map(_rated, ratings))
+        merged["rating"] = [
+            *(r for r in _listed(run["rating"]) if _rated(r) not in rerated),
+            *ratings,
+        ]
     if "load_scale" in run and "load_scale" in given:
-        merged["load_scale"] = _listed(run["load_scale"])[0] * _listed(given["load_scale"])[0]
+        merged["load_scale"] = load_scale_of(run["load_scale"]) * load_scale_of(given["load_scale"])
     return {name: value for name, value in merged.items() if name != MISSING}
 
 
@@ -69,6 +77,11 @@ def _listed(value: Any) -> list[Any]:
     if isinstance(value, Mapping):
         return [f"{element}={mw}" for element, mw in value.items()]
     return list(value) if pd.api.types.is_list_like(value) else [value]
+
+
+def _rated(rating: Any) -> str:
+    """The NAME of NAME=MW."""
+    return folded(str(rating).rpartition("=")[0].strip())
 
 
 def _kept(keyword: str, value: Any) -> Any:

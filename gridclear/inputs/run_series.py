@@ -15,7 +15,8 @@ from cases.case import Case
 from cases.errors import InputError, Problems, listing, require_choice
 from cases.formats.matpower.change_tables import change_table_path, scenarios_from_change_table
 from cases.intervals import Intervals
-from cases.overlays import Overlay, OwnSnapshot, joined_in_time
+from cases.loading import own_snapshot
+from cases.overlays import Overlay, joined_in_time
 from cases.series import Series
 from cases.series_building import build_series, highest, overlay_of
 from cases.series_validation import validate_series
@@ -127,8 +128,7 @@ def read_run_series(
 def _own_series(case: Case, span: Span, timing: Timing) -> tuple[Intervals | None, list[Overlay]]:
     name = span.own_name(case)
     if name is None or case.own_series is None:
-        series = case.own_series
-        return None, series.in_snapshot(case) if isinstance(series, OwnSnapshot) else []
+        return None, own_snapshot(case)
     intervals, overlays = case.own_series.read(case, name)
     if (zone := timing.zone) is None:
         return intervals, overlays

@@ -16,7 +16,7 @@ import tomli_w
 
 from cases.case import Case
 from cases.errors import InputError
-from cases.loading import write_case
+from cases.loading import own_snapshot, write_case
 from cases.names import find_file, named_file
 from cases.tables.reading.stream import split_sheet
 from cases.tables.writing import Content
@@ -71,6 +71,9 @@ def read_run_file(file: str | os.PathLike[str]) -> dict[str, Any]:
         if keyword in run:
             raise InputError(f"{file} gives {keyword} twice; keep one.")
         run[keyword] = with_full_paths(keyword, _with_numbers(value), path.parent)
+    missing = run.get(MISSING, [])
+    if not isinstance(missing, list) or not all(isinstance(name, str) for name in missing):
+        raise InputError(f"{file}: {MISSING} cannot be {missing!r}; give a list of flags' names.")
     if isinstance(run.get("out"), str):
         run["out"] = str(path.parent / Path(run["out"]).expanduser())
     return run
@@ -88,8 +91,8 @@ def _with_numbers(value: Any) -> Any:
 
 def with_full_paths(keyword: str, value: Any, folder: Path) -> Any:
     """A keyword's value, with the full path of each file in it that is found from `folder`."""
-    if isinstance(value, list):
-        return [with_full_paths(keyword, item, folder) for item in value]
+    if type(value) in (list, tuple):
+        return type(value)(with_full_paths(keyword, item, folder) for item in value)
     if not isinstance(value, str | os.PathLike):
         return value
     text = os.fspath(value)
@@ -163,7 +166,8 @@ def _is_free(file: Path) -> bool:
 
 def _content(value: Case | pd.DataFrame, run: Mapping[str, Any]) -> Content:
     if isinstance(value, Case):
-        if value.own_series is not None and run.keys() & {"series", "start", "hours"}:
+        is_of_series = value.own_series is not None and run.keys() & {"series", "start", "hours"}
+        if is_of_series or own_snapshot(value):
             raise _NotStorableError  # a MATPOWER file has no place for the case's own series
         return partial(write_case, value)
     if value.columns.nlevels > 1:

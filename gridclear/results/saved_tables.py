@@ -52,7 +52,7 @@ def table_files(result: Clearing) -> dict[str, Content]:
     files: dict[str, Content] = {
         **{_file_of(name): _as_columns(name, table) for name, table in tables.items()},
         _SCHEMA: json_text(schema | ({"changes": _CHANGES} if result.changes else {})),
-        _CASE: lambda path: write_case(result.case, path),
+        _CASE: lambda path: write_case(replace(result.case, own_series=None), path),
         _FACTORS: lambda path: np.savez(
             path,
             rows=result.constraints.index.get_indexer(result.shift_factors.index),

@@ -90,3 +90,16 @@ def test_help_has_every_keyword_once_by_topic_and_ends_with_examples(run):
     assert text.splitlines()[-1].startswith("  gridclear clear ")
     named = " ".join(TOPICS.values()).split()
     assert len(named) == len(set(named))
+
+
+def test_a_later_rating_replaces_the_runs_own():
+    first = gc.clear("pjm5", "dc", security="none", rating={6: 200, 1: 300})
+    changed = gc.compare(first, rating={6: 220}).results["changed"]
+    assert changed.flows.limit[[1, 6]].tolist() == [300, 220]
+
+
+@pytest.mark.parametrize("line", ["load_scale = 'x'", "load_scale = [1, 2]", "missing = 5"])
+def test_a_bad_value_is_refused_beside_a_flag(line, tmp_path):
+    (tmp_path / "a.toml").write_text(f"case = 'pjm5'\n{line}")
+    with pytest.raises(gc.InputError, match=line.split()[0]):
+        gc.clear(tmp_path / "a.toml", load_scale=1.1)

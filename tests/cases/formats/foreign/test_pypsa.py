@@ -137,3 +137,13 @@ def test_a_random_network_has_pypsa_s_optimum_in_every_form(tmp_path):
     assert gaps.prices > 0
     assert gaps.price < peer.PRICE_TOLERANCE
     assert clear(network).objective == pytest.approx(clear(cases[0]).objective)  # once solved
+
+
+def test_availability_is_not_lost_in_silence_on_the_way_to_a_file(folder, tmp_path, caplog):
+    case = gc.load_case(folder(snapshots=TWO_HOURS, generators__p_max_pu=",cheap / 0,0.1 / 1,1"))
+    saved = gc.clear(case, "dc", security="none").save(tmp_path / "out", report=False)
+    assert "--availability" not in caplog.text
+    with pytest.raises(gc.InputError, match="Python object"):
+        gc.clear(saved / "run.toml")
+    gc.write_case(case, tmp_path / "flat.m")
+    assert "--availability" in caplog.text
