@@ -18,6 +18,7 @@ from gridclear.results.operation import Operation
 from gridclear.results.provenance import fingerprint
 from gridclear.results.result import Result
 from gridclear.results.run_file import is_run_file
+from market.limits.ac_corrections import provider_for
 from market.settings import Settings
 from market.two_settlement import day_ahead_positions
 from sensitivities.provider import Provider
@@ -29,6 +30,7 @@ _ALREADY_READ = (
     *("loads", "regions", "availability", "commitment", "outages"),
     *("series", "start", "hours", "time_zone", "minutes"),
 )
+_AC_LIMITS = ("ratings", "reactive_limits", "ac_security")
 _TUNING = ("estimator", "window", "forgetting")
 _PROVIDER = ("measurements", "channels", "isf", "loss_factors", "angle_factors", "lodf", "loaf")
 
@@ -92,6 +94,7 @@ def operate(
         later["sensitivities"] = make_provider(
             inputs.case, real_time_sensitivities, **recording, **tuning
         )
+        _require_ac_limits_can_hold(later)
 
     options |= {"commit": True, "minutes": inputs.day_ahead_minutes}
     day_ahead = clear(case, sensitivities, **options)
@@ -117,6 +120,18 @@ def _check(options: dict[str, Any], minutes: float | None, look_ahead: int) -> N
     if minutes is not None and not (isinstance(minutes, Real) and 0 < float(minutes) < math.inf):
         raise InputError(f"real_time_minutes is {minutes!r}; give a number above 0.")
     Settings(look_ahead=look_ahead)
+
+
+def _require_ac_limits_can_hold(options: dict[str, Any]) -> None:
+    asked = {name: options[name] for name in _AC_LIMITS if name in options}
+    settings = Settings(**asked)
+    try:
+        provider_for(options["sensitivities"], settings)
+    except InputError:
+        raise InputError(
+            f"{' and '.join(settings.ac_flags)} would hold in both markets, and real time's own "
+            "sensitivities have no AC power flow. Leave out one or the other."
+        ) from None
 
 
 def _clear_real_time(day_ahead: Result, inputs: RealTimeInputs, options: dict[str, Any]) -> Result:

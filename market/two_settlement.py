@@ -96,6 +96,21 @@ class _Markets:
         planned, actual = self.both("prices", part)
         return np.where(self._live, actual, planned)
 
+    def energy_split(self) -> Floats:
+        """How far each bus's energy price lies from the mean of its day-ahead island's live buses.
+
+        It is 0 unless real time splits that island. The gap between its parts is then the price
+        of transmission that was sold and is gone, so it counts as congestion and not as losses.
+        """
+        energy, island = self.price("energy"), self.planned(self.day_ahead.buses.island)
+        split = np.zeros_like(energy)
+        for each in np.unique(island):
+            here = island == each
+            live = here & self._live
+            mean = (energy * live).sum(axis=1) / live.sum(axis=1).clip(1)
+            split += (energy - mean[:, None]) * here * live.any(axis=1, keepdims=True)
+        return split
+
     def summed(self, rates: dict[str, Floats], index: pd.Index) -> pd.DataFrame:
         """MW or $/h by interval and element, as MWh or dollars by element."""
         return pd.DataFrame({name: self.hours @ rate + 0.0 for name, rate in rates.items()}, index)
@@ -132,6 +147,7 @@ def settle_both(day_ahead: Clearing, real_time: Clearing) -> JointSettlement:
 
     shunt_mw = markets.deviation("buses", "shunt_mw")
     net_mw = markets.deviation("buses", "injection_mw") - shunt_mw
+    split = markets.energy_split()
     later = {
         "load_payments": loads["real_time_energy"],
         "bid_payments": -units["real_time_energy"] * is_bid,
@@ -141,9 +157,9 @@ def settle_both(day_ahead: Clearing, real_time: Clearing) -> JointSettlement:
         "generator_revenue": units["real_time_energy"] * ~is_bid,
         "reserve_revenue": reserve_bill[:, None],
         "link_revenue": links["real_time_energy"],
-        "congestion_rent": -markets.price("congestion") * net_mw,
+        "congestion_rent": -(markets.price("congestion") + split) * net_mw,
         "angle_rent": -markets.price("angle") * net_mw,
-        "loss_surplus": -(markets.price("energy") + markets.price("loss")) * net_mw,
+        "loss_surplus": -(markets.price("energy") - split + markets.price("loss")) * net_mw,
         "storage_revenue": stores["real_time_energy"],
         "make_whole": units["make_whole"],
     }

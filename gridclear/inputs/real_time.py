@@ -46,6 +46,8 @@ def read_real_time(
         raise InputError("operate clears both of a case's series; leave --series out.")
     span = Span(options.get("series"), options.get("start"), options.get("hours"))
     zone, given_minutes = options.get("time_zone"), options.get("minutes")
+    if given_minutes is None and span.hours is not None and _is_numbered(case, options, span):
+        given_minutes = _DAY_AHEAD_MINUTES  # before the hours are counted off
     day_ahead = read_market(case, options, {}, span, zone, given_minutes, commit=True)
     if day_ahead.series is None:
         raise InputError(
@@ -95,6 +97,21 @@ def on_commitment(case: Case, series: Series, planned_on: Mask) -> Series:
         Change("generators", "must_run", rows, must_run),
     )
     return replace(series, changes=(*series.changes, *held))
+
+
+def _is_numbered(case: Case, options: Mapping[str, Any], span: Span) -> bool:
+    """Whether the run's first five minutes are a numbered interval of no stated length."""
+    if case.own_series is not None:
+        return False
+    first = Span(span.series, span.start, USUAL_MINUTES / 60)
+    try:
+        market = read_market(case, options, {}, first, options.get("time_zone"), None, commit=True)
+    except InputError:
+        return False  # reading the whole run says what is wrong, if anything is
+    if market.series is None or not _has_no_lengths(market, options):
+        return False
+    intervals = overlay_of(market.series, market.case, "", "").intervals
+    return intervals is not None and not intervals.are_times
 
 
 def _has_no_lengths(market: MarketInputs, options: Mapping[str, Any]) -> bool:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cases.errors import InputError
 from cases.tables.writing import Content
 from gridclear.results import display
 from gridclear.results.result import Result
@@ -18,6 +19,7 @@ from gridclear.results.workbook import is_workbook
 from market.two_settlement import JointSettlement, day_ahead_positions, settle_both
 
 _STATUSES = ("optimal", "violations", "incomplete")  # from best to worst
+_SAME_MINUTE = 1e-3  # lengths that were split evenly, or saved as text, add up to within this
 _OF_EACH_MARKET = ("status", "intervals", "total_cost", "start_cost", "gap", "lmp_min", "lmp_max")
 
 
@@ -30,6 +32,25 @@ class Operation:
 
     day_ahead: Result
     real_time: Result
+
+    def __post_init__(self) -> None:
+        cure = "give the two markets of one run of operate."
+        early, late = self.day_ahead, self.real_time
+        for name in ("buses", "generators", "storage", "links"):
+            if not getattr(early.case, name).index.equals(getattr(late.case, name).index):
+                raise InputError(f"day_ahead and real_time have different {name}; {cure}")
+        first, second = early.intervals.index[0], late.intervals.index[0]
+        if isinstance(second, str):  # a time of day, with seconds only where some interval has them
+            starts_apart = not second.startswith(str(first))
+        else:
+            starts_apart = isinstance(first, pd.Timestamp) and first != second
+        if starts_apart:
+            raise InputError(f"day_ahead starts at {first} and real_time at {second}; {cure}")
+        ends = [each.intervals.minutes.cumsum().to_numpy() for each in (early, late)]
+        shared = ends[0][ends[0] <= ends[1][-1] + _SAME_MINUTE]
+        is_nested = (np.abs(shared[:, None] - ends[1]) <= _SAME_MINUTE).any(axis=1).all()
+        if not is_nested or ends[1][-1] > ends[0][-1] + _SAME_MINUTE:
+            raise InputError(f"The intervals of real_time do not lie within day_ahead's; {cure}")
 
     @cached_property
     def settlement(self) -> JointSettlement:

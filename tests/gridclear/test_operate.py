@@ -184,3 +184,41 @@ def test_a_measured_outage_reaches_real_time_only():
     assert abs(both.day_ahead.flows.mw[2]) > 1
     assert both.real_time.flows.mw[2] == 0
     assert np.abs(both.settlement.accounts.imbalance).max() < 1e-4
+
+
+@pytest.mark.parametrize("lost", [[1, 4], [1, 2, 6]], ids=["a dead bus", "two live islands"])
+def test_a_split_in_real_time_makes_no_loss_surplus_in_dc(lost):
+    trip = pd.DataFrame({"branch": lost, "start": 2})
+    both = operate("pjm5", [900], real_time_outages=trip, security="none")
+    totals = both.settlement.totals.total
+    assert totals[["loss_surplus", "imbalance"]].tolist() == approx([0, 0], abs=1e-6)
+    assert both.settlement.totals.real_time["congestion_rent"] < -100
+
+
+def test_markets_of_different_runs_are_not_settled_together():
+    def market(*times, case=FLEET):
+        table = pd.DataFrame({"time": times, "load_mw": 80})
+        return gc.clear(case, "dc", loads=table, security="none")
+
+    hours, halves = market("17:00", "18:00"), market("17:00", "17:30", "18:00", "18:30")
+    assert gc.Operation(day_ahead=hours, real_time=halves).settlement.totals.total.any()
+    for early, late, message in [
+        (halves, hours, "do not lie within"),
+        (hours, market("17:00", "18:00", "19:00"), "do not lie within"),
+        (hours, market("03:00", "04:00"), "starts at"),
+        (hours, market("17:00", "18:00", case="pjm5"), "different buses"),
+    ]:
+        with pytest.raises(gc.InputError, match=message):
+            gc.Operation(day_ahead=early, real_time=late)
+
+
+def test_ac_limits_that_real_time_cannot_hold_are_refused_at_once():
+    with pytest.raises(gc.InputError, match="mva would hold in both markets"):
+        gc.operate("pjm5", loads=loads(900), ratings="mva", real_time_sensitivities="dc")
+
+
+def test_hours_count_numbered_intervals_as_an_hour_each():
+    table = pd.DataFrame({"interval": [1, 2, 3], "load_mw": [80, 90, 95]})
+    both = gc.operate(FLEET, "dc", loads=table, hours=2, real_time_minutes=30)
+    assert both.day_ahead.intervals.minutes.tolist() == [60, 60]
+    assert of_unit(both.real_time, 1) == approx([80, 80, 90, 90])
