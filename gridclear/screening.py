@@ -7,7 +7,7 @@ from typing import Any
 from cases.arrays import Floats
 from cases.case import Case
 from cases.contingencies import Contingency
-from cases.errors import InputError, require_choice
+from cases.errors import InputError, listing, require_choice
 from cases.references import numbers_of
 from contingency.ac_analysis import AcAnalysis
 from contingency.ac_outages import AcOutageSolver
@@ -25,6 +25,8 @@ from sensitivities.factors import Factors
 from sensitivities.models.ac import linearise_ac
 from sensitivities.post_outage import after_outage
 from sensitivities.provider import PowerFlowError, Provider
+
+_OF_OUTAGES = ("lodf", "loaf", "angle_factors")  # factors that have no part in the point
 
 
 def screen(
@@ -69,11 +71,17 @@ def screen(
     """
     if not ac and (ratings is not None or reactive_limits):
         raise InputError("ratings and reactive_limits apply to full AC outages; give --ac too.")
+    if ac and (unused := [name for name in _OF_OUTAGES if source.get(name) is not None]):
+        raise InputError(f"Full AC outages use no {listing(unused)}; leave out that or --ac.")
     require_choice("ratings", ratings or "mva", RATINGS)
     studied = find_point(
         case, sensitivities, outage=outage, rating=rating, load_scale=load_scale, **source
     )
     grid, cleared = studied.linearisation.case, studied.cleared_with
+    if not ac and (cleared.get("ratings") == "mva" or cleared.get("ac_security")):
+        note = "It was cleared within AC limits, which --ac checks. These are first-order MW."
+        notes = (*studied.linearisation.notes, note)
+        studied = replace(studied, linearisation=replace(studied.linearisation, notes=notes))
     tables = {"contingencies": contingencies, "angle_limit": angle_limit, "pickup": pickup}
     inputs = fingerprints(tables)
     if contingencies is None and security is None and cleared.get("contingencies") is not None:

@@ -9,6 +9,7 @@ from market.algorithm.given_point import distance_notes, load_notes
 from market.algorithm.linearisations import Linearisations
 from market.horizon import Horizon
 from market.outcome.interval import Outcome
+from market.settings import Settings
 
 _NEGATIVE = -0.01  # $/MWh; a price that prints as negative
 _NO_LOSS = 1e-6  # $/MWh; a smaller loss component is rounding
@@ -26,6 +27,7 @@ def run_notes(
             notes += distance_notes(given, injections)
     notes += [
         *linearisations.notes,
+        *_unused_settings(horizon.settings, linearisations),
         *dict.fromkeys(o.commitment_note for o in outcomes if o.commitment_note),
     ]
     if linearisations.was_compensated:
@@ -36,6 +38,18 @@ def run_notes(
     if linearisations.iterating is not None:
         notes += _convergence_notes(outcomes)
     return [*notes, *_dead_bus_notes(horizon, outcomes), *_link_notes(horizon, outcomes)]
+
+
+def _unused_settings(settings: Settings, linearisations: Linearisations) -> list[str]:
+    """Only notes, because a comparison gives the same settings to runs that do use them."""
+    notes = []
+    if not settings.commit and settings.gap != Settings.gap:
+        notes.append("--gap has no effect without --commit.")
+    if settings.commit is True and settings.look_ahead > 1:
+        notes.append("--look-ahead has no effect with --commit, which clears whole days together.")
+    if (settings.rounds or 1) > 1 and linearisations.rounds == 1 and not linearisations.lossless:
+        notes.append("--rounds has no effect, because these sensitivities know only one point.")
+    return notes
 
 
 def _when(chosen: Sequence[Outcome], outcomes: Sequence[Outcome]) -> str:

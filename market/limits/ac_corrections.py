@@ -38,7 +38,7 @@ def provider_for(provider: Provider, settings: Settings) -> Provider:
     if type(provider) is not AC:
         raise InputError(
             f"{' and '.join(flags)} cannot be held without the Mvar and voltages of the AC power "
-            "flow. Use --sensitivities ac, or leave that out."
+            "flow. Use --sensitivities ac with no factor from another source, or leave that out."
         )
     return AC(reactive_limits=settings.reactive_limits)
 

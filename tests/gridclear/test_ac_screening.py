@@ -73,3 +73,14 @@ def test_the_command_writes_the_voltages(tmp_path, run):
     assert summary["voltage_violations"] == len(pd.read_csv(tmp_path / "out" / "voltages.csv")) > 0
     for flags in ("--ratings mva", "--ac --verify 3", "--ac --ratings kva"):
         assert run(f"screen ieee39 {flags}")[0] == 2
+
+
+def test_given_outage_factors_are_refused_since_they_would_not_be_used():
+    with pytest.raises(gc.InputError, match="use no lodf"):
+        gc.screen("pjm5", ac=True, lodf="dc")
+
+
+def test_a_screen_in_mw_of_a_clearing_in_mva_says_so():
+    result = gc.clear("pjm5", ratings="mva", security="none")
+    assert "first-order MW" in str(gc.screen(result))
+    assert "first-order MW" not in str(gc.screen(result, ac=True))
