@@ -23,6 +23,7 @@ _SOURCE_KEYWORDS = ("sensitivities", *MEASURING, *FACTOR_KEYWORDS)
 # Attribution takes up to seven more clearings, so unasked it is made only where each is quick.
 _MAX_BRANCHES, _MAX_INTERVALS = 1_000, 4
 _SAME_PRICE = 1e-6  # $/MWh
+_NO_GAP = 5e-5  # prints as 0.00%
 _CONVERGED_PRICE = 0.005  # $/MWh; within this, one round has only repeated the iteration's answer
 
 
@@ -44,12 +45,24 @@ def attribution_of(
         return None, ("--attribute finds which factor moved the price, by seven more clearings.",)
     try:
         with without_warnings():
-            return _swapped_in_turn(case, runs, results), ()
+            found = _swapped_in_turn(case, runs, results)
     except GridclearError as error:
         message = f"The difference cannot be attributed to single factors. {error}"
         if wanted:
             raise type(error)(message) from error
         return None, (message,)
+    return found, _gap_notes(found)
+
+
+def _gap_notes(found: Attribution) -> tuple[str, ...]:
+    """Each swap is committed afresh, so two schedules may differ only by where a search stopped."""
+    gap = max(each.gap or 0.0 for each in (found.baseline, *found.swaps.values()))
+    if not gap > _NO_GAP:
+        return ()
+    return (
+        f"The attribution's schedules have gaps of up to {gap:.2%}, so a step may hold a change "
+        "of schedule that its factor did not cause. A lower --gap narrows that.",
+    )
 
 
 def _swapped_in_turn(

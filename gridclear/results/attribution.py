@@ -37,7 +37,8 @@ class Attribution:
         """What each swap adds to the `cost` and the `objective`, and how far it moves the LMPs.
 
         Money is in $/h, or in $ over all intervals if there are many. `lmp_share` is the swap's
-        part of the whole change in LMPs, by projection on it; the shares add up to 1.
+        part of the whole change in LMPs, by projection on it; the shares add up to 1. Under
+        `commit` there is also `start_cost`, in $, which the other two leave out.
         """
         whole = self.prices.lmp.groupby(self.prices.index.names[1:], sort=False).sum().to_numpy()
         rows = {}
@@ -51,6 +52,8 @@ class Attribution:
                 "lmp_max": change.abs().max(),
                 "lmp_share": change.fillna(0) @ whole / (whole @ whole) if whole.any() else np.nan,
             }
+            if self.baseline.settings.get("commit"):
+                rows[step]["start_cost"] = after.start_cost - before.start_cost
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("step")
 
     def summary(self) -> list[dict[str, Any]]:

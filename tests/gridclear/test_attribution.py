@@ -1,6 +1,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -69,3 +70,12 @@ def test_a_saved_run_with_given_tables_repeats(dc, tmp_path):
     result = gc.clear("pjm5", "dc", **tables, **RULES)
     result.save(tmp_path, report=False)
     assert_allclose(gc.clear(tmp_path / "run.toml").prices, result.prices, atol=1e-6)
+
+
+def test_starts_that_a_factor_causes_are_counted(dc):
+    offers = pd.DataFrame({"generator": [4], "start_cost": 500, "min_mw": 10, "initial_hours": -9})
+    rules = {"offers": offers, "commit": True, "gap": 0, "load_scale": 0.9, "security": "lines"}
+    mine = gc.Mixed(isf="dc", lodf=1.9 * dc.lodf)
+    comparison = gc.compare("pjm5", sensitivities=["dc", mine], **rules)
+    starts = comparison.attribution.steps.start_cost
+    assert starts[starts != 0].to_dict() == {"LODFs": 500}
