@@ -1,6 +1,7 @@
 """The provider's own point: where units ramp from, and what the user should know about it."""
 
 import numpy as np
+from scipy.sparse.linalg import lsqr
 
 from cases.arrays import Floats
 from cases.case import Case
@@ -30,6 +31,10 @@ def load_notes(given: Linearisation) -> list[str]:
     topology, more = case.topology, case.injection_mw(point.output_mw) - point.injection_mw
     # In an island that only a link feeds, the slack bus itself stands in for the link.
     more[topology.slack[topology.at_buses(slack_unit_shares(case))[topology.slack] == 0]] = 0
+    # A point that was carried over an outage has the lost flow as an injection at each end.
+    if len(opened := np.flatnonzero(~case.branches.in_service)) and np.isfinite(more).all():
+        ends = topology.incidence[opened].multiply(topology.live_bus).T
+        more = (more - ends @ lsqr(ends, more)[0]) * topology.live_bus
     apart, total = np.abs(more).sum(), np.abs(case.buses.load_mw).sum()
     if not apart > _OTHER_LOAD * total:
         return []

@@ -107,6 +107,25 @@ def check_lodf(monitored: Ints, outages: Ints, given: Floats, derived: Floats) -
     return []
 
 
+def check_lodf_is_not_isf(case: Case, monitored: Ints, outages: Ints, given: Floats) -> None:
+    """Refuse ISFs, whose bus numbers often pass for branch numbers, by Kirchhoff's current law."""
+    if not np.array_equal(np.sort(outages + 1), np.sort(case.buses.number)):
+        return
+    isf = np.full((len(case.branches), len(case.buses)), np.nan)
+    isf[np.ix_(monitored, case.buses.positions(outages + 1))] = given
+    astray = _astray_mw(case, isf)
+    is_whole = not np.isnan(isf[case.topology.live_branch]).any()
+    if is_whole and np.median(astray) < _BALANCED_MW:
+        raise InputError("lodf seems to hold ISFs: it needs a column for each outage, not bus.")
+
+
+def check_some_apply(case: Case, name: str, usable: Floats) -> list[str]:
+    """Warn of a table that leaves every factor derived."""
+    if np.isfinite(usable).any() or not (case.topology.live_branch & ~case.topology.bridge).any():
+        return []
+    return _warned(f"{name} has no value for an outage that can be studied, so all are derived.")
+
+
 def isf_is_lossless(case: Case, isf: Floats) -> bool:
     """Whether every MW injected arrives at the slack, as in a DC model."""
     astray = _astray_mw(case, isf)

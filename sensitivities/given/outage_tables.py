@@ -33,6 +33,7 @@ def require_room(case: Case) -> None:
 def with_lodf_table(linearisation: Linearisation, table: Any) -> Linearisation:
     """The linearisation with a user's LODFs, once they are checked."""
     monitored, outages, values = lodf_entries(linearisation.case, table)
+    checks.check_lodf_is_not_isf(linearisation.case, monitored, outages, values)
     return with_lodfs(linearisation, monitored, outages, values, check=True)
 
 
@@ -51,6 +52,7 @@ def with_lodfs(
     from_end = np.where(applies & topology.live_branch[monitored, None], from_end, np.nan)
     derived = lodf(Factors(plain), monitored, outages)
     notes = checks.check_lodf(monitored, outages, from_end, derived) if check else []
+    notes += checks.check_some_apply(plain.case, "lodf", from_end) if check else []
     from_end[np.isclose(from_end, derived, rtol=_SAME, atol=_SAME)] = np.nan
     if to_end is None or linearisation.lossless:
         to_end = -from_end

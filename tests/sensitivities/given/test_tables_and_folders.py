@@ -178,3 +178,23 @@ def test_a_study_takes_a_folder_and_single_factors_and_notices_an_edit(tmp_path)
     assert gc.study(study, **run).resumed == 1
     edit(folder / "isf.csv", 2, 2, 0.1)
     assert gc.study(study, **run).resumed == 0
+
+
+@pytest.mark.parametrize("model", ["dc", "ac"])
+def test_isfs_given_as_lodfs_are_refused(tables, model):
+    with pytest.raises(gc.InputError, match="lodf seems to hold ISFs"):
+        gc.Mixed(lodf=tables[model].isf).linearise(gc.load_case("ieee14"))
+    first_outages = tables[model].lodf.iloc[:, :14].fillna(0)
+    assert not gc.Mixed(lodf=first_outages).linearise(gc.load_case("ieee14")).notes
+
+
+def test_lodfs_that_give_nothing_get_a_note(tables):
+    for table in (pd.DataFrame(), tables["dc"].lodf * np.nan):
+        (note,) = gc.Mixed(lodf=table).linearise(gc.load_case("ieee14")).notes
+        assert "all are derived" in note
+
+
+def test_an_outage_does_not_pass_for_other_loads(tables):
+    given = gc.Arrays(tables["dc"].isf)
+    assert gc.clear("ieee14", given, outage=4).notes == ()
+    assert "differ from the case's" in gc.clear("ieee14", given, outage=4, load_scale=1.2).notes[0]
