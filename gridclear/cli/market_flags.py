@@ -59,9 +59,11 @@ class _Flags:
         list[Path] | None, flag("FILE", "The area, zone or bus of each region of loads; or total.")
     ]
     availability: Annotated[
-        list[Path] | None, flag("FILE", "The MW that units can give, likewise.")
+        list[Path] | None, flag("FILE", "The MW that units can give, by interval.")
     ]
-    commitment: Annotated[list[Path] | None, flag("FILE", "1 or 0 for units on or off, likewise.")]
+    commitment: Annotated[
+        list[Path] | None, flag("FILE", "1 or 0 for units on or off, by interval.")
+    ]
     outages: Annotated[
         list[Path] | None, flag("FILE", "A table of what is out or derated, from start to end.")
     ]

@@ -3,7 +3,9 @@
 import re
 
 _CAPITALS = {"mw": "MW", "mwh": "MWh", "mva": "MVA", "mvar": "Mvar"}
-_CAPITALS |= {word: word.upper() for word in ("lmp", "isf", "lodf", "loaf", "otdf", "ac", "mip")}
+_CAPITALS |= {
+    word: word.upper() for word in ("lmp", "isf", "lodf", "loaf", "otdf", "ac", "mip", "utc")
+}
 _MONEY = (
     r"objective|penalty|revenue|profit|payments?|charges?|rent|shadow_value|net|gain|cost"
     r"|loss_surplus|imbalance|make_whole|lost_opportunity"
@@ -22,7 +24,14 @@ _UNITS = {
     r"lmp|lmp_\w+|price|price_error|energy|loss|congestion|angle|\w+_rms|bias|mae|rms": "$/MWh",
     _MONEY: "money",
 }
-_SUFFIXES = {"MW": "_mw", "MWh": "_mwh", "MVA": "_mva", "degrees": "_deg", "p.u.": "_pu"}
+_SUFFIXES = {
+    "MW": "_mw",
+    "MWh": "_mwh",
+    "MVA": "_mva",
+    "Mvar": "_mvar",
+    "degrees": "_deg",
+    "p.u.": "_pu",
+}
 
 
 def in_words(column: object) -> str:

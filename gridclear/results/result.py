@@ -323,7 +323,11 @@ def _position(labels: pd.Index, interval: Any) -> int:
         found = np.flatnonzero(labels.astype(str) == str(interval))
     if not len(found) and isinstance(labels, pd.DatetimeIndex):
         found = np.flatnonzero(labels.strftime("%H:%M") == str(interval).zfill(5))
-        found = found if len(found) == 1 else found[:0]
+        if len(found) > 1:
+            raise InputError(
+                f"The result passes {interval} {len(found)} times; name one, like "
+                f"'{labels[found[0]]}'."
+            )
     if not len(found):
         problem = "Name an interval" if interval is None else f"There is no interval {interval}"
         raise InputError(f"{problem}; the result runs from {labels[0]} to {labels[-1]}.")

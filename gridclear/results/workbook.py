@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cases.intervals import HOUR
 from cases.progress import report_progress
 from gridclear.results.headings import unit_of, with_unit
 from gridclear.results.plain_values import flat, plain
@@ -95,7 +96,7 @@ class _Writer:
             _write(sheet, row, 1, value, look)
 
     def table(self, name: str, table: pd.DataFrame, money: str) -> None:
-        whole = flat(table)
+        whole = _with_offsets(flat(table))
         labels = next((k for k, column in enumerate(whole) if column not in _KEYS), 0) + 1
         for top in range(0, len(whole), _SHEET_ROWS):
             for left in range(1, max(whole.shape[1], 2), _SHEET_COLUMNS):
@@ -136,6 +137,17 @@ class _Writer:
             chosen = f"{stem} {count}"
         self._titles.add(chosen.lower())
         return self._book.add_worksheet(chosen)
+
+
+def _with_offsets(table: pd.DataFrame) -> pd.DataFrame:
+    """Cells hold no zone, so where the clocks go back, a last column tells the two hours apart."""
+    if "interval" not in table or not isinstance(table["interval"].dtype, pd.DatetimeTZDtype):
+        return table
+    stamps = table["interval"]
+    local = stamps.dt.tz_localize(None)
+    if local.nunique() == stamps.nunique():
+        return table
+    return table.assign(utc_offset_hours=(local - stamps.dt.tz_convert(None)) / HOUR)
 
 
 def _write(sheet: Any, row: int, column: int, value: Any, look: Any) -> None:

@@ -68,3 +68,13 @@ def test_coordinates_place_the_buses(run):
     assert (list(buses.latitude[:2]), list(buses.longitude[:2])) == ([41.25, 40], [-76, -75.5])
     Path("places.csv").write_text("bus,latitude,longitude\n2,-113,33\n")
     assert "beyond 90 degrees" in run("clear pjm5 --coordinates places.csv")[2]
+
+
+def test_the_two_passes_of_a_repeated_hour_are_told_apart(tmp_path):
+    times = pd.date_range("2026-11-01 01:00-04:00", periods=2, freq="h")
+    loads = pd.DataFrame({"total": [800, 900]}, times.tz_convert("America/New_York"))
+    night = gc.clear("pjm5", "dc", security="none", loads=loads, time_zone="America/New_York")
+    sheet = pd.read_excel(night.save(tmp_path / "night.xlsx"), "Intervals")
+    assert sheet["UTC offset hours"].tolist() == [-4, -5]
+    with pytest.raises(gc.InputError, match="passes 1:00 2 times"):
+        night.at("1:00")
