@@ -116,6 +116,15 @@ def _commitment_columns(units: Components, capacity: Floats, min_mw: Floats) -> 
         "ramp_limit_start_up or ramp_limit_shut_down is below p_min_pu, and is raised to it; in "
         "PyPSA they could not start or stop",
     )
+    rise, fall = (
+        per_unit_of(capacity, np.nan_to_num(units.values(f"ramp_limit_{way}"), nan=1.0))
+        for way in ("up", "down")
+    )
+    units.warn(
+        chosen & (np.maximum(first - rise, last - fall) > min_mw + NEXT_TO_NOTHING_MW),
+        "they may start and stop at p_min_pu, which PyPSA's ramp rows forbid, so its cost may be "
+        "higher; lower ramp_limit_start_up and ramp_limit_shut_down to make the two agree",
+    )
     first, last = np.maximum(first, min_mw), np.maximum(last, min_mw)
     return {
         "must_run": ~chosen,

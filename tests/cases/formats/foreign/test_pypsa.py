@@ -147,3 +147,12 @@ def test_availability_is_not_lost_in_silence_on_the_way_to_a_file(folder, tmp_pa
         gc.clear(saved / "run.toml")
     gc.write_case(case, tmp_path / "flat.m")
     assert "--availability" in caplog.text
+
+
+@pytest.mark.parametrize(("start_up", "is_warned"), [("", True), ("0.5", False)])
+def test_ramp_rows_that_keep_pypsa_from_stopping_a_unit_are_warned_of(
+    folder, caplog, start_up, is_warned
+):
+    titles = "committable,p_min_pu,ramp_limit_up,ramp_limit_start_up"
+    gc.load_case(folder(generators=UNITS.format(titles, f"True,0.1,0.4,{start_up}") + ",,,"))
+    assert ("PyPSA's ramp rows" in caplog.text) == is_warned
