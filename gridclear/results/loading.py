@@ -18,6 +18,8 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
     path = Path(folder).expanduser()
     path = path.parent if path.name == SUMMARY else path
     if not is_saved_result(path):
+        if is_saved_result(path / "real-time"):
+            raise InputError(f"{folder} holds two markets; give its day-ahead or real-time folder.")
         problem = "holds no saved clearing" if path.is_dir() else "is not a folder"
         raise InputError(f"{folder} {problem}; make one with gridclear clear CASE --out DIR.")
     try:

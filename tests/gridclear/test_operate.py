@@ -138,6 +138,8 @@ def test_the_command_writes_two_ordinary_results_and_the_settlement(tmp_path):
     assert check_clearing(real_time) == []
     assert summary["total_cost"] == approx(real_time.total_cost)
     assert summary["inputs"]["real_time_loads"]["file"].endswith("actual.csv")
+    with pytest.raises(gc.InputError, match="holds two markets"):
+        gc.load_result(out)
     again = gc.Operation(day_ahead=gc.load_result(out / "day-ahead"), real_time=real_time)
     saved = pd.read_csv(out / "settlement" / "generators.csv")
     assert saved.profit.tolist() == approx(again.settlement.generators.profit.tolist())

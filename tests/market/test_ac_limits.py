@@ -129,3 +129,8 @@ def test_what_cannot_hold_ac_limits_is_refused(flag):
         gc.clear("pjm5", "dc", **flag)
     with pytest.raises(gc.InputError, match="--rounds"):
         gc.clear("pjm5", rounds=1, **flag)
+
+
+def test_a_gap_that_ac_limits_widen_is_put_down_to_them():
+    result = gc.clear("pjm5", commit=True, gap=0, ac_security=True)
+    assert result.gap > 0 and "also holds --ac-security" in " ".join(result.notes)

@@ -173,6 +173,11 @@ def _gap_note(search: ScheduleSearch, schedule: Schedule, gap: float, asked: flo
         return f"{where}, as the search was interrupted."
     if relative_gap(schedule.cost, search.bound) > asked + 1e-6:
         return f"{where}, as the search reached its time limit; --time-limit gives it longer."
+    if flags := search.model.horizon.settings.ac_flags:
+        return (
+            f"{where}. It met --gap on linear factors, but the dispatch also holds "
+            f"{' and '.join(flags)}, for which another schedule may be cheaper."
+        )
     return (
         f"{where}. It met --gap on linear factors, with every available unit picking up after an "
         "outage. The dispatch costs more, with its own losses and with only the units that are on."
