@@ -1,12 +1,12 @@
 """Wind, sun and water that were available and not taken, and what held them back."""
 
 import re
+from functools import cache
 
 import numpy as np
 import pandas as pd
 
 from cases.arrays import Floats, Mask
-from cases.case import Case
 from cases.offers import Offer, Polynomial
 from gridclear.results.grids import grid, hours_of
 from gridclear.results.labels import fuels_of
@@ -36,7 +36,7 @@ def is_variable(result: Clearing) -> Mask:
     found = np.array([bool(_VARIABLE.search(fuel)) for fuel in units.fuel], dtype=bool)
     is_limited = ((max_mw > 0) & (max_mw < units.max_mw - _MIN_MW)).any(axis=0)
     unknown = np.flatnonzero((units.fuel == "") & is_limited)
-    found[unknown] = _offer_prices(result.case, unknown) <= 0
+    found[unknown] = (_offer_prices(result, unknown) <= 0).all(axis=0)
     return found
 
 
@@ -57,7 +57,7 @@ def curtailment(result: Clearing) -> pd.DataFrame:
     mw, hours, fuels = curtailed_mw(result), hours_of(result), fuels_of(result.case)
     units = np.flatnonzero(mw.any(axis=0))
     mw, buses = mw[:, units], result.case.topology.generator_bus[units]
-    margin = grid(result, result.dispatch.lmp)[:, units] - _offer_prices(result.case, units)
+    margin = grid(result, result.dispatch.lmp)[:, units] - _offer_prices(result, units)
     row_interval, names, lowering = _lowering(result, buses)
     lowered = np.zeros_like(mw)
     np.add.at(lowered, row_interval, lowering)
@@ -106,14 +106,22 @@ def _lowering(result: Clearing, buses: np.ndarray) -> tuple[np.ndarray, np.ndarr
     return interval, rows["name"].to_numpy(object), lowering
 
 
-def _offer_prices(case: Case, units: np.ndarray) -> Floats:
-    """What these units ask for their last MW."""
+def _offer_prices(result: Clearing, units: np.ndarray) -> Floats:
+    """(intervals, units): what these units ask for their last MW."""
+    generators = result.case.generators
 
-    def price(offer: Offer | None, mw: float) -> float:
+    @cache
+    def price(offer: Offer | None, unit: int) -> float:
         if isinstance(offer, Polynomial):
-            return float(np.polynomial.Polynomial(offer.coefficients).deriv()(np.nan_to_num(mw)))
+            mw = np.nan_to_num(generators.max_mw[unit])
+            return float(np.polynomial.Polynomial(offer.coefficients).deriv()(mw))
         return 0.0 if offer is None else float(offer.prices[-1])
 
-    return np.array(
-        [price(case.generators.offer[k], case.generators.max_mw[k]) for k in units.tolist()]
-    )
+    own = [price(generators.offer[unit], unit) for unit in units.tolist()]
+    prices = np.tile(np.array(own, dtype=float), (len(result.intervals), 1))
+    for change in result.changes:
+        if (change.table, change.column) == ("generators", "offer"):
+            _, places, columns = np.intersect1d(units, change.rows, return_indices=True)
+            for k, column in zip(places, columns, strict=True):
+                prices[:, k] = [price(offer, int(units[k])) for offer in change.values[:, column]]
+    return prices

@@ -64,3 +64,13 @@ def test_a_battery_s_earnings_and_cycles_and_every_chart(two_buses):
         "Load",
     ]
     assert ".plot.storage()" in result._repr_html_()
+
+
+def test_curtailment_goes_by_the_offer_of_each_interval(tmp_path):
+    case = gc.load_case("pjm5").with_generators(5, fuel="Wind")  # which asks 10 $/MWh
+    loads = pd.DataFrame({"interval": [1, 2], "total": [300, 200]})
+    offers = pd.DataFrame({"interval": [1, 2], "generator": 5, "price": [12, 13]})
+    day = gc.clear(case, "dc", security="none", loads=loads, offers=offers, minutes=60)
+    for result in (day, gc.load_result(day.save(tmp_path, report=False))):
+        lost = result.curtailment.curtailed_mwh.to_dict()
+        assert lost == {("Wind", "more supply than load"): pytest.approx(300 + 400)}
