@@ -94,8 +94,9 @@ def _offers(units: Components, capacity: Floats) -> Objects:
 def _commitment_columns(units: Components, capacity: Floats, min_mw: Floats) -> Columns:
     """PyPSA counts its times in snapshots. A unit that is not committable always runs."""
     chosen, hours = units.column("committable"), units.network.hours
+    must_run = ~chosen & units.column("active")
     if not chosen.any():
-        return {"must_run": ~chosen}
+        return {"must_run": must_run}
     units.warn(chosen, "they are committable, and all run unless --commit is given")
     up, down = (units.column(f"min_{way}_time") * chosen for way in ("up", "down"))
     units.refuse(
@@ -127,7 +128,7 @@ def _commitment_columns(units: Components, capacity: Floats, min_mw: Floats) -> 
     )
     first, last = np.maximum(first, min_mw), np.maximum(last, min_mw)
     return {
-        "must_run": ~chosen,
+        "must_run": must_run,
         "startup_cost": units.values("start_up_cost") * chosen,
         "shutdown_cost": units.values("shut_down_cost") * chosen,
         "min_up_hours": np.where(up > 1, up * hours[0], 0.0),

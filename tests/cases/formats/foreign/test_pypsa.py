@@ -125,6 +125,11 @@ def test_a_committable_unit_pays_for_its_start(folder):
         assert clear(path, series="own", commit=True).total_cost == pytest.approx(cost)
 
 
+def test_an_inactive_unit_need_not_run(folder):
+    path = folder(generators=UNITS.format("active", "False"))
+    assert clear(path, series="own", commit=True).total_cost == pytest.approx(7500)
+
+
 @pytest.mark.skipif(not find_spec("pypsa"), reason="PyPSA is not installed")
 @pytest.mark.filterwarnings("ignore")
 def test_a_random_network_has_pypsa_s_optimum_in_every_form(tmp_path):
