@@ -143,7 +143,8 @@ def _as_frame(source: Any, topic: str) -> pd.DataFrame:
     levels.columns = pd.Index(names)
     counts_rows = names == [""] and source.index.equals(pd.RangeIndex(len(source)))
     kept = [not counts_rows and name not in set(source.columns) for name in names]
-    return pd.concat([levels.loc[:, kept], source.reset_index(drop=True)], axis=1)
+    rows = source.reset_index(drop=True)
+    return pd.concat([levels.loc[:, kept], rows], axis=1) if any(kept) else rows
 
 
 def _plain_header(titles: Any) -> Header:
