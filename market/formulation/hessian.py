@@ -62,7 +62,8 @@ class HessianTerm:
         members = injections.sites[1]
         if not self._variables:
             self._build(injections)
-        plus, minus = members.maximum(0), members.minimum(0)
+        # Copies, since SciPy 1.15 lets these two share their indices with `members`.
+        plus, minus = members.maximum(0).copy(), members.minimum(0).copy()
         plus.eliminate_zeros()  # a stored zero times a missing limit would be NaN
         minus.eliminate_zeros()
         lower = plus @ injections.lower + minus @ injections.upper
