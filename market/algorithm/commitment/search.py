@@ -6,7 +6,7 @@ schedule. So these steps run in turn, only until the gap is met:
 1. Solve the relaxation. Its cost is the bound.
 2. Dive: switch on the units that are most nearly on, solve again, and repeat until all are whole.
 3. Solve a small MIP over the hours in which the dive met a unit that was partly on.
-4. Solve a larger one, over the whole schedules of those units.
+4. Solve a larger one, over the whole schedules of those units, unless the gap is nearly met.
 5. Solve the full MIP. Only this one can raise the bound.
 """
 
@@ -29,6 +29,7 @@ _NEARLY_ON = 0.8  # a dive switches on all of these at once
 _DIVE_STEPS = 25  # about how many solves a dive should take, however many units there are
 _SMALL_GAP_SHARE = 0.5  # of the gap asked for, to which a small MIP is solved if it cannot meet it
 _SMALL_NODES = 100  # after which a small MIP is unlikely to find more than the next one will
+_NEARLY_MET = 1.25  # times the gap asked for; the full MIP's first cuts often close that much
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +64,8 @@ class ScheduleSearch:
             near[:-1] |= doubtful[1:]
             if self.best is not None and doubtful.any():
                 self._improve(near)
-                self._improve(np.broadcast_to(doubtful.any(axis=0), doubtful.shape))
+                if relative_gap(self.best.cost, self.bound) > _NEARLY_MET * self._settings.gap:
+                    self._improve(np.broadcast_to(doubtful.any(axis=0), doubtful.shape))
             self._improve(None)
         except KeyboardInterrupt:
             self.was_interrupted = True
