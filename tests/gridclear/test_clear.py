@@ -19,7 +19,7 @@ def test_every_setting_is_a_keyword_and_every_keyword_a_flag():
 def test_the_summary_shows_four_parts_that_add_up(congested):
     lines = str(congested).splitlines()
     start = next(k for k, line in enumerate(lines) if line.startswith("Prices"))
-    shown = np.array([line.split()[1:] for line in lines[start + 2 : start + 12]], dtype=float)
+    shown = np.array([line.split()[-5:] for line in lines[start + 2 : start + 12]], dtype=float)
     assert shown.any(axis=0).all()
     assert np.allclose(shown[:, 0], shown[:, 1:].sum(axis=1), atol=0.021)
     assert "outage angle of branch 8 (8-5)" in str(congested)

@@ -120,7 +120,7 @@ def test_standing_overloads_are_repeated_only_where_an_outage_worsens_them(monke
     every = gc.screen(CONGESTED, "dc").violations
     worse = every.query("kind == 'flow' or abs(before) <= limit or value > abs(before) + 10.01")
     assert len(gc.screen(CONGESTED, "dc", worsening_mw=10).violations) == len(worse) < len(every)
-    monkeypatch.setattr(violations, "_MAX_REPEATS", 100)
+    monkeypatch.setattr(violations, "MAX_REPEATS", 100)
     shortened = gc.screen(CONGESTED, "dc")
     assert len(shortened.violations) < len(every)
     assert "worsening_mw" in shortened.notes[0]
