@@ -86,6 +86,7 @@ class HighsSolver:
             matrix,
             np.append(centre, form.row_lower),
             np.append(centre, form.row_upper),
+            like=form.matrix,
         )
         if last is not None:
             basic_segments = np.zeros((count, SEGMENTS), dtype=bool)

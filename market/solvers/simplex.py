@@ -27,6 +27,7 @@ _SPARSE_OPTIONS: dict[str, Any] = {
     "simplex_scale_strategy": 2,
 }
 _LONG_ROWS, _SPARSE_ROW_ENTRIES = 5_000, 30  # where the one kind turns into the other
+_WIDE_ROW_SHARE = 0.05  # of the columns; presolve can take a minute over one such balance row
 _INTEGER_OPTIONS: dict[str, Any] = {
     "mip_rel_gap": 1e-10,
     "mip_abs_gap": 1e-6,
@@ -50,6 +51,14 @@ class Columns(NamedTuple):
     cost: Floats
 
 
+def has_many_sparse_rows(matrix: Sparse) -> bool:
+    """Whether this is the matrix of many intervals, rather than of a few on a large network."""
+    rows, columns = matrix.shape
+    if rows <= _LONG_ROWS or matrix.nnz >= _SPARSE_ROW_ENTRIES * rows:
+        return False
+    return bool(np.diff(matrix.indptr).max() < _WIDE_ROW_SHARE * columns)
+
+
 class Simplex:
     """One linear program, changed in place and solved again from its last basis."""
 
@@ -58,9 +67,16 @@ class Simplex:
         self._highs = _new_highs({"solver": "simplex", "small_matrix_value": 1e-12})
         self._is_sparse = False
 
-    def load(self, columns: Columns, matrix: Sparse, lower: Floats, upper: Floats) -> None:
-        """Replace the whole program."""
-        self._is_sparse = len(lower) > _LONG_ROWS and matrix.nnz < _SPARSE_ROW_ENTRIES * len(lower)
+    def load(
+        self,
+        columns: Columns,
+        matrix: Sparse,
+        lower: Floats,
+        upper: Floats,
+        like: Sparse | None = None,
+    ) -> None:
+        """Replace the whole program. HiGHS's options suit `like`, or else the matrix itself."""
+        self._is_sparse = has_many_sparse_rows(matrix if like is None else like)
         for option, value in (_SPARSE_OPTIONS if self._is_sparse else _DENSE_OPTIONS).items():
             self._highs.setOptionValue(option, value)
         _pass_model(self._highs, columns, matrix, lower, upper, np.zeros(len(columns.cost), bool))

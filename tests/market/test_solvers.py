@@ -6,8 +6,10 @@ from pathlib import Path
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from scipy import sparse
 
 import gridclear as gc
+from market.solvers.simplex import has_many_sparse_rows
 from tests.reference_markets import random_grid, with_reserves
 
 
@@ -65,3 +67,12 @@ def test_values_and_duals_are_loaded_back_under_their_names(solver):
 def test_an_unknown_solver_is_refused(solver, words):
     with pytest.raises(gc.InputError, match=words):
         gc.clear("pjm5", solver=solver)
+
+
+def test_presolve_is_for_many_intervals_and_not_for_one_large_one():
+    def matrix(intervals, units):
+        one = sparse.vstack([sparse.eye_array(units), sparse.csr_array(np.ones((1, units)))])
+        return sparse.csr_array(sparse.block_diag([one] * intervals))
+
+    assert has_many_sparse_rows(matrix(48, 200))
+    assert not has_many_sparse_rows(matrix(1, 9600))
