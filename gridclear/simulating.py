@@ -12,7 +12,7 @@ from cases.what_if import read_what_if
 from sensitivities.measurements import simulation
 from sensitivities.measurements.event_text import EventText, parse_events, parse_metered
 from sensitivities.measurements.events import last_frame
-from sensitivities.measurements.metering import Metering
+from sensitivities.measurements.metering import PMU_KINDS, USUAL_KINDS, Metering
 from sensitivities.measurements.recording import Recording
 from sensitivities.measurements.simulation import Fluctuation
 
@@ -35,7 +35,7 @@ def simulate(
     metered_branches: float | str | Iterable[int] = 1.0,
     metered_buses: float | str | Iterable[int] = 1.0,
     hide_switched: bool = False,
-    kinds: str | Sequence[str] = Metering.kinds,
+    kinds: str | Sequence[str] = USUAL_KINDS,
     noise_mw: float | None = None,
     noise_deg: float | None = None,
     noise_pu: float | None = None,
@@ -43,6 +43,7 @@ def simulate(
     reactive_fluctuation: float = Fluctuation.reactive,
     rating: Any = None,
     load_scale: float | None = None,
+    pmus: float | str | Iterable[int] | None = None,
 ) -> Recording:
     """A simulated PMU recording of the case's AC power flow, at 30 frames a second.
 
@@ -61,9 +62,13 @@ def simulate(
         Branches, the factor on their true r and x, and a frame: "8,31x1.3@0".
     load_ramp
         "1.05@100-400" moves all loads evenly between two frames. "59x1.2@100" is a step at a bus.
+    pmus
+        Meter as PMUs do, on a share of the buses drawn at random or on a list of them: each
+        bus's Vm and Va, and the MW and Mvar at its own end of each of its branches.
     metered_branches, metered_buses, hide_switched, kinds
         A share drawn at random, or a list of numbers. Whether branches that an event switches
-        lose their meters. The kinds of channel, of P, Q, Pd, Qd, Pg, Pf, Pt, Vm and Va.
+        lose their meters. The kinds of channel, of P, Q, Pd, Qd, Pg, Pf, Pt, Qf, Qt, Vm and Va;
+        by default P, Q, Pg, Pf, Pt, Vm and Va, or with `pmus` the six that a PMU gives.
     noise_mw, noise_deg, noise_pu
         Standard deviations of the sensors. Field data has 0.1, 0.01 and 0.0002.
     fluctuation, reactive_fluctuation
@@ -86,9 +91,12 @@ def simulate(
         impedance=impedance,
         load_ramp=load_ramp,
     )
+    if pmus is not None and kinds is USUAL_KINDS:  # that is, none were asked for
+        kinds = PMU_KINDS
     metering = Metering(
         branches=parse_metered("metered_branches", metered_branches),
         buses=parse_metered("metered_buses", metered_buses),
+        pmus=None if pmus is None else parse_metered("pmus", pmus),
         tripped=not hide_switched,
         kinds=kinds.replace(",", " ").split() if isinstance(kinds, str) else kinds,
         noise_mw=noise_mw,

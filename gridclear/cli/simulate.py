@@ -41,13 +41,17 @@ def command(
     load_ramp: Annotated[
         list[str] | None, flag("1.05@100-400", "Scale all loads, or some: 59,60x1.2@100.")
     ] = None,
+    pmus: Annotated[
+        str | None,
+        flag("WHICH", "Meter as PMUs do, on a share of the buses such as 0.3, or on buses 8,31."),
+    ] = None,
     metered_branches: Annotated[str | None, flag("WHICH", _SHARE)] = None,
     metered_buses: Annotated[str | None, flag("WHICH", _SHARE)] = None,
     hide_switched: Annotated[
         bool, typer.Option("--hide-switched", help="Leave opened and closed branches unmetered.")
     ] = False,
     kinds: Annotated[
-        str | None, flag("LIST", "Of P,Q,Pd,Qd,Pg,Pf,Pt,Vm,Va. By default all but Pd and Qd.")
+        str | None, flag("LIST", "Of P,Q,Pg,Pf,Pt,Vm,Va (the default) and Pd,Qd,Qf,Qt.")
     ] = None,
     noise_mw: Annotated[float | None, flag("MW", "Sensor noise; 0.1 in field data.")] = None,
     noise_deg: Annotated[float | None, flag("DEGREES", "0.01 in field data.")] = None,
@@ -76,6 +80,7 @@ def command(
         seed=seed,
         dispatch=dispatch,
         security=security,
+        pmus=pmus,
         metered_branches=metered_branches,
         metered_buses=metered_buses,
         hide_switched=hide_switched,

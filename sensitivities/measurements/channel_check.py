@@ -31,7 +31,21 @@ _GROUPS = {
     "the MW channels": ("P", "Pd", "Pg", "Pf", "Pt"),
     "the Pf and Pt channels": ("Pf", "Pt"),
     **{f"the {kind} channels": (kind,) for kind in CHANNEL_KINDS},
+    "the Qf and Qt channels": ("Qf", "Qt"),
+    "the Mvar channels": ("Q", "Qd", "Qf", "Qt"),
+    "the flow channels": ("Pf", "Pt", "Qf", "Qt"),
+    "the Pt and Qt channels": ("Pt", "Qt"),
+    "the Pf and Qf channels": ("Pf", "Qf"),
 }
+# One mistake often spoils several channels of a branch: both of its ends if it is drawn the other
+# way round, and both powers at an end whose current transformer is reversed.
+_SPOILED_TOGETHER = (
+    ("Pf", "Pt"),
+    ("Qf", "Qt"),
+    ("Pf", "Qf"),
+    ("Pt", "Qt"),
+    ("Pf", "Pt", "Qf", "Qt"),
+)
 
 
 @dataclass(frozen=True)
@@ -154,8 +168,10 @@ class _Search:
         for column in found:
             yield np.array([column])
             kind, _, number = self.recording.channels[column].partition(":")
-            if kind == "Pf" and f"Pt:{number}" in by_name:
-                yield np.array([column, by_name[f"Pt:{number}"]])
+            for kinds in _SPOILED_TOGETHER:
+                names = [f"{other}:{number}" for other in kinds]
+                if kind == kinds[0] and all(name in by_name for name in names):
+                    yield np.array([by_name[name] for name in names])
 
     def accept(self, trial: _Correction, name: str, rivals: tuple[str, ...] = ()) -> ChannelError:
         """Undo a mistake, and put it into words."""
@@ -163,7 +179,7 @@ class _Search:
         self.now = self.relations.judge(self.values)
         channels = tuple(self.recording.channels[column] for column in trial.columns)
         # A case's Mvar loads are too rough a guide to refuse a recording by.
-        rough = channels[0].startswith("Q") and trial.mistake.factor == -1
+        rough = channels[0].startswith(("Q:", "Qd:")) and trial.mistake.factor == -1
         certain = trial.gain >= CONCLUSIVE and not rough
         verb = "may" if not certain else "seems to" if len(channels) == 1 else "seem to"
         otherwise = f" (or {listing(rivals, 4)} is wrong instead)" if rivals else ""

@@ -17,12 +17,14 @@ from sensitivities.power_flow.admittance import Admittances
 
 CONCLUSIVE = 1.5  # the weight of a relation that nothing but a wrong channel can break
 SUGGESTIVE = 0.5  # of a load far from the case's; a unit outside its range counts half as much
-POWER_KINDS = ("P", "Pd", "Pg", "Pf", "Pt", "Q", "Qd")
+POWER_KINDS = ("P", "Pd", "Pg", "Pf", "Pt", "Q", "Qd", "Qf", "Qt")
 
 _METER_ERROR = 0.02  # of each reading
 _IMPEDANCE_ERROR = 0.4  # the share by which a case's impedance may be off, with no channel at fault
 _FLOOR_PU = 0.002  # a mismatch below this may be sensor noise
 _ANGLE_ERROR_RAD = np.radians(0.03)  # three times a field sensor's noise
+_VOLTAGE_ERROR_PU = 0.01  # across a branch, from two voltage transformers of class 0.5
+_TAP_RANGE_PU = 0.1  # how far a tap changer may stand from the case's ratio
 _BROKEN = 3  # tolerances
 _USUAL_LOAD, _UNUSUAL_LOAD, _IMPOSSIBLE_LOAD = 2, 20, 300  # times the case's, or that much less
 
@@ -55,7 +57,7 @@ class Relations:
         )
         self._impedance = np.hypot(branches.resistance_pu, branches.reactance_pu).clip(1e-6)
         self._resistance = np.abs(branches.resistance_pu)
-        # Reactive flows are not metered. This is the loss that 0.06 p.u. across a branch drives.
+        # Mvar flows may be unmetered. This is the loss that 0.06 p.u. across a branch drives.
         self._reactive_loss = self._resistance * (0.06 / self._impedance).clip(0, 3) ** 2
         self._linked = np.isin(np.arange(buses), np.r_[topology.link_from, topology.link_to])
 
@@ -67,6 +69,8 @@ class Relations:
             read[kind][:, rows] = values[:, columns]
         with np.errstate(over="ignore", invalid="ignore"):
             parts = [*self._balances(read), *self._angles(read), *self._ranges(read)]
+            if self._has("Qf") or self._has("Qt"):
+                parts += [*self._reactive_balances(read), *self._reactive_flows(read)]
         return Verdict(*map(np.concatenate, zip(*parts, strict=True)))
 
     def _has(self, kind: str) -> bool:
@@ -112,9 +116,48 @@ class Relations:
             size = np.minimum(np.abs(due), np.abs(read[kind]))
             tolerance = _IMPEDANCE_ERROR * size + slack
             verdict = self._near(read[kind] - due, tolerance, size, 1 - both / 2)
-            middle, spread = _middle_and_spread(read[kind])
-            is_open = np.abs(middle) <= 3 * spread
-            verdicts.append(verdict._replace(broken=verdict.broken & ~is_open))
+            verdicts.append(_unless_open(verdict, read[kind]))
+        return verdicts
+
+    def _reactive_balances(self, read: dict[str, Floats]) -> list[Verdict]:
+        """Qf + Qt is what the reactance absorbs, and each bus's Mvar balance.
+
+        Charging and shunts count only as tolerance, since they may be switched or compensated.
+        """
+        buses, branches, base = self.case.buses, self.case.branches, self.case.base_mva
+        start, end = read["Qf"], read["Qt"]
+        through = np.minimum(np.abs(start), np.abs(end))
+        mva = np.hypot(np.fmin(np.abs(read["Pf"]), np.abs(read["Pt"])), through)
+        absorbed = (branches.reactance_pu * mva**2 / base).clip(-mva, mva)
+        slack = 2 * _METER_ERROR * mva + 0.5 * np.abs(absorbed)
+        slack += np.abs(branches.charging_pu) * base
+        ends = self._near(start + end - absorbed, slack, through, 1.0)
+
+        has_source = (np.ones(len(self.case.generators)) @ self._units > 0) | self._linked
+        transit = ~has_source & (buses.load_mw == 0) & (buses.load_mvar == 0)
+        injected = np.where(np.isnan(read["Q"]) & transit, 0, read["Q"])
+        size = np.abs(start) @ self._from + np.abs(end) @ self._to + np.abs(injected)
+        slack = _METER_ERROR * size + np.abs(buses.shunt_mvar)
+        gap = injected - start @ self._from - end @ self._to
+        return [ends, self._near(gap, slack, size / 2, SUGGESTIVE / 2)]
+
+    def _reactive_flows(self, read: dict[str, Floats]) -> list[Verdict]:
+        """A branch between two metered phasors carries the Mvar that its impedance asks for."""
+        if self._circuit is None:
+            return []
+        case = self.case
+        magnitude = np.where(np.abs(read["Vm"] - 1) < 0.3, read["Vm"], np.nan)
+        voltage = magnitude * np.exp(1j * np.radians(read["Va"]))
+        error_pu = _VOLTAGE_ERROR_PU + np.where(case.branches.tap == 0, 0, _TAP_RANGE_PU)
+        slack = (error_pu / self._impedance + np.abs(case.branches.charging_pu)) * case.base_mva
+        slack = np.where(case.topology.live_branch, slack, np.nan)
+        verdicts = []
+        for kind, terminals in (("Qf", self._circuit.from_ends), ("Qt", self._circuit.to_ends)):
+            due = terminals.power(voltage.T).imag.T * case.base_mva
+            size = np.minimum(np.abs(due), np.abs(read[kind]))
+            tolerance = _IMPEDANCE_ERROR * size + slack
+            verdict = self._near(read[kind] - due, tolerance, size, SUGGESTIVE)
+            verdicts.append(_unless_open(verdict, read[kind]))
         return verdicts
 
     def _ranges(self, read: dict[str, Floats]) -> list[Verdict]:
@@ -174,6 +217,13 @@ class Relations:
             telling=known_median(size) > 1.5 * tolerance,
             weight=np.full(len(middle), weight),
         )
+
+
+def _unless_open(verdict: Verdict, flow: Floats) -> Verdict:
+    """A branch that carries nothing may be open, and then breaks no relation."""
+    middle, spread = _middle_and_spread(flow)
+    is_open = np.abs(middle) <= 3 * spread
+    return verdict._replace(broken=verdict.broken & ~is_open)
 
 
 def _middle_and_spread(values: Floats) -> tuple[Floats, Floats]:

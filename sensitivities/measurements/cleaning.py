@@ -138,16 +138,21 @@ def _frozen_stretches(values: Floats, resting: Floats) -> Mask:
 def _never_updated(recording: PlacedRecording, values: Floats) -> Mask:
     """Channels that hold one value throughout, though the grid around them moves.
 
-    Zeros, schedules, voltage set-points and the reference angle may rightly stand still.
+    Zeros, schedules, voltage set-points and the reference angle may rightly stand still. So may
+    the Mvar flow at the far end of a radial branch, which is its bus's Mvar load.
     """
     case = recording.case
     highest, lowest = np.fmax.reduce(values), np.fmin.reduce(values)
     still = (highest == lowest) & (np.isfinite(values).sum(axis=0) >= _MIN_FRAMES)
     frozen = np.zeros(len(still), dtype=bool)
-    for kind in ("P", "Pf", "Pt", "Va"):
+    ends = {"Qf": case.topology.branch_from, "Qt": case.topology.branch_to}
+    branches_at = np.bincount(np.concatenate(list(ends.values())), minlength=len(case.buses))
+    for kind in ("P", "Pf", "Pt", "Qf", "Qt", "Va"):
         rows, columns = recording.places(kind)
         moving = (highest > lowest)[columns]
         suspect = still[columns] & (highest[columns] != 0)
+        if kind in ends:
+            suspect &= branches_at[ends[kind][rows]] > 1
         if kind == "Va" and moving.any():
             turning = np.median((highest - lowest)[columns[moving]]) > 90
             at_slack = np.isin(rows, case.topology.slack)

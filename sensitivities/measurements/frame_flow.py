@@ -49,14 +49,17 @@ def solve_frames(
     # Whatever a bus injects beyond its schedule comes from the units that share the imbalance.
     beyond = injection.real - centre.point.injection_mw + (load - mean).real
     taken_up = (topology.membership @ beyond.T)[topology.island[topology.generator_bus]].T
+    from_end, to_end = (end.power(voltage).T for end in (circuit.from_ends, circuit.to_ends))
     channels = {
         "P": injection.real,
         "Q": injection.imag,
         "Pd": load.real * topology.live_bus,
         "Qd": load.imag * topology.live_bus,
         "Pg": centre.point.output_mw + taken_up * shares,
-        "Pf": circuit.from_ends.power(voltage).real.T * base,
-        "Pt": circuit.to_ends.power(voltage).real.T * base,
+        "Pf": from_end.real * base,
+        "Pt": to_end.real * base,
+        "Qf": from_end.imag * base,
+        "Qt": to_end.imag * base,
         "Vm": magnitude.T * topology.live_bus,
         "Va": np.degrees(angle).T * topology.live_bus,
     }

@@ -16,8 +16,10 @@ from cases.errors import InputError, listing
 CHANNEL_KINDS = {
     **dict.fromkeys(("P", "Q", "Pd", "Qd", "Vm", "Va"), "bus"),
     "Pg": "generator",
-    **dict.fromkeys(("Pf", "Pt"), "branch"),
+    **dict.fromkeys(("Pf", "Pt", "Qf", "Qt"), "branch"),
 }
+# The MW and Mvar that enter a branch at its from end, and at its to end.
+FROM_END_KINDS, TO_END_KINDS = ("Pf", "Qf"), ("Pt", "Qt")
 _CHANNEL = re.compile(rf"({'|'.join(CHANNEL_KINDS)}):(0|[1-9]\d{{0,17}})")
 
 

@@ -116,10 +116,11 @@ def _channel(sheet: Sheet, row: int, typed: str, branches: Finder | None) -> str
     if channel := channel_of(typed):
         return channel
     kind, _, element = typed.partition(":")
-    if key_of(kind) in ("pf", "pt") and element and branches is not None:
+    if key_of(kind) in ("pf", "pt", "qf", "qt") and element and branches is not None:
         try:
             position, sign = branches.directed(element.strip())
-            return f"{'Pf' if (sign > 0) == (key_of(kind) == 'pf') else 'Pt'}:{position + 1}"
+            power, end = key_of(kind)[0].upper(), key_of(kind)[1]
+            return f"{power}{'f' if (sign > 0) == (end == 'f') else 't'}:{position + 1}"
         except UnknownError as error:
             sheet.report(row, str(error))
             return IGNORE

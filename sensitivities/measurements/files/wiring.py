@@ -19,6 +19,7 @@ from sensitivities.measurements.files.channel_map import (
     Rule,
 )
 from sensitivities.measurements.files.signals import PARTS, Signal, tag_key
+from sensitivities.measurements.recording import FROM_END_KINDS, TO_END_KINDS
 
 
 class Feed(NamedTuple):
@@ -117,7 +118,11 @@ def metered_bus(channel: str, case: Case | None) -> int | None:
     if case is None:
         return None
     (kind, _, number), topology = channel.partition(":"), case.topology
-    ends = {"Pf": topology.branch_from, "Pt": topology.branch_to, "Pg": topology.generator_bus}
+    ends = {
+        **dict.fromkeys(FROM_END_KINDS, topology.branch_from),
+        **dict.fromkeys(TO_END_KINDS, topology.branch_to),
+        "Pg": topology.generator_bus,
+    }
     if kind in ends:
         return int(ends[kind][int(number) - 1]) if 0 < int(number) <= len(ends[kind]) else None
     return next(iter(np.flatnonzero(case.buses.number == int(number)).tolist()), None)

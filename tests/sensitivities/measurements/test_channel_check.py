@@ -51,6 +51,21 @@ def test_a_unit_or_sign_error_is_named(case, recording, names, factor, words):
     assert error.factor == pytest.approx(1 / factor)
 
 
+@pytest.mark.parametrize(
+    ("names", "factor", "words"),
+    [
+        (("Qf:3",), 1000, "Qf:3 seems to be in kvar"),
+        (("Pf:3", "Qf:3"), -1, "Pf:3 and Qf:3 seem to have the wrong sign"),
+        (("Qf:", "Qt:"), 1e6, "The Qf and Qt channels seem to be in var"),
+        (("Pf:", "Pt:", "Qf:", "Qt:"), 0.01, "The power channels seem to be in per unit"),
+    ],
+)
+def test_an_error_in_mvar_flows_is_named(case, names, factor, words):
+    recording = simulate(case.with_outage(23), 20, metering=Metering(pmus=1.0))
+    (error,) = find_channel_errors(case, scaled(recording, names, factor))
+    assert error.message.startswith(words)
+
+
 def test_two_errors_stop_a_clearing_together(case, recording):
     wrong = scaled(scaled(recording, ("Pf:3",), -1), ("P:20",), 1000)
     with pytest.raises(InputError, match=r"(?s)(?=.*Pf:3 )(?=.*P:20 )"):
@@ -73,5 +88,6 @@ def test_outages_other_dispatches_and_wrong_impedances_are_no_channel_errors(cas
     true = true.with_impedance_scaled(random.uniform(0.7, 1.3, len(case.branches)))
     lost = Outage(frame=seed, branches=(random.choice(np.flatnonzero(~case.topology.bridge)) + 1,))
     metering = Metering(branches=random.choice([1.0, 0.5]), buses=random.choice([1.0, 0.5]))
-    frames = simulate(true, 20, events=[lost], seed=seed, metering=metering)
-    assert find_channel_errors(case, frames) == []
+    for meters in (metering, Metering(pmus=random.choice([1.0, 0.3]))):
+        frames = simulate(true, 20, events=[lost], seed=seed, metering=meters)
+        assert find_channel_errors(case, frames) == []

@@ -36,8 +36,8 @@ def test_every_frame_is_a_power_flow_of_the_network_at_that_time(data):
         struct = case_struct(grid.with_generators(output_mw=at["Pg"]))
         tables = {name: struct[name] for name in ("baseMVA", "bus", "gen", "branch")}
         solved, _ = runpf(tables | {"version": "2"}, ppoption(VERBOSE=0, OUT_ALL=0))
-        np.testing.assert_allclose(at["Pf"], solved["branch"][:, 13], atol=1e-4)
-        np.testing.assert_allclose(at["Pt"], solved["branch"][:, 15], atol=1e-4)
+        flows = np.column_stack([at[kind] for kind in ("Pf", "Qf", "Pt", "Qt")])
+        np.testing.assert_allclose(flows, solved["branch"][:, 13:17], atol=1e-4)
         np.testing.assert_allclose(np.c_[at["Vm"], at["Va"]], solved["bus"][:, 7:9], atol=1e-5)
         np.testing.assert_allclose(at["Pg"], solved["gen"][:, 1], atol=1e-4)
 
@@ -70,6 +70,19 @@ def test_partial_metering_can_hide_the_tripped_branch():
     assert not metered & {1, 2, 3, 98, 99}
     assert list(recording.columns("Va")[0]) == [1, 10]
     assert list(recording.columns("Pg")[0]) == [1, 5]
+
+
+def test_a_pmu_meters_its_bus_and_its_own_branch_ends():
+    silent = {"noise_mw": 0, "noise_deg": 0, "noise_pu": 0}
+    table = simulate(CASE, 3, metering=Metering(pmus=[2], **silent)).to_frame()
+    # Branch 1 runs from bus 1 to bus 2, and branch 13 from bus 2 to bus 12.
+    assert set(table) == {"Vm:2", "Va:2", "Pt:1", "Qt:1", "Pf:13", "Qf:13"}
+    assert table.equals(simulate(CASE, 3, metering=EXACT).to_frame()[table.columns])
+    few, many = (simulate(CASE, 1, metering=Metering(pmus=share)) for share in (0.1, 0.3))
+    assert len(many.columns("Va")[0]) == 35
+    assert set(few.channels) < set(many.channels)
+    with pytest.raises(InputError, match="pmus decides"):
+        Metering(pmus=0.3, branches=0.5)
 
 
 def test_the_true_case_is_what_the_frames_fluctuate_around():
