@@ -1,6 +1,7 @@
 """Clear a run: move a window through its intervals, and publish what passes the audit."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import replace
 
 from pyomo.common.gc_manager import PauseGC
@@ -10,6 +11,7 @@ from cases.case import Case
 from cases.errors import InputError, SolveError
 from cases.progress import report_progress
 from cases.series import Series
+from market.algorithm.carried import Carried
 from market.algorithm.commitment.committer import WindowCommitter
 from market.algorithm.given_point import current_output_mw
 from market.algorithm.linearisations import Linearisations
@@ -21,13 +23,14 @@ from market.formulation.devices.catalogue import DEVICES
 from market.formulation.devices.device import Device
 from market.formulation.devices.ramps import RampStart
 from market.formulation.offers import require_convex_offers
-from market.horizon import Horizon, Interval
+from market.horizon import Horizon, Interval, Window
 from market.limits.rules import check_reclose
 from market.outcome.interval import Outcome
 from market.outcome.tables import tabulate
 from market.settings import Settings
 from market.solvers.highs import HighsSolver
 from market.solvers.protocol import Solver
+from market.unit_states import UnitStates
 from sensitivities.provider import Provider
 from sensitivities.shares import reference_weights
 
@@ -46,40 +49,89 @@ def clear_market(
     If a later interval fails to solve or to pass the audit, or the user interrupts, the exception's
     `partial` is the `Clearing` of the intervals before it.
     """
-    if not case.topology.islands:
-        raise InputError(f"{case.name} has no unit in service with Pmax above 0; add one.")
-    require_convex_offers(Horizon(case, settings, series))
-    reference_weights(case, settings.reference)  # refuses a bad one before the work is done
-    solver = _solver(settings)
-    # The dense blocks are small, and the screens have threads of their own.
-    with _THREAD_POOLS.limit(limits=1, user_api="blas"):
-        linearisations = Linearisations(case, provider, settings)
-        horizon = Horizon(linearisations.case, settings, series)
+    run = MarketRun(case, provider, settings, series, devices)
+    return run.publish(outcomes for outcomes, _ in run.roll(run.horizon.windows, run.start()))
+
+
+class MarketRun:
+    """A run's checked inputs, with the arguments of `clear_market`.
+
+    Its windows can be cleared from any one on, given what that one starts from. So they may be
+    shared among processes, and their outcomes published together.
+    """
+
+    def __init__(
+        self,
+        case: Case,
+        provider: Provider,
+        settings: Settings,
+        series: Series | None = None,
+        devices: Sequence[type[Device]] = DEVICES,
+    ) -> None:
+        if not case.topology.islands:
+            raise InputError(f"{case.name} has no unit in service with Pmax above 0; add one.")
+        require_convex_offers(Horizon(case, settings, series))
+        reference_weights(case, settings.reference)  # refuses a bad one before the work is done
+        _solver(settings)  # likewise
+        self.devices, self._has_series = devices, bool(series)
+        with _one_blas_thread():
+            self.linearisations = Linearisations(case, provider, settings)
+        self.horizon = horizon = Horizon(self.linearisations.case, settings, series)
         ever_open = horizon.ever("branches", False) | ~horizon.case.topology.live_branch
         check_reclose(horizon.case, settings, ever_open)
+        self.was_interrupted = False  # whether Ctrl-C cut short the last window's commitment
+
+    def start(self) -> Carried:
+        """What the run's first window starts from."""
+        horizon, start_mw, units = self.horizon, None, None
+        if horizon.ramps == "current":
+            start_mw = current_output_mw(horizon.case, self.linearisations.given)
+        if horizon.settings.commit:
+            units = UnitStates.at_start(horizon, start_mw)
+            start_mw = units.output_mw
+        on = None if units is None else units.on
+        return Carried({} if start_mw is None else {"ramps": RampStart(start_mw, on)}, units)
+
+    def roll(
+        self, windows: Sequence[Window], start: Carried
+    ) -> Iterator[tuple[list[Outcome], Carried]]:
+        """Clear these windows in turn. Each gives its outcomes, and what it leaves to the next."""
+        horizon = self.horizon
+        parts = horizon, self.linearisations, _solver(horizon.settings), self.devices
+        clearer: WindowClearer | WindowCommitter
+        if start.units is None:
+            clearer = WindowClearer(*parts, start.devices)
+        else:
+            clearer = WindowCommitter(*parts, start)
+        intervals: dict[int, Interval] = {}
+        with _one_blas_thread():
+            for positions, kept in windows:
+                intervals = {at: intervals.get(at) or horizon.interval(at) for at in positions}
+                try:
+                    with PauseGC():  # Pyomo's many small objects would set off full collections
+                        outcomes = clearer.clear(list(intervals.values()), kept)
+                except SolveError as error:
+                    if len(horizon) == 1:
+                        raise
+                    raise SolveError(f"Interval {intervals[positions[0]].label}: {error}") from None
+                if isinstance(clearer, WindowCommitter):
+                    self.was_interrupted = clearer.was_interrupted
+                    yield outcomes, clearer.carried
+                else:
+                    yield outcomes, Carried(clearer.carried)
+                if len(horizon) > 1:
+                    report_progress("Clearing intervals", positions[0] + kept, len(horizon))
+
+    def publish(self, parts: Iterable[Sequence[Outcome]]) -> Clearing:
+        """The audited tables of the run's outcomes, which come in order, some at a time.
+
+        Errors are as in `clear_market`, also those that `parts` raises.
+        """
         outcomes: list[Outcome] = []
-
-        def publish(count: int, stopped_by: BaseException | None = None) -> tuple[Clearing, Audit]:
-            """The tables of the first `count` intervals, and their audit."""
-            notes = run_notes(horizon, linearisations, outcomes[:count], has_series=bool(series))
-            if stopped_by is not None:
-                stopped = (
-                    f"The run stopped early: these are the first {count:,} of its "
-                    f"{len(horizon):,} intervals. {stopped_by}"
-                )
-                notes = [stopped.strip(), *notes]
-            clearing = tabulate(horizon, outcomes[:count], notes)
-            audited = clearing
-            if settings.pricing != "fixed":  # only fixed prices can prove a dispatch optimal
-                fixed = [outcome.at_fixed_prices or outcome for outcome in outcomes[:count]]
-                audited = tabulate(horizon, fixed, notes)
-                audited.settings["pricing"] = "fixed"
-            found = audit(audited, unsolved=len(horizon) - count)
-            return replace(clearing, audit=found.worst), found
-
         try:
-            _roll(horizon, linearisations, solver, devices, outcomes)
-            clearing, found = publish(len(outcomes))
+            for part in parts:
+                outcomes += part
+            clearing, found = self._tabulate(outcomes)
             if found.problems:
                 raise SolveError(
                     f"The solution failed its own check and is withheld. {found.problems[0]}"
@@ -87,7 +139,7 @@ def clear_market(
         except (SolveError, KeyboardInterrupt) as error:
             count = len(outcomes)
             while count:
-                clearing, found = publish(count, error)
+                clearing, found = self._tabulate(outcomes[:count], error)
                 if not found.problems:
                     vars(error)["partial"] = clearing
                     break
@@ -95,36 +147,32 @@ def clear_market(
             raise
         return clearing
 
+    def _tabulate(
+        self, outcomes: Sequence[Outcome], stopped_by: BaseException | None = None
+    ) -> tuple[Clearing, Audit]:
+        """The tables of the run's first intervals, and their audit."""
+        horizon, count = self.horizon, len(outcomes)
+        notes = run_notes(horizon, self.linearisations, outcomes, has_series=self._has_series)
+        if stopped_by is not None:
+            stopped = (
+                f"The run stopped early: these are the first {count:,} of its "
+                f"{len(horizon):,} intervals. {stopped_by}"
+            )
+            notes = [stopped.strip(), *notes]
+        clearing = tabulate(horizon, outcomes, notes)
+        audited = clearing
+        if horizon.settings.pricing != "fixed":  # only fixed prices can prove a dispatch optimal
+            fixed = [outcome.at_fixed_prices or outcome for outcome in outcomes]
+            audited = tabulate(horizon, fixed, notes)
+            audited.settings["pricing"] = "fixed"
+        with _one_blas_thread():
+            found = audit(audited, unsolved=len(horizon) - count)
+        return replace(clearing, audit=found.worst), found
 
-def _roll(
-    horizon: Horizon,
-    linearisations: Linearisations,
-    solver: Solver,
-    devices: Sequence[type[Device]],
-    outcomes: list[Outcome],
-) -> None:
-    """Add each interval's outcome, window by window."""
-    carried, start_mw = {}, None
-    if horizon.ramps == "current":
-        start_mw = current_output_mw(horizon.case, linearisations.given)
-        carried["ramps"] = RampStart(start_mw)
-    clearer: WindowClearer | WindowCommitter
-    if horizon.settings.commit:
-        clearer = WindowCommitter(horizon, linearisations, solver, devices, start_mw)
-    else:
-        clearer = WindowClearer(horizon, linearisations, solver, devices, carried)
-    intervals: dict[int, Interval] = {}
-    for positions, kept in horizon.windows:
-        intervals = {at: intervals.get(at) or horizon.interval(at) for at in positions}
-        try:
-            with PauseGC():  # Pyomo's many small objects would set off full collections
-                outcomes += clearer.clear(list(intervals.values()), kept)
-        except SolveError as error:
-            if len(horizon) == 1:
-                raise
-            raise SolveError(f"Interval {intervals[positions[0]].label}: {error}") from None
-        if len(horizon) > 1:
-            report_progress("Clearing intervals", len(outcomes), len(horizon))
+
+def _one_blas_thread() -> AbstractContextManager[object]:
+    """The dense blocks are small, and the screens have threads of their own."""
+    return _THREAD_POOLS.limit(limits=1, user_api="blas")
 
 
 def _solver(settings: Settings) -> Solver:

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from cases.arrays import Floats, Mask
+from cases.arrays import Mask
 from cases.errors import SolveError
+from market.algorithm.carried import Carried
 from market.algorithm.commitment.pricing import with_relaxed_prices
 from market.algorithm.commitment.search import Schedule, ScheduleSearch, relative_gap
 from market.algorithm.commitment.self_schedule import best_profits
@@ -18,14 +19,13 @@ from market.formulation.custom.constraints import add_custom_constraints
 from market.formulation.custom.infeasibility import explain_infeasibility
 from market.formulation.devices.commitment import CommitmentDevice
 from market.formulation.devices.device import Device
-from market.formulation.devices.ramps import RampStart
 from market.formulation.model import MarketModel
 from market.horizon import Horizon, Interval
 from market.limits.constraint_set import ConstraintSet
 from market.outcome.interval import Outcome
 from market.solvers.protocol import InfeasibleError, Solver
 from market.solvers.standard_form import Solution
-from market.unit_states import Choosing, UnitStates, start_limit_mw, stop_limit_mw
+from market.unit_states import Choosing, start_limit_mw, stop_limit_mw
 from sensitivities.provider import PowerFlowError
 
 
@@ -38,20 +38,23 @@ class WindowCommitter:
         linearisations: Linearisations,
         solver: Solver,
         devices: Sequence[type[Device]],
-        start_mw: Floats | None,
+        start: Carried,
     ) -> None:
         self._horizon, self._linearisations, self._solver = horizon, linearisations, solver
         self._devices, self._settings = (*devices, CommitmentDevice), horizon.settings
-        self._states = states = UnitStates.at_start(horizon, start_mw)
-        carried = (
-            {} if states.output_mw is None else {"ramps": RampStart(states.output_mw, states.on)}
-        )
-        self._clearer = WindowClearer(horizon, linearisations, solver, devices, carried)
-        self._was_interrupted = False
+        assert start.units is not None
+        self._states = start.units
+        self._clearer = WindowClearer(horizon, linearisations, solver, devices, start.devices)
+        self.was_interrupted = False
+
+    @property
+    def carried(self) -> Carried:
+        """What the next window starts from."""
+        return Carried(self._clearer.carried, self._states)
 
     def clear(self, intervals: Sequence[Interval], kept: int) -> list[Outcome]:
         """Choose which units run in these intervals, and give the outcomes of the first `kept`."""
-        if self._was_interrupted:  # the window that was being searched has been published
+        if self.was_interrupted:  # the window that was being searched has been published
             raise KeyboardInterrupt
         model = self._commitment_model(intervals)
         try:
@@ -62,7 +65,7 @@ class WindowCommitter:
             if (custom := model.periods[0].custom) is None:
                 raise SolveError("No schedule meets the units' own limits; check them.") from error
             raise explain_infeasibility(custom, model.read(), self._settings.time_limit) from None
-        self._was_interrupted = search.was_interrupted
+        self.was_interrupted = search.was_interrupted
 
         committed = self._committed(intervals, search.devices[0].rows, schedule)
         outcomes = self._clearer.clear(committed, kept, [p.network.limits for p in model.periods])
