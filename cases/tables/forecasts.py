@@ -49,11 +49,11 @@ def read_loads(
     A total is spread in proportion to the case's loads. The table may be an operator's own.
     """
     opened = open_published(table, "loads", LOAD_TITLES, profile_columns(_LOAD_KEYS, _LOAD))
+    regions = Regions(case, mapped)
     if opened.publisher is None:
         profile = profile_in(opened.sheet, _LOAD_KEYS, _LOAD, timing)
     else:
-        profile = published_loads(opened, timing)
-    regions = Regions(case, mapped)
+        profile = published_loads(opened, timing, regions.has)
     profile, notes = regions.matched(profile)
 
     sheet = profile.sheet

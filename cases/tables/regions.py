@@ -1,5 +1,6 @@
 """Which buses the regions of a load table stand for: by number, by name, or by a user's map."""
 
+import logging
 import os
 import re
 from collections import defaultdict
@@ -19,12 +20,15 @@ from cases.tables.reading.cells import key_of, shown
 from cases.tables.reading.columns import Column
 from cases.tables.reading.sheet import read_sheet
 
+log = logging.getLogger("gridclear.tables")
+
 _NUMBERED = re.compile(r"(area|zone)[ _:#]*([0-9]{1,15})(?:\.0+)?", re.IGNORECASE)
 # What operators call the row or column that sums their regions.
 _SUM_NAMES = re.compile(
-    "(grand|system)?total|sum|all|system|(pjm)?rto(combined)?|pjm|ercot|ca?iso(tac)?|nyiso|nyca"
-    "|miso|isone|nepool|nem|us48"
+    "(grand|system)?total|sum|all|system|((pjm)?rto(combined)?|pjm|ercot|ca?iso(tac)?|nyiso|nyca"
+    "|miso|isone|nepool|nem|us48)(total)?"
 )
+_OTHER_QUANTITIES = re.compile("forecast|generation|interchange|price|temperature")
 _MAP_COLUMNS = {"region": Column("name"), "bus": BUS, "area": Column(), "zone": Column()}
 _SAME_SYSTEM = 0.01  # relative; two meterings of one system's load agree to about this
 _SUM_TOLERANCE = 1e-4  # relative; published parts are rounded, most of them to 0.1 MW or less
@@ -60,6 +64,11 @@ def read_region_map(case: Case, sources: list[Any]) -> RegionMap:
         sheet.check()
     arrays = {name: np.array(sorted(members), dtype=int) for name, members in buses.items()}
     return RegionMap(len(tables) < len(sources), arrays)
+
+
+def is_no_region(title: str) -> bool:
+    """Whether a column's title names some other quantity than the load of a region."""
+    return bool(_OTHER_QUANTITIES.search(key_of(title)))
 
 
 def _is_total(source: Any) -> bool:
@@ -100,6 +109,11 @@ class Regions:
                 ) from None
             raise
 
+    def has(self, name: str) -> bool:
+        """Whether the map or the case has a region of this name."""
+        found = self._or_none("", name)
+        return found is not None and bool((found >= 0).all())
+
     def matched(self, profile: Profile) -> tuple[Profile, tuple[str, ...]]:
         """A table of loads without the sums of its regions, and notes on what was left out.
 
@@ -109,11 +123,13 @@ class Regions:
         name, subjects = profile.sheet.name, profile.subjects
         found = [self._or_none(*subject) for subject in subjects]
         unknown = [k for k, buses in enumerate(found) if buses is None]
-        sums = [k for k in unknown if _is_sum(profile, k)]
+        sums = [k for k in unknown if _has_name_of_sum(*subjects[k])]
+        sums = sums or [k for k in unknown if _equals_the_rest(profile, k)]
         parts = [k for k in range(len(subjects)) if k not in sums]
         if self.mapped.total or not parts:
             _refuse_rival_sums(profile, sums)
         if self.mapped.total:
+            _check_unnamed_sum(profile, sums)
             return _total(profile, sums, parts)
         if not parts:
             return _merged(profile, [sums[:1]], [("total", subjects[sums[0]][1])]), ()
@@ -170,15 +186,40 @@ class Regions:
         profile.sheet.check()
 
 
-def _is_sum(profile: Profile, k: int) -> bool:
-    """Whether a region that the case lacks is the sum of the others, by its name or its values."""
-    kind, text = profile.subjects[k]
-    if kind == "total" or _SUM_NAMES.fullmatch(key_of(text)):
-        return True
+def _equals_the_rest(profile: Profile, k: int) -> bool:
+    """Whether a region's load is the sum of the others' in every interval."""
     if len(profile.subjects) < 3 or profile.scaled.any():  # two equal regions prove nothing
         return False
     own, everything = profile.values[:, k], np.nansum(profile.values, axis=1)
     return bool(own.any() and np.allclose(2 * own, everything, rtol=_SUM_TOLERANCE))
+
+
+def _has_name_of_sum(kind: str, text: str) -> bool:
+    return kind == "total" or bool(_SUM_NAMES.fullmatch(key_of(text)))
+
+
+def _check_unnamed_sum(profile: Profile, sums: list[int]) -> None:
+    """A region that equals the sum of the others may be their total, or half of the system.
+
+    It is taken for the total only if it follows that sum while the others' shares change.
+    """
+    if not sums or any(_has_name_of_sum(*profile.subjects[k]) for k in sums):
+        return
+    name, total = profile.subjects[sums[0]][1], profile.values[:, sums[:1]]
+    shares = profile.values / np.where(total == 0, np.nan, total)
+    if (np.abs(shares - shares[0]) > _SUM_TOLERANCE).any():
+        log.warning(
+            "%s: %s equals the sum of the others, and is taken for their total.",
+            profile.sheet.name,
+            name,
+        )
+        return
+    profile.sheet.report(
+        None,
+        f"{shown(name)} equals the sum of the other regions. If it is their total, call it Total; "
+        "if it is a region, add a Total of them all",
+    )
+    profile.sheet.check()
 
 
 def _refuse_rival_sums(profile: Profile, sums: list[int]) -> None:
@@ -198,6 +239,10 @@ def _total(profile: Profile, sums: list[int], parts: list[int]) -> tuple[Profile
     summed = sums[:1] or parts
     if len(summed) > 1 and profile.scaled.any():
         profile.sheet.report(None, "factors have no total; leave --regions total out")
+    odd = [profile.subjects[k][1] for k in summed if is_no_region(profile.subjects[k][1])]
+    if 0 < len(odd) < len(summed):
+        problem = f"{listing(map(shown, odd))} cannot be added to the loads"
+        profile.sheet.report(None, f"{problem}; keep only the columns of one load")
     names = listing(profile.subjects[k][1] for k in summed)
     what = f"the sum of {names}" if len(summed) > 1 else names
     note = f"{profile.sheet.name}: {what} is spread over the case's loads."

@@ -12,7 +12,7 @@ from cases.errors import InputError
 from cases.intervals import HOUR, MINUTE, Intervals, gap_notes, steps_between, steps_without_gaps
 from cases.tables import clock_changes
 from cases.tables.operators.published import Published
-from cases.tables.operators.publishers import DATE_IN_TEXT, HOUR_ACROSS, UNKNOWN, zone_in
+from cases.tables.operators.publishers import HOUR_ACROSS, UNKNOWN, zone_in
 from cases.tables.reading.cells import flag_of, for_each, shown
 from cases.tables.reading.numbers import parse_numbers
 from cases.tables.reading.stamps import StampReader
@@ -21,7 +21,8 @@ from cases.tables.times import Timing, date_text, read_times
 from cases.time_zones import find_zone, in_zone, unplaced
 
 _RANGE = re.compile(r"(?<=[\d)]) +[-\u2013] +(?=\d)")
-_HOUR = re.compile(r"(?:he ?|1900-01-01T)?(\d\d?)(?::00){0,2}(?:\.0+)? ?(x|\*|dst)?", re.I | re.A)
+_HOUR = re.compile(r"(?:he ?|1900-01-01T)?(\d\d?)(?::?00){0,2}(?:\.0+)? ?(x|\*|dst)?", re.I | re.A)
+_TIME_OF_DAY = re.compile(r"\d\d?(:\d\d){1,2}( ?[ap]m)?", re.IGNORECASE)
 _REPEAT_MARK = re.compile(r" ?(?:dst|\*)$", re.IGNORECASE)
 _MARKET_MINUTES = 5.0  # of a lone end stamp that is off the hour
 
@@ -46,21 +47,22 @@ def read_published_times(
     return clock.intervals(clock.rows())
 
 
-def read_hours_across(table: Published, timing: Timing) -> RowIntervals:
-    """The intervals of a table with a column for each hour. `of_row` is (rows, those columns)."""
+def read_hours_across(table: Published, timing: Timing, values: Floats) -> RowIntervals:
+    """The intervals of a table with a column for each hour.
+
+    `values` and `of_row` are (rows, those columns). A day may leave empty an hour that it lacks.
+    """
     sheet, count = table.sheet, len(table.sheet)
     titles = [sheet.header.titles[k] for k in table.hours_across()]
     hours = np.array([HOUR_ACROSS.sub(r"\1", title) for title in titles], dtype=object)
     dates = table.text("date")
     if "date" not in table.at:
-        above = [
-            found[0] for text in sheet.header.above if (found := DATE_IN_TEXT.search(text[:200]))
-        ]
-        if not above:
+        if not table.date_above():
             raise InputError(f"{sheet.name} has hours but no date; add a date column.")
-        dates[:] = above[0]
+        dates[:] = table.date_above()
     day, days = pd.factorize(dates)
-    clock = _Clock(table, timing, np.zeros(len(days) * len(hours), dtype=int), None)
+    is_empty = pd.DataFrame(np.isnan(values)).groupby(day).all().to_numpy().ravel()
+    clock = _Clock(table, timing, np.zeros(len(is_empty), dtype=int), is_empty)
     clock.row_of = np.repeat(np.unique(day, return_index=True)[1], len(hours))
     rows = clock.hours_ending(np.repeat(days, len(hours)), np.tile(hours, len(days)), "date")
     intervals, of_cell = clock.intervals(rows)
@@ -70,12 +72,10 @@ def read_hours_across(table: Published, timing: Timing) -> RowIntervals:
 class _Clock:
     """The steps of reading times, which share the table, its zone and the remarks for the note."""
 
-    def __init__(
-        self, table: Published, timing: Timing, subjects: Ints, is_empty: Mask | None
-    ) -> None:
+    def __init__(self, table: Published, timing: Timing, subjects: Ints, is_empty: Mask) -> None:
         self.table, self.sheet, self.timing, self.subjects = table, table.sheet, timing, subjects
         self.publisher = table.publisher or UNKNOWN
-        self.is_empty = np.zeros(len(subjects), dtype=bool) if is_empty is None else is_empty
+        self.is_empty = is_empty
         self.row_of = np.arange(len(subjects))
         self.clock_name = self.date_remark = ""
 
@@ -89,6 +89,8 @@ class _Clock:
         if "stamp" in at and not ("date" in at and "hour_ending" in at and not self._is_utc()):
             is_end = self.publisher.stamps != "start" or "ending" in table.title("stamp").lower()
             return self._ends("stamp") if is_end else self._starts("stamp")
+        if "time_ending" in at and "date" in at:
+            return self._ends("time_ending")
         if "hour_ending" not in at:
             raise InputError(f"{self.sheet.name} has no column of times; add one called time.")
         hours = table.text("hour_ending")
@@ -107,12 +109,17 @@ class _Clock:
         self.sheet.check()
         hours = np.array([int(match[1]) or 24 for match in found]) - 1.0
         days = self._stamps(for_each(dates, date_text, object), meaning).tz_localize(None)
+        repeated = np.array([bool(match[2]) for match in found])
+        is_spare = self.is_empty & (repeated | (hours == 24))  # a column for the longest day
+        hours[is_spare], repeated[is_spare] = np.nan, False
+        if self.publisher.hour_25_repeats:
+            repeated |= hours == 24
+            hours[hours == 24] = 1
         counted = None
         if (zone := self._zone(meaning)) is not None:
             counted = clock_changes.counted_hours(days, hours, zone)
         for k in np.flatnonzero((hours == 24) & (True if counted is None else counted.isna()))[:20]:
             self._report(k, "hour 25 needs a whole day on which the clocks go back, and their zone")
-        repeated = np.array([bool(match[2]) for match in found])
         return self._hours(days + pd.to_timedelta(hours, unit="h"), repeated, meaning, counted)
 
     def intervals(self, rows: _Rows) -> RowIntervals:
@@ -139,7 +146,7 @@ class _Clock:
     def _starts(self, meaning: str) -> _Rows:
         """From starts, with any ends that follow them in the cell or in a column."""
         table = self.table
-        halves = for_each(table.text(meaning), lambda text: [*_RANGE.split(text, 1), ""], object)
+        halves = for_each(self._dated(meaning), lambda text: [*_RANGE.split(text, 1), ""], object)
         first, last = (np.array([cell[k] for cell in halves], dtype=object) for k in (0, 1))
         local = self._stamps(first, meaning)
         starts, title = self._placed(local, meaning), table.title(meaning)
@@ -156,7 +163,7 @@ class _Clock:
             raise InputError(f"{self.sheet.name}: only some stamps have a zone; write all alike.")
         minutes = ((ends - local) / MINUTE).to_numpy()
         if local.tz is None:  # a range across a change of the clocks looks an hour off
-            usual = np.median(minutes)
+            usual = np.median(minutes[minutes > 0]) if (minutes > 0).any() else 60.0
             minutes = np.where(np.isin(minutes - usual, (-60, 60, -1440)), usual, minutes)
         for k in np.flatnonzero(minutes <= 0)[:20]:
             self._report(k, "the interval ends no later than it starts; correct it")
@@ -164,7 +171,7 @@ class _Clock:
 
     def _ends(self, meaning: str) -> _Rows:
         """An interval runs to its stamp from the one before. The first is like its neighbour."""
-        ends = self._placed(self._stamps(self.table.text(meaning), meaning), meaning, True)
+        ends = self._placed(self._stamps(self._dated(meaning), meaning), meaning, True)
         distinct, title = ends.dropna().unique().sort_values(), self.table.title(meaning)
         is_hourly = bool((distinct.minute == 0).all())
         if self.publisher.stamps == "end if sub-hourly" and is_hourly:
@@ -210,6 +217,17 @@ class _Clock:
         if minutes < 60:
             reading += f" and split into {minutes:g} minutes"
         return _Rows(starts, np.full(len(starts), minutes), reading)
+
+    def _dated(self, meaning: str) -> Objects:
+        """A column's stamps. Times of day get the date beside them, or that above the header."""
+        table, texts = self.table, self.table.text(meaning)
+        if meaning == "time_ending":
+            texts = for_each(texts, _with_colon, object)
+        if not _TIME_OF_DAY.fullmatch(texts[0]):
+            return texts
+        if "date" in table.at:
+            return joined(for_each(table.text("date"), date_text, object), texts)
+        return table.date_above() + " " + texts if table.date_above() else texts
 
     def _stamps(self, texts: Objects, meaning: str) -> pd.DatetimeIndex:
         """Stamps as they are written, each with the zone that a column beside it gives."""
@@ -288,6 +306,11 @@ class _Clock:
 
     def _report(self, position: int | np.integer, problem: str) -> None:
         self.sheet.report(self.row_of[position], problem)
+
+
+def _with_colon(text: str) -> str:
+    """00:15 for ERCOT's 0015, also once a spreadsheet has dropped its zeros."""
+    return f"{text[:-2]:0>2}:{text[-2:]:0>2}" if text.isdigit() else text
 
 
 def _plain_stamp(text: str) -> str:

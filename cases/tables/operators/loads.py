@@ -1,6 +1,7 @@
 """Operators' load files, as MW by interval and region."""
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -10,44 +11,55 @@ from cases.arrays import Floats, Objects
 from cases.errors import InputError, listing
 from cases.intervals import Intervals
 from cases.tables.operators.clock import read_hours_across, read_published_times
-from cases.tables.operators.published import Published, Titles, title_key
+from cases.tables.operators.published import Published, Titles
+from cases.tables.operators.publishers import title_key
 from cases.tables.profiles import Profile
 from cases.tables.reading import limits
-from cases.tables.reading.cells import shown
+from cases.tables.reading.cells import for_each, key_of, shown
 from cases.tables.reading.units import unit_of
+from cases.tables.regions import is_no_region
 from cases.tables.times import Timing
 
 _ACTUAL = "actual(total)?load"
-_FORECAST = "mtlf|(dayahead)?(total)?loadforecast"
+_FORECAST = "mtlf|(dayahead)?(total)?loadforecast|forecastload"
 LOAD_TITLES: Titles = {
     "load": (
         f"{_ACTUAL}|(total|integrated|instantaneous|native)?load(value|mw)?|(total|rt)?demand|mw|d",
-        "operationaldemand|estimatedloadhourly|prelimloadavghourly",
-        f"{_FORECAST}|forecastload(mw)?|demandforecast|dademand|df|value",
+        "(operational|scheduled)demand|estimated(native)?load(hourly)?|prelimloadavghourly",
+        "(rtd|twi)actualload|dayaheadcleareddemand",
+        f"{_FORECAST}|forecastloadmw|damforecastload|demandforecast|dademand|df|value",
     ),
     "region": (
         "loadarea|tacareaname|subregion|subba|loadresourcezone|forecastarea|locationname",
+        "(load)?zonename|(area)?mapcode|countrycode|comp",
         "balancingauthority|respondent|regioncode|ba|regionid",
-        "bus|name|region|zone|area(name)?|location|loadzone|mapcode",
+        "bus|name|region|zone|area(name)?|location|loadzone",
     ),
+    "wider_region": ("zone|balancingauthority|parent",),
     "series": ("type|marketrunid",),
-    "issued": ("publishtime(utc)?|evaluatedat(datetime)?utc",),
+    "issued": ("(publish|forecast)time(utc)?|evaluatedat(datetime)?utc",),
 }
-_NOT_REGIONS = "ptid|model|.*id|versionnbr|evaluatedat.*|publishtime.*|intervention"
+_NOT_REGIONS = "ptid|model|.*id|versionnbr|evaluatedat.*|(publish|forecast)time.*|intervention"
+_SUBTOTALS = re.compile("(pjm)?(midatlantic|western|southern)region")  # of PJM's zones
+_BIDDING_ZONE = re.compile(r".*\|.*|.* \([A-Z]{2}\)")  # ENTSO-E's "BZN|XX" or "Spain (ES)"
 _NOT_LOADS = ("NG", "TI")  # the EIA's net generation and total interchange
 _ACTUAL_SERIES = ("D", "ACTUAL", "DF")  # the EIA's demand, CAISO's, and the EIA's forecast
 
 
-def published_loads(table: Published, timing: Timing) -> Profile:
-    """The loads in an operator's table. Of an actual load and a forecast, the actual one."""
+def published_loads(table: Published, timing: Timing, is_known: Callable[[str], bool]) -> Profile:
+    """The loads in an operator's table. Of an actual load and a forecast, the actual one.
+
+    `is_known` says whether the case, or the user's map, has a region of some name.
+    """
     sheet = table.sheet
     _keep_one_series(table)
-    regions = table.text("region")
+    _leave_out_subtotals(table, is_known)
+    regions = for_each(table.text("region"), lambda name: _usual_name(name, is_known), object)
     if "region" in table.at:
         sheet.reject(regions == "", f"{table.title('region')} is empty; fill it in")
     if positions := table.hours_across():
         values, names = table.numbers(positions), regions[:, None]
-        intervals, interval = read_hours_across(table, timing)
+        intervals, interval = read_hours_across(table, timing, values)
     else:
         positions, titles = _load_columns(table)
         values = table.numbers(positions)
@@ -68,13 +80,36 @@ def published_loads(table: Published, timing: Timing) -> Profile:
     mw = np.full((len(intervals), len(distinct)), np.nan)
     mw[interval, region] = values
     intervals, mw = _without_empty_ends(table, intervals, mw)
-    is_one_zone = len(distinct) == 1 and "|" in distinct[0]  # ENTSO-E's file of a bidding zone
+    first_rows = rows[np.unique(region, return_index=True)[1]]
+    wider = table.text("wider_region")[first_rows]
+    if all(wider) and sum(map(is_known, wider)) > sum(map(is_known, distinct)):
+        table.notes.append(
+            f"{sheet.name}: the loads are added up by {table.title('wider_region')}."
+        )
+        distinct, first, of_region = np.unique(wider, return_index=True, return_inverse=True)
+        mw = np.column_stack([mw[:, of_region == k].sum(axis=1) for k in range(len(distinct))])
+        first_rows = first_rows[first]
+    is_one_zone = len(distinct) == 1 and bool(_BIDDING_ZONE.fullmatch(distinct[0]))
     key = title_key(table.title("region")) if "region" in table.at else ""
     kind = key if key in ("area", "zone") else ""
     subjects = [("total", "the load") if is_one_zone or not n else (kind, n) for n in distinct]
-    first_rows = rows[np.unique(region, return_index=True)[1]].tolist()
     intervals = replace(intervals, notes=(*intervals.notes, *table.notes))
-    return Profile(sheet, intervals, subjects, first_rows, mw, np.zeros(len(distinct), dtype=bool))
+    scaled = np.zeros(len(distinct), dtype=bool)
+    return Profile(sheet, intervals, subjects, first_rows.tolist(), mw, scaled)
+
+
+def _usual_name(name: str, is_known: Callable[[str], bool]) -> str:
+    """A region without the .Z. that ISO-NE puts before a zone, unless the case has that too."""
+    return name[3:] if name.startswith(".Z.") and not is_known(name) else name
+
+
+def _leave_out_subtotals(table: Published, is_known: Callable[[str], bool]) -> None:
+    """Drop the sums of some of the regions, unless the case has them or there is nothing else."""
+    regions = table.text("region")
+    sums = [n for n in pd.unique(regions) if _SUBTOTALS.fullmatch(key_of(n)) and not is_known(n)]
+    if sums and not (is_sum := np.isin(regions, sums)).all():
+        table.notes.append(f"{table.sheet.name}: the subtotals {listing(sums)} are not used.")
+        table.sheet.keep(~is_sum)
 
 
 def _keep_one_series(table: Published) -> None:
@@ -104,12 +139,14 @@ def _load_columns(table: Published) -> tuple[list[int], Objects]:
     if "region" not in table.at:
         for measure in (_ACTUAL, _FORECAST):
             named = {k: _region_in(title, measure) for k, title in enumerate(titles)}
-            if positions := [k for k, region in named.items() if region]:
+            positions = [k for k, region in named.items() if region]
+            if positions and not np.isnan(table.numbers(positions)).all():
                 table.notes.append(f"{sheet.name}: the load is {shown(titles[positions[0]])}.")
                 return positions, np.array([named[k] for k in positions], dtype=object)
     if "load" in table.at:
         others = table.other_numbers(_NOT_REGIONS)
         is_gridstatus = table.publisher is not None and table.publisher.name == "gridstatus"
+        others = [k for k in others if not (is_gridstatus and is_no_region(titles[k]))]
         if "region" in table.at or not is_gridstatus or not others:
             if others:
                 table.notes.append(f"{sheet.name}: the load is {shown(table.title('load'))}.")
@@ -126,10 +163,13 @@ def _load_columns(table: Published) -> tuple[list[int], Objects]:
 
 def _region_in(title: str, measure: str) -> str:
     """The region in "LRZ1 ActualLoad (MWh)" or "Actual Total Load [MW] - BZN|XX"; else ""."""
-    region, _, rest = title.partition(" ")
     if re.fullmatch(measure, title_key(title)):
         return title.partition(" - ")[2]
-    return region if re.fullmatch(measure, title_key(rest)) else ""
+    words = title[:200].split(" ")
+    for count in range(1, len(words)):
+        if re.fullmatch(measure, title_key(" ".join(words[count:]))):
+            return " ".join(words[:count])
+    return ""
 
 
 def _to_mw(table: Published, positions: list[int], minutes: Floats) -> Floats:

@@ -13,11 +13,13 @@ from cases.intervals import Intervals
 from cases.spelling import folded
 from cases.tables.intervals import INTERVAL_COLUMNS, read_intervals, read_title_intervals
 from cases.tables.operators.clock import read_hours_across, read_published_times
-from cases.tables.operators.published import Published, Titles, open_published, title_key
+from cases.tables.operators.published import Published, Titles, open_published
+from cases.tables.operators.publishers import title_key
 from cases.tables.reading import limits
 from cases.tables.reading.cells import for_each, key_of, shown
 from cases.tables.reading.stream import TableSource
 from cases.tables.reading.units import unit_of
+from cases.tables.time_columns import RowIntervals
 from cases.tables.times import Timing
 from cases.time_zones import find_zone
 
@@ -27,26 +29,27 @@ PARTS = ("lmp", "energy", "loss", "congestion")
 _PART_TITLES: Titles = {
     "lmp": (
         "lmp|lbmp|spp|rrp|totallmp(rt)?|rtlmp|locationalmarginalprice|settlementpointprice|lmpprc",
+        "(rt[cd]|twi|dam)(zonal|gen)lbmp|spotprice",
         "totallmpda|dalmp|dayaheadprice|price|marginalprice",
     ),
     "energy": (
-        "energy(component|price)?|systemenergyprice(rt)?|mce|mec|rtec",
+        "energy(component|price|lmp)?|systemenergyprice(rt)?|mce|mec|rtec",
         "systemenergypriceda|daec",
     ),
     "loss": (
         "loss(es|component|lmp)?|marginal(loss(price(rt)?|component)|costlosses)|mcl|mlc|rtmlc",
-        "marginallosspriceda|damlc",
+        "marginallosspriceda|damlc|(rt[cd]|twi|dam)(zonal|gen)losses",
     ),
     "congestion": (
-        "congestion(component|price(rt)?)?|marginalcostcongestion|mcc|conlmp|rtcc",
-        "congestionpriceda|dacc",
+        "congestion(component|lmp|price(rt)?)?|marginalcostcongestion|mcc|conlmp|rtcc",
+        "congestionpriceda|dacc|(rt[cd]|twi|dam)(zonal|gen)congestion",
     ),
 }
 _TITLES: Titles = {
     **_PART_TITLES,
     "location": (
-        "location(name)?|pnodename|settlementpoint(name)?|node|bus|busname|electricalbus",
-        "name|region(id)?|hub|pnode|zone|area|mapcode",
+        "location(name)?|pnodename|settlementpoint(name)?|(cp)?node|bus|busname|electricalbus",
+        "(zone|gen|generator)?name|region(id)?|hub|pnode|zone|area|(area)?mapcode",
         "pnodeid|locationid|ptid|nodeid",
     ),
     "identity": ("pnodeid|locationid|ptid", "settlementpointtype|locationtype"),
@@ -54,6 +57,7 @@ _TITLES: Titles = {
     "amount": ("mw|prc|value",),
 }
 _NOT_LOCATIONS = "currency|sequence|versionnbr|minutes"
+_PLACE_AND_PART = re.compile(r"(.+)[ _]\(?([a-zA-Z]+)\)?")
 _ROUNDING = 0.021  # $/MWh: four figures, each rounded to cents
 
 
@@ -130,8 +134,8 @@ def _cells(table: Published, timing: Timing) -> _Cells:
     part: Ints = for_each(table.text("part"), _part_of, int)[:, None] if is_down else np.array(0)
     location = locations[:, None]
     if table.publisher is not None and (positions := table.hours_across()):
-        intervals, interval = read_hours_across(table, timing)
-        return _flattened(intervals, interval, location, part, _prices_at(table, positions))
+        values = _prices_at(table, positions)
+        return _flattened(*read_hours_across(table, timing, values), location, part, values)
     if "lmp" in at:
         given = [name for name in PARTS if name in at]
         positions, part = [at[name] for name in given], np.array(list(map(PARTS.index, given)))
@@ -144,7 +148,7 @@ def _cells(table: Published, timing: Timing) -> _Cells:
             found = listing(map(shown, sheet.header.titles))
             raise InputError(f"{sheet.name} has no column of prices among {found}; call it lmp.")
         if "location" not in at:
-            location = titles
+            location, part = _places_and_parts(titles)
         elif sheet.position or not all(re.search(r"\d", title) for title in titles):
             raise InputError(f"{sheet.name}: which of {listing(titles)} is the price? Call it lmp.")
         else:
@@ -152,12 +156,15 @@ def _cells(table: Published, timing: Timing) -> _Cells:
             return _flattened(intervals, interval, location, part, _prices_at(table, positions))
     values = _prices_at(table, positions)
     subjects = pd.factorize(locations + "\n" + (table.text("part") if is_down else ""))[0]
-    if table.publisher is not None:
+    if "start" in at and not table.text("start").any():  # gridclear's own, of numbered intervals
+        rows = pd.Series(subjects).groupby(subjects).cumcount().to_numpy()
+        found_times = RowIntervals(Intervals(pd.RangeIndex(1, rows.max() + 2)), rows)
+    elif table.publisher is not None:
         found_times = read_published_times(table, timing, subjects, values)
     else:
         rows = np.arange(count) if "location" not in at else np.zeros(count, dtype=int)
-        untimed = Intervals(pd.RangeIndex(1, rows.max() + 2))
-        found_times = read_intervals(sheet, timing, subjects) or (untimed, rows)  # type: ignore[assignment]
+        untimed = RowIntervals(Intervals(pd.RangeIndex(1, rows.max() + 2)), rows)
+        found_times = read_intervals(sheet, timing, subjects) or untimed
     return _flattened(found_times[0], found_times[1][:, None], location, part, values)
 
 
@@ -175,6 +182,10 @@ def _prices_at(table: Published, positions: list[int]) -> Floats:
     name, count = table.sheet.name, len(table.sheet) * len(positions)
     limits.require_within(name, count, limits.TABLE_CELLS, "prices")
     units = [unit_of(table.unit(k)) or ("", 1.0) for k in positions]
+    for k, (kind, _) in zip(positions, units, strict=True):
+        if kind in ("power", "energy"):
+            title = shown(table.sheet.header.titles[k])
+            table.sheet.report(None, f"{title} is no price; call the column of prices lmp")
     return table.numbers(positions) * [size if kind == "price" else 1.0 for kind, size in units]
 
 
@@ -200,6 +211,15 @@ def _part_of(text: str) -> int:
     return next(
         (k for k, each in enumerate(patterns) if re.fullmatch(each, key_of(folded(text)))), -1
     )
+
+
+def _places_and_parts(titles: Objects) -> tuple[Objects, Ints]:
+    """Of titles such as "ALDER LMP" and "ALDER (Congestion)". Else each is a place with its LMP."""
+    found = [_PLACE_AND_PART.fullmatch(title[:200]) for title in titles]
+    parts = np.array([_part_of(match[2]) if match else -1 for match in found])
+    if (parts < 0).any() or not (parts == 0).any():
+        return titles, np.array(0)
+    return np.array([match[1] for match in found if match], dtype=object), parts
 
 
 def _without_unit(table: Published, position: int) -> str:

@@ -3,17 +3,25 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from unicodedata import normalize
+from itertools import takewhile
 
 import numpy as np
 
-from cases.arrays import Floats, Objects
-from cases.tables.operators.publishers import HOUR_ACROSS, Publisher, publisher_of, tag_column
-from cases.tables.reading.cells import flag_of, for_each, key_of, texts_of
+from cases.arrays import Floats, Mask, Objects
+from cases.tables.intervals import INTERVAL_COLUMNS
+from cases.tables.operators.publishers import (
+    DATE_IN_TEXT,
+    HOUR_ACROSS,
+    UNKNOWN,
+    Publisher,
+    publisher_of,
+    tag_column,
+    title_key,
+)
+from cases.tables.reading.cells import flag_of, for_each, text_of, texts_of
 from cases.tables.reading.columns import Column, Vocabulary
 from cases.tables.reading.sheet import Sheet, sheet_of
 from cases.tables.reading.stream import TableSource, open_table
-from cases.tables.reading.units import split_unit
 
 # For each meaning, patterns of the titles that give it, best first. Titles are reduced to lower
 # case letters and digits, without what stands in brackets.
@@ -21,25 +29,32 @@ Titles = Mapping[str, Sequence[str]]
 
 TIME_TITLES: Titles = {
     "start": (
-        "(forecast)?datetimebeginningutc|intervalstart(time)?(gmt|utc)",
-        "(forecast)?datetimebeginningept|intervalstart(local)?|mtu",
+        "(forecast)?(datetime|hour)beginningutc|intervalstart(time)?(gmt|utc)",
+        "(forecast)?(datetime|hour)beginningept|intervalstart(local)?|mtu",
     ),
     "end": (
-        "(forecast)?datetimeendingutc|intervalend(time)?(gmt|utc)|utctimeatendofhour",
+        "(forecast)?datetimeendingutc|intervalend(time)?(gmt|utc)|utctime(atendofhour|stamp)",
         "(forecast)?datetimeendingept|intervalend(local)?|settlementdate|intervaldatetime",
+        "rt[cd]endtimestamp",
     ),
     "stamp": (
-        "utctime|datetimeutc",
+        "utctime|date(time)?utc",
         "time|timestamp|datetime|scedtimestamp|mkthourest|localtime|localtimeatendofhour|period",
+        "easterndatehour|interval",
     ),
     "date": ("date|deliverydate|operday|operatingday|marketday|oprdt|localdate|datadate",),
-    "hour_ending": ("hourending|he|hrend|hourend|deliveryhour|oprhr|hournumber",),
+    "hour_ending": ("hourending|he|hrend|hourend|deliveryhour|oprhr|hournumber|hr",),
+    "time_ending": ("timeending|intervalending",),
     "quarter": ("deliveryinterval",),
     "time_zone": ("timezone",),
     "repeated_hour": ("dstflag|repeatedhourflag",),
 }
 # Columns that say whether a row still stands, and the flag of the rows that do.
 _STANDING = {"rowiscurrent": True, "inuseflag": True, "intervention": False}
+# Columns that tell rival publications of one figure apart, and the one that is meant: ENTSO-E's
+# coupled auction before a local one, and a bidding zone before the country of the same name.
+_PREFERRED = {"sequence": r"(sequence )?1|without sequence|", "areatypecode": r".*bzn.*"}
+_OTHER_TIMES = "localtimestamp.*|updatetime|lastchanged|dateshort|time(from|to)"
 
 
 @dataclass
@@ -71,6 +86,11 @@ class Published:
         bracketed = re.search(r"[\[(]([^\[\]()]{1,24})[\])]", header.titles[position][:200])
         return bracketed[1] if bracketed else header.units[position]
 
+    def date_above(self) -> str:
+        """The first date in the rows above the header, or ""."""
+        dates = (DATE_IN_TEXT.search(text[:200]) for text in self.sheet.header.above)
+        return next((found[0] for found in dates if found), "")
+
     def hours_across(self) -> list[int]:
         """The columns that each hold one hour ending, as "HE 7" does."""
         titles = self.sheet.header.titles
@@ -85,15 +105,9 @@ class Published:
             for k, title in enumerate(self.sheet.header.titles)
             if title
             and k not in taken
-            and not re.fullmatch(f"{times}|{passed_over}", title_key(title))
+            and not re.fullmatch(f"{times}|{_OTHER_TIMES}|{passed_over}", title_key(title))
             and any(re.match(r"[^a-zA-Z]{0,3}\d", text) for text in texts_of(self.sheet.cells(k)))
         ]
-
-
-def title_key(title: str) -> str:
-    """A title as the patterns see it: "Actual Load [MW] - BZN|XX" gives "actualload"."""
-    name = re.split(r"\s*[\[(]| - (?=\w{3}\|)", normalize("NFKC", title[:200]))[0]
-    return key_of(name or split_unit(title)[0])[:80]
 
 
 def open_published(
@@ -112,8 +126,12 @@ def open_published(
 
     with open_table(source, topic, recognise) as stream:
         publisher = publisher_of(stream.header)
+        if publisher is None and _has_only_an_operators_times(stream.header.titles, plain):
+            publisher = UNKNOWN
         sheet = sheet_of(stream, topic, plain if publisher is None else Vocabulary({}))
     keys = [title_key(title) for title in sheet.header.titles]
+    if publisher is not None and keys[0] == "i":
+        keys[1:4] = [""] * len(keys[1:4])  # the name of an AEMO table, which may be a column's too
     at: dict[str, int] = {}
     for meaning, patterns in titles.items():
         matches = (
@@ -127,16 +145,47 @@ def open_published(
     return table
 
 
+def _has_only_an_operators_times(titles: Sequence[str], plain: Vocabulary) -> bool:
+    """Whether the times would be passed over if this were read as a plain table."""
+    stamps = "|".join(
+        pattern for meaning in ("start", "end", "stamp") for pattern in TIME_TITLES[meaning]
+    )
+    return any(re.fullmatch(stamps, title_key(title)) for title in titles[:200]) and not any(
+        plain.meaning(title).name in INTERVAL_COLUMNS for title in titles[:200]
+    )
+
+
 def _keep_data(table: Published, keys: list[str]) -> None:
-    """Leave out rows that are tagged as no data, or marked as replaced."""
+    """Leave out a footer, and rows that are tagged as no data or marked as replaced."""
     sheet = table.sheet
     if (k := tag_column(sheet.header)) is not None:
         is_data = np.isin(texts_of(sheet.cells(k)), ("D", "d"))
         sheet.keep(is_data | ~is_data.any())  # without a D, it is a region called H
+    sheet.keep(~_footer(sheet))
     for k, key in enumerate(keys):
         if key in _STANDING:
             stands = for_each(texts_of(sheet.cells(k)), flag_of, object) != (not _STANDING[key])
-            if not stands.all():
-                count, title = np.count_nonzero(~stands), sheet.header.titles[k]
-                table.notes.append(f"{sheet.name}: {count:,} rows are left out by their {title}.")
-                sheet.keep(stands)
+        elif key in _PREFERRED:
+            pattern = re.compile(_PREFERRED[key], re.IGNORECASE)
+            stands = for_each(texts_of(sheet.cells(k)), pattern.fullmatch, object).astype(bool)
+            stands |= ~stands.any()
+        else:
+            continue
+        if not stands.all():
+            count, title = np.count_nonzero(~stands), sheet.header.titles[k]
+            table.notes.append(f"{sheet.name}: {count:,} rows are left out by their {title}.")
+            sheet.keep(stands)
+
+
+def _footer(sheet: Sheet) -> Mask:
+    """The last rows that hold only words in their first cell, as a disclaimer does."""
+    is_footer = np.zeros(len(sheet), dtype=bool)
+    first = sheet.cells(0)
+    words = list(takewhile(re.compile(r"\D\S* \S").match, map(text_of, first[:0:-1])))
+    if words and len(sheet.header) > 1:
+        is_footer[-len(words) :] = True
+        for k in range(1, len(sheet.header)):
+            is_footer[is_footer] = texts_of(sheet.cells(k)[is_footer]) == ""
+            if not is_footer.any():
+                break
+    return is_footer

@@ -13,9 +13,11 @@ from cases.tables.reading.units import split_unit
 class Publisher:
     """`marks` is a pattern that some title matches, once it is reduced to letters and digits.
 
+    Where a user might choose such a title too, another must match `beside`.
     `zone` is the clock of stamps that name none, and `date_order` that of a date such as
     01/02/2026. `stamps` says what a lone stamp is: a "start", an "end", or "end if sub-hourly".
-    `congestion_sign` is -1 where LMP = energy + loss - congestion.
+    `congestion_sign` is -1 where LMP = energy + loss - congestion. With `hour_25_repeats`, hour 25
+    is the second 01:00 of the day on which the clocks go back, and not that day's last hour.
     """
 
     name: str
@@ -24,34 +26,48 @@ class Publisher:
     date_order: str = "mdy"
     stamps: str = "start"
     congestion_sign: int = 1
+    beside: str = ".*"
+    hour_25_repeats: bool = False
 
 
-_EASTERN = "America/New_York"
+_EASTERN, _CENTRAL, _PACIFIC = "America/New_York", "America/Chicago", "America/Los_Angeles"
 _ISO_NE = Publisher("ISO-NE", "hrend|(da|rt)demand", _EASTERN)
-_MISO = Publisher("MISO", "mkthourest|marketday|loadresourcezone|.*mtlf", "-05:00")
-_EIA = Publisher(
-    "the EIA", "(utc|local)timeatendofhour|respondent|subba|regioncode|utctime", "UTC", stamps="end"
-)
-_ENTSO_E = Publisher("ENTSO-E", "mtu|mapcode", date_order="dmy")
+_MISO = Publisher("MISO", "mkthourest|marketday|loadresourcezone|cpnode|.*mtlf", "-05:00")
+_ENTSO_E = Publisher("ENTSO-E", "mtu", date_order="dmy")
+# Titles of gridstatus's tables that a plain table of loads would not have.
+_OF_GRIDSTATUS = "time|market|locationtype|tacareaname|loadarea|respondent|loadforecast"
 _PUBLISHERS = (
-    Publisher("PJM", "(forecast)?datetime(beginning|ending)(utc|ept)", _EASTERN),
-    Publisher("CAISO", "intervalstarttimegmt|oprdt", "America/Los_Angeles"),
-    # The National Electricity Market keeps Brisbane's time all year.
-    Publisher("AEMO", "totaldemand|rrp|regionid", "+10:00", "dmy", stamps="end"),
+    Publisher("PJM", "(forecast)?(datetime|hour)(beginning|ending)(utc|ept)", _EASTERN),
+    Publisher("CAISO", "intervalstarttimegmt|oprdt", _PACIFIC, hour_25_repeats=True),
+    Publisher("CAISO", "caiso(total)?", _PACIFIC, beside="hr|he"),
+    Publisher(
+        "AEMO",
+        "totaldemand|scheduleddemand|rrp|regionid",
+        "+10:00",  # the National Electricity Market keeps Brisbane's time all year
+        "dmy",
+        stamps="end",
+        beside="settlementdate|intervaldatetime",
+    ),
     Publisher("NYISO", "lbmp.*", _EASTERN, stamps="end if sub-hourly", congestion_sign=-1),
+    Publisher("NYISO", "rt[cd]endtimestamp|easterndatehour", _EASTERN, congestion_sign=-1),
+    Publisher("gridstatus", "intervalstart", date_order="", beside=_OF_GRIDSTATUS),
     Publisher("NYISO", "ptid|nyiso", _EASTERN),
-    Publisher("ERCOT", "ercot|operday|scedtimestamp|settlementpoint.*", "America/Chicago"),
+    Publisher("ERCOT", "ercot|operday|scedtimestamp|settlementpoint.*", _CENTRAL),
+    Publisher("ERCOT", "deliverydate|operatingday", _CENTRAL, beside="dstflag|repeatedhourflag"),
     _MISO,
     _ISO_NE,
-    _EIA,
+    Publisher(
+        "the EIA",
+        "(utc|local)timeatendofhour|respondent|subba|regioncode|utctime(stamp)?",
+        "UTC",
+        stamps="end",
+        beside="period|localtime.*|timestamp",
+    ),
+    Publisher("ENTSO-E", "resolutioncode|(area)?mapcode|covratio", "UTC", "dmy"),
     _ENTSO_E,
-    Publisher("gridstatus", "publishtime(utc)?|intervalstartlocal", date_order=""),
+    Publisher("ENTSO-E", "dayaheadtotalloadforecast", date_order="dmy", beside="time"),
+    Publisher("gridstatus", "publishtime(utc)?|intervalstart(local|utc)", date_order=""),
 )
-# A title that any user might choose marks a publisher only beside one of these.
-_ALSO_NEEDED = {
-    "AEMO": "settlementdate|intervaldatetime",
-    "the EIA": "period|localtime.*|timestamp",
-}
 UNKNOWN = Publisher("", "", date_order="")
 _ZONES_IN_TITLES = (
     (r"utc|gmt", "UTC"),
@@ -69,18 +85,18 @@ HOUR_ACROSS = re.compile(r"(?:he|hour ?ending|hr ?end)[ _]*(\d\d?x?)(?::00)?", r
 def publisher_of(header: Header) -> Publisher | None:
     """The operator whose layout a table has; `UNKNOWN` for a like one; None for a plain table."""
     titles = [normalize("NFKC", title[:200]) for title in header.titles[:200]]
-    keys = [key_of(split_unit(title)[0])[:80] for title in titles]
+    keys = [title_key(title) for title in titles]
 
     def has(pattern: str) -> bool:
         return any(re.fullmatch(pattern, key) for key in keys)
 
+    if has("scale") or any(title.endswith(("(scale)", "(%)")) for title in titles):
+        return None  # factors of a case's loads are a user's own
     for publisher in _PUBLISHERS:
-        if has(publisher.marks) and has(_ALSO_NEEDED.get(publisher.name, ".*")):
+        if has(publisher.marks) and has(publisher.beside):
             return publisher
-    if has("deliverydate") and has("dstflag|repeatedhourflag"):
-        return next(publisher for publisher in _PUBLISHERS if publisher.name == "ERCOT")
     is_tagged = titles[:1] in (["H"], ["h"]) or "H" in header.units
-    if is_tagged and has("hourending|localtime"):
+    if is_tagged and has("hourending|localtime|datetime"):
         return _ISO_NE
     if any(re.search(r"\b(BZN|CTA)\||\(\wET/\wEST\)", title) for title in titles):
         return _ENTSO_E
@@ -89,6 +105,12 @@ def publisher_of(header: Header) -> Publisher | None:
         is_miso = has("node") and has("value") and has("type")
         return _MISO if is_miso else UNKNOWN
     return None
+
+
+def title_key(title: str) -> str:
+    """A title as the patterns see it: "Actual Load [MW] - BZN|XX" gives "actualload"."""
+    name = re.split(r"\s*[\[(]| - (?=\w{3}\|)", normalize("NFKC", title[:200]))[0]
+    return key_of(name or split_unit(title)[0])[:80]
 
 
 def tag_column(header: Header) -> int | None:

@@ -25,6 +25,7 @@ from cases.tables.reading.headers import (
     is_data,
     read_header,
 )
+from cases.tables.reading.tagged import best_table, has_tagged_tables
 
 log = logging.getLogger("gridclear.tables")
 
@@ -42,6 +43,10 @@ def read_delimited(
     lines = _lines(name, file)
     top = _batch(lines, _TOP_CHARACTERS, 4 * limits.TITLE_ROWS)
     top += islice(lines, max(10 - len(top), 0))
+    if has_tagged_tables(top):
+        top += _batch(lines, BLOCK_CHARACTERS, _BLOCK_LINES)
+        lines = best_table(top, lines, recognise)
+        top = list(islice(lines, len(top)))
     stated = re.fullmatch(r'"?sep=([,;\t|: ])"?[,;\s]*', top[0], re.IGNORECASE) if top else None
     if stated:
         top[0] = "\n"

@@ -59,6 +59,8 @@ def best_candidate(records: Sequence[Record], recognise: Recogniser) -> Candidat
     usual = median_low(widths)
     wide = [width >= usual for width in widths]  # export details above a table are narrower
     at = max(range(len(top)), key=lambda k: (wide[k] and known[k] > 0, known[k], wide[k], -k))
+    while at > 0 and _tag(top[at]) == _tag(top[at - 1]) == "H":  # ISO-NE's second H row is of types
+        at -= 1
     return Candidate(known[at], widths[at], at)
 
 
@@ -69,6 +71,8 @@ def read_header(name: str, records: Sequence[Record], at: int) -> Header:
     width = filled_width(records[at][1])
     limits.require_within(name, width, limits.COLUMNS, "columns")
     for number, cells in records[:at]:
+        if _tag(cells) == "C" and _tag(records[at][1]) in ("H", "I"):  # a tagged report's comment
+            continue
         if sum(is_number(text_of(cell)) for cell in cells[:_SCORED_CELLS]) >= 2:
             raise InputError(
                 f"{name}, row {number}: there are numbers above the header in row "
@@ -99,6 +103,10 @@ def is_data(cells: Sequence[Any], titles: Sequence[str] = ()) -> bool:
         return False
     repeats = len(titles) > 0 and text_of(cells[0]) == titles[0]
     return not (repeats and _texts(cells, len(titles)) == tuple(titles))
+
+
+def _tag(cells: Sequence[Any]) -> str:
+    return text_of(cells[0]) if len(cells) else ""
 
 
 def _texts(cells: Sequence[Any], width: int) -> tuple[str, ...]:
