@@ -14,12 +14,12 @@ from gridclear.results.saving import refuse_saved_clearing
 from gridclear.studies.definition.loading import StudySource, load_study
 from gridclear.studies.outcome.published import check_published
 from gridclear.studies.outcome.result import StudyResult, gathered
-from gridclear.studies.sweep.choice import choose_executor
-from gridclear.studies.sweep.executors import Failure
 from gridclear.studies.sweep.items import Item, list_items
 from gridclear.studies.sweep.journal import FILE, Journal, open_journal
 from gridclear.studies.sweep.released_keys import RELEASE
 from gridclear.studies.trial.run import run_trial
+from gridclear.workers.choice import choose_executor
+from gridclear.workers.executors import Failure
 
 log = logging.getLogger("gridclear.studies")
 
@@ -100,8 +100,8 @@ def _run_missing(
     jobs = ((key, partial(run_trial, i.study(), i.keeps_readings)) for key, i in missing.items())
     failures, total = {}, len(items)
     report_progress("Running trials", total - len(missing), total)
-    with closing(choose_executor(workers, scheduler, len(missing)).run(jobs)) as results:
-        for done, (key, result) in enumerate(results, total - len(missing) + 1):
+    with closing(choose_executor(workers, scheduler, len(missing))) as executor:
+        for done, (key, result) in enumerate(executor.run(jobs), total - len(missing) + 1):
             if isinstance(result, Failure):
                 failures[key] = result
                 log.info("Trial %s failed: %s", missing[key].labels, result.reason)

@@ -18,8 +18,8 @@ from gridclear.studies.definition.parts import TRUTH
 from gridclear.studies.definition.study import Study
 from gridclear.studies.outcome.published import published_table
 from gridclear.studies.outcome.settings import named_inputs, stated_settings
-from gridclear.studies.sweep.executors import Failure
 from gridclear.studies.trial.scores import SCORED, SCORES
+from gridclear.workers.executors import Failure
 
 _PLACE = ["data", "frame", "provider"]
 _WORDS = ("reason", "notes")

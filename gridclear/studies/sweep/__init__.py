@@ -1,1 +1,1 @@
-"""Many trials: listing them, running them anywhere, and keeping the finished ones."""
+"""Many trials: listing them, and keeping the finished ones."""

@@ -19,8 +19,8 @@ from gridclear.studies.definition.parts import Sweep
 from gridclear.studies.definition.preparing import prepared
 from gridclear.studies.definition.schema import built, keys_of, require_keys
 from gridclear.studies.definition.study import MARKET_KEYS, Study
-from gridclear.studies.sweep.identity import digest, own_code
 from gridclear.studies.sweep.released_keys import as_released, released_digest
+from gridclear.workers.identity import digest, own_code
 from market.horizon import Horizon
 from market.settings import Settings
 from sensitivities.measurements.events import Outage, network_at

@@ -12,7 +12,7 @@ import numpy as np
 
 from cases.errors import InputError
 from gridclear.results.provenance import versions
-from gridclear.studies.sweep.identity import digest, is_ours
+from gridclear.workers.identity import digest, is_ours
 
 RELEASE = "0.1.0"
 _RELEASED_SOURCE = "7a910345b359366c21d368d2df0983bf30f6b6261dac20e325c1cfe752f75ca1"  # own_code()

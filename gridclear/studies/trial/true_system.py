@@ -9,7 +9,7 @@ from cases.case import Case
 from cases.series import Series
 from gridclear.clearing import clear
 from gridclear.studies.definition.study import Study
-from gridclear.studies.sweep.identity import digest
+from gridclear.workers.identity import digest
 from sensitivities.measurements.events import load_factors
 from sensitivities.measurements.recording import Recording
 from sensitivities.measurements.simulation import simulate, true_case

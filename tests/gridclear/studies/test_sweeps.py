@@ -2,6 +2,7 @@ import importlib
 import os
 import signal
 import sys
+from contextlib import closing
 from dataclasses import replace
 from functools import partial
 
@@ -9,8 +10,8 @@ import pytest
 
 import gridclear as gc
 from benchmarks.sweep import dask_cluster
-from gridclear.studies.sweep.executors import WORKER_DIED, Failure, Processes
-from gridclear.studies.sweep.identity import digest
+from gridclear.workers.executors import WORKER_DIED, Failure, Processes
+from gridclear.workers.identity import digest
 
 SWEEP = gc.Study(
     case="six-bus",
@@ -55,7 +56,8 @@ def test_processes_and_a_cluster_that_lose_a_worker_agree_with_a_serial_run(tmp_
 
 def test_a_job_that_always_kills_its_worker_fails_alone():
     jobs = {"a": partial(abs, -1), "b": partial(os._exit, 1), "c": partial(int, "x"), "d": list}
-    results = dict(Processes(2).run(jobs.items()))
+    with closing(Processes(2)) as executor:
+        results = dict(executor.run(jobs.items()))
     assert (results["a"], results["b"], results["d"]) == (1, WORKER_DIED, [])
     assert isinstance(results["c"], Failure)
 

@@ -1,4 +1,4 @@
-"""A digest of everything that decides a trial, the code of users' providers included."""
+"""A digest of everything that decides a job, the code of users' providers included."""
 
 import dis
 import hashlib
