@@ -51,7 +51,7 @@ def random_network(seed: int, committable: bool = False) -> Any:
     n.add("Bus", [*buses, "isle", "tank"], v_nom=rng.choice([110.0, 380.0]))
     for k in range(len(buses) + 1):
         ring = [buses[k - 1], buses[k % len(buses)]]
-        bus0, bus1 = ring if k < len(buses) else rng.choice(buses, 2, replace=False)
+        bus0, bus1 = ring if k < len(buses) else rng.choice(buses, 2, replace=False).tolist()
         ends = {
             "bus0": bus0,
             "bus1": bus1,
@@ -70,7 +70,7 @@ def random_network(seed: int, committable: bool = False) -> Any:
         n.add("Generator", f"{bus} peak", bus=bus, p_nom=200, marginal_cost=varying(70, 120))
     for k in range(2):
         wind = {"p_nom": 150, "p_max_pu": varying(0, 1), "marginal_cost": rng.uniform(0.1, 2)}
-        n.add("Generator", f"wind {k}", bus=rng.choice(buses), **wind)
+        n.add("Generator", f"wind {k}", bus=str(rng.choice(buses)), **wind)
         base = {"p_nom": 120, "p_min_pu": 0.05, "marginal_cost": varying(15, 50)}
         base |= {"ramp_limit_up": rng.uniform(0.2, 0.6), "ramp_limit_down": rng.uniform(0.2, 0.6)}
         if committable:
@@ -80,7 +80,7 @@ def random_network(seed: int, committable: bool = False) -> Any:
             base |= {"min_up_time": int(rng.integers(4)), "min_down_time": int(rng.integers(4))}
             base |= {"up_time_before": 3 * is_on, "down_time_before": int(not is_on)}
             base |= {"ramp_limit_start_up": 0.7, "ramp_limit_shut_down": 0.7}
-        n.add("Generator", f"base {k}", bus=rng.choice(buses), **base)
+        n.add("Generator", f"base {k}", bus=str(rng.choice(buses)), **base)
     _add_storage_and_links(n, rng, buses, varying)
     return n
 
@@ -91,7 +91,9 @@ def _add_storage_and_links(
     battery = {"p_nom": 40, "max_hours": rng.uniform(1, 4), "p_max_pu": varying(0.5, 1)}
     battery |= {"efficiency_store": rng.uniform(0.8, 1), "efficiency_dispatch": rng.uniform(0.8, 1)}
     battery |= {"cyclic_state_of_charge": rng.random() < 0.5, "state_of_charge_initial": 20}
-    n.add("StorageUnit", "battery", bus=rng.choice(buses), marginal_cost=varying(0, 5), **battery)
+    n.add(
+        "StorageUnit", "battery", bus=str(rng.choice(buses)), marginal_cost=varying(0, 5), **battery
+    )
     tank = {"e_nom": 90, "e_min_pu": 0.1, "e_initial": 30, "e_cyclic": rng.random() < 0.5}
     n.add("Store", "tank", bus="tank", marginal_cost=varying(0, 3), **tank)
     n.add("Link", "fill", bus0=buses[0], bus1="tank", p_nom=30, efficiency=varying(0.7, 0.95))
