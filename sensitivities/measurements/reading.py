@@ -11,7 +11,7 @@ import numpy as np
 
 from cases.arrays import Floats
 from cases.case import Case
-from cases.errors import InputError, listing
+from cases.errors import InputError
 from cases.loading import load_case
 from cases.tables.reading import limits
 from cases.tables.reading.blocks import Block
@@ -168,9 +168,7 @@ def _merged(layout: Layout, pieces: list[Piece]) -> Piece:
 
 
 def _recording(layout: Layout, conversion: Conversion, time: Floats, values: Floats) -> Recording:
-    notes = [*repair_notes(layout.tally, layout.examples), *conversion.notes]
-    if layout.unused:
-        notes.append(f"Not channels, and not in a channel map: {listing(layout.unused, 6)}.")
+    notes = [*repair_notes(layout.tally, layout.examples), *conversion.notes, *layout.notes()]
     return Recording(
         time, conversion.channels, values, layout.clock.start, layout.name, tuple(notes)
     )

@@ -25,6 +25,7 @@ from cases.tables.reading.headers import (
     is_data,
     read_header,
 )
+from cases.tables.reading.spaces import spaced_header, with_tabs
 from cases.tables.reading.tagged import best_table, has_tagged_tables
 
 log = logging.getLogger("gridclear.tables")
@@ -53,7 +54,15 @@ def read_delimited(
     choices = {sep: _top_records(top, sep) for sep in (stated[1] if stated else SEPARATORS)}
     fits = {sep: best_candidate(records, recognise) for sep, records in choices.items()}
     separator = max(fits, key=lambda sep: (fits[sep].known, fits[sep].width))
-    header = read_header(name, choices[separator], fits[separator].at)
+    records, fit = choices[separator], fits[separator]
+    undivided = not records or fit.width == 1 or len(records[-1][1]) == 1
+    spaced = spaced_header(top, recognise) if undivided and not stated else None
+    if spaced and spaced.known > fit.known:
+        lines = with_tabs(name, chain(top, lines), spaced)
+        top, separator = list(islice(lines, len(top))), "\t"
+        records = _top_records(top, separator)
+        fit = best_candidate(records, recognise)
+    header = read_header(name, records, fit.at)
     below = chain(top[header.last_row :], lines)
     return header, separator, _blocks(name, below, header, separator, whole)
 

@@ -1,7 +1,9 @@
 """Finding the header among titles, export details and rows of units."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 from statistics import median_low
 from typing import Any, NamedTuple, TypeAlias
 
@@ -15,6 +17,9 @@ Record: TypeAlias = tuple[int, Sequence[Any]]  # a row's number and its cells
 Recogniser: TypeAlias = Callable[[str], bool]  # whether text names a column that is expected
 
 _JSIS_TYPES = {"vpm", "vpa", "ipm", "ipa", "f", "p", "q", "vm", "va", "im", "ia", "dfdt", "d", "s"}
+_PHASOR_PART = re.compile(
+    r"(?:[viu]p?|voltage|current)?(?:mag|magnitude|ang|angle|re|real|imag|imaginary)|[vi]p?[ri]"
+)
 _SCORED_CELLS = 200  # of each row; enough to tell a header
 
 
@@ -68,7 +73,11 @@ def read_header(name: str, records: Sequence[Record], at: int) -> Header:
     """The header that starts at this record, with any WECC JSIS rows or row of units below it."""
     if not records:
         raise InputError(f"{name} is empty; it needs a header row and data.")
-    width = filled_width(records[at][1])
+    named = list(filter(None, map(text_of, records[at][1][:_SCORED_CELLS])))
+    if at and len(set(named)) < len(named) and _names_groups(records[at - 1][1], records[at][1]):
+        at -= 1  # the row of types was taken for the header
+    grouped = at + 1 < len(records) and _names_groups(records[at][1], records[at + 1][1])
+    width = max(filled_width(cells) for _, cells in records[at : at + 1 + grouped])
     limits.require_within(name, width, limits.COLUMNS, "columns")
     for number, cells in records[:at]:
         if _tag(cells) == "C" and _tag(records[at][1]) in ("H", "I"):  # a tagged report's comment
@@ -81,10 +90,16 @@ def read_header(name: str, records: Sequence[Record], at: int) -> Header:
     titles, *below = (_texts(cells, width) for _, cells in records[at : at + 4])
     blank = ("",) * width
     above = tuple(" ".join(map(text_of, cells[:_SCORED_CELLS])) for _, cells in records[:at])
+    if grouped:  # a merged cell holds its title in its first column only
+        titles = (titles[0], *accumulate(titles[1:], lambda left, title: title or left))
+    if len(below) >= 2 and _are_units(below[0]) and _names_groups(titles, below[1]):
+        return Header(titles, below[0], below[1], records[at + 2][0], above)
     if len(below) >= 2 and _are_types(below[0]) and _are_units(below[1]):
         # A row of descriptions follows the types and units, unless it was left blank.
         described = len(below) == 3 and not any(map(is_number, below[2]))
         return Header(titles, below[1], below[0], records[at + 2 + described][0], above)
+    if grouped:
+        return Header(titles, blank, below[0], records[at + 1][0], above)
     if below and _are_units(below[0]):
         units = tuple("" if cell in PLACEHOLDERS else cell for cell in below[0])
         return Header(titles, units, blank, records[at + 1][0], above)
@@ -114,7 +129,21 @@ def _texts(cells: Sequence[Any], width: int) -> tuple[str, ...]:
 
 
 def _are_types(row: Sequence[str]) -> bool:
-    return not _JSIS_TYPES.isdisjoint(map(key_of, row)) and not any(map(is_number, row))
+    keys = (key_of(split_unit(cell)[0]) for cell in row)
+    has_type = any(key in _JSIS_TYPES or _PHASOR_PART.fullmatch(key) for key in keys)
+    return has_type and not any(map(is_number, row))
+
+
+def _names_groups(upper: Sequence[Any], lower: Sequence[Any]) -> bool:
+    """Whether the upper row's titles each span several columns, whose types the lower row gives.
+
+    The first column holds the time, so it belongs to no group.
+    """
+    width = min(filled_width(lower), _SCORED_CELLS)
+    titles, types = _texts(upper, width)[1:], _texts(lower, width)[1:]
+    if len(set(titles) - {""}) == len(titles) or not (titles[0] and all(types)):
+        return False
+    return sum(_are_types([cell]) for cell in types) >= 2 and _are_types(types)
 
 
 def _are_units(row: Sequence[str]) -> bool:

@@ -13,8 +13,8 @@ _UNITS: dict[str, tuple[str, float]] = {
     **{f"{p}w/s": ("ramp", size * 60) for p, size in _PREFIXES.items()},
     **{f"$/{p}w{h}": ("price", 1 / size) for p, size in _PREFIXES.items() for h in ("h", "")},
     **{f"{p}wh": ("energy", size) for p, size in _PREFIXES.items()},
-    **dict.fromkeys(("deg", "degree", "degrees", "°"), ("angle", 1.0)),
-    **dict.fromkeys(("rad", "radian", "radians"), ("angle", 180 / math.pi)),
+    **dict.fromkeys(("deg", "degs", "degree", "degrees", "°"), ("angle", 1.0)),
+    **dict.fromkeys(("rad", "rads", "radian", "radians"), ("angle", 180 / math.pi)),
     **dict.fromkeys(("v", "volt", "volts"), ("voltage", 1e-3)),
     **dict.fromkeys(("a", "amp", "amps", "ampere", "amperes"), ("current", 1e-3)),
     **dict.fromkeys(("s", "sec", "second", "seconds"), ("time", 1.0)),
@@ -25,12 +25,24 @@ _UNITS: dict[str, tuple[str, float]] = {
     **dict.fromkeys(("pu", "perunit"), ("per unit", 1.0)),
     **dict.fromkeys(("%", "percent"), ("ratio", 0.01)),
     **dict.fromkeys(("ct/kwh", "c/kwh", "p/kwh", "¢/kwh"), ("price", 10.0)),
-    "kv": ("voltage", 1.0),
-    "ka": ("current", 1.0),
+    **dict.fromkeys(("kv", "kvolt", "kvolts", "kilovolt", "kilovolts"), ("voltage", 1.0)),
+    **dict.fromkeys(("ka", "kamp", "kamps", "kiloamps", "kiloamperes"), ("current", 1.0)),
+    **dict.fromkeys(("watt", "watts"), ("power", 1e-6)),
+    **dict.fromkeys(("kilowatt", "kilowatts", "kilovar", "kilovars"), ("power", 1e-3)),
+    **dict.fromkeys(("megawatt", "megawatts", "megavar", "megavars"), ("power", 1.0)),
     "ns": ("time", 1e-9),
     "hz": ("frequency", 1.0),
     "$/h": ("cost", 1.0),
     "$": ("money", 1.0),
+}
+# Voltages and currents are rms values, whether or not they say so.
+_AMPLITUDES = {"rms": 1.0, "eff": 1.0, "ac": 1.0, "peak": math.sqrt(0.5), "pk": math.sqrt(0.5)}
+_UNITS |= {
+    unit + joint + suffix: (dimension, size * share)
+    for unit, (dimension, size) in _UNITS.items()
+    if dimension in ("voltage", "current")
+    for joint in ("", "_", "-")
+    for suffix, share in _AMPLITUDES.items()
 }
 _CURRENCY = re.compile(r"^(?:us\$|[€£¥]|usd|eur|gbp|cad|aud|chf|cny|jpy|inr)(?=/|$)")
 _BRACKETED = re.compile(r"([^\[(]*[^\s\[(])\s*[\[(]([^\[\]()]{1,24})[\])]")

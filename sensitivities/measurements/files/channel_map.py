@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,7 +15,13 @@ from cases.tables.reading.numbers import whole_number
 from cases.tables.reading.sheet import Sheet, read_sheet
 from cases.tables.reading.stream import TableSource
 from cases.tables.reading.units import unit_of
-from sensitivities.measurements.files.signals import KINDS, PARTS, channel_of, quantity_of, tag_key
+from sensitivities.measurements.files.signals import (
+    KINDS,
+    channel_of,
+    channels_of_phasor,
+    quantity_of,
+    tag_key,
+)
 
 TIME, STATUS, IGNORE = "time", "status", "ignore"
 
@@ -33,7 +39,7 @@ _COLUMNS = {
     "good": Column("good_values"),
 }
 _SIGNS = {"": 1, "+": 1, "-": -1}
-_CONNECTION = re.compile(r"[\s_(]*l-?([ln])\)?$", re.IGNORECASE)
+_CONNECTION = re.compile(r"[\s_,(-]*(?:l|ph)-?(?:(l|ph)|n|g)\)?([\s_]*rms)?$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -46,11 +52,12 @@ class Rule:
     units: tuple[str, ...] = ()  # several where the tag is a whole terminal
     scale: float = 1.0
     offset: float = 0.0
-    part: str = ""  # a key of PARTS, where a power comes from phasors
+    part: str = ""  # one of PARTS or BARE_PARTS, where the channel comes from phasors
     base_kv: float = np.nan
     base_mva: float = np.nan
     status: str = ""  # the tag of the status that vouches for it
     good: tuple[str, ...] = ()  # of a status
+    whole_phasor: bool = False  # the row named a phasor, and this is one of its two channels
 
 
 @dataclass(frozen=True)
@@ -85,29 +92,34 @@ def read_channel_map(source: TableSource | None, case: Case | None = None) -> Ch
             sheet.report(row, f"the sign is {shown(text['sign'][row])}; use 1 or -1")
         channel = _channel(sheet, row, typed.removeprefix("-"), branches)
         sign *= -1 if typed.startswith("-") else 1
-        rules.append(
-            Rule(
-                tag=text["tag"][row],
-                channel=channel,
-                place=f"{sheet.name}, row {sheet.rows[row]}",
-                units=_units(sheet, row, text["unit"][row], channel),
-                scale=sign * float(np.nan_to_num(number["scale"][row], nan=1)),
-                offset=float(np.nan_to_num(number["offset"][row])),
-                part=_part(sheet, row, text["part"][row]),
-                base_kv=number["base_kv"][row],
-                base_mva=number["base_mva"][row],
-                status=text["status"][row],
-                good=tuple(filter(None, map(str.strip, re.split("[,;|]", text["good"][row])))),
-            )
+        rule = Rule(
+            tag=text["tag"][row],
+            channel=channel,
+            place=f"{sheet.name}, row {sheet.rows[row]}",
+            units=_units(sheet, row, text["unit"][row], channel),
+            scale=sign * float(np.nan_to_num(number["scale"][row], nan=1)),
+            offset=float(np.nan_to_num(number["offset"][row])),
+            part=_part(sheet, row, text["part"][row]),
+            base_kv=number["base_kv"][row],
+            base_mva=number["base_mva"][row],
+            status=text["status"][row],
+            good=tuple(filter(None, map(str.strip, re.split("[,;|]", text["good"][row])))),
         )
+        rules += phasor_rules(rule) or [rule]
     sheet.check()
     return ChannelMap(tuple(rules))
+
+
+def phasor_rules(rule: Rule) -> list[Rule]:
+    """A rule for each channel of a phasor such as V:12; none if the rule names no phasor."""
+    channels = channels_of_phasor(rule.channel)
+    return [replace(rule, channel=channel, whole_phasor=True) for channel in channels]
 
 
 def split_connection(unit: str) -> tuple[str, str]:
     """A voltage's unit, and "l" for line to line, "n" for line to neutral, or ""."""
     found = _CONNECTION.search(unit)
-    return (unit[: found.start()], found[1].lower()) if found else (unit, "")
+    return (unit[: found.start()], "l" if found[1] else "n") if found else (unit, "")
 
 
 def _channel(sheet: Sheet, row: int, typed: str, branches: Finder | None) -> str:
@@ -115,18 +127,20 @@ def _channel(sheet: Sheet, row: int, typed: str, branches: Finder | None) -> str
         return typed.lower() or IGNORE
     if channel := channel_of(typed):
         return channel
+    if channels_of_phasor(typed):
+        return typed
     kind, _, element = typed.partition(":")
-    if key_of(kind) in ("pf", "pt", "qf", "qt") and element and branches is not None:
+    if key_of(kind) in ("pf", "pt", "qf", "qt", "if", "it") and element and branches is not None:
         try:
             position, sign = branches.directed(element.strip())
-            power, end = key_of(kind)[0].upper(), key_of(kind)[1]
-            return f"{power}{'f' if (sign > 0) == (end == 'f') else 't'}:{position + 1}"
+            quantity, end = key_of(kind)[0].upper(), key_of(kind)[1]
+            return f"{quantity}{'f' if (sign > 0) == (end == 'f') else 't'}:{position + 1}"
         except UnknownError as error:
             sheet.report(row, str(error))
             return IGNORE
     forms = [f"{known}:{element.strip() or 1}" for known in KINDS.values()]
     hint = suggestion(typed[:50], [*forms, TIME, STATUS, IGNORE]) if element.isdigit() else ""
-    cure = f".{hint}" if hint else "; write one like P:12, Pf:98 or Va:7, or time, status or ignore"
+    cure = f".{hint}" if hint else "; write one like P:12, Pf:98 or V:7, or time, status or ignore"
     sheet.report(row, f"{shown(typed)} is no channel{cure}")
     return IGNORE
 
@@ -145,5 +159,7 @@ def _units(sheet: Sheet, row: int, typed: str, channel: str) -> tuple[str, ...]:
 def _part(sheet: Sheet, row: int, typed: str) -> str:
     part = quantity_of(typed)[0]
     if typed and not part:
-        sheet.report(row, f"the part {shown(typed)} is not known; use Vm, Va, Im or Ia")
-    return part if part in PARTS else ""
+        sheet.report(
+            row, f"the part {shown(typed)} is not known; use Vm, Va, Im, Ia, Vr, Vi, Ir or Ii"
+        )
+    return "" if part in ("p", "q") else part

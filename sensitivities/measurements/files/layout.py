@@ -19,12 +19,19 @@ from cases.tables.reading.stream import TableSource, TableStream, open_table
 from sensitivities.measurements.files.channel_map import ChannelMap
 from sensitivities.measurements.files.frame_clock import FrameClock
 from sensitivities.measurements.files.merging import Piece, first_readings
-from sensitivities.measurements.files.roles import find_roles, recogniser
-from sensitivities.measurements.files.signals import Signal, named_signal, tag_key, terminal_signal
+from sensitivities.measurements.files.roles import find_roles, is_own_status, recogniser
+from sensitivities.measurements.files.signals import named_signal, tag_key, terminal_signal
 from sensitivities.measurements.files.status import Status
-from sensitivities.measurements.files.wiring import Wiring, wire
+from sensitivities.measurements.files.wiring import (
+    Wiring,
+    unused_note,
+    unused_signals,
+    used_signals,
+    wire,
+)
 
 _SAMPLE_ROWS = 200  # enough to tell what each column holds
+_MAX_STATUS_NOTES = 3  # a file may have a status for each of hundreds of PMUs
 _LARGEST = 1e30  # beyond it lie infinity and the 3.4e38 that historians write for "no value"
 
 
@@ -56,7 +63,9 @@ class Layout:
         whole_frames = roles.place is None
         self.signals = [roles.titled[k] for k in self._columns] if whole_frames else []
         self._terminals: dict[str, int] = {}
-        self._statuses = {k: self._status(k, sample) for k in roles.statuses}
+        statuses = {k: self._status(k, sample) for k in roles.statuses}
+        self._statuses = {k: found for k, found in statuses.items() if len(found[1])}
+        self._idle_statuses = [roles.titled[k].name for k in statuses if k not in self._statuses]
 
     def timed_blocks(self) -> Iterator[tuple[Floats, Block]]:
         """The rows that have a time, with their times. No reading is parsed yet."""
@@ -94,8 +103,13 @@ class Layout:
         """The channels of the signals seen so far."""
         wiring = wire(self.name, self.signals, self._map, self._case)
         if self._roles.place is not None:
-            self.unused = _unused(self.signals, wiring, self._map)
+            self.unused = unused_signals(self.signals, wiring, self._map)
         return wiring
+
+    def notes(self) -> list[str]:
+        """How the statuses were read, and which signals were not."""
+        read = [note for status, _ in self._statuses.values() for note in status.notes()]
+        return [*read[:_MAX_STATUS_NOTES], *unused_note(self.unused + self._idle_statuses)]
 
     def _parsed_columns(self, sample: Block) -> list[int]:
         """The value columns worth parsing: those that feed a channel, or that hold numbers."""
@@ -103,24 +117,33 @@ class Layout:
         if self._roles.place is None:
             signals = [self._roles.titled[k] for k in columns]
             wiring = wire(self.name, signals, self._map, self._case)
-            self.unused = _unused(signals, wiring, self._map)
-            return [columns[k] for k in sorted(_used(wiring))]
+            self.unused = unused_signals(signals, wiring, self._map)
+            return [columns[k] for k in sorted(used_signals(wiring))]
         unreadable = sample.numbers(columns, self._notation).unreadable
         numeric = [column for k, column in enumerate(columns) if not unreadable[:, k].all()]
         return numeric or columns
 
     def _status(self, position: int, sample: Block) -> tuple[Status, Ints]:
-        """A status column's meaning, and the value columns that name it; all if none does."""
+        """A status column's meaning, and the value columns that it vouches for.
+
+        Those are the ones that name it in the map; or else its own terminal's; or else all.
+        """
         own, rules = self._roles.titled[position], self._map.rules
         tags = own.tags
-        good = [value for rule in rules if tag_key(rule.tag) in tags for value in rule.good]
+        its_rules = [rule for rule in rules if tag_key(rule.tag) in tags]
+        good = [value for rule in its_rules for value in rule.good]
+        stated = " ".join(unit for rule in its_rules for unit in rule.units)
         naming = {tag_key(r.tag) for r in rules if r.status and tag_key(r.status) in tags}
-        titled = (self._roles.titled[k] for k in self._columns)
+        titled = [self._roles.titled[k] for k in self._columns]
         named = [
             k for k, s in enumerate(titled) if naming and naming & {*s.tags, tag_key(s.terminal)}
         ]
-        vouched = np.array(named) if named else np.arange(len(self._columns))
-        return Status(self.name, own.name, good, sample.column(position)), vouched
+        if not (named or its_rules) and is_own_status(own):
+            named = [k for k, s in enumerate(titled) if s.name.startswith(f"{own.terminal}.")]
+        elif not named:
+            named = list(range(len(titled)))
+        status = Status(self.name, own.name, good, stated, sample.column(position))
+        return status, np.array(named, dtype=int)
 
     def _terminal_of_rows(self, block: Block) -> Ints:
         assert self._roles.place is not None
@@ -162,18 +185,3 @@ class Layout:
                     raise InputError(f"{self.name}, row {block.rows[row]}: {title} {complaint}.")
                 if not self.examples:
                     self.examples.append(f"{shown(cells[row])} in row {block.rows[row]} of {title}")
-
-
-def _used(wiring: Wiring) -> set[int]:
-    return {feed.signal for feeds in wiring.values() for feed in feeds.values()}
-
-
-def _unused(signals: list[Signal], wiring: Wiring, channel_map: ChannelMap) -> list[str]:
-    """The signals that feed nothing, and that the map does not mention."""
-    used = _used(wiring)
-    mentioned = {tag_key(rule.tag) for rule in channel_map.rules}
-    return [
-        signal.name
-        for k, signal in enumerate(signals)
-        if k not in used and mentioned.isdisjoint({*signal.tags, tag_key(signal.terminal)})
-    ]

@@ -7,8 +7,14 @@ from cases.tables.reading.cells import key_of, shown
 from cases.tables.reading.headers import Header, Recogniser
 from cases.tables.reading.units import split_unit
 from sensitivities.measurements.files.channel_map import STATUS, TIME, ChannelMap
-from sensitivities.measurements.files.signals import Signal, named_signal, tag_key
-from sensitivities.measurements.files.status import STATUS_TITLES
+from sensitivities.measurements.files.signals import (
+    Signal,
+    channels_of_phasor,
+    named_signal,
+    tag_key,
+    titled_signals,
+)
+from sensitivities.measurements.files.status import QUALITY_TITLES, STAT_TITLES, STATUS_TITLES
 
 _TIMES = (
     "time",
@@ -68,21 +74,21 @@ def recogniser(channel_map: ChannelMap) -> Recogniser:
         if key_of(split_unit(title)[0]) in (*_TIMES, *_PLACES, *_VALUES, "date"):
             return True
         signal = named_signal(title)
-        return bool(signal.channel) or not tags.isdisjoint(signal.tags)
+        return _names_itself(signal) or not tags.isdisjoint(signal.tags)
 
     return recognise
 
 
 def find_roles(name: str, header: Header, channel_map: ChannelMap) -> Roles:
     """The role of every column, by the channel map or else by its title."""
-    titled = list(map(named_signal, header.titles, header.units, header.types))
+    titled = titled_signals(header)
     keys = [key_of(header.name_and_unit(k)[0]) for k in range(len(header))]
     times, hint = _time_columns(name, header, keys, titled, channel_map)
     statuses = _status_columns(name, keys, titled, channel_map)
     taken = {*times, *statuses}
     free = ["" if k in taken else key for k, key in enumerate(keys)]
     # Beside a frame's channels, a column of station names is only a remark.
-    place = None if any(signal.channel for signal in titled) else _first(free, _PLACES)
+    place = None if any(map(_names_itself, titled)) else _first(free, _PLACES)
     unit, value = (
         None if place is None else _first(free, wanted) for wanted in (("unit", "units"), _VALUES)
     )
@@ -97,6 +103,16 @@ def find_roles(name: str, header: Header, channel_map: ChannelMap) -> Roles:
         unit=unit,
         values=rest if value is None else [value],
     )
+
+
+def is_own_status(signal: Signal) -> bool:
+    """Whether a signal is the status of one terminal or PMU alone, as "North.STAT" is."""
+    last = key_of(signal.name.rpartition(".")[2])
+    return bool(signal.terminal) and last in (*STAT_TITLES, *QUALITY_TITLES)
+
+
+def _names_itself(signal: Signal) -> bool:
+    return bool(signal.channel or channels_of_phasor(signal.terminal))
 
 
 def _first(keys: list[str], wanted: tuple[str, ...]) -> int | None:
@@ -136,7 +152,7 @@ def _status_columns(
         k
         for k, signal in enumerate(titled)
         if (named and signal.tags & named.keys())
-        or (keys[k] in STATUS_TITLES and not signal.tags & claimed)
+        or ((keys[k] in STATUS_TITLES or is_own_status(signal)) and not signal.tags & claimed)
     ]
     if absent := sorted(named.keys() - {tag for k in statuses for tag in titled[k].tags}):
         rule = named[absent[0]]

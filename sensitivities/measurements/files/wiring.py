@@ -1,9 +1,9 @@
 """Which signals of a file feed which channel."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from sensitivities.measurements.files.channel_map import (
     TIME,
     ChannelMap,
     Rule,
+    phasor_rules,
 )
 from sensitivities.measurements.files.signals import PARTS, Signal, tag_key
 from sensitivities.measurements.recording import FROM_END_KINDS, TO_END_KINDS
@@ -29,8 +30,9 @@ class Feed(NamedTuple):
     rule: Rule
 
 
-# What feeds each channel: one signal under "", or four under the keys of PARTS.
+# What feeds each channel: one signal under "", or one or two phasors under the keys of PARTS.
 Wiring = dict[str, dict[str, Feed]]
+_Part = TypeVar("_Part")
 
 
 def wire(
@@ -69,6 +71,11 @@ def wire(
             if signal.channel in wiring:
                 problems.append(f"{name} has two columns for {signal.channel}; keep one.")
             wiring[signal.channel] = {"": Feed(k, Rule(signal.name, signal.channel, name))}
+    for terminal in grouped.values():  # phasors named like V:12 give what no column has given
+        tag, free = signals[terminal[0]].terminal, [k for k in terminal if k not in mapped]
+        for rule in phasor_rules(Rule(tag, tag, name)):
+            if rule.channel not in wiring and (feeds := _feeds(rule, signals, [], free)):
+                wiring[rule.channel] = feeds
     refuse(problems)
     refuse([_completed(channel, wiring, case) for channel in wiring])
     if not wiring:
@@ -79,22 +86,71 @@ def wire(
     return dict(wiring)
 
 
+def used_signals(wiring: Wiring) -> set[int]:
+    """The positions of the signals that feed a channel."""
+    return {feed.signal for feeds in wiring.values() for feed in feeds.values()}
+
+
+def unused_signals(signals: Sequence[Signal], wiring: Wiring, channel_map: ChannelMap) -> list[str]:
+    """The signals that feed nothing, and that the map does not mention."""
+    used = used_signals(wiring)
+    mentioned = {tag_key(rule.tag) for rule in channel_map.rules}
+    return [
+        signal.name
+        for k, signal in enumerate(signals)
+        if k not in used and mentioned.isdisjoint({*signal.tags, tag_key(signal.terminal)})
+    ]
+
+
+def unused_note(names: Sequence[str]) -> list[str]:
+    """The note that lists unused signals, if there are any."""
+    return [f"Not channels, and not in a channel map: {listing(names, 6)}."] if names else []
+
+
 def _feeds(
     rule: Rule, signals: Sequence[Signal], found: list[int], terminal: list[int]
 ) -> dict[str, Feed]:
+    """What a rule feeds its channel with: the signal `found` by its tag, or a terminal's."""
     kind = rule.channel.partition(":")[0].lower()
-    is_power = kind not in PARTS
+    is_voltage = kind in PARTS
+    letter = "v" if is_voltage else "i"  # of the phasor to which a bare part belongs
     if found:
-        part = rule.part or signals[found[0]].quantity
-        return {part if is_power and part in PARTS else "": Feed(found[0], rule)}
-    has = {signals[k].quantity: k for k in reversed(terminal)}
-    if (direct := kind[0] if is_power else kind) in has:
+        quantity = rule.part or signals[found[0]].quantity
+        part = "vi" if is_voltage and quantity == "im" else quantity.replace("?", letter)
+        if is_voltage and not rule.whole_phasor:
+            return {part if part in ("vr", "vi") else "": Feed(found[0], rule)}
+        if rule.whole_phasor and part not in PARTS:
+            raise InputError(
+                f"{rule.place}: {rule.tag} is only one number of a phasor; give its part as "
+                "magnitude, angle, real or imaginary."
+            )
+        return {part if part in PARTS else "": Feed(found[0], rule)}
+    has = {signals[k].quantity.replace("?", letter): k for k in reversed(terminal)}
+    _read_imag_as_imaginary(has)
+    if (direct := kind if is_voltage else kind[0]) in has and not rule.whole_phasor:
         return {"": Feed(has[direct], rule)}
-    # A sign or scale on a whole terminal belongs to its current.
-    plain = replace(rule, scale=1.0, offset=0.0)
-    current = replace(rule, offset=0.0)
-    parts = [part for part in PARTS if part in has and is_power]
-    return {part: Feed(has[part], current if part == "im" else plain) for part in parts}
+    # A sign or scale on a whole terminal belongs to its current, unless it gives only a voltage.
+    plain, scaled = replace(rule, scale=1.0, offset=0.0), replace(rule, offset=0.0)
+    return {
+        part: Feed(has[part], scaled if part[0] == letter and part[1] != "a" else plain)
+        for phasor in ("v" if is_voltage else "vi")
+        for part in _form(phasor, has)
+        if part in has
+    }
+
+
+def _form(phasor: str, given: Collection[str]) -> tuple[str, str]:
+    """The two parts that make the voltage ("v") or current ("i"): polar unless more are not."""
+    forms = ((f"{phasor}m", f"{phasor}a"), (f"{phasor}r", f"{phasor}i"))
+    return max(forms, key=lambda parts: sum(part in given for part in parts))
+
+
+def _read_imag_as_imaginary(parts: dict[str, _Part]) -> None:
+    """Beside a real part that has no partner, "im" and "imag" are not a current's magnitude."""
+    for phasor in "iv":
+        alone = f"{phasor}r" in parts and f"{phasor}i" not in parts
+        if alone and "im" in parts and "ia" not in parts:
+            parts[f"{phasor}i"] = parts.pop("im")
 
 
 def _completed(channel: str, wiring: Wiring, case: Case | None) -> str:
@@ -104,13 +160,24 @@ def _completed(channel: str, wiring: Wiring, case: Case | None) -> str:
         return ""
     place, bus = next(iter(feeds.values())).rule.place, metered_bus(channel, case)
     if "" in feeds:
-        return f"{place}: {channel} has both a power and phasors; keep one."
-    for part in ("vm", "va") if case is not None and bus is not None else ():
-        assert case is not None
-        if shared := wiring.get(f"{part.title()}:{case.buses.number[bus]}"):
-            feeds.setdefault(part, shared[""])
-    absent = [words for part, words in PARTS.items() if part not in feeds]
-    return f"{place}: {channel} lacks its {' and '.join(absent)}; add a row." if absent else ""
+        return f"{place}: {channel} has both a reading of its own and phasors; keep one."
+    _read_imag_as_imaginary(feeds)
+    is_voltage = channel.startswith("V")
+    if case is not None and bus is not None and not is_voltage:
+        at_bus: dict[str, Feed] = {}
+        for kind in ("Va", "Vm"):
+            own = wiring.get(f"{kind}:{case.buses.number[bus]}", {})
+            at_bus |= {part or kind.lower(): feed for part, feed in own.items()}
+        for part in _form("v", [part for part in feeds if part[0] == "v"] or at_bus):
+            if part in at_bus:
+                feeds.setdefault(part, at_bus[part])
+    needed = [part for phasor in ("v" if is_voltage else "vi") for part in _form(phasor, feeds)]
+    if absent := [PARTS[part] for part in needed if part not in feeds]:
+        cure = "add a row" if case is not None else "add a row, or give the case"
+        return f"{place}: {channel} lacks its {' and '.join(absent)}; {cure}."
+    if spare := [PARTS[part] for part in feeds if part not in needed]:
+        return f"{place}: {channel} has no use for a {spare[0]}; remove that row."
+    return ""
 
 
 def metered_bus(channel: str, case: Case | None) -> int | None:

@@ -9,6 +9,9 @@ from benchmarks.table_samples import SAMPLES
 from cases.errors import InputError
 from cases.loading import load_case
 from cases.tables.reading import delimited
+from sensitivities.measurements.files.channel_map import ChannelMap
+from sensitivities.measurements.files.conversion import conversion_of
+from sensitivities.measurements.metering import Metering
 from sensitivities.measurements.reading import (
     read_measurements,
     stream_measurements,
@@ -202,6 +205,143 @@ def test_a_current_takes_the_voltage_of_its_bus(case, file):
     text = "tag,channel,unit,part / stamp,time,, / V,Vm:1,kV, / D,Va:1,, / I,Pf:2,A,Im / E,Pf:2,,Ia"
     read = read_measurements(path, file(text, "map.csv"), case=case)
     assert read.values[0] == pytest.approx([1, 10, np.sqrt(3) * 230 * 0.5 * 0.5])
+
+
+@pytest.fixture(scope="module")
+def phasors(case, exact):
+    """Volts to neutral and amperes at every bus and branch end, by a stream's names."""
+    frames = exact[:5].to_frame()
+    angle = np.radians(frames.filter(like="Va").to_numpy())
+    voltage = (frames.filter(like="Vm").to_numpy() * np.exp(1j * angle)).T
+    named = {f"V:{bus}": row * 230e3 / np.sqrt(3) for bus, row in enumerate(voltage, 1)}
+    circuit = Admittances(case)
+    for kind, ends in (("If", circuit.from_ends), ("It", circuit.to_ends)):
+        amperes = ends.admittance @ voltage * 100e3 / 230 / np.sqrt(3)
+        named |= {f"{kind}:{branch}": row for branch, row in enumerate(amperes, 1)}
+    return named
+
+
+def assert_is_the_simulation(case, channels, values, count):
+    silent = Metering(pmus=1.0, noise_mw=0)
+    truth = simulate(case, 300, data="paper", metering=silent).to_frame().iloc[:5]
+    assert len(channels) == count
+    np.testing.assert_allclose(values, truth[list(channels)], atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "numbers"),
+    [
+        ("{}PM ({})", "{}PA (rad)", (np.abs, np.angle)),
+        ("magnitude ({1}rms)", "angle (rad)", (np.abs, np.angle)),
+        ("{}R ({})", "{}I ({})", (np.real, np.imag)),
+        ("real ({1} rms)", "imag ({1} rms)", (np.real, np.imag)),
+    ],
+)
+def test_named_phasors_give_voltages_and_flows(case, phasors, first, second, numbers):
+    table = pd.DataFrame(
+        {
+            f"{name}.{part.format(name[0], 'V' if name[0] == 'V' else 'A')}": number(values)
+            for name, values in phasors.items()
+            for part, number in zip((first, second), numbers, strict=True)
+        }
+    )
+    read = read_measurements(table.assign(time=range(5)), case=case)
+    assert_is_the_simulation(case, read.channels, read.values, 34)
+    stream = conversion_of("A stream", list(table), table.to_numpy(), ChannelMap(), case)
+    assert_is_the_simulation(case, stream.channels, stream(table.to_numpy(copy=True)), 34)
+
+
+def test_real_and_imaginary_parts_by_a_map(case, phasors, file):
+    volts, amps = phasors["V:2"], -phasors["It:1"]
+    columns = {"A": volts.real, "B": volts.imag, "L.i_re": amps.real, "L.i_im": amps.imag}
+    rules = "tag,channel,part,unit,sign / A,V:2,real,V, / B,V:2,imag,V, / L,If:2-1,,A,-1"
+    table = pd.DataFrame({"time": range(5), **columns})
+    read = read_measurements(table, file(rules, "map.csv"), case=case)
+    assert read.channels == ("Vm:2", "Va:2", "Pt:1", "Qt:1")
+    assert_is_the_simulation(case, read.channels, read.values, 4)
+
+
+@pytest.mark.parametrize(
+    ("unit", "reading"),
+    [("Vrms", 132_790.6), ("kV RMS L-L", 230), ("V_peak", 187_794.2), ("kilovolts ph-g", 132.7906)],
+)
+def test_voltage_units(case, file, unit, reading):
+    read = read_measurements(file(f"time,Vm:1 ({unit}) / 0,{reading}"), case=case)
+    assert read.values[0, 0] == pytest.approx(1, abs=1e-5)
+
+
+def test_an_unknown_unit_is_never_passed_over(file, caplog):
+    assert "'hp' of P:1" in read_measurements(file("time,P:1 (hp) / 0,5")).notes[0]
+    assert "not known" in caplog.text
+    with pytest.raises(InputError, match="'counts', which is not known"):
+        read_measurements(file("time,Vm:1 (counts) / 0,282.7"))
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Time,L:1,L:1,L:1,L:1,L:1 / T,F,VM,VA,IM,IA / sec,HZ,KV,DEG,Amp,DEG / Time,F,VM,VA,IM,IA",
+        "Time,L:1,L:1,L:1,L:1,L:1 / s,Hz,kV,deg,A,deg / ,F,VM,VA,IM,IA",
+        "Time,L:1,L:1,L:1,L:1,L:1 / ,F,VM (kV),VA,IM (A),IA",
+        ",L:1,,,,,L:2 / Time,F,V mag (kV),V angle,I mag (A),I angle,F",
+    ],
+)
+def test_titles_that_only_a_row_of_types_tells_apart(case, file, header):
+    read = read_measurements(file(f"{header} / 0,60,230,70,500,10"), {"L:1": "If:1"}, case=case)
+    mva = np.sqrt(3) * 230 * 0.5
+    assert read.values[0] == pytest.approx([mva * 0.5, mva * np.sqrt(0.75)])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "'Time' '1|NORTH A 230.' 'P:2' / 0.000  1.0 2.0 / 0.040  1.1 2.1",
+        'A report /  /   Time (s) "1|NORTH A 230." P:2 (MW) /   0 1,0 2,0 /   0,04 1,1 2,1 ',
+        "Time   1|NORTH A 230.   P:2 / 2024-01-31 10:00:00.00 1 2 / 2024-01-31 10:00:00.04 1.1 2.1",
+    ],
+)
+def test_spaces_as_separator(file, text):
+    rules = {"1|NORTH A 230.": "P:1"}
+    read = read_measurements(file(text), rules)
+    assert read.to_frame().to_numpy().tolist() == [[1, 2], [1.1, 2.1]]
+    assert read.time == pytest.approx([0, 0.04])
+    with pytest.raises(InputError, match="Write NaN in an empty cell"):
+        read_measurements(file(f"{text} / 0.08 2.2"), rules)
+
+
+@pytest.mark.parametrize(
+    ("title", "good", "bad"),
+    [
+        ("STAT", "0000 0000 0800 0003 1E00 0B01", "8000 4000 2000 2030 C000"),
+        ("STAT", "0x00C0 0x00C0 0x0080 0x0040 0x08C3 0x04C0", "0x20C0"),
+        ("STAT", "192 192 128 64 2048 2243", "8384 32768 -32768"),
+        ("status", "0000000000000000 0000100000000011", "1000000000000000"),
+        ("quality", "0 0 0 9830400", "2147483648 2156658688 1073741824 -2147483648"),
+        ("StatusCode", "00000000 00960000", "80000000 408F0000"),
+        ("quality", "192 216", "0 0 0 24 64"),
+    ],
+)
+def test_status_words(file, title, good, bad):
+    rows = [f"{k},5,{word}" for k, word in enumerate(f"{good} {bad}".split())]
+    read = read_measurements(file(" / ".join([f"time,P:1,{title}", *rows])))
+    expected = [5] * len(good.split()) + [NAN] * len(bad.split())
+    np.testing.assert_array_equal(read.values[:, 0], expected)
+    assert f"{title} was read as" in read.notes[1]
+
+
+def test_a_status_word_of_unknown_base_needs_a_map(file):
+    path = file("time,P:1,STAT / 0,5,0 / 1,5,8000 / 2,5,800")
+    with pytest.raises(InputError, match="'8000' in STAT is good or bad is ambiguous"):
+        read_measurements(path)
+    for unit, second in (("C37.118 hex", NAN), ("C37.118 decimal", 5)):
+        rules = file(f"tag,channel,unit / STAT,status,{unit}", "map.csv")
+        np.testing.assert_array_equal(read_measurements(path, rules).values[:, 0], [5, second, 5])
+
+
+def test_a_pmus_own_status_vouches_for_its_signals_alone(file):
+    path = file("time,A.STAT,A.P,B.STAT,B.P / 0,0,1,0,2 / 1,0x8000,1,0,2")
+    read = read_measurements(path, {"A": "P:1", "B": "P:2"})
+    np.testing.assert_array_equal(read.values, [[1, 2], [NAN, 2]])
 
 
 def test_rows_by_tag_and_by_bus(exact, tmp_path, small_blocks):
