@@ -104,7 +104,7 @@ def _read(path: Path, typed: str) -> Case:
         return read_mat_case(path, typed)
     if path.suffix.lower() == ".toml":
         raise InputError(
-            f"{typed} is no case. Only clear and compare take a run file; give its case."
+            f"{typed} is no case. Only clear, operate and compare take a run file; give its case."
         )
     return read_m_case(path, typed)
 

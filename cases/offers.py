@@ -91,3 +91,12 @@ class Piecewise:
 
 
 Offer: TypeAlias = Polynomial | Piecewise
+
+
+def without_no_load_cost(offer: Offer | None) -> Offer | None:
+    """The offer with the same prices that costs nothing at 0 MW."""
+    if offer is None or not (no_load := offer.cost(0.0)):
+        return offer
+    if isinstance(offer, Polynomial):
+        return Polynomial((0.0, *offer.coefficients[1:]))
+    return Piecewise(offer.mw, tuple(cost - no_load for cost in offer.costs))

@@ -35,6 +35,19 @@ class Change:
     values: np.ndarray
 
 
+@dataclass(frozen=True, eq=False)
+class StorageSchedule:
+    """What an earlier market planned for the stores, in MWh and $/MWh.
+
+    `initial_mwh` is by store. `energy_mwh`, and the `value` of one MWh more, are for the end of
+    each interval: (intervals, stores).
+    """
+
+    initial_mwh: Floats
+    energy_mwh: Floats
+    value: Floats
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Series:
     """One row per interval, with columns in the case's row order.
@@ -46,6 +59,7 @@ class Series:
     `must_take_mw` is (intervals, generators): what the market must accept from a unit, in place of
     its Pmin, or NaN. `load_mvar` is (intervals, buses); without it, loads keep their power factor.
     `changes` hold everything else that varies. Where two set the same cell, the later one holds.
+    A `storage_schedule` steers the stores of a window that cannot see the whole run.
     """
 
     intervals: pd.Index
@@ -56,6 +70,7 @@ class Series:
     must_take_mw: Floats | None = field(default=None, kw_only=True)
     load_mvar: Floats | None = field(default=None, kw_only=True)
     changes: tuple[Change, ...] = field(default=(), kw_only=True)
+    storage_schedule: StorageSchedule | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         intervals = pd.Index(self.intervals, name="interval")

@@ -3,6 +3,7 @@
 import inspect
 import math
 from dataclasses import replace
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -12,12 +13,17 @@ from cases.errors import InputError, SolveError, suggestion
 from cases.loading import CaseSource, load_case
 from gridclear.clearing import clear
 from gridclear.inputs.fingerprints import fingerprints
-from gridclear.inputs.real_time import RealTimeInputs, on_commitment, read_real_time
+from gridclear.inputs.real_time import (
+    RealTimeInputs,
+    on_commitment,
+    on_storage_schedule,
+    read_real_time,
+)
 from gridclear.providers import make_provider
-from gridclear.results.operation import Operation
+from gridclear.repeating import repeatable
+from gridclear.results.operation import Operation, schedule_fingerprint
 from gridclear.results.provenance import fingerprint
 from gridclear.results.result import Result
-from gridclear.results.run_file import is_run_file
 from market.limits.ac_corrections import provider_for
 from market.settings import Settings
 from market.two_settlement import day_ahead_positions
@@ -35,6 +41,7 @@ _TUNING = ("estimator", "window", "forgetting")
 _PROVIDER = ("measurements", "channels", "isf", "loss_factors", "angle_factors", "lodf", "loaf")
 
 
+@partial(repeatable, options_of=clear)
 def operate(
     case: CaseSource,
     sensitivities: str | Provider | None = None,
@@ -52,12 +59,13 @@ def operate(
     """Commit units day-ahead, dispatch them in real time, and settle the two markets together.
 
     In real time a unit that is scheduled on must run, and one that is not can start only if it is
-    a fast-start unit. If real time stops early, `error.partial` is the `Operation` so far; if the
-    day-ahead market does, it is that market's `Result`.
+    a fast-start unit. Storage keeps to its schedule unless prices move. If real time stops early,
+    `error.partial` is the `Operation` so far; if the day-ahead market does, it is that market's
+    `Result`.
 
     case, sensitivities, options
         As in `clear`, for both markets. They must give a series, in which intervals that are only
-        numbered last an hour.
+        numbered last an hour. `case` may be a TOML run file.
     real_time_sensitivities, real_time_measurements, real_time_channels
         Real time's own source of sensitivities, or a recording and its channel map.
     real_time_loads, real_time_availability, real_time_outages
@@ -67,8 +75,6 @@ def operate(
         The length of a real-time interval, 5 by default, and how many are cleared together.
     """
     _check(options, real_time_minutes, look_ahead)
-    if is_run_file(case):
-        raise InputError(f"{case} is a run file of clear; give operate the case and its flags.")
     read = load_case(case)
     span = [options.get(name) for name in ("series", "start", "hours", "loads")]
     if read.own_series is not None and all(value is None for value in span):
@@ -100,6 +106,7 @@ def operate(
     day_ahead = clear(case, sensitivities, **options)
     hashes = fingerprints({f"real_time_{name}": v for name, v in (tables | recording).items()})
     hashes["real_time_series"] = fingerprint(inputs.series)
+    hashes["day_ahead"] = schedule_fingerprint(day_ahead)
     try:
         return _operation(day_ahead, _clear_real_time(day_ahead, inputs, later), hashes)
     except (SolveError, KeyboardInterrupt) as error:
@@ -139,6 +146,7 @@ def _clear_real_time(day_ahead: Result, inputs: RealTimeInputs, options: dict[st
     parent = day_ahead_positions(planned_minutes, np.array(inputs.series.minutes))
     on = day_ahead.dispatch.on.to_numpy(bool).reshape(len(planned_minutes), -1)
     series = on_commitment(inputs.case, inputs.series, on[parent])
+    series = on_storage_schedule(series, day_ahead.storage, planned_minutes)
     return clear(inputs.case, loads=series, **options)
 
 

@@ -1,6 +1,6 @@
-"""Repeatable runs: `clear` takes a run file in place of a case, and records what it was given.
+"""Repeatable runs: `clear` and `operate` take a run file, and record what they were given.
 
-Both follow the signature of `clear`, so a new keyword needs nothing here.
+Both follow the signature of the verb, so a new keyword needs nothing here.
 """
 
 import functools
@@ -12,38 +12,51 @@ from datetime import date
 from difflib import get_close_matches
 from pathlib import Path
 from types import UnionType
-from typing import Any, ParamSpec, get_args
+from typing import Any, ParamSpec, TypeVar, get_args
 
 import pandas as pd
 
 from cases.errors import InputError, Problems, SolveError, listing
 from cases.spelling import folded
 from cases.what_if import load_scale_of
+from gridclear.results.operation import Operation
 from gridclear.results.result import Result
-from gridclear.results.run_file import MISSING, is_run_file, read_run_file, with_full_paths
+from gridclear.results.run_file import COMMAND, MISSING, is_run_file, read_run_file, with_full_paths
 
 Keywords = ParamSpec("Keywords")
+Record = TypeVar("Record", Result, Operation)
 
 _OF_THE_COMMAND = {"out": str, "json": bool}  # flags that a run file may hold, but not `clear`
 _KINDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text in quotes"}
 
 
-def repeatable(clear: Callable[Keywords, Result]) -> Callable[Keywords, Result]:
-    """`clear`, reading a run file and leaving its keywords in `Result.run`."""
-    signature = inspect.signature(clear)
+def repeatable(
+    verb: Callable[Keywords, Record], options_of: Callable[..., object] | None = None
+) -> Callable[Keywords, Record]:
+    """The verb, reading a run file and leaving its keywords in the `run` of what it returns.
 
-    @functools.wraps(clear)
-    def run(*args: Keywords.args, **kwargs: Keywords.kwargs) -> Result:
+    `options_of` is the function whose keywords the verb takes as `**options`.
+    """
+    signature = inspect.signature(verb)
+    parameters = {**inspect.signature(options_of or verb).parameters, **signature.parameters}
+    kinds = {name: p.annotation for name, p in parameters.items() if name != "options"}
+
+    @functools.wraps(verb)
+    def run(*args: Keywords.args, **kwargs: Keywords.kwargs) -> Record:
         given = dict(signature.bind(*args, **kwargs).arguments)
+        given |= given.pop("options", {})
         if is_run_file(given["case"]):
             file = given.pop("case")
-            given = over(_checked(read_run_file(file), signature, file), given, str(file))
+            given = over(
+                _checked(read_run_file(file), verb.__name__, kinds, file), given, str(file)
+            )
         record = {name: _kept(name, value) for name, value in given.items() if value is not None}
-        call: Any = clear
+        call: Any = verb
         try:
             return replace(call(**given), run=record)
         except (SolveError, KeyboardInterrupt) as error:
-            if (solved := getattr(error, "partial", None)) is not None:
+            solved: Any = getattr(error, "partial", None)
+            if type(solved) is signature.return_annotation:  # not one market of two
                 vars(error)["partial"] = replace(solved, run=record)
             raise
 
@@ -59,6 +72,8 @@ def over(run: Mapping[str, Any], given: Mapping[str, Any], source: str) -> dict[
             f"hold. Give them again, or take them out of `{MISSING}` to run without them."
         )
     merged = {**run, **given}
+    if given.get("commit") is False and "pricing" not in given:
+        merged.pop("pricing", None)  # there is no commitment left to relax
     if "outage" in run and "outage" in given:
         merged["outage"] = [*_listed(run["outage"]), *_listed(given["outage"])]
     if "rating" in run and "rating" in given:
@@ -91,17 +106,20 @@ def _kept(keyword: str, value: Any) -> Any:
     return with_full_paths(keyword, value, Path())
 
 
-def _checked(run: dict[str, Any], signature: inspect.Signature, file: Any) -> dict[str, Any]:
-    """The keywords of `clear` in a run file. Unknown keys and wrong types are refused together."""
-    kinds: dict[str, Any] = {name: p.annotation for name, p in signature.parameters.items()}
-    kinds |= _OF_THE_COMMAND | {MISSING: Any, "case": str, "load_scale": Any}
+def _checked(run: dict[str, Any], verb: str, kinds: dict[str, Any], file: Any) -> dict[str, Any]:
+    """The verb's keywords in a run file. Unknown keys and wrong types are refused together."""
+    if (command := run.pop(COMMAND, verb)) != verb:
+        raise InputError(f"{file} is a run file of {command}; give it to gridclear {command}.")
+    kinds = kinds | _OF_THE_COMMAND | {MISSING: Any, "case": str, "load_scale": Any}
     problems = Problems()
     for key, value in run.items():
         with problems.gathered():
             if key not in kinds:
                 near = get_close_matches(key, kinds, 1)
-                cure = f"did you mean {near[0]}?" if near else "gridclear clear --help lists them."
-                raise InputError(f"{file}: {key} is not a flag of clear; {cure}")
+                cure = (
+                    f"did you mean {near[0]}?" if near else f"gridclear {verb} --help lists them."
+                )
+                raise InputError(f"{file}: {key} is not a flag of {verb}; {cure}")
             _require_kind(f"{file}: {key}", value, kinds[key])
     problems.check()
     if "case" not in run and "case" not in run.get(MISSING, ()):

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cases.case import Case
+from cases.offers import without_no_load_cost
 from cases.series import Change
 from cases.timeline import Timeline
 from market.cleared_case import (
@@ -103,7 +104,8 @@ class Clearing:
         upward. Where a direction has several products, its price is the mean over the unit's MW,
         and columns such as reserve_as_up_10min_mw and reserve_as_up_10min_price give each product.
         start_cost is the $ of a start or a stop. With a commitment, best_profit is the $/h that the
-        unit would make at these prices on a schedule of its own.
+        unit would make at these prices on a schedule of its own, and available_mw is max_mw before
+        a start or a stop lowered it.
     flows (branch)
         from_bus, to_bus, mw (into the from end), limit (NaN if none), to_mw (into the to end).
     links (link)
@@ -176,17 +178,23 @@ class Clearing:
         """The case as it stood in the interval at this 0-based position.
 
         It has that interval's branches, offers, requirements and loads, and the units' limits after
-        availability. Its outputs are still the case's own.
+        availability. Its outputs are still the case's own. A unit with no availability stays in
+        service, to hold its voltage, but has no no-load cost.
         """
         case = Timeline(self.case, self.changes).at(position)[0]
         units, live = case.generators, case.topology.live_generator
-        min_mw, max_mw = (
-            self._in_interval(self.dispatch, c, position) for c in ("min_mw", "max_mw")
+        most = "available_mw" if "available_mw" in self.dispatch else "max_mw"
+        min_mw, max_mw, on = (
+            self._in_interval(self.dispatch, c, position) for c in ("min_mw", most, "on")
         )
+        offers = units.offer.copy()
+        for row in np.flatnonzero(live & (on == 0)).tolist():
+            offers[row] = without_no_load_cost(offers[row])
         limited = replace(
             units,
             min_mw=np.where(live, min_mw, units.min_mw),
             max_mw=np.where(live, max_mw, units.max_mw),
+            offer=offers,
         )
         buses = case.buses.at_same_power_factor(self._in_interval(self.buses, "load_mw", position))
         load_mvar = self._in_interval(self.buses, "load_mvar", position)

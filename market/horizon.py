@@ -57,13 +57,12 @@ class Interval:
         return np.zeros(len(self.on), dtype=bool) if self.choosing is None else self.choosing.units
 
     def committed(self, switched_off: Mask, most_mw: Floats) -> "Interval":
-        """The interval with these units off, and the others held to these MW at most."""
+        """The interval with these units off, and the others held to these MW at most.
+
+        Its case keeps the MW that are available, as those give each unit's share of a pickup.
+        """
         case, on = self.case, self.on & ~switched_off
-        units = replace(
-            case.generators,
-            in_service=case.generators.in_service & ~switched_off,
-            max_mw=np.where(on, most_mw, case.generators.max_mw),
-        )
+        units = replace(case.generators, in_service=case.generators.in_service & ~switched_off)
         topology = case.topology.with_in_service(units.in_service, case.storage.in_service)
         return replace(
             self,

@@ -2,6 +2,7 @@
 
 The plan is a small dispatch of the whole run: the stores against the units' merit order, with no
 network, ramps or reserves. It gives each interval a target for the energy in store, and a value.
+Real time has those of the day-ahead market instead.
 """
 
 from dataclasses import dataclass
@@ -50,7 +51,11 @@ def plan_storage(horizon: Horizon) -> StoragePlan:
             f"final {final[row]:g} MWh in {hours.sum():g} h; lower final_mwh, or clear for longer."
         )
     target, value = np.zeros((2, *gained.shape))
-    if len(horizon.windows) > 1:
+    if (schedule := horizon.series.storage_schedule) is not None:
+        initial = np.where(storage.cyclic, schedule.initial_mwh, initial)
+        final = np.where(storage.cyclic, initial, final)
+        target[:-1], value[:-1] = schedule.energy_mwh[:-1], schedule.value[:-1]
+    elif len(horizon.windows) > 1:
         order = _own_order(horizon.case)
         given = (each[..., order] for each in (charge_mw, discharge_mw, initial, final))
         planned = _dispatch(horizon, order, *given)

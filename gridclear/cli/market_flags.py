@@ -120,7 +120,8 @@ class _Flags:
         str | None, flag("NAME", "highs (the default), or pyomo:NAME for any solver Pyomo knows.")
     ]
     commit: Annotated[
-        bool | None, typer.Option("--commit", help="Choose which units run.", show_default=False)
+        bool | None,
+        typer.Option("--commit/--no-commit", help="Choose which units run.", show_default=False),
     ]
     gap: Annotated[
         float | None, flag("SHARE", "(cost - bound) / cost at which to stop (default 0.005).")

@@ -1,7 +1,7 @@
 """Every input of one clearing, read together so that one error can list all their problems."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -77,6 +77,9 @@ def read_market(
         what_if = read_what_if(case, **what_ifs)
     problems.check()
 
+    if series is not None and isinstance(given := tables.get("loads"), Series):
+        is_whole = len(given) == len(series)
+        series = replace(series, storage_schedule=given.storage_schedule if is_whole else None)
     overruled = overruled_notes(case, series) if commit else []
     default_ramps = None
     if own_name and getattr(case.own_series, "starts_from_case", False) and span.start is None:

@@ -12,12 +12,13 @@ from cases.case import Case
 from cases.errors import InputError, Problems
 from cases.intervals import USUAL_MINUTES, Intervals
 from cases.overlays import OWN_TOPIC, Overlay
-from cases.series import Change, Series
+from cases.series import Change, Series, StorageSchedule
 from cases.series_building import by_interval, overlay_of
 from cases.tables.times import Timing
 from cases.time_zones import find_zone
 from gridclear.inputs.market import MarketInputs, read_market
 from gridclear.inputs.run_series import Span, read_run_series
+from market.two_settlement import day_ahead_positions
 
 _OWN_SERIES = "real-time"
 _DAY_AHEAD_MINUTES = 60.0  # of intervals that are only numbered
@@ -97,6 +98,27 @@ def on_commitment(case: Case, series: Series, planned_on: Mask) -> Series:
         Change("generators", "must_run", rows, must_run),
     )
     return replace(series, changes=(*series.changes, *held))
+
+
+def on_storage_schedule(series: Series, planned: pd.DataFrame, planned_minutes: Floats) -> Series:
+    """The series with the `storage` table of a day-ahead market, whose intervals are so long.
+
+    A store's energy moves evenly through each of those intervals.
+    """
+    if not len(planned):
+        return series
+    start_mwh, end_mwh, value = (
+        planned[name].to_numpy(float).reshape(len(planned_minutes), -1)
+        for name in ("start_mwh", "energy_mwh", "energy_price")
+    )
+    minutes = np.array(series.minutes)
+    parent = day_ahead_positions(planned_minutes, minutes)
+    still_to_come = (np.cumsum(planned_minutes)[parent] - np.cumsum(minutes)).clip(0)
+    share_left = (still_to_come / planned_minutes[parent])[:, None]
+    energy_mwh = end_mwh[parent] - share_left * (end_mwh - start_mwh)[parent]
+    return replace(
+        series, storage_schedule=StorageSchedule(start_mwh[0], energy_mwh, value[parent])
+    )
 
 
 def _is_numbered(case: Case, options: Mapping[str, Any], span: Span) -> bool:

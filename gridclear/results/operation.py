@@ -1,7 +1,7 @@
 """A day-ahead market and the real time that followed it, as users hold them."""
 
 import os
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,9 @@ import pandas as pd
 from cases.errors import InputError
 from cases.tables.writing import Content
 from gridclear.results import display
+from gridclear.results.provenance import fingerprint
 from gridclear.results.result import Result
+from gridclear.results.run_file import COMMAND, run_files
 from gridclear.results.saving import FORMAT, folder_contents, save_folder
 from gridclear.results.wording import number
 from gridclear.results.workbook import is_workbook
@@ -27,11 +29,13 @@ _OF_EACH_MARKET = ("status", "intervals", "total_cost", "start_cost", "gap", "lm
 class Operation:
     """Two ordinary results and their joint `settlement`. `print(operation)` gives a summary.
 
-    Each result's own settlement is that of its market alone, as if there were no other.
+    Each result's own settlement is that of its market alone, as if there were no other. `run`
+    has the keywords of `operate` that repeat it.
     """
 
     day_ahead: Result
     real_time: Result
+    run: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         cure = "give the two markets of one run of operate."
@@ -51,6 +55,8 @@ class Operation:
         is_nested = (np.abs(shared[:, None] - ends[1]) <= _SAME_MINUTE).any(axis=1).all()
         if not is_nested or ends[1][-1] > ends[0][-1] + _SAME_MINUTE:
             raise InputError(f"The intervals of real_time do not lie within day_ahead's; {cure}")
+        if late.inputs.get("day_ahead") != schedule_fingerprint(early):
+            raise InputError(f"real_time was not cleared on day_ahead's schedule; {cure}")
 
     @cached_property
     def settlement(self) -> JointSettlement:
@@ -106,7 +112,7 @@ class Operation:
         }
 
     def save(self, folder: str | os.PathLike[str], *, report: bool = True) -> Path:
-        """Write day-ahead/, real-time/ and settlement/, all or none.
+        """Write day-ahead/, real-time/, settlement/, run.toml and report.html, all or none.
 
         `gridclear.load_result` reads either market's folder. A name that ends in .xlsx writes the
         joint settlement alone, as one workbook.
@@ -119,12 +125,15 @@ class Operation:
                 page = partial(display.as_report, "clearing", result) if report else None
                 own = folder_contents(result.summary(), result._files(Path(folder, name)), page)
                 files |= {f"{name}/{path}": content for path, content in own.items()}
+        if self.run and not is_workbook(folder):
+            files |= run_files({COMMAND: "operate", **self.run}, folder)
         return save_folder(
             folder,
             "operation",
             summary=self.summary(),
             files=files,
             inputs=self.real_time.inputs.values(),
+            report=partial(display.as_report, "operation", self) if report else None,
             money="$",
         )
 
@@ -137,3 +146,11 @@ class Operation:
 
     def _repr_html_(self) -> str:
         return display.as_html("operation", self)
+
+
+def schedule_fingerprint(day_ahead: Result) -> dict[str, str]:
+    """The hash of a day-ahead market's schedule and prices, which real time keeps as an input."""
+    columns = (day_ahead.dispatch.on, day_ahead.dispatch.mw, day_ahead.prices.lmp)
+    # Single precision makes it the same after a save, whatever happens to the last digit.
+    values = [np.nan_to_num(each.to_numpy(np.float32)) + np.float32(0) for each in columns]
+    return fingerprint(day_ahead, values)

@@ -1,4 +1,4 @@
-"""Run files: the keywords of `clear` as TOML, with paths counted from the file's own folder."""
+"""Run files: the keywords of `clear` or `operate` as TOML, with paths from the file's folder."""
 
 import os
 import re
@@ -23,8 +23,9 @@ from cases.tables.writing import Content
 
 RUN_FILE = "run.toml"
 MISSING = "missing"  # the key that lists the keywords whose values no file can hold
+COMMAND = "command"  # the key that keeps the run of `operate` from being taken for one of `clear`
 _SPARE_FILE = f"saved/{RUN_FILE}"
-_HEADER = "# Written by gridclear. To repeat the run: gridclear clear run.toml\n"
+_HEADER = "# Written by gridclear. To repeat the run: gridclear "
 # These mean what they say, even beside a file or a folder of that name.
 _WORDS = (
     "ac",
@@ -38,7 +39,15 @@ _WORDS = (
     "generation",
     "slack",
 )
-_FOLDER_KEYWORDS = ("sensitivities", "isf", "loss_factors", "angle_factors", "lodf", "loaf")
+_FOLDER_KEYWORDS = (
+    "sensitivities",
+    "real_time_sensitivities",
+    "isf",
+    "loss_factors",
+    "angle_factors",
+    "lodf",
+    "loaf",
+)
 
 
 class _NotStorableError(Exception):
@@ -144,7 +153,7 @@ def run_files(run: Mapping[str, Any], folder: str | os.PathLike[str]) -> dict[st
                 stated[keyword.replace("_", "-")] = stored(keyword, value)
         except _NotStorableError:
             missing.append(keyword)
-    text = _HEADER
+    text = f"{_HEADER}{run.get(COMMAND, 'clear')} {RUN_FILE}\n"
     if missing:
         text += "# Those under `missing` were Python objects, and must be given again.\n"
         stated = {MISSING: missing} | stated
@@ -161,7 +170,7 @@ def saved_run(folder: Path) -> dict[str, Any]:
 
 
 def _is_free(file: Path) -> bool:
-    return not file.is_file() or file.read_bytes().startswith(_HEADER.strip().encode())
+    return not file.is_file() or file.read_bytes().startswith(_HEADER.encode())
 
 
 def _content(value: Case | pd.DataFrame, run: Mapping[str, Any]) -> Content:

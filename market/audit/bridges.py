@@ -14,7 +14,8 @@ def pays_once(published: Published, t: int, branches: Ints) -> Mask:
     A bridge moves only if a unit trips on one side, and another picks up on the other.
     """
     topology = published.topology(t)
-    once, size_mw = topology.bridge[branches].copy(), published.units["max_mw"][t]
+    once = topology.bridge[branches].copy()
+    size_mw = np.maximum(published.units["max_mw"][t], published.units.get("available_mw")[t])
     suppliers, listed = size_mw > 0, published.settings["contingencies"]
     for position in np.flatnonzero(once).tolist():
         branch = branches[position]

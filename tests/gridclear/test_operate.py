@@ -143,6 +143,35 @@ def test_the_command_writes_two_ordinary_results_and_the_settlement(tmp_path):
     again = gc.Operation(day_ahead=gc.load_result(out / "day-ahead"), real_time=real_time)
     saved = pd.read_csv(out / "settlement" / "generators.csv")
     assert saved.profit.tolist() == approx(again.settlement.generators.profit.tolist())
+    assert "Units made whole" in (out / "report.html").read_text()
+    repeated = CliRunner().invoke(app, ["operate", str(out / "run.toml"), "--json"])
+    assert json.loads(repeated.stdout)["settlement"] == summary["settlement"]
+    with pytest.raises(gc.InputError, match="give it to gridclear operate"):
+        gc.clear(out / "run.toml")
+
+
+@pytest.mark.parametrize("cyclic", [False, True])
+def test_storage_keeps_its_schedule_in_real_time_until_prices_move(cyclic):
+    """Its bus is congested, which a plan without the network would miss."""
+    store = pd.DataFrame(
+        {"bus": [4], "power_mw": 30, "energy_mwh": 40, "charge_efficiency": 0.9, "cyclic": cyclic}
+    )
+    forecast = [500, 800, 1000, 650]
+    both = operate("pjm5", forecast, storage=store, security="none", look_ahead=1)
+    planned = both.day_ahead.storage.mw.to_numpy()
+    assert np.abs(planned).max() > 10
+    assert both.real_time.storage.mw.to_numpy() == approx(planned.repeat(2), abs=1e-5)
+    assert both.total_cost == approx(both.day_ahead.total_cost)
+    dip = [500, 500, 800, 800, 400, 1000, 650, 650]
+    surprised = operate("pjm5", forecast, dip, storage=store, security="none", look_ahead=1)
+    assert surprised.real_time.storage.mw.iloc[4] <= 0 < planned[2]
+
+
+def test_no_commit_overrides_a_run_file(tmp_path):
+    first = gc.clear(FLEET, "dc", loads=loads(80), commit=True, pricing="relaxed")
+    file = first.save(tmp_path, report=False) / "run.toml"
+    run = CliRunner().invoke(app, ["clear", str(file), "--no-commit", "--json"])
+    assert json.loads(run.stdout)["settings"]["commit"] is False
 
 
 def test_a_run_that_stops_in_real_time_keeps_and_settles_what_it_has():
@@ -203,8 +232,9 @@ def test_markets_of_different_runs_are_not_settled_together():
         return gc.clear(case, "dc", loads=table, security="none")
 
     hours, halves = market("17:00", "18:00"), market("17:00", "17:30", "18:00", "18:30")
-    assert gc.Operation(day_ahead=hours, real_time=halves).settlement.totals.total.any()
     for early, late, message in [
+        (hours, halves, "not cleared on day_ahead's schedule"),
+        (operate(FLEET, [80]).day_ahead, operate(FLEET, [90]).real_time, "not cleared on"),
         (halves, hours, "do not lie within"),
         (hours, market("17:00", "18:00", "19:00"), "do not lie within"),
         (hours, market("03:00", "04:00"), "starts at"),

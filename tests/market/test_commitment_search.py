@@ -9,6 +9,7 @@ import pytest
 
 import gridclear as gc
 from market.algorithm.commitment.search import ScheduleSearch
+from tests.market.small_markets import loads, one_bus, unit
 
 CASE = gc.load_case("pjm5").with_generators(
     [2, 3, 4],
@@ -139,3 +140,11 @@ def test_a_committed_result_is_saved_whole(tmp_path):
     assert (
         loaded.cleared_case(1).generators.in_service.tolist() == result.at(1).dispatch.on.tolist()
     )
+
+
+def test_an_interval_cleared_again_charges_nothing_for_a_unit_that_was_not_available():
+    case = one_bus(unit(100, 20), unit(100, 30)).with_generators(1, offer=gc.Polynomial((500, 20)))
+    dark = pd.DataFrame({"interval": [1, 2], "generator": 1, "mw": [100, 0]})
+    day = gc.clear(case, "dc", loads=loads(50, 50), availability=dark)
+    again = [gc.clear(day.case_in(position), "dc").cost for position in (0, 1)]
+    assert again == pytest.approx([1500, 1500])

@@ -76,13 +76,20 @@ def prices_over_time(results: dict[str, Result]) -> tuple[Chart, str]:
     if not others:
         lmp = first.prices.lmp.groupby(level="interval", sort=False)
         table = table.assign(**{"Highest bus": lmp.max(), "Lowest bus": lmp.min()})
-    means, time, thinned = _thinned(first, table)
+    return price_lines(first, table, " of each run" if others else "", thin_others=not others)
+
+
+def price_lines(
+    result: Result, table: pd.DataFrame, whose: str, *, thin_others: bool = False
+) -> tuple[Chart, str]:
+    """A line for each column of load-weighted LMPs, over the result's intervals."""
+    means, time, thinned = _thinned(result, table)
     traces = [
-        _steps(name, values, COLOURS[k % len(COLOURS)], 1 if k and not others else 2)
+        _steps(name, values, COLOURS[k % len(COLOURS)], 1 if k and thin_others else 2)
         for k, (name, values) in enumerate(means.items())
     ]
     layout, cut = _price_layout(means.to_numpy())
-    caption = f"The load-weighted LMP{' of each run' if others else ''}.{thinned}{cut}"
+    caption = f"The load-weighted LMP{whose}.{thinned}{cut}"
     return {"data": traces, "layout": layout, "time": time}, caption
 
 

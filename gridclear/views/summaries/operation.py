@@ -16,17 +16,18 @@ _CENT = 0.005
 
 def as_text(operation: Operation) -> str:
     """What `gridclear operate` prints."""
-    tables = text_sections(_sections(operation), _MAX_ROWS)
-    return text_summary(_headline(operation), tables, _notes(operation))
+    tables = text_sections(sections(operation), _MAX_ROWS)
+    return text_summary(headline(operation), tables, notes(operation))
 
 
 def as_html(operation: Operation) -> str:
     """The same for a notebook."""
-    tables = html_sections(_sections(operation), _MAX_ROWS)
-    return html_summary(_headline(operation), tables, _notes(operation))
+    tables = html_sections(sections(operation), _MAX_ROWS)
+    return html_summary(headline(operation), tables, notes(operation))
 
 
-def _headline(operation: Operation) -> str:
+def headline(operation: Operation) -> str:
+    """The case, status and cost in one line."""
     real_time = operation.real_time
     hours, cost = real_time.intervals.minutes.sum() / 60, number(operation.total_cost)
     return f"{real_time.case.name}: {operation.status}, total cost {cost} $ over {hours:g} h"
@@ -52,7 +53,8 @@ def _facts(result: Result) -> dict[str, object]:
     }
 
 
-def _sections(operation: Operation) -> list[Section]:
+def sections(operation: Operation) -> list[Section]:
+    """The two markets, the accounts, and the units that are made whole."""
     facts = {name: _facts(result) for name, result in _markets(operation).items()}
     totals = operation.settlement.totals
     units = operation.settlement.generators.join(operation.extra_hours)
@@ -70,7 +72,8 @@ def _sections(operation: Operation) -> list[Section]:
     return [(title, table) for title, table in sections if len(table)]
 
 
-def _notes(operation: Operation) -> list[str]:
+def notes(operation: Operation) -> list[str]:
+    """The alerts and notes of both markets."""
     return [
         f"{name}: {sentence}"
         for name, result in _markets(operation).items()

@@ -70,6 +70,8 @@ class WindowCommitter:
         committed = self._committed(intervals, search.devices[0].rows, schedule)
         outcomes = self._clearer.clear(committed, kept, [p.network.limits for p in model.periods])
         dispatched, solution = self._clearer.solved
+        for interval, outcome in zip(committed, outcomes, strict=False):
+            outcome.tables["dispatch"]["available_mw"] = interval.available_mw
         outcomes = self._with_commitment(
             outcomes, search, schedule, _objective(dispatched, solution)
         )

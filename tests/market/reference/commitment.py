@@ -165,7 +165,9 @@ class Commitment(Optimum):
                 stops = ~self.schedule[later] & self.intervals[later].on
                 stop_mw = self._start_and_stop_mw(later)[1]
                 max_mw = np.where(stops, np.minimum(max_mw, stop_mw), max_mw)
-        return replace(now, on=on, min_mw=now.min_mw * on, max_mw=max_mw * on)
+        return replace(
+            now, on=on, min_mw=now.min_mw * on, max_mw=max_mw * on, available_mw=now.max_mw * on
+        )
 
     def _add_moves(self, t):
         """Limits on the move into interval t: a start, a stop, or the ramp of a unit that stays."""

@@ -22,6 +22,12 @@ class Interval:
     island: np.ndarray  # of each bus
     energised: np.ndarray
     slack_buses: np.ndarray
+    available_mw: np.ndarray | None = None  # where a start or a stop has lowered `max_mw`
+
+    @property
+    def size_mw(self):
+        """What each unit's share of a pickup goes by."""
+        return (self.max_mw if self.available_mw is None else self.available_mw).clip(0)
 
     def at(self, bus_numbers):
         return self.case.buses.positions(bus_numbers)

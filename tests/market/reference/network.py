@@ -103,7 +103,7 @@ def _branch_outages(network, injection, options):
 def _unit_outages(network, injection, output):
     """The flows without each unit, once the others of its island have shared its output by Pmax."""
     now, flows = network.now, []
-    bus, size = now.at(now.case.generators.bus), now.max_mw.clip(0)
+    bus, size = now.at(now.case.generators.bus), now.size_mw
     for lost in np.flatnonzero(size):
         share = size * (now.island[bus] == now.island[bus[lost]])
         share[lost] = 0
@@ -121,6 +121,6 @@ def _no_outage_moves(network, k, options):
     if not network.is_bridge(k):
         return False
     now, side = network.now, network.sides(k)
-    supplied = side[now.at(now.case.generators.bus[now.max_mw > 0])]
+    supplied = side[now.at(now.case.generators.bus[now.size_mw > 0])]
     both_sides = side[network.start[k]] in supplied and side[network.end[k]] in supplied
     return not (both_sides and options["security"] == "all")
