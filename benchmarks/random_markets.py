@@ -3,6 +3,7 @@
 python -m benchmarks.random_markets optimality     # 500 markets: objective, prices and money
 python -m benchmarks.random_markets repeatability  # 1,000: shuffled, and a window alone
 python -m benchmarks.random_markets commitment     # 300: schedule, bound, start costs and prices
+python -m benchmarks.random_markets blocks         # 200: in blocks, against one piece
 
 Run it from a checkout, since the markets and the checks are those of tests/market/reference.
 """
@@ -13,10 +14,11 @@ import time
 from collections.abc import Iterator
 
 import gridclear as gc
+from tests.gridclear.blocks.against_serial import random_problems
 from tests.market.reference import checks
 from tests.market.reference.markets import random_commitment, random_market
 
-MARKETS = {"optimality": 500, "repeatability": 1000, "commitment": 300}
+MARKETS = {"optimality": 500, "repeatability": 1000, "commitment": 300, "blocks": 200}
 
 
 def problems_of(check: str, seed: int) -> Iterator[str]:
@@ -24,6 +26,8 @@ def problems_of(check: str, seed: int) -> Iterator[str]:
     try:
         if check == "optimality":
             yield from checks.optimality_problems(random_market(seed), seed)
+        elif check == "blocks":
+            yield from random_problems(seed)
         elif check == "commitment":
             yield from checks.commitment_problems(random_commitment(seed), seed)
         else:

@@ -1,5 +1,6 @@
 """`clear`: from what a user gives to a result."""
 
+import os
 from collections.abc import Callable
 from dataclasses import fields, replace
 from typing import Any
@@ -17,6 +18,7 @@ from gridclear.providers import make_provider, provider_name, reference_of
 from gridclear.repeating import repeatable
 from gridclear.results.provenance import fingerprint, versions
 from gridclear.results.result import Result
+from gridclear.results.seams import seam_notes
 from gridclear.results.skipped import warn_of_partial_security
 from market.algorithm.rolling import clear_market
 from market.clearing import Clearing
@@ -87,6 +89,10 @@ def clear(
     ratings: str = Settings.ratings,
     reactive_limits: bool = Settings.reactive_limits,
     ac_security: bool = Settings.ac_security,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    block_hours: float | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
 ) -> Result:
     """Find the cheapest secure dispatch of a case, and its prices.
 
@@ -152,6 +158,9 @@ def clear(
     commit, gap, pricing
         Choose which units run, to within this share of the best cost. Prices come with the
         commitment "fixed", with "fast-start" units partly on, or with all "relaxed".
+    workers, scheduler, block_hours, checkpoint
+        Clear a long series in blocks, on so many local processes or on the Dask scheduler at this
+        address. Their length. A folder that keeps finished blocks, for the same run to resume from.
     """
     settings = Settings(
         security=security,
@@ -237,11 +246,20 @@ def clear(
         contents["notes"] = tuple(dict.fromkeys((*gaps, *market.notes, *clearing.notes)))
         if market.series is not None:
             contents["unsolved_intervals"] = len(market.series) - len(clearing.intervals)
+        if split is not None:
+            contents["seams"] = seams = split.seams
+            contents["notes"] += seam_notes(seams)
         return Result(**contents, hubs=market.hubs, inputs=hashes, versions=dict(versions()))
 
     carried = carried_over(provider, market.unchanged) if market.what_if else provider
+    arguments, split = (market.case, carried, settings, market.series), None
+    if any(asked is not None for asked in (workers, scheduler, block_hours, checkpoint)):
+        from gridclear.blocks.inputs import RunInputs  # these load the executors
+        from gridclear.blocks.splitting import SplitRun
+
+        split = SplitRun(RunInputs(*arguments), workers, scheduler, block_hours, checkpoint)
     try:
-        return result_of(clear_market(market.case, carried, settings, market.series))
+        return result_of(clear_market(*arguments) if split is None else split.clear())
     except (SolveError, KeyboardInterrupt) as error:
         solved = getattr(error, "partial", None)
         vars(error)["partial"] = None if solved is None else result_of(solved)

@@ -27,6 +27,7 @@ Keywords = ParamSpec("Keywords")
 Record = TypeVar("Record", Result, Operation)
 
 _OF_THE_COMMAND = {"out": str, "json": bool}  # flags that a run file may hold, but not `clear`
+_PLACES = {"workers", "scheduler"}  # where a run is cleared; either replaces the other
 _KINDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text in quotes"}
 
 
@@ -51,6 +52,7 @@ def repeatable(
                 _checked(read_run_file(file), verb.__name__, kinds, file), given, str(file)
             )
         record = {name: _kept(name, value) for name, value in given.items() if value is not None}
+        record.pop("checkpoint", None)  # a run is repeated by clearing it, not by reading it back
         call: Any = verb
         try:
             return replace(call(**given), run=record)
@@ -74,6 +76,8 @@ def over(run: Mapping[str, Any], given: Mapping[str, Any], source: str) -> dict[
     merged = {**run, **given}
     if given.get("commit") is False and "pricing" not in given:
         merged.pop("pricing", None)  # there is no commitment left to relax
+    if given.keys() & _PLACES:
+        merged = {name: v for name, v in merged.items() if name in given or name not in _PLACES}
     if "outage" in run and "outage" in given:
         merged["outage"] = [*_listed(run["outage"]), *_listed(given["outage"])]
     if "rating" in run and "rating" in given:

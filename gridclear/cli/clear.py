@@ -5,7 +5,7 @@ from typing import Any
 
 import gridclear
 from cases.errors import SolveError
-from gridclear.cli import options, output
+from gridclear.cli import block_flags, options, output
 from gridclear.cli.market_flags import with_market_flags
 
 
@@ -15,6 +15,10 @@ def command(
     out: options.Out = None,
     json: options.Json = False,
     sensitivities: options.Sensitivities = None,
+    workers: block_flags.Workers = None,
+    scheduler: block_flags.Scheduler = None,
+    block_hours: block_flags.BlockHours = None,
+    checkpoint: block_flags.Checkpoint = None,
     **flags: Any,
 ) -> None:
     """Clear the market: a secure dispatch and four-part prices.
@@ -24,15 +28,26 @@ def command(
     """
     from gridclear.results.run_file import is_run_file, read_run_file
 
+    stated = {}
     if is_run_file(case):
         stated = read_run_file(case)
         out = out or (Path(stated["out"]) if isinstance(stated.get("out"), str) else None)
         json = json or stated.get("json") is True
     output.check_out(out)
+    keywords = options.given(
+        workers=workers,
+        scheduler=scheduler,
+        block_hours=block_hours,
+        checkpoint=checkpoint,
+        **flags,
+    )
+    if passing := block_flags.passing_checkpoint(out, stated | keywords):
+        keywords["checkpoint"] = passing
     try:
-        result = gridclear.clear(case, sensitivities, **options.given(**flags))
+        result = gridclear.clear(case, sensitivities, **keywords)
     except (SolveError, KeyboardInterrupt) as error:
         if (solved := getattr(error, "partial", None)) is not None:
             output.deliver_partial(solved, out, json, in_haste=isinstance(error, KeyboardInterrupt))
         raise
     output.deliver(result, out, json)
+    block_flags.discard_checkpoint(passing)

@@ -25,6 +25,7 @@ TOPICS = {
     "Measurements": (
         "measurements channels estimator window forgetting pmus weights order sparsity residual_mw"
     ),
+    "Long runs": "workers scheduler block_hours checkpoint",
     "Penalties and solver": (
         "flow_penalty angle_penalty balance_penalty ramp_penalty reserve_penalty time_limit solver"
     ),

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import gridclear
 from cases.errors import SolveError
-from gridclear.cli import options, output
+from gridclear.cli import block_flags, options, output
 from gridclear.cli.market_flags import with_market_flags
 from gridclear.cli.options import flag
 
@@ -33,6 +33,10 @@ def command(
     real_time_minutes: Annotated[
         float | None, flag("N", "Length of a real-time interval (default 5).")
     ] = None,
+    workers: block_flags.Workers = None,
+    scheduler: block_flags.Scheduler = None,
+    block_hours: block_flags.BlockHours = None,
+    checkpoint: block_flags.Checkpoint = None,
     **flags: Any,
 ) -> None:
     """Commit day-ahead, dispatch in real time, and settle both.
@@ -49,8 +53,14 @@ def command(
         real_time_availability=real_time_availability,
         real_time_outages=real_time_outages,
         real_time_minutes=real_time_minutes,
+        workers=workers,
+        scheduler=scheduler,
+        block_hours=block_hours,
+        checkpoint=checkpoint,
         **flags,
     )
+    if passing := block_flags.passing_checkpoint(out, keywords):
+        keywords["checkpoint"] = passing
     try:
         operation = gridclear.operate(case, sensitivities, **keywords)
     except (SolveError, KeyboardInterrupt) as error:
@@ -61,3 +71,4 @@ def command(
             output.deliver_partial(solved, out, json, in_haste=in_haste)
         raise
     output.deliver(operation, out, json)
+    block_flags.discard_checkpoint(passing)

@@ -22,7 +22,16 @@ from market.two_settlement import JointSettlement, day_ahead_positions, settle_b
 
 _STATUSES = ("optimal", "violations", "incomplete")  # from best to worst
 _SAME_MINUTE = 1e-3  # lengths that were split evenly, or saved as text, add up to within this
-_OF_EACH_MARKET = ("status", "intervals", "total_cost", "start_cost", "gap", "lmp_min", "lmp_max")
+_OF_EACH_MARKET = (
+    "status",
+    "intervals",
+    "total_cost",
+    "start_cost",
+    "gap",
+    "lmp_min",
+    "lmp_max",
+    "seams",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

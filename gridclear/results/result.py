@@ -21,6 +21,7 @@ from gridclear.results.labels import labelled, labelled_settlement
 from gridclear.results.run_file import run_files
 from gridclear.results.saved_tables import table_files
 from gridclear.results.saving import CLEARING, FORMAT, save_folder
+from gridclear.results.seams import seam_summary, seam_table
 from gridclear.results.skipped import distinct_skipped
 from gridclear.results.voltages import buses_out_of_bounds
 from gridclear.results.wording import counted, number, price_range
@@ -55,6 +56,7 @@ class Result(Clearing):
     inputs: dict[str, dict[str, str]]  # the source and SHA-256 of each input
     versions: dict[str, str]
     unsolved_intervals: int = 0  # that were to follow these, in a run that stopped early
+    seams: pd.DataFrame = field(default_factory=seam_table)  # of a coupled run in blocks
     run: dict[str, Any] = field(default_factory=dict)  # the keywords of `clear` that repeat it
 
     def __post_init__(self) -> None:
@@ -249,6 +251,7 @@ class Result(Clearing):
             "settlement": self.settlement.totals.per_hour.to_dict(),
             "alerts": alerts(self),
             "audit": self.audit,
+            "seams": seam_summary(self.seams),
             "notes": list(self.notes),
             "settings": self.settings,
             "versions": self.versions,

@@ -83,8 +83,9 @@ def read_run_file(file: str | os.PathLike[str]) -> dict[str, Any]:
     missing = run.get(MISSING, [])
     if not isinstance(missing, list) or not all(isinstance(name, str) for name in missing):
         raise InputError(f"{file}: {MISSING} cannot be {missing!r}; give a list of flags' names.")
-    if isinstance(run.get("out"), str):
-        run["out"] = str(path.parent / Path(run["out"]).expanduser())
+    for keyword in ("out", "checkpoint"):  # folders that need not exist yet
+        if isinstance(run.get(keyword), str):
+            run[keyword] = str(path.parent / Path(run[keyword]).expanduser())
     return run
 
 

@@ -35,7 +35,7 @@ _TABLE_FILES = {
 _SCHEMA, _CASE, _FACTORS = "saved/schema.json", "saved/case.m", "saved/shift_factors.npz"
 _CHANGES = "saved/changes.npz"
 # These are written only if they have rows, and so are the tables of other devices.
-_OPTIONAL_FILES = {"storage": "storage.csv", "dropped": "dropped_outages.csv"}
+_OPTIONAL_FILES = {"storage": "storage.csv", "dropped": "dropped_outages.csv", "seams": "seams.csv"}
 
 
 def table_files(result: Clearing) -> dict[str, Content]:
@@ -75,7 +75,7 @@ def read_tables(folder: Path, case_name: str) -> dict[str, Any]:
         tables["dispatch"]["on"] = np.tile(case.topology.live_generator, len(tables["intervals"]))
     for name in COLUMNS.keys() & tables.keys():
         tables[name] = with_all_columns(name, dict(tables[name].items()), tables[name].index)
-    for name in _OPTIONAL_FILES.keys() - tables.keys():
+    for name in {"storage", "dropped"} - tables.keys():
         tables[name] = empty_table(name, tables["intervals"].index)
     others = {name: tables.pop(name) for name in names if _file_of(name).startswith("devices/")}
     with (folder / _FACTORS).open("rb") as file, np.load(file) as saved:

@@ -1,6 +1,6 @@
 """Clear a run: move a window through its intervals, and publish what passes the audit."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
 
@@ -94,7 +94,7 @@ class MarketRun:
 
     def roll(
         self, windows: Sequence[Window], start: Carried
-    ) -> Iterator[tuple[list[Outcome], Carried]]:
+    ) -> Generator[tuple[list[Outcome], Carried], None, None]:
         """Clear these windows in turn. Each gives its outcomes, and what it leaves to the next."""
         horizon = self.horizon
         parts = horizon, self.linearisations, _solver(horizon.settings), self.devices

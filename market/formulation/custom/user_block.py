@@ -42,8 +42,16 @@ class UserBlock(ScalarBlock):
 
     def offer(self, **names: Any) -> None:
         """Make these available as attributes."""
-        self._offered = _Offered(names)
+        self._offered, self._read = _Offered(names), set[str]()
+
+    @property
+    def names_read(self) -> set[str]:
+        """Those of the offered names that have been asked for."""
+        return self._read
 
     def __getattr__(self, name: str) -> Any:
         offered = vars(self).get("_offered", {})
-        return offered[name] if name in offered else super().__getattr__(name)
+        if name not in offered:
+            return super().__getattr__(name)
+        self._read.add(name)
+        return offered[name]

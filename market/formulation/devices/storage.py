@@ -25,6 +25,13 @@ _LEAST_MARGIN = 1.0  # $/MWh
 _PLANS: WeakKeyDictionary[Horizon, StoragePlan] = WeakKeyDictionary()
 
 
+def plan_of(horizon: Horizon) -> StoragePlan:
+    """A run's plan for its stores, which is made once."""
+    if horizon not in _PLANS:
+        _PLANS[horizon] = plan_storage(horizon)
+    return _PLANS[horizon]
+
+
 class StorageDevice(Device):
     """Indexed by storage number. `energy` is MWh at the interval's end, and `before` at its start.
 
@@ -49,9 +56,7 @@ class StorageDevice(Device):
 
     def build(self) -> None:
         block, storage, horizon = self.block, self.interval.case.storage, self.context.horizon
-        if horizon not in _PLANS:
-            _PLANS[horizon] = plan_storage(horizon)
-        self._plan, numbers = _PLANS[horizon], storage.labels.tolist()
+        self._plan, numbers = plan_of(horizon), storage.labels.tolist()
         block.hours = Param(mutable=True, initialize=1.0)
         block.charge, block.discharge, block.energy = Var(numbers), Var(numbers), Var(numbers)
         if self.before is None:

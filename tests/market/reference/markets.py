@@ -94,9 +94,9 @@ def random_market(seed, quadratic=False, intervals=(1, 2, 3, 3, 4, 4, 5)):
     return Market(_with_final_energy_in_reach(case, series), series, options)
 
 
-def random_commitment(seed):
+def random_commitment(seed, intervals=(2, 3, 4, 4, 5, 5, 6)):
     """A random market in which every unit has commitment data, over 2 to 6 intervals."""
-    market, dice = random_market(seed, intervals=[2, 3, 4, 4, 5, 5, 6]), Dice(seed + 100_000)
+    market, dice = random_market(seed, intervals=intervals), Dice(seed + 100_000)
     units, count = market.case.generators, len(market.case.generators)
     sells, typical = units.max_mw > 0, float(np.median(market.hours))
 
