@@ -44,6 +44,7 @@ if TYPE_CHECKING:
     from gridclear.factoring import factors as factors
     from gridclear.mixing import Mixed as Mixed
     from gridclear.operating import operate as operate
+    from gridclear.placing import place_pmus as place_pmus
     from gridclear.replaying import replay as replay
     from gridclear.results.comparison import Comparison as Comparison
     from gridclear.results.detection import Detection as Detection
@@ -52,6 +53,7 @@ if TYPE_CHECKING:
     from gridclear.results.factor_tables import FactorTables as FactorTables
     from gridclear.results.loading import load_result as load_result
     from gridclear.results.operation import Operation as Operation
+    from gridclear.results.placement import Placement as Placement
     from gridclear.results.price_comparison import PriceComparison as PriceComparison
     from gridclear.results.result import Result as Result
     from gridclear.results.screening import Screening as Screening

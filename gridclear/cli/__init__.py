@@ -23,6 +23,7 @@ COMMANDS = (  # in the order of --help
     "factors",
     "simulate",
     "detect",
+    "place",
     "study",
     "research",
     "cases",

@@ -32,7 +32,7 @@ TOPICS = {
 }
 _MIN_GROUPED = 12  # fewer flags than this read at a glance
 # A flag of these commands that has the name of a flag of `clear`, but not its meaning.
-_OWN_MEANING = {"factors": ("outages",), "simulate": ("outage",)}
+_OWN_MEANING = {"factors": ("outages",), "simulate": ("outage", "pmus"), "place": ("pmus",)}
 
 EXAMPLES = {
     "clear": {
@@ -58,6 +58,7 @@ EXAMPLES = {
     "factors": {"Shift factors of two branches": "ieee118 --branches 8,31 --tables isf --out isf"},
     "research": {"The ISFs that name no slack": "generalized-isfs three-bus --out general"},
     "simulate": {"A line opens at frame 300": "ieee39 --outage 23@300 --out pmu.csv"},
+    "place": {"Two more PMUs, beside one at bus 16": "ieee39 --pmus 2 --existing 16"},
     "detect": {"What the case is missing": "ieee39 --measurements pmu.csv"},
 }
 

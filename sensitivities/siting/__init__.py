@@ -1,0 +1,1 @@
+"""Where PMUs should stand, so that outages are seen."""
