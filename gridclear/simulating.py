@@ -44,6 +44,8 @@ def simulate(
     rating: Any = None,
     load_scale: float | None = None,
     pmus: float | str | Iterable[int] | None = None,
+    tap: EventText = None,
+    shunt: EventText = None,
 ) -> Recording:
     """A simulated PMU recording of the case's AC power flow, at 30 frames a second.
 
@@ -60,6 +62,8 @@ def simulate(
         The what-ifs of `clear`, which change the case before it is simulated.
     impedance
         Branches, the factor on their true r and x, and a frame: "8,31x1.3@0".
+    tap, shunt
+        "8x1.0125@300" multiplies a branch's turns ratio. "34=0@300" sets a bus's shunt Mvar.
     load_ramp
         "1.05@100-400" moves all loads evenly between two frames. "59x1.2@100" is a step at a bus.
     pmus
@@ -89,6 +93,8 @@ def simulate(
         generator_outage=tripped["generator"] + lost["generator"],
         closure=_by_number(grid, "closure", closure, ["branch"])["branch"],
         impedance=impedance,
+        tap=tap,
+        shunt=shunt,
         load_ramp=load_ramp,
     )
     if pmus is not None and kinds is USUAL_KINDS:  # that is, none were asked for

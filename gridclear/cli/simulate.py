@@ -38,6 +38,12 @@ def command(
     impedance: Annotated[
         list[str] | None, flag("8,31x1.3@0", "Multiply these branches' true r and x.")
     ] = None,
+    tap: Annotated[
+        list[str] | None, flag("8x1.0125@300", "Multiply these branches' turns ratio.")
+    ] = None,
+    shunt: Annotated[
+        list[str] | None, flag("34=0@300", "Switch these buses' shunts to this many Mvar.")
+    ] = None,
     load_ramp: Annotated[
         list[str] | None, flag("1.05@100-400", "Scale all loads, or some: 59,60x1.2@100.")
     ] = None,
@@ -72,6 +78,8 @@ def command(
         generator_outage=generator_outage,
         closure=closure,
         impedance=impedance,
+        tap=tap,
+        shunt=shunt,
         load_ramp=load_ramp,
     )
     keywords = options.given(

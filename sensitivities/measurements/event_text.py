@@ -1,11 +1,19 @@
-"""Simulated events as users write them: WHAT[xFACTOR][@FRAME[-FRAME]], such as 98,99@300."""
+"""Simulated events as users write them: WHAT[xFACTOR or =MVAR][@FRAME[-FRAME]]."""
 
 import re
 from collections.abc import Iterable, Mapping
 from typing import TypeAlias
 
 from cases.errors import InputError
-from sensitivities.measurements.events import Closure, Event, ImpedanceChange, LoadRamp, Outage
+from sensitivities.measurements.events import (
+    Closure,
+    Event,
+    ImpedanceChange,
+    LoadRamp,
+    Outage,
+    ShuntChange,
+    TapChange,
+)
 
 EventText: TypeAlias = str | int | Iterable[str | int] | None
 
@@ -14,10 +22,13 @@ _EXAMPLES = {
     "generator_outage": "5@300 (generators, then the frame)",
     "closure": "98@300 (branches, then the frame)",
     "impedance": "8,31x1.3@300 (branches, the factor, then the frame)",
+    "tap": "8x1.0125@300 (branches, the factor on their ratio, then the frame)",
+    "shunt": "34=0@300 (buses, the Mvar of their shunts, then the frame)",
     "load_ramp": "1.05@100-400 for all loads, or 59,60x1.2@100 for a step at some buses",
 }
 _EVENT = re.compile(
     r"(?P<numbers>\d+(?:[,+]\d+)*)?(?:[x*](?P<factor>\d+\.?\d*|\.\d+))?"
+    r"(?:=(?P<mvar>[+-]?(?:\d+\.?\d*|\.\d+)))?"
     r"(?:@(?P<first>\d+)(?:-(?P<last>\d+))?)?"
 )
 
@@ -50,14 +61,15 @@ def parse_metered(name: str, written: float | str | Iterable[int]) -> float | li
 
 
 def _event(kind: str, text: str) -> Event:
-    plain = re.sub(r"\s*([,+x*@-])\s*", r"\1", text.strip().lower())
+    plain = re.sub(r"\s*([,+x*=@-])\s*", r"\1", text.strip().lower())
     found = _EVENT.fullmatch(
         "x" + plain if kind == "load_ramp" and not {*"x*"} & {*plain} else plain
     )
     if (
         found is None
         or (kind != "load_ramp" and (found["last"] or not found["numbers"]))
-        or bool(found["factor"]) != (kind in ("impedance", "load_ramp"))
+        or bool(found["factor"]) != (kind in ("impedance", "tap", "load_ramp"))
+        or bool(found["mvar"]) != (kind == "shunt")
         or int(found["last"] or found["first"] or 0) < int(found["first"] or 0)
     ):
         raise InputError(f"{kind} cannot be {text!r}; write it like {_EXAMPLES[kind]}.")
@@ -68,6 +80,10 @@ def _event(kind: str, text: str) -> Event:
         return LoadRamp(float(found["factor"]), frame, length, numbers or None)
     if kind == "impedance":
         return ImpedanceChange(numbers, float(found["factor"]), frame)
+    if kind == "tap":
+        return TapChange(numbers, float(found["factor"]), frame)
+    if kind == "shunt":
+        return ShuntChange(numbers, float(found["mvar"]), frame)
     if kind == "generator_outage":
         return Outage(frame=frame, generators=numbers)
     return Outage(numbers, frame) if kind == "outage" else Closure(numbers, frame)

@@ -66,6 +66,35 @@ class ImpedanceChange:
 
 
 @dataclass(frozen=True)
+class TapChange:
+    """From this frame on, the turns ratio of these branches is `factor` times what it was."""
+
+    branches: int | Sequence[int]
+    factor: float
+    frame: int = 0
+
+    def apply(self, case: Case) -> Case:
+        """The case after the event."""
+        if not 0 < self.factor < np.inf:
+            raise InputError("A tap change needs a factor above 0, such as 1.0125.")
+        tap = case.branches.tap[case.branches.positions(self.branches)]
+        return case.with_branches(self.branches, tap=np.where(tap == 0, 1, tap) * self.factor)
+
+
+@dataclass(frozen=True)
+class ShuntChange:
+    """From this frame on, the shunt at each of these buses injects `mvar` at 1 p.u."""
+
+    buses: int | Sequence[int]
+    mvar: float
+    frame: int = 0
+
+    def apply(self, case: Case) -> Case:
+        """The case after the event."""
+        return case.with_buses(self.buses, shunt_mvar=self.mvar)
+
+
+@dataclass(frozen=True)
 class LoadRamp:
     """Load at these buses, or at all, moves evenly to `factor` times its value.
 
@@ -84,7 +113,7 @@ class LoadRamp:
             raise InputError("A load ramp needs a factor and a length of 0 or more.")
 
 
-Event: TypeAlias = Outage | Closure | ImpedanceChange | LoadRamp
+Event: TypeAlias = Outage | Closure | ImpedanceChange | TapChange | ShuntChange | LoadRamp
 
 
 def last_frame(events: Iterable[Event]) -> int:

@@ -27,6 +27,7 @@ def test_every_frame_is_a_power_flow_of_the_network_at_that_time(data):
         LoadRamp(1.2, 5, 10),
         Outage([98, 99], 10),
         Closure(98, 20),
+        *parse_events(tap="8x1.05@9", shunt=["34=0@10", "2,3 = -20@20"]),
         Outage(generators=5, frame=25),
     ]
     recording = simulate(CASE, 30, data=data, events=events, metering=EXACT)
@@ -94,6 +95,12 @@ def test_the_true_case_is_what_the_frames_fluctuate_around():
     np.testing.assert_allclose(recording.to_frame()["Pd:59"], ramp)
 
 
+def test_tap_changes_multiply_and_shunts_are_set():
+    truth = true_case(CASE, parse_events(tap=["8x1.1@1", "1,8x1.1@2"], shunt="34,2=-7.5@1"))
+    assert truth.branches.tap[[0, 7]] == pytest.approx([1.1, 0.985 * 1.21])
+    assert truth.buses.shunt_mvar[[1, 33]].tolist() == [-7.5, -7.5]
+
+
 def test_a_bus_that_is_cut_off_goes_dark():
     table = simulate(CASE, 4, events=[Outage(184, 2)], metering=EXACT).to_frame()
     assert (table.iloc[2:][["P:117", "Vm:117", "Pf:184"]].abs() < 1e-9).all(axis=None)
@@ -129,6 +136,8 @@ def test_events_are_read_from_text():
         {"outage": "@3"},
         {"outage": "9x2@3"},
         {"impedance": "8@1"},
+        {"tap": "8=1.1@1"},
+        {"shunt": "34@1"},
         {"load_ramp": "1.1@9-3"},
     ],
 )
