@@ -1,17 +1,25 @@
 """A table as CSV text, as pandas would write it but several times sooner.
 
-Results repeat themselves: a time stamp for every bus, a name for every interval, one energy price
-for a whole island. So each distinct value of a column is turned into text only once.
+Results repeat themselves: a time stamp for every bus, and a name for every interval. So each
+distinct label is turned into text only once. Floats are written by orjson, which gives the same
+digits as Python in a tenth of the time.
 """
 
 import re
 from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import groupby
 from typing import Any
 
 import numpy as np
+import orjson
 import pandas as pd
 
 _CHUNK_CELLS = 2_000_000  # some 150 MB of text objects at a time
+_PLAIN_FLOATS = (
+    1e-4,
+    1e16,
+)  # outside these Python writes an exponent, which orjson spells otherwise
 
 
 def csv_chunks(table: pd.DataFrame, separator: str, guard: Callable[[Any], Any]) -> Iterator[str]:
@@ -20,13 +28,20 @@ def csv_chunks(table: pd.DataFrame, separator: str, guard: Callable[[Any], Any])
     empty = '""' if table.shape[1] == 1 else ""  # or a row of one empty cell would be no row
 
     def cell(value: Any) -> str:
-        is_missing = pd.api.types.is_scalar(value) and pd.isna(value)
+        is_missing = not isinstance(value, str) and pd.api.types.is_scalar(value) and pd.isna(value)
         text = "" if is_missing else str(guard(value))
         return '"' + text.replace('"', '""') + '"' if needs_quotes.search(text) else text or empty
 
     yield separator.join(map(cell, table.columns)) + "\n"
-    columns = [_texts_of(values, cell) for _, values in table.items()]
-    step = max(_CHUNK_CELLS // max(len(columns), 1), 1)
+    columns: list[Callable[[slice], list[str]]] = []
+    is_float = (table.dtypes == np.float64).tolist()
+    for are_floats, adjacent in groupby(range(table.shape[1]), is_float.__getitem__):
+        part = table.iloc[:, list(adjacent)]
+        if are_floats:
+            columns.append(partial(_float_texts, part, separator, empty))
+        else:
+            columns += [_texts_of(values, cell) for _, values in part.items()]
+    step = max(_CHUNK_CELLS // max(table.shape[1], 1), 1)
     for first in range(0, len(table), step):
         cells = (texts(slice(first, first + step)) for texts in columns)
         yield "\n".join(map(separator.join, zip(*cells, strict=True))) + "\n"
@@ -34,8 +49,6 @@ def csv_chunks(table: pd.DataFrame, separator: str, guard: Callable[[Any], Any])
 
 def _texts_of(values: pd.Series, cell: Callable[[Any], str]) -> Callable[[slice], list[str]]:
     """A function that gives the column's cells in some rows."""
-    if values.dtype == np.float64:
-        return lambda rows: _float_texts(values.to_numpy()[rows], cell(None))
     if values.dtype == object and pd.api.types.infer_dtype(values) != "string":
         return lambda rows: list(map(cell, values.iloc[rows]))  # 1, 1.0 and True must stay apart
     codes, distinct = pd.factorize(values)
@@ -47,9 +60,17 @@ def _texts_of(values: pd.Series, cell: Callable[[Any], str]) -> Callable[[slice]
     return lambda rows: spelt[codes[rows]].tolist()
 
 
-def _float_texts(values: np.ndarray, missing: str) -> list[str]:
-    codes, bits = pd.factorize(np.ascontiguousarray(values).view(np.int64))  # keeps -0.0 from 0.0
-    distinct = bits.view(np.float64)
-    spelt = np.array(list(map(repr, distinct.tolist())), dtype=object)
-    spelt[np.isnan(distinct)] = missing
-    return spelt[codes].tolist()
+def _float_texts(figures: pd.DataFrame, separator: str, missing: str, rows: slice) -> list[str]:
+    """Some rows of adjacent columns of floats, each as one piece of text."""
+    values = np.array(figures.iloc[rows], order="C")
+    size = np.abs(values)
+    is_plain = (size == 0) | ((size >= _PLAIN_FLOATS[0]) & (size < _PLAIN_FLOATS[1]))
+    others, values[~is_plain] = values[~is_plain], np.nan
+    text = orjson.dumps(values, option=orjson.OPT_SERIALIZE_NUMPY).decode()[2:-2]
+    if len(others):  # each stands in the text as null
+        codes, distinct = pd.factorize(others)
+        spelt = np.array([*map(repr, distinct.tolist()), missing], dtype=object)
+        pieces = np.empty(2 * len(others) + 1, dtype=object)
+        pieces[::2], pieces[1::2] = text.split("null"), spelt[codes]
+        text = "".join(pieces.tolist())
+    return text.replace(",", separator).split(f"]{separator}[")

@@ -41,10 +41,12 @@ def cell_columns(
     table: pd.DataFrame, decimals: Mapping[str, int] | None = None
 ) -> dict[str, list[str]]:
     """Each column as text, named index levels first. Figures have 2 decimals unless listed."""
-    return {
-        str(name): [cell_text(value, (decimals or {}).get(name, 2)) for value in values.tolist()]
-        for name, values in flat(table).items()
-    }
+    columns = {}
+    for name, values in flat(table).items():
+        places = (decimals or {}).get(name, 2)
+        as_text = number if values.dtype == np.float64 else cell_text  # the first is far quicker
+        columns[str(name)] = [as_text(value, places) for value in values.tolist()]
+    return columns
 
 
 def text_table(

@@ -25,6 +25,8 @@ def test_the_text_is_what_pandas_writes(separator, monkeypatch):
     table = pd.DataFrame(
         {k: pd.Series(v).take(random.integers(len(v), size=60)).array for k, v in pools.items()}
     )
-    for part in (table, table[["float"]], table.iloc[:0]):
+    sizes = random.normal(size=(60, 4)) * 10.0 ** random.integers(-7, 19, size=(60, 4))
+    floats = pd.DataFrame(sizes).assign(float=table["float"], round=1e15, whole=table["whole"])
+    for part in (table, floats, table[["float"]], table.iloc[:0]):
         text = "".join(csv_text.csv_chunks(part, separator, lambda value: value))
         assert text == part.to_csv(sep=separator, index=False, lineterminator="\n")
