@@ -7,6 +7,7 @@ controllable loads and storage.
 """
 
 import json
+import math
 from collections import defaultdict
 from typing import Any
 
@@ -29,7 +30,10 @@ from cases.formats.foreign.pandapower.units import (
 )
 from cases.offers import Polynomial
 
-_COMPLETED_HERE = ("switch", "trafo3w", "impedance", "ward", "xward", "poly_cost", "pwl_cost")
+_COMPLETED_HERE = (
+    *("switch", "trafo3w", "impedance", "ward", "xward", "motor"),
+    *("poly_cost", "pwl_cost"),
+)
 _NOT_NETWORK = ("res_", "_", "bus_geodata", "line_geodata", "measurement", "group")
 _SWITCH_R_OVER_X = 2.0  # pandapower's default for a switch with an impedance
 
@@ -48,6 +52,7 @@ def read_pandapower(text: str, source: str) -> Draft:
     branch_of = _complete_branches(draft, tables)
     units = complete_units(draft, tables)
     _add_equivalents(draft, tables)
+    _add_motors(draft, tables)
     units |= add_consumers(draft, tables)
     keep_set_points(units)
     add_costs(draft, tables, units)
@@ -123,6 +128,7 @@ def _add_equivalents(draft: Draft, tables: Tables) -> None:
             element["from_bus"],
             element["to_bus"],
             forward * draft.base_mva / element["sn_mva"],
+            rate_a_mw=element["sn_mva"],
             in_service=element["in_service"],
             name=str(element.get("name", "")),
         )
@@ -142,6 +148,14 @@ def _add_equivalents(draft: Draft, tables: Tables) -> None:
         )
         source = {"bus": inner, "max_mw": 0.0, "voltage_pu": ward["vm_pu"], "in_service": on}
         draft.generators.append(source | {"offer": Polynomial(()), "name": name})
+
+
+def _add_motors(draft: Draft, tables: Tables) -> None:
+    for motor in tables["motor"].values():
+        if motor["in_service"]:
+            share = motor["loading_percent"] / motor["efficiency_percent"] * motor["scaling"]
+            mw = motor["pn_mech_mw"] * share
+            draft.add_load(motor["bus"], complex(mw, mw * math.tan(math.acos(motor["cos_phi"]))))
 
 
 def _add_switches(

@@ -31,6 +31,8 @@ def complete_units(draft: Draft, tables: Tables) -> dict[tuple[str, int], Row]:
             draft.buses[unit["bus"]]["angle_deg"] = element.get("va_degree", 0.0)
         if kind == "ext_grid" or element.get("controllable", kind == "gen"):
             unit["min_mw"], unit["max_mw"] = _limits(element)
+        elif kind == "gen":  # the OPF holds it at p_mw, where the power flow applies its scaling
+            unit["min_mw"] = unit["max_mw"] = element["p_mw"]
         else:
             unit["min_mw"] = unit["max_mw"] = unit["output_mw"]
     grids = [grid["bus"] for grid in tables["ext_grid"].values() if grid["in_service"]]

@@ -14,6 +14,7 @@ _HARMLESS = re.compile(
     r"PSS/E (ZONE|OWNER|INTER-AREA TRANSFER|MULTI-SECTION LINE) section|PSS/E system wide"
     r"|PSS/E RAWX `(caseid|zone|owner|iatrans|msline"
     r"|general|gauss|newton|adjust|tysl|solver|rating)"
+    r"|.*switching device .* carries XPU in extras"  # and it is read from there
 )
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cases.arrays import Floats, Objects
+from cases.arrays import Floats, Mask, Objects
 from cases.formats.foreign.pypsa.grid import NEXT_TO_NOTHING_MW, Columns
 from cases.formats.foreign.pypsa.tables import Components, Network, per_unit_of
 from cases.offers import Piecewise, Polynomial
@@ -14,7 +14,10 @@ def generator_columns(network: Network) -> Columns:
     """Units. Pmax is the nameplate wherever the limit varies, and the limit is `available_mw`."""
     units = network["generators"]
     capacity, bus = units.capacity("p_nom"), units.buses("bus")
-    low, high = _power_limits(units, capacity)
+    low, high = _power_limits(units, capacity, may_stop=units.column("committable"))
+    must_stop = low > high
+    high = np.where(must_stop, 0.0, high)
+    low = np.where(must_stop.all(axis=0), 0.0, low)
     varies = (high != high[0]).any(axis=0)
     up, down = (
         per_unit_of(capacity, units.values(f"ramp_limit_{way}")) / (60 * network.hours[:, None])
@@ -31,7 +34,7 @@ def generator_columns(network: Network) -> Columns:
         "bus": bus + 1,
         "name": units.names.to_numpy(dtype=object),
         "fuel": units.column("carrier"),
-        "in_service": units.column("active"),
+        "in_service": units.column("active") & ~must_stop.all(axis=0),
         "voltage_pu": network["buses"].values("v_mag_pu_set")[0, bus],
         "output_mw": np.where(np.isnan(starts_at), _present_mw(units, "p"), starts_at),
         "output_mvar": units.values("q_set")[0],
@@ -48,13 +51,18 @@ def generator_columns(network: Network) -> Columns:
     }
 
 
-def _power_limits(parts: Components, capacity: Floats) -> tuple[Floats, Floats]:
-    """The least and most MW. A `p_set` fixes both."""
+def _power_limits(
+    parts: Components, capacity: Floats, may_stop: Mask | bool = False
+) -> tuple[Floats, Floats]:
+    """The least and most MW. A `p_set` fixes both. They cross only for a unit that `may_stop`."""
     low, high = (per_unit_of(capacity, parts.values(name)) for name in ("p_min_pu", "p_max_pu"))
-    parts.refuse(low > high + NEXT_TO_NOTHING_MW, "p_min_pu is above p_max_pu; correct one")
+    crossed = low > high + NEXT_TO_NOTHING_MW
+    must_stop = crossed & may_stop & (low > 0)
+    parts.refuse(crossed & ~must_stop, "p_min_pu is above p_max_pu; correct one")
+    low = np.where(must_stop, low, np.minimum(low, high))
     fixed = parts.values("p_set")
     is_free = np.isnan(fixed)
-    return np.where(is_free, np.minimum(low, high), fixed), np.where(is_free, high, fixed)
+    return np.where(is_free, low, fixed), np.where(is_free, high, fixed)
 
 
 def _present_mw(parts: Components, result: str) -> Floats:

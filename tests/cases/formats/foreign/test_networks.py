@@ -104,13 +104,23 @@ def test_a_powerworld_binary_whose_totals_do_not_add_up_is_refused(tmp_path, mon
         decoded_with(100)
 
 
-def test_a_pandapower_table_that_is_left_out_is_named(tmp_path, caplog):
+def test_pandapower_motors_draw_impedances_are_rated_and_the_rest_is_named(tmp_path, caplog):
     document = json.loads((SAMPLES / "town.json").read_text())
-    motors = {"columns": ["bus", "in_service"], "index": [0], "data": [[4, True]]}
-    document["_object"]["motor"] = document["_object"]["bus"] | {"_object": json.dumps(motors)}
+    motor = {"pn_mech_mw": 9, "efficiency_percent": 90, "loading_percent": 80, "cos_phi": 0.8}
+    ohms = dict.fromkeys(("rft_pu", "xft_pu", "rtf_pu", "xtf_pu"), 0.1)
+    impedance = {"from_bus": 4, "to_bus": 0, "sn_mva": 20, **ohms}
+    for name, row in {"svc": {}, "motor": motor | {"scaling": 1}, "impedance": impedance}.items():
+        frame = pd.DataFrame([{"bus": 4, "in_service": True, **row}])
+        table = {"_object": frame.to_json(orient="split")}
+        document["_object"][name] = document["_object"]["bus"] | table
     (tmp_path / "net.json").write_text(json.dumps(document))
-    load_case(tmp_path / "net.json")
-    assert "`motor` table ignored" in caplog.text
+    case, plain = load_case(tmp_path / "net.json"), load_case(SAMPLES / "town.json")
+    assert "`svc` table ignored" in caplog.text
+    assert (case.buses.load_mw - plain.buses.load_mw).sum() == pytest.approx(8)
+    assert (case.buses.load_mvar - plain.buses.load_mvar).sum() == pytest.approx(6)
+    assert (
+        20 in case.branches.rate_a_mw[(case.branches.from_bus == 4) & (case.branches.to_bus == 0)]
+    )
 
 
 def test_pypsa_flows_limits_and_costs_at_the_first_snapshot(tmp_path, caplog):

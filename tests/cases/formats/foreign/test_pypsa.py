@@ -161,3 +161,15 @@ def test_ramp_rows_that_keep_pypsa_from_stopping_a_unit_are_warned_of(
     titles = "committable,p_min_pu,ramp_limit_up,ramp_limit_start_up"
     gc.load_case(folder(generators=UNITS.format(titles, f"True,0.1,0.4,{start_up}") + ",,,"))
     assert ("PyPSA's ramp rows" in caplog.text) == is_warned
+
+
+@pytest.mark.parametrize(("most", "mw"), [("0.1 / 1,1", [0, 90]), ("0.1 / 1,0.1", [0, 0])])
+@pytest.mark.parametrize("commit", [False, True])
+def test_a_committable_unit_is_off_where_it_cannot_reach_its_minimum(folder, most, mw, commit):
+    case = folder(
+        snapshots=TWO_HOURS,
+        generators=UNITS.format("committable,p_min_pu", "True,0.2"),
+        generators__p_max_pu=f",cheap / 0,{most}",
+    )
+    result = clear(case, series="own", commit=commit)
+    assert result.dispatch.mw.xs(1, level="generator").tolist() == pytest.approx(mw)
