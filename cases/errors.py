@@ -60,6 +60,12 @@ def suggestion(typed: str, known: Iterable[str], likeness: float = 0.6) -> str:
     return f" Did you mean {by_lower[nearest[0]]}?" if nearest else ""
 
 
+def require_flag(option: str, value: object) -> None:
+    """Refuse anything but True or False, since text such as "no" would count as true."""
+    if value not in (True, False):
+        raise InputError(f"{option} is {value!r}; give True or False.")
+
+
 def require_choice(option: str, value: object, choices: Iterable[str]) -> None:
     """Refuse a value that is not one of an option's choices."""
     known = list(choices)

@@ -7,7 +7,7 @@ from typing import Any
 from cases.arrays import Floats
 from cases.case import Case
 from cases.contingencies import Contingency
-from cases.errors import InputError, listing, require_choice
+from cases.errors import InputError, listing, require_choice, require_flag
 from cases.references import numbers_of
 from contingency.ac_analysis import AcAnalysis
 from contingency.ac_outages import AcOutageSolver
@@ -69,6 +69,8 @@ def screen(
         Solve a full AC power flow of each outage, and list voltages too. Ratings are then "mva",
         unless you say "mw". Whether plants keep to their Mvar limits; by default as a result did.
     """
+    require_flag("ac", ac)
+    require_flag("reactive_limits", reactive_limits or False)
     if not ac and (ratings is not None or reactive_limits):
         raise InputError("ratings and reactive_limits apply to full AC outages; give --ac too.")
     if ac and (unused := [name for name in _OF_OUTAGES if source.get(name) is not None]):

@@ -8,7 +8,7 @@ from numbers import Integral, Real
 from typing import Any
 
 from cases.contingencies import Contingency
-from cases.errors import InputError, require_choice
+from cases.errors import InputError, require_choice, require_flag
 from contingency.limits import RATINGS
 from contingency.outage_list import SECURITY_LEVELS
 
@@ -65,8 +65,7 @@ class Settings:
             require_choice("ramps", self.ramps, RAMP_MODES)
         require_choice("ratings", self.ratings, RATINGS)
         for name in ("angle_bounds", "reactive_limits", "ac_security"):
-            if getattr(self, name) not in (True, False):
-                raise InputError(f"{name} is {getattr(self, name)!r}; give True or False.")
+            require_flag(name, getattr(self, name))
         if self.ac_flags and self.rounds is not None:
             raise InputError(
                 f"{' and '.join(self.ac_flags)} can be held only by linearising until the dispatch "

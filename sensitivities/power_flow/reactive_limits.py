@@ -42,16 +42,40 @@ def solve_with_reactive_limits(
         switched = np.where(pinned == 0, switched, pinned)
         if (switched == side).all():
             return flow
-        side, releases = switched, releases + (switched == 0) * abs(side)
-        holding = np.isfinite(set_point) & (side == 0)
-        limited = _at_limits(case, side, holding)
+        releases += (switched == 0) * abs(side)
+        beyond_mvar = np.where(side == 0, np.abs(mvar - mvar.clip(low, high)), 0)
+        flow, side = _solve_switched(
+            case, shares, flow.point, switched, beyond_mvar * (pinned == 0)
+        )
+
+
+def _solve_switched(
+    case: Case, shares: Floats, near: OperatingPoint, side: Ints, beyond_mvar: Floats
+) -> tuple[PowerFlow, Ints]:
+    """The power flow with the plants on these sides, and the sides that it has.
+
+    Many plants that switch at once can leave Newton's method too far from the solution. Then only
+    the half that are most `beyond_mvar` their limits switch now, and so on down to one.
+    """
+    side = side.copy()
+    has_set_point = np.isfinite(set_points(case, case.topology.live_generator))
+    new = np.flatnonzero((side != 0) & (beyond_mvar > 0))
+    new = new[np.argsort(-beyond_mvar[new], kind="stable")]
+    while True:
+        limited = _at_limits(case, side, has_set_point & (side == 0))
         try:
-            flow = solve_power_flow(limited, shares, flow.point)
+            return solve_power_flow(limited, shares, near), side
         except PowerFlowError as error:
-            raise PowerFlowError(
-                f"{error} The plants at bus {listing(case.buses.number[side != 0], 5)} were at "
-                "their Mvar limits; without reactive limits there is a solution."
-            ) from None
+            if not len(new):
+                raise
+            if len(new) == 1:
+                raise PowerFlowError(
+                    f"{error} The plant at bus {case.buses.number[new[0]]} holds its voltage only "
+                    f"{beyond_mvar[new[0]]:,.0f} Mvar beyond its Mvar limits. Widen them, change "
+                    "the voltage set-points, or leave out --reactive-limits."
+                ) from None
+        side[new[len(new) // 2 :]] = 0
+        new = new[: len(new) // 2]
 
 
 def mvar_range(case: Case, running: Mask) -> tuple[Floats, Floats]:

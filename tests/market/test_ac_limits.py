@@ -6,6 +6,7 @@ import pytest
 
 import gridclear as gc
 from benchmarks.ac_limits import SECURITY, intact_excess, outage_excess, pypower_flow
+from market.algorithm import ac_security
 from market.audit import check_clearing
 from tests.reference_flows import across
 
@@ -134,3 +135,20 @@ def test_what_cannot_hold_ac_limits_is_refused(flag):
 def test_a_gap_that_ac_limits_widen_is_put_down_to_them():
     result = gc.clear("pjm5", commit=True, gap=0, ac_security=True)
     assert result.gap > 0 and "also holds --ac-security" in " ".join(result.notes)
+
+
+def test_errors_that_may_only_grow_never_understate_a_flow(monkeypatch):
+    options = {"security": "lines", "emergency_factor": 1.2, "ac_security": True}
+    usual = gc.clear("six-bus", **options)
+    monkeypatch.setattr(ac_security, "_CAUTIOUS_FROM", 1)
+    cautious = gc.clear("six-bus", **options)
+    assert "overstated" in " ".join(cautious.notes)
+    assert "overstated" not in " ".join(usual.notes)
+    assert cautious.objective > usual.objective + 1
+    for by_slack in (False, True):
+        assert outage_excess(cautious, by_slack=by_slack)[0] < 1e-3
+
+
+def test_screen_takes_no_text_for_a_flag():
+    with pytest.raises(gc.InputError, match="ac is 'no'; give True or False"):
+        gc.screen("pjm5", ac="no")

@@ -107,6 +107,12 @@ def test_a_plant_holds_its_voltage_or_stands_at_the_right_limit(name, scale):
     assert_allclose(pypower_flow(reached)["gen"][:, 2], mvar, atol=1e-3)
 
 
+def test_the_plant_that_cannot_hold_the_voltage_up_is_named():
+    case = load_case("wecc9").with_load_scaled(2).with_generators(2, max_mvar=-250)
+    with pytest.raises(PowerFlowError, match=r"plant at bus 2 holds its voltage only \d+ Mvar"):
+        solve_with_reactive_limits(case)
+
+
 def test_an_island_out_of_reactive_power_has_no_solution():
     case = load_case("wecc9").with_generators(max_mvar=-30)
     with pytest.raises(PowerFlowError, match="no solution"):
