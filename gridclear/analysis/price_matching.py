@@ -9,6 +9,7 @@ import pandas as pd
 
 from cases.arrays import Floats, Ints
 from cases.errors import InputError, listing
+from cases.spelling import folded
 from gridclear.results.grids import grid
 from gridclear.results.price_comparison import COMPONENTS, PriceComparison
 from gridclear.results.result import Result
@@ -27,6 +28,7 @@ class _Prices:
     names: list[str]
     values: Floats
     is_file: bool
+    has_labels: bool = True  # false where a file's intervals are known only by their order
 
 
 def compare_prices(
@@ -77,7 +79,8 @@ def _of_table(table: pd.DataFrame) -> _Prices:
     minutes = np.array(table.attrs.get("minutes", ()), dtype=float)
     if len(minutes) != len(intervals):  # the table was cut after it was read
         minutes = np.full(len(intervals), np.median(minutes) if len(minutes) else np.nan)
-    return _Prices(intervals, minutes, locations.tolist(), [""] * len(locations), values, True)
+    names, has_labels = [""] * len(locations), table.attrs.get("has_labels", True)
+    return _Prices(intervals, minutes, locations.tolist(), names, values, True, has_labels)
 
 
 def _errors(sides: dict[str, _Prices], notes: list[str]) -> pd.DataFrame:
@@ -137,7 +140,7 @@ def _common_locations(sides: dict[str, _Prices], notes: list[str]) -> tuple[Ints
 
 
 def _key(location: Any) -> str:
-    return " ".join(str(location).casefold().split())
+    return folded(str(location))
 
 
 def _on_one_clock(sides: dict[str, _Prices], notes: list[str]) -> dict[str, _Prices]:
@@ -176,6 +179,8 @@ def _common_intervals(
                 notes.append(
                     f"The prices of {name} are averaged over the other's longer intervals."
                 )
+    elif not any(is_dated) and (named := _labelled_side(first, second)) is not None:
+        labels, before, after = named.intervals, first.values, second.values
     else:
         labels, before = first.intervals, first.values
         rows = second.intervals.astype(str).get_indexer(labels.astype(str))
@@ -192,6 +197,12 @@ def _common_intervals(
             count = counted(int(shared.sum()), "interval")
             notes.append(f"Only part of {name} is compared: {count}, {span}.")
     return labels[shared], before[shared], after[shared]
+
+
+def _labelled_side(*sides: _Prices) -> _Prices | None:
+    """The result, if the other side is a file of as many intervals that does not label them."""
+    result, file = sorted(sides, key=lambda side: not side.has_labels)
+    return result if not file.has_labels and len(file.intervals) == len(result.intervals) else None
 
 
 def _averaged(side: _Prices, longer: _Prices) -> Floats:

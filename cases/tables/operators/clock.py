@@ -12,7 +12,7 @@ from cases.errors import InputError
 from cases.intervals import HOUR, MINUTE, Intervals, gap_notes, steps_between, steps_without_gaps
 from cases.tables import clock_changes
 from cases.tables.operators.published import Published
-from cases.tables.operators.publishers import HOUR_ACROSS, UNKNOWN, zone_in
+from cases.tables.operators.publishers import HOUR_ACROSS, TIME_OF_DAY, UNKNOWN, zone_in
 from cases.tables.reading.cells import flag_of, for_each, shown
 from cases.tables.reading.numbers import parse_numbers
 from cases.tables.reading.stamps import StampReader
@@ -22,7 +22,6 @@ from cases.time_zones import find_zone, in_zone, unplaced
 
 _RANGE = re.compile(r"(?<=[\d)]) +[-\u2013] +(?=\d)")
 _HOUR = re.compile(r"(?:he ?|1900-01-01T)?(\d\d?)(?::?00){0,2}(?:\.0+)? ?(x|\*|dst)?", re.I | re.A)
-_TIME_OF_DAY = re.compile(r"\d\d?(:\d\d){1,2}( ?[ap]m)?", re.IGNORECASE)
 _REPEAT_MARK = re.compile(r" ?(?:dst|\*)$", re.IGNORECASE)
 _MARKET_MINUTES = 5.0  # of a lone end stamp that is off the hour
 
@@ -223,7 +222,7 @@ class _Clock:
         table, texts = self.table, self.table.text(meaning)
         if meaning == "time_ending":
             texts = for_each(texts, _with_colon, object)
-        if not _TIME_OF_DAY.fullmatch(texts[0]):
+        if not TIME_OF_DAY.fullmatch(texts[0]):
             return texts
         if "date" in table.at:
             return joined(for_each(table.text("date"), date_text, object), texts)

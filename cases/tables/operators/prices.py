@@ -3,6 +3,7 @@
 import logging
 import re
 from typing import NamedTuple
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -123,6 +124,8 @@ def read_prices(source: TableSource, *, time_zone: str | None = None) -> pd.Data
         log.info("%s", note)
     minutes = intervals.lengths()[np.unique(interval)]
     prices.attrs = {"minutes": tuple(minutes.tolist()), "notes": notes}
+    if _has_empty_times(table):
+        prices.attrs["has_labels"] = False
     return prices
 
 
@@ -156,7 +159,7 @@ def _cells(table: Published, timing: Timing) -> _Cells:
             return _flattened(intervals, interval, location, part, _prices_at(table, positions))
     values = _prices_at(table, positions)
     subjects = pd.factorize(locations + "\n" + (table.text("part") if is_down else ""))[0]
-    if "start" in at and not table.text("start").any():  # gridclear's own, of numbered intervals
+    if _has_empty_times(table):
         rows = pd.Series(subjects).groupby(subjects).cumcount().to_numpy()
         found_times = RowIntervals(Intervals(pd.RangeIndex(1, rows.max() + 2)), rows)
     elif table.publisher is not None:
@@ -166,6 +169,11 @@ def _cells(table: Published, timing: Timing) -> _Cells:
         untimed = RowIntervals(Intervals(pd.RangeIndex(1, rows.max() + 2)), rows)
         found_times = read_intervals(sheet, timing, subjects) or untimed
     return _flattened(found_times[0], found_times[1][:, None], location, part, values)
+
+
+def _has_empty_times(table: Published) -> bool:
+    """Whether it is like the gridstatus_lmp.csv of a run without stamps, in order of time."""
+    return "start" in table.at and not table.text("start").any()
 
 
 def _flattened(
@@ -192,17 +200,21 @@ def _prices_at(table: Published, positions: list[int]) -> Floats:
 def _locations(table: Published) -> Objects:
     """Each row's place. A name that several nodes share gets the node's id or type in brackets."""
     if "location" not in table.at:
-        zones = re.findall(r"\b[A-Z]{3}\|[^\n]+", "\n".join(table.sheet.header.titles))
+        zones = re.findall(r"\b[a-zA-Z]{3}\|[^\n]+", "\n".join(table.sheet.header.titles))
         return np.full(len(table.sheet), zones[0] if zones else "system", dtype=object)
-    names, identity = table.text("location"), table.text("identity")
-    spellings: dict[str, str] = {}
-    first = {name: spellings.setdefault(folded(name), name) for name in pd.unique(names)}
-    names = for_each(names, first.get, object)
+    names, identity = _spelled_alike(table.text("location")), table.text("identity")
     table.sheet.reject(names == "", f"{table.title('location')} is empty; fill it in")
     if "identity" not in table.at:
         return names
     is_shared = pd.Series(identity).groupby(names).transform("nunique").to_numpy() > 1
     return np.where(is_shared, names + " (" + identity + ")", names)
+
+
+def _spelled_alike(names: Objects) -> Objects:
+    """Each name as it is first spelled, whatever its letter case."""
+    spellings: dict[str, str] = {}
+    first = {name: spellings.setdefault(folded(name), name) for name in pd.unique(names)}
+    return for_each(names, first.get, object)
 
 
 def _part_of(text: str) -> int:
@@ -215,11 +227,11 @@ def _part_of(text: str) -> int:
 
 def _places_and_parts(titles: Objects) -> tuple[Objects, Ints]:
     """Of titles such as "ALDER LMP" and "ALDER (Congestion)". Else each is a place with its LMP."""
-    found = [_PLACE_AND_PART.fullmatch(title[:200]) for title in titles]
+    found = [_PLACE_AND_PART.fullmatch(normalize("NFKC", title[:200])) for title in titles]
     parts = np.array([_part_of(match[2]) if match else -1 for match in found])
     if (parts < 0).any() or not (parts == 0).any():
         return titles, np.array(0)
-    return np.array([match[1] for match in found if match], dtype=object), parts
+    return _spelled_alike(np.array([match[1] for match in found if match], dtype=object)), parts
 
 
 def _without_unit(table: Published, position: int) -> str:

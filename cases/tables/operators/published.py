@@ -2,8 +2,8 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from itertools import takewhile
+from dataclasses import dataclass, field, replace
+from itertools import chain, islice, takewhile
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from cases.tables.intervals import INTERVAL_COLUMNS
 from cases.tables.operators.publishers import (
     DATE_IN_TEXT,
     HOUR_ACROSS,
+    TIME_OF_DAY,
     UNKNOWN,
     Publisher,
     publisher_of,
@@ -21,7 +22,7 @@ from cases.tables.operators.publishers import (
 from cases.tables.reading.cells import flag_of, for_each, text_of, texts_of
 from cases.tables.reading.columns import Column, Vocabulary
 from cases.tables.reading.sheet import Sheet, sheet_of
-from cases.tables.reading.stream import TableSource, open_table
+from cases.tables.reading.stream import TableSource, TableStream, open_table
 
 # For each meaning, patterns of the titles that give it, best first. Titles are reduced to lower
 # case letters and digits, without what stands in brackets.
@@ -128,6 +129,9 @@ def open_published(
         publisher = publisher_of(stream.header)
         if publisher is None and _has_only_an_operators_times(stream.header.titles, plain):
             publisher = UNKNOWN
+        if publisher is not None and publisher.name == "gridstatus":
+            stream, has_dates = _with_dates_seen(stream)
+            publisher = publisher if has_dates else None  # a user's table with the same titles
         sheet = sheet_of(stream, topic, plain if publisher is None else Vocabulary({}))
     keys = [title_key(title) for title in sheet.header.titles]
     if publisher is not None and keys[0] == "i":
@@ -143,6 +147,15 @@ def open_published(
     if publisher is not None:
         _keep_data(table, keys)
     return table
+
+
+def _with_dates_seen(stream: TableStream) -> tuple[TableStream, bool]:
+    """The stream, still unread, and whether its first row has more than times of day."""
+    first = list(islice(stream.blocks, 1))
+    columns = range(min(len(stream.header), 5))  # gridstatus puts its times first
+    cells = [text_of(block.column(k)[0]) for block in first for k in columns]
+    has_dates = not any(map(TIME_OF_DAY.fullmatch, cells))
+    return replace(stream, blocks=chain(first, stream.blocks)), has_dates
 
 
 def _has_only_an_operators_times(titles: Sequence[str], plain: Vocabulary) -> bool:

@@ -79,6 +79,7 @@ _ZONES_IN_TITLES = (
     (r"est", "-05:00"),
 )
 DATE_IN_TEXT = re.compile(r"\d{1,4}[-/. ]\w{1,9}[-/. ]\d{2,4}", re.ASCII)
+TIME_OF_DAY = re.compile(r"\d\d?(:\d\d){1,2}( ?[ap]m)?", re.IGNORECASE)
 HOUR_ACROSS = re.compile(r"(?:he|hour ?ending|hr ?end)[ _]*(\d\d?x?)(?::00)?", re.IGNORECASE)
 
 

@@ -12,12 +12,13 @@ from cases.tables.reading.headers import Recogniser
 
 _SEPARATOR = re.compile("[,;\t]")
 _NAME_CELLS = 3  # the package, the table and its version
-_HEADING = re.compile(r'"?I"?([,;\t])"?[A-Z_0-9]+"?\1"?[A-Z_0-9]*"?\1"?\d+"?\1')
+_HEADING = re.compile(r'"?I"?([,;\t])[" ]*[A-Z_0-9]+"?\1[" ]*[A-Z_0-9]*"?\1[" ]*\d+"?\1')
+_LINES_ABOVE = 10  # of comments and titles, before the first table
 
 
 def has_tagged_tables(top: Sequence[str]) -> bool:
     """Whether the first lines of a file are those of such a report."""
-    return any(_HEADING.match(line) for line in top[:3])
+    return any(_HEADING.match(line) for line in top[:_LINES_ABOVE])
 
 
 def best_table(top: Sequence[str], rest: Iterable[str], recognise: Recogniser) -> Iterator[str]:

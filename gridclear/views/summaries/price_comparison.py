@@ -19,12 +19,15 @@ def answer(comparison: PriceComparison) -> list[str]:
     for name, score in comparison.scores.iterrows():
         errors = comparison.prices.lmp.xs(name, level="run")
         interval, location = errors.index[errors.abs().argmax()]
+        label = comparison.by_location.loc[name].at[location, "name"]
+        place = f"{location} ({label})" if label else location
+        way = "higher" if score.lmp_bias >= 0 else "lower"
         when = "" if comparison.widest_interval is None else f" in interval {interval}"
         sentences.append(
             f"{name} is {number(score.lmp_mae)} $/MWh from {comparison.baseline} on average, over "
             f"{counted(int(score['count']), 'price')}; the mean of {comparison.baseline} is "
-            f"{number(score.baseline_lmp)}. The bias is {number(score.lmp_bias)}, and the largest "
-            f"error {number(score.lmp_max)}, at {location}{when}."
+            f"{number(score.baseline_lmp)}. On balance it is {number(abs(score.lmp_bias))} {way}. "
+            f"The largest error is {number(score.lmp_max)}, at {place}{when}."
         )
     return sentences
 

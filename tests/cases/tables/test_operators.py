@@ -257,3 +257,158 @@ def test_what_is_not_one_systems_load_is_refused(case, rows, problem, regions, t
     (tmp_path / "eia.csv").write_text("\n".join(lines))
     with pytest.raises(gc.InputError, match=problem):
         gc.clear(case, "dc", loads=tmp_path / "eia.csv", regions=regions)
+
+
+EIA_TIMES = (
+    "Hourly data / Source: EIA / UTC Timestamp (Interval Ending),Local Timestamp Central Time "
+    "(Interval Beginning),Local Date,Hour Number,{} / 2026-07-15 06:00:00,2026-07-15 00:00:00,"
+    "2026-07-15,1,{} / 2026-07-15 07:00:00,2026-07-15 01:00:00,2026-07-15,2,{}"
+)
+AEMO_REPORT = (
+    "C,NEMP.WORLD,DISPATCHIS,AEMO,PUBLIC,2026/07/15,00:00:12,412345678,DISPATCHIS,412345677"
+    " / I,DISPATCH,CASE_SOLUTION,2,SETTLEMENTDATE,RUNNO / D,DISPATCH,CASE_SOLUTION,2,2026/07/15,1"
+    " / I,DISPATCH,PRICE,5,SETTLEMENTDATE,REGIONID,RRP"
+    " / D,DISPATCH,PRICE,5,2026/07/15 00:05:00,ALDER,36"
+    " / D,DISPATCH,PRICE,5,2026/07/15 00:10:00,ALDER,21"
+    " / I,DISPATCH,REGIONSUM,8,SETTLEMENTDATE,RUNNO,REGIONID,TOTALDEMAND"
+    " / D,DISPATCH,REGIONSUM,8,2026/07/15 00:05:00,1,ALDER,500"
+    " / D,DISPATCH,REGIONSUM,8,2026/07/15 00:10:00,1,ALDER,510 / C,END OF REPORT,9"
+)
+
+
+@pytest.mark.parametrize(
+    ("text", "start", "minutes"),
+    [
+        (
+            EIA_TIMES.format(
+                "ALDER Actual Load (MW),ERCOT Total Actual Load (MW)", "500,800", "510,810"
+            ),
+            "2026-07-15 05:00Z",
+            60,
+        ),
+        (AEMO_REPORT, "2026-07-15 00:00+10:00", 5),
+        (
+            "datetime_beginning_utc,zone,load_area,mw / 7/15/2026 4:00,ALDER,A1,200"
+            " / 7/15/2026 4:00,ALDER,A2,300 / 7/15/2026 5:00,ALDER,A1,210"
+            " / 7/15/2026 5:00,ALDER,A2,300 / 7/15/2026 5:00,W,PJM WESTERN REGION,9",
+            "2026-07-15 04:00Z",
+            60,
+        ),
+        (
+            "DeliveryDate,TimeEnding,Demand,DSTFlag / 07/14/2026,2400,800,N / 07/15/2026,15,810,N",
+            "2026-07-14 23:45-05:00",
+            15,
+        ),
+        (
+            "Date,HR,ALDER,CAISO / 2026-07-15,1,500,800 / 2026-07-15,2,510,810",
+            "2026-07-15 00:00-07:00",
+            60,
+        ),
+        (
+            "C,Report for 07/15/2026 / H,Local Time,Load Zone Name,Estimated Native Load"
+            " / H,Time,String,MW / D,00:00:00,.Z.ALDER,500 / D,00:05:00,.Z.ALDER,510 / T,2 lines",
+            "2026-07-15 00:00-04:00",
+            5,
+        ),
+        (
+            "Time (UTC),Day-ahead Total Load Forecast [MW] - Spain (ES),Actual Total Load [MW] - "
+            "Spain (ES) / 01.07.2026 00:00 - 01.07.2026 00:15,800,-"
+            " / 01.07.2026 00:15 - 01.07.2026 00:30,810,-",
+            "2026-07-01 00:00Z",
+            15,
+        ),
+        (
+            "DateTime,ResolutionCode,AreaTypeCode,MapCode,TotalLoadValue"
+            " / 2026-07-15 00:00,PT60M,BZN,ALDER,500 / 2026-07-15 00:00,PT60M,CTY,ALDER,9"
+            " / 2026-07-15 01:00,PT60M,BZN,ALDER,510",
+            "2026-07-15 00:00Z",
+            60,
+        ),
+        (
+            "Interval Start,TAC Area Name,Load / 2026-07-15 00:00-07:00,ALDER,500"
+            " / 2026-07-15 01:00-07:00,ALDER,510",
+            "2026-07-15 07:00Z",
+            60,
+        ),
+    ],
+)
+def test_more_reports_of_load(case, table, text, start, minutes):
+    assert_loads(series_of(case, table(text)), start, [minutes] * 2, RISING[:2])
+
+
+@pytest.mark.parametrize(
+    ("text", "start", "congestion"),
+    [
+        (EIA_TIMES.format("ALDER LMP,ALDER (Congestion)", "36,5", "21,0"), "2026-07-15 05:00Z", 5),
+        (AEMO_REPORT, "2026-07-15 00:00+10:00", np.nan),
+        (
+            "RTD End Time Stamp,Zone Name,RTD Zonal LBMP,RTD Zonal Congestion"
+            " / 2026/07/15 00:05:00,ALDER,36,-5 / 2026/07/15 00:10:00,ALDER,21,0",
+            "2026-07-15 00:00-04:00",
+            5,
+        ),
+        (
+            "MKTHOUR_EST,PNODENAME,LMP,CON_LMP / 07/15/2026 00:00,ALDER,36,5"
+            " / 07/15/2026 00:05,ALDER,21,0 / MISO makes no warranties",
+            "2026-07-15 00:00-05:00",
+            5,
+        ),
+        (
+            "OPR_DT,NODE,LMP_TYPE,HE01,HE02,HE25 / 2026-07-15,ALDER,LMP,36,21,",
+            "2026-07-15 07:00Z",
+            np.nan,
+        ),
+        (
+            "OPR_DT,NODE,LMP_TYPE,HE02,HE25 / 2026-11-01,ALDER,LMP,36,21",
+            "2026-11-01 08:00Z",
+            np.nan,
+        ),
+        (
+            "MTU (UTC),Area,Sequence,Day-ahead Price (EUR/MWh)"
+            " / 15/07/2026 00:00 - 15/07/2026 01:00,ALDER,Sequence 1,36"
+            " / 15/07/2026 00:00 - 15/07/2026 00:15,ALDER,Sequence 2,9"
+            " / 15/07/2026 01:00 - 15/07/2026 02:00,ALDER,Sequence 1,21",
+            "2026-07-15 00:00Z",
+            np.nan,
+        ),
+    ],
+)
+def test_more_reports_of_prices(table, text, start, congestion):
+    prices = gc.read_prices(table(text)).xs("ALDER", level="location")
+    assert prices.lmp.tolist() == [36, 21]
+    assert prices.index[0] == pd.Timestamp(start)
+    assert prices.index[1] - prices.index[0] == pd.Timedelta(minutes=prices.attrs["minutes"][0])
+    np.testing.assert_equal(prices.congestion.iloc[0], congestion)
+
+
+def test_power_is_not_read_as_a_price(table):
+    with pytest.raises(gc.InputError, match="is no price"):
+        gc.read_prices(table("time,Spot ($/MWh),Demand (MW) / 2026-07-15 00:00,36,800"))
+
+
+def test_a_region_that_equals_the_rest_is_not_taken_for_the_total_in_silence(pjm5, caplog):
+    def load_mw(**columns):
+        loads = pd.DataFrame({"hour": [1, 2], **columns})
+        result = gc.clear(pjm5, "dc", security="none", ramps="none", loads=loads, regions="total")
+        return result.intervals.load_mw.tolist()
+
+    regions = {"north": [400, 440], "south": [300, 330], "east": [100, 110]}
+    with pytest.raises(gc.InputError, match="'north' equals the sum of the other regions"):
+        load_mw(**regions)
+    assert load_mw(**regions, Total=[800, 880]) == pytest.approx([800, 880])
+    assert load_mw(**regions | {"north": [400, 430], "east": [100, 100]}) == pytest.approx(
+        [400, 430]
+    )
+    assert "taken for their total" in caplog.text
+    with pytest.raises(gc.InputError, match="cannot be added"):
+        load_mw(**{"Hour ahead forecast": [400, 410], "Current demand": [405, 415]})
+
+
+@pytest.mark.parametrize("labels", [[1, 2], [7, 9], ["night", "day"]])
+def test_a_result_without_times_matches_its_own_gridstatus_file(pjm5, labels, tmp_path):
+    loads = pd.DataFrame({"interval": labels, "mw": [500, 1000]})
+    result = gc.clear(pjm5, "dc", security="none", ramps="none", loads=loads)
+    result.to_gridstatus().to_csv(tmp_path / "own.csv", index=False)
+    errors = gc.compare(result, tmp_path / "own.csv").prices
+    assert errors.index.unique("interval").tolist() == labels
+    assert errors.lmp.abs().max() < 1e-9
