@@ -8,6 +8,8 @@ movement of unmetered units and loads make them step too, with covariance C. Two
 standard deviations apart. An outage is seen if it is far from no outage (b = 0) and from every
 other one. All distances follow from the products a' inv(C) b, to which each PMU adds a term of
 low rank, as a measurement does in a Kalman filter.
+
+A PMU also reads whether each of its own branches carries anything, which no swing imitates.
 """
 
 from collections.abc import Iterator
@@ -32,6 +34,7 @@ MAX_OUTAGES = 16_000  # the products of their signatures then fill 2 GB
 _LOAD_SIGMA = 0.02  # of each load; it follows the voltage and the frequency
 # Several times a sensor's noise, since a model's own error counts too.
 _FLOW_SIGMA_MW, _ANGLE_SIGMA_DEG = 1.0, 0.05
+_DEAD_SIGMA_MW = 0.1  # what an open branch reads: the sensor's noise alone
 _COMMON_ANGLE_SIGMA_DEG = 30.0  # off nominal frequency, all of an island's angles turn together
 _RIVAL_SIZE = (0.5, 1.5)  # times its flow in the case, which no PMU may have measured
 _BLOCK_ENTRIES = 1_000_000  # pairs of outages that are compared at once
@@ -42,6 +45,7 @@ class Evidence(NamedTuple):
 
     outages: Floats  # (readings, outages)
     movements: Floats  # (readings, buses + islands), per standard deviation of each
+    dead_branch: Floats  # (outages,): the squared evidence of a metered flow that falls to zero
 
 
 class Visibility:
@@ -85,7 +89,11 @@ class Visibility:
             abs(topology.incidence).T @ sparse.diags_array(topology.live_branch.astype(float))
         )
         self._branches_at.eliminate_zeros()
-        self._known = Evidence(np.empty((0, self.outages)), np.empty((0, buses + topology.islands)))
+        self._known = Evidence(
+            np.empty((0, self.outages)),
+            np.empty((0, buses + topology.islands)),
+            np.zeros(self.outages),
+        )
         self._products = np.zeros((self.outages, self.outages))
 
     def evidence(self, buses: Ints) -> Iterator[Evidence]:
@@ -106,12 +114,15 @@ class Visibility:
         foretold = movements @ self._known.movements.T
         new_signatures = signatures - foretold @ self._known.outages
         new_movements = movements - foretold @ self._known.movements
+        flow_mw = self.factors.point.from_mw[self.branches]
         for k in range(len(buses)):
             rows = np.r_[k, len(buses) + np.arange(*readings.indptr[k : k + 2])]
             noise = np.where(rows == k, _ANGLE_SIGMA_DEG, _FLOW_SIGMA_MW)
             covariance = np.diag(noise**2) + new_movements[rows] @ movements[rows].T
             whiten = linalg.inv(linalg.cholesky(covariance, lower=True))
-            yield Evidence(whiten @ new_signatures[rows], whiten @ new_movements[rows])
+            at_bus = (self.ends[:, : len(self.branches)] == buses[k]).any(axis=0)
+            dead = np.pad(at_bus * (flow_mw / _DEAD_SIGMA_MW) ** 2, (0, len(self.units)))
+            yield Evidence(whiten @ new_signatures[rows], whiten @ new_movements[rows], dead)
 
     def copy(self) -> "Visibility":
         """One with the same PMUs, to which others can be added without changing this one."""
@@ -122,7 +133,11 @@ class Visibility:
     def add(self, bus: int) -> None:
         """Put a PMU at the bus in this position."""
         (new,) = self.evidence(np.array([bus]))
-        self._known = Evidence(*map(np.vstack, zip(self._known, new, strict=True)))
+        self._known = Evidence(
+            np.vstack([self._known.outages, new.outages]),
+            np.vstack([self._known.movements, new.movements]),
+            self._known.dead_branch + new.dead_branch,
+        )
         for block in self._blocks(self.outages):
             self._products[block] += new.outages[:, block].T @ new.outages
 
@@ -133,7 +148,9 @@ class Visibility:
         that counts as if it had been added.
         """
         added = np.empty((0, self.outages)) if extra is None else extra.outages
-        squares = self._products.diagonal() + np.sum(added**2, axis=0)
+        squares = self._products.diagonal() + self._known.dead_branch
+        if extra is not None:
+            squares += np.sum(added**2, axis=0) + extra.dead_branch
         nearest, rival = squares[outages], np.full(len(outages), -1)
         detected = np.flatnonzero(nearest >= SEEN_SIGMAS**2)
         for block in self._blocks(len(detected)):

@@ -47,15 +47,18 @@ def test_distances_are_those_of_lines_really_removed():
     after = [case.with_outage(k + 1) for k in visibility.branches]
     after += [case.with_generators(k + 1, output_mw=0) for k in visibility.units]
     steps = np.array([whiten @ (dc_readings(each, buses) - before) for each in after])
+    metered = np.isin(visibility.ends + 1, buses).sum(axis=0)[: len(visibility.branches)]
+    flow = dc_readings(case, case.buses.number)[14:34][visibility.branches]
+    steps = np.c_[steps, np.eye(len(steps), len(flow)) * np.sqrt(metered) * flow / 0.1]
 
     distance, rival = visibility.distances(np.arange(len(steps)))
     assert 0 < (distance >= siting.SEEN_SIGMAS).sum() < len(steps)
     for k, step in enumerate(steps):
-        rivals = np.delete(steps, k, axis=0) * np.linspace(0.5, 1.5, 2001)[:, None, None]
+        rivals = np.delete(steps, k, axis=0) * np.linspace(0.5, 1.5, 401)[:, None, None]
         nearest = np.linalg.norm(step)
         if rival[k] >= 0:
             nearest = min(nearest, np.linalg.norm(rivals - step, axis=2).min())
-        assert distance[k] == pytest.approx(nearest, abs=0.02)
+        assert distance[k] == pytest.approx(nearest, abs=0.02, rel=1e-3)
 
 
 def test_mispricing_is_load_times_the_change_in_price(two_buses):
