@@ -1,7 +1,7 @@
 """Finding the header among titles, export details and rows of units."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 from statistics import median_low
@@ -91,7 +91,8 @@ def read_header(name: str, records: Sequence[Record], at: int) -> Header:
     blank = ("",) * width
     above = tuple(" ".join(map(text_of, cells[:_SCORED_CELLS])) for _, cells in records[:at])
     if grouped:  # a merged cell holds its title in its first column only
-        titles = (titles[0], *accumulate(titles[1:], lambda left, title: title or left))
+        spread: Iterable[str] = accumulate(titles[1:], lambda left, title: title or left)
+        titles = titles[:1] + tuple(spread)
     if len(below) >= 2 and _are_units(below[0]) and _names_groups(titles, below[1]):
         return Header(titles, below[0], below[1], records[at + 2][0], above)
     if len(below) >= 2 and _are_types(below[0]) and _are_units(below[1]):

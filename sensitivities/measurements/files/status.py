@@ -37,6 +37,8 @@ _BAD_WORDS = ("bad", "invalid", "err", "suspect", "questionable", "uncertain", "
 _MARKED_HEX = re.compile(r"(?:0x|&h|16#)([0-9a-f]{1,16})|([0-9a-f]{1,16})h")
 # 8, 16 or 32 bits that can only be hexadecimal, since they hold a letter or are padded with zeros.
 _BARE_HEX = re.compile(r"[a-f][0-9]|[0-9][a-f]|(?=0|.*[a-f])(?:[0-9a-f]{4}){1,2}")
+# As a spreadsheet writes 32,768 or 2,147,483,648. But 192.000 is a number with decimals.
+_THOUSANDS = re.compile(r"[1-9][0-9]?[.,\s](?!000)[0-9]{3}|[1-9][0-9]{0,2}(?:[.,\s][0-9]{3}){2,}")
 _BINARY = re.compile(r"0b([01]{1,32})|([01]{16})")
 
 
@@ -135,8 +137,8 @@ class Status:
             return value & _OPC_DA_GOOD != _OPC_DA_GOOD if sure else None
         if code is Code.OPC_UA or (value > _LARGEST_WORD and not self._stated):
             # Other systems put flags of their own above a STAT word.
-            sure = self._stated or value & _OPC_UA_SEVERITY or not value & _LARGEST_WORD
-            return bool(value & _OPC_UA_SEVERITY) if sure else None
+            bad = bool(value & _OPC_UA_SEVERITY)
+            return bad if self._stated or bad or not value & _LARGEST_WORD else None
         if code is Code.ZERO_IS_GOOD:
             if value == _OPC_DA_GOOD and self._key in QUALITY_TITLES:  # then the zeros were bad
                 return None
@@ -166,9 +168,7 @@ class Status:
                 return int(found[1] or found[2], base)
         if not self._decimal and _BARE_HEX.fullmatch(text):
             return int(text, 16)
-        if re.fullmatch(r"[1-9][0-9]{0,2}(?:[.,\s][0-9]{3})+", text) and not re.fullmatch(
-            r"[0-9]{3}[.,][0-9]{3}|[0-9]+[.,\s]000", text
-        ):  # a spreadsheet's thousands
+        if _THOUSANDS.fullmatch(text):
             text = re.sub(r"\D", "", text)
         if (whole := whole_number(text.replace(",", "."))) is None:
             return text
