@@ -56,11 +56,13 @@ class MatrixRows(IndexedConstraint):
 
     Shift-factor rows are dense, and a Pyomo expression costs microseconds for each term. A row's
     expression is therefore built only if someone asks for it, as `pprint` or another solver does.
-    Each row is an equation or has an upper limit only.
+    Each row is an equation or has an upper limit only. `rarely_binds` tells a solver that it may
+    leave the rows out until they are violated.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, *, rarely_binds: bool = False) -> None:
         super().__init__(AnyIndex)
+        self.rarely_binds = rarely_binds
         self.rows = Rows.none([])
 
     def set_rows(self, rows: Rows) -> None:

@@ -74,10 +74,15 @@ class Simplex:
         lower: Floats,
         upper: Floats,
         like: Sparse | None = None,
+        options: dict[str, Any] | None = None,
     ) -> None:
-        """Replace the whole program. HiGHS's options suit `like`, or else the matrix itself."""
-        self._is_sparse = has_many_sparse_rows(matrix if like is None else like)
-        for option, value in (_SPARSE_OPTIONS if self._is_sparse else _DENSE_OPTIONS).items():
+        """Replace the whole program. HiGHS's options suit `like`, or else the matrix itself.
+
+        A sparse program may bring `options` of its own.
+        """
+        self._is_sparse = bool(options) or has_many_sparse_rows(matrix if like is None else like)
+        options = options or (_SPARSE_OPTIONS if self._is_sparse else _DENSE_OPTIONS)
+        for option, value in options.items():
             self._highs.setOptionValue(option, value)
         _pass_model(self._highs, columns, matrix, lower, upper, np.zeros(len(columns.cost), bool))
 

@@ -86,6 +86,8 @@ def test_a_window_that_forgets_the_clock_is_withheld(monkeypatch, pricing):
 
 
 def test_a_model_that_charges_every_start_as_hot_is_withheld(monkeypatch):
-    monkeypatch.setattr(gc.Generators, "start_types", lambda self, g: [(0.0, self.startup_cost[g])])
+    monkeypatch.setattr(
+        CommitmentDevice, "_start_costs_after", lambda self, _: self.data.startup_cost[self.rows]
+    )
     with pytest.raises(gc.SolveError, match="start cost is not"):
         cycling()

@@ -24,6 +24,7 @@ from market.horizon import Horizon, Interval
 from market.limits.constraint_set import ConstraintSet
 from market.outcome.interval import Outcome
 from market.solvers.protocol import InfeasibleError, Solver
+from market.solvers.relaxation import RelaxationSolver
 from market.solvers.standard_form import Solution
 from market.unit_states import Choosing, start_limit_mw, stop_limit_mw
 from sensitivities.provider import PowerFlowError
@@ -41,6 +42,8 @@ class WindowCommitter:
         start: Carried,
     ) -> None:
         self._horizon, self._linearisations, self._solver = horizon, linearisations, solver
+        if horizon.settings.solver == "highs":
+            self._solver = RelaxationSolver(solver, horizon.settings.time_limit)
         self._devices, self._settings = (*devices, CommitmentDevice), horizon.settings
         assert start.units is not None
         self._states = start.units

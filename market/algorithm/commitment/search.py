@@ -5,6 +5,7 @@ schedule. So these steps run in turn, only until the gap is met:
 
 1. Solve the relaxation. Its cost is the bound.
 2. Dive: switch on the units that are most nearly on, solve again, and repeat until all are whole.
+   Where a step is costly, switching them off is tried too.
 3. Solve a small MIP over the hours in which the dive met a unit that was partly on.
 4. Solve a larger one, over the whole schedules of those units, unless the gap is nearly met.
 5. Solve the full MIP. Only this one can raise the bound.
@@ -27,6 +28,8 @@ from market.solvers.standard_form import Solution, StandardForm
 _WHOLE = 1e-6  # a relaxed `on` this near to 0 or 1 is whole
 _NEARLY_ON = 0.8  # a dive switches on all of these at once
 _DIVE_STEPS = 25  # about how many solves a dive should take, however many units there are
+_COSTLY_SHARE = 1 / 3  # of the gap asked for; a dive tries the opposite of a step that costs more
+_SECOND_TRIES = 15  # in one dive; beyond that it only trades one small unit for the next
 _SMALL_GAP_SHARE = 0.5  # of the gap asked for, to which a small MIP is solved if it cannot meet it
 _SMALL_NODES = 100  # after which a small MIP is unlikely to find more than the next one will
 _NEARLY_MET = 1.25  # times the gap asked for; the full MIP's first cuts often close that much
@@ -91,24 +94,38 @@ class ScheduleSearch:
 
     def _dive(self, relaxed: Solution) -> Mask:
         """Try the schedule that a dive ends on. Returns where it had to make up its mind."""
-        form, columns = relaxed.form, self._columns(relaxed.form, "on")
-        on = relaxed.x[columns]
-        doubtful, at_once = np.zeros(on.shape, dtype=bool), 0
-        while (partly := np.abs(on - on.round()) > _WHOLE).any():
+        columns, gap = self._columns(relaxed.form, "on"), self._settings.gap
+        solution, doubtful = relaxed, np.zeros(columns.shape, dtype=bool)
+        at_once = max(int(_is_partly_on(relaxed.x[columns]).sum()) // (5 * _DIVE_STEPS), 1)
+        second_tries = _SECOND_TRIES
+        while (partly := _is_partly_on(on := solution.x[columns])).any():
             doubtful |= partly
             if self._is_done():
                 return doubtful
-            at_once = at_once or max(int(partly.sum()) // (5 * _DIVE_STEPS), 1)
             least = min(np.sort(on[partly])[-at_once:][0] - _WHOLE, _NEARLY_ON)
-            lower = form.lower.copy()
-            lower[columns[partly & (on >= least)]] = 1
-            form = replace(form, lower=lower)
-            try:
-                on = self._solver.solve(form, approximate=True).x[columns]
-            except InfeasibleError:  # the user's own constraints, or a ramp, rule that out
+            nearest = columns[partly & (on >= least)]
+            step = self._with_on(solution, nearest, 1)
+            is_costly = _cost(step) - _cost(solution) > _COSTLY_SHARE * gap * abs(self.bound)
+            if is_costly and second_tries and relative_gap(_cost(solution), self.bound) < gap:
+                second_tries -= 1
+                step = min(step, self._with_on(solution, nearest, 0), key=_cost)
+            if step is None:
                 return doubtful
+            solution = step
         self._try(on.round())
         return doubtful | (np.abs(on - relaxed.x[columns]) > _WHOLE)
+
+    def _with_on(self, solution: Solution, columns: Ints, value: float) -> Solution | None:
+        """Its relaxation again, with these `on` held at 1 or at 0; None if they cannot be."""
+        lower, upper = solution.form.lower.copy(), solution.form.upper.copy()
+        lower[columns] = upper[columns] = value
+        form = replace(solution.form, lower=lower, upper=upper)
+        try:
+            solution = self._solver.solve(form, approximate=True)
+            is_last = not _is_partly_on(solution.x[self._columns(form, "on")]).any()
+            return self._solver.solve(form) if is_last else solution
+        except InfeasibleError:  # the user's own constraints, or a ramp, rule that out
+            return None
 
     def _improve(self, free: Mask | None) -> None:
         """Solve the MIP over these cells, or over all; again if its schedule finds new limits."""
@@ -161,7 +178,7 @@ class ScheduleSearch:
 
     def _columns(self, form: StandardForm, name: str) -> Ints:
         """The columns of `on`, `start` or `stop`: (intervals, units that are chosen)."""
-        return np.array([form.columns.find(getattr(each, name).values()) for each in self.devices])
+        return np.array([form.columns.find(getattr(each, name)) for each in self.devices])
 
     def _report(self, cost: float = np.inf, bound: float = -np.inf) -> None:
         cost, bound = min(cost, self.best.cost if self.best else np.inf), max(bound, self.bound)
@@ -169,6 +186,14 @@ class ScheduleSearch:
         if np.isfinite(cost):
             text = f"cost {cost * hours:,.0f} $, gap {relative_gap(cost, bound):.2%}"
         report_progress("Committing", 0, detail=f"bound {bound * hours:,.0f} $, {text}")
+
+
+def _is_partly_on(on: Floats) -> Mask:
+    return np.abs(on - on.round()) > _WHOLE
+
+
+def _cost(solution: Solution | None) -> float:
+    return np.inf if solution is None else solution.form.objective(solution.x)
 
 
 def relative_gap(cost: float, bound: float) -> float:

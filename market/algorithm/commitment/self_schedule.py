@@ -1,17 +1,20 @@
 """What each unit could earn at the cleared prices, were it free to choose its own schedule."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from pyomo.core import Constraint, Var
+from scipy import sparse
+from scipy.sparse import csgraph
 
-from cases.arrays import Floats
+from cases.arrays import Floats, Ints
 from market.formulation.model import MarketModel
 from market.formulation.period import Period
 from market.outcome.interval import Outcome
 from market.solvers.highs import HighsSolver
+from market.solvers.relaxation import RelaxationSolver
 from market.solvers.standard_form import Solution, StandardForm
 
 _WHOLE = 1e-6
@@ -26,16 +29,29 @@ def best_profits(model: MarketModel, outcomes: Sequence[Outcome]) -> list[Floats
     form, kept = model.read(), model.periods[: len(outcomes)]
     sales = [_sales(period, outcome) for period, outcome in zip(kept, outcomes, strict=True)]
     form = _price_taking(form, model.periods, kept, sales)
-    solver = HighsSolver(model.horizon.settings.time_limit)
-    solution = solver.solve(form)
-    on = np.array([form.columns.find(p.devices["commitment"].on.values()) for p in model.periods])
-    is_whole = (np.abs(solution.x[on] - solution.x[on].round()) <= _WHOLE).all(axis=0)
-    if not is_whole.all():
-        lower, upper, integer = form.lower.copy(), form.upper.copy(), form.integer.copy()
-        lower[on[:, is_whole]] = upper[on[:, is_whole]] = solution.x[on[:, is_whole]].round()
-        integer[on[:, ~is_whole]] = True
-        solution = solver.solve(replace(form, lower=lower, upper=upper, integer=integer))
+    time_limit = model.horizon.settings.time_limit
+    x = RelaxationSolver(HighsSolver(time_limit), time_limit).solve(form).x.copy()
+    on = np.array([form.columns.find(p.devices["commitment"].on) for p in model.periods])
+    if len(partly_on := on[np.abs(x[on] - x[on].round()) > _WHOLE]):
+        integer = form.integer.copy()
+        integer[on] = True
+        for columns, own in _parts_with(replace(form, integer=integer), partly_on):
+            x[columns] = HighsSolver(time_limit).solve(own).x
+    solution = Solution(form, x, np.zeros(len(form.row_lower)))
     return [_profit(period, sold, solution) for period, sold in zip(kept, sales, strict=True)]
+
+
+def _parts_with(form: StandardForm, wanted: Ints) -> Iterator[tuple[Ints, StandardForm]]:
+    """The columns and the program of each unit that has one of these variables."""
+    matrix, count = form.matrix, len(form.cost)
+    graph = sparse.block_array([[None, matrix.T], [matrix, None]])
+    part = csgraph.connected_components(graph, directed=False)[1]
+    for label in np.unique(part[wanted]):
+        columns, rows = np.flatnonzero(part[:count] == label), np.flatnonzero(part[count:] == label)
+        by_column = ("cost", "curvature", "lower", "upper", "integer")
+        own = {name: getattr(form, name)[columns] for name in by_column}
+        own |= {name: getattr(form, name)[rows] for name in ("row_lower", "row_upper")}
+        yield columns, replace(form, matrix=matrix[rows][:, columns], pieces={}, **own)
 
 
 _Sale = tuple[Any, np.ndarray, Floats]  # a Var, each member's generator row, and its price
@@ -66,10 +82,11 @@ def _price_taking(
         blocks = (block for period in chosen for block in _own_blocks(period))
         return [each for block in blocks for each in block.component_objects(kind, active=True)]
 
-    counted, rows = (
-        np.zeros(len(form.cost), dtype=bool),
-        form.rows_of(components(Constraint, periods)),
-    )
+    counted, constraints = np.zeros(len(form.cost), dtype=bool), components(Constraint, periods)
+    rows, pieces, first = form.rows_of(constraints), {}, 0
+    for piece in (form.pieces[id(each)] for each in constraints):
+        span = slice(first, first := first + len(piece.rows.names))
+        pieces[id(piece.component)] = replace(piece, span=span)
     for variables in components(Var, kept):
         counted[form.columns.of(variables)] = True
     cost = form.cost * counted
@@ -83,7 +100,7 @@ def _price_taking(
         matrix=form.matrix[rows],
         row_lower=form.row_lower[rows],
         row_upper=form.row_upper[rows],
-        pieces={},
+        pieces=pieces,
     )
 
 

@@ -4,16 +4,17 @@ The formulation is the tight one of Knueven, Ostrowski and Watson, "On Mixed-Int
 Formulations for the Unit Commitment Problem", which pairs each start with the stop before it.
 """
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from pyomo.core import Block, Constraint, Expression, Var
+from pyomo.core import Block, Expression, Var
+from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from cases.arrays import Floats
 from market.formulation.devices.committed_output import CommittedOutput
 from market.formulation.devices.device import Device
 from market.formulation.either_or import EitherOr
+from market.formulation.sums import Sums, add_rows, as_array
 from market.solvers.expressions import set_bounds
 from market.solvers.standard_form import Solution
 from market.unit_states import TIME_TOLERANCE, UnitStates, stop_limit_mw
@@ -35,6 +36,7 @@ class CommitmentDevice(Device):
     Times are hours, from the start of one interval to the start of another. An outage ends a
     minimum up time, and `must_run` ends a minimum down time that the model did not choose. The
     block `output` ties MW to these decisions. The data are numbers, so each window has a new model.
+    `on`, `start` and `stop` are arrays of variables, in the order of the generator `rows`.
     """
 
     name = "commitment"
@@ -45,102 +47,104 @@ class CommitmentDevice(Device):
         self.units, self.states = self.context.peers["units"], interval.choosing.states
         self.rows = np.flatnonzero(interval.choosing.units)
         self.numbers = numbers = (self.rows + 1).tolist()
-        self.on = {g: self.units.block.on[g] for g in numbers}
         self.data = units = interval.case.generators
         self.begins = (
             0.0 if self.before is None else self.before.begins + self.before.interval.hours
         )
         self._history = [self, *reversed(self.context.earlier)]  # the latest first
-        self.available, self.required = (
-            interval.on.tolist(),
-            (units.must_run & interval.on).tolist(),
-        )
+        self._ages = self.begins - np.array([[each.begins] for each in self._history])
+        self.available, self.required = interval.on, units.must_run & interval.on
         block.start, block.stop = Var(numbers, bounds=(0, 1)), Var(numbers, bounds=(0, 1))
-        self.start, self.stop = dict(block.start.items()), dict(block.stop.items())
-        up_hours, down_hours = units.min_up_hours.tolist(), units.min_down_hours.tolist()
+        self.start, self.stop = as_array(block.start.values()), as_array(block.stop.values())
+        self.on = as_array(self.units.block.on[g] for g in numbers)
 
-        def transition(_: Any, g: int) -> Any:
-            if self.before is None:
-                return self.on[g] - self.start[g] + self.stop[g] == int(self.states.on[g - 1])
-            return self.on[g] - self.before.on[g] - self.start[g] + self.stop[g] == 0
-
-        def min_up(_: Any, g: int) -> Any:
-            starts = [self.start[g]]
-            for earlier in self._within(up_hours[g - 1]) if self.available[g - 1] else ():
-                if not earlier.available[g - 1]:
-                    break
-                starts.append(earlier.start[g])
-            return sum(starts) - self.on[g] <= 0
-
-        def min_down(_: Any, g: int) -> Any:
-            stops, overruled = [self.stop[g]], self.required[g - 1]
-            for earlier in self._within(down_hours[g - 1]):
-                if earlier.available[g - 1] or not overruled:
-                    stops.append(earlier.stop[g])
-                overruled |= earlier.required[g - 1]
-            return sum(stops) + self.on[g] <= 1
-
-        block.transition = Constraint(numbers, rule=transition)
-        block.min_up = Constraint(numbers, rule=min_up)
-        block.min_down = Constraint(numbers, rule=min_down)
+        change = Sums.of(self.on) - Sums.of(self.start) + Sums.of(self.stop)
+        if self.before is None:
+            was_on = self.states.on[self.rows].astype(float)
+            add_rows(block, "transition", numbers, change, was_on, is_equation=True)
+        else:
+            change -= Sums.of(self.before.on)
+            add_rows(block, "transition", numbers, change, is_equation=True)
+        self._build_minimum_times()
         self._build_start_costs()
 
-    def _within(self, hours: float) -> Iterator["CommitmentDevice"]:
-        """The earlier intervals that began less than so many hours ago, the latest first."""
-        for earlier in self._history[1:]:
-            if self.begins - earlier.begins >= hours - TIME_TOLERANCE:
-                return
-            yield earlier
+    def _build_minimum_times(self) -> None:
+        """The arrays here are (this interval and those before it, units)."""
+        block, rows, on = self.block, self.rows, Sums.of(self.on)
+        within_up = self._ages < self.data.min_up_hours[rows] - TIME_TOLERANCE
+        within_down = self._ages < self.data.min_down_hours[rows] - TIME_TOLERANCE
+        count = max(int((within_up | within_down).any(axis=1).sum()), 1)
+        recent = self._history[:count]
+        available = np.array([each.available for each in recent])[:, rows]
+        required = np.array([each.required for each in recent])[:, rows]
+        holds_on = within_up[:count] & np.logical_and.accumulate(available)
+        holds_off = within_down[:count] & (available | ~np.logical_or.accumulate(required))
+        holds_on[0] = holds_off[0] = True
+        starts = Sums.over([each.start for each in recent], holds_on)
+        stops = Sums.over([each.stop for each in recent], holds_off)
+        add_rows(block, "min_up", self.numbers, starts - on)
+        add_rows(block, "min_down", self.numbers, stops + on, 1.0, rarely_binds=True)
+
+    def _start_costs_after(self, off_hours: Floats) -> Floats:
+        """$ for each unit's start once it has been off for so long: (..., units)."""
+        units, rows = self.data, self.rows
+        cost = units.startup_cost[rows]
+        for least, colder in (
+            (units.warm_start_hours[rows], units.warm_start_cost[rows]),
+            (units.cold_start_hours[rows], units.cold_start_cost[rows]),
+        ):
+            cost = np.where((off_hours >= least - TIME_TOLERANCE) & ~np.isnan(colder), colder, cost)
+        return cost
 
     def _build_start_costs(self) -> None:
-        block, states, units, hours = self.block, self.states, self.data, self.interval.hours
-        types = {g: units.start_types(g - 1) for g in self.numbers}
-        # What a start saves by each stop that may have come before it, named by its interval.
-        savings: dict[int, dict[int, float]] = {}
-        for g, own in types.items():
-            coldest_hours, coldest = own[-1]
-            rested = 0.0 if self.required[g - 1] else units.min_down_hours[g - 1] - TIME_TOLERANCE
-            off_hours = {
-                earlier.interval.position: self.begins - earlier.begins
-                for earlier in self._within(coldest_hours)
-                if self.begins - earlier.begins >= rested
-            }
-            if not states.on[g - 1]:
-                off_hours[_BEFORE_WINDOW] = states.hours[g - 1] + self.begins
-            for stop, off in off_hours.items():
-                cost = next(c for least, c in reversed(own) if off >= least - TIME_TOLERANCE)
-                if cost < coldest:
-                    savings.setdefault(g, {})[stop] = coldest - cost
-        block.pair = Var([(g, stop) for g in savings for stop in savings[g]], bounds=(0, 1))
-        self.pairs = dict(block.pair.items())
-
-        def start_cost(_: Any, g: int) -> Any:
-            cost = types[g][-1][1] / hours * self.start[g]
-            if units.shutdown_cost[g - 1]:
-                cost += float(units.shutdown_cost[g - 1]) / hours * self.stop[g]
-            saved = savings.get(g, {}).items()
-            return sum((-saving / hours * self.pairs[g, stop] for stop, saving in saved), cost)
-
-        block.one_stop = Constraint(
-            list(savings),
-            rule=lambda _, g: sum(self.pairs[g, stop] for stop in savings[g]) - self.start[g] <= 0,
+        block, states, units, rows = self.block, self.states, self.data, self.rows
+        # The stops that may have come before a start, named by their intervals: (stops, units).
+        stops = np.array([*(each.interval.position for each in self._history[1:]), _BEFORE_WINDOW])
+        off_hours = np.vstack(
+            [self._ages[1:].repeat(len(rows), 1), states.hours[rows] + self.begins]
         )
-        block.start_cost = Expression(self.numbers, rule=start_cost)
+        rested = np.where(self.required, 0.0, units.min_down_hours - TIME_TOLERANCE)[rows]
+        may_pair = np.vstack([off_hours[:-1] >= rested, ~states.on[rows]])
+        coldest = self._start_costs_after(np.array(np.inf))
+        saving = (coldest - self._start_costs_after(off_hours)) * may_pair
+        unit, stop = np.nonzero(saving.T > 0)
+        self._paired_unit, self._paired_stop = unit, stops[stop]
+        block.pair = Var(
+            list(zip((rows[unit] + 1).tolist(), stops[stop].tolist(), strict=True)), bounds=(0, 1)
+        )
+        self._pairs, start = as_array(block.pair.values()), Sums.of(self.start)
+        paired, has_pairs = Sums.of(self._pairs, unit), (saving > 0).any(axis=0)
+        add_rows(block, "one_stop", self.numbers, paired - start, where=has_pairs)
+
+        dollars = coldest * start + units.shutdown_cost[rows] * Sums.of(self.stop)
+        dollars -= Sums(unit, self._pairs, saving[stop, unit])
+        terms: dict[int, list[Any]] = {g: [] for g in self.numbers}
+        rates = (dollars.factor / self.interval.hours).tolist()
+        for place, rate, variable in zip(
+            dollars.place.tolist(), rates, dollars.variables, strict=True
+        ):
+            if rate:
+                terms[self.numbers[place]].append(MonomialTermExpression((rate, variable)))
+        block.start_cost = Expression(self.numbers, rule=lambda _, g: LinearExpression(terms[g]))
+
+    def _pairs_with(self, stop: int) -> Sums:
+        """Each unit's pairs of this stop with a start in this interval or a later one."""
+        variables, places = [], []
+        for device in (self, *self.context.later):
+            follows = device._paired_stop == stop
+            variables.append(device._pairs[follows])
+            places.append(device._paired_unit[follows])
+        return Sums.of(np.concatenate(variables), np.concatenate(places))
 
     def finish(self) -> None:
-        block, position = self.block, self.interval.position
-        stops = (position, _BEFORE_WINDOW) if self.before is None else (position,)
-        following: dict[tuple[int, int], list[Any]] = {}
-        for device in (self, *self.context.later):
-            for key, pair in device.pairs.items():
-                if key[1] in stops:
-                    following.setdefault(key, []).append(pair)
-
-        def one_start(_: Any, g: int, stop: int) -> Any:
-            paired = sum(following[g, stop])
-            return paired <= 1 if stop == _BEFORE_WINDOW else paired - self.stop[g] <= 0
-
-        block.one_start = Constraint(list(following), rule=one_start)
+        block, numbers = self.block, self.numbers
+        paired = self._pairs_with(self.interval.position)
+        has_pairs = np.bincount(paired.place, minlength=len(numbers)) > 0
+        add_rows(block, "one_start", numbers, paired - Sums.of(self.stop), where=has_pairs)
+        if self.before is None:
+            paired = self._pairs_with(_BEFORE_WINDOW)
+            has_pairs = np.bincount(paired.place, minlength=len(numbers)) > 0
+            add_rows(block, "one_first_start", numbers, paired, 1.0, where=has_pairs)
         block.output = Block()
         self.output = CommittedOutput(block.output, self)
 
@@ -151,7 +155,7 @@ class CommitmentDevice(Device):
         held_off = ~states.on & (elapsed < units.min_down_hours)
         for each in self._history:
             held_on &= each.available
-            held_off &= ~np.array(each.required)
+            held_off &= ~each.required
         if self.before is None and states.output_mw is not None:
             too_high = states.output_mw > stop_limit_mw(interval, interval, with_ramps=True) + 1e-6
             held_on |= states.on & too_high & interval.on
@@ -166,7 +170,9 @@ class CommitmentDevice(Device):
 
     def set_on(self, lowest: Floats, highest: Floats) -> None:
         """Bound each unit's `on`. The search says when it must be whole."""
-        set_bounds(self.on, lowest, highest)
+        bounds = np.tile(self.interval.on.astype(float), (2, 1))
+        bounds[:, self.rows] = lowest, highest
+        set_bounds(self.units.block.on, *bounds[:, self.units.rows])
 
     def conflicts(self, solution: Solution) -> list[EitherOr]:
         return self.output.conflicts(solution)

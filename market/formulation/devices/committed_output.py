@@ -1,15 +1,17 @@
 """What a unit may give, by whether it is on, starts or stops."""
 
-import math
 from typing import Any
 
 import numpy as np
-from pyomo.core import Constraint
 
+from cases.arrays import Floats, Ints
 from market.constraint_row import REPORTED
 from market.formulation.either_or import EitherOr
+from market.formulation.sums import Sums, add_rows, as_array
 from market.solvers.standard_form import Solution
 from market.unit_states import TIME_TOLERANCE, start_limit_mw, stop_limit_mw
+
+_FAR_MW = 1e9  # stands in for the ramp of a unit that has none
 
 
 class CommittedOutput:
@@ -24,178 +26,162 @@ class CommittedOutput:
         output <= Pmax * on, less what nearby starts and stops leave out of reach      trajectory
 
     A unit that may stop one interval after it starts has the two terms in separate rows. Most of
-    this says nothing new of whole schedules, but it keeps the relaxation close to them.
+    this says nothing new of whole schedules, but it keeps the relaxation close to them. Rows
+    that could never bind are left out. Arrays are in the order of the device's `rows`.
     """
 
     def __init__(self, block: Any, device: Any) -> None:
         self.block, self._device = block, device
-        interval, context, peers = device.interval, device.context, device.context.peers
-        self._with_ramps = with_ramps = context.horizon.ramps != "none"
-        after: Any = context.later[0] if context.later else None
-        self._after = after
-        self._output = dict(device.units.block.output.items())
-        self._reserves = peers["reserves"].units if "reserves" in peers else None
-        self.min_mw, self.max_mw = interval.min_mw.tolist(), interval.max_mw.tolist()
-        start_mw = start_limit_mw(interval, with_ramps)
-        stop_mw = stop_limit_mw(interval, after.interval, with_ramps) if after else interval.max_mw
-        self.start_mw, self.stop_mw = start_mw.tolist(), stop_mw.tolist()
-        rates = device.data.ramp_rates() if with_ramps else np.full((2, len(start_mw)), np.inf)
-        self._rise_mw, self._fall_mw = ((rate * interval.minutes).tolist() for rate in rates)
-        self._stays_on = (device.data.min_up_hours > interval.hours + TIME_TOLERANCE).tolist()
+        interval, context, rows = device.interval, device.context, device.rows
+        with_ramps = context.horizon.ramps != "none"
+        self._after: Any = context.later[0] if context.later else None
+        self.output = as_array(device.units.block.output[g] for g in device.numbers)
+        start_mw, stop_mw = start_limit_mw(interval, with_ramps), interval.max_mw
+        if self._after:
+            stop_mw = stop_limit_mw(interval, self._after.interval, with_ramps)
+        self.min_mw, self.max_mw = interval.min_mw[rows], interval.max_mw[rows]
+        self.start_mw, self.stop_mw = start_mw[rows], stop_mw[rows]
+        rates = np.array(device.data.ramp_rates())[:, rows]
+        self._rise_mw, self._fall_mw = np.where(with_ramps, rates * interval.minutes, _FAR_MW).clip(
+            max=_FAR_MW
+        )
+        self._stays_on = device.data.min_up_hours[rows] > interval.hours + TIME_TOLERANCE
+        self._up, self._down, self._ramped_reserve = self._reserves()
 
-        upper = {
-            (g, k): self._output[g] + self._reserve(g, "up") + room <= 0
-            for g in device.numbers
-            for k, room in enumerate(
-                self._rooms(g, self.max_mw[g - 1], self.start_mw[g - 1], self.stop_mw[g - 1])
-            )
-        }
-        stepped = device.units.block.stepped_output  # whose steps hold them above Pmin already
-        holds_down = set(self._reserves.holding("down")) if self._reserves else set()
-        lower = {
-            g: self._output[g] - self.min_mw[g - 1] * device.on[g] - self._reserve(g, "down") >= 0
-            for g in device.numbers
-            if g not in stepped or g in holds_down
-        }
-        levels = (interval.max_mw, start_mw, stop_mw)
-        _add(block, "upper_limit", upper)
-        _add(block, "lower_limit", lower)
-        _add(block, "step_limit", self._step_limits(levels))
-        _add(block, "ramp_up", {g: self._ramp_up(g) for g in device.numbers})
-        _add(block, "ramp_down", {g: self._ramp_down(g) for g in device.numbers})
-        _add(
-            block,
-            "trajectory",
-            {k: row for g in self._steady_units() for k, row in self._trajectories(g).items()},
+        self._add_limits()
+        self._add_step_limits([interval.max_mw, start_mw, stop_mw])
+        if device.before is not None:
+            self._add_ramps()
+        elif device.states.output_mw is not None:
+            self._add_first_ramps()
+        if with_ramps:
+            self._add_trajectories()
+
+    def _reserves(self) -> list[Sums]:
+        """Each unit's upward reserve, its downward reserve, and that which shares its ramp."""
+        device = self._device
+        if (reserves := device.context.peers.get("reserves")) is None:
+            return [Sums.none()] * 3
+        holders = reserves.units
+        awards = as_array(holders.block.reserve.values())
+        place, chosen = np.searchsorted(device.rows, holders.rows), device.interval.chosen
+        kinds = (holders.is_up, ~holders.is_up, holders.shares_ramp)
+        counted = (kind & chosen[holders.rows] for kind in kinds)
+        return [Sums.of(awards[each], place[each]) for each in counted]
+
+    def _add_limits(self) -> None:
+        device, output = self._device, Sums.of(self.output)
+        ceilings, each = [self.max_mw, self.start_mw, self.stop_mw], np.arange(len(self.output))
+        self._add_ceiling("upper_limit", device.numbers, output + self._up, each, ceilings)
+        # The steps of a stepped offer hold it above Pmin already.
+        needed = ~np.isin(device.rows, device.units.step_row)
+        needed[self._down.place] = True
+        below = self.min_mw * Sums.of(device.on) + self._down - output
+        add_rows(self.block, "lower_limit", device.numbers, below, where=needed)
+
+    def _add_step_limits(self, levels: list[Floats]) -> None:
+        device, units = self._device, self._device.units
+        ceilings = [units.taken(level) for level in levels]
+        limited = np.flatnonzero(device.interval.chosen[units.step_row] & (ceilings[0] > 0))
+        index, steps = list(units.block.step), as_array(units.block.step.values())
+        self._add_ceiling(
+            "step_limit",
+            [index[k] for k in limited.tolist()],
+            Sums.of(steps[limited]),
+            np.searchsorted(device.rows, units.step_row[limited]),
+            [mw[limited] for mw in ceilings],
+            rarely_binds=True,
         )
 
-    def _reserve(self, g: int, direction: str) -> Any:
-        return 0 if self._reserves is None else self._reserves.total(g, direction)
+    def _add_ceiling(
+        self,
+        name: str,
+        index: list[Any],
+        held: Sums,
+        unit: Ints,
+        ceilings: list[Floats],
+        rarely_binds: bool = False,
+    ) -> None:
+        """Hold each sum to its ceilings while its `unit` runs, as it starts, and before it stops."""
+        device, (full, starting, stopping) = self._device, ceilings
+        over, start = held - full * Sums.of(device.on[unit]), Sums.of(device.start[unit])
+        stop = Sums.of(self._after.stop[unit]) if self._after else Sums.none()
+        may_do_both = ~self._stays_on[unit] & (starting < full) & (stopping < full)
+        for_stop = np.where(may_do_both, (starting - stopping).clip(0), full - stopping)
+        first = over + (full - starting) * start + for_stop * stop
+        second = over + (full - stopping) * stop + (stopping - starting).clip(0) * start
+        add_rows(self.block, name, index, first, rarely_binds=rarely_binds)
+        name = f"{name}_before_stop"
+        add_rows(self.block, name, index, second, where=may_do_both, rarely_binds=rarely_binds)
 
-    def _ramped_reserve(self, g: int) -> Any:
-        return 0 if self._reserves is None else self._reserves.sharing_ramp(g)
+    def _add_if(self, name: str, over: Sums, can_bind: np.ndarray) -> None:
+        add_rows(self.block, name, self._device.numbers, over, where=can_bind, rarely_binds=True)
 
-    def _rooms(self, g: int, full: float, starting: float, stopping: float) -> list[Any]:
-        """Minus the upper limit of something with these three ceilings, as one row or as two."""
-        device, base = self._device, -full * self._device.on[g]
-        if stopping == full:
-            return [base + (full - starting) * device.start[g] if starting < full else base]
-        start, stop = device.start[g], self._after.stop[g]
-        if self._stays_on[g - 1] or starting == full:
-            return [base + (full - starting) * start + (full - stopping) * stop]
-        return [
-            base + (full - starting) * start + max(starting - stopping, 0) * stop,
-            base + (full - stopping) * stop + max(stopping - starting, 0) * start,
-        ]
+    def _add_first_ramps(self) -> None:
+        """The ramps of the units that were on before the window, from their outputs then."""
+        device, output, on = self._device, Sums.of(self.output), Sums.of(self._device.on)
+        before_mw, was_on = device.states.output_mw[device.rows], device.states.on[device.rows]
+        highest = np.maximum(before_mw + self._rise_mw, self.min_mw)
+        lowest = np.minimum(before_mw - self._fall_mw, self.max_mw)
+        above = output + self._ramped_reserve - highest * on
+        self._add_if("ramp_up", above, was_on & (highest < self.max_mw))
+        self._add_if("ramp_down", lowest * on - output, was_on & (lowest > self.min_mw))
 
-    def _step_limits(self, levels: tuple[np.ndarray, ...]) -> dict[Any, Any]:
-        device, rows = self._device, {}
-        taken = (device.units.taken(level).tolist() for level in levels)
-        for ((g, k), step), most, starting, stopping in zip(
-            device.units.block.step.items(), *taken, strict=True
-        ):
-            if g in device.on and most > 0:
-                for number, room in enumerate(self._rooms(g, most, starting, stopping)):
-                    rows[g, k, number] = step + room <= 0
-        return rows
+    def _add_ramps(self) -> None:
+        device, before = self._device, self._device.before.output
+        on, start, stop = Sums.of(device.on), Sums.of(device.start), Sums.of(device.stop)
+        move = Sums.of(self.output) - Sums.of(before.output)
+        rise = np.maximum(self._rise_mw, self.min_mw - before.min_mw)
+        allowed = rise * on + (self.start_mw - rise) * start - before.min_mw * stop
+        over = move + self._ramped_reserve - allowed
+        self._add_if("ramp_up", over, rise < self.max_mw - before.min_mw)
+        fall = np.maximum(self._fall_mw, before.max_mw - self.max_mw)
+        allowed = fall * Sums.of(device.before.on) + (before.stop_mw - fall) * stop
+        over = -move - allowed + self.min_mw * start
+        self._add_if("ramp_down", over, fall < before.max_mw - self.min_mw)
 
-    def _ramp_up(self, g: int) -> Any:
-        device, row, before = self._device, g - 1, self._device.before
-        risen, on = self._output[g] + self._ramped_reserve(g), device.on[g]
-        if before is None:
-            if device.states.output_mw is None or not device.states.on[row]:
-                return None
-            reach = max(device.states.output_mw[row] + self._rise_mw[row], self.min_mw[row])
-            return risen - float(reach) * on <= 0 if reach < self.max_mw[row] else None
-        least = before.output.min_mw[row]
-        rise = max(self._rise_mw[row], self.min_mw[row] - least)
-        if rise >= self.max_mw[row] - least:
-            return None
-        allowed = (
-            -rise * on + (rise - self.start_mw[row]) * device.start[g] + least * device.stop[g]
-        )
-        return risen - before.output._output[g] + allowed <= 0
-
-    def _ramp_down(self, g: int) -> Any:
-        device, row, before = self._device, g - 1, self._device.before
-        output = self._output[g]
-        if before is None:
-            if device.states.output_mw is None or not device.states.on[row]:
-                return None
-            reach = min(device.states.output_mw[row] - self._fall_mw[row], self.max_mw[row])
-            return output - float(reach) * device.on[g] >= 0 if reach > self.min_mw[row] else None
-        most, stopping = before.output.max_mw[row], before.output.stop_mw[row]
-        fall = max(self._fall_mw[row], most - self.max_mw[row])
-        if fall >= most - self.min_mw[row]:
-            return None
-        allowed = -fall * before.on[g] + (fall - stopping) * device.stop[g]
-        return before.output._output[g] - output + allowed + self.min_mw[row] * device.start[g] <= 0
-
-    def _steady_units(self) -> list[int]:
-        steady = self._device.interval.choosing.steady & self._with_ramps
-        return [g for g in self._device.numbers if steady[g - 1] and self._stays_on[g - 1]]
-
-    def _trajectories(self, g: int) -> dict[tuple[int, str], Any]:
+    def _add_trajectories(self) -> None:
         """Within the minimum up time there is at most one of these starts and stops.
 
         Reserve that shares the ramp is held back by a recent start, but not by a coming stop.
         """
-        device, row, most = self._device, g - 1, self.max_mw[g - 1]
-        events = math.ceil(device.data.min_up_hours[row] / device.interval.hours - TIME_TOLERANCE)
-        recent = [device, *reversed(device.context.earlier)][:events]
-        starts = _out_of_reach(
-            [each.start[g] for each in recent], most - self.start_mw[row], self._rise_mw[row]
-        )
-        coming = device.context.later[:events]
-        stops = _out_of_reach(
-            [each.stop[g] for each in coming], most - self.stop_mw[row], self._fall_mw[row]
-        )
-        rows, room = {}, self._output[g] - most * device.on[g]
-        if len(starts) > 1:
-            rows[g, "start"] = (
-                room + self._ramped_reserve(g) + sum(starts + stops[: min(events - len(starts), 1)])
-                <= 0
-            )
-        if len(stops) > 1:
-            rows[g, "stop"] = room + sum(stops + starts[: events - len(stops)]) <= 0
-        return rows
+        device, interval, rows = self._device, self._device.interval, self._device.rows
+        events = np.ceil(device.data.min_up_hours[rows] / interval.hours - TIME_TOLERANCE)
+        events = np.where(interval.choosing.steady[rows] & self._stays_on, events, 0)
+        if not (longest := int(events.max(initial=0))):
+            return
+        starts = [each.start for each in [device, *reversed(device.context.earlier)][:longest]]
+        stops = [each.stop for each in device.context.later[:longest]]
+        # The MW below Pmax at which each start or stop holds a unit that far from it.
+        back, ahead = np.arange(len(starts))[:, None], np.arange(len(stops))[:, None]
+        by_start = (self.max_mw - self.start_mw - back * self._rise_mw).clip(0) * (back < events)
+        by_stop = (self.max_mw - self.stop_mw - ahead * self._fall_mw).clip(0) * (ahead < events)
+        start_count, stop_count = (by_start > 0).sum(axis=0), (by_stop > 0).sum(axis=0)
+        room = Sums.of(self.output) - self.max_mw * Sums.of(device.on)
+        next_stop = Sums.over(stops[:1], by_stop[:1] * (start_count < events))
+        over = room + self._ramped_reserve + Sums.over(starts, by_start) + next_stop
+        self._add_if("trajectory_after_start", over, start_count > 1)
+        last_starts = Sums.over(starts, by_start * (back < events - stop_count))
+        over = room + Sums.over(stops, by_stop) + last_starts
+        self._add_if("trajectory_before_stop", over, stop_count > 1)
 
     def conflicts(self, solution: Solution) -> list[EitherOr]:
         """Units that use a waiver of their ramp without ending at the limit that grants it."""
         device, before = self._device, self._device.before
         if before is None:
             return []
-        interval, earlier, rows = device.interval, before.interval, device.rows
-        on = solution.values(list(device.on.values())) * solution.values(list(before.on.values()))
-        output_mw = device.units.by_generator(solution.values(device.units.block.output))
-        before_mw = before.units.by_generator(solution.values(before.units.block.output))
-        found = []
+        runs_on = solution.values(device.on) * solution.values(before.on) > 1 - REPORTED
+        output_mw, before_mw = solution.values(self.output), solution.values(before.output.output)
+        span_mw, found = np.maximum(self.max_mw, before.output.max_mw).tolist(), []
         for sign, name, ramp, limit, event in (
-            (1, "rise", self._rise_mw, interval.min_mw, device.start),
-            (-1, "fall", self._fall_mw, interval.max_mw, device.stop),
+            (1, "rise", self._rise_mw, self.min_mw, device.start),
+            (-1, "fall", self._fall_mw, self.max_mw, device.stop),
         ):
             beyond = np.minimum(sign * (output_mw - before_mw) - ramp, sign * (output_mw - limit))
-            for row in rows[(beyond[rows] > REPORTED) & (on > 1 - REPORTED)].tolist():
-                g, span = row + 1, float(max(interval.max_mw[row], earlier.max_mw[row]))
-                move = self._output[g] - before.output._output[g]
-                keeps_ramp = sign * move - ramp[row] - span * event[g]
-                ends_at_limit = sign * (self._output[g] - float(limit[row]) * device.on[g])
-                found.append(EitherOr(self.block, name, g, keeps_ramp, ends_at_limit))
+            for k in np.flatnonzero((beyond > REPORTED) & runs_on).tolist():
+                move = self.output[k] - before.output.output[k]
+                keeps_ramp = sign * move - float(ramp[k]) - span_mw[k] * event[k]
+                ends_at_limit = sign * (self.output[k] - float(limit[k]) * device.on[k])
+                number = device.numbers[k]
+                found.append(EitherOr(self.block, name, number, keeps_ramp, ends_at_limit))
         return found
-
-
-def _out_of_reach(events: list[Any], first_mw: float, ramp_mw: float) -> list[Any]:
-    """Each start or stop, times the MW below Pmax at which it holds a unit that far from it."""
-    terms = []
-    for event in events:
-        if first_mw <= 0:
-            break
-        terms.append(first_mw * event)
-        first_mw -= ramp_mw
-    return terms
-
-
-def _add(block: Any, name: str, rows: dict[Any, Any]) -> None:
-    """A constraint with these members. None stands for a row that could never bind."""
-    kept = {index: row for index, row in rows.items() if row is not None}
-    block.add_component(name, Constraint(list(kept), rule=kept))

@@ -108,6 +108,7 @@ class UnitHolders(Holders):
             for g in self.members(zone):
                 award = block.reserve[g, Product.of(zone).label]
                 self._sharing.setdefault(g, {})[Product.of(zone)] = award
+        self.shares_ramp = np.array([p in self._sharing.get(g, ()) for g, p in self.awards], bool)
         block.max_mw = Param(self._up, mutable=True, initialize=np.inf)
         block.min_mw = Param(self._down, mutable=True, initialize=-np.inf)
         block.headroom = Constraint(

@@ -47,7 +47,7 @@ class UnitDevice(Device):
         # The first and the last step stretch to the unit's limits.
         edges = {g: (-np.inf, *offer.mw[1:-1], np.inf) for g, offer in stepped.items()}
         steps = [(g, k) for g in stepped for k in range(len(edges[g]) - 1)]
-        self._step_row = np.array([g - 1 for g, _ in steps], dtype=int)
+        self.step_row = np.array([g - 1 for g, _ in steps], dtype=int)
         self._step_from = np.array([edges[g][k] for g, k in steps], dtype=float)
         self._step_to = np.array([edges[g][k + 1] for g, k in steps], dtype=float)
 
@@ -97,7 +97,7 @@ class UnitDevice(Device):
     def taken(self, output_mw: Floats) -> Floats:
         """The MW of each step that lie between the base and these outputs."""
         start, end = self._step_from, self._step_to
-        return output_mw[self._step_row].clip(start, end) - self._base_mw[self._step_row].clip(
+        return output_mw[self.step_row].clip(start, end) - self._base_mw[self.step_row].clip(
             start, end
         )
 
@@ -142,5 +142,5 @@ class UnitDevice(Device):
         """Units that stand neither at a limit nor at a step in their offer."""
         interval, near = self.interval, 10 * REPORTED
         inside = (output_mw > interval.min_mw + near) & (output_mw < interval.max_mw - near)
-        inside[self._step_row[np.abs(output_mw[self._step_row] - self._step_to) <= near]] = False
+        inside[self.step_row[np.abs(output_mw[self.step_row] - self._step_to) <= near]] = False
         return inside
