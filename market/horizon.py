@@ -45,6 +45,7 @@ class Interval:
     max_mw: Floats
     available_mw: Floats  # `max_mw` before a start or a stop lowered it
     choosing: Any = None  # a `Choosing`, where the model is to choose which units are on
+    left_out: tuple[int, ...] = ()  # rows of units that stay off, and need no place in the model
 
     @property
     def hours(self) -> float:
@@ -151,7 +152,8 @@ class Horizon:
 
     def same_model(self, first: Interval, second: Interval) -> bool:
         """Whether two intervals differ only in loads, limits, requirements and what is on."""
-        return first.network is second.network and all(
+        same_parts = first.network is second.network and first.left_out == second.left_out
+        return same_parts and all(
             np.array_equal(
                 change.values[first.position],
                 change.values[second.position],

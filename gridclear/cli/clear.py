@@ -1,6 +1,5 @@
 """`gridclear clear`."""
 
-from pathlib import Path
 from typing import Any
 
 import gridclear
@@ -26,13 +25,7 @@ def command(
     CASE may also be a TOML run file, which holds the case and any of these flags. Flags given here
     come before the file's. Every result folder has the run.toml that repeats it.
     """
-    from gridclear.results.run_file import is_run_file, read_run_file
-
-    stated = {}
-    if is_run_file(case):
-        stated = read_run_file(case)
-        out = out or (Path(stated["out"]) if isinstance(stated.get("out"), str) else None)
-        json = json or stated.get("json") is True
+    stated, out, json = output.with_run_file(case, out, json)
     output.check_out(out)
     keywords = options.given(
         workers=workers,

@@ -42,8 +42,9 @@ def command(
     """Commit day-ahead, dispatch in real time, and settle both.
 
     The flags of clear hold for both markets, but --minutes is the day-ahead market's, and
-    --look-ahead is real time's, where it is 3 by default.
+    --look-ahead is real time's, where it is 3 by default. CASE may be a TOML run file.
     """
+    stated, out, json = output.with_run_file(case, out, json)
     output.check_out(out)
     keywords = options.given(
         real_time_sensitivities=real_time_sensitivities,
@@ -59,7 +60,7 @@ def command(
         checkpoint=checkpoint,
         **flags,
     )
-    if passing := block_flags.passing_checkpoint(out, keywords):
+    if passing := block_flags.passing_checkpoint(out, stated | keywords):
         keywords["checkpoint"] = passing
     try:
         operation = gridclear.operate(case, sensitivities, **keywords)

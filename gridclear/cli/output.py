@@ -39,6 +39,18 @@ def show_json(summary: Mapping[str, Any]) -> None:
     say(json_text(summary))
 
 
+def with_run_file(
+    case: str, out: Path | None, json: bool
+) -> tuple[dict[str, Any], Path | None, bool]:
+    """What CASE states if it is a run file; and --out and --json, which it may give too."""
+    from gridclear.results.run_file import is_run_file, read_run_file
+
+    stated = read_run_file(case) if is_run_file(case) else {}
+    if out is None and isinstance(stated.get("out"), str):
+        out = Path(stated["out"])
+    return stated, out, json or stated.get("json") is True
+
+
 def check_out(out: Path | None, *, workbook: bool = True) -> None:
     """Refuse, before a long run, an --out that can be neither a folder nor a workbook."""
     if out is not None:

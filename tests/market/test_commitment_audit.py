@@ -69,8 +69,7 @@ def test_a_start_or_stop_past_its_ramp_fails(column):
 
 
 def test_a_model_that_looks_back_too_little_is_withheld(monkeypatch):
-    within = CommitmentDevice._within
-    monkeypatch.setattr(CommitmentDevice, "_within", lambda self, hours: within(self, hours - 1))
+    monkeypatch.setattr("market.formulation.devices.commitment.TIME_TOLERANCE", 1.0)
     with pytest.raises(gc.SolveError, match="minimum up time"):
         commit(one_bus(unit(100, 10), unit(50, 50, min_mw=20, min_up_hours=2)), 80, 10, 120, 80)
 

@@ -134,7 +134,10 @@ class WindowCommitter:
             # One that is only unavailable still holds its voltage, as it does without a commitment.
             committed.append(interval.committed(is_off[t] & interval.on, most_mw))
             was_off = is_off[t]
-        return committed
+        if self._settings.extend is not None or self._settings.pricing != "fixed":
+            return committed  # users' constraints, and a relaxation, may speak of any unit
+        left_out = tuple(np.flatnonzero(is_off.all(axis=0)).tolist())
+        return [replace(interval, left_out=left_out) for interval in committed]
 
     def _with_commitment(
         self, outcomes: list[Outcome], search: ScheduleSearch, schedule: Schedule, dispatched: float

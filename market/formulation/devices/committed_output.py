@@ -102,7 +102,7 @@ class CommittedOutput:
         ceilings: list[Floats],
         rarely_binds: bool = False,
     ) -> None:
-        """Hold each sum to its ceilings while its `unit` runs, as it starts, and before it stops."""
+        """Hold each sum to its ceilings while its `unit` runs, as it starts and before it stops."""
         device, (full, starting, stopping) = self._device, ceilings
         over, start = held - full * Sums.of(device.on[unit]), Sums.of(device.start[unit])
         stop = Sums.of(self._after.stop[unit]) if self._after else Sums.none()

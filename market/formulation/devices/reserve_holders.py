@@ -45,17 +45,16 @@ class Holders:
         self.block, self.device, self._zones = block, device, zones
         elements = getattr(device.interval.case, self.table)
         self.count = len(elements)
+        products = [(zone, Product.of(zone)) for zone in zones]
         self.awards = list(
-            dict.fromkeys((n, Product.of(zone)) for zone in zones for n in self.members(zone))
+            dict.fromkeys((n, product) for zone, product in products for n in self.members(zone))
         )
         self.rows = np.array([n - 1 for n, _ in self.awards], dtype=int)
         self.is_up = np.array([product.direction == "up" for _, product in self.awards], dtype=bool)
         block.reserve = Var([(n, product.label) for n, product in self.awards])
         self._held: dict[tuple[int, str], list[Any]] = {}
-        for n, product in self.awards:
-            self._held.setdefault((n, product.direction), []).append(
-                block.reserve[n, product.label]
-            )
+        for (n, product), award in zip(self.awards, block.reserve.values(), strict=True):
+            self._held.setdefault((n, product.direction), []).append(award)
         offered_mw, price = elements.reserve_max_mw.tolist(), elements.reserve_price.tolist()
         several = [key for key, held in self._held.items() if len(held) > 1]
         block.offered = Constraint(
@@ -63,7 +62,8 @@ class Holders:
             rule=lambda _, n, direction: self.total(n, direction) <= offered_mw[n - 1],
         )
         self.price = elements.reserve_price
-        self.cost = quicksum(price[n - 1] * award for (n, _), award in block.reserve.items())
+        offers = ((price[n - 1], award) for (n, _), award in block.reserve.items())
+        self.cost = quicksum(asked * award for asked, award in offers if asked)
         self._offered_mw = elements.reserve_max_mw[self.rows]
 
     def members(self, zone: ReserveZone) -> list[int]:
@@ -105,9 +105,9 @@ class UnitHolders(Holders):
         self._down = [g for g in self.holding("down") if not chosen[g - 1]]
         self._sharing: dict[int, dict[Product, Any]] = {}
         for zone in (zone for zone in zones if zone.shares_ramp and zone.direction == "up"):
+            product = Product.of(zone)
             for g in self.members(zone):
-                award = block.reserve[g, Product.of(zone).label]
-                self._sharing.setdefault(g, {})[Product.of(zone)] = award
+                self._sharing.setdefault(g, {})[product] = block.reserve[g, product.label]
         self.shares_ramp = np.array([p in self._sharing.get(g, ()) for g, p in self.awards], bool)
         block.max_mw = Param(self._up, mutable=True, initialize=np.inf)
         block.min_mw = Param(self._down, mutable=True, initialize=-np.inf)
@@ -124,7 +124,8 @@ class UnitHolders(Holders):
         self._ramped_mw = np.where(np.isnan(minutes), in_ten_minutes, ramped_mw)
 
     def members(self, zone: ReserveZone) -> list[int]:
-        return [g for g in zone.generators if g in self.device.block.output]
+        modelled = set((self.device.rows + 1).tolist())
+        return [g for g in zone.generators if g in modelled]
 
     def sharing_ramp(self, g: int) -> Any:
         """The unit's upward reserve that must fit in its ramp, beside its rise in output."""

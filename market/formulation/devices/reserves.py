@@ -78,7 +78,8 @@ class ReserveDevice(Device):
         )
         counts = np.zeros((len(zones), len(place)))
         for row, zone in enumerate(zones):
-            counts[row, [place[n, Product.of(zone)] for n in holders.members(zone)]] = 1
+            product = Product.of(zone)
+            counts[row, [place[n, product] for n in holders.members(zone)]] = 1
         return counts
 
     def update(self, carried: Any) -> None:

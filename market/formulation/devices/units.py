@@ -4,15 +4,17 @@ from itertools import accumulate
 from typing import Any
 
 import numpy as np
-from pyomo.core import Constraint, Expression, Var
+from pyomo.core import Expression, Var
+from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
-from cases.arrays import Floats, Ints, Mask
+from cases.arrays import Floats, Ints, Mask, Objects
 from cases.case import Case
-from cases.offers import Piecewise
+from cases.offers import Offer, Piecewise
 from market.cleared_case import with_outputs
 from market.constraint_row import REPORTED
 from market.formulation.devices.device import Device, Priced, Report, by_row
 from market.formulation.injections import Injection
+from market.formulation.sums import Sums, add_rows, as_array
 from market.solvers.expressions import set_bounds
 from market.solvers.standard_form import Solution
 
@@ -40,6 +42,7 @@ class UnitDevice(Device):
         block, case = self.block, self.interval.case
         energised = case.topology.live_bus[case.topology.generator_bus]
         may_run = energised & self.context.horizon.ever("generators", True)
+        may_run[list(self.interval.left_out)] = False
         self.rows = np.flatnonzero(may_run | self.interval.chosen)
         numbers = (self.rows + 1).tolist()
         offers = dict(zip(numbers, case.generators.offer[self.rows], strict=True))
@@ -52,33 +55,18 @@ class UnitDevice(Device):
         self._step_to = np.array([edges[g][k + 1] for g, k in steps], dtype=float)
 
         self._base_mw = np.where(self.interval.chosen, self.interval.min_mw, 0.0)
-        base_mw = self._base_mw.tolist()
         block.on, block.output, block.step = Var(numbers), Var(numbers), Var(steps)
 
-        def steps_of(g: int) -> list[Any]:
-            return [block.step[g, k] for k in range(len(edges[g]) - 1)]
-
-        def cost(_: Any, g: int) -> Any:
-            offer, on, output = offers[g], block.on[g], block.output[g]
-            if offer is None:
-                return 0.0
-            if isinstance(offer, Piecewise):
-                prices = accumulate(offer.prices.tolist(), max)  # levels a rounding error
-                priced = zip(prices, steps_of(g), strict=True)
-                return sum(
-                    (price * step for price, step in priced), offer.cost(base_mw[g - 1]) * on
-                )
-            fixed, linear, square = offer.coefficients
-            running = fixed * on + linear * output if fixed else linear * output
-            return running + square * output**2 if square else running
-
-        def stepped_output(_: Any, g: int) -> Any:
-            base = base_mw[g - 1] * block.on[g] if base_mw[g - 1] else 0
-            return sum(steps_of(g), base) - block.output[g] == 0
-
-        block.stepped_output = Constraint(list(stepped), rule=stepped_output)
-        block.cost = Expression(numbers, rule=cost)
-        self._unstepped = [block.output[g] for g in numbers if g not in stepped]
+        on, output = as_array(block.on.values()), as_array(block.output.values())
+        step, place = as_array(block.step.values()), np.searchsorted(self.rows, self.step_row)
+        taken = self._base_mw[self.rows] * Sums.of(on) + Sums.of(step, place) - Sums.of(output)
+        is_stepped = np.bincount(place, minlength=len(numbers)) > 0
+        add_rows(block, "stepped_output", numbers, taken, where=is_stepped, is_equation=True)
+        own_steps = np.split(step, np.searchsorted(place, np.arange(1, len(numbers))))
+        base_mw = self._base_mw[self.rows].tolist()
+        costs = map(_cost, offers.values(), on, output, own_steps, base_mw)
+        block.cost = Expression(numbers, initialize=dict(zip(numbers, costs, strict=True)))
+        self._unstepped = output[~is_stepped].tolist()
 
     def update(self, carried: Any) -> None:
         block, interval, rows = self.block, self.interval, self.rows
@@ -144,3 +132,17 @@ class UnitDevice(Device):
         inside = (output_mw > interval.min_mw + near) & (output_mw < interval.max_mw - near)
         inside[self.step_row[np.abs(output_mw[self.step_row] - self._step_to) <= near]] = False
         return inside
+
+
+def _cost(offer: Offer | None, on: Any, output: Any, steps: Objects, base_mw: float) -> Any:
+    """One unit's $/h, in its variables."""
+    if offer is None:
+        return 0.0
+    if isinstance(offer, Piecewise):
+        prices = accumulate(offer.prices.tolist(), max)  # levels a rounding error
+        terms, square = [(offer.cost(base_mw), on), *zip(prices, steps, strict=True)], 0.0
+    else:
+        fixed, linear, square = offer.coefficients
+        terms = [(fixed, on), (linear, output)]
+    running = LinearExpression([MonomialTermExpression(term) for term in terms if term[0]])
+    return running + square * output**2 if square else running
