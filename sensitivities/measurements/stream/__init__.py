@@ -1,0 +1,1 @@
+"""Live measurements: IEEE C37.118 frames, a client and a server."""

@@ -1,0 +1,82 @@
+"""How a stream is doing: counts, and sentences on what went wrong."""
+
+import time
+from collections import deque
+from dataclasses import dataclass
+
+STALL_SECONDS = 1.5  # without a frame; a concentrator waits up to about one for its slowest PMU
+_REPEAT_SECONDS = 10.0  # a fault that goes on is said again after this long
+_MAX_NOTICES = 200  # that wait to be read
+
+
+@dataclass
+class StreamHealth:
+    """The state of a stream, and counts since it was opened.
+
+    state
+        "connecting", "waiting" (for a configuration or data), "live", "stalled", "disconnected"
+        or "ended".
+    frames, latest
+        Data frames received in good order, and the time in seconds of the last.
+    missing
+        Frames that the time stamps call for and that never came, damaged ones included.
+    bad_checksums, out_of_order, unreadable
+        Frames left out as damaged; as repeated, too late or misdated; or as fitting no
+        configuration of this stream.
+    dropped
+        Frames given up because estimation was too far behind.
+    dead_channels
+        The phasors and analogs that have no usable reading now.
+    """
+
+    state: str = "connecting"
+    pmus: int = 0
+    frames_per_second: float = float("nan")
+    frames: int = 0
+    latest: float = float("nan")
+    missing: int = 0
+    bad_checksums: int = 0
+    out_of_order: int = 0
+    unreadable: int = 0
+    dropped: int = 0
+    reconnections: int = 0
+    configuration_changes: int = 0
+    dead_channels: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        faults = {
+            "missing": self.missing,
+            "with a bad checksum": self.bad_checksums,
+            "out of order": self.out_of_order,
+            "unreadable": self.unreadable,
+            "dropped": self.dropped,
+        }
+        lost = ", ".join(f"{count:,} {fault}" for fault, count in faults.items() if count)
+        return f"Frames: {self.frames:,} received, {lost or 'none lost'}."
+
+
+def stall_seconds(period: float) -> float:
+    """How long a stream with this many seconds between frames (or NaN) may be silent."""
+    return max(STALL_SECONDS, 3 * period) if period > 0 else STALL_SECONDS
+
+
+class Notices:
+    """Sentences for the user, in bounded number. One thread may add while another takes."""
+
+    def __init__(self) -> None:
+        self._waiting: deque[str] = deque(maxlen=_MAX_NOTICES)
+        self._said_at: dict[str, float] = {}
+
+    def add(self, text: str, topic: str = "") -> None:
+        """Say this, unless the topic (by default the text itself) came up a moment ago."""
+        now = time.monotonic()
+        self._said_at = {
+            said: at for said, at in self._said_at.items() if now - at < _REPEAT_SECONDS
+        }
+        if (topic or text) not in self._said_at and len(self._said_at) < _MAX_NOTICES:
+            self._said_at[topic or text] = now
+            self._waiting.append(text)
+
+    def take(self) -> list[str]:
+        """What has been said since this was last called."""
+        return [self._waiting.popleft() for _ in range(len(self._waiting))]
