@@ -37,6 +37,8 @@ if TYPE_CHECKING:
     from cases.tables.operators.prices import read_prices as read_prices
     from gridclear import plots as plots
     from gridclear import research as research
+    from gridclear.broadcasting import serve as serve
+    from gridclear.capturing import record as record
     from gridclear.clearing import clear as clear
     from gridclear.comparing import compare as compare
     from gridclear.detecting import detect as detect
@@ -51,6 +53,7 @@ if TYPE_CHECKING:
     from gridclear.results.explanation import Explanation as Explanation
     from gridclear.results.explanation import UnitExplanation as UnitExplanation
     from gridclear.results.factor_tables import FactorTables as FactorTables
+    from gridclear.results.live_update import LiveUpdate as LiveUpdate
     from gridclear.results.loading import load_result as load_result
     from gridclear.results.operation import Operation as Operation
     from gridclear.results.placement import Placement as Placement
@@ -64,6 +67,8 @@ if TYPE_CHECKING:
     from gridclear.studies.outcome.result import StudyResult as StudyResult
     from gridclear.studying import study as study
     from gridclear.tracking import Tracker as Tracker
+    from gridclear.watching import Watch as Watch
+    from gridclear.watching import watch as watch
     from market.settlement import Settlement as Settlement
     from market.two_settlement import JointSettlement as JointSettlement
     from sensitivities.given.arrays import Arrays as Arrays

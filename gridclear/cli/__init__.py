@@ -24,6 +24,8 @@ COMMANDS = (  # in the order of --help
     "simulate",
     "detect",
     "place",
+    "watch",
+    "record",
     "study",
     "research",
     "cases",

@@ -11,6 +11,7 @@ TOPICS = {
         "real_time_loads real_time_availability real_time_outages real_time_minutes "
         "real_time_sensitivities real_time_measurements real_time_channels"
     ),
+    "The stream": "stream every seconds serve send_to phasors idcode port host",
     "The true network": "true_network true_outage true_model",
     "What-ifs": "outage rating load_scale",
     "Time": "series start hours loads regions availability outages minutes time_zone ramps "
@@ -57,8 +58,13 @@ EXAMPLES = {
     "screen": {"Every outage at a saved dispatch, the worst checked in AC": "base --verify 10"},
     "factors": {"Shift factors of two branches": "ieee118 --branches 8,31 --tables isf --out isf"},
     "research": {"The ISFs that name no slack": "generalized-isfs three-bus --out general"},
-    "simulate": {"A line opens at frame 300": "ieee39 --outage 23@300 --out pmu.csv"},
     "place": {"Two more PMUs, beside one at bus 16": "ieee39 --pmus 2 --existing 16"},
+    "simulate": {
+        "A line opens at frame 300": "ieee39 --outage 23@300 --out pmu.csv",
+        "The same as a C37.118 stream": "ieee39 --outage 23@300 --pmus 0.3 --serve 4712",
+    },
+    "watch": {"Live prices, with a page": "ieee39 --stream tcp://127.0.0.1:4712 --port 8000"},
+    "record": {"A minute of a stream": "--stream tcp://127.0.0.1:4712 --seconds 60 --out pmu.csv"},
     "detect": {"What the case is missing": "ieee39 --measurements pmu.csv"},
 }
 
@@ -74,7 +80,7 @@ class CommandWithTopics(TyperCommand):
             topic_of = {}
         for name in _OWN_MEANING.get(self.name or "", ()):
             topic_of.pop(name, None)
-        rest = "Other" if self.name in ("clear", "compare") else "Options"
+        rest = "Other" if self.name in ("clear", "compare", "watch") else "Options"
         for parameter in parameters:
             if (record := parameter.get_help_record(ctx)) is None:
                 continue

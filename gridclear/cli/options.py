@@ -80,6 +80,8 @@ Forgetting = Annotated[
         parser=_number_or_word,
     ),
 ]
+Idcode = Annotated[int | None, flag("N", "The stream's id; 1 by default.")]
+Host = Annotated[str | None, flag("ADDRESS", "Where to listen; 127.0.0.1 by default.")]
 
 Outage = Annotated[
     list[str] | None,

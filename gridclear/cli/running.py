@@ -3,7 +3,9 @@
 import functools
 import logging
 import os
+import signal
 import sys
+import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator
@@ -19,6 +21,7 @@ from cases.errors import InputError, SolveError
 BAD_INPUT, NO_SOLUTION, INTERRUPTED = 2, 3, 130  # exit statuses; a shell gives 130 to Ctrl-C
 _QUIET_SECONDS = 0.5  # a step that is over sooner is never drawn
 _LOG_SECONDS = 10.0  # between progress lines where stderr is not a terminal
+_MAX_WARNINGS = 10_000  # that are remembered; `watch` may run for months
 
 
 def guarded(command: Callable[..., None]) -> Callable[..., None]:
@@ -88,6 +91,8 @@ class _Display(logging.Handler):
             self.warn(record.getMessage())
 
     def warn(self, message: object, *_place: object) -> None:
+        if len(self._warned) > _MAX_WARNINGS:
+            self._warned.clear()
         if str(message) not in self._warned:
             self._warned.add(str(message))
             self._console.print(f"Warning: {message}", soft_wrap=True)
@@ -113,6 +118,44 @@ class _Display(logging.Handler):
     def clear(self) -> None:
         if self._bars.live.is_started:
             self._bars.stop()
+
+
+class EndRequest:
+    """Whether the user has asked a command that runs until stopped to end."""
+
+    def __init__(self) -> None:
+        self._is_made = False
+        self._action: Callable[[], None] = lambda: None
+
+    def is_made(self) -> bool:
+        """Whether the request has come."""
+        return self._is_made
+
+    def on_signal(self, action: Callable[[], None]) -> None:
+        """Call this when the request comes, or now if it has."""
+        self._action = action
+        if self._is_made:
+            action()
+
+    def hear(self, *_: object) -> None:
+        """Handle a signal. A second one interrupts as usual."""
+        if self._is_made:
+            raise KeyboardInterrupt
+        self._is_made = True
+        self._action()
+
+
+@contextmanager
+def ending_on_request() -> Iterator[EndRequest]:
+    """While this lasts, the first Ctrl-C or SIGTERM only asks for an orderly end."""
+    request, is_main = EndRequest(), threading.current_thread() is threading.main_thread()
+    numbers = (signal.SIGINT, signal.SIGTERM) if is_main else ()
+    before = {number: signal.signal(number, request.hear) for number in numbers}
+    try:
+        yield request
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
 
 
 def clear_progress() -> None:

@@ -2,13 +2,19 @@
 
 from collections import Counter
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import gridclear
+from cases.errors import InputError
 from gridclear.cli import options, output
 from gridclear.cli.options import flag
+from gridclear.cli.running import ending_on_request
+
+if TYPE_CHECKING:
+    from sensitivities.measurements.recording import Recording
+    from sensitivities.measurements.stream.server import Server
 
 _SHARE = "A share drawn at random, such as 0.5, or numbers such as 8,31. All by default."
 
@@ -71,6 +77,18 @@ def command(
     rating: options.Rating = None,
     load_scale: options.LoadScale = None,
     json: options.Json = False,
+    serve: Annotated[
+        int | None, flag("PORT", "Send it as a C37.118 stream, by TCP or UDP, once a client asks.")
+    ] = None,
+    send_to: Annotated[
+        str | None, flag("HOST:PORT", "Send the data there by UDP; unrequested without --serve.")
+    ] = None,
+    phasors: Annotated[
+        str | None,
+        flag("FORM", "float-polar (default), float-rectangular, or either with integer."),
+    ] = None,
+    idcode: options.Idcode = None,
+    host: options.Host = None,
 ) -> None:
     """Make a simulated PMU recording, with outages and other events."""
     events = options.given(
@@ -101,6 +119,9 @@ def command(
         rating=rating,
         load_scale=load_scale,
     )
+    sending = options.given(port=serve, send_to=send_to, phasors=phasors, idcode=idcode, host=host)
+    if sending and serve is None and send_to is None:
+        raise InputError(f"--{next(iter(sending))} is for a stream; add --serve PORT.")
     if out is not None:
         _refuse_the_case_as_out(case, out)
     recording = gridclear.simulate(case, **events, **keywords)
@@ -118,9 +139,23 @@ def command(
             "Channels: " + ", ".join(f"{count:,} {kind}" for kind, count in channels.items())
         )
         output.say("Events: " + ("; ".join(listed).replace("_", " ") or "none"))
-        if out is None:
+        if out is None and not sending:
             output.say("Nothing was written; add --out FILE to keep the recording.")
     output.say_written(out)
+    if sending:
+        _send(case, recording, sending, json)
+
+
+def _send(case: str, recording: "Recording", sending: dict[str, Any], json: bool) -> None:
+    def announce(server: "Server") -> None:
+        request.on_signal(server.stop)
+        place = f"{sending.get('host', '127.0.0.1')}:{server.port}"
+        serving = f"Serving tcp://{place} and udp://{place}; frames start when a client asks."
+        typer.echo(serving if server.port else f"Sending to {sending['send_to']}.", err=json)
+
+    with ending_on_request() as request:
+        sent = gridclear.serve(case, recording, **sending, ready=announce)
+    typer.echo(f"Sent {sent:,} of {len(recording):,} frames.", err=json)
 
 
 def _refuse_the_case_as_out(case: str, out: Path) -> None:

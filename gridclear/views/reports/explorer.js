@@ -3,8 +3,6 @@
 
 const COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#666666"];
 const PART_COLOURS = { energy: "#8c96a1", loss: "#009e73", congestion: "#d55e00", angle: "#a12fb5" };
-const DIVERGING = [[0, "#2166ac"], [0.5, "#f7f7f7"], [1, "#b2182b"]];
-const MAX_DOTS = 1000; // on the map at once, to keep the slider quick; zooming in shows the others
 const MAX_BARS = 120;
 // Margins that Plotly fits itself make it draw each chart several times over.
 const fixedMargins = (top, bottom) => ({ l: 62, r: 8, t: top, b: bottom, autoexpand: false });
@@ -254,11 +252,6 @@ class Explorer {
     return draw(this.find("bars"), traces, { height: 330, margin: fixedMargins(isNarrow() ? 56 : 34, 70), barmode: "overlay", showlegend: true, xaxis, yaxis: { title: { text: "$/MWh" }, rangemode: this.comparing ? "tozero" : "normal" } });
   }
 
-  lines(pairs, line, name) {
-    const along = (axis) => pairs.flatMap(([a, b]) => [this.map.points[a][axis], this.map.points[b][axis], null]);
-    return { x: along(0), y: along(1), mode: "lines", line: { simplify: false, ...line }, name, showlegend: Boolean(name) && pairs.length > 0, hoverinfo: "skip" };
-  }
-
   // The buses to draw: those in view, thinned to the extremes and an even spread.
   dots(values) {
     const view = this.find("map").layout;
@@ -293,41 +286,29 @@ class Explorer {
     const colours = { "Binding flow": PART_COLOURS.congestion, "Binding angle": PART_COLOURS.angle, Violated: "#ff0033" };
     const isCrowded = this.map.points.length > 600;
     const marks = Object.entries(marked).map(([name, pairs]) => ({
-      ...this.lines(pairs, { color: colours[name], width: 4 }, name),
+      ...branchLines(this.map.points, pairs, { color: colours[name], width: 4 }, name),
       // A branch of a large grid is too short to be found without a ring.
       ...(isCrowded && { mode: "lines+markers", marker: { symbol: "circle-open", size: 16, color: colours[name] }, zorder: 1 }),
     }));
     return [
-      this.lines(links, { color: "#55606b", width: 1.2, dash: "dash" }, "HVDC link"),
-      this.lines(out.map((k) => branches[k]).filter(Boolean), { color: INK, width: 2.5, dash: "dot" }, "Out of service"),
+      branchLines(this.map.points, links, { color: "#55606b", width: 1.2, dash: "dash" }, "HVDC link"),
+      branchLines(this.map.points, out.map((k) => branches[k]).filter(Boolean), { color: INK, width: 2.5, dash: "dot" }, "Out of service"),
       ...marks,
     ];
-  }
-
-  // Every branch as one path. As a trace, each would be an element of its own, which is slow.
-  get network() {
-    const { points, branches } = this.map;
-    this.path ??= branches.map(([a, b]) => `M${points[a]}L${points[b]}`).join("");
-    const line = { color: "#b4bcc5", width: points.length > 600 ? 0.4 : 1 };
-    return this.path ? [{ type: "path", path: this.path, layer: "below", line }] : [];
   }
 
   showMap() {
     const values = this.runs[this.run].parts[this.part][this.interval];
     const { places, inView } = this.dots(values);
-    let { low, high } = ordinarySpan(values, places.length > 200 ? 0.01 : 0);
-    if (this.isSigned) [low, high] = [-1, 1].map((sign) => sign * Math.max(-low, high, 0.01));
-    else if (high - low < 0.01) [low, high] = [low - 1, high + 1];
-    const size = Math.min(Math.max((isNarrow() ? 70 : 105) / Math.sqrt(places.length), 5), 22);
+    const size = dotSize(places.length);
     const spots = (some) => ({ x: some.map((k) => this.at(k)[0]), y: some.map((k) => this.at(k)[1]), mode: "markers", showlegend: false });
-    const colorbar = { orientation: "h", y: 0, yanchor: "top", thickness: 10, outlinewidth: 0, len: 0.9, tickformat: ",~f", title: { text: `${titled(this.part)}${this.comparing ? " difference" : ""}, $/MWh`, side: "bottom" } };
     const unpriced = range(0, this.ids.length).filter((k) => Number.isNaN(values[k]));
     const dots = {
       ...spots(places),
       customdata: places,
       hovertext: places.map((k) => `${plain(this.placeName(k))}<br>${figure(values[k])} $/MWh`),
       hoverinfo: "text",
-      marker: { size, color: places.map((k) => values[k]), cmin: low, cmax: high, colorscale: this.isSigned ? DIVERGING : "Viridis", colorbar, line: { color: "#55606b", width: 0.5 } },
+      marker: priceMarker(values, places, this.isSigned, `${titled(this.part)}${this.comparing ? " difference" : ""}`),
       ...(places.length <= 40 && { mode: "markers+text", text: places.map((k) => this.ids[k]), textposition: "top right" }),
     };
     const traces = [
@@ -338,19 +319,8 @@ class Explorer {
     ];
     const some = places.length < inView ? ` It shows ${places.length.toLocaleString("en")} of the ${inView.toLocaleString("en")} buses in view; zoom in for the others.` : "";
     this.find("map-note").textContent = `${this.map.basis} Click a bus. ${touch ? "" : "Drag to zoom, and double-click to go back. "}Colours are scaled to the interval shown.${some}`;
-    const layout = {
-      height: isNarrow() ? 400 : 560,
-      hovermode: "closest",
-      showlegend: true,
-      legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
-      margin: { l: 0, r: 0, t: isNarrow() ? 50 : 30, b: 70, autoexpand: false },
-      shapes: this.network,
-      xaxis: { visible: false, fixedrange: false },
-      yaxis: { visible: false, fixedrange: false, scaleanchor: "x" },
-      uirevision: "kept",
-    };
-    const buttons = { displayModeBar: touch, displaylogo: false, modeBarButtons: [["pan2d", "zoomIn2d", "zoomOut2d", "autoScale2d"]] };
-    return draw(this.find("map"), traces, layout, buttons);
+    this.network ??= networkShapes(this.map);
+    return drawMap(this.find("map"), traces, this.network);
   }
 }
 

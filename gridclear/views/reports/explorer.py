@@ -52,7 +52,11 @@ def of_results(runs: Mapping[str, Result], opening: int) -> tuple[str, list[str]
     def details(intervals: Ints, places: Ints) -> dict[str, Any]:
         limits: dict[str, dict[str, Any]] = {}
         each = [_details(run, intervals, buses.number[places], limits) for run in runs.values()]
-        return {"details": each, "limits": list(limits.values()), "map": _map(first.case, places)}
+        return {
+            "details": each,
+            "limits": list(limits.values()),
+            "map": network_map(first.case, places),
+        }
 
     timing = first.intervals.index, first.intervals.minutes.iloc[-1]
     places = pd.Series(buses.name, buses.number).rename_axis("Bus")
@@ -220,7 +224,8 @@ def _starts(slots: Ints, count: int) -> Packed:
     return Packed(np.searchsorted(slots, np.arange(count + 1)), 0)
 
 
-def _map(case: Case, kept: Ints) -> dict[str, Any]:
+def network_map(case: Case, kept: Ints) -> dict[str, Any]:
+    """Where a page draws the buses, branches and links. `kept` are the buses that have data."""
     (points, basis), topology = bus_places(case), case.topology
     size = np.ptp(points, axis=0).max() or 1.0
     points = 1000 * (points - points.min(axis=0)) / size

@@ -44,6 +44,7 @@ class Page:
         self._sections: list[str] = []
         self._body: list[str] = []
         self._has_charts = False
+        self._live_script = self._live_style = ""
 
     def section(self, title: str) -> None:
         """Start a section, with a link to it at the top of the page."""
@@ -99,6 +100,11 @@ class Page:
         self.notes(notes)
         self._body.append(f'<section class="explorer">{_asset("explorer.html")}{data}</section>')
 
+    def live(self, markup: str, script: str, style: str) -> None:
+        """Add the live view's own files. Its script may then fetch from the page's server."""
+        self._has_charts, self._live_script, self._live_style = True, script, style
+        self._body.append(markup)
+
     def table(
         self, table: pd.DataFrame, title: str = "", *, decimals: Mapping[str, int] | None = None
     ) -> None:
@@ -133,11 +139,14 @@ class Page:
         """The whole page. Its policy lets it run its own script and fetch nothing."""
         scripts = [_asset("page.js")]
         if self._has_charts:
-            scripts = [_plotly(), scripts[0] + _asset("charts.js") + _asset("explorer.js")]
+            own = "".join(map(_asset, ("page.js", "charts.js", "map.js", "explorer.js")))
+            scripts = [_plotly(), own + self._live_script]
         digests = (base64.b64encode(hashlib.sha256(s.encode()).digest()).decode() for s in scripts)
         policy = "default-src 'none'; img-src data: blob:; style-src 'unsafe-inline'; script-src "
         policy += " ".join(f"'sha256-{digest}'" for digest in digests)
-        style = _asset("page.css")
+        if self._live_script:
+            policy += "; connect-src 'self'"
+        style = _asset("page.css") + self._live_style
         links = "".join(
             f'<a href="#s{k}">{escape(title)}</a>' for k, title in enumerate(self._sections, 1)
         )

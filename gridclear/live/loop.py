@@ -1,0 +1,199 @@
+"""The loop of `watch`: take frames, clear when it is time, and say when prices go stale."""
+
+import logging
+import math
+import re
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from cases.case import Case
+from cases.errors import GridclearError, InputError
+from gridclear.live.feeds import Feed
+from gridclear.live.ledger import EventLedger
+from gridclear.live.market import LiveMarket
+from gridclear.quiet import without_warnings
+from gridclear.results.detection import Detection, event_table
+from gridclear.results.live_update import LiveUpdate
+from sensitivities.measurements.recording import Recording
+from sensitivities.measurements.stream.health import stall_seconds
+
+log = logging.getLogger("gridclear.watch")
+
+MAX_BEHIND_SECONDS = 10.0  # prices from frames this much older than the newest are stale
+_TURN_SECONDS = 0.05  # of waiting for frames
+_SOON_SECONDS = 1.0  # the longest wait for the first clearing, or for one after an event
+_MARK_SECONDS = 0.001  # after the last frame, the time given to prices that go stale
+
+
+class WatchLoop:
+    """`updates` runs until the feed ends. `say` is given each notice, which is also logged."""
+
+    def __init__(
+        self, case: Case, feed: Feed, market: LiveMarket, every: float, say: Callable[[str], None]
+    ) -> None:
+        self._feed, self._market, self._every, self._say = feed, market, every, say
+        self._ledger, self._no_events = EventLedger(), event_table(case, (), None)
+        self._frames = self._decided_frames = 0
+        self._seconds = self._priced_seconds = math.nan  # of the latest frame; of the prices
+        self._heard_at, self._due_at = math.nan, math.inf  # on the steady clock
+        self._is_flushed = True  # whether the last frames have had their final word
+        self._found = self._no_events
+        self._failure: Exception | None = None  # of the latest attempt to clear
+        self._doubts: set[str] = set()
+        self._last = LiveUpdate(
+            time=math.nan,
+            prices=pd.DataFrame(),
+            has_new_prices=False,
+            stale="",
+            events=self._no_events,
+            pending=self._no_events,
+            result=None,
+            detection=None,
+            health=feed.health,
+        )
+
+    def updates(self, is_stopped: Callable[[], bool]) -> Iterator[LiveUpdate]:
+        """Raises the last failure at the end, if frames came and none was ever priced."""
+        while not self._feed.is_exhausted:
+            if is_stopped():
+                self._feed.stop()
+            for update in self._turn(is_stopped()):
+                self._report()
+                yield update
+            self._report()
+        for update in self._flush():
+            self._report()
+            yield update
+        self._report()
+        if self._last.result is None and self._failure is not None:
+            raise self._failure
+        if self._last.result is None and self._feed.health.frames and not is_stopped():
+            raise InputError("No frame had a usable reading; check the PMUs and the channel map.")
+
+    def _turn(self, is_stopping: bool) -> Iterator[LiveUpdate]:
+        wait = min(_TURN_SECONDS, max(self._due_at - time.monotonic(), 0.005))
+        for frames in self._feed.take(wait):
+            yield from self._absorb(frames)
+        now, health = time.monotonic(), self._feed.health
+        is_behind = self._feed.seconds_waiting > _SOON_SECONDS
+        # Frames that wait come first, or the clearing would be out of date from the start.
+        catching_up = MAX_BEHIND_SECONDS if is_behind else 0
+        if is_stopping:
+            return
+        if now - self._heard_at > stall_seconds(1 / health.frames_per_second) and not is_behind:
+            yield from self._flush()
+            is_live = health.state == "live"
+            yield from self._go_stale("no reading is usable" if is_live else "no frames arrive")
+        elif self._frames > self._decided_frames and now >= self._due_at + catching_up:
+            self._due_at = max(self._due_at + self._every, now + self._every / 2)
+            yield from self._decide(is_final=False)
+
+    def _absorb(self, frames: Recording) -> Iterator[LiveUpdate]:
+        if not (usable := ~np.isnan(frames.values).all(axis=1)).all():
+            frames = replace(frames, time=frames.time[usable], values=frames.values[usable])
+        if not len(frames):
+            return
+        try:
+            with without_warnings():
+                confirmed = self._market.update(frames)
+        except Exception as error:  # whatever one odd stretch of frames does, the watch goes on
+            self._fail(error, "Estimation failed, and starts again")
+            self._market.restart()
+            self._decided_frames, self._is_flushed = self._frames, True
+            yield from self._go_stale("estimation failed")
+            return
+        self._frames, self._seconds = self._frames + len(frames), float(frames.time[-1])
+        self._heard_at = time.monotonic()
+        if self._is_flushed or len(confirmed):
+            soon = self._heard_at + min(self._every, _SOON_SECONDS)
+            self._due_at = soon if self._is_flushed else min(self._due_at, soon)
+        self._is_flushed = False
+        if len(confirmed) and len(news := self._ledger.confirm(confirmed)):
+            yield self._updated(news)
+
+    def _flush(self) -> Iterator[LiveUpdate]:
+        """Decide from the frames that there are, since no more are coming for now."""
+        if not self._is_flushed:
+            self._is_flushed = True
+            if self._frames > self._decided_frames or self._failure is not None:
+                yield from self._decide(is_final=True)
+            elif len(news := self._ledger.confirm(self._found)):
+                yield self._updated(news)
+
+    def _decide(self, *, is_final: bool) -> Iterator[LiveUpdate]:
+        self._decided_frames, news = self._frames, self._no_events
+        try:
+            with without_warnings():
+                detection = self._market.detect()
+                self._found = detection.events
+                self._last = replace(self._last, detection=self._dated_detection(detection))
+                if is_final:
+                    news = self._ledger.confirm(self._found)
+                else:
+                    news = self._ledger.settle(self._found, self._frames)
+                result = self._market.clear(detection).at()
+        except Exception as error:
+            self._fail(error, "The market could not be cleared")
+            if len(news):
+                yield self._updated(news)
+            yield from self._go_stale("the market could not be cleared")
+            return
+        self._mention(detection.unexplained)
+        self._failure, self._priced_seconds = None, self._seconds
+        behind = self._feed.seconds_waiting
+        self._last = replace(
+            self._last,
+            time=self._feed.moment(self._seconds),
+            prices=self._market.prices(result),
+            stale=f"estimation is {behind:.0f} s behind" if behind > MAX_BEHIND_SECONDS else "",
+            result=result,
+        )
+        yield self._updated(news, has_new_prices=True)
+
+    def _go_stale(self, reason: str) -> Iterator[LiveUpdate]:
+        if self._last.result is not None and not self._last.stale:
+            marked = self._feed.moment(self._priced_seconds + _MARK_SECONDS)
+            self._last = replace(self._last, time=marked, stale=reason)
+            self._feed.notices.add(f"Prices are stale: {reason}.")
+            yield self._updated(self._no_events, has_new_prices=True)
+
+    def _updated(self, news: pd.DataFrame, *, has_new_prices: bool = False) -> LiveUpdate:
+        return replace(
+            self._last,
+            has_new_prices=has_new_prices,
+            events=self._dated(news),
+            pending=self._dated(self._ledger.pending(self._found)),
+            health=replace(self._feed.health),
+        )
+
+    def _dated(self, events: pd.DataFrame) -> pd.DataFrame:
+        """Events with the source's own times in place of the tracker's seconds."""
+        if len(events):
+            events = events.assign(time=[self._feed.moment(seconds) for seconds in events.time])
+        return events.reset_index(drop=True)
+
+    def _dated_detection(self, detection: Detection) -> Detection:
+        return replace(detection, events=self._dated(detection.events))
+
+    def _fail(self, error: Exception, what: str) -> None:
+        self._failure = error
+        is_expected = isinstance(error, GridclearError)
+        reason = str(error) if is_expected else f"Unexpected {type(error).__name__}: {error}"
+        self._feed.notices.add(f"{what}. {reason}", what)
+
+    def _mention(self, unexplained: tuple[str, ...]) -> None:
+        """Say each doubt as it arises, but not again for every change in its decimals."""
+        doubts = {re.sub(r"-?[\d,]+\.\d+", "", text): text for text in unexplained}
+        for gist, text in doubts.items():
+            if gist not in self._doubts:
+                self._feed.notices.add(text, gist[:30])
+        self._doubts = set(doubts)
+
+    def _report(self) -> None:
+        for notice in self._feed.notices.take():
+            log.warning("%s", notice)
+            self._say(notice)

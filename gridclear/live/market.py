@@ -1,0 +1,83 @@
+"""A market that follows frames: the tracker, its clearing, and the stale model's beside it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cases.case import Case
+from cases.errors import InputError, SolveError, listing
+from gridclear.clearing import clear
+from gridclear.providers import measured_word
+from gridclear.results.detection import Detection
+from gridclear.results.result import Result
+from gridclear.tracking import Tracker
+from sensitivities.measurements.recording import Recording
+from sensitivities.measurements.stream.health import Notices
+
+
+class LiveMarket:
+    """`options` are the keywords of `clear`. Raises `InputError` if they are wrong.
+
+    `model_lmp` has the prices of the case as it stands, which no frame corrects.
+    """
+
+    def __init__(
+        self, case: Case, window: int | None, options: Mapping[str, Any], notices: Notices
+    ) -> None:
+        self._case, self._window, self._notices = case, window, notices
+        self._options = dict(options)
+        source = self._options.pop("sensitivities", None)
+        # A model that is named clears the corrected case, in place of the tracker's own factors.
+        self._model = None if measured_word(source) in ("measured", "anchored") else source
+        self._tracker, self._channels = Tracker(case, window=window), set[str]()
+        self._detection: Detection | None = None
+        self.model_lmp = self._stale_prices()
+
+    def update(self, frames: Recording) -> pd.DataFrame:
+        """Take frames, and return the events that they confirm."""
+        if self._channels and not self._channels.issuperset(frames.channels):
+            new = listing((name for name in frames.channels if name not in self._channels), 6)
+            self._notices.add(f"New channels: {new}. Estimation goes on from the network found.")
+            self.detect()
+            self.restart()
+        self._channels = self._channels or set(frames.channels)
+        return self._tracker.update(frames)
+
+    def restart(self) -> None:
+        """Begin a new tracker. It keeps what was found, since only a step may have shown it."""
+        if self._detection is not None:
+            self._case = self._detection.case
+        self._tracker, self._channels = Tracker(self._case, window=self._window), set()
+
+    def detect(self) -> Detection:
+        """What the frames so far show."""
+        self._detection = self._tracker.detect()
+        return self._detection
+
+    def clear(self, detection: Detection) -> Result:
+        """Clear the corrected network. Raises `InputError` or `SolveError`, as `clear` does."""
+        if self._model is None:
+            return clear(self._case, self._tracker, **self._options)
+        return clear(detection.case, self._model, **self._options)
+
+    def prices(self, result: Result) -> pd.DataFrame:
+        """A clearing's prices, always with their range, and with the stale model's."""
+        prices = result.prices
+        ends = {name: prices.get(name, prices.lmp) for name in ("lmp_low", "lmp_high")}
+        own = prices.drop(columns=list(ends), errors="ignore")
+        return own.assign(**ends, model_lmp=self.model_lmp)
+
+    def _stale_prices(self) -> pd.Series:
+        try:
+            result = clear(self._case, self._model, **self._options)
+        except SolveError as error:
+            self._notices.add(f"The case as it stands has no prices to compare with. {error}")
+            return pd.Series(np.nan, self._case.buses.index)
+        if len(result.intervals) > 1:
+            raise InputError(
+                f"watch clears one interval again and again, and is given {len(result.intervals):,}"
+                "; give tables of one interval, or choose one with --start and --hours."
+            )
+        return result.at().prices.lmp

@@ -1,0 +1,59 @@
+"""What `watch` knows at one moment."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from gridclear.results.detection import Detection
+from gridclear.results.result import Result
+from gridclear.results.wording import counted, price_range
+from sensitivities.measurements.stream.health import StreamHealth
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class LiveUpdate:
+    """A new clearing, new events, or the news that the last prices have gone stale.
+
+    time
+        That of the latest frame behind the prices, in seconds or as a time stamp. Prices that go
+        stale come once more, a millisecond later.
+    prices
+        By bus, in $/MWh: the columns of `Result.prices`; `lmp_low` and `lmp_high` over the networks
+        that the frames allow; and `model_lmp`, from the case as it stands. Empty until the first
+        clearing.
+    has_new_prices
+        False if the update is only for its events.
+    stale
+        Why the prices no longer stand for the present; empty while they do.
+    events, pending
+        The events that are logged now, each only once; and those that already shape the prices,
+        but that more frames may revise.
+    result, detection
+        The latest clearing and the latest findings, once there are any.
+    health
+        The stream's state and counts.
+    """
+
+    time: float | pd.Timestamp
+    prices: pd.DataFrame
+    has_new_prices: bool
+    stale: str
+    events: pd.DataFrame
+    pending: pd.DataFrame
+    result: Result | None
+    detection: Detection | None
+    health: StreamHealth
+
+    def __repr__(self) -> str:
+        prices = price_range(self.prices.lmp) if len(self.prices) else "no prices"
+        stale, events = ", stale" if self.stale else "", counted(len(self.events), "new event")
+        return f"<LiveUpdate at {self.time}: {prices}{stale}; {events}>"
+
+
+def elements_of(event: Mapping[str, Any]) -> tuple[str, int | None, list[int]]:
+    """Whether an event is of a "branch" or a "generator", its row, and those of its rivals."""
+    noun = "branch" if pd.isna(event.get("generator")) else "generator"
+    rivals = [int(text) for text in str(event["alternatives"]).split() if text.isdecimal()]
+    return noun, None if pd.isna(event[noun]) else int(event[noun]), rivals
