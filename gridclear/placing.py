@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from cases.arrays import Floats, Ints
-from cases.errors import InputError, SolveError, listing
+from cases.errors import GridclearError, InputError, listing
 from cases.loading import CaseSource, load_case
 from cases.progress import report_progress
 from gridclear.analysis.mispricing import estimate_mispricing, mispricing
 from gridclear.clearing import clear
-from gridclear.inputs.bus_sets import bus_positions, is_table
+from gridclear.inputs.bus_sets import BusSet, bus_positions, is_table
 from gridclear.inputs.fingerprints import fingerprints
 from gridclear.inputs.repeats import sources_in
 from gridclear.quiet import without_warnings
@@ -32,8 +32,8 @@ def place_pmus(
     case: CaseSource,
     pmus: int,
     *,
-    existing: Any = None,
-    candidates: Any = None,
+    existing: BusSet = None,
+    candidates: BusSet = None,
     swing: float = SWING,
     clearings: int | str = CLEARINGS,
     sensitivities: str | Provider | None = None,
@@ -138,7 +138,7 @@ class _Mispricing:
             self.tried[k] = True
             try:
                 true = self._clear_without(self._names[k])
-            except SolveError:
+            except GridclearError:  # no solution, or no unit left
                 continue
             self.exact[k] = mispricing(self._stale, true)
             self._violations += true.status == "violations"
@@ -155,7 +155,7 @@ class _Mispricing:
         """What a reader must know of these figures."""
         notes = []
         if failed := [self._names[k] for k in np.flatnonzero(self.tried & np.isnan(self.exact))]:
-            notes.append(f"The market has no solution without {listing(failed, 6)}.")
+            notes.append(f"Estimated, since no market clears without them: {listing(failed, 6)}.")
         if self._violations:
             notes.append(
                 f"The market violates a limit after {counted(self._violations, 'outage')}, so "

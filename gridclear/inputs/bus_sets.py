@@ -1,8 +1,9 @@
 """A set of buses as a keyword gives it."""
 
 import os
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import TypeAlias, TypeGuard
 
 import numpy as np
 import pandas as pd
@@ -13,20 +14,24 @@ from cases.references import numbers_of
 from cases.tables.element_columns import BUS, bus_lists
 from cases.tables.reading.columns import Column
 from cases.tables.reading.sheet import read_sheet
+from cases.tables.reading.stream import TableSource
 from sensitivities.measurements.recording import Recording
+
+_Buses: TypeAlias = int | str | os.PathLike[str] | pd.DataFrame | Recording
+BusSet: TypeAlias = _Buses | Iterable[_Buses] | None
 
 _COLUMNS = {"bus": BUS, "area": Column("areas")}
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".parquet", ".gz")
 
 
-def is_table(given: Any) -> bool:
+def is_table(given: object) -> TypeGuard[TableSource]:
     """Whether a value is a table or a table's path, and no list of buses."""
     if isinstance(given, str):
         return Path(given.partition("#")[0]).suffix.lower() in _TABLE_SUFFIXES
     return isinstance(given, pd.DataFrame | os.PathLike)
 
 
-def bus_positions(case: Case, given: Any, keyword: str) -> Ints:
+def bus_positions(case: Case, given: BusSet, keyword: str) -> Ints:
     """The sorted 0-based positions of some buses. `InputError` names any that the case lacks.
 
     `given` is numbers or names, a table with a `bus` or `area` column, a `Recording` (for the

@@ -153,7 +153,7 @@ class Placement:
 
 
 def headline(placement: Placement) -> str:
-    """Such as "ieee39: 3 new PMUs take the unseen mispricing from 9,000 to 400 $/h"."""
+    """Such as "ieee39: with 3 new PMUs, unseen mispricing goes from 9,000 to 400 $/h"."""
     before, after = placement.unseen_before_per_hour, placement.unseen_per_hour
     beside = f" beside {len(placement.existing):,}" if placement.existing else ""
     return (
