@@ -104,6 +104,10 @@ class WatchLoop:
             self._fail(error, "Estimation failed, and starts again")
             self._market.restart()
             self._decided_frames, self._is_flushed = self._frames, True
+            if len(
+                news := self._ledger.confirm(self._found)
+            ):  # the new tracker takes them as given
+                yield self._updated(news)
             yield from self._go_stale("estimation failed")
             return
         self._frames, self._seconds = self._frames + len(frames), float(frames.time[-1])

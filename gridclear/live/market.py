@@ -36,12 +36,20 @@ class LiveMarket:
         self.model_lmp = self._stale_prices()
 
     def update(self, frames: Recording) -> pd.DataFrame:
-        """Take frames, and return the events that they confirm."""
+        """Take frames, and return the events that they confirm.
+
+        A tracker takes no channel that its first frame lacked. So a new one begins then, and all
+        that the old one found counts as confirmed.
+        """
         if self._channels and not self._channels.issuperset(frames.channels):
             new = listing((name for name in frames.channels if name not in self._channels), 6)
-            self._notices.add(f"New channels: {new}. Estimation goes on from the network found.")
-            self.detect()
+            earlier = self.detect().events
+            notice = f"New channels: {new}. Estimation goes on from the network found so far"
+            if (earlier.alternatives != "").any():
+                notice += ", whose alternatives no longer count in lmp_low and lmp_high"
+            self._notices.add(f"{notice}.")
             self.restart()
+            return pd.concat([earlier, self.update(frames)], ignore_index=True)
         self._channels = self._channels or set(frames.channels)
         return self._tracker.update(frames)
 
