@@ -15,6 +15,7 @@ from gridclear.results.headings import in_words
 from gridclear.results.plain_values import flat
 from gridclear.results.provenance import versions
 from gridclear.views.reports.packing import data_element
+from gridclear.views.reports.plotly_bundle import plotly_script
 from gridclear.views.text import cell_columns, labels_first
 
 if TYPE_CHECKING:
@@ -131,7 +132,8 @@ class Page:
             for row in rows[:_ROWS_A_PAGE]
         )
         self._body.append(
-            f'<div class="table">{heading}<div class="scroll"><table><thead><tr>{head}</tr></thead>'
+            f'<div class="table" data-rows="{len(rows)}">{heading}<div class="scroll">'
+            f"<table><thead><tr>{head}</tr></thead>"
             f"<tbody>{body}</tbody></table></div>{data_element(rows)}</div>"
         )
 
@@ -140,7 +142,7 @@ class Page:
         scripts = [_asset("page.js")]
         if self._has_charts:
             own = "".join(map(_asset, ("page.js", "charts.js", "map.js", "explorer.js")))
-            scripts = [_plotly(), own + self._live_script]
+            scripts = [plotly_script(), own + self._live_script]
         digests = (base64.b64encode(hashlib.sha256(s.encode()).digest()).decode() for s in scripts)
         policy = "default-src 'none'; img-src data: blob:; style-src 'unsafe-inline'; script-src "
         policy += " ".join(f"'sha256-{digest}'" for digest in digests)
@@ -169,10 +171,3 @@ class Page:
 
 def _asset(name: str) -> str:
     return files("gridclear.views.reports").joinpath(name).read_text("utf-8")
-
-
-def _plotly() -> str:
-    """plotly.js as the plotly package ships it, with its licence at the top."""
-    from plotly.offline import get_plotlyjs
-
-    return str(get_plotlyjs())

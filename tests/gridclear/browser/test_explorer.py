@@ -5,6 +5,7 @@ import pytest
 import gridclear as gc
 from gridclear.results.wording import number
 from gridclear.views.reports import explorer
+from gridclear.views.reports.plotly_bundle import TRACE_TYPES
 
 MARKUP = '=1+1<script>window.ran=1</script><a href="x">y</a>'
 ROWS = "return [...arguments[0].tBodies[0].rows].map((r) => [...r.cells].map((c) => c.textContent))"
@@ -99,3 +100,11 @@ def test_a_thinned_report_says_so_and_keeps_the_peak(browser, evening, tmp_path,
     assert browser.part("place").text.endswith(
         f"{number(evening.at('18:00').prices.lmp.max())} $/MWh"
     )
+
+
+def test_plotly_starts_with_only_the_types_of_trace_that_reports_draw(browser, tmp_path):
+    gc.clear("pjm5", "dc", security="none").save(tmp_path)
+    browser.open(tmp_path / "report.html")
+    types = browser.run("return Object.keys(Plotly.PlotSchema.get().traces)")
+    assert {"scatter", *TRACE_TYPES} <= set(types)
+    assert "scatter3d" not in types
