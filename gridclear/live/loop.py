@@ -12,6 +12,7 @@ import pandas as pd
 
 from cases.case import Case
 from cases.errors import GridclearError, InputError
+from gridclear.live.alarm import StepAlarm
 from gridclear.live.feeds import Feed
 from gridclear.live.ledger import EventLedger
 from gridclear.live.market import LiveMarket
@@ -26,6 +27,7 @@ log = logging.getLogger("gridclear.watch")
 MAX_BEHIND_SECONDS = 10.0  # prices from frames this much older than the newest are stale
 _TURN_SECONDS = 0.05  # of waiting for frames
 _SOON_SECONDS = 1.0  # the longest wait for the first clearing, or for one after an event
+_AFTER_JUMP_SECONDS = 0.4  # of frames, which outlast a fault and show the network after it
 _MARK_SECONDS = 0.001  # after the last frame, the time given to prices that go stale
 
 
@@ -37,6 +39,7 @@ class WatchLoop:
     ) -> None:
         self._feed, self._market, self._every, self._say = feed, market, every, say
         self._ledger, self._no_events = EventLedger(), event_table(case, (), None)
+        self._alarm = StepAlarm()
         self._frames = self._decided_frames = 0
         self._seconds = self._priced_seconds = math.nan  # of the latest frame; of the prices
         self._heard_at, self._due_at = math.nan, math.inf  # on the steady clock
@@ -112,12 +115,22 @@ class WatchLoop:
             return
         self._frames, self._seconds = self._frames + len(frames), float(frames.time[-1])
         self._heard_at = time.monotonic()
-        if self._is_flushed or len(confirmed):
-            soon = self._heard_at + min(self._every, _SOON_SECONDS)
-            self._due_at = soon if self._is_flushed else min(self._due_at, soon)
+        self._reschedule(frames, has_event=bool(len(confirmed)))
         self._is_flushed = False
         if len(confirmed) and len(news := self._ledger.confirm(confirmed)):
             yield self._updated(news)
+
+    def _reschedule(self, frames: Recording, *, has_event: bool) -> None:
+        """Move the next clearing for the first frames, for an event, or for a jump."""
+        now, jump = self._heard_at, self._alarm.jump_time(frames)
+        soon = now + min(self._every, _SOON_SECONDS)
+        if self._is_flushed:
+            self._due_at = soon
+        elif has_event:
+            self._due_at = min(self._due_at, soon)
+        # This may be later than was due: a clearing on too few frames only holds up the next.
+        if jump is not None:
+            self._due_at = now + _AFTER_JUMP_SECONDS - (self._seconds - jump)
 
     def _flush(self) -> Iterator[LiveUpdate]:
         """Decide from the frames that there are, since no more are coming for now."""

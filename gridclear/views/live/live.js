@@ -145,9 +145,10 @@ class Live {
     const { bus, history, events, lmp, model_lmp: model } = this.market;
     const x = history.time;
     const line = (name, y, style, more) => ({ name, x, y, mode: "lines", line: { shape: "hv", ...style }, ...more });
+    const dotted = x.length < 30 && { mode: "lines+markers", marker: { size: 4 } };
     const traces = [
-      line("Stale model", x.map(() => model[bus]), { color: "#666666", dash: "dot" }),
-      line("As measured", history.lmp, { color: COLOURS[0] }, x.length < 30 && { mode: "lines+markers", marker: { size: 4 } }),
+      line("Stale model", x.map(() => model[bus]), { color: "#666666", dash: "dot" }, dotted),
+      line("As measured", history.lmp, { color: COLOURS[0] }, dotted),
     ];
     if (history.high.some((high, t) => high > history.low[t])) {
       const band = { fill: "tonexty", fillcolor: `${DOUBT}55` };

@@ -13,6 +13,7 @@ import pandas as pd
 import pytest
 
 import gridclear as gc
+from gridclear.live.alarm import StepAlarm
 from gridclear.live.ledger import EventLedger
 from gridclear.live.market import LiveMarket
 from tests import stream_peers as peers
@@ -206,6 +207,12 @@ def test_a_sender_that_says_nothing_ends_in_an_error_on_time(case, tmp_path):
 def test_wrong_options_are_refused_at_once(case, recording, keywords, words):
     with pytest.raises(gc.InputError, match=words):
         gc.watch(case, recording, **keywords)
+
+
+def test_the_alarm_marks_the_outage_and_nothing_else(recording):
+    alarm = StepAlarm()
+    raised = [alarm.jump_time(recording[k : k + 3]) for k in range(0, len(recording), 3)]
+    assert [time for time in raised if time is not None] == [recording.time[40]]
 
 
 def found(*rows):
