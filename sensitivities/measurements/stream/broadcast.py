@@ -116,6 +116,7 @@ class Broadcast:
                 phasors=tuple(replace(phasor, scale=next(scales)) for phasor in pmu.phasors),
                 polar=polar,
                 float_phasors=is_float,
+                float_frequency=False,  # programs disagree on whether a float is a deviation
             )
             for pmu in pmus
         ]
