@@ -43,7 +43,7 @@ def record(
     stream, idcode
         An address such as "tcp://HOST:PORT", and the stream's id.
     seconds, until
-        How long to read; and a function that ends it sooner by returning True.
+        How long to read; and a function that ends it sooner by returning True, as Ctrl-C does.
     out
         A file to save the table in, as CSV, TSV, xlsx or Parquet.
     """
@@ -63,6 +63,8 @@ def record(
             if size > MAX_BYTES:
                 log.warning("The recording ends at its limit of %s bytes.", f"{MAX_BYTES:,}")
                 break
+    except KeyboardInterrupt:
+        log.warning("Interrupted; the frames so far are kept.")
     finally:
         samples += client.close()
     if not samples:

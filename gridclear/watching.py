@@ -116,13 +116,11 @@ class Watch:
             from gridclear.live.logs import Logs
             from gridclear.live.loop import WatchLoop
             from gridclear.live.market import LiveMarket
-            from gridclear.quiet import without_warnings
 
             self._logs = None if out is None else Logs(out)
             if port is not None:
                 self.url = self._serve_page(undo, every, options.get("coordinates"), host, port)
-            with without_warnings():
-                market = LiveMarket(case, window, options, feed.notices)
+            market = LiveMarket(case, window, options, feed.notices)
             self._loop = WatchLoop(case, feed, market, every, self._post)
             self._opened = undo.pop_all()
 

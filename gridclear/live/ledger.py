@@ -10,11 +10,13 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from gridclear.results.detection import Detection
 from gridclear.results.live_update import elements_of
 
 _SETTLED_FRAMES = 75  # the tracker confirms a step within 60, so what lasts longer showed none
 _SAME_SECONDS = 0.5  # by which more frames may move an event's time
 _MAX_REMEMBERED = 5_000  # events; more than a tracker keeps, so that none comes round again
+_NO_SWITCHING = ("fault", "impedance")
 
 _Key = tuple[str, str, int | None]
 
@@ -66,13 +68,30 @@ class EventLedger:
         is_open = [not self._is_logged(entry, standing) for entry in entries]
         return events.loc[is_open]
 
+    def withdrawn(self, detection: Detection) -> list[str]:
+        """Each element, such as "branch 8", that is logged as out and no longer found to be.
+
+        One that was seen to return is not among them.
+        """
+        tables = {"branch": detection.case.branches, "generator": detection.case.generators}
+        closed = {(e.noun, e.row) for e in _entries(self.pending(detection.events))}
+        last = {(e.noun, e.row): e for e in self._logged if e.kind not in _NO_SWITCHING}
+        return [
+            f"{noun} {row}"
+            for (noun, row), entry in last.items()
+            if row is not None
+            and entry.kind != "closure"
+            and tables[noun].in_service[row - 1]
+            and (noun, row) not in closed
+        ]
+
     def _is_logged(self, entry: _Entry, standing: set[_Key]) -> bool:
         if entry.kind == "fault":  # it changes no state, so only its time tells it from another
             faults = (each for each in self._logged if each.kind == "fault")
             return any(abs(each.time - entry.time) < _SAME_SECONDS for each in faults)
         if entry.kind == "impedance":
             return any(each.key == entry.key for each in self._logged)
-        switchings = (e for e in reversed(self._logged) if e.kind not in ("fault", "impedance"))
+        switchings = (e for e in reversed(self._logged) if e.kind not in _NO_SWITCHING)
         for last in switchings:
             if last.noun == entry.noun and _names_the_same(entry, last, standing):
                 if last.kind != entry.kind:

@@ -17,8 +17,10 @@ from gridclear.live.feeds import Feed
 from gridclear.live.ledger import EventLedger
 from gridclear.live.market import LiveMarket
 from gridclear.quiet import without_warnings
+from gridclear.results.alerts import alerts
 from gridclear.results.detection import Detection, event_table
 from gridclear.results.live_update import LiveUpdate
+from gridclear.results.result import Result
 from sensitivities.measurements.recording import Recording
 from sensitivities.measurements.stream.health import stall_seconds
 
@@ -28,6 +30,7 @@ MAX_BEHIND_SECONDS = 10.0  # prices from frames this much older than the newest 
 _TURN_SECONDS = 0.05  # of waiting for frames
 _SOON_SECONDS = 1.0  # the longest wait for the first clearing, or for one after an event
 _AFTER_JUMP_SECONDS = 0.4  # of frames, which outlast a fault and show the network after it
+_TOPIC_LETTERS = 30  # doubts that begin alike are one topic, which is not said every second
 _MARK_SECONDS = 0.001  # after the last frame, the time given to prices that go stale
 
 
@@ -159,7 +162,7 @@ class WatchLoop:
                 yield self._updated(news)
             yield from self._go_stale("the market could not be cleared")
             return
-        self._mention(detection.unexplained)
+        self._mention(detection, result)
         self._failure, self._priced_seconds = None, self._seconds
         behind = self._feed.seconds_waiting
         self._last = replace(
@@ -202,12 +205,21 @@ class WatchLoop:
         reason = str(error) if is_expected else f"Unexpected {type(error).__name__}: {error}"
         self._feed.notices.add(f"{what}. {reason}", what)
 
-    def _mention(self, unexplained: tuple[str, ...]) -> None:
-        """Say each doubt as it arises, but not again for every change in its decimals."""
-        doubts = {re.sub(r"-?[\d,]+\.\d+", "", text): text for text in unexplained}
+    def _mention(self, detection: Detection, result: Result) -> None:
+        """Say each doubt as it arises, but not again for every change in its figures."""
+        texts = [
+            *detection.unexplained,
+            *(note for note in detection.notes if "frozen" in note),
+            *alerts(result),
+            *(
+                f"The outage of {element} that was logged is no longer found."
+                for element in self._ledger.withdrawn(detection)
+            ),
+        ]
+        doubts = {re.sub(r"-?[\d,]+\.\d+|: [\d,]+", "", text): text for text in texts}
         for gist, text in doubts.items():
             if gist not in self._doubts:
-                self._feed.notices.add(text, gist[:30])
+                self._feed.notices.add(text, gist[:_TOPIC_LETTERS])
         self._doubts = set(doubts)
 
     def _report(self) -> None:

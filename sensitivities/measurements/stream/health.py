@@ -1,5 +1,6 @@
 """How a stream is doing: counts, and sentences on what went wrong."""
 
+import threading
 import time
 from collections import deque
 from dataclasses import dataclass
@@ -61,21 +62,22 @@ def stall_seconds(period: float) -> float:
 
 
 class Notices:
-    """Sentences for the user, in bounded number. One thread may add while another takes."""
+    """Sentences for the user, in bounded number. Any thread may add, while one takes."""
 
     def __init__(self) -> None:
         self._waiting: deque[str] = deque(maxlen=_MAX_NOTICES)
         self._said_at: dict[str, float] = {}
+        self._lock = threading.Lock()
 
     def add(self, text: str, topic: str = "") -> None:
         """Say this, unless the topic (by default the text itself) came up a moment ago."""
         now = time.monotonic()
-        self._said_at = {
-            said: at for said, at in self._said_at.items() if now - at < _REPEAT_SECONDS
-        }
-        if (topic or text) not in self._said_at and len(self._said_at) < _MAX_NOTICES:
-            self._said_at[topic or text] = now
-            self._waiting.append(text)
+        with self._lock:
+            recent = {said: at for said, at in self._said_at.items() if now - at < _REPEAT_SECONDS}
+            if (topic or text) not in recent and len(recent) < _MAX_NOTICES:
+                recent[topic or text] = now
+                self._waiting.append(text)
+            self._said_at = recent
 
     def take(self) -> list[str]:
         """What has been said since this was last called."""

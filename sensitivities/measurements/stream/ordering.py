@@ -1,5 +1,6 @@
 """Data frames put in time order, without delay while they arrive in order."""
 
+from collections import OrderedDict
 from typing import NamedTuple
 
 from sensitivities.measurements.stream.configuration import Configuration
@@ -7,6 +8,7 @@ from sensitivities.measurements.stream.health import Notices, StreamHealth
 
 _HELD_FRAMES = 6  # that wait behind a gap, since UDP may still deliver what is missing
 _JUMP_SECONDS = 2.0  # a frame that is further from its neighbours is misdated, not just late
+_REMEMBERED_FRAMES = 18_000  # ten minutes at 30 a second, which a sender may send again
 _WITNESSES = 5  # frames in a row that show that the clock really went back
 
 
@@ -26,6 +28,7 @@ class Sequencer:
         self._last: float | None = None
         self._held: list[Sample] = []  # in order of arrival
         self._in_the_past: list[Sample] = []
+        self._passed: OrderedDict[int, None] = OrderedDict()  # hashes of time and body
 
     def push(self, sample: Sample) -> list[Sample]:
         """Take a frame, and return those that are now due."""
@@ -60,9 +63,17 @@ class Sequencer:
             self._last = self._health.latest = first.time
             self._health.frames += 1
             due.append(first)
+            self._passed[hash((first.time, first.body))] = None
+            if len(self._passed) > _REMEMBERED_FRAMES:
+                self._passed.popitem(last=False)
         return due
 
     def _push_past(self, sample: Sample) -> list[Sample]:
+        if (
+            hash((sample.time, sample.body)) in self._passed
+        ):  # sent again, as after a new connection
+            self._leave_out(1)
+            return []
         if self._in_the_past and sample.time <= self._in_the_past[-1].time:
             self._forget_past()
         self._in_the_past.append(sample)

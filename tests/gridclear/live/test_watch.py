@@ -7,6 +7,7 @@ import sys
 import threading
 from concurrent.futures import Future
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -238,5 +239,7 @@ def test_the_ledger_logs_each_event_once_however_the_tracker_revises_it():
     ]
     for count in range(1, len(history) + 1):
         assert ledger.confirm(found(*history[:count])).time.tolist() == [history[count - 1][0]]
+    only_7_open = SimpleNamespace(case=gc.load_case("ieee39").with_outage(7), events=found())
+    assert ledger.withdrawn(only_7_open) == ["branch 4", "generator 7"]
     shifted = [(time + 0.033, *rest) for time, *rest in history]
     assert len(ledger.confirm(found(*shifted))) == 0

@@ -43,6 +43,7 @@ def started(pmus=ONE, **options):
         ([0, 10**6, 1, 2], [0, 1, 2], 0, 1),  # one frame from the far future
         ([900, 901, 0, 902], [900, 901, 902], 0, 1),
         ([900, *range(6)], [900, *range(6)], 0, 0),  # the sender's clock was set back
+        ([*range(90), *range(92)], list(range(92)), 0, 90),  # a sender that starts over
         ([0, *range(900, 910)], [0, *range(900, 910)], 899, 0),
     ],
 )

@@ -71,6 +71,16 @@ def test_frames_arrive_by_every_arrangement(url):
     assert np.allclose(np.diff([sample.time for sample in samples]), 1 / 30, atol=1e-6)
 
 
+def test_a_server_may_start_after_a_client_that_listens_at_its_udp_port():
+    with Server(SMALL, 0) as earlier:
+        port, samples = earlier.port, []
+    with closing(Client(parse_address(f"udp://127.0.0.1:{port}"))) as client:
+        client.poll()
+        with sending(SMALL, bytes(SMALL.data_size), port):
+            peers.wait_for(lambda: samples, lambda: samples.extend(client.poll()))
+    assert client.health.state == "ended"
+
+
 def made_up_grid(currents):
     """600 PMUs with so many currents each."""
     case = gc.load_case("pjm5")
