@@ -93,6 +93,7 @@ class Levels:
         order = np.argsort(level, kind="stable")
         place = np.argsort(order).astype(np.int32)
         self.row, self.column = place[rows], place[columns]
+        self._from_row = np.argsort(self.row)
         below, above, pivots = below[order][:, order], above[order][:, order], pivots[order]
 
         self.below, self.above = below, above
@@ -130,13 +131,17 @@ class Levels:
 
     def solve(self, right: Sparse) -> Floats:
         """The solution, with its rows in level order."""
-        return self._substitute(self.reordered_rows(right).toarray())
+        return self._substitute_back(self._substitute(self.reordered_rows(right).toarray()))
 
-    def solve_dense(self, right: Floats) -> Floats:
-        """`inverse(A) @ right`, with the rows of both in their own order."""
-        ordered = np.empty(right.shape, self.core.dtype)
-        ordered[self.row] = right
-        return self._substitute(ordered).take(self.column, axis=0)
+    def forward(self, right: Floats) -> Floats:
+        """The first half of a solve, up to and with the core. Its rows are in level order."""
+        return self._substitute(
+            right.take(self._from_row, axis=0).astype(self.core.dtype, copy=False)
+        )
+
+    def backward(self, midway: Floats) -> Floats:
+        """The solution in its own order, from what `forward` gives. That is overwritten."""
+        return self._substitute_back(midway).take(self.column, axis=0)
 
     def _substitute(self, x: Floats) -> Floats:
         core = self.outside
@@ -144,6 +149,9 @@ class Levels:
             x[span] += rows @ x
         x[core:] = self.core @ (x[core:] + self._into_core @ x[:core])
         x[:core] *= self.scale[:, None]
+        return x
+
+    def _substitute_back(self, x: Floats) -> Floats:
         for span, rows in self._backward:
             x[span] += rows @ x
         return x

@@ -23,6 +23,7 @@ from sensitivities.power_flow.admittance import Phasors, Terminals
 from sensitivities.power_flow.block_solve import BlockSolver
 from sensitivities.power_flow.newton import PowerFlow, set_points
 from sensitivities.power_flow.reactive_limits import mvar_range, sides_of
+from sensitivities.power_flow.split_inverse import SplitInverse
 from sensitivities.shares import bus_shares, unit_shares
 
 # A millionth of a MW on the usual base, and MATPOWER's default.
@@ -98,6 +99,8 @@ class OutageEquations:
         jacobian = sparse.csr_array(sparse.vstack([nodal.real - imbalance, second]) + dead)
         jacobian.eliminate_zeros()
         self.factors = BlockSolver(jacobian).levels()
+        each = sparse.eye_array(2 * buses, format="csr")
+        self.halves = SplitInverse(each, self.factors, each)
         if abs(circuit.buses.admittance).max() < _STIFF_PU:
             self.factors = self.factors.in_single_precision()
         ends = [each.derivatives(intact.voltage) @ by_state for each in self._ends]

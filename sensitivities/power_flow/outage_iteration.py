@@ -1,29 +1,22 @@
 """Solve a block of AC outages with the intact network's factorised Jacobian.
 
-An outage changes a few rows of the Jacobian J: four for a branch, and one for each bus that begins
-or ceases to hold its voltage. With those rows picked by E and changed by D, Woodbury's identity is
-
-    inverse(J + E D) g = y - Z inverse(I + D Z) D y        y = inverse(J) g,   Z = inverse(J) E
-
-That Jacobian is of the voltages before the outage. Broyden's update corrects it on the way, from
-the steps alone. The mismatch is always the true one, so whatever converges is exact.
+Compensation takes each outage out of that Jacobian, but leaves it at the voltages before the
+outage. Broyden's update corrects it on the way, from the steps alone. The mismatch is always the
+true one, so whatever converges is exact.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
-from scipy import sparse
 
 from cases.arrays import Floats, Ints, Mask
 from sensitivities.power_flow.newton import LOWEST_VOLTAGE_PU
+from sensitivities.power_flow.outage_compensation import OutageJacobians
 from sensitivities.power_flow.outage_equations import OutageEquations, Schedule
 from sensitivities.power_flow.reactive_limits import MAX_RELEASES, switched_sides
 
 _MAX_STEPS = 25  # most outages take 3 to 5; by this many, Newton's method is the better bet
 _DIVERGED = 1e12  # times the tolerance
 _WORTH_DROPPING = 0.3  # the share of finished outages that pays for copying the others
-_MAX_RESPONSES = 384  # columns of Z at a time, which bounds the memory
-_SINGULAR = 1e-200  # a determinant
+_MAX_CHANGES = 1024  # changed equations at a time, which bounds the memory
 
 
 def solve_outages(
@@ -70,54 +63,10 @@ def _of_like_rank(outages: Ints, ranks: Ints) -> list[Ints]:
     """The outages in groups that are small enough, as each is padded to its largest rank."""
     left, groups = outages[np.argsort(-ranks[outages], kind="stable")], []
     while len(left):
-        size = max(_MAX_RESPONSES // max(ranks[left[0]], 1), 1)
+        size = max(_MAX_CHANGES // max(ranks[left[0]], 1), 1)
         groups.append(left[:size])
         left = left[size:]
     return groups
-
-
-@dataclass(frozen=True, eq=False)
-class _Correction:
-    """Woodbury's correction for each outage of a block."""
-
-    responses: Floats  # Z: (outages, rank, 2 * buses)
-    reads: Ints  # the states that D reads: (outages, entries)
-    gain: Floats  # inverse(I + D Z) D on those states: (outages, rank, entries)
-
-    @classmethod
-    def of_block(
-        cls, equations: OutageEquations, opened: Ints, schedule: Schedule
-    ) -> "_Correction":
-        changed, additions = equations.jacobian_changes(opened, schedule)
-        (count, rank), size = changed.shape, 2 * equations.buses
-        entries = additions.tocoo()
-        outage, row = np.divmod(entries.row.astype(int), max(rank, 1))
-        read, which = np.unique(outage * size + entries.col, return_inverse=True)
-        place = np.arange(len(read)) - np.searchsorted(read, read // size * size)
-        reads = np.zeros((count, place.max(initial=0) + 1), dtype=int)
-        reads[read // size, place] = read % size
-        change = np.zeros((count, rank, reads.shape[1]))
-        change[outage, row, place[which]] = entries.data
-
-        # Neighbouring outages change the same equations, and each is solved for once.
-        distinct, which = np.unique(changed, return_inverse=True)
-        columns = np.arange(len(distinct))
-        ones = np.ones(len(distinct), equations.factors.core.dtype)
-        picks = sparse.coo_array((ones, (distinct, columns)), (size, len(columns)))
-        solved = equations.factors.solve(picks).take(equations.factors.column, axis=0)
-        responses = np.ascontiguousarray(solved.T)[which.reshape(count, rank)]
-        seen = np.take_along_axis(responses, reads[:, None, :], axis=2)
-        system = np.eye(rank) + change @ seen.transpose(0, 2, 1)
-        # Without a correction such an outage does not converge, and goes to Newton's method.
-        system[~(np.abs(np.linalg.det(system)) > _SINGULAR)] = np.eye(rank)
-        return cls(responses, reads, np.linalg.solve(system, change))
-
-    def apply(self, step: Floats, outages: Ints) -> None:
-        """Turn the intact Jacobian's steps into these outages' own: (outages, 2 * buses)."""
-        read = np.take_along_axis(step, self.reads[outages], axis=1)
-        amounts = (self.gain[outages] @ read[:, :, None])[:, :, 0].astype(step.dtype)
-        for row, outage in enumerate(outages.tolist()):
-            step[row] -= amounts[row] @ self.responses[outage]
 
 
 def _iterate(
@@ -131,23 +80,20 @@ def _iterate(
     """Broyden's method from these states, which it overwrites.
 
     `from_intact` says that they and the schedule are the intact network's. Only the changed
-    equations then have a mismatch, so the first step needs no solve.
+    equations then have a mismatch, and it is known.
     """
-    correction, count = _Correction.of_block(equations, opened, schedule), len(opened)
+    jacobians, count = OutageJacobians.of_block(equations, opened, schedule), len(opened)
     result, solved = state.copy(), np.zeros(count, dtype=bool)
     outages, finished = np.arange(count), np.zeros(count, dtype=bool)
-    steps: list[Floats] = []
-    if from_intact:
-        lost = equations.first_mismatch(opened).astype(correction.responses.dtype)
-        steps.append((lost[:, None, :] @ correction.responses)[:, 0])
-        correction.apply(steps[0], outages)
-        state += steps[0].T
+    history = _Broyden()
     with np.errstate(all="ignore"):  # an outage that diverges is caught by its mismatch
+        if from_intact:
+            state += history.step(jacobians.solve_changed(equations.first_mismatch(opened)))
         for _ in range(_MAX_STEPS):
             gap = equations.mismatch(state, opened[outages], schedule)
             error = equations.error(gap)
             done = np.flatnonzero((error <= 1) & ~finished)
-            result[:, outages[done]], solved[outages[done]] = state[:, done], True
+            result[:, outages[done]], solved[outages[done]] = state.take(done, axis=1), True
             finished |= (error <= 1) | ~(error < _DIVERGED)
             if finished.all():
                 break
@@ -155,24 +101,36 @@ def _iterate(
                 kept = np.flatnonzero(~finished)
                 outages, finished, schedule = outages[kept], finished[kept], schedule.of(kept)
                 state, gap = state.take(kept, axis=1), gap.take(kept, axis=1)
-                steps = [step[kept] for step in steps]
-            step = np.ascontiguousarray(equations.factors.solve_dense(gap).T)
-            correction.apply(step, outages)
-            _broyden(step, steps)
-            steps.append(step)
-            state += step.T
+                jacobians = jacobians.of(kept)
+                history.keep(kept)
+            state += history.step(jacobians.solve(gap))
     return result, solved & (result[equations.buses :].min(axis=0) > LOWEST_VOLTAGE_PU)
 
 
-def _broyden(step: Floats, earlier: list[Floats]) -> None:
-    """Turn steps by the first Jacobian into steps by the updated one: (outages, 2 * buses).
+class _Broyden:
+    """The steps so far, each (2 * buses, outages), which are all that Broyden's update needs."""
 
-    With earlier steps s_0 .. s_n, z += s_(j+1) (s_j . z) / (s_j . s_j) for each j below n, and
-    then the step is z / (1 - (s_n . z) / (s_n . s_n)).
-    """
-    for j, old in enumerate(earlier, 1):
-        along = (np.vecdot(old, step) / np.vecdot(old, old))[:, None]
-        if j < len(earlier):
-            step += along * earlier[j]
-        else:
-            step /= 1 - along
+    def __init__(self) -> None:
+        self._steps: list[Floats] = []
+        self._squares: list[Floats] = []  # of each one's length
+
+    def step(self, step: Floats) -> Floats:
+        """Turn a step z by the first Jacobian into the next one by the updated Jacobian.
+
+        With earlier steps s_0 .. s_n, z += s_(j+1) (s_j . z) / (s_j . s_j) for each j below n, and
+        then the step is z / (1 - (s_n . z) / (s_n . s_n)).
+        """
+        for j, (old, square) in enumerate(zip(self._steps, self._squares, strict=True), 1):
+            along = np.einsum("ik,ik->k", old, step) / square
+            if j < len(self._steps):
+                step += along * self._steps[j]
+            else:
+                step *= 1 / (1 - along)
+        self._steps.append(step)
+        self._squares.append(np.einsum("ik,ik->k", step, step))
+        return step
+
+    def keep(self, outages: Ints) -> None:
+        """Forget all but these outages."""
+        self._steps = [step.take(outages, axis=1) for step in self._steps]
+        self._squares = [square[outages] for square in self._squares]
