@@ -135,15 +135,17 @@ class AcAnalysis(Analysis):
         if self._worsening_mw is not None:
             worse = self._largest_mw + self._worsening_mw
             ceiling = np.where(self._largest_mw > ceiling, worse, ceiling)
-        ceiling, allowed_pu = np.tile(ceiling + TOLERANCE_MW, 2)[:, None], self._allowed_pu
+        ceiling, allowed_pu = (ceiling + TOLERANCE_MW)[:, None], self._allowed_pu
 
         def read(which: slice, after: PostOutage) -> _Findings:
-            labels, power = group.labels[which], np.vstack([after.from_mva, after.to_mva])
-            size = self._size(power)
-            end, outage = np.nonzero(size > ceiling)
-            watched = group.watches(end % len(self.emergency_mw), which.start + outage)
+            labels, both = group.labels[which], (after.from_mva, after.to_mva)
+            is_over = np.vstack([self._size(power) > ceiling for power in both])
+            end, outage = np.divmod(np.flatnonzero(is_over), len(labels))
+            watched = group.watches(end % len(ceiling), which.start + outage)
             end, outage = end[watched], outage[watched]
-            flow = np.copysign(size[end, outage], power.real[end, outage])
+            is_to_end, branch = np.divmod(end, len(ceiling))
+            power = np.where(is_to_end, both[1][branch, outage], both[0][branch, outage])
+            flow = np.copysign(self._size(power), power.real)
             unsolved = np.flatnonzero(~after.solved).tolist()
             return _Findings(
                 self._rows(group.kind, labels, outage, end, flow, limits[end]),
@@ -164,7 +166,7 @@ class AcAnalysis(Analysis):
     ) -> pd.DataFrame:
         buses = self.solver.case.buses
         beyond = voltage_violations_pu(self.solver.case, voltage_pu.T).T
-        bus, outage = np.nonzero(np.abs(beyond) > allowed_pu)
+        bus, outage = np.divmod(np.flatnonzero(np.abs(beyond) > allowed_pu), len(labels))
         is_high = beyond[bus, outage] > 0
         return pd.DataFrame(
             {

@@ -29,7 +29,7 @@ SOLVED = "solved"
 NO_SOLUTION = "no AC solution"
 _NOTHING = Outage(np.zeros(0, dtype=int), np.zeros(0, dtype=int))
 # Outages in a block: enough to spread Python's overhead, and few enough to stay in the cache.
-_BLOCK_ENTRIES, _MIN_BLOCK, _MAX_BLOCK = 80_000, 48, 256
+_BLOCK_ENTRIES, _MIN_BLOCK, _MAX_BLOCK = 250_000, 48, 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,9 +58,7 @@ class PostOutage:
     @cached_property
     def angle_deg(self) -> Floats:
         """The angles, each within half a turn of the intact network's: (buses, outages)."""
-        moved = np.angle(self.voltage * self.intact.voltage.conj()[:, None], deg=True)
-        live = self.intact.equations.case.topology.live_bus[:, None]
-        return self.intact.point.angle_deg[:, None] + moved * live
+        return self._angles_deg(self.voltage, np.arange(len(self.voltage))[:, None])
 
     @cached_property
     def from_mva(self) -> Phasors:
@@ -76,7 +74,8 @@ class PostOutage:
         """The angle across branch i after outage i: its from bus less its to bus."""
         topology, each = self.intact.equations.case.topology, np.arange(len(branches))
         start, end = topology.branch_from[branches], topology.branch_to[branches]
-        return self.angle_deg[start, each] - self.angle_deg[end, each]
+        start_deg, end_deg = (self._angles_deg(self.voltage[at, each], at) for at in (start, end))
+        return start_deg - end_deg
 
     def point(self, outage: int) -> OperatingPoint | None:
         """The operating point after one outage, if it has one."""
@@ -93,6 +92,11 @@ class PostOutage:
             angle_deg=self.angle_deg[:, outage],
             voltage_pu=self.voltage_pu[:, outage],
         )
+
+    def _angles_deg(self, voltage: Phasors, buses: Ints) -> Floats:
+        moved = np.angle(voltage * self.intact.voltage[buses].conj(), deg=True)
+        live = self.intact.equations.case.topology.live_bus[buses]
+        return self.intact.point.angle_deg[buses] + moved * live
 
     def _power(self, ends: Terminals) -> Phasors:
         power = ends.power(self.voltage)

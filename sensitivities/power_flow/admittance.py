@@ -21,7 +21,10 @@ class Terminals:
 
     def power(self, voltage: Phasors) -> Phasors:
         """Complex power into the network. Each column of `voltage` may be another state."""
-        return voltage[self.bus] * np.conj(self.admittance @ voltage)
+        power = self.admittance @ voltage  # the current, and then in place, as it may be large
+        np.conjugate(power, out=power)
+        power *= voltage.take(self.bus, axis=0)
+        return power
 
     def derivatives(self, voltage: Phasors) -> Sparse:
         """Complex dS/d[angles, magnitudes]: (terminals, 2 * buses)."""
