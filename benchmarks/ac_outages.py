@@ -18,7 +18,6 @@ import numpy as np
 from lightsim2grid.algorithm import AlgorithmType
 from lightsim2grid.contingencyAnalysis import ContingencyAnalysisCPP
 from lightsim2grid.network import init_from_matpower
-from threadpoolctl import threadpool_limits
 
 from cases.arrays import Floats, Ints
 from cases.case import Case
@@ -121,8 +120,7 @@ def main() -> None:
         sample = lost[:: len(lost) // _SAMPLE + 1]
         tried = {method: with_lightsim(case, sample, compared, method) for method in _METHODS}
         method = min(tried, key=lambda each: (-tried[each].solved, tried[each].cpu))
-        with threadpool_limits(1, "blas"):
-            ours = with_gridclear(case, lost, compared)
+        ours = with_gridclear(case, lost, compared)
         theirs = with_lightsim(case, lost, compared, method)
         first, second = (
             f"{1e3 * each.wall / len(lost):.2f} / {1e3 * each.cpu / len(lost):.2f}, {each.solved:,}"

@@ -3,7 +3,10 @@
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from typing import TypeVar
+
+from threadpoolctl import ThreadpoolController
 
 from cases.progress import report_progress
 
@@ -20,8 +23,15 @@ def map_blocks(work: Callable[[slice], T], blocks: list[slice], task: str) -> li
         return [work(block) for block in blocks]
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     results = []
-    with ThreadPoolExecutor(min(cores or 1, _MAX_THREADS)) as pool:
+    # Each core has a thread already, so threads of BLAS's own would only wait for them.
+    one_each = _thread_pools().limit(limits=1, user_api="blas")
+    with one_each, ThreadPoolExecutor(min(cores or 1, _MAX_THREADS)) as pool:
         for result in pool.map(work, blocks):
             results.append(result)
             report_progress(task, len(results), len(blocks))
     return results
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
