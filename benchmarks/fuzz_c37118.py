@@ -125,6 +125,8 @@ def one_round(seed: int) -> Counter[str]:
         samples += session.tick(step / 10)
     samples += session.finish()
     lost = [k for k, frame in enumerate(frames) if k not in hit and frame not in found]
+    # A frame that lost only a last 0xAA is whole again with the next one's first byte.
+    lost = [k for k in lost if not (k - 1 in hit and raw[k - 1].endswith(b"\xaa"))]
     invented = [frame for frame in found if frame not in frames]
     # One false start in 65,536 has a right checksum by chance, and swallows the frames behind it.
     assert not lost or invented, f"frames {lost} were whole, and were not found"

@@ -24,6 +24,7 @@ _IDENTITY = 6  # the first bytes, up to the id; they are the same in all data fr
 # Noise can look like the start of a long frame at every other byte. To keep the time linear, each
 # byte received pays for so many bytes of checksums that fail.
 _CREDIT_PER_BYTE, _MAX_CREDIT, _COST_OF_A_LOOK = 64, 64 * MAX_FRAME, 256
+_MAX_STAKE = 1 / 32  # of the credit on one checksum, so that long noise leaves some for frames
 
 
 class FrameError(InputError):
@@ -129,7 +130,7 @@ class FrameSplitter:
         return self._skip(start, stop)
 
     def _is_good(self, data: bytes, start: int, end: int) -> bool:
-        if not OVERHEAD <= end - start <= self._credit:
+        if not OVERHEAD <= end - start <= _MAX_STAKE * self._credit:
             return False
         if crc_hqx(data[start:end], 0xFFFF) == 0:
             return True

@@ -175,5 +175,5 @@ def test_a_broadcast_carries_volts_to_neutral_and_amperes(form):
 
 def test_a_seeded_sample_of_damaged_streams_raises_nothing():
     with without_warnings():
-        counts = [fuzz_c37118.one_round(seed) for seed in (*range(100), 1_000_296)]
+        counts = [fuzz_c37118.one_round(seed) for seed in (*range(100), 1_000_296, 1_003_677)]
     assert sum(count["readings"] > 0 for count in counts) > 20
