@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable
 from dataclasses import fields, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 from cases.errors import SolveError
 from cases.loading import CaseSource, load_case
@@ -13,6 +13,7 @@ from gridclear.inputs.fingerprints import fingerprints
 from gridclear.inputs.market import read_market
 from gridclear.inputs.repeats import is_none, sources_in
 from gridclear.inputs.run_series import Span
+from gridclear.measured_clearing import clear_or_first_round, with_price_range
 from gridclear.plugins import load_object
 from gridclear.providers import make_provider, provider_name, reference_of
 from gridclear.repeating import repeatable
@@ -24,8 +25,11 @@ from market.algorithm.rolling import clear_market
 from market.clearing import Clearing
 from market.settings import Settings
 from sensitivities.models.ac import AC
-from sensitivities.provider import Provider
+from sensitivities.provider import Provider, corrects_case
 from sensitivities.switching import carried_over
+
+if TYPE_CHECKING:
+    from sensitivities.measured import Measured
 
 
 @repeatable
@@ -124,7 +128,7 @@ def clear(
         "load", "generation", "slack", a bus, {bus: weight} or a table of weights. It moves the
         parts of an LMP, never their sum.
     rounds
-        How many linearisations to take. By default "ac" goes on until it converges.
+        How many linearisations to take. By default "ac" and `anchored` go on until they converge.
     offers, bids
         Tables, for the whole run or by interval. Offers may be {generator: `Polynomial` or
         `Piecewise`}. Bids become new generators.
@@ -251,15 +255,32 @@ def clear(
             contents["notes"] += seam_notes(seams)
         return Result(**contents, hubs=market.hubs, inputs=hashes, versions=dict(versions()))
 
-    carried = carried_over(provider, market.unchanged) if market.what_if else provider
-    arguments, split = (market.case, carried, settings, market.series), None
-    if any(asked is not None for asked in (workers, scheduler, block_hours, checkpoint)):
+    split = None
+
+    def clear_with(source: Provider, rules: Settings) -> Clearing:
+        carried = carried_over(source, market.unchanged) if market.what_if else source
+        return clear_market(market.case, carried, rules, market.series)
+
+    def clear_in_blocks(source: Provider, rules: Settings) -> Clearing:
         from gridclear.blocks.inputs import RunInputs  # these load the executors
         from gridclear.blocks.splitting import SplitRun
 
-        split = SplitRun(RunInputs(*arguments), workers, scheduler, block_hours, checkpoint)
+        nonlocal split
+        carried = carried_over(source, market.unchanged) if market.what_if else source
+        inputs = RunInputs(market.case, carried, rules, market.series)
+        split = SplitRun(inputs, workers, scheduler, block_hours, checkpoint)
+        return split.clear()
+
+    in_blocks = any(asked is not None for asked in (workers, scheduler, block_hours, checkpoint))
+    clear_run = clear_in_blocks if in_blocks else clear_with
     try:
-        return result_of(clear_market(*arguments) if split is None else split.clear())
+        if not corrects_case(provider):
+            return result_of(clear_run(provider, settings))
+        rivals = cast("Measured", provider).rivals(
+            market.unchanged if market.what_if else market.case
+        )
+        clearing, used = clear_or_first_round(clear_run, provider, settings)
+        return result_of(with_price_range(clearing, clear_with, rivals, used))
     except (SolveError, KeyboardInterrupt) as error:
         solved = getattr(error, "partial", None)
         vars(error)["partial"] = None if solved is None else result_of(solved)

@@ -16,7 +16,7 @@ from gridclear.results.detection import Detection, event_table
 from sensitivities.measurements.recording import Recording
 from sensitivities.measurements.simulation import FRAMES_PER_SECOND
 from sensitivities.models.ac import AC
-from sensitivities.provider import Linearisation, OperatingPoint
+from sensitivities.provider import Linearisation, OperatingPoint, Provider
 from sensitivities.state_estimation.events import Event
 from sensitivities.state_estimation.tracking import Tracking
 
@@ -29,7 +29,8 @@ class Tracker:
     """
 
     estimator = "anchored"
-    default_rounds = 1
+    default_rounds = None
+    corrects_case = True
 
     def __init__(self, case: CaseSource, *, window: int | None = None) -> None:
         self._case, self.window = load_case(case), window
@@ -78,6 +79,10 @@ class Tracker:
     def relinearise(self, case: Case, near: OperatingPoint | None) -> Linearisation:
         """Linearise the corrected case, which `linearise` returned, at a cleared dispatch."""
         return AC().relinearise(case, near)
+
+    def rivals(self, case: Case) -> list[Provider]:
+        """A provider for each other network that the frames leave possible, likeliest first."""
+        return self._tracking.estimate().rival_providers()
 
     def _in_order(self, names: tuple[str, ...], rows: Floats) -> Floats:
         """A copy of the rows, with the columns of the first frame."""

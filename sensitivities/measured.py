@@ -16,14 +16,15 @@ from sensitivities.measurements.channel_check import check_channels
 from sensitivities.measurements.reading import read_measurements
 from sensitivities.measurements.recording import Recording
 from sensitivities.models.ac import AC
-from sensitivities.provider import Linearisation, OperatingPoint
+from sensitivities.provider import Linearisation, OperatingPoint, Provider
 from sensitivities.regression.estimate import Estimate
 from sensitivities.regression.generator_response import GeneratorResponse, generator_response
 from sensitivities.regression.least_squares import weight_matrix
 from sensitivities.regression.model_free import estimate_factors
 from sensitivities.regression.tuning import MODEL_FREE, Tuning
 from sensitivities.regression.window import latest
-from sensitivities.state_estimation.estimator import linearise_anchored
+from sensitivities.state_estimation.estimator import AnchoredEstimate, estimate
+from sensitivities.state_estimation.history import History
 
 
 class Measured:
@@ -64,8 +65,6 @@ class Measured:
     sparsity, residual_mw
         `omp` stops at this many steps, or once the 2-norm of a flow's residual is below this.
     """
-
-    default_rounds = 1
 
     def __init__(
         self,
@@ -108,6 +107,20 @@ class Measured:
                 f"leave that out, or choose one of {', '.join(MODEL_FREE)}."
             )
         self.frames = frames if isinstance(frames, Recording) else read_measurements(frames)
+        self._latest: tuple[Case, AnchoredEstimate] | None = None
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_latest": None}  # its sparse factors cannot be pickled
+
+    @property
+    def corrects_case(self) -> bool:
+        """Whether `linearise` returns another network than it is given: only `anchored` may."""
+        return self.estimator == "anchored"
+
+    @property
+    def default_rounds(self) -> int | None:
+        """`anchored` goes on until it converges. The others know only the measured point."""
+        return None if self.corrects_case else 1
 
     @property
     def estimator(self) -> str:
@@ -127,7 +140,7 @@ class Measured:
     def linearise(self, case: Case) -> Linearisation:
         """The measured point and the factors there."""
         if self.estimator == "anchored":
-            return linearise_anchored(case, self._checked(case), self.window)
+            return self._anchored(case).linearise(case)
         return self.estimate(case).linearisation
 
     def relinearise(self, case: Case, near: OperatingPoint | None) -> Linearisation:
@@ -139,6 +152,10 @@ class Measured:
             )
         return AC().relinearise(case, near)
 
+    def rivals(self, case: Case) -> list[Provider]:
+        """A provider for each other network that the frames leave possible, likeliest first."""
+        return self._anchored(case).rival_providers() if self.corrects_case else []
+
     def estimate(self, case: Case | str | PathLike[str], reference: str | int = "load") -> Estimate:
         """A model-free estimator's factors, standard errors and conditioning, as tables."""
         if self.estimator == "anchored":
@@ -147,8 +164,8 @@ class Measured:
                 f"how sure it is. For standard errors choose one of {', '.join(MODEL_FREE)}."
             )
         case = load_case(case)
-        estimate = estimate_factors(case, self._checked(case), self._tuning)
-        return replace(estimate, reference=reference)
+        found = estimate_factors(case, self._checked(case), self._tuning)
+        return replace(found, reference=reference)
 
     def generator_response(self, case: Case | str | PathLike[str]) -> GeneratorResponse:
         """Loss factors and participation factors, from the units' response to moves of load."""
@@ -162,6 +179,12 @@ class Measured:
         if self.estimator != "anchored" and self._tuning.branches is None:
             narrowed._tuning = replace(self._tuning, branches=tuple(branches))
         return narrowed
+
+    def _anchored(self, case: Case) -> AnchoredEstimate:
+        """A clearing asks about one case several times."""
+        if self._latest is None or self._latest[0] is not case:
+            self._latest = case, estimate(History(case), self._checked(case), self.window)
+        return self._latest[1]
 
     def _checked(self, case: Case) -> Recording:
         return check_channels(case, self.frames) if self._tuning.repair else self.frames

@@ -101,5 +101,14 @@ def follows_case(provider: Provider) -> bool:
     return bool(getattr(provider, "follows_case", False))
 
 
+def corrects_case(provider: Provider) -> bool:
+    """Whether the provider finds out the network from measurements, as `anchored` does.
+
+    Such a provider says so with `corrects_case = True`. Only the case that its `linearise` returns
+    may be linearised again, and its `rivals(case)` are providers for the other possible networks.
+    """
+    return bool(getattr(provider, "corrects_case", False))
+
+
 class PowerFlowError(SolveError):
     """The AC power flow found no solution."""

@@ -15,6 +15,7 @@ from sensitivities.provider import (
     Provider,
     Relinearising,
     SensitivityMatrix,
+    corrects_case,
     follows_case,
 )
 from sensitivities.quantities import Quantities
@@ -52,7 +53,9 @@ class _WhatIf:
             name: np.where(asked[name] != before, asked[name], corrected[name])
             for name, before in self.original.branches.columns().items()
         }
-        return with_branches_open(given, case.with_branches(**columns))
+        tripped = self.original.generators.in_service & ~given.case.generators.in_service
+        changed = case.with_branches(**columns).with_outage(generators=np.flatnonzero(tripped) + 1)
+        return with_branches_open(given, changed)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +65,10 @@ class _RelinearisingWhatIf(_WhatIf):
     @property
     def default_rounds(self) -> int | None:
         return self.provider.default_rounds
+
+    @property
+    def corrects_case(self) -> bool:
+        return corrects_case(self.provider)
 
     def relinearise(self, case: Case, near: OperatingPoint | None) -> Linearisation:
         return self.provider.relinearise(case, near)

@@ -99,7 +99,8 @@ def headline(detection: Detection) -> str:
 
 def event_table(case: Case, events: Sequence[Event], start: pd.Timestamp | None) -> pd.DataFrame:
     """One row for each event. `alternatives` holds branch numbers with spaces between."""
-    types = {"kind": str, "evidence": str, "branch": int, "alternatives": object}
+    types = {"kind": str, "evidence": str, "alternatives": object}
+    types |= dict.fromkeys(("branch", "generator"), "Int64")
     table = pd.DataFrame(
         {
             spec.name: pd.Series(
@@ -111,9 +112,10 @@ def event_table(case: Case, events: Sequence[Event], start: pd.Timestamp | None)
     table["alternatives"] = pd.Series(
         [" ".join(map(str, e.alternatives)) for e in events], dtype=str
     )
-    rows = table.branch.to_numpy() - 1
-    table.insert(4, "from_bus", case.branches.from_bus[rows])
-    table.insert(5, "to_bus", case.branches.to_bus[rows])
+    rows = table.branch.fillna(0).to_numpy(int) - 1
+    for place, end in enumerate(("from_bus", "to_bus"), 4):
+        buses = pd.array(getattr(case.branches, end), dtype="Int64")
+        table.insert(place, end, buses.take(rows, allow_fill=True))
     if start is not None:
         table["time"] = start + pd.to_timedelta(table.time, "s").dt.round("us")
     return table

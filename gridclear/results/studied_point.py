@@ -8,7 +8,7 @@ from cases.arrays import Floats
 from cases.case import Case
 from gridclear.results.mixed_sources import named_sources
 from sensitivities.factors import Factors
-from sensitivities.provider import Linearisation, Provider, Relinearising
+from sensitivities.provider import Linearisation, Provider, Relinearising, corrects_case
 
 _DESCRIPTIONS = {
     "case": "the case's point",
@@ -38,7 +38,8 @@ class StudiedPoint:
 
 def linearise_at(provider: Provider, case: Case) -> Linearisation:
     """Linearise at the case's dispatch and loads, with the units sharing any imbalance."""
-    if isinstance(provider, Relinearising) and provider.default_rounds is None:
+    is_model = not corrects_case(provider)
+    if is_model and isinstance(provider, Relinearising) and provider.default_rounds is None:
         return provider.relinearise(case, None)
     found = provider.linearise(case)
     point = Factors(found).predict(

@@ -19,6 +19,7 @@ _MAX_SPIKE_FRAMES = 3  # frames; what lasts longer is a step
 _MIN_FREEZE_FRAMES = 5  # frames
 _MIN_FRAMES = 10  # below this, a channel's usual movement is not known
 _NEARBY = 12  # frames on each side that say how lively a channel is at the time
+_MIN_CROWD, _CROWD_SHARE = 4, 0.15  # of the channels; bad data seldom strikes so many at once
 # No sensor is quieter than this, so the rounding in exact data is not taken for spikes.
 _QUIETEST = {"Va": 1e-3, "Vm": 2e-5}
 _QUIETEST_MW = 0.01
@@ -33,8 +34,12 @@ class CleanRecording(PlacedRecording):
     """
 
 
-def clean(case: Case, raw: Recording) -> CleanRecording:
-    """The same frames, placed on the case and cleaned, with a note on each repair."""
+def clean(case: Case, raw: Recording, *, keep_faults: bool = False) -> CleanRecording:
+    """The same frames, placed on the case and cleaned, with a note on each repair.
+
+    A fault on the grid is as brief as a spike. With `keep_faults`, readings are no spikes just
+    after many channels have jumped together.
+    """
     recording = place(case, raw)
     if not recording.values.size:
         return CleanRecording(**vars(recording))
@@ -50,7 +55,7 @@ def clean(case: Case, raw: Recording) -> CleanRecording:
     notes += _count("were frozen and are left out", frozen, names)
     resolution = _resolution(recording, values)
     notes += _steady_angles(recording, values)
-    spikes = _spikes(values, resolution, recording.columns("Va")[1])
+    spikes = _spikes(values, resolution, recording.columns("Va")[1], keep_faults)
     values[spikes] = np.nan
     notes += _count("were spikes and are left out", spikes, names)
 
@@ -176,7 +181,7 @@ def _resolution(recording: Recording, values: Floats) -> Floats:
     return least
 
 
-def _spikes(values: Floats, resolution: Floats, angles: Ints) -> Mask:
+def _spikes(values: Floats, resolution: Floats, angles: Ints, keep_faults: bool) -> Mask:
     """Readings far from the running median, which follows a step but not a short excursion."""
     spikes = np.zeros(values.shape, dtype=bool)
     if len(values) < _MIN_FRAMES:
@@ -217,6 +222,12 @@ def _spikes(values: Floats, resolution: Floats, angles: Ints) -> Mask:
     )
     far = excess > margin[channel] * np.maximum(before, after) / 2
     spikes[frames[at[far], channel[far]], channel[far]] = True
+
+    if keep_faults:
+        jumped = np.bincount(frames[1:][moves > limit], minlength=len(values))
+        crowded = jumped >= max(_MIN_CROWD, _CROWD_SHARE * len(count))
+        sudden = crowded & (jumped > 1.5 * np.r_[0, jumped[:-1]])  # a swing keeps them all moving
+        spikes[np.convolve(sudden, np.ones(2 * _MAX_SPIKE_FRAMES))[: len(values)] > 0] = False
 
     # What many channels do together as the recording ends may be a step that has only just come.
     if spikes[-1].sum() > max(8, 0.02 * len(count)):

@@ -1,30 +1,49 @@
-"""The frames at which a cleaned recording steps. No model is used; the fit says what a step was."""
+"""The frames at which a cleaned recording steps. No model is used; a fit says what a step was."""
 
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
-from cases.arrays import Floats
+from cases.arrays import Floats, Ints
 from sensitivities.measurements.cleaning import known_median
 from sensitivities.measurements.recording import Recording
 
 SIDE = 30  # frames on each side of a step that are compared
 MIN_FRAMES = 6  # in fewer, a step cannot be told from noise
 _JUMP, _SHIFT = 8.0, 6.5  # standard deviations
+_FAINT_JUMP, _MIN_FAINT = 4.0, 3  # standard deviations that will do, in this many channels
 _BETTER_THAN_RAMP = 8.0  # variances
+_DRIFTING = 1.6  # scatter over white noise, in variance; chance seldom takes a channel so far
+_DRIFTING_SHARE = 0.03  # of the channels, from which the grid as a whole is drifting
 _TRANSITION = 3  # frames that one switching may take to show in full
-_QUIETEST = {"P": 0.02, "Pf": 0.02, "Pt": 0.02, "Pg": 0.02, "Va": 0.002, "Vm": 2e-4}
-_NEARBY = np.arange(1, 13)  # frames on one side that say how lively a channel is at the time
+_LONGEST_FAULT_S = 0.27  # 16 cycles, by when even back-up protection has acted
+_DEAD_TIME_S = (0.25, 2.0)  # of high-speed reclosing
+_FAULT_DIP_PU = 0.002  # of the mean voltage, below both its earlier and its later value
+_DEEP_DIP_PU = 0.05  # of the mean voltage; no switching lowers it this far
+_AFTERSHOCK = 0.02  # of a jump's score; what follows it closely and is weaker is its own decay
+_SMEAR = 0.1  # of a jump's score; a frame beside it with more is part of the jump
+_QUIETEST = {
+    **dict.fromkeys(("P", "Pf", "Pt", "Pg"), 0.02),
+    **dict.fromkeys(("Qf", "Qt"), 0.05),
+    "Va": 0.002,
+    "Vm": 2e-4,
+}
+_NEARBY = np.arange(2, 14)  # frames on one side that say how lively a channel is at the time
 _BLOCK_ENTRIES = 200_000  # readings worked on at once, which bounds the memory
 
 
 @dataclass(frozen=True, order=True)
 class Transition:
-    """Frames before `start` show the old state, and frames from `settled` on show the new one."""
+    """Frames before `start` show the old state, and frames from `settled` on show the new one.
+
+    With `fault`, the frames between show a fault. One that lasts as the recording ends has
+    `settled` at the recording's length.
+    """
 
     start: int
     settled: int
+    fault: bool = False
 
 
 def find_changes(recording: Recording) -> list[Transition]:
@@ -35,52 +54,135 @@ def find_changes(recording: Recording) -> list[Transition]:
     frames = len(recording)
     if frames < MIN_FRAMES or not len(columns):
         return []
+    values = _with_mean_angle_held(recording)
     width = max(_BLOCK_ENTRIES // frames, 1)
     blocks = [slice(start, start + width) for start in range(0, len(columns), width)]
 
-    jump = sum(_jumps(recording.values[:, columns[b]], quietest[b]) for b in blocks)
-    changes = _transitions(np.asarray(jump))
+    jump, clear, faint = np.sum([_jumps(values[:, columns[b]], quietest[b]) for b in blocks], 0)
+    faint[:_TRANSITION] = faint[-_TRANSITION:] = 0  # the trend is known on one side only
+    changes = _transitions(recording, jump * ((clear > 0) | (faint >= _MIN_FAINT)))
+    reclosing = np.zeros(frames, dtype=bool)  # a branch may close again, amid the widest swings
+    for change in changes:
+        if change.fault and change.settled < frames:
+            since = recording.time - recording.time[change.settled]
+            reclosing |= (since > _DEAD_TIME_S[0]) & (since < _DEAD_TIME_S[1])
+    if reclosing.any():
+        needed = np.where(reclosing, _MIN_FAINT - 1, _MIN_FAINT)
+        changes = _transitions(recording, jump * ((clear > 0) | (faint >= needed)))
     edges = [Transition(0, 0), *changes, Transition(frames, frames)]
     for first, last in pairwise(edges):
-        run = recording.values[first.settled : last.start]
+        run = values[first.settled : last.start]
         if len(run) >= 4 * _TRANSITION:
-            shift = sum(_shifts(run[:, columns[b]], quietest[b]) for b in blocks)
-            changes += [
-                Transition(first.settled + t, first.settled + t) for t in _peaks(np.asarray(shift))
-            ]
+            shift, drifting = np.sum([_shifts(run[:, columns[b]], quietest[b]) for b in blocks], 0)
+            # Only in white noise do long means show a faint step. A drift would pass for one.
+            found = _peaks(shift * (drifting <= _DRIFTING_SHARE * len(columns)))
+            changes += [Transition(first.settled + t, first.settled + t) for t in found]
     return sorted(changes)
 
 
+def _with_mean_angle_held(recording: Recording) -> Floats:
+    """Cleaning holds the median angle still, which changes hands in a swing and so makes kinks."""
+    angles = recording.columns("Va")[1]
+    moves = np.diff(recording.values[:, angles], axis=0)
+    common = np.nansum(moves, axis=1) / np.isfinite(moves).sum(axis=1).clip(1)
+    values = recording.values.copy(order="F")
+    values[1:, angles] -= common.cumsum()[:, None]
+    return values
+
+
 def _jumps(values: Floats, quietest: Floats) -> Floats:
-    """For each frame, the summed squares of the moves into it that are far beyond the usual."""
-    size = np.abs(np.diff(values, axis=0))
+    """For each frame, the summed squares of the moves into it that are far beyond the usual.
+
+    Below those are how many channels jump clearly, and how many at least faintly.
+    A swing moves a channel fast but smoothly. So a move is set against the median of the moves
+    around it, and the usual size comes from how much one move differs from the next.
+    """
+    moves = np.diff(values, axis=0)
+    roughness = np.abs(np.diff(moves, axis=0)) / np.sqrt(3)  # in white noise, a move's size
     # An open branch is much quieter than a closed one, so the livelier frames set the scale.
-    ordered, count = np.sort(size, axis=0), np.isfinite(size).sum(axis=0)
+    ordered, count = np.sort(roughness, axis=0), np.isfinite(roughness).sum(axis=0)
     usual = np.take_along_axis(ordered, ((count - 1).clip(0) * 3 // 4)[None], axis=0)[0] / 1.15
-    score = size / np.fmax(usual, quietest) / (1 + 3 / np.sqrt(count.clip(1)))
-    at, channel = np.nonzero(score > _JUMP)
+    usual = np.fmax(usual, quietest) * (1 + 3 / np.sqrt(count.clip(1)))
+    at, channel = np.nonzero(np.abs(moves) > _FAINT_JUMP * usual)
+
+    def nearby(table: Floats, offsets: Ints) -> Floats:
+        rows = at + offsets[:, None]
+        inside = (rows >= 0) & (rows < len(table))
+        return np.where(inside, table[rows % len(table), channel], np.nan)
+
+    trend = known_median(nearby(moves, np.arange(-_TRANSITION, _TRANSITION + 1)))
+    size = np.abs(moves[at, channel] - trend)
+    # Near an end that median lags behind a swing, and the next move inwards is the better guide.
+    inward = (at < _TRANSITION) * 1 - (at >= len(moves) - _TRANSITION)
+    beside = np.where(inward != 0, moves[at + inward, channel], np.nan)
+    size = np.fmin(size, np.abs(moves[at, channel] - beside))
+    far = size > _FAINT_JUMP * usual[channel]
+    at, channel, size = at[far], channel[far], size[far]
     # A branch that has closed, or a unit left alone in an island, stays livelier from then on.
-    far = np.ones(len(at), dtype=bool)
-    for side in (-_NEARBY, _NEARBY):
-        moves = at + side[:, None]
-        nearby = np.where(
-            (moves >= 0) & (moves < len(size)), size[moves % len(size), channel], np.nan
-        )
-        far &= ~(size[at, channel] < _JUMP * known_median(nearby)) | (
-            np.isfinite(nearby).sum(axis=0) < 4
-        )
-    return np.bincount(at[far] + 1, score[at, channel][far] ** 2, len(values)).astype(float)
+    score = size / usual[channel]
+    surprise = score.copy()
+    for side in (-_NEARBY, _NEARBY - 1):
+        around = nearby(roughness, side)
+        local = size / np.fmax(1.2 * known_median(around), 1e-12)
+        surprise = np.where(np.isfinite(around).sum(axis=0) < 4, surprise, np.fmin(surprise, local))
+    faint = surprise > _FAINT_JUMP
+    weights = (score**2 * faint, (surprise > _JUMP / 1.2) & (score > _JUMP), faint)
+    return np.array([np.bincount(at + 1, weight, len(values)) for weight in weights], dtype=float)
 
 
-def _transitions(jump: Floats) -> list[Transition]:
-    frames = np.flatnonzero(jump)
-    runs = np.split(frames, np.flatnonzero(np.diff(frames) >= _TRANSITION) + 1)
-    strong = (run[jump[run] > 0.02 * jump[run].max()] for run in runs if len(run))
-    return [Transition(int(run[0]), int(run[-1])) for run in strong]
+def _transitions(recording: Recording, jump: Floats) -> list[Transition]:
+    """Jumps grouped into switchings, and into faults from their onset to their clearing."""
+    frames, time = np.flatnonzero(jump), recording.time
+    voltages = recording.values[:, recording.columns("Vm")[1]]
+    changes: list[Transition] = []
+    while len(frames):
+        close = (time[frames] <= time[frames[0]] + _LONGEST_FAULT_S) | (
+            frames < frames[0] + _TRANSITION
+        )
+        strong = frames[close][jump[frames[close]] > _AFTERSHOCK * jump[frames[close]].max()]
+        if strong[0] != frames[0]:  # a forerunner, too weak to matter beside what follows
+            frames = frames[frames >= strong[0]]
+            continue
+        run = np.split(strong, np.flatnonzero(np.diff(strong) >= _TRANSITION) + 1)[0]
+        start = int(strong[0])
+        clearings = [
+            int(t) for t in strong[::-1] if _is_fault(recording.values, voltages, start, t)
+        ]
+        is_recent = time[-1] - time[start] < _LONGEST_FAULT_S
+        if is_recent and _dip(voltages, start - 1, len(time) - 1) > _DEEP_DIP_PU:
+            change = Transition(start, len(time), fault=True)
+        elif clearings:
+            change = Transition(start, clearings[0], fault=True)
+        else:
+            change = Transition(start, int(run[jump[run] > _SMEAR * jump[run].max()][-1]))
+        changes.append(change)
+        decay = (time[frames] <= time[min(change.settled, len(time) - 1)] + _LONGEST_FAULT_S) & (
+            jump[frames] <= _AFTERSHOCK * jump[strong].max()
+        )
+        frames = frames[~decay & (frames > max(change.settled, run[-1]))]
+    return changes
+
+
+def _dip(voltages: Floats, normal: int, low: int) -> float:
+    """How far the mean voltage of the energised buses is lower in one frame than in another."""
+    lit = (voltages[normal] > 0) & (voltages[low] > 0)
+    return float(np.mean(voltages[normal, lit] - voltages[low, lit])) if lit.any() else 0.0
+
+
+def _is_fault(values: Floats, voltages: Floats, start: int, settled: int) -> bool:
+    """Whether the voltages dipped in between. Without any, whether most readings went and came."""
+    if settled == start:
+        return False
+    middle = (start + settled - 1) // 2
+    if voltages.size:
+        dips = _dip(voltages, start - 1, middle), _dip(voltages, settled, middle)
+        return min(dips) > max(_FAULT_DIP_PU, max(dips) / 4)
+    away, back = values[middle] - values[start - 1], values[settled] - values[middle]
+    return bool(np.nansum(away * back) < -0.5 * np.nansum(away**2))
 
 
 def _shifts(values: Floats, quietest: Floats) -> Floats:
-    """For each frame, the summed squares of the significant shifts in the mean across it.
+    """For each frame: the summed squares of significant shifts in the mean, and channels adrift.
 
     Two means of n frames differ with variance 2 s^2 / n in white noise. Where a channel wanders
     or ramps, its scatter s^2 exceeds what its frame-to-frame moves give, and four times that
@@ -118,7 +220,8 @@ def _shifts(values: Floats, quietest: Floats) -> Floats:
         by_line = along**2 / (around(clock**2) - ticks**2 / count).clip(1)
         by_step = (after / late - before / early) ** 2 * early * late / count
         significant &= by_step - by_line > _BETTER_THAN_RAMP * scatter
-    return np.r_[0, np.where(significant, score, 0).sum(axis=1)]
+    drifts = scatter > _DRIFTING * np.maximum(white, quietest**2)
+    return np.c_[[0, 0], [np.where(significant, score, 0).sum(axis=1), drifts.sum(axis=1)]]
 
 
 def _peaks(score: Floats) -> list[int]:

@@ -5,18 +5,20 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from cases.arrays import Floats, Ints
+from cases.arrays import Ints
 from cases.errors import listing
+from sensitivities.state_estimation.equations import FLOW_KINDS, MeasurementModel
 from sensitivities.state_estimation.events import Event
 from sensitivities.state_estimation.fit import StateFit
 from sensitivities.state_estimation.measurement_set import METER_BIAS, Origin
 from sensitivities.state_estimation.switching import SwitchingScreen
 
-_METERED = ("P", "Q", "Pf", "Pt", "Vm", "Va")
-_UNITS = {"Q": "Mvar", "Vm": "p.u.", "Va": "degrees"}
+_METERED = ("P", "Q", *FLOW_KINDS, "Vm", "Va")
+_REACTIVE = ("Q", "Qf", "Qt")
+UNITS = {**dict.fromkeys(_REACTIVE, "Mvar"), "Vm": "p.u.", "Va": "degrees"}
 # A disagreement smaller than this would not change a price, however significant it is.
-_MATERIAL = {"Q": 5.0, "Vm": 0.005, "Va": 0.1}
-_MATERIAL_MW = 1.0
+MATERIAL = {**dict.fromkeys(_REACTIVE, 5.0), "Vm": 0.005, "Va": 0.1}
+MATERIAL_MW = 1.0
 _MIN_BIAS = 0.4 * METER_BIAS  # of a reading; a smaller bias is not worth a note
 _WIDE_SCALE = 2.0  # times a source's stated sigma
 _ODD_FACTOR = 1.8  # on a reactance; near what losing or adding a twin circuit does
@@ -34,21 +36,22 @@ def meter_table(fit: StateFit) -> pd.DataFrame:
     tables = []
     for kind in _METERED:
         at = np.arange(equations.readings.size)[equations.readings[kind]]
-        labels = (equations.case.branches if kind in ("Pf", "Pt") else equations.case.buses).labels
         metered = measurements.source[at] <= Origin.ANGLE_METER
         at, value = at[metered], measurements.value[at[metered]]
-        material = np.abs(residual[at]) > _MATERIAL.get(kind, _MATERIAL_MW)
+        swing = np.nan_to_num(measurements.window.swing[kind][metered])
+        material = np.abs(residual[at]) > MATERIAL.get(kind, MATERIAL_MW) + 2 * swing
         # Noise averages out over the window; a gain error does not.
         least = np.maximum(5 * measurements.window.error(kind)[metered], _MIN_BIAS * np.abs(value))
         biased = (
-            (np.abs(residual[at]) > least.clip(0.1)) & (redundancy[at] > 0.3) & (kind not in _UNITS)
+            (np.abs(residual[at]) > least.clip(0.1)) & (redundancy[at] > 0.3) & (kind not in UNITS)
         )
+        biased &= np.abs(residual[at]) > swing
         biased &= np.abs(residual[at]) < 4 * METER_BIAS * np.abs(value)
         status = np.select([material & fit.contradicted[at], biased], ["rejected", "biased"], "ok")
-        index = pd.Index([f"{kind}:{label}" for label in labels[metered]], name="channel")
+        index = pd.Index(channel_names(equations, at), name="channel")
         columns = {"measured": value, "fitted": value - residual[at], "residual": residual[at]}
         tables.append(
-            pd.DataFrame({**columns, "unit": _UNITS.get(kind, "MW"), "status": status}, index)
+            pd.DataFrame({**columns, "unit": UNITS.get(kind, "MW"), "status": status}, index)
         )
     return pd.concat(tables)
 
@@ -122,48 +125,15 @@ def describe_coverage(fit: StateFit) -> list[str]:
     ]
 
 
-def describe_step(fit: StateFit, time: float, *, switched: bool) -> tuple[list[str], list[str]]:
-    """What else happened at a step: the injections that jumped, and what fits no hypothesis."""
-    notes, faults = [], []
-    if not switched and len(jumps := _injection_jumps(fit)):
-        names = (f"{mw:+,.0f} MW at bus {bus}" for bus, mw in jumps.items())
-        notes.append(
-            f"At {time:.3f} s injections stepped and no branch switched: {listing(names, 4)}. "
-            "If a unit tripped, take it out of the case before clearing."
-        )
-        if len(spurs := _unseen_spurs(fit, jumps)):
-            notes.append(
-                f"Bridge {listing(map(fit.network.branch_name, spurs))} now carries nothing. "
-                "With no angle metered behind it, that looks the same whether it is open or not."
-            )
-    if len(rejected := _rejected(meter_table(fit), ("MW", "degrees"))):
-        faults.append(
-            f"The step at {time:.3f} s fits no hypothesis: no outage, closure or impedance "
-            f"explains the change in {_readings(rejected)}."
-        )
-    return notes, faults
-
-
-def _injection_jumps(fit: StateFit) -> pd.Series:
-    equations, measurements = fit.problem.equations, fit.problem.measurements
-    at, closed = equations.readings["P"], fit.network.topology.live_branch
-    before, after = (
-        equations.predict(state, closed)[at] for state in fit.problem.states(fit.unknowns)
-    )
-    moved: Floats = after - before
-    clear = np.abs(moved) > np.maximum(6 * measurements.sigma[at], _MATERIAL_MW)
-    jumps = pd.Series(moved, equations.case.buses.number)[clear]
-    jumps = jumps.sort_values(key=abs, ascending=False)
-    return jumps[jumps.abs() > 0.25 * jumps.abs().max()]
-
-
-def _unseen_spurs(fit: StateFit, jumps: pd.Series) -> Ints:
-    """The bridges, 1-based, that a jump at one of their ends has left idle."""
-    topology, window = fit.network.topology, fit.problem.measurements.window
-    blind = np.isin(fit.network.buses.number, jumps.index) & np.isnan(window.mean["Va"])
-    idle = np.abs(fit.problem.equations.flows(fit.state)[0::4]) < 0.05 * jumps.abs().min()
-    beside = blind[topology.branch_from] | blind[topology.branch_to]
-    return np.flatnonzero(topology.bridge & idle & beside) + 1
+def channel_names(equations: MeasurementModel, rows: Ints) -> list[str]:
+    """The channel of each of these metered readings."""
+    case, names = equations.case, np.empty(len(rows), dtype=object)
+    for kind in _METERED:
+        part = equations.readings[kind]
+        own = (part.start <= rows) & (rows < part.stop)
+        labels = (case.branches if kind in FLOW_KINDS else case.buses).labels
+        names[own] = [f"{kind}:{label}" for label in labels[rows[own] - part.start]]
+    return names.tolist()
 
 
 def _rejected(meters: pd.DataFrame, units: tuple[str, ...]) -> pd.DataFrame:

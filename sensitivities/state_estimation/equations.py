@@ -13,6 +13,7 @@ from sensitivities.power_flow.admittance import Phasors
 # Normal equations square the spread of admittances, so a bus tie is given this much impedance.
 # It moves an angle by 0.006 degree per 100 MW.
 MIN_IMPEDANCE_PU = 1e-4
+FLOW_KINDS = ("Pf", "Pt", "Qf", "Qt")  # in the order of each branch's four flows
 
 
 class VectorLayout:
@@ -52,7 +53,7 @@ class MeasurementModel:
         """The parts of a vector of readings. Its tail lines up with a state."""
         buses, branches = len(self.case.buses), len(self.case.branches)
         return VectorLayout(
-            P=buses, Q=buses, Pf=branches, Pt=branches,
+            P=buses, Q=buses, Pf=branches, Pt=branches, Qf=branches, Qt=branches,
             Va=buses, Vm=buses, impedance=branches, resistance=branches, levels=2,
         )  # fmt: skip
 
@@ -68,8 +69,9 @@ class MeasurementModel:
         ends, at = self._ends, self.readings
         branch = np.arange(len(ends))
         flow = np.arange(ends.size * 2).reshape(-1, 4)
-        rows = np.c_[ends, at["Q"].start + ends, at["Pf"].start + branch, at["Pt"].start + branch]
-        places = (rows.ravel(), np.c_[flow, flow[:, :2]].ravel())
+        own_meters = branch[:, None] + [at[kind].start for kind in FLOW_KINDS]
+        rows = np.c_[ends, at["Q"].start + ends, own_meters]
+        places = (rows.ravel(), np.c_[flow, flow].ravel())
         return sparse.csr_array((np.ones(rows.size), places), shape=(at.size, flow.size))
 
     def flows(self, state: Floats) -> Floats:
@@ -79,6 +81,15 @@ class MeasurementModel:
 
     def flow_jacobian(self, state: Floats) -> Sparse:
         """The derivatives of `flows` by the state."""
+        data = self.flow_slopes(state).ravel()
+        layout = (data, self._jacobian_columns, np.arange(0, len(data) + 1, 6))
+        return sparse.csr_array(layout, shape=(len(data) // 6, self.states.size))
+
+    def flow_slopes(self, state: Floats) -> Floats:
+        """The derivatives of each branch's own flows: (branches, 4, 6).
+
+        They are by its from and to angle, its from and to magnitude, `impedance` and `resistance`.
+        """
         impedance, at = self._impedance, self.states
         own, mutual, in_series = self._terms(state)
         near, far = state[at["Vm"]][self._ends].T
@@ -93,9 +104,7 @@ class MeasurementModel:
             by_impedance * (impedance.real / conjugate)[:, None],
         ]
         derivatives = np.stack(parts, axis=2)
-        data = np.concatenate([derivatives.real, derivatives.imag], axis=1).ravel()
-        layout = (data, self._jacobian_columns, np.arange(0, len(data) + 1, len(parts)))
-        return sparse.csr_array(layout, shape=(4 * len(impedance), at.size))
+        return np.concatenate([derivatives.real, derivatives.imag], axis=1)
 
     def predict(self, state: Floats, closed: Mask, followers: Floats | None = None) -> Floats:
         """The readings.
@@ -128,6 +137,25 @@ class MeasurementModel:
         data = np.r_[2 * shunt * state[magnitude], -followers[bus, level], unit]
         direct = sparse.csr_array((data, (rows, columns)), shape=(at.size, parts.size))
         return self.flows_to_readings @ of_flows + direct
+
+    def voltage_jacobian(self, state: Floats, closed: Mask) -> Sparse:
+        """The columns of `jacobian` for the angles and magnitudes alone, which is quicker."""
+        buses, count = self.case.buses, len(self.case.buses)
+        slopes = self.flow_slopes(state)[:, :, :4] * closed[:, None, None]
+        shunt = 2 * np.r_[buses.shunt_mw, -buses.shunt_mvar] * np.tile(state[count : 2 * count], 2)
+        data = np.r_[np.tile(slopes.ravel(), 2), shunt, np.repeat([np.degrees(1), 1], count)]
+        return sparse.csr_array((data, self._voltage_places), (self.readings.size, 2 * count))
+
+    @cached_property
+    def _voltage_places(self) -> tuple[Ints, Ints]:
+        """The row and column of each term: flows at buses, flows, shunts, then the voltages."""
+        count, ends, at = len(self.case.buses), self._ends, self.readings
+        own_meters = np.arange(len(ends))[:, None] + [at[kind].start for kind in FLOW_KINDS]
+        by_voltage, every = np.c_[ends, count + ends], np.arange(2 * count)
+        of_flows = np.repeat(np.r_[by_voltage, own_meters].ravel(), 4)
+        rows = np.r_[of_flows, every, at["Va"].start + every]
+        columns = np.tile(np.tile(by_voltage, 4).ravel(), 2)
+        return rows, np.r_[columns, count + every % count, every]
 
     def _terms(self, state: Floats) -> tuple[Phasors, Phasors, Phasors]:
         """S = own - mutual at both ends, and the series part of `own`; each (branches, 2).

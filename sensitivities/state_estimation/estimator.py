@@ -6,18 +6,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from cases.arrays import Mask
 from cases.case import Case
-from cases.errors import InputError
+from cases.errors import InputError, SolveError
 from sensitivities.measurements.cleaning import CleanRecording, clean
 from sensitivities.measurements.recording import Recording
-from sensitivities.provider import Linearisation
+from sensitivities.models.ac import AC
+from sensitivities.provider import Linearisation, OperatingPoint, PowerFlowError, Provider
 from sensitivities.state_estimation import diagnosis
 from sensitivities.state_estimation.calibration import calibrate, calibrated
-from sensitivities.state_estimation.changes import MIN_FRAMES, SIDE, find_changes
-from sensitivities.state_estimation.events import Event, describe_events
+from sensitivities.state_estimation.changes import MIN_FRAMES, SIDE, Transition, find_changes
+from sensitivities.state_estimation.events import Event, Rival, describe_events
 from sensitivities.state_estimation.fit import StateFit
-from sensitivities.state_estimation.history import History, examine_level, follow
+from sensitivities.state_estimation.following import examine_level, follow
+from sensitivities.state_estimation.history import History
 from sensitivities.state_estimation.point import linearise_at
+from sensitivities.state_estimation.steps.step import INSTANT
 from sensitivities.state_estimation.window import WindowMeans, window_of
 
 log = logging.getLogger("gridclear.anchored")
@@ -31,7 +35,11 @@ _DRIFT = 8.0  # standard errors
 class AnchoredEstimate:
     """The corrected case, what was changed in it, and how well it then fits the last frames.
 
-    `faults` say what no hypothesis explains. They are also the last of the `notes`.
+    `faults` say what no hypothesis explains, or what else than the events may have happened. They
+    are also the last of the `notes`. `rivals` are the other networks that remain possible,
+    likeliest first. `ran` has the units that were in service before any tripped.
+
+    It is a provider of sensitivities for the case that it was made from.
     """
 
     case: Case
@@ -40,6 +48,11 @@ class AnchoredEstimate:
     notes: tuple[str, ...]
     faults: tuple[str, ...]
     fit: StateFit
+    rivals: tuple[Rival, ...]
+    ran: Mask
+
+    default_rounds = None
+    corrects_case = True
 
     def linearise(self, case: Case) -> Linearisation:
         """Correct a case of this network, and linearise it at the measured point."""
@@ -52,10 +65,39 @@ class AnchoredEstimate:
             )
         for fault in self.faults:
             log.warning(fault)
-        if self.events:
-            corrected = ("in_service", "resistance_pu", "reactance_pu")
-            case = case.with_branches(**{c: getattr(self.case.branches, c) for c in corrected})
-        return replace(linearise_at(case, self.fit), notes=self.notes)
+        case = self._corrected(case)
+        try:
+            return replace(linearise_at(case, self.fit), notes=self.notes)
+        except PowerFlowError:
+            note = "The measured point has no power flow, so the case's own dispatch stands in."
+        try:
+            return replace(self.relinearise(case, None), notes=(*self.notes, note))
+        except PowerFlowError as error:
+            # Any other error than this one, or the market would go on with the uncorrected case.
+            raise SolveError(
+                f"The corrected network has no power flow. {error} `gridclear detect --out` "
+                "writes it as a case, which --sensitivities dc can clear."
+            ) from None
+
+    def relinearise(self, case: Case, near: OperatingPoint | None) -> Linearisation:
+        """Linearise the corrected case, which `linearise` returned, at a cleared dispatch."""
+        return AC().relinearise(case, near)
+
+    def rival_providers(self) -> list[Provider]:
+        """The same provider for each of the other networks that remain possible."""
+        plain = replace(self, notes=(), faults=(), rivals=())
+        return [replace(plain, case=rival.applied(self.case)) for rival in self.rivals]
+
+    def _corrected(self, case: Case) -> Case:
+        """A market's case has its own offers, and may end with further generators for bids."""
+        if not self.events and self.case is self.fit.network:
+            return case
+        columns = ("in_service", "resistance_pu", "reactance_pu")
+        case = case.with_branches(**{c: getattr(self.case.branches, c) for c in columns})
+        running, seen = case.generators.in_service.copy(), self.case.generators.in_service
+        rows = min(len(running), len(seen))
+        running[:rows] &= seen[:rows] | ~self.ran[:rows]
+        return case.with_generators(in_service=running)
 
 
 def linearise_anchored(
@@ -69,25 +111,41 @@ def linearise_anchored(
     return estimate(History(case), recording, window).linearise(case)
 
 
+def new_changes(history: History, recording: CleanRecording) -> tuple[int, list[Transition]]:
+    """The first frame that a history has not followed, and the changes after it."""
+    first = int(np.searchsorted(recording.time, history.followed_to))
+    # Frames just after a change may look like one, once the frames before it are gone.
+    margin = INSTANT * (history.followed_to > -np.inf)
+    return first, [change for change in find_changes(recording) if change.start > first + margin]
+
+
 def estimate(history: History, raw: Recording, window: int | None) -> AnchoredEstimate:
-    """Carry a history through a recording that begins where it ends."""
+    """Carry a history through the frames of a recording that it has not followed."""
     check_window(window)
-    recording = clean(history.network, raw)
+    recording = clean(history.network, raw, keep_faults=True)
     _require_power(recording)
     frames = len(recording)
-    changes = find_changes(recording)
-    history = follow(history, recording, changes, frames)
-    since = changes[-1].settled if changes else 0
+    first, changes = new_changes(history, recording)
+    if changes and changes[-1].settled == frames:
+        frames = changes.pop().start
+        warning = (
+            f"A fault began at {recording.time[frames]:.3f} s and lasts as the frames end. The "
+            "network is that from before it, and protection is about to change it."
+        )
+        history = replace(history, faults=(*history.faults, warning))
+    history = follow(history, recording, changes, (first, frames))
+    since = changes[-1].settled if changes else first
     if frames < MIN_FRAMES:
         since = frames - 1  # a mean across an unseen step would describe no grid at all
     last = _steady_tail(recording, max(since, frames - (window or DEFAULT_WINDOW)), frames)
     history, fit = examine_level(history, last, float(recording.time[since]))
 
-    impedances, fit = calibrate(fit, history.retuned, float(recording.time[0]))
+    impedances, fit = calibrate(fit, history.retuned, float(recording.time[first]))
     case = calibrated(history.network, impedances)
     events = (*history.events, *impedances)
     table = diagnosis.meter_table(fit)
-    faults = (*history.faults, *diagnosis.unexplained(fit, table, impedances))
+    doubts = dict.fromkeys(rival.doubt for rival in history.rivals if rival.doubt)
+    faults = (*history.faults, *doubts, *diagnosis.unexplained(fit, table, impedances))
     if not fit.problem.measurements.sees_network:
         faults += (
             "No flow or angle is metered, so the case's network goes unchecked and may be stale. "
@@ -103,7 +161,8 @@ def estimate(history: History, raw: Recording, window: int | None) -> AnchoredEs
         *diagnosis.describe_meters(fit, table),
         *faults,
     )
-    return AnchoredEstimate(case, events, table, notes, faults, fit)
+    rivals = tuple(sorted(history.rivals, key=lambda rival: rival.cost))
+    return AnchoredEstimate(case, events, table, notes, faults, fit, rivals, history.ran)
 
 
 def check_window(window: int | None) -> None:

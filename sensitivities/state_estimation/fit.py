@@ -37,9 +37,9 @@ _PRIOR_ROWS = 4  # the weight of a source's stated sigma, as a number of residua
 
 @dataclass(frozen=True, eq=False)
 class Guess:
-    """Unknowns, and factors on the variances: `scale` by source, and `reweighting` by reading."""
+    """A state, and factors on the variances: `scale` by source, and `reweighting` by reading."""
 
-    unknowns: Floats
+    state: Floats
     scale: Floats
     reweighting: Floats
 
@@ -54,11 +54,6 @@ class StateFit(Guess):
     jacobian: Sparse
     system: LeastSquares
 
-    @property
-    def state(self) -> Floats:
-        """The state in the present window."""
-        return self.problem.states(self.unknowns)[-1]
-
     @cached_property
     def inflation(self) -> Floats:
         """The factor on the variance of each reading."""
@@ -72,26 +67,26 @@ class StateFit(Guess):
     @cached_property
     def stretch(self) -> Floats:
         """How far the fit moved each log(impedance), where that is implausibly far; else 0."""
-        moved = self.unknowns[self.problem.now][self.problem.equations.states["impedance"]]
+        moved = self.state[self.problem.equations.states["impedance"]]
         return moved * (np.abs(moved) > _IMPLAUSIBLE)
 
     @cached_property
     def trusting(self) -> "StateFit":
         """This state without its stretch, and with all measurements taken as stated; not solved."""
         problem = self.problem
-        unknowns = self.unknowns.copy()
+        state = self.state.copy()
         residual = self.residual
         jacobian = self.jacobian
         if self.stretch.any():
-            unknowns[problem.now][problem.equations.states["impedance"]] -= self.stretch
-            residual = problem.residual(self.network, unknowns)
-            jacobian = problem.jacobian(self.network, unknowns)
+            state[problem.equations.states["impedance"]] -= self.stretch
+            residual = problem.residual(self.network, state)
+            jacobian = problem.jacobian(self.network, state)
         scale, reweighting = np.ones(len(self.scale)), np.ones(len(self.reweighting))
         system = self.system
         if (self.inflation != 1).any():
             system = _system(jacobian, problem.sigmas(reweighting[problem.known]))
         return StateFit(
-            unknowns, scale, reweighting, problem, self.network, residual, jacobian, system
+            state, scale, reweighting, problem, self.network, residual, jacobian, system
         )
 
     @cached_property
@@ -117,39 +112,39 @@ class StateFit(Guess):
     def per_reading(self, rows: Floats) -> Floats:
         """A quantity of the rows, laid out by reading; 0 where there is no measurement."""
         laid_out = np.zeros(self.problem.equations.readings.size)
-        laid_out[self.problem.known] = rows[self.problem.own]
+        laid_out[self.problem.known] = rows
         return laid_out
 
 
 def fit(problem: Problem, network: Case, guess: Guess) -> StateFit:
     """Iterate from a guess until neither the state nor the variances move."""
-    unknowns, scale, reweighting = guess.unknowns, guess.scale, guess.reweighting
-    residual, jacobian = problem.residual(network, unknowns), problem.jacobian(network, unknowns)
+    state, scale, reweighting = guess.state, guess.scale, guess.reweighting
+    residual, jacobian = problem.residual(network, state), problem.jacobian(network, state)
     for count in range(1, _MAX_STEPS + 1):
         sigmas = problem.sigmas((scale[problem.measurements.source] * reweighting)[problem.known])
         system = _system(jacobian, sigmas)
         step, left = system.solve(residual / sigmas)
         goal = float(left @ left)
-        unknowns, misfit = _descend(problem, network, system, sigmas, unknowns, step, goal)
-        residual = problem.residual(network, unknowns)
-        jacobian = problem.jacobian(network, unknowns)
+        state, misfit = _descend(problem, network, system, sigmas, state, step, goal)
+        residual = problem.residual(network, state)
+        jacobian = problem.jacobian(network, state)
         error = abs(misfit - goal)
         if count < _EARLY_STEPS and error > goal + 10:
             continue  # the residuals still show the linearisation rather than the measurements
         new_scale, new_reweighting = _variances(
-            problem, scale, reweighting, left[problem.own], system.redundancy[problem.own]
+            problem, scale, reweighting, left, system.redundancy
         )
         converged = (
             np.abs(np.log(new_scale / scale)).max() < 0.3
             and np.abs(np.log(new_reweighting / reweighting)).max() < 0.7
             and error < 0.5 + 1e-3 * misfit
         )
-        impedance = problem.states(unknowns)[:, problem.equations.states["impedance"]]
+        impedance = state[problem.equations.states["impedance"]]
         stuck = count > _EARLY_STEPS and (np.abs(impedance) > 0.99 * _FURTHEST).any()
         if converged or stuck or count == _MAX_STEPS:
             break
         scale, reweighting = new_scale, new_reweighting
-    return StateFit(unknowns, scale, reweighting, problem, network, residual, jacobian, system)
+    return StateFit(state, scale, reweighting, problem, network, residual, jacobian, system)
 
 
 def _descend(
@@ -188,11 +183,11 @@ def _system(jacobian: Sparse, sigmas: Floats) -> LeastSquares:
     return LeastSquares(sparse.csr_array((data, jacobian.indices, jacobian.indptr), jacobian.shape))
 
 
-def _bounded(problem: Problem, unknowns: Floats) -> Floats:
-    at, states = problem.equations.states, problem.states(unknowns)
-    states[:, at["Vm"]] = states[:, at["Vm"]].clip(0.5, 1.5)
-    states[:, at["impedance"]] = states[:, at["impedance"]].clip(-_FURTHEST, _FURTHEST)
-    return np.diff(states, axis=0, prepend=0).ravel()
+def _bounded(problem: Problem, state: Floats) -> Floats:
+    at, bounded = problem.equations.states, state.copy()
+    bounded[at["Vm"]] = state[at["Vm"]].clip(0.5, 1.5)
+    bounded[at["impedance"]] = state[at["impedance"]].clip(-_FURTHEST, _FURTHEST)
+    return bounded
 
 
 def _variances(

@@ -1,96 +1,83 @@
 """The network as far as a recording has been followed, and the events that led there."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from cases.arrays import Mask
 from cases.case import Case
-from sensitivities.measurements.cleaning import CleanRecording
-from sensitivities.state_estimation.changes import SIDE, Transition
-from sensitivities.state_estimation.diagnosis import describe_step
-from sensitivities.state_estimation.equations import MeasurementModel
-from sensitivities.state_estimation.events import Event
-from sensitivities.state_estimation.fit import StateFit
-from sensitivities.state_estimation.measurement_set import level_measurements, step_measurements
-from sensitivities.state_estimation.problem import Earlier, Problem
-from sensitivities.state_estimation.search import SearchResult, search
-from sensitivities.state_estimation.start import level_guess, step_guess
-from sensitivities.state_estimation.supply import Supply
-from sensitivities.state_estimation.window import WindowMeans, window_of
+from sensitivities.state_estimation.events import Event, Rival
 
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """`network` is the case with the switching in `events` applied.
+    """`network` is the case with the switching and the unit trips in `events` applied.
 
-    `faults` are the steps that fit no hypothesis, and `retuned` has the time at which a branch's
-    impedance was seen to step, by position.
+    `rivals` are the other networks that remain possible. `faults` are the steps that fit no
+    hypothesis, and `retuned` has the time at which a branch's impedance was seen to step, by
+    position. Frames before time `followed_to` are done with, and their events have been reported.
     """
 
     network: Case
     events: tuple[Event, ...] = ()
+    rivals: tuple[Rival, ...] = ()
     notes: tuple[str, ...] = ()
     faults: tuple[str, ...] = ()
     retuned: Mapping[int, float] = field(default_factory=dict)
+    followed_to: float = -np.inf
+    first: Case | None = None  # the network before any event
 
+    @property
+    def ran(self) -> Mask:
+        """The units that were in service before any tripped."""
+        return (self.first or self.network).generators.in_service
 
-def follow(
-    history: History, recording: CleanRecording, changes: list[Transition], stop: int
-) -> History:
-    """Explain each change in turn, from the frames on either side of it up to frame `stop`."""
-    starts = [0, *(change.settled for change in changes)]
-    stops = [*(change.start for change in changes[1:]), stop]
-    for first, change, last in zip(starts, changes, stops, strict=False):
-        before = window_of(recording, max(first, change.start - SIDE), change.start)
-        after = window_of(recording, change.settled, min(last, change.settled + SIDE))
-        history, level = examine_level(history, before, float(recording.time[first]))
-        history = _examine_step(history, level, after, float(recording.time[change.start]))
-    return history
-
-
-def examine_level(history: History, window: WindowMeans, since: float) -> tuple[History, StateFit]:
-    """Look for switching that no step showed, in a window of a run that began at time `since`."""
-    network = history.network
-    equations = MeasurementModel(network)
-    problem = Problem(equations, level_measurements(equations, window))
-    found = search(problem, network, level_guess(problem, network), Supply.seen_in(network, window))
-    return _extended(history, found, since, "level"), found.fit
-
-
-def _examine_step(history: History, level: StateFit, after: WindowMeans, time: float) -> History:
-    network = history.network
-    equations = level.problem.equations
-    earlier = level.problem.measurements
-    weighted = replace(earlier, sigma=earlier.sigma * np.sqrt(level.inflation))
-    step = step_measurements(equations, earlier.window, after)
-    # A meter that was wrong before the step cannot be believed about the step either.
-    step = replace(step, sigma=np.where(level.contradicted, np.inf, step.sigma))
-    problem = Problem(equations, step, Earlier(weighted, network, level.system.probes[0]))
-    guess = step_guess(problem, level)
-    found = search(problem, network, guess, Supply.seen_in(network, after, earlier.window))
-    notes, faults = describe_step(found.fit, time, switched=bool(found.alternatives))
-    stepped = np.flatnonzero(found.fit.reweighting[equations.readings["impedance"]] > 1)
-    history = replace(
-        history,
-        notes=(*history.notes, *notes),
-        faults=(*history.faults, *faults),
-        retuned={**history.retuned, **dict.fromkeys(stepped.tolist(), time)},
-    )
-    return _extended(history, found, time, "step")
-
-
-def _extended(history: History, found: SearchResult, time: float, evidence: str) -> History:
-    network = found.fit.network
-    events = (
-        Event(
-            time=time,
-            kind="closure" if network.branches.in_service[branch] else "outage",
-            branch=branch + 1,
-            alternatives=tuple(other + 1 for other in others),
-            evidence=evidence,
-            log_odds=found.log_odds,
+    def extended(
+        self, network: Case, events: Sequence[Event], rivals: Iterable[Rival] = ()
+    ) -> "History":
+        """With further events. An element that changes back ends all doubt about its change."""
+        branches = {event.branch - 1 for event in events if event.branch}
+        units = {event.generator - 1 for event in events if event.generator}
+        kept = [r for r in self.rivals if not (r.branches & branches or r.generators & units)]
+        return replace(
+            self,
+            network=network,
+            events=(*self.events, *events),
+            rivals=(*rivals, *kept),
+            first=self.first or self.network,
         )
-        for branch, others in found.alternatives.items()
-    )
-    return replace(history, network=network, events=(*history.events, *events))
+
+    def reclosed(self, rival: Rival, closures: Sequence[Event]) -> "History":
+        """The rival was right about an earlier step, and the branches that it opened have closed.
+
+        That step's events are rewritten. If they have been reported, they are undone instead.
+        """
+        network = rival.applied(self.network).with_branches(
+            [event.branch for event in closures], in_service=True
+        )
+        mistaken = [e for e in self.events if e.time == rival.time and e.kind != "fault"]
+        if rival.time > self.followed_to:
+            events = [e for e in self.events if e not in mistaken] + [*rival.events, *closures]
+            named = rival.events[0].branch
+            faults = [i for i, e in enumerate(events) if e.kind == "fault" and e.time < rival.time]
+            if faults and events[faults[-1]].branch in {e.branch for e in mistaken}:
+                events[faults[-1]] = replace(events[faults[-1]], branch=named)
+        else:
+            right = tuple(event.branch for event in closures if event.branch)
+            undone = (
+                replace(
+                    closures[0],
+                    branch=e.branch,
+                    generator=e.generator,
+                    alternatives=right if e.branch else (),
+                )
+                for e in mistaken
+            )
+            events = [*self.events, *undone]
+        return replace(
+            self,
+            network=network,
+            events=tuple(sorted(events, key=lambda event: event.time)),
+            rivals=tuple(other for other in self.rivals if other.time != rival.time),
+        )

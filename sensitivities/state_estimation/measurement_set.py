@@ -1,7 +1,6 @@
 """What is known about each reading, and how well: from a meter, or failing that from the case.
 
-A *level* is a window's mean. A *step* is the difference of two means,
-from which meter bias and most of the case's errors cancel.
+A *level* is the mean of a window of frames.
 """
 
 from dataclasses import dataclass
@@ -17,6 +16,7 @@ from sensitivities.state_estimation.window import WindowMeans
 
 METER_BIAS = 0.005  # of a reading
 IMPEDANCE_SIGMA = 0.03  # of a case's r and x around the truth
+_CURVATURE = 0.05  # of a swing; its frames obey the equations, but their mean does not quite
 
 
 class Origin(IntEnum):
@@ -112,7 +112,11 @@ class _Sheet:
 
 def level_measurements(equations: MeasurementModel, window: WindowMeans) -> MeasurementSet:
     """What a window says by itself. The case's schedule may be far from the truth."""
-    case, mean, error, sheet = equations.case, window.mean, window.error, _Sheet(equations)
+    case, mean, sheet = equations.case, window.mean, _Sheet(equations)
+
+    def error(kind: str) -> Floats:
+        return _norm(window.error(kind), _CURVATURE * window.swing[kind])
+
     power = injections(case, window)
     unknown = _norm(0.1 * power.load_mw, 0.3 * power.capacity_mw, 0.5 * power.scheduled)
     sigma = _norm(power.error, METER_BIAS * power.metered, unknown, 0.03)
@@ -127,6 +131,10 @@ def level_measurements(equations: MeasurementModel, window: WindowMeans) -> Meas
     sigma = _norm(0.2 * load_mvar * np.isnan(mean["Qd"]), 0.2 * fixed_mvar, 2.0)
     sheet.enter("Q", fixed_mvar - load_mvar, sigma, Origin.SCHEDULED_REACTIVE)
     sheet.enter("Q", mean["Q"], _norm(error("Q"), 0.02 * mean["Q"], 1.0), Origin.REACTIVE_METER)
+    charging_mvar = case.base_mva * case.branches.charging_pu
+    for kind in ("Qf", "Qt"):
+        sigma = _norm(error(kind), 0.02 * mean[kind], 0.05 * charging_mvar, 1.0)
+        sheet.enter(kind, mean[kind], sigma, Origin.REACTIVE_METER)
     sheet.enter("Vm", 1.0, 0.3, Origin.ASSUMED)
     sheet.enter("Vm", set_point, 0.01, Origin.SCHEDULED_REACTIVE)
     voltage = np.where(window.lit, mean["Vm"], np.nan)
@@ -138,47 +146,6 @@ def level_measurements(equations: MeasurementModel, window: WindowMeans) -> Meas
     sheet.enter("levels", 0.0, 0.3, Origin.ASSUMED)
     followers = np.c_[-power.load_mw, power.capacity_mw]
     return MeasurementSet(sheet.value, sheet.sigma, sheet.source, followers, window)
-
-
-def step_measurements(
-    equations: MeasurementModel, before: WindowMeans, after: WindowMeans
-) -> MeasurementSet:
-    """What changed between two adjoining windows. What is not metered has moved but little."""
-    case, sheet = equations.case, _Sheet(equations)
-    early, late = before.shared_with(after), after.shared_with(before)
-    step = {kind: late.mean[kind] - early.mean[kind] for kind in early.mean}
-
-    def error(kind: str) -> Floats:
-        return _norm(early.error(kind), late.error(kind))
-
-    first, second = injections(case, early), injections(case, late)
-    wander = _norm(0.005, 0.015 * np.sqrt(1 / before.frames + 1 / after.frames))
-    unknown = _norm(wander * first.load_mw, wander * first.capacity_mw, 0.3 * first.scheduled)
-    # An unmetered slack unit may take up the whole change in losses by itself.
-    slack = case.topology.slack
-    unknown[slack] += 0.005 * np.abs(case.buses.load_mw).sum() * (first.capacity_mw[slack] > 0)
-    moved = second.value - first.value
-    sigma = _norm(first.error, second.error, METER_BIAS * moved, unknown, 0.03)
-    sheet.enter("P", moved, sigma, _source(first))
-    for kind in ("Pf", "Pt"):
-        sigma = _norm(error(kind), METER_BIAS * step[kind], 0.03)
-        sheet.enter(kind, step[kind], sigma, Origin.POWER_METER)
-
-    set_point, fixed_mvar = _reactive_schedule(case)
-    sigma = _norm(wander * case.buses.load_mvar, wander * fixed_mvar, 1.0)
-    sheet.enter("Q", -np.nan_to_num(step["Qd"]), sigma, Origin.SCHEDULED_REACTIVE)
-    sheet.enter("Q", step["Q"], _norm(error("Q"), 0.05 * step["Q"], 0.5), Origin.REACTIVE_METER)
-    sheet.enter("Vm", 0.0, 0.1, Origin.ASSUMED)
-    sheet.enter("Vm", 0 * set_point, 0.002, Origin.SCHEDULED_REACTIVE)
-    dark = before.dark | after.dark
-    voltage, angle = (np.where(dark, np.nan, step[kind]) for kind in ("Vm", "Va"))
-    sheet.enter("Vm", voltage, _norm(error("Vm"), 0.02 * voltage, 1e-4), Origin.VOLTAGE_METER)
-    sheet.enter("Va", angle, _norm(error("Va"), 0.002), Origin.ANGLE_METER)
-    sheet.enter("impedance", 0.0, 1e-3, Origin.IMPEDANCE)
-    sheet.enter("resistance", 0.0, 1e-3, Origin.RESISTANCE)
-    sheet.enter("levels", 0.0, 0.1, Origin.ASSUMED)
-    followers = np.c_[-first.load_mw, first.capacity_mw]
-    return MeasurementSet(sheet.value, sheet.sigma, sheet.source, followers, after)
 
 
 def _source(power: BusInjections) -> Ints:

@@ -17,18 +17,19 @@ def linearise_at(case: Case, fit: StateFit) -> Linearisation:
     """Linearise a network at the injections and voltages of a fit.
 
     The derivatives are those of the case's own power flow at those injections. The flows are the
-    fit's, which stay true to the meters where an impedance is a little off.
+    fit's, which stay true to the meters where an impedance is a little off. A network with other
+    branches closed than the fit's takes its flows from that power flow too.
     """
     topology, equations = case.topology, fit.problem.equations
-    at, live = equations.readings, topology.live_bus
-    values = equations.predict(fit.state, topology.live_branch)
+    at, live, closed = equations.readings, topology.live_bus, fit.network.topology.live_branch
+    values = equations.predict(fit.state, closed)
     injection, voltage = values[at["P"]] * live, values[at["Vm"]] * live
     angle = values[at["Va"]]
     angle += topology.membership.T @ (case.buses.angle_deg - angle)[topology.slack]
     point = OperatingPoint(
         injection_mw=injection,
         shunt_mw=case.buses.shunt_mw * voltage**2,
-        output_mw=_outputs(case, fit, injection),
+        output_mw=unit_outputs(case, fit, injection),
         from_mw=values[at["Pf"]],
         to_mw=values[at["Pt"]],
         angle_deg=angle * live,
@@ -50,10 +51,13 @@ def linearise_at(case: Case, fit: StateFit) -> Linearisation:
         ),
     )
     flow = solve_power_flow(there, unit_shares(case), point)
+    if not np.array_equal(closed, topology.live_branch):
+        stated = case.generators.output_mw * topology.live_generator
+        point = replace(flow.point, output_mw=point.output_mw + flow.point.output_mw - stated)
     return replace(linearise_ac(flow), case=case, point=point)
 
 
-def _outputs(case: Case, fit: StateFit, injection_mw: Floats) -> Floats:
+def unit_outputs(case: Case, fit: StateFit, injection_mw: Floats) -> Floats:
     """Metered outputs, and for the other units their share of what their bus injects beyond it."""
     topology, mean = case.topology, fit.problem.measurements.window.mean
     metered = np.full(len(case.generators), np.nan)  # a market case may end with rows for bids

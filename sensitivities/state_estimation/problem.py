@@ -1,129 +1,56 @@
-"""A state-estimation problem: one window of measurements, or two and the step between them."""
+"""A state-estimation problem: one window's measurements, and the equations that predict them."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from cases.arrays import Floats, Ints, Mask, Sparse
 from cases.case import Case
 from sensitivities.state_estimation.equations import MeasurementModel
 from sensitivities.state_estimation.measurement_set import MeasurementSet
 
-_FELT = 0.15  # of a row's sigma
-
-
-@dataclass(frozen=True, eq=False)
-class Earlier:
-    """The window before a step. `errors` has draws of its fitted state's error, in columns."""
-
-    measurements: MeasurementSet
-    network: Case
-    errors: Floats
-
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Measurements of the grid as it is now, to be explained by some choice of closed branches.
-
-    With `earlier`, `measurements` are a step from that window. The unknowns are then the earlier
-    state and its change, solved together so that what is uncertain about the flows before the step
-    carries over. The rows and unknowns that belong to `measurements` always come last.
-    """
+    """Measurements of the grid as it is now, to be explained by some choice of closed branches."""
 
     equations: MeasurementModel
     measurements: MeasurementSet
-    earlier: Earlier | None = None
 
     @cached_property
     def known(self) -> Ints:
-        """The readings that `measurements` have a row for."""
+        """The readings that have a row."""
         return np.flatnonzero(np.isfinite(self.measurements.sigma))
 
-    @property
-    def now(self) -> slice:
-        """The unknowns that belong to `measurements`: the state, or its change."""
-        return slice(-self.equations.states.size, None)
-
-    def states(self, unknowns: Floats) -> Floats:
-        """The state in each window, one a row."""
-        return unknowns.reshape(-1, self.equations.states.size).cumsum(axis=0)
-
-    @property
-    def own(self) -> slice:
-        """The rows of `measurements`."""
-        return slice(-len(self.known), None)
-
-    def residual(self, network: Case, unknowns: Floats) -> Floats:
+    def residual(self, network: Case, state: Floats) -> Floats:
         """Measured less predicted, for each row."""
-        measurements, predict = self.measurements, self.equations.predict
-        now = predict(
-            self.states(unknowns)[-1], network.topology.live_branch, measurements.followers
+        measurements, angles = self.measurements, self.equations.readings["Va"]
+        closed = network.topology.live_branch
+        residual = measurements.value - self.equations.predict(
+            state, closed, measurements.followers
         )
-        if self.earlier is None:
-            return self._residual(measurements, now, network)
-        level = self.earlier.measurements
-        then = self.earlier.network
-        state = self.states(unknowns)[0]
-        first = predict(state, then.topology.live_branch, level.followers)
-        step = now - predict(state, then.topology.live_branch, measurements.followers)
-        return np.r_[
-            self._residual(level, first, then), self._residual(measurements, step, network, then)
-        ]
-
-    def jacobian(self, network: Case, unknowns: Floats) -> Sparse:
-        """The derivatives of each row's prediction by the unknowns."""
-        measurements, jacobian = self.measurements, self.equations.jacobian
-        now = jacobian(
-            self.states(unknowns)[-1], network.topology.live_branch, measurements.followers
-        )
-        if self.earlier is None:
-            return self._jacobian(measurements, now, network)
-        level = self.earlier.measurements
-        then = self.earlier.network
-        state = self.states(unknowns)[0]
-        first = jacobian(state, then.topology.live_branch, level.followers)
-        top = self._jacobian(level, first, then)
-        top.resize((top.shape[0], len(unknowns)))
-        if not np.array_equal(level.followers, measurements.followers):
-            first = jacobian(state, then.topology.live_branch, measurements.followers)
-        # Far from the step, a row hardly feels the earlier state. Leaving that out keeps the two
-        # windows' factors apart, which is several times quicker on a large grid.
-        carried = now - first
-        felt = np.std(carried @ self.earlier.errors, axis=1) > _FELT * measurements.sigma
-        carried.data *= np.repeat(felt, np.diff(carried.indptr))
-        carried.eliminate_zeros()
-        step = sparse.hstack([carried, now], format="csr")
-        return sparse.vstack([top, self._jacobian(measurements, step, network, then)], format="csr")
-
-    def sigmas(self, inflation: Floats) -> Floats:
-        """The sigma of each row, with the variances of `measurements` multiplied by `inflation`."""
-        own = self.measurements.sigma[self.known] * np.sqrt(inflation)
-        if self.earlier is None:
-            return own
-        level = self.earlier.measurements.sigma
-        return np.r_[level[np.isfinite(level)], own]
-
-    def _residual(self, measurements: MeasurementSet, predicted: Floats, *networks: Case) -> Floats:
-        residual, angles = measurements.value - predicted, self.equations.readings["Va"]
         residual[angles] = wrapped(residual[angles])
-        return (residual * self._counted(networks))[np.isfinite(measurements.sigma)]
+        return residual[self.known] * self._counted(network)
 
-    def _jacobian(self, measurements: MeasurementSet, jacobian: Sparse, *networks: Case) -> Sparse:
-        known = np.flatnonzero(np.isfinite(measurements.sigma))
-        rows = jacobian[known]
-        rows.data *= np.repeat(self._counted(networks)[known], np.diff(rows.indptr))
+    def jacobian(self, network: Case, state: Floats) -> Sparse:
+        """The derivatives of each row's prediction by the state."""
+        closed = network.topology.live_branch
+        rows = self.equations.jacobian(state, closed, self.measurements.followers)[self.known]
+        rows.data *= np.repeat(self._counted(network), np.diff(rows.indptr))
         return rows
 
-    def _counted(self, networks: tuple[Case, ...]) -> Mask:
+    def sigmas(self, inflation: Floats) -> Floats:
+        """The sigma of each row, with its variance multiplied by `inflation`."""
+        return self.measurements.sigma[self.known] * np.sqrt(inflation)
+
+    def _counted(self, network: Case) -> Mask:
         """A bus without supply has no angle and keeps no schedule."""
         at = self.equations.readings
         counted = np.ones(at.size, dtype=bool)
-        for network in networks:
-            for part in ("Va", "P", "Q"):
-                counted[at[part]] &= network.topology.live_bus
-        return counted
+        for part in ("Va", "P", "Q"):
+            counted[at[part]] = network.topology.live_bus
+        return counted[self.known]
 
 
 def wrapped(degrees: Floats) -> Floats:

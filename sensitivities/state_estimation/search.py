@@ -67,7 +67,7 @@ def _relaxed(result: StateFit) -> Guess:
     """A start for another switching: the fit, without the impedances it had to stretch."""
     reweighting = result.reweighting.copy()
     reweighting[result.problem.equations.readings["impedance"]][result.stretch != 0] = 1
-    return Guess(result.trusting.unknowns, result.scale, reweighting)
+    return Guess(result.trusting.state, result.scale, reweighting)
 
 
 class _Trials:

@@ -6,7 +6,7 @@ from cases.arrays import Floats
 from cases.case import Case
 from sensitivities.power_flow.dc import linearise_dc
 from sensitivities.shares import unit_shares
-from sensitivities.state_estimation.fit import SUSPECT, Guess, StateFit
+from sensitivities.state_estimation.fit import SUSPECT, Guess
 from sensitivities.state_estimation.measurement_set import Origin
 from sensitivities.state_estimation.problem import Problem, wrapped
 
@@ -35,23 +35,12 @@ def level_guess(problem: Problem, network: Case) -> Guess:
     state = np.zeros(states.size)
     state[states["Va"]], state[states["Vm"]] = angle, 1.0
 
-    expected = np.r_[flow.injection_mw, 0 * angle, flow.from_mw, flow.to_mw, state]
-    expected[at["Va"]] = np.degrees(angle)
+    expected = np.zeros(at.size)
+    expected[at["P"]], expected[at["Va"]] = flow.injection_mw, np.degrees(angle)
+    expected[at["Pf"]], expected[at["Pt"]] = flow.from_mw, flow.to_mw
+    expected[at["Vm"]] = 1.0
     reweighting = _first_reweighting(problem, measurements.value - expected, largest_mw / 2)
     return Guess(state, np.ones(len(Origin)), reweighting)
-
-
-def step_guess(problem: Problem, level: StateFit) -> Guess:
-    """No change from the earlier window, but for a turn that all angles have in common."""
-    at, measurements = problem.equations.readings, problem.measurements
-    metered = np.isfinite(measurements.sigma[at["Va"]])
-    turn = np.angle(np.exp(1j * np.radians(measurements.value[at["Va"]][metered])).sum())
-    state, moved = np.zeros(len(level.state)), measurements.value.copy()
-    state[problem.equations.states["Va"]] += turn
-    moved[at["Va"]] -= np.degrees(turn)
-    largest_mw = max(np.abs(level.network.injection_mw()).max(), 1.0)
-    reweighting = _first_reweighting(problem, moved, 2 * largest_mw)
-    return Guess(np.r_[level.state, state], np.ones(len(Origin)), reweighting)
 
 
 def _first_reweighting(problem: Problem, residual: Floats, wild_mw: float) -> Floats:

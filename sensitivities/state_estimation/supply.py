@@ -61,7 +61,7 @@ class Supply:
         lost = (self.lost > 0) & _in_main_island(network)
         cuts = []
         for bus in np.argsort(-self.lost * lost, kind="stable")[: min(lost.sum(), _MAX_CUTS)]:
-            cuts += [frozenset([bridge]) for bridge in _bridges_to(network, bus)[:2].tolist()]
+            cuts += [frozenset([bridge]) for bridge in bridges_to(network, bus)[:2].tolist()]
         dark = lost & (self.lost == _VOLTAGE)
         around = topology.live_branch & (dark[ends].sum(axis=1) == 1)
         cuts.append(frozenset(np.flatnonzero(around).tolist()))
@@ -105,7 +105,7 @@ def _in_main_island(network: Case) -> Mask:
     return topology.live_bus & (size == size.max())
 
 
-def _bridges_to(network: Case, bus: int) -> Ints:
+def bridges_to(network: Case, bus: int) -> Ints:
     """The bridges between a bus and the largest meshed part of its island, nearest first."""
     topology = network.topology
     meshed = abs(topology.incidence[np.flatnonzero(topology.live_branch & ~topology.bridge)])

@@ -38,7 +38,7 @@ class SwitchingScreen:
         self.fit, self._system, problem, sigmas = fit, fit.system, fit.problem, fit.sigmas
         self._step, self._residual = self._system.solve(fit.residual / sigmas)
         patterns = problem.equations.flows_to_readings[problem.known]
-        self._patterns = (patterns / sigmas[problem.own, None]).tocsc()
+        self._patterns = (patterns / sigmas[:, None]).tocsc()
 
     def outage_signal(self) -> Floats:
         """By how many standard deviations the loss of each branch's flow would show."""
@@ -73,10 +73,7 @@ class SwitchingScreen:
         picked = (4 * branches[:, None] + np.arange(4)).ravel()
         flows = problem.equations.flows(self.fit.state)[picked]
         jacobian = problem.equations.flow_jacobian(self.fit.state)[picked].toarray()
-        jacobian = np.tile(jacobian, len(self.fit.unknowns) // len(self.fit.state))
-        patterns = np.zeros((len(self._residual), len(picked)))
-        patterns[problem.own] = self._patterns[:, picked].toarray()
-        response, left = system.solve(patterns)
+        response, left = system.solve(self._patterns[:, picked].toarray())
         sign = np.repeat(np.where(self.fit.network.branches.in_service[branches], -1, 1), 4)
         coupling = np.diag(sign) + jacobian @ response
         covariance = jacobian @ system.covariance_times(jacobian.T)
@@ -102,5 +99,5 @@ class SwitchingScreen:
 
     def _transfers(self, residual: Floats) -> Floats:
         """A residual's product with the pattern of 1 MW more through each branch."""
-        products = self._patterns.T @ residual[self.fit.problem.own]
+        products = self._patterns.T @ residual
         return products[0::4] - products[1::4]

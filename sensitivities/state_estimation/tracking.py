@@ -9,30 +9,36 @@ import numpy as np
 from cases.arrays import Floats
 from cases.case import Case
 from cases.errors import InputError
-from sensitivities.measurements.cleaning import clean
+from sensitivities.measurements.cleaning import CleanRecording, clean
 from sensitivities.measurements.placement import place
 from sensitivities.measurements.recording import Recording
-from sensitivities.state_estimation.changes import SIDE, find_changes
+from sensitivities.state_estimation.changes import SIDE
 from sensitivities.state_estimation.estimator import (
     DEFAULT_WINDOW,
     AnchoredEstimate,
     check_window,
     estimate,
+    new_changes,
 )
 from sensitivities.state_estimation.events import Event
-from sensitivities.state_estimation.history import History, follow
+from sensitivities.state_estimation.following import follow
+from sensitivities.state_estimation.history import History
+from sensitivities.state_estimation.window import window_of
 
 log = logging.getLogger("gridclear.anchored")
 
 _SEARCHED = 3 * SIDE  # the latest frames, searched for a change once every SIDE frames
 _MAX_KEPT = 1000  # events, and notes of each kind
+_MAX_RIVALS = 50
+_MOVED = 8.0  # standard errors
+_MOVED_SHARE = 0.02  # of a reading's usual size; prices hardly feel a smaller move of the point
 
 
 class Tracking:
-    """A history that is confirmed, and the latest frames since then.
+    """A history that is confirmed, and the latest frames.
 
-    A change is confirmed once a full side of frames has followed it. Its cause then joins the
-    history, and the frames before it are dropped. `estimate` also looks at what is not confirmed.
+    A change is confirmed once a full side of frames has followed it, and its cause then joins the
+    history. `estimate` also looks at what is not confirmed.
     """
 
     def __init__(self, case: Case, window: int | None) -> None:
@@ -42,8 +48,14 @@ class Tracking:
         self._frames: deque[tuple[float, Floats]] = deque(
             maxlen=max(window or DEFAULT_WINDOW, _SEARCHED)
         )
-        self._unsearched = 0
+        self._unsearched = self._unestimated = 0  # frames since the last search, and estimate
+        self._unreported: list[Event] = []
         self._estimate: AnchoredEstimate | None = None
+        self._made_at = -np.inf  # the time of the estimate's last frame
+        self._is_settled = False  # whether the estimate rests on the confirmed history alone
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_estimate": None}  # its sparse factors cannot be pickled
 
     @property
     def time(self) -> float | None:
@@ -61,36 +73,61 @@ class Tracking:
             log.warning("Frames that come twice or out of order are left out.")
             return ()
         self._frames.append((time, values))
-        self._estimate, self._unsearched = None, self._unsearched + 1
-        if self._unsearched < SIDE:
-            return ()
-        self._unsearched = 0
-        recording = clean(self.history.network, self._latest(_SEARCHED))
-        changes = find_changes(recording)
-        confirmed = [change for change in changes if change.settled + SIDE <= len(recording)]
-        if not confirmed:
-            return ()
-        stop = changes[len(confirmed)].start if len(changes) > len(confirmed) else len(recording)
-        history = follow(self.history, recording, confirmed, stop)
-        news = history.events[len(self.history.events) :]
-        kept = slice(-_MAX_KEPT, None)
-        self.history = replace(
-            history,
-            events=history.events[kept],
-            notes=history.notes[kept],
-            faults=history.faults[kept],
-        )
-        while len(self._frames) > len(recording) - confirmed[-1].settled:
-            self._frames.popleft()
-        return news
+        self._unsearched, self._unestimated = self._unsearched + 1, self._unestimated + 1
+        if self._unsearched >= SIDE:
+            self._search()
+        news, self._unreported = self._unreported, []
+        return tuple(news)
 
     def estimate(self) -> AnchoredEstimate:
-        """The corrected case and its fit, as of the latest frame."""
+        """The corrected case and its fit, as of the latest frame.
+
+        While nothing moves, the last estimate stands until there are twice as many frames as it
+        was made from, or a whole new window.
+        """
         if not self._frames:
             raise InputError("The tracker has no frames yet; call update(frame) first.")
-        if self._estimate is None:
+        if self._estimate is not None and not self._unestimated:
+            return self._estimate
+        recording, is_settled = self._search()
+        earlier = self._estimate if self._is_settled and is_settled else None
+        if earlier is None or self._is_outdated(earlier, recording):
             self._estimate = estimate(self.history, self._latest(len(self._frames)), self.window)
+            self._is_settled, self._made_at = is_settled, self._frames[-1][0]
+        self._unestimated = 0
+        assert self._estimate is not None
         return self._estimate
+
+    def _search(self) -> tuple[CleanRecording, bool]:
+        """Confirm what can be. Returns the frames searched, and whether no change is pending."""
+        self._unsearched = 0
+        recording = clean(self.history.network, self._latest(_SEARCHED), keep_faults=True)
+        first, changes = new_changes(self.history, recording)
+        confirmed = [change for change in changes if change.settled + SIDE <= len(recording)]
+        pending = changes[len(confirmed) :]
+        if confirmed:
+            stop = pending[0].start if pending else len(recording)
+            history = follow(self.history, recording, confirmed, (first, stop))
+            self._unreported += history.events[len(self.history.events) :]
+            kept = slice(-_MAX_KEPT, None)
+            self.history = replace(
+                history,
+                events=history.events[kept],
+                rivals=history.rivals[:_MAX_RIVALS],
+                notes=history.notes[kept],
+                faults=history.faults[kept],
+                followed_to=float(recording.time[confirmed[-1].settled]),
+            )
+            self._is_settled = False
+        return recording, not pending
+
+    def _is_outdated(self, earlier: AnchoredEstimate, recording: CleanRecording) -> bool:
+        then = earlier.fit.problem.measurements.window
+        since = sum(time > self._made_at for time, _ in self._frames)
+        if since >= then.frames:
+            return True
+        now = window_of(recording, max(len(recording) - SIDE, 0), len(recording))
+        return now.differs_from(then, _MOVED, _MOVED_SHARE)
 
     def _latest(self, count: int) -> Recording:
         times, values = zip(*list(self._frames)[-count:], strict=True)

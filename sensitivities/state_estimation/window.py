@@ -1,6 +1,6 @@
 """A run of frames, boiled down to a mean and its standard error for each channel."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,6 +15,7 @@ _QUIETEST_MW = 0.02
 _MIN_MOVES = 4  # from frame to frame; fewer say nothing of the noise
 _NOISE_FRAMES = 30  # a shorter window borrows frames to judge its noise
 _STEP_MOVE = 8  # times the median move
+_CHANCE = 1.5  # times the noise; white noise seldom scatters more
 _UNKNOWN_NOISE = 25  # times the quietest, where there are too few frames to tell
 
 
@@ -23,19 +24,18 @@ class WindowMeans:
     """For each kind of channel, one entry per bus, branch or unit; NaN where it is not metered.
 
     `noise` is a single frame's standard deviation. It counts the grid's own movement as well as
-    the sensor's, so it errs on the high side.
+    the sensor's, so it errs on the high side. `swing` is the frames' scatter beyond that, or 0.
     """
 
     mean: dict[str, Floats]
     noise: dict[str, Floats]
+    swing: dict[str, Floats]
     count: dict[str, Floats]
     frames: int
 
     def error(self, kind: str) -> Floats:
         """The standard error of each mean."""
-        quietest = _QUIETEST.get(kind, _QUIETEST_MW)
-        noise = np.nan_to_num(self.noise[kind], nan=_UNKNOWN_NOISE * quietest).clip(quietest)
-        return noise / np.sqrt(self.count[kind].clip(1))
+        return floored_noise(kind, self.noise[kind]) / np.sqrt(self.count[kind].clip(1))
 
     @property
     def dark(self) -> Mask:
@@ -47,18 +47,19 @@ class WindowMeans:
         """Buses whose voltage is metered and there."""
         return self.mean["Vm"] >= DARK_PU
 
-    def differs_from(self, other: "WindowMeans", errors: float) -> bool:
-        """Whether any mean is more than this many standard errors from the other window's."""
+    def differs_from(self, other: "WindowMeans", errors: float, share: float = 0.0) -> bool:
+        """Whether any mean is more than this many standard errors from the other window's.
+
+        It must also differ by this share of its own size and of the usual one for its kind.
+        """
         for kind, mean in self.mean.items():
-            error = np.hypot(self.error(kind), other.error(kind))
-            if (np.abs(mean - other.mean[kind]) > errors * error).any():
+            least = errors * np.hypot(self.error(kind), other.error(kind))
+            if share and np.isfinite(mean).any():
+                size = np.abs(mean - np.nanmedian(mean) * (kind in ("Va", "Vm")))
+                least = np.maximum(least, share * np.maximum(size, np.nanmean(size)))
+            if (np.abs(mean - other.mean[kind]) > least).any():
                 return True
         return False
-
-    def shared_with(self, other: "WindowMeans") -> "WindowMeans":
-        """Only the channels that both windows have."""
-        mean = {k: np.where(np.isnan(other.mean[k]), np.nan, v) for k, v in self.mean.items()}
-        return replace(self, mean=mean)
 
 
 def window_of(recording: CleanRecording, start: int, stop: int) -> WindowMeans:
@@ -66,23 +67,43 @@ def window_of(recording: CleanRecording, start: int, stop: int) -> WindowMeans:
     values = recording.values[start:stop]
     count = np.isfinite(values).sum(axis=0)
     mean = np.nansum(values, axis=0) / np.where(count > 0, count, np.nan)
-    noise = _noise(recording.values, start, stop)
+    noise = frame_noise(recording.values, start, stop)
+    variance = np.nansum((values - mean) ** 2, axis=0) / count.clip(1)
+    swing = np.sqrt(np.nan_to_num(variance - (_CHANCE * noise) ** 2).clip(0))
     return WindowMeans(
         mean={kind: recording.by_element(kind, mean) for kind in CHANNEL_KINDS},
         noise={kind: recording.by_element(kind, noise) for kind in CHANNEL_KINDS},
+        swing={kind: recording.by_element(kind, swing) for kind in CHANNEL_KINDS},
         count={kind: np.nan_to_num(recording.by_element(kind, count)) for kind in CHANNEL_KINDS},
         frames=len(values),
     )
 
 
-def _noise(values: Floats, start: int, stop: int) -> Floats:
-    """From frame-to-frame moves, steps left out. A short window borrows nearby frames."""
-    first = max(min(start, stop - _NOISE_FRAMES), 0)
-    moves = np.abs(np.diff(values[first : max(stop, _NOISE_FRAMES)], axis=0))
+def frame_noise(values: Floats, start: int, stop: int) -> Floats:
+    """The standard deviation of one frame in each column; NaN if there are too few frames.
+
+    It is taken from differences between frames, with steps left out. First differences suit white
+    noise best, and third differences ignore a swing, so the latter count where they are far
+    smaller. A short window borrows nearby frames.
+    """
+    near = values[max(min(start, stop - _NOISE_FRAMES), 0) : max(stop, _NOISE_FRAMES)]
+    first = _rms_without_steps(np.diff(near, axis=0)) / np.sqrt(2)
+    third = _rms_without_steps(np.diff(near, 3, axis=0)) / np.sqrt(20)
+    return np.where(third < first / 2, third, first)
+
+
+def _rms_without_steps(differences: Floats) -> Floats:
+    moves = np.abs(differences)
     if len(moves) < _MIN_MOVES:
         return np.full(moves.shape[1], np.nan)
     usual = known_median(moves)
     kept = moves <= np.where(usual > 0, _STEP_MOVE * usual, np.inf)
     count = kept.sum(axis=0)
     squares = np.sum(moves**2, axis=0, where=kept)
-    return np.sqrt(squares / np.where(count >= _MIN_MOVES, 2 * count, np.nan))
+    return np.sqrt(squares / np.where(count >= _MIN_MOVES, count, np.nan))
+
+
+def floored_noise(kind: str, noise: Floats) -> Floats:
+    """The noise of channels of one kind, where none may be unknown or implausibly small."""
+    quietest = _QUIETEST.get(kind, _QUIETEST_MW)
+    return np.nan_to_num(noise, nan=_UNKNOWN_NOISE * quietest).clip(quietest)

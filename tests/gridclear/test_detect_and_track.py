@@ -97,7 +97,7 @@ def test_the_tracker_refuses_what_it_cannot_use(frames, caplog):
 def test_replayed_prices_follow_the_outage_when_it_comes(frames, tmp_path):
     file = gc.write_measurements(frames, tmp_path / "pmu.csv")
     before, after = (
-        gc.clear(case, security="none", rounds=1).prices.lmp for case in (CASE, CASE.with_outage(4))
+        gc.clear(case, security="none").prices.lmp for case in (CASE, CASE.with_outage(4))
     )
     for source in (frames, file):
         times, results = zip(*gc.replay(CASE, source, every=55, security="none"), strict=True)

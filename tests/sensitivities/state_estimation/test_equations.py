@@ -58,8 +58,8 @@ def test_the_screen_gives_the_misfit_of_the_network_really_switched():
     view = fit(problem, CASE, level_guess(problem, CASE)).trusting
 
     def misfit(network):
-        rows = problem.jacobian(network, view.unknowns).toarray() / view.sigmas[:, None]
-        residual = problem.residual(network, view.unknowns) / view.sigmas
+        rows = problem.jacobian(network, view.state).toarray() / view.sigmas[:, None]
+        residual = problem.residual(network, view.state) / view.sigmas
         return np.sum((residual - rows @ np.linalg.lstsq(rows, residual)[0]) ** 2)
 
     gains = SwitchingScreen(view).gains(np.array([4, 5, 19]))

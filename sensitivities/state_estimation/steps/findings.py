@@ -1,0 +1,161 @@
+"""An explained step as events, notes and doubts."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cases.case import Case
+from cases.errors import listing
+from sensitivities.state_estimation.diagnosis import MATERIAL, MATERIAL_MW, UNITS, channel_names
+from sensitivities.state_estimation.events import Event, Rival
+from sensitivities.state_estimation.steps.causes import Hypothesis, rows_of
+from sensitivities.state_estimation.steps.likelihood import StepFit
+from sensitivities.state_estimation.steps.search import Explanation
+from sensitivities.state_estimation.supply import bridges_to
+
+_NEGLIGIBLE = 0.05  # of the largest step in power; a machine's quirk, rather than another event
+_NO_FIT = 4.0  # mean squared residual, in variances; twice the spread that was allowed for
+
+
+def step_events(found: Explanation, taken: Hypothesis, time: float) -> list[Event]:
+    """Each branch that switched and each unit that tripped, under one of the hypotheses."""
+    was_closed = found.fit.prediction.response.start.fit.network.branches.in_service
+    events = []
+    for cause in sorted(_lasting(taken)):
+        others = (h - taken for h in (found.best, *found.rivals) if cause not in h)
+        rows = dict.fromkeys(row + 1 for h in others for row in rows_of(h, cause.kind))
+        event = Event(
+            time=time,
+            kind="unit_outage",
+            alternatives=tuple(rows),
+            evidence="step",
+            log_odds=found.log_odds,
+        )
+        if cause.kind == "unit":
+            events.append(replace(event, generator=cause.row + 1))
+        else:
+            kind = "outage" if was_closed[cause.row] else "closure"
+            events.append(replace(event, kind=kind, branch=cause.row + 1))
+    return events
+
+
+def step_rivals(found: Explanation, time: float) -> list[Rival]:
+    """The other networks that the step leaves possible.
+
+    Where one branch stands for another, the event's `alternatives` say so. Any other doubt is put
+    into words.
+    """
+    network, best = found.fit.prediction.response.network, _lasting(found.best)
+    rivals: dict[Hypothesis, Hypothesis] = {}
+    for hypothesis in found.rivals:
+        if _lasting(hypothesis) != best:
+            rivals.setdefault(_lasting(hypothesis), hypothesis)
+
+    def is_listed(lasting: Hypothesis) -> bool:
+        """Whether it only has other branches in the place of the best's."""
+        differing = lasting ^ best
+        return bool(best - lasting and lasting - best) and not rows_of(differing, "unit")
+
+    before = found.fit.prediction.response.start.fit.network
+    others = [_in_words(before, h) for lasting, h in rivals.items() if not is_listed(lasting)]
+    doubt = (
+        f"The step at {time:.3f} s was taken as {_in_words(network, found.best)}, but the meters "
+        f"cannot tell that from {listing(others, 4)}."
+    )
+    return [
+        Rival(
+            branches=frozenset(rows_of(lasting ^ best, "branch")),
+            generators=frozenset(rows_of(lasting ^ best, "unit")),
+            doubt="" if is_listed(lasting) else doubt,
+            cost=found.costs[hypothesis] - found.costs[found.best],
+            time=time,
+            events=tuple(step_events(found, hypothesis, time)),
+        )
+        for lasting, hypothesis in rivals.items()
+    ]
+
+
+def step_notes(found: Explanation, time: float) -> list[str]:
+    """What happened at a step that is no event, and the bridges that a unit's trip leaves idle."""
+    response, notes = found.fit.prediction.response, []
+    network = response.network
+    if others := found.best - _lasting(found.best) - _of_kind(found.best, "impedance"):
+        stepped = _injection_steps(found.fit)
+        notes.append(
+            f"At {time:.3f} s the meters show {_in_words(network, others)}{stepped}. "
+            "That is no outage, and the case is not changed for it."
+        )
+    mean = found.fit.prediction.evidence.causes.after.mean
+    for row in rows_of(found.best, "unit"):
+        bus = network.topology.generator_bus[row]
+        made = response.start.unit_power[row].real
+        notes.append(
+            f"Generator {row + 1} stepped by {-made:+,.0f} MW at bus {network.buses.number[bus]}."
+        )
+        is_idle = abs(response.generation[bus] - response.load[bus]) < 0.1 * made
+        if is_idle and np.isnan(mean["Va"][bus]) and network.topology.live_bus[bus]:
+            notes += [
+                f"Bridge {network.branch_name(bridge + 1)} now carries nothing. With no angle "
+                "metered behind it, that looks the same whether it is open or not."
+                for bridge in bridges_to(network, bus)[:1].tolist()
+            ]
+    return notes
+
+
+def step_faults(fit: StepFit, time: float) -> list[str]:
+    """What the best hypothesis leaves unexplained."""
+    step, equations = fit.prediction.evidence.step, fit.prediction.response.start.equations
+    names = channel_names(equations, step.rows[fit.rejected])
+    largest_mw = np.abs(step.change[step.rows < equations.readings["Va"].start]).max(initial=0)
+    readings = []
+    for name, at in zip(names, fit.rejected.tolist(), strict=True):
+        kind, change = name.partition(":")[0], step.change[at]
+        unit = UNITS.get(kind, "MW")
+        least = MATERIAL.get(kind, max(MATERIAL_MW, _NEGLIGIBLE * largest_mw))
+        if unit in ("MW", "degrees") and abs(fit.residual[at]) > least:
+            readings.append(
+                f"{name} ({change:,.4g} against {change - fit.residual[at]:,.4g} {unit})"
+            )
+    if not readings and fit.misfit <= _NO_FIT:
+        return []
+    return [
+        f"The step at {time:.3f} s fits no hypothesis: no outage, closure, unit trip or impedance "
+        f"explains the change in {listing(readings, 5) if readings else 'the meters as a whole'}."
+    ]
+
+
+def _lasting(hypothesis: Hypothesis) -> Hypothesis:
+    """The causes that change the market's network."""
+    return _of_kind(hypothesis, "branch") | _of_kind(hypothesis, "unit")
+
+
+def _of_kind(hypothesis: Hypothesis, kind: str) -> Hypothesis:
+    return frozenset(cause for cause in hypothesis if cause.kind == kind)
+
+
+def _in_words(network: Case, hypothesis: Hypothesis) -> str:
+    def phrase(kind: str, row: int) -> str:
+        if kind == "unit":
+            return f"a trip of generator {row + 1}"
+        if kind == "loads":
+            return "a change of many injections"
+        if kind in ("load", "shunt"):
+            what = "a step of the injection" if kind == "load" else "shunt switching"
+            return f"{what} at bus {network.buses.number[row]}"
+        what = {
+            "branch": "switching of",
+            "tap": "a tap change on",
+            "impedance": "a new impedance of",
+        }
+        return f"{what[kind]} branch {network.branch_name(row + 1)}"
+
+    return " with ".join(phrase(*cause) for cause in sorted(hypothesis)) or "no change of network"
+
+
+def _injection_steps(fit: StepFit) -> str:
+    """Such as " (-50 MW at bus 3)", or nothing if no load stepped."""
+    numbers = fit.prediction.response.network.buses.number
+    mw = fit.pattern.injections @ fit.sizes
+    rows = rows_of(fit.prediction.hypothesis, "load")
+    steps = [f"{mw[bus]:+,.0f} MW at bus {numbers[bus]}" for bus in rows]
+    return f" ({listing(steps)})" if steps else ""

@@ -1,0 +1,326 @@
+"""How likely a step is under one hypothesis.
+
+The AC equations are solved with the hypothesis in place, which predicts the step. Everything that
+is uncertain (machines, loads, impedances, the flows before) is carried through the equations to a
+covariance C of the meters. With the residual r,
+
+    cost = -2 log(likelihood) = log det C + r' inverse(C) r
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse.linalg import SuperLU
+
+from cases.arrays import Floats, Ints
+from sensitivities.power_flow.admittance import Phasors
+from sensitivities.power_flow.block_solve import factorise
+from sensitivities.state_estimation.measurement_set import IMPEDANCE_SIGMA
+from sensitivities.state_estimation.problem import wrapped
+from sensitivities.state_estimation.steps.causes import (
+    Causes,
+    Hypothesis,
+    Pattern,
+    changed,
+    rows_of,
+)
+from sensitivities.state_estimation.steps.response import Machines, Response
+from sensitivities.state_estimation.steps.step import Step, reading_buses
+
+_MAX_NEWTON_STEPS = 8
+_LAST_STEP = 0.02  # of the state's whole move; the linearisation takes such a step accurately
+_LONGEST_STEP = 0.3  # radians or p.u.
+_RESOLVE = 0.15  # of the step; a cause that is this much larger than thought is solved again
+_DRIFT = 4e-4  # of a load, in a frame, as a random walk
+_MANY_LOADS_SIGMA = 0.1  # of each load
+_COMMON_ANGLE_DEG = 30.0
+_FLOOR_MVA = 0.03  # of a bus's balance, for what no model has
+_IMBALANCE = 0.003  # of the change in a bus's flows; phasors of a transient balance only roughly
+_TAIL = 10.0  # degrees of freedom, in allowing that every sigma may be too small
+_BAD_METER = 22.0  # -2 log(probability) that a given meter fails just then
+_FAR_TIMES, _FAR_SHARE = 3.0, 0.05  # a prediction may be this far too large, or off by this share
+_MAX_BAD_METERS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """A step, what may have caused it, and how the grid responds.
+
+    `fluctuation` is the share by which loads vary from one frame to the next.
+    """
+
+    step: Step
+    causes: Causes
+    response: type[Response]
+    fluctuation: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """The equations under a hypothesis, solved and linearised.
+
+    `readings` are all that is predicted, and `residual` the step less its prediction. `by_injection`
+    is the meters' response to each bus's [P, Q]. `balance` factorises the derivative of the buses'
+    mismatch by [angles, magnitudes].
+    """
+
+    evidence: Evidence
+    hypothesis: Hypothesis
+    response: Response
+    state: Floats
+    readings: Floats
+    residual: Floats
+    by_injection: Floats
+    balance: SuperLU
+
+    @property
+    def power(self) -> Phasors:
+        """The MW + j Mvar that each bus injects."""
+        at = self.response.start.equations.readings
+        return self.readings[at["P"]] + 1j * self.readings[at["Q"]]
+
+    @property
+    def far_cost(self) -> float:
+        """For predicting a large change at meters that are left out for showing none."""
+        step, rows = self.evidence.step, self.evidence.step.far_rows
+        moved = np.abs(self.readings[rows] - self.response.start.readings[rows])
+        times = moved / (step.far_bound + _FAR_SHARE * moved.max(initial=0))
+        return float(np.sum(np.minimum((times - _FAR_TIMES).clip(0) ** 2, _BAD_METER)))
+
+    def effect(self, pattern: Pattern) -> Floats:
+        """What each column of a pattern does to the meters."""
+        rows, size = self.evidence.step.rows, self.by_injection.shape[1]
+        through_grid = self.by_injection @ (pattern.injections - pattern.readings[:size])
+        return through_grid + pattern.readings[rows].toarray()
+
+    @cached_property
+    def load_effect(self) -> Floats:
+        """What doubling each load's MW does to the meters: (meters, buses)."""
+        return self.by_injection[:, : len(self.response.load)] * self.response.load.real
+
+    @cached_property
+    def covariance(self) -> Floats:
+        """Of the meters, from all that is uncertain but the sizes of the causes."""
+        step, start = self.evidence.step, self.response.start
+        equations, topology = start.equations, self.response.network.topology
+        angle, magnitude = (self.state[equations.states[part]] for part in ("Va", "Vm"))
+        alone, together = self.response.uncertainty(angle, magnitude, self.power, step.frames_apart)
+        alone += self._wandering_injections()
+        by_mw, by_mvar = np.hsplit(self.by_injection, 2)
+        # Each bus's injections have a 2 by 2 covariance, whose root gives just two columns.
+        power = np.array(alone) * topology.live_bus
+        mw = np.linalg.norm(power.real, axis=0).clip(1e-12)
+        with_mw = np.sum(power.real * power.imag, axis=0) / mw
+        mvar = np.sqrt((np.sum(power.imag**2, axis=0) - with_mw**2).clip(0))
+        common = np.array(together).T
+
+        is_angle = (step.rows >= equations.readings["Va"].start) & (
+            step.rows < equations.readings["Vm"].start
+        )
+        island = topology.island[reading_buses(equations, step.rows)]
+        turns = is_angle[:, None] & (island[:, None] == np.unique(island[is_angle]))
+        columns = np.hstack(
+            [
+                by_mw * mw + by_mvar * with_mw,
+                by_mvar * mvar,
+                by_mw @ common.real + by_mvar @ common.imag,
+                self._impedance_effect(),
+                _COMMON_ANGLE_DEG * turns,
+                self.by_injection @ self.response.disturbances,
+                step.motion,
+            ]
+        )
+        return columns @ columns.T + np.diag(step.sigma**2)
+
+    def _wandering_injections(self) -> list[Phasors]:
+        """Loads fluctuate and drift. A metered bus may move as much as its meter usually does."""
+        step, start, load = self.evidence.step, self.response.start, self.response.load
+        wander = np.hypot(
+            self.evidence.fluctuation * step.averaging, _DRIFT * np.sqrt(step.frames_apart)
+        )
+        is_metered = step.rows < 2 * len(load)
+        metered = np.zeros(2 * len(load))
+        metered[step.rows[is_metered]] = step.noise[is_metered] * step.averaging
+        if rows_of(self.hypothesis, "loads"):
+            wander = _MANY_LOADS_SIGMA
+            metered[step.rows[is_metered]] += np.abs(step.change[is_metered])
+        moved = np.abs(start.equations.flows(self.state) - start.flows).reshape(-1, 4).max(axis=1)
+        topology = self.response.network.topology
+        passing = abs(topology.incidence).T @ (moved * topology.live_branch)
+        mw, mvar = np.split(metered + np.tile(_FLOOR_MVA + _IMBALANCE * passing, 2), 2)
+        energised = ~start.fit.network.topology.live_bus * load  # only the case knows these
+        return [
+            wander * load.real + 0j,
+            1j * wander * load.imag,
+            wander * self.response.generation.real / 2 + 0j,
+            0.3 * energised,
+            0.2j * energised,
+            mw + 0j,
+            1j * mvar,
+        ]
+
+    def _impedance_effect(self) -> Floats:
+        """An error in an impedance counts only as far as the branch's flow has changed."""
+        start, equations = self.response.start, self.response.start.equations
+        topology = self.response.network.topology
+        stayed = topology.live_branch & start.fit.network.topology.live_branch
+        moved = equations.flow_slopes(self.state)[:, :, 4] - start.impedance_slopes
+        moved *= IMPEDANCE_SIGMA * stayed[:, None]
+        layout = (moved.ravel(), np.repeat(np.arange(len(moved)), 4), np.arange(moved.size + 1))
+        readings = equations.flows_to_readings @ sparse.csr_array(layout, (moved.size, len(moved)))
+        nothing = sparse.csr_array((self.by_injection.shape[1], len(moved)))
+        return self.effect(Pattern(readings, nothing))
+
+
+@dataclass(frozen=True, eq=False)
+class StepFit:
+    """A hypothesis and its cost, without its rarity.
+
+    `residual` is the step less the prediction with every cause at its expected size, and `sizes`
+    has the fitted sizes in standard deviations. `rejected` has the positions of the meters that
+    were taken to have failed. `misfit` is the others' mean squared residual, in variances.
+    """
+
+    prediction: Prediction
+    residual: Floats
+    covariance: Floats
+    pattern: Pattern
+    sizes: Floats
+    rejected: Ints
+    misfit: float
+    cost: float
+
+
+def fit_step(evidence: Evidence, hypothesis: Hypothesis) -> StepFit | None:
+    """Weigh a hypothesis. None if the equations have no solution under it."""
+    causes, start = evidence.causes, evidence.causes.start
+    response = evidence.response(start, changed(start.fit.network, hypothesis))
+    if causes.fault is not None and isinstance(response, Machines):
+        response.disturb(causes.fault.emf_moves)
+    state = _first_state(response)
+    pattern = _pattern(causes, hypothesis, state)
+    sizes, found = np.zeros(pattern.readings.shape[1]), None
+    disturbed = np.zeros(2 * len(start.voltage))
+    for _ in range(2):  # the second solves at the sizes that the first finds
+        added = pattern.readings @ sizes, pattern.injections @ sizes + disturbed
+        prediction = _solve(evidence, hypothesis, response, state, *added)
+        if prediction is None:
+            break
+        effect, state = prediction.effect(pattern), prediction.state
+        residual = prediction.residual + effect @ sizes + prediction.by_injection @ disturbed
+        covariance = prediction.covariance + effect @ effect.T
+        weighted, rejected, square, cost = _robust_cost(covariance, residual)
+        sizes, misfit = effect.T @ weighted, square / max(len(residual) - len(rejected), 1)
+        cost += prediction.far_cost
+        found = StepFit(prediction, residual, covariance, pattern, sizes, rejected, misfit, cost)
+        disturbed = response.disturbances @ (
+            response.disturbances.T @ (prediction.by_injection.T @ weighted)
+        )
+        step = evidence.step
+        moved = (effect @ sizes + prediction.by_injection @ disturbed) / step.sigma
+        if np.linalg.norm(moved) <= _RESOLVE * np.linalg.norm(step.change / step.sigma):
+            break
+    return found
+
+
+def heavy_tailed(square: Floats | float, count: int) -> Floats:
+    """The cost of a sum of squares. Beyond its expected value it grows as Student's t does."""
+    excess = np.maximum(square - count, 0)
+    return square - excess + (count + _TAIL) * np.log1p(excess / (count + _TAIL))
+
+
+def _pattern(causes: Causes, hypothesis: Hypothesis, state: Floats) -> Pattern:
+    kinds = sorted({cause.kind for cause in hypothesis} - {"loads"})
+    parts = [causes.pattern(kind, np.array(rows_of(hypothesis, kind)), state) for kind in kinds]
+    if len(parts) == 1:
+        return parts[0]
+    sizes = causes.start.equations.readings.size, 2 * len(causes.start.voltage)
+    parts.append(Pattern(*(sparse.csr_array((size, 0)) for size in sizes)))
+    return Pattern(*(sparse.hstack(part, format="csr") for part in zip(*parts, strict=True)))
+
+
+def _first_state(response: Response) -> Floats:
+    """The state before the step. Buses that a closure energises begin at their feeder's angle."""
+    start, topology = response.start, response.network.topology
+    state, was_live = start.state.copy(), start.fit.network.topology.live_bus
+    ends = np.c_[topology.branch_from, topology.branch_to][topology.live_branch]
+    feeders = ends[was_live[ends] & ~was_live[ends[:, ::-1]]]
+    if len(feeders):
+        angle = state[start.equations.states["Va"]]
+        angle[topology.live_bus & ~was_live] = angle[feeders[0]]
+    return state
+
+
+def _solve(
+    evidence: Evidence,
+    hypothesis: Hypothesis,
+    response: Response,
+    state: Floats,
+    added_readings: Floats,
+    added_injections: Floats,
+) -> Prediction | None:
+    """Newton's method on the balance of every bus. Dead buses keep their state."""
+    start, step, topology = response.start, evidence.step, response.network.topology
+    equations, size = start.equations, 2 * len(start.voltage)
+    live, state = np.tile(topology.live_bus, 2), state.copy()
+    pinned = sparse.diags_array(np.where(live, 1e-6, 1e12), format="csr")
+    for _ in range(_MAX_NEWTON_STEPS):
+        voltages = np.split(state[:size], 2)
+        readings = equations.predict(state, topology.live_branch) + added_readings
+        power = response.injection(*voltages)
+        mismatch = np.r_[power.real, power.imag] + added_injections - readings[:size]
+        jacobian = equations.voltage_jacobian(state, topology.live_branch)
+        try:
+            balance = factorise(jacobian[:size] - response.derivatives(*voltages) + pinned)
+        except RuntimeError:
+            return None
+        move = balance.solve(mismatch * live)
+        longest = np.abs(move).max()
+        if longest <= _LAST_STEP * np.abs(state - start.state)[:size].max() + 1e-7:
+            break
+        state[:size] += move * min(_LONGEST_STEP / longest, 1)
+        if not (state[size // 2 : size] > 0.2).all():
+            return None
+    else:
+        return None
+    readings[:size] *= live
+    metered = jacobian[step.rows]
+    residual = step.change - (readings[step.rows] + metered @ move - start.readings[step.rows])
+    at = equations.readings
+    if (is_angle := (step.rows >= at["Va"].start) & (step.rows < at["Vm"].start)).any():
+        residual[is_angle] = wrapped(residual[is_angle] - np.median(residual[is_angle]))
+    by_injection = balance.solve(metered.T.toarray(), "T").T * live
+    state[:size] += move
+    return Prediction(
+        evidence, hypothesis, response, state, readings, residual, by_injection, balance
+    )
+
+
+def _robust_cost(covariance: Floats, residual: Floats) -> tuple[Floats, Ints, float, float]:
+    """inverse(C) r, the meters that are better taken to have failed, r' inverse(C) r, and the cost.
+
+    A failed meter is given the variance of its own error. Meters are tried worst first.
+    """
+    root = linalg.cho_factor(covariance, lower=True, check_finite=False)
+    weighted, count = linalg.cho_solve(root, residual, check_finite=False), len(residual)
+    paid, square = 2 * np.log(np.diag(root[0])).sum(), float(residual @ weighted)
+    best = (weighted, np.array([], dtype=int), square, float(paid + heavy_tailed(square, count)))
+    if square < _BAD_METER:
+        return best
+    precision = linalg.cho_solve(root, np.eye(count), check_finite=False)
+    rejected: list[int] = []
+    for _ in range(min(max(count // 5, 1), _MAX_BAD_METERS)):
+        scores = weighted**2 / np.diag(precision).clip(1e-300)
+        scores[rejected] = 0
+        if scores[worst := int(scores.argmax())] < _BAD_METER:
+            break
+        rejected.append(worst)
+        column = precision[worst] / precision[worst, worst]
+        weighted = weighted - column * weighted[worst]
+        precision = precision - np.outer(column, precision[worst])
+        square, paid = max(square - scores[worst], 0.0), paid + _BAD_METER + np.log(scores[worst])
+        if (cost := float(paid + heavy_tailed(square, count))) < best[3]:
+            best = (weighted, np.array(rejected), square, cost)
+    return best

@@ -1,0 +1,221 @@
+"""The hypotheses that best explain a step."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cases.arrays import Floats
+from sensitivities.state_estimation.changes import SIDE
+from sensitivities.state_estimation.steps.causes import Cause, Causes, Hypothesis
+from sensitivities.state_estimation.steps.faults import locate_fault
+from sensitivities.state_estimation.steps.likelihood import Evidence, StepFit, fit_step
+from sensitivities.state_estimation.steps.response import Machines, Settled, Start
+from sensitivities.state_estimation.steps.screen import Screen
+from sensitivities.state_estimation.steps.step import INSTANT, Step, StepFrames
+from sensitivities.state_estimation.supply import Supply, bridges_to
+
+NOTHING: Hypothesis = frozenset()
+# In units of -2 log(probability).
+CLOSE = 6.0  # a runner-up within this is no less than a twentieth as likely
+_SCREEN_ERROR = 14.0  # how far the linear screen may misjudge a cost
+_LIKELIER_RESPONSE = 10.0  # for the response that goes with how the loads fluctuate
+_MAX_PASSES = 5
+_MAX_CAUSES = 4
+_FIRST_FITS, _MAX_FITS = 3, 10  # after the first screen, and after each later one
+_ROUGH = 0.1  # of a meter's step: the model's error, until a hypothesis says better
+_POOR_FIT = 1.0  # mean squared residual beyond which a further cause is looked for
+_SIMULATED_LOADS = 0.002  # real loads fluctuate less than this share from frame to frame
+
+
+@dataclass(frozen=True, eq=False)
+class Explanation:
+    """The best fit, and each fitted hypothesis's cost with its rarity, best first."""
+
+    fit: StepFit
+    costs: dict[Hypothesis, float]
+
+    @property
+    def best(self) -> Hypothesis:
+        """The likeliest causes."""
+        return self.fit.prediction.hypothesis
+
+    @property
+    def rivals(self) -> list[Hypothesis]:
+        """The other hypotheses that the meters leave possible, likeliest first."""
+        least = self.costs[self.best]
+        return [h for h, cost in self.costs.items() if h != self.best and cost < least + CLOSE]
+
+    @property
+    def log_odds(self) -> float:
+        """The natural logarithm of the odds against nothing having happened."""
+        return (self.costs[NOTHING] - self.costs[self.best]) / 2
+
+
+def explain(frames: StepFrames, causes: Causes, supply: Supply) -> Explanation:
+    """Find the causes of a step.
+
+    A real grid first answers as its machines do, and only the frames next to the step show that.
+    Frames that are far apart, or simulated as power flows, show a settled grid on both sides and
+    can be averaged. The nearest frames decide which it is.
+    """
+    if frames.fault:
+        causes = replace(causes, fault=locate_fault(frames, causes))
+    instant = Evidence(frames.step(INSTANT), causes, Machines)
+    instant = replace(instant, fluctuation=_fluctuation(instant))
+    at_once = _Trials(instant, supply)
+    at_once.begin()
+    if causes.fault is None and (
+        not frames.swinging or at_once.fits[at_once.best].misfit > _POOR_FIT
+    ):
+        settled = _Trials(replace(instant, response=Settled), supply)
+        settled.attempt(at_once.best)
+        settled.begin()
+        at_once.attempt(settled.best)
+        is_simulated = instant.fluctuation > _SIMULATED_LOADS and not frames.swinging
+        leaning = _LIKELIER_RESPONSE * (1 if is_simulated else -1)
+        if settled.costs[settled.best] < at_once.costs[at_once.best] + leaning:
+            averaged = _Trials(replace(settled.evidence, step=frames.step(SIDE)), supply)
+            averaged.attempt(settled.best)
+            averaged.begin()
+            return averaged.finish()
+    return at_once.finish()
+
+
+def reclosure_cost(found: Explanation, start: Start, branches: tuple[int, ...]) -> float:
+    """The cost of the same step as the reclosure of these branches, in another network."""
+    evidence = found.fit.prediction.evidence
+    causes = replace(evidence.causes, start=start, tripped=branches)
+    hypothesis = frozenset(Cause("branch", row) for row in branches)
+    fit = fit_step(replace(evidence, causes=causes), hypothesis)
+    return np.inf if fit is None else fit.cost + causes.rarity(hypothesis)
+
+
+def _fluctuation(evidence: Evidence) -> float:
+    """The share by which loads may vary from frame to frame, given the noise of the MW meters."""
+    unchanged, at = fit_step(evidence, NOTHING), evidence.causes.start.equations.readings
+    assert unchanged is not None  # the state before the step solves these equations
+    rows, reach = evidence.step.rows, np.linalg.norm(unchanged.prediction.load_effect, axis=1)
+    is_mw = (rows < at["Q"].start) | ((rows >= at["Pf"].start) & (rows < at["Qf"].start))
+    is_angle = (rows >= at["Va"].start) & (rows < at["Vm"].start)
+    telling = (is_mw if is_mw.any() else is_angle) & (reach > 1e-6)
+    ratios = evidence.step.noise[telling] / reach[telling]
+    return float(np.quantile(ratios, 0.2).clip(0, 0.05)) if telling.any() else 0.0
+
+
+class _Trials:
+    """The hypotheses that have been fitted in full, and what to try next."""
+
+    def __init__(self, evidence: Evidence, supply: Supply) -> None:
+        self.evidence, self.supply, self.causes = evidence, supply, evidence.causes
+        self.fits: dict[Hypothesis, StepFit] = {}
+        self.costs: dict[Hypothesis, float] = {}
+        self._tried: set[Hypothesis] = set()
+        self.attempt(NOTHING)
+
+    @property
+    def best(self) -> Hypothesis:
+        """The cheapest. Rounding must not decide between identical twins, so the row does."""
+        least = min(self.costs.values())
+        return min((h for h, cost in self.costs.items() if cost < least + 0.01), key=sorted)
+
+    def attempt(self, hypothesis: Hypothesis) -> None:
+        """Fit a hypothesis, once."""
+        if hypothesis in self._tried:
+            return
+        self._tried.add(hypothesis)
+        rarity = self.causes.rarity(hypothesis)
+        if rarity < np.inf and (fit := fit_step(self.evidence, hypothesis)) is not None:
+            self.fits[hypothesis] = fit
+            supply = self.supply.cost(fit.prediction.response.network)
+            self.costs[hypothesis] = fit.cost + rarity + supply
+
+    def begin(self) -> None:
+        """Try what the meters show directly, and what a rough screen ranks first."""
+        for hypothesis in self._evident():
+            self.attempt(hypothesis)
+        unchanged = self.fits[NOTHING]
+        rough = unchanged.covariance + np.diag((_ROUGH * unchanged.residual) ** 2)
+        self._extend(NOTHING, rough, _FIRST_FITS)
+
+    def finish(self) -> Explanation:
+        """Replace each of the best's causes, or add one, until the best stays the same."""
+        for _ in range(_MAX_PASSES):
+            best, fit = self.best, self.fits[self.best]
+            for hypothesis in self._neighbours(best):
+                self.attempt(hypothesis)
+            for cause in sorted(best):
+                self._extend(best - {cause}, fit.prediction.covariance, _MAX_FITS)
+            if self.best == best and (not best or fit.misfit > _POOR_FIT or len(fit.rejected)):
+                self.attempt(frozenset([Cause("loads", 0)]))
+                if len(best) < _MAX_CAUSES:
+                    self._extend(best, fit.covariance, _FIRST_FITS if best else _MAX_FITS)
+                    self._extend(best, _without_rejected(fit), _FIRST_FITS)
+            if self.best == best:
+                break
+        ranked = sorted(self.costs, key=lambda h: (round(self.costs[h], 2), sorted(h)))
+        return Explanation(self.fits[self.best], {h: self.costs[h] for h in ranked})
+
+    def _extend(self, base: Hypothesis, covariance: Floats, most: int) -> None:
+        """Fit `base` with each of the causes that a screen cannot rule out."""
+        self.attempt(base)
+        if base not in self.fits:
+            return
+        screened = Screen(self.fits[base], covariance).costs(CLOSE * (1 if base else 2))
+        costs = {cause: cost for cause, cost in screened.items() if cause not in base}
+        limit = min(costs.values(), default=0) + CLOSE + _SCREEN_ERROR
+        likely = [cause for cause, cost in costs.items() if cost < limit]
+        # The screen is least sure of branches and units, and they matter most.
+        first_of_kind = [next((c for c in costs if c.kind == k), None) for k in ("branch", "unit")]
+        extra = first_of_kind if most == _MAX_FITS else first_of_kind[:1]
+        for cause in (*likely[:most], *filter(None, extra)):
+            self.attempt(base | {cause})
+
+    def _evident(self) -> list[Hypothesis]:
+        """Branches and units whose own meters have gone to nothing, and lost or regained supply."""
+        causes, network = self.causes, self.causes.start.fit.network
+        cuts = [*self.supply.proposals(network), *([row] for row in causes.tripped)]
+        cuts.append(_idled_branches(self.evidence.step, causes))
+        if causes.fault is not None:
+            rarity = causes.rarities["branch"]
+            near = np.argsort(rarity, kind="stable")[:_MAX_FITS]
+            cuts += [[row] for row in near[rarity[near] < rarity.min() + CLOSE].tolist()]
+        found = [frozenset(Cause("branch", row) for row in cut) for cut in cuts]
+        stopped = np.flatnonzero(causes.rarities["unit"] < 0).tolist()
+        return [*found, frozenset(Cause("unit", row) for row in stopped)]
+
+    def _neighbours(self, best: Hypothesis) -> list[Hypothesis]:
+        """What no screen proposes: a whole corridor or plant, and a bridge for an injection."""
+        network, found = self.causes.start.fit.network, []
+        for cause in sorted(best):
+            rest, group = best - {cause}, self.causes.group(cause)
+            found.append(rest | group)
+            if cause.kind == "branch":
+                found += [rest | {twin} for twin in sorted(group)]
+            elif cause.kind in ("load", "unit"):
+                is_load = cause.kind == "load"
+                bus = cause.row if is_load else network.topology.generator_bus[cause.row]
+                bridges = bridges_to(network, bus)[:3].tolist()
+                found += [rest | {Cause("branch", row)} for row in bridges]
+                units = np.flatnonzero(network.topology.generator_bus == bus).tolist()
+                found += [rest | {Cause("unit", row)} for row in units[:_MAX_FITS]]
+                found.append(rest | {Cause("load", int(bus))})
+            elif cause.kind in ("impedance", "tap"):
+                found += [rest | {Cause("branch", cause.row)}]
+                found += [rest | self.causes.group(Cause("branch", cause.row))]
+        return found
+
+
+def _without_rejected(fit: StepFit) -> Floats:
+    variance = np.zeros(len(fit.residual))
+    variance[fit.rejected] = fit.residual[fit.rejected] ** 2
+    return fit.covariance + np.diag(variance)
+
+
+def _idled_branches(step: Step, causes: Causes) -> list[int]:
+    """The meshed branches whose metered MW has clearly gone to nothing."""
+    at, network = causes.start.equations.readings, causes.start.fit.network
+    is_flow = (step.rows >= at["Pf"].start) & (step.rows < at["Qf"].start)
+    idled = np.abs(step.before + step.change) < 4 * step.sigma
+    idled &= is_flow & (np.abs(step.before) > 10 * step.sigma)
+    rows = np.unique((step.rows[idled] - at["Pf"].start) % max(len(network.branches), 1))
+    return rows[~network.topology.bridge[rows]].tolist()
