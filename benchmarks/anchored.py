@@ -100,7 +100,7 @@ def switchings(case: gc.Case, seed: int, events: list[Outage], metering: Meterin
     true = case.with_impedance_scaled(factors)
     frames = simulate(true, 2 * SIDE, events=events, seed=seed, metering=metering)
     found = gc.detect(case, frames).events
-    return found[found.kind != "impedance"]
+    return found[found.kind.isin(["outage", "closure"])]
 
 
 def naming(

@@ -28,6 +28,7 @@ log = logging.getLogger("gridclear.anchored")
 
 DEFAULT_WINDOW = 300  # frames: ten seconds, over which the load hardly moves
 _MAX_REJECTED = 0.25  # of the MW meters; beyond this the recording is of another grid
+_FAR_OFF = 0.1  # of a reading and the usual one; where all meters are off, none stands out
 _DRIFT = 8.0  # standard errors
 
 
@@ -56,8 +57,13 @@ class AnchoredEstimate:
 
     def linearise(self, case: Case) -> Linearisation:
         """Correct a case of this network, and linearise it at the measured point."""
-        power = self.meters.status[self.meters.unit == "MW"]
-        if (rejected := (power == "rejected").sum()) > max(_MAX_REJECTED * len(power), 3):
+        power = self.meters[self.meters.unit == "MW"]
+        far_off = power.residual.abs() > _FAR_OFF * (
+            power.measured.abs() + power.measured.abs().median()
+        )
+        if (rejected := (far_off | (power.status == "rejected")).sum()) > max(
+            _MAX_REJECTED * len(power), 3
+        ):
             raise InputError(
                 f"The recording does not fit {self.case.name}: {rejected:,} of its {len(power):,} "
                 "MW channels contradict the rest. Check the case, the channel map and the units; "

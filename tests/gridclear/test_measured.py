@@ -33,7 +33,7 @@ def test_wls_prices_an_unknown_outage_without_any_impedance(stale, paper):
 def test_more_rounds_follow_the_corrected_model(stale):
     field = gc.simulate(stale, 120, outage="98,99@60", hide_switched=True)
     settled = prices(stale.with_outage([98, 99]), rounds=None)
-    assert gc.clear(stale, gc.Measured(field), security="none").intervals.rounds.item() == 1
+    assert gc.clear(stale, gc.Measured(field), security="none").intervals.rounds.item() > 1
     np.testing.assert_allclose(prices(stale, gc.Measured(field), 20), settled, atol=0.02)
 
 

@@ -61,7 +61,7 @@ class Evidence:
 class Prediction:
     """The equations under a hypothesis, solved and linearised.
 
-    `readings` are all that is predicted, and `residual` the step less its prediction. `by_injection`
+    `readings` are all that is predicted, and `residual` the step less that. `by_injection`
     is the meters' response to each bus's [P, Q]. `balance` factorises the derivative of the buses'
     mismatch by [angles, magnitudes].
     """
