@@ -13,7 +13,7 @@ from gridclear.results.saving import refuse_saved_clearing
 
 
 class Logs:
-    """Appends to the two files of a folder. Raises `InputError` if they cannot be written."""
+    """Appends to the files of a folder. Raises `InputError` if they cannot be written."""
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         path = Path(folder).expanduser()
@@ -25,14 +25,21 @@ class Logs:
         except OSError as error:
             raise InputError(f"Cannot make the folder {folder}: {error.strerror}.") from None
         self._prices, self._events = _Table(path / "prices.csv"), _Table(path / "events.csv")
+        self._hubs = _Table(path / "hub_prices.csv")
 
     def write(self, update: LiveUpdate) -> None:
         """Add an update's events, and its prices if they are new or newly stale."""
         self._events.append(update.events)
-        if update.has_new_prices:
-            table = update.prices.reset_index().assign(stale=bool(update.stale))
-            table.insert(0, "time", update.time)
-            self._prices.append(table)
+        if update.has_new_prices and update.result is not None:
+            self._prices.append(_stamped(update.prices, update))
+            if len(update.result.hubs):
+                self._hubs.append(_stamped(update.result.hub_prices, update))
+
+
+def _stamped(prices: pd.DataFrame, update: LiveUpdate) -> pd.DataFrame:
+    table = prices.reset_index().assign(stale=bool(update.stale))
+    table.insert(0, "time", update.time)
+    return table
 
 
 class _Table:

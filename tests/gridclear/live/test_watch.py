@@ -114,11 +114,13 @@ def test_what_was_found_outlasts_new_channels_and_a_clock_that_goes_back(
 def test_a_recording_plays_at_its_own_pace_and_is_added_to_the_files(case, recording, tmp_path):
     quick = replace(recording[:60], time=recording.time[:60] / 4)
     for _ in range(2):
-        watch = gc.watch(case, quick, out=tmp_path, **QUICK)
+        watch = gc.watch(case, quick, out=tmp_path, hubs={"=West": [2]}, **QUICK)
         began, updates = pd.Timestamp.now(), list(watch)
         assert (pd.Timestamp.now() - began).total_seconds() >= quick.time[-1]
         assert updates[-1].time == quick.time[-1] and not updates[-1].stale
     assert pd.read_csv(tmp_path / "events.csv").time.tolist() == [quick.time[40]] * 2
+    hub = pd.read_csv(tmp_path / "hub_prices.csv").iloc[-1]
+    assert (hub.hub, hub.lmp) == ("'=West", pytest.approx(updates[-1].prices.lmp[2]))
 
     (tmp_path / "prices.csv").write_text("mine\n1\n")
     with pytest.raises(gc.InputError, match="other columns"):
