@@ -46,15 +46,10 @@ class Block:
     def mended_by(self, mend: "Block", windows: int) -> "Block":
         """The block of so many windows, with its first ones replaced by those of a mend."""
         count = len(mend.outcomes)
-        history = {"guessed": self.guessed, "cleared_again": max(count, self.cleared_again)}
-        if mend.error or count == windows:
-            return replace(mend, **history)
-        return replace(
-            self,
-            starts=mend.starts[:count] + self.starts[count:],
-            outcomes=mend.outcomes + self.outcomes[count:],
-            **history,
-        )
+        if not mend.error and count < windows:  # it met this try
+            starts = mend.starts[:count] + self.starts[count:]
+            mend = replace(self, starts=starts, outcomes=mend.outcomes + self.outcomes[count:])
+        return replace(mend, guessed=self.guessed, cleared_again=max(count, self.cleared_again))
 
 
 def clear_block(

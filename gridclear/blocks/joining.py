@@ -8,6 +8,7 @@ So the run has no step, and is what one process would have cleared.
 from collections.abc import Iterator
 from contextlib import closing
 from functools import partial
+from itertools import chain
 
 from cases.errors import InputError, SolveError
 from cases.progress import report_progress
@@ -55,14 +56,14 @@ class Joiner:
         """For the blocks after the first open one: each first try, and the mends that may last."""
         jobs = {}
         for k in range(self._joined + 1, len(self._layout.blocks)):
-            block, before = self._blocks.get(k), self._blocks.get(k - 1)
+            block, left = self._blocks.get(k), self._left_to(k)
             if block is None:
                 jobs[k] = self._job(k, None)
                 continue
             # A seam that has opened again waits for the one before, whose mend may move it too.
             waits = block.cleared_again and self._is_open(k - 1)
-            if before is not None and not before.error and self._is_open(k) and not waits:
-                jobs[k] = self._job(k, before.end)
+            if left is not None and self._is_open(k) and not waits:
+                jobs[k] = self._job(k, left)
         return jobs
 
     def _job(self, k: int, start: Carried | None) -> Job:
@@ -75,11 +76,17 @@ class Joiner:
             earlier=self._blocks[k].starts if k in self._blocks else (),
         )
 
+    def _left_to(self, k: int) -> Carried | None:
+        """What block k - 1 leaves, as it stands; None if it has not reached its end."""
+        if k == self._joined:
+            return self._left
+        before = self._blocks.get(k - 1)
+        return None if before is None or before.error else before.end
+
     def _is_open(self, k: int) -> bool:
         """Whether block k is not known to start from what the one before it leaves."""
-        block, before = self._blocks.get(k), self._blocks.get(k - 1)
-        left = self._left if k == self._joined else before and not before.error and before.end
-        if not (block and block.starts and left):
+        block, left = self._blocks.get(k), self._left_to(k)
+        if block is None or not block.starts or left is None:
             return True
         return not step_between(self._run.horizon, left, block.starts[0]).is_none
 
@@ -116,13 +123,12 @@ class Joiner:
                 self.seams.append(Seam(self._label(self._joined), *step[:3], again))
             linearisations.notes = list(dict.fromkeys([*linearisations.notes, *block.notes]))
             linearisations.was_compensated |= block.was_compensated
-            outcomes = [outcome for window in block.outcomes for outcome in window]
-            labels = horizon.series.intervals[windows[0].positions[0] :]
-            for index, label in enumerate(labels[: len(outcomes)]):
-                outcome = labelled(outcomes[index], label)
-                outcomes[index] = self._last = (
-                    outcome if self._last is None else ramping_from(self._last, outcome)
-                )
+            labels, outcomes = horizon.series.intervals[windows[0].positions[0] :], []
+            for outcome, label in zip(chain(*block.outcomes), labels, strict=False):
+                if self._last is not None:
+                    outcome = ramping_from(self._last, outcome)
+                self._last = labelled(outcome, label)
+                outcomes.append(self._last)
             self._joined, self._left = self._joined + 1, block.end
             yield outcomes
             if block.error:

@@ -9,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from cases.errors import InputError
 from cases.tables.writing import write_file
 from contingency.outage_list import Skipped
 from gridclear.blocks.block import Block
@@ -34,10 +35,16 @@ class BlockStore:
         self._stem = run_digest[:16]  # tells runs apart; the check inside a file has all of it
 
     def keep(self, windows: range, block: Block) -> None:
-        """Write the block of these windows, whole or not at all. Its labels are left out."""
+        """Write the block of these windows, whole or not at all. Its labels are left out.
+
+        A failure only warns, since the run itself can go on.
+        """
         bare = [[labelled(each, None) for each in window] for window in block.outcomes]
         content = pickle.dumps(replace(block, outcomes=bare))
-        write_file(self._file(windows), self._check(windows, content) + content)
+        try:
+            write_file(self._file(windows), self._check(windows, content) + content)
+        except InputError as error:
+            log.warning("A finished block is not kept for resuming. %s", error)
 
     def find(self, windows: range) -> Block | None:
         """The block of these windows, if it was kept and is undamaged."""
