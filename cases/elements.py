@@ -3,7 +3,7 @@
 # ruff: noqa: RUF009 (`column` returns a dataclass field)
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -61,7 +61,7 @@ class Buses(Table):
     def at_same_power_factor(self, load_mw: Floats) -> "Buses":
         """These buses with other MW loads, and their Mvar loads in proportion."""
         ratio = np.divide(load_mw, self.load_mw, out=np.ones(len(self)), where=self.load_mw != 0)
-        return replace(self, load_mw=load_mw, load_mvar=self.load_mvar * ratio)
+        return self.with_columns(load_mw=load_mw, load_mvar=self.load_mvar * ratio)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import MISSING, Field, dataclass, field, fields, replace
+from functools import cache
 from numbers import Real
 from typing import Any, ClassVar, Self
 
@@ -67,17 +68,32 @@ class Table:
         self.__post_init__()  # pickling drops the read-only flags
 
     def __len__(self) -> int:
-        return len(getattr(self, fields(self)[0].name))
+        return len(getattr(self, _column_names(type(self))[0]))
 
     def __eq__(self, other: object) -> bool:
-        return type(other) is type(self) and all(
-            np.array_equal(mine, getattr(other, name), equal_nan=mine.dtype.kind == "f")
-            for name, mine in self.columns().items()
+        return (
+            other is self
+            or (type(other) is type(self)
+            and all(
+                np.array_equal(mine, getattr(other, name), equal_nan=mine.dtype.kind == "f")
+                for name, mine in self.columns().items()
+            ))
         )
+
+    def with_columns(self, **columns: Any) -> Self:
+        """The same as `dataclasses.replace`, but it leaves the other columns unchecked.
+
+        This is for the views of one table that a run makes in every interval.
+        """
+        view, rows = object.__new__(type(self)), len(self)
+        vars(view).update(self.columns())
+        for name, value in columns.items():
+            vars(view)[name] = self._frozen(self.__dataclass_fields__[name], value, rows)
+        return view
 
     def columns(self) -> dict[str, np.ndarray]:
         """Every column by name."""
-        return {spec.name: getattr(self, spec.name) for spec in fields(self)}
+        return {name: getattr(self, name) for name in _column_names(type(self))}
 
     @property
     def labels(self) -> Ints:
@@ -152,3 +168,8 @@ class Table:
 
     def _repr_html_(self) -> str:
         return str(self.to_frame().to_html(max_rows=12))
+
+
+@cache
+def _column_names(kind: type[Table]) -> tuple[str, ...]:
+    return tuple(spec.name for spec in fields(kind))

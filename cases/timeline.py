@@ -56,7 +56,7 @@ class Timeline:
         parts: dict[str, Any] = {"reserve_zones": tuple(zones)}
         for name, changed in columns.items():
             table = getattr(self.case, name)
-            parts[name] = replace(table, **changed) if changed else table
+            parts[name] = table.with_columns(**changed) if changed else table
         return parts
 
     def _network_of(self, parts: dict[str, Any]) -> Case:

@@ -104,6 +104,7 @@ class Horizon:
             self.minutes = np.full(len(series), float(settings.minutes))
         self.windows = _commitment_windows(self.minutes) if settings.commit is True else []
         self.windows = self.windows or _rolling_windows(len(series), settings.look_ahead)
+        self._labels = series.intervals.tolist()
         self._timeline = Timeline(case, series.changes)
 
     def __len__(self) -> int:
@@ -134,13 +135,13 @@ class Horizon:
         if series.load_mvar is None:
             buses = buses.at_same_power_factor(load_mw)
         else:
-            buses = replace(buses, load_mw=load_mw, load_mvar=series.load_mvar[position])
+            buses = buses.with_columns(load_mw=load_mw, load_mvar=series.load_mvar[position])
         # A Pmax of 0 in the case itself marks a bid or a condenser, which is not off.
         has_capacity = np.maximum(self.case.generators.max_mw, view.generators.max_mw) > 0
         on = view.topology.live_generator & ~(has_capacity & (units.max_mw == 0))
         return Interval(
             position=position,
-            label=series.intervals[position],
+            label=self._labels[position],
             minutes=float(self.minutes[position]),
             case=view.on_topology(view.topology, buses=buses, generators=units),
             network=network,
@@ -169,7 +170,7 @@ class Horizon:
         if self.series.must_take_mw is not None:
             must_take = self.series.must_take_mw[position]
             min_mw = np.where(np.isnan(must_take), min_mw, must_take)
-        return replace(units, min_mw=np.minimum(min_mw, max_mw), max_mw=max_mw)
+        return units.with_columns(min_mw=np.minimum(min_mw, max_mw), max_mw=max_mw)
 
 
 def _with_must_take_running(case: Case, series: Series) -> Series:

@@ -48,7 +48,8 @@ class Quantities:
 
     def split(self, values: Floats) -> list[Floats]:
         """A vector's four parts."""
-        return np.split(values, [self.branches, 2 * self.branches, self.network_size])
+        to_ends, angles, outputs = self.branches, 2 * self.branches, self.network_size
+        return [values[:to_ends], values[to_ends:angles], values[angles:outputs], values[outputs:]]
 
     def of_network(self, weights: Sparse) -> Sparse:
         """Rows of weights without their entries on the unit outputs."""

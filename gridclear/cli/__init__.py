@@ -5,6 +5,7 @@ A command is the function `command` of a module in this package. It takes its fl
 """
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from importlib import import_module
 from typing import Annotated
 
@@ -13,6 +14,7 @@ import typer
 import gridclear
 from gridclear.cli.help_page import CommandWithTopics
 from gridclear.cli.running import guarded
+from gridclear.cli.start_up import collecting_rarely
 
 COMMANDS = (  # in the order of --help
     "clear",
@@ -64,4 +66,6 @@ def _program(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command. Exit with 0 if done, 2 for bad input, and 3 if no solution was reached."""
-    app(arguments, prog_name="gridclear")
+    is_own_process = arguments is None
+    with collecting_rarely() if is_own_process else nullcontext():
+        app(arguments, prog_name="gridclear")

@@ -17,6 +17,7 @@ from rich import progress
 from rich.console import Console
 
 from cases.errors import InputError, SolveError
+from gridclear.cli.start_up import import_scipy_without_statistics
 
 BAD_INPUT, NO_SOLUTION, INTERRUPTED = 2, 3, 130  # exit statuses; a shell gives 130 to Ctrl-C
 _QUIET_SECONDS = 0.5  # a step that is over sooner is never drawn
@@ -34,6 +35,7 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
     def run(**arguments: Any) -> None:
         try:
             with _showing_log():
+                import_scipy_without_statistics()
                 command(**arguments)
         except (typer.Exit, typer.Abort, typer.BadParameter, BrokenPipeError):
             raise

@@ -115,7 +115,7 @@ class SqpSteps:
         """How likely each site is to move: it has just moved, or a decision there is free to."""
         injections, size = self._period.injections, np.abs(self._move)
         room = np.minimum(self._decisions - injections.lower, injections.upper - self._decisions)
-        is_free = abs(injections.sites[1]) @ (room > _INSIDE_MW) > 0
+        is_free = injections.sites_with(room > _INSIDE_MW)
         return np.sqrt(size / size.max(initial=1e-9)) + is_free
 
     def _is_circling(self) -> bool:

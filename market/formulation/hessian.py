@@ -11,7 +11,7 @@ import numpy as np
 from pyomo.core import Expression, Param, Var, quicksum
 from scipy import sparse
 
-from cases.arrays import Floats
+from cases.arrays import Floats, entry_rows, from_dense
 from market.formulation.injections import Injections
 from market.solvers.expressions import set_bounds, set_values
 from market.solvers.matrix_rows import MatrixRows, Rows
@@ -42,6 +42,8 @@ class HessianTerm:
     site[i] = the sum of its devices' injections, where it has several         site_total
     mode[j] = (direction j) @ (sites - centre)                                 mode_definition
     guidance = sum(weight * (variable - centre)^2), over the sites and the modes
+
+    The squares are multiplied out, as weight * variable^2 + slope * variable.
     """
 
     def __init__(self, block: Any) -> None:
@@ -56,18 +58,16 @@ class HessianTerm:
         if hessian is None:
             if self._variables:
                 set_values(block.weight, np.zeros(len(block.weight)))
+                set_values(block.slope, np.zeros(len(block.slope)))
                 block.mode_definition.set_rows(Rows.none([]))
                 block.site_total.set_rows(Rows.none([]))
             return
         members = injections.sites[1]
         if not self._variables:
             self._build(injections)
-        # Copies, since SciPy 1.15 lets these two share their indices with `members`.
-        plus, minus = members.maximum(0).copy(), members.minimum(0).copy()
-        plus.eliminate_zeros()  # a stored zero times a missing limit would be NaN
-        minus.eliminate_zeros()
-        lower = plus @ injections.lower + minus @ injections.upper
-        upper = plus @ injections.upper + minus @ injections.lower
+        ends = members.data * np.array([injections.lower, injections.upper])[:, members.indices]
+        site, count = entry_rows(members), members.shape[0]
+        lower, upper = (np.bincount(site, mw, count) for mw in (ends.min(axis=0), ends.max(axis=0)))
         shared, modes = self._shared, list(block.mode.values())
         set_bounds(block.site, lower[shared] - _ROOM_MW, upper[shared] + _ROOM_MW)
         block.site_total.set_rows(self._totals)
@@ -75,14 +75,14 @@ class HessianTerm:
         size = np.linalg.norm(hessian.modes, axis=1)
         directions, count = hessian.modes / size[:, None], len(size)
         directions[np.abs(directions) < _NEGLIGIBLE] = 0
-        matrix = sparse.csr_array(np.hstack([directions * self._factor, -np.eye(count)]))
+        matrix = from_dense(np.hstack([directions * self._factor, -np.eye(count)]))
         offset = directions @ hessian.centre
         variables = self._variables + modes[:count]
         block.mode_definition.set_rows(Rows(list(range(count)), variables, matrix, offset, offset))
         diagonal = hessian.diagonal * self._factor**2 * (upper > lower)
         unused = np.zeros(MAX_MODES - count)
         set_values(block.weight, np.concatenate([diagonal, size**2, unused]))
-        set_values(block.centre, np.append(hessian.centre / self._factor, np.zeros(MAX_MODES)))
+        set_values(block.slope, -2 * diagonal * hessian.centre / self._factor)
 
     def _build(self, injections: Injections) -> None:
         block, members = self.block, injections.sites[1]
@@ -99,8 +99,7 @@ class HessianTerm:
         self._totals = Rows(shared.tolist(), variables, matrix, zero, zero)
         squared = self._variables + list(block.mode.values())
         block.weight = Param(range(len(squared)), mutable=True, initialize=0.0)
-        block.centre = Param(range(len(squared)), mutable=True, initialize=0.0)
-        block.guidance.expr = quicksum(
-            block.weight[j] * (variable - block.centre[j]) ** 2
-            for j, variable in enumerate(squared)
-        )
+        block.slope = Param(range(len(self._variables)), mutable=True, initialize=0.0)
+        squares = quicksum(block.weight[j] * variable**2 for j, variable in enumerate(squared))
+        slopes = quicksum(block.slope[j] * variable for j, variable in enumerate(self._variables))
+        block.guidance.expr = squares + slopes

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from cases.arrays import Floats, Ints, Mask, Sparse, selector
-from market.solvers.expressions import variable_bounds
+from cases.arrays import Floats, Ints, Mask, Sparse, entry_rows, from_entries
+from market.solvers.expressions import members, variable_bounds
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +33,8 @@ class Injection:
         cls, variables: Any, source: Ints, taken: Floats, sink: Ints, delivered: Floats
     ) -> "Injection":
         """Each member takes MW at one bus, and delivers MW at another."""
-        member = np.tile(np.arange(len(source)), 2)
-        return cls(variables, member, np.append(source, sink), np.append(-taken, delivered))
+        member, bus = np.arange(2 * len(source)) % max(len(source), 1), (source, sink)
+        return cls(variables, member, np.concatenate(bus), np.concatenate((-taken, delivered)))
 
     def at_buses(self, values: Floats, buses: int) -> Floats:
         """The MW into each bus when the members have these values."""
@@ -46,9 +46,9 @@ class Injections:
 
     def __init__(self, parts: Sequence[Injection], fixed_mw: Floats, live_bus: Mask) -> None:
         self.parts, self.fixed_mw = parts, fixed_mw * live_bus
-        self.variables = [variable for part in parts for variable in part.variables.values()]
-        self.lower, self.upper = variable_bounds(self.variables)
-        starts = np.cumsum([0, *(len(part.variables) for part in parts)]).tolist()
+        self.variables = [variable for part in parts for variable in members(part.variables)]
+        self.lower, self.upper, _ = variable_bounds(self.variables)
+        starts = [0, *accumulate(len(part.variables) for part in parts)]
         self._spans = {
             id(part.variables): slice(start, end)
             for part, start, end in zip(parts, starts, starts[1:], strict=False)
@@ -58,7 +58,7 @@ class Injections:
         factor = np.concatenate([part.factor for part in parts])
         live = live_bus[bus]
         shape = (len(live_bus), len(self.variables))
-        self.pattern = sparse.csr_array((factor[live], (bus[live], decision[live])), shape)
+        self.pattern = from_entries(factor[live], bus[live], decision[live], shape)
 
     def span(self, variables: Any) -> slice:
         """Where the members of a Var stand among the decisions."""
@@ -75,19 +75,28 @@ class Injections:
         The network cannot tell apart the decisions that inject at one and the same bus, so they
         share a site. One that reaches several buses, such as a link, is a site of its own.
         """
-        by_decision, (buses, count) = self.pattern.tocsc(), self.pattern.shape
+        pattern, (buses, count) = self.pattern, self.pattern.shape
+        bus, decision = entry_rows(pattern), pattern.indices
         local = np.zeros(count, dtype=bool)
         for part in self.parts:
             local[self.span(part.variables)] = part.is_local
-        local &= np.diff(by_decision.indptr) == 1
-        entry = by_decision.indptr[:-1][local]
+        own = (local & (np.bincount(decision, minlength=count) == 1))[decision]  # by entry
         label, factor = buses + np.arange(count), np.ones(count)
-        label[local], factor[local] = by_decision.indices[entry], by_decision.data[entry]
+        label[decision[own]], factor[decision[own]] = bus[own], pattern.data[own]
         labels, first, site = np.unique(label, return_index=True, return_inverse=True)
-        into_buses = self.pattern @ selector(first, count, 1 / factor[first]).T
-        return sparse.csr_array(into_buses), selector(site, len(labels), factor).T.tocsr()
+        leads = first[site[decision]] == decision  # the entries of each site's first decision
+        per_site_mw = (pattern.data / factor[decision])[leads]
+        return (
+            from_entries(per_site_mw, bus[leads], site[decision[leads]], (buses, len(labels))),
+            from_entries(factor, site, np.arange(count), (len(labels), count)),
+        )
 
     @property
     def movable_sites(self) -> Mask:
         """The sites at which some decision has room to move."""
-        return abs(self.sites[1]) @ (self.upper > self.lower) > 0
+        return self.sites_with(self.upper > self.lower)
+
+    def sites_with(self, decisions: Mask) -> Mask:
+        """The sites that hold any of these decisions."""
+        members = self.sites[1]
+        return np.bincount(entry_rows(members), decisions[members.indices], members.shape[0]) > 0

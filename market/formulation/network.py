@@ -8,13 +8,14 @@ from pyomo.core import Any as AnyIndex
 from pyomo.core import Expression, Var, quicksum
 from scipy import sparse
 
-from cases.arrays import Floats, Ints, Sparse
+from cases.arrays import Floats, Ints, Sparse, entry_rows, from_dense, from_entries
 from market.formulation.injections import Injections
 from market.formulation.plants import add_plants, over_plants
 from market.limits.constraint_set import ConstraintSet, LimitRows
 from market.limits.kinds import Limit
 from market.limits.rules import COMPONENTS
 from market.settings import Settings
+from market.solvers.expressions import members
 from market.solvers.matrix_rows import MatrixRows, Rows
 from market.solvers.standard_form import Solution
 
@@ -54,8 +55,9 @@ class NetworkRows:
         """Write the balance and these limits at a linearisation, in place of all earlier rows."""
         if constraints is self.constraints:
             place = {limit: row for row, limit in enumerate(self.enforced.limits)}
-            known = self.enforced[np.array([place[each] for each in limits if each in place], int)]
-            rows = known + constraints.rows([each for each in limits if each not in place])
+            rows = self.enforced[np.array([place[each] for each in limits if each in place], int)]
+            if new := [each for each in limits if each not in place]:
+                rows += constraints.rows(new)
         else:
             rows = constraints.rows(limits)
         self.constraints, self.injections = constraints, injections
@@ -63,11 +65,14 @@ class NetworkRows:
         factors = constraints.factors
         needed = factors.balance @ (factors.point.injection_mw - injections.fixed_mw)
         islands = list(range(1, len(needed) + 1))
-        delivered = sparse.csr_array(factors.balance @ injections.pattern)
+        pattern, bus = injections.pattern, entry_rows(injections.pattern)
+        island, shape = factors.case.topology.island[bus], (len(needed), pattern.shape[1])
+        delivered = from_entries(
+            pattern.data * factors.delivery[bus], island, pattern.indices, shape
+        )
         self.block.balance.set_rows(Rows(islands, injections.variables, delivered, needed, needed))
-        self.block.limits.set_rows(Rows.none(self.terms))
         self.enforced = rows
-        self._append(rows)
+        self._append(rows, Rows.none(self.terms))
 
     def enforce(self, limits: Iterable[Limit]) -> int:
         """Add the rows of these limits, none of which is enforced yet. Returns how many hold."""
@@ -76,21 +81,21 @@ class NetworkRows:
             return 0
         rows = self.constraints.rows(listed)
         self.enforced += rows
-        self._append(rows)
+        self._append(rows, self.block.limits.rows)
         return len(rows)
 
-    def _append(self, rows: LimitRows) -> None:
+    def _append(self, rows: LimitRows, written: Rows) -> None:
+        """Make the model's limits those that are `written`, and then these."""
         if not rows:
+            self.block.limits.set_rows(written)
             return
         assert self.constraints is not None
         block, known = self.block, len(self.block.violation)
         coefficients, constant = self.linear_form(rows.weights)
         violations = [block.violation[self.constraints.rules.violation_of(k)] for k in rows.limits]
-        earlier = len(block.limits.rows.names)  # each row brings its violation as a new column
-        relief = -sparse.eye_array(len(rows), earlier + len(rows), k=earlier, format="csr")
-        matrix = sparse.hstack([coefficients, relief], format="csr")
+        matrix = _with_relief(coefficients, len(written.variables))
         block.limits.set_rows(
-            block.limits.rows.extended(rows.limits, violations, matrix, rows.bound - constant)
+            written.extended(rows.limits, violations, matrix, rows.bound - constant)
         )
         if len(block.violation) > known:
             block.penalty.expr = quicksum(
@@ -110,11 +115,11 @@ class NetworkRows:
         coefficients = constraints.linearisation.matrix.product(
             constraints.rules.quantities.of_network(weights), injections.pattern
         )
-        entries = weights.tocoo()
-        own = np.isin(entries.col - size, rows)
         outputs = injections.span(self._units.block.output).start + np.arange(len(rows))
-        column = outputs[np.searchsorted(rows, entries.col[own] - size)]
-        coefficients[entries.row[own], column] += entries.data[own]
+        if len(own := np.flatnonzero(weights.indices >= size)):  # weights on the units' outputs
+            own = own[np.isin(weights.indices[own] - size, rows)]
+            column = outputs[np.searchsorted(rows, weights.indices[own] - size)]
+            coefficients[entry_rows(weights)[own], column] += weights.data[own]
         coefficients = over_plants(coefficients, self._plants, rows, outputs)
         nothing = np.zeros(len(constraints.rules.case.generators))
         constant = weights @ constraints.values(injections.fixed_mw, nothing)
@@ -122,10 +127,7 @@ class NetworkRows:
         fixed = np.flatnonzero(injections.lower == injections.upper)
         constant += coefficients[:, fixed] @ injections.lower[fixed]
         coefficients[:, fixed] = 0
-        kept = np.abs(coefficients) > _NEGLIGIBLE
-        columns = np.broadcast_to(np.arange(kept.shape[1], dtype=np.int32), kept.shape)[kept]
-        starts = np.append(0, np.cumsum(kept.sum(axis=1))).astype(np.int32)
-        return sparse.csr_array((coefficients[kept], columns, starts), kept.shape), constant
+        return from_dense(coefficients, _NEGLIGIBLE), constant
 
     def violations(self, solution: Solution) -> dict[str, Floats]:
         """The violation that is paid for, by group and monitored element."""
@@ -134,7 +136,21 @@ class NetworkRows:
         paid = {
             group: np.zeros(max(len(case.branches), len(case.interfaces))) for group in COMPONENTS
         }
-        amounts = solution.values(variables).tolist()
-        for (group, number), amount in zip(variables, amounts, strict=False):
-            paid[group][number - 1] = max(amount, 0.0)
+        amounts = solution.values(variables)
+        if len(positive := np.flatnonzero(amounts > 0)):
+            every = list(members(variables))
+            for place in positive.tolist():
+                group, number = every[place].index()
+                paid[group][number - 1] = amounts[place]
         return paid
+
+
+def _with_relief(coefficients: Sparse, first_column: int) -> Sparse:
+    """The rows, each with -1 in a column of its own for its violation, from this column on."""
+    count, ends = coefficients.shape[0], coefficients.indptr[1:]
+    own = np.arange(count + 1, dtype=np.int32)
+    data = np.insert(coefficients.data, ends, -1.0)
+    columns = np.insert(coefficients.indices, ends, first_column + own[:-1])
+    return sparse.csr_array(
+        (data, columns, coefficients.indptr + own), (count, first_column + count)
+    )

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from cases.arrays import Floats, Ints, Mask, Sparse
+from cases.arrays import Floats, Ints, Mask, Sparse, take_rows
 from cases.case import Case
 from contingency.outage_list import Skipped
 from market.limits.ac_corrections import AcCorrections, OutageErrors
@@ -40,7 +40,9 @@ class LimitRows:
 
     def __getitem__(self, rows: Ints) -> "LimitRows":
         limits = [self.limits[row] for row in rows.tolist()]
-        return LimitRows(limits, self.weights[rows], self.bound[rows])
+        if limits == self.limits:
+            return self
+        return LimitRows(limits, take_rows(self.weights, rows), self.bound[rows])
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +55,8 @@ class Screened:
         """The worst violated limit of each violation variable, the worst first."""
         groups, members = list(COMPONENTS), []
         for index, (kind, found) in enumerate(self.found):
-            rows = np.flatnonzero(found.excess > TOLERANCE)
+            if not len(rows := np.flatnonzero(found.excess > TOLERANCE)):
+                continue
             variable = found.monitored[rows] * len(groups) + groups.index(kind.violation)
             members.append([np.full(len(rows), index), rows, variable, found.excess[rows]])
         if not members:
@@ -114,11 +117,11 @@ class ConstraintSet:
         """The same linearisation, for an interval in which other units may be on or available."""
         rules = self.rules
         was_live = rules.case.topology.live_generator
-        same_pickup = np.array_equal(case.topology.live_generator, was_live) and np.array_equal(
-            unit_shares(case), self.factors.pickup
-        )
         lose_units = rules.settings.security == "all" or rules.settings.contingencies is not None
-        if same_pickup or (self.factors.lossless and not lose_units):
+        if self.factors.lossless and not lose_units:
+            return self
+        same_units = np.array_equal(case.topology.live_generator, was_live)
+        if same_units and np.array_equal(unit_shares(case), self.factors.pickup):
             return self
         moved = ConstraintSet(self.given, LimitRules(case, rules.settings))
         if self.factors.lossless and np.array_equal(moved._screened_mw, self._screened_mw):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from cases.arrays import Floats, Mask
+from cases.arrays import Floats, Mask, weighted_rows
 from contingency.outage_list import Skipped
 from market.constraint_row import NO_PRICE, ConstraintRow
 from market.formulation.devices.device import Priced, Report
@@ -127,7 +127,7 @@ def _network_report(
             "base_injection_mw": point.injection_mw,
             "load_mvar": case.buses.load_mvar,
         },
-        "dispatch": {"outage_price": split(limits.shadow_prices @ limits.weights)[3]},
+        "dispatch": {"outage_price": split(weighted_rows(limits.shadow_prices, limits.weights))[3]},
         "flows": {
             "from_bus": branches.from_bus,
             "to_bus": branches.to_bus,

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import sparse
 
-from cases.arrays import Floats, Mask, Sparse, selector
+from cases.arrays import Floats, Mask, Sparse, selector, weighted_rows
 from market.formulation.period import Period
 from market.limits.constraint_set import ConstraintSet
 from market.solvers.standard_form import StandardForm
@@ -48,8 +48,8 @@ class PriceMap:
 
     def lmp(self, duals: Floats) -> Floats:
         """The objective's slope by each bus's load, for duals of `rows`; 0 at a dead bus."""
-        balance, limits = np.split(duals, [len(self.balance_rows)])
-        return lmp_at(self._constraints, balance, self._weights, limits)
+        islands = len(self.balance_rows)
+        return lmp_at(self._constraints, duals[:islands], self._weights, duals[islands:])
 
     def sum_weights(self, bus_weights: Floats) -> Floats:
         """What each of `rows` adds to `bus_weights @ lmp`, for each unit of its dual."""
@@ -66,7 +66,7 @@ def lmp_at(
     case, factors = constraints.rules.case, constraints.factors
     lmp = balance_duals[case.topology.island] * factors.delivery
     if limit_duals.any():
-        priced = (limit_duals @ weights)[: factors.quantities.network_size]
+        priced = weighted_rows(limit_duals, weights)[: factors.quantities.network_size]
         columns = np.flatnonzero(priced)
         row = sparse.csr_array((priced[columns], columns, [0, len(columns)]), (1, len(priced)))
         lmp += constraints.linearisation.matrix.product(row, _identity(len(lmp)))[0]
@@ -109,7 +109,7 @@ def split_prices(
         on_network = factors.quantities.of_network(weights[some])
         rows = constraints.linearisation.matrix.product(on_network, _identity(buses))
         rows[:, ~live] = 0
-        rows -= (topology.by_island(reference) @ rows.T).T[:, topology.island] * delivery
+        rows -= (topology.membership @ (rows * reference).T).T[:, topology.island] * delivery
         shift_factors[some] = rows
         congestion -= (shadow_prices * ~is_angle)[some] @ rows
         angle -= (shadow_prices * is_angle)[some] @ rows

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cases.arrays import Floats, Mask
+from cases.arrays import Floats, Mask, from_entries
 from market.formulation.model import MarketModel
 from market.pricing.freedom import Entries, left_free
 from market.solvers.least_norm import least_norm
@@ -34,6 +34,8 @@ def share_ties(model: MarketModel, solution: Solution) -> Solution:
     held = (np.abs(solution.y) > _NO_PRICE) | (form.row_lower == form.row_upper)
     free = left_free(Entries.of(form.matrix, held, movable), movable)
     for first in (True, False):
+        if not free.any():
+            break
         weight = np.zeros(len(x))
         for period in model.periods:
             for device in period.devices.values():
@@ -52,19 +54,23 @@ def _least_squares(solution: Solution, free: Mask, held: Mask, weight: Floats) -
     lower, upper, start = form.lower[columns], form.upper[columns], x[columns]
     width = np.where(np.isfinite(upper - lower), upper - lower, _UNLIMITED_MW)
     curvature, taken = weight[columns] / width, start - np.clip(0, lower, upper)
-    matrix, activity = form.matrix[:, columns], form.matrix @ x
+    entries = np.flatnonzero(free[form.matrix.indices])
+    value, row = form.matrix.data[entries], form.matrix.indptr.searchsorted(entries, "right") - 1
+    place, activity = columns.searchsorted(form.matrix.indices[entries]), form.matrix @ x
     down, up = (lower - start).clip(max=0), (upper - start).clip(0)
     row_down = np.where(held, 0.0, (form.row_lower - activity).clip(max=0))
     row_up = np.where(held, 0.0, (form.row_upper - activity).clip(0))
-    reach = abs(matrix) @ np.maximum(up, -down).clip(max=1e12)
-    rows = np.flatnonzero(reach > np.minimum(row_up, -row_down))  # the others can never bind
+    furthest = np.abs(value) * np.maximum(up, -down).clip(max=1e12)[place]
+    may_bind = np.bincount(row, furthest, len(held)) > np.minimum(row_up, -row_down)
+    rows, kept = np.flatnonzero(may_bind), may_bind[row]
+    shape = (len(rows), len(columns))
     move = least_norm(
         Problem(
             cost=2 * curvature * taken,
             curvature=curvature,
             lower=down,
             upper=up,
-            matrix=matrix[rows],
+            matrix=from_entries(value[kept], rows.searchsorted(row[kept]), place[kept], shape),
             row_lower=row_down[rows],
             row_upper=row_up[rows],
         )

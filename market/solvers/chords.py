@@ -53,6 +53,8 @@ class Curves:
 
     def first_chords(self, start: Floats) -> tuple[Floats, tuple[Floats, Floats, Floats]]:
         """A centre and chords: fine ones around `start`, or even ones where that is NaN."""
+        if not len(start):
+            return start, (start, start, start)
         known, bounded = np.isfinite(start), np.isfinite(self.upper - self.lower)
         middle = (self.lower.clip(-_FURTHEST) + self.upper.clip(max=_FURTHEST)) / 2
         centre = np.where(known, start, np.where(bounded, middle, 0)).clip(self.lower, self.upper)

@@ -1,12 +1,20 @@
 """Pyomo expressions turned into matrices once, and brought up to date as parameters change."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from operator import is_
 from typing import Any, NamedTuple
 
 import numpy as np
 from pyomo.core import Reals
+from pyomo.core.base.param import ParamData
 from pyomo.core.base.var import VarData
-from pyomo.core.expr import LinearExpression, MonomialTermExpression
+from pyomo.core.expr import (
+    LinearExpression,
+    MonomialTermExpression,
+    PowExpression,
+    ProductExpression,
+    SumExpression,
+)
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
@@ -14,37 +22,43 @@ from cases.arrays import Floats, Mask, Sparse
 from market.solvers.matrix_rows import Rows
 
 
-def variable_bounds(variables: Sequence[Any]) -> tuple[Floats, Floats]:
-    """The lower and upper bounds of Pyomo variables, infinite where there is none."""
+def members(component: Any) -> Collection[Any]:
+    """The members of a Pyomo component, or a dict of some, in the order in which they were made.
+
+    Pyomo's own `values()` looks each one up by its index, which takes ten times as long.
+    """
+    return getattr(component, "_data", component).values()
+
+
+def variable_bounds(variables: Sequence[Any]) -> tuple[Floats, Floats, Mask]:
+    """The bounds of Pyomo variables, infinite where there is none; and which must be whole."""
     # `bounds` costs ten times as much as reading the two numbers that a plain variable holds.
-    lower = [v._lb if v._domain is Reals and not v._fixed else _bounds(v)[0] for v in variables]
-    upper = [v._ub if v._domain is Reals and not v._fixed else _bounds(v)[1] for v in variables]
+    lower, upper = [v._lb for v in variables], [v._ub for v in variables]
+    integer = np.zeros(len(variables), dtype=bool)
+    for i in [i for i, v in enumerate(variables) if v._fixed or v._domain is not Reals]:
+        (lower[i], upper[i]), integer[i] = _bounds(variables[i]), variables[i].is_integer()
     try:
         low, high = np.array(lower, dtype=float), np.array(upper, dtype=float)
     except TypeError:  # a bound is a parameter
         low, high = np.array([_bounds(variable) for variable in variables], dtype=float).T
-    return np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)
+    return np.fmax(low, -np.inf), np.fmin(high, np.inf), integer
 
 
 def set_bounds(variables: Any, lower: Floats, upper: Floats) -> None:
     """Give each member of a Var its bounds. Plain numbers need none of Pyomo's checks."""
-    for variable, low, high in zip(variables.values(), lower.tolist(), upper.tolist(), strict=True):
-        variable._lb, variable._ub = low, high
+    for variable, low, high in zip(members(variables), lower.tolist(), upper.tolist(), strict=True):
+        variable._lb = low
+        variable._ub = high
 
 
 def set_values(parameters: Any, values: Floats) -> None:
     """Give each member of a mutable Param its value, likewise."""
-    for parameter, number in zip(parameters.values(), values.tolist(), strict=True):
+    for parameter, number in zip(members(parameters), values.tolist(), strict=True):
         parameter._value = number
 
 
 def _bounds(variable: Any) -> tuple[float | None, float | None]:
     return (variable.value, variable.value) if variable.fixed else variable.bounds
-
-
-def integer_variables(variables: Sequence[Any]) -> Mask:
-    """Which variables must take whole values."""
-    return np.array([v._domain is not Reals and v.is_integer() for v in variables], dtype=bool)
 
 
 class _Terms(NamedTuple):
@@ -69,32 +83,50 @@ def _terms(expression: Any) -> _Terms:
 
 
 def _plain_terms(expression: Any) -> _Terms | None:
-    """The same for a flat sum of distinct variables, which is five times faster to read."""
-    variables, coefficients = [], []
-    for term in expression.args if type(expression) is LinearExpression else [expression]:
-        coefficient, variable = term.args if type(term) is MonomialTermExpression else (1.0, term)
+    """The same for a sum of multiples of variables and their squares, which reads much faster."""
+    linear: tuple[list[Any], list[Any]] = ([], [])
+    square: tuple[list[Any], list[Any]] = ([], [])
+    waiting = [expression]
+    while waiting:
+        term = waiting.pop()
+        if type(term) in (LinearExpression, SumExpression):
+            waiting += reversed(term.args)
+            continue
+        is_multiple = type(term) in (MonomialTermExpression, ProductExpression)
+        coefficient, variable = term.args if is_multiple else (1.0, term)
+        variables, coefficients = linear
+        if type(variable) is PowExpression and type(variable.args[1]) is int:
+            if variable.args[1] != 2:
+                return None
+            variable, (variables, coefficients) = variable.args[0], square
         if type(variable) is not VarData or variable.fixed:
+            return None
+        if callable(coefficient) and coefficient.is_potentially_variable():
             return None
         variables.append(variable)
         coefficients.append(coefficient)
-    distinct = len(set(map(id, variables))) == len(variables)
-    return _Terms(0.0, (variables, coefficients)) if distinct else None
+    distinct = all(len(set(map(id, own))) == len(own) for own, _ in (linear, square))
+    return _Terms(0.0, linear, square) if distinct else None
 
 
 class _Numbers:
     """Numbers, some of which are mutable parameters or expressions in them."""
 
     def __init__(self, items: list[Any]) -> None:
-        self._places = [i for i, item in enumerate(items) if callable(item)]
-        self._mutable = [items[i] for i in self._places]
+        mutable = [i for i, item in enumerate(items) if callable(item)]
+        plain = [i for i in mutable if type(items[i]) is ParamData]
+        others = [i for i in mutable if type(items[i]) is not ParamData]
+        self._parameters, self._expressions = [items[i] for i in plain], [items[i] for i in others]
+        self._places, self._last = np.array(plain + others, dtype=int), list[float]()
         self._values = np.array([0.0 if callable(item) else item for item in items], dtype=float)
 
     def now(self) -> Floats:
         """Their present values: the same array as last time, if none has changed."""
-        if self._mutable:
-            present = np.array([item() for item in self._mutable], dtype=float)
-            if not np.array_equal(present, self._values[self._places]):
-                self._values = self._values.copy()
+        if len(self._places):
+            present = [each._value for each in self._parameters]
+            present += [each() for each in self._expressions]
+            if present != self._last:
+                self._values, self._last = self._values.copy(), present
                 self._values[self._places] = present
         return self._values
 
@@ -136,13 +168,21 @@ class ConstraintRows:
             constants.append(constant)
         self._matrix = _Coefficients(terms)
         self._sides, self._constants = _Numbers(sides), _Numbers(constants)
+        self._written: tuple[tuple[object, ...], Rows] | None = None
 
     @property
     def rows(self) -> Rows:
         """The rows, at the parameters' present values."""
-        lower, upper = self._sides.now().reshape(-1, 2).T - self._constants.now()
-        matrix = self._matrix.now()
-        return Rows(self._names, self._matrix.variables, matrix, lower, upper, origin=matrix)
+        sides, constants, matrix = now = (
+            self._sides.now(),
+            self._constants.now(),
+            self._matrix.now(),
+        )
+        if self._written is None or not all(map(is_, now, self._written[0])):
+            lower, upper = sides.reshape(-1, 2).T - constants
+            rows = Rows(self._names, self._matrix.variables, matrix, lower, upper, origin=matrix)
+            self._written = now, rows
+        return self._written[1]
 
 
 class CostTerms:
@@ -159,8 +199,7 @@ class CostTerms:
     @property
     def is_current(self) -> bool:
         """Whether the component still holds the expressions that were read."""
-        pairs = zip(self._members, self._expressions, strict=True)
-        return all(member.expr is expression for member, expression in pairs)
+        return all(map(is_, [member.expr for member in self._members], self._expressions))
 
     @property
     def constants(self) -> Floats:

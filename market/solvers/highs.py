@@ -26,7 +26,7 @@ class HighsSolver:
     """HiGHS holds the chords' segments, then the model's variables; their ties, then its rows.
 
     This is the one place that decides what is stale. A form that only adds to the last one, or
-    moves its bounds, updates the loaded program. Any other replaces it, and starts from the last
+    changes its numbers, updates the loaded program. Any other replaces it, and starts from the last
     basis.
     """
 
@@ -47,6 +47,8 @@ class HighsSolver:
             kept = None if last is None else form.rows_kept_from(last.form)
             if last is not None and kept is not None and not form.curvature[len(last.x) :].any():
                 self._update(form, last.form, kept)
+            elif last is not None and (entries := form.entries_changed_from(last.form)) is not None:
+                self._change(form, last.form, entries)
             else:
                 self._load(form, last)
             last, self._exact = self._run(form), not len(self._curves.columns)
@@ -120,6 +122,21 @@ class HighsSolver:
             form.row_lower[rows],
             form.row_upper[rows],
         )
+
+    def _change(self, form: StandardForm, loaded: StandardForm, entries: Ints) -> None:
+        """Give the loaded linear program other numbers, as the next interval mostly does."""
+        simplex, matrix = self._simplex, form.matrix
+        moved = np.flatnonzero((form.lower != loaded.lower) | (form.upper != loaded.upper))
+        simplex.set_bounds(moved, form.lower[moved], form.upper[moved])
+        if len(moved := np.flatnonzero(form.cost != loaded.cost)):
+            simplex.set_costs(moved, form.cost[moved])
+        place = self._in_form_order(np.arange(len(self._row_order)))
+        moved = np.flatnonzero(
+            (form.row_lower != loaded.row_lower) | (form.row_upper != loaded.row_upper)
+        )
+        simplex.set_row_bounds(place[moved], form.row_lower[moved], form.row_upper[moved])
+        rows = place[matrix.indptr.searchsorted(entries, "right") - 1]
+        simplex.set_entries(rows, matrix.indices[entries], matrix.data[entries])
 
     def _refine(self, solution: Solution) -> Solution:
         """The solution under the quadratic costs themselves.

@@ -4,8 +4,6 @@ The polytopes here are faces of an optimum, so they rarely have an interior. Int
 stall on that, and HiGHS's active-set method is slow on it. QPALM ends on the exact active set.
 """
 
-from itertools import product
-
 import numpy as np
 import qpalm
 from scipy import sparse
@@ -13,16 +11,60 @@ from scipy import sparse
 from cases.arrays import Floats
 from market.solvers.standard_form import Problem
 
-# MW or $/MWh. The first makes answers agree to 1e-6 whatever the order of the rows. The second is
-# for a problem whose numbers are too large for that, and is what HiGHS holds its rows to.
-_ACCURACIES = (1e-10, 1e-7)
-_MAX_ITERATIONS = 1_000  # it takes 15 to 50
+# Each try has an accuracy in MW or $/MWh, QPALM's passes of scaling, and its most iterations. It
+# takes 15 to 50, or else stalls at its own rounding, which depends on the scaling. 1e-9 makes
+# answers agree to 1e-6 whatever the order of the rows. 1e-7 is what HiGHS holds its rows to, and
+# is for a problem whose numbers are too large for more.
+_TRIES = (
+    (1e-10, 0, 60),
+    (1e-9, 10, 60),
+    (1e-9, 0, 400),
+    (1e-7, 10, 1_000),
+    (1e-7, 0, 1_000),
+)
+_FEW_UNKNOWNS = 80  # with the rows; one dense solve then costs less than QPALM's set-up
 _NO_LIMIT = 1e20  # QPALM's infinity
 _SNAP = 1e-9  # a variable this near a bound is at it
 
 
 def least_norm(problem: Problem) -> Floats | None:
-    """The optimum of a convex, separable quadratic problem; None if QPALM reaches none."""
+    """The least cost @ x + curvature @ x^2, with no cost where there is no curvature; or None."""
+    x = _inside(problem)
+    x = _by_qpalm(problem) if x is None else x
+    if x is None:
+        return None
+    x = np.where(x < problem.lower + _SNAP, problem.lower, x)
+    return np.where(x > problem.upper - _SNAP, problem.upper, x)
+
+
+def _inside(problem: Problem) -> Floats | None:
+    """The optimum under the equations alone, if that keeps the other limits, as it mostly does."""
+    size, rows = len(problem.cost), problem.matrix.shape[0]
+    if not rows:
+        best = np.divide(
+            -problem.cost, 2 * problem.curvature, out=np.zeros(size), where=problem.curvature > 0
+        )
+        return best.clip(problem.lower, problem.upper)
+    if size + rows > _FEW_UNKNOWNS:
+        return None
+    matrix, is_equation = problem.matrix.toarray(), problem.row_lower == problem.row_upper
+    equations = matrix[is_equation]
+    system = np.zeros((size + len(equations),) * 2)
+    system[size:, :size], system[:size, size:] = equations, equations.T
+    system[range(size), range(size)] = 2 * problem.curvature
+    right = np.concatenate([-problem.cost, problem.row_lower[is_equation]])
+    solved = np.linalg.lstsq(system, right)[0]
+    x = solved[:size]
+    activity = matrix @ x
+    errors = (
+        np.abs(system @ solved - right),
+        *(problem.lower - x, x - problem.upper),
+        *(problem.row_lower - activity, activity - problem.row_upper),
+    )
+    return x if np.concatenate(errors).max() < _SNAP / 10 else None
+
+
+def _by_qpalm(problem: Problem) -> Floats | None:
     size, matrix = len(problem.cost), problem.matrix
     places = np.arange(size + 1, dtype=np.int32)
     with_bounds = (
@@ -37,15 +79,13 @@ def least_norm(problem: Problem) -> Floats | None:
     data.bmin = np.append(problem.row_lower, problem.lower).clip(-_NO_LIMIT)
     data.bmax = np.append(problem.row_upper, problem.upper).clip(max=_NO_LIMIT)
     settings = qpalm.Settings()
-    settings.verbose, settings.max_iter = 0, _MAX_ITERATIONS
+    settings.verbose = 0
     settings.eps_prim_inf = settings.eps_dual_inf = 1e-14  # the problem is known to have a solution
-    # QPALM's own scaling can stall it where penalty prices stand beside ordinary ones.
-    for accuracy, scaling in product(_ACCURACIES, (settings.scaling, 0)):
-        settings.eps_abs, settings.eps_rel, settings.scaling = accuracy, accuracy / 1000, scaling
+    for accuracy, scaling, iterations in _TRIES:
+        settings.eps_abs, settings.eps_rel = accuracy, accuracy / 1000
+        settings.scaling, settings.max_iter = scaling, iterations
         solver = qpalm.Solver(data, settings)
         solver.solve()
         if solver.info.status_val == qpalm.Info.SOLVED:
-            x = np.array(solver.solution.x)
-            x = np.where(x < problem.lower + _SNAP, problem.lower, x)
-            return np.where(x > problem.upper - _SNAP, problem.upper, x)
+            return np.array(solver.solution.x)
     return None

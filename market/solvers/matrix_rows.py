@@ -2,6 +2,7 @@
 
 import weakref
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -31,7 +32,7 @@ class Rows:
     @classmethod
     def none(cls, variables: list[Any]) -> "Rows":
         """No rows yet, over these variables."""
-        return cls([], variables, sparse.csr_array((0, len(variables))), np.zeros(0), np.zeros(0))
+        return cls([], variables, _no_rows(len(variables)), np.zeros(0), np.zeros(0))
 
     def extended(
         self, names: list[Any], variables: list[Any], matrix: Sparse, upper: Floats
@@ -49,6 +50,11 @@ class Rows:
             upper=np.concatenate([self.upper, upper]),
             origin=self.origin,
         )
+
+
+@cache
+def _no_rows(columns: int) -> Sparse:
+    return sparse.csr_array((0, columns))
 
 
 class MatrixRows(IndexedConstraint):

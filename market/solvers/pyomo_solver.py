@@ -178,7 +178,7 @@ class PyomoSolver:
 def _bounds_in_place(form: StandardForm) -> Iterator[None]:
     """For a while, give the model the bounds and whole values that a search has put in its form."""
     variables = form.columns.variables[: len(form.cost)]
-    lower, upper = variable_bounds(variables)
+    lower, upper, _ = variable_bounds(variables)
     differs = (lower != form.lower) | (upper != form.upper) | form.integer
     changed = {column: variables[column] for column in np.flatnonzero(differs).tolist()}
     before = {column: (variable.domain, variable.bounds) for column, variable in changed.items()}

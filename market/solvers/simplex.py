@@ -99,12 +99,25 @@ class Simplex:
         """Give these columns new bounds."""
         _check(self._highs.changeColsBounds(len(columns), columns, lower, upper))
 
+    def set_costs(self, columns: Ints, cost: Floats) -> None:
+        """Give these columns new costs."""
+        _check(self._highs.changeColsCost(len(columns), columns, cost))
+
+    def set_row_bounds(self, rows: Ints, lower: Floats, upper: Floats) -> None:
+        """Give these rows new bounds."""
+        _check(self._highs.changeRowsBounds(len(rows), rows, lower, upper))
+
+    def set_entries(self, rows: Ints, columns: Ints, values: Floats) -> None:
+        """Give a few entries of the matrix new values."""
+        for entry in zip(rows.tolist(), columns.tolist(), values.tolist(), strict=True):
+            _check(self._highs.changeCoeff(*entry))
+
     def change_first(self, columns: Columns, row_values: Floats) -> None:
         """Change the first columns, and fix the first rows at these values."""
         count, rows = len(columns.cost), len(row_values)
-        self._highs.changeColsBounds(count, np.arange(count), columns.lower, columns.upper)
-        self._highs.changeColsCost(count, np.arange(count), columns.cost)
-        self._highs.changeRowsBounds(rows, np.arange(rows), row_values, row_values)
+        self.set_bounds(np.arange(count), columns.lower, columns.upper)
+        self.set_costs(np.arange(count), columns.cost)
+        self.set_row_bounds(np.arange(rows), row_values, row_values)
 
     def basis(self) -> tuple[Mask, Mask]:
         """Which columns and which rows are basic."""
@@ -138,11 +151,13 @@ class Simplex:
             highs.setOptionValue("dual_simplex_cost_perturbation_multiplier", perturbation)
             highs.setOptionValue("simplex_iteration_limit", max_pivots)
             _run(highs, highs.cbSimplexInterrupt if highs.getNumNz() > _SLOW_ENTRIES else None)
-            status, pivots = highs.getModelStatus(), highs.getInfo().simplex_iteration_count
-            log.debug("%d rows, %d pivots: %s", highs.getNumRow(), pivots, status.name)
+            status = highs.getModelStatus()
+            if log.isEnabledFor(logging.DEBUG):
+                pivots = highs.getInfo().simplex_iteration_count
+                log.debug("%d rows, %d pivots: %s", highs.getNumRow(), pivots, status.name)
             if status == _ENDED.kOptimal:
                 solution = highs.getSolution()
-                return np.array(solution.col_value), np.array(solution.row_dual)
+                return np.array(solution.col_value, float), np.array(solution.row_dual, float)
             if status == _ENDED.kTimeLimit:
                 break
         raise _failure(highs, self._time_limit)

@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from cases.arrays import Floats, Ints, Mask, Sparse
+from cases.arrays import Floats, Ints, Mask, Sparse, weighted_rows
 from market.solvers.expressions import CostTerms
 from market.solvers.matrix_rows import Rows
+
+_FEW_ENTRIES = 100  # HiGHS changes them one by one; more, and it is faster to pass it everything
 
 
 class Numbering:
@@ -119,6 +121,18 @@ class StandardForm(Problem):
         same_upper = np.array_equal(self.row_upper[places], earlier.row_upper)
         return places if same_lower and same_upper else None
 
+    def entries_changed_from(self, earlier: "StandardForm") -> Ints | None:
+        """The few matrix entries that differ, if both forms are linear and have one layout."""
+        now, then = self.matrix, earlier.matrix
+        if self.columns is not earlier.columns or now.shape != then.shape or now.nnz != then.nnz:
+            return None
+        if self.curvature.any() or earlier.curvature.any():
+            return None
+        if (now.indptr != then.indptr).any() or (now.indices != then.indices).any():
+            return None
+        changed = np.flatnonzero(now.data != then.data)
+        return changed if len(changed) <= _FEW_ENTRIES else None
+
     def columns_in(self, earlier: "StandardForm") -> Ints:
         """Each variable's column in an earlier form, or -1."""
         if self.columns is not earlier.columns:
@@ -157,7 +171,7 @@ class Solution:
     def reduced_costs(self) -> Floats:
         """What one more unit of each variable would add to the objective, at these duals."""
         form = self.form
-        return form.cost + 2 * form.curvature * self.x - self.y @ form.matrix
+        return form.cost + 2 * form.curvature * self.x - weighted_rows(self.y, form.matrix)
 
     def values(self, variables: Any) -> Floats:
         """The values of a Var's members, or of a list of variables."""
@@ -185,4 +199,4 @@ class Solution:
         duals[rows] = self.y[rows]
         if not duals.any():
             return np.zeros(len(columns))
-        return 0.0 - (duals @ self.form.matrix)[columns]
+        return 0.0 - weighted_rows(duals, self.form.matrix)[columns]

@@ -41,15 +41,21 @@ class JacobianMatrix:
         return SplitInverse(self.observe, self.solver.levels(), self.inject)
 
     @cached_property
+    def _is_small(self) -> bool:
+        return self.observe.shape[0] * self.inject.shape[1] <= _DENSE_ENTRIES
+
+    @cached_property
     def _dense(self) -> Floats:
         return self.solver.product(self.observe, self.inject)
 
     def product(self, quantities: Sparse, injections: Sparse) -> Floats:
         """`quantities @ S @ injections`."""
-        if self.observe.shape[0] * self.inject.shape[1] <= _DENSE_ENTRIES:
+        if self._is_small:
             return (quantities @ self._dense) @ injections.toarray()
         return self.solver.product(quantities @ self.observe, self.inject @ injections)
 
     def times_injections(self, injection_mw: Floats) -> Floats:
         """`S @ injection_mw`: the change in every flow and angle."""
+        if self._is_small:
+            return self._dense @ injection_mw
         return self.observe @ self.solver.solve(self.inject @ injection_mw)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from pyomo.core import Expression, Var, quicksum
 
-from cases.arrays import Floats
+from cases.arrays import Floats, entry_rows
 from cases.elements import ISOLATED_BUS
 from market.constraint_row import REPORTED, constraint_row
 from market.formulation.devices.device import Device, Priced, Report
@@ -54,15 +54,14 @@ class ShortfallDevice(Device):
     def limit_shortfall(self, injections: Injections, factors: Factors) -> None:
         """An island cannot shed more than it takes, or it would export power that nobody makes."""
         case, own = self.interval.case, injections.span(self.block.shortfall)
-        forced = np.clip(0, injections.lower, injections.upper)
-        entries = injections.pattern.tocoo()
-        withdrawn = (-entries.data * forced[entries.col]).clip(0)
+        forced, pattern = np.clip(0, injections.lower, injections.upper), injections.pattern
+        withdrawn = (-pattern.data * forced[pattern.indices]).clip(0)
         load_mw = case.buses.load_mw * case.topology.live_bus
         taken_mw = (
             load_mw.clip(0)
             + factors.point.shunt_mw.clip(0)
             + (-injections.fixed_mw - load_mw).clip(0)
-            + np.bincount(entries.row, withdrawn, len(load_mw))
+            + np.bincount(entry_rows(pattern), withdrawn, len(load_mw))
         )
         most_mw = case.topology.membership @ taken_mw
         if not factors.lossless:  # with every load shed, the branches still lose a little
