@@ -71,13 +71,12 @@ class Table:
         return len(getattr(self, _column_names(type(self))[0]))
 
     def __eq__(self, other: object) -> bool:
-        return (
-            other is self
-            or (type(other) is type(self)
+        return other is self or (
+            type(other) is type(self)
             and all(
                 np.array_equal(mine, getattr(other, name), equal_nan=mine.dtype.kind == "f")
                 for name, mine in self.columns().items()
-            ))
+            )
         )
 
     def with_columns(self, **columns: Any) -> Self:

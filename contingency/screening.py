@@ -6,6 +6,9 @@ flow or output grows to a set *reach*. Later questions evaluate the kept pairs a
 stays exact, because an outage that outgrows its reach is solved again, and a branch that stands
 within that small share of its limit is checked against every outage. A pair whose LODF is
 given is always tried.
+
+A screen whose first question is exact is being asked about a dispatch that is nearly final. Each
+branch's share then grows with the room that it has left, so far fewer pairs are kept.
 """
 
 from dataclasses import dataclass, fields
@@ -22,6 +25,7 @@ from sensitivities.outage_factors import flows_after
 from sensitivities.responses.choice import responder
 
 _NEGLIGIBLE_SHARE = 0.04
+_ROOM_USED = 0.7  # the rest is left for the dispatch to move in
 _KEEP_ALL_BELOW = 30_000  # pairs
 _DENSE_ENTRIES = 4_000_000
 
@@ -60,6 +64,7 @@ class Screen:
         self._given = GivenPairs(factors, group, self._end)
         count, width = len(group.outages), self._compensation.width
         self._share = _NEGLIGIBLE_SHARE * (count * len(self._end) > _KEEP_ALL_BELOW)
+        self._widening = np.ones(len(self._end))  # of that share, for each watched end
         self._reach = np.full((count, width), -1.0)
         self._gain = np.zeros((count, width, width))
         self._row, self._outage = np.zeros((2, 0), dtype=int)
@@ -76,12 +81,15 @@ class Screen:
         `values` are the intact network's quantities. Without `exact`, only kept pairs are tried.
         """
         lost = np.nan_to_num(self._compensation.lost_values(values))
+        loading = self._loading @ values
+        ceiling = 1 + allowance_mw[self._branch] / self._limit
+        if exact and self._share and (self._reach < 0).all():
+            room = np.nan_to_num(ceiling - np.abs(loading))
+            self._widening = np.clip(_ROOM_USED * room / self._share, 1, 1 / self._share)
         outgrown = np.flatnonzero((np.abs(lost) > self._reach).any(axis=1))
         if len(outgrown) and len(self._end):
             self._solve(outgrown, lost)
-        loading = self._loading @ values
-        ceiling = 1 + allowance_mw[self._branch] / self._limit
-        close = (np.abs(loading) + self._share > ceiling) & exact
+        close = (np.abs(loading) + self._share * self._widening > ceiling) & exact
         after = loading[self._row] + np.einsum("pj,pj->p", self._effect, lost[self._outage])
         hit = np.flatnonzero(np.abs(after) > np.where(close, np.inf, ceiling)[self._row])
         found = [(self._row[hit], self._outage[hit], after[hit])]
@@ -117,14 +125,15 @@ class Screen:
             else Compensation(self.factors, self.group.outages[outages])
         )
         width = compensation.width
-        source = responder(self.factors, self._loading, compensation.worth_pruning)
+        watched = selector(self._end, self._loading.shape[1], 1 / (self._limit * self._widening))
+        source = responder(self.factors, watched, compensation.worth_pruning)
 
         def kept_pairs(block: slice) -> tuple[Ints, Ints, Floats]:
             these, response = outages[block], source.respond(compensation.patterns_of(block))
             self._gain[these] = gain = compensation.gain(response, block)
             most = np.einsum("cij,cj->ci", np.abs(gain), self._reach[these] + 1e-9)
             row, column, moved = response.large(self._share / (width * most))
-            effect = np.einsum("pi,pij->pj", moved, gain[column])
+            effect = np.einsum("pi,pij->pj", moved, gain[column]) * self._widening[row, None]
             return row, these[column], effect
 
         stays = ~np.isin(self._outage, outages)

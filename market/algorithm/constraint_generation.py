@@ -29,14 +29,16 @@ class Solved:
     mip_gap: float = np.nan  # $/h above the bound of the MIP that chose directions, if one did
 
 
-def solve_window(model: MarketModel, solver: Solver, *, exact: bool, share: bool = True) -> Solved:
+def solve_window(
+    model: MarketModel, solver: Solver, *, exact: bool, share: bool = True, rough: bool = False
+) -> Solved:
     """The optimum in which nothing runs two ways at once.
 
-    With `exact`, every limit is screened, and ties are shared if asked.
-    Without, a quick screen will do, as
-    it does on the way to an AC solution. Choices that the model holds already are kept.
+    With `exact`, every limit is screened, and ties are shared if asked. Without, a quick screen
+    will do, as it does on the way to an AC solution; and with `rough`, so will chords in place of
+    quadratic costs. Choices that the model holds already are kept.
     """
-    solved = solve_with_limits(model, solver, exact=exact, share=share)
+    solved = solve_with_limits(model, solver, exact=exact, share=share, rough=rough)
     while conflicts := model.conflicts(solved.solution):
         model.choices += [Choice(conflict) for conflict in conflicts]
         solved = choose(model, solver, exact=exact, share=share)
@@ -68,13 +70,15 @@ def _best_choices(model: MarketModel, solver: Solver) -> Solution:
     return replace(chosen, form=form, bound=form.objective(chosen.x) - gap)
 
 
-def solve_with_limits(model: MarketModel, solver: Solver, *, exact: bool, share: bool) -> Solved:
+def solve_with_limits(
+    model: MarketModel, solver: Solver, *, exact: bool, share: bool, rough: bool = False
+) -> Solved:
     """The optimum under the network limits, with the choices as they stand."""
     while True:
         form = model.read()
         solved = _screen(model, solver.solve(form, approximate=True), exact=False)
         violated = _worst_violated(model, solved)
-        if not violated and (solution := solver.solve(form)) is not solved.solution:
+        if not violated and not rough and (solution := solver.solve(form)) is not solved.solution:
             solved = _screen(model, solution, exact=False)
             violated = _worst_violated(model, solved)
         if exact and not violated:
@@ -103,6 +107,17 @@ def _worst_violated(model: MarketModel, solved: Solved) -> dict[int, list[Limit]
         if worst := list(islice(usable, min(_FIRST_ROWS + len(enforced), _MAX_ROWS))):
             found[t] = worst
     return found
+
+
+def add_near_limits(model: MarketModel, solved: Solved) -> int:
+    """Enforce the limits that a quick screen may have missed. Returns how many rows that made."""
+    limits = {}
+    for t, (period, dispatch) in enumerate(zip(model.periods, solved.dispatches, strict=True)):
+        enforced = period.network.enforced.limits
+        limits[t] = period.constraints.near_limits(
+            dispatch.values, dispatch.violations, period.dropped, enforced
+        )
+    return add_limits(model, limits)
 
 
 def add_limits(model: MarketModel, limits: dict[int, list[Limit]]) -> int:

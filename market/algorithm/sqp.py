@@ -7,7 +7,7 @@ import numpy as np
 
 from cases.errors import SolveError
 from cases.progress import report_progress
-from market.algorithm.constraint_generation import Solved, solve_window
+from market.algorithm.constraint_generation import Solved, add_near_limits, solve_window
 from market.algorithm.sqp_step import FLOW_TOLERANCE_MW, SqpSteps
 from market.formulation.model import MarketModel
 from market.limits.constraint_set import ConstraintSet
@@ -23,7 +23,8 @@ _MAX_BLOCKED_ITERATIONS = 8  # in which the dispatch had no power flow
 # each other can trade output for many iterations, at no cost worth the wait.
 _PRICE_TOLERANCES = {1: 0.002, 8: 0.01, 20: 0.05}
 _WORTH_A_NOTE = 0.01  # $/MWh
-_WORTH_SCREENING_MW = 2.0  # a flow error below which the dispatch has found its neighbourhood
+_NEIGHBOURHOOD_MW = 20.0  # a flow error below which the limits near the dispatch will stay near
+_NEARLY_THERE_MW = 0.5  # and one below which an iteration or two will do
 _SCREEN_BY_ITERATION = 4
 _MAX_NEW_CHOICES = 3  # times that directions are chosen afresh; near a tie they could alternate
 _SAME_MW = 1e-5
@@ -45,15 +46,22 @@ def converge(
     """Solve and linearise again until converged, or for at most so many linearisations."""
     steps = [SqpSteps(provider, period) for period in model.periods]
     blocked_iterations, new_choices, flow_error = 0, 0, np.inf
-    screened = model.periods[0].hessian is not None  # as it is after an earlier interval
+    is_cold, looked = model.periods[0].hessian is None, False  # an earlier interval leaves one
     for count in range(1, (max_iterations or _MAX_ITERATIONS) + 1):
         report_progress("Linearising", count, max_iterations)
-        # One exact screen on the way finds the rows that the earlier factors miss.
-        screen = not screened and (
-            flow_error < _WORTH_SCREENING_MW or count == _SCREEN_BY_ITERATION
-        )
-        screened |= screen
-        solved = solve_window(model, solver, exact=screen)
+        # The last screen is exact. So that it seldom brings news, the rows that the earlier factors
+        # miss are looked for on the way: near the limits, or everywhere if progress is slow.
+        screen = is_cold and count == _SCREEN_BY_ITERATION and flow_error > _NEARLY_THERE_MW
+        solved = solve_window(model, solver, exact=screen, rough=count == 1)
+        if (
+            is_cold
+            and count < _SCREEN_BY_ITERATION
+            and flow_error < _NEIGHBOURHOOD_MW
+            and not looked
+        ):
+            looked = True
+            if add_near_limits(model, solved):
+                solved = solve_window(model, solver, exact=False)
         _measure(steps, solved)
         if _has_converged(steps, count) or count == max_iterations:
             if model.choices and new_choices < _MAX_NEW_CHOICES:

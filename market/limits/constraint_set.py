@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 from scipy import sparse
@@ -11,13 +12,24 @@ from cases.arrays import Floats, Ints, Mask, Sparse, take_rows
 from cases.case import Case
 from contingency.outage_list import Skipped
 from market.limits.ac_corrections import AcCorrections, OutageErrors
-from market.limits.kinds import Found, Limit, LimitKind, OutageAngleLimits, PostOutageLimits
+from market.limits.kinds import (
+    NO_OUTAGE,
+    Found,
+    Limit,
+    LimitKind,
+    OutageAngleLimits,
+    PostOutageLimits,
+)
 from market.limits.rules import COMPONENTS, LimitRules
 from sensitivities.factors import Factors
 from sensitivities.provider import Linearisation, response_to
 from sensitivities.shares import unit_shares
 
 TOLERANCE = 1e-6  # MW or degrees; ten times the solver's own
+# For `near_limits`. DC outage factors mostly put an AC flow within a tenth of its limit, and rank
+# the worst outage among their first few. Beyond some hundreds, an exact screen would be as fast.
+_FACTOR_ERROR, _RIVAL_OUTAGES, _MAX_CANDIDATES = 0.1, 3, 400
+_NEAR = 0.01  # of a limit; the SQP's later steps move a flow by less
 _FREE_OF_UNITS = ("branch_outage", "outage_angle")
 
 
@@ -51,8 +63,8 @@ class Screened:
 
     found: list[tuple[LimitKind, Found]]
 
-    def violated(self) -> Iterator[Limit]:
-        """The worst violated limit of each violation variable, the worst first."""
+    def violated(self, each: int = 1) -> Iterator[Limit]:
+        """So many of the worst violated limits of each violation variable, the worst first."""
         groups, members = list(COMPONENTS), []
         for index, (kind, found) in enumerate(self.found):
             if not len(rows := np.flatnonzero(found.excess > TOLERANCE)):
@@ -63,7 +75,10 @@ class Screened:
             return
         source, rows, variable, excess = map(np.concatenate, zip(*members, strict=True))
         order = np.argsort(-excess, kind="stable")
-        for worst in order[np.sort(np.unique(variable[order], return_index=True)[1])]:
+        by_variable = np.argsort(variable[order], kind="stable")
+        grouped = variable[order][by_variable]
+        rank = np.arange(len(grouped)) - grouped.searchsorted(grouped)
+        for worst in order[np.sort(by_variable[rank < each])]:
             kind, found = self.found[source[worst]]
             yield _limit(kind, found, rows[worst])
 
@@ -151,11 +166,49 @@ class ConstraintSet:
         """
         if exact:
             self._quick_kinds = self.kinds
+        return self._search(values, self._allowances(violations), exact, dropped)
+
+    def near_limits(
+        self,
+        values: Floats,
+        violations: dict[str, Floats],
+        dropped: Collection[tuple[str, int]],
+        enforced: Collection[Limit],
+    ) -> list[Limit]:
+        """Limits after an outage that these quantities nearly meet, and that are not enforced.
+
+        The earlier factors find the candidates, with a margin for their error. This linearisation
+        then works out only those, which costs far less than its own screen.
+        """
+        paid, rules, known = self._allowances(violations), self.rules, set(enforced)
+        widened = {group: amounts.copy() for group, amounts in paid.items()}
+        sizes = {"post_outage": rules.emergency_mw, "outage_angle": rules.outage_angle_deg}
+        for group, size in sizes.items():
+            widened[group][: len(size)] -= _FACTOR_ERROR * np.where(np.isfinite(size), size, 0)
+        found = self._search(values, widened, True, dropped).violated(_RIVAL_OUTAGES)
+        candidates = (each for each in found if each.outage != NO_OUTAGE and each not in known)
+        rows = self.rows(list(islice(candidates, _MAX_CANDIDATES)))
+        variables = map(rules.violation_of, rows.limits)
+        allowed = np.array([paid[group][number - 1] for group, number in variables])
+        is_near = rows.weights @ values - allowed > rows.bound - _NEAR * np.abs(rows.bound)
+        return [limit for limit, near in zip(rows.limits, is_near, strict=True) if near]
+
+    def _allowances(self, violations: dict[str, Floats]) -> dict[str, Floats]:
+        """By how much each group's limits may be passed, as that is paid for."""
         allowances = dict(violations)
         if violations["flow"][: len(self.rules.normal_mw)] @ self.rules.case.topology.bridge > 0:
             shared = np.flatnonzero(self.rules.pays_once)
             allowances["post_outage"] = violations["post_outage"].copy()
             allowances["post_outage"][shared] = violations["flow"][shared]
+        return allowances
+
+    def _search(
+        self,
+        values: Floats,
+        allowances: dict[str, Floats],
+        exact: bool,
+        dropped: Collection[tuple[str, int]],
+    ) -> Screened:
         results = []
         for kind in self._quick_kinds:
             found = self.ac.search(kind, values, allowances[kind.violation] - TOLERANCE, exact)

@@ -10,6 +10,7 @@ from market.solvers.standard_form import Solution
 
 _MAX_STEPS = 8  # if the set of free curves has not stopped changing by then, the guess was wrong
 _DENSE_ROWS = 2_500  # up to here a dense solve is faster, as the limit rows are dense anyway
+_FEW_ROWS, _SPARSE_SHARE = 150, 0.25  # but not where most of many rows are the devices' short ones
 _FEASIBLE = 3e-7  # MW; a little above HiGHS's own tolerance
 _OPTIMAL = 1e-6  # $/MWh
 
@@ -38,7 +39,7 @@ def newton_finish(
     rows, price = rows[kept], (duals @ form.matrix)[curved]
     a, b = held[:, curved][kept], linear[:, ~alone].tocsr()[kept]
     count = a.shape[0]
-    if count < _DENSE_ROWS:
+    if count < _FEW_ROWS or (count < _DENSE_ROWS and a.nnz > _SPARSE_SHARE * count * a.shape[1]):
         a, b = a.toarray(), b.toarray()
 
     low, high = np.where(setting, -np.inf, curves.lower), np.where(setting, np.inf, curves.upper)

@@ -3,9 +3,8 @@
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy import sparse
 
-from cases.arrays import Floats, selector
+from cases.arrays import Floats, selector, weighted_rows
 from cases.case import Case
 from sensitivities.power_flow.jacobian_matrix import JacobianMatrix
 from sensitivities.power_flow.newton import PowerFlow, solve_power_flow
@@ -54,26 +53,20 @@ def power_flow_of(linearisation: Linearisation) -> PowerFlow | None:
 def linearise_ac(flow: PowerFlow, given: Case | None = None) -> Linearisation:
     """Differentiate a solved power flow. `given` is its case with no plant held at a limit."""
     equations, voltage = flow.equations, flow.voltage
-    case, circuit, unknown = equations.case, equations.circuit, equations.unknown
+    case, unknown = equations.case, equations.unknown
     topology, buses = case.topology, len(case.buses)
     is_angle = unknown < buses
     inject = selector(unknown % buses, buses, is_angle / case.base_mva)
     inject.eliminate_zeros()
-    observe = sparse.vstack(
-        [
-            circuit.from_ends.derivatives(voltage).real[:, unknown] * case.base_mva,
-            circuit.to_ends.derivatives(voltage).real[:, unknown] * case.base_mva,
-            inject.T * np.degrees(case.base_mva),
-        ],
-        format="csr",
-    )
-    jacobian = equations.jacobian(voltage)
-    solver = JacobianMatrix.factorise(observe, jacobian[unknown], inject).solver
+    layout = equations.layout
+    observe, values = layout.flows_and_angles(voltage, case.base_mva), layout.nodal_values(voltage)
+    solver = JacobianMatrix.factorise(observe, layout.square.filled(values), inject).solver
     matrix = AcMatrix(observe, solver, inject, flow)
 
     # Of one MW injected, what is not lost comes out at the slack: LF = 1 + d(slack's P)/d(P).
-    at_slack = sparse.csr_array(np.ones((1, topology.islands))) @ jacobian[topology.slack]
-    loss_factors = 1 + matrix.solver.product(at_slack, inject)[0] * case.base_mva
+    at_slack = weighted_rows(np.ones(topology.islands), layout.slack_buses.filled(values))
+    by_equation = solver.solve(at_slack, transposed=True)
+    loss_factors = 1 + weighted_rows(by_equation, inject) * case.base_mva
     loss_factors[topology.slack] = 0
     return Linearisation(
         case=given or case,

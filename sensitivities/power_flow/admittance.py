@@ -1,12 +1,13 @@
 """The AC circuit equations of a case and their derivatives, in per unit and radians."""
 
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from cases.arrays import Ints, Sparse, selector
+from cases.arrays import Ints, Sparse, entry_rows, from_entries, selector
 from cases.case import Case
 from sensitivities.power_flow.dc import TIE_REACTANCE_PU
 
@@ -18,6 +19,7 @@ class Terminals:
 
     def __init__(self, bus: Ints, admittance: Sparse) -> None:
         self.bus, self.admittance = bus, admittance
+        admittance.sum_duplicates()
 
     def power(self, voltage: Phasors) -> Phasors:
         """Complex power into the network. Each column of `voltage` may be another state."""
@@ -28,20 +30,49 @@ class Terminals:
 
     def derivatives(self, voltage: Phasors) -> Sparse:
         """Complex dS/d[angles, magnitudes]: (terminals, 2 * buses)."""
-        entries, buses = self.admittance.tocoo(), len(voltage)
-        far = voltage[self.bus[entries.row]] * np.conj(entries.data * voltage[entries.col])
+        numbered = self.numbered
+        layout = (self.derivative_values(voltage), numbered.indices.copy(), numbered.indptr.copy())
+        return sparse.csr_array(layout, shape=numbered.shape)
+
+    def derivative_values(self, voltage: Phasors) -> Phasors:
+        """The entries of `derivatives`, in the order of `numbered`."""
+        admittance, (_, row, far_places, near_places) = self.admittance, self._places
+        far = voltage[self.bus[row]] * np.conj(admittance.data * voltage[admittance.indices])
         near, magnitude = self.power(voltage), np.abs(voltage)
-        row, column = np.r_[entries.row, np.arange(len(near))], np.r_[entries.col, self.bus]
-        data = np.r_[-1j * far, 1j * near, np.r_[far, near] / magnitude[column]]
-        places = (np.r_[row, row], np.r_[column, buses + column])
-        return sparse.csr_array((data, places), shape=(len(near), 2 * buses))
+        values = np.zeros(self.numbered.nnz, dtype=complex)
+        values[far_places[0]] = -1j * far
+        values[far_places[1]] = far / magnitude[admittance.indices]
+        values[near_places[0]] += 1j * near
+        values[near_places[1]] += near / magnitude[self.bus]
+        return values
+
+    @property
+    def numbered(self) -> Sparse:
+        """The pattern of `derivatives`, with its entries numbered from 1."""
+        return self._places[0]
+
+    @cached_property
+    def _places(self) -> tuple[Sparse, Ints, Ints, Ints]:
+        """`numbered`; the row of each admittance; and where the admittances' terms and the
+        terminals' own terms go, by angle and by magnitude.
+        """
+        (count, buses), row = self.admittance.shape, entry_rows(self.admittance)
+        by_angle = (
+            2 * buses * np.r_[row, np.arange(count)] + np.r_[self.admittance.indices, self.bus]
+        )
+        cells, place = np.unique(np.r_[by_angle, by_angle + buses], return_inverse=True)
+        numbers, place = np.arange(1, len(cells) + 1), place.reshape(2, -1)
+        numbered = from_entries(
+            numbers, cells // (2 * buses), cells % (2 * buses), (count, 2 * buses)
+        )
+        return numbered, row, place[:, : len(row)], place[:, len(row) :]
 
 
 class Admittances:
     """MATPOWER's branch model: an ideal transformer at the from end, then a pi section."""
 
     def __init__(self, case: Case) -> None:
-        self.case = case
+        self._made_from = _circuit_data(case)
         topology, branches, buses = case.topology, case.branches, len(case.buses)
         impedance = branches.resistance_pu + 1j * branches.reactance_pu
         series = topology.live_branch / np.where(impedance == 0, 1j * TIE_REACTANCE_PU, impedance)
@@ -57,3 +88,31 @@ class Admittances:
         self.buses = Terminals(np.arange(buses), sparse.csr_array(nodal))
         self.from_ends = Terminals(topology.branch_from, sparse.csr_array(from_end))
         self.to_ends = Terminals(topology.branch_to, sparse.csr_array(to_end))
+        self.size_at_bus = abs(self.buses.admittance) @ np.ones(buses)  # the sum of |Y| in its row
+
+    def fit(self, case: Case) -> bool:
+        """Whether these are also that case's admittances."""
+        pairs = zip(self._made_from, _circuit_data(case), strict=True)
+        return all(mine is its or np.array_equal(mine, its) for mine, its in pairs)
+
+
+_last: list[Admittances] = []
+
+
+def admittances_of(case: Case) -> Admittances:
+    """The case's admittances. A run solves one network many times, so the last are kept."""
+    for known in _last[:1]:
+        if known.fit(case):
+            return known
+    made = Admittances(case)
+    _last[:] = [made]
+    return made
+
+
+def _circuit_data(case: Case) -> tuple[np.ndarray, ...]:
+    """Everything that the admittances depend on."""
+    topology, branches = case.topology, case.branches
+    places = (topology.branch_from, topology.branch_to, topology.live_branch, topology.live_bus)
+    lines = (branches.resistance_pu, branches.reactance_pu, branches.charging_pu)
+    shunts = (case.buses.shunt_mw, case.buses.shunt_mvar, np.array(case.base_mva))
+    return *places, *lines, branches.tap, branches.shift_deg, *shunts

@@ -46,10 +46,10 @@ class BlockSolver:
             return self._product(sparse.csr_array(right.T), left.T, transposed=True).T
         return self._product(left, right, transposed=False)
 
-    def solve(self, right: Floats) -> Floats:
-        """`inverse(A) @ right`, for one right-hand side."""
+    def solve(self, right: Floats, *, transposed: bool = False) -> Floats:
+        """`inverse(A) @ right`, or the same with A's transpose, for one right-hand side."""
         with self._lock:
-            return self._lu.solve(right)
+            return self._lu.solve(right, trans="T" if transposed else "N")
 
     def levels(self, transposed: bool = False) -> "Levels":
         """The factors of A, or of its transpose, sorted into levels."""
@@ -99,7 +99,8 @@ class Levels:
         self.below, self.above = below, above
 
         edges = np.searchsorted(level[order], np.arange(level.max() + 1))
-        self.outside = core = int(edges[-1])
+        self.edges, core = edges, int(edges[-1])  # the first row of each level
+        self.outside = core
         spans = [slice(a, b) for a, b in pairwise(edges)]
         self._forward = [(span, below[span]) for span in spans[1:]]
         self._into_core = below[core:, :core]

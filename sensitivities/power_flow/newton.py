@@ -9,14 +9,16 @@ from cases.arrays import Floats, Ints, Mask, Sparse, selector
 from cases.case import Case
 from cases.elements import SLACK_BUS, VOLTAGE_BUS
 from cases.errors import listing
-from sensitivities.power_flow.admittance import Admittances, Phasors
+from sensitivities.power_flow.admittance import Phasors, admittances_of
 from sensitivities.power_flow.block_solve import factorise
 from sensitivities.power_flow.dc import TIE_REACTANCE_PU, linearise_dc
+from sensitivities.power_flow.jacobian_layout import JacobianLayout, layout_for
 from sensitivities.provider import OperatingPoint, PowerFlowError
 from sensitivities.shares import bus_shares, slack_unit_shares
 
 _TOLERANCE_PU = 1e-9
-_MAX_STEPS = 30
+_MAX_STEPS = 40
+_FAST_FALL = 0.03  # while each step leaves less of the mismatch than this, the Jacobian will do
 LOWEST_VOLTAGE_PU = 0.3  # below this, Newton has found the collapsed branch of the solution
 
 
@@ -28,8 +30,8 @@ class Equations:
     """
 
     def __init__(self, case: Case) -> None:
-        self.case, self.circuit = case, Admittances(case)
-        topology, units, buses = case.topology, case.generators, len(case.buses)
+        self.case, self.circuit = case, admittances_of(case)
+        topology, units = case.topology, case.generators
         self.set_point_pu = set_points(case, topology.live_generator)
         self.held: Mask = np.isfinite(self.set_point_pu)
         has_angle = topology.live_bus.copy()
@@ -39,13 +41,18 @@ class Equations:
         reactive = topology.at_buses(units.output_mvar) - case.buses.load_mvar
         self.scheduled = (case.injection_mw() + 1j * reactive) / case.base_mva
         # Rounding in a bus's own sum of currents limits how small its mismatch can get.
-        rounding = 4e-15 * abs(self.circuit.buses.admittance) @ np.ones(buses)
+        rounding = 4e-15 * self.circuit.size_at_bus
         self.tolerance_pu = np.tile(_TOLERANCE_PU + rounding, 2)
 
     def jacobian(self, voltage: Phasors) -> Sparse:
         """d[P, Q] of every bus by the unknowns: (2 * buses, unknowns)."""
-        derivatives = self.circuit.buses.derivatives(voltage)[:, self.unknown]
-        return sparse.vstack([derivatives.real, derivatives.imag], format="csr")
+        layout = self.layout
+        return layout.every_bus.filled(layout.nodal_values(voltage))
+
+    @property
+    def layout(self) -> JacobianLayout:
+        """Where the derivatives by the unknowns stand."""
+        return layout_for(self.circuit, self.unknown, self.case.topology.slack)
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,29 +164,35 @@ def _newton(
         gap = equations.scheduled - equations.circuit.buses.power(voltage)
         return np.r_[gap.real - slack * topology.island_sum(gap.real), gap.imag]
 
-    gap = mismatch(state)
+    gap, layout, is_stale = mismatch(state), equations.layout, True
     for _ in range(_MAX_STEPS):
         if (np.abs(gap) <= equations.tolerance_pu)[solved].all():
             if state[buses:].min() > LOWEST_VOLTAGE_PU:
                 return state[:buses], state[buses:]
             break
-        jacobian = equations.jacobian(state[buses:] * np.exp(1j * state[:buses]))
-        try:
-            both = factorise(jacobian[unknown]).solve(np.c_[gap[unknown], pushed[unknown]])
-        except RuntimeError:
-            break
+        is_fresh = is_stale
+        if is_stale:
+            values = layout.nodal_values(state[buses:] * np.exp(1j * state[:buses]))
+            try:
+                factors = factorise(layout.square.filled(values))
+            except RuntimeError:
+                break
+            at_slack = layout.slack_buses.filled(values)
+        both = factors.solve(np.array([gap[unknown], pushed[unknown]]).T)
         # The slack buses' own P equations decide how much each island's slack must move.
-        seen = jacobian[topology.slack] @ both
+        seen = at_slack @ both
         moved = (gap[topology.slack] - seen[:, 0]) / (seen[:, 1] - slack[topology.slack])
         step = np.zeros(2 * buses)
         step[unknown] = both[:, 0] + both[:, 1] * moved[island]
         for length in (1, 0.5, 0.25, 0.1, 0.03):
             trial = mismatch(state + length * step)
-            if np.linalg.norm(trial[solved]) < np.linalg.norm(gap[solved]):
+            left = np.linalg.norm(trial[solved]) / np.linalg.norm(gap[solved])
+            if left < 1:
+                state, gap = state + length * step, trial
                 break
-        else:
+        if is_fresh and not left < 1:
             break
-        state, gap = state + length * step, trial
+        is_stale = not left < _FAST_FALL
 
     worst = solved[np.argmax(np.abs(gap[solved]))]
     weakest = np.argmin(state[buses:])

@@ -4,11 +4,13 @@ Elimination takes the network apart into small regions that meet only in a core.
 reaches a few unknowns in its own region and a few in the core, and a flow reads as few.
 """
 
+from itertools import pairwise
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from cases.arrays import Floats, Ints, Sparse
+from cases.arrays import Floats, Ints, Sparse, take_rows
 from sensitivities.power_flow.block_solve import Levels
 
 
@@ -17,13 +19,12 @@ class SplitInverse:
 
     def __init__(self, observe: Sparse, levels: Levels, inject: Sparse) -> None:
         self.core, self.outside = levels.core, levels.outside
-        size = len(levels.row)
-        in_region = sparse.diags_array((np.arange(size) < self.outside).astype(float))
         self._observe = levels.reordered(observe)
-        self._backward = _all_powers(in_region @ levels.above)
-        forward = _all_powers((levels.below @ in_region).T.tocsr())
+        self._backward = _substituted(levels.above, levels.edges)
+        forward = _substituted(levels.below.T.tocsr(), levels.edges)
         scale = sparse.diags_array(np.r_[levels.scale, np.ones(len(self.core))])
         self._forward = levels.reordered_rows(inject).T.tocsr() @ forward @ scale
+        self._core_rows = np.ascontiguousarray(self.core.T)
         self._place = _tree_order(levels.above)
 
     def left(self, quantities: Sparse) -> Sparse:
@@ -31,10 +32,9 @@ class SplitInverse:
         return (quantities @ self._observe) @ self._backward
 
     def state(self, injections: Sparse) -> tuple[Sparse, Floats]:
-        """The state under each pattern: (outside, patterns) and (core, patterns)."""
+        """The state under each pattern: (outside, patterns) and (patterns, core)."""
         reached = injections.T.tocsr() @ self._forward
-        core = reached[:, self.outside :] @ self.core.T
-        return reached[:, : self.outside].T.tocsr(), core.T
+        return reached[:, : self.outside].T.tocsr(), reached[:, self.outside :] @ self._core_rows
 
     def place(self, quantities: Sparse) -> Ints:
         """A number for each row, close for rows that are close in the network."""
@@ -43,12 +43,34 @@ class SplitInverse:
         return np.append(self._place[read.indices], 0)[read.indptr[:-1]]
 
 
-def _all_powers(step: Sparse) -> Sparse:
-    """I + N + N^2 + ..., which is inverse(I - N) for a strictly triangular N."""
-    total = sparse.eye_array(step.shape[0], format="csr") + step
-    while (step := step @ step).nnz:
-        total = total + step @ total
-    return total
+def _substituted(step: Sparse, edges: Ints) -> Sparse:
+    """inverse(I - N), where N is `step` without the core's rows. `edges` begin the levels.
+
+    A row needs only rows of later levels, so X = I + N X is worked out from the core downwards.
+    The finished rows are kept last first, in arrays with room to grow, so none is copied again.
+    """
+    size, core = step.shape[0], int(edges[-1])
+    done = size - core
+    values, columns = np.ones(done), np.arange(size - 1, core - 1, -1, dtype=np.int32)
+    starts = np.arange(size + 1, dtype=np.int32)
+    for first, end in reversed(list(pairwise(edges.tolist()))):
+        count, used = end - first, starts[done]
+        needs = take_rows(step, np.arange(end - 1, first - 1, -1))
+        needs = sparse.csr_array(
+            (needs.data, size - 1 - needs.indices, needs.indptr), (count, done)
+        )
+        known = sparse.csr_array((values[:used], columns[:used], starts[: done + 1]), (done, size))
+        rows = needs @ known
+        own = rows.indptr[:-1]  # each row's place for its 1 on the diagonal
+        new = slice(used, used + rows.nnz + count)
+        if new.stop > len(values):
+            values, columns = (np.resize(each, 2 * new.stop) for each in (values, columns))
+        values[new] = np.insert(rows.data, own, 1.0)
+        columns[new] = np.insert(rows.indices, own, np.arange(end - 1, first - 1, -1))
+        starts[done + 1 : done + count + 1] = used + rows.indptr[1:] + np.arange(1, count + 1)
+        done += count
+    last_first = sparse.csr_array((values[: starts[-1]], columns[: starts[-1]], starts), step.shape)
+    return last_first[::-1]
 
 
 def _tree_order(above: Sparse) -> Ints:

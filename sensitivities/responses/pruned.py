@@ -18,6 +18,7 @@ from sensitivities.responses.dense import above
 
 _CLUSTER_ROWS = 128
 _BLOCK_ENTRIES = 3_000_000
+_STRIP = 64  # patterns that are transposed at once, which stay in the cache
 _ROUNDING = 1 - 1e-6
 
 
@@ -53,9 +54,11 @@ class PrunedResponder:
     def respond(self, injections: Sparse) -> "PrunedResponse":
         """The response to these patterns."""
         near, core = self.split.state(injections)
-        return PrunedResponse(
-            self, near, np.r_[core, -(self.factors.balance @ injections).toarray()]
-        )
+        far = np.empty((core.shape[1] + self.factors.case.topology.islands, len(core)))
+        for start in range(0, len(core), _STRIP):
+            far[: core.shape[1], start : start + _STRIP] = core[start : start + _STRIP].T
+        far[core.shape[1] :] = -(self.factors.balance @ injections).toarray()
+        return PrunedResponse(self, near, far)
 
     def _cluster(self, rows: Ints, left: Sparse) -> _Cluster:
         used, local = np.unique(left.indices, return_inverse=True)
