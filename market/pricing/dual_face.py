@@ -6,7 +6,13 @@ import numpy as np
 from scipy import sparse
 
 from cases.arrays import Floats, Mask
-from market.pricing.freedom import Entries, joined_to, left_free
+from market.pricing.freedom import (
+    Entries,
+    free_directions,
+    independent_rows,
+    is_nonzero,
+    joined_to,
+)
 from market.solvers.least_norm import least_norm
 from market.solvers.simplex import Columns, Simplex
 from market.solvers.standard_form import Problem, Solution
@@ -14,6 +20,7 @@ from market.solvers.standard_form import Problem, Solution
 _AT_LIMIT = 1e-6  # MW
 _NO_PRICE = 1e-7  # $/MWh; the solver's tolerance
 _FEW_ROWS = 100
+_WORTH_REDUCING = 5_000  # entries
 FAR_PRICE = 1e8  # $/MWh; stands in for no limit, far above any penalty
 
 
@@ -36,13 +43,18 @@ class DualFace:
         row_at_lower, row_at_upper = row_at_lower | is_equation, row_at_upper | is_equation
         at_lower, at_upper = x <= form.lower + _AT_LIMIT, x >= form.upper - _AT_LIMIT
         active = row_at_lower | row_at_upper
-        free = left_free(
-            Entries.of(form.matrix, active, ~at_lower & ~at_upper).transposed(), active
+        is_between = ~at_lower & ~at_upper
+        directions = free_directions(
+            Entries.of(form.matrix, active, is_between).transposed(), active
         )
+        free = is_nonzero(directions)
         self.rows = np.zeros(0, dtype=int)
         if not (free & wanted).any():
             return
         entries = Entries.of(form.matrix, free, ~(at_lower & at_upper)).transposed()
+        if len(entries.value) > _WORTH_REDUCING:
+            is_moved = is_nonzero(form.matrix.T @ (directions * free[:, None]))
+            entries = _needed(entries, is_between, is_moved)
         kept = free & joined_to(entries, free & wanted)
         entries = entries.where(kept[entries.unknown])
         self.rows = rows = np.flatnonzero(kept)
@@ -123,3 +135,17 @@ class DualFace:
         columns = Columns(self._lower.clip(-FAR_PRICE), self._upper.clip(max=FAR_PRICE), -direction)
         self._simplex.load(columns, self._matrix, lower, upper)
         return self._simplex.solve()
+
+
+def _needed(entries: Entries, is_equation: Mask, is_moved: Mask) -> Entries:
+    """Without the equations that follow from others, or the limits that those keep from moving.
+
+    Branches in series can trade their prices, and thousands of units all say only that.
+    """
+    equations, needed = entries.where(is_equation[entries.equation]), is_moved & ~is_equation
+    if len(equations.value):
+        rows, down = np.unique(equations.equation, return_inverse=True)
+        across = np.unique(equations.unknown, return_inverse=True)[1]
+        dense = sparse.coo_array((equations.value, (down, across))).toarray()
+        needed[rows[independent_rows(dense)]] = True
+    return entries.where(needed[entries.equation])

@@ -1,5 +1,6 @@
 """Which unknowns of a set of linear equations are left free. Ties and prices both ask this."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -38,23 +39,46 @@ class Entries(NamedTuple):
         return Entries(self.unknown, self.equation, self.value)
 
 
-def left_free(entries: Entries, unknowns: Mask) -> Mask:
-    """The unknowns that may be other than 0 while matrix @ unknowns = 0. A few more may be marked.
+def free_directions(entries: Entries, unknowns: Mask) -> Floats:
+    """Two random solutions of matrix @ unknowns = 0, as (unknowns, 2). The rest are held at 0.
 
-    Most are settled by counting entries. Only the small core that is left needs a factorisation.
+    Whatever is 0 in both is 0 in every solution. Most unknowns are settled by counting entries.
+    Only the small core that is left needs a factorisation.
     """
     free = unknowns.copy()
-    entries = _pin_lone_unknowns(entries, free)
-    core = entries
+    core = _pin_lone_unknowns(entries, free)
+    directions = _random_numbers(len(free)) * free[:, None]
     # An unknown that stands in one equation only can always meet it, so that binds nobody else.
-    while len(alone := core.equation[np.bincount(core.unknown)[core.unknown] == 1]):
-        met = np.zeros(core.equation.max() + 1, dtype=bool)
-        met[alone] = True
-        core = core.where(~met[core.equation])
+    set_aside = []
+    while (is_alone := np.bincount(core.unknown)[core.unknown] == 1).any():
+        meeting = np.full(core.equation.max() + 1, -1)  # one such entry for each equation
+        meeting[core.equation[is_alone]] = np.flatnonzero(is_alone)
+        is_met = meeting[core.equation] >= 0
+        set_aside.append((core.where(is_met), core.where(meeting[meeting >= 0])))
+        core = core.where(~is_met)
     if len(core.value):
-        free[_pinned_in_core(core)] = False
-        _pin_lone_unknowns(entries.where(free[entries.unknown]), free)
-    return free
+        _solve_core(core, directions)
+    for equations, lone in reversed(set_aside):
+        for direction in directions.T:
+            total = np.bincount(equations.equation, equations.value * direction[equations.unknown])
+            direction[lone.unknown] -= total[lone.equation] / lone.value
+    return directions
+
+
+def is_nonzero(values: Floats) -> Mask:
+    """Which rows, of `free_directions` or of a product with them, are more than rounding."""
+    return (np.abs(values[:, 0]) > _ZERO) | (np.abs(values[:, 1]) > _ZERO)
+
+
+def independent_rows(matrix: Floats) -> Ints:
+    """Rows from which all the others follow."""
+    triangle, pivots = linalg.qr(matrix.T, mode="r", pivoting=True, check_finite=False)
+    return pivots[: np.count_nonzero(np.abs(np.diag(triangle)) > _DEPENDENT)]
+
+
+@lru_cache(maxsize=8)
+def _random_numbers(count: int) -> Floats:
+    return np.random.default_rng(0).uniform(1, 2, (count, 2))
 
 
 def joined_to(entries: Entries, seeds: Mask) -> Mask:
@@ -81,9 +105,9 @@ def _pin_lone_unknowns(entries: Entries, free: Mask) -> Entries:
     return entries
 
 
-def _pinned_in_core(core: Entries) -> Ints:
-    """The unknowns that are 0 throughout the null space, by a pivoted QR of each separate part."""
-    groups, pinned = [np.arange(len(core.value))], []
+def _solve_core(core: Entries, directions: Floats) -> None:
+    """Make the unknowns that depend on the others meet the equations, by a QR of each part."""
+    groups = [np.arange(len(core.value))]
     if len(core.value) > _WORTH_SPLITTING:
         part = _parts(core, core.unknown.max() + 1)[core.unknown]
         order = np.argsort(part, kind="stable")
@@ -91,12 +115,16 @@ def _pinned_in_core(core: Entries) -> Ints:
     for own in groups:
         columns, across = np.unique(core.unknown[own], return_inverse=True)
         rows, down = np.unique(core.equation[own], return_inverse=True)
-        dense = np.zeros((len(rows), len(columns)), order="F")
-        np.add.at(dense, (down, across), core.value[own])
-        triangle, pivots = linalg.qr(dense, mode="r", pivoting=True, overwrite_a=True)
+        cells = np.bincount(across * len(rows) + down, core.value[own], len(rows) * len(columns))
+        dense = cells.reshape(len(columns), len(rows)).T
+        triangle, pivots = linalg.qr(
+            dense, mode="r", pivoting=True, overwrite_a=True, check_finite=False
+        )
         rank = int(np.count_nonzero(np.abs(np.diag(triangle)) > _DEPENDENT))
-        follows = np.zeros((rank, 0))
-        if 0 < rank < len(columns):
-            follows = linalg.solve_triangular(triangle[:rank, :rank], triangle[:rank, rank:])
-        pinned.append(columns[pivots[:rank][(np.abs(follows) <= _ZERO).all(axis=1)]])
-    return np.concatenate(pinned)
+        dependent, chosen = columns[pivots[:rank]], columns[pivots[rank:]]
+        directions[dependent] = 0
+        if len(dependent) and len(chosen):
+            pushed = triangle[:rank, rank:] @ directions[chosen]
+            directions[dependent] = -linalg.solve_triangular(
+                triangle[:rank, :rank], pushed, check_finite=False
+            )

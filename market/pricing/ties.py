@@ -11,7 +11,7 @@ import numpy as np
 
 from cases.arrays import Floats, Mask, from_entries
 from market.formulation.model import MarketModel
-from market.pricing.freedom import Entries, left_free
+from market.pricing.freedom import Entries, free_directions, is_nonzero
 from market.solvers.least_norm import least_norm
 from market.solvers.standard_form import Problem, Solution
 
@@ -32,7 +32,7 @@ def share_ties(model: MarketModel, solution: Solution) -> Solution:
     movable = np.abs(solution.reduced_costs) <= _NO_PRICE + _ROUNDING * np.abs(form.cost)
     movable &= (form.lower < form.upper) & (form.curvature == 0)
     held = (np.abs(solution.y) > _NO_PRICE) | (form.row_lower == form.row_upper)
-    free = left_free(Entries.of(form.matrix, held, movable), movable)
+    free = is_nonzero(free_directions(Entries.of(form.matrix, held, movable), movable))
     for first in (True, False):
         if not free.any():
             break

@@ -16,6 +16,7 @@ from market.solvers.mixed_integer import search_mixed_integer, solve_mixed_integ
 from market.solvers.protocol import Search
 from market.solvers.simplex import Columns, Simplex
 from market.solvers.standard_form import Solution, StandardForm
+from market.solvers.working_set import WorkingSet, has_dense_rows
 
 log = logging.getLogger("gridclear.solver")
 
@@ -32,7 +33,8 @@ class HighsSolver:
 
     def __init__(self, time_limit: float) -> None:
         self._time_limit = time_limit
-        self._simplex = Simplex(time_limit)
+        self._whole, self._working_set = Simplex(time_limit), WorkingSet(time_limit)
+        self._simplex: Simplex | WorkingSet = self._whole
         self._last: Solution | None = None  # of the loaded form
         self._exact = False  # whether that solves the quadratic costs, and not only their chords
         self._curves: Curves
@@ -47,7 +49,7 @@ class HighsSolver:
             kept = None if last is None else form.rows_kept_from(last.form)
             if last is not None and kept is not None and not form.curvature[len(last.x) :].any():
                 self._update(form, last.form, kept)
-            elif last is not None and (entries := form.entries_changed_from(last.form)) is not None:
+            elif last is not None and (entries := self._few_changes(form, last.form)) is not None:
                 self._change(form, last.form, entries)
             else:
                 self._load(form, last)
@@ -83,6 +85,7 @@ class HighsSolver:
             ties = sparse.hstack([segments, selector(curves.columns, len(cost))], format="csr")
             matrix = sparse.vstack([ties, matrix], format="csr")
         own = zip(chords, (form.lower, form.upper, cost), strict=True)
+        self._simplex = self._working_set if has_dense_rows(form.matrix) else self._whole
         self._simplex.load(
             Columns(*(np.append(segments, variables) for segments, variables in own)),
             matrix,
@@ -123,9 +126,12 @@ class HighsSolver:
             form.row_upper[rows],
         )
 
+    def _few_changes(self, form: StandardForm, loaded: StandardForm) -> Ints | None:
+        return form.entries_changed_from(loaded) if self._simplex is self._whole else None
+
     def _change(self, form: StandardForm, loaded: StandardForm, entries: Ints) -> None:
         """Give the loaded linear program other numbers, as the next interval mostly does."""
-        simplex, matrix = self._simplex, form.matrix
+        simplex, matrix = self._whole, form.matrix
         moved = np.flatnonzero((form.lower != loaded.lower) | (form.upper != loaded.upper))
         simplex.set_bounds(moved, form.lower[moved], form.upper[moved])
         if len(moved := np.flatnonzero(form.cost != loaded.cost)):
