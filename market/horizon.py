@@ -104,7 +104,7 @@ class Horizon:
             self.minutes = np.full(len(series), float(settings.minutes))
         self.windows = _commitment_windows(self.minutes) if settings.commit is True else []
         self.windows = self.windows or _rolling_windows(len(series), settings.look_ahead)
-        self._labels = series.intervals.tolist()
+        self.labels = series.intervals.tolist()
         self._timeline = Timeline(case, series.changes)
 
     def __len__(self) -> int:
@@ -141,7 +141,7 @@ class Horizon:
         on = view.topology.live_generator & ~(has_capacity & (units.max_mw == 0))
         return Interval(
             position=position,
-            label=self._labels[position],
+            label=self.labels[position],
             minutes=float(self.minutes[position]),
             case=view.on_topology(view.topology, buses=buses, generators=units),
             network=network,

@@ -1,9 +1,10 @@
 """Clear a run: move a window through its intervals, and publish what passes the audit."""
 
-from collections.abc import Generator, Iterable, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Generator, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, suppress
 from dataclasses import replace
 
+import numpy as np
 from pyomo.common.gc_manager import PauseGC
 from threadpoolctl import ThreadpoolController
 
@@ -16,6 +17,7 @@ from market.algorithm.commitment.committer import WindowCommitter
 from market.algorithm.given_point import current_output_mw
 from market.algorithm.linearisations import Linearisations
 from market.algorithm.notes import run_notes
+from market.algorithm.side_by_side import clear_side_by_side, copies_for
 from market.algorithm.window import WindowClearer
 from market.audit import Audit, audit
 from market.clearing import Clearing
@@ -73,7 +75,7 @@ class MarketRun:
         require_convex_offers(Horizon(case, settings, series))
         reference_weights(case, settings.reference)  # refuses a bad one before the work is done
         _solver(settings)  # likewise
-        self.devices, self._has_series = devices, bool(series)
+        self.devices, self._provider, self._has_series = devices, provider, bool(series)
         with _one_blas_thread():
             self.linearisations = Linearisations(case, provider, settings)
         self.horizon = horizon = Horizon(self.linearisations.case, settings, series)
@@ -96,6 +98,27 @@ class MarketRun:
         self, windows: Sequence[Window], start: Carried
     ) -> Generator[tuple[list[Outcome], Carried], None, None]:
         """Clear these windows in turn. Each gives its outcomes, and what it leaves to the next."""
+        done = 0
+        with _one_blas_thread():
+            for outcome in self._side_by_side(windows):
+                done += 1
+                yield [outcome], start
+            yield from self._one_by_one(windows[done:], start)
+
+    def _side_by_side(self, windows: Sequence[Window]) -> Iterator[Outcome]:
+        """The outcomes of as many of the first windows as can be cleared together."""
+        horizon, positions = self.horizon, np.array([each.positions[0] for each in windows])
+        if (copies := copies_for(horizon, self._provider, self.devices, len(windows))) == 1:
+            return
+        outcomes = clear_side_by_side(horizon, positions, copies)
+        with suppress(SolveError):  # the interval at fault fails again alone, and is then named
+            for position, outcome in zip(positions.tolist(), outcomes, strict=True):
+                yield outcome
+                report_progress("Clearing intervals", position + 1, len(horizon))
+
+    def _one_by_one(
+        self, windows: Sequence[Window], start: Carried
+    ) -> Iterator[tuple[list[Outcome], Carried]]:
         horizon = self.horizon
         parts = horizon, self.linearisations, _solver(horizon.settings), self.devices
         clearer: WindowClearer | WindowCommitter
@@ -104,23 +127,22 @@ class MarketRun:
         else:
             clearer = WindowCommitter(*parts, start)
         intervals: dict[int, Interval] = {}
-        with _one_blas_thread():
-            for positions, kept in windows:
-                intervals = {at: intervals.get(at) or horizon.interval(at) for at in positions}
-                try:
-                    with PauseGC():  # Pyomo's many small objects would set off full collections
-                        outcomes = clearer.clear(list(intervals.values()), kept)
-                except SolveError as error:
-                    if len(horizon) == 1:
-                        raise
-                    raise SolveError(f"Interval {intervals[positions[0]].label}: {error}") from None
-                if isinstance(clearer, WindowCommitter):
-                    self.was_interrupted = clearer.was_interrupted
-                    yield outcomes, clearer.carried
-                else:
-                    yield outcomes, Carried(clearer.carried)
-                if len(horizon) > 1:
-                    report_progress("Clearing intervals", positions[0] + kept, len(horizon))
+        for positions, kept in windows:
+            intervals = {at: intervals.get(at) or horizon.interval(at) for at in positions}
+            try:
+                with PauseGC():  # Pyomo's many small objects would set off full collections
+                    outcomes = clearer.clear(list(intervals.values()), kept)
+            except SolveError as error:
+                if len(horizon) == 1:
+                    raise
+                raise SolveError(f"Interval {intervals[positions[0]].label}: {error}") from None
+            if isinstance(clearer, WindowCommitter):
+                self.was_interrupted = clearer.was_interrupted
+                yield outcomes, clearer.carried
+            else:
+                yield outcomes, Carried(clearer.carried)
+            if len(horizon) > 1:
+                report_progress("Clearing intervals", positions[0] + kept, len(horizon))
 
     def publish(self, parts: Iterable[Sequence[Outcome]]) -> Clearing:
         """The audited tables of the run's outcomes, which come in order, some at a time.
