@@ -43,7 +43,7 @@ class HessianTerm:
     mode[j] = (direction j) @ (sites - centre)                                 mode_definition
     guidance = sum(weight * (variable - centre)^2), over the sites and the modes
 
-    The squares are multiplied out, as weight * variable^2 + slope * variable.
+    The squares are multiplied out, as weight * variable^2 + slope * variable + constant.
     """
 
     def __init__(self, block: Any) -> None:
@@ -59,6 +59,7 @@ class HessianTerm:
             if self._variables:
                 set_values(block.weight, np.zeros(len(block.weight)))
                 set_values(block.slope, np.zeros(len(block.slope)))
+                block.constant = 0.0
                 block.mode_definition.set_rows(Rows.none([]))
                 block.site_total.set_rows(Rows.none([]))
             return
@@ -82,7 +83,9 @@ class HessianTerm:
         diagonal = hessian.diagonal * self._factor**2 * (upper > lower)
         unused = np.zeros(MAX_MODES - count)
         set_values(block.weight, np.concatenate([diagonal, size**2, unused]))
-        set_values(block.slope, -2 * diagonal * hessian.centre / self._factor)
+        centre = hessian.centre / self._factor
+        set_values(block.slope, -2 * diagonal * centre)
+        block.constant = float(diagonal @ centre**2)
 
     def _build(self, injections: Injections) -> None:
         block, members = self.block, injections.sites[1]
@@ -100,6 +103,7 @@ class HessianTerm:
         squared = self._variables + list(block.mode.values())
         block.weight = Param(range(len(squared)), mutable=True, initialize=0.0)
         block.slope = Param(range(len(self._variables)), mutable=True, initialize=0.0)
+        block.constant = Param(mutable=True, initialize=0.0)
         squares = quicksum(block.weight[j] * variable**2 for j, variable in enumerate(squared))
         slopes = quicksum(block.slope[j] * variable for j, variable in enumerate(self._variables))
-        block.guidance.expr = squares + slopes
+        block.guidance.expr = squares + slopes + block.constant

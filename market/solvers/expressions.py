@@ -83,14 +83,17 @@ def _terms(expression: Any) -> _Terms:
 
 
 def _plain_terms(expression: Any) -> _Terms | None:
-    """The same for a sum of multiples of variables and their squares, which reads much faster."""
+    """The same for a sum of numbers, variables and squares of variables, which reads much faster."""
     linear: tuple[list[Any], list[Any]] = ([], [])
     square: tuple[list[Any], list[Any]] = ([], [])
-    waiting = [expression]
+    constant, waiting = 0.0, [expression]
     while waiting:
         term = waiting.pop()
         if type(term) in (LinearExpression, SumExpression):
             waiting += reversed(term.args)
+            continue
+        if not callable(term) or not term.is_potentially_variable():
+            constant = constant + term
             continue
         is_multiple = type(term) in (MonomialTermExpression, ProductExpression)
         coefficient, variable = term.args if is_multiple else (1.0, term)
@@ -106,7 +109,7 @@ def _plain_terms(expression: Any) -> _Terms | None:
         variables.append(variable)
         coefficients.append(coefficient)
     distinct = all(len(set(map(id, own))) == len(own) for own, _ in (linear, square))
-    return _Terms(0.0, linear, square) if distinct else None
+    return _Terms(constant, linear, square) if distinct else None
 
 
 class _Numbers:

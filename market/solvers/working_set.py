@@ -166,7 +166,7 @@ class WorkingSet:
             self._held, self._paid, self._is_passed = self._held & ~going, self._paid | paid, False
 
     def _bring_back(self, rows: Mask) -> bool:
-        """Hold these rows again, and any violated row that shares a relief. True if there are any."""
+        """Hold these rows again, with the violated ones that share their reliefs. True if any."""
         if not rows.any():
             return False
         back = rows | (self._paid & self._sharing_relief_with(rows))
