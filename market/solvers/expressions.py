@@ -83,7 +83,7 @@ def _terms(expression: Any) -> _Terms:
 
 
 def _plain_terms(expression: Any) -> _Terms | None:
-    """The same for a sum of numbers, variables and squares of variables, which reads much faster."""
+    """The same for a sum of numbers, variables and squares of variables, which reads faster."""
     linear: tuple[list[Any], list[Any]] = ([], [])
     square: tuple[list[Any], list[Any]] = ([], [])
     constant, waiting = 0.0, [expression]

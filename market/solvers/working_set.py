@@ -29,7 +29,7 @@ class _Basis(NamedTuple):
 
 def has_dense_rows(matrix: Sparse) -> bool:
     """Whether this program's limit rows will be dense, as its balance already is."""
-    return np.diff(matrix.indptr).max() >= _DENSE_ROW and not has_many_sparse_rows(matrix)
+    return np.diff(matrix.indptr).max(initial=0) >= _DENSE_ROW and not has_many_sparse_rows(matrix)
 
 
 class WorkingSet:
