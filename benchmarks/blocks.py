@@ -20,7 +20,7 @@ import psutil
 
 import gridclear as gc
 from benchmarks.sweep import completed, dask_cluster, local_worker, wait_for
-from tests.gridclear.blocks.against_serial import differences
+from tests.gridclear.blocks.against_serial import differences, largest_differences
 
 KILL_WORKER_AT, KILL_COMMAND_AT = 2, 5  # finished blocks
 
@@ -86,8 +86,8 @@ def main() -> int:
         (on_processes if asked.local else on_cluster)(flags, split)
         expected, found = gc.load_result(serial), gc.load_result(split)
     problems = list(differences(expected, found))
-    lmp, mw = found.prices.lmp - expected.prices.lmp, found.dispatch.mw - expected.dispatch.mw
-    print(f"Largest differences: {lmp.abs().max():.1g} $/MWh and {mw.abs().max():.1g} MW.")
+    largest = largest_differences(expected, found)
+    print(f"Largest differences:\n{largest.head(5).to_string()}\nLMP: {largest['prices.lmp']:.1g}")
     print(*found.notes[len(expected.notes) :], *problems, sep="\n")
     print("The results differ." if problems else "Tables, notes and summary are the serial run's.")
     return int(bool(problems))

@@ -11,6 +11,9 @@ from gridclear.results.result import TABLES
 from gridclear.workers.executors import attempt, packed
 from tests.market.reference.markets import Dice, random_commitment, random_market
 
+# What rounding may leave. The solver shares ties to about 1e-6 MW, which penalties multiply.
+SHARE, FIGURE, CENT = 1e-7, 1e-4, 0.01
+
 
 class Shuffled:
     """Two workers without the cost of starting them: copies of the inputs, in this process."""
@@ -37,12 +40,13 @@ def shuffled_workers(seed=0):
     )
 
 
-def differences(serial, split, tolerance=1e-6):
+def differences(serial, split):
     """Where two results differ, apart from what one says of its seams."""
     for name in TABLES:
+        tolerance = CENT if name == "intervals" else FIGURE
         try:
             pd.testing.assert_frame_equal(
-                getattr(split, name), getattr(serial, name), rtol=tolerance, atol=tolerance
+                getattr(split, name), getattr(serial, name), rtol=SHARE, atol=tolerance
             )
         except AssertionError as error:
             yield f"{name}: {' '.join(str(error).split())[:200]}"
@@ -50,15 +54,26 @@ def differences(serial, split, tolerance=1e-6):
     if len(split.seams):
         ours["seams"], ours["notes"] = None, ours["notes"][:-1]
     del ours["audit"], theirs["audit"]  # rounding errors; a result that fails is never returned
-    yield from _unequal(ours, theirs, "summary", tolerance)
+    yield from _unequal(ours, theirs, "summary")
 
 
-def _unequal(ours, theirs, place, tolerance):
+def largest_differences(serial, split):
+    """The largest in each column of figures, by "table.column", for tables of equal length."""
+    found = {}
+    for name in TABLES:
+        ours, theirs = (getattr(each, name).select_dtypes(float) for each in (split, serial))
+        if ours.shape == theirs.shape:
+            apart = pd.DataFrame(ours.to_numpy() - theirs.to_numpy(), columns=ours.columns)
+            found |= apart.abs().max().add_prefix(f"{name}.").to_dict()
+    return pd.Series(found).dropna().sort_values(ascending=False)
+
+
+def _unequal(ours, theirs, place):
     if isinstance(ours, dict) and isinstance(theirs, dict) and ours.keys() == theirs.keys():
         for key in ours:
-            yield from _unequal(ours[key], theirs[key], f"{place}.{key}", tolerance)
+            yield from _unequal(ours[key], theirs[key], f"{place}.{key}")
     elif isinstance(ours, float) and isinstance(theirs, float):
-        if not np.isclose(ours, theirs, tolerance, tolerance, equal_nan=True):
+        if not np.isclose(ours, theirs, SHARE, CENT, equal_nan=True):
             yield f"{place}: {ours} for {theirs}"
     elif ours != theirs:
         yield f"{place}: {ours} for {theirs}"
