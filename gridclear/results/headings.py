@@ -4,7 +4,7 @@ import re
 
 _CAPITALS = {"mw": "MW", "mwh": "MWh", "mva": "MVA", "mvar": "Mvar"}
 _CAPITALS |= {
-    word: word.upper() for word in ("lmp", "isf", "lodf", "loaf", "otdf", "ac", "mip", "utc")
+    word: word.upper() for word in ("lmp", "isf", "lodf", "loaf", "otdf", "ac", "dc", "mip", "utc")
 }
 _MONEY = (
     r"objective|penalty|revenue|profit|payments?|charges?|rent|shadow_value|net|gain|cost"

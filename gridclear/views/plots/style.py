@@ -17,6 +17,7 @@ from gridclear.views.palette import INK as INK
 from gridclear.views.palette import PART_COLOURS as PART_COLOURS
 
 CROWDED = 600  # marks; more are drawn as pixels, which keeps a vector file small
+_PHONE_INCHES = 5.0  # a figure this wide has legible text on a screen of 360 pixels
 _MAX_LABELS = 60  # that fit along the axis, turned upright
 
 
@@ -41,16 +42,30 @@ def axes(ax: Axes | None = None, height: float = 3.8) -> Axes:
 def finished(ax: Axes, legend: Sequence[Artist] = ()) -> Figure:
     """The figure, with these labelled artists as a legend above the axes."""
     if legend:
-        ax.legend(
-            legend,
-            [re.sub("^_", " _", str(artist.get_label())) for artist in legend],  # "_" would hide it
-            loc="lower left",
-            bbox_to_anchor=(0, 1),
-            ncols=min(len(legend), 5),
-            frameon=False,
-            borderaxespad=0.2,
-        )
+        labels = [re.sub("^_", " _", str(each.get_label())) for each in legend]  # "_" would hide it
+        _legend_above(ax, legend, labels, 5)
     return cast(Figure, ax.figure)
+
+
+def narrow(figure: Figure) -> None:
+    """Lay a figure out again for a phone."""
+    figure.set_figwidth(min(figure.get_figwidth(), _PHONE_INCHES))
+    for ax in figure.axes:
+        if (legend := ax.get_legend()) is not None:
+            labels = [text.get_text() for text in legend.get_texts()]
+            _legend_above(ax, cast(list[Artist], legend.legend_handles), labels, 2)
+
+
+def _legend_above(ax: Axes, marks: Sequence[Artist], labels: list[str], most_across: int) -> None:
+    ax.legend(
+        marks,
+        labels,
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=min(len(marks), most_across),
+        frameon=False,
+        borderaxespad=0.2,
+    )
 
 
 def plain(text: Any) -> str:

@@ -43,6 +43,14 @@ def time_axis(labels: pd.Index, last_minutes: float, positions: Ints) -> dict[st
     }
 
 
+def interval_names(labels: pd.Index) -> pd.Index:
+    """Intervals as text, with seconds only if some have any."""
+    if not isinstance(labels, pd.DatetimeIndex) or labels.microsecond.any():
+        return labels.astype(str)
+    pattern = "%Y-%m-%d %H:%M" + (":%S" if labels.second.any() else "")
+    return labels.strftime(pattern if labels.tz is None else f"{pattern} %Z")
+
+
 def plain(text: object) -> str:
     """Text that Plotly will not read as markup."""
     return escape(str(text), quote=False)
@@ -76,7 +84,8 @@ def prices_over_time(results: dict[str, Result]) -> tuple[Chart, str]:
     if not others:
         lmp = first.prices.lmp.groupby(level="interval", sort=False)
         table = table.assign(**{"Highest bus": lmp.max(), "Lowest bus": lmp.min()})
-    return price_lines(first, table, " of each run" if others else "", thin_others=not others)
+    whose = " of each run" if others else " and the range over the buses"
+    return price_lines(first, table, whose, thin_others=not others)
 
 
 def price_lines(
@@ -88,6 +97,8 @@ def price_lines(
         _steps(name, values, COLOURS[k % len(COLOURS)], 1 if k and thin_others else 2)
         for k, (name, values) in enumerate(means.items())
     ]
+    if thin_others:
+        traces.append(traces.pop(0))  # on top, since the others often coincide with it
     layout, cut = _price_layout(means.to_numpy())
     caption = f"The load-weighted LMP{whose}.{thinned}{cut}"
     return {"data": traces, "layout": layout, "time": time}, caption
@@ -101,6 +112,7 @@ def duration_curve(result: Result) -> tuple[Chart, str]:
         trace = _steps(name, prices[shown], COLOURS[k], 1 if k else 2, is_closed=True)
         traces.append(trace | {"x": Packed(hours[shown], 3)})
     layout, cut = _price_layout(np.array([prices for _, prices in curves.values()]))
+    traces.append(traces.pop(1))  # the load-weighted curve goes on top
     layout["xaxis"] = {"title": {"text": "Hours at or above the price"}}
     thinned = f" It is drawn through {len(shown):,} points." * (len(shown) <= len(result.intervals))
     return {"data": traces, "layout": layout}, f"Price duration curve.{thinned}{cut}"

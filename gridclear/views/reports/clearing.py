@@ -8,6 +8,7 @@ from gridclear.results.grids import grid, hours_of
 from gridclear.results.labels import LABELS, labelled
 from gridclear.results.naming import constraint_names, outage_name
 from gridclear.results.result import Result
+from gridclear.results.times import interval_positions
 from gridclear.views.reports import charts, explorer
 from gridclear.views.reports.page import Page
 from gridclear.views.summaries import clearing as overview
@@ -29,7 +30,7 @@ def as_report(result: Result) -> str:
         page.table(
             labelled(one.case, one.prices.assign(load_mw=one.buses.load_mw)), "Buses ($/MWh)"
         )
-        _group_prices(page, one, "")
+        _group_prices(page, result)
     _constraints(page, result)
     page.section("Dispatch")
     if many:
@@ -65,15 +66,25 @@ def _prices_over_time(page: Page, result: Result) -> None:
     buses = pd.DataFrame({"mean": mean, "min": lmp.min(), "max": lmp.max()})
     buses = buses.sort_values("mean", ascending=False, kind="stable")
     page.table(labelled(result.case, buses), "LMP by bus, over time ($/MWh)")
-    _group_prices(page, overview.chosen(result), ", in the highest-priced interval")
+    _group_prices(page, result)
 
 
-def _group_prices(page: Page, one: Result, when: str) -> None:
-    for title, table in {"Areas": one.area_prices, "Zones": one.zone_prices}.items():
-        if len(table) > 1:
-            page.table(table, f"{title}, weighted by load{when} ($/MWh)")
-    if len(one.hubs):
-        page.table(one.hub_prices, f"Hubs{when} ($/MWh)")
+def _group_prices(page: Page, result: Result) -> None:
+    when = ", mean over time" if len(result.intervals) > 1 else ""
+    for title, table in {"Areas": result.area_prices, "Zones": result.zone_prices}.items():
+        if len(means := _time_means(result, table)) > 1:
+            page.table(means, f"{title}, weighted by load{when} ($/MWh)")
+    if len(result.hubs):
+        page.table(_time_means(result, result.hub_prices), f"Hubs{when} ($/MWh)")
+
+
+def _time_means(result: Result, table: pd.DataFrame) -> pd.DataFrame:
+    """Each group's mean over the intervals in which it has a price, weighted by their lengths."""
+    if len(result.intervals) == 1:
+        return table
+    hours = hours_of(result)[interval_positions(result, table)]
+    sums = table.mul(hours, axis=0).groupby(level=-1, sort=False).sum()
+    return sums / table.notna().mul(hours, axis=0).groupby(level=-1, sort=False).sum()
 
 
 def _constraints(page: Page, result: Result) -> None:
@@ -136,12 +147,13 @@ def _storage(page: Page, result: Result) -> None:
     page.section("Storage")
     if len(result.intervals) > 1:
         page.chart(*charts.storage(result))
-        page.table(result.by_storage, f"Over the run ({overview.money_note(result)})")
+        totals = overview.in_use(result.by_storage)
+        page.table(totals, f"Over the run ({overview.money_note(result)})")
     page.text(
         "MW are positive when discharging. Energy is what is in store at the interval's end, and "
         "its price is the worth of one more MWh there."
     )
-    page.table(overview.storage(result))
+    page.table(overview.storage(result), "By interval" if len(result.intervals) > 1 else "")
 
 
 def _settlement(page: Page, result: Result) -> None:

@@ -83,7 +83,7 @@ class Explorer {
       this.goTo(detail.id, true);
     });
     this.find("map-figure").hidden = !this.map;
-    this.find("limits-box").hidden = !this.details;
+    this.find("limits-box").hidden = !this.details || (last === 0 && !this.comparing); // then the page lists them once
   }
 
   goTo(text, scroll) {
@@ -203,7 +203,7 @@ class Explorer {
     this.find("limits").hidden = !rows.length;
     const { count, first } = this.details[this.run];
     const left = count[this.interval] - (first[this.interval + 1] - first[this.interval]);
-    const said = "A shadow price is the saving in $/h if the limit were one MW or degree higher.";
+    const said = `${this.comparing ? "Each run's shadow price:" : "A shadow price is"} the saving in $/h if the limit were one MW or degree higher.`;
     this.find("limits-note").textContent = rows.length ? said + (left ? ` ${left} more are in constraints.csv.` : "") : "No constraint binds.";
   }
 
@@ -243,13 +243,13 @@ class Explorer {
       traces.push({ type: "bar", name: titled(part), x, y, base, hovertext: y.map(figure), hovertemplate: "%{hovertext}", marker: { color: PART_COLOURS[part] } });
     }
     const size = places.map((k) => (k === this.place ? 11 : 5));
-    traces.push({ name: "LMP", x, y: column("lmp"), customdata: places, mode: "markers", marker: { color: INK, size, opacity: 1 } });
+    traces.push({ name: "LMP", x, y: column("lmp"), customdata: places, mode: "markers", marker: { color: INK, size, opacity: 1, line: { width: 0 } } });
     const some = places.length < priced.length ? ` It shows ${places.length} of ${priced.length.toLocaleString("en")}, evenly spread by price.` : "";
     const what = this.comparing ? `The difference in the LMP${parts.length ? " and its parts" : ""}, ${this.against}` : "What losses, congestion and angle limits add to the energy price or take from it";
     this.find("bars-note").textContent = `${what}, from the lowest to the highest.${some}`;
     const ticks = evenly(range(0, places.length), isNarrow() ? 12 : 36);
     const xaxis = { type: "category", tickvals: ticks.map((k) => x[k]), ticktext: ticks.map((k) => plain(this.ids[places[k]])), title: { text: this.noun } };
-    return draw(this.find("bars"), traces, { height: 330, margin: fixedMargins(isNarrow() ? 56 : 34, 70), barmode: "overlay", showlegend: true, xaxis, yaxis: { title: { text: "$/MWh" }, rangemode: this.comparing ? "tozero" : "normal" } });
+    return draw(this.find("bars"), traces, { height: 330, margin: fixedMargins(isNarrow() && traces.length > 3 ? 76 : 34, 70), barmode: "overlay", showlegend: true, xaxis, yaxis: { title: { text: "$/MWh" }, rangemode: this.comparing ? "tozero" : "normal" } });
   }
 
   // The buses to draw: those in view, thinned to the extremes and an even spread.

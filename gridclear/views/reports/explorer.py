@@ -20,7 +20,7 @@ from gridclear.results.result import Result
 from gridclear.results.times import interval_positions
 from gridclear.views.courses import evenly
 from gridclear.views.layout import bus_places
-from gridclear.views.reports.charts import MAX_STEPS, time_axis
+from gridclear.views.reports.charts import MAX_STEPS, interval_names, time_axis
 from gridclear.views.reports.packing import Packed, data_element
 
 # Plotly is 5 MB and the tables up to 4, so this keeps a page under 15 MB.
@@ -113,7 +113,7 @@ def _fitted(
             "noun": places.index.name,
             "ids": list(map(str, places.index[kept])),
             "names": list(places.iloc[kept]),
-            "labels": _interval_names(labels)[intervals].tolist(),
+            "labels": interval_names(labels)[intervals].tolist(),
             "time": time_axis(*timing, intervals),
             "runs": [
                 {"name": name, "parts": {part: Packed(v[cut]) for part, v in parts.items()}}
@@ -147,13 +147,6 @@ def _telling(weight: Floats, most: int, needed: int) -> Ints:
         return np.arange(len(weight))
     heaviest = np.argsort(-weight, kind="stable")[: most // 5]
     return np.unique([needed, *heaviest, *evenly(len(weight), most - len(heaviest))])
-
-
-def _interval_names(labels: pd.Index) -> pd.Index:
-    if not isinstance(labels, pd.DatetimeIndex):
-        return labels.astype(str)
-    pattern = "%Y-%m-%d %H:%M" + (":%S" if labels.second.any() else "")
-    return labels.strftime(pattern if labels.tz is None else f"{pattern} %Z")
 
 
 def _details(

@@ -23,7 +23,7 @@ function priceMarker(values, places, isSigned, title) {
   let { low, high } = ordinarySpan(values, places.length > 200 ? 0.01 : 0);
   if (isSigned) [low, high] = [-1, 1].map((sign) => sign * Math.max(-low, high, 0.01));
   else if (high - low < 0.01) [low, high] = [low - 1, high + 1];
-  const colorbar = { orientation: "h", y: 0, yanchor: "top", thickness: 10, outlinewidth: 0, len: 0.9, tickformat: ",~f", title: { text: `${title}, $/MWh`, side: "bottom" } };
+  const colorbar = { orientation: "h", y: 0, yanchor: "top", thickness: 10, outlinewidth: 0, len: 0.9, tickformat: ",~f", title: { text: `${title}, $/MWh`, side: "top" } };
   const color = places.map((k) => values[k]);
   return { size: dotSize(places.length), color, cmin: low, cmax: high, colorscale: isSigned ? DIVERGING : "Viridis", colorbar, line: { color: "#55606b", width: 0.5 } };
 }

@@ -55,7 +55,7 @@ function enliven(box) {
   }
 
   function sort(head, k) {
-    const numeric = head.className === "number";
+    const numeric = head.classList.contains("number");
     const descending = head.ariaSort ? head.ariaSort === "ascending" : numeric && k > 0;
     const value = (cell) => Number(cell.replaceAll(",", "").replace("inf", "Infinity"));
     const order = numeric ? (a, b) => value(a) - value(b) : collator.compare;

@@ -14,6 +14,7 @@ import pandas as pd
 from gridclear.results.headings import in_words
 from gridclear.results.plain_values import flat
 from gridclear.results.provenance import versions
+from gridclear.views.reports.charts import interval_names
 from gridclear.views.reports.packing import data_element
 from gridclear.views.reports.plotly_bundle import plotly_script
 from gridclear.views.text import cell_columns, labels_first
@@ -22,7 +23,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _CHART_PIXELS = 340  # in height, as charts.js draws one that states none
-_CLASSES = dict.fromkeys("iuf", ' class="number"') | {"M": ' class="time"'}  # by kind of column
+_CLASSES = dict.fromkeys("iuf", "number") | {"M": "time"}  # by kind of column
+# Beside a name, these only say more of what the row is. On a phone they would hide its figures.
+_MINOR = ("fuel", "bus", "from_bus", "to_bus")
+_NUMBERS = ("generator", "branch", "link", "storage", "participant", "number")
 _ROWS_A_PAGE = 15  # so that a table fits a screen
 _MAX_ROWS = 10_000  # about 1 MB; the CSV files hold the rest
 _DOTS_PER_INCH = 200  # of the parts of a figure that are too crowded for vectors
@@ -73,16 +77,15 @@ class Page:
         self._body.append(f'<div class="answer">{lines}</div>')
 
     def figure(self, figure: "Figure", caption: str) -> None:
-        """Add a matplotlib figure, as a picture."""
-        import matplotlib as mpl
+        """Add a matplotlib figure, as it is and narrowed for phones. It stays narrow."""
+        from gridclear.views.plots.style import narrow
 
-        drawing = io.BytesIO()
-        with mpl.rc_context({"svg.hashsalt": "gridclear"}), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables show such names
-            figure.savefig(drawing, format="svg", dpi=_DOTS_PER_INCH, metadata={"Date": None})
-        source = "data:image/svg+xml;base64," + base64.b64encode(drawing.getvalue()).decode()
+        wide = _svg_address(figure)
+        narrow(figure)
         self._body.append(
-            f'<figure><img src="{source}" alt="{escape(caption)}">'
+            f'<figure><picture><source media="(max-width: 700px)" '
+            f'srcset="{_svg_address(figure)}">'
+            f'<img src="{wide}" alt="{escape(caption)}"></picture>'
             f"<figcaption>{escape(caption)}</figcaption></figure>"
         )
 
@@ -119,8 +122,8 @@ class Page:
             self._body.append(f'{heading}<p class="quiet">None.</p>')
             return
         shown = flat(labels_first(table).iloc[:_MAX_ROWS])
-        kinds = [_CLASSES.get(dtype.kind, "") for dtype in shown.dtypes]
-        rows = list(zip(*cell_columns(shown, decimals).values(), strict=True))
+        kinds = _column_classes(shown)
+        rows = list(zip(*cell_columns(_with_short_times(shown), decimals).values(), strict=True))
         head = "".join(
             f'<th scope="col"{kind}><button>{escape(in_words(name))}</button></th>'
             for name, kind in zip(shown.columns, kinds, strict=True)
@@ -167,6 +170,38 @@ class Page:
                 "</body></html>",
             ]
         )
+
+
+def _svg_address(figure: "Figure") -> str:
+    """A figure as a data: URL."""
+    import matplotlib as mpl
+
+    drawing = io.BytesIO()
+    with mpl.rc_context({"svg.hashsalt": "gridclear"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables show such names
+        # Long labels may leave a narrow figure no room to be laid out.
+        warnings.filterwarnings("ignore", "constrained_layout not applied")
+        figure.savefig(drawing, format="svg", dpi=_DOTS_PER_INCH, metadata={"Date": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(drawing.getvalue()).decode()
+
+
+def _column_classes(table: pd.DataFrame) -> list[str]:
+    """The class attribute of each column's cells, or ""."""
+    minor: set[str] = set()
+    if "name" in table and (table["name"] != "").any():
+        minor = set(_MINOR) - {table.columns[0]}
+        minor |= set(_NUMBERS) if (table["name"] != "").all() else set()
+    attributes = []
+    for name, dtype in table.dtypes.items():
+        classes = f"{_CLASSES.get(dtype.kind, '')} {'minor' if name in minor else ''}".strip()
+        attributes.append(f' class="{classes}"' if classes else "")
+    return attributes
+
+
+def _with_short_times(table: pd.DataFrame) -> pd.DataFrame:
+    """Times as the slider shows them: without seconds, unless some have any."""
+    times = [name for name, dtype in table.dtypes.items() if dtype.kind == "M"]
+    return table.assign(**{str(name): interval_names(pd.Index(table[name])) for name in times})
 
 
 def _asset(name: str) -> str:

@@ -49,10 +49,12 @@ def totals(comparison: Comparison) -> list[Section]:
     own = own.drop(columns=["objective", "total_cost"])
     names = {"lmp_rms": "rms", "lmp_max": "largest", "lmp_norm": "2-norm"}
     names |= {f"{part}_rms": part for part in PARTS}
+    changes = "constraints gained and lost"
     if comparison.widest_interval is not None:
         own["cost"] = scores.total_cost
+        changes += ", once for each interval"
     return [
-        (f"Runs (cost in {money_unit(comparison)}; constraints gained and lost)", own),
+        (f"Runs (cost in {money_unit(comparison)}; {changes})", own),
         (
             f"LMP differences from {comparison.baseline} ($/MWh), then the rms of each part",
             scores[list(names)].rename(columns=names).iloc[1:],
