@@ -79,7 +79,8 @@ def random_network(seed: int, committable: bool = False) -> Any:
             base |= {"start_up_cost": rng.uniform(0, 900), "shut_down_cost": rng.uniform(0, 300)}
             base |= {"min_up_time": int(rng.integers(4)), "min_down_time": int(rng.integers(4))}
             base |= {"up_time_before": 3 * is_on, "down_time_before": int(not is_on)}
-            base |= {"ramp_limit_start_up": 0.7, "ramp_limit_shut_down": 0.7}
+            for name in ("ramp_limit_start_up", "ramp_limit_shut_down"):
+                base[name] = rng.choice([np.nan, 0.5, 0.7, 0.9])
         n.add("Generator", f"base {k}", bus=str(rng.choice(buses)), **base)
     _add_storage_and_links(n, rng, buses, varying)
     return n

@@ -25,6 +25,8 @@ COMMITMENT_COLUMNS = (
     "warm_start_cost",
     "cold_start_hours",
     "cold_start_cost",
+    "startup_min_mw",
+    "shutdown_min_mw",
 )
 
 
@@ -100,8 +102,9 @@ class Generators(Table):
     after `warm_start_hours` off, and `cold_start_cost` after `cold_start_hours`; NaN means no such
     type. `initial_hours` is how long the unit has been on, or off if negative; NaN means on for
     long. `startup_ramp_mw` and `shutdown_ramp_mw` are the most that it gives in its first and last
-    interval; NaN means the larger of Pmin and its ramp. `start_hours` is how long a start takes;
-    NaN means its minimum down time.
+    interval; NaN means the larger of Pmin and its ramp. `startup_min_mw` and `shutdown_min_mw` are
+    the least that it gives then; NaN means Pmin. `start_hours` is how long a start takes; NaN means
+    its minimum down time.
     """
 
     noun = "generator"
@@ -139,6 +142,8 @@ class Generators(Table):
     warm_start_cost: Floats = column(float, math.nan)
     cold_start_hours: Floats = column(float, math.nan)
     cold_start_cost: Floats = column(float, math.nan)
+    startup_min_mw: Floats = column(float, math.nan)
+    shutdown_min_mw: Floats = column(float, math.nan)
 
     def start_types(self, row: int) -> list[tuple[float, float]]:
         """For each type of start of the unit in this 0-based row: the least hours off, and $."""

@@ -1,6 +1,6 @@
 """What one source says about a run, before the sources are laid over each other as a series."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol, runtime_checkable
 
@@ -57,6 +57,9 @@ class OwnSnapshot(Protocol):
 
     def in_snapshot(self, case: CaseParts) -> list[Overlay]:
         """Overlays without intervals, for a run that does not clear the series."""
+
+    def unused(self, *, with_series: bool, with_commitment: bool) -> Iterable[str]:
+        """Warnings of what a run leaves out, unless it clears the series and commits units."""
 
 
 def joined_in_time(overlays: Sequence[Overlay]) -> list[Overlay]:

@@ -41,6 +41,8 @@ _OPTIONAL = (
     "start_hours",
     "startup_ramp_mw",
     "shutdown_ramp_mw",
+    "startup_min_mw",
+    "shutdown_min_mw",
     "warm_start_hours",
     "warm_start_cost",
     "cold_start_hours",
@@ -224,7 +226,7 @@ def _commitment_faults(units: Generators) -> Iterator[tuple[str, Mask, str]]:
     """Each rule for commitment data: the column, the rows that break the rule, and the cure."""
     for name in ("min_up_hours", "min_down_hours", "start_hours"):
         yield name, getattr(units, name) < 0, "; give 0 or more"
-    for name in ("initial_hours", "start_hours"):
+    for name in ("initial_hours", "start_hours", "startup_min_mw", "shutdown_min_mw"):
         yield name, np.isinf(getattr(units, name)), "; give a finite number"
     neither = ", which is neither on nor off; give hours on, or hours off as a negative number"
     yield "initial_hours", units.initial_hours == 0, neither

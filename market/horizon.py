@@ -57,8 +57,13 @@ class Interval:
         """The units whose `on` the model is to choose."""
         return np.zeros(len(self.on), dtype=bool) if self.choosing is None else self.choosing.units
 
-    def committed(self, switched_off: Mask, most_mw: Floats) -> "Interval":
-        """The interval with these units off, and the others held to these MW at most.
+    @property
+    def stated_min_mw(self) -> Floats:
+        """`min_mw` before a start or a stop raised it."""
+        return np.where(self.on, self.case.generators.min_mw, 0.0)
+
+    def committed(self, switched_off: Mask, least_mw: Floats, most_mw: Floats) -> "Interval":
+        """The interval with these units off, and the others held between these MW.
 
         Its case keeps the MW that are available, as those give each unit's share of a pickup.
         """
@@ -69,7 +74,7 @@ class Interval:
             self,
             case=case.on_topology(topology, generators=units),
             on=on,
-            min_mw=np.where(on, self.min_mw, 0.0),
+            min_mw=np.where(on, np.minimum(least_mw, most_mw), 0.0),
             max_mw=np.where(on, most_mw, 0.0),
             available_mw=np.where(on, self.max_mw, 0.0),
             choosing=None,

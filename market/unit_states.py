@@ -57,7 +57,10 @@ class Choosing:
                 units.startup_cost, np.fmax(units.warm_start_cost, units.cold_start_cost)
             )
             has_times = (units.min_up_hours > 0) | (units.min_down_hours > 0)
-            has_ramps = ~np.isnan(units.startup_ramp_mw) | ~np.isnan(units.shutdown_ramp_mw)
+            floors = (units.startup_min_mw, units.shutdown_min_mw)
+            has_ramps = ~np.isnan([units.startup_ramp_mw, units.shutdown_ramp_mw, *floors]).all(
+                axis=0
+            )
             has_costs = no_load | (costs != 0) | (units.shutdown_cost != 0)
             can_supply = interval.max_mw > 0
             has_minimum = (interval.min_mw > 0) & ~units.must_run
@@ -91,6 +94,25 @@ def stop_limit_mw(last: Interval, following: Interval, with_ramps: bool) -> Floa
     ramp_mw = units.ramp_rates()[1] * following.minutes
     limit_mw = _within_limits(units.shutdown_ramp_mw, ramp_mw, last, with_ramps)
     return np.where(following.on, limit_mw, last.max_mw)
+
+
+def start_floor_mw(interval: Interval, with_ramps: bool) -> Floats:
+    """The least that each unit gives in this interval, if it starts in it.
+
+    Where that is more than it can give, it cannot start, unless it must.
+    """
+    units = interval.case.generators
+    floor_mw = np.fmax(
+        interval.min_mw, np.where(with_ramps & interval.on, units.startup_min_mw, np.nan)
+    )
+    most_mw = start_limit_mw(interval, with_ramps)
+    return np.where(units.must_run, np.minimum(floor_mw, most_mw), floor_mw)
+
+
+def stop_floor_mw(last: Interval, following: Interval, with_ramps: bool) -> Floats:
+    """The least that each unit gives in `last`, if it chooses to be off in the `following`."""
+    stated = following.case.generators.shutdown_min_mw
+    return np.fmax(last.min_mw, np.where(with_ramps & last.on & following.on, stated, np.nan))
 
 
 def _within_limits(stated: Floats, ramp_mw: Floats, interval: Interval, with_ramps: bool) -> Floats:

@@ -67,6 +67,8 @@ _COMMITMENT_COLUMNS = {
     "initial_hours": Column("", "hours"),
     "startup_ramp_mw": Column("start_ramp_mw startup_ramp start_ramp", "power"),
     "shutdown_ramp_mw": Column("stop_ramp_mw shutdown_ramp stop_ramp", "power"),
+    "startup_min_mw": Column("start_min_mw", "power"),
+    "shutdown_min_mw": Column("stop_min_mw", "power"),
 }
 _COLUMNS = {
     "generator": GENERATOR,

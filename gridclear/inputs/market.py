@@ -1,5 +1,6 @@
 """Every input of one clearing, read together so that one error can list all their problems."""
 
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,6 +11,7 @@ import pandas as pd
 from cases.case import Case
 from cases.contingencies import Contingency
 from cases.errors import Problems, listing
+from cases.overlays import OwnSnapshot
 from cases.series import Series
 from cases.series_building import highest
 from cases.tables.times import Timing
@@ -21,6 +23,8 @@ from gridclear.inputs.hubs import hubs_of
 from gridclear.inputs.limits import contingencies_of, degrees_of
 from gridclear.inputs.repeats import sources_in
 from gridclear.inputs.run_series import Span, read_run_series
+
+log = logging.getLogger("gridclear")
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +80,9 @@ def read_market(
     with problems.gathered():
         what_if = read_what_if(case, **what_ifs)
     problems.check()
+    if isinstance(own := case.own_series, OwnSnapshot):
+        for warning in own.unused(with_series=bool(own_name), with_commitment=commit):
+            log.warning(warning)
 
     if series is not None and isinstance(given := tables.get("loads"), Series):
         is_whole = len(given) == len(series)

@@ -96,6 +96,12 @@ def _check_start_and_stop_ramps(published: Published, starts: Mask, stops: Mask)
             applies[0] &= ~np.isnan(stated[0]) | (published.ramps == "current")
         beyond = np.nan_to_num(mw - np.maximum(most_mw, least_mw), neginf=0.0)
         beyond_mw = np.maximum(beyond_mw, beyond * applies * (published.ramps != "none"))
+    for column, mw, applies in (
+        ("startup_min_mw", units["mw"], starts & ~published.stated("generators", "must_run")),
+        ("shutdown_min_mw", before_mw, stops),
+    ):
+        below = np.nan_to_num(published.stated("generators", column) - mw)
+        beyond_mw = np.maximum(beyond_mw, below * applies * (published.ramps != "none"))
     rows = published.constraints
     unreported = beyond_mw - rows.summed(["ramp"], rows.violation, units.shape)
     return Residual("limit_mw", units.index, unreported.clip(0), "starts or stops past its ramp")

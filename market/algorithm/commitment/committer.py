@@ -26,7 +26,13 @@ from market.outcome.interval import Outcome
 from market.solvers.protocol import InfeasibleError, Solver
 from market.solvers.relaxation import RelaxationSolver
 from market.solvers.standard_form import Solution
-from market.unit_states import Choosing, start_limit_mw, stop_limit_mw
+from market.unit_states import (
+    Choosing,
+    start_floor_mw,
+    start_limit_mw,
+    stop_floor_mw,
+    stop_limit_mw,
+)
 from sensitivities.provider import PowerFlowError
 
 
@@ -120,7 +126,7 @@ class WindowCommitter:
     def _committed(
         self, intervals: Sequence[Interval], rows: np.ndarray, schedule: Schedule
     ) -> list[Interval]:
-        """The intervals with the schedule in force, and with its start and stop limits as Pmax."""
+        """The intervals with the schedule in force, and its start and stop limits on the units."""
         with_ramps = self._horizon.ramps != "none"
         is_off = np.zeros((len(intervals), len(self._states.on)), dtype=bool)
         is_off[:, rows] = schedule.on < 0.5
@@ -128,11 +134,14 @@ class WindowCommitter:
         committed = []
         for t, interval in enumerate(intervals):
             most_mw = np.where(was_off, start_limit_mw(interval, with_ramps), interval.max_mw)
+            least_mw = np.where(was_off, start_floor_mw(interval, with_ramps), interval.min_mw)
             if t + 1 < len(intervals):
                 stop_mw = stop_limit_mw(interval, intervals[t + 1], with_ramps)
                 most_mw = np.where(is_off[t + 1], np.minimum(most_mw, stop_mw), most_mw)
+                stop_mw = stop_floor_mw(interval, intervals[t + 1], with_ramps)
+                least_mw = np.where(is_off[t + 1], np.maximum(least_mw, stop_mw), least_mw)
             # One that is only unavailable still holds its voltage, as it does without a commitment.
-            committed.append(interval.committed(is_off[t] & interval.on, most_mw))
+            committed.append(interval.committed(is_off[t] & interval.on, least_mw, most_mw))
             was_off = is_off[t]
         if self._settings.extend is not None or self._settings.pricing != "fixed":
             return committed  # users' constraints, and a relaxation, may speak of any unit

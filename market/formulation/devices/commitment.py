@@ -158,7 +158,8 @@ class CommitmentDevice(Device):
             held_off &= ~each.required
         if self.before is None and states.output_mw is not None:
             too_high = states.output_mw > stop_limit_mw(interval, interval, with_ramps=True) + 1e-6
-            held_on |= states.on & too_high & interval.on
+            too_low = states.output_mw < units.shutdown_min_mw - 1e-6
+            held_on |= states.on & (too_high | too_low) & interval.on
         self.lowest = (held_on | self.required)[self.rows].astype(float)
         self.highest = (interval.on & ~held_off)[self.rows].astype(float)
         # A must-run may lie beyond the window. A unit may not stop too late to be back for it.
@@ -184,6 +185,7 @@ def every_unit_on(devices: list[CommitmentDevice], states: UnitStates) -> Floats
     for device in devices:
         interval = device.interval
         rested = states.hours >= device.data.min_down_hours - TIME_TOLERANCE
+        rested[device.rows] &= device.output.can_start
         on = interval.on & (states.on | rested | device.required)
         states = states.after(on, interval.hours, None)
         schedule.append(on[device.rows])

@@ -4,12 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from cases.arrays import Floats, Ints
+from cases.arrays import Floats, Ints, Mask, Objects
 from market.constraint_row import REPORTED
 from market.formulation.either_or import EitherOr
 from market.formulation.sums import Sums, add_rows, as_array
 from market.solvers.standard_form import Solution
-from market.unit_states import TIME_TOLERANCE, start_limit_mw, stop_limit_mw
+from market.unit_states import (
+    TIME_TOLERANCE,
+    start_floor_mw,
+    start_limit_mw,
+    stop_floor_mw,
+    stop_limit_mw,
+)
 
 _FAR_MW = 1e9  # stands in for the ramp of a unit that has none
 
@@ -20,7 +26,8 @@ class CommittedOutput:
 
         output + up reserve <= Pmax * on - (Pmax - SU) * start - (Pmax - SD) * stops   upper_limit
         output - down reserve >= Pmin * on                                             lower_limit
-        the same for each step of an offer, by its own part of Pmax, SU and SD         step_limit
+        the same with a higher floor, if one is stated, at a start or a stop           start_floor
+        the upper limit for each step of an offer, by its part of Pmax, SU and SD      step_limit
         output - before <= rise * on + (SU - rise) * start - Pmin * stop               ramp_up
         before - output <= fall * (on before) + (SD - fall) * stop - Pmin * start      ramp_down
         output <= Pmax * on, less what nearby starts and stops leave out of reach      trajectory
@@ -49,6 +56,12 @@ class CommittedOutput:
         self._up, self._down, self._ramped_reserve = self._reserves()
 
         self._add_limits()
+        floor_mw = start_floor_mw(interval, with_ramps)[rows]
+        self.can_start = floor_mw <= self.start_mw + REPORTED
+        self._add_floor("start_floor", floor_mw, device.start)
+        if self._after:
+            floor_mw = stop_floor_mw(interval, self._after.interval, with_ramps)[rows]
+            self._add_floor("stop_floor", floor_mw, self._after.stop)
         self._add_step_limits([interval.max_mw, start_mw, stop_mw])
         if device.before is not None:
             self._add_ramps()
@@ -78,6 +91,14 @@ class CommittedOutput:
         needed[self._down.place] = True
         below = self.min_mw * Sums.of(device.on) + self._down - output
         add_rows(self.block, "lower_limit", device.numbers, below, where=needed)
+
+    def _add_floor(self, name: str, floor_mw: Floats, event: Objects) -> None:
+        if (raised := floor_mw > self.min_mw).any():
+            least = self.min_mw * Sums.of(self._device.on) + (floor_mw - self.min_mw) * Sums.of(
+                event
+            )
+            below = least + self._down - Sums.of(self.output)
+            add_rows(self.block, name, self._device.numbers, below, where=raised)
 
     def _add_step_limits(self, levels: list[Floats]) -> None:
         device, units = self._device, self._device.units
@@ -114,7 +135,7 @@ class CommittedOutput:
         name = f"{name}_before_stop"
         add_rows(self.block, name, index, second, where=may_do_both, rarely_binds=rarely_binds)
 
-    def _add_if(self, name: str, over: Sums, can_bind: np.ndarray) -> None:
+    def _add_if(self, name: str, over: Sums, can_bind: Mask) -> None:
         add_rows(self.block, name, self._device.numbers, over, where=can_bind, rarely_binds=True)
 
     def _add_first_ramps(self) -> None:

@@ -82,14 +82,17 @@ class RampDevice(Device):
         interval, rows = self.interval, self.rows
         self._start = carried
         self._rise_mw, self._fall_mw = (rate * interval.minutes for rate in self._rates)
-        self._floor_mw, self._ceiling_mw = interval.min_mw[rows], interval.available_mw[rows]
+        self._floor_mw, self._ceiling_mw = interval.stated_min_mw[rows], interval.available_mw[rows]
         earlier = carried if self.before is None else self.before.interval
         was_on = None if earlier is None else earlier.on
         if was_on is not None:
             stated = interval.case.generators.startup_ramp_mw[rows]
             self._rise_mw = np.where(was_on[rows] | np.isnan(stated), self._rise_mw, stated)
         if self.before is not None:
-            least, most = self.before.interval.min_mw[rows], self.before.interval.available_mw[rows]
+            least, most = (
+                self.before.interval.stated_min_mw[rows],
+                self.before.interval.available_mw[rows],
+            )
             highest = np.maximum(self._rise_mw, self._floor_mw - least)
             lowest = np.minimum(-self._fall_mw, self._ceiling_mw - most)
         elif carried is not None:

@@ -105,7 +105,6 @@ def _commitment_columns(units: Components, capacity: Floats, min_mw: Floats) -> 
     must_run = ~chosen & units.column("active")
     if not chosen.any():
         return {"must_run": must_run}
-    units.warn(chosen, "they are committable, and all run unless --commit is given")
     up, down = (units.column(f"min_{way}_time") * chosen for way in ("up", "down"))
     units.refuse(
         (np.maximum(up, down) > 1) & (hours != hours[0]).any(),
@@ -129,10 +128,10 @@ def _commitment_columns(units: Components, capacity: Floats, min_mw: Floats) -> 
         per_unit_of(capacity, np.nan_to_num(units.values(f"ramp_limit_{way}"), nan=1.0))
         for way in ("up", "down")
     )
-    units.warn(
-        chosen & (np.maximum(first - rise, last - fall) > min_mw + NEXT_TO_NOTHING_MW),
-        "they may start and stop at p_min_pu, which PyPSA's ramp rows forbid, so its cost may be "
-        "higher; lower ramp_limit_start_up and ramp_limit_shut_down to make the two agree",
+    # PyPSA's row for a fall also holds at a start, and its row for a rise at a stop.
+    least_first, least_last = (
+        np.where(chosen & (mw > NEXT_TO_NOTHING_MW), mw, np.nan)
+        for mw in (last - fall, first - rise)
     )
     first, last = np.maximum(first, min_mw), np.maximum(last, min_mw)
     return {
@@ -144,6 +143,8 @@ def _commitment_columns(units: Components, capacity: Floats, min_mw: Floats) -> 
         "initial_hours": np.where(chosen, before, np.nan),
         "startup_ramp_mw": np.where(chosen, first, np.nan),
         "shutdown_ramp_mw": np.where(chosen, last, np.nan),
+        "startup_min_mw": least_first,
+        "shutdown_min_mw": least_last,
     }
 
 

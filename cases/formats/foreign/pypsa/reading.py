@@ -1,5 +1,6 @@
 """A PyPSA network as a case at its first snapshot, with the others as its own series."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -25,7 +26,21 @@ class Snapshots:
     intervals: Intervals
     changes: tuple[Change, ...]
     row_names: dict[str, list[str]]
+    committable: str  # a list of such units' names
     names = ("snapshots",)
+
+    def unused(self, *, with_series: bool, with_commitment: bool) -> Iterator[str]:
+        """What a run leaves out of the network, with the flag that brings it in."""
+        if (count := len(self.intervals)) > 1 and not with_series:
+            yield (
+                f"{self.source}: the case is the first of {count:,} snapshots; --series own clears "
+                "them all."
+            )
+        if self.committable and not with_commitment:
+            yield (
+                f"{self.source}: generators {self.committable}: they are committable, and all run "
+                "unless --commit is given."
+            )
 
     def read(self, case: CaseParts, name: str) -> tuple[Intervals, list[Overlay]]:
         """Every snapshot. A unit, link or branch keeps a value that was edited in the case."""
@@ -85,8 +100,7 @@ def case_of(network: Network, name: str) -> Case:
         for table, columns in tables.items()
     }
     del first["generators"]["available_mw"]
-    if count > 1:
-        network.warn(f"the case is the first of {count:,} snapshots; --series own clears them all.")
+    units = network["generators"]
     return Case(
         name=name,
         source=network.source,
@@ -101,6 +115,7 @@ def case_of(network: Network, name: str) -> Case:
             Intervals(_labels(network.weightings.index), 60 * network.hours),
             tuple(change for change in changes if change.rows.size),
             {table: columns["name"].tolist() for table, columns in first.items()},
+            listing(units.names[units.column("committable") & units.column("active")], 5),
         ),
     )
 

@@ -138,7 +138,6 @@ def test_pypsa_flows_limits_and_costs_at_the_first_snapshot(tmp_path, caplog):
     assert series_of(case).available_mw[0, 0] == 240
     assert case.generators.offer.tolist() == [Polynomial((0, 20)), Polynomial((0, 50))]
     assert "are digits" in caplog.messages[0]
-    assert "first of 2 snapshots" in caplog.messages[1]
 
 
 def test_a_pypsa_line_with_only_a_type_is_not_taken_for_a_tie(tmp_path):

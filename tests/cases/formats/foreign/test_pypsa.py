@@ -154,13 +154,26 @@ def test_availability_is_not_lost_in_silence_on_the_way_to_a_file(folder, tmp_pa
     assert "--availability" in caplog.text
 
 
-@pytest.mark.parametrize(("start_up", "is_warned"), [("", True), ("0.5", False)])
-def test_ramp_rows_that_keep_pypsa_from_stopping_a_unit_are_warned_of(
-    folder, caplog, start_up, is_warned
-):
-    titles = "committable,p_min_pu,ramp_limit_up,ramp_limit_start_up"
-    gc.load_case(folder(generators=UNITS.format(titles, f"True,0.1,0.4,{start_up}") + ",,,"))
-    assert ("PyPSA's ramp rows" in caplog.text) == is_warned
+@pytest.mark.parametrize(("start_up", "mw"), [("0.5", [30, 0]), ("0.6", [60, 0]), ("", [30, 30])])
+def test_a_unit_stops_only_from_where_pypsa_s_ramp_rows_let_it(folder, start_up, mw):
+    """That is `ramp_limit_start_up` less `ramp_limit_up`. The lines let it give 90 MW at most."""
+    titles = "committable,p_min_pu,ramp_limit_up,ramp_limit_start_up,min_up_time"
+    case = folder(
+        snapshots=TWO_HOURS,
+        generators=UNITS.format(titles, f"True,0.1,0.4,{start_up},2"),
+        generators__marginal_cost=",cheap / 0,51 / 1,60",
+    )
+    result = clear(case, series="own", commit=True, gap=0)
+    assert result.dispatch.mw.xs(1, level="generator").tolist() == pytest.approx(mw)
+
+
+def test_only_a_run_that_leaves_out_snapshots_or_commitment_is_warned(folder, caplog):
+    case = folder(snapshots=TWO_HOURS, generators=UNITS.format("committable", "True"))
+    clear(case, series="own", commit=True)
+    assert not caplog.text
+    clear(case)
+    assert "first of 2 snapshots" in caplog.text
+    assert "cheap: they are committable" in caplog.text
 
 
 @pytest.mark.parametrize(("most", "mw"), [("0.1 / 1,1", [0, 90]), ("0.1 / 1,0.1", [0, 0])])
