@@ -14,7 +14,7 @@ from gridclear.results.detection import Detection
 from gridclear.results.live_update import elements_of
 
 _SETTLED_FRAMES = 75  # the tracker confirms a step within 60, so what lasts longer showed none
-_SAME_SECONDS = 0.5  # by which more frames may move an event's time
+_SAME_SECONDS = 0.2  # by which more frames may move an event; a reclosure takes longer
 _MAX_REMEMBERED = 5_000  # events; more than a tracker keeps, so that none comes round again
 _NO_SWITCHING = ("fault", "impedance")
 

@@ -99,12 +99,14 @@ class Board:
             self._most_mispriced = int(error.argmax())
         was_closed = self._case.branches.in_service
         is_open = ~update.result.case.branches.in_service
+        is_tripped = self._case.generators.in_service & ~update.detection.case.generators.in_service
         return {
             "time": lines.clock(update.time),
             **{name: _cents(prices[name].to_numpy()) for name in ("lmp", "model_lmp")},
             "doubt": _cents((prices.lmp_high - prices.lmp_low).to_numpy()),
             "opened": np.flatnonzero(is_open & was_closed).tolist(),
             "out": np.flatnonzero(is_open & ~was_closed).tolist(),
+            "tripped": self._case.topology.generator_bus[is_tripped].tolist(),
             "rivals": _rival_branches(update.detection.events, is_open),
             "warnings": [*update.detection.unexplained, *alerts(update.result)],
         }

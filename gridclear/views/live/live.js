@@ -123,12 +123,13 @@ class Live {
   }
 
   showMarket() {
-    const { lmp, doubt, opened, events, warnings } = this.market;
+    const { lmp, doubt, opened, tripped, events, warnings } = this.market;
     const price = (value) => (Number.isFinite(value) ? `${figure(value)} $/MWh` : "Not known");
     showFacts(this.find("facts"), [
       ["LMP", `${figure(-highest(lmp.map((value) => -value)))} to ${price(highest(lmp))}`],
       ["The stale model is off by up to", price(highest(this.errors.map(Math.abs)))],
       ["Branches found open", String(opened.length), opened.length > 0],
+      ...(tripped.length ? [["Units found tripped", String(tripped.length), true]] : []),
       ...(highest(known(doubt)) > 0 ? [["In doubt by up to", price(highest(known(doubt))), true]] : []),
     ]);
     const list = this.find("warnings");
@@ -174,7 +175,7 @@ class Live {
 
   async showMap() {
     const { points, branches } = this.map;
-    const { bus, lmp, model_lmp: model, opened, rivals, out } = this.market;
+    const { bus, lmp, model_lmp: model, opened, tripped, rivals, out } = this.market;
     const isSigned = this.find("colour").value === "error";
     const values = isSigned ? this.errors : lmp;
     const all = range(0, points.length);
@@ -207,6 +208,7 @@ class Live {
       dots,
       marked(rivals, "May be open instead", DOUBT, "dot"),
       marked(opened, "Found open", ALARM, "solid"),
+      { ...spots(tripped), name: "Unit tripped", showlegend: tripped.length > 0, marker: { symbol: "triangle-down-open", size: size + 14, color: ALARM, line: { width: 2 } } },
       { ...spots([bus]), marker: { symbol: "square-open", size: size + 11, color: INK, line: { width: 2 } } },
     ];
     const some = places.length < priced.length ? ` It shows ${places.length.toLocaleString("en")} of ${priced.length.toLocaleString("en")} buses.` : "";
