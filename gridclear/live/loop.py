@@ -46,6 +46,7 @@ class WatchLoop:
         self._frames = self._decided_frames = 0
         self._seconds = self._priced_seconds = math.nan  # of the latest frame; of the prices
         self._heard_at, self._due_at = math.nan, math.inf  # on the steady clock
+        self._decided_at = time.monotonic()
         self._is_flushed = True  # whether the last frames have had their final word
         self._found = self._no_events
         self._failure: Exception | None = None  # of the latest attempt to clear
@@ -87,16 +88,17 @@ class WatchLoop:
         now, health = time.monotonic(), self._feed.health
         is_behind = self._feed.seconds_waiting > _SOON_SECONDS
         # Frames that wait come first, or the clearing would be out of date from the start.
-        catching_up = MAX_BEHIND_SECONDS if is_behind else 0
+        is_catching_up = is_behind and now < self._decided_at + MAX_BEHIND_SECONDS
         if is_stopping:
             return
         if now - self._heard_at > stall_seconds(1 / health.frames_per_second) and not is_behind:
             yield from self._flush()
             is_live = health.state == "live"
             yield from self._go_stale("no reading is usable" if is_live else "no frames arrive")
-        elif self._frames > self._decided_frames and now >= self._due_at + catching_up:
+        elif self._frames > self._decided_frames and now >= self._due_at and not is_catching_up:
             self._due_at = max(self._due_at + self._every, now + self._every / 2)
             yield from self._decide(is_final=False)
+            self._decided_at = time.monotonic()
 
     def _absorb(self, frames: Recording) -> Iterator[LiveUpdate]:
         if not (usable := ~np.isnan(frames.values).all(axis=1)).all():

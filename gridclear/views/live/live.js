@@ -11,7 +11,7 @@ const COUNTS = {
   unreadable: "Unreadable",
   dropped: "Dropped",
   reconnections: "Reconnections",
-  configuration_changes: "Configuration changes",
+  configuration_changes: "Reconfigurations",
 };
 const known = (values) => values.map((value) => value ?? NaN);
 const highest = (values) => values.reduce((most, value) => (value > most ? value : most), -Infinity);
