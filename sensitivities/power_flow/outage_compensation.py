@@ -41,8 +41,8 @@ class OutageJacobians:
         (count, rank), halves = changed.shape, equations.halves
         reads = halves.left(additions)
         reach, in_core = halves.state(selector(changed.ravel(), 2 * equations.buses).T)
-        core_shape = count, rank, len(in_core)
-        core_reach = in_core.T.reshape(core_shape)
+        core_shape = count, rank, in_core.shape[1]
+        core_reach = in_core.reshape(core_shape)
         core_reads = reads[:, halves.outside :].toarray().reshape(core_shape)
         system = np.eye(rank) + core_reads @ core_reach.transpose(0, 2, 1)
         # This product pairs every two outages. Only each one with itself counts.
