@@ -16,7 +16,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from cases.arrays import Floats, Ints, Mask, Sparse
 from cases.case import Case
@@ -31,7 +30,6 @@ from sensitivities.shares import bus_shares, unit_shares
 TOLERANCE_PU = 1e-8
 # Steps need few digits, as the mismatch is exact. Beside a larger admittance they need them all.
 _STIFF_PU = 1e6
-_BUSES_AT_ONCE = 400  # whose voltages, after each outage of a block, stay in a core's own cache
 
 
 class Outage(NamedTuple):
@@ -71,8 +69,7 @@ class OutageEquations:
         self.case, self.intact, self._pickup, self._balancing = case, intact, pickup, balancing
         topology, circuit = case.topology, intact.equations.circuit
         self.buses = buses = len(case.buses)
-        self._neighbourhoods = _neighbourhoods(circuit.buses.admittance)
-        self._ends = circuit.from_ends, circuit.to_ends
+        self._bus_terminals, self._ends = circuit.buses, (circuit.from_ends, circuit.to_ends)
         self._end_admittances = [_own_and_mutual(ends, case) for ends in self._ends]
         self._dead = np.flatnonzero(~np.tile(topology.live_bus, 2))
         # Rounding keeps a few equations, beside very large admittances, from the usual tolerance.
@@ -81,8 +78,6 @@ class OutageEquations:
         self._intact_flows = intact.flows_mva.reshape(2, -1) / case.base_mva
         self.side = sides_of(intact, case)
         self._direction = (intact.voltage / np.abs(intact.voltage))[:, None]
-        self._half = np.full((buses, 1), 0.5)
-        self._half[topology.slack] = 0  # whose entry in the state is no angle
         self.start = np.r_[np.zeros(buses), np.abs(intact.voltage)]
         columns: Any = [part[:, None] for part in self._schedule_without(np.zeros(0, dtype=int))]
         self._intact_schedule = replace(Schedule(*columns), is_intact=True)
@@ -167,24 +162,23 @@ class OutageEquations:
 
     def voltages(self, state: Floats) -> Phasors:
         """Every bus's phasor. With t = tan(d / 2), exp(j d) = (1 - t^2 + 2 j t) / (1 + t^2)."""
-        voltage = np.empty((self.buses, state.shape[1]), dtype=complex)
-        for first in range(0, self.buses, _BUSES_AT_ONCE):
-            some = slice(first, min(first + _BUSES_AT_ONCE, self.buses))
-            tangent, magnitude = state[some] * self._half[some], state[self.buses :][some]
-            scale = tangent * tangent
-            scale += 1
-            np.divide(magnitude, scale, out=scale)
-            scale += scale
-            np.subtract(scale, magnitude, out=voltage[some].real)
-            np.multiply(scale, tangent, out=voltage[some].imag)
-            voltage[some] *= self._direction[some]
+        tangent, magnitude = state[: self.buses] / 2, state[self.buses :]
+        tangent[self.case.topology.slack] = 0
+        scale = tangent * tangent
+        scale += 1
+        np.divide(magnitude, scale, out=scale)
+        scale *= 2
+        voltage = np.empty(tangent.shape, dtype=complex)
+        np.subtract(scale, magnitude, out=voltage.real)
+        np.multiply(scale, tangent, out=voltage.imag)
+        voltage *= self._direction
         return voltage
 
     def injections(self, voltage: Phasors, opened: Ints) -> Phasors:
         """Power into the network at each bus. `opened` lists each outage's branches, then -1s."""
-        power = np.empty_like(voltage)
-        for neighbours in self._neighbourhoods:
-            power[neighbours.bus] = neighbours.power(voltage)
+        power = self._bus_terminals.admittance @ voltage
+        np.conjugate(power, out=power)
+        power *= voltage
         outage, slot = np.nonzero(opened >= 0)
         branch = opened[outage, slot]
         for near, far, own, mutual in self._end_admittances:
@@ -257,13 +251,6 @@ class OutageEquations:
         reactive = [is_open & free[start, each], is_open & free[end, each]]
         weight = np.hstack([is_open, is_open, *reactive, sign]).astype(float)
         return equation, sparse.diags_array(weight.ravel()) @ self._row_changes[row.ravel()]
-
-
-def _neighbourhoods(admittance: Sparse) -> list[Terminals]:
-    """The buses in groups that lie close together, so that each group reads few voltages."""
-    order = reverse_cuthill_mckee(sparse.csr_matrix(abs(admittance)), symmetric_mode=True)
-    groups = np.array_split(order, len(order) // _BUSES_AT_ONCE + 1)
-    return [Terminals(buses, admittance[buses]) for buses in groups]
 
 
 def _own_and_mutual(ends: Terminals, case: Case) -> tuple[Ints, Ints, Phasors, Phasors]:

@@ -15,7 +15,7 @@ from sensitivities.power_flow.reactive_limits import MAX_RELEASES, switched_side
 
 _MAX_STEPS = 25  # most outages take 3 to 5; by this many, Newton's method is the better bet
 _DIVERGED = 1e12  # times the tolerance
-_WORTH_DROPPING = 0.12  # the share of finished outages that pays for copying the others
+_WORTH_DROPPING = 0.3  # the share of finished outages that pays for copying the others
 _MAX_CHANGES = 1024  # changed equations at a time, which bounds the memory
 
 
