@@ -18,7 +18,7 @@ from sensitivities.state_estimation.calibration import calibrate, calibrated
 from sensitivities.state_estimation.changes import MIN_FRAMES, SIDE, Transition, find_changes
 from sensitivities.state_estimation.events import Event, Rival, describe_events
 from sensitivities.state_estimation.fit import StateFit
-from sensitivities.state_estimation.following import examine_level, follow
+from sensitivities.state_estimation.following import Explained, examine_level, follow
 from sensitivities.state_estimation.history import History
 from sensitivities.state_estimation.point import linearise_at
 from sensitivities.state_estimation.steps.step import INSTANT
@@ -125,7 +125,9 @@ def new_changes(history: History, recording: CleanRecording) -> tuple[int, list[
     return first, [change for change in find_changes(recording) if change.start > first + margin]
 
 
-def estimate(history: History, raw: Recording, window: int | None) -> AnchoredEstimate:
+def estimate(
+    history: History, raw: Recording, window: int | None, explained: Explained | None = None
+) -> AnchoredEstimate:
     """Carry a history through the frames of a recording that it has not followed."""
     check_window(window)
     recording = clean(history.network, raw, keep_faults=True)
@@ -139,7 +141,9 @@ def estimate(history: History, raw: Recording, window: int | None) -> AnchoredEs
             "network is that from before it, and protection is about to change it."
         )
         history = replace(history, faults=(*history.faults, warning))
-    history = follow(history, recording, changes, (first, frames))
+    history = follow(
+        history, recording, changes, (first, frames), {} if explained is None else explained
+    )
     since = changes[-1].settled if changes else first
     if frames < MIN_FRAMES:
         since = frames - 1  # a mean across an unseen step would describe no grid at all

@@ -29,16 +29,39 @@ _SWINGING = 10.0  # standard errors between the last frames and the mean of all
 _RUNNING = 0.1  # of its Pmax; a tripped unit that clearly gives this much is back
 
 
+# For a change, by its first and last time: the history before it, and after it.
+Explained = dict[tuple[float, float], tuple[History, History]]
+
+
 def follow(
-    history: History, recording: CleanRecording, changes: list[Transition], span: tuple[int, int]
+    history: History,
+    recording: CleanRecording,
+    changes: list[Transition],
+    span: tuple[int, int],
+    explained: Explained,
 ) -> History:
-    """Explain each change in turn, from the frames on either side of it within `span`."""
+    """Explain each change in turn, from the frames on either side of it within `span`.
+
+    A change that leaves no doubt goes into `explained`, and is not searched again.
+    """
     starts = [span[0], *(change.settled for change in changes)]
     stops = [*(change.start for change in changes[1:]), span[1]]
     for first, change, last in zip(starts, changes, stops, strict=False):
+        key = float(recording.time[change.start]), float(recording.time[change.settled])
+        if key in explained and explained[key][0] is history:
+            history = explained[key][1]
+            continue
         before = window_of(recording, max(first, change.start - SIDE), change.start)
-        history, level = examine_level(history, before, float(recording.time[first]))
-        history = _examine_step(history, level, recording, change, (first, last))
+        later, level = examine_level(history, before, float(recording.time[first]))
+        later = _examine_step(later, level, recording, change, (first, last))
+        is_clear = later.faults == history.faults and len(later.rivals) <= len(history.rivals)
+        if (
+            is_clear
+            and len(later.events) > len(history.events)
+            and last >= change.settled + INSTANT
+        ):
+            explained[key] = history, later
+        history = later
     return history
 
 

@@ -21,7 +21,7 @@ from sensitivities.state_estimation.estimator import (
     new_changes,
 )
 from sensitivities.state_estimation.events import Event
-from sensitivities.state_estimation.following import follow
+from sensitivities.state_estimation.following import Explained, follow
 from sensitivities.state_estimation.history import History
 from sensitivities.state_estimation.window import window_of
 
@@ -52,6 +52,8 @@ class Tracking:
         self._unreported: list[Event] = []
         self._estimate: AnchoredEstimate | None = None
         self._made_at = -np.inf  # the time of the estimate's last frame
+        self._lifetime = 0  # further frames for which the estimate may stand
+        self._explained: Explained = {}
         self._is_settled = False  # whether the estimate rests on the confirmed history alone
 
     def __getstate__(self) -> dict[str, object]:
@@ -92,8 +94,11 @@ class Tracking:
         recording, is_settled = self._search()
         earlier = self._estimate if self._is_settled and is_settled else None
         if earlier is None or self._is_outdated(earlier, recording):
-            self._estimate = estimate(self.history, self._latest(len(self._frames)), self.window)
+            frames = self._latest(len(self._frames))
+            self._estimate = estimate(self.history, frames, self.window, self._explained)
             self._is_settled, self._made_at = is_settled, self._frames[-1][0]
+            steady = np.count_nonzero(frames.time >= self.history.followed_to)
+            self._lifetime = min(int(steady), self.window or DEFAULT_WINDOW)
         self._unestimated = 0
         assert self._estimate is not None
         return self._estimate
@@ -107,7 +112,8 @@ class Tracking:
         pending = changes[len(confirmed) :]
         if confirmed:
             stop = pending[0].start if pending else len(recording)
-            history = follow(self.history, recording, confirmed, (first, stop))
+            history = follow(self.history, recording, confirmed, (first, stop), self._explained)
+            self._explained = {}
             self._unreported += history.events[len(self.history.events) :]
             kept = slice(-_MAX_KEPT, None)
             self.history = replace(
@@ -124,7 +130,7 @@ class Tracking:
     def _is_outdated(self, earlier: AnchoredEstimate, recording: CleanRecording) -> bool:
         then = earlier.fit.problem.measurements.window
         since = sum(time > self._made_at for time, _ in self._frames)
-        if since >= then.frames:
+        if since >= self._lifetime:
             return True
         now = window_of(recording, max(len(recording) - SIDE, 0), len(recording))
         return now.differs_from(then, _MOVED, _MOVED_SHARE)

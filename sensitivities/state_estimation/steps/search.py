@@ -62,23 +62,26 @@ def explain(frames: StepFrames, causes: Causes, supply: Supply) -> Explanation:
         causes = replace(causes, fault=locate_fault(frames, causes))
     instant = Evidence(frames.step(INSTANT), causes, Machines)
     instant = replace(instant, fluctuation=_fluctuation(instant))
-    at_once = _Trials(instant, supply)
-    at_once.begin()
-    if causes.fault is None and (
-        not frames.swinging or at_once.fits[at_once.best].misfit > _POOR_FIT
-    ):
-        settled = _Trials(replace(instant, response=Settled), supply)
-        settled.attempt(at_once.best)
-        settled.begin()
-        at_once.attempt(settled.best)
-        is_simulated = instant.fluctuation > _SIMULATED_LOADS and not frames.swinging
-        leaning = _LIKELIER_RESPONSE * (1 if is_simulated else -1)
-        if settled.costs[settled.best] < at_once.costs[at_once.best] + leaning:
-            averaged = _Trials(replace(settled.evidence, step=frames.step(SIDE)), supply)
-            averaged.attempt(settled.best)
-            averaged.begin()
-            return averaged.finish()
-    return at_once.finish()
+    is_simulated = instant.fluctuation > _SIMULATED_LOADS and not frames.swinging
+    usual, other = (Settled, Machines) if is_simulated else (Machines, Settled)
+    trials = _Trials(replace(instant, response=usual), supply)
+    trials.begin()
+    is_open = trials.fits[trials.best].misfit > _POOR_FIT or not (is_simulated or frames.swinging)
+    if is_open and not frames.fault:
+        second = _Trials(replace(instant, response=other), supply)
+        second.attempt(trials.best)
+        second.begin()
+        trials.attempt(second.best)
+        if second.costs[second.best] + _LIKELIER_RESPONSE < trials.costs[trials.best]:
+            trials = second
+    if trials.evidence.response is Settled:
+        likeliest, trials = (
+            trials.best,
+            _Trials(replace(trials.evidence, step=frames.step(SIDE)), supply),
+        )
+        trials.attempt(likeliest)
+        trials.begin()
+    return trials.finish()
 
 
 def reclosure_cost(found: Explanation, start: Start, branches: tuple[int, ...]) -> float:
