@@ -97,7 +97,8 @@ def judge(case: gc.Case, found: gc.Detection, events: list[dict[str, Any]]) -> d
         "silent": not warned and any(not rivals & set(lost) for rivals in healthy),
         "warned": warned,
         "doubted": warned or has_rivals,
-        "raised": warned or len(found.events) > 0,
+        "raised": warned or (found.events.kind != "impedance").any(),
+        "retuned": (found.events.kind == "impedance").any(),
     }
 
 
@@ -122,7 +123,7 @@ def measure(folder: Path, options: argparse.Namespace) -> Iterator[dict[str, Any
         kinds = {event["kind"] for event in events}
         row["event"] = labels["scenario"].split("_")[0]
         row["group"] = "unit" if "unit" in kinds else "line" if "outage" in kinds else "other"
-        if options.prices and row["group"] != "other":
+        if options.prices and row["group"] != "other" and labels["turn"] == 0:
             if (name := labels["scenario"]) not in true_prices:
                 try:
                     true_prices[name] = gc.clear(true_network(exact, events), security="none")
@@ -154,7 +155,8 @@ def report(scores: pd.DataFrame) -> None:
             "warn or name alternatives\n"
             f"  unit named in {units.units_right.sum()} of {len(units)} unit trips; a unit taken "
             f"out in {(~own[own.group != 'unit'].units_right).sum()} other runs\n"
-            f"  {calm.raised.sum()} of {len(calm)} quiet runs raised anything; "
+            f"  {calm.raised.sum()} of {len(calm)} quiet runs raised an event or a warning\n"
+            f"  an impedance was corrected in {own.retuned.sum() + calm.retuned.sum()} runs; "
             f"{own.cpu_s.mean():.2f} CPU s a run"
         )
         for group, priced in own.groupby("group") if "lmp_error" in own else ():
@@ -175,7 +177,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--impedance-error", type=float, default=0.0, help="sigma, as a share")
     parser.add_argument("--only", nargs="+", help="how the names of the scenarios begin")
-    parser.add_argument("--prices", action="store_true")
+    parser.add_argument("--prices", action="store_true", help="clear each first placement too")
     parser.add_argument("--verbose", action="store_true", help="list wrong and warning runs")
     options = parser.parse_args()
     logging.getLogger("gridclear").setLevel(logging.ERROR)

@@ -35,18 +35,32 @@ class MeasurementModel:
     """The AC circuit of a case, for any choice of closed branches.
 
     A state holds angles in radians, magnitudes in p.u., each branch's `impedance` as
-    log(true x / the case's), its `resistance` as the relative error in r / x, and two `levels`
-    that move all unmetered loads and all unmetered units together. Readings are in MW, Mvar, p.u.
-    and degrees. They end with the whole state, so that each part of it can be given a prior.
+    log(true x / the case's), its `resistance` as the relative error in r / x, each transformer's
+    `tap` as log(true ratio / the case's), and two `levels` that move all unmetered loads and all
+    unmetered units together. Readings are in MW, Mvar, p.u. and degrees. They end with the whole
+    state, so that each part of it can be given a prior.
+
+    `retapped` has the positions of the branches whose tap was seen to change.
     """
 
     case: Case
+    retapped: frozenset[int] = frozenset()
+
+    @cached_property
+    def transformers(self) -> Ints:
+        """The positions of the branches that have a `tap` in the state."""
+        has_tap = self.case.branches.tap != 0
+        has_tap[list(self.retapped)] = True
+        return np.flatnonzero(has_tap)
 
     @cached_property
     def states(self) -> VectorLayout:
         """The parts of a state."""
         buses, branches = len(self.case.buses), len(self.case.branches)
-        return VectorLayout(Va=buses, Vm=buses, impedance=branches, resistance=branches, levels=2)
+        taps = len(self.transformers)
+        return VectorLayout(
+            Va=buses, Vm=buses, impedance=branches, resistance=branches, tap=taps, levels=2
+        )
 
     @cached_property
     def readings(self) -> VectorLayout:
@@ -54,7 +68,8 @@ class MeasurementModel:
         buses, branches = len(self.case.buses), len(self.case.branches)
         return VectorLayout(
             P=buses, Q=buses, Pf=branches, Pt=branches, Qf=branches, Qt=branches,
-            Va=buses, Vm=buses, impedance=branches, resistance=branches, levels=2,
+            Va=buses, Vm=buses, impedance=branches, resistance=branches,
+            tap=len(self.transformers), levels=2,
         )  # fmt: skip
 
     @cached_property
@@ -81,14 +96,16 @@ class MeasurementModel:
 
     def flow_jacobian(self, state: Floats) -> Sparse:
         """The derivatives of `flows` by the state."""
-        data = self.flow_slopes(state).ravel()
-        layout = (data, self._jacobian_columns, np.arange(0, len(data) + 1, 6))
-        return sparse.csr_array(layout, shape=(len(data) // 6, self.states.size))
+        slopes = self.flow_slopes(state)
+        slopes[:, :, 6] *= np.isin(np.arange(len(slopes)), self.transformers)[:, None]
+        data = slopes.ravel()
+        layout = (data, self._jacobian_columns, np.arange(0, len(data) + 1, 7))
+        return sparse.csr_array(layout, shape=(len(data) // 7, self.states.size))
 
     def flow_slopes(self, state: Floats) -> Floats:
-        """The derivatives of each branch's own flows: (branches, 4, 6).
+        """The derivatives of each branch's own flows: (branches, 4, 7).
 
-        They are by its from and to angle, its from and to magnitude, `impedance` and `resistance`.
+        They are by its two angles, its two magnitudes, `impedance`, `resistance` and `tap`.
         """
         impedance, at = self._impedance, self.states
         own, mutual, in_series = self._terms(state)
@@ -102,6 +119,7 @@ class MeasurementModel:
             (own * [0, 2] - mutual) / far[:, None],
             by_impedance,
             by_impedance * (impedance.real / conjugate)[:, None],
+            mutual - own * [2, 0],
         ]
         derivatives = np.stack(parts, axis=2)
         return np.concatenate([derivatives.real, derivatives.imag], axis=1)
@@ -167,6 +185,7 @@ class MeasurementModel:
         series = (base / conjugate * np.exp(-state[at["impedance"]]))[:, None]
         voltage = state[at["Vm"]][self._ends]
         voltage[:, 0] /= np.where(branches.tap == 0, 1.0, branches.tap)
+        voltage[self.transformers, 0] *= np.exp(-state[at["tap"]])
         angle = state[at["Va"]][self._ends]
         turn = np.exp(1j * (angle[:, 0] - angle[:, 1] - np.radians(branches.shift_deg)))
         mutual = series * (voltage[:, :1] * voltage[:, 1:]) * np.stack([turn, turn.conj()], axis=1)
@@ -190,4 +209,6 @@ class MeasurementModel:
     def _jacobian_columns(self) -> Ints:
         at, ends = self.states, self._ends
         own = np.arange(len(ends))[:, None] + [at["impedance"].start, at["resistance"].start]
-        return np.repeat(np.c_[ends, at["Vm"].start + ends, own], 4, axis=0).ravel()
+        tap = own[:, 0].copy()  # a line has none, and its entry of 0 may stand anywhere
+        tap[self.transformers] = np.arange(at["tap"].start, at["tap"].stop)
+        return np.repeat(np.c_[ends, at["Vm"].start + ends, own, tap], 4, axis=0).ravel()

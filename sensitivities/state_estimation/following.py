@@ -68,7 +68,7 @@ def follow(
 def examine_level(history: History, window: WindowMeans, since: float) -> tuple[History, StateFit]:
     """Look for switching that no step showed, in a window of a run that began at time `since`."""
     network = history.network
-    equations = MeasurementModel(network)
+    equations = MeasurementModel(network, history.retapped)
     problem = Problem(equations, level_measurements(equations, window))
     found = search(problem, network, level_guess(problem, network), Supply.seen_in(network, window))
     network = found.fit.network
@@ -152,6 +152,7 @@ def _examine_step(
         history,
         notes=(*history.notes, *findings.step_notes(found, time)),
         faults=(*history.faults, *findings.step_faults(found.fit, time)),
+        retapped=history.retapped | set(rows_of(found.best, "tap")),
         retuned={**history.retuned, **dict.fromkeys(rows_of(found.best, "impedance"), time)},
     )
     network = found.fit.prediction.response.network
@@ -180,7 +181,7 @@ def _as_reclosure_of_rival(
         network = rival.applied(history.network)
         if network.branches.in_service[list(rows)].any():
             continue
-        equations = MeasurementModel(network)
+        equations = MeasurementModel(network, history.retapped)
         window = level.problem.measurements.window
         problem = Problem(equations, level_measurements(equations, window))
         start = Start(fit(problem, network, level_guess(problem, network)))

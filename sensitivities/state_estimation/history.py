@@ -16,7 +16,8 @@ class History:
 
     `rivals` are the other networks that remain possible. `faults` are the steps that fit no
     hypothesis, and `retuned` has the time at which a branch's impedance was seen to step, by
-    position. Frames before time `followed_to` are done with, and their events have been reported.
+    position. `retapped` has the branches whose tap was. Frames before time `followed_to` are done
+    with, and their events have been reported.
     """
 
     network: Case
@@ -25,6 +26,7 @@ class History:
     notes: tuple[str, ...] = ()
     faults: tuple[str, ...] = ()
     retuned: Mapping[int, float] = field(default_factory=dict)
+    retapped: frozenset[int] = frozenset()
     followed_to: float = -np.inf
     first: Case | None = None  # the network before any event
 

@@ -16,6 +16,7 @@ from sensitivities.state_estimation.window import WindowMeans
 
 METER_BIAS = 0.005  # of a reading
 IMPEDANCE_SIGMA = 0.03  # of a case's r and x around the truth
+_TAP_SIGMA, _MOVED_TAP_SIGMA = 0.004, 0.05  # of a ratio: under one step, or a few once it moves
 _CURVATURE = 0.05  # of a swing; its frames obey the equations, but their mean does not quite
 
 
@@ -31,7 +32,8 @@ class Origin(IntEnum):
     SCHEDULED_REACTIVE = 6
     IMPEDANCE = 7
     RESISTANCE = 8
-    ASSUMED = 9
+    TAP = 9
+    ASSUMED = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +127,7 @@ def level_measurements(equations: MeasurementModel, window: WindowMeans) -> Meas
         sigma = _norm(error(kind), METER_BIAS * mean[kind], 0.03)
         sheet.enter(kind, mean[kind], sigma, Origin.POWER_METER)
 
-    # Switched shunts, taps and line charging are not estimated, so Mvar get generous spreads.
+    # Switched shunts and line charging are not estimated, so Mvar get generous spreads.
     set_point, fixed_mvar = _reactive_schedule(case)
     load_mvar = np.where(np.isnan(mean["Qd"]), case.buses.load_mvar, mean["Qd"])
     sigma = _norm(0.2 * load_mvar * np.isnan(mean["Qd"]), 0.2 * fixed_mvar, 2.0)
@@ -143,6 +145,8 @@ def level_measurements(equations: MeasurementModel, window: WindowMeans) -> Meas
     sheet.enter("Va", angle, _norm(error("Va"), 0.01), Origin.ANGLE_METER)
     sheet.enter("impedance", 0.0, IMPEDANCE_SIGMA, Origin.IMPEDANCE)
     sheet.enter("resistance", 0.0, IMPEDANCE_SIGMA, Origin.RESISTANCE)
+    was_moved = np.isin(equations.transformers, list(equations.retapped))
+    sheet.enter("tap", 0.0, np.where(was_moved, _MOVED_TAP_SIGMA, _TAP_SIGMA), Origin.TAP)
     sheet.enter("levels", 0.0, 0.3, Origin.ASSUMED)
     followers = np.c_[-power.load_mw, power.capacity_mw]
     return MeasurementSet(sheet.value, sheet.sigma, sheet.source, followers, window)

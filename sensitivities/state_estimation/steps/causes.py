@@ -170,10 +170,8 @@ class Causes:
                 vectors, sizes, _ = np.linalg.svd(start.flow_errors[rows], full_matrices=False)
                 flows = vectors * sizes[:, None, :]
             else:
-                slopes = equations.flow_slopes(state)[rows]
-                near = state[equations.states["Vm"]][network.topology.branch_from[rows], None, None]
-                by_tap = _TAP_STEP * near * slopes[:, :, 2:3]
-                flows = by_tap if kind == "tap" else _IMPEDANCE_STEP * slopes[:, :, 4:5]
+                size, by = (_TAP_STEP, 6) if kind == "tap" else (_IMPEDANCE_STEP, 4)
+                flows = size * equations.flow_slopes(state)[rows, :, by, None]
             readings = equations.flows_to_readings @ flow_columns(
                 flows, rows, len(network.branches)
             )

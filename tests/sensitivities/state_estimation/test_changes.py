@@ -43,3 +43,10 @@ def test_noise_holes_and_wandering_are_no_steps_and_ramps_seldom_are(noise):
 def test_a_channel_that_turns_lively_steps_once_at_most(noise):
     noise[:350, 0] *= 0.03
     assert len(starts(noise)) <= 1
+
+
+def test_a_swing_is_no_step_but_a_jump_in_it_is(noise):
+    swing = 60 * np.sin(np.arange(400)[:, None] * np.linspace(0.1, 0.3, 60))
+    assert starts(noise + swing) == []
+    swing[200:, :5] += 40
+    assert starts(noise + swing) == [200]

@@ -25,12 +25,16 @@ def test_readings_are_those_of_the_power_flow_with_the_impedances_really_changed
     impedance, ratio = random.normal(0, 0.2, (2, len(CASE.branches)))
     true = CASE.with_impedance_scaled(np.exp(impedance))
     true = true.with_branches(resistance_pu=true.branches.resistance_pu * (1 + ratio))
+    taps, rows = random.normal(0, 0.02, len(equations.transformers)), equations.transformers
+    true = true.with_branches(rows + 1, tap=CASE.branches.tap[rows] * np.exp(taps))
     point = solve_power_flow(true).point
-    state = np.r_[np.radians(point.angle_deg), point.voltage_pu, impedance, ratio, 0, 0]
+    state = np.r_[np.radians(point.angle_deg), point.voltage_pu, impedance, ratio, taps, 0, 0]
     readings, at = equations.predict(state, CASE.topology.live_branch), equations.readings
     assert readings[at["P"]] == pytest.approx(point.injection_mw, abs=1e-8)
     assert readings[at["Pf"]] == pytest.approx(point.from_mw, abs=1e-8)
     assert readings[at["Pt"]] == pytest.approx(point.to_mw, abs=1e-8)
+    mvar = solve_power_flow(true).flows_mva.imag
+    assert np.r_[readings[at["Qf"]], readings[at["Qt"]]] == pytest.approx(mvar, abs=1e-6)
     assert readings[at["Q"]][8:] == pytest.approx(-CASE.buses.load_mvar[8:], abs=1e-6)
 
 
@@ -68,3 +72,12 @@ def test_the_screen_gives_the_misfit_of_the_network_really_switched():
         assert gain == pytest.approx(
             misfit(CASE) - misfit(switched(CASE, branches)), rel=1e-3, abs=0.2
         )
+
+
+def test_the_voltage_jacobian_is_part_of_the_whole():
+    equations, buses = MeasurementModel(CASE), len(CASE.buses)
+    state = np.random.default_rng(2).normal(0, 0.1, equations.states.size)
+    state[equations.states["Vm"]] += 1
+    whole = equations.jacobian(state, CASE.topology.live_branch, np.zeros((buses, 2))).toarray()
+    part = equations.voltage_jacobian(state, CASE.topology.live_branch).toarray()
+    assert part == pytest.approx(whole[:, : 2 * buses])
