@@ -128,7 +128,7 @@ def follow(case: gc.Case, given: argparse.Namespace, script: Script, pipe: Conne
                     delays.setdefault(at, now - started_at - at / _RATE)
     health, cpu = watch.health, time.process_time() - cpu
     lost = script.frames - health.frames + health.dropped
-    print(f"Frames: {script.frames:,} sent, {lost:,} lost. {health}")
+    print(f"Sent {script.frames:,} frames, and lost {lost:,}. {health}")
     print(
         f"Clearings: {len(ages):,}, {stale} of them stale; prices were {np.median(ages):.2f} s old "
         f"when written (median), {max(ages):.2f} s at most; {cpu / seconds:.0%} of a core"

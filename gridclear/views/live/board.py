@@ -94,7 +94,7 @@ class Board:
         course = prices[["lmp", "lmp_low", "lmp_high"]].to_numpy(np.float32).T
         self._history.append(_Point(_on_axis(update.time), course, bool(update.stale)))
         self._priced_at = time.monotonic()
-        error = np.nan_to_num((prices.lmp - prices.model_lmp).abs().to_numpy())
+        error = np.nan_to_num(np.abs(course - prices.model_lmp.to_numpy()).max(axis=0))
         if error.max() > 1.2 * error[self._most_mispriced] + 0.05:  # not for every flicker
             self._most_mispriced = int(error.argmax())
         was_closed = self._case.branches.in_service

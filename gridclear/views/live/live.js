@@ -166,10 +166,10 @@ class Live {
     const isDate = typeof x[0] === "string";
     const xaxis = isDate ? { tickformat: "%H:%M:%S", hoverformat: "%H:%M:%S.%L" } : { ticksuffix: " s" };
     this.find("place").textContent = `${this.busName(bus)}: ${Number.isNaN(lmp[bus]) ? "no price" : `${figure(lmp[bus])} $/MWh`}`;
-    const which = this.chosen === null ? "The bus that the stale model has most wrong." : "Clear the search to follow the most mispriced bus.";
+    const which = this.chosen === null ? "The bus that the stale model may have most wrong." : "Clear the search to follow the most mispriced bus.";
     this.find("history-note").textContent = `${which} Red lines are events, and red bands stale prices.`;
     const yaxis = { title: { text: "$/MWh" }, fixedrange: true, ...(high >= low && { range: [low - room, high + room] }) };
-    const layout = { height: 270, margin: fixedMargins(34, 30), showlegend: true, shapes, xaxis: { ...xaxis, nticks: 4, tickangle: 0, fixedrange: true }, yaxis };
+    const layout = { height: 270, margin: fixedMargins(isNarrow() ? 56 : 34, 30), showlegend: true, shapes, xaxis: { ...xaxis, nticks: 4, tickangle: 0, fixedrange: true }, yaxis };
     return draw(this.find("history"), traces, layout);
   }
 

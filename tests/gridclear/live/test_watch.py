@@ -17,6 +17,8 @@ import gridclear as gc
 from gridclear.live.alarm import StepAlarm
 from gridclear.live.ledger import EventLedger
 from gridclear.live.market import LiveMarket
+from gridclear.views.live import lines
+from gridclear.views.live.board import Board
 from tests import stream_peers as peers
 
 QUICK = {"every": 0.05, "security": "none"}
@@ -216,6 +218,26 @@ def test_the_alarm_marks_the_outage_and_nothing_else(recording):
     alarm = StepAlarm()
     raised = [alarm.jump_time(recording[k : k + 3]) for k in range(0, len(recording), 3)]
     assert [time for time in raised if time is not None] == [recording.time[40]]
+
+
+def test_doubt_reaches_the_page_and_the_terminal(case, recording):
+    *_, update = gc.watch(case, replace(recording[:60], time=recording.time[:60] / 4), **QUICK)
+    events = update.detection.events.assign(alternatives="2 6")
+    update = replace(
+        update,
+        has_new_prices=True,
+        prices=update.prices.assign(lmp_high=update.prices.lmp + np.array([0, 0, 0, 99, 0])),
+        events=events,
+        detection=replace(update.detection, events=events),
+    )
+    board = Board(case, lambda: update.health, np.inf)
+    board.show(update)
+    market = json.loads(json.dumps(board.state()))["market"]
+    assert (market["opened"], market["rivals"], market["bus"]) == ([LOST - 1], [1, 5], 3)
+    assert market["history"]["high"][0] == pytest.approx(update.prices.lmp[4] + 99, abs=0.01)
+    assert market["events"][0]["alternatives"] == "branch 2 (1-4), branch 6 (4-5)"
+    event, prices = lines.of_update(case, update)
+    assert "or else branch 2" in event and "in doubt by up to 99.00" in prices
 
 
 def found(*rows):
