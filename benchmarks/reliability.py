@@ -1,4 +1,6 @@
-"""The figures of docs/reliability.md and docs/papers.md: python -m benchmarks.reliability [CASE...]
+"""The figures of docs/how-to/reliability.md and docs/explanation/papers.md.
+
+    python -m benchmarks.reliability [CASE...]
 
 With case names it times `screen` on each, in CPU seconds. Without, it prints the accuracies.
 """
