@@ -5,6 +5,8 @@ its size, so that MW count as shares of a unit, as `on` does. And rows that rare
 the program until a solution violates them.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 
@@ -44,7 +46,11 @@ class RelaxationSolver:
             return self._usual.solve(form, approximate=approximate)
         solution, self._last = self._last, None
         if solution is None or solution.form is not form:
-            kept = None if self._form is None else form.rows_kept_from(self._form)
+            loaded = self._form
+            if loaded is not None and loaded.matrix is form.matrix and loaded.cost is not form.cost:
+                self._form = loaded = replace(loaded, cost=form.cost)
+                self._simplex.set_costs(np.arange(len(form.cost)), self._columns(slice(None)).cost)
+            kept = None if loaded is None else form.rows_kept_from(loaded)
             if kept is None:
                 self._load(form)
             else:

@@ -9,6 +9,8 @@ import pytest
 
 import gridclear as gc
 from market.algorithm.commitment.search import ScheduleSearch
+from tests.market.reference.checks import commitment_problems
+from tests.market.reference.markets import random_commitment
 from tests.market.small_markets import loads, one_bus, unit
 
 CASE = gc.load_case("pjm5").with_generators(
@@ -108,14 +110,14 @@ def test_relaxed_prices_leave_the_least_uplift():
 def test_a_search_that_is_cut_short_returns_a_schedule_with_its_true_gap(how, monkeypatch):
     best, relaxation = commit(), ScheduleSearch._relaxation
 
-    def then_stop(search):
-        solution = relaxation(search)
+    def then_stop(search, solver):
+        solution = relaxation(search, solver)
         search._deadline, search.was_interrupted = 0, how == "interrupted"
         return solution
 
     monkeypatch.setattr(ScheduleSearch, "_relaxation", then_stop)
     hasty = commit()
-    assert hasty.bound <= dollars(best) < dollars(hasty)
+    assert hasty.bound < dollars(best) <= dollars(hasty) + 1e-6
     assert hasty.gap == pytest.approx(1 - hasty.bound / dollars(hasty))
     assert how in " ".join(hasty.notes)
 
@@ -148,3 +150,11 @@ def test_an_interval_cleared_again_charges_nothing_for_a_unit_that_was_not_avail
     day = gc.clear(case, "dc", loads=loads(50, 50), availability=dark)
     again = [gc.clear(day.case_in(position), "dc").cost for position in (0, 1)]
     assert again == pytest.approx([1500, 1500])
+
+
+@pytest.mark.parametrize(("seed", "decomposed"), [(2, False), (3, False), (4, True), (5, True)])
+def test_the_ways_of_large_commitments_give_small_ones_their_optimum(monkeypatch, seed, decomposed):
+    monkeypatch.setattr("market.solvers.relaxation._MIN_ROWS", 0)
+    for name in ("_MIN_UNITS", "_MIN_CHOICES") if decomposed else ():
+        monkeypatch.setattr(f"market.algorithm.commitment.decomposition.{name}", 1)
+    assert list(commitment_problems(random_commitment(seed), seed)) == []

@@ -3,7 +3,7 @@
 HiGHS finds the bound of the relaxation quickly, and would spend the rest of its time looking for a
 schedule. So these steps run in turn, only until the gap is met:
 
-1. Solve the relaxation. Its cost is the bound.
+1. Solve the relaxation. Its cost is the bound. A very large one is decomposed by unit.
 2. Dive: switch on the units that are most nearly on, solve again, and repeat until all are whole.
    Where a step is costly, switching them off is tried too.
 3. Solve a small MIP over the hours in which the dive met a unit that was partly on.
@@ -18,6 +18,7 @@ import numpy as np
 
 from cases.arrays import Floats, Ints, Mask
 from cases.progress import report_progress
+from market.algorithm.commitment.decomposition import Decomposition, is_worth_decomposing
 from market.algorithm.constraint_generation import Solved, solve_window, solve_with_limits
 from market.algorithm.unsecurable import drop_unsecurable
 from market.formulation.devices.commitment import CommitmentDevice, every_unit_on
@@ -27,8 +28,10 @@ from market.solvers.standard_form import Solution, StandardForm
 
 _WHOLE = 1e-6  # a relaxed `on` this near to 0 or 1 is whole
 _NEARLY_ON = 0.8  # a dive switches on all of these at once
-_DIVE_STEPS = 25  # about how many solves a dive should take, however many units there are
-_COSTLY_SHARE = 1 / 3  # of the gap asked for; a dive tries the opposite of a step that costs more
+_SMALL_STEPS = 25  # a dive that needs more than these has many units, and takes several at once
+_CHEAP_SHARE = 0.02  # of the gap asked for; after a step that costs less, the next is twice as big
+_HASTY_SHARE = 0.1  # a big step that costs more is taken back, for a small one
+_COSTLY_SHARE = 1 / 3  # a dive tries the opposite of a step that costs more
 _SECOND_TRIES = 15  # in one dive; beyond that it only trades one small unit for the next
 _SMALL_GAP_SHARE = 0.5  # of the gap asked for, to which a small MIP is solved if it cannot meet it
 _SMALL_NODES = 100  # after which a small MIP is unlikely to find more than the next one will
@@ -59,8 +62,13 @@ class ScheduleSearch:
 
     def run(self) -> Schedule:
         """The best schedule found, once the gap is met, time is up or the user interrupts."""
-        relaxed = self._relaxation()
+        solver = self._solver
+        if is_worth_decomposing(self.model, self._lowest.shape[1]):
+            solver = Decomposition(self.model, lambda b: self._report(bound=b), self._is_done)
+        relaxed = self._relaxation(solver)
         try:
+            if solver is not self._solver:
+                relaxed = self._where_whole_held(relaxed)
             doubtful = self._dive(relaxed)
             near = doubtful.copy()
             near[1:] |= doubtful[:-1]
@@ -83,12 +91,13 @@ class ScheduleSearch:
         for device, low, high in zip(self.devices, lowest, highest, strict=True):
             device.set_on(low, high)
 
-    def _relaxation(self) -> Solution:
+    def _relaxation(self, solver: Solver) -> Solution:
         while True:
-            solved = solve_with_limits(self.model, self._solver, exact=True, share=False)
+            solved = solve_with_limits(self.model, solver, exact=True, share=False)
             if self._settings.unsecurable != "drop" or not drop_unsecurable(self.model, solved):
                 break
-        self.bound = solved.solution.form.objective(solved.solution.x)
+        proved = solved.solution.bound
+        self.bound = _cost(solved.solution) if np.isnan(proved) else proved
         self._report()
         return solved.solution
 
@@ -96,16 +105,23 @@ class ScheduleSearch:
         """Try the schedule that a dive ends on. Returns where it had to make up its mind."""
         columns, gap = self._columns(relaxed.form, "on"), self._settings.gap
         solution, doubtful = relaxed, np.zeros(columns.shape, dtype=bool)
-        at_once = max(int(_is_partly_on(relaxed.x[columns]).sum()) // (5 * _DIVE_STEPS), 1)
-        second_tries = _SECOND_TRIES
+        allowed, second_tries = gap * abs(self.bound), _SECOND_TRIES
+        steps, at_once = 0, 1
         while (partly := _is_partly_on(on := solution.x[columns])).any():
             doubtful |= partly
-            if self._is_done():
-                return doubtful
+            if self._is_done():  # in haste, every unit that is partly on is switched on
+                at_once, allowed = int(partly.sum()), np.inf
             least = min(np.sort(on[partly])[-at_once:][0] - _WHOLE, _NEARLY_ON)
             nearest = columns[partly & (on >= least)]
             step = self._with_on(solution, nearest, 1)
-            is_costly = _cost(step) - _cost(solution) > _COSTLY_SHARE * gap * abs(self.bound)
+            rise = _cost(step) - _cost(solution)
+            if at_once > 1 and rise > _HASTY_SHARE * allowed:
+                at_once = 1
+                continue
+            steps += 1
+            may_grow = steps >= _SMALL_STEPS and rise < _CHEAP_SHARE * allowed
+            at_once = 2 * at_once if may_grow else max(at_once // 2, 1)
+            is_costly = rise > _COSTLY_SHARE * allowed
             if is_costly and second_tries and relative_gap(_cost(solution), self.bound) < gap:
                 second_tries -= 1
                 step = min(step, self._with_on(solution, nearest, 0), key=_cost)
@@ -115,11 +131,15 @@ class ScheduleSearch:
         self._try(on.round())
         return doubtful | (np.abs(on - relaxed.x[columns]) > _WHOLE)
 
+    def _where_whole_held(self, mixed: Solution) -> Solution:
+        """The relaxation with each whole `on` of a decomposition held, which is quick to solve."""
+        columns = self._columns(mixed.form, "on")
+        whole = columns[~_is_partly_on(mixed.x[columns])]
+        return self._solver.solve(_holding(mixed.form, whole, mixed.x[whole].round()))
+
     def _with_on(self, solution: Solution, columns: Ints, value: float) -> Solution | None:
         """Its relaxation again, with these `on` held at 1 or at 0; None if they cannot be."""
-        lower, upper = solution.form.lower.copy(), solution.form.upper.copy()
-        lower[columns] = upper[columns] = value
-        form = replace(solution.form, lower=lower, upper=upper)
+        form = _holding(solution.form, columns, value)
         try:
             solution = self._solver.solve(form, approximate=True)
             is_last = not _is_partly_on(solution.x[self._columns(form, "on")]).any()
@@ -186,6 +206,12 @@ class ScheduleSearch:
         if np.isfinite(cost):
             text = f"cost {cost * hours:,.0f} $, gap {relative_gap(cost, bound):.2%}"
         report_progress("Committing", 0, detail=f"bound {bound * hours:,.0f} $, {text}")
+
+
+def _holding(form: StandardForm, columns: Ints, values: Floats | float) -> StandardForm:
+    lower, upper = form.lower.copy(), form.upper.copy()
+    lower[columns] = upper[columns] = values
+    return replace(form, lower=lower, upper=upper)
 
 
 def _is_partly_on(on: Floats) -> Mask:

@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 from pyomo.core import Constraint, Var
-from scipy import sparse
-from scipy.sparse import csgraph
 
 from cases.arrays import Floats, Ints
+from market.algorithm.commitment.own_rows import own_components, parts, with_only
 from market.formulation.model import MarketModel
 from market.formulation.period import Period
 from market.outcome.interval import Outcome
@@ -43,15 +42,13 @@ def best_profits(model: MarketModel, outcomes: Sequence[Outcome]) -> list[Floats
 
 def _parts_with(form: StandardForm, wanted: Ints) -> Iterator[tuple[Ints, StandardForm]]:
     """The columns and the program of each unit that has one of these variables."""
-    matrix, count = form.matrix, len(form.cost)
-    graph = sparse.block_array([[None, matrix.T], [matrix, None]])
-    part = csgraph.connected_components(graph, directed=False)[1]
-    for label in np.unique(part[wanted]):
-        columns, rows = np.flatnonzero(part[:count] == label), np.flatnonzero(part[count:] == label)
+    of_column, of_row = parts(form)
+    for label in np.unique(of_column[wanted]):
+        columns, rows = np.flatnonzero(of_column == label), np.flatnonzero(of_row == label)
         by_column = ("cost", "curvature", "lower", "upper", "integer")
         own = {name: getattr(form, name)[columns] for name in by_column}
         own |= {name: getattr(form, name)[rows] for name in ("row_lower", "row_upper")}
-        yield columns, replace(form, matrix=matrix[rows][:, columns], pieces={}, **own)
+        yield columns, replace(form, matrix=form.matrix[rows][:, columns], pieces={}, **own)
 
 
 _Sale = tuple[Any, np.ndarray, Floats]  # a Var, each member's generator row, and its price
@@ -66,42 +63,19 @@ def _sales(period: Period, outcome: Outcome) -> list[_Sale]:
     return sales
 
 
-def _own_blocks(period: Period) -> list[Any]:
-    """The blocks that say what one unit can do by itself."""
-    devices = period.devices
-    blocks = [devices[name].block for name in ("units", "ramps", "commitment") if name in devices]
-    return [*blocks, devices["reserves"].units.block] if "reserves" in devices else blocks
-
-
 def _price_taking(
     form: StandardForm, periods: list[Period], kept: list[Period], sales: list[list[_Sale]]
 ) -> StandardForm:
     """The units' own rows, with their costs less their revenue in the kept intervals."""
-
-    def components(kind: Any, chosen: list[Period]) -> list[Any]:
-        blocks = (block for period in chosen for block in _own_blocks(period))
-        return [each for block in blocks for each in block.component_objects(kind, active=True)]
-
-    counted, constraints = np.zeros(len(form.cost), dtype=bool), components(Constraint, periods)
-    rows, pieces, first = form.rows_of(constraints), {}, 0
-    for piece in (form.pieces[id(each)] for each in constraints):
-        span = slice(first, first := first + len(piece.rows.names))
-        pieces[id(piece.component)] = replace(piece, span=span)
-    for variables in components(Var, kept):
+    counted = np.zeros(len(form.cost), dtype=bool)
+    for variables in own_components(Var, kept):
         counted[form.columns.of(variables)] = True
     cost = form.cost * counted
     for period, sold in zip(kept, sales, strict=True):
         for variables, _, price in sold:
             cost[form.columns.of(variables)] -= period.weight * price
-    return replace(
-        form,
-        cost=cost,
-        curvature=form.curvature * counted,
-        matrix=form.matrix[rows],
-        row_lower=form.row_lower[rows],
-        row_upper=form.row_upper[rows],
-        pieces=pieces,
-    )
+    own = with_only(form, own_components(Constraint, periods))
+    return replace(own, cost=cost, curvature=form.curvature * counted)
 
 
 def _profit(period: Period, sold: list[_Sale], solution: Solution) -> Floats:
