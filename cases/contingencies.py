@@ -8,9 +8,23 @@ from cases.table import row_numbers
 
 @dataclass(frozen=True)
 class Contingency:
-    """Branches and generators lost together, by 1-based row.
+    """Branches and generators that are lost together.
 
-    `monitored` names the branches whose limits must then hold; None means all of them.
+    Parameters
+    ----------
+    name
+        The name under which its constraints are reported.
+    branches
+        The 1-based rows of the branches that are lost.
+    generators
+        The 1-based rows of the units that are lost.
+    monitored
+        The branches whose limits must then hold. None means all of them.
+
+    Raises
+    ------
+    InputError
+        If it loses nothing, or a row is not a whole number.
     """
 
     name: str

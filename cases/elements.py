@@ -1,4 +1,4 @@
-"""The parts of a case. Impedances are per unit on the case's MVA base."""
+"""The parts of a case other than its generators. Impedances are p.u. on its MVA base."""
 
 # ruff: noqa: RUF009 (`column` returns a dataclass field)
 
@@ -12,27 +12,41 @@ from cases.table import Table, column, row_numbers
 
 LOAD_BUS, VOLTAGE_BUS, SLACK_BUS, ISOLATED_BUS = 1, 2, 3, 4
 RESERVE_DIRECTIONS = ("up", "down")
-# The columns of `Generators` that only commitment reads, beside MATPOWER's start and stop costs.
-COMMITMENT_COLUMNS = (
-    "min_up_hours",
-    "min_down_hours",
-    "must_run",
-    "initial_hours",
-    "start_hours",
-    "startup_ramp_mw",
-    "shutdown_ramp_mw",
-    "warm_start_hours",
-    "warm_start_cost",
-    "cold_start_hours",
-    "cold_start_cost",
-    "startup_min_mw",
-    "shutdown_min_mw",
-)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Buses(Table):
-    """Buses, labelled by their own numbers. Shunts are MW drawn and Mvar injected at 1 p.u."""
+    """The buses of a case. Each column takes one value for each bus, or one for all.
+
+    Parameters
+    ----------
+    number
+        The number by which the bus is known. Numbers need not be consecutive.
+    type
+        1 for a PQ bus, 2 for a PV bus, 3 for the slack and 4 for an isolated bus.
+    load_mw, load_mvar
+        The load, positive when it draws power.
+    shunt_mw
+        The MW that the shunt draws at 1 p.u.
+    shunt_mvar
+        The Mvar that the shunt injects at 1 p.u., positive for a capacitor.
+    area, zone
+        The numbers of its area and its zone, by which prices are averaged.
+    voltage_pu
+        The voltage magnitude.
+    angle_deg
+        The voltage angle.
+    base_kv
+        The nominal line-to-line voltage, or 0 if it is not known.
+    max_voltage_pu
+        VMAX. A voltage above it is reported, and does not constrain the dispatch.
+    min_voltage_pu
+        VMIN, which is treated likewise.
+    name, area_name, zone_name
+        Names for the bus, its area and its zone, or "".
+    latitude, longitude
+        Its place on the map in degrees, or NaN.
+    """
 
     noun = "bus"
 
@@ -57,18 +71,55 @@ class Buses(Table):
 
     @property
     def labels(self) -> Ints:
-        """What users call each row: its bus number."""
+        """The number of each bus."""
         return self.number
 
     def at_same_power_factor(self, load_mw: Floats) -> "Buses":
-        """These buses with other MW loads, and their Mvar loads in proportion."""
+        """Return these buses with other MW loads, and their Mvar loads in proportion.
+
+        Parameters
+        ----------
+        load_mw
+            The new load of every bus, in row order. A bus that had no MW keeps its Mvar.
+        """
         ratio = np.divide(load_mw, self.load_mw, out=np.ones(len(self)), where=self.load_mw != 0)
         return self.with_columns(load_mw=load_mw, load_mvar=self.load_mvar * ratio)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Branches(Table):
-    """Lines and transformers. A rating of 0 is no limit, and a tap of 0 is a ratio of 1."""
+    """The lines and transformers of a case. Each column takes one value for each, or one for all.
+
+    Parameters
+    ----------
+    from_bus, to_bus
+        The numbers of the buses at the two ends.
+    resistance_pu
+        The series resistance, per unit on the case's MVA base.
+    reactance_pu
+        The series reactance, on the same base.
+    charging_pu
+        The total charging susceptance, half of which is at each end.
+    rate_a_mw
+        The limit in the intact network, or 0 for none.
+    rate_b_mw, rate_c_mw
+        Emergency ratings, or 0 for none. The limit after an outage is RATE_C, else RATE_B, else
+        RATE_A, and is never below RATE_A.
+    tap
+        The off-nominal turns ratio at the from end. 0 means a ratio of 1.
+    shift_deg
+        The phase shift. A positive one lowers the flow from the from end.
+    in_service
+        Whether the branch is closed.
+    min_angle_deg
+        ANGMIN, the lower bound on the from bus's angle less the to bus's. -360 is no bound.
+    max_angle_deg
+        ANGMAX, the upper bound. 360 is no bound, and neither are two zeros.
+    name
+        A name, or "".
+    circuit
+        PSS/E's identifier among parallel branches, or "".
+    """
 
     noun = "branch"
 
@@ -86,96 +137,39 @@ class Branches(Table):
     min_angle_deg: Floats = column(float, -360.0)
     max_angle_deg: Floats = column(float, 360.0)
     name: Objects = column(object, "")
-    circuit: Objects = column(object, "")  # PSS/E's identifier among parallel branches
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Generators(Table):
-    """Units, and price-responsive loads as units with negative output.
-
-    `offer` holds a `Polynomial`, a `Piecewise` or None. A ramp of 0 is no limit.
-    `ramp_10_mw` and `ramp_30_mw` are the MW a unit can move in 10 and 30 minutes.
-    `ramp_up_mw_per_min` and `ramp_down_mw_per_min` come before those three where they are not
-    NaN, and for them 0 means that the unit cannot move that way.
-
-    The rest is for commitment. `startup_cost` is that of a hot start, in $. It is `warm_start_cost`
-    after `warm_start_hours` off, and `cold_start_cost` after `cold_start_hours`; NaN means no such
-    type. `initial_hours` is how long the unit has been on, or off if negative; NaN means on for
-    long. `startup_ramp_mw` and `shutdown_ramp_mw` are the most that it gives in its first and last
-    interval; NaN means the larger of Pmin and its ramp. `startup_min_mw` and `shutdown_min_mw` are
-    the least that it gives then; NaN means Pmin. `start_hours` is how long a start takes; NaN means
-    its minimum down time.
-    """
-
-    noun = "generator"
-
-    bus: Ints = column(np.int64)
-    output_mw: Floats = column(float, 0.0)
-    output_mvar: Floats = column(float, 0.0)
-    max_mvar: Floats = column(float, math.inf)
-    min_mvar: Floats = column(float, -math.inf)
-    voltage_pu: Floats = column(float, 1.0)
-    base_mva: Floats = column(float, 100.0)
-    in_service: Mask = column(bool, True)
-    max_mw: Floats = column(float)
-    min_mw: Floats = column(float, 0.0)
-    ramp_mw_per_min: Floats = column(float, 0.0)
-    ramp_10_mw: Floats = column(float, 0.0)
-    ramp_30_mw: Floats = column(float, 0.0)
-    offer: Objects = column(object, None)
-    startup_cost: Floats = column(float, 0.0)
-    shutdown_cost: Floats = column(float, 0.0)
-    reserve_price: Floats = column(float, 0.0)
-    reserve_max_mw: Floats = column(float, math.inf)
-    name: Objects = column(object, "")
-    fuel: Objects = column(object, "")
-    ramp_up_mw_per_min: Floats = column(float, math.nan)
-    ramp_down_mw_per_min: Floats = column(float, math.nan)
-    min_up_hours: Floats = column(float, 0.0)
-    min_down_hours: Floats = column(float, 0.0)
-    must_run: Mask = column(bool, False)
-    initial_hours: Floats = column(float, math.nan)
-    start_hours: Floats = column(float, math.nan)
-    startup_ramp_mw: Floats = column(float, math.nan)
-    shutdown_ramp_mw: Floats = column(float, math.nan)
-    warm_start_hours: Floats = column(float, math.nan)
-    warm_start_cost: Floats = column(float, math.nan)
-    cold_start_hours: Floats = column(float, math.nan)
-    cold_start_cost: Floats = column(float, math.nan)
-    startup_min_mw: Floats = column(float, math.nan)
-    shutdown_min_mw: Floats = column(float, math.nan)
-
-    def start_types(self, row: int) -> list[tuple[float, float]]:
-        """For each type of start of the unit in this 0-based row: the least hours off, and $."""
-        colder = [
-            (float(self.warm_start_hours[row]), float(self.warm_start_cost[row])),
-            (float(self.cold_start_hours[row]), float(self.cold_start_cost[row])),
-        ]
-        stated = [each for each in colder if not math.isnan(each[0] + each[1])]
-        return [(0.0, float(self.startup_cost[row])), *stated]
-
-    @property
-    def is_fast_start(self) -> Mask:
-        """Units that start within an hour, and may stop after one."""
-        start_hours = np.where(np.isnan(self.start_hours), self.min_down_hours, self.start_hours)
-        return (start_hours <= 1) & (self.min_up_hours <= 1)
-
-    def ramp_rates(self) -> tuple[Floats, Floats]:
-        """MW a minute up and down, from the shortest ramp that a unit states; else infinite."""
-        rate = np.full(len(self), np.inf)
-        for stated in (self.ramp_30_mw / 30, self.ramp_10_mw / 10, self.ramp_mw_per_min):
-            rate = np.where(stated > 0, stated, rate)
-        up, down = self.ramp_up_mw_per_min, self.ramp_down_mw_per_min
-        return np.where(np.isnan(up), rate, up), np.where(np.isnan(down), rate, down)
+    circuit: Objects = column(object, "")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Links(Table):
-    """HVDC links. `flow_mw` and its limits are MW into the link at the from end.
+    """The HVDC links of a case. Each column takes one value for each link, or one for all.
 
-    A link loses `fixed_loss_mw + loss_rate * MW sent`. Its `price` in $/MWh is signed: forward flow
-    pays it and reverse flow earns it. Flow in either direction pays the `toll`.
-    Its converters hold the voltage at both ends.
+    A link loses `fixed_loss_mw + loss_rate * MW sent`, in either direction.
+
+    Parameters
+    ----------
+    from_bus, to_bus
+        The numbers of the buses at the two ends, which may be in different islands.
+    in_service
+        Whether the link is available.
+    flow_mw
+        The present MW into the link at its from end.
+    min_mw
+        The lower limit on that flow. A negative one allows reverse flow.
+    max_mw
+        The upper limit on that flow.
+    fixed_loss_mw
+        The loss that does not depend on the flow.
+    loss_rate
+        The share of the MW sent that is lost, from 0 to below 1.
+    price
+        A signed price in $/MWh: forward flow pays it, and reverse flow earns it.
+    from_voltage_pu, to_voltage_pu
+        The voltages that the converters hold.
+    toll
+        A price in $/MWh that flow in either direction pays.
+    name
+        A name, or "".
     """
 
     noun = "link"
@@ -195,19 +189,53 @@ class Links(Table):
     name: Objects = column(object, "")
 
     def delivered_mw(self, flow_mw: Floats) -> Floats:
-        """MW out of each link at its to end. Either direction loses power."""
+        """Return the MW out of each link at its to end, after losses.
+
+        Parameters
+        ----------
+        flow_mw
+            The MW into each link at its from end, negative for reverse flow.
+        """
         kept = 1 - self.loss_rate
         return np.where(flow_mw >= 0, flow_mw * kept, flow_mw / kept) - self.fixed_loss_mw
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Storage(Table):
-    """Batteries and other stores of energy. MW are measured at the bus, and MWh in the store.
+    """The batteries and other stores of a case. MW are measured at the bus, and MWh in the store.
 
-    A store holds `initial_mwh` when the run starts, and at least `final_mwh` when it ends. NaN
-    there means what it started with. A `cyclic` one chooses its initial energy and ends there.
-    It asks `discharge_price` $/MWh for what it sells, and values what it buys at `charge_price`.
-    `output_mw` is its present output, positive when discharging.
+    Each column takes one value for each store, or one for all.
+
+    Parameters
+    ----------
+    bus
+        The number of the bus.
+    charge_mw, discharge_mw
+        The most that it can take and give. Neither is negative.
+    energy_mwh
+        The most that it can hold.
+    initial_mwh
+        What it holds when the run starts.
+    final_mwh
+        The least that it must hold when the run ends. NaN means what it started with.
+    charge_efficiency, discharge_efficiency
+        The share of the energy that is kept on the way in and on the way out, up to 1.
+    charge_price
+        The $/MWh at which it values what it buys.
+    discharge_price
+        The $/MWh that it asks for what it sells.
+    cyclic
+        Whether the market chooses its initial energy, at which it must then end.
+    reserve_price
+        What it asks for holding reserve, in $/MW per hour.
+    reserve_max_mw
+        The most reserve that it offers.
+    output_mw
+        Its present output, positive when discharging.
+    in_service
+        Whether the store is available.
+    name
+        A name, or "".
     """
 
     noun = "storage"
@@ -232,7 +260,25 @@ class Storage(Table):
 
 @dataclass(frozen=True)
 class Interface:
-    """A limit on the summed flow of some branches. Branch -k counts k from its to end."""
+    """A limit on the summed flow of some branches, which holds in the intact network.
+
+    Parameters
+    ----------
+    name
+        The name under which the limit is reported.
+    branches
+        The 1-based rows. Row k counts the MW that enter branch k at its from end, and -k the MW
+        that enter it at its to end.
+    min_mw
+        The lower limit on the sum.
+    max_mw
+        The upper limit on the sum.
+
+    Raises
+    ------
+    InputError
+        If `branches` are not whole numbers.
+    """
 
     name: str
     branches: tuple[int, ...]
@@ -250,15 +296,38 @@ class Interface:
 class ReserveZone:
     """Units and storage that together must hold reserve.
 
-    Zones with the same `direction` ("up" or "down") and `minutes` ask for one product, and a MW of
-    it counts in each of them that holds the unit. Different products share a unit's headroom.
-    A unit holds no more of a product than it can ramp in `minutes`; without them, than its
-    `ramp_10_mw`. The rows in `storage` need the energy to deliver for `duration_hours`. With
-    `shares_ramp`, a unit's rise in output and its upward reserve must fit in one interval's ramp.
+    Zones with the same `direction` and `minutes` ask for one product, and a MW of it counts in each
+    of them that holds the unit. Different products share a unit's headroom.
 
-    With `cover_largest_unit`, the other units' reserve must also cover each unit's output.
-    `shortage_steps` are (MW, $/MW) steps at which the zone may fall short, cheapest first.
-    Shortage beyond them costs the market's reserve penalty.
+    Parameters
+    ----------
+    name
+        The name under which the zone is reported.
+    generators
+        The 1-based rows of the units that may hold its reserve.
+    requirement_mw
+        The reserve that the zone needs.
+    cover_largest_unit
+        Whether the other units' reserve must also cover each unit's output.
+    shortage_steps
+        The (MW, $/MW per hour) steps at which the zone may fall short, cheapest first. Shortage
+        beyond them costs the market's reserve penalty.
+    direction
+        "up" or "down".
+    minutes
+        The response time. A unit holds no more than it can ramp in that time; with None, no more
+        than its `ramp_10_mw`.
+    storage
+        The 1-based rows of the stores that may hold its reserve.
+    duration_hours
+        For how long a store must have the energy to deliver its reserve.
+    shares_ramp
+        Whether a unit's rise in output and its upward reserve must fit in one interval's ramp.
+
+    Raises
+    ------
+    InputError
+        If `generators` or `storage` are not whole numbers.
     """
 
     name: str

@@ -6,15 +6,22 @@ from contextlib import contextmanager
 
 
 class GridclearError(Exception):
-    """Base class of every error that gridclear raises on purpose."""
+    """The base class of every error that gridclear raises on purpose."""
 
 
 class InputError(GridclearError, ValueError):
-    """The input is bad or insufficient. Commands exit with status 2."""
+    """The input is bad or insufficient. Commands exit with status 2.
+
+    The message names the place and the cure, and may list several problems, one to a line.
+    """
 
 
 class SolveError(GridclearError, RuntimeError):
-    """No solution was reached. Commands exit with status 3."""
+    """No solution was reached by a power flow or by the market. Commands exit with status 3.
+
+    If `clear` raised it, `error.partial` is the `Result` of the intervals that were solved before
+    the failure, or None if there are none.
+    """
 
 
 class Problems:

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from cases import bundled
+from cases.arguments import FilePath
 from cases.case import Case
 from cases.errors import InputError
 from cases.formats.foreign.reading import case_from_object, is_foreign, read_foreign
@@ -27,16 +28,34 @@ from cases.tables.writing import write_file
 
 log = logging.getLogger("gridclear.cases")
 
-CaseSource: TypeAlias = Case | str | os.PathLike[str] | Mapping[str, Any]
+CaseSource: TypeAlias = Case | FilePath | Mapping[str, Any]
+"""A case in any form that `load_case` takes."""
 
 
 def load_case(source: CaseSource) -> Case:
-    """A case from a bundled, MATPOWER or PGLib name, a file, or another tool's network.
+    """Read a case from a name, a file, or another tool's network.
 
-    Files may be MATPOWER's (.m, .mat), PSS/E's (.raw, .rawx), pandapower's (.json), PyPSA's (.nc),
-    PowerWorld's (.aux, .pwb) or an RTS-GMLC, PyPSA CSV or GO scenario folder. They are read, never
-    run. A PYPOWER dict, a pandapower net and a PyPSA network can be passed as they are, and so can
-    a `Case`.
+    Parameters
+    ----------
+    source
+        One of these:
+
+        - a name from `bundled_cases`, or that of a MATPOWER or PGLib case;
+        - a file of MATPOWER (.m, .mat), PSS/E (.raw, .rawx), pandapower (.json), PyPSA (.nc),
+          PowerWorld (.aux, .pwb) or PGLib-UC, which is read and never run;
+        - an RTS-GMLC, PyPSA CSV or GO scenario folder;
+        - a PYPOWER dict, a pandapower net or a PyPSA network;
+        - a `Case`, which is returned as it is.
+
+    Returns
+    -------
+    Case
+        The validated grid with its offers.
+
+    Raises
+    ------
+    InputError
+        If the source cannot be found or read, or holds an invalid case.
     """
     if isinstance(source, Case):
         return source
@@ -51,8 +70,28 @@ def load_case(source: CaseSource) -> Case:
     )
 
 
-def write_case(case: CaseSource, path: str | os.PathLike[str]) -> Path:
-    """Write a MATPOWER .m file, which `load_case` reads back as an equal case, less any series."""
+def write_case(case: CaseSource, path: FilePath) -> Path:
+    """Write a case as a MATPOWER .m file.
+
+    `load_case` reads it back as an equal case, less any time series of its own.
+
+    Parameters
+    ----------
+    case
+        A `Case`, or a name, file or network that `load_case` takes.
+    path
+        The file to write, whose name must end in .m.
+
+    Returns
+    -------
+    Path
+        The file that was written.
+
+    Raises
+    ------
+    InputError
+        If the name has another suffix, or the file cannot be written.
+    """
     if not isinstance(path, str | os.PathLike):
         raise InputError("write_case takes the case first, and then the file's path.")
     target = Path(path)
@@ -76,7 +115,15 @@ def own_snapshot(case: Case) -> list[Overlay]:
 
 
 def bundled_cases() -> pd.DataFrame:
-    """The cases that ship with gridclear, by name, with their sizes."""
+    """List the cases that ship with gridclear.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by `case`, the name that `load_case` takes. The columns are the counts of `buses`,
+        `branches` and `generators`, the total `load_mw`, the count of `rated_branches`, and a
+        `description`.
+    """
     rows = {
         name: {
             "buses": len(case.buses),

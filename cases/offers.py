@@ -18,7 +18,14 @@ _NOT_FINITE = "holds NaN or Inf; give finite numbers"
 
 @dataclass(frozen=True)
 class Polynomial:
-    """cost = c[0] + c[1] * mw + c[2] * mw^2 + ..., in $/h."""
+    """An offer whose cost in $/h is `c[0] + c[1] * mw + c[2] * mw**2 + ...`.
+
+    Parameters
+    ----------
+    coefficients
+        The c above, with the constant first, which is the reverse of MATPOWER's order. `c[0]` is
+        the no-load cost in $/h, and `c[1]` is in $/MWh.
+    """
 
     coefficients: tuple[float, ...]
 
@@ -30,17 +37,31 @@ class Polynomial:
 
     @cached_property
     def fault(self) -> str:
-        """Why this is no curve at all, with the cure; empty if it is one."""
+        """Why this is no valid curve, with the cure; or "" if it is one."""
         return "" if all(map(math.isfinite, self.coefficients)) else _NOT_FINITE
 
     def cost(self, mw: float) -> float:
-        """$/h at this output."""
+        """Return the cost in $/h at an output.
+
+        Parameters
+        ----------
+        mw
+            The output.
+        """
         return sum(value * mw**power for power, value in enumerate(self.coefficients))
 
 
 @dataclass(frozen=True)
 class Piecewise:
-    """Straight lines between points (mw, $/h). The end segments continue past the end points."""
+    """An offer whose cost is linear between points. The end segments continue past the end points.
+
+    Parameters
+    ----------
+    mw
+        The output at each point, in rising order. There must be two points or more.
+    costs
+        The total cost at each point, in $/h. For steps of price, use `from_steps`.
+    """
 
     mw: tuple[float, ...]
     costs: tuple[float, ...]
@@ -53,9 +74,27 @@ class Piecewise:
     def from_steps(
         cls, steps: Sequence[tuple[float, float]], start_mw: float = 0.0, start_cost: float = 0.0
     ) -> "Piecewise":
-        """A stepped offer: each (width in MW, price in $/MWh) follows the one before.
+        """Make an offer from steps of price.
 
-        A step of no width offers nothing, and is left out.
+        Parameters
+        ----------
+        steps
+            The (width in MW, price in $/MWh) of each step, each following the one before. A step of
+            no width is left out.
+        start_mw
+            The output at which the first step begins.
+        start_cost
+            The cost at that output, in $/h.
+
+        Returns
+        -------
+        Piecewise
+            The same offer as points of total cost.
+
+        Raises
+        ------
+        InputError
+            If no step has a width.
         """
         offered = [(width, price) for width, price in steps if width != 0]
         if not offered:
@@ -68,7 +107,7 @@ class Piecewise:
 
     @cached_property
     def fault(self) -> str:
-        """Why this is no curve at all, with the cure; empty if it is one."""
+        """Why this is no valid curve, with the cure; or "" if it is one."""
         if len(self.mw) < 2 or len(self.mw) != len(self.costs):
             return "needs two points or more, each with MW and a cost"
         if not all(map(math.isfinite, self.mw + self.costs)):
@@ -79,12 +118,18 @@ class Piecewise:
 
     @property
     def prices(self) -> Floats:
-        """$/MWh on each segment."""
+        """The price of each segment, in $/MWh."""
         segments = zip(pairwise(self.mw), pairwise(self.costs), strict=True)
         return np.array([(high - low) / (right - left) for (left, right), (low, high) in segments])
 
     def cost(self, mw: float) -> float:
-        """$/h at this output."""
+        """Return the cost in $/h at an output.
+
+        Parameters
+        ----------
+        mw
+            The output.
+        """
         segment = sum(edge < mw for edge in self.mw[1:-1])
         (left, right), (low, high) = (v[segment : segment + 2] for v in (self.mw, self.costs))
         return low + (high - low) * (mw - left) / (right - left)

@@ -2,7 +2,8 @@
 
 from typing import Protocol
 
-from cases.elements import Branches, Buses, Generators, Interface, Links, ReserveZone, Storage
+from cases.elements import Branches, Buses, Interface, Links, ReserveZone, Storage
+from cases.generators import Generators
 
 
 class CaseParts(Protocol):

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from cases.arrays import Floats, Ints
-from cases.elements import Branches, Generators, Links, Storage
+from cases.elements import Branches, Links, Storage
 from cases.errors import InputError, listing, require_choice
+from cases.generators import Generators
 from cases.intervals import Intervals
 
 _CHANGING_TABLES = {
@@ -50,16 +51,39 @@ class StorageSchedule:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Series:
-    """One row per interval, with columns in the case's row order.
+    """The loads, the availability and whatever else changes over the intervals of a run.
 
-    `intervals` holds labels, or rising time stamps. `load_mw` is (intervals, buses).
-    `available_mw` is (intervals, generators), where NaN leaves a unit at its Pmax. `minutes` is
-    each interval's length. Left out, it is worked out from the time stamps, or else it is 5.
+    Each array has a row for each interval, and its columns are in the case's row order. `clear`
+    takes a series as its `loads`.
 
-    `must_take_mw` is (intervals, generators): what the market must accept from a unit, in place of
-    its Pmin, or NaN. `load_mvar` is (intervals, buses); without it, loads keep their power factor.
-    `changes` hold everything else that varies. Where two set the same cell, the later one holds.
-    A `storage_schedule` steers the stores of a window that cannot see the whole run.
+    Parameters
+    ----------
+    intervals
+        A distinct label for each interval, or rising time stamps of their starts.
+    load_mw
+        The load at each bus: (intervals, buses).
+    available_mw
+        The most that each unit can give: (intervals, generators). NaN leaves a unit at its Pmax.
+    minutes
+        Each interval's length. By default it follows from the time stamps, or else is 5.
+    notes
+        Sentences on how the series was read, which the result repeats.
+    must_take_mw
+        What the market must accept from each unit, in place of its Pmin: (intervals, generators).
+        NaN leaves Pmin as it is.
+    load_mvar
+        The reactive load: (intervals, buses). By default loads keep their power factor.
+    changes
+        Any other column of the case that varies. Where two set the same cell, the later one holds.
+    storage_schedule
+        An earlier market's plan for the stores, which steers a look-ahead window that cannot see
+        the whole run.
+
+    Raises
+    ------
+    InputError
+        If the intervals are repeated or out of order, an array has the wrong shape, or a load is
+        not finite.
     """
 
     intervals: pd.Index

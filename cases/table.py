@@ -8,7 +8,9 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from cases.arguments import ColumnValues, ElementNumbers
 from cases.arrays import Ints
 from cases.errors import InputError, listing, suggestion
 
@@ -30,7 +32,11 @@ def row_numbers(owner: str, part: str, given: Any) -> tuple[int, ...]:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Table:
-    """Read-only arrays of one length, set by the first column. A scalar fills its column."""
+    """One table of a case, with each column as a read-only NumPy array.
+
+    The first column sets the number of rows, and a single value fills any other column. A column of
+    the wrong length or type raises `InputError`.
+    """
 
     noun: ClassVar[str]
 
@@ -79,10 +85,15 @@ class Table:
             )
         )
 
-    def with_columns(self, **columns: Any) -> Self:
-        """The same as `dataclasses.replace`, but it leaves the other columns unchecked.
+    def with_columns(self, **columns: ColumnValues) -> Self:
+        """Return a copy with whole columns replaced, without checking the others again.
 
-        This is for the views of one table that a run makes in every interval.
+        A run makes such a copy in every interval. To edit a table, use `changed`.
+
+        Parameters
+        ----------
+        **columns
+            The new values by column name: one for all rows, or one for each.
         """
         view, rows = object.__new__(type(self)), len(self)
         vars(view).update(self.columns())
@@ -91,12 +102,12 @@ class Table:
         return view
 
     def columns(self) -> dict[str, np.ndarray]:
-        """Every column by name."""
+        """Return every column's array by its name."""
         return {name: getattr(self, name) for name in _column_names(type(self))}
 
     @property
     def labels(self) -> Ints:
-        """What users call each row: its 1-based row number."""
+        """The number of each row, counted from 1."""
         return np.arange(1, len(self) + 1)
 
     @property
@@ -104,9 +115,26 @@ class Table:
         """The labels as a named pandas index."""
         return pd.Index(self.labels, name=self.noun)
 
-    def positions(self, labels: Any) -> Ints:
-        """The 0-based rows with these labels."""
-        wanted = np.atleast_1d(list(labels) if isinstance(labels, set | frozenset) else labels)
+    def positions(self, labels: ElementNumbers) -> Ints:
+        """Find the rows that some elements have in this table's arrays.
+
+        Parameters
+        ----------
+        labels
+            The elements' numbers.
+
+        Returns
+        -------
+        ndarray
+            Their 0-based positions, in the order given.
+
+        Raises
+        ------
+        InputError
+            If the table has no element of such a number.
+        """
+        listed: Any = list(labels) if isinstance(labels, set | frozenset) else labels
+        wanted = np.atleast_1d(listed)
         if wanted.size and wanted.dtype.kind in "USb":
             typed = listing(map(repr, wanted.tolist()), 3)
             raise InputError(f"A {self.noun} goes by its number, which {typed} is not.")
@@ -119,10 +147,21 @@ class Table:
             )
         return found
 
-    def changed(self, labels: Any = None, /, **columns: Any) -> Self:
-        """A copy with new values in the rows with these labels, or in every row.
+    def changed(self, labels: ElementNumbers | None = None, /, **columns: ColumnValues) -> Self:
+        """Return a copy with new values in some rows.
 
-        A value is a scalar, one per label, or a mapping or Series from label to value.
+        Parameters
+        ----------
+        labels
+            The numbers of the elements to change. By default all change.
+        **columns
+            The new values by column name: one for all those elements, one for each, or
+            `{number: value}`, which names its own elements.
+
+        Raises
+        ------
+        InputError
+            If an element or a column is unknown, or a value does not fit its column.
         """
         current = self.columns()
         new = {}
@@ -142,24 +181,46 @@ class Table:
                 new[name][at] = self._frozen(spec, value, len(at))
         return replace(self, **new)
 
-    def scaled(self, factor: Any, labels: Any, *names: str) -> Self:
-        """A copy with these columns multiplied by `factor`, given as a value is in `changed`."""
+    def scaled(self, factor: ColumnValues, labels: ElementNumbers | None, *names: str) -> Self:
+        """Return a copy with some columns multiplied by a factor.
+
+        Parameters
+        ----------
+        factor
+            One factor, one for each element, or `{number: factor}`.
+        labels
+            The numbers of the elements to change, or None for all.
+        *names
+            The columns to multiply.
+        """
         ones = self.changed(**dict.fromkeys(names, 1.0))
         factors = ones.changed(labels, **dict.fromkeys(names, factor))
         return replace(self, **{k: getattr(self, k) * getattr(factors, k) for k in names})
 
     def extended(self, more: Self) -> Self:
-        """A copy with more rows at the end."""
+        """Return a copy with more rows at the end.
+
+        Parameters
+        ----------
+        more
+            A table of the same kind, which holds those rows.
+        """
         added = more.columns()
         return replace(self, **{k: np.r_[v, added[k]] for k, v in self.columns().items()})
 
-    def taken(self, positions: Any) -> Self:
-        """A copy with only the rows at these 0-based positions, in their order."""
+    def taken(self, positions: ArrayLike) -> Self:
+        """Return a copy with only some rows.
+
+        Parameters
+        ----------
+        positions
+            The 0-based positions of the rows to keep, in their new order.
+        """
         rows = np.array(positions, dtype=int)
         return replace(self, **{name: values[rows] for name, values in self.columns().items()})
 
     def to_frame(self) -> pd.DataFrame:
-        """A labelled copy."""
+        """Return a copy as a DataFrame, indexed by the elements' numbers."""
         return pd.DataFrame(self.columns(), index=self.index)
 
     def __repr__(self) -> str:
@@ -170,5 +231,5 @@ class Table:
 
 
 @cache
-def _column_names(kind: type[Table]) -> tuple[str, ...]:
+def _column_names(kind: type) -> tuple[str, ...]:
     return tuple(spec.name for spec in fields(kind))

@@ -16,11 +16,11 @@ from cases.elements import (
     RESERVE_DIRECTIONS,
     Branches,
     Buses,
-    Generators,
     Links,
     Storage,
 )
 from cases.errors import InputError, listing
+from cases.generators import Generators
 from cases.offers import ROUNDING_MW, Piecewise, Polynomial
 from cases.parts import CaseParts
 from cases.table import Table

@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     from cases.contingencies import Contingency as Contingency
     from cases.elements import Branches as Branches
     from cases.elements import Buses as Buses
-    from cases.elements import Generators as Generators
     from cases.elements import Interface as Interface
     from cases.elements import Links as Links
     from cases.elements import ReserveZone as ReserveZone
@@ -28,6 +27,7 @@ if TYPE_CHECKING:
     from cases.errors import GridclearError as GridclearError
     from cases.errors import InputError as InputError
     from cases.errors import SolveError as SolveError
+    from cases.generators import Generators as Generators
     from cases.loading import bundled_cases as bundled_cases
     from cases.loading import load_case as load_case
     from cases.loading import write_case as write_case

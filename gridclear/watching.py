@@ -7,10 +7,10 @@ from contextlib import ExitStack, closing
 from numbers import Real
 from typing import TYPE_CHECKING, Any, Self
 
+from cases.arguments import TableSource
 from cases.case import Case
 from cases.errors import InputError, listing
 from cases.loading import CaseSource, load_case
-from cases.tables.reading.stream import TableSource
 from gridclear.live.feeds import Feed, ReplayFeed, StreamFeed
 from sensitivities.measurements.files.channel_map import read_channel_map
 from sensitivities.measurements.reading import stream_measurements

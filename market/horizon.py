@@ -9,8 +9,8 @@ import pandas as pd
 
 from cases.arrays import Floats, Mask
 from cases.case import Case
-from cases.elements import Generators
 from cases.errors import InputError
+from cases.generators import Generators
 from cases.series import Change, Series
 from cases.series_building import by_interval
 from cases.timeline import Timeline

@@ -17,9 +17,10 @@ import pandas as pd
 from cases.arrays import Floats
 from cases.case import Case
 from cases.case_file import read_text
-from cases.elements import SLACK_BUS, Branches, Buses, Generators, ReserveZone
+from cases.elements import SLACK_BUS, Branches, Buses, ReserveZone
 from cases.errors import InputError, Problems, listing
 from cases.formats.start_types import MAX_START_TYPES, start_columns
+from cases.generators import Generators
 from cases.intervals import Intervals
 from cases.offers import ROUNDING_MW, Offer, Piecewise, Polynomial
 from cases.overlays import OWN_TOPIC, Overlay

@@ -4,9 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from cases.arguments import TableSource
 from cases.arrays import Floats, Ints
 from cases.case import Case
-from cases.elements import LOAD_BUS, SLACK_BUS, VOLTAGE_BUS, Generators
+from cases.elements import LOAD_BUS, SLACK_BUS, VOLTAGE_BUS
+from cases.generators import Generators
 from cases.offers import ROUNDING_MW, Piecewise
 from cases.overlays import Overlay
 from cases.references import Finder
@@ -18,7 +20,6 @@ from cases.tables.reading import limits
 from cases.tables.reading.cells import key_of
 from cases.tables.reading.columns import Column
 from cases.tables.reading.sheet import groups_of, read_sheet
-from cases.tables.reading.stream import TableSource
 from cases.tables.times import Timing
 
 _COLUMNS = {

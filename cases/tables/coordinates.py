@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from cases.arguments import TableSource
 from cases.case import Case
 from cases.references import Finder
 from cases.tables.element_columns import BUS, element_column
 from cases.tables.reading.columns import Column
 from cases.tables.reading.sheet import groups_of, read_sheet
-from cases.tables.reading.stream import TableSource
 
 _COLUMNS = {
     "bus": BUS,

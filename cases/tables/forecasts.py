@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from cases.arguments import TableSource
 from cases.arrays import Floats, Ints
 from cases.case import Case
 from cases.errors import listing
@@ -22,7 +23,6 @@ from cases.tables.profiles import Profile, profile_columns, profile_in, read_pro
 from cases.tables.reading import limits
 from cases.tables.reading.cells import key_of, shown, texts_of
 from cases.tables.reading.columns import Column
-from cases.tables.reading.stream import TableSource
 from cases.tables.regions import RegionMap, Regions
 from cases.tables.times import Timing
 

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from cases.arguments import TableSource
 from cases.case import Case
 from cases.tables.element_columns import BUS, bus_lists
 from cases.tables.reading.columns import Column
 from cases.tables.reading.sheet import groups_of, read_sheet
-from cases.tables.reading.stream import TableSource
 
 _COLUMNS = {
     "name": Column("hub hub_name zone"),

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from cases.arguments import TableSource
 from cases.arrays import Floats, Ints
 from cases.case import Case
 from cases.errors import listing
@@ -21,7 +22,6 @@ from cases.tables.reading import limits
 from cases.tables.reading.cells import key_of
 from cases.tables.reading.columns import Column
 from cases.tables.reading.sheet import Sheet, groups_of, read_sheet
-from cases.tables.reading.stream import TableSource
 from cases.tables.times import Timing
 
 log = logging.getLogger("gridclear.tables")

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from cases.arguments import TableSource
 from cases.arrays import Floats, Ints, Mask
 from cases.case import Case
 from cases.errors import listing
@@ -27,7 +28,6 @@ from cases.tables.element_columns import (
 from cases.tables.reading.cells import PLACEHOLDERS, key_of, shown
 from cases.tables.reading.columns import Column
 from cases.tables.reading.sheet import Sheet, read_sheet
-from cases.tables.reading.stream import TableSource
 from cases.tables.times import Timing, on_clock_of, read_times
 from cases.time_zones import in_zone, unplaced
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from cases.arguments import TableSource
 from cases.arrays import Floats
 from cases.intervals import Intervals
 from cases.tables.intervals import INTERVAL_COLUMNS, read_intervals, read_title_intervals
@@ -14,7 +15,6 @@ from cases.tables.reading import limits
 from cases.tables.reading.cells import flag_of, shown, text_of
 from cases.tables.reading.columns import Column
 from cases.tables.reading.sheet import Sheet, read_sheet
-from cases.tables.reading.stream import TableSource
 from cases.tables.reading.units import split_unit, unit_of
 from cases.tables.times import Timing
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from cases.arguments import TableSource
 from cases.arrays import Floats, Ints
 from cases.case import Case
 from cases.elements import ReserveZone
@@ -23,7 +24,6 @@ from cases.tables.intervals import ROW_INTERVAL_COLUMNS, read_row_intervals
 from cases.tables.reading.cells import PLACEHOLDERS, key_of, shown
 from cases.tables.reading.columns import Column
 from cases.tables.reading.sheet import Sheet, groups_of, read_sheet
-from cases.tables.reading.stream import TableSource
 from cases.tables.times import Timing
 
 _RESERVE_COLUMNS = {

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cases.arguments import TableSource
 from cases.arrays import Floats
 from cases.case import Case
 from cases.contingencies import Contingency
@@ -18,7 +19,6 @@ from cases.tables.element_columns import (
 from cases.tables.reading.cells import key_of, shown
 from cases.tables.reading.columns import Column
 from cases.tables.reading.sheet import Sheet, groups_of, read_sheet
-from cases.tables.reading.stream import TableSource
 
 _CONTINGENCY_COLUMNS = {
     "name": Column("contingency contingency_name contingency_id label"),

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from cases.arguments import TableSource
 from cases.case import Case
 from cases.elements import Storage
 from cases.references import Finder
@@ -11,7 +12,6 @@ from cases.tables.element_columns import BUS, element_column
 from cases.tables.reading.cells import PLACEHOLDERS
 from cases.tables.reading.columns import Column
 from cases.tables.reading.sheet import read_sheet
-from cases.tables.reading.stream import TableSource
 from cases.validation import storage_faults
 
 _NUMBERS = {

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cases.arguments import TableSource
 from cases.arrays import Floats
 from cases.case import Case
 from cases.elements import Interface, Links
@@ -10,7 +11,6 @@ from cases.tables.bids import held_voltage_pu
 from cases.tables.element_columns import BRANCH_COLUMNS, branch_lists, element_column
 from cases.tables.reading.columns import Column
 from cases.tables.reading.sheet import Sheet, groups_of, read_sheet
-from cases.tables.reading.stream import TableSource
 
 _LIMITS = {
     "limit_mw": Column("limit rating rating_mw capacity capacity_mw", "power"),

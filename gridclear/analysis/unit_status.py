@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from cases.arrays import Floats, Mask
-from cases.elements import Generators
 from cases.errors import listing
+from cases.generators import Generators
 from cases.offers import Polynomial
 from cases.timeline import Timeline
 from gridclear.results.grids import grid, hours_of

@@ -8,13 +8,13 @@ from typing import TypeAlias, TypeGuard
 import numpy as np
 import pandas as pd
 
+from cases.arguments import TableSource
 from cases.arrays import Ints
 from cases.case import Case
 from cases.references import numbers_of
 from cases.tables.element_columns import BUS, bus_lists
 from cases.tables.reading.columns import Column
 from cases.tables.reading.sheet import read_sheet
-from cases.tables.reading.stream import TableSource
 from sensitivities.measurements.recording import Recording
 
 _Buses: TypeAlias = int | str | os.PathLike[str] | pd.DataFrame | Recording

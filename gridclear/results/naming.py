@@ -5,7 +5,8 @@ from typing import Any
 import pandas as pd
 
 from cases.case import Case
-from cases.elements import Generators, Storage
+from cases.elements import Storage
+from cases.generators import Generators
 
 PARTS = ["energy", "loss", "congestion", "angle"]  # of an LMP
 CONSTRAINT_KEY = ["kind", "monitored", "outage"]

@@ -9,13 +9,13 @@ from pathlib import Path
 
 import numpy as np
 
+from cases.arguments import TableSource
 from cases.arrays import Floats
 from cases.case import Case
 from cases.errors import InputError
 from cases.loading import load_case
 from cases.tables.reading import limits
 from cases.tables.reading.blocks import Block
-from cases.tables.reading.stream import TableSource
 from cases.tables.writing import write_file
 from sensitivities.measurements.files.channel_map import read_channel_map
 from sensitivities.measurements.files.conversion import Conversion, convert

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import gridclear as gc
-from cases.elements import COMMITMENT_COLUMNS
+from cases.generators import COMMITMENT_COLUMNS
 from gridclear.inputs.case_parts import market_case
 from tests.market.small_markets import commit, of_unit, one_bus, unit
 

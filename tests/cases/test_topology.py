@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from cases.case import Case
-from cases.elements import Branches, Buses, Generators, Links
+from cases.elements import Branches, Buses, Links
+from cases.generators import Generators
 
 
 def grid(buses, ends, units, **more):

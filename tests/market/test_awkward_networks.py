@@ -12,10 +12,11 @@ import pytest
 from pypower.api import ppoption, rundcpf, runpf
 
 from cases.case import Case
-from cases.elements import Branches, Buses, Generators
+from cases.elements import Branches, Buses
 from cases.errors import InputError
 from cases.formats.matpower.reading import case_from_text
 from cases.formats.matpower.writing import case_struct, case_text
+from cases.generators import Generators
 from cases.loading import load_case
 from cases.offers import Piecewise, Polynomial
 from market.algorithm.rolling import clear_market

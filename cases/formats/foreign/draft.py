@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 from typing import Any, TypeAlias, TypeVar
 
 from cases.case import Case
-from cases.elements import Branches, Buses, Generators, Links
+from cases.elements import Branches, Buses, Links
+from cases.generators import Generators
 from cases.table import Table
 
 log = logging.getLogger("gridclear.cases")

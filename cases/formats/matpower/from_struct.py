@@ -9,13 +9,14 @@ import numpy as np
 
 from cases.arrays import Floats
 from cases.case import Case
-from cases.elements import Branches, Buses, Generators, Links, Storage
+from cases.elements import Branches, Buses, Links, Storage
 from cases.errors import InputError, listing, suggestion
 from cases.formats.matpower.columns import COLUMNS, MIN_COLUMNS, NAME_LISTS
 from cases.formats.matpower.costs import read_costs
 from cases.formats.matpower.extensions import read_interfaces, read_reserves
 from cases.formats.matpower.fields import Fields
 from cases.formats.matpower.own_columns import TABLES, read_own_columns
+from cases.generators import Generators
 from cases.offers import Polynomial
 from cases.validation import InvalidCaseError
 

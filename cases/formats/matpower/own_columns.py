@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from cases.case import Case
-from cases.elements import COMMITMENT_COLUMNS, Branches, Buses, Generators, Links, Storage
+from cases.elements import Branches, Buses, Links, Storage
 from cases.errors import suggestion
 from cases.formats.matpower.fields import Fields
+from cases.generators import COMMITMENT_COLUMNS, Generators
 from cases.table import Table
 
 TABLES: dict[str, type[Table]] = {

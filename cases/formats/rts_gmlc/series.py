@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from cases.arrays import Floats
-from cases.elements import Buses, Generators, ReserveZone
+from cases.elements import Buses, ReserveZone
 from cases.errors import InputError, listing
 from cases.formats.rts_gmlc.series_files import ONLY_COLUMN, SeriesFile, read_series_file
 from cases.formats.rts_gmlc.source_data import items_in, on_disk, read_optional_table, read_table
+from cases.generators import Generators
 from cases.intervals import Intervals
 from cases.overlays import OWN_TOPIC, Overlay
 from cases.parts import CaseParts

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from cases.arrays import Floats, Ints, Mask
-from cases.elements import Buses, Generators, Storage
+from cases.elements import Buses, Storage
 from cases.formats.rts_gmlc.source_data import MAX_HEAT_RATE_STEPS
 from cases.formats.start_types import start_columns
+from cases.generators import Generators
 from cases.offers import Offer, Piecewise, Polynomial
 from cases.tables.reading.cells import key_of
 from cases.tables.reading.sheet import Sheet

@@ -8,6 +8,7 @@ from unicodedata import normalize
 import numpy as np
 import pandas as pd
 
+from cases.arguments import TableSource
 from cases.arrays import Floats, Ints, Objects
 from cases.errors import InputError, listing
 from cases.intervals import Intervals
@@ -18,7 +19,6 @@ from cases.tables.operators.published import Published, Titles, open_published
 from cases.tables.operators.publishers import title_key
 from cases.tables.reading import limits
 from cases.tables.reading.cells import for_each, key_of, shown
-from cases.tables.reading.stream import TableSource
 from cases.tables.reading.units import unit_of
 from cases.tables.time_columns import RowIntervals
 from cases.tables.times import Timing
@@ -90,6 +90,11 @@ def read_prices(source: TableSource, *, time_zone: str | None = None) -> pd.Data
         Indexed by `interval` (its start, or 1 in a table without times) and `location`. The columns
         are per MWh, with `lmp = energy + loss + congestion`; a part that is not given is NaN.
         `attrs["minutes"]` has each interval's length, and `attrs["notes"]` how the file was read.
+
+    Raises
+    ------
+    InputError
+        If the table holds no prices, or two for one place and time, or its times cannot be read.
     """
     table = open_published(source, "prices", _TITLES, INTERVAL_COLUMNS)
     cells = _cells(table, Timing(find_zone(time_zone)))

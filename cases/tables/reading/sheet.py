@@ -7,6 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from cases.arguments import TableSource
 from cases.arrays import Floats, Ints, Mask, Objects
 from cases.errors import InputError, listing
 from cases.spelling import folded
@@ -23,7 +24,7 @@ from cases.tables.reading.cells import (
 )
 from cases.tables.reading.columns import Column, Vocabulary
 from cases.tables.reading.numbers import Notation, find_notation, parse_numbers
-from cases.tables.reading.stream import TableSource, TableStream, open_table
+from cases.tables.reading.stream import TableStream, open_table
 from cases.tables.reading.units import is_reactive, unit_of
 
 log = logging.getLogger("gridclear.tables")

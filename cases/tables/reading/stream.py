@@ -7,11 +7,12 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from cases.arguments import TableSource
 from cases.errors import InputError, suggestion
 from cases.tables.reading import limits
 from cases.tables.reading.blocks import Block, CellBlock
@@ -20,8 +21,6 @@ from cases.tables.reading.delimited import read_delimited
 from cases.tables.reading.headers import Header, Recogniser
 from cases.tables.reading.workbooks import damage_reported, read_workbook
 from cases.tables.spreadsheet import format_library
-
-TableSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame | pd.Series | Mapping[Any, Any]
 
 _BLOCK_CELLS = 1_000_000  # 8 MB of numbers at a time
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from cases.case import Case
 from cases.contingencies import Contingency
-from cases.elements import Generators
 from cases.errors import InputError, listing
+from cases.generators import Generators
 from cases.offers import Polynomial
 from gridclear.studies.definition.parts import AsPrinted
 

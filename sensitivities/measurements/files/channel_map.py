@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cases.arguments import TableSource
 from cases.case import Case
 from cases.errors import suggestion
 from cases.references import Finder, UnknownError
@@ -13,7 +14,6 @@ from cases.tables.reading.cells import key_of, shown
 from cases.tables.reading.columns import Column
 from cases.tables.reading.numbers import whole_number
 from cases.tables.reading.sheet import Sheet, read_sheet
-from cases.tables.reading.stream import TableSource
 from cases.tables.reading.units import unit_of
 from sensitivities.measurements.files.signals import (
     KINDS,

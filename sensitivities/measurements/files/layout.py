@@ -8,6 +8,7 @@ from itertools import chain
 import numpy as np
 import pandas as pd
 
+from cases.arguments import TableSource
 from cases.arrays import Floats, Ints
 from cases.case import Case
 from cases.errors import InputError
@@ -15,7 +16,7 @@ from cases.tables.reading import limits
 from cases.tables.reading.blocks import Block
 from cases.tables.reading.cells import key_of, shown, texts_of
 from cases.tables.reading.numbers import find_notation
-from cases.tables.reading.stream import TableSource, TableStream, open_table
+from cases.tables.reading.stream import TableStream, open_table
 from sensitivities.measurements.files.channel_map import ChannelMap
 from sensitivities.measurements.files.frame_clock import FrameClock
 from sensitivities.measurements.files.merging import Piece, first_readings

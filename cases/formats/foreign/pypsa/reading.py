@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from cases.case import Case
-from cases.elements import Branches, Buses, Generators, Links, Storage
+from cases.elements import Branches, Buses, Links, Storage
 from cases.errors import InputError, listing
 from cases.formats.foreign.pypsa import devices, grid
 from cases.formats.foreign.pypsa.grid import Columns
 from cases.formats.foreign.pypsa.tables import Network
+from cases.generators import Generators
 from cases.intervals import Intervals
 from cases.overlays import OWN_TOPIC, Overlay
 from cases.parts import CaseParts
