@@ -23,7 +23,7 @@ _MAX_PASSES = 5
 _MAX_CAUSES = 4
 _FIRST_FITS, _MAX_FITS = 3, 10  # after the first screen, and after each later one
 _ROUGH = 0.1  # of a meter's step: the model's error, until a hypothesis says better
-_POOR_FIT = 1.0  # mean squared residual beyond which a further cause is looked for
+_POOR_FIT = 1.3  # mean squared residual beyond which a further cause is looked for
 _SIMULATED_LOADS = 0.002  # real loads fluctuate less than this share from frame to frame
 
 
@@ -66,7 +66,9 @@ def explain(frames: StepFrames, causes: Causes, supply: Supply) -> Explanation:
     usual, other = (Settled, Machines) if is_simulated else (Machines, Settled)
     trials = _Trials(replace(instant, response=usual), supply)
     trials.begin()
-    is_open = trials.fits[trials.best].misfit > _POOR_FIT or not (is_simulated or frames.swinging)
+    if trials.fits_poorly:  # a further cause is likelier than the other response
+        trials.finish()
+    is_open = trials.fits_poorly or not (is_simulated or frames.swinging)
     if is_open and not frames.fault:
         second = _Trials(replace(instant, response=other), supply)
         second.attempt(trials.best)
@@ -113,6 +115,7 @@ class _Trials:
         self.fits: dict[Hypothesis, StepFit] = {}
         self.costs: dict[Hypothesis, float] = {}
         self._tried: set[Hypothesis] = set()
+        self._examined: set[Hypothesis] = set()
         self.attempt(NOTHING)
 
     @property
@@ -120,6 +123,12 @@ class _Trials:
         """The cheapest. Rounding must not decide between identical twins, so the row does."""
         least = min(self.costs.values())
         return min((h for h, cost in self.costs.items() if cost < least + 0.01), key=sorted)
+
+    @property
+    def fits_poorly(self) -> bool:
+        """Whether the best hypothesis leaves more of the step than its uncertainties allow."""
+        fit = self.fits[self.best]
+        return fit.misfit > _POOR_FIT or len(fit.rejected) > 0
 
     def attempt(self, hypothesis: Hypothesis) -> None:
         """Fit a hypothesis, once."""
@@ -139,22 +148,22 @@ class _Trials:
         unchanged = self.fits[NOTHING]
         rough = unchanged.covariance + np.diag((_ROUGH * unchanged.residual) ** 2)
         self._extend(NOTHING, rough, _FIRST_FITS)
+        self.attempt(NOTHING.union(*map(self.causes.group, self.best)))
 
     def finish(self) -> Explanation:
         """Replace each of the best's causes, or add one, until the best stays the same."""
-        for _ in range(_MAX_PASSES):
+        while self.best not in self._examined and len(self._examined) < _MAX_PASSES:
             best, fit = self.best, self.fits[self.best]
+            self._examined.add(best)
             for hypothesis in self._neighbours(best):
                 self.attempt(hypothesis)
             for cause in sorted(best):
                 self._extend(best - {cause}, fit.prediction.covariance, _MAX_FITS)
-            if self.best == best and (not best or fit.misfit > _POOR_FIT or len(fit.rejected)):
+            if self.best == best and (not best or self.fits_poorly):
                 self.attempt(frozenset([Cause("loads", 0)]))
                 if len(best) < _MAX_CAUSES:
                     self._extend(best, fit.covariance, _FIRST_FITS if best else _MAX_FITS)
                     self._extend(best, _without_rejected(fit), _FIRST_FITS)
-            if self.best == best:
-                break
         ranked = sorted(self.costs, key=lambda h: (round(self.costs[h], 2), sorted(h)))
         return Explanation(self.fits[self.best], {h: self.costs[h] for h in ranked})
 
