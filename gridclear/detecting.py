@@ -23,13 +23,13 @@ def detect(
     rating: Any = None,
     load_scale: float | None = None,
 ) -> Detection:
-    """Find the outages, closures and wrong impedances that a recording shows and the case lacks.
+    """Find the outages, closures, unit trips, faults and wrong impedances that a recording shows.
 
     measurements, channels
         A `Recording`, a DataFrame or a file, and a channel map for foreign column names.
     window
         The most frames, from the end, that give the impedances and the fit; 300 by default.
-        Outages and closures are looked for in all frames.
+        The other events are looked for in all frames.
     outage, rating, load_scale
         The what-ifs of `clear`. They change the case that the recording is set against.
     """

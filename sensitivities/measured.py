@@ -107,7 +107,7 @@ class Measured:
                 f"leave that out, or choose one of {', '.join(MODEL_FREE)}."
             )
         self.frames = frames if isinstance(frames, Recording) else read_measurements(frames)
-        self._latest: tuple[Case, AnchoredEstimate] | None = None
+        self._latest: tuple[Case, Recording, AnchoredEstimate] | None = None
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_latest": None}  # its sparse factors cannot be pickled
@@ -182,9 +182,14 @@ class Measured:
 
     def _anchored(self, case: Case) -> AnchoredEstimate:
         """A clearing asks about one case several times."""
-        if self._latest is None or self._latest[0] is not case:
-            self._latest = case, estimate(History(case), self._checked(case), self.window)
-        return self._latest[1]
+        if (
+            self._latest is None
+            or self._latest[0] is not case
+            or self._latest[1] is not self.frames
+        ):
+            found = estimate(History(case), self._checked(case), self.window)
+            self._latest = case, self.frames, found
+        return self._latest[2]
 
     def _checked(self, case: Case) -> Recording:
         return check_channels(case, self.frames) if self._tuning.repair else self.frames

@@ -21,7 +21,7 @@ def command(
     rating: options.Rating = None,
     load_scale: options.LoadScale = None,
 ) -> None:
-    """Find the outages, closures and wrong impedances that the case is missing."""
+    """Find the outages, unit trips, faults and wrong impedances that the case is missing."""
     output.check_out(out)
     keywords = options.given(
         measurements=measurements,

@@ -25,13 +25,15 @@ class Detection:
     """How the grid differs from its case.
 
     events
-        Outages and closures in time order, then impedances, surest first.
+        Outages, closures, unit trips and faults in time order, then impedances, surest first.
     case
-        The case with every event applied. Its loads, outputs and offers are unchanged.
+        The case with every event applied, so with tripped units out of service. Its loads, outputs
+        and offers are unchanged.
     fit
         Each meter's mean over the last frames against the corrected model, by channel.
     notes, unexplained
-        The findings in words, and those of them that fit no hypothesis.
+        The findings in words, and those of them that fit no hypothesis or state a doubt that
+        the events' `alternatives` do not.
     inputs
         The source and SHA-256 of the case, the recording and the channel map.
     """
@@ -91,15 +93,18 @@ class Detection:
 
 def headline(detection: Detection) -> str:
     """Such as "ieee39: 2 outages, 1 wrong impedance"."""
-    counts = detection.events.kind.replace("impedance", "wrong impedance").value_counts(sort=False)
+    words = {"impedance": "wrong impedance", "unit_outage": "unit trip"}
+    counts = detection.events.kind.replace(words).value_counts(sort=False)
     found = ", ".join(counted(count, kind) for kind, count in counts.items()) or "no events"
-    rest = "; part of the residual fits no hypothesis" if detection.unexplained else ""
+    rest = "; in doubt" if detection.unexplained else ""
+    if any("fits no hypothesis" in note for note in detection.unexplained):
+        rest = "; part of the residual fits no hypothesis"
     return f"{detection.case.name}: {found}{rest}"
 
 
 def event_table(case: Case, events: Sequence[Event], start: pd.Timestamp | None) -> pd.DataFrame:
-    """One row for each event. `alternatives` holds branch numbers with spaces between."""
-    types = {"kind": str, "evidence": str, "alternatives": object}
+    """One row for each event. `alternatives` holds branch or generator rows with spaces between."""
+    types: dict[str, type | str] = {"kind": str, "evidence": str, "alternatives": object}
     types |= dict.fromkeys(("branch", "generator"), "Int64")
     table = pd.DataFrame(
         {

@@ -106,15 +106,11 @@ class AnchoredEstimate:
         return case.with_generators(in_service=running)
 
 
-def linearise_anchored(
-    case: Case, recording: Recording, window: int | None = None
-) -> Linearisation:
-    """Correct the case by a recording, and linearise it at the point of the last frames.
-
-    The whole recording is searched for events. The point and the impedances come from at most
-    `window` frames, none from before the last change.
-    """
-    return estimate(History(case), recording, window).linearise(case)
+def cleaned(history: History, raw: Recording) -> CleanRecording:
+    """The frames, faults included. One with no reading is a gap, across which a step may show."""
+    if (is_empty := np.isnan(raw.values).all(axis=1)).any() and not is_empty.all():
+        raw = replace(raw, time=raw.time[~is_empty], values=raw.values[~is_empty])
+    return clean(history.network, raw, keep_faults=True)
 
 
 def new_changes(history: History, recording: CleanRecording) -> tuple[int, list[Transition]]:
@@ -130,7 +126,7 @@ def estimate(
 ) -> AnchoredEstimate:
     """Carry a history through the frames of a recording that it has not followed."""
     check_window(window)
-    recording = clean(history.network, raw, keep_faults=True)
+    recording = cleaned(history, raw)
     _require_power(recording)
     frames = len(recording)
     first, changes = new_changes(history, recording)

@@ -58,7 +58,11 @@ class History:
         network = rival.applied(self.network).with_branches(
             [event.branch for event in closures], in_service=True
         )
-        mistaken = [e for e in self.events if e.time == rival.time and e.kind != "fault"]
+        mistaken = [
+            e
+            for e in self.events
+            if (e.time, e.evidence) == (rival.time, "step") and e.kind != "fault"
+        ]
         if rival.time > self.followed_to:
             events = [e for e in self.events if e not in mistaken] + [*rival.events, *closures]
             named = rival.events[0].branch

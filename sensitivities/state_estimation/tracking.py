@@ -9,7 +9,7 @@ import numpy as np
 from cases.arrays import Floats
 from cases.case import Case
 from cases.errors import InputError
-from sensitivities.measurements.cleaning import CleanRecording, clean
+from sensitivities.measurements.cleaning import CleanRecording
 from sensitivities.measurements.placement import place
 from sensitivities.measurements.recording import Recording
 from sensitivities.state_estimation.changes import SIDE
@@ -17,6 +17,7 @@ from sensitivities.state_estimation.estimator import (
     DEFAULT_WINDOW,
     AnchoredEstimate,
     check_window,
+    cleaned,
     estimate,
     new_changes,
 )
@@ -106,7 +107,7 @@ class Tracking:
     def _search(self) -> tuple[CleanRecording, bool]:
         """Confirm what can be. Returns the frames searched, and whether no change is pending."""
         self._unsearched = 0
-        recording = clean(self.history.network, self._latest(_SEARCHED), keep_faults=True)
+        recording = cleaned(self.history, self._latest(_SEARCHED))
         first, changes = new_changes(self.history, recording)
         confirmed = [change for change in changes if change.settled + SIDE <= len(recording)]
         pending = changes[len(confirmed) :]

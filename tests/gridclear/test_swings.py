@@ -91,6 +91,17 @@ def test_a_load_step_a_tap_and_a_shunt_are_no_events(changed, words):
     assert words in " ".join(found.notes)
 
 
+@pytest.mark.parametrize("spoilt", ["filtered", "gap"])
+def test_a_trip_is_named_through_a_pmus_filter_and_across_empty_frames(spoilt):
+    frames = record({EVENT: CASE.with_outage(6)})
+    values = frames.values.copy()
+    if spoilt == "gap":
+        values[38:50] = np.nan
+    else:
+        values = pd.DataFrame(values).rolling(5, 1, win_type="triang").mean().to_numpy()
+    assert named(gc.detect(CASE, replace(frames, values=values)).events) == [("outage", 6)]
+
+
 def test_a_tap_that_the_case_has_wrong_is_no_wrong_impedance():
     frames = swing_recording(CASE.with_branches(21, tap=1.03), {}, frames=30)
     assert gc.detect(CASE, frames).case == CASE

@@ -15,7 +15,7 @@ _PASSES = 2  # each fits the likeliest bus, and screens all with that fit's cova
 _TRUST = 0.7  # in the costs of places, since machines are less linear in a fault than modelled
 # What a fault of five cycles does to a machine whose voltage it takes away wholly.
 _ROTOR_ADVANCE, _FLUX_DECAY = 0.3, 0.2  # radians, and share of the EMF
-_FIVE_CYCLES_FRAMES = 3
+_FIVE_CYCLES_S = 0.1  # from the first faulted frame to the first sound one
 _REACH = 0.01  # of the deepest dip, felt by every machine through the swing's first tenth second
 
 
@@ -38,7 +38,7 @@ def locate_fault(frames: StepFrames, causes: Causes) -> Fault:
     return Fault(
         branches=_normalised(logsumexp(along, axis=0)),
         buses=_normalised(-_TRUST / 2 * at_bus),
-        emf_moves=_emf_moves(best, frames.fault_frames / _FIVE_CYCLES_FRAMES),
+        emf_moves=_emf_moves(best, frames.fault_seconds / _FIVE_CYCLES_S),
     )
 
 

@@ -142,12 +142,12 @@ def _in_words(network: Case, hypothesis: Hypothesis) -> str:
         if kind in ("load", "shunt"):
             what = "a step of the injection" if kind == "load" else "shunt switching"
             return f"{what} at bus {network.buses.number[row]}"
-        what = {
+        nouns = {
             "branch": "switching of",
             "tap": "a tap change on",
             "impedance": "a new impedance of",
         }
-        return f"{what[kind]} branch {network.branch_name(row + 1)}"
+        return f"{nouns[kind]} branch {network.branch_name(row + 1)}"
 
     return " with ".join(phrase(*cause) for cause in sorted(hypothesis)) or "no change of network"
 

@@ -38,6 +38,7 @@ _MANY_LOADS_SIGMA = 0.1  # of each load
 _COMMON_ANGLE_DEG = 30.0
 _FLOOR_MVA = 0.03  # of a bus's balance, for what no model has
 _IMBALANCE = 0.003  # of the change in a bus's flows; phasors of a transient balance only roughly
+_ROUNDING = 1e-12  # of a variance; it keeps the covariance positive definite
 _TAIL = 10.0  # degrees of freedom, in allowing that every sigma may be too small
 _BAD_METER = 22.0  # -2 log(probability) that a given meter fails just then
 _FAR_TIMES, _FAR_SHARE = 3.0, 0.05  # a prediction may be this far too large, or off by this share
@@ -132,13 +133,15 @@ class Prediction:
                 step.motion,
             ]
         )
-        return columns @ columns.T + np.diag(step.sigma**2)
+        covariance = columns @ columns.T
+        return covariance + np.diag(step.sigma**2 + _ROUNDING * covariance.diagonal())
 
     def _wandering_injections(self) -> list[Phasors]:
         """Loads fluctuate and drift. A metered bus may move as much as its meter usually does."""
         step, start, load = self.evidence.step, self.response.start, self.response.load
         wander = np.hypot(
-            self.evidence.fluctuation * step.averaging, _DRIFT * np.sqrt(step.frames_apart)
+            self.evidence.fluctuation * step.averaging,
+            min(_DRIFT * np.sqrt(step.frames_apart), _MANY_LOADS_SIGMA),
         )
         is_metered = step.rows < 2 * len(load)
         metered = np.zeros(2 * len(load))

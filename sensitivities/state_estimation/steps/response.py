@@ -23,13 +23,16 @@ from sensitivities.state_estimation.point import unit_outputs
 
 _REACTANCE_PU = 0.4  # of a machine in its first tenth of a second, on its own size
 _REACTANCE_SIGMA, _COMMON_REACTANCE_SIGMA = 0.55, 0.35  # as shares
-_ACROSS = 0.12
+_ACROSS_SIGMA = 0.12  # of what a machine took up, as MW in place of Mvar or the reverse
+_PROMPT_FRAMES, _LATEST = 7, 8  # beyond so many frames those shares grow, by this factor at most
 _ROTOR_SIGMA = 0.2  # of the MW that a machine took up, given back as its rotor turns
 _OWN_EMF_MOVE = 0.6  # how far a machine departs from what a fault does to all of them, as a share
 _EXPONENT, _EXPONENT_SIGMA = 1.7, 0.4  # load ~ V^exponent, before motors and controls recover
 _STIFF = 1e6  # MW a radian or Mvar a p.u., which is as good as holding the quantity
 _SET_POINT_SIGMA_PU = 0.002
 _LOAD_LEVEL_SIGMA = 0.003  # a frame, of all loads together: a tenth in a second
+
+Injections = list[np.ndarray]  # each has MW + j Mvar for every bus
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,7 +144,7 @@ class Response(ABC):
     @abstractmethod
     def uncertainty(
         self, angle: Floats, magnitude: Floats, power: Phasors, frames_apart: float
-    ) -> tuple[list[Phasors], list[Phasors]]:
+    ) -> tuple[Injections, Injections]:
         """Injections of one standard deviation: those that each bus draws alone, and together.
 
         `power` is what each bus injects at these voltages.
@@ -179,13 +182,20 @@ class Machines(Response):
 
     def uncertainty(
         self, angle: Floats, magnitude: Floats, power: Phasors, frames_apart: float
-    ) -> tuple[list[Phasors], list[Phasors]]:
+    ) -> tuple[Injections, Injections]:
         """Reactances, rotors' first movement, and how loads vary with voltage."""
         taken_up = (power + self._loads(magnitude) - self.generation) * (self.susceptance > 0)
         of_loads = _EXPONENT_SIGMA * (self._loads(magnitude) - self.load) / _EXPONENT
         loads = [of_loads.real + 0j, 2j * of_loads.imag]
-        rotors = _ROTOR_SIGMA * taken_up.real + 0j
-        alone = [_REACTANCE_SIGMA * taken_up, 1j * _ACROSS * taken_up, rotors, *loads]
+        # Frames that are missing or far apart give rotors and regulators time to act.
+        lateness = np.clip(frames_apart / _PROMPT_FRAMES, 1, _LATEST)
+        rotors = _ROTOR_SIGMA * lateness * taken_up.real + 0j
+        alone = [
+            _REACTANCE_SIGMA * taken_up,
+            1j * _ACROSS_SIGMA * lateness * taken_up,
+            rotors,
+            *loads,
+        ]
         return alone, [_COMMON_REACTANCE_SIGMA * taken_up, rotors, *loads]
 
     def disturb(self, emf_moves: Sequence[Phasors]) -> None:
@@ -243,11 +253,11 @@ class Settled(Response):
 
     def uncertainty(
         self, angle: Floats, magnitude: Floats, power: Phasors, frames_apart: float
-    ) -> tuple[list[Phasors], list[Phasors]]:
+    ) -> tuple[Injections, Injections]:
         """Set-points, who takes up the imbalance, and a ramp of all loads."""
         pickup, topology = self._pickup(angle) + 0j, self.network.topology
         voltage = 1j * _STIFF * _SET_POINT_SIGMA_PU * self.held
-        ramp = _LOAD_LEVEL_SIGMA * frames_apart * self.load
+        ramp = min(_LOAD_LEVEL_SIGMA * frames_apart, 0.1) * self.load
         # A power flow with one slack unit has it take up every change, that of the loads too.
         at_slack = np.zeros(len(angle), dtype=complex)
         at_slack[topology.slack] = np.abs(topology.membership @ pickup)

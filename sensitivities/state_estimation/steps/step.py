@@ -7,6 +7,7 @@ import numpy as np
 
 from cases.arrays import Floats, Ints, Mask
 from sensitivities.measurements.cleaning import CleanRecording
+from sensitivities.measurements.simulation import FRAMES_PER_SECOND
 from sensitivities.state_estimation.changes import SIDE, Transition
 from sensitivities.state_estimation.equations import FLOW_KINDS, MeasurementModel
 from sensitivities.state_estimation.measurement_set import METER_BIAS
@@ -29,9 +30,9 @@ class Step:
 
     `rows` says which readings. Each has its level `before`, its `change`, the `sigma` of that, and
     the `noise` of one frame. The columns of `motion` are the directions in which the frames were
-    moving anyway, each one standard deviation long. A mean has `averaging` times a frame's noise,
-    and the two means lie `frames_apart`. The meters of power that there was no room for are
-    `far_rows`, and each has changed by no more than its `far_bound`.
+    moving anyway, each one standard deviation long. The change has `averaging` times a frame's
+    noise, and its two means lie `frames_apart`, at 30 frames a second. The meters of power that
+    there was no room for are `far_rows`, and each has changed by no more than its `far_bound`.
     """
 
     rows: Ints
@@ -63,7 +64,8 @@ class StepFrames:
         first, stop = max(span[0], change.start - SIDE), min(span[1], change.settled + SIDE)
         self.equations, self.fault = equations, change.fault
         self._start, self._settled = change.start - first, change.settled - first
-        self.fault_frames = change.settled - change.start
+        self._time = recording.time[first:stop]
+        self.fault_seconds = float(self._time[self._settled] - self._time[self._start])
         rows, values, slack = _as_readings(equations, recording, slice(first, stop))
         early, late = values[: self._start], values[self._settled :]
         usable = ~unusable[rows] & ~_dark_readings(equations, rows, early, late)
@@ -92,10 +94,13 @@ class StepFrames:
         motion = [np.zeros((0, len(before)))]
         if frames <= INSTANT:
             motion += [_MOTION * (early - before), _MOTION * (late - after)]
-        frames_apart = (len(early) + len(late)) / 2 + self._settled - self._start
+        time = self._time
+        seconds = time[self._settled :][:frames].mean() - time[: self._start][-frames:].mean()
+        frames_apart = float(seconds * FRAMES_PER_SECOND)
         if len(early) == INSTANT == frames:  # a swing that is under way goes on across the step
+            period = (time[self._start - 1] - time[self._start - INSTANT]) / (INSTANT - 1)
             slope, bend = (early[-1] - early[0]) / 2, np.diff(early, 2, axis=0)[0]
-            motion.append(np.array([frames_apart * slope, bend]))
+            motion.append(np.array([min(seconds / period, SIDE / 3) * slope, bend]))
         if self.fault:
             swing = self.values[self._settled :] - after
             motion.append(_FAULT_MOTION * swing / np.sqrt(len(swing)))
@@ -152,7 +157,7 @@ class StepFrames:
         step, late = self.step(INSTANT), self.values[self._settled :]
         clearest = np.argsort(-np.abs(step.change) / self._frame_noise)[:_CLEAREST]
         scatter = np.sqrt(_mean((late - _mean(late)) ** 2)) / self._frame_noise
-        return self.fault or (len(clearest) > 0 and np.median(scatter[clearest]) > _SWING)
+        return self.fault or bool(np.median(scatter[clearest]) > _SWING)
 
     def _noise(self, rows: Ints, values: Floats) -> Floats:
         """The livelier side counts, because a branch is quieter open than closed."""

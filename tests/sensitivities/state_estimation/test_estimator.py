@@ -15,7 +15,7 @@ from sensitivities.measurements.metering import Metering
 from sensitivities.measurements.recording import Recording
 from sensitivities.measurements.simulation import simulate, true_case
 from sensitivities.models.ac import AC
-from sensitivities.state_estimation.estimator import estimate, linearise_anchored
+from sensitivities.state_estimation.estimator import estimate
 from sensitivities.state_estimation.history import History
 
 CASE = load_case("ieee118")
@@ -29,6 +29,10 @@ def record(*events, case=CASE, frames=60, kinds=EVERYTHING, branches=0.5, buses=
 
 def examine(recording, case=CASE):
     return estimate(History(case), recording, None)
+
+
+def linearise_anchored(case, recording, window=None):
+    return estimate(History(case), recording, window).linearise(case)
 
 
 def switching(found):
