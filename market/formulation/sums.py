@@ -49,7 +49,9 @@ class Sums:
         if not len(variables):
             return cls.none()
         interval, place = np.nonzero(factor)
-        return cls(place, np.stack(variables)[interval, place], factor[interval, place] * 1.0)
+        return cls(
+            place, np.stack(variables)[interval, place], factor[interval, place].astype(float)
+        )
 
     def __add__(self, other: "Sums") -> "Sums":
         return Sums(

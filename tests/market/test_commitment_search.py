@@ -158,3 +158,11 @@ def test_the_ways_of_large_commitments_give_small_ones_their_optimum(monkeypatch
     for name in ("_MIN_UNITS", "_MIN_CHOICES") if decomposed else ():
         monkeypatch.setattr(f"market.algorithm.commitment.decomposition.{name}", 1)
     assert list(commitment_problems(random_commitment(seed), seed)) == []
+
+
+def test_units_are_chosen_again_where_mva_ratings_spoil_the_first_schedule():
+    """On MW ratings alone, a schedule is chosen whose dispatch costs 56,749 $."""
+    case = CASE.with_branches(rate_a_mw=CASE.branches.rate_a_mw * 0.6)
+    result = commit("ac", case, ratings="mva", gap=0.005)
+    assert (result.status, result.gap < 0.005) == ("optimal", True)
+    assert dollars(result) < 46_000

@@ -1,7 +1,9 @@
 """Commit a window on linear factors, then dispatch and price it with the chosen provider."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +22,7 @@ from market.formulation.custom.infeasibility import explain_infeasibility
 from market.formulation.devices.commitment import CommitmentDevice
 from market.formulation.devices.device import Device
 from market.formulation.model import MarketModel
+from market.formulation.period import Period
 from market.horizon import Horizon, Interval
 from market.limits.constraint_set import ConstraintSet
 from market.outcome.interval import Outcome
@@ -34,6 +37,17 @@ from market.unit_states import (
     stop_limit_mw,
 )
 from sensitivities.provider import PowerFlowError
+
+_GAP_ROUNDING = 1e-6  # solvers meet a gap only to their own tolerances
+
+
+class _Attempt(NamedTuple):
+    """One schedule's dispatch. The cost is the whole window's objective."""
+
+    outcomes: list[Outcome]
+    cost: float
+    gap: float
+    end: Carried
 
 
 class WindowCommitter:
@@ -65,9 +79,28 @@ class WindowCommitter:
         """Choose which units run in these intervals, and give the outcomes of the first `kept`."""
         if self.was_interrupted:  # the window that was being searched has been published
             raise KeyboardInterrupt
+        start, settings = self.carried, self._settings
+        best = self._commit(intervals, kept, ())
+        # AC limits show only in a dispatch, so the units are chosen again under those that it met.
+        may_retry = settings.ac_flags and settings.extend is None and not self.was_interrupted
+        if may_retry and best.gap > settings.gap + _GAP_ROUNDING:
+            self._clearer.carried = dict(start.devices)
+            with suppress(SolveError):  # the first schedule stands
+                again = self._commit(intervals, kept, self._clearer.solved[0].periods)
+                best = again if again.cost <= best.cost + _GAP_ROUNDING * abs(best.cost) else best
+        assert best.end.units is not None
+        self._clearer.carried, self._states = dict(best.end.devices), best.end.units
+        return best.outcomes
+
+    def _commit(self, intervals: Sequence[Interval], kept: int, like: Sequence[Period]) -> _Attempt:
+        """Choose and dispatch a schedule, on the factors and limits of `like` if there are any."""
         model = self._commitment_model(intervals)
         try:
-            self._set_linear_factors(model)
+            for period, cleared in zip(model.periods, like, strict=False):
+                constraints = cleared.constraints.for_units_of(period.interval.case)
+                period.set_network(constraints, cleared.network.limits)
+            if not like:
+                self._set_linear_factors(model)
             search = ScheduleSearch(model, self._solver)
             schedule = search.run()
         except InfeasibleError as error:
@@ -81,18 +114,19 @@ class WindowCommitter:
         dispatched, solution = self._clearer.solved
         for interval, outcome in zip(committed, outcomes, strict=False):
             outcome.tables["dispatch"]["available_mw"] = interval.available_mw
-        outcomes = self._with_commitment(
-            outcomes, search, schedule, _objective(dispatched, solution)
-        )
+        cost = _objective(dispatched, solution) + _start_costs(search, schedule)
+        outcomes = self._with_commitment(outcomes, search, schedule, cost)
         if self._settings.pricing != "fixed":
             outcomes = with_relaxed_prices(outcomes, search, schedule, dispatched, self._solver)
         search.relax_units(schedule.on, True)
         for outcome, profit in zip(outcomes, best_profits(model, outcomes), strict=True):
             outcome.tables["dispatch"]["best_profit"] = profit
+        states = self._states
         for interval, outcome in zip(committed, outcomes, strict=False):
             output_mw = None if self._horizon.ramps == "none" else outcome.tables["dispatch"]["mw"]
-            self._states = self._states.after(interval.on, interval.hours, output_mw)
-        return outcomes
+            states = states.after(interval.on, interval.hours, output_mw)
+        gap = relative_gap(cost, search.bound)
+        return _Attempt(outcomes, cost, gap, Carried(self._clearer.carried, states))
 
     def _commitment_model(self, intervals: Sequence[Interval]) -> MarketModel:
         choosing = Choosing.of(intervals, self._states)
@@ -149,14 +183,11 @@ class WindowCommitter:
         return [replace(interval, left_out=left_out) for interval in committed]
 
     def _with_commitment(
-        self, outcomes: list[Outcome], search: ScheduleSearch, schedule: Schedule, dispatched: float
+        self, outcomes: list[Outcome], search: ScheduleSearch, schedule: Schedule, cost: float
     ) -> list[Outcome]:
         """The outcomes with their start costs, and the gap between their cost and the bound."""
-        solution, periods = schedule.solved.solution, search.model.periods
+        solution = schedule.solved.solution
         rates = [solution.evaluate(device.block.start_cost) for device in search.devices]
-        cost = dispatched + sum(
-            p.weight * rate.sum() for p, rate in zip(periods, rates, strict=True)
-        )
         gap = relative_gap(cost, search.bound)
         above_bound = max(cost - search.bound, 0.0) * (gap > 0) * search.model.longest_hours
         hours = sum(each.totals["minutes"] for each in outcomes) / 60
@@ -185,13 +216,20 @@ def _objective(model: MarketModel, solution: Solution) -> float:
     )
 
 
+def _start_costs(search: ScheduleSearch, schedule: Schedule) -> float:
+    """The schedule's starts and stops, as they count in the objective."""
+    evaluate = schedule.solved.solution.evaluate
+    pairs = zip(search.model.periods, search.devices, strict=True)
+    return sum(period.weight * float(evaluate(d.block.start_cost).sum()) for period, d in pairs)
+
+
 def _gap_note(search: ScheduleSearch, schedule: Schedule, gap: float, asked: float) -> str:
-    if gap <= asked + 1e-6:
+    if gap <= asked + _GAP_ROUNDING:
         return ""
     where = f"The schedule from interval {search.devices[0].interval.label} has a gap of {gap:.2%}"
     if search.was_interrupted:
         return f"{where}, as the search was interrupted."
-    if relative_gap(schedule.cost, search.bound) > asked + 1e-6:
+    if relative_gap(schedule.cost, search.bound) > asked + _GAP_ROUNDING:
         return f"{where}, as the search reached its time limit; --time-limit gives it longer."
     if flags := search.model.horizon.settings.ac_flags:
         return (
