@@ -16,6 +16,7 @@ from gridclear.live.alarm import StepAlarm
 from gridclear.live.feeds import Feed
 from gridclear.live.ledger import EventLedger
 from gridclear.live.market import LiveMarket
+from gridclear.live.memory import release_freed_memory
 from gridclear.quiet import without_warnings
 from gridclear.results.alerts import alerts
 from gridclear.results.detection import Detection, event_table
@@ -98,6 +99,7 @@ class WatchLoop:
         elif self._frames > self._decided_frames and now >= self._due_at and not is_catching_up:
             self._due_at = max(self._due_at + self._every, now + self._every / 2)
             yield from self._decide(is_final=False)
+            release_freed_memory()
             self._decided_at = time.monotonic()
 
     def _absorb(self, frames: Recording) -> Iterator[LiveUpdate]:
