@@ -23,6 +23,8 @@ DATA = {
     "warm_start_cost": 200,
     "cold_start_hours": 8,
     "cold_start_cost": 300,
+    "startup_min_mw": 25,
+    "shutdown_min_mw": 22,
 }
 PLAIN = one_bus(unit(100, 10, name="Base"), unit(50, 50, min_mw=20, name="Peaker"))
 FULL = PLAIN.with_generators(2, **DATA)
