@@ -29,7 +29,7 @@ def linearise_at(provider: Relinearising, period: Period, decisions: Floats) -> 
     """The period's limits, linearised at these decisions."""
     last = period.constraints
     linearisation = provider.relinearise(period.case_at(decisions), last.factors.point)
-    return ConstraintSet(linearisation, last.rules, last)
+    return ConstraintSet(linearisation, last.rules_for(period.interval.case), last)
 
 
 class SqpSteps:

@@ -37,7 +37,8 @@ class _Start:
     """What an interval leaves to the next. It makes the next faster, but changes no result."""
 
     interval: Interval
-    constraints: ConstraintSet
+    constraints: ConstraintSet  # at its dispatch
+    solved_with: ConstraintSet  # the linearisation before that, if there was an SQP
     limits: list[Limit]
     hessian: Hessian | None
 
@@ -103,7 +104,11 @@ class WindowClearer:
         self.solved = model, priced.solution
         self._starts = [
             _Start(
-                period.interval, reached, _worth_keeping(period, dispatch.values), period.hessian
+                period.interval,
+                reached,
+                period.constraints,
+                _worth_keeping(period, dispatch.values),
+                period.hessian,
             )
             for period, reached, dispatch in zip(
                 model.periods, converged.reached, solved.dispatches, strict=True
@@ -140,9 +145,7 @@ class WindowClearer:
         pairs = list(zip(model.periods, starts, strict=False))
         if starts and all(period.interval.network is s.interval.network for period, s in pairs):
             for period, start in pairs:
-                period.set_network(
-                    start.constraints.for_units_of(period.interval.case), start.limits
-                )
+                period.set_network(_first_guess(period, start), start.limits)
                 period.set_hessian(start.hessian)
         else:
             self._start_afresh(model, from_dc=False)
@@ -208,6 +211,17 @@ def with_binding_limits(model: MarketModel, solved: Solved) -> Solution:
     form = model.read()
     x = np.append(solution.x, 0.0)[form.columns_in(solution.form)]
     return Solution(form, x, np.append(solution.y, 0.0)[form.rows_in(solution.form)])
+
+
+def _first_guess(period: Period, start: _Start) -> ConstraintSet:
+    """The linearisation for an SQP's first iteration, whose solution is never published.
+
+    The period's own is as near as the one that it reached, and its rows and screen are there.
+    """
+    interval, last = period.interval, start.interval
+    if np.array_equal(interval.on, last.on) and start.solved_with is period.network.constraints:
+        return start.solved_with
+    return start.constraints.for_units_of(interval.case)
 
 
 def _worth_keeping(period: Period, values: np.ndarray) -> list[Limit]:

@@ -131,19 +131,26 @@ class ConstraintSet:
     def for_units_of(self, case: Case) -> "ConstraintSet":
         """The same linearisation, for an interval in which other units may be on or available."""
         rules = self.rules
-        was_live = rules.case.topology.live_generator
         lose_units = rules.settings.security == "all" or rules.settings.contingencies is not None
         if self.factors.lossless and not lose_units:
             return self
-        same_units = np.array_equal(case.topology.live_generator, was_live)
-        if same_units and np.array_equal(unit_shares(case), self.factors.pickup):
+        if (own := self.rules_for(case)) is rules:
             return self
-        moved = ConstraintSet(self.given, LimitRules(case, rules.settings))
+        moved = ConstraintSet(self.given, own)
         if self.factors.lossless and np.array_equal(moved._screened_mw, self._screened_mw):
             # Without losses no unit picks anything up when a branch trips, so that screen stays.
             kept = {kind.kind: kind for kind in self.kinds if kind.kind in _FREE_OF_UNITS}
             moved.kinds[:] = [kept.get(kind.kind, kind) for kind in moved.kinds]
         return moved
+
+    def rules_for(self, case: Case) -> LimitRules:
+        """The rules of an interval on this network: these, if its units pick up as they do here."""
+        rules, live = self.rules, case.topology.live_generator
+        is_same = rules.case is case or (
+            np.array_equal(live, rules.case.topology.live_generator)
+            and np.array_equal(unit_shares(case), self.factors.pickup)
+        )
+        return rules if is_same else LimitRules(case, rules.settings)
 
     def values(self, injection_mw: Floats, output_mw: Floats) -> Floats:
         """The quantities at these injections, which the provider's own slack balances."""

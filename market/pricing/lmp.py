@@ -102,17 +102,19 @@ def split_prices(
     if factors.lossless:
         delivery = live.astype(float)
     single = len(shadow_prices) * buses > _MAX_DOUBLES
-    shift_factors = np.empty((len(shadow_prices), buses), np.float32 if single else float)
-    congestion, angle = np.zeros((2, buses))
+    by_bus = np.empty((buses, len(shadow_prices)), np.float32 if single else float)
+    prices, parts = np.array([~is_angle, is_angle]).T * shadow_prices[:, None], np.zeros((buses, 2))
     for start in range(0, len(shadow_prices), step := max(_BLOCK_ENTRIES // buses, 64)):
         some = slice(start, start + step)
-        on_network = factors.quantities.of_network(weights[some])
-        rows = constraints.linearisation.matrix.product(on_network, _identity(buses))
-        rows[:, ~live] = 0
-        rows -= (topology.membership @ (rows * reference).T).T[:, topology.island] * delivery
-        shift_factors[some] = rows
-        congestion -= (shadow_prices * ~is_angle)[some] @ rows
-        angle -= (shadow_prices * is_angle)[some] @ rows
+        on_network = factors.quantities.of_network(weights[some] if len(prices) > step else weights)
+        block = constraints.linearisation.matrix.product(on_network, _identity(buses)).T
+        block[~live] = 0
+        at_reference = (topology.by_island(reference) @ block)[topology.island]
+        at_reference *= delivery[:, None]
+        block -= at_reference
+        by_bus[:, some] = block
+        parts -= block @ prices[some]
+    congestion, angle = parts.T
     blank = np.where(live, 0.0, np.nan)  # adding 0 also turns -0.0 into 0.0, which prints better
     return Prices(
         lmp=lmp + blank,
@@ -121,5 +123,5 @@ def split_prices(
         congestion=congestion + blank,
         angle=angle + blank,
         loss_factors=1 - delivery + blank,
-        shift_factors=shift_factors,
+        shift_factors=by_bus.T,
     )
