@@ -24,7 +24,6 @@ _MAX_BLOCKED_ITERATIONS = 8  # in which the dispatch had no power flow
 _PRICE_TOLERANCES = {1: 0.002, 8: 0.01, 20: 0.05}
 _WORTH_A_NOTE = 0.01  # $/MWh
 _NEIGHBOURHOOD_MW = 20.0  # a flow error below which the limits near the dispatch will stay near
-_NEARLY_THERE_MW = 0.5  # and one below which an iteration or two will do
 _SCREEN_BY_ITERATION = 4
 _MAX_NEW_CHOICES = 3  # times that directions are chosen afresh; near a tie they could alternate
 _SAME_MW = 1e-5
@@ -46,22 +45,17 @@ def converge(
     """Solve and linearise again until converged, or for at most so many linearisations."""
     steps = [SqpSteps(provider, period) for period in model.periods]
     blocked_iterations, new_choices, flow_error = 0, 0, np.inf
-    is_cold, looked = model.periods[0].hessian is None, False  # an earlier interval leaves one
+    has_looked = model.periods[0].hessian is not None  # as it is after an earlier interval
     for count in range(1, (max_iterations or _MAX_ITERATIONS) + 1):
         report_progress("Linearising", count, max_iterations)
         # The last screen is exact. So that it seldom brings news, the rows that the earlier factors
         # miss are looked for on the way: near the limits, or everywhere if progress is slow.
-        screen = is_cold and count == _SCREEN_BY_ITERATION and flow_error > _NEARLY_THERE_MW
+        is_near = flow_error < _NEIGHBOURHOOD_MW
+        screen = not has_looked and not is_near and count == _SCREEN_BY_ITERATION
         solved = solve_window(model, solver, exact=screen, rough=count == 1)
-        if (
-            is_cold
-            and count < _SCREEN_BY_ITERATION
-            and flow_error < _NEIGHBOURHOOD_MW
-            and not looked
-        ):
-            looked = True
-            if add_near_limits(model, solved):
-                solved = solve_window(model, solver, exact=False)
+        if not has_looked and is_near and add_near_limits(model, solved):
+            solved = solve_window(model, solver, exact=False)
+        has_looked |= screen or is_near
         _measure(steps, solved)
         if _has_converged(steps, count) or count == max_iterations:
             if model.choices and new_choices < _MAX_NEW_CHOICES:

@@ -19,6 +19,7 @@ FLOW_TOLERANCE_MW = 0.005  # half of the last digit that results print
 _MW_PER_MVAR = 0.25  # errors in Mvar are larger than those in MW, and add less to the MVA
 _MAX_HALVINGS = 8  # of a step that has no power flow
 _STALLED_STEPS = 4  # without progress, after which the Hessian is stiffened
+_MANY_LIMITS = 100  # most of which the first, wild dispatches brought in
 _STIFFENING = 3.0
 _NEW_LEVEL = 5.0  # a change of prices by this factor makes the last interval's Hessian useless
 _PRICE_UNIT = 100.0  # $/MWh; above this, a price's error counts as a share of it
@@ -53,7 +54,7 @@ class SqpSteps:
         self._balance_duals = solution.duals(network.block.balance) / period.weight
         limit_duals = solution.duals(network.block.limits) / period.weight
         self._limit_duals = dict(zip(network.enforced.limits, limit_duals, strict=True))
-        self._lmp = self._lmp_at_last_duals()
+        self._lmp, self._values = self._lmp_at_last_duals(), dispatch.values
         self.blocked = None
         for halvings in range(_MAX_HALVINGS + 1):
             self._decisions = last + (dispatch.decisions - last) / 2**halvings
@@ -81,7 +82,10 @@ class SqpSteps:
         """Write the new linearisation, and the cost of leaving it."""
         period, hessian = self._period, self._period.hessian
         into_buses, members = period.injections.sites
-        period.set_network(self.reached, period.network.enforced.limits)
+        limits = period.network.limits
+        if 0 < len(self._flow_errors) < _STALLED_STEPS and len(limits) > _MANY_LIMITS:
+            limits = period.network.worth_keeping(self._values)  # later, rows only come
+        period.set_network(self.reached, limits)
         centre = members @ self._decisions
         level = max(float(np.abs(self._lmp).mean()), MIN_PRICE)
         if hessian is None or (

@@ -27,10 +27,6 @@ from market.solvers.protocol import InfeasibleError, Solver
 from market.solvers.reader import load_solution
 from market.solvers.standard_form import Solution
 
-_WORTH_KEEPING = (
-    0.25  # of its limit; a row with more slack than this is left out of the next window
-)
-
 
 @dataclass(frozen=True, eq=False)
 class _Start:
@@ -107,7 +103,7 @@ class WindowClearer:
                 period.interval,
                 reached,
                 period.constraints,
-                _worth_keeping(period, dispatch.values),
+                period.network.worth_keeping(dispatch.values),
                 period.hessian,
             )
             for period, reached, dispatch in zip(
@@ -222,9 +218,3 @@ def _first_guess(period: Period, start: _Start) -> ConstraintSet:
     if np.array_equal(interval.on, last.on) and start.solved_with is period.network.constraints:
         return start.solved_with
     return start.constraints.for_units_of(interval.case)
-
-
-def _worth_keeping(period: Period, values: np.ndarray) -> list[Limit]:
-    rows = period.network.enforced
-    near = rows.bound - rows.weights @ values <= _WORTH_KEEPING * np.abs(rows.bound)
-    return [limit for limit, keep in zip(rows.limits, near, strict=True) if keep]

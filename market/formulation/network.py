@@ -19,6 +19,7 @@ from market.solvers.expressions import members
 from market.solvers.matrix_rows import MatrixRows, Rows
 from market.solvers.standard_form import Solution
 
+_WORTH_KEEPING = 0.25  # of its limit; a row with more slack is not written again
 _NEGLIGIBLE = 1e-11  # MW per MW; what rounding leaves of a factor that is zero
 
 
@@ -48,6 +49,12 @@ class NetworkRows:
     def limits(self) -> list[Limit]:
         """The limits that are enforced."""
         return self.block.limits.rows.names
+
+    def worth_keeping(self, values: Floats) -> list[Limit]:
+        """The enforced limits that these quantities come near. A screen would find the others."""
+        rows = self.enforced
+        is_near = rows.bound - rows.weights @ values <= _WORTH_KEEPING * np.abs(rows.bound)
+        return [limit for limit, near in zip(rows.limits, is_near, strict=True) if near]
 
     def write(
         self, constraints: ConstraintSet, injections: Injections, limits: list[Limit]

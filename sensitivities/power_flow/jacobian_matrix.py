@@ -40,6 +40,11 @@ class JacobianMatrix:
         """The same matrix, in the form that screens many outages fastest."""
         return SplitInverse(self.observe, self.solver.levels(), self.inject)
 
+    @property
+    def is_split(self) -> bool:
+        """Whether `split` has been worked out already."""
+        return "split" in vars(self)
+
     @cached_property
     def _is_small(self) -> bool:
         return self.observe.shape[0] * self.inject.shape[1] <= _DENSE_ENTRIES

@@ -36,8 +36,10 @@ class Responder(Protocol):
 
 def worth_pruning(factors: Factors, columns: int) -> bool:
     """Whether so many patterns repay the set-up of the pruned method, and the matrix allows it."""
-    many = columns >= _MIN_COLUMNS and columns * len(factors.case.buses) >= _WORTH_PRUNING
-    return many and isinstance(factors.linearisation.matrix, JacobianMatrix)
+    matrix = factors.linearisation.matrix
+    if not isinstance(matrix, JacobianMatrix) or columns < _MIN_COLUMNS:
+        return False
+    return matrix.is_split or columns * len(factors.case.buses) >= _WORTH_PRUNING
 
 
 def responder(factors: Factors, watched: Sparse, pruned: bool) -> Responder:
