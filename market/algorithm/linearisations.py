@@ -41,6 +41,9 @@ class Linearisations:
     def __init__(self, case: Case, provider: Provider, settings: Settings) -> None:
         provider = provider_for(provider, settings)
         self._provider, self._settings = provider, settings
+        self._cure = USE_DC  # for a power flow that has no solution
+        if settings.reactive_limits:
+            self._cure = "Leave out --reactive-limits, or correct the plants' Mvar limits."
         self.rounds: int | None = 1
         self.iterating: Relinearising | None = None
         if isinstance(provider, Relinearising):
@@ -50,7 +53,7 @@ class Linearisations:
             self.given: Linearisation | None = provider.linearise(case)
         except PowerFlowError as error:
             if self.iterating is None:
-                raise SolveError(f"{error} {USE_DC}") from None
+                raise SolveError(f"{error} {self._cure}") from None
             self.given = None
         self.case = case if self.given is None else self.given.case
         self.lossless = self.iterating is None and self.given is not None and self.given.lossless
@@ -65,7 +68,7 @@ class Linearisations:
             try:
                 given = self._provider.linearise(network)
             except PowerFlowError as error:
-                raise SolveError(f"{error} {USE_DC}") from None
+                raise SolveError(f"{error} {self._cure}") from None
         elif network is not self.case:
             given = with_branches_open(given, network)
             self.was_compensated |= given.matrix is not self.given.matrix
@@ -97,7 +100,7 @@ class Linearisations:
                 if given is None or from_dc:
                     raise SolveError(
                         "Neither the case's own dispatch nor the DC one has an AC solution. "
-                        f"{error} {USE_DC}"
+                        f"{error} {self._cure}"
                     ) from None
         distinct = {id(guide): guide for guide in in_dc}
         sets = {key: ConstraintSet(given, guide.rules, guide) for key, guide in distinct.items()}
