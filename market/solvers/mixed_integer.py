@@ -2,7 +2,9 @@
 
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -10,11 +12,12 @@ from scipy import sparse
 
 from cases.arrays import Floats, Mask, Sparse, selector
 from market.solvers.chords import Curves
-from market.solvers.protocol import Search
+from market.solvers.protocol import InfeasibleError, Search
 from market.solvers.simplex import Columns, branch_and_bound, search_integers
 from market.solvers.standard_form import Solution, StandardForm
 
 _FIRST_TANGENTS_MW = (0, 1, -1, 4, -4, 16, -16, 64, -64, 256, -256)  # from the relaxed optimum
+_FEW_BINARIES = 2  # four solves from the last basis take less than branch and bound needs to start
 _RELATIVE_GAP = 1e-9  # the digits that the exact quadratic solve can tell apart
 
 
@@ -33,9 +36,26 @@ def solve_mixed_integer(
     form: StandardForm, solve_continuous: _Continuous, time_limit: float
 ) -> Solution:
     """The best whole values, proved to the last digits."""
+    lower, upper = form.lower[form.integer], form.upper[form.integer]
+    if len(lower) <= _FEW_BINARIES and (lower == 0).all() and (upper == 1).all():
+        return _best_of_all(form, solve_continuous)
     x, bound = _optimise(form, solve_continuous, lambda milp: branch_and_bound(*milp, time_limit))
     assert x is not None
     return Solution(form, x, np.zeros(len(form.row_lower)), bound)
+
+
+def _best_of_all(form: StandardForm, solve_continuous: _Continuous) -> Solution:
+    """Try every choice of the binaries."""
+    relaxed, found = replace(form, integer=np.zeros_like(form.integer)), []
+    for choice in product((0, 1), repeat=np.count_nonzero(form.integer)):
+        lower, upper = form.lower.copy(), form.upper.copy()
+        lower[form.integer] = upper[form.integer] = choice
+        with suppress(InfeasibleError):
+            found.append(solve_continuous(replace(relaxed, lower=lower, upper=upper)).x)
+    if not found:
+        raise InfeasibleError
+    best = min(found, key=form.objective)
+    return Solution(form, best, np.zeros(len(form.row_lower)), form.objective(best))
 
 
 def search_mixed_integer(
