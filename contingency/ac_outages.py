@@ -13,8 +13,8 @@ import numpy as np
 
 from cases.arrays import Floats, Ints, Mask, Objects
 from cases.case import Case
-from contingency.blockwise import map_blocks
 from contingency.outage_list import NO_PICKUP, SPLITS
+from sensitivities.blockwise import map_blocks
 from sensitivities.compensation import Outages
 from sensitivities.power_flow.admittance import Phasors, Terminals
 from sensitivities.power_flow.newton import PowerFlow, solve_power_flow

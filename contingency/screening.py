@@ -16,9 +16,9 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from cases.arrays import Floats, Ints, Mask, Sparse, selector
-from contingency.blockwise import map_blocks
 from contingency.given_pairs import GivenPairs
 from contingency.outage_list import OutageGroup
+from sensitivities.blockwise import map_blocks
 from sensitivities.compensation import Compensation
 from sensitivities.factors import Factors
 from sensitivities.outage_factors import flows_after

@@ -13,6 +13,7 @@ from market.solvers.standard_form import StandardForm
 from sensitivities.provider import response_to
 
 _BLOCK_ENTRIES = 4_000_000  # of shift factors that are worked on at once
+_MIN_BLOCK = 128  # rows; enough to give two cores a share each
 _MAX_DOUBLES = 50_000_000  # a larger table of shift factors is kept in single precision
 
 
@@ -104,7 +105,7 @@ def split_prices(
     single = len(shadow_prices) * buses > _MAX_DOUBLES
     by_bus = np.empty((buses, len(shadow_prices)), np.float32 if single else float)
     prices, parts = np.array([~is_angle, is_angle]).T * shadow_prices[:, None], np.zeros((buses, 2))
-    for start in range(0, len(shadow_prices), step := max(_BLOCK_ENTRIES // buses, 64)):
+    for start in range(0, len(shadow_prices), step := max(_BLOCK_ENTRIES // buses, _MIN_BLOCK)):
         some = slice(start, start + step)
         on_network = factors.quantities.of_network(weights[some] if len(prices) > step else weights)
         block = constraints.linearisation.matrix.product(on_network, _identity(buses)).T

@@ -14,6 +14,7 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import SuperLU, splu
 
 from cases.arrays import Floats, Ints, Sparse
+from sensitivities.blockwise import map_blocks
 
 # Below this many entries of right-hand side, sorting the factors into levels does not pay.
 _WORTH_LEVELS = 300_000
@@ -74,8 +75,11 @@ class BlockSolver:
         if columns <= step:
             return left @ levels.solve(right)
         right, result = right.tocsc(), np.empty((left.shape[0], columns))
-        for start in range(0, columns, step):
-            result[:, start : start + step] = left @ levels.solve(right[:, start : start + step])
+
+        def solve(block: slice) -> None:
+            result[:, block] = left @ levels.solve(right[:, block])
+
+        map_blocks(solve, [slice(start, start + step) for start in range(0, columns, step)])
         return result
 
 
