@@ -59,14 +59,15 @@ def test_measured_factors_are_carried_over_to_the_network_with_the_outage(estima
     point = gc.clear(CASE, **rules).cleared_case()
     frames = gc.simulate(point, 120, data="paper" if estimator == "wls" else "field", seed=1)
     provider = gc.Measured(frames, estimator)
-    run = gc.clear(CASE, provider, loads=out_in_second_of_three(branches), **rules)
+    once = rules | {"rounds": 1}  # more would linearise the corrected model, and carry nothing over
+    run = gc.clear(CASE, provider, loads=out_in_second_of_three(branches), **once)
     solved = solve_power_flow(run.cleared_case(2)).point
     assert not solved.from_mw[np.array(branches) - 1].any()
     assert np.allclose(run.at(2).flows.mw, solved.from_mw, atol=4)  # first order, for 90 MW moved
     truth = gc.clear(CASE.with_outage(branches), **rules)
     assert run.at(2).cost == pytest.approx(truth.cost, rel=0.01)
     # A what-if is the same network, although the measurements show those branches in service.
-    what_if = gc.clear(CASE, provider, outage=[f"branch {k}" for k in branches], **rules)
+    what_if = gc.clear(CASE, provider, outage=[f"branch {k}" for k in branches], **once)
     assert np.allclose(what_if.flows.mw, run.at(2).flows.mw, atol=1e-4)
 
 
