@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
@@ -19,7 +20,7 @@ TableSource: TypeAlias = FilePath | pd.DataFrame | pd.Series | Mapping[Any, Any]
 Tables: TypeAlias = TableSource | Sequence[TableSource]
 """One table, or a list of tables that are combined."""
 
-ElementNumbers: TypeAlias = int | Iterable[int]
+ElementNumbers: TypeAlias = int | np.integer | Iterable[int]
 """One element or several, by number: a bus's own number, or any other element's 1-based row."""
 
 ElementNames: TypeAlias = int | str | Iterable[int | str]

@@ -1,6 +1,6 @@
 """Immutable tables of named, typed columns."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import MISSING, Field, dataclass, field, fields, replace
 from functools import cache
 from numbers import Real
@@ -164,7 +164,7 @@ class Table:
             If an element or a column is unknown, or a value does not fit its column.
         """
         current = self.columns()
-        new = {}
+        new: dict[str, Any] = {}
         for name, value in columns.items():
             if name not in current:
                 raise InputError(
@@ -230,6 +230,9 @@ class Table:
         return str(self.to_frame().to_html(max_rows=12))
 
 
-@cache
-def _column_names(kind: type) -> tuple[str, ...]:
+def _names_of_fields(kind: type[Table]) -> tuple[str, ...]:
     return tuple(spec.name for spec in fields(kind))
+
+
+# A run asks for a table's length and columns in every interval, and `fields` is slow.
+_column_names: Callable[[type[Table]], tuple[str, ...]] = cache(_names_of_fields)

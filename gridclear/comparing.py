@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
+from cases.arguments import ElementNames
 from cases.errors import InputError, SolveError, listing
 from cases.loading import CaseSource, load_case
 from cases.progress import report_progress
@@ -15,6 +16,7 @@ from cases.references import numbers_of
 from cases.tables.operators.prices import read_prices
 from gridclear.analysis.overloads import true_overloads
 from gridclear.analysis.price_matching import compare_prices
+from gridclear.arguments import ProviderSource
 from gridclear.attributing import attribution_of
 from gridclear.clearing import clear
 from gridclear.providers import FACTOR_KEYWORDS, MEASURING, measured_word, provider_name
@@ -32,19 +34,21 @@ from sensitivities.regression.tuning import MODEL_FREE
 _WHAT_IFS = ("outage", "rating", "load_scale")
 _SPAN = {"series", "start", "hours", "time_zone", "minutes"}
 _ESTIMATORS = ("anchored", *MODEL_FREE)
+Compared: TypeAlias = Result | CaseSource | pd.DataFrame
+"""A result, a case or a table of prices; or the path of one, or of a run file."""
 _Runs: TypeAlias = tuple[dict[str, Result], dict[str, dict[str, Any]]]
 
 
 def compare(
-    *sources: Any,
-    sensitivities: str | Sequence[Any] | Mapping[str, Any] | None = None,
+    *sources: Compared | Sequence[Compared] | Mapping[str, Compared],
+    sensitivities: str | Sequence[ProviderSource] | Mapping[str, ProviderSource] | None = None,
     true_network: CaseSource | None = None,
-    true_outage: str | int | Sequence[int | str] | None = None,
+    true_outage: ElementNames | None = None,
     true_model: str = "ac",
     attribute: bool | None = None,
-    **keywords: Any,
+    **keywords: object,
 ) -> Comparison | PriceComparison:
-    """Set clearings against the first one.
+    """Compare clearings with the first one, or a clearing with published prices.
 
         compare(result, other, "saved/folder")
         compare({"model": result, "measured": other})
@@ -53,24 +57,53 @@ def compare(
         compare(result, rating={"A27": 550})
         compare(result, "prices.csv")
 
-    A case or a run file is cleared, with any keywords of `clear`: once for each source, or, with
-    what-ifs and no more than one source, without them and then with them. One result alone is the
-    baseline, and its run is repeated with the keywords given. With a price file, or a table from
-    `read_prices`, only prices are compared, and the outcome is a `PriceComparison`. A source may
-    also be an estimator's name. `true_network` (by default the baseline's) less the branches in
-    `true_outage` is the grid as it really is; either adds the overloads that each dispatch would
-    cause there, by an `ac` or `dc` power flow.
+    Parameters
+    ----------
+    *sources
+        What to compare, as one of these:
 
-    Single factors such as `lodf` apply to every source; with one source or none, the mix is set
-    against that source alone. The difference between two sources is traced to their factors, in
-    `Comparison.attribution`, on a small market or if `attribute` is true.
+        - Several results or saved folders, or a list or a dict of them. The first is the baseline.
+        - One case or run file. It is cleared once for each of `sensitivities`. With what-ifs and no
+          more than one source, it is cleared without them and then with them.
+        - One result. It is the baseline, and its run is repeated with `keywords`.
+        - Several, of which one or more are price files or DataFrames of prices. Then only prices
+          are compared.
+    sensitivities
+        The sources of factors to clear with: a list, a dict by label, or a text such as "dc,ac".
+        Each is as in `clear`, or is an estimator's name. A case alone is cleared with "ac" and
+        "dc", or with "ac" and "measured" if there are measurements.
+    true_network
+        The grid as it really is, by default the baseline's. Giving this or `true_outage` adds the
+        overloads that each dispatch would cause there.
+    true_outage
+        Branches that are open in the true network.
+    true_model
+        The power flow that finds those overloads: "ac" or "dc".
+    attribute
+        Whether to trace the difference between two sources to their factors, in
+        `Comparison.attribution`. By default that is done for a small market.
+    **keywords
+        Any keywords of `clear`. A single factor such as `lodf` applies to every source. With one
+        source or none, the mix is compared with that source alone.
+
+    Returns
+    -------
+    Comparison or PriceComparison
+        Each run less the baseline. It is a `PriceComparison` if a price table takes part.
+
+    Raises
+    ------
+    InputError
+        If an input is bad, there are fewer than two runs, or the runs cannot be compared.
+    SolveError
+        If one of the markets reaches no solution.
     """
     if len(sources) == 1 and isinstance(sources[0], list | tuple):
         sources = tuple(sources[0])
     network = None if true_network is None else load_case(true_network)
     case: Any = sources[0] if sources else None
     if len(sources) == 1 and _is_case(sources[0]):
-        results, runs = _cleared(sources[0], sensitivities, keywords)
+        results, runs = _cleared(case, sensitivities, keywords)
     elif len(sources) == 1 and not isinstance(sources[0], Mapping):
         baseline = as_result(case)
         results, runs = _repeated(baseline, sensitivities, keywords)
@@ -78,7 +111,7 @@ def compare(
     else:
         named, runs = _named(sources), {}
         is_of_prices = any(map(_is_prices, named.values()))
-        time_zone = keywords.pop("time_zone", None) if is_of_prices else None
+        time_zone: Any = keywords.pop("time_zone", None) if is_of_prices else None
         unused = list(keywords) if sensitivities is None else ["sensitivities", *keywords]
         if unused:
             raise InputError(f"These results are already cleared; leave out {listing(unused)}.")

@@ -1,11 +1,11 @@
 """`explain`: from a result to the terms of one bus's price, or to why a unit is on or off."""
 
-import os
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from cases.arguments import FilePath, IntervalLabel
 from cases.errors import InputError, listing
 from cases.references import numbers_of
 from gridclear.analysis.marginal_units import OWN_PRICES, PRICE_TOLERANCE, marginal_resources
@@ -23,15 +23,36 @@ _NEGLIGIBLE = 1e-9  # $/MWh; a smaller term is rounding error
 
 
 def explain(
-    result: Result | str | os.PathLike[str],
+    result: Result | FilePath,
     bus: int | str | None = None,
-    interval: Any = None,
+    interval: IntervalLabel | None = None,
     *,
     generator: int | str | None = None,
 ) -> Explanation | UnitExplanation:
     """Take a bus's LMP apart, or say why a generator is on or off.
 
-    `result` may be its saved folder. Many intervals need `interval`.
+    Parameters
+    ----------
+    result
+        A cleared market, or the folder in which it was saved.
+    bus
+        The number or name of the bus whose price to explain.
+    interval
+        The interval, which must be given if the result has more than one.
+    generator
+        The 1-based row or the name of the unit to explain, in place of a bus.
+
+    Returns
+    -------
+    Explanation or UnitExplanation
+        For a bus, the terms of its price and the marginal units. For a unit, the reasons for its
+        status.
+
+    Raises
+    ------
+    InputError
+        Unless exactly one of `bus` and `generator` is given; if the element or the interval is
+        unknown; or if the bus is de-energised.
     """
     if (bus is None) == (generator is None):
         raise InputError("Give a bus, for its price, or a generator, for why it is on or off.")

@@ -1,14 +1,16 @@
 """`factors`: the sensitivities of a case, from any source."""
 
 from functools import partial
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
+from cases.arguments import ElementNames, Ratings
 from cases.arrays import Ints
 from cases.case import Case
 from cases.references import TABLE_OF, numbers_of
 from gridclear.analysis.operating_point import PointSource, find_point
+from gridclear.arguments import ProviderSource, ReferenceSource, SourceOptions
 from gridclear.providers import reference_of
 from gridclear.results.factor_tables import FactorTables, chosen_rows
 from sensitivities.factors import Factors
@@ -20,28 +22,62 @@ from sensitivities.shares import reference_weights
 
 def factors(
     case: PointSource,
-    sensitivities: str | Provider | None = None,
+    sensitivities: ProviderSource | None = None,
     *,
-    reference: Any = "load",
-    branches: Any = None,
-    buses: Any = None,
-    outages: Any = None,
-    outage: Any = None,
-    rating: Any = None,
+    reference: ReferenceSource = "load",
+    branches: ElementNames | None = None,
+    buses: ElementNames | None = None,
+    outages: ElementNames | None = None,
+    outage: ElementNames | None = None,
+    rating: Ratings | None = None,
     load_scale: float | None = None,
-    **source: Any,
+    **source: Unpack[SourceOptions],
 ) -> FactorTables:
-    """The sensitivities of a case, or of a cleared `Result` at its dispatch.
+    """Work out the sensitivities of a case, or of a cleared market at its dispatch.
 
-    An injection is taken back at `reference`: `load`, `generation`, `slack`, a bus or weights.
-    `branches`, `buses` and `outages` narrow the tables. The what-ifs (`outage`, `rating`,
-    `load_scale`) and other keywords (`measurements`, `channels`, `estimator`, `window`,
-    `forgetting`, and single factors such as `lodf`) are those of `clear`, and `interval` picks
-    one of a result's.
+    The what-ifs change the grid and its loads. Nothing is dispatched again.
 
-    `pmus` (a subset of buses), `weights`, `order`, `sparsity` and `residual_mw` go to `Measured`.
-    A model-free estimator is asked only for `branches` and `outages`. With `omp` and `l1`, which
-    fit each branch on its own, other outages are left unknown even if `outages` is not given.
+    Parameters
+    ----------
+    case
+        A case, in any form that `load_case` takes; or a `Result` or its saved folder, which is then
+        studied at its cleared dispatch.
+    sensitivities
+        The source of the factors, as in `clear`. By default it is "ac", or "measured" if there are
+        measurements. A result that was cleared with "dc" or "dc-losses" keeps that model.
+    reference
+        Where an injection is taken back: "load", "generation", "slack", a bus, `{bus: weight}` or a
+        table of weights.
+    branches
+        The monitored branches, which are the rows of the tables. By default all are. With this, a
+        model-free estimator fits only these branches and the `outages`.
+    buses
+        The buses of injection, which are the columns. By default all are.
+    outages
+        The lost branches, for the LODFs and the LOAFs. By default all are; but the "omp" and "l1"
+        estimators, which fit each branch on its own, then leave those outside `branches` unknown.
+    outage
+        What if these branches, units, links or stores were out, such as `[8, "gen 5"]`. A bare
+        number is a branch.
+    rating
+        What if these elements or interfaces had other ratings, as `{element: MW}` or "NAME=MW".
+    load_scale
+        What if every load were this many times as large.
+    **source
+        The keywords of `SourceOptions`: `interval` for a result, `measurements` with the settings
+        of its estimator, and single factors such as `lodf`.
+
+    Returns
+    -------
+    FactorTables
+        ISFs, loss factors, angle factors, PTDFs, LODFs, LOAFs and OTDFs as labelled tables.
+
+    Raises
+    ------
+    InputError
+        If an input is bad, or the measurements do not determine the factors.
+    SolveError
+        If the power flow has no solution.
     """
     narrow = None if branches is None else partial(_narrowed, branches=branches, outages=outages)
     studied = find_point(

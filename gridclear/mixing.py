@@ -8,6 +8,7 @@ from typing import Any
 from cases.case import Case
 from cases.errors import InputError
 from contingency.secant_factors import with_secant_factors
+from gridclear.arguments import FactorSource, ProviderSource
 from gridclear.sources import EXACT, is_file, named_provider
 from sensitivities.given import joining
 from sensitivities.given.arrays import checked_point, loss_factor_row
@@ -22,34 +23,42 @@ from sensitivities.provider import Linearisation, OperatingPoint, Provider, foll
 class Mixed:
     """A provider that takes each factor from its own source.
 
-    A source is a provider, a model's name or a folder of factors. Each factor may also be a table,
-    laid out as `factors` gives it and with a reference of its own, or the file of one.
+    A source is a provider, a model's name or a folder of saved factors. Each factor may also be a
+    table, or the file of one. A table is laid out as `factors` gives it, and may have a reference
+    of its own.
 
+    Parameters
+    ----------
     isf
-        By default "ac".
+        The source of the ISFs.
     loss_factors, angle_factors
-        By default from the source of `isf`. A table of ISFs has neither.
+        By default these come from the source of `isf`. A table of ISFs has neither.
     point
-        By default from the source of `loss_factors`, so that the losses agree with their
-        derivatives. With a table of them it is the case's AC power flow.
+        The operating point. By default it comes from the source of `loss_factors`, so that the
+        losses agree with their derivatives. With a table of them it is the case's AC power flow.
     lodf, loaf
-        Also "exact", for secants of full AC outages. What is left out is derived from the ISFs and
-        the angle factors, as is any multi-element outage.
+        These may also be "exact", for secants of a full AC power flow of each outage. What is left
+        out is derived from the ISFs and the angle factors, as is any multi-element outage.
+
+    Raises
+    ------
+    InputError
+        If a source is not known, or its file cannot be read.
     """
 
-    isf: Any = "ac"
-    loss_factors: Any = None
-    angle_factors: Any = None
-    point: Any = None
-    lodf: Any = None
-    loaf: Any = None
+    isf: FactorSource = "ac"
+    loss_factors: FactorSource | None = None
+    angle_factors: FactorSource | None = None
+    point: OperatingPoint | ProviderSource | None = None
+    lodf: FactorSource | None = None
+    loaf: FactorSource | None = None
 
     def __post_init__(self) -> None:
         self.parts  # noqa: B018  (a mistake shows here, not at the first clearing)
 
     @cached_property
     def parts(self) -> dict[str, Any]:
-        """What is given, as providers, tables, an operating point or EXACT."""
+        """Each factor that was given, as a provider, a table, an operating point or "exact"."""
         named: dict[str, Provider] = {}
         return {
             name: _resolved(name, given, named)
@@ -63,7 +72,25 @@ class Mixed:
         return all(part is EXACT or follows_case(part) for part in self.parts.values())
 
     def linearise(self, case: Case) -> Linearisation:
-        """Linearise each source once, and join the parts."""
+        """Linearise each source once, and join the factors.
+
+        Parameters
+        ----------
+        case
+            The grid, with its present outputs and loads.
+
+        Returns
+        -------
+        Linearisation
+            The operating point and the first derivatives there.
+
+        Raises
+        ------
+        InputError
+            If a table does not fit the case.
+        SolveError
+            If the power flow has no solution.
+        """
         parts = self.parts
         providers = {id(part): part for part in parts.values() if _is_provider(part)}
         done = {key: provider.linearise(case) for key, provider in providers.items()}

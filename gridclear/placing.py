@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from numbers import Integral, Real
-from typing import Any
 
 import numpy as np
 
@@ -11,17 +10,17 @@ from cases.errors import GridclearError, InputError, listing
 from cases.loading import CaseSource, load_case
 from cases.progress import report_progress
 from gridclear.analysis.mispricing import estimate_mispricing, mispricing
+from gridclear.arguments import ProviderSource
 from gridclear.clearing import clear
 from gridclear.inputs.bus_sets import BusSet, bus_positions, is_table
 from gridclear.inputs.fingerprints import fingerprints
 from gridclear.inputs.repeats import sources_in
 from gridclear.quiet import without_warnings
 from gridclear.repeating import over
-from gridclear.results.placement import Placement
+from gridclear.results.placement import Placement, placement_of
 from gridclear.results.result import Result
 from gridclear.results.run_file import is_run_file
 from gridclear.results.wording import counted
-from sensitivities.provider import Provider
 from sensitivities.siting.ranking import Ranking, rank_sites
 from sensitivities.siting.visibility import SWING, Visibility
 
@@ -36,25 +35,47 @@ def place_pmus(
     candidates: BusSet = None,
     swing: float = SWING,
     clearings: int | str = CLEARINGS,
-    sensitivities: str | Provider | None = None,
-    **market: Any,
+    sensitivities: ProviderSource | None = None,
+    **market: object,
 ) -> Placement:
-    """Rank the buses at which to add `pmus` PMUs, by the mispricing that they reveal.
+    """Rank the buses at which to add PMUs, by the mispricing that they would reveal.
 
-    An outage's mispricing is each load times the error in its LMP while the market does not know
-    of the outage, in $/h. It is unseen if the PMUs cannot tell the outage from another, or from
-    units and loads that move unmetered. Bad input raises `InputError`, and a market that cannot
-    be cleared as it stands raises `SolveError`.
+    An outage's mispricing is the sum of each load times the error in its LMP while the market does
+    not know of the outage, in $/h. It is unseen if the PMUs cannot tell the outage from another, or
+    from units and loads that move unmetered.
 
-    existing, candidates
-        The buses that have a PMU, and those that may get one (by default all). Each is numbers or
-        names, a table with a `bus` column, or a `Recording`, whose `Va` channels count.
+    Parameters
+    ----------
+    case
+        A case in any form that `load_case` takes, or a run file.
+    pmus
+        How many PMUs to add.
+    existing
+        The buses that have a PMU: numbers or names, a table with a `bus` column, or a `Recording`,
+        whose `Va` channels count.
+    candidates
+        The buses that may get one, in the same forms. By default all may.
     swing
         The standard deviation by which each unit moves in an event, as a share of its output.
     clearings
         For how many outages the market is cleared again, or "all". The rest are estimated.
-    sensitivities, market
-        The keywords of `clear`, for one interval. Sensitivities are "dc" unless given.
+    sensitivities
+        The source of the market's factors, as in `clear`. It is "dc" by default, unless there are
+        measurements or a run file.
+    **market
+        Any other keywords of `clear`, for one interval.
+
+    Returns
+    -------
+    Placement
+        The sites in the order in which to build them, and each outage's mispricing.
+
+    Raises
+    ------
+    InputError
+        If an input is bad, the market has several intervals, or there are too few candidates.
+    SolveError
+        If the market cannot be cleared as it stands.
     """
     budget = _checked_budget(pmus, swing, clearings)
     if sensitivities is None and market.get("measurements") is None and not is_run_file(case):
@@ -89,7 +110,7 @@ def place_pmus(
     ranking = _ranked(visibility, prices, free, pmus, budget)
     lists = {"existing": existing, "candidates": candidates}
     tables = {name: list(filter(is_table, sources_in(given))) for name, given in lists.items()}
-    return Placement.of(
+    return placement_of(
         stale,
         visibility,
         ranking,

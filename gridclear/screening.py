@@ -2,8 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
+from cases.arguments import ElementNames, Ratings
 from cases.arrays import Floats
 from cases.case import Case
 from cases.contingencies import Contingency
@@ -18,56 +19,102 @@ from contingency.verification import case_at_point
 from contingency.violations import Analysis
 from gridclear.analysis.operating_point import PointSource, find_point
 from gridclear.analysis.pickup import pickup_weights
+from gridclear.arguments import (
+    AngleLimits,
+    ContingencySource,
+    PickupSource,
+    ProviderSource,
+    SourceOptions,
+)
 from gridclear.inputs import contingencies_of, degrees_of
 from gridclear.inputs.fingerprints import fingerprints
 from gridclear.results.screening import Screening
 from sensitivities.factors import Factors
 from sensitivities.models.ac import linearise_ac
 from sensitivities.post_outage import after_outage
-from sensitivities.provider import PowerFlowError, Provider
+from sensitivities.provider import PowerFlowError
 
 _OF_OUTAGES = ("lodf", "loaf", "angle_factors")  # factors that have no part in the point
 
 
 def screen(
     case: PointSource,
-    sensitivities: str | Provider | None = None,
+    sensitivities: ProviderSource | None = None,
     *,
     security: str | None = None,
-    contingencies: Any = None,
+    contingencies: ContingencySource | None = None,
     emergency_factor: float | None = None,
-    angle_limit: Any = None,
-    pickup: Any = "size",
-    prior_outage: Any = (),
+    angle_limit: AngleLimits | None = None,
+    pickup: PickupSource = "size",
+    prior_outage: ElementNames = (),
     threshold: float = 1.0,
     worsening_mw: float | None = None,
-    outage: Any = None,
-    rating: Any = None,
+    outage: ElementNames | None = None,
+    rating: Ratings | None = None,
     load_scale: float | None = None,
     ac: bool = False,
     ratings: str | None = None,
     reactive_limits: bool | None = None,
-    **source: Any,
+    **source: Unpack[SourceOptions],
 ) -> Screening:
-    """Try every outage at a case's own point, at a measured point, or at a `Result`'s dispatch.
+    """Run a contingency analysis at a case's own point, a measured point or a cleared dispatch.
 
-    `security`, `contingencies`, `emergency_factor`, `angle_limit`, the what-ifs `outage`, `rating`
-    and `load_scale`, and the keywords of a measured source or a single factor (such as `lodf`)
-    are those of `clear`. A result lends
-    its own list and limits, and `interval` picks one of its intervals.
+    A `Result` supplies the defaults of `contingencies`, `emergency_factor`, `angle_limit` and
+    `reactive_limits`. The what-ifs change the grid and its loads, and nothing is dispatched again.
 
+    Parameters
+    ----------
+    case
+        A case, in any form that `load_case` takes; or a `Result` or its saved folder, which is then
+        studied at its cleared dispatch.
+    sensitivities
+        The source of the factors, as in `clear`. By default it is "ac", or "measured" if there are
+        measurements. A result that was cleared with "dc" or "dc-losses" keeps that model.
+    security
+        Which single outages to try: "all" branches and units (the default), "lines" or "none".
+    contingencies
+        The outages to try in place of those, as in `clear`.
+    emergency_factor
+        A factor on RATE_A that replaces the case's post-outage limits.
+    angle_limit
+        The degrees allowed across a branch after its own outage, as in `clear`.
     pickup
-        Who makes up a lost unit: `size` (Pmax), `slack`, or weights by generator such as inertias
-        or governor gains, as a mapping or a table.
+        The participation factors with which the other units make up a lost one: "size" (by Pmax),
+        "slack", or weights by generator such as inertias or governor gains.
     prior_outage
         Branches that are lost first. The screen is then of the grid that this leaves.
     threshold
         The share of its limit from which a flow is listed.
     worsening_mw
-        What an outage must add to be listed for a branch that is beyond its limit already.
-    ac, ratings, reactive_limits
-        Solve a full AC power flow of each outage, and list voltages too. Ratings are then "mva",
-        unless you say "mw". Whether plants keep to their Mvar limits; by default as a result did.
+        What an outage must add to be listed for a branch that is already beyond its limit.
+    outage
+        What if these branches, units, links or stores were out, such as `[8, "gen 5"]`. A bare
+        number is a branch.
+    rating
+        What if these elements or interfaces had other ratings, as `{element: MW}` or "NAME=MW".
+    load_scale
+        What if every load were this many times as large.
+    ac
+        Whether to solve a full AC power flow of each outage, and list voltages too.
+    ratings
+        With `ac`, whether branch ratings limit "mva" (the default) or "mw".
+    reactive_limits
+        With `ac`, whether plants keep to their Mvar limits.
+    **source
+        The keywords of `SourceOptions`: `interval` for a result, `measurements` with the settings
+        of its estimator, and single factors such as `lodf`.
+
+    Returns
+    -------
+    Screening
+        The overloads, the outage angles, and the outages that could not be studied.
+
+    Raises
+    ------
+    InputError
+        If an input is bad, or an option of the AC screen is given without `ac`.
+    SolveError
+        If the power flow of the intact network has no solution.
     """
     require_flag("ac", ac)
     require_flag("reactive_limits", reactive_limits or False)

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from cases.arguments import Ratings
 from cases.case import Case
 from cases.errors import InputError, require_choice
 from cases.loading import CaseSource, load_case
@@ -41,43 +42,84 @@ def simulate(
     noise_pu: float | None = None,
     fluctuation: float = Fluctuation.load,
     reactive_fluctuation: float = Fluctuation.reactive,
-    rating: Any = None,
+    rating: Ratings | None = None,
     load_scale: float | None = None,
     pmus: float | str | Iterable[int] | None = None,
     tap: EventText = None,
     shunt: EventText = None,
 ) -> Recording:
-    """A simulated PMU recording of the case's AC power flow, at 30 frames a second.
+    """Simulate a PMU recording of a case's AC power flow, at 30 frames a second.
 
+    Each event is a text or a list of texts. Frames count from 0, and an event without "@FRAME"
+    holds from the start.
+
+    Parameters
+    ----------
+    case
+        A `Case`, or a name, file or network that `load_case` takes.
     frames
-        By default 600, or as many as reach 300 past the last event.
+        How many frames to make. By default 600, or as many as reach 300 past the last event.
     data
-        In "field" data only loads move and sensors add noise. In "paper" data every bus is shaken
-        by 0.01 p.u. and sensors are exact.
-    dispatch, security
-        Start from the "case"'s own outputs, or from those "cleared" in AC with this `security`.
-    outage, generator_outage, closure
-        Elements and the frame at which they switch, such as "98,99@300"; or a list of such texts.
-    rating, load_scale
-        The what-ifs of `clear`, which change the case before it is simulated.
+        In "field" data only loads move, and sensors add noise. In "paper" data every bus also moves
+        by 0.01 p.u., and sensors are exact.
+    seed
+        The seed of every random draw. The same seed gives the same recording.
+    dispatch
+        Whether to start from the outputs in the "case", or from those "cleared" in AC.
+    security
+        The `security` of that clearing, by default "all".
+    outage
+        Branches that open: "98,99@300" opens two at frame 300.
+    generator_outage
+        Units that trip, such as "5@300".
+    closure
+        Open branches that close, such as "98@450".
     impedance
-        Branches, the factor on their true r and x, and a frame: "8,31x1.3@0".
-    tap, shunt
-        "8x1.0125@300" multiplies a branch's turns ratio. "34=0@300" sets a bus's shunt Mvar.
+        A factor on the true r and x of some branches, such as "8,31x1.3@0".
     load_ramp
-        "1.05@100-400" moves all loads evenly between two frames. "59x1.2@100" is a step at a bus.
+        A factor on loads. "1.05@100-400" moves all of them evenly between two frames, and
+        "59x1.2@100" is a step at bus 59.
+    metered_branches, metered_buses
+        Which have meters: a share that is drawn at random, or a list of numbers.
+    hide_switched
+        Whether the branches that an event switches have no meters.
+    kinds
+        The kinds of channel to record, as `Recording` lists them. By default they are P, Q, Pg, Pf,
+        Pt, Vm and Va; or with `pmus`, Vm, Va, Pf, Pt, Qf and Qt.
+    noise_mw
+        The standard deviation of the MW and Mvar sensors. Field data has 0.1.
+    noise_deg
+        That of the angle sensors. Field data has 0.01.
+    noise_pu
+        That of the voltage sensors. Field data has 0.0002.
+    fluctuation
+        The standard deviation of each load's MW, as a share of it.
+    reactive_fluctuation
+        The same for its Mvar. In paper data, any value above 0 also moves every bus's Mvar by 0.01
+        p.u.
+    rating
+        New ratings in MW, as in `clear`, which are set before the case is cleared or simulated.
+    load_scale
+        A factor on every load, which is applied likewise.
     pmus
-        Meter as PMUs do, on a share of the buses drawn at random or on a list of them: each
-        bus's Vm and Va, and the MW and Mvar at its own end of each of its branches.
-    metered_branches, metered_buses, hide_switched, kinds
-        A share drawn at random, or a list of numbers. Whether branches that an event switches
-        lose their meters. The kinds of channel, of P, Q, Pd, Qd, Pg, Pf, Pt, Qf, Qt, Vm and Va;
-        by default P, Q, Pg, Pf, Pt, Vm and Va, or with `pmus` the six that a PMU gives.
-    noise_mw, noise_deg, noise_pu
-        Standard deviations of the sensors. Field data has 0.1, 0.01 and 0.0002.
-    fluctuation, reactive_fluctuation
-        Standard deviations of each load's MW and Mvar, as shares of it. In paper data, a
-        reactive fluctuation also shakes every bus's Mvar by 0.01 p.u.
+        Meter as PMUs do, at a share of the buses drawn at random or at a list of them. Each gives
+        its bus's voltage and angle, and the MW and Mvar at its own end of each of its branches.
+    tap
+        A factor on a branch's turns ratio, such as "8x1.0125@300".
+    shunt
+        A new Mvar for a bus's shunt, such as "34=0@300".
+
+    Returns
+    -------
+    Recording
+        The simulated frames.
+
+    Raises
+    ------
+    InputError
+        If an option or an event cannot be read, or names what the case lacks.
+    SolveError
+        If a frame has no power flow, or the market of a cleared start has no solution.
     """
     require_choice("dispatch", dispatch, ("case", "cleared"))
     if security is not None and dispatch != "cleared":

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from contextlib import closing
 from functools import partial
 from pathlib import Path
-from typing import Any
 
+from cases.arguments import FilePath
 from cases.errors import InputError, SolveError
 from cases.progress import report_progress
 from gridclear.results.saving import refuse_saved_clearing
@@ -27,24 +27,42 @@ log = logging.getLogger("gridclear.studies")
 def study(
     source: StudySource,
     *,
-    out: str | os.PathLike[str] | None = None,
+    out: FilePath | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
-    **changes: Any,
+    **changes: object,
 ) -> StudyResult:
-    """Run a study, and score each of its providers against the truth.
+    """Run a study, and score each of its providers against the true system.
 
-    source, **changes
-        A `Study`, a TOML file, a dict or a bundled study's name, and any of its keys to replace.
+    A provider's refusal is a row of the scores. A trial that fails is listed in
+    `StudyResult.failures`, and is tried again by the next run.
+
+    Parameters
+    ----------
+    source
+        A `Study`, a TOML file, a dict of its keys, or a name from `bundled_studies`.
     out
         A folder for the tables and report.html. Each trial is kept there as it ends, so that
         running the study again resumes it.
-    workers, scheduler
-        The number of local processes, by default one a core; or a Dask scheduler's address.
-        With one worker the trials run in this process.
+    workers
+        The number of local processes, by default one for each core. With 1, the trials run in this
+        process.
+    scheduler
+        The address of a Dask scheduler, on whose workers to run the trials instead.
+    **changes
+        Any fields of `Study` to replace.
 
-    A provider's refusal is a row of the scores. A trial that fails is listed in `failures`, and
-    tried again by the next run. Only if every trial fails is an error raised.
+    Returns
+    -------
+    StudyResult
+        The scores of every trial, and their medians.
+
+    Raises
+    ------
+    InputError
+        If the study is invalid, or every trial fails and the first does so on bad input.
+    SolveError
+        If every trial fails otherwise.
     """
     definition = load_study(source, **changes)
     try:

@@ -71,70 +71,119 @@ COLUMNS: dict[str, dict[str, Any]] = {
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Clearing:
-    """The outcome of one interval or of many, in MW, degrees, $/MWh and $/h.
+    """The tables of a cleared market, which `Result` inherits.
 
-    With more than one interval, every table but `skipped` has `interval` as the first level of
-    its index. Every bus, generator, branch and link of the case has a row; dead ones have 0 MW
-    and no price.
+    Powers are in MW, angles in degrees, prices in $/MWh and costs in $/h, unless a column says
+    otherwise. With more than one interval, every table but `skipped` has `interval` as the first
+    level of its index. Every element of the case has a row, and a de-energised one has 0 MW and no
+    price.
 
-    intervals (interval)
-        status, objective = cost + penalty, reserve_cost (a part of cost), load_mw, losses_mw (in
-        branches and links), shortfall_mw, surplus_mw, unserved_mw, minutes, rounds; price_error,
-        the most that the SQP's Hessian term still adds to a price; and mip_gap, the window's $/h
-        above the bound of the MIP that chose directions (NaN if none was needed). window is the
-        position, from 1, of the first interval that it was cleared with. With a commitment:
-        start_cost, in $, of its starts and stops; its window's gap; and bound, its share in $ of
-        what no schedule of that window could undercut.
-    prices (bus)
-        lmp = energy + loss + congestion + angle.
-    buses (bus)
-        island (from 1; 0 if dead), load_mw (asked for), served_mw (after shortfall and surplus),
-        shunt_mw, injection_mw (devices less served load), loss_factor, angle_deg,
-        voltage_pu, price_not_unique (other optimal duals give the bus another price),
-        base_injection_mw (at the point of linearisation), load_mvar, and voltage_violation_pu
-        (above VMAX, or negative below VMIN).
-    dispatch (generator)
-        bus, mw, min_mw, max_mw, cost (of its energy offer), reserve_mw, reserve_cost, lmp,
-        reserve_price, and marginal (whether it sets prices). A bid has negative mw and cost.
-        A marginal unit's offer price is lmp - outage_price - ramp_price - custom_price, less what
-        it would earn on reserve. Those three are the shadow costs, per MW of its output, of the
-        limits after its own outage, of its ramps, and of the user's constraints.
-        on (switched on, with some availability; min_mw and max_mw are 0 otherwise), start_mw (the
-        output that it ramped from, or NaN), reserve_down_mw and reserve_down_price. reserve_mw is
-        upward. Where a direction has several products, its price is the mean over the unit's MW,
-        and columns such as reserve_as_up_10min_mw and reserve_as_up_10min_price give each product.
-        start_cost is the $ of a start or a stop. With a commitment, best_profit is the $/h that the
-        unit would make at these prices on a schedule of its own, and available_mw is max_mw before
-        a start or a stop lowered it.
-    flows (branch)
-        from_bus, to_bus, mw (into the from end), limit (NaN if none), to_mw (into the to end).
-    links (link)
-        from_bus, to_bus, mw (into the from end), delivered_mw (out of the to end), cost, and held:
-        1 or -1 where a binary holds it forwards or backwards, else 0.
-    storage (storage)
-        bus, mw (positive when discharging), energy_mwh (at the interval's end), start_mwh, cost,
-        lmp, energy_price (the worth of one more MWh in store), the reserve columns of dispatch,
-        and held: 1 or -1 where a binary holds it to discharging or to charging, else 0.
-    reserves (zone)
-        requirement_mw, reserve_mw, shortage_mw, price. A unit earns the prices of all its zones.
-    constraints (constraint, numbered from 1)
-        Those that bind or are violated, each read as value <= limit + violation: kind, monitored,
-        outage, value, limit, violation, shadow_price (the saving if the limit were one higher),
-        direction (1, or -1 where `value` is the negated flow, angle or move), and component (the
-        part of the LMP that it feeds, or "").
-    shift_factors (constraint, by bus)
-        d(value)/d(injection) against the reference, for each constraint that has a component.
-        That component is minus the sum of shadow_price * shift factor. A table of more than
-        50 million entries is kept in single precision; prices are not affected.
+    Attributes
+    ----------
+    case
+        The network that was cleared, with its offers, bids and the provider's corrections.
+    settings
+        The options of the run, as plain values by name.
+    notes
+        Sentences on what was assumed, corrected or left out.
+    intervals
+        By `interval`:
+
+        - `status`, and `objective`, which is `cost` plus `penalty`. `reserve_cost` is a part of
+          `cost`.
+        - `load_mw`, `losses_mw` (in branches and links), `shortfall_mw`, `surplus_mw` and
+          `unserved_mw`.
+        - `minutes`, its length, and `window`, the position from 1 of the first interval that it was
+          cleared with.
+        - `rounds`, the number of linearisations, and `price_error`, the most that the SQP's Hessian
+          term still adds to a price.
+        - `mip_gap`, the window's $/h above the bound of the MIP that chose the directions of links
+          and stores, or NaN if none was needed.
+        - With a commitment: `start_cost`, the $ of its starts and stops; its window's `gap`; and
+          `bound`, its share in $ of what no schedule of that window could undercut.
+    prices
+        By `bus`: the `lmp`, which is the sum of `energy`, `loss`, `congestion` and `angle`.
+    buses
+        By `bus`:
+
+        - `island`, counted from 1, or 0 if the bus is de-energised.
+        - `load_mw` as asked for, `served_mw` after shortfall and surplus, `load_mvar` and
+          `shunt_mw`.
+        - `injection_mw`, the devices' output less the served load, and `base_injection_mw`, the
+          same at the point of linearisation.
+        - `loss_factor`, `angle_deg`, `voltage_pu`, and `voltage_violation_pu`, which is positive
+          above VMAX and negative below VMIN.
+        - `price_not_unique`, if other optimal duals would give the bus another price.
+        - With any of the AC limits: `plant_mvar`, and `at_mvar_limit`, which is 1 at the upper
+          limit and -1 at the lower.
+    dispatch
+        By `generator`, where a bid has negative `mw` and `cost`:
+
+        - `bus`, `mw`, `min_mw`, `max_mw`, the `cost` of its energy offer, its bus's `lmp`, and
+          `marginal`, if it sets prices.
+        - `on`, if it is switched on and has some availability. Otherwise its limits are 0.
+        - `start_mw`, the output that it ramped from, or NaN.
+        - `reserve_mw` and `reserve_price` upward, `reserve_down_mw` and `reserve_down_price`, and
+          `reserve_cost`. Where a direction has several products, its price is the mean over the
+          unit's MW, and columns such as `reserve_as_up_10min_mw` and `reserve_as_up_10min_price`
+          give each.
+        - `outage_price`, `ramp_price` and `custom_price`: the shadow costs, per MW of its output,
+          of the limits after its own outage, of its ramps, and of your constraints. A marginal
+          unit's offer price is its `lmp` less these three, and less what it would earn on reserve.
+          `extend` also adds `custom_reserve_price`.
+        - `start_cost`, the $ of a start or a stop. With a commitment, `best_profit` is what it
+          would make at these prices on a schedule of its own, and `available_mw` is `max_mw` before
+          a start or a stop lowered it.
+    flows
+        By `branch`: `from_bus`, `to_bus`, `mw` into the from end, `to_mw` into the to end, and the
+        `limit`, or NaN if it has none. Any of the AC limits adds `mvar` and `to_mvar`.
+    links
+        By `link`: `from_bus`, `to_bus`, `mw` into the from end, `delivered_mw` out of the to end,
+        and `cost`. `held` is 1 or -1 where a binary holds it forwards or backwards, and else 0.
+        `extend` adds `custom_price`.
+    reserves
+        By `zone`: `requirement_mw`, `reserve_mw`, `shortage_mw`, and the `price` in $/MW per hour.
+        A unit earns the prices of all its zones.
+    constraints
+        By `constraint`, numbered from 1: the limits that bind or are violated, and all of your own.
+        Each row reads `value <= limit + violation`.
+
+        - `kind`, `monitored` and `outage` say which limit it is, as in the table below. Numbers are
+          ints, names are strings, and no outage is None.
+        - `shadow_price` is the saving in $/h if the limit were one MW or degree higher.
+        - `direction` is 1, or -1 where `value` is the negated flow, angle or move.
+        - `component` is the part of the LMP that it feeds, or "".
+    shift_factors
+        d(value)/d(MW injected) against the reference, with a row for each `constraint` that has a
+        component and a column for each bus. That component is minus the sum of shadow price times
+        shift factor. A table of more than 50 million entries is kept in single precision, which
+        does not affect prices.
     skipped
-        kind, outage, reason: the outages that were not studied, in some interval or in all.
-    dropped (number, from 1)
-        kind, outage: those that `unsecurable="drop"` left out.
+        The `kind`, `outage` and `reason` of each outage that was not studied, in some interval or
+        in all.
+    storage
+        By `storage`:
 
-    With `extend`, links and storage gain custom_price too; storage gains custom_energy_price, and
-    dispatch custom_reserve_price. `other_devices` holds the table of each device that is not listed
-    here. With any of the AC limits, flows gain mvar and to_mvar, and buses gain plant_mvar and
-    at_mvar_limit (1 at the upper, -1 at the lower).
+        - `bus`, `mw` (positive when discharging), `cost`, `lmp`, and the reserve columns of
+          `dispatch`.
+        - `start_mwh` and `energy_mwh`, in store at the start and the end of the interval.
+        - `energy_price`, the worth of one more MWh in store.
+        - `held`, which is 1 or -1 where a binary holds it to discharging or to charging, and else
+          0.
+        - With `extend`, `custom_price` and `custom_energy_price`.
+    dropped
+        By `number`, from 1: the `kind` and `outage` of each that `unsecurable="drop"` left out.
+    changes
+        The columns of the case that vary by interval.
+    other_devices
+        The table of each device that is not listed here, by the device's name.
+    audit
+        The worst residuals that the independent check of optimality found, by measure.
+
+    Notes
+    -----
+    The kinds of constraint are these. One of your own feeds congestion if it has terms in flows,
+    and otherwise the angle component if it has terms in angles.
 
     | kind                           | monitored     | outage    | component  |
     |--------------------------------|---------------|-----------|------------|
@@ -150,12 +199,10 @@ class Clearing:
     | storage (final energy missed)  | storage       |           |            |
     | reserve                        | zone name     |           |            |
     | shortfall, surplus, unserved   | an island bus |           |            |
-    | custom                         | name          |           | congestion, if it holds flows |
-
-    Numbers in `monitored` and `outage` are ints, names are strings, and no outage is None.
+    | custom                         | name          |           | see above  |
     """
 
-    case: Case  # the network that was cleared, with the provider's corrections
+    case: Case
     settings: dict[str, Any]
     notes: tuple[str, ...]
     intervals: pd.DataFrame
@@ -170,16 +217,21 @@ class Clearing:
     skipped: pd.DataFrame
     storage: pd.DataFrame = field(default_factory=lambda: empty_table("storage"))
     dropped: pd.DataFrame = field(default_factory=lambda: empty_table("dropped"))
-    changes: tuple[Change, ...] = ()  # of the case, by interval
+    changes: tuple[Change, ...] = ()
     other_devices: dict[str, pd.DataFrame] = field(default_factory=dict)
-    audit: dict[str, float] = field(default_factory=dict)  # the run's worst residuals, by measure
+    audit: dict[str, float] = field(default_factory=dict)
 
     def case_in(self, position: int = 0) -> Case:
-        """The case as it stood in the interval at this 0-based position.
+        """Return the case as it stood in one interval, with the case's own outputs.
 
         It has that interval's branches, offers, requirements and loads, and the units' limits after
-        availability. Its outputs are still the case's own. A unit with no availability stays in
-        service, to hold its voltage, but has no no-load cost.
+        availability. A unit with no availability stays in service, to hold its voltage, but has no
+        no-load cost.
+
+        Parameters
+        ----------
+        position
+            The interval's position in the run, counted from 0.
         """
         case = Timeline(self.case, self.changes).at(position)[0]
         units, live = case.generators, case.topology.live_generator
@@ -202,9 +254,14 @@ class Clearing:
         return case.on_topology(case.topology, buses=buses, generators=limited)
 
     def cleared_case_in(self, position: int = 0) -> Case:
-        """`case_in`, at the cleared outputs, link flows and served loads.
+        """Return `case_in` at the cleared outputs, link flows and served loads.
 
         A plant at a Mvar limit has the voltage that it reached as its set-point.
+
+        Parameters
+        ----------
+        position
+            The interval's position in the run, counted from 0.
         """
 
         def column(table: pd.DataFrame, name: str) -> np.ndarray:

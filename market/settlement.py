@@ -31,32 +31,39 @@ OUTLAYS = (
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Settlement:
-    """Money in $/h, with the index of the table that it comes from. Penalties are not money.
+    """Who pays whom at the cleared prices, in $/h unless a table says otherwise.
 
-    loads (bus)
-        mw (served), lmp, payment, shunt_payment, reserve_charge and uplift_charge (both by share of
-        the served load).
-    generators (generator)
-        bus, mw, lmp, energy_revenue, reserve_revenue, revenue, cost, profit. A bid has negative
-        revenue and cost, and its profit is its consumer surplus. start_cost is a part of cost, and
-        make_whole a part of profit.
-    links (link)
-        revenue (what it delivers less what it takes, each at its LMP), cost, profit.
-    storage (storage)
-        The columns of generators. Charging has negative revenue.
-    rents (constraint)
-        kind, monitored, outage, component, shadow_price, rent, and shadow_value, which is
-        shadow_price * value. The two differ by the part of the value that no injection causes:
-        a phase shift, the output of a unit that is lost, or the curvature of AC flows.
-    accounts (interval)
-        Each of RECEIPTS and OUTLAYS, and imbalance, which is the first less the second. A market
-        with storage also has the outlay storage_revenue, and likewise for any other device. One
-        with a commitment has the outlay make_whole, and the receipt uplift_charges.
-    uplift (generator)
-        Dollars over the run: make_whole; and lost_opportunity, which is what the unit could have
-        made beyond its profit on a schedule of its own at these prices. That is not paid.
-    totals (account)
-        per_hour (the mean, weighted by time) and dollars (over all intervals).
+    Each table has the index of the result's table that it comes from. Penalties are not money.
+
+    Attributes
+    ----------
+    loads
+        By `bus`: the `mw` served, `lmp`, `payment` and `shunt_payment`; and `reserve_charge` and
+        `uplift_charge`, which go by its share of the served load.
+    generators
+        By `generator`: `bus`, `mw`, `lmp`, `energy_revenue`, `reserve_revenue`, `revenue`, `cost`
+        and `profit`. `start_cost` is a part of `cost`, and `make_whole` a part of `profit`. A bid
+        has negative revenue and cost, and its profit is its consumer surplus.
+    links
+        By `link`: `revenue`, which is what it delivers less what it takes, each at its LMP; `cost`
+        and `profit`.
+    rents
+        By `constraint`: `kind`, `monitored`, `outage`, `component` and `shadow_price`; the `rent`
+        that the prices collect; and `shadow_value`, the shadow price times the constraint's value.
+        The two differ by the part of the value that no injection causes: a phase shift, the output
+        of a unit that is lost, or the nonlinearity of AC flows.
+    accounts
+        By `interval`: each of `receipts` and `outlays`, and `imbalance`, which is the first less
+        the second. Storage adds the outlay `storage_revenue`, and any other device likewise. A
+        commitment adds the outlay `make_whole` and the receipt `uplift_charges`.
+    totals
+        By `account`: `per_hour`, its mean weighted by time, and `dollars` over all intervals.
+    storage
+        By `storage`: the columns of `generators`. Charging has negative revenue.
+    uplift
+        By `generator`, in dollars over the run: `make_whole`; and `lost_opportunity`, which is what
+        the unit could have made beyond its profit on a schedule of its own at these prices. That is
+        not paid.
     """
 
     loads: pd.DataFrame

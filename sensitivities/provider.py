@@ -14,22 +14,39 @@ from sensitivities.given_lodfs import GivenLodfs
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class OperatingPoint:
-    """The state of a grid, in the case's row order.
+    """The state of a grid, as arrays in the case's row order.
 
-    Dead buses and branches hold 0. A flow or angle that is not known holds NaN.
+    De-energised buses and branches hold 0. A flow or an angle that is not known holds NaN.
+
+    Parameters
+    ----------
+    injection_mw
+        The net injection at each bus: units, links and storage less load.
+    shunt_mw
+        The MW that each bus's shunt draws.
+    output_mw
+        The output of each generator.
+    from_mw
+        The MW into each branch at its from end.
+    to_mw
+        The MW into each branch at its to end. The sum of both ends is the branch's loss.
+    angle_deg
+        The voltage angle of each bus.
+    voltage_pu
+        The voltage magnitude of each bus.
     """
 
-    injection_mw: Floats  # units and links less load, at each bus
-    shunt_mw: Floats  # drawn by each bus's shunt
-    output_mw: Floats  # of each generator
-    from_mw: Floats  # into each branch at its from end
-    to_mw: Floats  # into each branch at its to end
+    injection_mw: Floats
+    shunt_mw: Floats
+    output_mw: Floats
+    from_mw: Floats
+    to_mw: Floats
     angle_deg: Floats
     voltage_pu: Floats
 
     @property
     def losses_mw(self) -> float:
-        """MW lost in the branches."""
+        """The MW lost in all branches together."""
         return float(np.sum(self.injection_mw) - np.sum(self.shunt_mw))
 
 
@@ -41,26 +58,59 @@ class SensitivityMatrix(Protocol):
     """
 
     def product(self, quantities: Sparse, injections: Sparse) -> Floats:
-        """`quantities @ S @ injections`, as a new dense array. May be called from two threads.
+        """Multiply S by a matrix on each side. It may be called from two threads at once.
 
-        With an identity on the right this gives ISF or angle-factor rows. With one on the left
+        With an identity on the right this gives rows of ISFs or angle factors. With one on the left
         it gives the response of every flow to a block of injections.
+
+        Parameters
+        ----------
+        quantities
+            Weights on the rows of S: (k, 2 * branches + buses).
+        injections
+            Patterns of MW injected: (buses, m).
+
+        Returns
+        -------
+        ndarray
+            `quantities @ S @ injections`, as a new dense array of shape (k, m).
         """
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Linearisation:
-    """An operating point and the first derivatives there."""
+    """An operating point and the first derivatives there, which is what a provider returns.
 
-    case: Case  # the network described, with any corrections that the provider made to it
+    Parameters
+    ----------
+    case
+        The network that is described, with any corrections that the provider made to it.
+    point
+        The flows, angles and injections at which the derivatives hold.
+    loss_factors
+        d(MW of losses)/d(MW injected) at each bus, in row order and for any slack.
+    matrix
+        The ISFs at both ends of each branch, and the angle factors.
+    lossless
+        Whether every to-end flow is minus the from-end flow.
+    notes
+        Sentences for the user on what was corrected and what is uncertain.
+    given_lodf
+        LODFs for the outage of one branch, in place of those that `matrix` implies. A NaN entry is
+        derived from `matrix`.
+    given_loaf
+        Likewise the LOAF of each branch, in degrees per MW that it carried.
+    """
+
+    case: Case
     point: OperatingPoint
-    loss_factors: Floats  # d(losses)/d(injection) at each bus, for any slack
+    loss_factors: Floats
     matrix: SensitivityMatrix
-    lossless: bool = False  # whether every to-end flow is minus the from-end flow
-    notes: tuple[str, ...] = ()  # sentences for the user: what was corrected, what is uncertain
+    lossless: bool = False
+    notes: tuple[str, ...] = ()
     # For the outage of one branch, in place of what `matrix` implies. NaN leaves an entry to it.
     given_lodf: GivenLodfs | None = None
-    given_loaf: Floats | None = None  # degrees/MW, for each branch
+    given_loaf: Floats | None = None
 
 
 def response_to(linearisation: Linearisation, injection_mw: Floats) -> Floats:
@@ -74,10 +124,28 @@ def response_to(linearisation: Linearisation, injection_mw: Floats) -> Floats:
 
 @runtime_checkable
 class Provider(Protocol):
-    """A source of sensitivities."""
+    """A source of sensitivities. Any object with a `linearise` method is one.
+
+    A provider that works its factors out from whatever case it is given should also set
+    `follows_case = True`. It is then asked again when branches go out. The factors of any other are
+    carried over to the new network by compensation.
+
+    To have the market linearise again at each new dispatch, add the members of `Relinearising`.
+    """
 
     def linearise(self, case: Case) -> Linearisation:
-        """Linearise the grid where it is now."""
+        """Linearise the grid at its present operating point.
+
+        Parameters
+        ----------
+        case
+            The grid, with its present outputs and loads.
+
+        Returns
+        -------
+        Linearisation
+            The operating point and the first derivatives there.
+        """
 
 
 @runtime_checkable
@@ -89,7 +157,20 @@ class Relinearising(Provider, Protocol):
         """How many linearisations a clearing takes by default; None for "until they converge"."""
 
     def relinearise(self, case: Case, near: OperatingPoint | None) -> Linearisation:
-        """Linearise at the case's dispatch and loads. `near` is a nearby point, if one is known."""
+        """Linearise at a cleared dispatch.
+
+        Parameters
+        ----------
+        case
+            The grid at the cleared outputs and loads.
+        near
+            A nearby operating point from which to start, if one is known.
+
+        Returns
+        -------
+        Linearisation
+            The operating point that the dispatch leads to, and the first derivatives there.
+        """
 
 
 def follows_case(provider: Provider) -> bool:

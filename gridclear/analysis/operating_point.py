@@ -10,6 +10,7 @@ from cases.errors import InputError
 from cases.loading import CaseSource, load_case
 from cases.what_if import WhatIf, read_what_if
 from contingency.verification import case_at_point
+from gridclear.arguments import ProviderSource
 from gridclear.factor_sources import factor_inputs, factor_sources
 from gridclear.providers import FACTOR_KEYWORDS, make_provider, provider_name
 from gridclear.results.loading import as_result
@@ -22,11 +23,12 @@ from sensitivities.provider import Linearisation, PowerFlowError, Provider, foll
 from sensitivities.switching import carried_over
 
 PointSource: TypeAlias = CaseSource | Result
+"""A case; or a result or its folder, for the grid at its cleared dispatch."""
 
 
 def find_point(
     source: PointSource,
-    sensitivities: str | Provider | None = None,
+    sensitivities: ProviderSource | None = None,
     *,
     interval: Any = None,
     narrow: Callable[[Case, Provider], Provider] | None = None,

@@ -1,24 +1,43 @@
 """Generalized ISFs and what follows from them, as labelled tables."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
 
+from cases.arguments import ElementNumbers
 from cases.errors import InputError, listing
 from cases.loading import CaseSource, load_case
 from gridclear.analysis.operating_point import PointSource, find_point
 from gridclear.analysis.pickup import pickup_weights
+from gridclear.arguments import PickupSource, PointOptions, ProviderSource
 from gridclear.results.factor_tables import chosen_rows, require_room
 from sensitivities.factors import Factors
 from sensitivities.post_outage import after_outage
-from sensitivities.provider import Provider
 from sensitivities.research import generalized
 
 
-def current_factors(case: CaseSource, branches: Any = None) -> pd.DataFrame:
-    """Complex d(current into the from end)/d(current injected): branches by buses."""
+def current_factors(case: CaseSource, branches: ElementNumbers | None = None) -> pd.DataFrame:
+    """Work out how the current in each branch follows the currents injected at the buses.
+
+    Parameters
+    ----------
+    case
+        A `Case`, or a name, file or network that `load_case` takes.
+    branches
+        The 1-based rows of the branches to include. By default all are.
+
+    Returns
+    -------
+    DataFrame
+        Complex d(current into the from end)/d(current injected), per unit: branches by buses.
+
+    Raises
+    ------
+    InputError
+        If an input is bad, or the table would be too large to hold.
+    """
     grid = load_case(case)
     rows = chosen_rows(grid.branches, branches)
     require_room("current factor", len(rows), 2 * len(grid.buses))
@@ -28,17 +47,44 @@ def current_factors(case: CaseSource, branches: Any = None) -> pd.DataFrame:
 
 def generalized_isfs(
     case: PointSource,
-    sensitivities: str | Provider | None = None,
+    sensitivities: ProviderSource | None = None,
     *,
     circuit: bool | None = None,
-    branches: Any = None,
-    **source: Any,
+    branches: ElementNumbers | None = None,
+    **source: Unpack[PointOptions],
 ) -> pd.DataFrame:
-    """ISFs that name no slack, from any source: branches by buses.
+    """Work out ISFs that name no slack bus, from any source.
 
-    They give the change in flow for any change of injections that balances, losses included.
-    That leaves one multiple of 1 - LF open in each row. With `circuit`, the case's admittances
-    settle it. Without, the row is the smallest possible, which is the default for measurements.
+    They give the change in flow for any change of injections that balances, losses included. That
+    leaves each row open by a multiple of (1 - loss factors).
+
+    Parameters
+    ----------
+    case
+        A case, in any form that `load_case` takes; or a `Result` or its saved folder, which is then
+        studied at its cleared dispatch.
+    sensitivities
+        The source of the factors, as in `clear`. By default it is "ac", or "measured" if there are
+        measurements. A result that was cleared with "dc" or "dc-losses" keeps that model.
+    circuit
+        Whether the case's admittances fix that multiple. Otherwise each row has the least norm. By
+        default they do, unless the source is "measured".
+    branches
+        The 1-based rows of the branches to include. By default all are.
+    **source
+        The keywords of `PointOptions`: those that set up the source in `factors`, and the what-ifs.
+
+    Returns
+    -------
+    DataFrame
+        d(MW into the from end)/d(MW injected): branches by buses, with NaN at de-energised buses.
+
+    Raises
+    ------
+    InputError
+        If an input is bad, or the table would be too large to hold.
+    SolveError
+        If the power flow has no solution.
     """
     studied = find_point(case, sensitivities, **source)
     factors = Factors(studied.linearisation)
@@ -52,11 +98,33 @@ def generalized_isfs(
 
 
 def reactive_generalized_isfs(
-    case: CaseSource, *, branches: Any = None, free_voltage: bool = False
+    case: CaseSource, *, branches: ElementNumbers | None = None, free_voltage: bool = False
 ) -> pd.DataFrame:
-    """From-end MW per Mvar injected, to go with the circuit's generalized ISFs: branches by buses.
+    """Work out how each branch's MW follow the Mvar injected at the buses.
 
-    With `free_voltage` they go with those of `FreeVoltageAC`, as in the paper.
+    These go with `generalized_isfs(case, circuit=True)`.
+
+    Parameters
+    ----------
+    case
+        A `Case`, or a name, file or network that `load_case` takes.
+    branches
+        The 1-based rows of the branches to include. By default all are.
+    free_voltage
+        Whether they are to go with the factors of `FreeVoltageAC`, as in Chen et al., "Generalized
+        Injection Shift Factors". Otherwise plants hold their voltage.
+
+    Returns
+    -------
+    DataFrame
+        d(MW into the from end)/d(Mvar injected): branches by buses, with NaN at de-energised buses.
+
+    Raises
+    ------
+    InputError
+        If an input is bad, or the table would be too large to hold.
+    SolveError
+        If the power flow has no solution.
     """
     grid = load_case(case)
     rows = chosen_rows(grid.branches, branches)
@@ -67,9 +135,27 @@ def reactive_generalized_isfs(
 
 
 def participation_isfs(isfs: pd.DataFrame, weights: int | Mapping[int, float]) -> pd.DataFrame:
-    """One island's ISFs when the other buses take each MW back, in proportion to weights by bus.
+    """Turn one island's ISFs into those for which the other buses take each MW back.
 
-    A bus number alone gives the conventional ISFs with that slack. Losses are neglected.
+    Losses are neglected.
+
+    Parameters
+    ----------
+    isfs
+        Branches by buses, as `generalized_isfs` gives them.
+    weights
+        Participation factors as `{bus: weight}`. A bus number alone gives the conventional ISFs
+        with that bus as the slack.
+
+    Returns
+    -------
+    DataFrame
+        d(MW into the from end)/d(MW injected), with the rows and columns of `isfs`.
+
+    Raises
+    ------
+    InputError
+        If a weight is negative, all are 0, or `isfs` has no column for a bus that has one.
     """
     by_bus = pd.Series({weights: 1.0} if np.isscalar(weights) else weights, dtype=float)
     if len(unknown := by_bus.index.difference(isfs.dropna(axis=1, how="all").columns)):
@@ -84,18 +170,47 @@ def participation_isfs(isfs: pd.DataFrame, weights: int | Mapping[int, float]) -
 
 def transient_flows(
     case: PointSource,
-    sensitivities: str | Provider | None = None,
+    sensitivities: ProviderSource | None = None,
     *,
-    inertia: Any = "size",
-    governor: Any = "size",
+    inertia: PickupSource = "size",
+    governor: PickupSource = "size",
     load_change: Mapping[int, float] | None = None,
-    generators: Any = (),
-    **source: Any,
+    generators: ElementNumbers = (),
+    **source: Unpack[PointOptions],
 ) -> pd.DataFrame:
-    """From-end MW `before` a disturbance, just after (`inertial`), and once `governor`s have acted.
+    """Predict the flows just after a disturbance, and once the governors have acted.
 
-    The disturbance is a `load_change` in MW by bus, the loss of some `generators`, or both.
-    `inertia` and `governor` are each unit's H and 1/R on a common base, in any form of `pickup`.
+    Parameters
+    ----------
+    case
+        A case, in any form that `load_case` takes; or a `Result` or its saved folder, which is then
+        studied at its cleared dispatch.
+    sensitivities
+        The source of the factors, as in `clear`. By default it is "ac", or "measured" if there are
+        measurements. A result that was cleared with "dc" or "dc-losses" keeps that model.
+    inertia
+        Each unit's inertia constant H on a common base, or "size" to weight by Pmax.
+    governor
+        Each unit's governor gain 1/R on a common base, or "size".
+    load_change
+        The rise in load, as `{bus: MW}`.
+    generators
+        The 1-based rows of the units that are lost.
+    **source
+        The keywords of `PointOptions`: those that set up the source in `factors`, and the what-ifs.
+
+    Returns
+    -------
+    DataFrame
+        By `branch`, the MW into its from end: `before` the disturbance, in the `inertial` response,
+        and in the `governor` response.
+
+    Raises
+    ------
+    InputError
+        If an input is bad, or neither `load_change` nor `generators` is given.
+    SolveError
+        If the power flow has no solution.
     """
     linearisation = find_point(case, sensitivities, **source).linearisation
     grid, changes = linearisation.case, dict({} if load_change is None else load_change)

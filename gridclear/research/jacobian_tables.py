@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cases.arguments import ElementNumbers
 from cases.case import Case
 from cases.errors import InputError
 from cases.loading import CaseSource, load_case
+from gridclear.arguments import MeasurementSource, ReferenceSource
 from gridclear.providers import reference_of
 from gridclear.results.factor_tables import chosen_rows, require_room
 from gridclear.results.jacobian import Jacobian, VoltageFactors
@@ -29,18 +31,43 @@ _MAX_BUSES = 3_000  # the estimate is held dense
 
 def jacobian(
     case: CaseSource,
-    measurements: Any = None,
+    measurements: MeasurementSource | None = None,
     *,
     estimator: str = "phasor",
     neighbours: bool = False,
     window: int | None = None,
     forgetting: float = 1.0,
 ) -> Jacobian:
-    """The Jacobian from a recording of P, Q, Va and Vm; without one, that of the case's model.
+    """Estimate the power flow Jacobian from a recording, or work out that of the case's model.
 
-    `estimator` is `phasor`, `tls` or `wls`, and `forgetting` below 1 weights any of them. With
-    `neighbours`, each bus is fitted on the buses that the case joins it to, so fewer frames and
-    meters will do. No impedance of the case enters the estimate.
+    No impedance of the case enters an estimate.
+
+    Parameters
+    ----------
+    case
+        A `Case`, or a name, file or network that `load_case` takes.
+    measurements
+        A recording of P, Q, Va and Vm. Without one, the Jacobian is the model's.
+    estimator
+        "phasor" regresses currents on voltages. "wls" regresses the changes in P and Q on those in
+        angle and magnitude, and "tls" does so by total least squares.
+    neighbours
+        Whether to fit each bus only on the buses that the case joins it to, for which fewer frames
+        and meters will do.
+    window
+        How many of the latest frames to use. By default all are.
+    forgetting
+        The weight of each frame relative to the next, above 0 and up to 1.
+
+    Returns
+    -------
+    Jacobian
+        The matrix, and the branches that it implies.
+
+    Raises
+    ------
+    InputError
+        If an input is bad, the frames are too few, or the case has more than 3,000 buses.
     """
     grid = load_case(case)
     if len(grid.buses) > _MAX_BUSES:
@@ -56,17 +83,46 @@ def jacobian(
 
 def voltage_factors(
     case: CaseSource,
-    measurements: Any = None,
+    measurements: MeasurementSource | None = None,
     *,
-    reference: Any = "load",
-    buses: Any = None,
+    reference: ReferenceSource = "load",
+    buses: ElementNumbers | None = None,
     window: int | None = None,
     forgetting: float = 1.0,
 ) -> tuple[VoltageFactors, VoltageFactors]:
-    """The AC sensitivities per MW and per Mvar injected at these buses, or at all.
+    """Work out how voltages, angles, flows and losses follow the MW and the Mvar injected.
 
-    Plants hold their voltage, and `reference` balances the MW. With `measurements` they are
-    estimated from the frames, in which P and Q must fluctuate at every bus.
+    Plants hold their voltage set-points.
+
+    Parameters
+    ----------
+    case
+        A `Case`, or a name, file or network that `load_case` takes.
+    measurements
+        A recording from which to estimate the factors, in which P and Q fluctuate at every bus.
+        Without one, they come from the case's AC power flow.
+    reference
+        Where the MW are balanced, as in `factors`.
+    buses
+        The numbers of the buses of injection. By default all are.
+    window
+        How many of the latest frames to use. By default all are.
+    forgetting
+        The weight of each frame relative to the next, above 0 and up to 1.
+
+    Returns
+    -------
+    per_mw : VoltageFactors
+        The changes per MW injected.
+    per_mvar : VoltageFactors
+        The changes per Mvar injected.
+
+    Raises
+    ------
+    InputError
+        If an input is bad, the frames do not determine the factors, or the tables are too large.
+    SolveError
+        If the power flow has no solution.
     """
     grid = load_case(case)
     columns = chosen_rows(grid.buses, buses)

@@ -14,10 +14,17 @@ from gridclear.results.result import Result
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Attribution:
-    """The baseline's clearing, then one clearing after each swap, ending with the other source's.
+    """The difference between two sources, traced to their factors by swapping one at a time.
 
-    Each swap keeps those before it, so the steps add up to the whole difference. Where two
-    factors act together, the later one is given their joint effect.
+    Each swap keeps those before it, so the steps add up to the whole difference. Where two factors
+    act together, the later one is given their joint effect.
+
+    Attributes
+    ----------
+    baseline
+        The clearing with the first source.
+    swaps
+        The clearing after each swap, by the step's name. The last is the other source's.
     """
 
     baseline: Result

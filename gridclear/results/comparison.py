@@ -1,6 +1,5 @@
 """Results set against a baseline."""
 
-import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -10,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cases.arguments import FilePath, IntervalLabel
 from cases.errors import listing
 from cases.tables.writing import Content
 from gridclear.results import differences, display
@@ -23,11 +23,21 @@ from gridclear.results.saving import FORMAT, save_folder
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
-    """Named results, of which the first is the baseline. A difference is a run less the baseline.
+    """Results compared with a baseline. Every difference is a run less the baseline.
 
-    Every table has `run` as the first level of its index. Money is in $/h, or in $ over all
-    intervals if there are many. `overloads` is None unless the true network was given,
-    and `attribution` unless the difference between two sources was traced to their factors.
+    Every table has `run` as the first level of its index. Prices are in $/MWh. Money is in $/h, or
+    in $ over all intervals if there are many.
+
+    Attributes
+    ----------
+    results
+        The runs by name. The first is the baseline.
+    overloads
+        Every run's flow on each limit that any run overloads on the true network: `kind`,
+        `monitored`, `outage`, the `constraint` in words, and `limit`, `value` and `violation` in
+        MW. It is None unless a true network or outage was given.
+    attribution
+        The difference between two sources, traced to their factors; or None if it was not.
     """
 
     results: dict[str, Result]
@@ -46,32 +56,39 @@ class Comparison:
 
     @cached_property
     def prices(self) -> pd.DataFrame:
-        """By bus: the difference in lmp, energy, loss, congestion and angle, and baseline_lmp."""
+        """By `bus`: the difference in `lmp` and in each of its four parts, and `baseline_lmp`."""
         return self._each(differences.price_differences)
 
     @cached_property
     def dispatch(self) -> pd.DataFrame:
-        """By generator: bus, baseline_mw, mw and moved_mw."""
+        """By `generator`: `bus`, `baseline_mw`, `mw`, and their difference `moved_mw`."""
         return self._each(differences.dispatch_differences)
 
     @cached_property
     def storage(self) -> pd.DataFrame:
-        """By store: the same, with MW positive when discharging."""
+        """By `storage`: the columns of `dispatch`, with MW positive when discharging."""
         return self._each(differences.storage_differences)
 
     @cached_property
     def constraints(self) -> pd.DataFrame:
-        """Each constraint that binds in either, with its shadow prices and its `change`."""
+        """Each constraint that binds in a run or in the baseline.
+
+        It has `baseline_shadow_price` and `shadow_price`, which are NaN where it does not bind, and
+        its `change`: "gained", "lost" or "kept". Identical parallel circuits count as one.
+        """
         return self._each(differences.constraint_changes).droplevel(-1)
 
     @cached_property
     def money(self) -> pd.DataFrame:
-        """By participant and number: baseline_net, net and gain."""
+        """By `participant` and number: `baseline_net`, `net`, and their difference `gain`.
+
+        The net amount is a unit's, link's or store's profit, or minus a load's bill.
+        """
         return self._each(differences.money_shifts)
 
     @cached_property
     def accounts(self) -> pd.DataFrame:
-        """Each run's settlement totals."""
+        """Each run's settlement totals, with a column for each account."""
         column = "dollars" if len(self.results[self.baseline].intervals) > 1 else "per_hour"
         totals = {name: run.settlement.totals[column] for name, run in self.results.items()}
         return (
@@ -80,7 +97,14 @@ class Comparison:
 
     @cached_property
     def scores(self) -> pd.DataFrame:
-        """A row for each run: its own totals, and how far it lies from the baseline."""
+        """A row for each run: its own totals, and how far it lies from the baseline.
+
+        The totals are `status`, `objective`, `cost`, `losses_mw` and `total_cost`, as in `Result`.
+        Price differences are given as `lmp_rms` and the like for each part, `lmp_max`, and
+        `lmp_norm`, the 2-norm over buses. `moved_mw` is half the sum of all moves in an average
+        interval, and `gained` and `lost` count constraints. A true network adds the count of
+        `overloads` and `worst_overload_mw`.
+        """
         return pd.DataFrame(map(self._score, self.results), pd.Index(self.results, name="run"))
 
     def _score(self, name: str) -> dict[str, Any]:
@@ -108,7 +132,7 @@ class Comparison:
         return score | {"total_cost": run.total_cost}
 
     @cached_property
-    def widest_interval(self) -> Any:
+    def widest_interval(self) -> IntervalLabel | None:
         """The interval in which prices differ most; None if there is only one."""
         if "interval" not in self.prices.index.names:
             return None
@@ -134,7 +158,7 @@ class Comparison:
         return (*found, *self._remarks)
 
     def summary(self) -> dict[str, Any]:
-        """What summary.json holds."""
+        """Return what summary.json holds, as a dict of plain values."""
         runs = {
             name: score | {"settings": run.settings, "inputs": run.inputs}
             for (name, run), score in zip(
@@ -150,8 +174,27 @@ class Comparison:
             **({} if self.attribution is None else {"attribution": self.attribution.summary()}),
         }
 
-    def save(self, folder: str | os.PathLike[str], *, report: bool = True) -> Path:
-        """Write the differences and the report, all or none."""
+    def save(self, folder: FilePath, *, report: bool = True) -> Path:
+        """Write the tables of differences, summary.json and the report, all or none.
+
+        Parameters
+        ----------
+        folder
+            The folder, which is made if need be. A name that ends in .xlsx writes one workbook
+            instead.
+        report
+            Whether to write report.html too.
+
+        Returns
+        -------
+        Path
+            The folder or workbook that was written.
+
+        Raises
+        ------
+        InputError
+            If it cannot be written, or the save would replace an input or a saved clearing.
+        """
         files: dict[str, Content] = {
             "scores.csv": self.scores,
             "price_differences.csv": self.prices,

@@ -4,8 +4,18 @@ Views import records. A record only knows the name of its view, which is loaded 
 pandas loads its plotting back end. So reading a result never waits for matplotlib.
 """
 
+from collections.abc import Callable
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Protocol
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class ResultCharts(Protocol):
+    """The functions of `gridclear.plots` that draw one result, as methods."""
+
+    def __getattr__(self, name: str) -> Callable[..., "Figure"]: ...
 
 
 def as_text(view: str, record: object) -> str:
@@ -18,7 +28,7 @@ def as_html(view: str, record: object) -> str:
     return str(import_module(f"gridclear.views.summaries.{view}").as_html(record))
 
 
-def charts(result: object) -> Any:
+def charts(result: object) -> ResultCharts:
     """A result's charts, as `Charts` in views/plots/accessor.py."""
     return import_module("gridclear.views.plots.accessor").Charts(result)
 

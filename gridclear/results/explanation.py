@@ -5,40 +5,58 @@ from typing import Any
 
 import pandas as pd
 
+from cases.arguments import IntervalLabel
 from gridclear.results import display
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Explanation:
-    """One LMP, term by term.
+    """One LMP, term by term, in $/MWh.
 
-    terms (term)
-        component, factor, price, amount = -factor * price, in $/MWh. The amounts add up to `lmp`.
-        For a constraint, these are its shift factor and its shadow price. For losses, they are
-        the loss factor and the energy price. The first row is the energy price itself.
-    marginal_units (generator)
-        The island's units that set prices: bus, mw, lmp, offer_price, and response_mw, the MW
-        that each would add for one more MW of load at this bus. That is NaN where ramps, reserves
-        or penalties take part, or where the limits do not determine it. Islands that a link joins
-        count as one while the link is between its limits.
-    marginal_storage (storage)
-        The same for stores that charge or discharge between their limits. Their offer_price
-        includes the worth of the stored energy, energy_price, at their efficiency.
+    Attributes
+    ----------
+    bus
+        The bus number.
+    interval
+        The interval, or None if the result has only one.
+    lmp
+        The price.
+    components
+        Its `energy`, `loss`, `congestion` and `angle` parts.
+    terms
+        By `term`: its `component`, `factor`, `price` and `amount`. The amounts add up to `lmp`. The
+        first row is the energy price itself, and in the others `amount = -factor * price`. For
+        losses these are the loss factor and the energy price, and for a constraint they are its
+        shift factor and its shadow price.
+    marginal_units
+        By `generator`, the units of the island that set prices: `bus`, `mw`, `lmp`, `offer_price`,
+        and `response_mw`, the MW that each would add for one more MW of load at this bus. That is
+        NaN where ramps, reserves or penalties take part, or where the limits do not determine it.
+        Islands that a link joins count as one while the link is between its limits.
+    notes
+        Sentences on what sets the price, where the tables alone would mislead.
+    marginal_storage
+        The same as `marginal_units`, for stores that charge or discharge between their limits.
+        Their `offer_price` includes the worth of the stored energy at their efficiency.
+    price_not_unique
+        Whether other optimal shadow prices would give the bus another price.
+    name
+        The bus's name, or "".
     """
 
     bus: int
-    interval: Any  # None if the result has only one
+    interval: IntervalLabel | None
     lmp: float
     components: pd.Series
     terms: pd.DataFrame
     marginal_units: pd.DataFrame
     notes: tuple[str, ...]
     marginal_storage: pd.DataFrame = field(default_factory=pd.DataFrame)
-    price_not_unique: bool = False  # other optimal shadow prices give the bus another price
-    name: str = ""  # the bus's
+    price_not_unique: bool = False
+    name: str = ""
 
     def summary(self) -> dict[str, Any]:
-        """The explanation as plain values."""
+        """Return the explanation as a dict of plain values."""
         return {
             "bus": self.bus,
             "interval": self.interval,
@@ -63,32 +81,51 @@ class Explanation:
 class UnitExplanation:
     """Why one unit is on or off in one interval.
 
-    since, hours
-        The first interval and the length of the spell for which it stays so.
+    Attributes
+    ----------
+    generator
+        The unit's 1-based row.
+    description
+        The unit in words, such as "unit 5 (bus 10, Hill, Coal)".
+    interval
+        The interval, or None if the result has only one.
+    on
+        Whether the unit is on.
+    mw
+        Its output.
+    lmp
+        The price at its bus, in $/MWh.
+    since
+        The first interval of the unbroken period for which it is on, or off.
+    hours
+        The whole length of that period within the run.
     reasons
-        A sentence for each that applies, by key. On: given, must_run, min_up, min_down, restart,
-        capacity, reserve, constraint, margin. Off: out_of_service, de_energised, unavailable,
-        min_down, margin.
-    margin, start_cost
-        Dollars. If it is on, its revenue less its running cost over the spell, and what its start
-        cost. If the commitment left it off, the same for the best stretch that it could have run,
-        on energy alone, within its Pmax and with no ramps. Otherwise NaN.
+        A sentence for each reason that applies. For a unit that is on, the keys are `given`,
+        `must_run`, `min_up`, `min_down`, `restart`, `capacity`, `reserve`, `constraint` and
+        `margin`. For one that is off, they are `out_of_service`, `de_energised`, `unavailable`,
+        `min_down` and `margin`.
+    margin
+        If it is on, its revenue less its running cost over that period, in dollars. If the
+        commitment left it off, the same for the best stretch that it could have run, on energy
+        alone, within its Pmax and with no ramps. Otherwise NaN.
+    start_cost
+        The dollars that the start of that period or stretch costs, or likewise NaN.
     """
 
     generator: int
-    description: str  # such as "unit 5 (bus 10, Hill, Coal)"
-    interval: Any  # None if the result has only one
+    description: str
+    interval: IntervalLabel | None
     on: bool
     mw: float
     lmp: float
-    since: Any
+    since: IntervalLabel
     hours: float
     reasons: dict[str, str]
     margin: float
     start_cost: float
 
     def summary(self) -> dict[str, Any]:
-        """The explanation as plain values."""
+        """Return the explanation as a dict of plain values."""
         return asdict(self)
 
     def __repr__(self) -> str:

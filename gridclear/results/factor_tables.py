@@ -1,6 +1,5 @@
 """Sensitivities as labelled tables."""
 
-import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -11,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from cases.arguments import FilePath
 from cases.arrays import Floats, Ints, Sparse, selector
 from cases.case import Case
 from cases.errors import InputError, listing, require_choice
@@ -46,10 +46,17 @@ def require_room(name: str, rows: int, columns: int, most: int = _MAX_ENTRIES) -
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FactorTables:
-    """Sensitivities at one operating point. Each table is worked out on first use.
+    """The sensitivities at one operating point, as `factors` returns them.
 
-    NaN is a factor that does not exist or is not known: at a bus without supply, for the outage
-    of a bridge or an open branch, or for a branch that the provider does not cover.
+    Each table is worked out on first use, and raises `InputError` if it would be too large to hold.
+    Buses go by their numbers, and branches by 1-based row. NaN is a factor that does not exist or
+    is not known: at a de-energised bus, for the outage of a bridge or an open branch, or for a
+    branch that the provider does not cover.
+
+    Attributes
+    ----------
+    reference
+        Where each injection is taken back: a word, a bus number, or weights by bus number.
     """
 
     _point: StudiedPoint
@@ -71,7 +78,7 @@ class FactorTables:
 
     @cached_property
     def flows(self) -> pd.DataFrame:
-        """MW into each branch at its from end (`mw`) and to end, where the factors hold."""
+        """By `branch`: `from_bus`, `to_bus`, and the `mw` and `to_mw` into those two ends."""
         point, table = self._factors.point, self.case.branches
         ends = {"from_bus": table.from_bus, "to_bus": table.to_bus}
         flows = pd.DataFrame({**ends, "mw": point.from_mw, "to_mw": point.to_mw}, table.index)
@@ -79,7 +86,7 @@ class FactorTables:
 
     @cached_property
     def loss_factors(self) -> pd.DataFrame:
-        """d(losses)/d(MW injected), by bus."""
+        """By `bus`: the `loss_factor`, d(MW of losses)/d(MW injected)."""
         return self._by_bus(self._factors.loss_factors[None, self._buses], ["loss_factor"]).T
 
     @cached_property
@@ -111,14 +118,29 @@ class FactorTables:
 
     @cached_property
     def loaf(self) -> pd.DataFrame:
-        """Change in the degrees across a branch if it trips, per MW that it carried."""
+        """By `branch`: the `loaf`, the change in degrees across it if it trips, per MW carried."""
         values = loaf(self._physical, self._outages)
         return pd.DataFrame({"loaf": values}, self.case.branches.index[self._outages])
 
     def ptdf(self, transfers: Sequence[tuple[int, int]] | None = None) -> pd.DataFrame:
-        """Change in from-end flow per MW sent from one bus to another: branches by transfers.
+        """Return the power transfer distribution factors.
 
-        `transfers` are (source, sink) bus numbers. By default they are the ends of each outage.
+        Parameters
+        ----------
+        transfers
+            Pairs of bus numbers, as (source, sink). By default they are the two ends of each
+            outage.
+
+        Returns
+        -------
+        DataFrame
+            The change in from-end MW per MW sent: branches by (`source`, `sink`). It is NaN for a
+            transfer between islands.
+
+        Raises
+        ------
+        InputError
+            If a transfer is not a pair of the case's buses.
         """
         topology, numbers = self.case.topology, self.case.buses.number
         sources, sinks = topology.branch_from[self._outages], topology.branch_to[self._outages]
@@ -137,7 +159,23 @@ class FactorTables:
         return pd.DataFrame(values, self.case.branches.index[self._branches], names)
 
     def otdf(self, outage: int | Sequence[int]) -> pd.DataFrame:
-        """The ISFs once these branches are lost together: branches by buses."""
+        """Return the outage transfer distribution factors, which are the ISFs after an outage.
+
+        Parameters
+        ----------
+        outage
+            The 1-based row of the lost branch, or of several that are lost together.
+
+        Returns
+        -------
+        DataFrame
+            d(MW into the from end)/d(MW injected): branches by buses.
+
+        Raises
+        ------
+        InputError
+            If the outage splits the network, or a lost branch has no factors.
+        """
         lost = self.case.branches.positions(outage)
         if self.case.topology.splits(np.unique(lost)):
             raise InputError(
@@ -153,7 +191,7 @@ class FactorTables:
         return self._by_bus(values, self.case.branches.index[self._branches])
 
     def summary(self) -> dict[str, Any]:
-        """What summary.json holds."""
+        """Return what summary.json holds, as a dict."""
         loss_factors = self.loss_factors.loss_factor
         return {
             "format": FORMAT,
@@ -170,7 +208,7 @@ class FactorTables:
 
     def save(
         self,
-        folder: str | os.PathLike[str],
+        folder: FilePath,
         *,
         tables: Iterable[str] = TABLES,
         transfers: Sequence[tuple[int, int]] | None = None,
@@ -178,7 +216,30 @@ class FactorTables:
     ) -> Path:
         """Write each table as NAME.csv, and the operating point, all or none.
 
-        `otdf` adds the ISFs after that outage. The folder is then a source of sensitivities.
+        The folder can then be given as `sensitivities`.
+
+        Parameters
+        ----------
+        folder
+            The folder, which is made if need be. A name that ends in .xlsx writes one workbook
+            instead.
+        tables
+            The names of the tables to write. `flows` is written as point_flows.csv.
+        transfers
+            The transfers of ptdf.csv, as in `ptdf`.
+        otdf
+            An outage whose ISFs to write as otdf.csv.
+
+        Returns
+        -------
+        Path
+            The folder or workbook that was written.
+
+        Raises
+        ------
+        InputError
+            If a table is unknown or too large, the folder cannot be written, or the save would
+            replace an input or a saved clearing.
         """
         names = [tables] if isinstance(tables, str) else list(tables)
         branches, buses, outages = map(len, (self._branches, self._buses, self._outages))

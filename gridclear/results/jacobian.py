@@ -14,7 +14,13 @@ from sensitivities.research.jacobian.estimate import JacobianEstimate
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Jacobian:
-    """The derivatives of every bus's injections by every bus's voltage."""
+    """The derivatives of every bus's injections by every bus's voltage, as `jacobian` gives them.
+
+    Attributes
+    ----------
+    case
+        The grid whose buses label the tables.
+    """
 
     case: Case
     _estimate: JacobianEstimate
@@ -41,9 +47,13 @@ class Jacobian:
     def branches(self) -> pd.DataFrame:
         """Each pair of buses that the Jacobian or the case joins, with its series impedance.
 
-        `status` is `confirmed`, `changed` (by over 10%), `missing` or `open` for a pair of the
-        case's `branches`; `new` for a tie that the case lacks or has open; else `uncertain`.
-        The impedance is of all circuits in parallel, times any tap ratio.
+        It is indexed by `from_bus` and `to_bus`. `status` is "confirmed", "changed" (by over 10%),
+        "missing" or "open" for a pair that the case's `branches` join; "new" for a tie that the
+        case lacks or has open; and otherwise "uncertain".
+
+        `resistance_pu` and `reactance_pu` are those of all circuits in parallel, times any tap
+        ratio, and `error_pu` is their uncertainty. `case_resistance_pu` and `case_reactance_pu` are
+        the case's own.
         """
         return implied_branches(self.case, self._estimate)
 
@@ -57,13 +67,27 @@ class Jacobian:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class VoltageFactors:
-    """Changes per MW or per Mvar injected, with a column for each bus of injection."""
+    """Changes per MW or per Mvar injected. Each table has a column for each bus of injection.
 
-    voltage: pd.DataFrame  # p.u. at each bus
-    angle: pd.DataFrame  # degrees at each bus, against its island's slack bus
-    flow: pd.DataFrame  # MW into each branch's from end
-    reactive: pd.DataFrame  # Mvar from the plant at each bus
-    losses: pd.Series  # MW
+    Attributes
+    ----------
+    voltage
+        The change in each bus's voltage, in p.u.
+    angle
+        The change in each bus's angle against its island's slack bus, in degrees.
+    flow
+        The change in the MW into each branch at its from end.
+    reactive
+        The change in the Mvar from the plant at each bus.
+    losses
+        The change in the MW of losses, by bus of injection.
+    """
+
+    voltage: pd.DataFrame
+    angle: pd.DataFrame
+    flow: pd.DataFrame
+    reactive: pd.DataFrame
+    losses: pd.Series
 
     def __repr__(self) -> str:
         return f"<VoltageFactors: {', '.join(vars(self))} for {len(self.losses):,} buses>"

@@ -5,6 +5,7 @@ import os
 import zipfile
 from pathlib import Path
 
+from cases.arguments import FilePath
 from cases.errors import InputError
 from cases.tables.writing import whole_folder
 from gridclear.results.result import Result
@@ -13,8 +14,25 @@ from gridclear.results.saved_tables import read_tables
 from gridclear.results.saving import FORMAT, SUMMARY, is_saved_result
 
 
-def load_result(folder: str | os.PathLike[str]) -> Result:
-    """Read back a result that `Result.save` or `gridclear clear --out` wrote."""
+def load_result(folder: FilePath) -> Result:
+    """Read back a result that `Result.save` or `gridclear clear --out` wrote.
+
+    Parameters
+    ----------
+    folder
+        The folder, or the summary.json in it.
+
+    Returns
+    -------
+    Result
+        The result, with its case and all its tables.
+
+    Raises
+    ------
+    InputError
+        If the folder holds no saved clearing, is incomplete, has had its rows edited, or is in a
+        later format than this version reads.
+    """
     path = Path(folder).expanduser()
     path = path.parent if path.name == SUMMARY else path
     if not is_saved_result(path):

@@ -1,6 +1,5 @@
 """Prices set against prices, where at least one side is a file and so has no dispatch."""
 
-import os
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
@@ -8,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from cases.arguments import FilePath, IntervalLabel
 from gridclear.results import display
 from gridclear.results.provenance import versions
 from gridclear.results.saving import FORMAT, save_folder
@@ -17,14 +17,24 @@ COMPONENTS = ["lmp", "energy", "loss", "congestion"]  # operators publish no ang
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class PriceComparison:
-    """Errors in $/MWh, each a run's price less the baseline's, where both have one.
+    """Prices compared with a baseline, where at least one side is a table of prices.
 
-    prices (run, interval, location)
-        The error in lmp, energy, loss and congestion (NaN if either side lacks the part), then
-        baseline_lmp and the location's name. A result's congestion includes its angle part.
+    An error is a run's price less the baseline's, in $/MWh, where both have one. The `by_` tables
+    have the `bias` (mean error), `mae` (mean absolute error), `rms`, `largest` absolute error and
+    `count` of prices, with `run` as the first level of their index. Each price counts once.
 
-    The other tables have the `bias` (mean error), `mae` (mean absolute error), `rms`, `largest`
-    absolute error and `count` of prices. Each price counts once.
+    Attributes
+    ----------
+    baseline
+        The name of the first source.
+    prices
+        By `run`, `interval` and `location`: the error in `lmp`, `energy`, `loss` and `congestion`,
+        which is NaN if either side lacks the part; then `baseline_lmp` and the location's `name`. A
+        result's congestion includes its angle part.
+    notes
+        Sentences on how the sides were matched, and what was left out.
+    inputs
+        The source and the SHA-256 of each input.
     """
 
     baseline: str
@@ -71,13 +81,13 @@ class PriceComparison:
         return rms.assign(**more, baseline_lmp=mean, count=lmp["count"]).rename_axis(columns=None)
 
     @cached_property
-    def widest_interval(self) -> Any:
+    def widest_interval(self) -> IntervalLabel | None:
         """The interval in which prices differ most; None if there is only one."""
         squares = (self.prices.lmp**2).groupby("interval").sum()
         return squares.idxmax() if len(squares) > 1 else None
 
     def summary(self) -> dict[str, Any]:
-        """What summary.json holds."""
+        """Return what summary.json holds, as a dict of plain values."""
         return {
             "format": FORMAT,
             "baseline": self.baseline,
@@ -87,8 +97,27 @@ class PriceComparison:
             "inputs": self.inputs,
         }
 
-    def save(self, folder: str | os.PathLike[str], *, report: bool = True) -> Path:
-        """Write the errors and the report, all or none."""
+    def save(self, folder: FilePath, *, report: bool = True) -> Path:
+        """Write the tables of errors, summary.json and the report, all or none.
+
+        Parameters
+        ----------
+        folder
+            The folder, which is made if need be. A name that ends in .xlsx writes one workbook
+            instead.
+        report
+            Whether to write report.html too.
+
+        Returns
+        -------
+        Path
+            The folder or workbook that was written.
+
+        Raises
+        ------
+        InputError
+            If it cannot be written, or the save would replace an input or a saved clearing.
+        """
         files = {"scores.csv": self.scores, "price_differences.csv": self.prices}
         for name in ("location", "hour", "interval", "component"):
             files[f"errors_by_{name}.csv"] = getattr(self, f"by_{name}")

@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import dataclass, field, fields, replace
+from datetime import datetime
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
@@ -9,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cases.arguments import FilePath, IntervalLabel
 from cases.case import Case
-from cases.errors import InputError
 from cases.tables.writing import Content
 from gridclear.results import display, run_totals
 from gridclear.results.alerts import alerts, distinct_dropped
@@ -23,6 +24,7 @@ from gridclear.results.saved_tables import table_files
 from gridclear.results.saving import CLEARING, FORMAT, save_folder
 from gridclear.results.seams import seam_summary, seam_table
 from gridclear.results.skipped import distinct_skipped
+from gridclear.results.times import find_interval
 from gridclear.results.voltages import buses_out_of_bounds
 from gridclear.results.wording import counted, number, price_range
 from gridclear.results.workbook import is_workbook
@@ -44,20 +46,38 @@ _SETTLEMENT_TABLES = ("totals", "accounts", "loads", "generators", "links", "ren
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result(Clearing):
-    """A cleared market, in MW, degrees, $/MWh and $/h. `print(result)` gives a summary.
+    """A cleared market, as `clear` returns it. `print(result)` gives a summary.
 
-    Its tables are `prices`, `dispatch`, `flows`, `constraints`, `shift_factors`, `buses`, `links`,
-    `storage`, `reserves`, `intervals`, `skipped` and `dropped`. With many intervals, their index
-    starts with `interval`. `case_in(position)` is the case as it stood in one of them.
-    Tables of elements end with `name`, and `dispatch` with `fuel`. `prices` holds only numbers.
+    Its main tables are `prices`, `dispatch`, `flows`, `constraints`, `shift_factors`, `buses`,
+    `links`, `storage`, `reserves`, `intervals`, `skipped` and `dropped`. The base class `Clearing`
+    gives their columns, which are in MW, degrees, $/MWh and $/h. With many intervals, their index
+    starts with `interval`. Tables of elements end with `name`, and `dispatch` with `fuel`; `prices`
+    holds only numbers.
+
+    Attributes
+    ----------
+    hubs
+        By `hub`: each `bus` and its `weight`, which is NaN to weight by load.
+    inputs
+        The source and the SHA-256 of each input.
+    versions
+        The versions of the software that cleared it.
+    unsolved_intervals
+        How many intervals were still to come, in a run that stopped early.
+    seams
+        For a coupled run in blocks, by each block's first `interval`: the largest `output_step_mw`
+        and `energy_step_mwh` from the block before, the `unit_steps` in commitment, and how many
+        intervals were `cleared_again` to close them.
+    run
+        The keywords of `clear` that repeat the run.
     """
 
-    hubs: pd.DataFrame  # indexed by hub: bus, and weight (NaN to weight by load)
-    inputs: dict[str, dict[str, str]]  # the source and SHA-256 of each input
+    hubs: pd.DataFrame
+    inputs: dict[str, dict[str, str]]
     versions: dict[str, str]
-    unsolved_intervals: int = 0  # that were to follow these, in a run that stopped early
-    seams: pd.DataFrame = field(default_factory=seam_table)  # of a coupled run in blocks
-    run: dict[str, Any] = field(default_factory=dict)  # the keywords of `clear` that repeat it
+    unsolved_intervals: int = 0
+    seams: pd.DataFrame = field(default_factory=seam_table)
+    run: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for name in _NAMED_TABLES:
@@ -70,7 +90,7 @@ class Result(Clearing):
 
     @property
     def cost(self) -> float:
-        """Offer and reserve cost less the value of served bids, in $/h, summed likewise."""
+        """Offer and reserve cost less the value of served bids, in $/h, summed over intervals."""
         return float(self.intervals.cost.sum())
 
     @property
@@ -92,17 +112,17 @@ class Result(Clearing):
 
     @property
     def gap(self) -> float | None:
-        """(cost - bound) / cost of a commitment, with penalties in both; the worst window's."""
+        """A commitment's (cost - bound) / cost in its worst window, penalties included; or None."""
         return None if self.intervals.gap.isna().all() else float(self.intervals.gap.max())
 
     @property
     def bound(self) -> float | None:
-        """Dollars that no commitment can undercut. Each window takes its start as given."""
+        """The dollars that no commitment can undercut, given each window's start; or None."""
         return None if self.gap is None else float(self.intervals.bound.sum())
 
     @property
     def penalty(self) -> float:
-        """The price put on violated limits, in $/h, summed likewise."""
+        """The price put on violated limits, in $/h, summed over the intervals."""
         return float(self.intervals.penalty.sum())
 
     @property
@@ -119,75 +139,100 @@ class Result(Clearing):
 
     @cached_property
     def settlement(self) -> Settlement:
-        """Who pays whom."""
+        """Who pays whom at the cleared prices."""
         return labelled_settlement(self.case, settle(self))
 
     @cached_property
     def zone_prices(self) -> pd.DataFrame:
-        """The load-weighted prices of each of the case's zones."""
+        """By `zone`: the load-weighted mean of each column of `prices`, and the `load_mw`."""
         return self._prices_by("zone", self.case.buses.zone)
 
     @cached_property
     def area_prices(self) -> pd.DataFrame:
-        """The load-weighted prices of each of the case's areas."""
+        """By `area`: the load-weighted mean of each column of `prices`, and the `load_mw`."""
         return self._prices_by("area", self.case.buses.area)
 
     @cached_property
     def system_prices(self) -> pd.DataFrame:
-        """The load-weighted prices of the whole grid, by interval."""
+        """By `interval`: the load-weighted mean of each column of `prices`, and the `load_mw`."""
         whole = self._prices_by("system", np.zeros(len(self.case.buses)))
         return whole.set_axis(self.intervals.index)
 
     @cached_property
     def hub_prices(self) -> pd.DataFrame:
-        """The prices of each hub, by its own weights or else by load."""
+        """By `hub`: the mean of `prices`, by the hub's weights or else by load, and `load_mw`."""
         return average_prices(self, self.hubs)
 
     @cached_property
     def by_unit(self) -> pd.DataFrame:
-        """Each unit's MWh, curtailment, hours on, starts and dollars over the run."""
+        """By `generator`: its totals over the run.
+
+        They are `energy_mwh`, `curtailed_mwh`, `hours_on` and `starts`; and in dollars,
+        `energy_revenue`, `reserve_revenue`, `make_whole`, `cost` and `profit`.
+        """
         return run_totals.by_unit(self, self.settlement)
 
     @cached_property
     def by_fuel(self) -> pd.DataFrame:
-        """The same for each fuel, with the mean price that its energy fetched."""
+        """By `fuel`: the sums of `by_unit`, and `captured_price`, the energy revenue per MWh."""
         return run_totals.by_fuel(self, self.by_unit)
 
     @cached_property
     def by_storage(self) -> pd.DataFrame:
-        """Each store's MWh, dollars and cycles over the run."""
+        """By `storage`: its totals over the run.
+
+        They are `start_mwh`, `end_mwh`, `charged_mwh` and `discharged_mwh`; `energy_revenue`,
+        `reserve_revenue` and `profit` in dollars; and `cycles`, the energy taken out of store over
+        its capacity.
+        """
         return run_totals.by_storage(self, self.settlement)
 
     @cached_property
     def by_constraint(self) -> pd.DataFrame:
-        """Each limit that ever binds or is violated, by its rent in dollars and then its hours."""
+        """By the name of each `constraint` that ever binds or is violated, the largest rent first.
+
+        It has the `rent` in dollars, the `hours`, the mean `limit` and `shadow_price` over those
+        hours, `max_shadow_price` and `max_violation`.
+        """
         return run_totals.by_constraint(self, self.settlement)
 
     @cached_property
     def curtailment(self) -> pd.DataFrame:
-        """The MWh of wind and sun that were available and not taken, by fuel and by cause."""
+        """By `fuel` and `cause`: the `curtailed_mwh` of variable renewables, and the `hours`."""
         return curtailment(self)
 
     @cached_property
     def price_percentiles(self) -> pd.DataFrame:
-        """Percentiles over time of the load-weighted, the lowest and the highest LMP."""
+        """Percentiles over time of the load-weighted, the lowest and the highest LMP, in $/MWh."""
         return run_totals.price_percentiles(self, self.system_prices.lmp)
 
     @property
-    def plot(self) -> Any:
-        """Each chart as one call, such as `result.plot.dispatch_stack()`."""
+    def plot(self) -> display.ResultCharts:
+        """The charts of `gridclear.plots` as methods, such as `result.plot.dispatch_stack()`."""
         return display.charts(self)
 
     def _prices_by(self, name: str, group: np.ndarray) -> pd.DataFrame:
         members = {"bus": self.case.buses.number, "weight": np.nan}
         return average_prices(self, pd.DataFrame(members, pd.Index(group, name=name)).sort_index())
 
-    def at(self, interval: Any = None) -> "Result":
-        """One interval alone, by its label or time stamp. None will do if there is only one."""
+    def at(self, interval: IntervalLabel | None = None) -> "Result":
+        """Return one interval as a result of its own, whose tables have no `interval` level.
+
+        Parameters
+        ----------
+        interval
+            Its label or time stamp. A time such as "18:00" will do if the run passes it once, and
+            None will do if there is only one interval.
+
+        Raises
+        ------
+        InputError
+            If that names no interval, or several.
+        """
         labels = self.intervals.index
         if interval is None and len(labels) == 1:
             return self
-        position = _position(labels, interval)
+        position = find_interval(labels, interval)
         if len(labels) == 1:
             return self
 
@@ -205,21 +250,42 @@ class Result(Clearing):
             **tables,
         )
 
-    def cleared_case(self, interval: Any = None) -> Case:
-        """The case at the cleared outputs, link flows and served loads; by default the last."""
+    def cleared_case(self, interval: IntervalLabel | None = None) -> Case:
+        """Return the case at the cleared outputs, link flows and served loads.
+
+        Parameters
+        ----------
+        interval
+            The interval, named as in `at`. By default it is the last.
+
+        Raises
+        ------
+        InputError
+            If that names no interval, or several.
+        """
         labels = self.intervals.index
-        return self.cleared_case_in(_position(labels, labels[-1] if interval is None else interval))
+        return self.cleared_case_in(
+            find_interval(labels, labels[-1] if interval is None else interval)
+        )
 
-    def to_gridstatus(self, start: Any = None) -> pd.DataFrame:
-        """Bus, zone and hub prices under the LMP column names of the gridstatus library.
+    def to_gridstatus(self, start: str | datetime | None = None) -> pd.DataFrame:
+        """Return the bus, zone and hub prices in the layout of the gridstatus library.
 
-        Congestion includes the angle component. `start` dates intervals that have no time stamp.
+        Parameters
+        ----------
+        start
+            The time of the first interval. By default it is the run's own, if it has time stamps.
+
+        Returns
+        -------
+        DataFrame
+            The columns of gridstatus's `get_lmp`. `Congestion` includes the angle component.
         """
         locations = {"Node": self.prices, "Zone": self.zone_prices, "Hub": self.hub_prices}
         return gridstatus_table(self.intervals, locations, start)
 
     def summary(self) -> dict[str, Any]:
-        """What summary.json holds."""
+        """Return what summary.json holds, as a dict of plain values."""
         intervals, violated = self.intervals, without_slack_rows(self.constraints).violation > 0
         return {
             "format": FORMAT,
@@ -258,10 +324,26 @@ class Result(Clearing):
             "inputs": self.inputs,
         }
 
-    def save(self, folder: str | os.PathLike[str], *, report: bool = True) -> Path:
-        """Write the result files, all or none. `gridclear.load_result` reads them back.
+    def save(self, folder: FilePath, *, report: bool = True) -> Path:
+        """Write the result's files, all or none. `load_result` reads a folder back.
 
-        A name that ends in .xlsx writes one workbook instead, which is for people to read.
+        Parameters
+        ----------
+        folder
+            The folder, which is made if need be. A name that ends in .xlsx writes one workbook
+            instead.
+        report
+            Whether to write report.html too.
+
+        Returns
+        -------
+        Path
+            The folder or workbook that was written.
+
+        Raises
+        ------
+        InputError
+            If it cannot be written, or the save would replace one of the run's inputs.
         """
         return save_folder(
             folder,
@@ -307,31 +389,3 @@ class Result(Clearing):
 
     def _repr_html_(self) -> str:
         return display.as_html("clearing", self)
-
-
-def _position(labels: pd.Index, interval: Any) -> int:
-    """Where an interval stands. Text will do for a number.
-
-    A time may leave out its zone, and also its date if the run passes that time only once.
-    """
-    wanted = interval
-    if isinstance(labels, pd.DatetimeIndex) and interval is not None:
-        try:
-            wanted = pd.Timestamp(interval)
-            wanted = wanted if wanted.tzinfo else wanted.tz_localize(labels.tz)
-        except (ValueError, TypeError):
-            wanted = None
-    found = np.flatnonzero(labels == wanted)
-    if not len(found):
-        found = np.flatnonzero(labels.astype(str) == str(interval))
-    if not len(found) and isinstance(labels, pd.DatetimeIndex):
-        found = np.flatnonzero(labels.strftime("%H:%M") == str(interval).zfill(5))
-        if len(found) > 1:
-            raise InputError(
-                f"The result passes {interval} {len(found)} times; name one, like "
-                f"'{labels[found[0]]}'."
-            )
-    if not len(found):
-        problem = "Name an interval" if interval is None else f"There is no interval {interval}"
-        raise InputError(f"{problem}; the result runs from {labels[0]} to {labels[-1]}.")
-    return int(found[0])

@@ -1,6 +1,5 @@
 """What every outage would do, and what to do about it."""
 
-import os
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral
@@ -10,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cases.arguments import ElementNumbers, FilePath
 from cases.arrays import Floats, Ints
 from cases.case import Case
 from cases.contingencies import Contingency
@@ -37,7 +37,10 @@ from sensitivities.provider import Provider
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Screening:
-    """A contingency analysis, in MW and degrees. `print(screening)` gives a summary."""
+    """A contingency analysis, as `screen` returns it. `print(screening)` gives a summary.
+
+    Its tables are in MW and degrees, and each is worked out on first use.
+    """
 
     _point: StudiedPoint
     _analysis: Analysis
@@ -62,19 +65,22 @@ class Screening:
 
     @property
     def violations(self) -> pd.DataFrame:
-        """Each flow beyond its limit, by `rank` from the highest `loading` (value over limit).
+        """Each flow beyond its limit, by `rank` from the highest `loading` (`value` over `limit`).
 
         `kind`, `monitored` and `outage` are as in `Result.constraints`. `value` is the MW at the
-        end that carries more, `before` the same with no outage, and `direction` is -1 where they
-        run from the to bus. A full AC screen has MVA in place of MW, unless its ratings are "mw".
+        end that carries more, `before` is the same with no outage, and `violation` is the excess
+        over `limit`. `direction` is -1 where the flow runs from the to bus. A full AC screen has
+        MVA in place of MW, unless its ratings are "mw".
         """
         return self._analysis.violations
 
     @property
     def voltages(self) -> pd.DataFrame:
-        """Each voltage outside its bounds in a full AC screen, by `rank` from the furthest.
+        """Each voltage outside its bounds, by `rank` from the furthest out.
 
-        `kind` is `voltage` with no outage. `before`, `value`, `limit` and `violation` are per unit.
+        `kind` and `outage` name the outage, and `kind` is "voltage" for the intact network. For the
+        `bus`, `before`, `value`, `limit` and `violation` are in p.u. Unless the screen was run with
+        `ac=True`, this raises `InputError`.
         """
         if self._ac is None:
             raise InputError("Linear factors give no voltages; screen with ac=True.")
@@ -86,15 +92,20 @@ class Screening:
 
     @cached_property
     def outages(self) -> pd.DataFrame:
-        """Each outage that overloads something, by `rank` from the most MW of `violation`."""
+        """Each outage that overloads something, by `rank` from the most MW of `violation`.
+
+        Beside its `kind` and `outage`, it has the count of `overloads`, their summed `violation`,
+        and the `worst` branch with its `loading`.
+        """
         return rank_outages(self.violations)
 
     @cached_property
     def angles(self) -> pd.DataFrame:
-        """The `angle` across each branch, and its `outage_angle` if it tripped.
+        """By `branch`: the `angle` across it, and its `outage_angle` if it tripped, in degrees.
 
-        `status` is `meshed`, `bridge` or `open`; the last two have no outage angle. `violation`
-        is the degrees beyond `limit`, which for an open branch applies to `angle`.
+        Both are the from bus's angle less the to bus's. `status` is "meshed", "bridge" or "open",
+        and the last two have no outage angle. `violation` is the degrees beyond `limit`, which for
+        an open branch applies to `angle`.
         """
         topology, exact = self.case.topology, None
         if self._ac is not None:
@@ -106,13 +117,28 @@ class Screening:
 
     @property
     def skipped(self) -> pd.DataFrame:
-        """The outages that were not studied, and the reason."""
+        """The `kind`, `outage` and `reason` of each outage that was not studied."""
         return self._analysis.skipped
 
-    def flows(self, branches: Any = (), generators: Any = ()) -> pd.DataFrame:
-        """Every branch's flow `before` and after (`mw`, `to_mw`) losing these together.
+    def flows(self, branches: ElementNumbers = (), generators: ElementNumbers = ()) -> pd.DataFrame:
+        """Return every branch's flow before and after one outage.
 
-        A full AC screen adds `mvar` and `to_mvar`, and has NaN where the outage has no solution.
+        Parameters
+        ----------
+        branches, generators
+            The 1-based rows of the elements that are lost together.
+
+        Returns
+        -------
+        DataFrame
+            By `branch`: `from_bus`, `to_bus`, the from-end MW `before`, the `mw` and `to_mw` into
+            each end afterwards, and the `limit`. A full AC screen adds `mvar` and `to_mvar`, and
+            has NaN if the outage has no solution.
+
+        Raises
+        ------
+        InputError
+            If the case has no such element, or the outage splits the network.
         """
         case, factors = self.case, self._analysis.factors
         lost = case.branches.positions(branches), case.generators.positions(generators)
@@ -138,7 +164,26 @@ class Screening:
         return pd.DataFrame(columns, case.branches.index)
 
     def verify(self, count: int = 20, *, reactive_limits: bool = False) -> pd.DataFrame:
-        """The worst violations beside a full AC power flow of each outage (`ac_value`)."""
+        """Check the worst branch overloads against a full AC power flow of each outage.
+
+        Parameters
+        ----------
+        count
+            How many of `violations` to check.
+        reactive_limits
+            Whether plants keep to their Mvar limits in those power flows.
+
+        Returns
+        -------
+        DataFrame
+            By `rank`: the predicted `value` and the `ac_value` in MW, the `error` of the first, the
+            `lowest_voltage_pu`, and a `verdict`: "confirmed", "not confirmed" or "no AC solution".
+
+        Raises
+        ------
+        InputError
+            If this is a full AC screen already.
+        """
         factors = self._linear_factors("verify")
         model = Model(case_at_point(self.case, factors.point), factors.pickup, reactive_limits)
         return verify_pairs(self._analysis, model, _count(count))
@@ -146,10 +191,30 @@ class Screening:
     def parity(
         self, count: int = 20, *, tolerance: float = 0.4, reactive_limits: bool = False
     ) -> pd.DataFrame:
-        """Flows on which the provider (`mw`) and the case as given (`ac_mw`) disagree.
+        """List the flows on which the provider and the AC model of the case as given disagree.
 
-        With a measured provider, any row points to an error in the case. The intact network and
-        the `count` most severe outages are tried. `tolerance` is a share of the larger flow.
+        With a measured provider, any row points to an error in the case.
+
+        Parameters
+        ----------
+        count
+            How many of the most severe outages to try, beside the intact network.
+        tolerance
+            The difference that is allowed, as a share of the larger flow.
+        reactive_limits
+            Whether plants keep to their Mvar limits in the AC model.
+
+        Returns
+        -------
+        DataFrame
+            `kind`, `monitored` and `outage`; the provider's `mw` and the model's `ac_mw` at the
+            from end; and their `mismatch` as a share. An outage that the model cannot solve gets
+            one empty row.
+
+        Raises
+        ------
+        InputError
+            If this is a full AC screen, or `count` or `tolerance` is out of range.
         """
         if not 0 < tolerance < np.inf:
             raise InputError(f"tolerance is {tolerance}; give a share of the flow, like 0.4.")
@@ -164,10 +229,25 @@ class Screening:
         return self._analysis.factors
 
     def compare(self, other: "Screening | str | Provider") -> pd.DataFrame:
-        """Which of these violations another list has `omitted`, and which it adds (`spurious`).
+        """Compare these violations with those that another screen finds.
 
-        `other` is a screening, or a source of sensitivities to screen the case as given with,
-        at the same injections.
+        Parameters
+        ----------
+        other
+            A screening; or a source of sensitivities, with which the case as given is then screened
+            at the same injections.
+
+        Returns
+        -------
+        DataFrame
+            Each violation on either list, with its `limit`, this screen's `value` and the
+            `other_value`. Its `verdict` is "omitted" if only this list has it, "spurious" if only
+            the other has it, and else "agreed".
+
+        Raises
+        ------
+        InputError
+            If the other screening is of a different grid.
         """
         if isinstance(other, Screening):
             if len(other.case.branches) != len(self.case.branches):
@@ -196,12 +276,37 @@ class Screening:
         cutoff: float = 0.03,
         rank_by: str = "otdf",
     ) -> pd.DataFrame:
-        """The units that can relieve the violation of this rank, from the lowest $/MW `effect`.
+        """Rank the units that can relieve one violation, the cheapest relief first.
 
-        `needed_mw` is the move of that unit alone that brings the flow to `limit`, and `cost` the
-        change in its offer cost (NaN if it cannot move that far). `relief_mw` is what it can take
-        off the flow within its range. The other units balance it at `price`, by default the
-        merit order's. Units with an `otdf` smaller than `cutoff` are left out.
+        Parameters
+        ----------
+        rank
+            The violation's rank in `violations`.
+        limit
+            The MW to bring the flow down to. By default it is the branch's limit.
+        price
+            The $/MWh at which the other units balance a move. By default it is the merit order's.
+        cutoff
+            Units whose OTDF is smaller than this are left out.
+        rank_by
+            Whether `effect` divides by the "otdf" or by the intact network's "isf".
+
+        Returns
+        -------
+        DataFrame
+            By `generator`:
+
+            - `bus`, its output `mw`, its marginal `offer` in $/MWh, its `isf` and its `otdf`.
+            - `effect`, the cost of one MW of relief in $/MWh.
+            - `needed_mw`, the move of that unit alone that brings the flow to `limit`, and
+              `available_mw`, how far it can move that way. Both are positive upwards.
+            - `relief_mw`, what it can take off the flow within its range.
+            - `cost`, the change in its offer cost in $/h, or NaN if it cannot move that far.
+
+        Raises
+        ------
+        InputError
+            If no branch overload has that rank, or moving MW cannot or need not relieve it.
         """
         if rank not in self.violations.index:
             raise InputError(f"No violation has rank {rank}; there are {len(self.violations)}.")
@@ -229,7 +334,7 @@ class Screening:
         return table
 
     def summary(self) -> dict[str, Any]:
-        """What summary.json holds."""
+        """Return what summary.json holds, as a dict."""
         analysis, studied, angles = self._analysis, self._point, self.angles
         overloads = self.violations[self.violations["violation"] > 0]
         alarms = int((angles["violation"] > 0).sum())
@@ -259,8 +364,27 @@ class Screening:
             "inputs": studied.inputs,
         }
 
-    def save(self, folder: str | os.PathLike[str], **more: pd.DataFrame) -> Path:
-        """Write the tables and summary.json, all or none. More tables go in as NAME.csv."""
+    def save(self, folder: FilePath, **more: pd.DataFrame) -> Path:
+        """Write the tables and summary.json, all or none.
+
+        Parameters
+        ----------
+        folder
+            The folder, which is made if need be. A name that ends in .xlsx writes one workbook
+            instead.
+        **more
+            Further tables, such as that of `verify`. Each is written as NAME.csv.
+
+        Returns
+        -------
+        Path
+            The folder or workbook that was written.
+
+        Raises
+        ------
+        InputError
+            If it cannot be written, or the save would replace an input or a saved clearing.
+        """
         names = ("violations", "outages", "angles", "skipped", *(["voltages"] if self._ac else []))
         tables = {name: getattr(self, name) for name in names} | more
         return save_folder(

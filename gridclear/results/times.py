@@ -1,12 +1,42 @@
-"""When something happened in a run, as it stands in a sentence."""
+"""Finding a run's intervals, and naming them in a sentence."""
 
 import numpy as np
 import pandas as pd
 
+from cases.arguments import IntervalLabel
 from cases.arrays import Ints
+from cases.errors import InputError
 from market.clearing import Clearing
 
 _MAX_SPANS = 4  # more would bury the rest of the sentence; intervals.csv has them all
+
+
+def find_interval(labels: pd.Index, interval: IntervalLabel | None) -> int:
+    """An interval's 0-based position among a run's labels. Text will do for a number.
+
+    A time may leave out its zone, and also its date if the run passes that time only once.
+    """
+    wanted = interval
+    if isinstance(labels, pd.DatetimeIndex) and interval is not None:
+        try:
+            wanted = pd.Timestamp(interval)
+            wanted = wanted if wanted.tzinfo else wanted.tz_localize(labels.tz)
+        except (ValueError, TypeError):
+            wanted = None
+    found = np.flatnonzero(labels == wanted)
+    if not len(found):
+        found = np.flatnonzero(labels.astype(str) == str(interval))
+    if not len(found) and isinstance(labels, pd.DatetimeIndex):
+        found = np.flatnonzero(labels.strftime("%H:%M") == str(interval).zfill(5))
+        if len(found) > 1:
+            raise InputError(
+                f"The result passes {interval} {len(found)} times; name one, like "
+                f"'{labels[found[0]]}'."
+            )
+    if not len(found):
+        problem = "Name an interval" if interval is None else f"There is no interval {interval}"
+        raise InputError(f"{problem}; the result runs from {labels[0]} to {labels[-1]}.")
+    return int(found[0])
 
 
 def interval_positions(result: Clearing, table: pd.DataFrame) -> Ints:

@@ -24,25 +24,38 @@ MODELS: dict[str, type[Provider]] = {"ac": AC, "dc": DC, "dc-losses": DCLosses}
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Arrays:
-    """A provider whose factors are given, for a slack of your choice.
+    """A provider whose factors you give, for a slack of your choice.
 
-    Each is an array in the case's row order, or a DataFrame or Series labelled by branch and bus.
-    A row that is left out, or is all NaN, is not known. `clear` needs the ISFs of rated branches,
-    and can study the outage only of a branch that has ISFs.
+    Each factor is an array in the case's row order, or a DataFrame or Series labelled by branch and
+    bus. A row that is left out, or is all NaN, is not known. `clear` needs the ISFs of rated
+    branches, and can study the outage only of a branch that has ISFs.
 
-    isf, to_isf (branches, buses)
-        d(MW into the from end, the to end)/d(MW injected). `to_isf` defaults to minus `isf`.
-    loss_factors (buses)
-        d(losses)/d(MW injected). The default is no losses.
-    angle_factors (buses, buses)
-        d(degrees)/d(MW injected). Without them, no angle can be limited.
-    lodf (branches, outages), loaf (branches)
-        The change in from-end MW, and in the degrees across the lost branch, per MW that it
-        carried. A missing or NaN entry is derived from the ISFs, as is any multi-element outage.
+    Parameters
+    ----------
+    isf
+        d(MW into the from end)/d(MW injected): (branches, buses). It must be given.
+    to_isf
+        The same for the to end. By default it is minus `isf`.
+    loss_factors
+        d(MW of losses)/d(MW injected), for each bus. By default there are no losses.
+    angle_factors
+        d(degrees at the row's bus)/d(MW injected): (buses, buses). Without them, no angle can be
+        limited.
     point
-        Where the factors hold: an `OperatingPoint`, or a provider or model name to take it from.
-        With losses the default is the case's AC power flow. Without, flows are `isf @ injections`
-        plus what the case's phase shifters drive.
+        Where the factors hold: an `OperatingPoint`, or a provider or a model's name to take it
+        from. With losses the default is the case's AC power flow. Without, the flows are
+        `isf @ injections` plus what the case's phase shifters drive.
+    lodf
+        The change in from-end MW per MW that the lost branch carried: (branches, outages). A
+        missing or NaN entry is derived from the ISFs, as is any multi-element outage.
+    loaf
+        The change in the degrees across each branch if it trips, per MW that it carried. A missing
+        or NaN entry is derived from the other factors.
+
+    Raises
+    ------
+    InputError
+        If `isf` is not given.
     """
 
     isf: ArrayLike | None = None
@@ -62,7 +75,23 @@ class Arrays:
             )
 
     def linearise(self, case: Case) -> Linearisation:
-        """Check the arrays against the case, and put them in its order."""
+        """Check the factors against a case, and put them in its row order.
+
+        Parameters
+        ----------
+        case
+            The grid, with its present outputs and loads.
+
+        Returns
+        -------
+        Linearisation
+            The operating point and the first derivatives there.
+
+        Raises
+        ------
+        InputError
+            If a factor's shape or labels do not fit the case, or its values are not plausible.
+        """
         buses, from_end = len(case.buses), isf_rows(case, "isf", self.isf)
         notes = checks.check_isf(case, from_end)
         to_end, angles, loss_factors = -from_end, np.full((buses, buses), np.nan), np.zeros(buses)

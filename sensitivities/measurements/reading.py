@@ -1,7 +1,6 @@
 """Measurement files: read whole, in a window or frame by frame, and written."""
 
 import logging
-import os
 from collections.abc import Iterable, Iterator
 from itertools import chain
 from numbers import Integral
@@ -9,11 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from cases.arguments import TableSource
+from cases.arguments import FilePath, TableSource
 from cases.arrays import Floats
-from cases.case import Case
 from cases.errors import InputError
-from cases.loading import load_case
+from cases.loading import CaseSource, load_case
 from cases.tables.reading import limits
 from cases.tables.reading.blocks import Block
 from cases.tables.writing import write_file
@@ -34,16 +32,35 @@ def read_measurements(
     source: TableSource,
     channels: TableSource | None = None,
     *,
-    case: Case | str | os.PathLike[str] | None = None,
+    case: CaseSource | None = None,
     window: int | None = None,
     start: Moment | None = None,
     end: Moment | None = None,
 ) -> Recording:
-    """Read a PMU recording from a CSV, TSV, xlsx or Parquet file, or from a DataFrame.
+    """Read a PMU recording. The memory needed follows what is kept, not the size of the file.
 
-    `channels` is a channel map for foreign tags, and `case` gives it the bases for kV and p.u.
-    Only frames from `start` to `end` are kept (seconds or time stamps, both included), and of
-    those the last `window`. Memory follows what is kept, not the size of the file.
+    Parameters
+    ----------
+    source
+        A CSV, TSV, xlsx or Parquet file, or a DataFrame.
+    channels
+        A channel map: a table that says which channel each foreign tag holds.
+    case
+        The grid, which gives the bases for readings in kV and p.u.
+    window
+        Keep only this many frames, the latest of those from `start` to `end`.
+    start, end
+        The times of the first and the last frame to keep, in seconds or as time stamps.
+
+    Returns
+    -------
+    Recording
+        The frames in time order, in MW, Mvar, p.u. and degrees. Its `notes` list any repairs.
+
+    Raises
+    ------
+    InputError
+        If the file or the map cannot be read, or no usable reading is left.
     """
     _require_count("window", window)
     case = None if case is None else load_case(case)
@@ -70,14 +87,38 @@ def stream_measurements(
     source: TableSource,
     channels: TableSource | None = None,
     *,
-    case: Case | str | os.PathLike[str] | None = None,
+    case: CaseSource | None = None,
     frames: int = 1,
     start: Moment | None = None,
     end: Moment | None = None,
 ) -> Iterator[Recording]:
-    """Replay a file in time order, as recordings of `frames` frames each, in constant memory.
+    """Read a PMU recording a few frames at a time, in memory that does not grow.
 
-    A frame more than 120 frames out of place may be left out; the notes so far say how many.
+    A frame that is more than 120 frames out of place may be left out. The notes of each piece say
+    how many have been so far.
+
+    Parameters
+    ----------
+    source
+        A CSV, TSV, xlsx or Parquet file, or a DataFrame.
+    channels
+        A channel map: a table that says which channel each foreign tag holds.
+    case
+        The grid, which gives the bases for readings in kV and p.u.
+    frames
+        The number of frames in each piece. The last piece may be shorter.
+    start, end
+        The times of the first and the last frame to keep, in seconds or as time stamps.
+
+    Yields
+    ------
+    Recording
+        The next frames, in time order.
+
+    Raises
+    ------
+    InputError
+        If the file or the map cannot be read. It is raised during the iteration.
     """
     _require_count("frames", frames)
     case = None if case is None else load_case(case)
@@ -100,8 +141,26 @@ def stream_measurements(
                 sent = time[ready - 1]
 
 
-def write_measurements(recording: Recording, path: str | os.PathLike[str]) -> Path:
-    """Save every digit, as CSV, TSV, xlsx or Parquet by the suffix. `.csv.gz` is compressed."""
+def write_measurements(recording: Recording, path: FilePath) -> Path:
+    """Write a recording at full precision, for `read_measurements` to read back.
+
+    Parameters
+    ----------
+    recording
+        The frames to write.
+    path
+        The file. Its suffix chooses CSV, TSV, xlsx or Parquet, and .csv.gz is compressed.
+
+    Returns
+    -------
+    Path
+        The file that was written.
+
+    Raises
+    ------
+    InputError
+        If the suffix is that of a case file, or the file cannot be written.
+    """
     if Path(path).suffix.lower() in (".m", ".mat", ".raw", ".json", ".aux", ".pwb"):
         raise InputError(f"{path} is a name for a case; end a recording's in .csv or .parquet.")
     return write_file(path, recording.to_frame())

@@ -25,10 +25,37 @@ _CHANNEL = re.compile(rf"({'|'.join(CHANNEL_KINDS)}):(0|[1-9]\d{{0,17}})")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Recording:
-    """Frames in time order, one row each. NaN is a missing value.
+    """PMU measurements in memory, with a row for each frame in time order.
 
-    `time` is in seconds, counted from `start` if the frames had time stamps. Channels are named
-    like `P:12`, and hold MW, Mvar, p.u. and degrees. `notes` say what reading had to repair.
+    `read_measurements` and `simulate` make one. `len(recording)` counts its frames, and a slice
+    picks some: `recording[-300:]` is the last 300.
+
+    Parameters
+    ----------
+    time
+        The time of each frame in seconds, counted from `start` if the frames had time stamps.
+    channels
+        The name of each column, as a kind and a number such as "P:12". The kinds are:
+
+        - `P` and `Q`, the net MW and Mvar injected at a bus;
+        - `Pd` and `Qd`, the MW and Mvar of its load;
+        - `Vm` and `Va`, its voltage in p.u. and its angle in degrees;
+        - `Pg`, a generator's MW;
+        - `Pf` and `Qf`, the MW and Mvar into a branch at its from end;
+        - `Pt` and `Qt`, the same at its to end.
+    values
+        The readings: (frames, channels). NaN is a missing one.
+    start
+        The time stamp from which `time` counts, if there is one.
+    source
+        Where the recording was read from, for messages.
+    notes
+        Sentences on what had to be repaired in reading it.
+
+    Raises
+    ------
+    InputError
+        If `values` has the wrong shape, or a channel's name is invalid or repeated.
     """
 
     time: Floats
@@ -54,12 +81,25 @@ class Recording:
         return replace(self, time=self.time[frames], values=self.values[frames])
 
     def columns(self, kind: str) -> tuple[Ints, Ints]:
-        """The bus, branch or generator numbers that have this kind of channel, and its columns."""
+        """Find the channels of one kind.
+
+        Parameters
+        ----------
+        kind
+            The kind of channel, such as "Pf".
+
+        Returns
+        -------
+        numbers : ndarray
+            The numbers of the buses, branches or generators that have such a channel.
+        columns : ndarray
+            The 0-based column of each in `values`.
+        """
         numbers, found = _by_kind(self.channels).get(kind, np.empty((2, 0), dtype=int)).copy()
         return numbers, found
 
     def to_frame(self) -> pd.DataFrame:
-        """A copy with one column per channel, indexed by time."""
+        """Return a copy with a column for each channel, indexed by `time` in stamps or seconds."""
         time = self.time if self.start is None else self.start + pd.to_timedelta(self.time, "s")
         return pd.DataFrame(self.values, pd.Index(time, name="time"), self.channels, copy=True)
 

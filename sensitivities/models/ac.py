@@ -15,9 +15,15 @@ from sensitivities.shares import unit_shares
 
 @dataclass(frozen=True)
 class AC:
-    """Loss factors, ISFs at both ends and angle factors, with voltage set-points held.
+    """The provider "ac": factors from the Jacobian of the AC power flow.
 
-    With `reactive_limits`, a plant that reaches a Mvar limit stays there and gives up its voltage.
+    It gives loss factors, ISFs at both ends and angle factors, with voltage set-points held. A
+    clearing linearises it again until the dispatch converges.
+
+    Parameters
+    ----------
+    reactive_limits
+        Whether a plant that reaches a Mvar limit stays there and gives up its voltage.
     """
 
     reactive_limits: bool = field(default=False, kw_only=True)
@@ -26,11 +32,45 @@ class AC:
     follows_case = True
 
     def linearise(self, case: Case) -> Linearisation:
-        """Linearise at the case's own power flow, with the file's slack."""
+        """Linearise at the case's own AC power flow, which its slack bus balances.
+
+        Parameters
+        ----------
+        case
+            The grid, with its present outputs and loads.
+
+        Returns
+        -------
+        Linearisation
+            The operating point and the first derivatives there.
+
+        Raises
+        ------
+        SolveError
+            If the power flow has no solution.
+        """
         return linearise_ac(self._solve(case, None, None), case)
 
     def relinearise(self, case: Case, near: OperatingPoint | None) -> Linearisation:
-        """Linearise at a cleared dispatch. The units share what its losses were misjudged by."""
+        """Linearise at a cleared dispatch. The units share any error in its losses by Pmax.
+
+        Parameters
+        ----------
+        case
+            The grid at the cleared outputs and loads.
+        near
+            A nearby operating point from which to start the power flow, or None.
+
+        Returns
+        -------
+        Linearisation
+            The AC power flow of that dispatch, and the first derivatives there.
+
+        Raises
+        ------
+        SolveError
+            If the power flow has no solution.
+        """
         return linearise_ac(self._solve(case, unit_shares(case), near), case)
 
     def _solve(self, case: Case, shares: Floats | None, near: OperatingPoint | None) -> PowerFlow:

@@ -10,10 +10,24 @@ from sensitivities.shares import slack_unit_shares
 
 @dataclass(frozen=True)
 class DC:
-    """Lossless factors: flow = (angle across - shift) / (x * tap), and shunt MW is load."""
+    """The provider "dc": lossless factors from the DC power flow.
+
+    A branch's flow is (angle across it - shift) / (x * tap), and a shunt's MW count as load.
+    """
 
     follows_case = True
 
     def linearise(self, case: Case) -> Linearisation:
-        """Solve the DC power flow with the file's slack, and factorise it."""
+        """Linearise at the case's own DC power flow, which its slack bus balances.
+
+        Parameters
+        ----------
+        case
+            The grid, with its present outputs and loads.
+
+        Returns
+        -------
+        Linearisation
+            The operating point and the first derivatives there.
+        """
         return linearise_dc(case, slack_unit_shares(case))

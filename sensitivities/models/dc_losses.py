@@ -18,17 +18,55 @@ _MAX_PASSES = 200  # each shrinks the error by about the largest loss factor
 
 @dataclass(frozen=True)
 class DCLosses:
-    """The DC model, in which each branch also loses r * flow^2, half at either end."""
+    """The provider "dc-losses": DC flows with quadratic losses.
+
+    Each branch loses `r * flow**2`, half at either end. A clearing linearises it again until the
+    dispatch converges.
+    """
 
     default_rounds = None
     follows_case = True
 
     def linearise(self, case: Case) -> Linearisation:
-        """Linearise at the case's own dispatch, with the file's slack."""
+        """Linearise at the case's own dispatch, which its slack bus balances.
+
+        Parameters
+        ----------
+        case
+            The grid, with its present outputs and loads.
+
+        Returns
+        -------
+        Linearisation
+            The operating point and the first derivatives there.
+
+        Raises
+        ------
+        SolveError
+            If the power flow has no solution.
+        """
         return _linearise(case, slack_unit_shares(case))
 
     def relinearise(self, case: Case, near: OperatingPoint | None) -> Linearisation:
-        """Linearise at a cleared dispatch. The units share what its losses were misjudged by."""
+        """Linearise at a cleared dispatch. The units share any error in its losses by Pmax.
+
+        Parameters
+        ----------
+        case
+            The grid at the cleared outputs and loads.
+        near
+            Not used, since this power flow needs no starting point.
+
+        Returns
+        -------
+        Linearisation
+            The flows of that dispatch, and the first derivatives there.
+
+        Raises
+        ------
+        SolveError
+            If the power flow has no solution.
+        """
         return _linearise(case, unit_shares(case))
 
 

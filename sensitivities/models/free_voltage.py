@@ -13,7 +13,7 @@ from sensitivities.provider import Linearisation
 
 @dataclass(frozen=True)
 class FreeVoltageAC:
-    """AC factors with Mvar fixed and the voltage free at every bus, plants included.
+    """A provider of AC factors with Mvar fixed and the voltage free at every bus, plants included.
 
     This is the linearisation of Chen et al., "Generalized Injection Shift Factors".
     """
@@ -21,7 +21,23 @@ class FreeVoltageAC:
     follows_case = True
 
     def linearise(self, case: Case) -> Linearisation:
-        """Linearise at the case's own power flow, which does hold the set-points."""
+        """Linearise at the case's own AC power flow, which does hold the voltage set-points.
+
+        Parameters
+        ----------
+        case
+            The grid, with its present outputs and loads.
+
+        Returns
+        -------
+        Linearisation
+            The operating point and the first derivatives there.
+
+        Raises
+        ------
+        SolveError
+            If the power flow has no solution.
+        """
         flow = solve_power_flow(case)
         equations, buses = copy(flow.equations), len(case.buses)
         magnitudes = buses + np.flatnonzero(case.topology.live_bus)

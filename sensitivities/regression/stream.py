@@ -3,14 +3,13 @@
 from collections import deque
 from collections.abc import Mapping
 from dataclasses import replace
-from os import PathLike
 
 import numpy as np
 
 from cases.arrays import Floats
 from cases.case import Case
 from cases.errors import InputError
-from cases.loading import load_case
+from cases.loading import CaseSource, load_case
 from sensitivities.measurements.cleaning import clean
 from sensitivities.measurements.recording import Recording
 from sensitivities.provider import Linearisation
@@ -29,16 +28,31 @@ _POINT_FRAMES = 30  # the operating point is the mean of the last second
 
 
 class Recursive:
-    """A provider that takes one frame at a time, in memory that does not grow.
+    """A provider that runs recursive least squares on one frame at a time, in constant memory.
 
-    With `forgetting` "variable", a change of network clears the memory. A number is a constant
-    factor. Up to three surprising frames in a row are a spike, and are left out. The first frame
-    that holds every injection decides which flows and angles are estimated.
+    It needs the injection at every energised bus. The first frame that holds them all decides which
+    flows and angles are estimated. Up to three surprising frames in a row count as a spike, and are
+    left out.
+
+    Parameters
+    ----------
+    case
+        The grid on which the frames are taken.
+    forgetting
+        The weight of each frame relative to the next, above 0 and up to 1; or "variable", with
+        which a change of network clears the memory.
+    tolerance
+        The largest standard error of an ISF, in MW/MW, that is accepted.
+
+    Raises
+    ------
+    InputError
+        If `forgetting` or `tolerance` is out of range.
     """
 
     def __init__(
         self,
-        case: Case | str | PathLike[str],
+        case: CaseSource,
         forgetting: float | str = VARIABLE,
         *,
         tolerance: float = Tuning.tolerance,
@@ -53,7 +67,18 @@ class Recursive:
         self._given = self._used = self._last_used = 0
 
     def update(self, frame: Mapping[str, float] | Recording) -> None:
-        """Take the next frame, as a dict or Series by channel name; or a recording's frames."""
+        """Take in the next frame, or the next several.
+
+        Parameters
+        ----------
+        frame
+            A dict or Series of readings by channel name, or a `Recording`.
+
+        Raises
+        ------
+        InputError
+            If a reading is not a number, or a name is not that of a channel.
+        """
         frames = frame if isinstance(frame, Recording) else _one_frame(frame)
         for row in range(len(frames)):
             alone = clean(self.case, frames[row : row + 1])
@@ -82,7 +107,23 @@ class Recursive:
         self._doubted, self._last_used = [], self._given
 
     def estimate(self, reference: str | int = "load") -> Estimate:
-        """The factors, standard errors and conditioning as they stand."""
+        """Return the factors as they stand, with their standard errors.
+
+        Parameters
+        ----------
+        reference
+            Where an injection is taken back: "load", "generation", "slack" or a bus number.
+
+        Returns
+        -------
+        Estimate
+            Tables of the factors and of their errors, and the condition number of the regression.
+
+        Raises
+        ------
+        InputError
+            If the frames so far do not determine the factors, or the grid has split or joined.
+        """
         if self._fit is None or self._given - self._last_used > _POINT_FRAMES:
             buses = self._unmetered if len(self._unmetered) else self._buses
             raise refusal(self.case, buses, "no recent frame holds every channel")
@@ -106,7 +147,23 @@ class Recursive:
         return vetted(estimate, self._tuning, notes + assumptions(design, self._tuning))
 
     def linearise(self, case: Case) -> Linearisation:
-        """The present estimate, with the offers, loads and limits of this case of the same grid."""
+        """Return the present estimate for a clearing.
+
+        Parameters
+        ----------
+        case
+            A case of the same grid, which gives the offers, loads and limits.
+
+        Returns
+        -------
+        Linearisation
+            The estimated factors, at the mean of the last 30 frames that were used.
+
+        Raises
+        ------
+        InputError
+            If the case is of another grid, or the frames so far do not determine the factors.
+        """
         linearisation = self.estimate().linearisation
         mine = linearisation.case
         if not all(map(np.array_equal, _wiring(case), _wiring(mine))):

@@ -16,6 +16,7 @@ from gridclear.studies.definition.schema import keys_of, require_keys
 from gridclear.studies.definition.study import CASE_TABLES, Study
 
 StudySource: TypeAlias = Study | str | os.PathLike[str] | Mapping[str, Any]
+"""A study, a bundled name, a TOML file, or a dict of its keys."""
 _FILE_KEYS = {
     "case",
     "model",
@@ -55,7 +56,13 @@ def load_study(source: StudySource, **changes: Any) -> Study:
 
 
 def bundled_studies() -> pd.DataFrame:
-    """The studies that ship with gridclear, by name."""
+    """List the studies that ship with gridclear.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by `study`, the name that `gridclear.study` takes, with each one's `title`.
+    """
     titles = {name: _read(path).title for name, path in bundled.FILES.items()}
     return pd.Series(titles, name="title").rename_axis("study").to_frame()
 

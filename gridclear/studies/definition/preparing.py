@@ -117,7 +117,7 @@ def _with_nearest(case: Case, source: Source) -> Source:
     """`nearest` as buses: those whose DC ISFs on its branches stand furthest from the usual."""
     if source.nearest is None:
         return source
-    isf = Factors(DC().linearise(case)).isf(case.branches.positions(source.branches))
+    isf = Factors(DC().linearise(case)).isf(case.branches.positions(source.branches or ()))
     felt = np.abs(isf - np.median(isf, axis=1, keepdims=True)).max(axis=0)
     buses = case.buses.number[np.argsort(-felt, kind="stable")[: source.nearest]]
     return replace(source, buses=tuple(buses.tolist()), nearest=None)

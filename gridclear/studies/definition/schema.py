@@ -45,10 +45,11 @@ def built(kind: type[T], table: Mapping[str, Any], place: str) -> T:
         raise InputError(f"{place}: {error}") from None
 
 
-def fit_fields(instance: Any) -> None:
+def fit_fields(instance: Any, *, unchecked: Sequence[str] = ()) -> None:
     """Check the fields of a frozen dataclass that is being made, and convert its tables."""
     for name, hint in _hints(type(instance)).items():
-        object.__setattr__(instance, name, fitted(getattr(instance, name), hint, name))
+        if name not in unchecked:
+            object.__setattr__(instance, name, fitted(getattr(instance, name), hint, name))
 
 
 def fitted(value: Any, hint: Any, place: str) -> Any:

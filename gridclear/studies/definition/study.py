@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from cases.errors import InputError, require_choice
+from cases.loading import CaseSource
 from gridclear.providers import provider_name
 from gridclear.studies.definition import parts
 from gridclear.studies.definition.schema import built, fit_fields, keys_of, require_keys
@@ -33,39 +34,86 @@ MARKET_KEYS = (*(key for key in keys_of(Settings) if key != "look_ahead"), *CASE
 class Study:
     """A true grid, what happens to it, and the providers that are scored against it.
 
-    The fields are the keys of a study's TOML file, and a dict will do for any of its tables.
+    The fields are the keys of a study's TOML file, and a dict will do for any of its tables. Frames
+    count from 0, at 30 a second.
 
-    case, load_scale, dispatch
-        The true network before any event, a factor on its loads, and its units' outputs: as
-        "cleared" in AC, as cleared in "dc", or as in the "case".
-    model, wrong_impedances
-        The operator's network, by default the case, and errors in it. No event reaches it.
+    Parameters
+    ----------
+    case
+        The true network before any event.
+    title
+        The heading of the summary and the report.
+    description
+        Text to go under that heading.
+    load_scale
+        A factor on the case's loads.
+    dispatch
+        Where its units stand: as "cleared" in AC, as cleared in "dc", or as in the "case".
+    model
+        The operator's network, by default the case. No event reaches it.
+    wrong_impedances
+        Errors in the r and x of the operator's network.
     events
-        Tables whose `kind` is outage, closure, impedance or load_ramp.
-    frames, data, metering, fluctuation, seed
-        The simulated recording. `data` is "field", "paper" or both.
+        What happens to the true grid: tables whose `kind` is "outage", "closure", "impedance" or
+        "load_ramp".
+    frames
+        The length of the simulated recording.
+    data
+        "field", "paper" or a list of both, as in `simulate`.
+    metering
+        Which branches and buses have meters, and the noise of the sensors.
+    fluctuation
+        The standard deviations by which loads and injections move.
+    seed
+        The seed of every random draw.
     providers
-        Names or providers, in a list or by label. A table tunes an estimator.
-    at, every
-        The frames at which providers are scored, by default the last; and the frames between the
-        points of the timeline, 0 for none.
-    clear, market, forecast
-        Whether to clear the market, keywords of `clear`, and a factor on the loads to serve.
-    outage_angles, contingency, redispatch
-        Further predictions to score against AC power flows.
+        The sources to score: names or providers, in a list or by label. A table tunes an estimator.
+        By default they are the operator's AC model, labelled "stale", and "anchored".
+    at
+        The frames at which providers are scored. By default it is the last.
+    every
+        The frames between the points of the first trial's timeline, or 0 for no timeline.
+    clear
+        Whether to clear the market. False scores the factors only.
+    market
+        Keywords of `clear` for that market.
+    forecast
+        The market serves the present loads times this factor.
+    outage_angles
+        Whether to score outage angles against an AC power flow of every branch outage.
+    contingency
+        An outage that does not happen, whose flows each provider is to predict.
+    redispatch
+        The MW that each provider is to take off a branch after that contingency.
     sweep
-        `seeds`, `outages`, `loads`, and other keys to `vary`.
-    bad_data, selection, jacobian_bus, variation, as_printed
-        For the papers' studies: errors in the readings; scores for the list of overloads, for the
-        Jacobian and for the drift of factors; and the dissertation's own conventions.
+        The `seeds`, `outages`, `loads` and other keys to `vary`. Each combination is a trial.
+    published
+        Figures from a publication, to print beside the study's own.
+    notes
+        Sentences for the summary.
+    bad_data
+        Random errors in the injection readings alone.
+    selection
+        Whether to score each provider's list of post-outage overloads.
+    jacobian_bus
+        The bus whose row of the Jacobian is kept. Giving one scores each provider's Jacobian.
+    variation
+        A bus whose load is moved, to score how the true factors drift.
+    as_printed
+        The conventions of Van Horn's dissertation that gridclear does not otherwise share.
+
+    Raises
+    ------
+    InputError
+        If a key is unknown, a value has the wrong type or range, or two keys contradict each other.
     """
 
-    case: Any
+    case: CaseSource
     title: str = "Study"
     description: str = ""
     load_scale: float = 1.0
     dispatch: str = "cleared"
-    model: Any = None
+    model: CaseSource | None = None
     wrong_impedances: parts.WrongImpedances | None = None
     events: Sequence[Event] = ()
     frames: int = 600
@@ -94,7 +142,7 @@ class Study:
     def __post_init__(self) -> None:
         object.__setattr__(self, "events", _events(self.events))
         object.__setattr__(self, "providers", _sources(self.providers))
-        fit_fields(self)
+        fit_fields(self, unchecked=("case", "model"))  # `load_case` checks those
         require_keys(self.market, MARKET_KEYS, "market")
         require_choice("dispatch", self.dispatch, ("cleared", "dc", "case"))
         for kind in self.data_kinds or [None]:

@@ -1,6 +1,5 @@
 """The tables of a finished study."""
 
-import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -10,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cases.arguments import FilePath
 from cases.errors import InputError, require_choice
 from gridclear.results import display
 from gridclear.results.provenance import versions
@@ -28,27 +28,38 @@ _AVERAGED = ("interval", "outage", "seed")
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class StudyResult:
-    """How each provider fared. `print(result)` gives a summary.
+    """The scores of a study's providers. `print(result)` gives a summary.
 
-    Tables lead with the sweep's `axes`, then `data`, `frame` and `provider`. The provider `truth`
-    is the AC model of the true network.
+    The tables lead with a column for each of `axes`, then `data`, `frame` and `provider`. The
+    provider "truth" is the AC model of the true network.
 
+    Attributes
+    ----------
+    study
+        The definition that was run.
+    axes
+        The names of the sweep's axes.
+    trials
+        How many trials there were.
+    resumed
+        How many of them an earlier run had finished.
     scores
-        `status` (scored, refused or no solution), the scores, the `reason` for any gap, and the
+        A row for each trial, kind of data, frame and provider. It has the `status` ("scored",
+        "refused" or "no solution"), the scores, the `reason` for any that is missing, and the
         provider's own `notes`.
     timeline
         The same for the first trial, at more frames.
     readings
-        `quantity`, `number` (of a bus, branch or generator) and `value`. Sweeps over outages or
-        intervals keep none.
+        The figures behind the scores: each `quantity`, the `number` of its bus, branch or
+        generator, and its `value`. Sweeps over outages or intervals keep none.
     failures
-        The trials that gave no scores, each with its `reason`.
+        The trials that gave no scores, by `axes` alone, each with its `reason`.
     """
 
     study: Study
     axes: tuple[str, ...]
     trials: int
-    resumed: int  # trials that an earlier run had finished
+    resumed: int
     scores: pd.DataFrame
     timeline: pd.DataFrame
     readings: pd.DataFrame
@@ -56,7 +67,11 @@ class StudyResult:
 
     @cached_property
     def medians(self) -> pd.DataFrame:
-        """Each score's median over seeds, outages and intervals, of the trials that were scored."""
+        """Each score's median over seeds, outages and intervals.
+
+        It is indexed by the other axes, `data`, `frame` and `provider`. `trials` counts the trials
+        behind a row, and `scored` those of them that were scored.
+        """
         keys = [*(axis for axis in self.axes if axis not in _AVERAGED), *_PLACE]
         groups = self.scores.assign(scored=self.scores.status == SCORED).groupby(keys, sort=False)
         counts = {"trials": groups.size(), "scored": groups.scored.sum()}
@@ -65,11 +80,29 @@ class StudyResult:
 
     @cached_property
     def published(self) -> pd.DataFrame:
-        """Each published figure, ours on each kind of data, and a verdict on each of those."""
+        """Each published figure, beside the study's own and a verdict for each kind of data."""
         return published_table(self.study, self.scores, self.readings)
 
     def first_readings(self, quantity: str = "lmp", data: str | None = None) -> pd.DataFrame:
-        """One quantity in the first trial: a column for each provider, by frame and number."""
+        """Return one quantity of the first trial, for every provider.
+
+        Parameters
+        ----------
+        quantity
+            One of those in `readings`.
+        data
+            "field" or "paper". By default it is the first kind that the study simulated.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by `frame` and `number`, with a column for each provider.
+
+        Raises
+        ------
+        InputError
+            If the study kept no such readings.
+        """
         data = data or self.study.data_kinds[0]
         require_choice("data", data, self.study.data_kinds)
         if self.readings.empty:
@@ -86,14 +119,32 @@ class StudyResult:
         return table.reindex(columns=[TRUTH, *self.study.providers])
 
     def prices_over_time(self, bus: int, data: str | None = None) -> pd.DataFrame:
-        """Each provider's LMP at a bus through the first trial, for `plots.prices_over_time`."""
+        """Return each provider's LMP at a bus through the first trial.
+
+        Parameters
+        ----------
+        bus
+            The bus number.
+        data
+            "field" or "paper". By default it is the first kind that the study simulated.
+
+        Returns
+        -------
+        DataFrame
+            $/MWh by `frame`, with a column for each provider, as `plots.prices_over_time` takes it.
+
+        Raises
+        ------
+        InputError
+            If the case has no such bus, or the study kept no prices.
+        """
         prices = self.first_readings("lmp", data)
         if bus not in prices.index.get_level_values("number"):
             raise InputError(f"The study's case has no bus {bus}.")
         return prices.xs(bus, level="number")
 
     def summary(self) -> dict[str, Any]:
-        """What summary.json holds."""
+        """Return what summary.json holds, as a dict of plain values."""
         return {
             "format": FORMAT,
             "study": self.study.title,
@@ -106,8 +157,27 @@ class StudyResult:
             "versions": versions(),
         }
 
-    def save(self, folder: str | os.PathLike[str], *, report: bool = True) -> Path:
-        """Write summary.json, each table that has rows, and the report; all or none."""
+    def save(self, folder: FilePath, *, report: bool = True) -> Path:
+        """Write summary.json, each table that has rows, and the report; all or none.
+
+        Parameters
+        ----------
+        folder
+            The folder, which is made if need be. A name that ends in .xlsx writes one workbook
+            instead.
+        report
+            Whether to write report.html too.
+
+        Returns
+        -------
+        Path
+            The folder or workbook that was written.
+
+        Raises
+        ------
+        InputError
+            If it cannot be written, or the save would replace an input or a saved clearing.
+        """
         names = ("scores", "medians", "published", "timeline", "readings", "failures")
         tables = {name: getattr(self, name) for name in names}
         return save_folder(

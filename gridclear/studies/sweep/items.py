@@ -10,6 +10,7 @@ import numpy as np
 
 from cases.case import Case
 from cases.errors import InputError
+from cases.loading import load_case
 from cases.offers import Polynomial
 from cases.series import Series
 from gridclear import inputs
@@ -135,7 +136,7 @@ def _variant(study: Study, values: dict[str, Any]) -> _Variant:
     bare: dict[str, Any] = {"title": "", "description": "", "published": (), "notes": ()}
     ready = prepared(replace(study, sweep=Sweep(), seed=0, every=0, **bare))
     labels = {key.removeprefix("market."): _label(value) for key, value in values.items()}
-    series = inputs.series_of(ready.case, sweep.loads, sweep.availability)
+    series = inputs.series_of(load_case(ready.case), sweep.loads, sweep.availability)
     return _Variant(labels, ready, series, _outages(ready, sweep))
 
 
@@ -184,7 +185,8 @@ def _with(node: Any, path: list[str], value: Any, place: str) -> Any:
 def _outages(study: Study, sweep: Sweep) -> dict[str, Outage]:
     """Each outage by its label: "98", "98,99", or "G5" for a unit."""
     frame = study.frames // 2 if sweep.outage_frame is None else sweep.outage_frame
-    grid = network_at(study.case, study.events, frame)
+    case = load_case(study.case)
+    grid = network_at(case, study.events, frame)
     groups: Any = sweep.outages or ()
     if isinstance(sweep.outages, str):
         groups = grid.branches.labels[grid.topology.live_branch].tolist()
@@ -196,7 +198,7 @@ def _outages(study: Study, sweep: Sweep) -> dict[str, Outage]:
         outages |= {f"G{unit}": Outage((), frame, unit) for unit in units}
     try:
         for outage in () if isinstance(sweep.outages, str) else outages.values():
-            network_at(study.case, [*study.events, outage], np.inf)
+            network_at(case, [*study.events, outage], np.inf)
     except InputError as error:
         raise InputError(f"sweep.outages: {error}") from None
     return outages

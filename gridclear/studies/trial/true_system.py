@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from cases.case import Case
+from cases.loading import load_case
 from cases.series import Series
 from gridclear.clearing import clear
 from gridclear.studies.definition.study import Study
@@ -89,7 +90,7 @@ def forecast_of(study: Study, moment: Moment) -> Series:
 
 
 def _dispatched(study: Study) -> Case:
-    case = study.case.with_load_scaled(study.load_scale)
+    case = load_case(study.case).with_load_scaled(study.load_scale)
     if study.dispatch == "case":
         return case
     rules = {k: v for k, v in study.market.items() if k not in ("rounds", "ramps", "minutes")}
@@ -104,16 +105,17 @@ def _dispatched(study: Study) -> Case:
 
 
 def _stale_model(study: Study, start: Case) -> Case:
+    model = load_case(study.case if study.model is None else study.model)
     wrong = study.wrong_impedances
     if wrong is None:
-        return study.model
+        return model
     branches = start.branches.labels if wrong.branches is None else np.array(wrong.branches, int)
     if wrong.most_loaded is not None:
         flow_mw = np.abs(AC().linearise(true_case(start)).point.from_mw).round(6)
         heaviest = np.argsort(-flow_mw, kind="stable")[: round(wrong.most_loaded * len(branches))]
         branches = branches[np.sort(heaviest)]
     draws = np.random.default_rng([study.seed, 1]).uniform(-1, 1, len(branches))
-    return study.model.with_impedance_scaled(wrong.factor + wrong.spread * draws, branches)
+    return model.with_impedance_scaled(wrong.factor + wrong.spread * draws, branches)
 
 
 def _at_injections(model: Case, truth: Case) -> Case:

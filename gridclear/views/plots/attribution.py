@@ -1,11 +1,10 @@
 """What each factor adds to the difference between two sources' prices."""
 
-from typing import Any
-
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from cases.arguments import IntervalLabel
 from cases.errors import InputError
 from gridclear.results.comparison import Comparison
 from gridclear.views.plots import style
@@ -15,11 +14,28 @@ _VISIBLE = 0.005  # $/MWh; a step that moves no price by this much gets no line
 
 
 def price_attribution(
-    comparison: Comparison, interval: Any = None, *, ax: Axes | None = None
+    comparison: Comparison, interval: IntervalLabel | None = None, *, ax: Axes | None = None
 ) -> Figure:
-    """What each swap of a factor adds to the LMPs, by bus number.
+    """Plot what each swap of a factor adds to the LMPs, in $/MWh by bus number.
 
-    Of many intervals, the default is the one where the runs differ most.
+    Parameters
+    ----------
+    comparison
+        A comparison of two sources that has an `attribution`.
+    interval
+        The interval to show. By default it is the one in which the runs' prices differ most.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    Figure
+        The matplotlib figure that holds the axes.
+
+    Raises
+    ------
+    InputError
+        If the comparison has no attribution, or no such interval.
     """
     if (attribution := comparison.attribution) is None:
         raise InputError("There is no attribution; compare two sources with attribute=True.")

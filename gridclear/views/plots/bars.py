@@ -7,15 +7,37 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from cases.arguments import IntervalLabel
 from gridclear.results.result import Result
 from gridclear.views.plots import style
 from gridclear.views.summaries.clearing import chosen
 
 
-def price_components(result: Result, interval: Any = None, *, ax: Axes | None = None) -> Figure:
-    """Each bus's loss, congestion and angle parts, stacked on its energy price, cheapest first.
+def price_components(
+    result: Result, interval: IntervalLabel | None = None, *, ax: Axes | None = None
+) -> Figure:
+    """Plot each bus's loss, congestion and angle parts stacked on its energy price, in $/MWh.
 
-    Of many intervals, the default is the one with the highest load-weighted price.
+    The buses are in order of rising LMP.
+
+    Parameters
+    ----------
+    result
+        A cleared market.
+    interval
+        The interval to show. By default it is the one with the highest load-weighted price.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    Figure
+        The matplotlib figure that holds the axes.
+
+    Raises
+    ------
+    InputError
+        If the result has no such interval.
     """
     prices = chosen(result, interval).prices.dropna().sort_values("lmp", kind="stable")
     ax, x = style.axes(ax), np.arange(len(prices))
@@ -39,10 +61,29 @@ def price_components(result: Result, interval: Any = None, *, ax: Axes | None = 
     return style.finished(ax, legend + marks)
 
 
-def dispatch(result: Result, interval: Any = None, *, ax: Axes | None = None) -> Figure:
-    """Each live unit's output and reserve within its limits, largest first; then each store's.
+def dispatch(
+    result: Result, interval: IntervalLabel | None = None, *, ax: Axes | None = None
+) -> Figure:
+    """Plot each running unit's output and reserve within its limits, and then each store's, in MW.
 
-    Of many intervals, the default is the one with the highest load-weighted price.
+    Parameters
+    ----------
+    result
+        A cleared market.
+    interval
+        The interval to show. By default it is the one with the highest load-weighted price.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    Figure
+        The matplotlib figure that holds the axes.
+
+    Raises
+    ------
+    InputError
+        If the result has no such interval.
     """
     units = _running(chosen(result, interval))
     low, high, is_store = (

@@ -7,6 +7,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from cases.arguments import IntervalLabel
 from cases.errors import require_choice
 from gridclear.results.comparison import Comparison
 from gridclear.results.naming import PARTS
@@ -16,11 +17,34 @@ _MARKERS = "os^Dv"
 
 
 def price_differences(
-    comparison: Comparison, interval: Any = None, *, component: str = "lmp", ax: Axes | None = None
+    comparison: Comparison,
+    interval: IntervalLabel | None = None,
+    *,
+    component: str = "lmp",
+    ax: Axes | None = None,
 ) -> Figure:
-    """Each run's LMP, or one part of it, less the baseline's, by bus number.
+    """Plot each run's LMP less the baseline's, in $/MWh by bus number.
 
-    Of many intervals, the default is the one where the runs differ most.
+    Parameters
+    ----------
+    comparison
+        The runs, as `compare` gives them.
+    interval
+        The interval to show. By default it is the one in which the runs' prices differ most.
+    component
+        "lmp", or one part of it: "energy", "loss", "congestion" or "angle".
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    Figure
+        The matplotlib figure that holds the axes.
+
+    Raises
+    ------
+    InputError
+        If the interval or the component is unknown.
     """
     require_choice("component", component, ["lmp", *PARTS])
     ax = style.axes(ax)

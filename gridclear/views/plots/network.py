@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
+from cases.arguments import IntervalLabel
 from cases.arrays import Floats, Ints
 from cases.case import Case
 from cases.errors import InputError, listing, require_choice
@@ -26,16 +27,37 @@ _HALO = [patheffects.withStroke(linewidth=2, foreground="white")]
 
 def price_map(
     result: Result,
-    interval: Any = None,
+    interval: IntervalLabel | None = None,
     *,
     component: str = "lmp",
     coordinates: pd.DataFrame | None = None,
     ax: Axes | None = None,
 ) -> Figure:
-    """Buses coloured by their LMP or by one part of it, with binding and violated limits marked.
+    """Draw the grid with its buses coloured by price, and its binding and violated limits marked.
 
-    `coordinates` is indexed by bus, with x and y as its first columns; without it the case's
-    own are used, or else the connections. Of many intervals, the default is the highest-priced.
+    Parameters
+    ----------
+    result
+        A cleared market.
+    interval
+        The interval to show. By default it is the one with the highest load-weighted price.
+    component
+        "lmp", or one part of it: "energy", "loss", "congestion" or "angle".
+    coordinates
+        The place of each bus: indexed by bus, with x and y as its first two columns. By default the
+        case's own are used, or else a layout is made from the connections.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    Figure
+        The matplotlib figure that holds the axes.
+
+    Raises
+    ------
+    InputError
+        If the interval or the component is unknown, or `coordinates` lacks a bus.
     """
     require_choice("component", component, ["lmp", *PARTS])
     one = chosen(result, interval)

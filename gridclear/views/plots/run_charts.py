@@ -19,7 +19,22 @@ _MAX_LABELS = 40  # of a heat map's rows, that fit its height
 
 
 def dispatch_stack(result: Result, *, ax: Axes | None = None) -> Figure:
-    """Output by fuel, with storage and curtailment on top. Charging and bids are below zero."""
+    """Plot the MW of each fuel over time, stacked, with storage and curtailment on top.
+
+    Charging and bids are below zero, and a line shows the load.
+
+    Parameters
+    ----------
+    result
+        A cleared market.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    Figure
+        The matplotlib figure that holds the axes.
+    """
     ax, table = style.axes(ax), courses.output_by_fuel(result)
     edges, legend = _edges(ax, result), list[Artist]()
     above, below = np.zeros(len(edges)), np.zeros(len(edges))
@@ -38,7 +53,27 @@ def dispatch_stack(result: Result, *, ax: Axes | None = None) -> Figure:
 
 
 def price_heat_map(result: Result, *, component: str = "lmp", ax: Axes | None = None) -> Figure:
-    """The LMP, or one part of it, at each bus in each interval."""
+    """Plot the price at each bus in each interval as a heat map, in $/MWh.
+
+    Parameters
+    ----------
+    result
+        A cleared market.
+    component
+        "lmp", or one part of it: "energy", "loss", "congestion" or "angle".
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    Figure
+        The matplotlib figure that holds the axes.
+
+    Raises
+    ------
+    InputError
+        If the component is unknown.
+    """
     require_choice("component", component, ["lmp", *PARTS])
     table, thinned = courses.price_heat(result, component)
     signed = component not in ("lmp", "energy")
@@ -49,7 +84,20 @@ def price_heat_map(result: Result, *, component: str = "lmp", ax: Axes | None = 
 
 
 def duration_curve(result: Result, *, ax: Axes | None = None) -> Figure:
-    """For how many hours the load-weighted, the highest and the lowest LMP reach each price."""
+    """Plot for how many hours the load-weighted, the highest and the lowest LMP reach each price.
+
+    Parameters
+    ----------
+    result
+        A cleared market.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    Figure
+        The matplotlib figure that holds the axes.
+    """
     ax, curves, legend = style.axes(ax), courses.duration_curves(result), list[Artist]()
     for (name, (hours, prices)), k in zip(curves.items(), (1, 0, 2), strict=True):
         legend += ax.step(hours, prices, where="post", color=style.COLOURS[k], label=name)
@@ -60,7 +108,25 @@ def duration_curve(result: Result, *, ax: Axes | None = None) -> Figure:
 
 
 def storage(result: Result, *, ax: Axes | None = None) -> Figure:
-    """The energy in each store. It rises while a store charges."""
+    """Plot the MWh in each store over time.
+
+    Parameters
+    ----------
+    result
+        A cleared market.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    Figure
+        The matplotlib figure that holds the axes.
+
+    Raises
+    ------
+    InputError
+        If the market has no storage.
+    """
     if not len(result.storage):
         raise InputError("This market has no storage; add some with storage=.")
     ax, legend = style.axes(ax), list[Artist]()
@@ -73,7 +139,25 @@ def storage(result: Result, *, ax: Axes | None = None) -> Figure:
 
 
 def commitment(result: Result, *, ax: Axes | None = None) -> Figure:
-    """When each unit that switches is on, shaded by its output. White is off."""
+    """Plot when each unit that starts or stops is on, shaded by its output. White is off.
+
+    Parameters
+    ----------
+    result
+        A cleared market.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    Figure
+        The matplotlib figure that holds the axes.
+
+    Raises
+    ------
+    InputError
+        If no unit starts or stops in the run.
+    """
     table, thinned = courses.commitment_heat(result)
     if not len(table):
         raise InputError("No unit starts or stops in this run; clear it with commit=True.")

@@ -28,10 +28,33 @@ def study_scores(
     data: str | None = None,
     ax: Axes | None = None,
 ) -> Figure:
-    """One score of each provider, along an axis of the sweep or through the timeline's frames.
+    """Plot one score of each provider in a study.
 
-    Marks are medians, and bands hold the middle half of the trials. With `by` of None, each trial
-    is a dot beside its provider. A refusal leaves a gap.
+    Marks are medians, and bands hold the middle half of the trials. A refusal leaves a gap.
+
+    Parameters
+    ----------
+    result
+        A finished study.
+    score
+        The column of `result.scores` to plot.
+    by
+        The x axis: one of the sweep's axes, or "frame" for the timeline. With None, each trial is a
+        dot beside its provider.
+    data
+        "field" or "paper". By default it is the first kind that the study simulated.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    Figure
+        The matplotlib figure that holds the axes.
+
+    Raises
+    ------
+    InputError
+        If the study has no such score, axis or kind of data.
     """
     require_choice("score", score, [name for name in SCORES if name in result.scores])
     require_choice("data", data := data or result.study.data_kinds[0], result.study.data_kinds)

@@ -23,10 +23,30 @@ def prices_over_time(
     events: Mapping[Any, str] | None = None,
     ax: Axes | None = None,
 ) -> Figure:
-    """The LMP at a bus, or else the load-weighted LMP, with a line for each named result.
+    """Plot the LMP at a bus, or the load-weighted LMP, over time in $/MWh.
 
-    One result alone also shows the range over its buses. A table, with time as its index and a
-    column of prices for each line, is drawn as it is. `events` labels moments, such as an outage.
+    Parameters
+    ----------
+    results
+        One result, which also shows the range over its buses; results by name, which get a line
+        each; or a table with time as its index and a column of prices for each line.
+    bus
+        The bus number. By default the load-weighted LMP is drawn. For a table it only names the
+        axis.
+    events
+        Moments to mark, such as an outage, as `{time or interval: label}`.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    Figure
+        The matplotlib figure that holds the axes.
+
+    Raises
+    ------
+    InputError
+        If a result has no such bus.
     """
     last_minutes = 0.0
     if isinstance(results, pd.DataFrame):

@@ -107,7 +107,7 @@ def _events(study: Study) -> dict[int, str]:
 
 def _set_up(study: Study) -> pd.DataFrame:
     """The providers, and the keys that are not at their defaults."""
-    settings, usual = stated_settings(study), stated_settings(Study(case=None))
+    settings, usual = stated_settings(study), stated_settings(Study(case=""))
     rows = {f"provider {name}": source for name, source in settings.pop("providers").items()}
     rows |= {key: value for key, value in settings.items() if value != usual.get(key)}
     values = [json.dumps(value, ensure_ascii=False).replace('"', "") for value in rows.values()]

@@ -10,9 +10,11 @@ from cases.table import Table
 
 
 class Lookup:
-    """Pyomo terms by the user's numbers. Whatever is out of service counts as 0.
+    """Pyomo terms by the elements' numbers, as in `block.output[12]`.
 
-    Once its interval has been cleared, it gives the cleared numbers instead.
+    Whatever is out of service counts as 0, and iteration gives the numbers of the rest. Once its
+    interval has been cleared, it gives the cleared values instead of terms. A number that the case
+    lacks raises `InputError`.
     """
 
     def __init__(self, table: Table, live: Mask, term: Callable[[int], Any], zero: Any) -> None:
@@ -38,7 +40,46 @@ class _Offered(dict[str, Any]):
 
 
 class UserBlock(ScalarBlock):
-    """A block on which the market's names appear, unless the user takes one for a component."""
+    """The Pyomo block of one interval, with which `clear` calls its `extend` function.
+
+    Linear constraints that you put on the block are hard limits. They are listed in
+    `Result.constraints` under their own names, with their shadow prices.
+
+        def nomogram(block):
+            block.nomogram = pyo.Constraint(expr=block.flow[38] + 0.25 * block.output[12] <= 60)
+
+    You may add continuous variables, parameters, expressions, sets, suffixes and blocks too.
+    Anything else, such as an integer variable or an objective, raises `InputError`. A component of
+    yours that takes one of the names below hides it. `block.model()` is the whole model.
+
+    Attributes
+    ----------
+    output : Lookup
+        Each unit's MW, by 1-based row.
+    reserve : Lookup
+        Each unit's upward reserve in MW.
+    flow : Lookup
+        The MW into each branch at its from end.
+    link : Lookup
+        The MW into each HVDC link at its from end.
+    angle : Lookup
+        Each bus's angle in degrees from its island's slack bus, by bus number.
+    storage : Lookup
+        Each store's MW, positive when discharging.
+    energy : Lookup
+        Each store's MWh at the end of the interval.
+    interval : IntervalLabel
+        The interval's label or time stamp.
+    hours : float
+        The interval's length.
+    case : Case
+        The case that is being cleared.
+    previous : UserBlock or None
+        The block of the interval before, if there is one.
+    earlier : tuple of UserBlock
+        The blocks of all earlier intervals. Their terms are variables while they are in the
+        look-ahead window, and cleared values afterwards.
+    """
 
     def offer(self, **names: Any) -> None:
         """Make these available as attributes."""
