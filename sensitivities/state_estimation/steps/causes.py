@@ -25,7 +25,7 @@ _COINCIDENCE = 8.0  # more, for each further cause in the very same frame
 _MANY_LOADS = 30.0
 _RECLOSURE = 1.0  # of a branch that has just tripped
 _SELF_CLEARING, _UNIT_AT_FAULT = 8.0, 3.0  # a fault that opens no branch, or trips a unit
-_AWAY_FROM_FAULT = 4.0  # more, for a trip that is not where the fault was
+_AWAY_FROM_FAULT = 8.0  # more, for a trip that is not where the fault was
 _METERED_TRIP = -20.0  # a unit whose own meter shows it
 # The sizes of steps, as standard deviations.
 _LOAD_STEP, _TAP_STEP, _IMPEDANCE_STEP = 0.3, 0.02, 0.3  # as shares
@@ -79,6 +79,7 @@ class Fault:
     long: the real part in radians, and the imaginary part as a share of the magnitude.
     """
 
+    is_located: bool  # whether any place fits the faulted frames
     branches: Floats
     buses: Floats
     emf_moves: tuple[np.ndarray, ...]
@@ -145,6 +146,10 @@ class Causes:
             rarity, group = self.rarities[cause.kind][cause.row], self.group(cause)
             total += min(rarity, _TOGETHER) if group in groups and rarity < np.inf else rarity
             groups.add(group)
+        topology = self.start.fit.network.topology
+        rows = np.array(rows_of(hypothesis, "branch"), dtype=int)
+        if len(rows) > 1 and not topology.bridge[rows].any() and topology.splits(rows):
+            total += _ISLANDING
         return float(total + _COINCIDENCE * max(len(groups) - 1, 0))
 
     def group(self, cause: Cause) -> Hypothesis:

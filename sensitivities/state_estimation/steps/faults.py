@@ -11,49 +11,75 @@ from sensitivities.state_estimation.steps.screen import Screen
 from sensitivities.state_estimation.steps.step import WEAKER, StepFrames
 
 _ROUGH = 0.2  # of a meter's step: the model's error, until a place says better
-_PASSES = 2  # each fits the likeliest bus, and screens all with that fit's covariance
+_MAX_PLACES = 10  # the likeliest buses are fitted in turn, until one fits and a new screen agrees
+_DEEPEST = 2.5  # p.u.; a dip is at most 1, but the machines' reactances are known only roughly
+_LOCATED = 2.0  # mean squared residual, in variances, up to which a place is believed
+_LITTLE_TRUST, _UNKNOWN_DIP = 0.1, 0.2  # otherwise: in the costs, and the dip at any machine
 _TRUST = 0.7  # in the costs of places, since machines are less linear in a fault than modelled
 # What a fault of five cycles does to a machine whose voltage it takes away wholly.
 _ROTOR_ADVANCE, _FLUX_DECAY = 0.3, 0.2  # radians, and share of the EMF
 _FIVE_CYCLES_S = 0.1  # from the first faulted frame to the first sound one
-_REACH = 0.01  # of the deepest dip, felt by every machine through the swing's first tenth second
+_REACH = 0.007  # a dip that stands for what every machine feels of the swing's first tenth second
 
 
 def locate_fault(frames: StepFrames, causes: Causes) -> Fault:
     """Weigh a fault at every bus and on every branch, against the step into the fault."""
-    step = frames.onset()
-    evidence, topology = Evidence(step, causes, Machines), causes.start.fit.network.topology
+    step, topology = frames.onset(), causes.start.fit.network.topology
+    evidence = Evidence(step, causes, Machines)
     unchanged = fit_step(evidence, frozenset())
     assert unchanged is not None  # the state before the fault solves these equations
-    best, covariance = unchanged, unchanged.covariance + np.diag((_ROUGH * step.change) ** 2)
-    at_bus, midway = Screen(unchanged, covariance).fault_places()
-    for _ in range(_PASSES):
-        likeliest = frozenset([Cause("fault", int(at_bus.argmin()))])
-        if likeliest != best.prediction.hypothesis and (fit := fit_step(evidence, likeliest)):
-            best = fit
-            at_bus, midway = Screen(unchanged, fit.prediction.covariance).fault_places()
-    along = (
-        -_TRUST / 2 * np.array([at_bus[topology.branch_from], midway, at_bus[topology.branch_to]])
-    )
+    rough = unchanged.covariance + np.diag((_ROUGH * step.change) ** 2)
+    at_bus, midway = Screen(unchanged, rough).fault_places()
+    fits: dict[int, StepFit | None] = {}
+    best, candidates = None, np.argsort(at_bus, kind="stable")[:_MAX_PLACES].tolist()
+    while candidates:
+        bus = candidates.pop(0)
+        if bus not in fits:
+            fits[bus] = fit = _fault_at(evidence, bus)
+            if fit is not None and (best is None or fit.cost < best.cost):
+                best = fit
+                at_bus, midway = Screen(unchanged, fit.prediction.covariance).fault_places()
+                is_good = fit.misfit < _LOCATED
+                candidates = [int(at_bus.argmin()), *([] if is_good else candidates)]
+
+    is_located = best is not None and best.misfit < _LOCATED
+    trust = _TRUST if is_located else _LITTLE_TRUST
+    along = np.array([at_bus[topology.branch_from], midway, at_bus[topology.branch_to]])
+    duration = max(frames.fault_seconds / _FIVE_CYCLES_S, 1)
     return Fault(
-        branches=_normalised(logsumexp(along, axis=0)),
-        buses=_normalised(-_TRUST / 2 * at_bus),
-        emf_moves=_emf_moves(best, frames.fault_seconds / _FIVE_CYCLES_S),
+        is_located=is_located,
+        branches=_normalised(logsumexp(-trust / 2 * along, axis=0)),
+        buses=_normalised(-trust / 2 * at_bus),
+        emf_moves=_emf_moves(best or unchanged, duration, _REACH if is_located else _UNKNOWN_DIP),
     )
+
+
+def _fault_at(evidence: Evidence, bus: int) -> StepFit | None:
+    """The fit of a fault at a bus, if the dip there is as deep as any that is metered."""
+    fit = fit_step(evidence, frozenset([Cause("fault", bus)]))
+    step, at = evidence.step, evidence.causes.start.equations.readings
+    metered = -step.change[step.rows >= at["Vm"].start].min(initial=0) / WEAKER
+    return (
+        fit if fit is not None and max(metered / 2, _REACH) < _dips(fit)[bus] < _DEEPEST else None
+    )
+
+
+def _dips(fit: StepFit) -> Floats:
+    """How far the whole fault lowers each voltage, in p.u."""
+    start = fit.prediction.response.start
+    magnitude = fit.prediction.state[start.equations.states["Vm"]]
+    return (np.abs(start.voltage) - magnitude) / WEAKER
 
 
 def _normalised(log_likelihood: Floats) -> Floats:
     return -2 * (log_likelihood - logsumexp(log_likelihood))
 
 
-def _emf_moves(fit: StepFit, duration: float) -> tuple[np.ndarray, ...]:
+def _emf_moves(fit: StepFit, duration: float, least_dip: float) -> tuple[np.ndarray, ...]:
     """A rotor gains on the MW that it cannot deliver, and its flux falls with its voltage."""
-    prediction, start = fit.prediction, fit.prediction.response.start
-    magnitude = prediction.state[start.equations.states["Vm"]]
-    dip = ((np.abs(start.voltage) - magnitude) / WEAKER).clip(0, 1)
+    start = fit.prediction.response.start
     size = start.fit.network.topology.at_buses(start.unit_size).clip(1)
-    change = prediction.power - (start.generation(start.fit.network) - start.load)
+    change = fit.prediction.power - (start.generation(start.fit.network) - start.load)
     unloaded = (-change.real / WEAKER / size).clip(-1, 1)
-    dip, duration = dip + _REACH * dip.max(), max(duration, 1)
-    advance = _ROTOR_ADVANCE * duration**2
+    dip, advance = _dips(fit).clip(0, 1) + least_dip, _ROTOR_ADVANCE * duration**2
     return advance * dip, advance * unloaded / 2, 1j * _FLUX_DECAY * duration * dip

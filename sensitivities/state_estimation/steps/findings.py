@@ -117,7 +117,10 @@ def step_faults(fit: StepFit, time: float) -> list[str]:
                 f"{name} ({change:,.4g} against {change - fit.residual[at]:,.4g} {unit})"
             )
     if not readings and fit.misfit <= _NO_FIT:
-        return []
+        fault = fit.prediction.evidence.causes.fault
+        if fault is None or fault.is_located:
+            return []
+        return [f"The fault cleared at {time:.3f} s fits no place, so what it opened is in doubt."]
     return [
         f"The step at {time:.3f} s fits no hypothesis: no outage, closure, unit trip or impedance "
         f"explains the change in {listing(readings, 5) if readings else 'the meters as a whole'}."

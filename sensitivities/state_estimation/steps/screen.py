@@ -10,6 +10,7 @@ from sensitivities.state_estimation.steps.response import bus_columns
 
 _SOLVED_BRANCHES = 50  # the best by direction alone, whose size is then worked out too
 _ANY_SIZE = 4.0  # times a branch's flow; the dipole of an outage is flow / (1 - PTDF)
+_WRONG_SIGN = 20.0  # the cost of a fault that would have to inject Mvar
 _SIZE_ERROR = 0.15  # of a linear prediction
 # MW through a branch, Mvar through it, and Mvar into both ends, as columns over Pf, Pt, Qf, Qt.
 _TRANSFERS = np.array([[1.0, 0, 0], [-1, 0, 0], [0, 1, 1], [0, -1, 1]])
@@ -56,7 +57,11 @@ class Screen:
         pattern = self.causes.pattern("fault", np.arange(buses), self.prediction.state)
         effect = self._effect(pattern, buses)
         midway = (effect[topology.branch_from] + effect[topology.branch_to]) / 2
-        return self._weigh(effect), self._weigh(midway)
+        at_bus, on_branch = (
+            self._weigh(each) + _WRONG_SIGN * (each[:, :, 1] @ self._residual > 0)
+            for each in (effect, midway)
+        )
+        return at_bus, on_branch
 
     def _by_direction(self, rows: Ints) -> Floats:
         """The cost of any change of roughly the right size in each branch's flows."""

@@ -17,6 +17,7 @@ from sensitivities.state_estimation.supply import Supply, bridges_to
 NOTHING: Hypothesis = frozenset()
 # In units of -2 log(probability).
 CLOSE = 6.0  # a runner-up within this is no less than a twentieth as likely
+_CLOSE_BRANCH = 9.2  # a hundredth, for another branch: naming it costs little, and missing it much
 _SCREEN_ERROR = 14.0  # how far the linear screen may misjudge a cost
 _LIKELIER_RESPONSE = 10.0  # for the response that goes with how the loads fluctuate
 _MAX_PASSES = 5
@@ -43,7 +44,16 @@ class Explanation:
     def rivals(self) -> list[Hypothesis]:
         """The other hypotheses that the meters leave possible, likeliest first."""
         least = self.costs[self.best]
-        return [h for h, cost in self.costs.items() if h != self.best and cost < least + CLOSE]
+        return [
+            hypothesis
+            for hypothesis, cost in self.costs.items()
+            if hypothesis != self.best
+            and cost < least + (_CLOSE_BRANCH if self._swaps_a_branch(hypothesis) else CLOSE)
+        ]
+
+    def _swaps_a_branch(self, hypothesis: Hypothesis) -> bool:
+        differing = hypothesis ^ self.best
+        return len(hypothesis) == len(self.best) and all(c.kind == "branch" for c in differing)
 
     @property
     def log_odds(self) -> float:
