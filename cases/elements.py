@@ -10,7 +10,7 @@ import numpy as np
 from cases.arrays import Floats, Ints, Mask, Objects
 from cases.table import Table, column, row_numbers
 
-LOAD_BUS, VOLTAGE_BUS, SLACK_BUS, ISOLATED_BUS = 1, 2, 3, 4
+LOAD_BUS, VOLTAGE_BUS, SLACK_BUS, ISOLATED_BUS = 1, 2, 3, 4  # MATPOWER's PQ, PV, REF and NONE
 RESERVE_DIRECTIONS = ("up", "down")
 
 

@@ -14,7 +14,8 @@ USUAL_MINUTES = 5.0  # of a real-time market, for intervals whose labels do not 
 MINUTES_A_DAY = 1440.0
 MINUTE = pd.Timedelta(minutes=1)
 HOUR = pd.Timedelta(hours=1)
-# A step between stamps is a gap in the data if it is longer than both of these.
+# A step between stamps is a gap in the data if it is longer than both of these: four hours, and
+# three times the median step.
 _GAP_MINUTES, _GAP_MEDIANS = 240, 3
 # Clocks go forward on a Sunday of these months, north and south, and land on 02:00 to 04:00.
 _CLOCK_CHANGE_MONTHS, _CLOCK_CHANGE_HOURS, _SUNDAY = (3, 4, 9, 10), (2, 3, 4), 6

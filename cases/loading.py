@@ -1,4 +1,4 @@
-"""Cases in and out: the one door for names, files and other tools' objects."""
+"""Loading a case from a name, a file or another tool's network, and writing one."""
 
 import logging
 import os

@@ -13,17 +13,23 @@ from cases.arrays import Floats, Ints, Mask, Sparse, selector
 from cases.elements import ISOLATED_BUS, SLACK_BUS
 from cases.parts import CaseParts
 
+_UNLIMITED_MW = 1e9  # stands for an infinite Pmax, so that plants can still be ranked by size
+
 
 @dataclass(frozen=True, eq=False)
 class Topology:
-    """Connections by 0-based position. "Live" means in service, in an island that has supply."""
+    """How the elements of a case are connected, as arrays in its row order.
+
+    Buses go by 0-based position here, not by number. An element is "live" if it is energised: in
+    service, and in an island that has supply.
+    """
 
     branch_from: Ints
     branch_to: Ints
     generator_bus: Ints
     link_from: Ints
     link_to: Ints
-    island: Ints  # of each bus, counted from 0; -1 for a dead bus
+    island: Ints  # of each bus, counted from 0; -1 if it is de-energised
     slack: Ints  # the slack bus of each island
     live_branch: Mask
     live_generator: Mask
@@ -33,8 +39,8 @@ class Topology:
 
     def with_in_service(self, generators: Mask, storage: Mask) -> Topology:
         """The same network and islands, with only these units and stores in service."""
-        for worked_out_once in ("membership", "incidence", "far_sides"):
-            getattr(self, worked_out_once)
+        for cached in ("membership", "incidence", "far_sides"):
+            getattr(self, cached)  # filled before the copy is made, so that all copies share it
         switched = copy(self)
         vars(switched).update(
             live_generator=generators & self.live_bus[self.generator_bus],
@@ -71,7 +77,7 @@ class Topology:
         return csr_array((weights[members.indices], members.indices, members.indptr), members.shape)
 
     def island_sum(self, values: Floats) -> Floats:
-        """For each bus, the sum of a bus quantity over its island; 0 at a dead bus."""
+        """For each bus, the sum of a bus quantity over its island; 0 if it is de-energised."""
         return np.append(self.membership @ values, 0.0)[self.island]
 
     def at_buses(self, unit_values: Floats) -> Floats:
@@ -114,7 +120,11 @@ class Topology:
 
     @cached_property
     def far_sides(self) -> tuple[Ints, Ints, Ints]:
-        """A place for each bus, and the first and last place of the buses beyond each bridge."""
+        """Which buses each bridge would cut off from the slack bus.
+
+        Returns each bus's place in a depth-first order, and for each bridge the first and the last
+        place of the buses beyond it. In that order they stand together.
+        """
         _, _, order, parent = self._depth_first_walk
         place = np.full(len(parent), -1)
         place[order] = np.arange(len(order))
@@ -156,10 +166,10 @@ def find_topology(case: CaseParts) -> Topology:
     island[live] = np.unique(part[live], return_inverse=True)[1]
 
     # The file's slack leads if a unit stands there; otherwise the largest plant or a link does.
-    rank = np.zeros(count)
+    rank = np.zeros(count)  # 2 with a unit, 1 with only a link or a store
     rank[np.r_[link_from[linked], link_to[linked], store_bus[storing]]] = 1
     rank[unit_bus[online]] = 2
-    capacity = np.bincount(unit_bus[online], units.max_mw[online].clip(0, 1e9), count)
+    capacity = np.bincount(unit_bus[online], units.max_mw[online].clip(0, _UNLIMITED_MW), count)
     declared = (rank == 2) & (buses.type == SLACK_BUS)
     best_first = np.lexsort((np.where(declared, 0, -capacity), -rank, ~declared))
     best_first = best_first[live[best_first]]

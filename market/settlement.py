@@ -45,8 +45,8 @@ class Settlement:
         and `profit`. `start_cost` is a part of `cost`, and `make_whole` a part of `profit`. A bid
         has negative revenue and cost, and its profit is its consumer surplus.
     links
-        By `link`: `revenue`, which is what it delivers less what it takes, each at its LMP; `cost`
-        and `profit`.
+        By `link`: `from_bus`, `to_bus`, `mw`, `revenue`, `cost` and `profit`. Its revenue is what
+        it delivers less what it takes, each at its LMP.
     rents
         By `constraint`: `kind`, `monitored`, `outage`, `component` and `shadow_price`; the `rent`
         that the prices collect; and `shadow_value`, the shadow price times the constraint's value.

@@ -32,7 +32,7 @@ log = logging.getLogger("gridclear.cases")
 # The library's reserve is a hard limit. At this $/MW, a tenth of a MW short for an hour costs
 # more than most starts, and any shortage more than shedding as much load.
 SHORTAGE_PRICE = 100_000.0
-_MINUTES = 60.0
+_PERIOD_MINUTES = 60.0  # PGLib-UC's periods are hours, and its ramps are MW a period
 _SYSTEM_FIELDS = "time_periods demand reserves thermal_generators renewable_generators"
 _RENEWABLE_FIELDS = "name power_output_minimum power_output_maximum"
 _THERMAL_NUMBERS = (
@@ -85,7 +85,7 @@ class PglibSeries:
         if self.zone in case.reserve_zones:
             row = np.array([case.reserve_zones.index(self.zone)])
             cells.append(Change("reserve_zones", "requirement_mw", row, self.reserve_mw[:, None]))
-        intervals = Intervals(pd.Index(np.arange(1, hours + 1)), np.full(hours, _MINUTES))
+        intervals = Intervals(pd.Index(np.arange(1, hours + 1)), np.full(hours, _PERIOD_MINUTES))
         return intervals, [Overlay(case.name, OWN_TOPIC, intervals, tuple(cells))]
 
 
@@ -238,8 +238,8 @@ def _thermal_columns(unit: _Record) -> dict[str, Any]:
         "max_mw": max_mw,
         "output_mw": given["power_output_t0"] * is_on,
         "offer": _offer(unit, min_mw, max_mw),
-        "ramp_up_mw_per_min": up_mw / _MINUTES,
-        "ramp_down_mw_per_min": down_mw / _MINUTES,
+        "ramp_up_mw_per_min": up_mw / _PERIOD_MINUTES,
+        "ramp_down_mw_per_min": down_mw / _PERIOD_MINUTES,
         "startup_ramp_mw": min(given["ramp_startup_limit"], min_mw + up_mw),
         "shutdown_ramp_mw": min(given["ramp_shutdown_limit"], min_mw + down_mw),
         "min_up_hours": given["time_up_minimum"],

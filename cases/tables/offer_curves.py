@@ -9,7 +9,7 @@ from cases.offers import ROUNDING_MW, Offer, Piecewise, Polynomial
 from cases.tables.reading.sheet import Sheet
 
 
-class Curves:
+class OfferCurves:
     """The price columns of a sheet. Steps are (rows, pairs), so that a row may hold several."""
 
     def __init__(self, sheet: Sheet) -> None:
@@ -80,7 +80,7 @@ class Curves:
 
 
 def steps_end_mw(
-    curves: Curves, rows: Ints, offer: Piecewise, limits_mw: tuple[float, float], unit: int
+    curves: OfferCurves, rows: Ints, offer: Piecewise, limits_mw: tuple[float, float], unit: int
 ) -> float:
     """Where a unit's steps end. Steps that may have been meant in another way are reported."""
     sheet, row, anchored = curves.sheet, rows[-1], not np.isnan(curves.start[rows]).all()

@@ -17,7 +17,7 @@ from cases.overlays import Overlay
 from cases.series import Change
 from cases.tables.element_columns import BUS, GENERATOR, generator_column
 from cases.tables.intervals import ROW_INTERVAL_COLUMNS, read_row_intervals
-from cases.tables.offer_curves import Curves, steps_end_mw
+from cases.tables.offer_curves import OfferCurves, steps_end_mw
 from cases.tables.reading import limits
 from cases.tables.reading.cells import key_of
 from cases.tables.reading.columns import Column
@@ -135,7 +135,7 @@ def read_offers(case: Case, table: TableSource, timing: Timing) -> list[Overlay]
     groups = groups_of(zip(interval.tolist(), units.tolist(), strict=True))
     if key_of(sheet.title("price")) == "cost" and len(groups) < len(units):
         sheet.report(None, "cost may be in $/MWh or a total in $/h; give each step's price")
-    stated = _Stated(case, Curves(sheet))
+    stated = _Stated(case, OfferCurves(sheet))
     if (interval == _WHOLE_RUN).any() and intervals is not None:
         sheet.check()  # or rows with an unreadable time would count for the whole run
 
@@ -179,7 +179,7 @@ class _Stated:
     """What a table states: `values[column][interval, unit]`, and what is worth a warning."""
 
     case: Case
-    curves: Curves
+    curves: OfferCurves
     values: dict[str, dict[tuple[int, int], Any]] = field(default_factory=lambda: defaultdict(dict))
     offered_mw: dict[int, float] = field(default_factory=dict)  # by unit, where it is below Pmax
     remarks: dict[str, set[int]] = field(default_factory=lambda: defaultdict(set))

@@ -49,7 +49,7 @@ _KINDS |= {"unit": "generator", "gen": "generator", "hvdc": "link", "battery": "
 
 
 @dataclass(frozen=True, eq=False)
-class Outages:
+class OutageSchedule:
     """The rows of one table: what each takes out or derates, and from when to when.
 
     `start` and `end` are positions in `times`, or -1 for an open end. `rating_mw` is 0 for an
@@ -64,7 +64,7 @@ class Outages:
     rating_mw: Floats
 
 
-def read_outages(case: Case, table: TableSource, timing: Timing) -> Outages:
+def read_outages(case: Case, table: TableSource, timing: Timing) -> OutageSchedule:
     """Each row's elements, `start`, `end` and `rating_mw`. The caller checks the sheet."""
     sheet = read_sheet(table, "outages", _COLUMNS)
     if not any(name in sheet for name in (*_NOUNS, "from_bus", "element")) and "name" in sheet:
@@ -86,10 +86,10 @@ def read_outages(case: Case, table: TableSource, timing: Timing) -> Outages:
                 f"{texts[0][row]}; correct one, and note that the end is not included"
             ),
         )
-    return Outages(sheet, elements, times, start, end, np.nan_to_num(rating_mw))
+    return OutageSchedule(sheet, elements, times, start, end, np.nan_to_num(rating_mw))
 
 
-def outage_overlays(case: Case, tables: Sequence[Outages], run: Intervals) -> list[Overlay]:
+def outage_overlays(case: Case, tables: Sequence[OutageSchedule], run: Intervals) -> list[Overlay]:
     """What the outages of all tables do in each interval. Where they overlap, the lowest holds.
 
     Times that do not fit the run are reported on their sheets, which the caller checks.
@@ -177,7 +177,7 @@ def _times(sheet: Sheet, timing: Timing) -> tuple[pd.Index, Ints, Ints]:
     return times, codes[:count], codes[count:]
 
 
-def _during(outages: Outages, run: Intervals) -> tuple[Mask, list[str]]:
+def _during(outages: OutageSchedule, run: Intervals) -> tuple[Mask, list[str]]:
     """Whether each row touches each interval, (rows, intervals); and notes on poor fits."""
     sheet, times = outages.sheet, on_clock_of(run, outages.times)
     if (axis := _common_axis(outages, times, run)) is None:
@@ -202,7 +202,7 @@ def _during(outages: Outages, run: Intervals) -> tuple[Mask, list[str]]:
 
 
 def _common_axis(
-    outages: Outages, times: pd.Index, run: Intervals
+    outages: OutageSchedule, times: pd.Index, run: Intervals
 ) -> tuple[Floats, Floats, Floats] | None:
     """The table's times, and the run's starts and ends, as numbers; None if they are unlike."""
     sheet, labels, order = outages.sheet, run.labels, np.arange(len(run), dtype=float)

@@ -21,7 +21,7 @@ from cases.series import Series
 from cases.series_building import build_series, highest, overlay_of
 from cases.series_validation import validate_series
 from cases.tables.forecasts import read_availability, read_commitment, read_loads
-from cases.tables.outages import Outages, outage_overlays, read_outages
+from cases.tables.outages import OutageSchedule, outage_overlays, read_outages
 from cases.tables.reading.sheet import NoRowsError
 from cases.tables.regions import RegionMap, read_region_map
 from cases.tables.times import Timing, start_position
@@ -181,7 +181,7 @@ def _series(
     case: Case,
     own: Intervals | None,
     overlays: list[Overlay],
-    outages: Sequence[Outages],
+    outages: Sequence[OutageSchedule],
     span: Span,
     timing: Timing,
 ) -> Series:

@@ -13,7 +13,7 @@ from cases.offers import Offer, Piecewise, Polynomial
 
 log = logging.getLogger("gridclear.cases")
 
-PIECEWISE, POLYNOMIAL = 1, 2
+PIECEWISE, POLYNOMIAL = 1, 2  # the MODEL column of gencost
 
 
 def read_costs(mpc: Fields, key: str, count: int) -> tuple[list[Offer | None], Floats]:

@@ -15,7 +15,8 @@ from cases.errors import InputError
 from cases.formats.matpower.from_struct import case_from_struct
 from cases.formats.matpower.reading import struct_of_variables
 
-_HEADER_BYTES, _COMPRESSED = 128, 15
+_HEADER_BYTES = 128  # of a level 5 MAT-file; the last two give the byte order
+_COMPRESSED = 15  # miCOMPRESSED, the type tag of a variable packed with zlib
 
 
 def read_mat_case(path: Path, source: str) -> Case:

@@ -11,7 +11,7 @@ from cases.arrays import Floats, Ints, Mask, Objects
 from cases.errors import InputError
 from cases.intervals import HOUR, MINUTE, Intervals, gap_notes, steps_between, steps_without_gaps
 from cases.tables import clock_changes
-from cases.tables.operators.published import Published
+from cases.tables.operators.published import OperatorTable
 from cases.tables.operators.publishers import HOUR_ACROSS, TIME_OF_DAY, UNKNOWN, zone_in
 from cases.tables.reading.cells import flag_of, for_each, shown
 from cases.tables.reading.numbers import parse_numbers
@@ -26,7 +26,7 @@ _REPEAT_MARK = re.compile(r" ?(?:dst|\*)$", re.IGNORECASE)
 _MARKET_MINUTES = 5.0  # of a lone end stamp that is off the hour
 
 
-class _Rows(NamedTuple):
+class _RowTimes(NamedTuple):
     """Each row's start, which is NaT where the clocks skip it, and its length if that is known."""
 
     starts: pd.DatetimeIndex
@@ -35,7 +35,7 @@ class _Rows(NamedTuple):
 
 
 def read_published_times(
-    table: Published, timing: Timing, subjects: Ints, values: Floats
+    table: OperatorTable, timing: Timing, subjects: Ints, values: Floats
 ) -> RowIntervals:
     """The intervals of a table with a row for each, and a note on how they were read.
 
@@ -46,7 +46,7 @@ def read_published_times(
     return clock.intervals(clock.rows())
 
 
-def read_hours_across(table: Published, timing: Timing, values: Floats) -> RowIntervals:
+def read_hours_across(table: OperatorTable, timing: Timing, values: Floats) -> RowIntervals:
     """The intervals of a table with a column for each hour.
 
     `values` and `of_row` are (rows, those columns). A day may leave empty an hour that it lacks.
@@ -71,14 +71,16 @@ def read_hours_across(table: Published, timing: Timing, values: Floats) -> RowIn
 class _Clock:
     """The steps of reading times, which share the table, its zone and the remarks for the note."""
 
-    def __init__(self, table: Published, timing: Timing, subjects: Ints, is_empty: Mask) -> None:
+    def __init__(
+        self, table: OperatorTable, timing: Timing, subjects: Ints, is_empty: Mask
+    ) -> None:
         self.table, self.sheet, self.timing, self.subjects = table, table.sheet, timing, subjects
         self.publisher = table.publisher or UNKNOWN
         self.is_empty = is_empty
         self.row_of = np.arange(len(subjects))
         self.clock_name = self.date_remark = ""
 
-    def rows(self) -> _Rows:
+    def rows(self) -> _RowTimes:
         """By the best time columns that the table has."""
         table, at = self.table, self.table.at
         if "start" in at:
@@ -100,7 +102,7 @@ class _Clock:
         local = self._stamps(unmarked, "hour_ending").round("min") - HOUR
         return self._hours(local, repeated, "hour_ending")
 
-    def hours_ending(self, dates: Objects, texts: Objects, meaning: str) -> _Rows:
+    def hours_ending(self, dates: Objects, texts: Objects, meaning: str) -> _RowTimes:
         """From dates and hours such as 7, 07:00 or 02X, which is the repeat of hour 2."""
         found = for_each(texts, _HOUR.fullmatch, object)
         for k in np.flatnonzero([not match or int(match[1]) > 25 for match in found])[:20]:
@@ -121,7 +123,7 @@ class _Clock:
             self._report(k, "hour 25 needs a whole day on which the clocks go back, and their zone")
         return self._hours(days + pd.to_timedelta(hours, unit="h"), repeated, meaning, counted)
 
-    def intervals(self, rows: _Rows) -> RowIntervals:
+    def intervals(self, rows: _RowTimes) -> RowIntervals:
         """The distinct intervals in order, on the run's clock."""
         self.sheet.check()
         starts, name = rows.starts, self.sheet.name
@@ -142,7 +144,7 @@ class _Clock:
         gaps = gap_notes(labels, name) if minutes is not None and len(labels) > 1 else ()
         return RowIntervals(Intervals(labels, minutes, (note, *gaps)), of_row)
 
-    def _starts(self, meaning: str) -> _Rows:
+    def _starts(self, meaning: str) -> _RowTimes:
         """From starts, with any ends that follow them in the cell or in a column."""
         table = self.table
         halves = for_each(self._dated(meaning), lambda text: [*_RANGE.split(text, 1), ""], object)
@@ -157,7 +159,7 @@ class _Clock:
         elif "end" in table.at and zone_in(table.title("end")) == zone_in(title):
             ends = self._stamps(table.text("end"), "end")
         else:
-            return _Rows(starts, None, f"{title} starts each interval")
+            return _RowTimes(starts, None, f"{title} starts each interval")
         if (ends.tz is None) != (local.tz is None):
             raise InputError(f"{self.sheet.name}: only some stamps have a zone; write all alike.")
         minutes = ((ends - local) / MINUTE).to_numpy()
@@ -166,15 +168,15 @@ class _Clock:
             minutes = np.where(np.isin(minutes - usual, (-60, 60, -1440)), usual, minutes)
         for k in np.flatnonzero(minutes <= 0)[:20]:
             self._report(k, "the interval ends no later than it starts; correct it")
-        return _Rows(starts, minutes, f"{title} starts each interval, and its end is stated")
+        return _RowTimes(starts, minutes, f"{title} starts each interval, and its end is stated")
 
-    def _ends(self, meaning: str) -> _Rows:
+    def _ends(self, meaning: str) -> _RowTimes:
         """An interval runs to its stamp from the one before. The first is like its neighbour."""
         ends = self._placed(self._stamps(self._dated(meaning), meaning), meaning, True)
         distinct, title = ends.dropna().unique().sort_values(), self.table.title(meaning)
         is_hourly = bool((distinct.minute == 0).all())
         if self.publisher.stamps == "end if sub-hourly" and is_hourly:
-            return _Rows(ends, np.full(len(ends), 60.0), f"{title} starts each hour")
+            return _RowTimes(ends, np.full(len(ends), 60.0), f"{title} starts each hour")
         if self.timing.minutes is not None or len(distinct) < 2:
             lone = self.timing.minutes or (60.0 if is_hourly else _MARKET_MINUTES)
             lengths = np.full(len(distinct) + 1, lone)
@@ -185,7 +187,7 @@ class _Clock:
             lengths = np.r_[steps[0], steps]
         minutes = lengths[distinct.get_indexer(ends)]
         starts = ends - pd.to_timedelta(minutes, unit="min").round("us")
-        return _Rows(starts, minutes, f"{title} ends each interval")
+        return _RowTimes(starts, minutes, f"{title} ends each interval")
 
     def _hours(
         self,
@@ -193,7 +195,7 @@ class _Clock:
         repeated: Mask,
         meaning: str,
         counted: pd.DatetimeIndex | None = None,
-    ) -> _Rows:
+    ) -> _RowTimes:
         """From the local start of each hour. `counted` are the starts that are known already."""
         zone = self._zone(meaning)
         if zone is not None and local.tz is None:
@@ -215,7 +217,7 @@ class _Clock:
         reading = "hours are named by their ends"
         if minutes < 60:
             reading += f" and split into {minutes:g} minutes"
-        return _Rows(starts, np.full(len(starts), minutes), reading)
+        return _RowTimes(starts, np.full(len(starts), minutes), reading)
 
     def _dated(self, meaning: str) -> Objects:
         """A column's stamps. Times of day get the date beside them, or that above the header."""

@@ -11,7 +11,7 @@ from cases.arrays import Floats, Objects
 from cases.errors import InputError, listing
 from cases.intervals import Intervals
 from cases.tables.operators.clock import read_hours_across, read_published_times
-from cases.tables.operators.published import Published, Titles
+from cases.tables.operators.published import OperatorTable, Titles
 from cases.tables.operators.publishers import title_key
 from cases.tables.profiles import Profile
 from cases.tables.reading import limits
@@ -46,7 +46,9 @@ _NOT_LOADS = ("NG", "TI")  # the EIA's net generation and total interchange
 _ACTUAL_SERIES = ("D", "ACTUAL", "DF")  # the EIA's demand, CAISO's, and the EIA's forecast
 
 
-def published_loads(table: Published, timing: Timing, is_known: Callable[[str], bool]) -> Profile:
+def published_loads(
+    table: OperatorTable, timing: Timing, is_known: Callable[[str], bool]
+) -> Profile:
     """The loads in an operator's table. Of an actual load and a forecast, the actual one.
 
     `is_known` says whether the case, or the user's map, has a region of some name.
@@ -103,7 +105,7 @@ def _usual_name(name: str, is_known: Callable[[str], bool]) -> str:
     return name[3:] if name.startswith(".Z.") and not is_known(name) else name
 
 
-def _leave_out_subtotals(table: Published, is_known: Callable[[str], bool]) -> None:
+def _leave_out_subtotals(table: OperatorTable, is_known: Callable[[str], bool]) -> None:
     """Drop the sums of some of the regions, unless the case has them or there is nothing else."""
     regions = table.text("region")
     sums = [n for n in pd.unique(regions) if _SUBTOTALS.fullmatch(key_of(n)) and not is_known(n)]
@@ -112,7 +114,7 @@ def _leave_out_subtotals(table: Published, is_known: Callable[[str], bool]) -> N
         table.sheet.keep(~is_sum)
 
 
-def _keep_one_series(table: Published) -> None:
+def _keep_one_series(table: OperatorTable) -> None:
     """Where rows of several series are mixed, keep the actual load, or the latest forecast."""
     sheet, series = table.sheet, table.text("series")
     wanted = next((name for name in _ACTUAL_SERIES if name in set(series)), None)
@@ -133,7 +135,7 @@ def _keep_one_series(table: Published) -> None:
         )
 
 
-def _load_columns(table: Published) -> tuple[list[int], Objects]:
+def _load_columns(table: OperatorTable) -> tuple[list[int], Objects]:
     """The columns of loads, and the region that each one's title names, or "" for the total."""
     sheet, titles = table.sheet, table.sheet.header.titles
     if "region" not in table.at:
@@ -172,7 +174,7 @@ def _region_in(title: str, measure: str) -> str:
     return ""
 
 
-def _to_mw(table: Published, positions: list[int], minutes: Floats) -> Floats:
+def _to_mw(table: OperatorTable, positions: list[int], minutes: Floats) -> Floats:
     """What turns each column into MW. Energy is spread over its interval's `minutes`."""
     units = [unit_of(table.unit(k)) or ("power", 1.0) for k in positions]
     for k, (dimension, _) in zip(positions, units, strict=True):
@@ -184,7 +186,7 @@ def _to_mw(table: Published, positions: list[int], minutes: Floats) -> Floats:
 
 
 def _without_empty_ends(
-    table: Published, intervals: Intervals, mw: Floats
+    table: OperatorTable, intervals: Intervals, mw: Floats
 ) -> tuple[Intervals, Floats]:
     """Without the first and last intervals that have no load, as hours still to come have not."""
     stated = np.flatnonzero(~np.isnan(mw).all(axis=1))

@@ -15,7 +15,7 @@ from cases.intervals import Intervals
 from cases.spelling import folded
 from cases.tables.intervals import INTERVAL_COLUMNS, read_intervals, read_title_intervals
 from cases.tables.operators.clock import read_hours_across, read_published_times
-from cases.tables.operators.published import Published, Titles, open_published
+from cases.tables.operators.published import OperatorTable, Titles, open_published
 from cases.tables.operators.publishers import title_key
 from cases.tables.reading import limits
 from cases.tables.reading.cells import for_each, key_of, shown
@@ -134,7 +134,7 @@ def read_prices(source: TableSource, *, time_zone: str | None = None) -> pd.Data
     return prices
 
 
-def _cells(table: Published, timing: Timing) -> _Cells:
+def _cells(table: OperatorTable, timing: Timing) -> _Cells:
     """The figures of whichever layout the table has."""
     sheet, at, count = table.sheet, table.at, len(table.sheet)
     locations = _locations(table)
@@ -176,7 +176,7 @@ def _cells(table: Published, timing: Timing) -> _Cells:
     return _flattened(found_times[0], found_times[1][:, None], location, part, values)
 
 
-def _has_empty_times(table: Published) -> bool:
+def _has_empty_times(table: OperatorTable) -> bool:
     """Whether it is like the gridstatus_lmp.csv of a run without stamps, in order of time."""
     return "start" in table.at and not table.text("start").any()
 
@@ -190,7 +190,7 @@ def _flattened(
     return _Cells(intervals, *flat)
 
 
-def _prices_at(table: Published, positions: list[int]) -> Floats:
+def _prices_at(table: OperatorTable, positions: list[int]) -> Floats:
     """Columns per MWh, whatever energy their titles price."""
     name, count = table.sheet.name, len(table.sheet) * len(positions)
     limits.require_within(name, count, limits.TABLE_CELLS, "prices")
@@ -202,7 +202,7 @@ def _prices_at(table: Published, positions: list[int]) -> Floats:
     return table.numbers(positions) * [size if kind == "price" else 1.0 for kind, size in units]
 
 
-def _locations(table: Published) -> Objects:
+def _locations(table: OperatorTable) -> Objects:
     """Each row's place. A name that several nodes share gets the node's id or type in brackets."""
     if "location" not in table.at:
         zones = re.findall(r"\b[a-zA-Z]{3}\|[^\n]+", "\n".join(table.sheet.header.titles))
@@ -239,14 +239,14 @@ def _places_and_parts(titles: Objects) -> tuple[Objects, Ints]:
     return _spelled_alike(np.array([match[1] for match in found if match], dtype=object)), parts
 
 
-def _without_unit(table: Published, position: int) -> str:
+def _without_unit(table: OperatorTable, position: int) -> str:
     """A location from a title such as "bus 4" or "ALDER ($/MWh)"."""
     name, unit = table.sheet.header.name_and_unit(position)
     title = name if unit_of(unit) else table.sheet.header.titles[position]
     return re.sub(r"^(?:bus|node|lmp)[ _:]*(?=\d+$)", "", title, flags=re.IGNORECASE)
 
 
-def _with_parts_that_add_up(table: Published, prices: pd.DataFrame) -> pd.DataFrame:
+def _with_parts_that_add_up(table: OperatorTable, prices: pd.DataFrame) -> pd.DataFrame:
     """Prices with congestion that adds to the LMP, and energy as the rest where it is not given."""
     name = table.sheet.name
     rest = prices["lmp"] - prices["energy"] - prices["loss"]

@@ -60,8 +60,11 @@ _OTHER_TIMES = "localtimestamp.*|updatetime|lastchanged|dateshort|time(from|to)"
 
 
 @dataclass
-class Published:
-    """`at` holds the position of each meaning's column. `notes` say how the table was read."""
+class OperatorTable:
+    """A load or price table as an operator published it.
+
+    `at` holds the position of each meaning's column. `notes` say how the table was read.
+    """
 
     sheet: Sheet
     publisher: Publisher | None
@@ -117,7 +120,7 @@ def open_published(
     topic: str,
     titles: Titles,
     plain_columns: Mapping[str, Column],
-) -> Published:
+) -> OperatorTable:
     """Read a table. If no operator published it, its sheet knows the `plain_columns`."""
     titles = {**TIME_TITLES, **titles}
     known = re.compile("|".join(pattern for patterns in titles.values() for pattern in patterns))
@@ -144,7 +147,7 @@ def open_published(
         )
         if (first := next(matches, None)) is not None:
             at[meaning] = first
-    table = Published(sheet, publisher, at)
+    table = OperatorTable(sheet, publisher, at)
     if publisher is not None:
         _keep_data(table, keys)
     return table
@@ -169,7 +172,7 @@ def _has_only_an_operators_times(titles: Sequence[str], plain: Vocabulary) -> bo
     )
 
 
-def _keep_data(table: Published, keys: list[str]) -> None:
+def _keep_data(table: OperatorTable, keys: list[str]) -> None:
     """Leave out a footer, and rows that are tagged as no data or marked as replaced."""
     sheet = table.sheet
     if (k := tag_column(sheet.header)) is not None:

@@ -33,7 +33,7 @@ log = logging.getLogger("gridclear.tables")
 SEPARATORS = ",;\t|"
 # A block is small beside memory, and large enough for pandas to parse at full speed.
 BLOCK_CHARACTERS = 8_000_000
-_BLOCK_LINES = 50_000
+_BLOCK_LINES = 50_000  # parsed at a time; it bounds the memory where lines are short
 _TOP_CHARACTERS = 500_000  # searched for the header, unless that is fewer than ten lines
 
 

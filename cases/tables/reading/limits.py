@@ -1,12 +1,12 @@
-"""How large a table may be. Each limit lies well above real use."""
+"""How large a table may be. Each limit stops a damaged file before it exhausts the memory."""
 
 from cases.errors import InputError
 
 TABLE_BYTES = 1_000_000_000  # of a table that is read whole; a recording has no such limit
-TABLE_ROWS = 20_000_000
-TABLE_CELLS = 100_000_000
-LINE_CHARACTERS = 32_000_000
-COLUMNS = 1_000_000
+TABLE_ROWS = 20_000_000  # a year of hours at 2,000 buses, with a row for each
+TABLE_CELLS = 100_000_000  # 800 MB of numbers
+LINE_CHARACTERS = 32_000_000  # 32 for each of the most columns
+COLUMNS = 1_000_000  # ten channels at each of 100,000 buses
 TITLE_ROWS = 100  # filled rows that may stand above the header
 WORKBOOK_BYTES = 500_000_000  # once unpacked
 VALUES_IN_MEMORY = 500_000_000  # of a recording or a series, at 8 bytes each

@@ -35,7 +35,7 @@ def is_contingency_file(source: Any) -> bool:
 
 def read_contingency_file(case: Case, source: str | Path) -> tuple[Contingency, ...]:
     """The contingencies in a .con file. Any line that is not understood is refused."""
-    reader, problems = _Reader(case), Problems()
+    reader, problems = _StatementReader(case), Problems()
     for number, line in enumerate(read_lines(find_file(source)), 1):
         try:
             if len(line) > MAX_LINE_CHARACTERS:
@@ -56,7 +56,7 @@ def read_contingency_file(case: Case, source: str | Path) -> tuple[Contingency, 
     return tuple(reader.finished.values())
 
 
-class _Reader:
+class _StatementReader:
     """Takes a file's statements in turn. `name` is that of the contingency that is open."""
 
     def __init__(self, case: Case) -> None:

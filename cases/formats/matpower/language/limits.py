@@ -3,7 +3,7 @@
 import math
 
 MAX_NESTING = 40  # brackets, fields and `if` blocks inside one another
-MAX_TABLE_CELLS = 25_000_000
+MAX_TABLE_CELLS = 25_000_000  # of one matrix: 200 MB of numbers
 MAX_TOTAL_CELLS = 200_000_000  # computed or copied by all of a file's statements
 MAX_TOKENS = 2_000_000  # outside table rows of plain numbers and names
 
