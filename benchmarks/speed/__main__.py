@@ -1,7 +1,7 @@
 """Run the speed benchmarks, and print their tables as Markdown.
 
     pip install -e ".[benchmarks]"
-    python -m benchmarks.speed [peers] [tight] [large] [ac] [day] [scaling]
+    python -m benchmarks.speed [peers] [tight] [large] [ac] [large_ac] [day] [start] [scaling]
 
 Times are wall seconds to build, solve and price, after imports and reading.
 """
@@ -13,6 +13,7 @@ from functools import partial
 from benchmarks.speed import tools
 from benchmarks.speed.day import day
 from benchmarks.speed.scaling import scaling
+from benchmarks.speed.start_up import start
 from benchmarks.speed.timing import Timing, measure
 from benchmarks.speed.tools import Problem
 
@@ -96,9 +97,14 @@ def large() -> None:
     alone(["case_ACTIVSg25k", "case_ACTIVSg70k"], {})
 
 
+def large_ac() -> None:
+    alone(["case_ACTIVSg25k", "case_ACTIVSg70k"], {"sensitivities": "ac"})
+
+
 def ac() -> None:
     show("Case", "DC", "AC", "Ratio", header=True)
-    for name in (PGLIB + "2383wp_k", "case2383wp", "case_ACTIVSg2000", "case_ACTIVSg10k"):
+    names = ("case_ACTIVSg2000", PGLIB + "2869_pegase", "case2869pegase", "case_ACTIVSg10k")
+    for name in names:
         flat, full = (
             measure(tools.gridclear, Problem(name, {"sensitivities": source}), PATIENCE)
             for source in ("dc", "ac")
@@ -107,7 +113,9 @@ def ac() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (peers, tight, large, ac, day, scaling)}
+    parts = {
+        part.__name__: part for part in (peers, tight, large, ac, large_ac, day, start, scaling)
+    }
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"No part {', '.join(unknown)}; choose from {', '.join(parts)}.")
     for name in sys.argv[1:] or parts:
