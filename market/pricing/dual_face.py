@@ -5,13 +5,14 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from cases.arrays import Floats, Mask
+from cases.arrays import Floats, Ints, Mask
 from market.pricing.freedom import (
     Entries,
     free_directions,
-    independent_rows,
     is_nonzero,
     joined_to,
+    separate_parts,
+    sufficient_equations,
 )
 from market.solvers.least_norm import least_norm
 from market.solvers.simplex import Columns, Simplex
@@ -76,6 +77,20 @@ class DualFace:
     @cached_property
     def _simplex(self) -> Simplex:
         return Simplex(self._time_limit)
+
+    @cached_property
+    def _part(self) -> Ints:
+        every_column, every_row = (np.ones(count, dtype=bool) for count in self._matrix.shape)
+        return separate_parts(Entries.of(self._matrix, every_column, every_row), len(self.rows))
+
+    def largest_in_part(self, change: Floats) -> Floats:
+        """For each of `rows`, the largest change among the duals that are tied to it.
+
+        Rounding spreads only that far. Two islands' duals, for example, are seldom tied.
+        """
+        largest = np.zeros(self._part.max() + 1)
+        np.maximum.at(largest, self._part, np.abs(change))
+        return largest[self._part]
 
     def is_surely_constant(self, direction: Floats) -> bool:
         """Whether the equations alone fix `direction @ change`, as they do for twin circuits.
@@ -142,10 +157,6 @@ def _needed(entries: Entries, is_equation: Mask, is_moved: Mask) -> Entries:
 
     Branches in series can trade their prices, and thousands of units all say only that.
     """
-    equations, needed = entries.where(is_equation[entries.equation]), is_moved & ~is_equation
-    if len(equations.value):
-        rows, down = np.unique(equations.equation, return_inverse=True)
-        across = np.unique(equations.unknown, return_inverse=True)[1]
-        dense = sparse.coo_array((equations.value, (down, across))).toarray()
-        needed[rows[independent_rows(dense)]] = True
+    needed = is_moved & ~is_equation
+    needed[sufficient_equations(entries.where(is_equation[entries.equation]))] = True
     return entries.where(needed[entries.equation])

@@ -12,6 +12,7 @@ from cases.arrays import Floats, Ints, Mask, Sparse
 _ZERO = 1e-9  # MW per MW; a smaller entry is rounding
 _DEPENDENT = 1e-8  # of a unit's length; what is left of a column that the others explain
 _WORTH_SPLITTING = 500  # entries; a smaller core is factorised faster whole
+_MAX_CELLS_PER_ENTRY = 20  # a dense QR of sparser equations costs more than leaving some out saves
 
 
 class Entries(NamedTuple):
@@ -37,6 +38,13 @@ class Entries(NamedTuple):
     def transposed(self) -> "Entries":
         """With equations and unknowns swapped."""
         return Entries(self.unknown, self.equation, self.value)
+
+    def dense(self) -> tuple[Ints, Ints, Floats]:
+        """The equations and the unknowns that have entries, and the matrix of only those."""
+        rows, down = np.unique(self.equation, return_inverse=True)
+        columns, across = np.unique(self.unknown, return_inverse=True)
+        cells = np.bincount(across * len(rows) + down, self.value, len(rows) * len(columns))
+        return rows, columns, cells.reshape(len(columns), len(rows)).T
 
 
 def free_directions(entries: Entries, unknowns: Mask) -> Floats:
@@ -70,10 +78,21 @@ def is_nonzero(values: Floats) -> Mask:
     return (np.abs(values[:, 0]) > _ZERO) | (np.abs(values[:, 1]) > _ZERO)
 
 
-def independent_rows(matrix: Floats) -> Ints:
-    """Rows from which all the others follow."""
-    triangle, pivots = linalg.qr(matrix.T, mode="r", pivoting=True, check_finite=False)
-    return pivots[: np.count_nonzero(np.abs(np.diag(triangle)) > _DEPENDENT)]
+def sufficient_equations(entries: Entries) -> Ints:
+    """Equations from which all the others follow. Sparse ones, such as ramps give, are all kept."""
+    equations, unknowns = np.unique(entries.equation), np.unique(entries.unknown)
+    if len(equations) * len(unknowns) >= _MAX_CELLS_PER_ENTRY * len(entries.value):
+        return equations
+    _, pivots, rank = _pivoted_qr(entries.transposed().dense()[2])
+    return equations[pivots[:rank]]
+
+
+def _pivoted_qr(matrix: Floats) -> tuple[Floats, Ints, int]:
+    """R, the order of its columns, and how many are independent. The matrix is overwritten."""
+    triangle, pivots = linalg.qr(
+        matrix, mode="r", pivoting=True, overwrite_a=True, check_finite=False
+    )
+    return triangle, pivots, int(np.count_nonzero(np.abs(np.diag(triangle)) > _DEPENDENT))
 
 
 @lru_cache(maxsize=8)
@@ -85,11 +104,11 @@ def joined_to(entries: Entries, seeds: Mask) -> Mask:
     """The seeds, and the unknowns that share an equation with one, directly or through others."""
     if seeds[entries.unknown].all():
         return seeds
-    part = _parts(entries, len(seeds))
+    part = separate_parts(entries, len(seeds))
     return np.isin(part, part[seeds])
 
 
-def _parts(entries: Entries, unknowns: int) -> Ints:
+def separate_parts(entries: Entries, unknowns: int) -> Ints:
     """A label for each unknown, shared by those that equations join."""
     size = unknowns + entries.equation.max(initial=0) + 1
     ends = (entries.unknown.astype(np.int32), (unknowns + entries.equation).astype(np.int32))
@@ -109,18 +128,12 @@ def _solve_core(core: Entries, directions: Floats) -> None:
     """Make the unknowns that depend on the others meet the equations, by a QR of each part."""
     groups = [np.arange(len(core.value))]
     if len(core.value) > _WORTH_SPLITTING:
-        part = _parts(core, core.unknown.max() + 1)[core.unknown]
+        part = separate_parts(core, core.unknown.max() + 1)[core.unknown]
         order = np.argsort(part, kind="stable")
         groups = np.split(order, np.flatnonzero(np.diff(part[order])) + 1)
     for own in groups:
-        columns, across = np.unique(core.unknown[own], return_inverse=True)
-        rows, down = np.unique(core.equation[own], return_inverse=True)
-        cells = np.bincount(across * len(rows) + down, core.value[own], len(rows) * len(columns))
-        dense = cells.reshape(len(columns), len(rows)).T
-        triangle, pivots = linalg.qr(
-            dense, mode="r", pivoting=True, overwrite_a=True, check_finite=False
-        )
-        rank = int(np.count_nonzero(np.abs(np.diag(triangle)) > _DEPENDENT))
+        _, columns, dense = core.where(own).dense()
+        triangle, pivots, rank = _pivoted_qr(dense)
         dependent, chosen = columns[pivots[:rank]], columns[pivots[rank:]]
         directions[dependent] = 0
         if len(dependent) and len(chosen):

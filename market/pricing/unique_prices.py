@@ -101,12 +101,12 @@ class _Lmps:
                 direction += self.direction(t, weights)
             if self._face.is_surely_constant(direction):
                 break
-            ends = self._face.furthest(direction), self._face.furthest(-direction)
+            span = self._face.furthest(direction) - self._face.furthest(-direction)
+            noise = _SAME_PRICE + _ROUNDING * self._face.largest_in_part(span)
             change, more = np.zeros(self._rows), False
-            change[self._face.rows] = ends[0] - ends[1]
-            noise = _SAME_PRICE + _ROUNDING * np.abs(change).max()
+            change[self._face.rows] = span / noise  # so that a move of 1 may be only rounding
             for t in self._moving:
-                moved = np.abs(self._maps[t].lmp(change[self._maps[t].rows])) > noise
+                moved = np.abs(self._maps[t].lmp(change[self._maps[t].rows])) > 1
                 more |= bool((moved & ~found[t]).any())
                 found[t] |= moved
         return found

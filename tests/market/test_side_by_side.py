@@ -7,6 +7,7 @@ import pytest
 import gridclear as gc
 from cases.series import Change
 from market.algorithm import rolling, side_by_side
+from tests.market.small_markets import one_bus, unit
 
 PLAIN = {"security": "none", "ramps": "none"}
 
@@ -51,3 +52,13 @@ def test_every_table_is_that_of_the_intervals_cleared_one_by_one(seed, monkeypat
     for name in ("intervals", "prices", "dispatch", "buses", "flows", "links", "constraints"):
         pd.testing.assert_frame_equal(getattr(together, name), getattr(alone, name), atol=1e-5)
     pd.testing.assert_frame_equal(together.shift_factors, alone.shift_factors, atol=1e-9)
+
+
+def test_an_hour_with_no_supply_leaves_the_other_hours_their_prices():
+    """Its price has no upper bound, which must not hide a range of five cents in another copy."""
+    case = one_bus(unit(50, 10.0), unit(50, 10.05))
+    available_mw = np.tile([[50, 50], [0, 0]], (8, 1))
+    series = gc.Series(pd.RangeIndex(16), np.full((16, 1), 50), available_mw)
+    result = gc.clear(case, "dc", loads=series, **PLAIN)
+    assert result.prices.lmp.tolist() == pytest.approx([10.05, 10_000] * 8)
+    assert result.buses.price_not_unique.all()
