@@ -73,7 +73,8 @@ class EventLedger:
 
         One that was seen to return is not among them.
         """
-        tables = {"branch": detection.case.branches, "generator": detection.case.generators}
+        case = detection.case
+        in_service = {"branch": case.branches.in_service, "generator": case.generators.in_service}
         closed = {(e.noun, e.row) for e in _entries(self.pending(detection.events))}
         last = {(e.noun, e.row): e for e in self._logged if e.kind not in _NO_SWITCHING}
         return [
@@ -81,7 +82,7 @@ class EventLedger:
             for (noun, row), entry in last.items()
             if row is not None
             and entry.kind != "closure"
-            and tables[noun].in_service[row - 1]
+            and in_service[noun][row - 1]
             and (noun, row) not in closed
         ]
 
