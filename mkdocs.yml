@@ -51,6 +51,7 @@ plugins:
           paths: [.]
           options:
             preload_modules: [cases, sensitivities, contingency, market]
+            extensions: [dataclasses, docs/hooks/default_values.py]
             docstring_style: numpy
             docstring_section_style: list
             filters: ["!^_"]

@@ -17,6 +17,20 @@ import gridclear
 from gridclear.cli import COMMANDS, app
 
 HELP_COLUMNS = 100  # as wide as the manual's other code blocks
+# What the exports take or return, though `gridclear` does not export it, by the title of its page.
+TYPES = {
+    "Elements and tables": "cases.arguments",
+    "Sources and options": "gridclear.arguments",
+    "CaseSource": "cases.loading.CaseSource",
+    "UserBlock": "market.formulation.custom.user_block.UserBlock",
+    "Relinearising": "sensitivities.provider.Relinearising",
+    "SensitivityMatrix": "sensitivities.provider.SensitivityMatrix",
+    "Attribution": "gridclear.results.attribution.Attribution",
+    "Estimate": "sensitivities.regression.estimate.Estimate",
+    "StreamHealth": "sensitivities.measurements.stream.health.StreamHealth",
+}
+# The base class of `Result` describes the columns of its tables, so it follows on the same page.
+RESULT_TABLES = "::: market.clearing.Clearing\n    options:\n      members: false\n"
 # Code blocks, headings and links are matched too, so that a code span inside one is left alone.
 NAME_OR_OTHER = re.compile(
     r"^[ ]*```.*?^[ ]*```$ | ^\#[^\n]* | \[[^\]\n]*\]\( | `(?P<name>gc\.\w+|gridclear[ ]\w+)`",
@@ -45,8 +59,9 @@ def page_of_name() -> dict[str, str]:
     return exports | {f"gridclear {name}": command_path(name) for name in COMMANDS}
 
 
-def export_page(name: str) -> str:
-    return f"::: gridclear.{name}\n    options:\n      heading_level: 1\n"
+def docstring_page(path: str) -> str:
+    page = f"::: {path}\n    options:\n      heading_level: 1\n"
+    return f"{page}\n{RESULT_TABLES}" if path == "gridclear.Result" else page
 
 
 def command_page(name: str) -> str:
@@ -60,7 +75,11 @@ def command_page(name: str) -> str:
 
 def on_files(files: Files, config: MkDocsConfig) -> None:
     for name in gridclear.__all__:
-        files.append(File.generated(config, export_path(name), content=export_page(name)))
+        page = docstring_page(f"gridclear.{name}")
+        files.append(File.generated(config, export_path(name), content=page))
+    for title, path in TYPES.items():
+        page = docstring_page(path)
+        files.append(File.generated(config, f"reference/api/types/{title}.md", content=page))
     for name in COMMANDS:
         files.append(File.generated(config, command_path(name), content=command_page(name)))
 

@@ -16,6 +16,7 @@ GENERATED = {
     "Functions": "reference/api/functions/",
     "Classes": "reference/api/classes/",
     "Modules": "reference/api/modules/",
+    "Types": "reference/api/types/",
 }
 
 

@@ -82,7 +82,7 @@ class UserBlock(ScalarBlock):
     """
 
     def offer(self, **names: Any) -> None:
-        """Make these available as attributes."""
+        """Make these available as attributes. The market calls this before `extend`."""
         self._offered, self._read = _Offered(names), set[str]()
 
     @property
