@@ -29,6 +29,7 @@ _QUIETEST = {
     "Va": 0.002,
     "Vm": 2e-4,
 }
+_MEDIAN_MARGIN = 1.2  # on the median of a few moves, which may be small by chance
 _NEARBY = np.arange(2, 14)  # frames on one side that say how lively a channel is at the time
 _BLOCK_ENTRIES = 200_000  # readings worked on at once, which bounds the memory
 
@@ -123,10 +124,10 @@ def _jumps(values: Floats, quietest: Floats) -> Floats:
     surprise = score.copy()
     for side in (-_NEARBY, _NEARBY - 1):
         around = nearby(roughness, side)
-        local = size / np.fmax(1.2 * known_median(around), 1e-12)
+        local = size / np.fmax(_MEDIAN_MARGIN * known_median(around), 1e-12)
         surprise = np.where(np.isfinite(around).sum(axis=0) < 4, surprise, np.fmin(surprise, local))
     faint = surprise > _FAINT_JUMP
-    weights = (score**2 * faint, (surprise > _JUMP / 1.2) & (score > _JUMP), faint)
+    weights = (score**2 * faint, (surprise > _JUMP / _MEDIAN_MARGIN) & (score > _JUMP), faint)
     return np.array([np.bincount(at + 1, weight, len(values)) for weight in weights], dtype=float)
 
 
@@ -175,8 +176,9 @@ def _is_fault(values: Floats, voltages: Floats, start: int, settled: int) -> boo
         return False
     middle = (start + settled - 1) // 2
     if voltages.size:
-        dips = _dip(voltages, start - 1, middle), _dip(voltages, settled, middle)
-        return min(dips) > max(_FAULT_DIP_PU, max(dips) / 4)
+        lowest = max(range(start, settled), key=lambda frame: _dip(voltages, start - 1, frame))
+        dips = _dip(voltages, start - 1, lowest), _dip(voltages, settled, lowest)
+        return min(dips) > max(_FAULT_DIP_PU, max(dips) / 6)
     away, back = values[middle] - values[start - 1], values[settled] - values[middle]
     return bool(np.nansum(away * back) < -0.5 * np.nansum(away**2))
 

@@ -16,6 +16,7 @@ _RARITY = 8.0  # of any switching at all, on top of the choice of branch
 _TWIN = 4.0  # of a parallel circuit going with its twin
 _CLOSE = 6.0  # a runner-up within this is no less than a twentieth as likely
 _SCREEN_ERROR = 12.0  # how far the linear screen may misjudge a cost
+_RULED_OUT = 1e4  # of cutting off a bus whose meters show it to be energised
 _MAX_PASSES = 8  # each adds one switching, of a branch or two
 _MAX_RIVALS = 6  # each costs a full fit
 
@@ -87,6 +88,10 @@ class _Trials:
             network = switched(self.network, switching) if switching else self.network
             result = fit(self.problem, network, guess)
             cost = result.cost + self.supply.cost(network) + self._rarity(switching)
+            # A bus that goes dead drops out of the fit, which must not be a way to shed residuals.
+            goes_dead = self.network.topology.live_bus & ~network.topology.live_bus
+            if self.supply.kept[goes_dead].any():
+                cost += _RULED_OUT
             if switching not in self.fits or cost < self.costs[switching]:
                 self.fits[switching], self.costs[switching] = result, cost
 

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from cases.arrays import Floats, Ints
+from sensitivities.state_estimation.equations import MIN_IMPEDANCE_PU
 from sensitivities.state_estimation.steps.causes import Cause, Pattern, flow_columns
 from sensitivities.state_estimation.steps.likelihood import StepFit, heavy_tailed
 from sensitivities.state_estimation.steps.response import bus_columns
@@ -11,6 +12,7 @@ from sensitivities.state_estimation.steps.response import bus_columns
 _SOLVED_BRANCHES = 50  # the best by direction alone, whose size is then worked out too
 _ANY_SIZE = 4.0  # times a branch's flow; the dipole of an outage is flow / (1 - PTDF)
 _WRONG_SIGN = 20.0  # the cost of a fault that would have to inject Mvar
+_LONG_LINE = 3.0  # times the median reactance; the dipole of a shorter branch grows as it shrinks
 _SIZE_ERROR = 0.15  # of a linear prediction
 # MW through a branch, Mvar through it, and Mvar into both ends, as columns over Pf, Pt, Qf, Qt.
 _TRANSFERS = np.array([[1.0, 0, 0], [-1, 0, 0], [0, 1, 1], [0, -1, 1]])
@@ -68,6 +70,9 @@ class Screen:
         start = self.causes.start
         flows = start.equations.flows(self.prediction.state).reshape(-1, 4)[rows]
         size = np.abs(flows).max(axis=1) + np.linalg.norm(start.flow_errors[rows, 0], axis=1)
+        # A short branch, such as a series capacitor, has a PTDF near 1 and so a far larger dipole.
+        reactance = np.abs(start.fit.network.branches.reactance_pu).clip(MIN_IMPEDANCE_PU)
+        size *= np.maximum(_LONG_LINE * np.median(reactance) / reactance[rows], 1)
         sigmas = size[:, None] * [_ANY_SIZE, _ANY_SIZE / 2, 0.2] + np.abs(flows @ _TRANSFERS)
         return self._weigh(self._flow_effect(_TRANSFERS * sigmas[:, None, :], rows))
 

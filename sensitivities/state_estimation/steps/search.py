@@ -3,8 +3,10 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.sparse import csgraph
 
 from cases.arrays import Floats
+from cases.case import Case
 from sensitivities.state_estimation.changes import SIDE
 from sensitivities.state_estimation.steps.causes import Cause, Causes, Hypothesis
 from sensitivities.state_estimation.steps.faults import locate_fault
@@ -23,6 +25,7 @@ _LIKELIER_RESPONSE = 10.0  # for the response that goes with how the loads fluct
 _MAX_PASSES = 5
 _MAX_CAUSES = 4
 _FIRST_FITS, _MAX_FITS = 3, 10  # after the first screen, and after each later one
+_MAX_IN_SERIES = 4  # a line in sections, with series capacitors, seldom has more
 _ROUGH = 0.1  # of a meter's step: the model's error, until a hypothesis says better
 _POOR_FIT = 1.3  # mean squared residual beyond which a further cause is looked for
 _SIMULATED_LOADS = 0.002  # real loads fluctuate less than this share from frame to frame
@@ -206,13 +209,15 @@ class _Trials:
         return [*found, frozenset(Cause("unit", row) for row in stopped)]
 
     def _neighbours(self, best: Hypothesis) -> list[Hypothesis]:
-        """What no screen proposes: a whole corridor or plant, and a bridge for an injection."""
+        """What no screen proposes: a corridor or plant, a branch in series, a bridge for a load."""
         network, found = self.causes.start.fit.network, []
         for cause in sorted(best):
             rest, group = best - {cause}, self.causes.group(cause)
             found.append(rest | group)
             if cause.kind == "branch":
                 found += [rest | {twin} for twin in sorted(group)]
+                for other in _in_series(network, cause.row):
+                    found += [rest | {Cause("branch", other)}, frozenset([Cause("branch", other)])]
             elif cause.kind in ("load", "unit"):
                 is_load = cause.kind == "load"
                 bus = cause.row if is_load else network.topology.generator_bus[cause.row]
@@ -225,6 +230,16 @@ class _Trials:
                 found += [rest | {Cause("branch", cause.row)}]
                 found += [rest | self.causes.group(Cause("branch", cause.row))]
         return found
+
+
+def _in_series(network: Case, branch: int) -> list[int]:
+    """The branches that continue this one through buses with no third branch, nearest first."""
+    topology = network.topology
+    ends = abs(topology.incidence).T.multiply(topology.live_branch).tocsr()
+    joints = ends[np.flatnonzero(ends.sum(axis=1) == 2)]
+    joints.eliminate_zeros()
+    chain = csgraph.breadth_first_order(joints.T @ joints, branch, return_predecessors=False)
+    return [int(row) for row in chain[1 : 1 + _MAX_IN_SERIES]]
 
 
 def _without_rejected(fit: StepFit) -> Floats:
