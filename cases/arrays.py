@@ -22,7 +22,7 @@ def selector(positions: Ints, size: int, weights: Floats | float = 1.0) -> Spars
     return csr_array((data, np.array(positions), np.arange(count + 1)), shape=(count, size))
 
 
-def from_entries(values: Floats, rows: Ints, columns: Ints, shape: tuple[int, int]) -> Sparse:
+def from_entries(values: np.ndarray, rows: Ints, columns: Ints, shape: tuple[int, int]) -> Sparse:
     """A matrix with these entries, summed where two share a place.
 
     SciPy's own way through the COO format costs five times as much for a small matrix.

@@ -12,6 +12,7 @@ from pyomo.core import Expression, Param, Var, quicksum
 from scipy import sparse
 
 from cases.arrays import Floats, entry_rows, from_dense
+from market.formulation.devices.device import by_row
 from market.formulation.injections import Injections
 from market.solvers.expressions import set_bounds, set_values
 from market.solvers.matrix_rows import MatrixRows, Rows
@@ -68,7 +69,7 @@ class HessianTerm:
             self._build(injections)
         ends = members.data * np.array([injections.lower, injections.upper])[:, members.indices]
         site, count = entry_rows(members), members.shape[0]
-        lower, upper = (np.bincount(site, mw, count) for mw in (ends.min(axis=0), ends.max(axis=0)))
+        lower, upper = by_row(site, ends.min(axis=0), count), by_row(site, ends.max(axis=0), count)
         shared, modes = self._shared, list(block.mode.values())
         set_bounds(block.site, lower[shared] - _ROOM_MW, upper[shared] + _ROOM_MW)
         block.site_total.set_rows(self._totals)

@@ -47,7 +47,7 @@ def solve_mixed_integer(
 def _best_of_all(form: StandardForm, solve_continuous: _Continuous) -> Solution:
     """Try every choice of the binaries."""
     relaxed, found = replace(form, integer=np.zeros_like(form.integer)), []
-    for choice in product((0, 1), repeat=np.count_nonzero(form.integer)):
+    for choice in product((0, 1), repeat=int(form.integer.sum())):
         lower, upper = form.lower.copy(), form.upper.copy()
         lower[form.integer] = upper[form.integer] = choice
         with suppress(InfeasibleError):

@@ -140,8 +140,10 @@ class Decomposition:
             upper=np.pad(joint.upper[outer], (2 * len(centre), count), constant_values=np.inf),
             cost=np.concatenate([*costs, joint.cost[self._inner] @ self._proposals]),
         )
-        sides = (np.append(side, np.ones(units)) for side in (joint.row_lower, joint.row_upper))
-        self._master.load(self._columns, matrix, *sides, options=_MASTER_OPTIONS)
+        lower, upper = (
+            np.append(side, np.ones(units)) for side in (joint.row_lower, joint.row_upper)
+        )
+        self._master.load(self._columns, matrix, lower, upper, options=_MASTER_OPTIONS)
         if basis is not None:
             basic = np.pad(basis[0], (0, matrix.shape[1] - len(basis[0])))
             self._master.start_from(basic, np.zeros_like(basic), basis[1])

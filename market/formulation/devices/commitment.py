@@ -113,7 +113,7 @@ class CommitmentDevice(Device):
             list(zip((rows[unit] + 1).tolist(), stops[stop].tolist(), strict=True)), bounds=(0, 1)
         )
         self._pairs, start = as_array(block.pair.values()), Sums.of(self.start)
-        paired, has_pairs = Sums.of(self._pairs, unit), (saving > 0).any(axis=0)
+        paired, has_pairs = Sums.of(self._pairs, unit), np.asarray((saving > 0).any(axis=0))
         add_rows(block, "one_stop", self.numbers, paired - start, where=has_pairs)
 
         dollars = coldest * start + units.shutdown_cost[rows] * Sums.of(self.stop)
