@@ -1,6 +1,6 @@
 """Immutable tables of named, typed columns."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import MISSING, Field, dataclass, field, fields, replace
 from functools import cache
 from numbers import Real
@@ -73,8 +73,13 @@ class Table:
         self.__dict__.update(state)
         self.__post_init__()  # pickling drops the read-only flags
 
+    @classmethod
+    @cache  # a run asks for a table's length and columns in every interval, and `fields` is slow
+    def _column_names(cls) -> tuple[str, ...]:
+        return tuple(spec.name for spec in fields(cls))
+
     def __len__(self) -> int:
-        return len(getattr(self, _column_names(type(self))[0]))
+        return len(getattr(self, self._column_names()[0]))
 
     def __eq__(self, other: object) -> bool:
         return other is self or (
@@ -103,7 +108,7 @@ class Table:
 
     def columns(self) -> dict[str, np.ndarray]:
         """Return every column's array by its name."""
-        return {name: getattr(self, name) for name in _column_names(type(self))}
+        return {name: getattr(self, name) for name in self._column_names()}
 
     @property
     def labels(self) -> Ints:
@@ -228,11 +233,3 @@ class Table:
 
     def _repr_html_(self) -> str:
         return str(self.to_frame().to_html(max_rows=12))
-
-
-def _names_of_fields(kind: type[Table]) -> tuple[str, ...]:
-    return tuple(spec.name for spec in fields(kind))
-
-
-# A run asks for a table's length and columns in every interval, and `fields` is slow.
-_column_names: Callable[[type[Table]], tuple[str, ...]] = cache(_names_of_fields)
