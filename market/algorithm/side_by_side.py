@@ -29,7 +29,9 @@ from sensitivities.models.dc import DC
 from sensitivities.provider import Provider
 
 _BUSES = 1_200  # in the large case; beyond this, its limit rows cost more than is saved
+_UNITS = 3_000  # likewise; with more, the solver's time outweighs Python's
 _MAX_COPIES = 48
+_MIN_COPIES = 4  # fewer save too little to pay for copying and unfolding
 _MIN_WINDOWS = 4  # of copies; a shorter run does not repay the large model
 _BUS_COLUMNS = ("number", "bus", "from_bus", "to_bus")
 # The table whose rows a kind of constraint names. The other kinds name a bus.
@@ -58,12 +60,14 @@ def copies_for(
         and case.topology.live_bus.all()
         and all(change.table == "generators" for change in horizon.series.changes)
     )
-    copies = min(_BUSES // len(case.buses), _MAX_COPIES, intervals // _MIN_WINDOWS)
-    return copies if is_plain and copies >= _MIN_WINDOWS else 1
+    fitting = min(_BUSES // len(case.buses), _UNITS // len(case.generators), _MAX_COPIES)
+    copies = min(fitting, intervals // _MIN_WINDOWS)
+    return copies if is_plain and copies >= _MIN_COPIES else 1
 
 
 def clear_side_by_side(horizon: Horizon, positions: Ints, copies: int) -> Iterator[Outcome]:
     """The outcome of the interval at each of these positions."""
+    # The last window is filled up with copies of the last interval, which are not published.
     padded = np.append(positions, np.full(-len(positions) % copies, positions[-1]))
     case = _copied_case(horizon.case, copies)
     settings = replace(horizon.settings, ramps="none")
