@@ -44,7 +44,7 @@ class Entries(NamedTuple):
         rows, down = np.unique(self.equation, return_inverse=True)
         columns, across = np.unique(self.unknown, return_inverse=True)
         cells = np.bincount(across * len(rows) + down, self.value, len(rows) * len(columns))
-        return rows, columns, cells.reshape(len(columns), len(rows)).T
+        return rows, columns, cells.astype(float, copy=False).reshape(len(columns), len(rows)).T
 
 
 def free_directions(entries: Entries, unknowns: Mask) -> Floats:

@@ -160,9 +160,9 @@ class ConstraintRows:
     """The active members of an ordinary, linear Pyomo constraint."""
 
     def __init__(self, component: Any) -> None:
-        members = {index: member for index, member in component.items() if member.active}
-        self._names, terms, sides, constants = list(members), [], [], []
-        for member in members.values():
+        active = {index: member for index, member in component.items() if member.active}
+        self._names, terms, sides, constants = list(active), [], [], []
+        for member in active.values():
             lower, body, upper = member.to_bounded_expression()
             constant, linear, square = _terms(body)
             assert not square[0], f"{member.name} is not linear"

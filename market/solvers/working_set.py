@@ -36,7 +36,11 @@ class WorkingSet:
     """Has the methods of `Simplex`, and numbers rows as the whole program does.
 
     A limit row is `a @ x - relief <= upper`. Its relief is a penalised column that stands in no
-    other kind of row, though several limits may share it.
+    other kind of row, though several limits may share it. A row is in one of three states:
+
+        held        in HiGHS
+        paid        left out as violated; its penalty is a cost on its variables
+        neither     left out as slack, or as less violated than the paid row that shares its relief
     """
 
     def __init__(self, time_limit: float) -> None:
@@ -58,39 +62,41 @@ class WorkingSet:
     def start_from(self, columns: Mask, at_upper: Mask, rows: Mask) -> None:
         """Propose a basis. The limits that it shows to be slack or violated start outside."""
         self._start = _Basis(columns, at_upper, rows)
-        self._leave_out(np.ones(len(rows), dtype=bool))
+        every_row = np.ones(len(rows), dtype=bool)
+        self._leave_out(is_settled=every_row, may_go=every_row)
 
     def add(self, columns: Columns, matrix: Sparse, lower: Floats, upper: Floats) -> None:
         """Add columns and then rows, and leave out the earlier rows that are settled."""
         assert self._start is not None and self._x is not None
-        earlier, new_rows = len(self._lower), np.ones(len(lower), dtype=bool)
-        new_columns = np.zeros(len(columns.cost), dtype=bool)
-        room = self._upper - self._matrix @ self._x
-        self._columns = Columns(*map(np.append, self._columns, columns))
-        layout = (self._matrix.data, self._matrix.indices, self._matrix.indptr)
-        widened = sparse.csr_array(layout, shape=(earlier, matrix.shape[1]))
-        self._matrix = sparse.vstack([widened, matrix], format="csr")
-        self._lower, self._upper = np.append(self._lower, lower), np.append(self._upper, upper)
-        self._start = _Basis(*map(np.append, self._start, (new_columns, new_columns, new_rows)))
-        self._held, self._paid = np.append(self._held, new_rows), np.append(self._paid, ~new_rows)
-        self._x, self._relief = np.append(self._x, new_columns), self._find_reliefs()
-
+        earlier = len(self._lower)
+        self._append(columns, matrix, lower, upper)
         is_new = np.arange(len(self._lower)) >= earlier
-        self._bring_back(~self._held & (self._relief < 0))
+        self._update_reliefs()
         self._bring_back(self._paid & self._sharing_relief_with(is_new))
-        from_limit = np.where(
-            self._start.rows, np.append(room, np.zeros(len(lower))), self._x[self._relief]
-        )
-        self._leave_out(from_limit > _SETTLED_MW, never=is_new)
+        room_mw, violation_mw = self._upper - self._matrix @ self._x, self._x[self._relief]
+        from_limit_mw = np.where(self._start.rows, room_mw, violation_mw)
+        self._leave_out(is_settled=from_limit_mw > _SETTLED_MW, may_go=~is_new)
         if self._is_passed:
             self._simplex.add(columns, matrix, lower, upper)
+
+    def _append(self, columns: Columns, matrix: Sparse, lower: Floats, upper: Floats) -> None:
+        """Extend the whole program. New columns stand at 0, and new rows are held and basic."""
+        assert self._start is not None and self._x is not None
+        no_column, every_row = np.zeros(len(columns.cost), bool), np.ones(len(lower), bool)
+        layout = (self._matrix.data, self._matrix.indices, self._matrix.indptr)
+        widened = sparse.csr_array(layout, shape=(len(self._lower), matrix.shape[1]))
+        self._matrix = sparse.vstack([widened, matrix], format="csr")
+        self._columns = Columns(*map(np.append, self._columns, columns))
+        self._lower, self._upper = np.append(self._lower, lower), np.append(self._upper, upper)
+        self._start = _Basis(*map(np.append, self._start, (no_column, no_column, every_row)))
+        self._held, self._paid = np.append(self._held, every_row), np.append(self._paid, ~every_row)
+        self._x = np.append(self._x, np.zeros(len(columns.cost)))
 
     def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
         """Give these columns new bounds."""
         self._columns.lower[columns], self._columns.upper[columns] = lower, upper
         self._simplex.set_bounds(columns, lower, upper)
-        self._relief = self._find_reliefs()
-        self._bring_back(~self._held & (self._relief < 0))
+        self._update_reliefs()
 
     def change_first(self, columns: Columns, row_values: Floats) -> None:
         """Change the first columns, and fix the first rows. None of them may be a limit's."""
@@ -119,7 +125,7 @@ class WorkingSet:
             paid, duals = np.flatnonzero(self._paid), np.zeros(len(self._held))
             relief = self._relief[paid]
             duals[self._held], duals[paid] = held_duals, -self._columns.cost[relief]
-            x[relief] = 0
+            x[relief] = 0  # so that the next line gives each paid row's violation
             x[relief] = (self._matrix @ x - self._upper)[paid]
             self._keep_basis(x)
             is_wrong = self._matrix @ x > self._upper + _FEASIBLE
@@ -148,18 +154,17 @@ class WorkingSet:
             self._simplex.start_from(columns, self._start.at_upper, self._start.rows[held])
         self._is_passed = True
 
-    def _leave_out(self, is_settled: Mask, never: Mask | None = None) -> None:
-        """Leave out the settled limits, if that is worth while.
+    def _leave_out(self, *, is_settled: Mask, may_go: Mask) -> None:
+        """Leave out the settled limits among those that may go, if that is worth while.
 
         A relief's violated row goes only if it alone sets that relief, and takes the others along.
         """
         assert self._start is not None
         relief, is_slack = self._relief, self._start.rows
-        may_go = self._held & (relief >= 0) & (True if never is None else ~never)
+        may_go = may_go & self._held & (relief >= 0)
         at_limit = np.bincount(relief[(relief >= 0) & ~is_slack], minlength=len(self._columns.cost))
-        paid = (
-            may_go & is_settled & ~is_slack & self._start.columns[relief] & (at_limit[relief] == 1)
-        )
+        sets_relief = ~is_slack & self._start.columns[relief] & (at_limit[relief] == 1)
+        paid = may_go & is_settled & sets_relief
         paid &= ~self._sharing_relief_with(self._held & ~may_go)
         going = may_go & ((is_settled & is_slack) | self._sharing_relief_with(paid))
         if np.diff(self._matrix.indptr) @ going >= _WORTH_LEAVING_OUT:
@@ -176,15 +181,23 @@ class WorkingSet:
     def _sharing_relief_with(self, rows: Mask) -> Mask:
         return (self._relief >= 0) & np.isin(self._relief, self._relief[rows])
 
+    def _update_reliefs(self) -> None:
+        """A column can cease to be a relief. Its rows are then no limits, and must be held."""
+        self._relief = self._find_reliefs()
+        self._bring_back(~self._held & (self._relief < 0))
+
     def _find_reliefs(self) -> Ints:
         """Each dense limit row's relief, and -1 for any other row."""
         matrix, (lower, upper, cost) = self._matrix, self._columns
         is_limit = (np.diff(matrix.indptr) >= _DENSE_ROW) & np.isneginf(self._lower)
-        entries = np.flatnonzero(((lower == 0) & np.isposinf(upper) & (cost > 0))[matrix.indices])
+        is_penalised = (lower == 0) & np.isposinf(upper) & (cost > 0)
+        entries = np.flatnonzero(is_penalised[matrix.indices])
         row, column = matrix.indptr.searchsorted(entries, "right") - 1, matrix.indices[entries]
-        is_plain = (matrix.data[entries] == -1) & np.isneginf(self._lower[row])
-        kept = ~np.isin(column, column[~is_plain])
+        # A relief does nothing but ease upper limits, one for one.
+        eases = (matrix.data[entries] == -1) & np.isneginf(self._lower[row])
+        kept = ~np.isin(column, column[~eases])
         row, column = row[kept], column[kept]
+        # All of its rows are dense, and have no second such column.
         kept = ~np.isin(column, column[~is_limit[row] | (np.bincount(row)[row] > 1)])
         relief = np.full(len(is_limit), -1)
         relief[row[kept]] = column[kept]
