@@ -56,7 +56,7 @@ class History:
         That step's events are rewritten. If they have been reported, they are undone instead.
         """
         network = rival.applied(self.network).with_branches(
-            [event.branch for event in closures], in_service=True
+            [event.branch for event in closures if event.branch], in_service=True
         )
         mistaken = [
             e
