@@ -99,9 +99,9 @@ class Configuration:
                 part = nearest
         return second + part
 
-    def announces_change(self, body: bytes) -> bool:
-        """Whether any PMU of a data frame flags a change of configuration."""
-        return any(body[start] & _CHANGE_BIT for start in self.block_starts[:-1])
+    def flagging_change(self, body: bytes) -> list[int]:
+        """The positions of the PMUs that flag a change of configuration in a data frame."""
+        return [k for k, start in enumerate(self.block_starts[:-1]) if body[start] & _CHANGE_BIT]
 
     def doubts(self) -> list[str]:
         """A sentence for each scaling that other programs would read in another way."""

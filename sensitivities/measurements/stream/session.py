@@ -42,7 +42,7 @@ class Session:
         self._requests = (Command.SEND_CFG2, Command.SEND_CFG3)[:: -1 if prefer_cfg3 else 1]
         self._sequencer = Sequencer(self.health, self.notices)
         self._held = Backlog[Frame]()
-        self._is_flagged = False  # whether the last data frame flagged a change
+        self._flagging: list[int] = []  # the PMUs that flagged a change in the last data frame
         self._last_fits = False  # whether it had the size that the configuration gives
         self._data_at = -math.inf
         self.restart(math.inf)  # nothing has been asked yet
@@ -110,7 +110,7 @@ class Session:
         self._last_fits = known is not None and len(frame.body) == known.data_size
         if self._asking_since is None and known is not None:
             # Devices differ on whether the flag rises or falls at the change, so both edges count.
-            if self._last_fits and known.announces_change(frame.body) == self._is_flagged:
+            if self._last_fits and known.flagging_change(frame.body) == self._flagging:
                 return self._sequencer.push(_sample(frame, known))
             self._asking_since, self._times_asked = now, 0
         self._held.add([frame])
@@ -131,6 +131,8 @@ class Session:
             return []
         if new != old:
             self._adopt(new)
+            if old is not None and old.data_size == new.data_size:
+                self._drop_ambiguous(new)
         self._asking_since = None
         return self._release_held(self.configuration, old)
 
@@ -142,6 +144,18 @@ class Session:
         self.health.pmus, self.health.frames_per_second = len(new.pmus), 1 / new.period
         for doubt in new.doubts():
             self.notices.add(doubt)
+
+    def _drop_ambiguous(self, new: Configuration) -> None:
+        """Of the frames that waited, keep those since the flags last moved.
+
+        Both configurations fit the earlier ones, and the change may have come after them.
+        """
+        waiting = self._held.take()
+        fitting = [frame for frame in waiting if len(frame.body) == new.data_size]
+        flags = [new.flagging_change(frame.body) for frame in fitting]
+        first = max((k + 1 for k, each in enumerate(flags) if each != flags[-1]), default=0)
+        self._held.add(fitting[first:])
+        self._held.dropped += len(waiting) - len(self._held)
 
     def _give_up_asking(self) -> list[Sample]:
         if len(self._held) and self._last_fits:
@@ -163,12 +177,12 @@ class Session:
             if (configuration := next(fitting, None)) is None:
                 unreadable += 1
             else:
-                self._is_flagged = configuration.announces_change(frame.body)
+                self._flagging = configuration.flagging_change(frame.body)
                 ready += self._sequencer.push(_sample(frame, configuration))
         if unreadable:
             self.health.unreadable += unreadable
             self.notices.add(
-                f"Frames that fit no configuration are lost: {self.health.unreadable:,} so far.",
+                f"Frames of no known configuration are lost: {self.health.unreadable:,} so far.",
                 "unreadable",
             )
         return ready

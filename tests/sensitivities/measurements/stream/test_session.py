@@ -1,5 +1,7 @@
 """The client's decisions, on a clock that the test turns; and a stream's names as channels."""
 
+import struct
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -191,3 +193,23 @@ def test_a_map_places_foreign_names(grid):
         channels_of(case, fewer, channels)
     table, _, said = channels_of(case, fewer, channels, strict=False)
     assert sorted(table) == ["Pd:2", "Pf:1", "Qf:1", "Va:1", "Vm:1"] and "no longer" in said
+
+
+def test_one_pmus_flag_is_heard_while_another_holds_its_own():
+    pmus = {"A": {"x": 1.0}, "B": {"y": 2.0}}
+
+    def flagged(number, first, second):
+        body = struct.pack(">H3fH3f", first << 10, 60, 0, 1, second << 10, 60, 0, 2)
+        return peers.frame(0, body, number)
+
+    session = started(pmus)
+    assert numbers(fed(session, flagged(0, 1, 0), peers.cfg2(pmus), flagged(1, 1, 0))) == [0, 1]
+    assert fed(session, flagged(2, 1, 1), now=2.0) == []
+    assert session.command(2.0) is Command.SEND_CFG2
+
+
+def test_frames_from_before_a_change_of_the_same_size_are_not_read_by_the_new_names():
+    session = started()
+    announcing = [peers.data(ONE, k, status=0x400) for k in (0, 1)]
+    samples = fed(session, *announcing, peers.data(ONE, 2), peers.cfg2({"A": {"z": 1.0}}))
+    assert (numbers(samples), session.health.unreadable) == ([2], 2)
