@@ -126,4 +126,4 @@ def _require_writable(out: str | os.PathLike[str]) -> None:
 
 def _report(notices: Notices) -> None:
     for notice in notices.take():
-        log.warning("%s", notice)
+        log.warning("%s", notice, extra={"recurs": True})

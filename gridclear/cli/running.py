@@ -90,6 +90,8 @@ class _Display(logging.Handler):
         if hasattr(record, "progress"):
             self._advance(getattr(record, "detail", ""), *record.progress)
         elif record.levelno >= logging.WARNING:
+            if hasattr(record, "recurs"):  # a stream's second stall is news, as its first was
+                self._warned.discard(record.getMessage())
             self.warn(record.getMessage())
 
     def warn(self, message: object, *_place: object) -> None:

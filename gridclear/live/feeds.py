@@ -42,7 +42,10 @@ class Feed(Protocol):
 
     @property
     def is_exhausted(self) -> bool:
-        """Whether the source has ended, and all its frames have been taken."""
+        """Whether the source has ended, and all its frames have been taken.
+
+        Raises `InputError` in place of True, if it ended because reading failed.
+        """
 
     def take(self, timeout: float) -> list[Recording]:
         """Some of the frames that wait, or that come within `timeout` seconds."""
@@ -90,7 +93,9 @@ class StreamFeed:
 
     @property
     def is_exhausted(self) -> bool:
-        return self._reader.has_ended and not len(self._reader.backlog)
+        backlog = self._reader.backlog
+        # Frames that wait come before any error, and the last may join while the end is asked for.
+        return not len(backlog) and self._reader.has_ended and not len(backlog)
 
     def take(self, timeout: float) -> list[Recording]:
         taken = []
@@ -155,6 +160,7 @@ class ReplayFeed:
             self.notices.add(note)
         self._last = self._first + (math.inf if seconds is None else seconds)
         self._began: float | None = None
+        self._error: InputError | None = None
 
     @property
     def seconds_waiting(self) -> float:
@@ -164,6 +170,8 @@ class ReplayFeed:
 
     @property
     def is_exhausted(self) -> bool:
+        if self._error is not None:
+            raise self._error
         return self._part is None or (self._due() == self._last < self._part.time[0])
 
     def take(self, timeout: float) -> list[Recording]:
@@ -177,7 +185,7 @@ class ReplayFeed:
             if not count:
                 break
             taken.append(replace(self._part[:count], start=None))
-            self._part = self._part[count:] if count < len(self._part) else next(self._parts, None)
+            self._part = self._part[count:] if count < len(self._part) else self._next_part()
         health = self.health
         if taken:
             health.state, health.latest = "live", float(taken[-1].time[-1])
@@ -197,6 +205,14 @@ class ReplayFeed:
     def close(self) -> None:
         self.health.state = "ended"
         getattr(self._parts, "close", lambda: None)()
+
+    def _next_part(self) -> Recording | None:
+        """A part that cannot be read ends the feed, but only after the frames before it."""
+        try:
+            return next(self._parts, None)
+        except InputError as error:
+            self._error = error
+            return None
 
     def _due(self) -> float:
         """The recording's time now."""

@@ -14,6 +14,7 @@ from cases.case import Case
 from cases.errors import GridclearError, InputError
 from gridclear.live.alarm import StepAlarm
 from gridclear.live.feeds import Feed
+from gridclear.live.freezing import FreezeCheck
 from gridclear.live.ledger import EventLedger
 from gridclear.live.market import LiveMarket
 from gridclear.live.memory import release_freed_memory
@@ -43,7 +44,7 @@ class WatchLoop:
     ) -> None:
         self._feed, self._market, self._every, self._say = feed, market, every, say
         self._ledger, self._no_events = EventLedger(), event_table(case, (), None)
-        self._alarm = StepAlarm()
+        self._alarm, self._freezing = StepAlarm(), FreezeCheck()
         self._frames = self._decided_frames = 0
         self._seconds = self._priced_seconds = math.nan  # of the latest frame; of the prices
         self._heard_at, self._due_at = math.nan, math.inf  # on the steady clock
@@ -65,18 +66,20 @@ class WatchLoop:
         )
 
     def updates(self, is_stopped: Callable[[], bool]) -> Iterator[LiveUpdate]:
-        """Raises the last failure at the end, if frames came and none was ever priced."""
-        while not self._feed.is_exhausted:
-            if is_stopped():
-                self._feed.stop()
-            for update in self._turn(is_stopped()):
-                self._report()
-                yield update
-            self._report()
-        for update in self._flush():
-            self._report()
-            yield update
-        self._report()
+        """Raises the last failure at the end, if frames came and none was ever priced.
+
+        If the feed fails, its error is raised once the frames before it have been decided.
+        """
+        try:
+            while not self._feed.is_exhausted:
+                if is_stopped():
+                    self._feed.stop()
+                yield from self._with_notices(self._turn(is_stopped()))
+        except InputError:
+            yield from self._with_notices(self._flush())
+            yield from self._with_notices(self._go_stale("the frames cannot be read"))
+            raise
+        yield from self._with_notices(self._flush())
         if self._last.result is None and self._failure is not None:
             raise self._failure
         if self._last.result is None and self._feed.health.frames and not is_stopped():
@@ -114,14 +117,14 @@ class WatchLoop:
             self._fail(error, "Estimation failed, and starts again")
             self._market.restart()
             self._decided_frames, self._is_flushed = self._frames, True
-            if len(
-                news := self._ledger.confirm(self._found)
-            ):  # the new tracker takes them as given
+            news = self._ledger.confirm(self._found)  # the new tracker takes them as given
+            if len(news):
                 yield self._updated(news)
             yield from self._go_stale("estimation failed")
             return
         self._frames, self._seconds = self._frames + len(frames), float(frames.time[-1])
         self._heard_at = time.monotonic()
+        self._freezing.observe(frames)
         self._reschedule(frames, has_event=bool(len(confirmed)))
         self._is_flushed = False
         if len(confirmed) and len(news := self._ledger.confirm(confirmed)):
@@ -168,15 +171,23 @@ class WatchLoop:
             return
         self._mention(detection, result)
         self._failure, self._priced_seconds = None, self._seconds
-        behind = self._feed.seconds_waiting
         self._last = replace(
             self._last,
             time=self._feed.moment(self._seconds),
             prices=self._market.prices(result),
-            stale=f"estimation is {behind:.0f} s behind" if behind > MAX_BEHIND_SECONDS else "",
+            stale=self._why_stale(),
             result=result,
         )
         yield self._updated(news, has_new_prices=True)
+
+    def _why_stale(self) -> str:
+        """Why prices that were just cleared do not stand for the present; empty if they do."""
+        if (behind := self._feed.seconds_waiting) > MAX_BEHIND_SECONDS:
+            return f"estimation is {behind:.0f} s behind"
+        if self._freezing.seconds > stall_seconds(1 / self._feed.health.frames_per_second):
+            self._feed.notices.add("Prices are stale: every frame repeats the last one's readings.")
+            return "the readings are frozen"
+        return ""
 
     def _go_stale(self, reason: str) -> Iterator[LiveUpdate]:
         if self._last.result is not None and not self._last.stale:
@@ -221,12 +232,20 @@ class WatchLoop:
             ),
         ]
         doubts = {re.sub(r"-?[\d,]+\.\d+|: [\d,]+", "", text): text for text in texts}
+        self._doubts.intersection_update(doubts)
         for gist, text in doubts.items():
-            if gist not in self._doubts:
-                self._feed.notices.add(text, gist[:_TOPIC_LETTERS])
-        self._doubts = set(doubts)
+            # One that comes too soon after its like is tried again at the next clearing.
+            if gist not in self._doubts and self._feed.notices.add(text, gist[:_TOPIC_LETTERS]):
+                self._doubts.add(gist)
+
+    def _with_notices(self, updates: Iterator[LiveUpdate]) -> Iterator[LiveUpdate]:
+        """These updates, each after the notices that came before it."""
+        for update in updates:
+            self._report()
+            yield update
+        self._report()
 
     def _report(self) -> None:
         for notice in self._feed.notices.take():
-            log.warning("%s", notice)
+            log.warning("%s", notice, extra={"recurs": True})
             self._say(notice)

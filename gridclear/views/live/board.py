@@ -97,15 +97,16 @@ class Board:
         error = np.nan_to_num(np.abs(course - prices.model_lmp.to_numpy()).max(axis=0))
         if error.max() > 1.2 * error[self._most_mispriced] + 0.05:  # not for every flicker
             self._most_mispriced = int(error.argmax())
-        was_closed = self._case.branches.in_service
-        is_open = ~update.result.case.branches.in_service
+        is_open = ~update.detection.case.branches.in_service
+        is_found = is_open & self._case.branches.in_service
+        is_out = ~update.result.case.branches.in_service  # also by the case, or by a what-if
         is_tripped = self._case.generators.in_service & ~update.detection.case.generators.in_service
         return {
             "time": lines.clock(update.time),
             **{name: _cents(prices[name].to_numpy()) for name in ("lmp", "model_lmp")},
             "doubt": _cents((prices.lmp_high - prices.lmp_low).to_numpy()),
-            "opened": np.flatnonzero(is_open & was_closed).tolist(),
-            "out": np.flatnonzero(is_open & ~was_closed).tolist(),
+            "opened": np.flatnonzero(is_found).tolist(),
+            "out": np.flatnonzero(is_out & ~is_found).tolist(),
             "tripped": self._case.topology.generator_bus[is_tripped].tolist(),
             "rivals": _rival_branches(update.detection.events, is_open),
             "warnings": [*update.detection.unexplained, *alerts(update.result)],

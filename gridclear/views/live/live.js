@@ -78,7 +78,8 @@ class Live {
       }
       if (state) {
         if (chosen === this.chosen) this.seen = state.serial;
-        await this.show(state);
+        // A chart that fails must not end the polling, or the banner would say "Live" for ever.
+        await this.show(state).catch(console.error);
       }
       await new Promise((resume) => setTimeout(resume, POLL_MS));
     }

@@ -97,9 +97,8 @@ class Connection:
             # The address is this machine's. If nothing serves there, a device may be sending to it.
             with suppress(InputError):
                 unrequested = self._listen(family, self._place)
-                unrequested.setsockopt(
-                    socket.SOL_SOCKET, socket.SO_REUSEADDR, 1
-                )  # a server's right
+                # So that a server that starts later can still have its port.
+                unrequested.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
                 self._sender = None
 
     def _listen(self, family: socket.AddressFamily, place: tuple) -> socket.socket:

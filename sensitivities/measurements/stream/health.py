@@ -69,15 +69,20 @@ class Notices:
         self._said_at: dict[str, float] = {}
         self._lock = threading.Lock()
 
-    def add(self, text: str, topic: str = "") -> None:
-        """Say this, unless the topic (by default the text itself) came up a moment ago."""
+    def add(self, text: str, topic: str = "") -> bool:
+        """Say this, unless the topic (by default the text itself) came up a moment ago.
+
+        Returns whether it was said.
+        """
         now = time.monotonic()
         with self._lock:
             recent = {said: at for said, at in self._said_at.items() if now - at < _REPEAT_SECONDS}
-            if (topic or text) not in recent and len(recent) < _MAX_NOTICES:
+            is_news = (topic or text) not in recent and len(recent) < _MAX_NOTICES
+            if is_news:
                 recent[topic or text] = now
                 self._waiting.append(text)
             self._said_at = recent
+        return is_news
 
     def take(self) -> list[str]:
         """What has been said since this was last called."""

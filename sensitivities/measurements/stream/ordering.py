@@ -69,9 +69,8 @@ class Sequencer:
         return due
 
     def _push_past(self, sample: Sample) -> list[Sample]:
-        if (
-            hash((sample.time, sample.body)) in self._passed
-        ):  # sent again, as after a new connection
+        # A sender may repeat old frames, as after a new connection.
+        if hash((sample.time, sample.body)) in self._passed:
             self._leave_out(1)
             return []
         if self._in_the_past and sample.time <= self._in_the_past[-1].time:

@@ -1,0 +1,88 @@
+"""What `watch` must not keep to itself: frozen readings, a feed that fails, a fault that recurs."""
+
+from dataclasses import replace
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+import gridclear as gc
+from gridclear.cli.running import guarded
+from gridclear.live.feeds import ReplayFeed
+from gridclear.live.freezing import FreezeCheck
+from gridclear.live.loop import WatchLoop
+from gridclear.live.market import LiveMarket
+from gridclear.views.live.board import Board
+
+
+@pytest.fixture(scope="module")
+def case():
+    return gc.load_case("pjm5")
+
+
+@pytest.fixture(scope="module")
+def recording(case):
+    return gc.simulate(case, 55, pmus=[1, 3, 4], outage="3@40")
+
+
+def loop_over(case, parts, **options):
+    """A loop whose frames are all due at once, and its feed."""
+    feed = ReplayFeed(parts, None, case)
+    feed._due = lambda: 1e6
+    market = LiveMarket(case, None, {"security": "none", **options}, feed.notices)
+    return WatchLoop(case, feed, market, 1.0, lambda _: None), feed
+
+
+def test_a_sender_that_repeats_its_last_readings_leaves_stale_prices(case, recording):
+    values = recording.values[np.arange(90).clip(max=30)]
+    frozen = replace(recording, time=np.arange(90) / 30, values=values)
+    *_, last = loop_over(case, iter([frozen]))[0].updates(lambda: False)
+    assert last.stale == "the readings are frozen"
+
+    check = FreezeCheck()
+    check.observe(replace(frozen, values=recording.values[[0] * 20 + [50] * 70]))  # no noise
+    assert check.seconds == 0
+    check.observe(frozen)
+    check.observe(recording[:1])
+    assert check.seconds == 0
+
+
+def test_a_feed_that_fails_loses_no_event(case, recording):
+    def parts():
+        yield recording
+        raise gc.InputError("Row 57 is damaged.")
+
+    updates = []
+    with pytest.raises(gc.InputError, match="Row 57"):
+        updates.extend(loop_over(case, parts())[0].updates(lambda: False))
+    assert [branch for update in updates for branch in update.events.branch] == [3]
+    assert updates[-1].stale
+
+
+def test_a_doubt_that_follows_its_like_is_said_later(case, recording, monkeypatch):
+    loop, feed = loop_over(case, iter([recording]))
+    monkeypatch.setattr("gridclear.live.loop.alerts", lambda _: [])
+    steps = [f"The step at 1.5 s fits no hypothesis: nothing explains Pf:{k}." for k in (1, 2)]
+    found = SimpleNamespace(unexplained=steps, notes=(), case=case, events=loop._no_events)
+    loop._mention(found, None)
+    monkeypatch.setattr("sensitivities.measurements.stream.health._REPEAT_SECONDS", 0)
+    loop._mention(found, None)
+    assert feed.notices.take() == steps
+
+
+def test_the_command_reports_a_second_stall_too(case, recording, monkeypatch, capsys):
+    monkeypatch.setattr("sensitivities.measurements.stream.health._REPEAT_SECONDS", 0)
+    loop, feed = loop_over(case, iter([recording]))
+    for _ in range(2):
+        feed.notices.add("The stream has stalled.")
+    guarded(loop._report)()
+    assert capsys.readouterr().err.count("stalled") == 2
+
+
+def test_the_page_does_not_call_a_what_if_found_open(case, recording):
+    loop, feed = loop_over(case, iter([recording]), outage=["5"])
+    board = Board(case, lambda: feed.health, np.inf)
+    for update in loop.updates(lambda: False):
+        board.show(update)
+    market = board.state()["market"]
+    assert (market["opened"], market["out"]) == ([2], [4])
