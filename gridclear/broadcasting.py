@@ -22,20 +22,40 @@ def serve(
     phasors: str = PHASOR_FORMATS[0],
     ready: Callable[[Server], object] = lambda server: None,
 ) -> int:
-    """Send a recording of a case at its own pace, from when the first client turns data on.
+    """Send a recording as a C37.118 stream at its own pace, and return after the last frame.
 
-    Returns the number of frames sent, after the last. Raises `InputError` if the port cannot be
-    had, or the channels do not fit a data frame.
+    It starts when the first client turns data on.
 
-    port, host
-        Where to take commands, by TCP and by UDP. Port 0 takes a free one.
+    Parameters
+    ----------
+    case
+        The grid of the recording, in any form that `load_case` takes. It gives the base voltages.
+    recording
+        The frames to send.
+    port
+        The port on which to take commands, by TCP and by UDP. 0 takes a free one.
+    host
+        The address on which to listen.
     send_to
-        "HOST:PORT", to which data goes by UDP instead; unrequested, if there is no `port`.
-    idcode, phasors
-        The stream's id; and "float-polar", "float-rectangular", "integer-polar" or
-        "integer-rectangular".
+        "HOST:PORT", to which the data go by UDP instead. Without `port` they go unrequested.
+    idcode
+        The stream's id.
+    phasors
+        "float-polar", "float-rectangular", "integer-polar" or "integer-rectangular".
     ready
-        Called with the server once it listens. It has `port` and `stop()`.
+        A function that is called with the server once it listens. The server has `port` and
+        `stop()`.
+
+    Returns
+    -------
+    int
+        The number of frames that were sent.
+
+    Raises
+    ------
+    InputError
+        If neither `port` nor `send_to` is given, the port cannot be had, or the channels do not fit
+        in a data frame.
     """
     require_number("idcode", idcode)
     if port is not None:

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from cases.arguments import FilePath
 from cases.errors import InputError
 from cases.progress import report_progress
 from cases.tables.writing import write_file
@@ -30,22 +31,38 @@ def record(
     stream: str,
     seconds: float,
     *,
-    out: str | os.PathLike[str] | None = None,
+    out: FilePath | None = None,
     idcode: int | None = None,
     until: Callable[[], bool] = lambda: False,
 ) -> pd.DataFrame:
-    """Read a C37.118 stream, and return its frames under the stream's own names.
+    """Read a C37.118 stream for a time, and return its frames under the stream's own names.
 
-    The table is indexed by time in UTC, and `read_measurements`, `detect` and `watch` take it.
-    What is absent, dead or flagged as bad is NaN. `attrs["health"]` has the stream's counts.
-    Faults are logged as warnings and survived. Raises `InputError` if no frame comes.
+    Faults of the stream are logged as warnings and survived. Ctrl-C keeps the frames so far.
 
-    stream, idcode
-        An address such as "tcp://HOST:PORT", and the stream's id.
-    seconds, until
-        How long to read; and a function that ends it sooner by returning True, as Ctrl-C does.
+    Parameters
+    ----------
+    stream
+        The stream's address, such as "tcp://HOST:PORT".
+    seconds
+        How long to read, in wall time.
     out
-        A file to save the table in, as CSV, TSV, xlsx or Parquet.
+        A file in which to save the table, as CSV, TSV, xlsx or Parquet.
+    idcode
+        The stream's id. By default commands carry 1, and the first stream heard is followed.
+    until
+        A function that ends the recording sooner by returning True.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by `time` in UTC, with two columns for each phasor and one for each other signal. A
+        reading that is absent or flagged as bad is NaN. `attrs["health"]` has the stream's counts.
+        `read_measurements`, `detect` and `watch` take this table.
+
+    Raises
+    ------
+    InputError
+        If an input is bad, `out` cannot be written, or no frame comes.
     """
     require_seconds("seconds", seconds)
     if idcode is not None:

@@ -81,7 +81,7 @@ def compare(
         The power flow that finds those overloads: "ac" or "dc".
     attribute
         Whether to trace the difference between two sources to their factors, in
-        `Comparison.attribution`. By default that is done for a small market.
+        `Comparison.attribution`. By default that is done for up to 1,000 branches and 4 intervals.
     **keywords
         Any keywords of `clear`. A single factor such as `lodf` applies to every source. With one
         source or none, the mix is compared with that source alone.

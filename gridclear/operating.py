@@ -9,8 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from cases.arguments import Tables, TableSource
 from cases.errors import InputError, SolveError, suggestion
 from cases.loading import CaseSource, load_case
+from gridclear.arguments import MeasurementSource, ProviderSource
 from gridclear.clearing import clear
 from gridclear.inputs.fingerprints import fingerprints
 from gridclear.inputs.real_time import (
@@ -27,7 +29,6 @@ from gridclear.results.result import Result
 from market.limits.ac_corrections import provider_for
 from market.settings import Settings
 from market.two_settlement import day_ahead_positions
-from sensitivities.provider import Provider
 
 REAL_TIME_LOOK_AHEAD = 3  # a quarter of an hour: time to ramp towards the next hour's schedule
 # Keywords of `clear` that real time gets through its case and its series.
@@ -44,35 +45,65 @@ _PROVIDER = ("measurements", "channels", "isf", "loss_factors", "angle_factors",
 @partial(repeatable, options_of=clear)
 def operate(
     case: CaseSource,
-    sensitivities: str | Provider | None = None,
+    sensitivities: ProviderSource | None = None,
     *,
-    real_time_sensitivities: str | Provider | None = None,
-    real_time_measurements: Any = None,
-    real_time_channels: Any = None,
-    real_time_loads: Any = None,
-    real_time_availability: Any = None,
-    real_time_outages: Any = None,
+    real_time_sensitivities: ProviderSource | None = None,
+    real_time_measurements: MeasurementSource | None = None,
+    real_time_channels: TableSource | None = None,
+    real_time_loads: Tables | None = None,
+    real_time_availability: Tables | None = None,
+    real_time_outages: Tables | None = None,
     real_time_minutes: float | None = None,
     look_ahead: int = REAL_TIME_LOOK_AHEAD,
-    **options: Any,
+    **options: object,
 ) -> Operation:
     """Commit units day-ahead, dispatch them in real time, and settle the two markets together.
 
-    In real time a unit that is scheduled on must run, and one that is not can start only if it is
-    a fast-start unit. Storage keeps to its schedule unless prices move. If real time stops early,
-    `error.partial` is the `Operation` so far; if the day-ahead market does, it is that market's
-    `Result`.
+    In real time a unit that is scheduled on must run, and one that is not can start only if it is a
+    fast-start unit. Storage keeps to its schedule unless prices move. Where no table says
+    otherwise, real time has the case's own real-time series, or else the day-ahead values.
 
-    case, sensitivities, options
-        As in `clear`, for both markets. They must give a series, in which intervals that are only
-        numbered last an hour. `case` may be a TOML run file.
-    real_time_sensitivities, real_time_measurements, real_time_channels
-        Real time's own source of sensitivities, or a recording and its channel map.
-    real_time_loads, real_time_availability, real_time_outages
-        Tables of what the day-ahead market did not know. For all else real time has the case's own
-        real-time series, or the day-ahead values.
-    real_time_minutes, look_ahead
-        The length of a real-time interval, 5 by default, and how many are cleared together.
+    Parameters
+    ----------
+    case
+        A case in any form that `load_case` takes, or a TOML run file.
+    sensitivities
+        The source of the factors, as in `clear`, for both markets.
+    real_time_sensitivities
+        Another source for real time alone.
+    real_time_measurements
+        A PMU recording from which to estimate real time's factors.
+    real_time_channels
+        The channel map of that recording.
+    real_time_loads
+        Loads that replace the forecast, at the buses that they name.
+    real_time_availability
+        Available MW that replace the forecast, for the units that they name.
+    real_time_outages
+        Outages and deratings of which the day-ahead market did not know.
+    real_time_minutes
+        The length of a real-time interval. By default it is 5.
+    look_ahead
+        How many real-time intervals are cleared together.
+    **options
+        Any other keywords of `clear`, for both markets. They must give a series, unless the case
+        has its own. Intervals that are only numbered last an hour.
+
+    Returns
+    -------
+    Operation
+        The result of each market, and their joint settlement.
+
+    Raises
+    ------
+    InputError
+        If an input is bad or insufficient.
+    SolveError
+        If a market reaches no solution. On this and on a `KeyboardInterrupt`, `error.partial` is
+        the `Operation` so far; or, if no real-time interval was solved, what there is of the
+        day-ahead `Result`.
+    TypeError
+        If a keyword is neither one of these nor one of `clear`.
     """
     _check(options, real_time_minutes, look_ahead)
     read = load_case(case)
@@ -84,14 +115,17 @@ def operate(
         "availability": real_time_availability,
         "outages": real_time_outages,
     }
-    recording = {"measurements": real_time_measurements, "channels": real_time_channels}
+    recording: dict[str, Any] = {
+        "measurements": real_time_measurements,
+        "channels": real_time_channels,
+    }
     # All that real time needs is read first, so that a mistake in it costs no day-ahead run.
     inputs = read_real_time(read, options, tables, real_time_minutes)
     later = {name: value for name, value in options.items() if name not in _ALREADY_READ}
     later |= {"sensitivities": sensitivities, "look_ahead": look_ahead, "commit": "rolling"}
     later["ramps"] = options.get("ramps") or inputs.default_ramps
     if real_time_sensitivities is not None or any(v is not None for v in recording.values()):
-        tuning = {}
+        tuning: dict[str, Any] = {}
         if real_time_measurements is not None:
             tuning = {name: options.get(name) for name in _TUNING}
             if options.get("measurements") is None:
@@ -102,8 +136,8 @@ def operate(
         )
         _require_ac_limits_can_hold(later)
 
-    options |= {"commit": True, "minutes": inputs.day_ahead_minutes}
-    day_ahead = clear(case, sensitivities, **options)
+    earlier: dict[str, Any] = options | {"commit": True, "minutes": inputs.day_ahead_minutes}
+    day_ahead = clear(case, sensitivities, **earlier)
     hashes = fingerprints({f"real_time_{name}": v for name, v in (tables | recording).items()})
     hashes["real_time_series"] = fingerprint(inputs.series)
     hashes["day_ahead"] = schedule_fingerprint(day_ahead)

@@ -7,9 +7,11 @@ from typing import Any
 
 import pandas as pd
 
+from cases.arguments import TableSource
 from cases.case import Case
 from cases.errors import InputError
 from cases.loading import CaseSource, load_case
+from gridclear.arguments import MeasurementSource
 from gridclear.clearing import clear
 from gridclear.results.result import Result
 from gridclear.tracking import Tracker
@@ -19,17 +21,43 @@ from sensitivities.measurements.recording import Recording
 
 def replay(
     case: CaseSource,
-    measurements: Any,
+    measurements: MeasurementSource,
     *,
     every: int = 300,
-    channels: Any = None,
+    channels: TableSource | None = None,
     window: int | None = None,
-    **options: Any,
+    **options: object,
 ) -> Iterator[tuple[float | pd.Timestamp, Result]]:
-    """Feed a recording to a `Tracker`, and clear after `every` frames and after the last.
+    """Feed a recording to a `Tracker`, and clear the market again and again along it.
 
-    Yields the time of the latest frame with each result, which no later frame has influenced.
-    A file is read as it is needed. `options` are the keywords of `clear`.
+    Parameters
+    ----------
+    case
+        A `Case`, or a name, file or network that `load_case` takes.
+    measurements
+        A `Recording`, a DataFrame, or a file, which is read as it is needed.
+    every
+        The number of frames between clearings. There is also one after the last frame.
+    channels
+        A channel map, which says which channel each foreign tag holds.
+    window
+        The `window` of the tracker.
+    **options
+        Any other keywords of `clear`.
+
+    Yields
+    ------
+    time : float or Timestamp
+        The time of the latest frame, in seconds or as a time stamp.
+    result : Result
+        The market at that time, which no later frame has influenced.
+
+    Raises
+    ------
+    InputError
+        If an input is bad. A fault of the file or of `options` is raised during the iteration.
+    SolveError
+        If a clearing reaches no solution.
     """
     if not isinstance(every, Integral) or every < 1:
         raise InputError(f"every is {every!r}; give a whole number of frames, 1 or more.")

@@ -86,7 +86,8 @@ def screen(
     threshold
         The share of its limit from which a flow is listed.
     worsening_mw
-        What an outage must add to be listed for a branch that is already beyond its limit.
+        What an outage must add to be listed for a branch that is already beyond its limit. By
+        default any outage is listed, unless that would flood the table; a note then says so.
     outage
         What if these branches, units, links or stores were out, such as `[8, "gen 5"]`. A bare
         number is a branch.

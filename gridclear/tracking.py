@@ -22,10 +22,16 @@ from sensitivities.state_estimation.tracking import Tracking
 
 
 class Tracker:
-    """The anchored estimator on a live feed, in memory that does not grow. It is a provider.
+    """A provider that runs the anchored estimator on a live feed, in memory that does not grow.
 
-    `window` is the most frames that are kept, 300 by default. The first frame decides which
-    channels there are; one that a later frame lacks is missing there.
+    The first frame decides which channels there are. One that a later frame lacks is missing there.
+
+    Parameters
+    ----------
+    case
+        A `Case`, or a name, file or network that `load_case` takes.
+    window
+        The most frames that are kept. By default it is 300.
     """
 
     estimator = "anchored"
@@ -39,14 +45,32 @@ class Tracker:
         self._nothing = event_table(self._case, (), None)
 
     def update(
-        self, frame: Mapping[str, float] | pd.Series | Recording, time: Any = None
+        self,
+        frame: Mapping[str, float] | pd.Series | Recording,
+        time: float | str | datetime | None = None,
     ) -> pd.DataFrame:
-        """Take the next frame, or a `Recording` of the next few, and return the new events.
+        """Take in the next frame, or the next several, and return the events that they confirm.
 
-        A frame is a dict or a Series of readings by channel. Its time, in seconds or as a time
-        stamp, is `time`, its own "time" entry, or the name of the Series; failing those, frames
-        are 1/30 s apart. An event is returned once 30 to 60 frames have followed it. `detect` and
-        `linearise` do not wait for that.
+        An event is returned once 30 to 60 frames have followed it. `detect` and `linearise` do not
+        wait for that.
+
+        Parameters
+        ----------
+        frame
+            A dict or a Series of readings by channel name, or a `Recording`.
+        time
+            The time of a single frame, in seconds or as a time stamp. By default it is the frame's
+            own "time" entry, or the name of the Series; failing those, frames are 1/30 s apart.
+
+        Returns
+        -------
+        DataFrame
+            The new events, with the columns of `Detection.events`. Usually it has no rows.
+
+        Raises
+        ------
+        InputError
+            If a reading or a time is invalid, or the first frame did not have one of the channels.
         """
         if isinstance(frame, Recording):
             names, rows = frame.channels, frame.values
@@ -64,11 +88,27 @@ class Tracker:
         return event_table(self._case, news, self._start) if news else self._nothing.copy()
 
     def detect(self) -> Detection:
-        """Everything found so far, up to and including the latest frame."""
+        """Return a `Detection` of all that has been found, up to and including the latest frame."""
         return Detection.of(self._tracking.estimate(), self._start)
 
     def linearise(self, case: Case) -> Linearisation:
-        """The corrected network at the latest frames, with this case's offers and limits."""
+        """Linearise the corrected network at the latest frames.
+
+        Parameters
+        ----------
+        case
+            The tracker's case, in which offers, loads and limits may have been changed.
+
+        Returns
+        -------
+        Linearisation
+            The estimated operating point and the factors there.
+
+        Raises
+        ------
+        InputError
+            If the case has another network, or no frame has been given yet.
+        """
         if not all(map(np.array_equal, _network(case), _network(self._case))):
             raise InputError(
                 f"The tracker follows the network of {self._case.name}, and {case.name} differs "
@@ -77,11 +117,41 @@ class Tracker:
         return self._tracking.estimate().linearise(case)
 
     def relinearise(self, case: Case, near: OperatingPoint | None) -> Linearisation:
-        """Linearise the corrected case, which `linearise` returned, at a cleared dispatch."""
+        """Linearise the corrected network at a cleared dispatch.
+
+        Parameters
+        ----------
+        case
+            The corrected case that `linearise` returned, at the cleared outputs and loads.
+        near
+            A nearby operating point from which to start the power flow, or None.
+
+        Returns
+        -------
+        Linearisation
+            The AC power flow of that dispatch, and the first derivatives there.
+
+        Raises
+        ------
+        SolveError
+            If the power flow has no solution.
+        """
         return AC().relinearise(case, near)
 
     def rivals(self, case: Case) -> list[Provider]:
-        """A provider for each other network that the frames leave possible, likeliest first."""
+        """List the other networks that the frames leave possible.
+
+        Parameters
+        ----------
+        case
+            The case that `linearise` is given.
+
+        Returns
+        -------
+        list
+            A provider for each, the likeliest first. It is empty if only one network fits the
+            frames.
+        """
         return self._tracking.estimate().rival_providers()
 
     def _in_order(self, names: tuple[str, ...], rows: Floats) -> Floats:

@@ -1,13 +1,12 @@
 """`watch`: keep prices right, live, from a PMU stream."""
 
 import math
-import os
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from numbers import Real
 from typing import TYPE_CHECKING, Any, Self
 
-from cases.arguments import TableSource
+from cases.arguments import FilePath, TableSource
 from cases.case import Case
 from cases.errors import InputError, listing
 from cases.loading import CaseSource, load_case
@@ -39,30 +38,53 @@ def watch(
     idcode: int | None = None,
     channels: TableSource | None = None,
     window: int | None = None,
-    out: str | os.PathLike[str] | None = None,
+    out: FilePath | None = None,
     port: int | None = None,
     host: str = LOOPBACK,
-    **options: Any,
+    **options: object,
 ) -> "Watch":
-    """Follow a stream, and clear the corrected network again and again.
+    """Follow a PMU stream, and clear the corrected network again and again.
 
-    Loop over what this returns, which gives a `LiveUpdate` for each clearing. Reading starts at
-    once and never waits for the loop. Faults of the stream are logged as warnings and survived.
-    Raises `InputError` for bad input, or at the end if the stream never gave a usable frame.
+    Reading starts at once, and never waits for your loop. Faults of the stream are logged as
+    warnings and survived.
 
+    Parameters
+    ----------
+    case
+        A `Case`, or a name, file or network that `load_case` takes.
     stream
-        A C37.118 stream such as "tcp://HOST:PORT" or "udp://HOST:PORT". Or a `Recording`, a
-        DataFrame or a file, which is played at its own pace.
-    every, seconds
-        Seconds from one clearing to the next, and of reading in all; by default there is no end.
-    idcode, channels, window
-        The stream's id, a channel map for foreign names, and the `window` of `Tracker`.
+        The address of a C37.118 stream, such as "tcp://HOST:PORT" or "udp://HOST:PORT". Or a
+        `Recording`, a DataFrame or a file, which is played at its own pace.
+    every
+        The seconds from one clearing to the next.
+    seconds
+        How long to read, in wall time. By default it is until `Watch.stop`, or the end of a
+        recording.
+    idcode
+        The stream's id. By default commands carry 1, and the first stream heard is followed.
+    channels
+        A channel map: a table that says which channel each foreign tag holds.
+    window
+        The `window` of the `Tracker` that corrects the case.
     out
         A folder whose prices.csv and events.csv are added to.
-    port, host
-        Where to serve the live page. Port 0 takes a free one; `Watch.url` tells which.
-    options
-        The keywords of `clear`.
+    port
+        The port on which to serve the live page. 0 takes a free one, which `Watch.url` tells. By
+        default there is no page.
+    host
+        The address on which that page listens.
+    **options
+        Any other keywords of `clear`, for one interval.
+
+    Returns
+    -------
+    Watch
+        Loop over it to get a `LiveUpdate` for each clearing.
+
+    Raises
+    ------
+    InputError
+        If an input is bad; or at the end of the loop, if no stream ever answered.
     """
     require_seconds("every", every)
     if seconds is not None:
@@ -89,9 +111,36 @@ def require_seconds(name: str, value: object) -> None:
 
 
 class Watch:
-    """A running `watch`. Loop over it once; it closes when the loop or a `with` block ends.
+    """A running `watch`, which yields a `LiveUpdate` for each clearing.
 
-    `url` is the live page's address, if there is one.
+    Loop over it once. It closes when the loop or a `with` block ends. Make one by calling `watch`,
+    which opens the feed.
+
+    Parameters
+    ----------
+    case
+        The case that the frames correct.
+    feed
+        The open source of frames.
+    source
+        The name of that source, for messages.
+    every
+        The seconds from one clearing to the next.
+    window
+        The `window` of the tracker.
+    options
+        Keywords of `clear`.
+    out
+        The folder of the logs, or None.
+    port
+        The port of the live page, or None.
+    host
+        The address on which that page listens.
+
+    Attributes
+    ----------
+    url : str or None
+        The live page's address, if there is one.
     """
 
     def __init__(
@@ -102,7 +151,7 @@ class Watch:
         every: float,
         window: int | None,
         options: dict[str, Any],
-        out: str | os.PathLike[str] | None,
+        out: FilePath | None,
         port: int | None,
         host: str,
     ) -> None:

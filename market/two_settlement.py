@@ -24,23 +24,31 @@ _OUTLAYS = (*OUTLAYS, "storage_revenue", "make_whole")
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class JointSettlement:
-    """Dollars and MWh over the whole run. What is called real-time money is that of the deviations.
+    """Who pays whom over a day-ahead and a real-time market, in dollars and MWh over the run.
 
-    generators (generator)
-        bus, day_ahead_mwh, real_time_mwh (what it gave), day_ahead_energy, real_time_energy,
-        day_ahead_reserve, real_time_reserve, revenue (those four), cost (of what it really did,
-        starts included), make_whole, and profit = revenue - cost + make_whole.
-    storage (storage)
-        The same. A store is not made whole.
-    loads (bus)
-        day_ahead_mwh, real_time_mwh (served), day_ahead_energy, real_time_energy, reserve_charge,
-        uplift_charge, and payment (those four).
-    links (link)
-        from_bus, to_bus, day_ahead_energy, real_time_energy, cost, profit.
-    accounts (interval, of real time)
-        Each account of `Settlement` over both markets, and imbalance.
-    totals (account)
-        day_ahead, real_time and total. Make-whole is worked out once, and stands under real_time.
+    Real-time money is that of the deviations from the day-ahead schedule. `real_time_mwh` is the
+    whole amount.
+
+    Attributes
+    ----------
+    generators
+        By `generator`: `bus`, `day_ahead_mwh` and `real_time_mwh`; `revenue`, which is the sum of
+        `day_ahead_energy`, `real_time_energy`, `day_ahead_reserve` and `real_time_reserve`; the
+        `cost` of what it really did, starts included; `make_whole`; and `profit`, which is
+        `revenue - cost + make_whole`.
+    storage
+        By `storage`: the same columns. A store is not made whole.
+    loads
+        By `bus`: the `day_ahead_mwh` and `real_time_mwh` served; and `payment`, which is the sum of
+        `day_ahead_energy`, `real_time_energy`, `reserve_charge` and `uplift_charge`.
+    links
+        By `link`: `from_bus`, `to_bus`, `day_ahead_energy`, `real_time_energy`, `cost` and
+        `profit`.
+    accounts
+        By real-time `interval`: each account of `Settlement` over both markets, and `imbalance`.
+    totals
+        By `account`: `day_ahead`, `real_time` and `total`. Make-whole is worked out once, and
+        stands under `real_time`.
     """
 
     generators: pd.DataFrame

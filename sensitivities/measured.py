@@ -3,15 +3,14 @@
 from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import replace
-from os import PathLike
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
+from cases.arguments import TableSource
 from cases.case import Case
 from cases.errors import InputError
-from cases.loading import load_case
+from cases.loading import CaseSource, load_case
 from sensitivities.measurements.channel_check import check_channels
 from sensitivities.measurements.reading import read_measurements
 from sensitivities.measurements.recording import Recording
@@ -28,47 +27,61 @@ from sensitivities.state_estimation.history import History
 
 
 class Measured:
-    """Sensitivities at the point that a recording ends on.
+    """The provider "measured": sensitivities at the point on which a PMU recording ends.
 
-    `frames` is a recording, a DataFrame with one row a frame, or the path of a file.
+    The parameters from `forgetting` on are for the model-free estimators only.
 
+    Parameters
+    ----------
+    frames
+        The recording, a DataFrame with a row for each frame, or the path of a file.
     estimator
-        `anchored` corrects the case by the measurements. The others use none of its impedances:
-        `ols`, `wls`, `rls` and `tls` are ordinary, weighted, recursive and total least squares,
-        and `omp` and `l1` recover factors from fewer frames than buses.
+        "anchored" corrects the case by the measurements. The others are model-free, and use none of
+        its impedances. "ols", "wls", "rls" and "tls" are ordinary, weighted, recursive and total
+        least squares. "omp" and "l1" recover factors from fewer frames than there are buses.
     window
-        How many of the latest frames to use. Model-free estimators take 4 for each bus.
-
-    The rest are for the model-free estimators only.
-
+        How many of the latest frames to use. By default "anchored" takes 300, and the others take 4
+        for each bus and at least 60.
     forgetting
-        The weight of a frame against the next; exp(-2.4 / frames) for `wls`, `rls` and `tls`, and
-        otherwise 1. With "variable", `rls` forgets faster when a frame surprises it.
+        The weight of each frame relative to the next, above 0 and up to 1. By default it is
+        exp(-2.4 / frames) for "wls", "rls" and "tls", and otherwise 1. With "variable", "rls"
+        forgets faster when a frame surprises it.
     buses
-        A subset of PMUs. The other buses are pooled, and share one set of factors.
+        The numbers of the only buses to regress on. The others are pooled, and share one set of
+        factors.
     branches
-        The only branches to estimate factors for.
+        The 1-based rows of the only branches to estimate factors for.
     losses
         Whether loss factors come from the sum of the "injections", or from the response of the
         "generators" to load.
     differences
-        Regress changes from frame to frame, which suits meters that drift.
+        Whether to regress the changes from frame to frame, which suits meters that drift.
     repair
-        False takes every frame as it is, with bad data, changes of network and second-order losses.
+        False takes every frame as it is, with no allowance for bad data, changes of network or
+        second-order losses.
     tolerance
-        The largest standard error of an ISF or a loss factor. Infinity turns refusals off.
+        The largest standard error of an ISF or a loss factor, in MW/MW, that is accepted. Infinity
+        turns refusals off.
     weights
-        For `wls`, the matrix W over the latest frames, oldest first, or its diagonal.
+        For "wls", the weight matrix over the latest frames, oldest first, or its diagonal. It takes
+        the place of `window` and `forgetting`.
     order
-        For `omp` and `l1`, the buses in the order in which a branch's ISFs are nearly a staircase,
-        or {branch: buses}. By default the order of the model's ISFs.
-    sparsity, residual_mw
-        `omp` stops at this many steps, or once the 2-norm of a flow's residual is below this.
+        For "omp" and "l1", the buses in the order in which a branch's ISFs are nearly a staircase,
+        or `{branch: buses}`. By default it is the order of the model's ISFs.
+    sparsity
+        The most steps that "omp" takes.
+    residual_mw
+        "omp" also stops once the 2-norm of a flow's residual is below this.
+
+    Raises
+    ------
+    InputError
+        If the frames cannot be read, or an option is out of range or is not for this estimator.
     """
 
     def __init__(
         self,
-        frames: Recording | pd.DataFrame | str | PathLike[str],
+        frames: Recording | TableSource,
         estimator: str = "anchored",
         window: int | None = None,
         forgetting: float | str | None = None,
@@ -119,7 +132,7 @@ class Measured:
 
     @property
     def default_rounds(self) -> int | None:
-        """`anchored` goes on until it converges. The others know only the measured point."""
+        """The linearisations of a clearing: None, to converge, for "anchored"; and otherwise 1."""
         return None if self.corrects_case else 1
 
     @property
@@ -138,13 +151,49 @@ class Measured:
         return self._tuning.forgetting
 
     def linearise(self, case: Case) -> Linearisation:
-        """The measured point and the factors there."""
+        """Estimate the operating point and the factors there.
+
+        Parameters
+        ----------
+        case
+            The grid on which the frames were taken, with its offers and limits.
+
+        Returns
+        -------
+        Linearisation
+            The estimate. With "anchored", its case has the outages and impedances that were found.
+
+        Raises
+        ------
+        InputError
+            If the frames do not fit the case, or do not determine the factors.
+        """
         if self.estimator == "anchored":
             return self._anchored(case).linearise(case)
         return self.estimate(case).linearisation
 
     def relinearise(self, case: Case, near: OperatingPoint | None) -> Linearisation:
-        """Linearise the corrected case, which `linearise` returned, at a cleared dispatch."""
+        """Linearise the corrected network at a cleared dispatch.
+
+        Parameters
+        ----------
+        case
+            The corrected case that `linearise` returned, at the cleared outputs and loads.
+        near
+            A nearby operating point from which to start the power flow, or None.
+
+        Returns
+        -------
+        Linearisation
+            The AC power flow of that dispatch, and the first derivatives there.
+
+        Raises
+        ------
+        InputError
+            Unless the estimator is "anchored".
+        SolveError
+            If the power flow has no solution.
+        """
         if self.estimator != "anchored":
             raise InputError(
                 f"The {self.estimator} estimator knows only the measured point, so it clears in "
@@ -153,11 +202,41 @@ class Measured:
         return AC().relinearise(case, near)
 
     def rivals(self, case: Case) -> list[Provider]:
-        """A provider for each other network that the frames leave possible, likeliest first."""
+        """List the other networks that the frames leave possible. Only "anchored" finds any.
+
+        Parameters
+        ----------
+        case
+            The case that `linearise` is given.
+
+        Returns
+        -------
+        list
+            A provider for each, the likeliest first. It is empty if only one network fits the
+            frames.
+        """
         return self._anchored(case).rival_providers() if self.corrects_case else []
 
-    def estimate(self, case: Case | str | PathLike[str], reference: str | int = "load") -> Estimate:
-        """A model-free estimator's factors, standard errors and conditioning, as tables."""
+    def estimate(self, case: CaseSource, reference: str | int = "load") -> Estimate:
+        """Return a model-free estimator's factors with their standard errors.
+
+        Parameters
+        ----------
+        case
+            The grid on which the frames were taken.
+        reference
+            Where an injection is taken back: "load", "generation", "slack" or a bus number.
+
+        Returns
+        -------
+        Estimate
+            Tables of the factors and of their errors, and the condition number of the regression.
+
+        Raises
+        ------
+        InputError
+            If the estimator is "anchored", or the frames do not determine the factors.
+        """
         if self.estimator == "anchored":
             raise InputError(
                 "The anchored estimator takes its factors from the corrected case; `detect` says "
@@ -167,14 +246,38 @@ class Measured:
         found = estimate_factors(case, self._checked(case), self._tuning)
         return replace(found, reference=reference)
 
-    def generator_response(self, case: Case | str | PathLike[str]) -> GeneratorResponse:
-        """Loss factors and participation factors, from the units' response to moves of load."""
+    def generator_response(self, case: CaseSource) -> GeneratorResponse:
+        """Estimate loss factors and participation factors from the units' response to load.
+
+        Parameters
+        ----------
+        case
+            The grid on which the frames were taken.
+
+        Returns
+        -------
+        GeneratorResponse
+            The tables `loss_factors`, by bus, and `participation`, by generator. Each has a
+            `standard_error` column.
+
+        Raises
+        ------
+        InputError
+            If the frames lack the channels or the movement that this needs.
+        """
         case = load_case(case)
         seen, _ = latest(case, self._checked(case), self._tuning)
         return generator_response(case, seen, self._tuning.factor(len(seen)))
 
     def for_branches(self, branches: Sequence[int]) -> "Measured":
-        """The same source for these branches only, unless it is `anchored` or has its own list."""
+        """Return the same source, narrowed to some branches.
+
+        Parameters
+        ----------
+        branches
+            Their 1-based rows. They are ignored if the estimator is "anchored", or already has a
+            list of branches.
+        """
         narrowed = copy(self)
         if self.estimator != "anchored" and self._tuning.branches is None:
             narrowed._tuning = replace(self._tuning, branches=tuple(branches))

@@ -1,6 +1,5 @@
 """How a grid differs from its case."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from functools import partial
@@ -9,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from cases.arguments import FilePath
 from cases.case import Case
 from cases.loading import write_case
 from cases.tables.writing import Content
@@ -22,20 +22,34 @@ from sensitivities.state_estimation.events import Event
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Detection:
-    """How the grid differs from its case.
+    """How a grid differs from its case, as `detect` returns it. `print(detection)` gives a summary.
 
+    Attributes
+    ----------
     events
-        Outages, closures, unit trips and faults in time order, then impedances, surest first.
+        Outages, closures, unit trips and faults in time order, and then wrong impedances, the
+        surest first. A double circuit gives two rows.
+
+        - `time`, in seconds or as a time stamp.
+        - `kind`: "outage", "closure", "unit_outage", "fault" or "impedance".
+        - `branch`, with its `from_bus` and `to_bus`, or `generator`. Both are 1-based rows, and are
+          empty where they do not apply.
+        - `alternatives`, the rows that could be in its place, with spaces between.
+        - `evidence`: "step" if it was seen to happen at `time`, or "level" if it was so by then.
+        - `r_factor` and `x_factor`, by which a wrong impedance is multiplied.
+        - `log_odds`, the natural logarithm of the odds against the case being right.
     case
         The case with every event applied, so with tripped units out of service. Its loads, outputs
         and offers are unchanged.
     fit
-        Each meter's mean over the last frames against the corrected model, by channel.
-    notes, unexplained
-        The findings in words, and those of them that fit no hypothesis or state a doubt that
-        the events' `alternatives` do not.
+        By `channel`: its `measured` mean over the last frames, the corrected model's `fitted`
+        value, the `residual`, their `unit`, and a `status` of "ok", "biased" or "rejected".
+    notes
+        The findings in words.
+    unexplained
+        Those notes that fit no hypothesis, or state a doubt that `alternatives` does not.
     inputs
-        The source and SHA-256 of the case, the recording and the channel map.
+        The source and the SHA-256 of the case, the recording and the channel map.
     """
 
     events: pd.DataFrame
@@ -47,7 +61,15 @@ class Detection:
 
     @classmethod
     def of(cls, found: AnchoredEstimate, start: pd.Timestamp | None) -> "Detection":
-        """The estimator's findings as tables. Times count from `start`, if there is one."""
+        """Make the tables from the anchored estimator's findings. `detect` calls this.
+
+        Parameters
+        ----------
+        found
+            The estimator's findings.
+        start
+            The time stamp from which their times count, if there is one.
+        """
         events = event_table(found.case, found.events, start)
         return cls(
             events=events,
@@ -58,7 +80,7 @@ class Detection:
         )
 
     def summary(self) -> dict[str, Any]:
-        """What summary.json holds."""
+        """Return what summary.json holds, as a dict."""
         return {
             "format": FORMAT,
             "case": self.case.name,
@@ -70,8 +92,25 @@ class Detection:
             "inputs": self.inputs,
         }
 
-    def save(self, folder: str | os.PathLike[str]) -> Path:
-        """Write events.csv, corrected.m, fit.csv and summary.json, all or none."""
+    def save(self, folder: FilePath) -> Path:
+        """Write events.csv, corrected.m, fit.csv and summary.json, all or none.
+
+        Parameters
+        ----------
+        folder
+            The folder, which is made if need be. A name that ends in .xlsx writes one workbook
+            instead.
+
+        Returns
+        -------
+        Path
+            The folder or workbook that was written.
+
+        Raises
+        ------
+        InputError
+            If it cannot be written, or the save would replace an input or a saved clearing.
+        """
         files: dict[str, Content] = {
             "events.csv": self.events,
             "corrected.m": partial(write_case, self.case),

@@ -14,24 +14,29 @@ from sensitivities.measurements.stream.health import StreamHealth
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class LiveUpdate:
-    """A new clearing, new events, or the news that the last prices have gone stale.
+    """What `watch` yields: a new clearing, new events, or the news that the prices are stale.
 
+    Attributes
+    ----------
     time
-        That of the latest frame behind the prices, in seconds or as a time stamp. Prices that go
-        stale come once more, a millisecond later.
+        The time of the latest frame behind the prices, in seconds or as a time stamp. Prices that
+        go stale come once more, a millisecond later.
     prices
-        By bus, in $/MWh: the columns of `Result.prices`; `lmp_low` and `lmp_high` over the networks
-        that the frames allow; and `model_lmp`, from the case as it stands. Empty until the first
-        clearing.
+        By `bus`, in $/MWh: the columns of `Result.prices`; `lmp_low` and `lmp_high` over the
+        networks that the frames allow; and `model_lmp`, from the uncorrected case. It is empty
+        until the first clearing.
     has_new_prices
         False if the update is only for its events.
     stale
-        Why the prices no longer stand for the present; empty while they do.
-    events, pending
-        The events that are logged now, each only once; and those that already shape the prices,
-        but that more frames may revise.
-    result, detection
-        The latest clearing and the latest findings, once there are any.
+        Why the prices no longer stand for the present, or "" while they do.
+    events
+        The events that are logged now, each only once, with the columns of `Detection.events`.
+    pending
+        The events that already shape the prices, but that more frames may revise.
+    result
+        The latest clearing, once there is one.
+    detection
+        The latest findings, once there are any.
     health
         The stream's state and counts.
     """

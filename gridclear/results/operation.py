@@ -1,6 +1,5 @@
 """A day-ahead market and the real time that followed it, as users hold them."""
 
-import os
 from dataclasses import dataclass, field, fields
 from functools import cached_property, partial
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cases.arguments import FilePath
 from cases.errors import InputError
 from cases.tables.writing import Content
 from gridclear.results import display
@@ -36,10 +36,24 @@ _OF_EACH_MARKET = (
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Operation:
-    """Two ordinary results and their joint `settlement`. `print(operation)` gives a summary.
+    """A day-ahead market and the real time that followed it. `print(operation)` gives a summary.
 
-    Each result's own settlement is that of its market alone, as if there were no other. `run`
-    has the keywords of `operate` that repeat it.
+    `settlement` covers both markets. Each result's own settlement is that of its market alone, as
+    if there were no other.
+
+    Parameters
+    ----------
+    day_ahead
+        The market that chose the commitment.
+    real_time
+        The market that was dispatched on it.
+    run
+        The keywords of `operate` that repeat the run.
+
+    Raises
+    ------
+    InputError
+        If the two results are not from one run of `operate`.
     """
 
     day_ahead: Result
@@ -74,7 +88,7 @@ class Operation:
 
     @property
     def status(self) -> str:
-        """The worse of the two markets'."""
+        """The worse of the two markets' statuses: "optimal", "violations" or "incomplete"."""
         return max(self.day_ahead.status, self.real_time.status, key=_STATUSES.index)
 
     @property
@@ -84,13 +98,13 @@ class Operation:
 
     @cached_property
     def system_prices(self) -> pd.DataFrame:
-        """Each market's load-weighted LMP in $/MWh, by real-time interval."""
+        """By real-time `interval`: the load-weighted LMP of `day_ahead` and `real_time`, $/MWh."""
         early, late = self.day_ahead.system_prices.lmp, self.real_time.system_prices.lmp
         return pd.DataFrame({"day_ahead": early.to_numpy()[self._parent], "real_time": late})
 
     @cached_property
     def extra_hours(self) -> pd.Series:
-        """How long each unit ran in real time while the day-ahead market had it off."""
+        """By `generator`: the hours that it ran in real time while it was scheduled off."""
         early, late = (
             each.dispatch.on.to_numpy(bool).reshape(len(each.intervals), -1)
             for each in (self.day_ahead, self.real_time)
@@ -104,7 +118,7 @@ class Operation:
         return day_ahead_positions(*(each.intervals.minutes.to_numpy(float) for each in markets))
 
     def summary(self) -> dict[str, Any]:
-        """What summary.json holds. Each market's folder has a full one of its own."""
+        """Return what summary.json holds, as a dict. Each market also has a full one of its own."""
         early, late = self.day_ahead.summary(), self.real_time.summary()
         return {
             "format": FORMAT,
@@ -120,11 +134,28 @@ class Operation:
             "inputs": late["inputs"],
         }
 
-    def save(self, folder: str | os.PathLike[str], *, report: bool = True) -> Path:
+    def save(self, folder: FilePath, *, report: bool = True) -> Path:
         """Write day-ahead/, real-time/, settlement/, run.toml and report.html, all or none.
 
-        `gridclear.load_result` reads either market's folder. A name that ends in .xlsx writes the
-        joint settlement alone, as one workbook.
+        `load_result` reads either market's folder.
+
+        Parameters
+        ----------
+        folder
+            The folder, which is made if need be. A name that ends in .xlsx writes the joint
+            settlement alone, as one workbook.
+        report
+            Whether to write the reports too.
+
+        Returns
+        -------
+        Path
+            The folder or workbook that was written.
+
+        Raises
+        ------
+        InputError
+            If it cannot be written, or the save would replace an input or a saved clearing.
         """
         files: dict[str, Content] = {"system_prices.csv": self.system_prices}
         for spec in fields(JointSettlement):

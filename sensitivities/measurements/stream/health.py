@@ -14,18 +14,33 @@ _MAX_NOTICES = 200  # that wait to be read
 class StreamHealth:
     """The state of a stream, and counts since it was opened.
 
+    Attributes
+    ----------
     state
-        "connecting", "waiting" (for a configuration or data), "live", "stalled", "disconnected"
-        or "ended".
-    frames, latest
-        Data frames received in good order, and the time in seconds of the last.
+        "connecting", "waiting" (for a configuration or data), "live", "stalled", "disconnected" or
+        "ended".
+    pmus
+        The number of PMUs in its configuration.
+    frames_per_second
+        Its stated rate.
+    frames
+        The data frames received in good order.
+    latest
+        The time of the last of them, in seconds.
     missing
         Frames that the time stamps call for and that never came, damaged ones included.
-    bad_checksums, out_of_order, unreadable
-        Frames left out as damaged; as repeated, too late or misdated; or as fitting no
-        configuration of this stream.
+    bad_checksums
+        Frames left out as damaged.
+    out_of_order
+        Frames left out as repeated, too late or misdated.
+    unreadable
+        Frames left out as fitting no configuration of this stream.
     dropped
         Frames given up because estimation was too far behind.
+    reconnections
+        How often the connection has been made again.
+    configuration_changes
+        How often the configuration has changed.
     dead_channels
         The phasors and analogs that have no usable reading now.
     """
