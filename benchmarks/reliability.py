@@ -1,4 +1,4 @@
-"""The figures of docs/how-to/reliability.md and docs/explanation/papers.md.
+"""The manual's figures on screening speed, outage angles and the measured Jacobian.
 
     python -m benchmarks.reliability [CASE...]
 

@@ -1,4 +1,4 @@
-"""The tables of a study. docs/how-to/studies.md describes each key."""
+"""The tables of a study. docs/reference/study-files.md describes each key."""
 
 import math
 from collections.abc import Mapping, Sequence
