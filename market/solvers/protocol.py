@@ -39,6 +39,10 @@ class Solver(Protocol):
         """The best solution with whole values found before the search stops, if there is one."""
 
 
+class TimeLimitError(SolveError):
+    """A solver reached the time limit before it had an answer."""
+
+
 class InfeasibleError(SolveError):
     """No point meets the constraints. The market's own all have penalties, so these are added."""
 

@@ -25,7 +25,7 @@ from cases.arrays import Floats
 from cases.errors import InputError, SolveError
 from market.solvers.chords import MAX_REFINEMENTS, PRICE_TOLERANCE, SEGMENTS, Curves, not_converged
 from market.solvers.expressions import variable_bounds
-from market.solvers.protocol import UNBOUNDED, InfeasibleError, Search
+from market.solvers.protocol import UNBOUNDED, InfeasibleError, Search, TimeLimitError
 from market.solvers.reader import dual_suffix
 from market.solvers.standard_form import Solution, StandardForm
 
@@ -168,7 +168,8 @@ class PyomoSolver:
         if condition == TerminationCondition.unbounded:
             raise SolveError(UNBOUNDED)
         if condition != TerminationCondition.optimal:
-            raise SolveError(
+            is_late = condition == TerminationCondition.maxTimeLimit
+            raise (TimeLimitError if is_late else SolveError)(
                 f"{self._name} stopped with status {condition}. Raise --time-limit, or try "
                 "--solver highs."
             )

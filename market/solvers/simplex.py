@@ -10,7 +10,7 @@ import numpy as np
 
 from cases.arrays import Floats, Ints, Mask, Sparse
 from cases.errors import SolveError
-from market.solvers.protocol import UNBOUNDED, InfeasibleError, Search
+from market.solvers.protocol import UNBOUNDED, InfeasibleError, Search, TimeLimitError
 
 log = logging.getLogger("gridclear.solver")
 
@@ -282,7 +282,9 @@ def _check(status: Any) -> None:
 def _failure(highs: Any, time_limit: float) -> SolveError:
     status = highs.getModelStatus()
     if status == _ENDED.kTimeLimit:
-        return SolveError(f"HiGHS reached its time limit of {time_limit:g} s; raise --time-limit.")
+        return TimeLimitError(
+            f"HiGHS reached its time limit of {time_limit:g} s; raise --time-limit."
+        )
     if status == _ENDED.kInfeasible:
         return InfeasibleError()
     if status in (_ENDED.kUnbounded, _ENDED.kUnboundedOrInfeasible):

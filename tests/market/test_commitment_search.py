@@ -6,9 +6,12 @@ from itertools import product
 import numpy as np
 import pandas as pd
 import pytest
+from pyomo.core import Constraint
 
 import gridclear as gc
 from market.algorithm.commitment.search import ScheduleSearch
+from market.solvers.protocol import TimeLimitError
+from market.solvers.relaxation import RelaxationSolver
 from tests.market.reference.checks import commitment_problems
 from tests.market.reference.markets import random_commitment
 from tests.market.small_markets import loads, one_bus, unit
@@ -122,6 +125,44 @@ def test_a_search_that_is_cut_short_returns_a_schedule_with_its_true_gap(how, mo
     assert how in " ".join(hasty.notes)
 
 
+@pytest.fixture
+def slow_relaxations(monkeypatch):
+    """Once this is called, a market with some `on` to choose reaches the time limit."""
+    solve = RelaxationSolver.solve
+
+    def late(solver, form, **how):
+        on = [k for k, each in enumerate(form.columns.variables) if ".on[" in each.name]
+        has_balance = any(each.component.local_name == "balance" for each in form.pieces.values())
+        if has_balance and (form.lower[on] < form.upper[on]).any():
+            raise TimeLimitError("late")
+        return solve(solver, form, **how)
+
+    return lambda: monkeypatch.setattr(RelaxationSolver, "solve", late)
+
+
+@pytest.mark.parametrize("source", ["dc", "ac"])
+def test_a_relaxation_that_runs_out_of_time_leaves_a_schedule_and_a_true_bound(
+    source, slow_relaxations
+):
+    best = commit(source)
+    slow_relaxations()
+    hasty = commit(source)
+    assert hasty.dispatch.on.all()
+    assert -np.inf < hasty.bound <= dollars(best) < dollars(hasty)
+    assert hasty.gap == pytest.approx(1 - hasty.bound / dollars(hasty))
+    assert "time limit" in " ".join(hasty.notes)
+
+
+def test_added_constraints_are_not_blamed_when_time_runs_out(slow_relaxations):
+    def below_pmin(block):
+        block.little = Constraint(expr=block.output[3] <= 100)
+
+    assert not commit(extend=below_pmin).dispatch.on.xs(3, level="generator").any()
+    slow_relaxations()
+    with pytest.raises(gc.SolveError, match="stopped before it found a schedule"):
+        commit(extend=below_pmin)
+
+
 def test_a_long_series_goes_day_by_day_and_carries_its_state():
     scale = np.tile([0.45, 1.15, 0.6, 0.5], 4)
     days = {"loads": pd.DataFrame({"interval": range(16), "scale": scale}), "minutes": 360}
@@ -166,3 +207,17 @@ def test_units_are_chosen_again_where_mva_ratings_spoil_the_first_schedule():
     result = commit("ac", case, ratings="mva", gap=0.005)
     assert (result.status, result.gap < 0.005) == ("optimal", True)
     assert dollars(result) < 46_000
+
+
+def test_ctrl_c_while_units_are_chosen_again_keeps_the_first_schedule(monkeypatch):
+    run, searches = ScheduleSearch.run, []
+
+    def only_once(search):
+        if searches:
+            raise KeyboardInterrupt
+        searches.append(search)
+        return run(search)
+
+    monkeypatch.setattr(ScheduleSearch, "run", only_once)
+    case = CASE.with_branches(rate_a_mw=CASE.branches.rate_a_mw * 0.6)
+    assert dollars(commit("ac", case, ratings="mva", gap=0.005)) == pytest.approx(56_749, abs=1)

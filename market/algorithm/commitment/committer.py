@@ -1,7 +1,6 @@
 """Commit a window on linear factors, then dispatch and price it with the chosen provider."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -19,14 +18,14 @@ from market.algorithm.sqp_step import linearise_at
 from market.algorithm.window import WindowClearer
 from market.formulation.custom.constraints import add_custom_constraints
 from market.formulation.custom.infeasibility import explain_infeasibility
-from market.formulation.devices.commitment import CommitmentDevice
+from market.formulation.devices.commitment import CommitmentDevice, every_unit_held_on
 from market.formulation.devices.device import Device
 from market.formulation.model import MarketModel
 from market.formulation.period import Period
 from market.horizon import Horizon, Interval
 from market.limits.constraint_set import ConstraintSet
 from market.outcome.interval import Outcome
-from market.solvers.protocol import InfeasibleError, Solver
+from market.solvers.protocol import InfeasibleError, Solver, TimeLimitError
 from market.solvers.relaxation import RelaxationSolver
 from market.solvers.standard_form import Solution
 from market.unit_states import (
@@ -85,9 +84,11 @@ class WindowCommitter:
         may_retry = settings.ac_flags and settings.extend is None and not self.was_interrupted
         if may_retry and best.gap > settings.gap + _GAP_ROUNDING:
             self._clearer.carried = dict(start.devices)
-            with suppress(SolveError):  # the first schedule stands
+            try:
                 again = self._commit(intervals, kept, self._clearer.solved[0].periods)
                 best = again if again.cost <= best.cost + _GAP_ROUNDING * abs(best.cost) else best
+            except (SolveError, KeyboardInterrupt) as error:  # the first schedule stands
+                self.was_interrupted |= isinstance(error, KeyboardInterrupt)
         assert best.end.units is not None
         self._clearer.carried, self._states = dict(best.end.devices), best.end.units
         return best.outcomes
@@ -149,8 +150,12 @@ class WindowCommitter:
             period.set_network(constraints, [])
         if provider is None:
             return
-        dispatches = solve_with_limits(model, self._solver, exact=False, share=False).dispatches
-        for period, dispatch in zip(model.periods, dispatches, strict=True):
+        try:
+            solved = solve_with_limits(model, self._solver, exact=False, share=False)
+        except TimeLimitError:
+            with every_unit_held_on([period.devices["commitment"] for period in model.periods]):
+                solved = solve_with_limits(model, self._solver, exact=False, share=False)
+        for period, dispatch in zip(model.periods, solved.dispatches, strict=True):
             try:
                 lossy: ConstraintSet = linearise_at(provider, period, dispatch.decisions)
             except PowerFlowError:

@@ -90,7 +90,7 @@ class Decomposition:
             weights, duals = self._master.solve()
             basis, expected = self._master.basis(), float(self._columns.cost @ weights)
             prices, worth = np.split(duals, [len(centre)])
-            is_close = expected - bound <= self._tolerance * abs(bound)
+            is_close = expected - bound <= self._tolerance * abs(bound) < np.inf
             if is_close and weights[: 2 * len(centre)].max() > _TINY:
                 step *= 4  # the prices would go further, if they could
             elif is_close or (self._is_late() and rounds >= _MIN_ROUNDS):

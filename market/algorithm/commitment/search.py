@@ -9,6 +9,8 @@ schedule. So these steps run in turn, only until the gap is met:
 3. Solve a small MIP over the hours in which the dive met a unit that was partly on.
 4. Solve a larger one, over the whole schedules of those units, unless the gap is nearly met.
 5. Solve the full MIP. Only this one can raise the bound.
+
+If time runs out before there is a schedule, every unit that may run is switched on.
 """
 
 import time
@@ -21,9 +23,13 @@ from cases.progress import report_progress
 from market.algorithm.commitment.decomposition import Decomposition, is_worth_decomposing
 from market.algorithm.constraint_generation import Solved, solve_window, solve_with_limits
 from market.algorithm.unsecurable import drop_unsecurable
-from market.formulation.devices.commitment import CommitmentDevice, every_unit_on
+from market.formulation.devices.commitment import (
+    CommitmentDevice,
+    every_unit_held_on,
+    every_unit_on,
+)
 from market.formulation.model import MarketModel
-from market.solvers.protocol import InfeasibleError, Search, Solver
+from market.solvers.protocol import InfeasibleError, Search, Solver, TimeLimitError
 from market.solvers.standard_form import Solution, StandardForm
 
 _WHOLE = 1e-6  # a relaxed `on` this near to 0 or 1 is whole
@@ -62,10 +68,22 @@ class ScheduleSearch:
 
     def run(self) -> Schedule:
         """The best schedule found, once the gap is met, time is up or the user interrupts."""
+        try:
+            self._take_steps()
+        except TimeLimitError:  # of one linear program, which has used all the search's time
+            self._deadline = -np.inf
+        if self.best is None:
+            self._make_do()
+        assert self.best is not None
+        return self.best
+
+    def _take_steps(self) -> None:
         solver = self._solver
         if is_worth_decomposing(self.model, self._lowest.shape[1]):
             solver = Decomposition(self.model, lambda b: self._report(bound=b), self._is_done)
         relaxed = self._relaxation(solver)
+        self.bound = _cost(relaxed) if np.isnan(relaxed.bound) else relaxed.bound
+        self._report()
         try:
             if solver is not self._solver:
                 relaxed = self._where_whole_held(relaxed)
@@ -80,10 +98,25 @@ class ScheduleSearch:
             self._improve(None)
         except KeyboardInterrupt:
             self.was_interrupted = True
-        if self.best is None:
-            self._try(every_unit_on(self.devices, self.devices[0].states))
-        assert self.best is not None
-        return self.best
+
+    def _make_do(self) -> None:
+        """Take the schedule with every unit on; and if there is no bound, one from its duals."""
+        try:
+            if not np.isfinite(self.bound):
+                with every_unit_held_on(self.devices):
+                    held = self._relaxation(self._solver)
+                # The relaxation's cost is convex in `on`, so it lies above its tangent here.
+                columns = self._columns(held.form, "on")
+                moves = np.array([self._lowest, self._highest]) - held.x[columns]
+                self.bound = _cost(held) + (held.reduced_costs[columns] * moves).min(axis=0).sum()
+            self._try(every_unit_on(self.devices))
+        except InfeasibleError:
+            if self._is_done():  # so another schedule may well be feasible
+                raise TimeLimitError(
+                    "The search stopped before it found a schedule that meets the added "
+                    "constraints; give it longer, with --time-limit."
+                ) from None
+            raise
 
     def relax_units(self, on: Floats, relaxed: Mask | bool) -> None:
         """Hold this schedule, except for these units, which may be partly on."""
@@ -95,11 +128,7 @@ class ScheduleSearch:
         while True:
             solved = solve_with_limits(self.model, solver, exact=True, share=False)
             if self._settings.unsecurable != "drop" or not drop_unsecurable(self.model, solved):
-                break
-        proved = solved.solution.bound
-        self.bound = _cost(solved.solution) if np.isnan(proved) else proved
-        self._report()
-        return solved.solution
+                return solved.solution
 
     def _dive(self, relaxed: Solution) -> Mask:
         """Try the schedule that a dive ends on. Returns where it had to make up its mind."""

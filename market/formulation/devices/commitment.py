@@ -4,6 +4,8 @@ The formulation is the tight one of Knueven, Ostrowski and Watson, "On Mixed-Int
 Formulations for the Unit Commitment Problem", which pairs each start with the stop before it.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -17,7 +19,7 @@ from market.formulation.either_or import EitherOr
 from market.formulation.sums import Sums, add_rows, as_array
 from market.solvers.expressions import set_bounds
 from market.solvers.standard_form import Solution
-from market.unit_states import TIME_TOLERANCE, UnitStates, stop_limit_mw
+from market.unit_states import TIME_TOLERANCE, stop_limit_mw
 
 _BEFORE_WINDOW = -1  # stands for the interval of a stop that the window did not see
 
@@ -179,9 +181,9 @@ class CommitmentDevice(Device):
         return self.output.conflicts(solution)
 
 
-def every_unit_on(devices: list[CommitmentDevice], states: UnitStates) -> Floats:
+def every_unit_on(devices: list[CommitmentDevice]) -> Floats:
     """A schedule that is always allowed: each unit runs whenever it may. (intervals, units)"""
-    schedule = []
+    schedule, states = [], devices[0].states
     for device in devices:
         interval = device.interval
         rested = states.hours >= device.data.min_down_hours - TIME_TOLERANCE
@@ -190,3 +192,13 @@ def every_unit_on(devices: list[CommitmentDevice], states: UnitStates) -> Floats
         states = states.after(on, interval.hours, None)
         schedule.append(on[device.rows])
     return np.array(schedule, dtype=float)
+
+
+@contextmanager
+def every_unit_held_on(devices: list[CommitmentDevice]) -> Iterator[None]:
+    """For a while, hold `every_unit_on`. That is far quicker to solve than the relaxation."""
+    for device, on in zip(devices, every_unit_on(devices), strict=True):
+        device.set_on(on, on)
+    yield
+    for device in devices:
+        device.set_on(device.lowest, device.highest)
