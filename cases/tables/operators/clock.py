@@ -310,8 +310,12 @@ class _Clock:
 
 
 def _with_colon(text: str) -> str:
-    """00:15 for ERCOT's 0015, also once a spreadsheet has dropped its zeros."""
-    return f"{text[:-2]:0>2}:{text[-2:]:0>2}" if text.isdigit() else text
+    """00:15 for ERCOT's 0015, also once a spreadsheet has dropped its zeros.
+
+    Intervals end at multiples of five minutes, so a count such as 1, 2, 3 stays no time.
+    """
+    is_time = text.isdigit() and text.endswith(("0", "5"))
+    return f"{text[:-2]:0>2}:{text[-2:]:0>2}" if is_time else text
 
 
 def _plain_stamp(text: str) -> str:

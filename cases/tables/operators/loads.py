@@ -107,6 +107,8 @@ def _usual_name(name: str, is_known: Callable[[str], bool]) -> str:
 
 def _leave_out_subtotals(table: OperatorTable, is_known: Callable[[str], bool]) -> None:
     """Drop the sums of some of the regions, unless the case has them or there is nothing else."""
+    if table.publisher is None or table.publisher.name not in ("PJM", "gridstatus"):
+        return  # elsewhere a Western Region is a region like any other
     regions = table.text("region")
     sums = [n for n in pd.unique(regions) if _SUBTOTALS.fullmatch(key_of(n)) and not is_known(n)]
     if sums and not (is_sum := np.isin(regions, sums)).all():

@@ -46,7 +46,7 @@ def read_delimited(
     top += islice(lines, max(10 - len(top), 0))
     if has_tagged_tables(top):
         top += _batch(lines, BLOCK_CHARACTERS, _BLOCK_LINES)
-        lines = best_table(top, lines, recognise)
+        lines = best_table(name, top, lines, recognise)
         top = list(islice(lines, len(top)))
     stated = re.fullmatch(r'"?sep=([,;\t|: ])"?[,;\s]*', top[0], re.IGNORECASE) if top else None
     if stated:

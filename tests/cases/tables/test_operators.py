@@ -412,3 +412,29 @@ def test_a_result_without_times_matches_its_own_gridstatus_file(pjm5, labels, tm
     errors = gc.compare(result, tmp_path / "own.csv").prices
     assert errors.index.unique("interval").tolist() == labels
     assert errors.lmp.abs().max() < 1e-9
+
+
+def test_joined_aemo_reports_are_read_under_their_own_headings(table, caplog):
+    lines = [
+        "I,DISPATCH,PRICE,4,SETTLEMENTDATE,REGIONID,RRP,EEP",
+        "D,DISPATCH,PRICE,4,2026/07/15 00:05:00,ALDER,45,0",
+        "I,DISPATCH,PRICE,5,SETTLEMENTDATE,REGIONID,RRP,EEP",
+        "D,DISPATCH,PRICE,5,2026/07/15 00:10:00,ALDER,46,0",
+        "I,DISPATCH,PRICE,4,SETTLEMENTDATE,REGIONID,EEP,RRP",
+        "D,DISPATCH,PRICE,4,2026/07/15 00:15:00,ALDER,0,47",
+    ]
+    assert gc.read_prices(table("\n".join(lines))).lmp.tolist() == [45, 46]
+    assert "row 5: DISPATCH PRICE has other columns" in caplog.text
+
+
+def test_counted_intervals_are_not_taken_for_minutes(table):
+    text = "Operating Day,Interval Ending,Settlement Point,Price"
+    with pytest.raises(gc.InputError, match="'1' is no date"):
+        gc.read_prices(table(text + "".join(f"\n07/15/2026,{k},HUB,20" for k in (1, 2, 3))))
+
+
+def test_only_pjms_western_region_is_a_subtotal(case, table):
+    text = "Date,Region,HE 1,HE 2\n2026-07-15,Northern Region,500,510\n"
+    text += "2026-07-15,Western Region,300,300\n"
+    cleared = gc.clear(case, "dc", loads=table(text), regions="total", security="none")
+    assert cleared.intervals.load_mw.tolist() == pytest.approx([800, 810])
