@@ -42,7 +42,8 @@ def linearise_at(provider: Provider, case: Case) -> Linearisation:
     if is_model and isinstance(provider, Relinearising) and provider.default_rounds is None:
         return provider.relinearise(case, None)
     found = provider.linearise(case)
-    point = Factors(found).predict(
-        case.injection_mw(), case.generators.output_mw * case.topology.live_generator
-    )
+    # A unit that the provider found to have tripped gives nothing, whatever its dispatch was.
+    running = case.topology.live_generator & found.case.generators.in_service
+    output_mw = case.generators.output_mw * running
+    point = Factors(found).predict(case.injection_mw(output_mw), output_mw)
     return replace(found, point=point)

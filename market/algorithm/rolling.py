@@ -11,7 +11,9 @@ from threadpoolctl import ThreadpoolController
 from cases.case import Case
 from cases.errors import InputError, SolveError
 from cases.progress import report_progress
+from cases.references import Element
 from cases.series import Series
+from cases.what_if import WhatIf
 from market.algorithm.carried import Carried
 from market.algorithm.commitment.committer import WindowCommitter
 from market.algorithm.given_point import current_output_mw
@@ -78,7 +80,9 @@ class MarketRun:
         self.devices, self._provider, self._has_series = devices, provider, bool(series)
         with _one_blas_thread():
             self.linearisations = Linearisations(case, provider, settings)
-        self.horizon = horizon = Horizon(self.linearisations.case, settings, series)
+        corrected = self.linearisations.case
+        series = series and _without_tripped_units(series, case, corrected)
+        self.horizon = horizon = Horizon(corrected, settings, series)
         ever_open = horizon.ever("branches", False) | ~horizon.case.topology.live_branch
         check_reclose(horizon.case, settings, ever_open)
         self.was_interrupted = False  # whether Ctrl-C cut short the last window's commitment
@@ -190,6 +194,13 @@ class MarketRun:
         with _one_blas_thread():
             found = audit(audited, unsolved=len(horizon) - count)
         return replace(clearing, audit=found.worst), found
+
+
+def _without_tripped_units(series: Series, case: Case, corrected: Case) -> Series:
+    """A unit that the provider found to have tripped stays out, whatever a schedule says."""
+    tripped = np.flatnonzero(case.generators.in_service & ~corrected.generators.in_service)
+    outages = tuple(Element("generator", position) for position in tripped.tolist())
+    return WhatIf(outages).applied_to_series(case, series)
 
 
 def _one_blas_thread() -> AbstractContextManager[object]:

@@ -27,9 +27,13 @@ def joined(
 ) -> Linearisation:
     """The ISFs and LODFs of `flows`, and the angle factors and LOAFs of `angles`, at a point.
 
-    `case` is the point's. The branches are those that the ISFs describe.
+    `case` is the point's. The branches are those that the ISFs describe, and a unit that their
+    source found to have tripped is out.
     """
-    network = replace(case, branches=flows.case.branches)
+    tripped = case.generators.in_service & ~flows.case.generators.in_service
+    network = replace(case, branches=flows.case.branches).with_outage(
+        generators=case.generators.labels[tripped]
+    )
     point = live_part(network, point)
     return Linearisation(
         case=network,
