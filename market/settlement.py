@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from cases.arrays import Floats, Ints, Mask
-from market.clearing import Clearing
+from market.clearing import COLUMNS, Clearing
 from market.uplift import day_numbers, make_whole
 
 RECEIPTS = ("load_payments", "bid_payments", "shunt_payments", "reserve_charges")
@@ -185,8 +185,9 @@ def average_prices(clearing: Clearing, members: pd.DataFrame) -> pd.DataFrame:
     `members` is indexed by group and has `bus` and `weight`. A group without weights is weighted
     by each interval's load, or evenly if it has none. Buses without a price are left out.
     """
-    count, columns = len(clearing.intervals), clearing.prices.columns
-    prices = clearing.prices.to_numpy(float).reshape(count, -1, len(columns))
+    # Not lmp_low and lmp_high: each bus may reach its own on another network.
+    count, columns = len(clearing.intervals), list(COLUMNS["prices"])
+    prices = clearing.prices[columns].to_numpy(float).reshape(count, -1, len(columns))
     load_mw = clearing.buses.load_mw.to_numpy(float).reshape(count, -1)
     groups = members.index.unique()
     positions = clearing.case.buses.positions(members.bus.to_numpy())
