@@ -31,12 +31,16 @@ def clear_or_first_round(
     except SolveError as error:
         if settings.rounds is not None:
             raise
-        note = (
-            "The clearing did not converge, so these prices are from one linearisation at the "
-            f"measured point, as with --rounds 1. {error}"
-        )
+        failure = error
     once = replace(settings, rounds=1)
-    clearing = clear(provider, once)
+    try:
+        clearing = clear(provider, once)
+    except (InputError, SolveError):
+        raise failure from None  # with the cause, and the intervals that did converge
+    note = (
+        "The clearing did not converge, so these prices are from one linearisation at the "
+        f"measured point, as with --rounds 1. {failure}"
+    )
     log.warning(note)
     return replace(clearing, notes=(note, *clearing.notes)), once
 
@@ -55,6 +59,13 @@ def with_price_range(
             prices.append(other.prices.lmp.to_numpy())
         except (InputError, SolveError):
             failed += 1
+        except KeyboardInterrupt as interrupt:  # its `partial` would be of the rival's network
+            note = (
+                f"The frames leave {len(rivals) + 1} networks possible. lmp is that of the "
+                "likeliest. The run was stopped among the others, so it has no lmp_low or lmp_high."
+            )
+            vars(interrupt)["partial"] = replace(clearing, notes=(note, *clearing.notes))
+            raise
     low, high = np.fmin.reduce(prices), np.fmax.reduce(prices)
     note = (
         f"The frames leave {len(rivals) + 1} networks possible. lmp is that of the likeliest, and "

@@ -118,6 +118,31 @@ def test_a_tripped_unit_leaves_the_market_and_prices_are_those_of_the_steady_sta
         assert prices(CASE, source, **what_if).lmp.to_numpy() == pytest.approx(truth, abs=0.02)
 
 
+@pytest.mark.parametrize("commit", [False, True])
+def test_no_schedule_brings_a_tripped_unit_back(unit_trip, commit):
+    source, times = gc.Measured(unit_trip), pd.date_range("2026-01-01", periods=2, freq="h")
+    run = {"loads": pd.DataFrame({"time": times, "scale": 0.9}), "commit": commit}
+    schedules = {
+        "commitment": pd.DataFrame({"time": times, "4": [1, 0]}),
+        "outages": pd.DataFrame({"generator": [4], "start": times[1], "end": "2026-01-02"}),
+    }
+    truth = prices(NO_UNIT_4, ramps="none", **run).lmp.to_numpy()
+    for name, table in schedules.items():
+        result = gc.clear(CASE, source, security="none", ramps="none", **run, **{name: table})
+        assert not result.dispatch.mw.xs(4, level=1).any()
+        assert result.prices.lmp.to_numpy() == pytest.approx(truth, abs=0.02)
+
+
+def test_a_tripped_unit_is_out_of_a_mix_and_of_an_earlier_dispatch(unit_trip):
+    source = gc.Measured(unit_trip)
+    mixed = gc.clear(CASE, gc.Mixed(isf=source, loss_factors="ac"), security="none")
+    assert mixed.dispatch.mw[4] == 0
+    earlier = gc.clear(CASE, security="none")
+    step_up = CASE.branches.labels[CASE.branches.to_bus == 33].item()
+    assert earlier.flows.mw[step_up] < -600
+    assert gc.screen(earlier, source).flows(6).before[step_up] == pytest.approx(0, abs=5)
+
+
 def test_a_unit_that_runs_again_returns_to_the_market(unit_trip):
     tracker = gc.Tracker(CASE, window=30)
     tracker.update(unit_trip)
@@ -145,6 +170,32 @@ def test_prices_carry_their_range_over_the_networks_that_remain_possible(tmp_pat
     assert np.ptp(each, axis=1).max() > 0.1
     saved = gc.load_result(result.save(tmp_path / "out"))
     pd.testing.assert_frame_equal(saved.prices, result.prices)
+    assert list(result.zone_prices) == list(gc.clear(case, "dc", security="none").zone_prices)
+
+
+def test_ctrl_c_among_the_rivals_keeps_the_likeliest_networks_prices():
+    class Interrupted(gc.AC):
+        def linearise(self, case):
+            return super().linearise(case.with_outage(6))
+
+        def relinearise(self, case, near):
+            if case.buses.load_mw.sum() < 0.85 * CASE.buses.load_mw.sum():
+                raise KeyboardInterrupt
+            return super().relinearise(case, near)
+
+    class InDoubt(gc.AC):
+        corrects_case = True
+
+        def rivals(self, case):
+            return [Interrupted()]
+
+    loads = pd.DataFrame({"interval": [1, 2], "scale": [1, 0.8]})
+    with pytest.raises(KeyboardInterrupt) as stopped:
+        prices(CASE, InDoubt(), loads=loads, ramps="none")
+    kept = stopped.value.partial
+    assert kept.case == CASE
+    assert len(kept.intervals) == 2
+    assert "no lmp_low" in kept.notes[0]
 
 
 def test_a_clearing_that_does_not_converge_gives_its_first_round_with_a_note(unit_trip):
@@ -157,6 +208,17 @@ def test_a_clearing_that_does_not_converge_gives_its_first_round_with_a_note(uni
     assert result.prices.equals(prices(CASE, gc.Measured(unit_trip), rounds=1))
     with pytest.raises(gc.SolveError):
         prices(CASE, Failing(unit_trip), rounds=3)
+
+
+def test_a_run_that_fails_in_one_round_too_keeps_its_converged_intervals(unit_trip):
+    def impossible_later(block):
+        if block.interval == 2:
+            raise gc.SolveError("No solution.")
+
+    loads = pd.DataFrame({"interval": [1, 2], "scale": [0.9, 0.8]})
+    with pytest.raises(gc.SolveError) as failed:
+        prices(CASE, gc.Measured(unit_trip), loads=loads, ramps="none", extend=impossible_later)
+    assert failed.value.partial.intervals.rounds.item() > 1
 
 
 def test_a_quiet_stream_raises_nothing_and_is_not_estimated_again_and_again(monkeypatch):
