@@ -76,7 +76,7 @@ class Detection:
             case=found.case,
             fit=found.meters,
             notes=found.notes,
-            unexplained=found.faults,
+            unexplained=found.unexplained,
         )
 
     def summary(self) -> dict[str, Any]:

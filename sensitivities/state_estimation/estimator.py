@@ -36,9 +36,9 @@ _DRIFT = 8.0  # standard errors
 class AnchoredEstimate:
     """The corrected case, what was changed in it, and how well it then fits the last frames.
 
-    `faults` say what no hypothesis explains, or what else than the events may have happened. They
-    are also the last of the `notes`. `rivals` are the other networks that remain possible,
-    likeliest first. `ran` has the units that were in service before any tripped.
+    `unexplained` says what fits no hypothesis, or what may have happened in place of the events.
+    Those sentences are also the last of the `notes`. `rivals` are the other networks that remain
+    possible, likeliest first. `ran` has the units that were in service before any tripped.
 
     It is a provider of sensitivities for the case that it was made from.
     """
@@ -47,7 +47,7 @@ class AnchoredEstimate:
     events: tuple[Event, ...]
     meters: pd.DataFrame
     notes: tuple[str, ...]
-    faults: tuple[str, ...]
+    unexplained: tuple[str, ...]
     fit: StateFit
     rivals: tuple[Rival, ...]
     ran: Mask
@@ -69,8 +69,8 @@ class AnchoredEstimate:
                 "MW channels contradict the rest. Check the case, the channel map and the units; "
                 "`gridclear detect` lists the channels."
             )
-        for fault in self.faults:
-            log.warning(fault)
+        for warning in self.unexplained:
+            log.warning(warning)
         case = self._corrected(case)
         try:
             return replace(linearise_at(case, self.fit), notes=self.notes)
@@ -91,7 +91,7 @@ class AnchoredEstimate:
 
     def rival_providers(self) -> list[Provider]:
         """The same provider for each of the other networks that remain possible."""
-        plain = replace(self, notes=(), faults=(), rivals=())
+        plain = replace(self, notes=(), unexplained=(), rivals=())
         return [replace(plain, case=rival.applied(self.case)) for rival in self.rivals]
 
     def _corrected(self, case: Case) -> Case:
@@ -136,7 +136,7 @@ def estimate(
             f"A fault began at {recording.time[frames]:.3f} s and lasts as the frames end. The "
             "network is that from before it, and protection is about to change it."
         )
-        history = replace(history, faults=(*history.faults, warning))
+        history = replace(history, unexplained=(*history.unexplained, warning))
     history = follow(
         history, recording, changes, (first, frames), {} if explained is None else explained
     )
@@ -151,9 +151,9 @@ def estimate(
     events = (*history.events, *impedances)
     table = diagnosis.meter_table(fit)
     doubts = dict.fromkeys(rival.doubt for rival in history.rivals if rival.doubt)
-    faults = (*history.faults, *doubts, *diagnosis.unexplained(fit, table, impedances))
+    unexplained = (*history.unexplained, *doubts, *diagnosis.unexplained(fit, table, impedances))
     if not fit.problem.measurements.sees_network:
-        faults += (
+        unexplained += (
             "No flow or angle is metered, so the case's network goes unchecked and may be stale. "
             "Add Pf, Pt or Va channels.",
         )
@@ -165,10 +165,10 @@ def estimate(
         *diagnosis.describe_coverage(fit),
         *recording.notes,
         *diagnosis.describe_meters(fit, table),
-        *faults,
+        *unexplained,
     )
     rivals = tuple(sorted(history.rivals, key=lambda rival: rival.cost))
-    return AnchoredEstimate(case, events, table, notes, faults, fit, rivals, history.ran)
+    return AnchoredEstimate(case, events, table, notes, unexplained, fit, rivals, history.ran)
 
 
 def check_window(window: int | None) -> None:

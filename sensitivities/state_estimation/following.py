@@ -54,12 +54,10 @@ def follow(
         before = window_of(recording, max(first, change.start - SIDE), change.start)
         later, level = examine_level(history, before, float(recording.time[first]))
         later = _examine_step(later, level, recording, change, (first, last))
-        is_clear = later.faults == history.faults and len(later.rivals) <= len(history.rivals)
-        if (
-            is_clear
-            and len(later.events) > len(history.events)
-            and last >= change.settled + INSTANT
-        ):
+        fits = later.unexplained == history.unexplained
+        is_sure = len(later.rivals) <= len(history.rivals)
+        is_event = len(later.events) > len(history.events)
+        if fits and is_sure and is_event and last >= change.settled + INSTANT:
             explained[key] = history, later
         history = later
     return history
@@ -68,8 +66,7 @@ def follow(
 def examine_level(history: History, window: WindowMeans, since: float) -> tuple[History, StateFit]:
     """Look for switching that no step showed, in a window of a run that began at time `since`."""
     network = history.network
-    equations = MeasurementModel(network, history.retapped)
-    problem = Problem(equations, level_measurements(equations, window))
+    problem = _level_problem(MeasurementModel(network, history.retapped), window)
     found = search(problem, network, level_guess(problem, network), Supply.seen_in(network, window))
     network = found.fit.network
     events = [
@@ -97,6 +94,10 @@ def examine_level(history: History, window: WindowMeans, since: float) -> tuple[
     ]
     history = history.extended(network.with_generators(back + 1, in_service=True), events)
     return examine_level(history, window, since)
+
+
+def _level_problem(equations: MeasurementModel, window: WindowMeans) -> Problem:
+    return Problem(equations, level_measurements(equations, window))
 
 
 def _running_again(history: History, level: StateFit) -> Ints:
@@ -135,7 +136,7 @@ def _examine_step(
         return history
     latest = window_of(recording, max(span[0], change.start - INSTANT), change.start)
     if latest.differs_from(before, _SWINGING):
-        level = fit(Problem(equations, level_measurements(equations, latest)), network, level)
+        level = fit(_level_problem(equations, latest), network, level)
 
     began = float(recording.time[change.start])
     time = float(recording.time[change.settled]) if change.fault else began
@@ -151,7 +152,7 @@ def _examine_step(
     history = replace(
         history,
         notes=(*history.notes, *findings.step_notes(found, time)),
-        faults=(*history.faults, *findings.step_faults(found.fit, time)),
+        unexplained=(*history.unexplained, *findings.step_unexplained(found.fit, time)),
         retapped=history.retapped | set(rows_of(found.best, "tap")),
         retuned={**history.retuned, **dict.fromkeys(rows_of(found.best, "impedance"), time)},
     )
@@ -181,9 +182,8 @@ def _as_reclosure_of_rival(
         network = rival.applied(history.network)
         if network.branches.in_service[list(rows)].any():
             continue
-        equations = MeasurementModel(network, history.retapped)
         window = level.problem.measurements.window
-        problem = Problem(equations, level_measurements(equations, window))
+        problem = _level_problem(MeasurementModel(network, history.retapped), window)
         start = Start(fit(problem, network, level_guess(problem, network)))
         if (cost := rival.cost + reclosure_cost(found, start, rows)) < least:
             odds = found.log_odds + (found.costs[found.best] - cost) / 2

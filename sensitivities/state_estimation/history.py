@@ -14,17 +14,17 @@ from sensitivities.state_estimation.events import Event, Rival
 class History:
     """`network` is the case with the switching and the unit trips in `events` applied.
 
-    `rivals` are the other networks that remain possible. `faults` are the steps that fit no
-    hypothesis, and `retuned` has the time at which a branch's impedance was seen to step, by
-    position. `retapped` has the branches whose tap was. Frames before time `followed_to` are done
-    with, and their events have been reported.
+    `rivals` are the other networks that remain possible. `unexplained` has a sentence for each
+    step that fits no hypothesis. `retuned` has the time at which a branch's impedance was seen to
+    step, by position, and `retapped` has the branches whose tap was. Frames before time
+    `followed_to` are done with, and their events have been reported.
     """
 
     network: Case
     events: tuple[Event, ...] = ()
     rivals: tuple[Rival, ...] = ()
     notes: tuple[str, ...] = ()
-    faults: tuple[str, ...] = ()
+    unexplained: tuple[str, ...] = ()
     retuned: Mapping[int, float] = field(default_factory=dict)
     retapped: frozenset[int] = frozenset()
     followed_to: float = -np.inf

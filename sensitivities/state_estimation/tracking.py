@@ -122,7 +122,7 @@ class Tracking:
                 events=history.events[kept],
                 rivals=history.rivals[:_MAX_RIVALS],
                 notes=history.notes[kept],
-                faults=history.faults[kept],
+                unexplained=history.unexplained[kept],
                 followed_to=float(recording.time[confirmed[-1].settled]),
             )
             self._is_settled = False

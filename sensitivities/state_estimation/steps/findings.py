@@ -102,7 +102,7 @@ def step_notes(found: Explanation, time: float) -> list[str]:
     return notes
 
 
-def step_faults(fit: StepFit, time: float) -> list[str]:
+def step_unexplained(fit: StepFit, time: float) -> list[str]:
     """What the best hypothesis leaves unexplained."""
     step, equations = fit.prediction.evidence.step, fit.prediction.response.start.equations
     names = channel_names(equations, step.rows[fit.rejected])

@@ -48,7 +48,7 @@ def test_an_unmetered_outage_is_named_from_any_kind_of_channel(kinds):
     found = examine(record(Outage(96, 30), kinds=kinds))
     assert switching(found) == [("outage", 96, 30)]
     assert found.case == CASE.with_outage(96)
-    assert not found.faults
+    assert not found.unexplained
 
 
 @pytest.mark.parametrize(
@@ -108,7 +108,7 @@ def test_identical_unmetered_twins_are_listed_as_alternatives():
 def test_a_change_of_injections_is_no_outage(event, kinds, buses):
     found = examine(record(event, kinds=kinds, buses=buses))
     assert found.case == CASE.with_outage(generators=getattr(event, "generators", ()))
-    assert all("a trip of generator 25" in fault for fault in found.faults)  # also at bus 59
+    assert all("a trip of generator 25" in note for note in found.unexplained)  # also at bus 59
 
 
 def test_a_unit_trip_is_put_in_words():
@@ -141,8 +141,8 @@ def test_a_line_that_the_case_lacks_fits_no_hypothesis(caplog):
     true = replace(CASE, branches=CASE.branches.extended(extra))
     found = examine(record(case=true, branches=CASE.branches.labels.tolist()))
     assert not switching(found)
-    assert all(text in found.faults[0] for text in ("fits no hypothesis", "P:26", "P:70"))
-    assert found.faults[0] in found.linearise(CASE).notes
+    assert all(text in found.unexplained[0] for text in ("fits no hypothesis", "P:26", "P:70"))
+    assert found.unexplained[0] in found.linearise(CASE).notes
     assert "fits no hypothesis" in caplog.text
 
 
@@ -206,7 +206,7 @@ def test_a_meter_that_drops_out_is_no_outage_of_its_spur(fill):
 
 def test_an_unlikely_impedance_is_not_passed_off_as_an_explanation():
     found = examine(record(ImpedanceChange(51, 0.4)))
-    assert "unlikely impedance on branch 51" in found.faults[0]
+    assert "unlikely impedance on branch 51" in found.unexplained[0]
 
 
 def test_injections_alone_name_no_outage_and_say_that_the_network_is_unchecked(caplog):
