@@ -354,7 +354,7 @@ def clear(
     split = None
 
     def clear_with(source: Provider, rules: Settings) -> Clearing:
-        carried = carried_over(source, market.unchanged) if market.what_if else source
+        carried = carried_over(source, market.unchanged, market.what_if)
         return clear_market(market.case, carried, rules, market.series)
 
     def clear_in_blocks(source: Provider, rules: Settings) -> Clearing:
@@ -362,7 +362,7 @@ def clear(
         from gridclear.blocks.splitting import SplitRun
 
         nonlocal split
-        carried = carried_over(source, market.unchanged) if market.what_if else source
+        carried = carried_over(source, market.unchanged, market.what_if)
         inputs = RunInputs(market.case, carried, rules, market.series)
         split = SplitRun(inputs, workers, scheduler, block_hours, checkpoint)
         return split.clear()

@@ -9,6 +9,7 @@ from scipy.sparse import csgraph
 from cases.arrays import Floats, Ints, Sparse, selector
 from cases.case import Case
 from cases.errors import InputError, listing
+from cases.what_if import WhatIf
 from sensitivities.provider import (
     Linearisation,
     OperatingPoint,
@@ -27,23 +28,25 @@ _OUTAGE_FACTORS_DERIVED = (
 )
 
 
-def carried_over(provider: Provider, original: Case) -> Provider:
+def carried_over(provider: Provider, original: Case, what_if: WhatIf) -> Provider:
     """A provider for what-ifs on the grid that `provider` describes.
 
     A model simply follows the changed case. Any other source is asked about the original, because
     measurements would otherwise put a branch that the user took out back into service.
     """
-    if follows_case(provider):
+    if not what_if or follows_case(provider):
         return provider
+    opened = tuple(each.position + 1 for each in what_if.outages if each.noun == "branch")
     if isinstance(provider, Relinearising):
-        return _RelinearisingWhatIf(provider, original)
-    return _WhatIf(provider, original)
+        return _RelinearisingWhatIf(provider, original, opened)
+    return _WhatIf(provider, original, opened)
 
 
 @dataclass(frozen=True, eq=False)
 class _WhatIf:
     provider: Provider
     original: Case
+    opened: tuple[int, ...]  # rows; also of a branch that `original` has open and was found closed
 
     def linearise(self, case: Case) -> Linearisation:
         given = self.provider.linearise(self.original)
@@ -54,7 +57,9 @@ class _WhatIf:
             for name, before in self.original.branches.columns().items()
         }
         tripped = self.original.generators.in_service & ~given.case.generators.in_service
-        changed = case.with_branches(**columns).with_outage(generators=np.flatnonzero(tripped) + 1)
+        changed = case.with_branches(**columns).with_outage(
+            self.opened, np.flatnonzero(tripped) + 1
+        )
         return with_branches_open(given, changed)
 
 

@@ -92,4 +92,4 @@ def _linearised(provider: Provider, case: Case, what_if: WhatIf, is_cleared: boo
         return linearise_at(provider, case)
     # A measured point has loads and outputs of its own, and those are what the what-if changes.
     start = case if is_cleared else case_at_point(case, provider.linearise(case).point)
-    return linearise_at(carried_over(provider, case), what_if.applied(start))
+    return linearise_at(carried_over(provider, case, what_if), what_if.applied(start))

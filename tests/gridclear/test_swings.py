@@ -143,6 +143,12 @@ def test_a_tripped_unit_is_out_of_a_mix_and_of_an_earlier_dispatch(unit_trip):
     assert gc.screen(earlier, source).flows(6).before[step_up] == pytest.approx(0, abs=5)
 
 
+def test_a_what_if_opens_a_branch_that_the_case_has_open_and_the_frames_show_closed():
+    stale, source = CASE.with_outage(6), gc.Measured(record({}, frames=30))
+    assert gc.clear(stale, source, security="none").case == CASE
+    assert gc.clear(stale, source, security="none", outage=6).case == stale
+
+
 def test_a_unit_that_runs_again_returns_to_the_market(unit_trip):
     tracker = gc.Tracker(CASE, window=30)
     tracker.update(unit_trip)
