@@ -16,10 +16,8 @@ import orjson
 import pandas as pd
 
 _CHUNK_CELLS = 2_000_000  # some 150 MB of text objects at a time
-_PLAIN_FLOATS = (
-    1e-4,
-    1e16,
-)  # outside these Python writes an exponent, which orjson spells otherwise
+# Outside these Python writes an exponent, which orjson spells otherwise.
+_PLAIN_FLOATS = (1e-4, 1e16)
 
 
 def csv_chunks(table: pd.DataFrame, separator: str, guard: Callable[[Any], Any]) -> Iterator[str]:

@@ -64,15 +64,14 @@ class Decomposition:
         self._proposer = np.zeros(0, dtype=int)
         self._last: Solution | None = None
         within = [each for each in own if each.local_name in _WITHIN_INTERVAL]
-        joining = [p.component for key, p in form.pieces.items() if key not in self._own_keys]
-        self._prices = self._units.solve(with_only(form, joining + within))  # the best so far
+        merit_order = with_only(form, self._joining(form) + within)
+        self._prices = self._units.solve(merit_order)  # the best so far
 
     def solve(self, form: StandardForm, *, approximate: bool = False) -> Solution:
         """See `Solver`."""
         if self._last is not None and self._last.form is form:
             return self._last
-        joining = [p.component for key, p in form.pieces.items() if key not in self._own_keys]
-        self._joint = joint = with_only(form, joining)
+        self._joint = joint = with_only(form, self._joining(form))
         self._outer = np.setdiff1d(np.arange(len(form.cost)), self._inner)
         centre = prices = np.append(self._prices.y, 0.0)[joint.rows_in(self._prices.form)]
         step = _FIRST_STEP * max(np.abs(centre[centre != 0]).mean() if centre.any() else 0, 1.0)
@@ -104,6 +103,10 @@ class Decomposition:
     def search(self, form: StandardForm, search: Search) -> Solution | None:
         """See `Solver`."""
         return self._usual.search(form, search)
+
+    def _joining(self, form: StandardForm) -> list[object]:
+        """The constraints that are no unit's own."""
+        return [piece.component for key, piece in form.pieces.items() if key not in self._own_keys]
 
     def _propose(self, prices: Floats, worth: Floats) -> float:
         """Keep each unit's best schedule if it costs less than its `worth`. Returns the bound."""

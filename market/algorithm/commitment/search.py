@@ -136,7 +136,7 @@ class ScheduleSearch:
         solution, doubtful = relaxed, np.zeros(columns.shape, dtype=bool)
         allowed, second_tries = gap * abs(self.bound), _SECOND_TRIES
         steps, at_once = 0, 1
-        while (partly := _is_partly_on(on := solution.x[columns])).any():
+        while (partly := is_partly_on(on := solution.x[columns])).any():
             doubtful |= partly
             if self._is_done():  # in haste, every unit that is partly on is switched on
                 at_once, allowed = int(partly.sum()), np.inf
@@ -163,7 +163,7 @@ class ScheduleSearch:
     def _where_whole_held(self, mixed: Solution) -> Solution:
         """The relaxation with each whole `on` of a decomposition held, which is quick to solve."""
         columns = self._columns(mixed.form, "on")
-        whole = columns[~_is_partly_on(mixed.x[columns])]
+        whole = columns[~is_partly_on(mixed.x[columns])]
         return self._solver.solve(_holding(mixed.form, whole, mixed.x[whole].round()))
 
     def _with_on(self, solution: Solution, columns: Ints, value: float) -> Solution | None:
@@ -171,7 +171,7 @@ class ScheduleSearch:
         form = _holding(solution.form, columns, value)
         try:
             solution = self._solver.solve(form, approximate=True)
-            is_last = not _is_partly_on(solution.x[self._columns(form, "on")]).any()
+            is_last = not is_partly_on(solution.x[self._columns(form, "on")]).any()
             return self._solver.solve(form) if is_last else solution
         except InfeasibleError:  # the user's own constraints, or a ramp, rule that out
             return None
@@ -243,7 +243,8 @@ def _holding(form: StandardForm, columns: Ints, values: Floats | float) -> Stand
     return replace(form, lower=lower, upper=upper)
 
 
-def _is_partly_on(on: Floats) -> Mask:
+def is_partly_on(on: Floats) -> Mask:
+    """Where a relaxed `on` is neither 0 nor 1."""
     return np.abs(on - on.round()) > _WHOLE
 
 

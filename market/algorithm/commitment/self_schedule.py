@@ -9,14 +9,13 @@ from pyomo.core import Constraint, Var
 
 from cases.arrays import Floats, Ints
 from market.algorithm.commitment.own_rows import own_components, parts, with_only
+from market.algorithm.commitment.search import is_partly_on
 from market.formulation.model import MarketModel
 from market.formulation.period import Period
 from market.outcome.interval import Outcome
 from market.solvers.highs import HighsSolver
 from market.solvers.relaxation import RelaxationSolver
 from market.solvers.standard_form import Solution, StandardForm
-
-_WHOLE = 1e-6
 
 
 def best_profits(model: MarketModel, outcomes: Sequence[Outcome]) -> list[Floats]:
@@ -31,7 +30,7 @@ def best_profits(model: MarketModel, outcomes: Sequence[Outcome]) -> list[Floats
     time_limit = model.horizon.settings.time_limit
     x = RelaxationSolver(HighsSolver(time_limit), time_limit).solve(form).x.copy()
     on = np.array([form.columns.find(p.devices["commitment"].on) for p in model.periods])
-    if len(partly_on := on[np.abs(x[on] - x[on].round()) > _WHOLE]):
+    if len(partly_on := on[is_partly_on(x[on])]):
         integer = form.integer.copy()
         integer[on] = True
         for columns, own in _parts_with(replace(form, integer=integer), partly_on):
