@@ -140,7 +140,9 @@ class Status:
             bad = bool(value & _OPC_UA_SEVERITY)
             return bad if self._stated or bad or not value & _LARGEST_WORD else None
         if code is Code.ZERO_IS_GOOD:
-            if value == _OPC_DA_GOOD and self._key in QUALITY_TITLES:  # then the zeros were bad
+            # A STAT word would pass all of these. But a quality of 0 is bad beside 100 or 192.
+            passed = [v for v in self._seen if 0 <= v <= 0xFF and v not in _STAT_TRIGGER_REASONS]
+            if self._key in QUALITY_TITLES and len(passed) > 1:
                 return None
             if value in _STAT_TRIGGER_REASONS:  # more likely an error number than a trigger
                 return True

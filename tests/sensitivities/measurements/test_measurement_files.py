@@ -338,6 +338,12 @@ def test_a_status_word_of_unknown_base_needs_a_map(file):
         np.testing.assert_array_equal(read_measurements(path, rules).values[:, 0], [5, second, 5])
 
 
+@pytest.mark.parametrize("good", [100, 216])  # per cent, and OPC DA's "good, set by hand"
+def test_a_quality_of_0_is_not_taken_for_good_beside_a_higher_one(file, good):
+    with pytest.raises(InputError, match="in quality is good or bad is ambiguous"):
+        read_measurements(file(f"time,P:1,quality / 0,5,{good} / 1,0,0 / 2,5,{good}"))
+
+
 def test_a_pmus_own_status_vouches_for_its_signals_alone(file):
     path = file("time,A.STAT,A.P,B.STAT,B.P / 0,0,1,0,2 / 1,0x8000,1,0,2")
     read = read_measurements(path, {"A": "P:1", "B": "P:2"})
