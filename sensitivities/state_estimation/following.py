@@ -85,6 +85,16 @@ def examine_level(history: History, window: WindowMeans, since: float) -> tuple[
         for branch, others in found.alternatives.items()
         for other in others
     ]
+    # A dead current input reads as an open breaker does, but moves no other meter.
+    rivals += [
+        Rival(
+            branches=frozenset([branch]),
+            doubt=f"Branch {network.branch_name(branch + 1)} is taken as open, but may be closed "
+            "with a dead meter: the other meters did not move as its opening would move them.",
+        )
+        for branch in found.alternatives
+        if branch in history.lone_meters and not network.branches.in_service[branch]
+    ]
     history = history.extended(network, events, rivals)
     if not len(back := _running_again(history, found.fit)):
         return history, found.fit
@@ -154,6 +164,7 @@ def _examine_step(
         notes=(*history.notes, *findings.step_notes(found, time)),
         unexplained=(*history.unexplained, *findings.step_unexplained(found.fit, time)),
         retapped=history.retapped | set(rows_of(found.best, "tap")),
+        lone_meters=history.lone_meters | findings.lone_meters(found.fit),
         retuned={**history.retuned, **dict.fromkeys(rows_of(found.best, "impedance"), time)},
     )
     network = found.fit.prediction.response.network

@@ -16,8 +16,9 @@ class History:
 
     `rivals` are the other networks that remain possible. `unexplained` has a sentence for each
     step that fits no hypothesis. `retuned` has the time at which a branch's impedance was seen to
-    step, by position, and `retapped` has the branches whose tap was. Frames before time
-    `followed_to` are done with, and their events have been reported.
+    step, by position. `retapped` has the branches whose tap was, and `lone_meters` those whose flow
+    meter stepped while the others denied it. Frames before time `followed_to` are done with, and
+    their events have been reported.
     """
 
     network: Case
@@ -27,6 +28,7 @@ class History:
     unexplained: tuple[str, ...] = ()
     retuned: Mapping[int, float] = field(default_factory=dict)
     retapped: frozenset[int] = frozenset()
+    lone_meters: frozenset[int] = frozenset()
     followed_to: float = -np.inf
     first: Case | None = None  # the network before any event
 

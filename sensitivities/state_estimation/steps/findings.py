@@ -127,6 +127,13 @@ def step_unexplained(fit: StepFit, time: float) -> list[str]:
     ]
 
 
+def lone_meters(fit: StepFit) -> set[int]:
+    """The positions of the branches whose metered MW stepped in a way that nothing explains."""
+    step, equations = fit.prediction.evidence.step, fit.prediction.response.start.equations
+    names = (name.partition(":") for name in channel_names(equations, step.rows[fit.rejected]))
+    return {int(row) - 1 for kind, _, row in names if kind in ("Pf", "Pt")}
+
+
 def _lasting(hypothesis: Hypothesis) -> Hypothesis:
     """The causes that change the market's network."""
     return _of_kind(hypothesis, "branch") | _of_kind(hypothesis, "unit")

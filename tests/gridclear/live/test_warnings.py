@@ -86,3 +86,15 @@ def test_the_page_does_not_call_a_what_if_found_open(case, recording):
         board.show(update)
     market = board.state()["market"]
     assert (market["opened"], market["out"]) == ([2], [4])
+
+
+def test_a_current_that_dies_alone_leaves_the_true_price_in_the_range():
+    case = gc.load_case("ieee14")
+    frames = gc.simulate(case, 100, pmus=[2, 4, 6, 9])
+    values = frames.values.copy()
+    values[35:, [frames.channels.index(name) for name in ("Pf:3", "Qf:3")]] = 0
+    loop, _ = loop_over(case, iter([replace(frames, values=values)]))
+    *_, last = loop.updates(lambda: False)
+    prices = last.prices
+    assert "dead meter" in " ".join(last.detection.unexplained)
+    assert prices.model_lmp.between(prices.lmp_low - 0.05, prices.lmp_high + 0.05).all()
