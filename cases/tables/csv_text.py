@@ -50,7 +50,11 @@ def _texts_of(values: pd.Series, cell: Callable[[Any], str]) -> Callable[[slice]
     if values.dtype == object and pd.api.types.infer_dtype(values) != "string":
         return lambda rows: list(map(cell, values.iloc[rows]))  # 1, 1.0 and True must stay apart
     codes, distinct = pd.factorize(values)
-    if values.dtype.kind in "mM":  # pandas chooses one format for all the times of a column
+    if isinstance(distinct, pd.DatetimeIndex) and distinct.tz and distinct.microsecond.any():
+        # With a zone, pandas leaves out a fraction of 0, and then cannot read the column back.
+        digits = "nanoseconds" if distinct.nanosecond.any() else "microseconds"
+        texts = [stamp.isoformat(" ", digits) for stamp in distinct]
+    elif values.dtype.kind in "mM":  # pandas chooses one format for all the times of a column
         texts = list(distinct.astype(str))
     else:
         texts = list(map(cell, distinct.to_numpy()))

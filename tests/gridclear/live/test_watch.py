@@ -171,6 +171,18 @@ def test_a_served_recording_is_recorded_and_read_back(case, recording, tmp_path)
     np.testing.assert_allclose(read.time - read.time[0], part.time, atol=2e-6)
 
 
+def test_a_recordings_times_have_one_format_on_whole_seconds_too(frames, tmp_path):
+    with peers.Sender(peers.cfg2(frames[0]), raw(frames, 0, 3)) as sender:
+        polls_after = iter(range(10))
+
+        def has_all():
+            return 2 in sender.commands and next(polls_after, None) is None
+
+        gc.record(sender.url, peers.PATIENCE, out=tmp_path / "pmu.csv", until=has_all)
+    times = pd.to_datetime(pd.read_csv(tmp_path / "pmu.csv").time)
+    assert [is_at(moment, k) for k, moment in enumerate(times)] == [True] * 3
+
+
 def test_the_command_ends_in_good_order_at_ctrl_c(frames, tmp_path):
     with peers.Sender(peers.cfg2(frames[0]), raw(frames, 0, 55)) as sender:
         flags = f"--stream {sender.url} --security none --json --out".split()
