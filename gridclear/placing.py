@@ -25,6 +25,7 @@ from sensitivities.siting.ranking import Ranking, rank_sites
 from sensitivities.siting.visibility import SWING, Visibility
 
 CLEARINGS = 250  # every outage of a grid of 118 buses, in well under a minute
+_NEGLIGIBLE = 0.01  # $/h; a smaller estimate is rounding error, and says nothing of the scale
 
 
 def place_pmus(
@@ -167,7 +168,7 @@ class _Mispricing:
 
     def per_hour(self) -> Floats:
         """Estimates are scaled to match the smaller half of those that have been cleared."""
-        known = np.flatnonzero(np.isfinite(self.exact) & (self._estimate > 0))
+        known = np.flatnonzero(np.isfinite(self.exact) & (self._estimate > _NEGLIGIBLE))
         like = known[np.argsort(self._estimate[known])][: (len(known) + 1) // 2]
         scale = self.exact[like].sum() / self._estimate[like].sum() if len(like) else 1.0
         return np.where(np.isfinite(self.exact), self.exact, scale * self._estimate)

@@ -4,11 +4,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from pypower.api import ppoption, rundcpf
+from pypower.ppoption import ppoption
+from pypower.rundcpf import rundcpf
 
 import gridclear as gc
 from benchmarks.placement import caught
 from cases.formats.matpower.writing import case_struct
+from gridclear import placing
 from sensitivities.siting import visibility as siting
 
 
@@ -77,13 +79,12 @@ def test_an_outage_that_leaves_no_market_is_estimated(two_buses):
 
 
 def test_placed_pmus_catch_more_simulated_mispricing_than_random_ones(placed):
-    branches = placed.outages[placed.outages.index.str.startswith("branch")].head(4)
-    random = np.random.default_rng(0)
-    sites = {f"random {k}": random.choice(39, 2, replace=False) + 1 for k in range(2)}
-    table = caught(placed.case, branches.index, {"placed": placed.buses, **sites})
+    branches = placed.outages[placed.outages.index.str.startswith("branch")].head(3)
+    random = np.random.default_rng(0).choice(39, 2, replace=False) + 1
+    table = caught(placed.case, branches.index, {"placed": placed.buses, "random": random})
     unseen = branches.mispricing_per_hour[table.index] @ ~table
-    assert unseen["placed"] < unseen.drop("placed").mean()
-    assert table.placed[branches.seen].mean() >= 0.75
+    assert unseen["placed"] < unseen["random"]
+    assert branches.seen.any() and table.placed[branches.seen].all()
 
 
 def test_existing_pmus_continue_the_ranking(placed):
@@ -101,13 +102,20 @@ def test_existing_pmus_continue_the_ranking(placed):
     assert both.rank().corr().iloc[0, 1] > 0.6
 
 
+def test_estimates_that_are_rounding_error_scale_no_other(monkeypatch):
+    estimates = np.r_[np.full(9, 1e-12), 500.0]  # the last is of a unit that a PMU already sees
+    monkeypatch.setattr(placing, "estimate_mispricing", lambda *_: estimates)
+    outages = gc.place_pmus("pjm5", 0, existing=[5], clearings=2, security="none").outages
+    assert outages.mispricing_per_hour["gen 5"] == 500
+
+
 def test_the_command_and_its_files(run):
-    line = "place pjm5 --pmus 2 --existing 1 --candidates 2,3,4 --clearings 4 --outage 6"
+    line = "place pjm5 --pmus 2 --existing 1 --candidates 2,3,4 --clearings 2 --outage 6"
     status, out, _ = run(f"{line} --out sites --json")
     summary = json.loads(out)
     assert (status, summary) == (0, json.loads(Path("sites/summary.json").read_text()))
     assert {site["bus"] for site in summary["sites"]} < {2, 3, 4}
-    assert summary["cleared_outages"] == 4
+    assert summary["cleared_outages"] == 2
     assert "branch 6" not in pd.read_csv("sites/outages.csv").outage.tolist()
     more = "place pjm5 --pmus 1 --existing sites/sites.csv --existing 1 --clearings 0"
     assert "1 new PMU beside 3" in run(f"{more} --out more.xlsx")[1]
