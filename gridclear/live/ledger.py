@@ -42,6 +42,7 @@ class EventLedger:
     def __init__(self) -> None:
         self._logged: deque[_Entry] = deque(maxlen=_MAX_REMEMBERED)
         self._seen_since: dict[_Key, int] = {}  # frames, when each was first seen
+        self._disproved: deque[_Entry] = deque(maxlen=_MAX_REMEMBERED)
 
     def confirm(self, events: pd.DataFrame, everything: pd.DataFrame | None = None) -> pd.DataFrame:
         """Those of these final events that are new. `everything` is all that is found now."""
@@ -71,20 +72,22 @@ class EventLedger:
     def withdrawn(self, detection: Detection) -> list[str]:
         """Each element, such as "branch 8", that is logged as out and no longer found to be.
 
-        One that was seen to return is not among them.
+        One that was seen to return is not among them. A later outage of any of them is news.
         """
         case = detection.case
         in_service = {"branch": case.branches.in_service, "generator": case.generators.in_service}
         closed = {(e.noun, e.row) for e in _entries(self.pending(detection.events))}
         last = {(e.noun, e.row): e for e in self._logged if e.kind not in _NO_SWITCHING}
-        return [
-            f"{noun} {row}"
+        gone = [
+            entry
             for (noun, row), entry in last.items()
             if row is not None
             and entry.kind != "closure"
             and in_service[noun][row - 1]
             and (noun, row) not in closed
         ]
+        self._disproved.extend([entry for entry in gone if entry not in self._disproved])
+        return [f"{entry.noun} {entry.row}" for entry in gone]
 
     def _is_logged(self, entry: _Entry, standing: set[_Key]) -> bool:
         if entry.kind == "fault":  # it changes no state, so only its time tells it from another
@@ -99,6 +102,8 @@ class EventLedger:
                     return entry.time <= last.time
                 # What showed no step is dated by the window, which moves on.
                 is_later = entry.time > last.time + _SAME_SECONDS
+                if last.row == entry.row and last in self._disproved:
+                    return not (is_later and (entry.is_step or last.is_step))
                 return not (entry.is_step and last.is_step and is_later)
         return False
 

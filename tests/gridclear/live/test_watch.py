@@ -279,3 +279,11 @@ def test_the_ledger_logs_each_event_once_however_the_tracker_revises_it():
     assert ledger.withdrawn(only_7_open) == ["branch 4", "generator 7"]
     shifted = [(time + 0.033, *rest) for time, *rest in history]
     assert len(ledger.confirm(found(*shifted))) == 0
+
+
+def test_a_real_outage_is_logged_after_a_disproved_one_of_the_same_branch(case):
+    ledger = EventLedger()
+    ledger.confirm(found((0.0, "outage", 4, None, "", "level")))
+    assert ledger.withdrawn(SimpleNamespace(case=case, events=found())) == ["branch 4"]
+    real = found((60.0, "outage", 4, None, "", "step"))
+    assert [len(ledger.confirm(real)) for _ in range(2)] == [1, 0]
