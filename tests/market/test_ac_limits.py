@@ -133,8 +133,10 @@ def test_what_cannot_hold_ac_limits_is_refused(flag):
 
 
 def test_a_gap_that_ac_limits_widen_is_put_down_to_them():
-    result = gc.clear("pjm5", commit=True, gap=0, ac_security=True)
+    rules = {"commit": True, "gap": 0, "ac_security": True}
+    result = gc.clear("pjm5", extend=lambda block: None, **rules)  # so units are chosen only once
     assert result.gap > 0 and "also holds --ac-security" in " ".join(result.notes)
+    assert gc.clear("pjm5", **rules).gap == pytest.approx(0, abs=1e-6)
 
 
 def test_errors_that_may_only_grow_never_understate_a_flow(monkeypatch):
