@@ -83,7 +83,7 @@ def parity_flags(analysis: Analysis, model: Model, count: int, tolerance: float)
     """
     factors = analysis.factors
     rows: list[tuple[Any, ...]] = []
-    outages = [("flow", None), *_most_severe(analysis, count)]
+    outages = [("flow", None), *_severest(analysis, count)]
     for (kind, outage), ac in zip(outages, model.outages(analysis, outages), strict=True):
         if ac is None:
             rows.append((kind, None, outage, np.nan, np.nan))
@@ -102,7 +102,7 @@ def parity_flags(analysis: Analysis, model: Model, count: int, tolerance: float)
     return table.iloc[np.lexsort((-gap, table["kind"] != "flow"))].reset_index(drop=True)
 
 
-def _most_severe(analysis: Analysis, count: int) -> list[tuple[str, Any]]:
+def _severest(analysis: Analysis, count: int) -> list[tuple[str, Any]]:
     """Outages in the order of their worst overload, then of the MW that they lose."""
     point, listed = analysis.factors.point, analysis.violations.dropna(subset="outage")
     lost_mw: dict[tuple[str, Any], float] = {}

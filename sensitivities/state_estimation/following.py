@@ -85,6 +85,14 @@ def examine_level(history: History, window: WindowMeans, since: float) -> tuple[
         for branch, others in found.alternatives.items()
         for other in others
     ]
+    rivals += [
+        Rival(
+            branches=frozenset([branch]),
+            doubt=f"Branch {network.branch_name(branch + 1)} is taken as having switched before "
+            f"{since:.3f} s, but the meters can hardly tell that from no change of network.",
+        )
+        for branch in found.doubtful
+    ]
     # A dead current input reads as an open breaker does, but moves no other meter.
     rivals += [
         Rival(

@@ -28,12 +28,14 @@ class SearchResult:
     """The branches that were switched, by position, and the fit with them switched.
 
     `alternatives` has, for each of them, the branches that would do nearly as well in its place.
-    `log_odds` is the natural logarithm of the odds against nothing having been switched.
+    `log_odds` is the natural logarithm of the odds against nothing having been switched. The
+    `doubtful` branches are nearly as likely not to have switched, with no other in their place.
     """
 
     fit: StateFit
     alternatives: dict[int, tuple[int, ...]]
     log_odds: float
+    doubtful: tuple[int, ...]
 
 
 def search(problem: Problem, network: Case, guess: Guess, supply: Supply) -> SearchResult:
@@ -61,7 +63,9 @@ def search(problem: Problem, network: Case, guess: Guess, supply: Supply) -> Sea
         branch: tuple(dict.fromkeys(b for s in near if branch not in s for b in sorted(s - best)))
         for branch in sorted(best)
     }
-    return SearchResult(trials.fits[best], alternatives, (costs[frozenset()] - costs[best]) / 2)
+    doubtful = tuple(branch for branch in sorted(best) if any(s <= best - {branch} for s in near))
+    log_odds = (costs[frozenset()] - costs[best]) / 2
+    return SearchResult(trials.fits[best], alternatives, log_odds, doubtful)
 
 
 def _relaxed(result: StateFit) -> Guess:

@@ -240,3 +240,14 @@ def test_a_quiet_stream_raises_nothing_and_is_not_estimated_again_and_again(monk
         assert found.events.empty
         assert not found.unexplained
     assert len(made) <= 4
+
+
+def test_an_outage_on_weak_evidence_warns_and_its_prices_span_the_intact_network():
+    case = gc.load_case("ieee14")
+    frames = gc.simulate(case.with_outage(19), 20, pmus=[6], hide_switched=True)
+    found = gc.detect(case, frames)
+    assert found.events.branch.tolist() == [19] and found.events.log_odds.item() < 3
+    assert "hardly tell that from no change" in found.unexplained[0]
+    prices = gc.clear(case, measurements=frames, security="none").prices
+    intact = gc.clear(case, security="none").prices.lmp
+    assert ((prices.lmp_low - 0.01 < intact) & (intact < prices.lmp_high + 0.01)).all()

@@ -49,7 +49,7 @@ class Board:
         self._notices: deque[tuple[str, str]] = deque(maxlen=_MAX_ROWS)
         self._market: dict[str, Any] = {}
         self._serial, self._stale, self._priced_at = 0, "", time.monotonic()
-        self._most_mispriced = 0
+        self._worst_priced = 0
 
     def post(self, notice: str) -> None:
         """Add a notice, with the time of day in UTC."""
@@ -84,7 +84,7 @@ class Board:
             }
             if seen != self._serial and self._history:
                 if bus is None or bus not in range(len(self._case.buses)):
-                    bus = self._most_mispriced
+                    bus = self._worst_priced
                 state["market"] = self._market | {"bus": bus, "history": self._course(bus)}
         return state
 
@@ -95,8 +95,8 @@ class Board:
         self._history.append(_Point(_on_axis(update.time), course, bool(update.stale)))
         self._priced_at = time.monotonic()
         error = np.nan_to_num(np.abs(course - prices.model_lmp.to_numpy()).max(axis=0))
-        if error.max() > 1.2 * error[self._most_mispriced] + 0.05:  # not for every flicker
-            self._most_mispriced = int(error.argmax())
+        if error.max() > 1.2 * error[self._worst_priced] + 0.05:  # not for every flicker
+            self._worst_priced = int(error.argmax())
         is_open = ~update.detection.case.branches.in_service
         is_found = is_open & self._case.branches.in_service
         is_out = ~update.result.case.branches.in_service  # also by the case, or by a what-if

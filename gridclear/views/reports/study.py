@@ -72,7 +72,7 @@ def _timeline(page: Page, result: StudyResult) -> None:
     score = overview.main_scores(result)[0]
     for data in _kinds_with(result.timeline, score):
         if result.study.clear:
-            for bus in _most_mispriced(result):
+            for bus in _worst_priced(result):
                 prices = result.prices_over_time(bus, data)
                 prices.columns = [
                     f"{name} (no price)" if lmp.isna().all() else name
@@ -89,7 +89,7 @@ def _kinds_with(table: pd.DataFrame, score: str) -> list[str]:
     return list(table.data[(table.provider != TRUTH) & table[score].notna()].unique())
 
 
-def _most_mispriced(result: StudyResult) -> list[int]:
+def _worst_priced(result: StudyResult) -> list[int]:
     """The buses whose prices are most too high and most too low at the end."""
     prices = result.first_readings("lmp")
     last = prices.xs(prices.index.get_level_values("frame").max(), level="frame")
