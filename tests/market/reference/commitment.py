@@ -203,10 +203,12 @@ class Commitment(Optimum):
 
         Its dispatch may break that at the ramp penalty, but no schedule is chosen to.
         """
-        may_break = self.chosen or self.market.case.generators.max_mw[g] <= 0
+        is_bid = self.market.case.generators.max_mw[g] <= 0
+        may_break = self.chosen or is_bid
         price = RAMP_PENALTY * self.intervals[t].hours
         slack = self.variable(0, np.inf if may_break else 0, price=price)
-        slack += BIG_MW * (1 - self._follows(g, t, True, True))
+        if not is_bid:  # which has no start limit, and ramps from 0 MW when it returns
+            slack += BIG_MW * (1 - self._follows(g, t, True, True))
         if self.held is None:
             waived = self.variable(0, 1, binary=True)
         else:
