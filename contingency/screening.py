@@ -67,7 +67,7 @@ class Screen:
         self._widening = np.ones(len(self._end))  # of that share, for each watched end
         self._reach = np.full((count, width), -1.0)
         self._gain = np.zeros((count, width, width))
-        self._row, self._outage = np.zeros((2, 0), dtype=int)
+        self._row, self._outage = np.zeros((2, 0), dtype=np.int32)  # millions of pairs
         self._effect = np.zeros((0, width))
 
     @property
@@ -105,6 +105,7 @@ class Screen:
             found.append((some[i], outage, after[i, outage]))
 
         row, outage, after = (np.concatenate(parts) for parts in zip(*found, strict=True))
+        row, outage = row.astype(int), outage.astype(int)
         derived, ceiling_mw = (row, outage, after * self._limit[row]), ceiling * self._limit
         row, outage, flow_mw = self._given.corrected(derived, values, ceiling_mw)
         watched = self.group.watches(self._branch[row], outage)
@@ -134,7 +135,7 @@ class Screen:
             most = np.einsum("cij,cj->ci", np.abs(gain), self._reach[these] + 1e-9)
             row, column, moved = response.large(self._share / (width * most))
             effect = np.einsum("pi,pij->pj", moved, gain[column]) * self._widening[row, None]
-            return row, these[column], effect
+            return row.astype(np.int32), these[column].astype(np.int32), effect
 
         stays = ~np.isin(self._outage, outages)
         parts = [(self._row[stays], self._outage[stays], self._effect[stays])]
