@@ -92,7 +92,7 @@ class Screen:
         close = (np.abs(loading) + self._share * self._widening > ceiling) & exact
         after = loading[self._row] + np.einsum("pj,pj->p", self._effect, lost[self._outage])
         hit = np.flatnonzero(np.abs(after) > np.where(close, np.inf, ceiling)[self._row])
-        found = [(self._row[hit], self._outage[hit], after[hit])]
+        found: list[tuple[np.ndarray, ...]] = [(self._row[hit], self._outage[hit], after[hit])]
 
         is_derived = ~np.isnan(self._gain[:, 0, 0])
         rows, step = np.flatnonzero(close), max(_DENSE_ENTRIES // lost.size, 64)
@@ -129,7 +129,7 @@ class Screen:
         watched = selector(self._end, self._loading.shape[1], 1 / (self._limit * self._widening))
         source = responder(self.factors, watched, compensation.worth_pruning)
 
-        def kept_pairs(block: slice) -> tuple[Ints, Ints, Floats]:
+        def kept_pairs(block: slice) -> tuple[np.ndarray, np.ndarray, Floats]:
             these, response = outages[block], source.respond(compensation.patterns_of(block))
             self._gain[these] = gain = compensation.gain(response, block)
             most = np.einsum("cij,cj->ci", np.abs(gain), self._reach[these] + 1e-9)
