@@ -29,6 +29,9 @@ log = logging.getLogger("gridclear.anchored")
 DEFAULT_WINDOW = 300  # frames: ten seconds, over which the load hardly moves
 _MAX_REJECTED = 0.25  # of the MW meters; beyond this the recording is of another grid
 _FAR_OFF = 0.1  # of a reading and the usual one; where all meters are off, none stands out
+# The scatter of a bus's angle. In a larger swing, mean flows do not follow from mean angles and
+# voltages, and the difference would be taken for an error in the impedances.
+_LARGE_SWING_DEG = 3.0
 _DRIFT = 8.0  # standard errors
 
 
@@ -146,7 +149,9 @@ def estimate(
     last = _steady_tail(recording, max(since, frames - (window or DEFAULT_WINDOW)), frames)
     history, fit = examine_level(history, last, float(recording.time[since]))
 
-    impedances, fit = calibrate(fit, history.retuned, float(recording.time[first]))
+    impedances: list[Event] = []
+    if np.nanmax(last.swing["Va"], initial=0) < _LARGE_SWING_DEG:
+        impedances, fit = calibrate(fit, history.retuned, float(recording.time[first]))
     case = calibrated(history.network, impedances)
     events = (*history.events, *impedances)
     table = diagnosis.meter_table(fit)

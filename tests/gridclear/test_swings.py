@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import gridclear as gc
-from sensitivities.state_estimation import tracking
+from sensitivities.state_estimation import estimator, tracking
 from tests.swing_recordings import CLEARED, EVENT, later, swing_recording
 
 CASE = gc.clear("ieee39", security="none").cleared_case()
@@ -251,3 +251,11 @@ def test_an_outage_on_weak_evidence_warns_and_its_prices_span_the_intact_network
     prices = gc.clear(case, measurements=frames, security="none").prices
     intact = gc.clear(case, security="none").prices.lmp
     assert ((prices.lmp_low - 0.01 < intact) & (intact < prices.lmp_high + 0.01)).all()
+
+
+def test_impedances_are_left_alone_until_a_large_swing_has_died_down(unit_trip, monkeypatch):
+    monkeypatch.setattr(estimator, "_LARGE_SWING_DEG", 0.1)  # so that this grid's swing is large
+    wrong = CASE.with_impedance_scaled({6: 1.4})
+    assert gc.detect(wrong, unit_trip).events.kind.tolist() == ["unit_outage"]
+    steady = gc.simulate(CASE, 60)
+    assert gc.detect(wrong, steady).events.kind.tolist() == ["impedance"]
