@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from cases.arrays import Floats, Ints, Sparse, selector
+from cases.arrays import Floats, Ints, Sparse, entry_rows, selector
 from sensitivities.provider import Linearisation, OperatingPoint, response_to
 from sensitivities.quantities import Quantities
 from sensitivities.shares import bus_shares, unit_shares
@@ -64,7 +64,7 @@ class Factors:
         """`balance @ injections`: what each pattern leaves to each island's slack."""
         topology, patterns = self.case.topology, injections.shape[1]
         injections = injections.tocsr()
-        bus = np.repeat(np.arange(injections.shape[0]), np.diff(injections.indptr))
+        bus = entry_rows(injections)
         cell = topology.island[bus].clip(0) * patterns + injections.indices
         delivered = np.bincount(
             cell, injections.data * self.delivery[bus], topology.islands * patterns
