@@ -13,7 +13,7 @@ from contingency.limits import voltage_violations_pu
 from contingency.outage_list import OutageGroup, Skipped
 from contingency.violations import MAX_REPEATS, PAIR, TOLERANCE_MW, WORSENING_SHARE, Analysis
 from sensitivities.power_flow.admittance import Phasors
-from sensitivities.power_flow.outage_equations import Outage
+from sensitivities.power_flow.outage_equations import LostElements
 
 _WORSENING_PU = 0.005  # what an outage must add to a standing violation, where repeats are many
 
@@ -96,7 +96,7 @@ class AcAnalysis(Analysis):
             for column, own in enumerate(rows[which]):
                 result[own] = largest[monitored[own].astype(int) - 1, column]
 
-        self.solver.map([Outage(*self.lost(*outage)) for outage in rows_of], read)
+        self.solver.map([LostElements(*self.lost(*outage)) for outage in rows_of], read)
         return result
 
     def _size(self, power: Phasors) -> Floats:

@@ -18,7 +18,7 @@ from sensitivities.blockwise import map_blocks
 from sensitivities.compensation import Outages
 from sensitivities.power_flow.admittance import Phasors, Terminals
 from sensitivities.power_flow.newton import PowerFlow, solve_power_flow
-from sensitivities.power_flow.outage_equations import Outage, OutageEquations
+from sensitivities.power_flow.outage_equations import LostElements, OutageEquations
 from sensitivities.power_flow.outage_iteration import solve_outages
 from sensitivities.power_flow.reactive_limits import solve_with_reactive_limits
 from sensitivities.provider import OperatingPoint, PowerFlowError
@@ -27,7 +27,7 @@ from sensitivities.shares import slack_unit_shares, unit_shares
 T = TypeVar("T")
 SOLVED = "solved"
 NO_SOLUTION = "no AC solution"
-_NOTHING = Outage(np.zeros(0, dtype=int), np.zeros(0, dtype=int))
+_NOTHING = LostElements(np.zeros(0, dtype=int), np.zeros(0, dtype=int))
 # Outages in a block: enough to spread Python's overhead, and few enough to stay in the cache.
 _BLOCK_ENTRIES, _MIN_BLOCK, _MAX_BLOCK = 250_000, 48, 256
 
@@ -40,7 +40,7 @@ class PostOutage:
     """
 
     intact: PowerFlow
-    outages: Sequence[Outage]
+    outages: Sequence[LostElements]
     status: Objects  # SOLVED, or why not: SPLITS, NO_PICKUP or NO_SOLUTION
     voltage: Phasors  # (buses, outages); 1 at a dead bus
     output_mw: Floats  # (generators, outages)
@@ -109,7 +109,7 @@ class PostOutage:
 
 def solve_ac_outages(
     case: Case,
-    outages: Sequence[Outage] | Outages,
+    outages: Sequence[LostElements] | Outages,
     *,
     pickup: Floats | None = None,
     reactive_limits: bool = False,
@@ -168,11 +168,11 @@ class AcOutageSolver:
             ) from None
 
     def map(
-        self, outages: Sequence[Outage] | Outages, read: Callable[[slice, PostOutage], T]
+        self, outages: Sequence[LostElements] | Outages, read: Callable[[slice, PostOutage], T]
     ) -> list[T]:
         """`read(which outages, their solutions)` for each block, in order, from several threads."""
         if isinstance(outages, Outages):
-            outages = list(map(Outage, outages.branches, outages.generators))
+            outages = list(map(LostElements, outages.branches, outages.generators))
         size = int(np.clip(_BLOCK_ENTRIES // len(self.case.buses), _MIN_BLOCK, _MAX_BLOCK))
         count = len(outages)
         blocks = [slice(start, min(start + size, count)) for start in range(0, count, size)]
@@ -184,11 +184,13 @@ class AcOutageSolver:
         blocks = self.map(outages, lambda which, after: after.across_deg(branches[which]))
         return np.concatenate([np.zeros(0), *blocks])
 
-    def solve(self, outages: Sequence[Outage]) -> PostOutage:
+    def solve(self, outages: Sequence[LostElements]) -> PostOutage:
         """Solve one block of outages. Elements that are out of service already are passed over."""
         topology = self.case.topology
         outages = [
-            Outage(_live(branches, topology.live_branch), _live(units, topology.live_generator))
+            LostElements(
+                _live(branches, topology.live_branch), _live(units, topology.live_generator)
+            )
             for branches, units in outages
         ]
         status = np.array([self._obstacle(outage) or SOLVED for outage in outages], dtype=object)
@@ -205,7 +207,7 @@ class AcOutageSolver:
         voltage[:, status != SOLVED] = output_mw[:, status != SOLVED] = np.nan
         return PostOutage(self.intact, outages, status, voltage, output_mw)
 
-    def _obstacle(self, outage: Outage) -> str:
+    def _obstacle(self, outage: LostElements) -> str:
         topology = self.case.topology
         if topology.splits(outage.branches):
             return SPLITS
@@ -217,7 +219,7 @@ class AcOutageSolver:
                 return NO_PICKUP
         return ""
 
-    def _together(self, outages: list[Outage]) -> tuple[Phasors, Floats, Mask]:
+    def _together(self, outages: list[LostElements]) -> tuple[Phasors, Floats, Mask]:
         """Voltages, outputs in MW, and which outages converged."""
         case, topology, equations = self.case, self.case.topology, self._equations
         opened = np.full((len(outages), max(len(outage.branches) for outage in outages)), -1)
@@ -236,7 +238,7 @@ class AcOutageSolver:
                 output_mw[:, column] = scheduled_mw + shares * imbalance_mw[:, column]
         return equations.voltages(state), output_mw, converged
 
-    def _alone(self, outage: Outage) -> tuple[Phasors, Floats] | None:
+    def _alone(self, outage: LostElements) -> tuple[Phasors, Floats] | None:
         """The same by Newton's method on the changed case, for the few that need it."""
         case, before = self.case, self.intact.point
         output_mw, shares = self._equations.outputs_without(outage.generators)

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from cases.arrays import Floats, Ints, Sparse
+from cases.arrays import Floats
 from cases.case import Case
 from cases.errors import InputError
 from sensitivities.factors import Factors
-from sensitivities.outage_factors import angles_after
+from sensitivities.outage_factors import outage_angle_weights
 
 
 def angle_limits_deg(case: Case, limit: float | Mapping[int, float] | None) -> Floats:
@@ -21,14 +21,6 @@ def angle_limits_deg(case: Case, limit: float | Mapping[int, float] | None) -> F
     if not np.all(limits >= 0):
         raise InputError("An angle limit is negative or missing; give degrees, like 20.")
     return limits
-
-
-def outage_angle_weights(factors: Factors, branches: Ints) -> Sparse:
-    """Weights that give each branch's outage angle from the intact network's quantities.
-
-    outage angle = angle across + LOAF * flow. The branches must be live, and not bridges.
-    """
-    return angles_after(factors, branches)
 
 
 def outage_angles_deg(factors: Factors) -> Floats:

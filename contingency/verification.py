@@ -11,7 +11,7 @@ from cases.case import Case
 from contingency.ac_outages import solve_ac_outages
 from contingency.violations import PAIR, TOLERANCE_MW, Analysis
 from sensitivities.post_outage import point_after
-from sensitivities.power_flow.outage_equations import Outage
+from sensitivities.power_flow.outage_equations import LostElements
 from sensitivities.provider import OperatingPoint, PowerFlowError
 
 # The parity check passes over differences that linearising can cause in a correct model.
@@ -31,7 +31,7 @@ def case_at_point(case: Case, point: OperatingPoint) -> Case:
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class AcModel:
     """A network that stands at a point's injections, and the units that pick up a change."""
 
     case: Case
@@ -42,7 +42,7 @@ class Model:
         self, analysis: Analysis, outages: list[tuple[str, Any]]
     ) -> list[OperatingPoint | None]:
         """The AC power flow after each (kind, outage); None where it has no solution."""
-        lost = [Outage(*analysis.lost(*outage)) for outage in outages]
+        lost = [LostElements(*analysis.lost(*outage)) for outage in outages]
         try:
             after = solve_ac_outages(
                 self.case, lost, pickup=self.pickup, reactive_limits=self.reactive_limits
@@ -52,7 +52,7 @@ class Model:
         return [after.point(outage) for outage in range(len(outages))]
 
 
-def verify_pairs(analysis: Analysis, model: Model, count: int) -> pd.DataFrame:
+def verify_pairs(analysis: Analysis, model: AcModel, count: int) -> pd.DataFrame:
     """The worst branch overloads, each beside its AC flow. One power flow serves each outage."""
     listed = analysis.violations
     table = listed.loc[listed["kind"] != "interface", [*PAIR, "limit", "value"]].head(count)
@@ -75,7 +75,7 @@ def verify_pairs(analysis: Analysis, model: Model, count: int) -> pd.DataFrame:
     )
 
 
-def parity_flags(analysis: Analysis, model: Model, count: int, tolerance: float) -> pd.DataFrame:
+def parity_flags(analysis: Analysis, model: AcModel, count: int, tolerance: float) -> pd.DataFrame:
     """The from-end flows on which the provider and the AC model disagree, largest gap first.
 
     It tries the intact network and `count` outages. A flow is flagged if the two differ by more

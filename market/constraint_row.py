@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 NO_PRICE = 1e-7  # $ per unit; the solver's own tolerance
-REPORTED = 1e-5  # MW or degrees; a smaller violation is rounding
+ROUNDING_MW = 1e-5  # MW or degrees; a smaller violation is rounding
 
 
 class ConstraintRow(NamedTuple):
@@ -32,7 +32,7 @@ def constraint_row(
     component: str = "",
 ) -> ConstraintRow:
     """A row whose violation follows from its value and its limit."""
-    violation = value - limit if value - limit > REPORTED else 0.0
+    violation = value - limit if value - limit > ROUNDING_MW else 0.0
     return ConstraintRow(
         kind, monitored, outage, value, limit, violation, price, direction, component
     )

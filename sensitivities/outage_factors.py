@@ -17,7 +17,7 @@ def lodf(factors: Factors, monitored: Ints, outaged: Ints) -> Floats:
 
     A monitored position plus the number of branches gives the change at that branch's to end.
     """
-    meshed, compensation = _cancel(factors, outaged)
+    meshed, compensation = _meshed_outages(factors, outaged)
     effects = compensation.effects(selector(monitored, factors.quantities.size))
     result = np.full((len(monitored), len(outaged)), np.nan)
     result[:, meshed] = np.einsum("rci,ci->rc", effects, _per_from_flow(compensation))
@@ -29,7 +29,7 @@ def lodf(factors: Factors, monitored: Ints, outaged: Ints) -> Floats:
 
 def loaf(factors: Factors, outaged: Ints) -> Floats:
     """LOAF[l] = (change in the angle across l) / (l's from-end flow before), in degrees/MW."""
-    meshed, compensation = _cancel(factors, outaged)
+    meshed, compensation = _meshed_outages(factors, outaged)
     effects = compensation.paired_effects(factors.quantities.branch_angle(outaged[meshed]))
     result = np.full(len(outaged), np.nan)
     result[meshed] = np.sum(effects * _per_from_flow(compensation), axis=1)
@@ -76,8 +76,11 @@ def flows_after(
     return _with_given(derived, before, given_lodfs(factors, ends, outages), outages)
 
 
-def angles_after(factors: Factors, branches: Ints) -> Sparse:
-    """Weights on the intact quantities that give the angle across each branch once it is lost."""
+def outage_angle_weights(factors: Factors, branches: Ints) -> Sparse:
+    """Weights on the intact quantities that give the angle across each branch once it is lost.
+
+    outage angle = angle across + LOAF * flow. The branches must be live, and not bridges.
+    """
     before, outages = factors.quantities.branch_angle(branches), Outages.of_branches(branches)
     derived = Compensation(factors, outages).after(before)
     return _with_given(derived, before, _given_loafs(factors, branches), outages)
@@ -98,7 +101,8 @@ def _with_given(derived: Sparse, before: Sparse, given: Floats, outages: Outages
     return sparse.vstack([derived, own], format="csr")[order]
 
 
-def _cancel(factors: Factors, outaged: Ints) -> tuple[Mask, Compensation]:
+def _meshed_outages(factors: Factors, outaged: Ints) -> tuple[Mask, Compensation]:
+    """Which of these branches are live and no bridge, and the compensation of those."""
     topology = factors.case.topology
     meshed = (topology.live_branch & ~topology.bridge)[outaged]
     return meshed, Compensation(factors, Outages.of_branches(outaged[meshed]))

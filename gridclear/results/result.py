@@ -28,8 +28,9 @@ from gridclear.results.times import find_interval
 from gridclear.results.voltages import buses_out_of_bounds
 from gridclear.results.wording import counted, number, price_range
 from gridclear.results.workbook import is_workbook
+from market.average_prices import average_prices
 from market.clearing import Clearing
-from market.settlement import Settlement, average_prices, settle
+from market.settlement import Settlement, settle
 
 TABLES = tuple(spec.name for spec in fields(Clearing) if spec.type is pd.DataFrame)
 _NAMED_TABLES = ("buses", "dispatch", "flows", "links", "storage", "constraints")

@@ -20,7 +20,7 @@ from contingency.comparison import compare_overloads, rank_outages
 from contingency.limits import emergency_limits_mw, normal_limits_mw
 from contingency.outage_list import list_outages
 from contingency.redispatch import rank_units
-from contingency.verification import Model, case_at_point, parity_flags, verify_pairs
+from contingency.verification import AcModel, case_at_point, parity_flags, verify_pairs
 from contingency.violations import PAIR, Analysis
 from gridclear.providers import make_provider
 from gridclear.results import display
@@ -31,7 +31,7 @@ from gridclear.results.skipped import partial_security_notes
 from gridclear.results.studied_point import StudiedPoint, linearise_at
 from sensitivities.factors import Factors
 from sensitivities.post_outage import after_outage
-from sensitivities.power_flow.outage_equations import Outage
+from sensitivities.power_flow.outage_equations import LostElements
 from sensitivities.provider import Provider
 
 
@@ -153,7 +153,7 @@ class Screening:
             "limit": np.where(np.isfinite(limits), limits, np.nan),
         }
         if self._ac is not None:
-            solved = self._ac.solver.solve([Outage(*lost)])
+            solved = self._ac.solver.solve([LostElements(*lost)])
             start, end = solved.from_mva[:, 0], solved.to_mva[:, 0]
             columns |= {
                 "mw": start.real,
@@ -185,7 +185,7 @@ class Screening:
             If this is a full AC screen already.
         """
         factors = self._linear_factors("verify")
-        model = Model(case_at_point(self.case, factors.point), factors.pickup, reactive_limits)
+        model = AcModel(case_at_point(self.case, factors.point), factors.pickup, reactive_limits)
         return verify_pairs(self._analysis, model, _count(count))
 
     def parity(
@@ -220,7 +220,7 @@ class Screening:
             raise InputError(f"tolerance is {tolerance}; give a share of the flow, like 0.4.")
         factors = self._linear_factors("parity")
         given = case_at_point(self._point.case.with_outage(self._prior + 1), factors.point)
-        model = Model(given, factors.pickup, reactive_limits)
+        model = AcModel(given, factors.pickup, reactive_limits)
         return parity_flags(self._analysis, model, _count(count), tolerance)
 
     def _linear_factors(self, check: str) -> Factors:

@@ -11,5 +11,5 @@ from market.unit_states import UnitStates
 class Carried:
     """All that a window's result depends on, beside the run's inputs."""
 
-    devices: Mapping[str, Any]  # each device's `state`, by its name
+    devices: Mapping[str, Any]  # each device's `carry_over`, by its name
     units: UnitStates | None = None  # with a commitment

@@ -23,10 +23,10 @@ from market.algorithm.side_by_side import clear_side_by_side, copies_for
 from market.algorithm.window import WindowClearer
 from market.audit import Audit, audit
 from market.clearing import Clearing
+from market.formulation.convex_offers import require_convex_offers
 from market.formulation.devices.catalogue import DEVICES
 from market.formulation.devices.device import Device
 from market.formulation.devices.ramps import RampStart
-from market.formulation.offers import require_convex_offers
 from market.horizon import Horizon, Interval, Window
 from market.limits.rules import check_reclose
 from market.outcome.interval import Outcome

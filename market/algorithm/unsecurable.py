@@ -3,7 +3,7 @@
 import numpy as np
 
 from market.algorithm.constraint_generation import Solved
-from market.constraint_row import REPORTED
+from market.constraint_row import ROUNDING_MW
 from market.formulation.model import MarketModel
 from market.formulation.period import Dispatch, Period
 from market.limits.constraint_set import Screened
@@ -35,11 +35,11 @@ def _behind_violations(
     """
     rules = period.constraints.rules
     intact_mw = period.constraints.ac.intact_loading(dispatch.values)
-    overloaded = intact_mw > np.minimum(rules.normal_mw, rules.emergency_mw) + REPORTED
+    overloaded = intact_mw > np.minimum(rules.normal_mw, rules.emergency_mw) + ROUNDING_MW
     behind = set()
     for limit in [*screen.binding(), *screen.violated()]:
         group, number = rules.violation_of(limit)
-        is_violated = dispatch.violations[group][number - 1] > REPORTED
+        is_violated = dispatch.violations[group][number - 1] > ROUNDING_MW
         is_curable = group == "outage_angle" or not overloaded[limit.monitored]
         if limit.outage != NO_OUTAGE and is_violated and is_curable:
             behind.add((limit.kind, limit.outage))

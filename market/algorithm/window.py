@@ -96,7 +96,9 @@ class WindowClearer:
             for t, period in enumerate(model.periods[:kept])
         ]
         last = model.periods[kept - 1]
-        self.carried = {name: each.state(priced.solution) for name, each in last.devices.items()}
+        self.carried = {
+            name: each.carry_over(priced.solution) for name, each in last.devices.items()
+        }
         self.solved = model, priced.solution
         self._starts = [
             _Start(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cases.arrays import Floats, Mask
-from market.audit.published import Published, Table
+from market.audit.published import IntervalTable, Published
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -25,7 +25,7 @@ class Award:
         return np.count_nonzero(self.counts, axis=0) > 0
 
 
-def read_awards(published: Published, table: Table, members: str) -> list[Award]:
+def read_awards(published: Published, table: IntervalTable, members: str) -> list[Award]:
     """An award for each product. `members` is a zone's field: "generators" or "storage"."""
     zones, awards = published.case.reserve_zones, []
     products = dict.fromkeys((zone.direction, zone.minutes) for zone in zones)
@@ -57,6 +57,6 @@ def total_prefix(direction: str) -> str:
     return "reserve" if direction == "up" else "reserve_down"
 
 
-def total_mw(awards: list[Award], direction: str, table: Table) -> Floats:
+def total_mw(awards: list[Award], direction: str, table: IntervalTable) -> Floats:
     """Each element's reserve in one direction."""
     return sum((each.mw for each in awards if each.direction == direction), np.zeros(table.shape))

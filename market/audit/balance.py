@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from cases.arrays import Floats, Ints
-from market.audit.published import Published, Table
+from market.audit.published import IntervalTable, Published
 from market.audit.residual import MW_TOLERANCE, Residual
 
 
@@ -48,7 +48,7 @@ def _devices_mw(published: Published) -> Floats:
     if published.stores.shape[1]:
         total += _at_buses(published, topology.storage_bus, published.stores["mw"])
     for frame in published.clearing.other_devices.values():
-        table = Table(frame, published.count)
+        table = IntervalTable(frame, published.count)
         bus = published.case.buses.positions(table["bus"][0].astype(int))
         total += _at_buses(published, bus, table["mw"])
     return total

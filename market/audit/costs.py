@@ -8,7 +8,7 @@ import pandas as pd
 from cases.arrays import Floats
 from market.audit.limits import Violations
 from market.audit.offers import OfferAt
-from market.audit.published import Published, Table
+from market.audit.published import IntervalTable, Published
 from market.audit.reserves import shortage_curve
 from market.audit.residual import MW_TOLERANCE, Residual
 
@@ -98,5 +98,5 @@ def _check_mip_gap(published: Published) -> Residual:
     return Residual("mip_gap", totals.index, gap, fault, allowed)
 
 
-def _any_held(table: Table) -> np.ndarray:
+def _any_held(table: IntervalTable) -> np.ndarray:
     return (table["held"] != 0).any(axis=1, keepdims=True)

@@ -18,7 +18,7 @@ _PRICE_TOLERANCE = 1e-3
 _PRICE_SHARE = 1e-6
 
 
-class Table:
+class IntervalTable:
     """`table["mw"]` is a column as (intervals, elements). It is read once."""
 
     def __init__(self, frame: pd.DataFrame, intervals: int) -> None:
@@ -77,11 +77,23 @@ class Published:
     def __init__(self, clearing: Clearing, unsolved: int = 0) -> None:
         self.clearing, self.case, self.settings = clearing, clearing.case, clearing.settings
         self.count = count = len(clearing.intervals)
-        self.intervals = Table(clearing.intervals, count)
-        self.prices, self.buses = Table(clearing.prices, count), Table(clearing.buses, count)
-        self.units, self.flows = Table(clearing.dispatch, count), Table(clearing.flows, count)
-        self.links, self.stores = Table(clearing.links, count), Table(clearing.storage, count)
-        self.zones, self.constraints = Table(clearing.reserves, count), Constraints(clearing)
+        self.intervals = IntervalTable(clearing.intervals, count)
+        self.prices, self.buses = (
+            IntervalTable(clearing.prices, count),
+            IntervalTable(clearing.buses, count),
+        )
+        self.units, self.flows = (
+            IntervalTable(clearing.dispatch, count),
+            IntervalTable(clearing.flows, count),
+        )
+        self.links, self.stores = (
+            IntervalTable(clearing.links, count),
+            IntervalTable(clearing.storage, count),
+        )
+        self.zones, self.constraints = (
+            IntervalTable(clearing.reserves, count),
+            Constraints(clearing),
+        )
         self.hours = self.intervals["minutes"] / 60  # (intervals, 1)
         self.energised = self.buses["island"] > 0
         self.lmp = np.where(self.energised, self.prices["lmp"], 0.0)

@@ -21,7 +21,7 @@ _LODF_SHARE = 1e-4  # of a flow: the LODF of a tie with no impedance keeps only 
 _TOLERANCE_DEG = 1e-4  # about a kilowatt on an ordinary line
 
 
-class Outage(NamedTuple):
+class ReplayedOutage(NamedTuple):
     """What is lost together, by 1-based row. `kind` and `name` are those of its constraints."""
 
     kind: str
@@ -92,23 +92,27 @@ def _dc_flow(case: Case, closed: Mask, net_mw: Floats) -> tuple[Floats, Floats]:
     return susceptance * (incidence @ angle - shift), np.degrees(incidence @ angle)
 
 
-def _outages(case: Case, settings: dict[str, Any]) -> Iterator[Outage]:
+def _outages(case: Case, settings: dict[str, Any]) -> Iterator[ReplayedOutage]:
     if settings["contingencies"] is not None:
         for item in settings["contingencies"]:
             lost = item["branches"], item["generators"]
-            yield Outage("contingency", item["name"], *lost, item["monitored"])
+            yield ReplayedOutage("contingency", item["name"], *lost, item["monitored"])
         return
     if settings["security"] != "none":
         for branch in case.branches.labels[case.topology.live_branch].tolist():
-            yield Outage("branch_outage", branch, [branch], [])
+            yield ReplayedOutage("branch_outage", branch, [branch], [])
     if settings["security"] == "all":
         units = case.generators
         for unit in units.labels[case.topology.live_generator & (units.max_mw > 0)].tolist():
-            yield Outage("generator_outage", unit, [], [unit])
+            yield ReplayedOutage("generator_outage", unit, [], [unit])
 
 
 def _outage_problems(
-    case: Case, outage: Outage, sizes: Floats, settings: dict[str, Any], constraints: pd.DataFrame
+    case: Case,
+    outage: ReplayedOutage,
+    sizes: Floats,
+    settings: dict[str, Any],
+    constraints: pd.DataFrame,
 ) -> Iterator[str]:
     """Take one outage out, and compare the flows that follow with the constraints table."""
     table, topology = case.branches, case.topology

@@ -139,7 +139,7 @@ class Period:
         case = self.interval.case
         for name, parts in self._parts.items():
             values = [decisions[self.injections.span(part.variables)] for part in parts]
-            case = self.devices[name].placed(case, values)
+            case = self.devices[name].applied_to(case, values)
         return case
 
     def decisions_at_point(self) -> Floats:
@@ -147,4 +147,4 @@ class Period:
         given = self.constraints.given
         units = replace(given.case.generators, output_mw=given.point.output_mw)
         case = given.case.on_topology(given.case.topology, generators=units)
-        return np.concatenate([mw for each in self.devices.values() for mw in each.present(case)])
+        return np.concatenate([mw for each in self.devices.values() for mw in each.stated_in(case)])

@@ -9,10 +9,10 @@ import numpy as np
 
 from cases.arrays import Floats, Ints, Sparse
 from contingency.full_screen import FullScreen, screen_for
-from contingency.outage_angles import outage_angle_weights
 from contingency.outage_list import NO_FACTORS, OutageGroup, Skipped
 from contingency.screening import Screen
 from sensitivities.factors import Factors
+from sensitivities.outage_factors import outage_angle_weights
 
 NO_OUTAGE = -1
 

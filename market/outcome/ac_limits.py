@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from contingency.limits import voltage_violations_pu
-from market.constraint_row import REPORTED, ConstraintRow, constraint_row
+from market.constraint_row import ROUNDING_MW, ConstraintRow, constraint_row
 from market.formulation.devices.device import Report
 from market.formulation.period import Dispatch, Period
 from market.limits.constraint_set import ConstraintSet
@@ -43,7 +43,7 @@ def ac_report(
 def _violated_after_outages(period: Period, dispatch: Dispatch) -> Iterator[ConstraintRow]:
     """Each pair of branch and outage, and not only a branch's worst, which alone has a price."""
     constraints, rules = period.constraints, period.constraints.rules
-    allowance = np.full(len(rules.emergency_mw), REPORTED)
+    allowance = np.full(len(rules.emergency_mw), ROUNDING_MW)
     for kind in constraints.kinds:
         if kind.violation != "post_outage":
             continue
@@ -56,8 +56,8 @@ def _violated_after_outages(period: Period, dispatch: Dispatch) -> Iterator[Cons
             limit = Limit(kind.kind, branch, outage, at_to_end, sign)
             group, number = rules.violation_of(limit)
             # The worst outage sets what is paid, and no other passes it but by rounding.
-            violation = min(excess + REPORTED, dispatch.violations[group][number - 1])
-            if violation > REPORTED and (kind.kind, outage) not in period.dropped:
+            violation = min(excess + ROUNDING_MW, dispatch.violations[group][number - 1])
+            if violation > ROUNDING_MW and (kind.kind, outage) not in period.dropped:
                 monitored, name = kind.names(limit)
                 yield constraint_row(
                     kind.kind,

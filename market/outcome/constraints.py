@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cases.arrays import Floats, Sparse
-from market.constraint_row import NO_PRICE, REPORTED, ConstraintRow, constraint_row
+from market.constraint_row import NO_PRICE, ROUNDING_MW, ConstraintRow, constraint_row
 from market.formulation.period import Dispatch, Period
 from market.limits.kinds import NO_OUTAGE
 from market.limits.rules import KINDS, component_of
@@ -32,10 +32,10 @@ def network_limits(period: Period, dispatch: Dispatch, solution: Solution) -> We
     values = enforced.weights @ dispatch.values
     price_of = {enforced.limits[row]: prices[row] for row in np.flatnonzero(prices > NO_PRICE)}
     chosen = enforced[np.flatnonzero(prices > NO_PRICE)]
-    if (values - enforced.bound > REPORTED).any():
+    if (values - enforced.bound > ROUNDING_MW).any():
         # A limit that shares its violation variable with a worse one has no price of its own.
         listed = {(limit.kind, limit.monitored) for limit in price_of if limit.outage == NO_OUTAGE}
-        overloads = constraints.intact_violations(dispatch.values, REPORTED)
+        overloads = constraints.intact_violations(dispatch.values, ROUNDING_MW)
         chosen += constraints.rows([k for k in overloads if (k.kind, k.monitored) not in listed])
     limits = chosen.limits
     order = sorted(range(len(limits)), key=lambda i: (KINDS.index(limits[i].kind), *limits[i][1:]))

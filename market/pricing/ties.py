@@ -39,7 +39,9 @@ def share_ties(model: MarketModel, solution: Solution) -> Solution:
         weight = np.zeros(len(x))
         for period in model.periods:
             for device in period.devices.values():
-                for variables in device.tied() if device.shares_ties_first == first else ():
+                for variables in (
+                    device.tied_variables() if device.shares_ties_first == first else ()
+                ):
                     weight[form.columns.of(variables)] = period.weight
         if weight[free].any():
             solution = replace(solution, x=_least_squares(solution, free, held, weight))

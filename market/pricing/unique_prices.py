@@ -62,7 +62,9 @@ def unique_prices(model: MarketModel, solution: Solution) -> UniquePrices:
 def _published(period: Period) -> list[object]:
     """The constraints whose shadow prices are published."""
     components = [period.network.block.limits]
-    components += [each for device in period.devices.values() for each in device.priced()]
+    components += [
+        each for device in period.devices.values() for each in device.priced_constraints()
+    ]
     if period.custom is not None:
         own = {id(each) for each in period.custom.components}
         components += [each for each in period.custom.window_components() if id(each) in own]

@@ -17,7 +17,7 @@ import numpy as np
 
 from cases.arrays import Floats, Ints, Sparse, selector
 from sensitivities.power_flow.block_solve import Levels
-from sensitivities.power_flow.outage_equations import OutageEquations, Schedule
+from sensitivities.power_flow.outage_equations import BusSchedule, OutageEquations
 
 _SINGULAR = 1e-200  # a determinant
 
@@ -34,7 +34,7 @@ class OutageJacobians:
 
     @classmethod
     def of_block(
-        cls, equations: OutageEquations, opened: Ints, schedule: Schedule
+        cls, equations: OutageEquations, opened: Ints, schedule: BusSchedule
     ) -> "OutageJacobians":
         """For outages that open these branches, (outages, most branches), on this schedule."""
         changed, additions = equations.jacobian_changes(opened, schedule)

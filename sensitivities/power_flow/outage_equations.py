@@ -32,7 +32,7 @@ TOLERANCE_PU = 1e-8
 _STIFF_PU = 1e6
 
 
-class Outage(NamedTuple):
+class LostElements(NamedTuple):
     """Live branches and units that are lost together, by 0-based position."""
 
     branches: Ints
@@ -40,7 +40,7 @@ class Outage(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Schedule:
+class BusSchedule:
     """What each bus must do: (buses, outages), or (buses, 1) where all outages agree."""
 
     active: Floats  # injected, before the imbalance is shared
@@ -52,7 +52,7 @@ class Schedule:
 
     is_intact: bool = False  # whether it is the intact network's, with no plant at a limit
 
-    def of(self, outages: Ints) -> "Schedule":
+    def of(self, outages: Ints) -> "BusSchedule":
         """The schedule of some of the outages."""
         parts = {name: part for name, part in vars(self).items() if np.shape(part)[1:] > (1,)}
         return replace(self, **{name: part.take(outages, axis=1) for name, part in parts.items()})
@@ -80,7 +80,7 @@ class OutageEquations:
         self._direction = (intact.voltage / np.abs(intact.voltage))[:, None]
         self.start = np.r_[np.zeros(buses), np.abs(intact.voltage)]
         columns: Any = [part[:, None] for part in self._schedule_without(np.zeros(0, dtype=int))]
-        self._intact_schedule = replace(Schedule(*columns), is_intact=True)
+        self._intact_schedule = replace(BusSchedule(*columns), is_intact=True)
         schedule = self.at_limits(self.schedule([]), self.side[:, None])
         self._held = np.isfinite(schedule.set_point[:, 0])
 
@@ -108,21 +108,21 @@ class OutageEquations:
             [-ends[0].real, -ends[1].real, -ends[0].imag, -ends[1].imag, to_free], format="csr"
         )
 
-    def schedule(self, outages: Sequence[Outage]) -> Schedule:
+    def schedule(self, outages: Sequence[LostElements]) -> BusSchedule:
         """The schedule after these outages, with every plant holding its voltage."""
         if not any(len(outage.generators) for outage in outages):
             return self._intact_schedule
         each = [self._schedule_without(outage.generators) for outage in outages]
         columns: Any = [np.column_stack(part) for part in zip(*each, strict=True)]
-        return Schedule(*columns)
+        return BusSchedule(*columns)
 
-    def at_limits(self, schedule: Schedule, side: Ints) -> Schedule:
+    def at_limits(self, schedule: BusSchedule, side: Ints) -> BusSchedule:
         """The schedule with plants at their upper (1) or lower (-1) Mvar limit."""
         if not side.any():
             return schedule
         mvar = np.where(side > 0, schedule.max_mvar, schedule.min_mvar)
         limited = (mvar - self.case.buses.load_mvar[:, None]) / self.case.base_mva
-        return Schedule(
+        return BusSchedule(
             schedule.active,
             np.where(side == 0, schedule.reactive, limited),
             schedule.share,
@@ -187,7 +187,7 @@ class OutageEquations:
             np.subtract.at(power, (near[branch], outage), carried)
         return power
 
-    def mismatch(self, state: Floats, opened: Ints, schedule: Schedule) -> Floats:
+    def mismatch(self, state: Floats, opened: Ints, schedule: BusSchedule) -> Floats:
         """What each equation lacks: (2 * buses, outages)."""
         topology, buses = self.case.topology, self.buses
         power, gap = (
@@ -225,12 +225,12 @@ class OutageEquations:
         )
         return np.hstack([start.real, end.real, *reactive])
 
-    def switched(self, schedule: Schedule, outages: int) -> Mask:
+    def switched(self, schedule: BusSchedule, outages: int) -> Mask:
         """Buses that have begun or ceased to hold their voltage: (buses, outages)."""
         differs = np.isfinite(schedule.set_point) != self._held[:, None]
         return np.broadcast_to(differs, (self.buses, outages))
 
-    def jacobian_changes(self, opened: Ints, schedule: Schedule) -> tuple[Ints, Sparse]:
+    def jacobian_changes(self, opened: Ints, schedule: BusSchedule) -> tuple[Ints, Sparse]:
         """Which equations each outage changes, (outages, rank), and what it adds to their rows.
 
         The additions are (outages * rank, 2 * buses). An outage that changes fewer has empty rows.

@@ -10,7 +10,7 @@ import numpy as np
 from cases.arrays import Floats, Ints, Mask
 from sensitivities.power_flow.newton import LOWEST_VOLTAGE_PU
 from sensitivities.power_flow.outage_compensation import OutageJacobians
-from sensitivities.power_flow.outage_equations import OutageEquations, Schedule
+from sensitivities.power_flow.outage_equations import BusSchedule, OutageEquations
 from sensitivities.power_flow.reactive_limits import MAX_RELEASES, switched_sides
 
 _MAX_STEPS = 25  # most outages take 3 to 5; by this many, Newton's method is the better bet
@@ -20,7 +20,7 @@ _MAX_CHANGES = 1024  # changed equations at a time, which bounds the memory
 
 
 def solve_outages(
-    equations: OutageEquations, opened: Ints, schedule: Schedule, reactive_limits: bool
+    equations: OutageEquations, opened: Ints, schedule: BusSchedule, reactive_limits: bool
 ) -> tuple[Floats, Mask]:
     """The state after each outage, (2 * buses, outages), and whether it converged.
 
@@ -73,7 +73,7 @@ def _iterate(
     equations: OutageEquations,
     state: Floats,
     opened: Ints,
-    schedule: Schedule,
+    schedule: BusSchedule,
     *,
     from_intact: bool = False,
 ) -> tuple[Floats, Mask]:

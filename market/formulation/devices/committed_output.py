@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from cases.arrays import Floats, Ints, Mask, Objects
-from market.constraint_row import REPORTED
+from market.constraint_row import ROUNDING_MW
 from market.formulation.either_or import EitherOr
 from market.formulation.sums import Sums, add_rows, as_array
 from market.solvers.standard_form import Solution
@@ -57,7 +57,7 @@ class CommittedOutput:
 
         self._add_limits()
         floor_mw = start_floor_mw(interval, with_ramps)[rows]
-        self.can_start = floor_mw <= self.start_mw + REPORTED
+        self.can_start = floor_mw <= self.start_mw + ROUNDING_MW
         self._add_floor("start_floor", floor_mw, device.start)
         if self._after:
             floor_mw = stop_floor_mw(interval, self._after.interval, with_ramps)[rows]
@@ -191,7 +191,7 @@ class CommittedOutput:
         device, before = self._device, self._device.before
         if before is None:
             return []
-        runs_on = solution.values(device.on) * solution.values(before.on) > 1 - REPORTED
+        runs_on = solution.values(device.on) * solution.values(before.on) > 1 - ROUNDING_MW
         output_mw, before_mw = solution.values(self.output), solution.values(before.output.output)
         span_mw, found = np.maximum(self.max_mw, before.output.max_mw).tolist(), []
         for sign, name, ramp, limit, event in (
@@ -199,7 +199,7 @@ class CommittedOutput:
             (-1, "fall", self._fall_mw, self.max_mw, device.stop),
         ):
             beyond = np.minimum(sign * (output_mw - before_mw) - ramp, sign * (output_mw - limit))
-            for k in np.flatnonzero((beyond > REPORTED) & runs_on).tolist():
+            for k in np.flatnonzero((beyond > ROUNDING_MW) & runs_on).tolist():
                 move = self.output[k] - before.output.output[k]
                 keeps_ramp = sign * move - float(ramp[k]) - span_mw[k] * event[k]
                 ends_at_limit = sign * (self.output[k] - float(limit[k]) * device.on[k])

@@ -85,7 +85,7 @@ class Device:
         """Add what refers to later intervals, now that all are built."""
 
     def update(self, carried: Any) -> None:
-        """Take the data of `self.interval`. The window's first gets the last window's `state`."""
+        """Take the data of `self.interval`. The first gets the last window's `carry_over`."""
 
     def injections(self) -> list[Injection]:
         """The MW that its variables put into the buses."""
@@ -95,11 +95,11 @@ class Device:
         """The MW that it puts into each bus whatever is decided."""
         return 0.0
 
-    def tied(self) -> list[Any]:
+    def tied_variables(self) -> list[Any]:
         """The Vars that share a tie pro rata, each member by the width of its bounds."""
         return [injection.variables for injection in self.injections()]
 
-    def priced(self) -> list[Any]:
+    def priced_constraints(self) -> list[Any]:
         """The constraints whose duals are published."""
         return []
 
@@ -113,18 +113,18 @@ class Device:
         values = (str(getattr(elements, column)[number - 1]) for column in ("name", *columns))
         return len(self.context.earlier), *values
 
-    def placed(self, case: Case, values: list[Floats]) -> Case:
+    def applied_to(self, case: Case, values: list[Floats]) -> Case:
         """The case, for a power flow, with these values of each of its `injections`."""
         injection_mw = np.zeros(len(case.buses))
         for injection, mw in zip(self.injections(), values, strict=True):
             injection_mw += injection.at_buses(mw, len(case.buses))
         return with_served_load(case, case.buses.load_mw - injection_mw) if values else case
 
-    def present(self, case: Case) -> list[Floats]:
+    def stated_in(self, case: Case) -> list[Floats]:
         """The values of each of its `injections` that a case states."""
         return [np.zeros(len(injection.variables)) for injection in self.injections()]
 
-    def state(self, solution: Solution) -> Any:
+    def carry_over(self, solution: Solution) -> Any:
         """What the next window needs to know of this interval."""
         return None
 

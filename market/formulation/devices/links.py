@@ -8,7 +8,7 @@ from pyomo.core import Expression, Var
 from cases.arrays import Floats
 from cases.case import Case
 from market.cleared_case import with_link_flows
-from market.constraint_row import NO_PRICE, REPORTED, ConstraintRow, constraint_row
+from market.constraint_row import NO_PRICE, ROUNDING_MW, ConstraintRow, constraint_row
 from market.formulation.devices.device import Device, Priced, Report, by_row
 from market.formulation.either_or import EitherOr, held_choice
 from market.formulation.injections import Injection
@@ -81,14 +81,14 @@ class LinkDevice(Device):
                 block.forward[k],
                 self.identity("links", k, *known_by),
             )
-            for k in (self.rows[(both_mw > REPORTED / 10) & matters[self.rows]] + 1).tolist()
+            for k in (self.rows[(both_mw > ROUNDING_MW / 10) & matters[self.rows]] + 1).tolist()
         ]
 
-    def placed(self, case: Case, values: list[Floats]) -> Case:
+    def applied_to(self, case: Case, values: list[Floats]) -> Case:
         forward, backward = values
         return with_link_flows(case, by_row(self.rows, forward - backward, len(case.links)))
 
-    def present(self, case: Case) -> list[Floats]:
+    def stated_in(self, case: Case) -> list[Floats]:
         flow_mw = case.links.flow_mw[self.rows]
         return [flow_mw.clip(0), (-flow_mw).clip(0)]
 
@@ -120,11 +120,11 @@ class LinkDevice(Device):
             start = lmp[topology.link_from[link]] + links.price[link]
             end = lmp[topology.link_to[link]]
             for sign, limit in ((1, links.max_mw[link]), (-1, -links.min_mw[link])):
-                is_forward = mw[link] + sign * REPORTED > 0
+                is_forward = mw[link] + sign * ROUNDING_MW > 0
                 gain = sign * (
                     end * kept - start - toll if is_forward else end / kept - start + toll
                 )
-                if sign * mw[link] >= limit - REPORTED and gain > 10 * NO_PRICE:
+                if sign * mw[link] >= limit - ROUNDING_MW and gain > 10 * NO_PRICE:
                     value = sign * mw[link]
                     rows.append(
                         constraint_row(

@@ -7,7 +7,7 @@ import numpy as np
 from pyomo.core import Constraint, Expression, Param, Var, quicksum
 
 from cases.arrays import Floats, Mask
-from market.constraint_row import NO_PRICE, REPORTED, constraint_row
+from market.constraint_row import NO_PRICE, ROUNDING_MW, constraint_row
 from market.formulation.devices.device import Device, Priced, Report, by_row
 from market.formulation.either_or import EitherOr
 from market.horizon import Horizon, Interval
@@ -131,7 +131,7 @@ class RampDevice(Device):
         reserves = self.context.peers.get("reserves")
         return reserves.units.sharing_ramp_mw(solution) if reserves else 0 * self.interval.max_mw
 
-    def priced(self) -> list[Any]:
+    def priced_constraints(self) -> list[Any]:
         return list(self.block.component_objects(Constraint))
 
     def conflicts(self, solution: Solution) -> list[EitherOr]:
@@ -151,7 +151,7 @@ class RampDevice(Device):
             (-1, "fall", lowest - output_mw, self._fall_mw, self._ceiling_mw),
         ):
             violations = self.block.violation if sign > 0 else self.block.fall_violation
-            paid = solution.values(violations) + REPORTED / 10
+            paid = solution.values(violations) + ROUNDING_MW / 10
             for index in np.flatnonzero(beyond > paid).tolist():
                 g = int(self.rows[index]) + 1
                 output, violation = self.units.block.output[g], violations[g]
@@ -163,16 +163,18 @@ class RampDevice(Device):
                 found.append(EitherOr(self.block, name, g, keeps_ramp, ends_at_limit, identity))
         return found
 
-    def state(self, solution: Solution) -> RampStart:
+    def carry_over(self, solution: Solution) -> RampStart:
         return RampStart(self.units.output_mw(solution), self.interval.on)
 
     def report(self, priced: Priced) -> Report:
         solution, output, count = priced.solution, self.units.block.output, len(self.interval.on)
         before_mw, output_mw = self._before_mw(solution), self.units.output_mw(solution)
-        own_price = self.units.by_generator(priced.shadow_costs(output, self.priced()))
+        own_price = self.units.by_generator(priced.shadow_costs(output, self.priced_constraints()))
         price = own_price.copy()
         for after in self.context.later[:1]:  # a higher output now also shortens the next move
-            price += self.units.by_generator(priced.shadow_costs(output, after.priced()))
+            price += self.units.by_generator(
+                priced.shadow_costs(output, after.priced_constraints())
+            )
         price[np.abs(price) <= NO_PRICE] = 0
         rows = []
         rise_price = self._rise_price(priced, own_price)
@@ -211,5 +213,7 @@ class RampDevice(Device):
         price, reserves = net_price.clip(0), self.context.peers.get("reserves")
         if reserves and (awards := reserves.units.one_award_sharing_ramp()):
             rows = np.array(list(awards)) - 1
-            price[rows] = priced.shadow_costs(list(awards.values()), self.priced()).clip(0)
+            price[rows] = priced.shadow_costs(
+                list(awards.values()), self.priced_constraints()
+            ).clip(0)
         return price

@@ -6,7 +6,7 @@ import numpy as np
 from pyomo.core import Block, Constraint, Expression, Var, quicksum
 
 from cases.arrays import Floats
-from market.constraint_row import NO_PRICE, REPORTED, constraint_row
+from market.constraint_row import NO_PRICE, ROUNDING_MW, constraint_row
 from market.formulation.devices.device import Device, Priced, Report, by_row
 from market.formulation.devices.reserve_holders import Holders, Product, StorageHolders, UnitHolders
 from market.horizon import Horizon
@@ -90,10 +90,10 @@ class ReserveDevice(Device):
         for holders in self.holders:
             holders.update(self.interval)
 
-    def tied(self) -> list[Any]:
+    def tied_variables(self) -> list[Any]:
         return [self.block.shortage, *(holders.block.reserve for holders in self.holders)]
 
-    def priced(self) -> list[Any]:
+    def priced_constraints(self) -> list[Any]:
         return [self.block.requirement, self.block.largest_unit]
 
     def unit_prices(self, zone_prices: Floats) -> Floats:
@@ -121,7 +121,7 @@ class ReserveDevice(Device):
                 for zone, largest in zip(zones, largest_mw, strict=True)
             ]
         )
-        shortage_mw = np.where(need_mw - held_mw > REPORTED, need_mw - held_mw, 0.0)
+        shortage_mw = np.where(need_mw - held_mw > ROUNDING_MW, need_mw - held_mw, 0.0)
         tables["reserves"] = {
             "requirement_mw": need_mw,
             "reserve_mw": held_mw,

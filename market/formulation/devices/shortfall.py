@@ -7,7 +7,7 @@ from pyomo.core import Expression, Var, quicksum
 
 from cases.arrays import Floats, entry_rows
 from cases.elements import ISOLATED_BUS
-from market.constraint_row import REPORTED, constraint_row
+from market.constraint_row import ROUNDING_MW, constraint_row
 from market.formulation.devices.device import Device, Priced, Report
 from market.formulation.injections import Injection, Injections
 from market.solvers.expressions import set_bounds
@@ -83,7 +83,7 @@ class ShortfallDevice(Device):
             constraint_row(kind, int(buses.number[slack]), value=mw, limit=0.0, price=penalty)
             for kind, by_island in amounts.items()
             for slack, mw in zip(topology.slack, by_island, strict=True)
-            if mw > REPORTED
+            if mw > ROUNDING_MW
         ]
         cut_off = ~topology.live_bus & (buses.type != ISOLATED_BUS) & (buses.load_mw > 0)
         rows += [

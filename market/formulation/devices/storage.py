@@ -9,7 +9,7 @@ from pyomo.core import Constraint, Expression, Param, Var, quicksum
 from cases.arrays import Floats
 from cases.case import Case
 from market.cleared_case import with_storage_outputs
-from market.constraint_row import REPORTED, constraint_row
+from market.constraint_row import ROUNDING_MW, constraint_row
 from market.formulation.devices.device import Device, Priced, Report
 from market.formulation.either_or import EitherOr, held_choice
 from market.formulation.injections import Injection
@@ -140,11 +140,11 @@ class StorageDevice(Device):
         bus = self.interval.case.topology.storage_bus
         return [Injection.at(self.block.charge, bus, -1.0), Injection.at(self.block.discharge, bus)]
 
-    def tied(self) -> list[Any]:
+    def tied_variables(self) -> list[Any]:
         flows = [self.block.charge, self.block.discharge]
         return [*flows, self.block.initial_energy] if self.before is None else flows
 
-    def priced(self) -> list[Any]:
+    def priced_constraints(self) -> list[Any]:
         return [self.block.energy_balance]
 
     def conflicts(self, solution: Solution) -> list[EitherOr]:
@@ -162,22 +162,22 @@ class StorageDevice(Device):
                 block.discharge[s],
                 self.identity("storage", s, *known_by),
             )
-            for s in storage.labels[(both_mw > REPORTED / 10) & matters].tolist()
+            for s in storage.labels[(both_mw > ROUNDING_MW / 10) & matters].tolist()
         ]
 
-    def placed(self, case: Case, values: list[Floats]) -> Case:
+    def applied_to(self, case: Case, values: list[Floats]) -> Case:
         charge_mw, discharge_mw = values
         return with_storage_outputs(case, discharge_mw - charge_mw)
 
-    def present(self, case: Case) -> list[Floats]:
+    def stated_in(self, case: Case) -> list[Floats]:
         return [(-case.storage.output_mw).clip(0), case.storage.output_mw.clip(0)]
 
-    def state(self, solution: Solution) -> Floats:
+    def carry_over(self, solution: Solution) -> Floats:
         return solution.values(self.block.energy).clip(0, self.interval.case.storage.energy_mwh)
 
     def report(self, priced: Priced) -> Report:
         block, case, solution = self.block, self.interval.case, priced.solution
-        storage, energy_mwh = case.storage, self.state(solution)
+        storage, energy_mwh = case.storage, self.carry_over(solution)
         columns = {
             "bus": storage.bus,
             "mw": solution.values(block.discharge) - solution.values(block.charge) + 0.0,
@@ -191,7 +191,7 @@ class StorageDevice(Device):
         rows = []
         if self.context.ends_window:
             missing_mw = solution.values(block.missing)
-            for row in np.flatnonzero(missing_mw > REPORTED).tolist():
+            for row in np.flatnonzero(missing_mw > ROUNDING_MW).tolist():
                 price = self.settings.ramp_penalty
                 rows.append(
                     constraint_row("storage", row + 1, value=missing_mw[row], limit=0, price=price)

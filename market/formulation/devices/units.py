@@ -11,7 +11,7 @@ from cases.arrays import Floats, Ints, Mask, Objects
 from cases.case import Case
 from cases.offers import Offer, Piecewise
 from market.cleared_case import with_outputs
-from market.constraint_row import REPORTED
+from market.constraint_row import ROUNDING_MW
 from market.formulation.devices.device import Device, Priced, Report, by_row
 from market.formulation.injections import Injection
 from market.formulation.sums import Sums, add_rows, as_array
@@ -94,13 +94,13 @@ class UnitDevice(Device):
             Injection.at(self.block.output, self.interval.case.topology.generator_bus[self.rows])
         ]
 
-    def tied(self) -> list[Any]:
+    def tied_variables(self) -> list[Any]:
         return [self._unstepped, self.block.step]
 
-    def placed(self, case: Case, values: list[Floats]) -> Case:
+    def applied_to(self, case: Case, values: list[Floats]) -> Case:
         return with_outputs(case, self.by_generator(values[0]))
 
-    def present(self, case: Case) -> list[Floats]:
+    def stated_in(self, case: Case) -> list[Floats]:
         return [(case.generators.output_mw * case.topology.live_generator)[self.rows]]
 
     def by_generator(self, values: Floats) -> Floats:
@@ -128,7 +128,7 @@ class UnitDevice(Device):
 
     def _between_steps(self, output_mw: Floats) -> Mask:
         """Units that stand neither at a limit nor at a step in their offer."""
-        interval, near = self.interval, 10 * REPORTED
+        interval, near = self.interval, 10 * ROUNDING_MW
         inside = (output_mw > interval.min_mw + near) & (output_mw < interval.max_mw - near)
         inside[self.step_row[np.abs(output_mw[self.step_row] - self._step_to) <= near]] = False
         return inside

@@ -148,7 +148,7 @@ def test_a_devices_own_state_is_carried_over_the_seams(two_buses, hourly):
         def update(self, carried):
             self.hours = carried_into[self.interval.position] = (carried or {"h": 0})["h"]
 
-        def state(self, solution):
+        def carry_over(self, solution):
             return {"h": self.hours + 1}
 
     settings = Settings(security="none", ramps="none")
