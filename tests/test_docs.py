@@ -90,6 +90,6 @@ def test_an_output_that_has_drifted_is_noticed(shown, is_right):
 
 def test_the_reference_lists_every_export_and_command():
     exports = (ROOT / "docs/reference/api.md").read_text("utf-8")
-    commands = (ROOT / "docs/reference/cli.md").read_text("utf-8")
+    commands = (ROOT / "docs/reference/commands.md").read_text("utf-8")
     assert set(re.findall(r"`gc\.(\w+)`", exports)) == set(gc.__all__)
     assert set(re.findall(r"`gridclear (\w+)`", commands)) == set(COMMANDS)
