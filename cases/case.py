@@ -10,10 +10,10 @@ import numpy as np
 
 from cases.arguments import ColumnValues, ElementNumbers
 from cases.arrays import Floats
+from cases.element_table import ElementTable
 from cases.elements import Branches, Buses, Interface, Links, ReserveZone, Storage
 from cases.generators import Generators
 from cases.overlays import OwnSeries
-from cases.table import Table
 from cases.topology import Topology, find_topology
 from cases.validation import validate
 
@@ -109,24 +109,6 @@ class Case:
         stored_mw = self.storage.output_mw * topology.live_storage
         supplied = topology.at_buses(output) + np.bincount(topology.storage_bus, stored_mw, buses)
         return (supplied + given - taken - self.buses.load_mw) * topology.live_bus
-
-    def on_topology(
-        self, topology: Topology, **parts: Table | tuple[Interface, ...] | tuple[ReserveZone, ...]
-    ) -> "Case":
-        """Return a copy with other tables and a known topology, without validating it again.
-
-        A run makes such a copy in every interval. To edit a case, use the `with_` methods.
-
-        Parameters
-        ----------
-        topology
-            The topology of the copy, which the caller vouches for.
-        **parts
-            The tables to replace, by their names in `Case`.
-        """
-        view = copy(self)
-        vars(view).update(parts, topology=topology)
-        return view
 
     def with_buses(self, buses: ElementNumbers | None = None, /, **columns: ColumnValues) -> "Case":
         """Set columns of some buses, as in `case.with_buses(5, load_mw=120)`.
@@ -347,3 +329,18 @@ class Case:
             f"<details><summary>{title}</summary>{table._repr_html_()}</details>"
             for title, table in tables.items()
         )
+
+
+def unvalidated_copy(
+    case: Case,
+    topology: Topology | None = None,
+    **parts: ElementTable | tuple[Interface, ...] | tuple[ReserveZone, ...],
+) -> Case:
+    """The case with these of its fields replaced, without validating it or finding its islands.
+
+    A run makes such a copy in every interval. The caller vouches that the parts are valid, and that
+    the copy has this `topology`, which by default is the case's own.
+    """
+    changed = copy(case)
+    vars(changed).update(parts, topology=topology or case.topology)
+    return changed

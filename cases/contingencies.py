@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from cases.element_table import row_numbers
 from cases.errors import InputError
-from cases.table import row_numbers
 
 
 @dataclass(frozen=True)

@@ -8,14 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from cases.arrays import Floats, Ints, Mask, Objects
-from cases.table import Table, column, row_numbers
+from cases.element_table import ElementTable, column, row_numbers, with_whole_columns
 
 LOAD_BUS, VOLTAGE_BUS, SLACK_BUS, ISOLATED_BUS = 1, 2, 3, 4  # MATPOWER's PQ, PV, REF and NONE
 RESERVE_DIRECTIONS = ("up", "down")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Buses(Table):
+class Buses(ElementTable):
     """The buses of a case. Each column takes one value for each bus, or one for all.
 
     Parameters
@@ -83,11 +83,11 @@ class Buses(Table):
             The new load of every bus, in row order. A bus that had no MW keeps its Mvar.
         """
         ratio = np.divide(load_mw, self.load_mw, out=np.ones(len(self)), where=self.load_mw != 0)
-        return self.with_columns(load_mw=load_mw, load_mvar=self.load_mvar * ratio)
+        return with_whole_columns(self, load_mw=load_mw, load_mvar=self.load_mvar * ratio)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Branches(Table):
+class Branches(ElementTable):
     """The lines and transformers of a case. Each column takes one value for each, or one for all.
 
     Parameters
@@ -141,7 +141,7 @@ class Branches(Table):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Links(Table):
+class Links(ElementTable):
     """The HVDC links of a case. Each column takes one value for each link, or one for all.
 
     A link loses `fixed_loss_mw + loss_rate * MW sent`, in either direction.
@@ -201,7 +201,7 @@ class Links(Table):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Storage(Table):
+class Storage(ElementTable):
     """The batteries and other stores of a case. MW are measured at the bus, and MWh in the store.
 
     Each column takes one value for each store, or one for all.

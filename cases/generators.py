@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cases.arrays import Floats, Ints, Mask, Objects
-from cases.table import Table, column
+from cases.element_table import ElementTable, column
 
 # The columns of `Generators` that only commitment reads, beside MATPOWER's start and stop costs.
 COMMITMENT_COLUMNS = (
@@ -29,7 +29,7 @@ COMMITMENT_COLUMNS = (
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Generators(Table):
+class Generators(ElementTable):
     """The units of a case. A price-responsive load is a unit with negative output.
 
     Each column takes one value for each unit, or one for all. The start and stop costs, and the

@@ -21,9 +21,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cases.case import Case
+from cases.element_table import ElementTable
 from cases.errors import Problems, listing, suggestion
 from cases.spelling import folded, quoted
-from cases.table import Table
 
 log = logging.getLogger("gridclear.cases")
 
@@ -78,7 +78,7 @@ class Finder:
 
     def __init__(self, case: Case, noun: str) -> None:
         self.case, self.noun = case, noun
-        self.table: Table = getattr(case, TABLE_OF[noun])
+        self.table: ElementTable = getattr(case, TABLE_OF[noun])
         self._word = re.compile(rf"^(?:{_WORDS[noun]})[ _:#]*", re.IGNORECASE)
         self._warned: set[str] = set()
         self._by_number = {number: k for k, number in enumerate(self.table.labels.tolist())}

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from cases.case import Case
+from cases.case import Case, unvalidated_copy
+from cases.element_table import with_whole_columns
 from cases.series import Change
 
 
@@ -34,7 +35,7 @@ class Timeline:
         topology = network.topology.with_in_service(
             parts["generators"].in_service, parts["storage"].in_service
         )
-        return self.case.on_topology(topology, **parts), network
+        return unvalidated_copy(self.case, topology, **parts), network
 
     def _changed_parts(self, position: int) -> dict[str, Any]:
         columns: dict[str, dict[str, np.ndarray]] = {
@@ -56,7 +57,7 @@ class Timeline:
         parts: dict[str, Any] = {"reserve_zones": tuple(zones)}
         for name, changed in columns.items():
             table = getattr(self.case, name)
-            parts[name] = table.with_columns(**changed) if changed else table
+            parts[name] = with_whole_columns(table, **changed) if changed else table
         return parts
 
     def _network_of(self, parts: dict[str, Any]) -> Case:

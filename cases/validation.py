@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from cases.arrays import Mask
+from cases.element_table import ElementTable
 from cases.elements import (
     ISOLATED_BUS,
     LOAD_BUS,
@@ -23,7 +24,6 @@ from cases.errors import InputError, listing
 from cases.generators import Generators
 from cases.offers import ROUNDING_MW, Piecewise, Polynomial
 from cases.parts import CaseParts
-from cases.table import Table
 
 _MAX_PROBLEMS_SHOWN = 30  # about a screenful
 # Columns that may be NaN: no calculation needs them, or NaN has a meaning of its own.
@@ -92,7 +92,7 @@ def validate(case: CaseParts) -> None:
         raise InvalidCaseError(case.source or case.name, problems)
 
 
-def table_problems(table: Table) -> Iterator[str]:
+def table_problems(table: ElementTable) -> Iterator[str]:
     """What is wrong with one table of a case, whatever the others hold."""
     yield from _value_problems(table)
     if isinstance(table, Buses):
@@ -109,7 +109,7 @@ def table_problems(table: Table) -> Iterator[str]:
         yield from _storage_problems(table)
 
 
-def _rows(table: Table, bad: Mask, column: str, fault: str) -> Iterator[str]:
+def _rows(table: ElementTable, bad: Mask, column: str, fault: str) -> Iterator[str]:
     """Such as "branch rows 3, 7: to_bus is 90, 91, which ...", if any row is bad."""
     if bad.any():
         rows = np.flatnonzero(bad) + 1
@@ -142,7 +142,7 @@ def _connection_problems(case: CaseParts) -> Iterator[str]:
     yield from _rows(case.links, looped, "to_bus", ", the same as from_bus; correct one end")
 
 
-def _value_problems(table: Table) -> Iterator[str]:
+def _value_problems(table: ElementTable) -> Iterator[str]:
     for name, values in table.columns().items():
         if name in _CAPACITIES:
             yield from _rows(table, ~(values >= 0), name, "; give 0 or more")

@@ -12,7 +12,7 @@ from typing import TypeVar
 import numpy as np
 
 from cases.arrays import Floats, Ints, Mask, Objects
-from cases.case import Case
+from cases.case import Case, unvalidated_copy
 from contingency.outage_list import NO_PICKUP, SPLITS
 from sensitivities.blockwise import map_blocks
 from sensitivities.compensation import Outages
@@ -243,9 +243,7 @@ class AcOutageSolver:
         case, before = self.case, self.intact.point
         output_mw, shares = self._equations.outputs_without(outage.generators)
         after = case.with_outage(outage.branches + 1, outage.generators + 1)
-        after = after.on_topology(
-            after.topology, generators=replace(after.generators, output_mw=output_mw)
-        )
+        after = unvalidated_copy(after, generators=replace(after.generators, output_mw=output_mw))
         try:
             flow = self._newton(after, shares, before)
         except PowerFlowError:

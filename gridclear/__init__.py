@@ -83,7 +83,7 @@ if TYPE_CHECKING:
     from sensitivities.provider import Linearisation as Linearisation
     from sensitivities.provider import OperatingPoint as OperatingPoint
     from sensitivities.provider import Provider as Provider
-    from sensitivities.regression.stream import Recursive as Recursive
+    from sensitivities.regression.frame_by_frame import Recursive as Recursive
 
     __version__: str
 else:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cases.arrays import Floats, Mask
-from cases.case import Case
+from cases.case import Case, unvalidated_copy
 
 
 def with_outputs(case: Case, output_mw: Floats) -> Case:
@@ -24,28 +24,28 @@ def with_outputs(case: Case, output_mw: Floats) -> Case:
     moved = replace(
         units, output_mw=np.where(live, output_mw, units.output_mw), output_mvar=output_mvar
     )
-    return case.on_topology(case.topology, generators=moved)
+    return unvalidated_copy(case, generators=moved)
 
 
 def with_set_points(case: Case, buses: Mask, voltage_pu: Floats) -> Case:
     """The case with the units at these buses holding their bus's voltage."""
     units, at = case.generators, case.topology.generator_bus
     moved = replace(units, voltage_pu=np.where(buses[at], voltage_pu[at], units.voltage_pu))
-    return case.on_topology(case.topology, generators=moved)
+    return unvalidated_copy(case, generators=moved)
 
 
 def with_link_flows(case: Case, flow_mw: Floats) -> Case:
     """The case with these MW into its live links."""
     links = replace(case.links, flow_mw=np.where(case.topology.live_link, flow_mw, 0.0))
-    return case.on_topology(case.topology, links=links)
+    return unvalidated_copy(case, links=links)
 
 
 def with_storage_outputs(case: Case, output_mw: Floats) -> Case:
     """The case with these MW out of its stores."""
-    return case.on_topology(case.topology, storage=replace(case.storage, output_mw=output_mw))
+    return unvalidated_copy(case, storage=replace(case.storage, output_mw=output_mw))
 
 
 def with_served_load(case: Case, served_mw: Floats) -> Case:
     """The case with these MW of load at its live buses. Mvar stay, as they do in the dispatch."""
     load_mw = np.where(case.topology.live_bus, served_mw, case.buses.load_mw)
-    return case.on_topology(case.topology, buses=replace(case.buses, load_mw=load_mw))
+    return unvalidated_copy(case, buses=replace(case.buses, load_mw=load_mw))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cases.case import Case
+from cases.case import Case, unvalidated_copy
 from cases.offers import without_no_load_cost
 from cases.series import Change
 from cases.timeline import Timeline
@@ -251,7 +251,7 @@ class Clearing:
         buses = case.buses.at_same_power_factor(self._in_interval(self.buses, "load_mw", position))
         load_mvar = self._in_interval(self.buses, "load_mvar", position)
         buses = replace(buses, load_mvar=np.where(np.isnan(load_mvar), buses.load_mvar, load_mvar))
-        return case.on_topology(case.topology, buses=buses, generators=limited)
+        return unvalidated_copy(case, buses=buses, generators=limited)
 
     def cleared_case_in(self, position: int = 0) -> Case:
         """Return `case_in` at the cleared outputs, link flows and served loads.

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from cases.arrays import Floats, Mask
-from cases.case import Case
+from cases.case import Case, unvalidated_copy
+from cases.element_table import with_whole_columns
 from cases.errors import InputError
 from cases.generators import Generators
 from cases.series import Change, Series
@@ -72,7 +73,7 @@ class Interval:
         topology = case.topology.with_in_service(units.in_service, case.storage.in_service)
         return replace(
             self,
-            case=case.on_topology(topology, generators=units),
+            case=unvalidated_copy(case, topology, generators=units),
             on=on,
             min_mw=np.where(on, np.minimum(least_mw, most_mw), 0.0),
             max_mw=np.where(on, most_mw, 0.0),
@@ -140,7 +141,7 @@ class Horizon:
         if series.load_mvar is None:
             buses = buses.at_same_power_factor(load_mw)
         else:
-            buses = buses.with_columns(load_mw=load_mw, load_mvar=series.load_mvar[position])
+            buses = with_whole_columns(buses, load_mw=load_mw, load_mvar=series.load_mvar[position])
         # A Pmax of 0 in the case itself marks a bid or a condenser, which is not off.
         has_capacity = np.maximum(self.case.generators.max_mw, view.generators.max_mw) > 0
         on = view.topology.live_generator & ~(has_capacity & (units.max_mw == 0))
@@ -148,7 +149,7 @@ class Horizon:
             position=position,
             label=self.labels[position],
             minutes=float(self.minutes[position]),
-            case=view.on_topology(view.topology, buses=buses, generators=units),
+            case=unvalidated_copy(view, buses=buses, generators=units),
             network=network,
             on=on,
             min_mw=np.where(on, units.min_mw, 0.0),
@@ -175,7 +176,7 @@ class Horizon:
         if self.series.must_take_mw is not None:
             must_take = self.series.must_take_mw[position]
             min_mw = np.where(np.isnan(must_take), min_mw, must_take)
-        return units.with_columns(min_mw=np.minimum(min_mw, max_mw), max_mw=max_mw)
+        return with_whole_columns(units, min_mw=np.minimum(min_mw, max_mw), max_mw=max_mw)
 
 
 def _with_must_take_running(case: Case, series: Series) -> Series:

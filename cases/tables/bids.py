@@ -14,12 +14,12 @@ from cases.overlays import Overlay
 from cases.references import Finder
 from cases.series import Change
 from cases.tables.element_columns import BUS, element_column
-from cases.tables.intervals import ROW_INTERVAL_COLUMNS, read_row_intervals
-from cases.tables.offers import QUANTITY, STEP
+from cases.tables.offer_table import QUANTITY, STEP
 from cases.tables.reading import limits
 from cases.tables.reading.cells import key_of
 from cases.tables.reading.columns import Column
 from cases.tables.reading.sheet import groups_of, read_sheet
+from cases.tables.row_intervals import ROW_INTERVAL_COLUMNS, read_row_intervals
 from cases.tables.times import Timing
 
 _COLUMNS = {

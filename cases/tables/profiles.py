@@ -10,12 +10,12 @@ import pandas as pd
 from cases.arguments import TableSource
 from cases.arrays import Floats
 from cases.intervals import Intervals
-from cases.tables.intervals import INTERVAL_COLUMNS, read_intervals, read_title_intervals
 from cases.tables.reading import limits
 from cases.tables.reading.cells import flag_of, shown, text_of
 from cases.tables.reading.columns import Column
 from cases.tables.reading.sheet import Sheet, read_sheet
 from cases.tables.reading.units import split_unit, unit_of
+from cases.tables.row_intervals import INTERVAL_COLUMNS, read_intervals, read_title_intervals
 from cases.tables.times import Timing
 
 SCALE = Column(

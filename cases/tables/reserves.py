@@ -20,10 +20,10 @@ from cases.tables.element_columns import (
     element_lists,
     mixed_lists,
 )
-from cases.tables.intervals import ROW_INTERVAL_COLUMNS, read_row_intervals
 from cases.tables.reading.cells import PLACEHOLDERS, key_of, shown
 from cases.tables.reading.columns import Column
 from cases.tables.reading.sheet import Sheet, groups_of, read_sheet
+from cases.tables.row_intervals import ROW_INTERVAL_COLUMNS, read_row_intervals
 from cases.tables.times import Timing
 
 _RESERVE_COLUMNS = {

@@ -31,7 +31,7 @@ def show_values_in(parent: Module | Class) -> None:
 
 
 def value_of(default: str | Expr | None) -> str | Expr | None:
-    if isinstance(default, ExprCall) and default.canonical_path == "cases.table.column":
+    if isinstance(default, ExprCall) and default.canonical_path == "cases.element_table.column":
         _dtype, *stated = default.arguments
         return value_of(stated[0]) if stated else None
     if isinstance(default, ExprName | ExprAttribute) and "." in default.canonical_path:

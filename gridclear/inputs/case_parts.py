@@ -17,7 +17,7 @@ from cases.series import Change
 from cases.series_building import changed_case
 from cases.spelling import folded
 from cases.tables.bids import with_bids
-from cases.tables.offers import read_offers
+from cases.tables.offer_table import read_offers
 from cases.tables.reserves import read_reserves
 from cases.tables.storage import read_storage
 from cases.tables.times import Timing

@@ -13,8 +13,8 @@ from scipy import sparse
 from cases.arguments import FilePath
 from cases.arrays import Floats, Ints, Sparse, selector
 from cases.case import Case
+from cases.element_table import ElementTable
 from cases.errors import InputError, listing, require_choice
-from cases.table import Table
 from gridclear.results import display
 from gridclear.results.provenance import versions
 from gridclear.results.saving import FORMAT, save_folder
@@ -30,7 +30,7 @@ _MAX_ENTRIES = 300_000_000  # 2.4 GB
 _MAX_SAVED_ENTRIES = 30_000_000  # about 600 MB of text
 
 
-def chosen_rows(table: Table, labels: Any) -> Ints:
+def chosen_rows(table: ElementTable, labels: Any) -> Ints:
     """The positions of these labels, or of every row."""
     return np.arange(len(table)) if labels is None else table.positions(labels)
 

@@ -11,7 +11,7 @@ import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
 from cases.case import Case
-from cases.table import Table
+from cases.element_table import ElementTable
 from gridclear.results.naming import CONSTRAINT_KEY, constraint_names
 from market.settlement import Settlement
 
@@ -47,7 +47,7 @@ def labelled(case: Case, table: pd.DataFrame) -> pd.DataFrame:
     return _with_columns(table, **{c: _repeated(getattr(elements, c), rows) for c in columns})
 
 
-def elements_of(case: Case, noun: str) -> Table:
+def elements_of(case: Case, noun: str) -> ElementTable:
     """The case's table whose rows an index level of this name counts."""
     return getattr(case, _ELEMENTS[noun])
 

@@ -15,8 +15,8 @@ from pyomo.common.gc_manager import PauseGC
 
 from cases.arrays import Ints
 from cases.case import Case
+from cases.element_table import ElementTable
 from cases.series import Series
-from cases.table import Table
 from market.algorithm.linearisations import Linearisations
 from market.algorithm.window import WindowClearer
 from market.constraint_row import ConstraintRow
@@ -84,7 +84,7 @@ def clear_side_by_side(horizon: Horizon, positions: Ints, copies: int) -> Iterat
 def _copied_case(case: Case, copies: int) -> Case:
     """The case so many times over. Buses are numbered in row order, from 1."""
 
-    def copied(table: Table) -> Any:
+    def copied(table: ElementTable) -> Any:
         columns = {name: np.tile(values, copies) for name, values in table.columns().items()}
         for name in columns.keys() & _BUS_COLUMNS:
             first_bus = np.repeat(np.arange(copies) * len(case.buses), len(table)) + 1

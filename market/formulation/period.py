@@ -8,7 +8,7 @@ import numpy as np
 from pyomo.core import Block
 
 from cases.arrays import Floats
-from cases.case import Case
+from cases.case import Case, unvalidated_copy
 from market.formulation.devices.device import Context, Device
 from market.formulation.hessian import Hessian, HessianTerm
 from market.formulation.injections import Injections
@@ -146,5 +146,5 @@ class Period:
         """The decisions that describe the point of linearisation."""
         given = self.constraints.given
         units = replace(given.case.generators, output_mw=given.point.output_mw)
-        case = given.case.on_topology(given.case.topology, generators=units)
+        case = unvalidated_copy(given.case, generators=units)
         return np.concatenate([mw for each in self.devices.values() for mw in each.stated_in(case)])

@@ -9,9 +9,9 @@ from scipy import sparse
 
 from cases.arrays import Floats, Ints
 from cases.case import Case
+from cases.element_table import ElementTable
 from cases.errors import InputError, listing
 from cases.references import numbers_of
-from cases.table import Table
 
 
 def is_table(given: Any) -> bool:
@@ -20,7 +20,7 @@ def is_table(given: Any) -> bool:
     return isinstance(given, kinds) or sparse.issparse(given)
 
 
-def by_bus(case: Case, name: str, given: Any, rows: Table | None) -> Floats:
+def by_bus(case: Case, name: str, given: Any, rows: ElementTable | None) -> Floats:
     """An array with a column for each bus and the table's rows, or one row. Dead buses hold 0."""
     shape = (1 if rows is None else len(rows), len(case.buses))
     if isinstance(given, pd.Series | Mapping):
@@ -90,7 +90,7 @@ def loaf_entries(case: Case, given: Any) -> Floats:
     return values.ravel()
 
 
-def positions(case: Case, name: str, table: Table, labels: pd.Index) -> Ints:
+def positions(case: Case, name: str, table: ElementTable, labels: pd.Index) -> Ints:
     """The rows that these numbers or names stand for."""
     try:
         numbers = [_number(case, table, label) for label in labels]
@@ -101,7 +101,7 @@ def positions(case: Case, name: str, table: Table, labels: pd.Index) -> Ints:
         raise InputError(f"The labels of {name}: {error}") from None
 
 
-def _number(case: Case, table: Table, label: Any) -> Any:
+def _number(case: Case, table: ElementTable, label: Any) -> Any:
     if not isinstance(label, str):
         return label
     if label.isdecimal():

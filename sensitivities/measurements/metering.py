@@ -7,8 +7,8 @@ import numpy as np
 
 from cases.arrays import Ints
 from cases.case import Case
+from cases.element_table import ElementTable
 from cases.errors import InputError, require_choice
-from cases.table import Table
 from sensitivities.measurements.events import Closure, Event, Outage
 from sensitivities.measurements.recording import CHANNEL_KINDS, FROM_END_KINDS, TO_END_KINDS
 
@@ -78,7 +78,9 @@ class Metering:
         return usual * field if given is None else given
 
 
-def _chosen(table: Table, choice: float | Sequence[int], random: np.random.Generator) -> Ints:
+def _chosen(
+    table: ElementTable, choice: float | Sequence[int], random: np.random.Generator
+) -> Ints:
     order = random.permutation(len(table))  # drawn either way, so one choice never moves another
     if not isinstance(choice, int | float):
         return np.unique(table.positions(choice))

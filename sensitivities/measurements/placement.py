@@ -6,8 +6,8 @@ import numpy as np
 
 from cases.arrays import Floats, Ints
 from cases.case import Case
+from cases.element_table import ElementTable
 from cases.errors import InputError, listing
-from cases.table import Table
 from sensitivities.measurements.recording import CHANNEL_KINDS, Recording
 
 
@@ -62,7 +62,7 @@ def element_rows(case: Case, recording: Recording) -> Ints:
     return rows
 
 
-def metered_table(case: Case, kind: str) -> Table:
+def metered_table(case: Case, kind: str) -> ElementTable:
     """The buses, branches or generators that this kind of channel belongs to."""
     tables = {"bus": case.buses, "branch": case.branches, "generator": case.generators}
     return tables[CHANNEL_KINDS[kind]]

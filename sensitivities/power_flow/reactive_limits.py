@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cases.arrays import Floats, Ints, Mask
-from cases.case import Case
+from cases.case import Case, unvalidated_copy
 from cases.elements import LOAD_BUS, SLACK_BUS, VOLTAGE_BUS
 from cases.errors import listing
 from sensitivities.power_flow.newton import PowerFlow, set_points, solve_power_flow
@@ -140,7 +140,8 @@ def _at_limits(case: Case, side: Ints, holding: Mask) -> Case:
     kind[slacks] = SLACK_BUS
     at = side[topology.generator_bus]
     mvar = np.select([at > 0, at < 0], [units.max_mvar, units.min_mvar], units.output_mvar)
-    return case.on_topology(
+    return unvalidated_copy(
+        case,
         replace(topology, slack=slacks),
         buses=replace(case.buses, type=kind),
         generators=replace(units, output_mvar=mvar),

@@ -25,7 +25,7 @@ _STALE = 0.25  # of a window; if that many of the latest frames are unusable, th
 
 
 @dataclass(frozen=True, eq=False)
-class Window:
+class ChosenFrames:
     """Chosen frames and their regression. The design's case is switched as the meters show.
 
     `added_variance` is that of what straightening did to each regressed injection, in MW^2.
@@ -47,7 +47,7 @@ def latest(case: Case, recording: Recording, tuning: Tuning) -> tuple[Observatio
     return observe(placed), list(placed.notes)
 
 
-def choose_window(case: Case, recording: Recording, tuning: Tuning) -> Window:
+def choose_window(case: Case, recording: Recording, tuning: Tuning) -> ChosenFrames:
     """Leave out frames with holes, frames from before a change of network, and outliers."""
     raw, notes = latest(case, recording, tuning)
     if not tuning.repair:
@@ -90,7 +90,7 @@ def regressed_buses(case: Case, tuning: Tuning) -> Ints:
 
 def _window(
     case: Case, raw: Observations, tuning: Tuning, changed_at: float | None = None
-) -> Window:
+) -> ChosenFrames:
     """The frames that hold every regressor. Too few of them are refused."""
     seen, buses, notes = filled(case, raw), regressed_buses(case, tuning), []
     holes = np.isnan(seen.injection_mw[:, buses])
@@ -139,4 +139,6 @@ def _window(
     design = replace(plan(case, seen, buses, tuning.branches, fewest), reactive=reactive)
     if not len(design.ends) and not len(design.members):
         raise refusal(case, buses, "no branch flow is metered to regress on them")
-    return Window(design, seen, design.regression(seen, tuning.factor(len(seen))), added, notes)
+    return ChosenFrames(
+        design, seen, design.regression(seen, tuning.factor(len(seen))), added, notes
+    )

@@ -4,17 +4,16 @@ import dataclasses
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias
 
 from cases.case import Case
+from cases.element_table import AnyTable
 from cases.elements import Branches, Buses, Links
 from cases.generators import Generators
-from cases.table import Table
 
 log = logging.getLogger("gridclear.cases")
 
 Row: TypeAlias = dict[str, Any]  # keyed by the column names of the case's tables
-AnyTable = TypeVar("AnyTable", bound=Table)
 
 
 @dataclass

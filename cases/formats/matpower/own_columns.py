@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from cases.case import Case
+from cases.element_table import ElementTable
 from cases.elements import Branches, Buses, Links, Storage
 from cases.errors import suggestion
 from cases.formats.matpower.fields import Fields
 from cases.generators import COMMITMENT_COLUMNS, Generators
-from cases.table import Table
 
-TABLES: dict[str, type[Table]] = {
+TABLES: dict[str, type[ElementTable]] = {
     "bus": Buses,
     "gen": Generators,
     "branch": Branches,

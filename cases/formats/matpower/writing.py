@@ -8,12 +8,12 @@ import numpy as np
 
 from cases.arrays import Floats
 from cases.case import Case
+from cases.element_table import ElementTable
 from cases.formats.matpower.columns import COLUMNS, DCLINE_INDEX, NAME_LISTS
 from cases.formats.matpower.costs import cost_table
 from cases.formats.matpower.extensions import interface_fields, reserve_fields
 from cases.formats.matpower.own_columns import own_fields
 from cases.offers import Polynomial
-from cases.table import Table
 
 _HEADINGS = {
     "bus": "bus_i type Pd Qd Gs Bs area Vm Va baseKV zone Vmax Vmin",
@@ -65,7 +65,7 @@ def case_text(case: Case, name: str | None = None) -> str:
     return "\n".join([header, *_assignments("mpc", case_struct(case))])
 
 
-def _matrix(key: str, table: Table) -> Floats:
+def _matrix(key: str, table: ElementTable) -> Floats:
     matrix = np.zeros((len(table), len(_HEADINGS[key].split())))
     for name, number in COLUMNS[key].items():
         matrix[:, number - 1] = getattr(table, name)

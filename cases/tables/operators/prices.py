@@ -13,13 +13,13 @@ from cases.arrays import Floats, Ints, Objects
 from cases.errors import InputError, listing
 from cases.intervals import Intervals
 from cases.spelling import folded
-from cases.tables.intervals import INTERVAL_COLUMNS, read_intervals, read_title_intervals
 from cases.tables.operators.clock import read_hours_across, read_published_times
 from cases.tables.operators.published import OperatorTable, Titles, open_published
 from cases.tables.operators.publishers import title_key
 from cases.tables.reading import limits
 from cases.tables.reading.cells import for_each, key_of, shown
 from cases.tables.reading.units import unit_of
+from cases.tables.row_intervals import INTERVAL_COLUMNS, read_intervals, read_title_intervals
 from cases.tables.time_columns import RowIntervals
 from cases.tables.times import Timing
 from cases.time_zones import find_zone

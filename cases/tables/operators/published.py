@@ -9,7 +9,6 @@ import numpy as np
 
 from cases.arguments import TableSource
 from cases.arrays import Floats, Mask, Objects
-from cases.tables.intervals import INTERVAL_COLUMNS
 from cases.tables.operators.publishers import (
     DATE_IN_TEXT,
     HOUR_ACROSS,
@@ -24,6 +23,7 @@ from cases.tables.reading.cells import flag_of, for_each, text_of, texts_of
 from cases.tables.reading.columns import Column, Vocabulary
 from cases.tables.reading.sheet import Sheet, sheet_of
 from cases.tables.reading.stream import TableStream, open_table
+from cases.tables.row_intervals import INTERVAL_COLUMNS
 
 # For each meaning, patterns of the titles that give it, best first. Titles are reduced to lower
 # case letters and digits, without what stands in brackets.

@@ -6,7 +6,7 @@ from typing import Any
 from pyomo.core.base.block import ScalarBlock
 
 from cases.arrays import Floats, Mask
-from cases.table import Table
+from cases.element_table import ElementTable
 
 
 class Lookup:
@@ -17,7 +17,9 @@ class Lookup:
     lacks raises `InputError`.
     """
 
-    def __init__(self, table: Table, live: Mask, term: Callable[[int], Any], zero: Any) -> None:
+    def __init__(
+        self, table: ElementTable, live: Mask, term: Callable[[int], Any], zero: Any
+    ) -> None:
         self._table, self._live, self._term, self._zero = table, live, term, zero
         self.cleared: Floats | None = None
 

@@ -11,7 +11,7 @@ from sensitivities.measured import Measured
 from sensitivities.measurements.events import Closure, ImpedanceChange, LoadRamp, Outage
 from sensitivities.measurements.metering import Metering
 from sensitivities.measurements.simulation import simulate, true_case
-from sensitivities.regression.stream import Recursive
+from sensitivities.regression.frame_by_frame import Recursive
 
 RANDOM = np.random.default_rng
 FAULTS = {

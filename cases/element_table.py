@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import MISSING, Field, dataclass, field, fields, replace
 from functools import cache
 from numbers import Real
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from cases.errors import InputError, listing, suggestion
 
 
 def column(dtype: type, default: object = MISSING) -> Any:
-    """Declare a column of a `Table`."""
+    """Declare a column of a `ElementTable`."""
     return field(default=default, metadata={"dtype": dtype})
 
 
@@ -31,7 +31,7 @@ def row_numbers(owner: str, part: str, given: Any) -> tuple[int, ...]:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Table:
+class ElementTable:
     """One table of a case, with each column as a read-only NumPy array.
 
     The first column sets the number of rows, and a single value fills any other column. A column of
@@ -89,22 +89,6 @@ class Table:
                 for name, mine in self.columns().items()
             )
         )
-
-    def with_columns(self, **columns: ColumnValues) -> Self:
-        """Return a copy with whole columns replaced, without checking the others again.
-
-        A run makes such a copy in every interval. To edit a table, use `changed`.
-
-        Parameters
-        ----------
-        **columns
-            The new values by column name: one for all rows, or one for each.
-        """
-        view, rows = object.__new__(type(self)), len(self)
-        vars(view).update(self.columns())
-        for name, value in columns.items():
-            vars(view)[name] = self._frozen(self.__dataclass_fields__[name], value, rows)
-        return view
 
     def columns(self) -> dict[str, np.ndarray]:
         """Return every column's array by its name."""
@@ -233,3 +217,18 @@ class Table:
 
     def _repr_html_(self) -> str:
         return str(self.to_frame().to_html(max_rows=12))
+
+
+AnyTable = TypeVar("AnyTable", bound=ElementTable)
+
+
+def with_whole_columns(table: AnyTable, **columns: ColumnValues) -> AnyTable:
+    """A copy with these columns replaced. Unlike `changed`, it does not check the others again.
+
+    A run makes such a copy in every interval.
+    """
+    copy, rows = object.__new__(type(table)), len(table)
+    vars(copy).update(table.columns())
+    for name, value in columns.items():
+        vars(copy)[name] = table._frozen(table.__dataclass_fields__[name], value, rows)
+    return copy

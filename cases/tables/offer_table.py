@@ -16,12 +16,12 @@ from cases.offers import ROUNDING_MW, Piecewise
 from cases.overlays import Overlay
 from cases.series import Change
 from cases.tables.element_columns import BUS, GENERATOR, generator_column
-from cases.tables.intervals import ROW_INTERVAL_COLUMNS, read_row_intervals
 from cases.tables.offer_curves import OfferCurves, steps_end_mw
 from cases.tables.reading import limits
 from cases.tables.reading.cells import key_of
 from cases.tables.reading.columns import Column
 from cases.tables.reading.sheet import Sheet, groups_of, read_sheet
+from cases.tables.row_intervals import ROW_INTERVAL_COLUMNS, read_row_intervals
 from cases.tables.times import Timing
 
 log = logging.getLogger("gridclear.tables")
