@@ -22,7 +22,7 @@ from cases.formats.matpower.change_tables import (
 from cases.formats.matpower.reading import case_from_text
 from cases.formats.matpower.writing import case_text
 from cases.loading import load_case
-from gridclear.inputs import series_of
+from gridclear.inputs.run_series import series_of
 
 SAMPLES = Path(__file__).parents[1] / "tests" / "cases" / "samples"
 SLOW_SECONDS = 5.0

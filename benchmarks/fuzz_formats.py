@@ -19,8 +19,8 @@ from pathlib import Path
 import gridclear as gc
 from benchmarks.fuzz_cases import SAMPLES, SLOW_SECONDS
 from benchmarks.fuzz_tables import CELLS
-from gridclear.inputs import series_of
 from gridclear.inputs.limits import contingencies_of
+from gridclear.inputs.run_series import series_of
 
 OPERATORS = SAMPLES.parent / "tables" / "operators"
 PATTERNS = {

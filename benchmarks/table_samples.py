@@ -12,9 +12,9 @@ from cases.loading import load_case
 from cases.series import Series
 from cases.tables.hubs import read_hubs
 from cases.tables.security import read_angle_limits, read_contingencies, read_pickup_weights
-from gridclear.inputs import market_case, series_of
+from gridclear.inputs.case_parts import market_case
 from gridclear.inputs.market import MarketInputs, read_market
-from gridclear.inputs.run_series import Span
+from gridclear.inputs.run_series import Span, series_of
 from sensitivities.measurements.channel_check import find_channel_errors
 from sensitivities.measurements.reading import read_measurements, stream_measurements
 

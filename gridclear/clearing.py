@@ -21,10 +21,10 @@ from gridclear.arguments import (
     TablesOr,
 )
 from gridclear.factor_sources import factor_inputs, factor_sources
+from gridclear.inputs.combining import is_none, sources_in
 from gridclear.inputs.coordinates import with_coordinates
 from gridclear.inputs.fingerprints import fingerprints
 from gridclear.inputs.market import read_market
-from gridclear.inputs.repeats import is_none, sources_in
 from gridclear.inputs.run_series import Span
 from gridclear.measured_clearing import clear_or_first_round, with_price_range
 from gridclear.plugins import load_object

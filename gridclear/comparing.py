@@ -20,7 +20,7 @@ from gridclear.arguments import ProviderSource
 from gridclear.attributing import attribution_of
 from gridclear.clearing import clear
 from gridclear.providers import FACTOR_KEYWORDS, MEASURING, measured_word, provider_name
-from gridclear.repeating import over
+from gridclear.repeating import with_overrides
 from gridclear.results.comparison import Comparison
 from gridclear.results.differences import require_comparable
 from gridclear.results.loading import as_result
@@ -178,7 +178,7 @@ def _repeated(baseline: Result, sources: Any, keywords: dict[str, Any]) -> _Runs
     names = _distinct([first, *changes])
     results, runs = {first: baseline}, {first: dict(baseline.run)}
     for name, change in zip(names[1:], changes.values(), strict=True):
-        runs[name] = over(baseline.run, change, "this result")
+        runs[name] = with_overrides(baseline.run, change, "this result")
         results[name] = clear(**runs[name])
         _require_same_inputs(baseline, results[name], keywords)
     for run in runs.values():

@@ -11,8 +11,8 @@ from cases.references import numbers_of
 from gridclear.analysis.marginal_units import OWN_PRICES, PRICE_TOLERANCE, marginal_resources
 from gridclear.analysis.unit_status import UnitStatus
 from gridclear.results.binding import without_slack_rows
+from gridclear.results.by_interval import hours_of
 from gridclear.results.explanation import Explanation, UnitExplanation
-from gridclear.results.grids import hours_of
 from gridclear.results.labels import labelled
 from gridclear.results.loading import as_result
 from gridclear.results.naming import PARTS, constraint_names, element_name

@@ -4,10 +4,10 @@ from pathlib import Path
 from typing import Any
 
 from gridclear.mixing import Mixed
+from gridclear.named_providers import EXACT, is_file
 from gridclear.providers import provider_name
 from gridclear.results.mixed_sources import DERIVED, FACTOR_WORDS
 from gridclear.results.provenance import fingerprint
-from gridclear.sources import EXACT, is_file
 from sensitivities.given.arrays import MODELS, Arrays
 from sensitivities.given.folder import Folder
 from sensitivities.given.labels import is_table

@@ -9,7 +9,7 @@ from cases.case import Case
 from cases.errors import InputError
 from contingency.secant_factors import with_secant_factors
 from gridclear.arguments import FactorSource, ProviderSource
-from gridclear.sources import EXACT, is_file, named_provider
+from gridclear.named_providers import EXACT, is_file, named_provider
 from sensitivities.given import joining
 from sensitivities.given.arrays import checked_point, loss_factor_row
 from sensitivities.given.files import read_factors

@@ -13,10 +13,10 @@ from gridclear.analysis.mispricing import estimate_mispricing, mispricing
 from gridclear.arguments import ProviderSource
 from gridclear.clearing import clear
 from gridclear.inputs.bus_sets import BusSet, bus_positions, is_table
+from gridclear.inputs.combining import sources_in
 from gridclear.inputs.fingerprints import fingerprints
-from gridclear.inputs.repeats import sources_in
 from gridclear.quiet import without_warnings
-from gridclear.repeating import over
+from gridclear.repeating import with_overrides
 from gridclear.results.placement import Placement, placement_of
 from gridclear.results.result import Result
 from gridclear.results.run_file import is_run_file
@@ -83,7 +83,7 @@ def place_pmus(
         sensitivities = "dc"
     market["sensitivities"] = sensitivities
     source = case if is_run_file(case) else load_case(case)
-    stale = clear(case, **over({}, market, "place"))
+    stale = clear(case, **with_overrides({}, market, "place"))
     if len(stale.intervals) > 1:
         raise InputError(
             f"PMUs are placed for one interval, and this market has {len(stale.intervals):,}; "
@@ -105,7 +105,7 @@ def place_pmus(
 
     def clear_without(element: str) -> Result:
         with without_warnings():
-            return clear(source, **over(market, {"outage": [element]}, "place"))
+            return clear(source, **with_overrides(market, {"outage": [element]}, "place"))
 
     prices = _Mispricing(stale, visibility, clear_without)
     ranking = _ranked(visibility, prices, free, pmus, budget)

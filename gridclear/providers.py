@@ -11,7 +11,7 @@ from cases.case import Case
 from cases.errors import InputError, listing
 from cases.references import Finder, numbers_of
 from gridclear.mixing import Mixed
-from gridclear.sources import as_provider, is_file, named_provider
+from gridclear.named_providers import as_provider, is_file, named_provider
 from sensitivities.given.arrays import MODELS
 from sensitivities.given.files import read_factors, read_weights
 from sensitivities.given.folder import Folder

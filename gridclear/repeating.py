@@ -48,7 +48,7 @@ def repeatable(
         given |= given.pop("options", {})
         if is_run_file(given["case"]):
             file = given.pop("case")
-            given = over(
+            given = with_overrides(
                 _checked(read_run_file(file), verb.__name__, kinds, file), given, str(file)
             )
         record = {name: _kept(name, value) for name, value in given.items() if value is not None}
@@ -65,7 +65,7 @@ def repeatable(
     return run
 
 
-def over(run: Mapping[str, Any], given: Mapping[str, Any], source: str) -> dict[str, Any]:
+def with_overrides(run: Mapping[str, Any], given: Mapping[str, Any], source: str) -> dict[str, Any]:
     """A recorded run with these keywords in place of its own. What-ifs add to its own instead."""
     given = {name: value for name, value in given.items() if value is not None}
     if missing := [name for name in run.get(MISSING, ()) if name not in given]:

@@ -26,8 +26,8 @@ from gridclear.arguments import (
     ProviderSource,
     SourceOptions,
 )
-from gridclear.inputs import contingencies_of, degrees_of
 from gridclear.inputs.fingerprints import fingerprints
+from gridclear.inputs.limits import contingencies_of, degrees_of
 from gridclear.results.screening import Screening
 from sensitivities.factors import Factors
 from sensitivities.models.ac import linearise_ac

@@ -4,7 +4,7 @@ import time
 from pathlib import Path
 
 import gridclear as gc
-from gridclear.inputs import series_of
+from gridclear.inputs.run_series import series_of
 
 TABLES = Path(__file__).parents[2] / "examples" / "rts-day"
 

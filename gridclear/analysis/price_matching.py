@@ -10,7 +10,7 @@ import pandas as pd
 from cases.arrays import Floats, Ints
 from cases.errors import InputError, listing
 from cases.spelling import folded
-from gridclear.results.grids import grid
+from gridclear.results.by_interval import as_matrix
 from gridclear.results.price_comparison import COMPONENTS, PriceComparison
 from gridclear.results.result import Result
 from gridclear.results.wording import counted
@@ -59,7 +59,7 @@ def _of_result(result: Result) -> _Prices:
     blocks, buses = [], result.case.buses
     for table in (result.prices, result.hub_prices, result.zone_prices):
         table = table.assign(congestion=table.congestion + table.angle)
-        blocks.append(np.stack([grid(result, table[part]) for part in COMPONENTS], axis=2))
+        blocks.append(np.stack([as_matrix(result, table[part]) for part in COMPONENTS], axis=2))
     groups = [*result.hubs.index.unique(), *(f"Zone {zone}" for zone in np.unique(buses.zone))]
     return _Prices(
         result.intervals.index,

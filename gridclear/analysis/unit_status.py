@@ -16,7 +16,7 @@ from cases.errors import listing
 from cases.generators import Generators
 from cases.offers import Polynomial
 from cases.timeline import Timeline
-from gridclear.results.grids import grid, hours_of
+from gridclear.results.by_interval import as_matrix, hours_of
 from gridclear.results.result import Result
 from gridclear.results.wording import number
 
@@ -38,7 +38,7 @@ class UnitStatus:
 
     def own(self, column: pd.Series) -> Floats:
         """The unit's values in a column of a table of generators, by interval."""
-        return np.nan_to_num(grid(self.result, column)[:, self.row])
+        return np.nan_to_num(as_matrix(self.result, column)[:, self.row])
 
     @cached_property
     def on(self) -> Mask:
@@ -153,8 +153,10 @@ class UnitStatus:
     def _others_room_mw(self) -> Floats:
         """By interval, how much more the island's other units that are on could make."""
         result, units = self.result, self.result.dispatch
-        island = grid(result, result.buses.island)[:, result.case.topology.generator_bus]
-        room = np.where(island == island[:, [self.row]], grid(result, units.max_mw - units.mw), 0)
+        island = as_matrix(result, result.buses.island)[:, result.case.topology.generator_bus]
+        room = np.where(
+            island == island[:, [self.row]], as_matrix(result, units.max_mw - units.mw), 0
+        )
         return np.delete(room, self.row, axis=1).sum(axis=1)
 
     def _uses(self) -> Iterator[Reason]:

@@ -12,7 +12,7 @@ from cases.arrays import Floats
 from cases.errors import InputError, SolveError
 from gridclear.blocks.extend_watch import WatchedExtend
 from gridclear.blocks.inputs import RunInputs
-from gridclear.blocks.starts import Start, guess, start_of, step_between
+from gridclear.blocks.starts import WindowStart, guess, start_of, step_between
 from market.algorithm.carried import Carried
 from market.algorithm.rolling import MarketRun
 from market.outcome.interval import Outcome
@@ -29,13 +29,13 @@ class Block:
     even the first window's start was reached.
     """
 
-    starts: list[Start] = field(default_factory=list)
+    starts: list[WindowStart] = field(default_factory=list)
     outcomes: list[list[Outcome]] = field(default_factory=list)  # by window
     notes: list[str] = field(default_factory=list)  # these two are as in `Linearisations`
     was_compensated: bool = False
     error: str = ""  # why it ends early
     looks_back: bool = False  # whether `extend` turned out to depend on earlier intervals
-    guessed: Start | None = None  # where the overlap led, if the block began with one
+    guessed: WindowStart | None = None  # where the overlap led, if the block began with one
     cleared_again: int = 0  # windows, to close the seam
 
     @property
@@ -43,13 +43,13 @@ class Block:
         """What the block leaves to the next."""
         return self.starts[-1].carried
 
-    def mended_by(self, mend: "Block", windows: int) -> "Block":
-        """The block of so many windows, with its first ones replaced by those of a mend."""
-        count = len(mend.outcomes)
-        if not mend.error and count < windows:  # it met this try
-            starts = mend.starts[:count] + self.starts[count:]
-            mend = replace(self, starts=starts, outcomes=mend.outcomes + self.outcomes[count:])
-        return replace(mend, guessed=self.guessed, cleared_again=max(count, self.cleared_again))
+    def repaired_by(self, repair: "Block", windows: int) -> "Block":
+        """The block of so many windows, with its first ones replaced by those of a repair."""
+        count = len(repair.outcomes)
+        if not repair.error and count < windows:  # it met this try
+            starts = repair.starts[:count] + self.starts[count:]
+            repair = replace(self, starts=starts, outcomes=repair.outcomes + self.outcomes[count:])
+        return replace(repair, guessed=self.guessed, cleared_again=max(count, self.cleared_again))
 
 
 def clear_block(
@@ -59,7 +59,7 @@ def clear_block(
     sample: Floats,
     start: Carried | None = None,
     overlap: int = 0,
-    earlier: Sequence[Start] = (),
+    earlier: Sequence[WindowStart] = (),
 ) -> Block:
     """Clear the windows at these positions. A `SolveError` is returned in the block's `error`.
 
@@ -89,7 +89,7 @@ def clear_block(
 
 
 def _cleared(
-    run: MarketRun, windows: range, first: int, carried: Carried, earlier: Sequence[Start]
+    run: MarketRun, windows: range, first: int, carried: Carried, earlier: Sequence[WindowStart]
 ) -> Block:
     """The block of `windows`, reached from the window at `first`, which starts from `carried`."""
     horizon, block = run.horizon, Block()
@@ -110,7 +110,7 @@ def _cleared(
     except SolveError as error:
         block.error = str(error)
     if block.outcomes or first == windows.start:
-        block.starts.append(Start(carried))
+        block.starts.append(WindowStart(carried))
     return block
 
 

@@ -15,7 +15,7 @@ from cases.progress import report_progress
 from gridclear.blocks.block import Block, clear_block
 from gridclear.blocks.extend_watch import LooksBackError
 from gridclear.blocks.inputs import RunInputs
-from gridclear.blocks.layout import Layout
+from gridclear.blocks.layout import BlockLayout
 from gridclear.blocks.starts import ramping_from, step_between
 from gridclear.blocks.store import BlockStore, labelled
 from gridclear.results.seams import Seam
@@ -27,7 +27,7 @@ from market.outcome.interval import Outcome
 class Joiner:
     """Holds the blocks that are cleared, until all before them are."""
 
-    def __init__(self, inputs: RunInputs, layout: Layout, store: BlockStore | None) -> None:
+    def __init__(self, inputs: RunInputs, layout: BlockLayout, store: BlockStore | None) -> None:
         self._inputs, self._run, self._layout, self._store = inputs, inputs.run, layout, store
         kept = ((k, store.find(windows)) for k, windows in enumerate(layout.blocks) if store)
         self._blocks = {k: block for k, block in kept if block is not None}
@@ -53,14 +53,14 @@ class Joiner:
                     yield from self._join()
 
     def _jobs_ahead(self) -> dict[int, Job]:
-        """For the blocks after the first open one: each first try, and the mends that may last."""
+        """For the blocks after the first open one: first tries, and the repairs that may last."""
         jobs = {}
         for k in range(self._joined + 1, len(self._layout.blocks)):
             block, left = self._blocks.get(k), self._left_to(k)
             if block is None:
                 jobs[k] = self._job(k, None)
                 continue
-            # A seam that has opened again waits for the one before, whose mend may move it too.
+            # A seam that has opened again waits for the one before, whose repair may move it too.
             waits = block.cleared_again and self._is_open(k - 1)
             if left is not None and self._is_open(k) and not waits:
                 jobs[k] = self._job(k, left)
@@ -104,7 +104,7 @@ class Joiner:
             return
         if result.looks_back:
             raise LooksBackError
-        block = self._blocks[k].mended_by(result, len(windows)) if k in self._blocks else result
+        block = self._blocks[k].repaired_by(result, len(windows)) if k in self._blocks else result
         self._blocks[k] = block
         if self._store is not None and not block.error:
             self._store.keep(windows, block)

@@ -21,14 +21,16 @@ _MAX_OVERLAP = 1 / 4  # of any block
 
 
 @dataclass(frozen=True)
-class Layout:
+class BlockLayout:
     """Each block's windows, by position, and how many earlier ones it clears to find its start."""
 
     blocks: tuple[range, ...]
     overlap: int  # 0 where no window depends on the one before
 
 
-def lay_out(horizon: Horizon, devices: Sequence[type[Device]], block_hours: float | None) -> Layout:
+def lay_out(
+    horizon: Horizon, devices: Sequence[type[Device]], block_hours: float | None
+) -> BlockLayout:
     """Blocks of nearly equal length, of at most about `block_hours` if that is given."""
     count, kept = len(horizon.windows), horizon.windows[0].kept
     window_hours = kept * float(np.median(horizon.minutes)) / 60
@@ -39,7 +41,7 @@ def lay_out(horizon: Horizon, devices: Sequence[type[Device]], block_hours: floa
     else:
         size = max(round(block_hours / window_hours), 1)
     edges = np.linspace(0, count, math.ceil(count / size) + 1).round().astype(int).tolist()
-    return Layout(
+    return BlockLayout(
         blocks=tuple(range(first, end) for first, end in pairwise(edges)),
         overlap=min(wanted, math.ceil(size * _MAX_OVERLAP)),
     )

@@ -21,7 +21,7 @@ _COMMITTED_MW = 1.0  # a larger change of the outputs could make another schedul
 
 
 @dataclass(frozen=True, eq=False)
-class Start:
+class WindowStart:
     """What a window started from, and other outputs before it that would have done as well."""
 
     carried: Carried
@@ -29,7 +29,7 @@ class Start:
     highest_mw: Floats | float = -np.inf
 
 
-class Step(NamedTuple):
+class SeamStep(NamedTuple):
     """By how much two starts differ."""
 
     output_mw: float  # the most for any unit
@@ -55,7 +55,7 @@ def guess(run: MarketRun, window: int) -> Carried:
     return Carried(devices, units)
 
 
-def start_of(run: MarketRun, carried: Carried, position: int, first: Outcome) -> Start:
+def start_of(run: MarketRun, carried: Carried, position: int, first: Outcome) -> WindowStart:
     """The start of the window whose first interval has this 0-based position and this outcome.
 
     A run that iterates ends each window only within its tolerance, so two blocks never agree on the
@@ -63,7 +63,7 @@ def start_of(run: MarketRun, carried: Carried, position: int, first: Outcome) ->
     """
     ramps = carried.devices.get("ramps")
     if ramps is None or run.linearisations.iterating is None:
-        return Start(carried)
+        return WindowStart(carried)
     interval, dispatch = run.horizon.interval(position), first.tables["dispatch"]
     rise_mw, fall_mw = (rate * interval.minutes for rate in interval.case.generators.ramp_rates())
     lowest = dispatch["mw"] + dispatch.get("reserve_mw", 0.0) - rise_mw + _SLACK_MW
@@ -75,10 +75,10 @@ def start_of(run: MarketRun, carried: Carried, position: int, first: Outcome) ->
         lowest = np.maximum(lowest, ramps.output_mw - reach_mw)
         highest = np.minimum(highest, ramps.output_mw + reach_mw)
     is_slack = (lowest < ramps.output_mw) & (ramps.output_mw < highest)
-    return Start(carried, np.where(is_slack, lowest, np.inf), highest)
+    return WindowStart(carried, np.where(is_slack, lowest, np.inf), highest)
 
 
-def step_between(horizon: Horizon, left: Carried, start: Start) -> Step:
+def step_between(horizon: Horizon, left: Carried, start: WindowStart) -> SeamStep:
     """From what the window before left, to what this one started from."""
     theirs, ours = dict(left.devices), dict(start.carried.devices)
     output_mw = energy_mwh = 0.0
@@ -93,7 +93,9 @@ def step_between(horizon: Horizon, left: Carried, start: Start) -> Step:
     if left.units is not None and start.carried.units is not None:
         units = int(_differing_units(horizon, left.units, start.carried.units).sum())
     others = sum(not _is_same(theirs.get(name), ours.get(name)) for name in {*theirs, *ours})
-    return Step(output_mw, energy_mwh, units, others + ((ramps[0] is None) != (ramps[1] is None)))
+    return SeamStep(
+        output_mw, energy_mwh, units, others + ((ramps[0] is None) != (ramps[1] is None))
+    )
 
 
 def ramping_from(before: Outcome, outcome: Outcome) -> Outcome:

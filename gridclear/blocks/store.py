@@ -13,7 +13,7 @@ from cases.errors import InputError
 from cases.tables.writing import write_file
 from contingency.outage_list import Skipped
 from gridclear.blocks.block import Block
-from gridclear.blocks.starts import Start
+from gridclear.blocks.starts import WindowStart
 from market.algorithm.carried import Carried
 from market.constraint_row import ConstraintRow
 from market.formulation.devices.ramps import RampStart
@@ -24,7 +24,7 @@ log = logging.getLogger("gridclear.blocks")
 _SUFFIX = ".block"
 _CHECK_BYTES = 32  # a file begins with the SHA-256 of its run's digest and of the rest
 _ARRAY_PARTS = ("_reconstruct", "_frombuffer", "scalar", "ndarray", "dtype")
-_RECORDS = (Block, Start, Carried, RampStart, UnitStates, Outcome, ConstraintRow, Skipped)
+_RECORDS = (Block, WindowStart, Carried, RampStart, UnitStates, Outcome, ConstraintRow, Skipped)
 
 
 class BlockStore:

@@ -11,4 +11,4 @@ def command(json: options.Json = False) -> None:
     if json:
         output.show_json(table.to_dict("index"))
     else:
-        output.show_table("Bundled cases", table, most=None)
+        output.show_table("Bundled cases", table, max_rows=None)

@@ -25,11 +25,11 @@ def say(text: str = "") -> None:
     typer.echo(text)
 
 
-def show_table(title: str, table: pd.DataFrame, *, most: int | None = 10) -> None:
+def show_table(title: str, table: pd.DataFrame, *, max_rows: int | None = 10) -> None:
     """Print a blank line, a title and the first rows of a table, with its named index."""
     from gridclear.views.text import text_table
 
-    say(f"\n{text_table(title, table, most=most)}")
+    say(f"\n{text_table(title, table, max_rows=max_rows)}")
 
 
 def show_json(summary: Mapping[str, Any]) -> None:

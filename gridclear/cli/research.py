@@ -76,7 +76,9 @@ def command(
         for name, table in found.tables.items():
             shown = table.iloc[:, :_SHOWN_COLUMNS].rename(columns=str)
             title = f"{name} ({len(table):,} by {table.shape[1]:,})"
-            output.say(text_table(title, shown, most=6, decimals=dict.fromkeys(shown, 4)) + "\n")
+            output.say(
+                text_table(title, shown, max_rows=6, decimals=dict.fromkeys(shown, 4)) + "\n"
+            )
         if out is None:
             output.say("Give --out DIR to write the whole tables.")
     output.say_written(out)

@@ -58,4 +58,4 @@ def _list_studies(json: bool) -> None:
     if json:
         output.show_json(studies.title.to_dict())
     else:
-        output.show_table("Run one with: gridclear study NAME", studies, most=None)
+        output.show_table("Run one with: gridclear study NAME", studies, max_rows=None)

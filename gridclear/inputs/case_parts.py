@@ -22,7 +22,7 @@ from cases.tables.reserves import read_reserves
 from cases.tables.storage import read_storage
 from cases.tables.times import Timing
 from cases.tables.transfers import read_interfaces, read_links
-from gridclear.inputs.repeats import add_agreeing, is_none, sources_in
+from gridclear.inputs.combining import add_agreeing, is_none, sources_in
 
 Named = TypeVar("Named", Interface, ReserveZone)
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from cases.case import Case
 from cases.tables.coordinates import read_coordinates
-from gridclear.inputs.repeats import add_agreeing, sources_in
+from gridclear.inputs.combining import add_agreeing, sources_in
 
 
 def with_coordinates(case: Case, given: Any) -> Case:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from gridclear.inputs.repeats import is_none, sources_in
+from gridclear.inputs.combining import is_none, sources_in
 from gridclear.results.provenance import file_of, fingerprint
 
 # Given as objects, these are written out in a result's settings, and need no hash.

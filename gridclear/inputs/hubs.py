@@ -9,7 +9,7 @@ import pandas as pd
 from cases.case import Case
 from cases.errors import Problems
 from cases.tables.hubs import read_hubs
-from gridclear.inputs.repeats import add_agreeing, sources_in
+from gridclear.inputs.combining import add_agreeing, sources_in
 
 
 def hubs_of(case: Case, given: Any) -> pd.DataFrame:

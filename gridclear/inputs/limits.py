@@ -17,7 +17,7 @@ from cases.formats.matpower.change_tables import change_table_path, contingencie
 from cases.references import Finder, numbers_of
 from cases.tables.reading.stream import split_sheet
 from cases.tables.security import read_angle_limits, read_contingencies
-from gridclear.inputs.repeats import add_agreeing, sources_in
+from gridclear.inputs.combining import add_agreeing, sources_in
 
 
 def contingencies_of(case: Case, given: Any) -> tuple[Contingency, ...] | None:

@@ -18,10 +18,10 @@ from cases.tables.times import Timing
 from cases.time_zones import find_zone
 from cases.what_if import WhatIf, read_what_if
 from gridclear.inputs.case_parts import with_parts
+from gridclear.inputs.combining import sources_in
 from gridclear.inputs.commitment import must_run_problems, overruled_notes
 from gridclear.inputs.hubs import hubs_of
 from gridclear.inputs.limits import contingencies_of, degrees_of
-from gridclear.inputs.repeats import sources_in
 from gridclear.inputs.run_series import Span, read_run_series
 
 log = logging.getLogger("gridclear")

@@ -26,8 +26,8 @@ from cases.tables.reading.sheet import NoRowsError
 from cases.tables.regions import RegionMap, read_region_map
 from cases.tables.times import Timing, start_position
 from cases.time_zones import in_zone, on_standard_time, unplaced
+from gridclear.inputs.combining import sources_in
 from gridclear.inputs.commitment import switched_off_must_run, with_must_run
-from gridclear.inputs.repeats import sources_in
 
 log = logging.getLogger("gridclear.tables")
 

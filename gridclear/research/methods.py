@@ -16,7 +16,7 @@ from cases.loading import load_case
 from cases.references import numbers_of
 from gridclear.providers import recording_of, reference_of
 from gridclear.research import generalized_tables, jacobian_tables
-from gridclear.research.saved import Tables
+from gridclear.research.method_tables import MethodTables
 from gridclear.results.provenance import file_of, fingerprint
 from sensitivities.measured import Measured
 from sensitivities.models.free_voltage import FreeVoltageAC
@@ -25,7 +25,7 @@ from sensitivities.shares import reference_weights
 Found = dict[str, pd.DataFrame]
 
 
-def run_method(method: str, case: str, **flags: Any) -> Tables:
+def run_method(method: str, case: str, **flags: Any) -> MethodTables:
     """The tables of a method. A flag that it has no use for is refused."""
     require_choice("The method", method, METHODS)
     taken = inspect.signature(METHODS[method]).parameters
@@ -35,7 +35,7 @@ def run_method(method: str, case: str, **flags: Any) -> Tables:
     inputs = {"case": fingerprint(case, grid)}
     inputs |= {name: fingerprint(given) for name, given in flags.items() if file_of(given)}
     settings = {k: os.fspath(v) if isinstance(v, os.PathLike) else v for k, v in flags.items()}
-    return Tables(method, METHODS[method](grid, **flags), settings, inputs)
+    return MethodTables(method, METHODS[method](grid, **flags), settings, inputs)
 
 
 def _generalized_isfs(

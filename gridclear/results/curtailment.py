@@ -8,7 +8,7 @@ import pandas as pd
 
 from cases.arrays import Floats, Mask
 from cases.offers import Offer, Polynomial
-from gridclear.results.grids import grid, hours_of
+from gridclear.results.by_interval import as_matrix, hours_of
 from gridclear.results.labels import fuels_of
 from gridclear.results.times import interval_positions
 from market.clearing import Clearing
@@ -32,7 +32,7 @@ def is_variable(result: Clearing) -> Mask:
     Those are known by their fuel. So is one with no fuel, if it offers at 0 or less and its
     availability varies.
     """
-    units, max_mw = result.case.generators, grid(result, result.dispatch.max_mw)
+    units, max_mw = result.case.generators, as_matrix(result, result.dispatch.max_mw)
     found = np.array([bool(_VARIABLE.search(fuel)) for fuel in units.fuel], dtype=bool)
     is_limited = ((max_mw > 0) & (max_mw < units.max_mw - _MIN_MW)).any(axis=0)
     unknown = np.flatnonzero((units.fuel == "") & is_limited)
@@ -42,7 +42,7 @@ def is_variable(result: Clearing) -> Mask:
 
 def curtailed_mw(result: Clearing) -> Floats:
     """(intervals, generators): availability less output, for the units of `is_variable`."""
-    spare = grid(result, result.dispatch.max_mw) - grid(result, result.dispatch.mw)
+    spare = as_matrix(result, result.dispatch.max_mw) - as_matrix(result, result.dispatch.mw)
     return np.where(is_variable(result) & (spare > _MIN_MW) & np.isfinite(spare), spare, 0.0)
 
 
@@ -57,7 +57,7 @@ def curtailment(result: Clearing) -> pd.DataFrame:
     mw, hours, fuels = curtailed_mw(result), hours_of(result), fuels_of(result.case)
     units = np.flatnonzero(mw.any(axis=0))
     mw, buses = mw[:, units], result.case.topology.generator_bus[units]
-    margin = grid(result, result.dispatch.lmp)[:, units] - _offer_prices(result, units)
+    margin = as_matrix(result, result.dispatch.lmp)[:, units] - _offer_prices(result, units)
     row_interval, names, lowering = _lowering(result, buses)
     lowered = np.zeros_like(mw)
     np.add.at(lowered, row_interval, lowering)
@@ -67,7 +67,7 @@ def curtailment(result: Clearing) -> pd.DataFrame:
     causes = {OVERSUPPLY: ~is_own & ~is_network}
     for column, cause in _OWN_LIMITS.items():
         causes[cause] = is_own & (
-            grid(result, result.dispatch[column])[:, units] > _PRICE_TOLERANCE
+            as_matrix(result, result.dispatch[column])[:, units] > _PRICE_TOLERANCE
         )
         is_own = is_own & ~causes[cause]
     causes[_OTHER] = is_own
@@ -95,7 +95,10 @@ def _lowering(result: Clearing, buses: np.ndarray) -> tuple[np.ndarray, np.ndarr
     """
     rows = result.constraints.loc[result.shift_factors.index]
     interval, factors = interval_positions(result, rows), result.shift_factors.to_numpy()
-    load_mw, island = grid(result, result.buses.load_mw).clip(0), grid(result, result.buses.island)
+    load_mw, island = (
+        as_matrix(result, result.buses.load_mw).clip(0),
+        as_matrix(result, result.buses.island),
+    )
     against_load = np.nan_to_num(factors[:, buses]).astype(float)
     for k, t in enumerate(interval if len(buses) else ()):
         inside = island[t] == island[t, np.nan_to_num(np.abs(factors[k])).argmax()]

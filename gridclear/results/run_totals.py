@@ -5,8 +5,8 @@ import pandas as pd
 
 from cases.arrays import Floats, Mask
 from gridclear.results.binding import without_slack_rows
+from gridclear.results.by_interval import as_matrix, hours_of, over_run
 from gridclear.results.curtailment import curtailed_mw, is_variable
-from gridclear.results.grids import grid, hours_of, over_run
 from gridclear.results.labels import fuels_of, labelled
 from gridclear.results.times import interval_positions
 from market.clearing import Clearing
@@ -18,7 +18,7 @@ _MONEY = ("energy_revenue", "reserve_revenue", "make_whole", "cost", "profit")
 
 def starts(result: Clearing) -> Mask:
     """(intervals, generators): where a unit comes on. Sunrise starts no solar plant."""
-    on = grid(result, result.dispatch.on) > 0
+    on = as_matrix(result, result.dispatch.on) > 0
     at_first = on[:1]
     if result.settings.get("commit"):
         at_first = ~(result.case.generators.initial_hours < 0)[None]
@@ -55,8 +55,8 @@ def by_storage(result: Clearing, money: Settlement) -> pd.DataFrame:
     earned = ("energy_revenue", "reserve_revenue", "profit")
     columns = {
         "bus": stores.bus,
-        "start_mwh": grid(result, table.start_mwh)[0],
-        "end_mwh": grid(result, table.energy_mwh)[-1],
+        "start_mwh": as_matrix(result, table.start_mwh)[0],
+        "end_mwh": as_matrix(result, table.energy_mwh)[-1],
         "charged_mwh": over_run(result, (-table.mw).clip(0)),
         "discharged_mwh": sold,
         **{name: over_run(result, money.storage[name]) for name in earned},
@@ -79,7 +79,7 @@ def by_constraint(result: Clearing, money: Settlement) -> pd.DataFrame:
     )
     is_link = (rows.kind == "link").to_numpy()
     links = rows.monitored[is_link].to_numpy(int) - 1
-    rent[is_link] = grid(result, money.links.revenue)[interval[is_link], links]
+    rent[is_link] = as_matrix(result, money.links.revenue)[interval[is_link], links]
     # A reserve row reads requirement <= reserve held; a reader wants the requirement.
     limit = rows.limit.where(rows.kind != "reserve", rows.value)
     each = pd.DataFrame(
@@ -101,7 +101,7 @@ def by_constraint(result: Clearing, money: Settlement) -> pd.DataFrame:
 
 def price_percentiles(result: Clearing, system_lmp: pd.Series) -> pd.DataFrame:
     """The LMP that is not exceeded for each of `PERCENTILES` of the time."""
-    lmp, hours = pd.DataFrame(grid(result, result.prices.lmp)), hours_of(result)
+    lmp, hours = pd.DataFrame(as_matrix(result, result.prices.lmp)), hours_of(result)
     courses = {
         "load-weighted": system_lmp,
         "lowest bus": lmp.min(axis=1),

@@ -9,14 +9,14 @@ from gridclear.views.text import Section, cell_columns, labels_first
 
 
 def html_sections(
-    sections: Iterable[Section], most: int | None, decimals: Mapping[str, int] | None = None
+    sections: Iterable[Section], max_rows: int | None, decimals: Mapping[str, int] | None = None
 ) -> str:
-    """Titled tables, each cut to `most` rows."""
+    """Titled tables, each cut to `max_rows` rows."""
     parts = []
     for title, table in sections:
-        shown = labels_first(table).iloc[:most]
+        shown = labels_first(table).iloc[:max_rows]
         cells = pd.DataFrame(cell_columns(shown, decimals)).to_html(index=False)
-        left = len(table) - len(table.iloc[:most])
+        left = len(table) - len(table.iloc[:max_rows])
         rest = f"<p>... and {left:,} more</p>" if left else ""
         parts.append(f"<p><b>{escape(title)}</b></p>{cells}{rest}")
     return "".join(parts)

@@ -53,11 +53,11 @@ def text_table(
     title: str,
     table: pd.DataFrame,
     *,
-    most: int | None = 10,
+    max_rows: int | None = 10,
     decimals: Mapping[str, int] | None = None,
 ) -> str:
-    """A title over aligned columns, with a count of the rows beyond `most`."""
-    shown, columns = flat(labels_first(table).iloc[:most]), []
+    """A title over aligned columns, with a count of the rows beyond `max_rows`."""
+    shown, columns = flat(labels_first(table).iloc[:max_rows]), []
     for dtype, (name, values) in zip(
         shown.dtypes, cell_columns(shown, decimals).items(), strict=True
     ):
@@ -80,10 +80,12 @@ def wrapped(sentences: Iterable[str]) -> str:
 
 
 def text_sections(
-    sections: Iterable[Section], most: int | None, decimals: Mapping[str, int] | None = None
+    sections: Iterable[Section], max_rows: int | None, decimals: Mapping[str, int] | None = None
 ) -> str:
-    """Titled tables, each cut to `most` rows."""
-    return "\n\n".join(text_table(*section, most=most, decimals=decimals) for section in sections)
+    """Titled tables, each cut to `max_rows` rows."""
+    return "\n\n".join(
+        text_table(*section, max_rows=max_rows, decimals=decimals) for section in sections
+    )
 
 
 def text_summary(headline: str, tables: str, notes: Iterable[str]) -> str:

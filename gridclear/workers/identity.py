@@ -51,7 +51,7 @@ def _pieces(value: Any) -> Iterator[bytes]:
         yield from _pieces(list(value.items()))
     elif isinstance(value, Mixed):  # by what its files hold, not by their names
         yield from _pieces((kind.__name__, value.parts))
-    elif is_dataclass(kind) and is_ours(kind):
+    elif is_dataclass(kind) and _is_ours(kind):
         content = {spec.name: getattr(value, spec.name) for spec in fields(kind) if spec.compare}
         yield from _pieces((kind.__name__, content))
     else:
@@ -66,7 +66,7 @@ def _pieces(value: Any) -> Iterator[bytes]:
         yield from (file.read_bytes() for file in (*named, *sorted(imported)))
 
 
-def is_ours(kind: type) -> bool:
+def _is_ours(kind: type) -> bool:
     """Whether a class is gridclear's own, not a user's."""
     return kind.__module__.split(".")[0] in PACKAGES
 

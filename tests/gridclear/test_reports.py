@@ -8,7 +8,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import gridclear as gc
-from gridclear.views.layout import bus_layout
+from gridclear.views.bus_layout import bus_layout
 from gridclear.views.reports.clearing import as_report
 
 

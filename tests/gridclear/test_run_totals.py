@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import gridclear as gc
-from gridclear.views import courses
+from gridclear.views import over_time
 
 
 def windy(two_buses, load_mw, wind_mw, minutes=None, **rules):
@@ -49,7 +49,7 @@ def test_a_battery_s_earnings_and_cycles_and_every_chart(two_buses):
     store = gc.Storage(bus=[2], charge_mw=[10], discharge_mw=[10], energy_mwh=[20], name=["B"])
     result = windy(two_buses, [30, 100], [70, 20], storage=store, look_ahead=2)
     assert result.by_storage.loc[1, ["profit", "cycles"]].tolist() == pytest.approx([500, 0.5])
-    stack = courses.output_by_fuel(result)
+    stack = over_time.output_by_fuel(result)
     assert np.allclose(stack.drop(columns="Curtailed").sum(axis=1), [30, 100])
     assert np.allclose(result.plot.storage().axes[0].lines[0].get_ydata(), [0, 10, 0])
     assert np.allclose(result.plot.price_heat_map().axes[0].collections[0].get_array(), [0, 50])

@@ -10,6 +10,8 @@ import pytest
 
 import gridclear as gc
 from gridclear.results.provenance import versions
+from gridclear.studies.sweep.released_keys import as_released
+from gridclear.workers.identity import digest
 
 STORED = Path(__file__).parent / "stored"
 SUMMARY = json.loads((STORED / "result/summary.json").read_text())
@@ -109,3 +111,9 @@ def test_its_trials_serve_only_the_same_case_new_columns_included(half_finished,
         "sweep": {"outages": [1]},
     }
     assert gc.study(STORED / "study.toml", out=half_finished, **changes).resumed == resumed
+
+
+def test_a_table_whose_class_has_another_name_today_keeps_its_released_key():
+    study = gc.Study(case="six-bus", contingency={"branches": [1]})
+    in_release = "4dde8622e49d8e620b5d321cf5c03837402fa8a74d5f99418d376389d7fc5a46"
+    assert digest(as_released(study.contingency)) == in_release

@@ -101,8 +101,8 @@ class WrongImpedances:
 
 
 @dataclass(frozen=True, kw_only=True)
-class WhatIf:
-    """An outage that does not happen, whose flows each provider is to predict."""
+class Disturbance:
+    """An outage or a step in injections that does not happen, whose flows providers predict."""
 
     branches: Sequence[int] = ()
     generators: Sequence[int] = ()
@@ -206,7 +206,7 @@ def _dotted(table: Mapping[str, Any], prefix: str = "") -> dict[str, tuple[Any, 
 
 
 @dataclass(frozen=True, kw_only=True)
-class Published:
+class PublishedFigures:
     """Figures from a publication, to print beside ours.
 
     A figure is a number, a table of numbers by bus, branch or generator, or the claim that ours

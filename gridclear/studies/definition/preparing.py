@@ -12,7 +12,8 @@ from cases.case import Case
 from cases.contingencies import Contingency
 from cases.errors import InputError
 from cases.loading import load_case
-from gridclear import inputs
+from gridclear.inputs.case_parts import market_case
+from gridclear.inputs.limits import contingencies_of, degrees_of
 from gridclear.mixing import Mixed
 from gridclear.plugins import load_object
 from gridclear.providers import make_provider, reference_of
@@ -35,9 +36,9 @@ from sensitivities.shares import reference_weights
 def prepared(study: Study) -> Study:
     """The same study with cases and tables in place of their files."""
     tables = {name: study.market.get(name) for name in CASE_TABLES}
-    case = model = inputs.market_case(load_case(study.case), **tables)
+    case = model = market_case(load_case(study.case), **tables)
     if study.model is not None:
-        model = inputs.market_case(load_case(study.model), **tables)
+        model = market_case(load_case(study.model), **tables)
         _require_same_rows(case, model)
     with _place("events"):
         network_at(case, study.events, np.inf)
@@ -65,9 +66,9 @@ def _market(case: Case, study: Study) -> dict[str, Any]:
     if isinstance(listed := market.get("contingencies"), list | tuple):
         market["contingencies"] = fitted(listed, Sequence[Contingency], "market.contingencies")
     with _place("market"):
-        market["contingencies"] = inputs.contingencies_of(case, market.get("contingencies"))
+        market["contingencies"] = contingencies_of(case, market.get("contingencies"))
         for key in ("angle_limit", "reclose"):
-            market[key] = inputs.degrees_of(case, _by_branch(market.get(key)))
+            market[key] = degrees_of(case, _by_branch(market.get(key)))
         extend = market.get("extend")
         extend = load_object(extend) if isinstance(extend, str) else extend
         if "reference" in market:

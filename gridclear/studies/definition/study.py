@@ -128,10 +128,10 @@ class Study:
     market: Mapping[str, Any] = field(default_factory=dict)
     forecast: float = 1.0
     outage_angles: bool = False
-    contingency: parts.WhatIf | None = None
+    contingency: parts.Disturbance | None = None
     redispatch: parts.Relief | None = None
     sweep: parts.Sweep = field(default_factory=parts.Sweep)
-    published: Sequence[parts.Published] = ()
+    published: Sequence[parts.PublishedFigures] = ()
     notes: Sequence[str] = ()
     bad_data: parts.BadData | None = None
     selection: bool = False

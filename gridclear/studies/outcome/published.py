@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cases.errors import InputError, require_choice
-from gridclear.studies.definition.parts import TRUTH, Published
+from gridclear.studies.definition.parts import TRUTH, PublishedFigures
 from gridclear.studies.definition.schema import require_keys
 from gridclear.studies.definition.study import Study
 from gridclear.studies.trial.scores import READINGS, SCORED, SCORES
@@ -64,7 +64,7 @@ def published_table(study: Study, scores: pd.DataFrame, readings: pd.DataFrame) 
     return pd.DataFrame(rows, columns=[*columns, *(f"{d}_verdict" for d in study.data_kinds)])
 
 
-def _figures(entry: Published) -> Iterator[tuple[str, int | None, float | str]]:
+def _figures(entry: PublishedFigures) -> Iterator[tuple[str, int | None, float | str]]:
     for quantity, figure in entry.figures.items():
         if isinstance(figure, Mapping):
             yield from ((quantity, int(number), value) for number, value in figure.items())
@@ -72,7 +72,7 @@ def _figures(entry: Published) -> Iterator[tuple[str, int | None, float | str]]:
             yield quantity, None, figure
 
 
-def _title(entry: Published, quantity: str, number: int | None) -> str:
+def _title(entry: PublishedFigures, quantity: str, number: int | None) -> str:
     element = f", {READINGS[quantity]} {number}" if number is not None else ""
     against = f" against {entry.against}" if entry.against != TRUTH else ""
     where = f", {_words(entry.where)}" if entry.where else ""
@@ -88,7 +88,7 @@ def _picked(table: pd.DataFrame, place: Mapping[str, Any]) -> pd.DataFrame:
 
 
 def _ours(
-    entry: Published,
+    entry: PublishedFigures,
     quantity: str,
     number: int | None,
     place: dict[str, Any],

@@ -13,7 +13,7 @@ from cases.errors import InputError
 from cases.loading import load_case
 from cases.offers import Polynomial
 from cases.series import Series
-from gridclear import inputs
+from gridclear.inputs.run_series import series_of
 from gridclear.plugins import load_object
 from gridclear.results.provenance import versions
 from gridclear.studies.definition.parts import Sweep
@@ -136,7 +136,7 @@ def _variant(study: Study, values: dict[str, Any]) -> _Variant:
     bare: dict[str, Any] = {"title": "", "description": "", "published": (), "notes": ()}
     ready = prepared(replace(study, sweep=Sweep(), seed=0, every=0, **bare))
     labels = {key.removeprefix("market."): _label(value) for key, value in values.items()}
-    series = inputs.series_of(load_case(ready.case), sweep.loads, sweep.availability)
+    series = series_of(load_case(ready.case), sweep.loads, sweep.availability)
     return _Variant(labels, ready, series, _outages(ready, sweep))
 
 

@@ -10,7 +10,7 @@ from cases.case import Case
 from cases.errors import InputError, listing
 from contingency.outage_angles import outage_angles_deg
 from contingency.redispatch import rank_units
-from gridclear.studies.definition.parts import Relief, WhatIf
+from gridclear.studies.definition.parts import Disturbance, Relief
 from gridclear.studies.trial.scores import Scores, norm
 from gridclear.studies.trial.true_system import Moment
 from sensitivities.factors import Factors
@@ -52,46 +52,57 @@ def predicted_angles(linearisation: Linearisation) -> Floats:
     return outage_angles_deg(Factors(linearisation))
 
 
-def real_flows(case: Case, what_if: WhatIf) -> Floats:
+def real_flows(case: Case, disturbance: Disturbance) -> Floats:
     """From-end MW once the contingency has really happened."""
-    if case.topology.splits(_lost(case, what_if)[0]):
-        raise InputError(f"Losing branch {listing(what_if.branches)} splits the true network.")
-    lost = case.with_outage(what_if.branches, what_if.generators)
-    lost = lost.with_buses(load_mw=lost.buses.load_mw - _steps_mw(case, what_if))
-    return solve_power_flow(lost, unit_shares(lost, _pickup(case, what_if))).point.from_mw
+    if case.topology.splits(_lost(case, disturbance)[0]):
+        raise InputError(f"Losing branch {listing(disturbance.branches)} splits the true network.")
+    lost = case.with_outage(disturbance.branches, disturbance.generators)
+    lost = lost.with_buses(load_mw=lost.buses.load_mw - _steps_mw(case, disturbance))
+    return solve_power_flow(lost, unit_shares(lost, _pickup(case, disturbance))).point.from_mw
 
 
-def predicted_flows(linearisation: Linearisation, what_if: WhatIf) -> Floats:
+def predicted_flows(linearisation: Linearisation, disturbance: Disturbance) -> Floats:
     """From-end MW after the contingency, by a provider's factors."""
     case = linearisation.case
-    factors = Factors(linearisation, pickup=_pickup(case, what_if))
-    if what_if.injection_mw:
+    factors = Factors(linearisation, pickup=_pickup(case, disturbance))
+    if disturbance.injection_mw:
         point = factors.point
         return factors.predict(
-            point.injection_mw + _steps_mw(case, what_if), point.output_mw
+            point.injection_mw + _steps_mw(case, disturbance), point.output_mw
         ).from_mw
-    return point_after(factors, *_lost(case, what_if)).from_mw
+    return point_after(factors, *_lost(case, disturbance)).from_mw
 
 
 def score_flows(
-    scores: Scores, before: Floats, after: Floats, real: Floats, what_if: WhatIf
+    scores: Scores, before: Floats, after: Floats, real: Floats, disturbance: Disturbance
 ) -> None:
     """The error over the monitored branches."""
-    rows = np.arange(len(real)) if what_if.monitored is None else np.array(what_if.monitored) - 1
+    rows = (
+        np.arange(len(real))
+        if disturbance.monitored is None
+        else np.array(disturbance.monitored) - 1
+    )
     scores.add(contingency_error_mw=norm((after - real)[rows]))
     scores.add_readings(rows + 1, flow_mw=before[rows], post_outage_mw=after[rows])
     scores.add_readings(rows + 1, flow_change_mw=(after - before)[rows])
-    if what_if.injection_mw:
+    if disturbance.injection_mw:
         errors = pd.Series(after - real).iloc[rows].abs()
         scores.add(flow_mean_error_mw=errors.mean(), flow_max_error_mw=errors.max())
 
 
 def score_relief(
-    scores: Scores, linearisation: Linearisation, what_if: WhatIf, relief: Relief, truth: Case
+    scores: Scores,
+    linearisation: Linearisation,
+    disturbance: Disturbance,
+    relief: Relief,
+    truth: Case,
 ) -> None:
     """Rank the units, and make each of the best ones' moves on the true grid."""
     case, row = linearisation.case, relief.branch - 1
-    factors, lost = Factors(linearisation, pickup=_pickup(case, what_if)), _lost(case, what_if)
+    factors, lost = (
+        Factors(linearisation, pickup=_pickup(case, disturbance)),
+        _lost(case, disturbance),
+    )
     after = point_after(factors, *lost)
     limit_mw = max(abs(after.from_mw[row]), abs(after.to_mw[row])) - relief.mw
     units = rank_units(factors, row, lost, limit_mw, price=relief.price, rank_by=relief.rank_by)
@@ -108,28 +119,28 @@ def score_relief(
     scores.add_readings(
         units.index.to_numpy(),
         rank=np.arange(1, len(units) + 1),
-        relieved_flow_mw=[real_flows(grid, what_if)[row] for grid in moved],
+        relieved_flow_mw=[real_flows(grid, disturbance)[row] for grid in moved],
         **{name: units[name] for name in ("isf", "effect", "needed_mw", "cost")},
     )
     scores.add(relief_cost=units.cost.iloc[0])
 
 
-def _lost(case: Case, what_if: WhatIf) -> tuple[Ints, Ints]:
-    branches = np.unique(case.branches.positions(what_if.branches))
-    units = np.unique(case.generators.positions(what_if.generators))
+def _lost(case: Case, disturbance: Disturbance) -> tuple[Ints, Ints]:
+    branches = np.unique(case.branches.positions(disturbance.branches))
+    units = np.unique(case.generators.positions(disturbance.generators))
     return branches[case.topology.live_branch[branches]], units[case.topology.live_generator[units]]
 
 
-def _steps_mw(case: Case, what_if: WhatIf) -> Floats:
-    steps, given = np.zeros(len(case.buses)), what_if.injection_mw or {}
+def _steps_mw(case: Case, disturbance: Disturbance) -> Floats:
+    steps, given = np.zeros(len(case.buses)), disturbance.injection_mw or {}
     steps[case.buses.positions([int(bus) for bus in given])] = list(given.values())
     return steps
 
 
-def _pickup(case: Case, what_if: WhatIf) -> Floats | None:
-    if what_if.pickup is None:
+def _pickup(case: Case, disturbance: Disturbance) -> Floats | None:
+    if disturbance.pickup is None:
         return None
-    return unit_shares(case) * np.isin(case.generators.labels, what_if.pickup)
+    return unit_shares(case) * np.isin(case.generators.labels, disturbance.pickup)
 
 
 def _across(case: Case, point: OperatingPoint) -> Floats:

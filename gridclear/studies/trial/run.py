@@ -139,12 +139,14 @@ class _TrueAnswers:
         if study.outage_angles:
             angles = outage_scores.predicted_angles(own)
             outage_scores.score_angles(scores, angles, self._angles, moment)
-        if what_if := study.contingency:
-            after = outage_scores.predicted_flows(own, what_if)
-            outage_scores.score_flows(scores, own.point.from_mw, after, self._flows, what_if)
+        if disturbance := study.contingency:
+            after = outage_scores.predicted_flows(own, disturbance)
+            outage_scores.score_flows(scores, own.point.from_mw, after, self._flows, disturbance)
             if study.redispatch:
                 with scores.attempt(optional=True):
-                    outage_scores.score_relief(scores, own, what_if, study.redispatch, moment.truth)
+                    outage_scores.score_relief(
+                        scores, own, disturbance, study.redispatch, moment.truth
+                    )
         if study.clear:
             result = market_scores.cleared(study, method, moment)
             market_scores.score_clearing(scores, result, self._clearing, moment, name)

@@ -66,12 +66,12 @@ class TrueSystem:
                 metering=study.metering,
                 fluctuation=study.fluctuation,
             )
-            self._recordings[data] = _spoilt(self._recordings[data], study)
+            self._recordings[data] = _with_bad_data(self._recordings[data], study)
         whole = self._recordings[data]
         return replace(whole, time=whole.time[: last + 1], values=whole.values[: last + 1])
 
 
-def _spoilt(recording: Recording, study: Study) -> Recording:
+def _with_bad_data(recording: Recording, study: Study) -> Recording:
     """The recording with the study's bad data."""
     if (bad := study.bad_data) is None:
         return recording

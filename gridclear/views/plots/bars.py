@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from cases.arguments import IntervalLabel
 from gridclear.results.result import Result
 from gridclear.views.plots import style
-from gridclear.views.summaries.clearing import chosen
+from gridclear.views.summaries.clearing import interval_to_show
 
 
 def price_components(
@@ -39,7 +39,7 @@ def price_components(
     InputError
         If the result has no such interval.
     """
-    prices = chosen(result, interval).prices.dropna().sort_values("lmp", kind="stable")
+    prices = interval_to_show(result, interval).prices.dropna().sort_values("lmp", kind="stable")
     ax, x = style.axes(ax), np.arange(len(prices))
     energy = prices.energy.to_numpy()
     edges = np.arange(len(prices) + 1) - 0.5
@@ -85,7 +85,7 @@ def dispatch(
     InputError
         If the result has no such interval.
     """
-    units = _running(chosen(result, interval))
+    units = _running(interval_to_show(result, interval))
     low, high, is_store = (
         units.min_mw.to_numpy(),
         units.max_mw.to_numpy(),

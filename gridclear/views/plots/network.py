@@ -16,9 +16,9 @@ from cases.case import Case
 from cases.errors import InputError, listing, require_choice
 from gridclear.results.naming import PARTS, limited_branches
 from gridclear.results.result import Result
-from gridclear.views.layout import bus_places
+from gridclear.views.bus_layout import bus_places
 from gridclear.views.plots import style
-from gridclear.views.summaries.clearing import chosen
+from gridclear.views.summaries.clearing import interval_to_show
 
 _NUMBERED_BUSES = 130  # IEEE 118 still reads; more numbers would overlap
 _MAX_RINGS = 40  # more would hide the grid
@@ -60,7 +60,7 @@ def price_map(
         If the interval or the component is unknown, or `coordinates` lacks a bus.
     """
     require_choice("component", component, ["lmp", *PARTS])
-    one = chosen(result, interval)
+    one = interval_to_show(result, interval)
     label = "LMP" if component == "lmp" else f"{component.title()} component"
     signed = component not in ("lmp", "energy")
     return network_map(one, one.prices[component].to_numpy(), label, signed, coordinates, ax)

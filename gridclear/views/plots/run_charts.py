@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from cases.errors import InputError, require_choice
 from gridclear.results.naming import PARTS
 from gridclear.results.result import Result
-from gridclear.views import courses
+from gridclear.views import over_time
 from gridclear.views.plots import style
 from gridclear.views.plots.timeline import keep_spikes_in_scale, time_axis
 
@@ -35,11 +35,11 @@ def dispatch_stack(result: Result, *, ax: Axes | None = None) -> Figure:
     Figure
         The matplotlib figure that holds the axes.
     """
-    ax, table = style.axes(ax), courses.output_by_fuel(result)
+    ax, table = style.axes(ax), over_time.output_by_fuel(result)
     edges, legend = _edges(ax, result), list[Artist]()
     above, below = np.zeros(len(edges)), np.zeros(len(edges))
     for (fuel, values), colour in zip(
-        table.items(), courses.fuel_colours(table.columns), strict=True
+        table.items(), over_time.fuel_colours(table.columns), strict=True
     ):
         mw = _held(values)
         look: dict[str, Any] = {"step": "post", "color": colour, "lw": 0}
@@ -75,9 +75,9 @@ def price_heat_map(result: Result, *, component: str = "lmp", ax: Axes | None = 
         If the component is unknown.
     """
     require_choice("component", component, ["lmp", *PARTS])
-    table, thinned = courses.price_heat(result, component)
+    table, thinned = over_time.price_heat(result, component)
     signed = component not in ("lmp", "energy")
-    low, high = courses.colour_range(table.to_numpy(), signed)
+    low, high = over_time.colour_range(table.to_numpy(), signed)
     label = f"{'LMP' if component == 'lmp' else component.title()}, $/MWh"
     look = {"cmap": "RdBu_r" if signed else "viridis", "vmin": low, "vmax": high}
     return _heat_map(result, table, label, thinned, look, ax)
@@ -98,7 +98,7 @@ def duration_curve(result: Result, *, ax: Axes | None = None) -> Figure:
     Figure
         The matplotlib figure that holds the axes.
     """
-    ax, curves, legend = style.axes(ax), courses.duration_curves(result), list[Artist]()
+    ax, curves, legend = style.axes(ax), over_time.duration_curves(result), list[Artist]()
     for (name, (hours, prices)), k in zip(curves.items(), (1, 0, 2), strict=True):
         legend += ax.step(hours, prices, where="post", color=style.COLOURS[k], label=name)
     keep_spikes_in_scale(ax, curves["Load-weighted"][1])
@@ -131,7 +131,7 @@ def storage(result: Result, *, ax: Axes | None = None) -> Figure:
         raise InputError("This market has no storage; add some with storage=.")
     ax, legend = style.axes(ax), list[Artist]()
     edges = _edges(ax, result)
-    for k, (name, mwh) in enumerate(courses.stored_energy(result).items()):
+    for k, (name, mwh) in enumerate(over_time.stored_energy(result).items()):
         colour = style.COLOURS[k % len(style.COLOURS)]
         legend += ax.plot(edges, mwh, color=colour, label=style.plain(name))
     ax.set(ylabel="Energy in store, MWh", ylim=(0, None))
@@ -158,7 +158,7 @@ def commitment(result: Result, *, ax: Axes | None = None) -> Figure:
     InputError
         If no unit starts or stops in the run.
     """
-    table, thinned = courses.commitment_heat(result)
+    table, thinned = over_time.commitment_heat(result)
     if not len(table):
         raise InputError("No unit starts or stops in this run; clear it with commit=True.")
     look = {"cmap": "viridis_r", "vmin": 0, "vmax": 100}
@@ -175,7 +175,7 @@ def _heat_map(
     beyond = int(table.min(axis=None) < look["vmin"]) + 2 * int(table.max(axis=None) > look["vmax"])
     extend = ("neither", "min", "max", "both")[beyond]
     ax.figure.colorbar(mesh, ax=ax, label=style.plain(label), extend=extend, aspect=30, pad=0.01)
-    ticks = courses.evenly(len(table), _MAX_LABELS)
+    ticks = over_time.evenly(len(table), _MAX_LABELS)
     ax.set_yticks(ticks, [style.plain(table.index[k]) for k in ticks], size=8)
     ax.set_title(thinned.strip(), loc="left", size=9)
     return style.finished(ax)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from cases.arrays import Floats, Ints
 from gridclear.results.result import Result
-from gridclear.views import courses
+from gridclear.views import over_time
 from gridclear.views.palette import COLOURS, INK
 from gridclear.views.reports.packing import Packed
 
@@ -28,7 +28,7 @@ def time_axis(labels: pd.Index, last_minutes: float, positions: Ints) -> dict[st
     Plotly knows no time zones, so stamps are drawn on the clock of the first one throughout.
     """
     if not isinstance(labels, pd.DatetimeIndex):
-        ticks = courses.evenly(len(labels), _MAX_TICKS)
+        ticks = over_time.evenly(len(labels), _MAX_TICKS)
         axis = {"tickvals": ticks, "ticktext": [plain(labels[k]) for k in ticks]}
         edges = np.append(positions, len(labels)) - 0.5
         return {"edges": Packed(edges, 1), "axis": axis | {"title": {"text": "Interval"}}}
@@ -58,8 +58,8 @@ def plain(text: object) -> str:
 
 def dispatch_stack(result: Result) -> tuple[Chart, str]:
     """Output by fuel, and its caption."""
-    table = courses.output_by_fuel(result)
-    colours = courses.fuel_colours(table.columns)
+    table = over_time.output_by_fuel(result)
+    colours = over_time.fuel_colours(table.columns)
     means, time, thinned = _thinned(result, table)
     traces = []
     for (fuel, mw), colour in zip(means.items(), colours, strict=True):
@@ -106,8 +106,8 @@ def price_lines(
 
 def duration_curve(result: Result) -> tuple[Chart, str]:
     """Prices from the highest down, against the hours."""
-    curves, traces = courses.duration_curves(result), []
-    shown = courses.evenly(len(result.intervals) + 1, MAX_STEPS)
+    curves, traces = over_time.duration_curves(result), []
+    shown = over_time.evenly(len(result.intervals) + 1, MAX_STEPS)
     for (name, (hours, prices)), k in zip(curves.items(), (1, 0, 2), strict=True):
         trace = _steps(name, prices[shown], COLOURS[k], 1 if k else 2, is_closed=True)
         traces.append(trace | {"x": Packed(hours[shown], 3)})
@@ -120,7 +120,7 @@ def duration_curve(result: Result) -> tuple[Chart, str]:
 
 def storage(result: Result) -> tuple[Chart, str]:
     """The energy in each store, against the LMP that the stores see."""
-    energy = courses.stored_energy(result)
+    energy = over_time.stored_energy(result)
     lmp = result.storage.lmp.groupby(level="interval", sort=False).mean().to_frame()
     means, time, thinned = _thinned(result, lmp)
     at_edges = energy.iloc[[*means.index, -1]]
@@ -141,8 +141,8 @@ def storage(result: Result) -> tuple[Chart, str]:
 
 def price_heat_map(result: Result) -> tuple[Chart, str]:
     """The LMP by bus and interval."""
-    table, thinned = courses.price_heat(result)
-    low, high = courses.colour_range(table.to_numpy())
+    table, thinned = over_time.price_heat(result)
+    low, high = over_time.colour_range(table.to_numpy())
     chart = _heat_map(result, table, "$/MWh", {"zmin": low, "zmax": high})
     caption = "The LMP at each bus over time, with the highest mean on top."
     if table.min(axis=None) < low - 1 or table.max(axis=None) > high + 1:
@@ -153,7 +153,7 @@ def price_heat_map(result: Result) -> tuple[Chart, str]:
 
 def commitment(result: Result) -> tuple[Chart, str] | None:
     """When each unit that switches is on; None if there is none."""
-    table, thinned = courses.commitment_heat(result)
+    table, thinned = over_time.commitment_heat(result)
     if not len(table):
         return None
     chart = _heat_map(result, table, "%", {"zmin": 0, "zmax": 100, "reversescale": True})

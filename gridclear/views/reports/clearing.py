@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from gridclear.results.alerts import alerts
-from gridclear.results.grids import grid, hours_of
+from gridclear.results.by_interval import as_matrix, hours_of
 from gridclear.results.labels import LABELS, labelled
 from gridclear.results.naming import constraint_names, outage_name
 from gridclear.results.result import Result
@@ -21,7 +21,7 @@ def as_report(result: Result) -> str:
     page = Page(f"Market clearing of {result.case.name}", overview.description(result))
     page.facts(overview.facts(result))
     page.notes(alerts(result), warning=True)
-    one, many = overview.chosen(result), len(result.intervals) > 1
+    one, many = overview.interval_to_show(result), len(result.intervals) > 1
     page.section("Explore" if many else "Prices")
     page.explorer(*explorer.of_results({"result": result}, _opening(result)))
     if many:
@@ -47,7 +47,7 @@ def as_report(result: Result) -> str:
 
 def _opening(result: Result) -> int:
     """The highest-priced of the intervals in which the network binds, or else of them all."""
-    binds = (np.abs(grid(result, result.prices.congestion + result.prices.angle)) > 0.005).any(
+    binds = (np.abs(as_matrix(result, result.prices.congestion + result.prices.angle)) > 0.005).any(
         axis=1
     )
     lmp = result.system_prices.lmp.fillna(-np.inf).to_numpy()
@@ -60,7 +60,7 @@ def _prices_over_time(page: Page, result: Result) -> None:
     page.chart(*charts.prices_over_time({"Load-weighted": result}))
     page.chart(*charts.duration_curve(result))
     page.table(result.price_percentiles, "Percentiles over time ($/MWh)")
-    lmp = pd.DataFrame(grid(result, result.prices.lmp), columns=result.case.buses.index)
+    lmp = pd.DataFrame(as_matrix(result, result.prices.lmp), columns=result.case.buses.index)
     hours = hours_of(result)
     mean = hours @ lmp.fillna(0) / (hours @ lmp.notna()).replace(0, np.nan)
     buses = pd.DataFrame({"mean": mean, "min": lmp.min(), "max": lmp.max()})

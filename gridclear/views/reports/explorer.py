@@ -13,13 +13,13 @@ import pandas as pd
 from cases.arrays import Floats, Ints
 from cases.case import Case
 from gridclear.results.binding import without_slack_rows
-from gridclear.results.grids import grid
+from gridclear.results.by_interval import as_matrix
 from gridclear.results.naming import PARTS, constraint_units, element_name, limited_branches
 from gridclear.results.price_comparison import COMPONENTS, PriceComparison
 from gridclear.results.result import Result
 from gridclear.results.times import interval_positions
-from gridclear.views.courses import evenly
-from gridclear.views.layout import bus_places
+from gridclear.views.bus_layout import bus_places
+from gridclear.views.over_time import evenly
 from gridclear.views.reports.charts import MAX_STEPS, interval_names, time_axis
 from gridclear.views.reports.packing import Packed, data_element
 
@@ -42,7 +42,7 @@ def of_results(runs: Mapping[str, Result], opening: int) -> tuple[str, list[str]
     buses = first.case.buses
 
     def part(run: Result, name: str) -> Floats:
-        return grid(run, run.prices[name])[:, run.case.buses.positions(buses.number)]
+        return as_matrix(run, run.prices[name])[:, run.case.buses.positions(buses.number)]
 
     names = ["lmp", *PARTS]
     own = {name: part(first, name) for name in names}
@@ -105,9 +105,9 @@ def _fitted(
     cells = _MAX_CELLS // len(drawn)
     while True:
         most = max(cells // len(labels), min(_MIN_BUSES, cells))
-        kept = _telling(weight.max(axis=0), most, int(place))
+        kept = _representative(weight.max(axis=0), most, int(place))
         most = min(max(cells // len(kept), 1), MAX_STEPS)
-        intervals = _telling(weight.max(axis=1), most, opening)
+        intervals = _representative(weight.max(axis=1), most, opening)
         cut = np.ix_(intervals, kept)
         data = {
             "noun": places.index.name,
@@ -141,7 +141,7 @@ def _fitted(
     ]
 
 
-def _telling(weight: Floats, most: int, needed: int) -> Ints:
+def _representative(weight: Floats, most: int, needed: int) -> Ints:
     """At most about this many positions, in order: a fifth by weight, and the rest evenly."""
     if len(weight) <= most:
         return np.arange(len(weight))
@@ -176,7 +176,7 @@ def _details(
     columns = run.shift_factors.columns.get_indexer(buses)
     factors = run.shift_factors.to_numpy()[np.ix_(factor_row[is_term], columns)]
 
-    marginal = grid(run, run.dispatch.marginal)[intervals] > 0
+    marginal = as_matrix(run, run.dispatch.marginal)[intervals] > 0
     named = marginal & (marginal.cumsum(axis=1) <= _MAX_MARGINAL)
     units = np.flatnonzero(named.any(axis=0))
     return {

@@ -9,7 +9,7 @@ import pandas as pd
 from contingency.outage_list import UNSECURABLE
 from gridclear.results.alerts import alerts
 from gridclear.results.binding import without_slack_rows
-from gridclear.results.grids import hours_of, over_run
+from gridclear.results.by_interval import hours_of, over_run
 from gridclear.results.labels import LABELS, labelled
 from gridclear.results.mixed_sources import named_sources
 from gridclear.results.naming import PARTS, constraint_names, constraint_units
@@ -152,23 +152,23 @@ def _over_time(table: pd.DataFrame) -> pd.DataFrame:
     return groups.agg(each).assign(intervals=groups.size()).reset_index()
 
 
-def chosen(result: Result, interval: Any = None) -> Result:
+def interval_to_show(result: Result, interval: Any = None) -> Result:
     """That interval, or else the one with the highest load-weighted price."""
     if interval is None:
         interval = result.system_prices.lmp.fillna(-np.inf).idxmax()
     return result.at(interval)
 
 
-def telling_prices(prices: pd.DataFrame, most: int = _MAX_ROWS) -> pd.DataFrame:
+def representative_prices(prices: pd.DataFrame, max_rows: int = _MAX_ROWS) -> pd.DataFrame:
     """The buses where the LMP and each part of it are extreme, then an even spread, by LMP."""
     ranked = prices.dropna().sort_values("lmp", ascending=False, kind="stable")
-    if len(ranked) <= most:
+    if len(ranked) <= max_rows:
         return ranked
     varied = [part for part in ["lmp", *PARTS] if np.ptp(ranked[part]) > 0.005]
     buses = [bus for part in varied for bus in (ranked[part].idxmax(), ranked[part].idxmin())]
-    even = np.linspace(0, len(ranked) - 1, most).round().astype(int)
+    even = np.linspace(0, len(ranked) - 1, max_rows).round().astype(int)
     buses += list(ranked.index[even[np.argsort(np.abs(even - len(ranked) / 2), kind="stable")]])
-    return ranked[ranked.index.isin(list(dict.fromkeys(buses))[:most])]
+    return ranked[ranked.index.isin(list(dict.fromkeys(buses))[:max_rows])]
 
 
 def reserve_columns(one: Result) -> list[str]:
@@ -274,7 +274,7 @@ def _of_one_interval(one: Result) -> list[Section]:
     violated, binding = named_constraints(one)
     dispatch = one.dispatch.loc[one.dispatch.mw.abs().sort_values(ascending=False).index]
     columns = ["bus", "mw", "max_mw", *reserve_columns(one), "lmp", "marginal", *LABELS]
-    prices = telling_prices(one.prices)
+    prices = representative_prices(one.prices)
     some = f", {len(prices)} of {len(one.prices):,} buses" if len(prices) < len(one.prices) else ""
     return [
         ("Violated constraints (shadow price in $/h per unit)", violated),

@@ -120,8 +120,8 @@ def overload_columns(overloads: pd.DataFrame, runs: list[str]) -> pd.DataFrame:
     return worst_first.rename(columns="{} MW".format)
 
 
-def sections(comparison: Comparison, most: int) -> list[Section]:
-    """The tables of a summary, the long ones cut to `most` rows."""
+def sections(comparison: Comparison, max_rows: int) -> list[Section]:
+    """The tables of a summary, the long ones cut to `max_rows` rows."""
     unit = money_unit(comparison)
     long = [
         ("Constraints gained and lost", changed_constraints(comparison)),
@@ -133,7 +133,10 @@ def sections(comparison: Comparison, most: int) -> list[Section]:
         flows = overload_columns(comparison.overloads, list(comparison.results))
         long.insert(0, ("Overloads on the true network", flows))
     cut = [
-        (f"{title}, {most} of {len(table):,}" if len(table) > most else title, table.iloc[:most])
+        (
+            f"{title}, {max_rows} of {len(table):,}" if len(table) > max_rows else title,
+            table.iloc[:max_rows],
+        )
         for title, table in long
         if len(table)
     ]

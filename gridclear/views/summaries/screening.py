@@ -51,7 +51,9 @@ def follow_up_text(screening: Screening, name: str, table: pd.DataFrame) -> str:
         title += f" (MW): {', '.join(f'{n:,} {word}' for word, n in counts) or 'no overload'}"
         shown = _with_names(screening, table[table["verdict"] != "agreed"])
         shown = shown.drop(columns=["error", "lowest_voltage_pu"], errors="ignore")
-    return text_table(title, shown, most=_MAX_ROWS, decimals={"otdf": 3}) if len(shown) else title
+    return (
+        text_table(title, shown, max_rows=_MAX_ROWS, decimals={"otdf": 3}) if len(shown) else title
+    )
 
 
 def _with_names(screening: Screening, pairs: pd.DataFrame) -> pd.DataFrame:

@@ -7,7 +7,7 @@ import pytest
 import gridclear as gc
 from benchmarks.table_samples import with_offers, with_reserve_zones
 from cases.errors import InputError
-from gridclear.inputs import series_of
+from gridclear.inputs.run_series import series_of
 
 EXAMPLE = Path(__file__).parents[3] / "examples" / "rts-day"
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import gridclear as gc
-from gridclear.inputs import series_of
+from gridclear.inputs.run_series import series_of
 
 FILES = Path(__file__).parent / "operators"
 RISING = [800, 810, 820, 830]

@@ -18,7 +18,7 @@ from cases.tables.reading import delimited, limits
 from cases.tables.reading.numbers import find_notation, parse_numbers
 from cases.tables.security import read_angle_limits
 from cases.tables.spreadsheet import xlsx_bytes
-from gridclear.inputs import series_of
+from gridclear.inputs.run_series import series_of
 
 
 def saved(rows, separator=",", encoding="utf-8", end="\n", **style):

@@ -6,7 +6,7 @@ import pytest
 from benchmarks.table_samples import with_bids, with_links, with_offers
 from cases.errors import InputError
 from cases.tables.security import read_contingencies
-from gridclear.inputs import series_of
+from gridclear.inputs.run_series import series_of
 
 
 @pytest.mark.parametrize(

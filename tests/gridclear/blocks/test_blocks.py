@@ -92,7 +92,7 @@ def test_a_step_at_a_seam_is_reported_and_closed(clear, slow, tmp_path, assert_c
     assert_comes_back_whole(split, tmp_path)
 
 
-def test_a_mend_ends_where_it_meets_the_first_try(clear, slow, cleared_positions):
+def test_a_repair_ends_where_it_meets_the_first_try(clear, slow, cleared_positions):
     with shuffled_workers():
         split = clear(slow, [20, 60, 100, 140, 180, 60, 60, 60], ramps="current", workers=2)
     assert split.seams.cleared_again.tolist() == [4]  # the first try cannot fall fast enough
@@ -126,7 +126,7 @@ def test_minimum_times_and_start_costs_hold_across_days(clear, two_buses):
     assert list(differences(clear(case, **options), split)) == []
 
 
-def test_in_ac_a_ramp_that_does_not_bind_needs_no_mend():
+def test_in_ac_a_ramp_that_does_not_bind_needs_no_repair():
     case = gc.load_case("six-bus").with_generators(ramp_mw_per_min=5)
     loads = np.outer(np.linspace(0.8, 1, 6), case.buses.load_mw)
     series = gc.Series(pd.RangeIndex(6), loads, np.full((6, len(case.generators)), np.nan))

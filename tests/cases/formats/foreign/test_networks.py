@@ -13,7 +13,7 @@ from cases.formats.foreign import powerworld
 from cases.formats.foreign.psse.raw import read_raw
 from cases.loading import load_case
 from cases.offers import Piecewise, Polynomial
-from gridclear.inputs import series_of
+from gridclear.inputs.run_series import series_of
 from sensitivities.models.dc import DC
 from sensitivities.power_flow.newton import solve_power_flow
 

@@ -9,7 +9,7 @@ from cases.formats.matpower.change_tables import (
     contingencies_from_change_table,
 )
 from cases.loading import load_case
-from gridclear.inputs import series_of
+from gridclear.inputs.run_series import series_of
 
 SAMPLES = Path(__file__).parents[2] / "samples"
 PJM5 = load_case("pjm5")

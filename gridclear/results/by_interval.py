@@ -12,7 +12,7 @@ def hours_of(result: Clearing) -> Floats:
     return result.intervals.minutes.to_numpy(float) / 60
 
 
-def grid(result: Clearing, column: pd.Series) -> Floats:
+def as_matrix(result: Clearing, column: pd.Series) -> Floats:
     """A column that has a row for each element in each interval, as (intervals, elements)."""
     count = len(result.intervals)
     return column.to_numpy(float).reshape(count, len(column) // count)
@@ -20,4 +20,4 @@ def grid(result: Clearing, column: pd.Series) -> Floats:
 
 def over_run(result: Clearing, rates: pd.Series) -> Floats:
     """Each element's MW as MWh over the run, or its $/h as $."""
-    return hours_of(result) @ np.nan_to_num(grid(result, rates))
+    return hours_of(result) @ np.nan_to_num(as_matrix(result, rates))

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from cases.arrays import Floats, Ints
+from gridclear.results.by_interval import as_matrix, hours_of
 from gridclear.results.curtailment import curtailed_mw, is_variable
-from gridclear.results.grids import grid, hours_of
 from gridclear.results.labels import fuels_of
 from gridclear.results.result import Result
 
@@ -51,10 +51,12 @@ def fuel_colours(fuels: pd.Index) -> list[str]:
 
 def output_by_fuel(result: Result) -> pd.DataFrame:
     """MW by interval: each fuel from the bottom of the stack, then storage and curtailment."""
-    mw = pd.DataFrame(grid(result, result.dispatch.mw).T).groupby(fuels_of(result.case)).sum().T
+    mw = (
+        pd.DataFrame(as_matrix(result, result.dispatch.mw).T).groupby(fuels_of(result.case)).sum().T
+    )
     mw = mw[sorted(mw.columns, key=_rank)]
     extra = {
-        STORAGE: grid(result, result.storage.mw).sum(axis=1),
+        STORAGE: as_matrix(result, result.storage.mw).sum(axis=1),
         CURTAILED: curtailed_mw(result).sum(axis=1),
     }
     for name, values in extra.items():
@@ -64,7 +66,7 @@ def output_by_fuel(result: Result) -> pd.DataFrame:
 
 def duration_curves(result: Result) -> dict[str, tuple[Floats, Floats]]:
     """For three courses of the LMP: hours from 0, and the price that holds from each."""
-    lmp, hours = pd.DataFrame(grid(result, result.prices.lmp)), hours_of(result)
+    lmp, hours = pd.DataFrame(as_matrix(result, result.prices.lmp)), hours_of(result)
     courses = {
         "Highest bus": lmp.max(axis=1),
         "Load-weighted": result.system_prices.lmp,
@@ -81,7 +83,7 @@ def duration_curves(result: Result) -> dict[str, tuple[Floats, Floats]]:
 def stored_energy(result: Result) -> pd.DataFrame:
     """MWh in each store at the start of each interval and at the run's end; summed if many."""
     table, stores = result.storage, result.case.storage
-    mwh = np.vstack([grid(result, table.start_mwh), grid(result, table.energy_mwh)[-1]])
+    mwh = np.vstack([as_matrix(result, table.start_mwh), as_matrix(result, table.energy_mwh)[-1]])
     if len(stores) > _MAX_LINES:
         return pd.DataFrame({f"All {len(stores):,} stores": mwh.sum(axis=1)})
     return pd.DataFrame(mwh, columns=_labels(stores.labels, stores.name))
@@ -89,7 +91,7 @@ def stored_energy(result: Result) -> pd.DataFrame:
 
 def price_heat(result: Result, part: str = "lmp") -> tuple[pd.DataFrame, str]:
     """Prices as buses by intervals, from the lowest mean, and what was thinned to fit."""
-    buses, values = result.case.buses, grid(result, result.prices[part])
+    buses, values = result.case.buses, as_matrix(result, result.prices[part])
     priced = np.flatnonzero(np.isfinite(values).any(axis=0))
     order = priced[np.argsort(np.nanmean(values[:, priced], axis=0), kind="stable")]
     return _heat(result, values, order, _labels(buses.number, buses.name), "buses")
@@ -97,10 +99,10 @@ def price_heat(result: Result, part: str = "lmp") -> tuple[pd.DataFrame, str]:
 
 def commitment_heat(result: Result) -> tuple[pd.DataFrame, str]:
     """Output in % of the most available, for the units that switch; NaN while a unit is off."""
-    units, on = result.case.generators, grid(result, result.dispatch.on) > 0
-    most = grid(result, result.dispatch.max_mw).max(axis=0)
+    units, on = result.case.generators, as_matrix(result, result.dispatch.on) > 0
+    most = as_matrix(result, result.dispatch.max_mw).max(axis=0)
     switching = np.flatnonzero(on.any(axis=0) & ~on.all(axis=0) & ~is_variable(result) & (most > 0))
-    loading = np.where(on, 100 * grid(result, result.dispatch.mw) / most.clip(1e-9), np.nan)
+    loading = np.where(on, 100 * as_matrix(result, result.dispatch.mw) / most.clip(1e-9), np.nan)
     order = switching[np.argsort(on[:, switching].sum(axis=0), kind="stable")]
     return _heat(result, loading, order, _labels(units.labels, units.name), "units")
 

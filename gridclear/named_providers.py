@@ -12,13 +12,13 @@ from sensitivities.given.arrays import MODELS
 from sensitivities.provider import Provider
 
 
-class Yardstick(Enum):
+class OutageFactorSource(Enum):
     """A source of outage factors alone."""
 
     EXACT = "exact"
 
 
-EXACT = Yardstick.EXACT
+EXACT = OutageFactorSource.EXACT
 
 
 def is_file(given: Any) -> bool:

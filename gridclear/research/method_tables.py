@@ -12,7 +12,7 @@ from gridclear.results.saving import FORMAT, save_folder
 
 
 @dataclass(frozen=True, eq=False)
-class Tables:
+class MethodTables:
     """Named tables, with what they were made from."""
 
     method: str
