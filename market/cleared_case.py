@@ -49,3 +49,8 @@ def with_served_load(case: Case, served_mw: Floats) -> Case:
     """The case with these MW of load at its live buses. Mvar stay, as they do in the dispatch."""
     load_mw = np.where(case.topology.live_bus, served_mw, case.buses.load_mw)
     return unvalidated_copy(case, buses=replace(case.buses, load_mw=load_mw))
+
+
+def with_less_load(case: Case, injection_mw: Floats) -> Case:
+    """The case with these MW taken off the load of each live bus."""
+    return with_served_load(case, case.buses.load_mw - injection_mw) if injection_mw.any() else case

@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cases.arrays import Floats, Ints
 from cases.case import Case, unvalidated_copy
 from cases.offers import without_no_load_cost
 from cases.series import Change
 from cases.timeline import Timeline
 from market.cleared_case import (
+    with_less_load,
     with_link_flows,
     with_outputs,
     with_served_load,
@@ -235,10 +237,10 @@ class Clearing:
         """
         case = Timeline(self.case, self.changes).at(position)[0]
         units, live = case.generators, case.topology.live_generator
-        most = "available_mw" if "available_mw" in self.dispatch else "max_mw"
-        min_mw, max_mw, on = (
-            self._in_interval(self.dispatch, c, position) for c in ("min_mw", most, "on")
-        )
+        upper_limit = "available_mw" if "available_mw" in self.dispatch else "max_mw"
+        min_mw = self._in_interval(self.dispatch, "min_mw", position)
+        max_mw = self._in_interval(self.dispatch, upper_limit, position)
+        on = self._in_interval(self.dispatch, "on", position)
         offers = units.offer.copy()
         for row in np.flatnonzero(live & (on == 0)).tolist():
             offers[row] = without_no_load_cost(offers[row])
@@ -256,7 +258,8 @@ class Clearing:
     def cleared_case_in(self, position: int = 0) -> Case:
         """Return `case_in` at the cleared outputs, link flows and served loads.
 
-        A plant at a Mvar limit has the voltage that it reached as its set-point.
+        A plant at a Mvar limit has the voltage that it reached as its set-point. The MW of
+        `other_devices` are taken off the loads.
 
         Parameters
         ----------
@@ -273,11 +276,28 @@ class Clearing:
             case = with_set_points(case, limited, column(self.buses, "voltage_pu"))
         case = with_link_flows(case, column(self.links, "mw"))
         case = with_storage_outputs(case, column(self.storage, "mw"))
-        return with_served_load(case, column(self.buses, "served_mw"))
+        case = with_served_load(case, column(self.buses, "served_mw"))
+        for table in self.other_devices.values():
+            at = case.buses.positions(column(table, "bus").astype(int))
+            case = with_less_load(case, np.bincount(at, column(table, "mw"), len(case.buses)))
+        return case
 
     def _in_interval(self, table: pd.DataFrame, column: str, position: int) -> np.ndarray:
         count = len(self.intervals)
         return table[column].to_numpy(float).reshape(count, len(table) // count)[position]
+
+
+def interval_positions(clearing: Clearing, rows: pd.Index) -> Ints:
+    """The 0-based position of the interval of each of these rows of a table."""
+    if len(clearing.intervals) == 1:
+        return np.zeros(len(rows), dtype=int)
+    return clearing.intervals.index.get_indexer(rows.get_level_values(0))
+
+
+def interval_grid(clearing: Clearing, column: pd.Series) -> Floats:
+    """A column as (intervals, elements), with 0 for the price of what is de-energised."""
+    count = len(clearing.intervals)
+    return np.nan_to_num(column.to_numpy(float)).reshape(count, len(column) // count)
 
 
 def element_index(case: Case, table: str) -> pd.Index:

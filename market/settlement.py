@@ -10,12 +10,13 @@ No account is a remainder, so the books close only if prices, factors and MW agr
 """
 
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from cases.arrays import Floats, Ints, Mask
-from market.clearing import Clearing
+from cases.arrays import Floats, Mask
+from market.clearing import Clearing, interval_grid, interval_positions
 from market.uplift import day_numbers, make_whole
 
 RECEIPTS = ("load_payments", "bid_payments", "shunt_payments", "reserve_charges")
@@ -94,23 +95,16 @@ class Settlement:
 
 def settle(clearing: Clearing) -> Settlement:
     """Settle every interval at its LMPs and reserve prices."""
-    count, units = len(clearing.intervals), clearing.case.generators
-
-    def grid(column: pd.Series) -> Floats:
-        """(intervals, rows), with 0 for the price of what is dead."""
-        return np.nan_to_num(column.to_numpy(float)).reshape(count, len(column) // count)
-
+    count = len(clearing.intervals)
+    grid = partial(interval_grid, clearing)
     prices, buses = clearing.prices, clearing.buses
     net_mw = grid(buses.injection_mw - buses.shunt_mw)
     generators, storage = _sellers(clearing.dispatch), _sellers(clearing.storage)
-    # A bid that only some intervals hold has its Pmin in those.
-    lowest_mw = np.minimum(units.min_mw, grid(clearing.dispatch.min_mw).min(axis=0))
-    is_bid = (units.max_mw <= 0) & (lowest_mw < 0)
+    is_bid = find_bids(clearing)
     generators = _with_make_whole(clearing, generators, is_bid)
     uplift_bill = grid(generators.make_whole).sum(axis=1)
-    reserve_bill = grid(generators.reserve_revenue).sum(axis=1) + grid(storage.reserve_revenue).sum(
-        1
-    )
+    reserve_bill = grid(generators.reserve_revenue).sum(axis=1)
+    reserve_bill += grid(storage.reserve_revenue).sum(axis=1)
     share = load_shares(grid(buses.served_mw), grid(buses.island) > 0)
     loads = pd.DataFrame(
         {
@@ -127,7 +121,7 @@ def settle(clearing: Clearing) -> Settlement:
 
     def rent_of(component: str) -> Floats:
         amounts = rents.rent.where(rents.component == component, 0.0).to_numpy(float)
-        return np.bincount(_interval_of(clearing, rents), amounts, count).astype(float)
+        return np.bincount(interval_positions(clearing, rents.index), amounts, count).astype(float)
 
     accounts = pd.DataFrame(
         {
@@ -171,23 +165,34 @@ def settle(clearing: Clearing) -> Settlement:
     )
 
 
+def find_bids(clearing: Clearing) -> Mask:
+    """Which generator rows are bids. One that only some intervals hold has its Pmin in those."""
+    units = clearing.case.generators
+    lowest_mw = interval_grid(clearing, clearing.dispatch.min_mw).min(axis=0)
+    return (units.max_mw <= 0) & (np.minimum(units.min_mw, lowest_mw) < 0)
+
+
 def summed(clearing: Clearing, rates: pd.DataFrame, by: pd.Series | None = None) -> pd.DataFrame:
     """Money by row label or `by`: in $ over many intervals, and left in $/h for a single one."""
     if len(clearing.intervals) > 1:
         hours = clearing.intervals.minutes.to_numpy(float) / 60
-        rates = rates.mul(hours[_interval_of(clearing, rates)], axis=0)
+        rates = rates.mul(hours[interval_positions(clearing, rates.index)], axis=0)
     return rates.groupby(rates.index.get_level_values(-1) if by is None else by, sort=False).sum()
 
 
-def load_shares(weights: Floats, counts: np.ndarray) -> Floats:
-    """Each row's positive weights scaled to sum to 1; even shares in a row that has none."""
-    weights = weights.clip(0) * counts
-    weights = np.where(weights.any(axis=1, keepdims=True), weights, counts)
+def load_shares(weights: Floats, counted: Mask) -> Floats:
+    """Each row's positive weights at the `counted` buses, scaled to sum to 1.
+
+    A row that has none gets even shares. Both are (intervals, buses).
+    """
+    weights = weights.clip(0) * counted
+    weights = np.where(weights.any(axis=1, keepdims=True), weights, counted)
     total = weights.sum(axis=1, keepdims=True)
     return weights / np.where(total > 0, total, 1.0)
 
 
 def _sellers(dispatch: pd.DataFrame) -> pd.DataFrame:
+    """The money of each row of the `dispatch` or the `storage` table."""
     energy = (dispatch.lmp * dispatch.mw).fillna(0)
     reserve = (dispatch.reserve_price * dispatch.reserve_mw).fillna(0)
     reserve += dispatch.reserve_down_price * dispatch.reserve_down_mw
@@ -246,14 +251,8 @@ def _links(clearing: Clearing, lmp: Floats) -> pd.DataFrame:
 def _rents(clearing: Clearing, net_mw: Floats) -> pd.DataFrame:
     factors = clearing.shift_factors
     rows = clearing.constraints.loc[factors.index]
-    matrix, interval = factors.to_numpy(), _interval_of(clearing, factors)
+    matrix, interval = factors.to_numpy(), interval_positions(clearing, factors.index)
     caused = np.array([row @ net_mw[t] for row, t in zip(matrix, interval, strict=True)], float)
     return rows[["kind", "monitored", "outage", "component", "shadow_price"]].assign(
         rent=rows.shadow_price * caused, shadow_value=rows.shadow_price * rows.value
     )
-
-
-def _interval_of(clearing: Clearing, table: pd.DataFrame) -> Ints:
-    if len(clearing.intervals) == 1:
-        return np.zeros(len(table), dtype=int)
-    return clearing.intervals.index.get_indexer(table.index.get_level_values("interval"))

@@ -13,13 +13,12 @@ import numpy as np
 import pandas as pd
 
 from cases.arrays import Floats, Ints
-from market.clearing import Clearing
-from market.settlement import OUTLAYS, RECEIPTS, load_shares, settle
+from market.clearing import Clearing, interval_grid
+from market.settlement import RECEIPTS, find_bids, load_shares, settle
 from market.uplift import day_numbers, make_whole
 
 _MARKETS = ("day_ahead", "real_time")
 _RECEIPTS = (*RECEIPTS, "uplift_charges")
-_OUTLAYS = (*OUTLAYS, "storage_revenue", "make_whole")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -77,17 +76,18 @@ class _Markets:
     def __init__(self, day_ahead: Clearing, real_time: Clearing) -> None:
         self.day_ahead, self.real_time = day_ahead, real_time
         minutes = [each.intervals.minutes.to_numpy(float) for each in (day_ahead, real_time)]
-        self.parent, self.hours = day_ahead_positions(*minutes), minutes[1] / 60
+        self.parent = day_ahead_positions(*minutes)  # of each real-time interval
+        self.hours = minutes[1] / 60
         self._live = self.actual(real_time.buses.island) > 0
         self.lmp = self.price("lmp")
 
     def planned(self, column: pd.Series) -> Floats:
         """A day-ahead column."""
-        return _grid(column, len(self.day_ahead.intervals))[self.parent]
+        return interval_grid(self.day_ahead, column)[self.parent]
 
     def actual(self, column: pd.Series) -> Floats:
         """A real-time column."""
-        return _grid(column, len(self.hours))
+        return interval_grid(self.real_time, column)
 
     def both(self, table: str, column: str) -> tuple[Floats, Floats]:
         """A column in each market."""
@@ -127,8 +127,8 @@ class _Markets:
 def settle_both(day_ahead: Clearing, real_time: Clearing) -> JointSettlement:
     """Settle two clearings of one case. `real_time` starts with `day_ahead`, and may stop early."""
     markets, case = _Markets(day_ahead, real_time), real_time.case
-    first, topology = settle(day_ahead), case.topology
-    is_bid = case.generators.max_mw <= 0
+    settled, topology = settle(day_ahead), case.topology
+    is_bid = find_bids(day_ahead) | find_bids(real_time)
     units = _sellers(markets, "dispatch", topology.generator_bus)
     stores = _sellers(markets, "storage", topology.storage_bus)
     units["cost"] += markets.actual(real_time.dispatch.start_cost) / markets.hours[:, None]
@@ -136,18 +136,19 @@ def settle_both(day_ahead: Clearing, real_time: Clearing) -> JointSettlement:
     stores["make_whole"] = np.zeros_like(stores["cost"])
     for sellers in (units, stores):
         sellers["profit"] = sellers["revenue"] - sellers["cost"] + sellers["make_whole"]
-    links = _links(markets, markets.planned(first.links.revenue))
+    links = _links(markets, markets.planned(settled.links.revenue))
 
     live = markets.actual(real_time.buses.island) > 0
-    planned_mw, served_mw = markets.planned(first.loads.mw), markets.both("buses", "served_mw")[1]
-    served_mw, share = served_mw * live, load_shares(served_mw, live)
+    planned_mw = markets.planned(settled.loads.mw)
+    served_mw = markets.actual(real_time.buses.served_mw) * live
+    share = load_shares(served_mw, live)
     reserve_bill = units["real_time_reserve"].sum(axis=1) + stores["real_time_reserve"].sum(axis=1)
     loads = {
         "day_ahead_mwh": planned_mw,
         "real_time_mwh": served_mw,
-        "day_ahead_energy": markets.planned(first.loads.payment),
+        "day_ahead_energy": markets.planned(settled.loads.payment),
         "real_time_energy": (served_mw - planned_mw) * markets.lmp,
-        "reserve_charge": markets.planned(first.loads.reserve_charge)
+        "reserve_charge": markets.planned(settled.loads.reserve_charge)
         + share * reserve_bill[:, None],
         "uplift_charge": share * units["make_whole"].sum(axis=1, keepdims=True),
     }
@@ -171,8 +172,9 @@ def settle_both(day_ahead: Clearing, real_time: Clearing) -> JointSettlement:
         "storage_revenue": stores["real_time_energy"],
         "make_whole": units["make_whole"],
     }
+    later |= {f"{name}_revenue": _device_revenue(markets, name) for name in real_time.other_devices}
     index = real_time.intervals.index
-    earlier = first.accounts.reindex(columns=list(later), fill_value=0.0).iloc[markets.parent]
+    earlier = settled.accounts.reindex(columns=list(later), fill_value=0.0).iloc[markets.parent]
     rates = (
         earlier.assign(uplift_charges=0.0, make_whole=0.0).set_axis(index),
         pd.DataFrame({name: by_element.sum(axis=1) for name, by_element in later.items()}, index),
@@ -180,10 +182,10 @@ def settle_both(day_ahead: Clearing, real_time: Clearing) -> JointSettlement:
     dollars = [_with_imbalance(each.mul(markets.hours, axis=0)) for each in rates]
     totals = pd.DataFrame(dict(zip(_MARKETS, (each.sum() for each in dollars), strict=True)))
 
-    def table(of: dict[str, Floats], name: str, *places: str) -> pd.DataFrame:
+    def table(rates: dict[str, Floats], name: str, *places: str) -> pd.DataFrame:
         elements = getattr(case, name)
         where = pd.DataFrame({place: getattr(elements, place) for place in places}, elements.index)
-        return where.join(markets.summed(of, elements.index))
+        return where.join(markets.summed(rates, elements.index))
 
     return JointSettlement(
         generators=table(units, "generators", "bus", "name"),
@@ -195,13 +197,9 @@ def settle_both(day_ahead: Clearing, real_time: Clearing) -> JointSettlement:
     )
 
 
-def _grid(column: pd.Series, intervals: int) -> Floats:
-    """(intervals, elements), with 0 for the price of what is de-energised."""
-    return np.nan_to_num(column.to_numpy(float)).reshape(intervals, len(column) // intervals)
-
-
 def _with_imbalance(accounts: pd.DataFrame) -> pd.DataFrame:
-    imbalance = accounts[[*_RECEIPTS]].sum(axis=1) - accounts[[*_OUTLAYS]].sum(axis=1)
+    outlays = accounts.drop(columns=[*_RECEIPTS])
+    imbalance = accounts[[*_RECEIPTS]].sum(axis=1) - outlays.sum(axis=1)
     return accounts.assign(imbalance=imbalance) + 0.0
 
 
@@ -244,6 +242,13 @@ def _links(markets: _Markets, planned_revenue: Floats) -> dict[str, Floats]:
         "cost": cost,
         "profit": planned_revenue + revenue - cost,
     }
+
+
+def _device_revenue(markets: _Markets, name: str) -> Floats:
+    """$/h that each element of one of the `other_devices` earns by its deviations."""
+    planned, actual = markets.day_ahead.other_devices[name], markets.real_time.other_devices[name]
+    bus = markets.real_time.case.buses.positions(markets.actual(actual.bus)[0].astype(int))
+    return (markets.actual(actual.mw) - markets.planned(planned.mw)) * markets.lmp[:, bus]
 
 
 def _make_whole(markets: _Markets, units: dict[str, Floats]) -> Floats:

@@ -24,7 +24,7 @@ from market.algorithm.window import WindowClearer
 from market.audit import Audit, audit
 from market.clearing import Clearing
 from market.formulation.convex_offers import require_convex_offers
-from market.formulation.devices.catalogue import DEVICES
+from market.formulation.devices.catalogue import DEVICES, require_own_names
 from market.formulation.devices.device import Device
 from market.formulation.devices.ramps import RampStart
 from market.horizon import Horizon, Interval, Window
@@ -50,6 +50,8 @@ def clear_market(
 ) -> Clearing:
     """Dispatch and price the case's loads, or those of each interval of a series.
 
+    `devices` are what takes part; `formulation/devices/device.py` says how to add one.
+
     If a later interval fails to solve or to pass the audit, or the user interrupts, the exception's
     `partial` is the `Clearing` of the intervals before it.
     """
@@ -74,6 +76,7 @@ class MarketRun:
     ) -> None:
         if not case.topology.islands:
             raise InputError(f"{case.name} has no unit in service with Pmax above 0; add one.")
+        require_own_names(devices)
         require_convex_offers(Horizon(case, settings, series))
         reference_weights(case, settings.reference)  # refuses a bad one before the work is done
         _solver(settings)  # likewise

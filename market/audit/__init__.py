@@ -10,10 +10,10 @@ from typing import get_args
 
 from cases.errors import require_choice
 from market.audit.optimality import residuals
-from market.audit.published import Published, interval_of
+from market.audit.published import Published
 from market.audit.replay import replay_problems
 from market.audit.residual import Measure
-from market.clearing import Clearing
+from market.clearing import Clearing, interval_positions
 
 # The measures that do not depend on prices.
 _WITHOUT_PRICES = ("balance_mw", "limit_mw", "energy_mwh", "schedule_hours", "start_cost")
@@ -42,7 +42,7 @@ def audit(clearing: Clearing, unsolved: int = 0) -> Audit:
         worst[residual.measure] = max(worst[residual.measure], residual.worst)
         if (fails := residual.fails).any():
             problems.append(residual.problem())
-            sound = min(sound, int(interval_of(clearing, residual.index[fails]).min()))
+            sound = min(sound, int(interval_positions(clearing, residual.index[fails]).min()))
     return Audit(problems, worst, sound)
 
 

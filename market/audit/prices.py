@@ -6,8 +6,9 @@ import numpy as np
 
 from cases.arrays import Floats
 from market.audit.balance import Islands
-from market.audit.published import Published, interval_of
+from market.audit.published import Published
 from market.audit.residual import Residual
+from market.clearing import interval_positions
 
 _SINGLE_PRECISION = 1e-7  # of each term, where a large table of shift factors is kept in it
 
@@ -42,7 +43,7 @@ def _from_constraints(published: Published) -> dict[str, Floats]:
     components = ("congestion", "angle")
     weights = np.array([rows.price[priced] * (rows.component[priced] == c) for c in components])
     edges = np.searchsorted(
-        interval_of(published.clearing, table.index), np.arange(published.count + 1)
+        interval_positions(published.clearing, table.index), np.arange(published.count + 1)
     )
     sums = np.zeros((2, *published.prices.shape))
     for t in np.flatnonzero(np.diff(edges)).tolist():

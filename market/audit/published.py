@@ -9,7 +9,7 @@ import pandas as pd
 from cases.arrays import Floats, Ints, Mask
 from cases.timeline import Timeline
 from cases.topology import Topology
-from market.clearing import Clearing
+from market.clearing import Clearing, interval_positions
 
 # $/MWh. Quadratic offers are priced to 1e-4, and prices are quoted to the cent.
 _PRICE_TOLERANCE = 1e-3
@@ -41,7 +41,7 @@ class Constraints:
 
     def __init__(self, clearing: Clearing) -> None:
         frame = clearing.constraints
-        self.index, self.interval = frame.index, interval_of(clearing, frame.index)
+        self.index, self.interval = frame.index, interval_positions(clearing, frame.index)
         self.kind, self.monitored, self.outage, self.component = (
             frame[name].to_numpy(object) for name in ("kind", "monitored", "outage", "component")
         )
@@ -78,31 +78,32 @@ class Published:
         self.clearing, self.case, self.settings = clearing, clearing.case, clearing.settings
         self.count = count = len(clearing.intervals)
         self.intervals = IntervalTable(clearing.intervals, count)
-        self.prices, self.buses = (
-            IntervalTable(clearing.prices, count),
-            IntervalTable(clearing.buses, count),
-        )
-        self.units, self.flows = (
-            IntervalTable(clearing.dispatch, count),
-            IntervalTable(clearing.flows, count),
-        )
-        self.links, self.stores = (
-            IntervalTable(clearing.links, count),
-            IntervalTable(clearing.storage, count),
-        )
-        self.zones, self.constraints = (
-            IntervalTable(clearing.reserves, count),
-            Constraints(clearing),
-        )
+        self.prices = IntervalTable(clearing.prices, count)
+        self.buses = IntervalTable(clearing.buses, count)
+        self.units = IntervalTable(clearing.dispatch, count)
+        self.flows = IntervalTable(clearing.flows, count)
+        self.links = IntervalTable(clearing.links, count)
+        self.stores = IntervalTable(clearing.storage, count)
+        self.zones = IntervalTable(clearing.reserves, count)
+        self.constraints = Constraints(clearing)
         self.hours = self.intervals["minutes"] / 60  # (intervals, 1)
         self.energised = self.buses["island"] > 0
         self.lmp = np.where(self.energised, self.prices["lmp"], 0.0)
         self.unsolved = unsolved
-        self.window = min(self.settings["look_ahead"], count + unsolved)
-        if self.settings.get("commit") is True:  # by days; only 1 and the whole run are special
-            is_whole = not unsolved and (self.intervals["window"] == 1).all()
-            self.window = count if is_whole else max(count + unsolved - 1, 2)
         self._timeline = Timeline(self.case, clearing.changes)
+
+    @cached_property
+    def window(self) -> int:
+        """How many intervals were cleared together.
+
+        A commitment by days has windows of several lengths. The checks only tell apart one
+        interval, the whole run and anything between, so any length between stands for those.
+        """
+        total = self.count + self.unsolved
+        if self.settings.get("commit") is not True:
+            return min(self.settings["look_ahead"], total)
+        is_whole = not self.unsolved and (self.intervals["window"] == 1).all()
+        return total if is_whole else max(total - 1, 2)
 
     def stated(self, table: str, column: str) -> np.ndarray:
         """A column of the case in every interval."""
@@ -163,7 +164,7 @@ class Published:
 
     @cached_property
     def ramps(self) -> str:
-        """ "current", "free-start" or "none". Left unsaid, ramps hold once there is a series."""
+        """One of `RAMP_MODES`. Left unsaid, ramps hold once there is a series."""
         has_time = self.count > 1 or self.settings["minutes"]
         has_start = has_time or not np.isnan(self.units["start_mw"]).all()
         return self.settings["ramps"] or ("current" if has_start else "none")
@@ -179,10 +180,3 @@ class Published:
             way: self.stated("generators", f"ramp_{way}_mw_per_min") for way in ("up", "down")
         }
         return {way: np.where(np.isnan(stated), rate, stated) for way, stated in one_way.items()}
-
-
-def interval_of(clearing: Clearing, rows: pd.Index) -> Ints:
-    """The 0-based position of each row's interval."""
-    if len(clearing.intervals) == 1:
-        return np.zeros(len(rows), dtype=int)
-    return clearing.intervals.index.get_indexer(rows.get_level_values(0))

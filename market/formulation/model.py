@@ -9,16 +9,16 @@
                 post-outage flow and outage-angle limits     (5.9f)        limits/kinds.py
                 ramps, links, storage, reserves, shortfall                 devices/
                 starts, stops and minimum times, with --commit             devices/commitment.py
-                the user's own constraints                                 custom.py
+                the user's own constraints                                 custom/
 
 Variables are indexed as users know them: units, links and stores by 1-based row.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
 
 from pyomo.core import Block, ConcreteModel, Objective, Param, quicksum
 
+from cases.errors import InputError
 from market.formulation.devices.device import Device
 from market.formulation.either_or import Choice, EitherOr
 from market.formulation.period import Period
@@ -78,8 +78,8 @@ class MarketModel:
         same_length = len(intervals) == len(self._built_for)
         return same_length and all(self.horizon.same_model(built, asked) for built, asked in pairs)
 
-    def set_intervals(self, intervals: Sequence[Interval], carried: Mapping[str, Any]) -> None:
-        """Give each period its interval, and the first one the devices' carried state."""
+    def set_intervals(self, intervals: Sequence[Interval], carried: Mapping[str, object]) -> None:
+        """Give each period its interval, and the first one what the devices carried over."""
         self.remove_choices()
         longest = max(interval.minutes for interval in intervals)
         self.longest_hours = longest / 60  # times the objective gives dollars
@@ -89,7 +89,14 @@ class MarketModel:
 
     def read(self) -> StandardForm:
         """The model as it is now, in arrays."""
-        return self._reader.read()
+        form = self._reader.read()
+        if not self.choices and form.integer.any():
+            name = form.columns.variables[form.integer.argmax()].name
+            raise InputError(
+                f"Prices need a continuous problem, and {name} is an integer variable; let its "
+                "device state that choice in `conflicts`."
+            )
+        return form
 
     @property
     def size(self) -> tuple[int, int]:

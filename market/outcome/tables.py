@@ -1,22 +1,30 @@
 """The outcomes of all intervals, joined into labelled tables."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from cases.errors import InputError
 from cases.series import Change
 from contingency.outage_list import UNSECURABLE, Skipped
 from market.clearing import COLUMNS, Clearing, element_index, with_all_columns
-from market.constraint_row import ConstraintRow
 from market.horizon import Horizon
 from market.outcome.interval import Outcome
 
-_CONSTRAINT_TYPES = dict(
-    zip(ConstraintRow._fields, (str, object, object, *[float] * 4, int, str), strict=True)
-)
+_CONSTRAINT_TYPES = {  # in the order of `ConstraintRow`
+    "kind": str,
+    "monitored": object,
+    "outage": object,
+    "value": float,
+    "limit": float,
+    "violation": float,
+    "shadow_price": float,
+    "direction": int,
+    "component": str,
+}
 _OUTAGE_TYPES = {"kind": str, "outage": object}
 
 
@@ -39,7 +47,7 @@ def tabulate(horizon: Horizon, outcomes: Sequence[Outcome], notes: Sequence[str]
         name: joined(name, element_index(case, name)) for name in COLUMNS if name != "intervals"
     }
     others = {
-        name: joined(name, pd.RangeIndex(1, len(columns["mw"]) + 1, name=name))
+        name: joined(name, _device_index(name, columns))
         for name, columns in outcomes[0].tables.items()
         if name not in COLUMNS
     }
@@ -78,6 +86,16 @@ def tabulate(horizon: Horizon, outcomes: Sequence[Outcome], notes: Sequence[str]
         other_devices=others,
         **tables,
     )
+
+
+def _device_index(name: str, columns: Mapping[str, np.ndarray]) -> pd.Index:
+    """The rows of a table that an added device reports, numbered from 1."""
+    if not name.isidentifier() or not {"bus", "mw"} <= columns.keys():
+        raise InputError(
+            f"A device reports the table {name!r} with the columns {', '.join(columns)}; give the "
+            "table the device's own name, and the columns bus and mw."
+        )
+    return pd.RangeIndex(1, len(columns["mw"]) + 1, name=name)
 
 
 def _from_rows(rows: Sequence[tuple], types: dict[str, type], index: pd.Index) -> pd.DataFrame:

@@ -130,3 +130,16 @@ def test_reserve_is_settled_on_awards_and_not_on_headroom():
     assert of_unit(both.real_time, 1, "reserve_mw") == approx([20] * 12)
     earned = both.settlement.generators.loc[1, ["day_ahead_reserve", "real_time_reserve"]]
     assert earned.tolist() == approx([160, 0])
+
+
+def test_a_unit_whose_capacity_comes_by_interval_is_no_bid_in_either_market():
+    case = one_bus(unit(100, 20), unit(0, 50, startup_cost=500, **OFF))
+    offers = pd.DataFrame(
+        {"interval": [1], "generator": 2, "min_mw": 40, "max_mw": 50, "price": 50}
+    )
+    both = gc.operate(
+        case, "dc", loads=loads(120), real_time_loads=loads(*[145] * 12), offers=offers
+    )
+    # It is paid 20 $/MWh for 40 MW day-ahead and 50 for 5 MW more, and costs 500 + 45 * 50.
+    assert both.settlement.generators.make_whole.tolist() == approx([0, 2750 - 800 - 250])
+    assert both.settlement.totals.total.bid_payments == 0

@@ -1,5 +1,8 @@
 """The devices of every market, in the order in which they are built."""
 
+from collections.abc import Sequence
+
+from cases.errors import InputError
 from market.formulation.devices.device import Device
 from market.formulation.devices.links import LinkDevice
 from market.formulation.devices.ramps import RampDevice
@@ -16,3 +19,16 @@ DEVICES: tuple[type[Device], ...] = (
     RampDevice,
     ShortfallDevice,
 )
+
+
+def require_own_names(devices: Sequence[type[Device]]) -> None:
+    """Refuse a device whose name cannot be that of its block, its table and its file."""
+    taken = {"network", "hessian", "commitment", "custom", "quantities"}  # a period's other blocks
+    for kind in devices:
+        name = getattr(kind, "name", "")
+        if not name.isidentifier() or name in taken:
+            raise InputError(
+                f"The device {kind.__name__} has the name {name!r}; give it a name that no other "
+                "part of the market has, in letters, digits and underscores."
+            )
+        taken.add(name)
