@@ -23,7 +23,7 @@ from sensitivities.measurements.events import Outage
 from sensitivities.measurements.metering import Metering
 from sensitivities.measurements.simulation import simulate, true_case
 from sensitivities.provider import PowerFlowError
-from sensitivities.state_estimation.switching import corridors
+from sensitivities.state_estimation.switching_screen import corridors
 
 SIDE = 30
 HALF_METERED = Metering(branches=0.5, tripped=False)

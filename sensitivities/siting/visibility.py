@@ -40,7 +40,7 @@ _RIVAL_SIZE = (0.5, 1.5)  # times its flow in the case, which no PMU may have me
 _BLOCK_ENTRIES = 1_000_000  # pairs of outages that are compared at once
 
 
-class Evidence(NamedTuple):
+class SiteEvidence(NamedTuple):
     """What one more PMU reads beyond what the others foretell, in standard deviations."""
 
     outages: Floats  # (readings, outages)
@@ -89,14 +89,14 @@ class Visibility:
             abs(topology.incidence).T @ sparse.diags_array(topology.live_branch.astype(float))
         )
         self._branches_at.eliminate_zeros()
-        self._known = Evidence(
+        self._known = SiteEvidence(
             np.empty((0, self.outages)),
             np.empty((0, buses + topology.islands)),
             np.zeros(self.outages),
         )
         self._products = np.zeros((self.outages, self.outages))
 
-    def evidence(self, buses: Ints) -> Iterator[Evidence]:
+    def evidence(self, buses: Ints) -> Iterator[SiteEvidence]:
         """What a PMU at each of these buses would add, if it were the next."""
         readings = self._branches_at[buses]
         quantities, topology = self.factors.quantities, self.case.topology
@@ -122,7 +122,7 @@ class Visibility:
             whiten = linalg.inv(linalg.cholesky(covariance, lower=True))
             at_bus = (self.ends[:, : len(self.branches)] == buses[k]).any(axis=0)
             dead = np.pad(at_bus * (flow_mw / _DEAD_SIGMA_MW) ** 2, (0, len(self.units)))
-            yield Evidence(whiten @ new_signatures[rows], whiten @ new_movements[rows], dead)
+            yield SiteEvidence(whiten @ new_signatures[rows], whiten @ new_movements[rows], dead)
 
     def copy(self) -> "Visibility":
         """One with the same PMUs, to which others can be added without changing this one."""
@@ -133,7 +133,7 @@ class Visibility:
     def add(self, bus: int) -> None:
         """Put a PMU at the bus in this position."""
         (new,) = self.evidence(np.array([bus]))
-        self._known = Evidence(
+        self._known = SiteEvidence(
             np.vstack([self._known.outages, new.outages]),
             np.vstack([self._known.movements, new.movements]),
             self._known.dead_branch + new.dead_branch,
@@ -141,7 +141,7 @@ class Visibility:
         for block in self._blocks(self.outages):
             self._products[block] += new.outages[:, block].T @ new.outages
 
-    def distances(self, outages: Ints, extra: Evidence | None = None) -> tuple[Floats, Ints]:
+    def distances(self, outages: Ints, extra: SiteEvidence | None = None) -> tuple[Floats, Ints]:
         """How many standard deviations each outage is from its nearest rival, and which that is.
 
         The rival is -1 for an outage that is too faint to be told from none. `extra` is a PMU

@@ -11,7 +11,7 @@ from sensitivities.state_estimation.equations import FLOW_KINDS, MeasurementMode
 from sensitivities.state_estimation.events import Event
 from sensitivities.state_estimation.fit import StateFit
 from sensitivities.state_estimation.measurement_set import METER_BIAS, Origin
-from sensitivities.state_estimation.switching import SwitchingScreen
+from sensitivities.state_estimation.switching_screen import SwitchingScreen
 
 _METERED = ("P", "Q", *FLOW_KINDS, "Vm", "Va")
 _REACTIVE = ("Q", "Qf", "Qt")

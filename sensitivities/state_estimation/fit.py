@@ -16,7 +16,7 @@ from cases.arrays import Floats, Mask, Sparse
 from cases.case import Case
 from sensitivities.state_estimation.least_squares import LeastSquares
 from sensitivities.state_estimation.measurement_set import Origin
-from sensitivities.state_estimation.problem import Problem
+from sensitivities.state_estimation.problem import EstimationProblem
 
 SUSPECT = 3.5  # standard deviations; chance takes one sound row in 2,000 this far
 _WIDEST_IMPEDANCE = 0.4  # sigma of log(impedance); beyond it, a wrong impedance mimics an outage
@@ -36,7 +36,7 @@ _PRIOR_ROWS = 4  # the weight of a source's stated sigma, as a number of residua
 
 
 @dataclass(frozen=True, eq=False)
-class Guess:
+class StateGuess:
     """A state, and factors on the variances: `scale` by source, and `reweighting` by reading."""
 
     state: Floats
@@ -45,10 +45,10 @@ class Guess:
 
 
 @dataclass(frozen=True, eq=False)
-class StateFit(Guess):
+class StateFit(StateGuess):
     """A solved problem. `residual` and `jacobian` are at the solution, not yet weighted."""
 
-    problem: Problem
+    problem: EstimationProblem
     network: Case
     residual: Floats
     jacobian: Sparse
@@ -116,7 +116,7 @@ class StateFit(Guess):
         return laid_out
 
 
-def fit(problem: Problem, network: Case, guess: Guess) -> StateFit:
+def fit(problem: EstimationProblem, network: Case, guess: StateGuess) -> StateFit:
     """Iterate from a guess until neither the state nor the variances move."""
     state, scale, reweighting = guess.state, guess.scale, guess.reweighting
     residual, jacobian = problem.residual(network, state), problem.jacobian(network, state)
@@ -148,7 +148,7 @@ def fit(problem: Problem, network: Case, guess: Guess) -> StateFit:
 
 
 def _descend(
-    problem: Problem,
+    problem: EstimationProblem,
     network: Case,
     system: LeastSquares,
     sigmas: Floats,
@@ -183,7 +183,7 @@ def _system(jacobian: Sparse, sigmas: Floats) -> LeastSquares:
     return LeastSquares(sparse.csr_array((data, jacobian.indices, jacobian.indptr), jacobian.shape))
 
 
-def _bounded(problem: Problem, state: Floats) -> Floats:
+def _bounded(problem: EstimationProblem, state: Floats) -> Floats:
     at, bounded = problem.equations.states, state.copy()
     bounded[at["Vm"]] = state[at["Vm"]].clip(0.5, 1.5)
     bounded[at["impedance"]] = state[at["impedance"]].clip(-_FURTHEST, _FURTHEST)
@@ -191,7 +191,11 @@ def _bounded(problem: Problem, state: Floats) -> Floats:
 
 
 def _variances(
-    problem: Problem, scale: Floats, reweighting: Floats, residual: Floats, redundancy: Floats
+    problem: EstimationProblem,
+    scale: Floats,
+    reweighting: Floats,
+    residual: Floats,
+    redundancy: Floats,
 ) -> tuple[Floats, Floats]:
     """MacKay's update, variance <- variance * residual^2 / redundancy, by source and by row."""
     measurements = problem.measurements

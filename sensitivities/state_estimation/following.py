@@ -9,18 +9,22 @@ from sensitivities.measurements.cleaning import CleanRecording
 from sensitivities.state_estimation.changes import SIDE, Transition
 from sensitivities.state_estimation.equations import MeasurementModel
 from sensitivities.state_estimation.events import Event, Rival
+from sensitivities.state_estimation.first_guess import first_guess
 from sensitivities.state_estimation.fit import StateFit, fit
 from sensitivities.state_estimation.history import History
 from sensitivities.state_estimation.measurement_set import level_measurements
-from sensitivities.state_estimation.problem import Problem
-from sensitivities.state_estimation.search import search
-from sensitivities.state_estimation.start import level_guess
+from sensitivities.state_estimation.problem import EstimationProblem
 from sensitivities.state_estimation.steps import findings
+from sensitivities.state_estimation.steps.cause_search import (
+    StepExplanation,
+    explain,
+    reclosure_cost,
+)
 from sensitivities.state_estimation.steps.causes import Causes, rows_of
-from sensitivities.state_estimation.steps.response import Start
-from sensitivities.state_estimation.steps.search import Explanation, explain, reclosure_cost
+from sensitivities.state_estimation.steps.initial_state import InitialState
 from sensitivities.state_estimation.steps.step import INSTANT, StepFrames
 from sensitivities.state_estimation.supply import Supply
+from sensitivities.state_estimation.switching_search import search_switching
 from sensitivities.state_estimation.window import WindowMeans, window_of
 
 _RECLOSING_S = 30.0  # automatic reclosing is over by then
@@ -67,7 +71,9 @@ def examine_level(history: History, window: WindowMeans, since: float) -> tuple[
     """Look for switching that no step showed, in a window of a run that began at time `since`."""
     network = history.network
     problem = _level_problem(MeasurementModel(network, history.retapped), window)
-    found = search(problem, network, level_guess(problem, network), Supply.seen_in(network, window))
+    found = search_switching(
+        problem, network, first_guess(problem, network), Supply.seen_in(network, window)
+    )
     network = found.fit.network
     events = [
         Event(
@@ -114,8 +120,8 @@ def examine_level(history: History, window: WindowMeans, since: float) -> tuple[
     return examine_level(history, window, since)
 
 
-def _level_problem(equations: MeasurementModel, window: WindowMeans) -> Problem:
-    return Problem(equations, level_measurements(equations, window))
+def _level_problem(equations: MeasurementModel, window: WindowMeans) -> EstimationProblem:
+    return EstimationProblem(equations, level_measurements(equations, window))
 
 
 def _running_again(history: History, level: StateFit) -> Ints:
@@ -124,7 +130,7 @@ def _running_again(history: History, level: StateFit) -> Ints:
     rows = np.unique([e.generator - 1 for e in history.events if e.generator]).astype(int)
     if not len(rows := rows[~network.generators.in_service[rows]]):
         return rows
-    start, bus = Start(level), network.topology.generator_bus[rows]
+    start, bus = InitialState(level), network.topology.generator_bus[rows]
     # Without its own meter, a unit shows as more at its bus than loads and other units explain.
     others = network.topology.at_buses(start.unit_size * np.isnan(window.mean["Pg"]))
     output = network.generators.output_mw
@@ -158,7 +164,7 @@ def _examine_step(
 
     began = float(recording.time[change.start])
     time = float(recording.time[change.settled]) if change.fault else began
-    causes = Causes(Start(level), after, _just_tripped(history, began))
+    causes = Causes(InitialState(level), after, _just_tripped(history, began))
     found = explain(frames, causes, Supply.seen_in(network, after, before))
     if not change.fault and (mended := _as_reclosure_of_rival(history, level, found, time)):
         return mended
@@ -187,7 +193,7 @@ def _just_tripped(history: History, time: float) -> tuple[int, ...]:
 
 
 def _as_reclosure_of_rival(
-    history: History, level: StateFit, found: Explanation, time: float
+    history: History, level: StateFit, found: StepExplanation, time: float
 ) -> History | None:
     """A reclosure often shows which branch had tripped better than the trip did."""
     recent = [
@@ -203,7 +209,7 @@ def _as_reclosure_of_rival(
             continue
         window = level.problem.measurements.window
         problem = _level_problem(MeasurementModel(network, history.retapped), window)
-        start = Start(fit(problem, network, level_guess(problem, network)))
+        start = InitialState(fit(problem, network, first_guess(problem, network)))
         if (cost := rival.cost + reclosure_cost(found, start, rows)) < least:
             odds = found.log_odds + (found.costs[found.best] - cost) / 2
             closures = [

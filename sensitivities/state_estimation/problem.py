@@ -12,7 +12,7 @@ from sensitivities.state_estimation.measurement_set import MeasurementSet
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class EstimationProblem:
     """Measurements of the grid as it is now, to be explained by some choice of closed branches."""
 
     equations: MeasurementModel

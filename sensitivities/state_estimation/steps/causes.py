@@ -12,8 +12,9 @@ from cases.arrays import Floats, Ints, Mask, Sparse
 from cases.case import Case
 from cases.elements import ISOLATED_BUS
 from sensitivities.state_estimation.events import Rival
-from sensitivities.state_estimation.steps.response import Start, bus_columns
-from sensitivities.state_estimation.switching import corridors
+from sensitivities.state_estimation.steps.initial_state import InitialState
+from sensitivities.state_estimation.steps.response import bus_columns
+from sensitivities.state_estimation.switching_screen import corridors
 from sensitivities.state_estimation.window import WindowMeans
 
 # All in units of -2 log(probability), on top of the choice of element.
@@ -92,7 +93,7 @@ class Causes:
     `after` has the frames that follow it, and `tripped` the branches that opened a moment ago.
     """
 
-    start: Start
+    start: InitialState
     after: WindowMeans
     tripped: tuple[int, ...]
     fault: Fault | None = None

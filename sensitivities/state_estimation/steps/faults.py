@@ -4,10 +4,10 @@ import numpy as np
 from scipy.special import logsumexp
 
 from cases.arrays import Floats
+from sensitivities.state_estimation.steps.cause_screen import CauseScreen
 from sensitivities.state_estimation.steps.causes import Cause, Causes, Fault
-from sensitivities.state_estimation.steps.likelihood import Evidence, StepFit, fit_step
-from sensitivities.state_estimation.steps.response import Machines
-from sensitivities.state_estimation.steps.screen import Screen
+from sensitivities.state_estimation.steps.likelihood import StepFit, StepProblem, fit_step
+from sensitivities.state_estimation.steps.response import MachineResponse
 from sensitivities.state_estimation.steps.step import WEAKER, StepFrames
 
 _ROUGH = 0.2  # of a meter's step: the model's error, until a place says better
@@ -25,20 +25,20 @@ _REACH = 0.007  # a dip that stands for what every machine feels of the swing's 
 def locate_fault(frames: StepFrames, causes: Causes) -> Fault:
     """Weigh a fault at every bus and on every branch, against the step into the fault."""
     step, topology = frames.onset(), causes.start.fit.network.topology
-    evidence = Evidence(step, causes, Machines)
-    unchanged = fit_step(evidence, frozenset())
+    problem = StepProblem(step, causes, MachineResponse)
+    unchanged = fit_step(problem, frozenset())
     assert unchanged is not None  # the state before the fault solves these equations
     rough = unchanged.covariance + np.diag((_ROUGH * step.change) ** 2)
-    at_bus, midway = Screen(unchanged, rough).fault_places()
+    at_bus, midway = CauseScreen(unchanged, rough).fault_places()
     fits: dict[int, StepFit | None] = {}
     best, candidates = None, np.argsort(at_bus, kind="stable")[:_MAX_PLACES].tolist()
     while candidates:
         bus = candidates.pop(0)
         if bus not in fits:
-            fits[bus] = fit = _fault_at(evidence, bus)
+            fits[bus] = fit = _fault_at(problem, bus)
             if fit is not None and (best is None or fit.cost < best.cost):
                 best = fit
-                at_bus, midway = Screen(unchanged, fit.prediction.covariance).fault_places()
+                at_bus, midway = CauseScreen(unchanged, fit.prediction.covariance).fault_places()
                 is_good = fit.misfit < _LOCATED
                 candidates = [int(at_bus.argmin()), *([] if is_good else candidates)]
 
@@ -54,10 +54,10 @@ def locate_fault(frames: StepFrames, causes: Causes) -> Fault:
     )
 
 
-def _fault_at(evidence: Evidence, bus: int) -> StepFit | None:
+def _fault_at(problem: StepProblem, bus: int) -> StepFit | None:
     """The fit of a fault at a bus, if the dip there is as deep as any that is metered."""
-    fit = fit_step(evidence, frozenset([Cause("fault", bus)]))
-    step, at = evidence.step, evidence.causes.start.equations.readings
+    fit = fit_step(problem, frozenset([Cause("fault", bus)]))
+    step, at = problem.step, problem.causes.start.equations.readings
     metered = -step.change[step.rows >= at["Vm"].start].min(initial=0) / WEAKER
     return (
         fit if fit is not None and max(metered / 2, _REACH) < _dips(fit)[bus] < _DEEPEST else None

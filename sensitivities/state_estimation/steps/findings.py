@@ -8,16 +8,16 @@ from cases.case import Case
 from cases.errors import listing
 from sensitivities.state_estimation.diagnosis import MATERIAL, MATERIAL_MW, UNITS, channel_names
 from sensitivities.state_estimation.events import Event, Rival
+from sensitivities.state_estimation.steps.cause_search import StepExplanation
 from sensitivities.state_estimation.steps.causes import Hypothesis, rows_of
 from sensitivities.state_estimation.steps.likelihood import StepFit
-from sensitivities.state_estimation.steps.search import Explanation
 from sensitivities.state_estimation.supply import bridges_to
 
 _NEGLIGIBLE = 0.05  # of the largest step in power; a machine's quirk, rather than another event
 _NO_FIT = 4.0  # mean squared residual, in variances; twice the spread that was allowed for
 
 
-def step_events(found: Explanation, taken: Hypothesis, time: float) -> list[Event]:
+def step_events(found: StepExplanation, taken: Hypothesis, time: float) -> list[Event]:
     """Each branch that switched and each unit that tripped, under one of the hypotheses."""
     was_closed = found.fit.prediction.response.start.fit.network.branches.in_service
     events = []
@@ -39,7 +39,7 @@ def step_events(found: Explanation, taken: Hypothesis, time: float) -> list[Even
     return events
 
 
-def step_rivals(found: Explanation, time: float) -> list[Rival]:
+def step_rivals(found: StepExplanation, time: float) -> list[Rival]:
     """The other networks that the step leaves possible.
 
     Where one branch stands for another, the event's `alternatives` say so. Any other doubt is put
@@ -75,7 +75,7 @@ def step_rivals(found: Explanation, time: float) -> list[Rival]:
     ]
 
 
-def step_notes(found: Explanation, time: float) -> list[str]:
+def step_notes(found: StepExplanation, time: float) -> list[str]:
     """What happened at a step that is no event, and the bridges that a unit's trip leaves idle."""
     response, notes = found.fit.prediction.response, []
     network = response.network
@@ -85,7 +85,7 @@ def step_notes(found: Explanation, time: float) -> list[str]:
             f"At {time:.3f} s the meters show {_in_words(network, others)}{stepped}. "
             "That is no outage, and the case is not changed for it."
         )
-    mean = found.fit.prediction.evidence.causes.after.mean
+    mean = found.fit.prediction.problem.causes.after.mean
     for row in rows_of(found.best, "unit"):
         bus = network.topology.generator_bus[row]
         made = response.start.unit_power[row].real
@@ -104,7 +104,7 @@ def step_notes(found: Explanation, time: float) -> list[str]:
 
 def step_unexplained(fit: StepFit, time: float) -> list[str]:
     """What the best hypothesis leaves unexplained."""
-    step, equations = fit.prediction.evidence.step, fit.prediction.response.start.equations
+    step, equations = fit.prediction.problem.step, fit.prediction.response.start.equations
     names = channel_names(equations, step.rows[fit.rejected])
     largest_mw = np.abs(step.change[step.rows < equations.readings["Va"].start]).max(initial=0)
     readings = []
@@ -117,7 +117,7 @@ def step_unexplained(fit: StepFit, time: float) -> list[str]:
                 f"{name} ({change:,.4g} against {change - fit.residual[at]:,.4g} {unit})"
             )
     if not readings and fit.misfit <= _NO_FIT:
-        fault = fit.prediction.evidence.causes.fault
+        fault = fit.prediction.problem.causes.fault
         if fault is None or fault.is_located:
             return []
         return [f"The fault cleared at {time:.3f} s fits no place, so what it opened is in doubt."]
@@ -129,7 +129,7 @@ def step_unexplained(fit: StepFit, time: float) -> list[str]:
 
 def lone_meters(fit: StepFit) -> set[int]:
     """The positions of the branches whose metered MW stepped in a way that nothing explains."""
-    step, equations = fit.prediction.evidence.step, fit.prediction.response.start.equations
+    step, equations = fit.prediction.problem.step, fit.prediction.response.start.equations
     names = (name.partition(":") for name in channel_names(equations, step.rows[fit.rejected]))
     return {int(row) - 1 for kind, _, row in names if kind in ("Pf", "Pt")}
 

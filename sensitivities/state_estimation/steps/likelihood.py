@@ -26,8 +26,8 @@ from sensitivities.state_estimation.steps.causes import (
     changed,
     rows_of,
 )
-from sensitivities.state_estimation.steps.response import Machines, Response
-from sensitivities.state_estimation.steps.step import Step, reading_buses
+from sensitivities.state_estimation.steps.response import GridResponse, MachineResponse
+from sensitivities.state_estimation.steps.step import MeteredStep, reading_buses
 
 _MAX_NEWTON_STEPS = 8
 _LAST_STEP = 0.02  # of the state's whole move; the linearisation takes such a step accurately
@@ -46,15 +46,15 @@ _MAX_BAD_METERS = 12
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class StepProblem:
     """A step, what may have caused it, and how the grid responds.
 
     `fluctuation` is the share by which loads vary from one frame to the next.
     """
 
-    step: Step
+    step: MeteredStep
     causes: Causes
-    response: type[Response]
+    response: type[GridResponse]
     fluctuation: float = 0.0
 
 
@@ -67,9 +67,9 @@ class Prediction:
     mismatch by [angles, magnitudes].
     """
 
-    evidence: Evidence
+    problem: StepProblem
     hypothesis: Hypothesis
-    response: Response
+    response: GridResponse
     state: Floats
     readings: Floats
     residual: Floats
@@ -85,14 +85,14 @@ class Prediction:
     @property
     def far_cost(self) -> float:
         """For predicting a large change at meters that are left out for showing none."""
-        step, rows = self.evidence.step, self.evidence.step.far_rows
+        step, rows = self.problem.step, self.problem.step.far_rows
         moved = np.abs(self.readings[rows] - self.response.start.readings[rows])
         times = moved / (step.far_bound + _FAR_SHARE * moved.max(initial=0))
         return float(np.sum(np.minimum((times - _FAR_TIMES).clip(0) ** 2, _BAD_METER)))
 
     def effect(self, pattern: Pattern) -> Floats:
         """What each column of a pattern does to the meters."""
-        rows, size = self.evidence.step.rows, self.by_injection.shape[1]
+        rows, size = self.problem.step.rows, self.by_injection.shape[1]
         through_grid = self.by_injection @ (pattern.injections - pattern.readings[:size])
         return through_grid + pattern.readings[rows].toarray()
 
@@ -104,7 +104,7 @@ class Prediction:
     @cached_property
     def covariance(self) -> Floats:
         """Of the meters, from all that is uncertain but the sizes of the causes."""
-        step, start = self.evidence.step, self.response.start
+        step, start = self.problem.step, self.response.start
         equations, topology = start.equations, self.response.network.topology
         angle, magnitude = (self.state[equations.states[part]] for part in ("Va", "Vm"))
         alone, together = self.response.uncertainty(angle, magnitude, self.power, step.frames_apart)
@@ -138,9 +138,9 @@ class Prediction:
 
     def _wandering_injections(self) -> list[Phasors]:
         """Loads fluctuate and drift. A metered bus may move as much as its meter usually does."""
-        step, start, load = self.evidence.step, self.response.start, self.response.load
+        step, start, load = self.problem.step, self.response.start, self.response.load
         wander = np.hypot(
-            self.evidence.fluctuation * step.averaging,
+            self.problem.fluctuation * step.averaging,
             min(_DRIFT * np.sqrt(step.frames_apart), _MANY_LOADS_SIGMA),
         )
         is_metered = step.rows < 2 * len(load)
@@ -196,11 +196,11 @@ class StepFit:
     cost: float
 
 
-def fit_step(evidence: Evidence, hypothesis: Hypothesis) -> StepFit | None:
+def fit_step(problem: StepProblem, hypothesis: Hypothesis) -> StepFit | None:
     """Weigh a hypothesis. None if the equations have no solution under it."""
-    causes, start = evidence.causes, evidence.causes.start
-    response = evidence.response(start, changed(start.fit.network, hypothesis))
-    if causes.fault is not None and isinstance(response, Machines):
+    causes, start = problem.causes, problem.causes.start
+    response = problem.response(start, changed(start.fit.network, hypothesis))
+    if causes.fault is not None and isinstance(response, MachineResponse):
         response.disturb(causes.fault.emf_moves)
     state = _first_state(response)
     pattern = _pattern(causes, hypothesis, state)
@@ -208,7 +208,7 @@ def fit_step(evidence: Evidence, hypothesis: Hypothesis) -> StepFit | None:
     disturbed = np.zeros(2 * len(start.voltage))
     for _ in range(2):  # the second solves at the sizes that the first finds
         added = pattern.readings @ sizes, pattern.injections @ sizes + disturbed
-        prediction = _solve(evidence, hypothesis, response, state, *added)
+        prediction = _solve(problem, hypothesis, response, state, *added)
         if prediction is None:
             break
         effect, state = prediction.effect(pattern), prediction.state
@@ -221,7 +221,7 @@ def fit_step(evidence: Evidence, hypothesis: Hypothesis) -> StepFit | None:
         disturbed = response.disturbances @ (
             response.disturbances.T @ (prediction.by_injection.T @ weighted)
         )
-        step = evidence.step
+        step = problem.step
         moved = (effect @ sizes + prediction.by_injection @ disturbed) / step.sigma
         if np.linalg.norm(moved) <= _RESOLVE * np.linalg.norm(step.change / step.sigma):
             break
@@ -244,7 +244,7 @@ def _pattern(causes: Causes, hypothesis: Hypothesis, state: Floats) -> Pattern:
     return Pattern(*(sparse.hstack(part, format="csr") for part in zip(*parts, strict=True)))
 
 
-def _first_state(response: Response) -> Floats:
+def _first_state(response: GridResponse) -> Floats:
     """The state before the step. Buses that a closure energises begin at their feeder's angle."""
     start, topology = response.start, response.network.topology
     state, was_live = start.state.copy(), start.fit.network.topology.live_bus
@@ -257,15 +257,15 @@ def _first_state(response: Response) -> Floats:
 
 
 def _solve(
-    evidence: Evidence,
+    problem: StepProblem,
     hypothesis: Hypothesis,
-    response: Response,
+    response: GridResponse,
     state: Floats,
     added_readings: Floats,
     added_injections: Floats,
 ) -> Prediction | None:
     """Newton's method on the balance of every bus. Dead buses keep their state."""
-    start, step, topology = response.start, evidence.step, response.network.topology
+    start, step, topology = response.start, problem.step, response.network.topology
     equations, size = start.equations, 2 * len(start.voltage)
     live, state = np.tile(topology.live_bus, 2), state.copy()
     pinned = sparse.diags_array(np.where(live, 1e-6, 1e12), format="csr")
@@ -297,7 +297,7 @@ def _solve(
     by_injection = balance.solve(metered.T.toarray(), "T").T * live
     state[:size] += move
     return Prediction(
-        evidence, hypothesis, response, state, readings, residual, by_injection, balance
+        problem, hypothesis, response, state, readings, residual, by_injection, balance
     )
 
 

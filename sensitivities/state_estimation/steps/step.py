@@ -25,7 +25,7 @@ _UNMETERED_LOAD = 0.02  # of a load that shares its bus with a metered unit
 
 
 @dataclass(frozen=True, eq=False)
-class Step:
+class MeteredStep:
     """The change in some readings, from the mean of a few frames to that of the next few.
 
     `rows` says which readings. Each has its level `before`, its `change`, the `sigma` of that, and
@@ -84,7 +84,7 @@ class StepFrames:
         self.rows, self.values = rows[near], values[:, near]
         self._frame_noise, self._slack = noise[near], slack[near]
 
-    def step(self, frames: int) -> Step:
+    def step(self, frames: int) -> MeteredStep:
         """The step between the means of at most this many frames on each side."""
         early, late = self.values[: self._start][-frames:], self.values[self._settled :][:frames]
         before, after = _mean(early), _mean(late)
@@ -104,7 +104,7 @@ class StepFrames:
         if self.fault:
             swing = self.values[self._settled :] - after
             motion.append(_FAULT_MOTION * swing / np.sqrt(len(swing)))
-        return Step(
+        return MeteredStep(
             rows=self.rows,
             before=before,
             change=after - before,
@@ -117,7 +117,7 @@ class StepFrames:
             far_bound=self._far[1],
         )
 
-    def onset(self) -> Step:
+    def onset(self) -> MeteredStep:
         """The step into a fault, as one that is `WEAKER` would make it.
 
         The circuit is linear in currents and voltage phasors, so it can be scaled down to where
@@ -140,7 +140,7 @@ class StepFrames:
         np.maximum.at(largest, bus[is_power & known], np.abs(change[is_power & known]))
         curvature = np.abs(1 - left) * np.where(is_power, largest[bus], np.abs(change))
         sigma = np.sqrt(self._frame_noise**2 + (0.03 * change) ** 2 + (_CURVATURE * curvature) ** 2)
-        return Step(
+        return MeteredStep(
             rows=self.rows[known],
             before=plain.before[known],
             change=WEAKER * change[known],

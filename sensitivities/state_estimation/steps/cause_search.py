@@ -8,12 +8,13 @@ from scipy.sparse import csgraph
 from cases.arrays import Floats
 from cases.case import Case
 from sensitivities.state_estimation.changes import SIDE
+from sensitivities.state_estimation.steps.cause_screen import CauseScreen
 from sensitivities.state_estimation.steps.causes import Cause, Causes, Hypothesis
 from sensitivities.state_estimation.steps.faults import locate_fault
-from sensitivities.state_estimation.steps.likelihood import Evidence, StepFit, fit_step
-from sensitivities.state_estimation.steps.response import Machines, Settled, Start
-from sensitivities.state_estimation.steps.screen import Screen
-from sensitivities.state_estimation.steps.step import INSTANT, Step, StepFrames
+from sensitivities.state_estimation.steps.initial_state import InitialState
+from sensitivities.state_estimation.steps.likelihood import StepFit, StepProblem, fit_step
+from sensitivities.state_estimation.steps.response import MachineResponse, SettledResponse
+from sensitivities.state_estimation.steps.step import INSTANT, MeteredStep, StepFrames
 from sensitivities.state_estimation.supply import Supply, bridges_to
 
 NOTHING: Hypothesis = frozenset()
@@ -32,7 +33,7 @@ _SIMULATED_LOADS = 0.002  # real loads fluctuate less than this share from frame
 
 
 @dataclass(frozen=True, eq=False)
-class Explanation:
+class StepExplanation:
     """The best fit, and each fitted hypothesis's cost with its rarity, best first."""
 
     fit: StepFit
@@ -64,7 +65,7 @@ class Explanation:
         return (self.costs[NOTHING] - self.costs[self.best]) / 2
 
 
-def explain(frames: StepFrames, causes: Causes, supply: Supply) -> Explanation:
+def explain(frames: StepFrames, causes: Causes, supply: Supply) -> StepExplanation:
     """Find the causes of a step.
 
     A real grid first answers as its machines do, and only the frames next to the step show that.
@@ -73,58 +74,60 @@ def explain(frames: StepFrames, causes: Causes, supply: Supply) -> Explanation:
     """
     if frames.fault:
         causes = replace(causes, fault=locate_fault(frames, causes))
-    instant = Evidence(frames.step(INSTANT), causes, Machines)
+    instant = StepProblem(frames.step(INSTANT), causes, MachineResponse)
     instant = replace(instant, fluctuation=_fluctuation(instant))
     is_simulated = instant.fluctuation > _SIMULATED_LOADS and not frames.swinging
-    usual, other = (Settled, Machines) if is_simulated else (Machines, Settled)
-    trials = _Trials(replace(instant, response=usual), supply)
+    usual, other = (
+        (SettledResponse, MachineResponse) if is_simulated else (MachineResponse, SettledResponse)
+    )
+    trials = _CauseTrials(replace(instant, response=usual), supply)
     trials.begin()
     if trials.fits_poorly:  # a further cause is likelier than the other response
         trials.finish()
     is_open = trials.fits_poorly or not (is_simulated or frames.swinging)
     if is_open and not frames.fault:
-        second = _Trials(replace(instant, response=other), supply)
+        second = _CauseTrials(replace(instant, response=other), supply)
         second.attempt(trials.best)
         second.begin()
         trials.attempt(second.best)
         if second.costs[second.best] + _LIKELIER_RESPONSE < trials.costs[trials.best]:
             trials = second
-    if trials.evidence.response is Settled:
+    if trials.problem.response is SettledResponse:
         likeliest, trials = (
             trials.best,
-            _Trials(replace(trials.evidence, step=frames.step(SIDE)), supply),
+            _CauseTrials(replace(trials.problem, step=frames.step(SIDE)), supply),
         )
         trials.attempt(likeliest)
         trials.begin()
     return trials.finish()
 
 
-def reclosure_cost(found: Explanation, start: Start, branches: tuple[int, ...]) -> float:
+def reclosure_cost(found: StepExplanation, start: InitialState, branches: tuple[int, ...]) -> float:
     """The cost of the same step as the reclosure of these branches, in another network."""
-    evidence = found.fit.prediction.evidence
-    causes = replace(evidence.causes, start=start, tripped=branches)
+    problem = found.fit.prediction.problem
+    causes = replace(problem.causes, start=start, tripped=branches)
     hypothesis = frozenset(Cause("branch", row) for row in branches)
-    fit = fit_step(replace(evidence, causes=causes), hypothesis)
+    fit = fit_step(replace(problem, causes=causes), hypothesis)
     return np.inf if fit is None else fit.cost + causes.rarity(hypothesis)
 
 
-def _fluctuation(evidence: Evidence) -> float:
+def _fluctuation(problem: StepProblem) -> float:
     """The share by which loads may vary from frame to frame, given the noise of the MW meters."""
-    unchanged, at = fit_step(evidence, NOTHING), evidence.causes.start.equations.readings
+    unchanged, at = fit_step(problem, NOTHING), problem.causes.start.equations.readings
     assert unchanged is not None  # the state before the step solves these equations
-    rows, reach = evidence.step.rows, np.linalg.norm(unchanged.prediction.load_effect, axis=1)
+    rows, reach = problem.step.rows, np.linalg.norm(unchanged.prediction.load_effect, axis=1)
     is_mw = (rows < at["Q"].start) | ((rows >= at["Pf"].start) & (rows < at["Qf"].start))
     is_angle = (rows >= at["Va"].start) & (rows < at["Vm"].start)
     telling = (is_mw if is_mw.any() else is_angle) & (reach > 1e-6)
-    ratios = evidence.step.noise[telling] / reach[telling]
+    ratios = problem.step.noise[telling] / reach[telling]
     return float(np.quantile(ratios, 0.2).clip(0, 0.05)) if telling.any() else 0.0
 
 
-class _Trials:
+class _CauseTrials:
     """The hypotheses that have been fitted in full, and what to try next."""
 
-    def __init__(self, evidence: Evidence, supply: Supply) -> None:
-        self.evidence, self.supply, self.causes = evidence, supply, evidence.causes
+    def __init__(self, problem: StepProblem, supply: Supply) -> None:
+        self.problem, self.supply, self.causes = problem, supply, problem.causes
         self.fits: dict[Hypothesis, StepFit] = {}
         self.costs: dict[Hypothesis, float] = {}
         self._tried: set[Hypothesis] = set()
@@ -149,7 +152,7 @@ class _Trials:
             return
         self._tried.add(hypothesis)
         rarity = self.causes.rarity(hypothesis)
-        if rarity < np.inf and (fit := fit_step(self.evidence, hypothesis)) is not None:
+        if rarity < np.inf and (fit := fit_step(self.problem, hypothesis)) is not None:
             self.fits[hypothesis] = fit
             supply = self.supply.cost(fit.prediction.response.network)
             self.costs[hypothesis] = fit.cost + rarity + supply
@@ -163,7 +166,7 @@ class _Trials:
         self._extend(NOTHING, rough, _FIRST_FITS)
         self.attempt(NOTHING.union(*map(self.causes.group, self.best)))
 
-    def finish(self) -> Explanation:
+    def finish(self) -> StepExplanation:
         """Replace each of the best's causes, or add one, until the best stays the same."""
         while self.best not in self._examined and len(self._examined) < _MAX_PASSES:
             best, fit = self.best, self.fits[self.best]
@@ -178,14 +181,14 @@ class _Trials:
                     self._extend(best, fit.covariance, _FIRST_FITS if best else _MAX_FITS)
                     self._extend(best, _without_rejected(fit), _FIRST_FITS)
         ranked = sorted(self.costs, key=lambda h: (round(self.costs[h], 2), sorted(h)))
-        return Explanation(self.fits[self.best], {h: self.costs[h] for h in ranked})
+        return StepExplanation(self.fits[self.best], {h: self.costs[h] for h in ranked})
 
     def _extend(self, base: Hypothesis, covariance: Floats, most: int) -> None:
         """Fit `base` with each of the causes that a screen cannot rule out."""
         self.attempt(base)
         if base not in self.fits:
             return
-        screened = Screen(self.fits[base], covariance).costs(CLOSE * (1 if base else 2))
+        screened = CauseScreen(self.fits[base], covariance).costs(CLOSE * (1 if base else 2))
         costs = {cause: cost for cause, cost in screened.items() if cause not in base}
         limit = min(costs.values(), default=0) + CLOSE + _SCREEN_ERROR
         likely = [cause for cause, cost in costs.items() if cost < limit]
@@ -199,7 +202,7 @@ class _Trials:
         """Branches and units whose own meters have gone to nothing, and lost or regained supply."""
         causes, network = self.causes, self.causes.start.fit.network
         cuts = [*self.supply.proposals(network), *([row] for row in causes.tripped)]
-        cuts.append(_idled_branches(self.evidence.step, causes))
+        cuts.append(_idled_branches(self.problem.step, causes))
         if causes.fault is not None:
             rarity = causes.rarities["branch"]
             near = np.argsort(rarity, kind="stable")[:_MAX_FITS]
@@ -248,7 +251,7 @@ def _without_rejected(fit: StepFit) -> Floats:
     return fit.covariance + np.diag(variance)
 
 
-def _idled_branches(step: Step, causes: Causes) -> list[int]:
+def _idled_branches(step: MeteredStep, causes: Causes) -> list[int]:
     """The meshed branches whose metered MW has clearly gone to nothing."""
     at, network = causes.start.equations.readings, causes.start.fit.network
     is_flow = (step.rows >= at["Pf"].start) & (step.rows < at["Qf"].start)

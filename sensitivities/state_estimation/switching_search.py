@@ -6,10 +6,10 @@ import numpy as np
 
 from cases.arrays import Ints
 from cases.case import Case
-from sensitivities.state_estimation.fit import Guess, StateFit, fit
-from sensitivities.state_estimation.problem import Problem
+from sensitivities.state_estimation.fit import StateFit, StateGuess, fit
+from sensitivities.state_estimation.problem import EstimationProblem
 from sensitivities.state_estimation.supply import Supply, idle_bridges
-from sensitivities.state_estimation.switching import SwitchingScreen, corridors, switched
+from sensitivities.state_estimation.switching_screen import SwitchingScreen, corridors, switched
 
 # All in units of -2 log(probability).
 _RARITY = 8.0  # of any switching at all, on top of the choice of branch
@@ -24,7 +24,7 @@ Switching = frozenset[int]
 
 
 @dataclass(frozen=True, eq=False)
-class SearchResult:
+class FoundSwitching:
     """The branches that were switched, by position, and the fit with them switched.
 
     `alternatives` has, for each of them, the branches that would do nearly as well in its place.
@@ -38,9 +38,11 @@ class SearchResult:
     doubtful: tuple[int, ...]
 
 
-def search(problem: Problem, network: Case, guess: Guess, supply: Supply) -> SearchResult:
+def search_switching(
+    problem: EstimationProblem, network: Case, guess: StateGuess, supply: Supply
+) -> FoundSwitching:
     """Switch branches for as long as the AC fit improves by more than their rarity costs."""
-    trials = _Trials(problem, network, guess, supply)
+    trials = _SwitchingTrials(problem, network, guess, supply)
     best: Switching = frozenset()
     for _ in range(_MAX_PASSES):
         for proposal in trials.proposals(best):
@@ -65,20 +67,22 @@ def search(problem: Problem, network: Case, guess: Guess, supply: Supply) -> Sea
     }
     doubtful = tuple(branch for branch in sorted(best) if any(s <= best - {branch} for s in near))
     log_odds = (costs[frozenset()] - costs[best]) / 2
-    return SearchResult(trials.fits[best], alternatives, log_odds, doubtful)
+    return FoundSwitching(trials.fits[best], alternatives, log_odds, doubtful)
 
 
-def _relaxed(result: StateFit) -> Guess:
+def _relaxed(result: StateFit) -> StateGuess:
     """A start for another switching: the fit, without the impedances it had to stretch."""
     reweighting = result.reweighting.copy()
     reweighting[result.problem.equations.readings["impedance"]][result.stretch != 0] = 1
-    return Guess(result.trusting.state, result.scale, reweighting)
+    return StateGuess(result.trusting.state, result.scale, reweighting)
 
 
-class _Trials:
+class _SwitchingTrials:
     """The switchings that have been fitted in full, and what to try next."""
 
-    def __init__(self, problem: Problem, network: Case, guess: Guess, supply: Supply) -> None:
+    def __init__(
+        self, problem: EstimationProblem, network: Case, guess: StateGuess, supply: Supply
+    ) -> None:
         self.problem, self.network, self.supply = problem, network, supply
         self.fits: dict[Switching, StateFit] = {}
         self.costs: dict[Switching, float] = {}
@@ -86,7 +90,7 @@ class _Trials:
         self._suspects: Ints = np.array([], dtype=int)
         self.attempt(frozenset(), guess)
 
-    def attempt(self, switching: Switching, guess: Guess, *, again: bool = False) -> None:
+    def attempt(self, switching: Switching, guess: StateGuess, *, again: bool = False) -> None:
         """Fit a switching once, or `again` from another start to keep the better of the two."""
         if again or switching not in self.fits:
             network = switched(self.network, switching) if switching else self.network

@@ -18,14 +18,14 @@ _SIZE_ERROR = 0.15  # of a linear prediction
 _TRANSFERS = np.array([[1.0, 0, 0], [-1, 0, 0], [0, 1, 1], [0, -1, 1]])
 
 
-class Screen:
+class CauseScreen:
     """Weighs additions to `base`, against a covariance of the meters that all of them share.
 
     Its costs include each cause's rarity, and compare only with each other and with `unchanged`.
     """
 
     def __init__(self, base: StepFit, covariance: Floats) -> None:
-        self.prediction, self.causes = base.prediction, base.prediction.evidence.causes
+        self.prediction, self.causes = base.prediction, base.prediction.problem.causes
         root = linalg.cholesky(covariance, lower=True, check_finite=False)
         self._whitener = linalg.solve_triangular(root, np.eye(len(root)), lower=True)
         self._residual = self._whitener @ base.residual
@@ -115,7 +115,7 @@ class Screen:
 
     def _effect(self, pattern: Pattern, elements: int) -> Floats:
         """On the whitened meters: (elements, meters, columns of each)."""
-        rows, size = self.prediction.evidence.step.rows, self._by_injection.shape[1]
+        rows, size = self.prediction.problem.step.rows, self._by_injection.shape[1]
         effect = self._by_injection @ (pattern.injections - pattern.readings[:size])
         effect += self._whitener @ pattern.readings[rows]
         return effect.reshape(len(rows), elements, -1).swapaxes(0, 1)

@@ -6,14 +6,14 @@ from cases.arrays import Floats
 from cases.case import Case
 from sensitivities.power_flow.dc import linearise_dc
 from sensitivities.shares import unit_shares
-from sensitivities.state_estimation.fit import SUSPECT, Guess
+from sensitivities.state_estimation.fit import SUSPECT, StateGuess
 from sensitivities.state_estimation.measurement_set import Origin
-from sensitivities.state_estimation.problem import Problem, wrapped
+from sensitivities.state_estimation.problem import EstimationProblem, wrapped
 
 _WILD_DEG, _WILD_PU = 10.0, 0.2  # further from a DC power flow than a sound meter reads
 
 
-def level_guess(problem: Problem, network: Case) -> Guess:
+def first_guess(problem: EstimationProblem, network: Case) -> StateGuess:
     """The DC power flow at the evident injections, turned to meet the angle meters.
 
     One reading in the wrong unit would throw Gauss-Newton out of range before any residual could
@@ -40,10 +40,10 @@ def level_guess(problem: Problem, network: Case) -> Guess:
     expected[at["Pf"]], expected[at["Pt"]] = flow.from_mw, flow.to_mw
     expected[at["Vm"]] = 1.0
     reweighting = _first_reweighting(problem, measurements.value - expected, largest_mw / 2)
-    return Guess(state, np.ones(len(Origin)), reweighting)
+    return StateGuess(state, np.ones(len(Origin)), reweighting)
 
 
-def _first_reweighting(problem: Problem, residual: Floats, wild_mw: float) -> Floats:
+def _first_reweighting(problem: EstimationProblem, residual: Floats, wild_mw: float) -> Floats:
     at, measurements = problem.equations.readings, problem.measurements
     residual[at["Va"]] = wrapped(residual[at["Va"]])
     limit = np.full(at.size, wild_mw)
