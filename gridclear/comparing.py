@@ -117,6 +117,8 @@ def compare(
             raise InputError(f"These results are already cleared; leave out {listing(unused)}.")
         if is_of_prices and (network is not None or true_outage is not None):
             raise InputError("A price file has no dispatch to put on a true network; leave it out.")
+        if is_of_prices and attribute:
+            raise InputError("A price file has no factors to trace; leave attribute out.")
         if is_of_prices and len(named) > 1:
             return _of_prices(named, time_zone)
         results = {name: as_result(source) for name, source in named.items()}

@@ -15,6 +15,7 @@ from gridclear.clearing import clear
 from gridclear.inputs.bus_sets import BusSet, bus_positions, is_table
 from gridclear.inputs.combining import sources_in
 from gridclear.inputs.fingerprints import fingerprints
+from gridclear.keywords import without_none
 from gridclear.quiet import without_warnings
 from gridclear.repeating import with_overrides
 from gridclear.results.placement import Placement, placement_of
@@ -83,7 +84,7 @@ def place_pmus(
         sensitivities = "dc"
     market["sensitivities"] = sensitivities
     source = case if is_run_file(case) else load_case(case)
-    stale = clear(case, **with_overrides({}, market, "place"))
+    stale = clear(case, **without_none(market))
     if len(stale.intervals) > 1:
         raise InputError(
             f"PMUs are placed for one interval, and this market has {len(stale.intervals):,}; "

@@ -19,6 +19,7 @@ import pandas as pd
 from cases.errors import InputError, Problems, SolveError, listing
 from cases.spelling import folded
 from cases.what_if import load_scale_of
+from gridclear.keywords import without_none
 from gridclear.results.operation import Operation
 from gridclear.results.result import Result
 from gridclear.results.run_file import COMMAND, MISSING, is_run_file, read_run_file, with_full_paths
@@ -51,7 +52,7 @@ def repeatable(
             given = with_overrides(
                 _checked(read_run_file(file), verb.__name__, kinds, file), given, str(file)
             )
-        record = {name: _kept(name, value) for name, value in given.items() if value is not None}
+        record = {name: _kept(name, value) for name, value in without_none(given).items()}
         record.pop("checkpoint", None)  # a run is repeated by clearing it, not by reading it back
         call: Any = verb
         try:
@@ -67,7 +68,7 @@ def repeatable(
 
 def with_overrides(run: Mapping[str, Any], given: Mapping[str, Any], source: str) -> dict[str, Any]:
     """A recorded run with these keywords in place of its own. What-ifs add to its own instead."""
-    given = {name: value for name, value in given.items() if value is not None}
+    run, given = without_none(run), without_none(given)
     if missing := [name for name in run.get(MISSING, ()) if name not in given]:
         raise InputError(
             f"The run of {source} had Python objects for {listing(missing)}, which no file can "

@@ -1,7 +1,6 @@
 """`replay`: clear the market again and again as a recording goes by."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
@@ -13,6 +12,7 @@ from cases.errors import InputError
 from cases.loading import CaseSource, load_case
 from gridclear.arguments import MeasurementSource
 from gridclear.clearing import clear
+from gridclear.providers import recording_of
 from gridclear.results.result import Result
 from gridclear.tracking import Tracker
 from sensitivities.measurements.reading import stream_measurements
@@ -62,26 +62,25 @@ def replay(
     if not isinstance(every, Integral) or every < 1:
         raise InputError(f"every is {every!r}; give a whole number of frames, 1 or more.")
     grid = load_case(case)
-    return _clearings(
-        grid, Tracker(grid, window=window), _runs(grid, measurements, channels, every), options
-    )
+    tracker = Tracker(grid, window=window)
+    return _clearings(grid, tracker, _batches(grid, measurements, channels, every), options)
 
 
 def _clearings(
-    case: Case, tracker: Tracker, runs: Iterator[Recording], options: dict[str, Any]
+    case: Case, tracker: Tracker, batches: Iterator[Recording], options: dict[str, Any]
 ) -> Iterator[tuple[float | pd.Timestamp, Result]]:
-    for run in runs:
-        tracker.update(run)
-        seconds = float(run.time[-1])
-        time = seconds if run.start is None else run.start + pd.Timedelta(seconds=seconds)
+    for batch in batches:
+        tracker.update(batch)
+        seconds = float(batch.time[-1])
+        time = seconds if batch.start is None else batch.start + pd.Timedelta(seconds=seconds)
         yield time, clear(case, tracker, **options)
 
 
-def _runs(case: Case, measurements: Any, channels: Any, frames: int) -> Iterator[Recording]:
+def _batches(
+    case: Case, measurements: MeasurementSource, channels: TableSource | None, frames: int
+) -> Iterator[Recording]:
+    """The recording, so many frames at a time."""
     if not isinstance(measurements, Recording):
         return stream_measurements(measurements, channels, case=case, frames=frames)
-    runs = (slice(start, start + frames) for start in range(0, len(measurements), frames))
-    return (
-        replace(measurements, time=measurements.time[r], values=measurements.values[r])
-        for r in runs
-    )
+    whole = recording_of(case, measurements, channels)
+    return (whole[start : start + frames] for start in range(0, len(whole), frames))

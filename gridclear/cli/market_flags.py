@@ -50,7 +50,7 @@ class _Flags:
     ]
     reference: options.Reference
     rounds: Annotated[
-        int | None, flag("N", "Linearisations. By default to convergence for ac, 1 for measured.")
+        int | None, flag("N", "Linearisations. By default ac, dc-losses and anchored converge.")
     ]
     offers: Annotated[list[Path] | None, flag("FILE", "A table of offers, in place of the case's.")]
     bids: Annotated[list[Path] | None, flag("FILE", "A table of price-responsive demand.")]

@@ -24,17 +24,7 @@ _FINE = re.compile(r"factor|_pu$|^gap$|share|loaf|error")  # figures that two de
 _FORMATS = {"coarse": "#,##0.00", "fine": "0.0000", "whole": "0", "time": "yyyy-mm-dd hh:mm"}
 # Sheets whose money is in dollars over the run, whatever the rest of the workbook has.
 _IN_DOLLARS = ("by_fuel", "by_unit", "by_storage", "by_constraint", "settlement/uplift")
-_OWN_UNITS = {
-    ("flows", "limit"): "MW",
-    **{("constraints", name): "MW or degrees" for name in ("value", "limit", "violation")},
-    **{("angles", name): "degrees" for name in ("angle", "outage_angle", "limit", "violation")},
-    **{("violations", name): "MW" for name in ("value", "before", "limit", "violation")},
-    **{(sheet, "start_cost"): "$" for sheet in ("summary", "intervals", "dispatch")},
-    **{("price_percentiles", name): "$/MWh" for name in ("min", "median", "max")},
-    **{("price_percentiles", f"p{k}"): "$/MWh" for k in (5, 25, 75, 95)},
-    ("scores", "cost"): "$/h",
-    ("scores", "objective"): "$/h",
-}
+_LIMIT_COLUMNS = ("before", "value", "limit", "violation")
 
 
 def is_workbook(out: str | os.PathLike[str]) -> bool:
@@ -60,8 +50,8 @@ def write_workbook(
     options = {"constant_memory": True, "tmpdir": str(path.parent), "use_zip64": True}
     try:
         with xlsxwriter.Workbook(path, options) as book:
-            writer = _Writer(book)
-            writer.summary(summary)
+            writer = _Writer(book, _sheet_units(summary.get("settings", {}).get("ratings")))
+            writer.summary(summary, money)
             for done, (name, table) in enumerate(tables.items(), 1):
                 writer.table(name, table, "$" if name in _IN_DOLLARS else money)
                 report_progress("Writing sheets", done, len(tables))
@@ -69,13 +59,37 @@ def write_workbook(
         raise OSError(str(error)) from error
 
 
+def _sheet_units(ratings: str | None) -> dict[tuple[str, str], str]:
+    """The unit of each (sheet, column) whose name does not tell it, or tells it wrongly."""
+    in_mva = ratings == "mva"
+    of_limits = {
+        "flows": "MVA" if in_mva else "MW",
+        "constraints": "MVA, MW or degrees" if in_mva else "MW or degrees",
+        "violations": "MVA, or MW on an interface" if in_mva else "MW",
+        "overloads": "MW",
+        "angles": "degrees",
+        "voltages": "p.u.",
+    }
+    units = {(sheet, name): unit for sheet, unit in of_limits.items() for name in _LIMIT_COLUMNS}
+    units["angles", "angle"] = "degrees"
+    for sheet in ("summary", "intervals", "dispatch", "attribution"):
+        units[sheet, "start_cost"] = "$"
+    for name in ("min", "p5", "p25", "median", "p75", "p95", "max"):
+        units["price_percentiles", name] = "$/MWh"
+    for name in ("cost", "objective"):  # a run's own, which are sums of rates
+        units["scores", name] = "$/h"
+    return units
+
+
 class _Writer:
-    def __init__(self, book: Any) -> None:
-        self._book, self._titles = book, set[str]()
+    """Adds sheets to an XlsxWriter workbook. `units` are those of `_sheet_units`."""
+
+    def __init__(self, book: Any, units: Mapping[tuple[str, str], str]) -> None:
+        self._book, self._units, self._titles = book, units, set[str]()
         self._formats = {k: book.add_format({"num_format": text}) for k, text in _FORMATS.items()}
         self._head = book.add_format({"bold": True, "bottom": 1, "bg_color": "#eef1f4"})
 
-    def summary(self, summary: Mapping[str, Any]) -> None:
+    def summary(self, summary: Mapping[str, Any], money: str) -> None:
         sheet = self._sheet("Summary")
         sheet.set_column(0, 0, 44)
         sheet.set_column(1, 1, 24, self._book.add_format({"align": "left"}))
@@ -89,7 +103,8 @@ class _Writer:
         for row, (keys, value) in enumerate(_entries((), plain(summary)), 1):
             unit, look = "", None
             if isinstance(value, float) and not {"settings", "audit"} & set(keys):
-                unit = _OWN_UNITS.get(("summary", keys[-1])) or unit_of(keys[-1], "$/h")
+                like = "scores" if keys[0] == "runs" else "summary"  # a comparison's runs
+                unit = self._units.get((like, keys[-1])) or unit_of(keys[-1], money)
                 look = figures["fine" if _FINE.search(keys[-1]) else "coarse"]
             words = [with_unit(key, "") for key in keys[:-1]] + [with_unit(keys[-1], unit)]
             sheet.write_string(row, 0, ": ".join(words))
@@ -108,8 +123,8 @@ class _Writer:
         for k, (column, values) in enumerate(table.items()):
             unit, kind = "", {"f": "coarse", "i": "whole", "M": "time"}.get(values.dtype.kind, "")
             if kind == "coarse":
-                unit = _OWN_UNITS.get((name, str(column))) or unit_of(column, money)
-                if _FINE.search(str(column)) or not str(column).isidentifier():
+                unit = self._units.get((name, str(column))) or unit_of(column, money)
+                if _FINE.search(str(column)) or unit == "p.u." or not str(column).isidentifier():
                     kind = "fine"  # as in a matrix of factors, whose columns are buses
             elif kind == "time" and values.dt.tz is not None:  # a cell cannot hold a zone
                 unit, values = str(values.dt.tz), values.dt.tz_localize(None)

@@ -74,3 +74,5 @@ def test_a_table_without_times_matches_one_interval_only(ours):
         gc.compare(ours, table)
     with pytest.raises(gc.InputError, match="No location"):
         gc.compare(ours.at("1:00"), table.assign(bus=[7, 8]))
+    with pytest.raises(gc.InputError, match="no factors to trace"):
+        gc.compare(ours.at("1:00"), table, attribute=True)

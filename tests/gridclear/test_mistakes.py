@@ -52,3 +52,10 @@ def test_explaining_the_reference_bus_still_names_what_binds():
 def test_a_channel_map_for_a_recording_in_memory_is_not_passed_over():
     with pytest.raises(gc.InputError, match="read already"):
         gc.clear("pjm5", measurements=gc.simulate("pjm5", frames=5), channels={"a": "P:1"})
+    with pytest.raises(gc.InputError, match="read already"):
+        gc.replay("pjm5", gc.simulate("pjm5", frames=5), channels={"a": "P:1"})
+
+
+def test_none_is_a_what_if_that_was_not_given(two_buses):
+    placement = gc.place_pmus(two_buses, 1, security="none", outage=None)
+    assert set(placement.outages.method) == {"cleared"}

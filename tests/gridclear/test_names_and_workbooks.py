@@ -78,3 +78,28 @@ def test_the_two_passes_of_a_repeated_hour_are_told_apart(tmp_path):
     assert sheet["UTC offset hours"].tolist() == [-4, -5]
     with pytest.raises(gc.InputError, match="passes 1:00 2 times"):
         night.at("1:00")
+
+
+def sheets_of(record, folder):
+    return pd.read_excel(record.save(folder / "book.xlsx"), sheet_name=None)
+
+
+def test_limits_in_mva_and_angles_are_headed_as_such(tmp_path):
+    sheets = sheets_of(gc.screen("ieee39", ac=True, security="lines"), tmp_path)
+    assert "Value (MVA, or MW on an interface)" in sheets["Violations"]
+    assert "Value (p.u.)" in sheets["Voltages"]
+    assert "Largest outage angle (degrees)" in sheets["Summary"].Item.tolist()
+    cleared = gc.clear("pjm5", ratings="mva", security="none")
+    assert "Limit (MVA)" in sheets_of(cleared, tmp_path)["Flows"]
+
+
+def test_dollars_over_a_run_are_not_headed_as_a_rate_or_a_price(two_buses, hourly, tmp_path):
+    rules = {"loads": hourly([100, 100]), "security": "none"}
+    sheets = sheets_of(gc.operate(two_buses, "dc", real_time_minutes=60, **rules), tmp_path)
+    summary = sheets["Summary"].set_index("Item").Value
+    assert summary["Settlement: Total: Load payments ($)"] == pytest.approx(2000)
+    assert sheets["Settlement loads"]["Day ahead energy ($)"].sum() == pytest.approx(2000)
+
+    sheets = sheets_of(gc.compare(two_buses, sensitivities="dc,dc-losses", **rules), tmp_path)
+    assert {"Attribution: Cost ($)", "Runs: DC: Cost ($/h)"} <= set(sheets["Summary"].Item)
+    assert "LMP share" in sheets["Attribution"]

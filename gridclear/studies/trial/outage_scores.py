@@ -107,7 +107,7 @@ def score_relief(
     limit_mw = max(abs(after.from_mw[row]), abs(after.to_mw[row])) - relief.mw
     units = rank_units(factors, row, lost, limit_mw, price=relief.price, rank_by=relief.rank_by)
     if relief.generators is None:
-        units = units[units.enough].head(_MAX_CANDIDATES)
+        units = units.dropna(subset="cost").head(_MAX_CANDIDATES)  # those that can move so far
     else:
         units = units[units.index.isin(relief.generators)]
     if units.empty:

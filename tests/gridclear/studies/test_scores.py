@@ -118,3 +118,17 @@ def test_a_varied_key_reaches_its_table():
     result = gc.study(study, sweep={"vary": {"wrong_impedances.spread": [0, 0.1, 0.3]}}, workers=1)
     errors = result.scores.query("provider == 'stale'").isf_error.to_numpy()
     assert errors[0] < 1e-9 < errors[1] < errors[2]
+
+
+def test_without_candidates_every_unit_that_can_move_far_enough_is_tried():
+    case = CASE.with_generators(3, max_mw=CASE.generators.output_mw[2] + 1)
+    keys = {"case": case, "events": (), "clear": False, "dispatch": "case"}
+    keys |= {"contingency": {"branches": [1]}}
+
+    def tried(**candidates):
+        study = gc.study(OUTAGE, redispatch={"branch": 2, "mw": 3, **candidates}, **keys)
+        return study.first_readings("cost").stale.droplevel("frame")
+
+    costs = tried(generators=[1, 2, 3])
+    assert costs.isna().tolist() == [False, False, True]
+    assert tried().equals(costs.dropna())
