@@ -18,7 +18,7 @@ from sensitivities.measurements.reading import write_measurements
 from sensitivities.measurements.recording import Recording
 from sensitivities.measurements.stream.address import parse_address, require_number
 from sensitivities.measurements.stream.client import Client
-from sensitivities.measurements.stream.columns import Columns, DeadChannels, runs
+from sensitivities.measurements.stream.columns import DeadChannels, StreamColumns, runs
 from sensitivities.measurements.stream.health import Notices
 from sensitivities.measurements.stream.ordering import Sample
 
@@ -101,7 +101,7 @@ def table_of(samples: list[Sample], notices: Notices) -> pd.DataFrame:
     """Data frames as a table. A column that a configuration lacks is NaN in its frames."""
     parts = []
     for configuration, times, bodies in runs(samples):
-        columns = Columns(configuration)
+        columns = StreamColumns(configuration)
         readings = columns.decode(bodies)
         values = columns.values(readings)
         DeadChannels(columns, np.arange(len(columns.titles)), notices).observe(values)

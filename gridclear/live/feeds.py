@@ -21,7 +21,7 @@ from sensitivities.measurements.stream.channels import StreamChannels
 from sensitivities.measurements.stream.columns import runs
 from sensitivities.measurements.stream.configuration import Configuration
 from sensitivities.measurements.stream.health import Notices, StreamHealth, stall_seconds
-from sensitivities.measurements.stream.reader import Reader
+from sensitivities.measurements.stream.reader import ReadingProcess
 
 _TAKE_FRAMES = 300  # that are decoded together
 _MAX_CLOCK_STEPS = 100  # that are remembered, to date the events from before them
@@ -72,7 +72,7 @@ class StreamFeed:
         channel_map: ChannelMap,
     ) -> None:
         self._url, self._case, self._map = address.url, case, channel_map
-        self._reader = Reader(address, idcode, seconds)
+        self._reader = ReadingProcess(address, idcode, seconds)
         self.notices = self._reader.notices
         self.stop, self.close = self._reader.stop, self._reader.close
         self._configuration: Configuration | None = None

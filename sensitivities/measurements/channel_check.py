@@ -24,7 +24,8 @@ from sensitivities.measurements.channel_relations import (
 from sensitivities.measurements.recording import CHANNEL_KINDS, Recording
 
 _FRAMES = 15  # spread over the recording
-_MAX_SUSPECTS = 60  # single channels that are tried
+_MAX_SUSPECTS = 60  # single channels that are tried; each costs several passes over the relations
+_GROUP_HARM = 0.1  # of what correcting a whole kind mends; a few of its channels may be right
 _SPELLED = {"pu": "per unit", "rad": "radians"}
 _GROUPS = {
     "the power channels": POWER_KINDS,
@@ -70,6 +71,8 @@ class _Mistake(NamedTuple):
 
 
 class _Correction(NamedTuple):
+    """A mistake undone in some columns, with the weights of the relations it mends and spoils."""
+
     columns: Ints
     mistake: _Mistake
     gain: float
@@ -91,7 +94,7 @@ def find_channel_errors(case: Case, recording: Recording) -> list[ChannelError]:
     """Whole kinds of channel with one mistake, then single channels."""
     if not recording.values.size:
         return []
-    search, errors = _Search(case, recording), list[ChannelError]()
+    search, errors = _MistakeSearch(case, recording), list[ChannelError]()
     while search.now.broken.any() and len(errors) < len(_GROUPS):
         trials = {name: search.best_of_group(kinds) for name, kinds in _GROUPS.items()}
         name = max(trials, key=lambda name: _rank(trials[name]))
@@ -114,10 +117,11 @@ def find_channel_errors(case: Case, recording: Recording) -> list[ChannelError]:
 
 
 def _rank(trial: _Correction | None) -> tuple[float, int]:
+    """Higher for what mends more, and then for what changes fewer channels."""
     return (0, 0) if trial is None else (trial.gain - trial.harm, -len(trial.columns))
 
 
-class _Search:
+class _MistakeSearch:
     """A few frames, with the mistakes found so far undone."""
 
     def __init__(self, case: Case, recording: Recording) -> None:
@@ -132,7 +136,7 @@ class _Search:
 
     def best_of_group(self, kinds: tuple[str, ...]) -> _Correction | None:
         columns = np.concatenate([self.recording.columns(kind)[1] for kind in kinds])
-        if len(columns) < 2 or (trial := self.best_of(columns, spared=0.1)) is None:
+        if len(columns) < 2 or (trial := self.best_of(columns, max_harm=_GROUP_HARM)) is None:
             return None
         if trial.mended.sum() < max(2, 0.05 * len(columns)):
             return None
@@ -142,13 +146,13 @@ class _Search:
         one_factor = np.ndim(trial.mistake.factor) == 0
         return None if one_factor and any(one.gain >= trial.gain for one in alone) else trial
 
-    def best_of(self, columns: Ints, spared: float = 0.0) -> _Correction | None:
+    def best_of(self, columns: Ints, max_harm: float = 0.0) -> _Correction | None:
         """The mistake that explains most, while harming at most this share of what it mends."""
         trials = [self._tried(columns, mistake) for mistake in self._mistakes(columns)]
         useful = [
             trial
             for trial in trials
-            if trial.gain >= SUGGESTIVE and trial.harm <= spared * trial.gain
+            if trial.gain >= SUGGESTIVE and trial.harm <= max_harm * trial.gain
         ]
         return max(useful, key=_rank, default=None)
 
@@ -162,8 +166,10 @@ class _Search:
             columns, blanked = pending.pop(), self.values.copy()
             blanked[:, columns] = np.nan
             if (self.now.broken & ~self.relations.judge(blanked).broken).any():
-                pending += np.array_split(columns, 2)[::-1] if len(columns) > 1 else []
-                found += columns.tolist() if len(columns) == 1 else []
+                if len(columns) == 1:
+                    found += columns.tolist()
+                else:
+                    pending += np.array_split(columns, 2)[::-1]
         by_name = {name: column for column, name in enumerate(self.recording.channels)}
         for column in found:
             yield np.array([column])
@@ -181,7 +187,8 @@ class _Search:
         # A case's Mvar loads are too rough a guide to refuse a recording by.
         rough = channels[0].startswith(("Q:", "Qd:")) and trial.mistake.factor == -1
         certain = trial.gain >= CONCLUSIVE and not rough
-        verb = "may" if not certain else "seems to" if len(channels) == 1 else "seem to"
+        seems = "seems to" if len(channels) == 1 else "seem to"
+        verb = seems if certain else "may"
         otherwise = f" (or {listing(rivals, 4)} is wrong instead)" if rivals else ""
         message = (
             f"{name[0].upper()}{name[1:]} {verb} {trial.mistake.words}{otherwise}, judging "
@@ -194,8 +201,8 @@ class _Search:
         changed, now = self.values.copy(), self.now
         changed[:, columns] *= mistake.factor
         then = self.relations.judge(changed)
-        mended = now.broken & then.holds & then.telling
-        harmed = (now.holds & now.telling & ~(then.holds & then.telling)) | (
+        mended = now.broken & then.holds & then.decisive
+        harmed = (now.holds & now.decisive & ~(then.holds & then.decisive)) | (
             then.broken & ~now.broken
         )
         return _Correction(

@@ -15,8 +15,10 @@ from sensitivities.measurements.placement import PlacedRecording, place
 from sensitivities.measurements.recording import CHANNEL_KINDS, Recording
 
 _MAD_TO_SIGMA = 1.4826  # median absolute deviation to standard deviation, for normal noise
-_MAX_SPIKE_FRAMES = 3  # frames; what lasts longer is a step
-_MIN_FREEZE_FRAMES = 5  # frames
+_MAX_SPIKE_FRAMES = 3  # what lasts longer is a step
+_MIN_FREEZE_FRAMES = 5  # a sensor with coarse steps often repeats itself for fewer
+_FREEZE_CHANCE = 1e-4  # that a sound channel would repeat itself as long, anywhere in the recording
+_SPIKE_SIGMAS = 6  # normal noise goes this far once in 500 million readings
 _MIN_FRAMES = 10  # below this, a channel's usual movement is not known
 _NEARBY = 12  # frames on each side that say how lively a channel is at the time
 _MIN_CROWD, _CROWD_SHARE = 4, 0.15  # of the channels; bad data seldom strikes so many at once
@@ -47,22 +49,22 @@ def clean(case: Case, raw: Recording, *, keep_faults: bool = False) -> CleanReco
     names, missing = np.array(recording.channels), ~np.isfinite(values)
     values[missing] = np.nan
     notes = _gaps(recording.time)
-    notes += _count("were missing", missing, names)
+    notes += _count_note("were missing", missing, names)
 
-    frozen = _frozen_stretches(values, _resting(recording))
+    frozen = _frozen_stretches(values, _resting_values(recording))
     frozen |= _never_updated(recording, values) & ~missing
     values[frozen] = np.nan
-    notes += _count("were frozen and are left out", frozen, names)
+    notes += _count_note("were frozen and are left out", frozen, names)
     resolution = _resolution(recording, values)
     notes += _steady_angles(recording, values)
     spikes = _spikes(values, resolution, recording.columns("Va")[1], keep_faults)
     values[spikes] = np.nan
-    notes += _count("were spikes and are left out", spikes, names)
+    notes += _count_note("were spikes and are left out", spikes, names)
 
     kept = ~np.isnan(values).all(axis=0)
     return CleanRecording(
         time=recording.time,
-        channels=tuple(names[kept].tolist()),
+        channels=recording.channels if kept.all() else tuple(names[kept].tolist()),
         values=values if kept.all() else values[:, kept],
         notes=tuple(dict.fromkeys((*recording.notes, *notes))),
         start=recording.start,
@@ -82,7 +84,7 @@ def known_median(values: Floats) -> Floats:
     return np.take_along_axis(ordered, middle, axis=0).mean(axis=0)
 
 
-def _count(what: str, marked: Mask, names: np.ndarray) -> list[str]:
+def _count_note(what: str, marked: Mask, names: np.ndarray) -> list[str]:
     if not marked.any():
         return []
     counts = marked.sum(axis=0)
@@ -109,7 +111,7 @@ def _packed(values: Floats) -> tuple[Floats, Ints]:
     return np.take_along_axis(values, frames, axis=0), frames
 
 
-def _resting(recording: PlacedRecording) -> Floats:
+def _resting_values(recording: PlacedRecording) -> Floats:
     """The reading that each channel may rightly hold for a while: 0, or a voltage set-point."""
     case = recording.case
     resting, set_point = np.zeros(len(recording.channels)), np.zeros(len(case.buses))
@@ -130,7 +132,7 @@ def _frozen_stretches(values: Floats, resting: Floats) -> Mask:
         lengths = np.diff(starts, append=len(readings))
         # The chance of a repeat, judged from the rest of the channel.
         chance = 1 - (len(starts) - 1) / (len(readings) - lengths + 1)
-        unlikely = chance ** (lengths - 1) * len(readings) < 1e-4
+        unlikely = chance ** (lengths - 1) * len(readings) < _FREEZE_CHANCE
         stuck = unlikely & (lengths >= _MIN_FREEZE_FRAMES) & (readings[starts] != 0)
         stuck &= readings[starts] != resting[column]
         if len(starts) >= _MIN_FREEZE_FRAMES:
@@ -182,7 +184,11 @@ def _resolution(recording: Recording, values: Floats) -> Floats:
 
 
 def _spikes(values: Floats, resolution: Floats, angles: Ints, keep_faults: bool) -> Mask:
-    """Readings far from the running median, which follows a step but not a short excursion."""
+    """Readings far from the running median, which follows a step but not a short excursion.
+
+    `values` is (frames, channels), `resolution` has each channel's least move, and `angles` are
+    the columns of the Va channels.
+    """
     spikes = np.zeros(values.shape, dtype=bool)
     if len(values) < _MIN_FRAMES:
         return spikes
@@ -191,7 +197,7 @@ def _spikes(values: Floats, resolution: Floats, angles: Ints, keep_faults: bool)
     moves = np.diff(packed, axis=0)
     np.abs(moves, out=moves)
     # Few frames give a rough scale, so they need a wider margin.
-    margin = (6 + 40 / np.sqrt(count.clip(1))) * _MAD_TO_SIGMA / np.sqrt(2)
+    margin = (_SPIKE_SIGMAS + 40 / np.sqrt(count.clip(1))) * _MAD_TO_SIGMA / np.sqrt(2)
     usual = np.fmax(known_median(moves[:: len(moves) // 200 + 1]), resolution)
     if len(angles):  # one that lies close to the common angle only seems to be quiet
         usual[angles] = np.fmax(usual[angles], known_median(usual[angles]))
@@ -202,13 +208,16 @@ def _spikes(values: Floats, resolution: Floats, angles: Ints, keep_faults: bool)
     suspects = np.flatnonzero(wide & (count >= _MIN_FRAMES))
     if not len(suspects):
         return spikes
+    # Only the readings around a jump are tested, each once.
     jump, channel = np.nonzero(moves[:, suspects] > limit[suspects] / 2)
     channel = suspects[channel]
     around = jump[:, None] + np.arange(1 - _MAX_SPIKE_FRAMES, 1 + _MAX_SPIKE_FRAMES)
     around = around.clip(0, count[channel, None] - 1)
-    at, channel = np.divmod(np.unique(around * len(count) + channel[:, None]), len(count))
+    cells = np.ravel_multi_index((around, channel[:, None]), values.shape)
+    at, channel = np.unravel_index(np.unique(cells), values.shape)
 
     def mirrored(offsets: Ints, last: Ints) -> Ints:
+        """The frames at these offsets from each tested one, reflected at 0 and at `last`."""
         return (last - np.abs(last - np.abs(at + offsets[:, None]))).clip(0)
 
     window = mirrored(np.arange(-_MAX_SPIKE_FRAMES, _MAX_SPIKE_FRAMES + 1), count[channel] - 1)
@@ -225,14 +234,19 @@ def _spikes(values: Floats, resolution: Floats, angles: Ints, keep_faults: bool)
 
     if keep_faults:
         jumped = np.bincount(frames[1:][moves > limit], minlength=len(values))
-        crowded = jumped >= max(_MIN_CROWD, _CROWD_SHARE * len(count))
-        sudden = crowded & (jumped > 1.5 * np.r_[0, jumped[:-1]])  # a swing keeps them all moving
-        spikes[np.convolve(sudden, np.ones(2 * _MAX_SPIKE_FRAMES))[: len(values)] > 0] = False
+        spikes[_fault_frames(jumped, channels=len(count))] = False
 
     # What many channels do together as the recording ends may be a step that has only just come.
     if spikes[-1].sum() > max(8, 0.02 * len(count)):
         spikes[-_MAX_SPIKE_FRAMES:] &= ~spikes[-1]
     return spikes
+
+
+def _fault_frames(jumped: Ints, channels: int) -> Mask:
+    """The frames just after many channels jump together. `jumped` counts those, by frame."""
+    crowded = jumped >= max(_MIN_CROWD, _CROWD_SHARE * channels)
+    sudden = crowded & (jumped > 1.5 * np.r_[0, jumped[:-1]])  # a swing keeps them all moving
+    return np.convolve(sudden, np.ones(2 * _MAX_SPIKE_FRAMES))[: len(jumped)] > 0
 
 
 def _steady_angles(recording: PlacedRecording, values: Floats) -> list[str]:

@@ -62,9 +62,9 @@ def parse_metered(name: str, written: float | str | Iterable[int]) -> float | li
 
 def _event(kind: str, text: str) -> Event:
     plain = re.sub(r"\s*([,+x*=@-])\s*", r"\1", text.strip().lower())
-    found = _EVENT.fullmatch(
-        "x" + plain if kind == "load_ramp" and not {*"x*"} & {*plain} else plain
-    )
+    if kind == "load_ramp" and not re.search("[x*]", plain):
+        plain = "x" + plain  # a factor alone, which is for all loads
+    found = _EVENT.fullmatch(plain)
     if (
         found is None
         or (kind != "load_ramp" and (found["last"] or not found["numbers"]))

@@ -13,7 +13,7 @@ from sensitivities.power_flow.newton import PowerFlow, solve_power_flow
 from sensitivities.provider import OperatingPoint
 from sensitivities.shares import bus_shares
 
-_MAX_STEPS = 15
+_MAX_STEPS = 15  # of chord Newton; frames that need more are solved in halves
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,9 +83,9 @@ def _chord_newton(centre: PowerFlow, change: Phasors, shares: Floats) -> Floats 
     wanted = equations.circuit.buses.power(centre.voltage)[:, None] + change
     imbalance = np.zeros((topology.islands, change.shape[1]))
     tolerance = 10 * equations.tolerance_pu[solved, None]
-    gap, worst = change, np.inf
+    unbalanced, worst = change, np.inf
     for _ in range(_MAX_STEPS):
-        mismatch = np.r_[gap.real + slack @ imbalance, gap.imag][solved]
+        mismatch = np.r_[unbalanced.real + slack @ imbalance, unbalanced.imag][solved]
         worst, before = np.max(np.abs(mismatch) / tolerance), worst
         if worst <= 1:
             return state
@@ -94,5 +94,7 @@ def _chord_newton(centre: PowerFlow, change: Phasors, shares: Floats) -> Floats 
         step = lu.solve(mismatch)
         state[unknown] += step[: len(unknown)]
         imbalance += step[len(unknown) :]
-        gap = wanted - equations.circuit.buses.power(state[buses:] * np.exp(1j * state[:buses]))
+        unbalanced = wanted - equations.circuit.buses.power(
+            state[buses:] * np.exp(1j * state[:buses])
+        )
     return None

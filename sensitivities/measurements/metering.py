@@ -71,11 +71,13 @@ class Metering:
                 metered |= dict.fromkeys(kinds, branches[np.isin(end_bus[branches], buses)])
         return {kind: metered[kind] for kind in self.kinds}
 
-    def noise(self, kind: str, field: bool) -> float:
-        """The standard deviation of one kind of sensor."""
+    def noise(self, kind: str, data: str) -> float:
+        """The standard deviation of one kind of sensor, in "field" or "paper" data."""
         own = {"Va": (self.noise_deg, 0.01), "Vm": (self.noise_pu, 0.0002)}
         given, usual = own.get(kind, (self.noise_mw, 0.1))
-        return usual * field if given is None else given
+        if given is not None:
+            return given
+        return usual if data == "field" else 0.0
 
 
 def _chosen(

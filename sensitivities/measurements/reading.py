@@ -18,14 +18,14 @@ from cases.tables.writing import write_file
 from sensitivities.measurements.files.channel_map import read_channel_map
 from sensitivities.measurements.files.conversion import Conversion, convert
 from sensitivities.measurements.files.frame_clock import Moment
-from sensitivities.measurements.files.layout import Layout, open_layout
-from sensitivities.measurements.files.merging import Piece, merge, repair_notes
+from sensitivities.measurements.files.layout import TableLayout, open_layout
+from sensitivities.measurements.files.merging import SignalFrames, merge, repair_notes
 from sensitivities.measurements.recording import Recording
 
 log = logging.getLogger("gridclear.measurements")
 
 _HELD_BACK = 120  # frames that a stream keeps, so that a late one can still be sorted in
-_SLACK = 1e-7  # seconds by which a frame may miss `start` or `end` through rounding
+_TIME_TOLERANCE = 1e-7  # seconds by which a frame may miss `start` or `end` through rounding
 
 
 def read_measurements(
@@ -123,7 +123,7 @@ def stream_measurements(
     _require_count("frames", frames)
     case = None if case is None else load_case(case)
     with open_layout(source, read_channel_map(channels, case), case) as layout:
-        pieces: list[Piece] = []
+        pieces: list[SignalFrames] = []
         conversion, sent = None, -np.inf
         for item in chain(_between(layout, start, end), [None]):
             if item is not None:
@@ -133,7 +133,7 @@ def stream_measurements(
                     pieces.append(layout.piece(time[fresh], block.take(fresh)))
             time, signals, values = _merged(layout, pieces)
             ready = len(time) if item is None else max(len(time) - _HELD_BACK, 0) // frames * frames
-            pieces = [Piece(time[ready:], signals, values[ready:].copy())]
+            pieces = [SignalFrames(time[ready:], signals, values[ready:].copy())]
             if ready:
                 conversion = conversion or convert(layout.wiring(), layout.signals, values, case)
                 whole = _recording(layout, conversion, time[:ready], conversion(values[:ready]))
@@ -171,16 +171,17 @@ def _require_count(name: str, count: object) -> None:
         raise InputError(f"{name} is {count!r}; give a whole number of frames, 1 or more.")
 
 
-def _require_room(layout: Layout, values: int) -> None:
+def _require_room(layout: TableLayout, values: int) -> None:
     cure = "read a window of it"
     limits.require_within(layout.name, values, limits.VALUES_IN_MEMORY, "readings", cure)
 
 
 def _between(
-    layout: Layout, start: Moment | None, end: Moment | None
+    layout: TableLayout, start: Moment | None, end: Moment | None
 ) -> Iterator[tuple[Floats, Block]]:
-    low = -np.inf if start is None else layout.clock.position("start", start) - _SLACK
-    high = np.inf if end is None else layout.clock.position("end", end) + _SLACK
+    """The blocks of rows from `start` to `end`, with their times in seconds."""
+    low = -np.inf if start is None else layout.clock.position("start", start) - _TIME_TOLERANCE
+    high = np.inf if end is None else layout.clock.position("end", end) + _TIME_TOLERANCE
     first, last, found = np.inf, -np.inf, False
     for time, block in layout.timed_blocks():
         first, last = min(first, time.min()), max(last, time.max())
@@ -213,7 +214,7 @@ def _latest(rows: Iterable[tuple[Floats, Block]], window: int) -> Iterator[tuple
         yield kept.pop()
 
 
-def _merged(layout: Layout, pieces: list[Piece]) -> Piece:
+def _merged(layout: TableLayout, pieces: list[SignalFrames]) -> SignalFrames:
     times = len(np.unique(np.concatenate([piece.time for piece in pieces])))
     _require_room(layout, times * len(layout.signals))
     frames, tally = merge(pieces, len(layout.signals), layout.tally), layout.tally
@@ -226,7 +227,9 @@ def _merged(layout: Layout, pieces: list[Piece]) -> Piece:
     return frames
 
 
-def _recording(layout: Layout, conversion: Conversion, time: Floats, values: Floats) -> Recording:
+def _recording(
+    layout: TableLayout, conversion: Conversion, time: Floats, values: Floats
+) -> Recording:
     notes = [*repair_notes(layout.tally, layout.examples), *conversion.notes, *layout.notes()]
     return Recording(
         time, conversion.channels, values, layout.clock.start, layout.name, tuple(notes)

@@ -13,7 +13,8 @@ from cases.progress import report_progress
 from sensitivities.measurements.events import Event, last_frame, load_factors, network_at
 from sensitivities.measurements.frame_flow import solve_frames
 from sensitivities.measurements.metering import Metering
-from sensitivities.measurements.recording import CHANNEL_KINDS, Recording
+from sensitivities.measurements.placement import metered_table
+from sensitivities.measurements.recording import Recording
 from sensitivities.power_flow.admittance import Phasors
 from sensitivities.power_flow.newton import solve_power_flow
 from sensitivities.provider import PowerFlowError
@@ -64,15 +65,12 @@ def simulate(
     metering, fluctuation = metering or Metering(), fluctuation or Fluctuation()
     for_loads, for_meters, for_noise = np.random.default_rng(seed).spawn(3)
     metered = metering.positions(case, events, for_meters)
-    labels = {kind: _labels(case, kind)[rows] for kind, rows in metered.items()}
+    labels = {kind: metered_table(case, kind).labels[rows] for kind, rows in metered.items()}
     channels = tuple(f"{kind}:{label}" for kind in labels for label in labels[kind])
     if not channels:
         raise InputError("The metering has no channel; meter some buses or branches.")
     noise = np.concatenate(
-        [
-            np.full(len(rows), metering.noise(kind, data == "field"))
-            for kind, rows in metered.items()
-        ]
+        [np.full(len(rows), metering.noise(kind, data)) for kind, rows in metered.items()]
     )
 
     start, near = _balanced(case), None
@@ -133,11 +131,6 @@ def _check(frames: int, events: Sequence[Event], seed: int) -> None:
             )
 
 
-def _labels(case: Case, kind: str) -> Ints:
-    tables = (case.buses, case.branches, case.generators)
-    return next(table.labels for table in tables if table.noun == CHANNEL_KINDS[kind])
-
-
 def _blocks(case: Case, events: Sequence[Event], frames: int) -> Iterator[tuple[Case, Ints]]:
     """Runs of frames that share one network."""
     step = max(_BLOCK_ENTRIES // len(case.buses), 16)
@@ -165,7 +158,7 @@ def _shaken_loads(
     random: np.random.Generator,
 ) -> Phasors:
     """MW + j Mvar of load: (frames, buses)."""
-    usual = 0.01 * base_mva * (data == "paper")
+    usual = 0.01 * base_mva if data == "paper" else 0.0
     every_bus_mw = usual if size.every_bus_mw is None else size.every_bus_mw
     mw, mvar = loads
     draws = random.standard_normal((len(mw), 2, mw.shape[1]))

@@ -16,7 +16,7 @@ from cases.tables.reading.units import unit_of
 from sensitivities.measurements.files.channel_map import ChannelMap, split_connection
 from sensitivities.measurements.files.signals import Signal, named_signal, tag_key
 from sensitivities.measurements.files.wiring import (
-    Feed,
+    WiredSignal,
     Wiring,
     metered_bus,
     refuse,
@@ -136,7 +136,7 @@ class _Gauge:
     def __init__(
         self,
         channel: str,
-        feeds: dict[str, Feed],
+        feeds: dict[str, WiredSignal],
         signals: Sequence[Signal],
         readings: Floats,
         case: Case | None,

@@ -19,7 +19,7 @@ from cases.tables.reading.numbers import find_notation
 from cases.tables.reading.stream import TableStream, open_table
 from sensitivities.measurements.files.channel_map import ChannelMap
 from sensitivities.measurements.files.frame_clock import FrameClock
-from sensitivities.measurements.files.merging import Piece, first_readings
+from sensitivities.measurements.files.merging import SignalFrames, first_readings
 from sensitivities.measurements.files.roles import find_roles, is_own_status, recogniser
 from sensitivities.measurements.files.signals import named_signal, tag_key, terminal_signal
 from sensitivities.measurements.files.status import Status
@@ -39,13 +39,13 @@ _LARGEST = 1e30  # beyond it lie infinity and the 3.4e38 that historians write f
 @contextmanager
 def open_layout(
     source: TableSource, channel_map: ChannelMap, case: Case | None
-) -> Iterator["Layout"]:
+) -> Iterator["TableLayout"]:
     """Open a table of measurements."""
     with open_table(source, "measurements", recogniser(channel_map), whole=False) as stream:
-        yield Layout(stream, channel_map, case)
+        yield TableLayout(stream, channel_map, case)
 
 
-class Layout:
+class TableLayout:
     """The signals of an open table, and its rows as pieces of frames. `tally` counts repairs."""
 
     def __init__(self, stream: TableStream, channel_map: ChannelMap, case: Case | None) -> None:
@@ -78,11 +78,12 @@ class Layout:
                 time, block = time[timed], block.take(timed)
             if len(time):
                 so_far = np.maximum.accumulate(np.maximum(time, latest))
-                self.tally["unordered"] += int((time < so_far).sum()) * (self._roles.place is None)
+                if self._roles.place is None:  # rows of single terminals may come in any order
+                    self.tally["unordered"] += int((time < so_far).sum())
                 latest = so_far[-1]
                 yield time, block
 
-    def piece(self, time: Floats, block: Block) -> Piece:
+    def piece(self, time: Floats, block: Block) -> SignalFrames:
         """Parse some rows. What is unreadable, infinite or has a bad status becomes NaN."""
         values, unreadable = block.numbers(self._columns, self._notation)
         if unreadable.any():
@@ -97,7 +98,7 @@ class Layout:
         self.tally["rows"] += len(time)
         if self._roles.place is None:
             time, values = first_readings(time, values, self.tally)
-            return Piece(time, np.arange(len(self._columns)), values)
+            return SignalFrames(time, np.arange(len(self._columns)), values)
         return self._pivoted(time, self._terminal_of_rows(block), values)
 
     def wiring(self) -> Wiring:
@@ -165,7 +166,7 @@ class Layout:
             limits.require_within(self.name, len(self.signals), limits.COLUMNS, "signals")
         return np.array([self._terminals[name] for name in names], dtype=int)[codes]
 
-    def _pivoted(self, time: Floats, terminal: Ints, values: Floats) -> Piece:
+    def _pivoted(self, time: Floats, terminal: Ints, values: Floats) -> SignalFrames:
         times, frame = np.unique(time, return_inverse=True)
         terminals, place = np.unique(terminal, return_inverse=True)
         width, places = len(self._columns), len(times) * len(terminals)
@@ -174,7 +175,7 @@ class Layout:
         table = np.full((places, width), np.nan)
         table[cells] = values
         signals = (terminals[:, None] * width + np.arange(width)).ravel()
-        return Piece(times, signals, table.reshape(len(times), len(signals)))
+        return SignalFrames(times, signals, table.reshape(len(times), len(signals)))
 
     def _note_unreadable(self, block: Block, unreadable: np.ndarray) -> None:
         self.tally["unreadable"] += int(unreadable.sum())

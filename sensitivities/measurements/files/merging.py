@@ -10,7 +10,7 @@ import pandas as pd
 from cases.arrays import Floats, Ints
 
 
-class Piece(NamedTuple):
+class SignalFrames(NamedTuple):
     """Some signals at some times, which rise and do not repeat."""
 
     time: Floats
@@ -33,7 +33,7 @@ def first_readings(
     return distinct, kept
 
 
-def merge(pieces: list[Piece], signals: int, tally: Counter[str]) -> Piece:
+def merge(pieces: list[SignalFrames], signals: int, tally: Counter[str]) -> SignalFrames:
     """One piece with every signal. The list is emptied on the way, to free its memory."""
     time = np.unique(np.concatenate([piece.time for piece in pieces]))
     merged, filled = np.empty((len(time), signals)), np.zeros(len(time), dtype=bool)
@@ -51,7 +51,7 @@ def merge(pieces: list[Piece], signals: int, tally: Counter[str]) -> Piece:
             tally["conflicting"] += int((difference > 0).any(axis=1).sum())
             values[again] = np.where(np.isnan(earlier), values[again], earlier)
         merged[np.ix_(rows, piece.signals)] = values
-    return Piece(time, np.arange(signals), merged)
+    return SignalFrames(time, np.arange(signals), merged)
 
 
 def repair_notes(tally: Counter[str], examples: Sequence[str]) -> list[str]:

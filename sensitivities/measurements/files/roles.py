@@ -16,6 +16,7 @@ from sensitivities.measurements.files.signals import (
 )
 from sensitivities.measurements.files.status import QUALITY_TITLES, STAT_TITLES, STATUS_TITLES
 
+# The titles of a time column, and of one that names a row's terminal or tag. The first found wins.
 _TIMES = (
     "time",
     "timestamp",

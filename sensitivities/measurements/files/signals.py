@@ -41,6 +41,8 @@ _PHASOR = re.compile(
     r"|(?P<i>i|im|imag|imaginary))?"
     r"(?P<unit>k?[va](?:rms)?|pu|deg|rad)?"
 )
+# The last part of a PMU's frequency, its rate of change, or a digital word, as `record` writes it.
+_AUXILIARY = re.compile(r"d?freq|digital[0-9]+")
 _POWER = re.compile(r"(?:(p|mw|activepower)|q|mvar|reactivepower)([kmg]?(?:w|var)|pu)?")
 
 
@@ -64,6 +66,12 @@ class Signal:
         for found in filter(None, map(_HISTORIAN.fullmatch, tuple(names))):
             names |= {found[1], f"[{found[1]}]", found[2]}
         return set(map(tag_key, names))
+
+    @property
+    def is_auxiliary(self) -> bool:
+        """Whether it is a PMU's frequency or digital word, which no channel needs."""
+        last = split_unit(self.name)[0].rpartition(".")[2]
+        return bool(_AUXILIARY.fullmatch(key_of(last)))
 
 
 def titled_signals(header: Header) -> list[Signal]:

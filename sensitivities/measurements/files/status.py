@@ -25,7 +25,7 @@ STAT_TITLES = ("stat", "statword", "statusword")  # IEEE C37.118's own name for 
 QUALITY_TITLES = ("quality", "qualitycode", "statuscode")  # OPC's names
 STATUS_TITLES = (*GOOD_IF_SET, *STAT_TITLES, *QUALITY_TITLES, "status", "statusflags", "flag")
 
-_STAT_UNUSABLE = 0xE000  # a data error, test mode or lost time sync
+STAT_UNUSABLE = 0xE000  # a data error, test mode or lost time sync
 _STAT_TRIGGER_REASONS = range(1, 16)  # the low four bits, which say nothing against the data
 _OPC_DA_GOOD = 0xC0  # both quality bits set; the other bits of the byte give a reason
 _OPC_DA_UNUSED = range(0x80, 0xC0)  # quality bits 10, to which OPC DA gives no meaning
@@ -146,7 +146,7 @@ class Status:
                 return None
             if value in _STAT_TRIGGER_REASONS:  # more likely an error number than a trigger
                 return True
-        return bool(value & _STAT_UNUSABLE)
+        return bool(value & STAT_UNUSABLE)
 
     def _may_be_hex(self, text: str) -> bool:
         """Whether digits such as 8000 may be hexadecimal, and would then get another verdict.

@@ -23,7 +23,7 @@ from sensitivities.measurements.files.signals import PARTS, Signal, tag_key
 from sensitivities.measurements.recording import FROM_END_KINDS, TO_END_KINDS
 
 
-class Feed(NamedTuple):
+class WiredSignal(NamedTuple):
     """A signal, by its position, and the rule that applies to it."""
 
     signal: int
@@ -31,7 +31,7 @@ class Feed(NamedTuple):
 
 
 # What feeds each channel: one signal under "", or one or two phasors under the keys of PARTS.
-Wiring = dict[str, dict[str, Feed]]
+Wiring = dict[str, dict[str, WiredSignal]]
 _Part = TypeVar("_Part")
 
 
@@ -70,7 +70,7 @@ def wire(
         if signal.channel and k not in mapped and signal.channel not in by_map:
             if signal.channel in wiring:
                 problems.append(f"{name} has two columns for {signal.channel}; keep one.")
-            wiring[signal.channel] = {"": Feed(k, Rule(signal.name, signal.channel, name))}
+            wiring[signal.channel] = {"": WiredSignal(k, Rule(signal.name, signal.channel, name))}
     for terminal in grouped.values():  # phasors named like V:12 give what no column has given
         tag, free = signals[terminal[0]].terminal, [k for k in terminal if k not in mapped]
         for rule in phasor_rules(Rule(tag, tag, name)):
@@ -92,13 +92,15 @@ def used_signals(wiring: Wiring) -> set[int]:
 
 
 def unused_signals(signals: Sequence[Signal], wiring: Wiring, channel_map: ChannelMap) -> list[str]:
-    """The signals that feed nothing, and that the map does not mention."""
+    """The signals that feed nothing, and that are neither in the map nor known to be of no use."""
     used = used_signals(wiring)
     mentioned = {tag_key(rule.tag) for rule in channel_map.rules}
     return [
         signal.name
         for k, signal in enumerate(signals)
-        if k not in used and mentioned.isdisjoint({*signal.tags, tag_key(signal.terminal)})
+        if k not in used
+        and not signal.is_auxiliary
+        and mentioned.isdisjoint({*signal.tags, tag_key(signal.terminal)})
     ]
 
 
@@ -109,7 +111,7 @@ def unused_note(names: Sequence[str]) -> list[str]:
 
 def _feeds(
     rule: Rule, signals: Sequence[Signal], found: list[int], terminal: list[int]
-) -> dict[str, Feed]:
+) -> dict[str, WiredSignal]:
     """What a rule feeds its channel with: the signal `found` by its tag, or a terminal's."""
     kind = rule.channel.partition(":")[0].lower()
     is_voltage = kind in PARTS
@@ -118,21 +120,21 @@ def _feeds(
         quantity = rule.part or signals[found[0]].quantity
         part = "vi" if is_voltage and quantity == "im" else quantity.replace("?", letter)
         if is_voltage and not rule.whole_phasor:
-            return {part if part in ("vr", "vi") else "": Feed(found[0], rule)}
+            return {part if part in ("vr", "vi") else "": WiredSignal(found[0], rule)}
         if rule.whole_phasor and part not in PARTS:
             raise InputError(
                 f"{rule.place}: {rule.tag} is only one number of a phasor; give its part as "
                 "magnitude, angle, real or imaginary."
             )
-        return {part if part in PARTS else "": Feed(found[0], rule)}
+        return {part if part in PARTS else "": WiredSignal(found[0], rule)}
     has = {signals[k].quantity.replace("?", letter): k for k in reversed(terminal)}
     _read_imag_as_imaginary(has)
     if (direct := kind if is_voltage else kind[0]) in has and not rule.whole_phasor:
-        return {"": Feed(has[direct], rule)}
+        return {"": WiredSignal(has[direct], rule)}
     # A sign or scale on a whole terminal belongs to its current, unless it gives only a voltage.
     plain, scaled = replace(rule, scale=1.0, offset=0.0), replace(rule, offset=0.0)
     return {
-        part: Feed(has[part], scaled if part[0] == letter and part[1] != "a" else plain)
+        part: WiredSignal(has[part], scaled if part[0] == letter and part[1] != "a" else plain)
         for phasor in ("v" if is_voltage else "vi")
         for part in _form(phasor, has)
         if part in has
@@ -164,7 +166,7 @@ def _completed(channel: str, wiring: Wiring, case: Case | None) -> str:
     _read_imag_as_imaginary(feeds)
     is_voltage = channel.startswith("V")
     if case is not None and bus is not None and not is_voltage:
-        at_bus: dict[str, Feed] = {}
+        at_bus: dict[str, WiredSignal] = {}
         for kind in ("Va", "Vm"):
             own = wiring.get(f"{kind}:{case.buses.number[bus]}", {})
             at_bus |= {part or kind.lower(): feed for part, feed in own.items()}

@@ -42,10 +42,10 @@ class Backlog(Generic[_Frame]):
             if self._frames:
                 self._changed.notify()
 
-    def take(self, most: int = MAX_FRAMES, timeout: float = 0) -> list[_Frame]:
-        """Up to `most` of the oldest frames, waiting `timeout` seconds if there is none."""
+    def take(self, limit: int = MAX_FRAMES, timeout: float = 0) -> list[_Frame]:
+        """Up to `limit` of the oldest frames, waiting `timeout` seconds if there is none."""
         with self._changed:
             self._changed.wait_for(lambda: self._frames, timeout)
-            taken = [self._frames.popleft() for _ in range(min(most, len(self._frames)))]
+            taken = [self._frames.popleft() for _ in range(min(limit, len(self._frames)))]
             self._bytes -= sum(len(frame.body) for frame in taken)
         return taken

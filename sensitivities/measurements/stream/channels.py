@@ -14,7 +14,7 @@ from sensitivities.measurements.files.signals import channels_of_phasor, named_s
 from sensitivities.measurements.files.wiring import metered_bus
 from sensitivities.measurements.placement import element_rows
 from sensitivities.measurements.recording import Recording
-from sensitivities.measurements.stream.columns import Columns, DeadChannels
+from sensitivities.measurements.stream.columns import DeadChannels, StreamColumns
 from sensitivities.measurements.stream.configuration import Configuration
 from sensitivities.measurements.stream.health import Notices
 
@@ -40,7 +40,7 @@ class StreamChannels:
         *,
         strict: bool = True,
     ) -> None:
-        self.configuration, self._columns = configuration, Columns(configuration)
+        self.configuration, self._columns = configuration, StreamColumns(configuration)
         columns, self._notices = self._columns, notices
         rules = _usable_rules(columns, case, channel_map, notices, strict)
         sample = columns.values(columns.decode(bodies))
@@ -78,7 +78,7 @@ class StreamChannels:
 
 
 def _usable_rules(
-    columns: Columns, case: Case, channel_map: ChannelMap, notices: Notices, strict: bool
+    columns: StreamColumns, case: Case, channel_map: ChannelMap, notices: Notices, strict: bool
 ) -> tuple[Rule, ...]:
     """The map's rules under the stream's names, and a rule to ignore what cannot be used."""
     signals = [named_signal(title) for title in columns.titles]

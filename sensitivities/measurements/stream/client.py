@@ -12,7 +12,7 @@ from sensitivities.measurements.stream.health import stall_seconds
 from sensitivities.measurements.stream.ordering import Sample
 from sensitivities.measurements.stream.session import Session
 
-_POLL_SECONDS = 0.05
+_POLL_SECONDS = 0.05  # the longest that `poll` waits, so that its caller can stop soon
 _RETRY_SECONDS = 0.5  # between attempts to connect
 _DEAD_STALLS = 10  # a TCP peer that lost power never says so; after so many stalls' time, redial
 

@@ -13,12 +13,12 @@ import numpy as np
 from cases.arrays import Floats, Ints, Mask
 from cases.errors import listing
 from sensitivities.measurements.files.signals import channel_of, channels_of_phasor, tag_key
+from sensitivities.measurements.files.status import STAT_UNUSABLE
 from sensitivities.measurements.stream.configuration import Configuration
 from sensitivities.measurements.stream.data_frames import DataLayout, Readings
 from sensitivities.measurements.stream.health import Notices
 from sensitivities.measurements.stream.ordering import Sample
 
-_UNUSABLE = 0xE000  # bits of STAT: an error, test mode, or lost time synchronisation
 _MAX_DEVIATION_HZ = 5.0  # from nominal; no grid runs further off
 _DEAD_SECONDS = 0.5  # without a reading; a shorter lapse is only a missing value
 _NO_BRACKETS = str.maketrans("()[]", "{}{}")  # in a title, brackets hold the unit
@@ -32,7 +32,7 @@ def runs(samples: Sequence[Sample]) -> Iterator[tuple[Configuration, Floats, lis
         yield configuration, np.array([each.time for each in run]), [each.body for each in run]
 
 
-class Columns:
+class StreamColumns:
     """The phasors and analogs of one configuration.
 
     `names` has the phasors, then the analogs, and `is_current` says which phasors are currents.
@@ -96,7 +96,7 @@ class Columns:
         has_phasor = np.isin(np.arange(len(pmus)), of_phasor)
         deviation = np.abs(readings.frequency_hz - [pmu.nominal_hz for pmu in pmus])
         no_input = ~alive & (has_voltage | (has_phasor & (deviation > _MAX_DEVIATION_HZ)))
-        return np.asarray((readings.status & _UNUSABLE != 0) | no_input)
+        return np.asarray((readings.status & STAT_UNUSABLE != 0) | no_input)
 
 
 class DeadChannels:
@@ -105,7 +105,7 @@ class DeadChannels:
     `names` are those that are dead now, among the ones whose `watched` columns matter.
     """
 
-    def __init__(self, columns: Columns, watched: Ints, notices: Notices) -> None:
+    def __init__(self, columns: StreamColumns, watched: Ints, notices: Notices) -> None:
         self.names: tuple[str, ...] = ()
         self._watched, self._notices = watched, notices
         self._owners = np.array(columns.names, dtype=object)[columns.owner[watched]]

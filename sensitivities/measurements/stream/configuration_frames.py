@@ -56,17 +56,17 @@ def fragments(whole: bytes, size: int = MAX_DATAGRAM - OVERHEAD - 2) -> list[byt
 
 def decode_configuration(body: bytes, is_cfg3: bool = False) -> Configuration:
     """Read the body of a CFG-1 or CFG-2, or a joined CFG-3. Raises `FrameError` if unsound."""
-    reader = _Reader(body, is_cfg3)
-    time_base, count = reader.take(">IH")
+    cursor = _Cursor(body, is_cfg3)
+    time_base, count = cursor.take(">IH")
     pmus, size = [], OVERHEAD
     for _ in range(count):
-        pmus.append(_read_pmu(reader))
+        pmus.append(_read_pmu(cursor))
         size += pmus[-1].data_size
         if size > MAX_FRAME:
             raise FrameError(f"its data would not fit a frame of {MAX_FRAME:,} bytes")
-    (data_rate,) = reader.take(">h")
-    if reader.at < len(body):
-        raise FrameError(f"it has {len(body) - reader.at:,} bytes more than its counts call for")
+    (data_rate,) = cursor.take(">h")
+    if cursor.at < len(body):
+        raise FrameError(f"it has {len(body) - cursor.at:,} bytes more than its counts call for")
     if not pmus:
         raise FrameError("it has no PMU")
     if not time_base & _LOW_24:
@@ -81,7 +81,7 @@ def encode_configuration(configuration: Configuration, is_cfg3: bool = False) ->
     return head + blocks + struct.pack(">h", configuration.data_rate)
 
 
-class _Reader:
+class _Cursor:
     """A place in a body."""
 
     def __init__(self, body: bytes, is_cfg3: bool) -> None:
@@ -106,21 +106,21 @@ class _Reader:
         return "".join(letter if letter.isprintable() else " " for letter in text).strip()
 
 
-def _read_pmu(reader: _Reader) -> Pmu:
-    station = reader.name()
-    idcode, form, *counts = reader.take(">H16x4H" if reader.is_cfg3 else ">5H")
+def _read_pmu(cursor: _Cursor) -> Pmu:
+    station = cursor.name()
+    idcode, form, *counts = cursor.take(">H16x4H" if cursor.is_cfg3 else ">5H")
     phasor_count, analog_count, word_count = counts
     if 4 * phasor_count + 2 * (analog_count + word_count) > MAX_FRAME:
         raise FrameError(f"its data would not fit a frame of {MAX_FRAME:,} bytes")
-    phasor_names = [reader.name() for _ in range(phasor_count)]
-    analog_names = [reader.name() for _ in range(analog_count)]
-    digitals = tuple(reader.name() for _ in range(16 * word_count))
-    phasors = tuple(_read_phasor(reader, name) for name in phasor_names)
-    analogs = tuple(_read_analog(reader, name) for name in analog_names)
-    reader.take(f"{4 * word_count}x")  # each digital word's normal state and valid bits
-    if reader.is_cfg3:
-        reader.take(_SITE)
-    nominal, change_count = reader.take(">HH")
+    phasor_names = [cursor.name() for _ in range(phasor_count)]
+    analog_names = [cursor.name() for _ in range(analog_count)]
+    digitals = tuple(cursor.name() for _ in range(16 * word_count))
+    phasors = tuple(_read_phasor(cursor, name) for name in phasor_names)
+    analogs = tuple(_read_analog(cursor, name) for name in analog_names)
+    cursor.take(f"{4 * word_count}x")  # each digital word's normal state and valid bits
+    if cursor.is_cfg3:
+        cursor.take(_SITE)
+    nominal, change_count = cursor.take(">HH")
     return Pmu(
         station,
         idcode,
@@ -133,18 +133,18 @@ def _read_pmu(reader: _Reader) -> Pmu:
     )
 
 
-def _read_phasor(reader: _Reader, name: str) -> Phasor:
-    if reader.is_cfg3:
-        kind, scale, adjustment = reader.take(">2xBxff")
+def _read_phasor(cursor: _Cursor, name: str) -> Phasor:
+    if cursor.is_cfg3:
+        kind, scale, adjustment = cursor.take(">2xBxff")
         return Phasor(name, bool(kind & _CURRENT_BIT), *_finite(scale, adjustment), kind & 0x07)
-    (unit,) = reader.take(">I")
+    (unit,) = cursor.take(">I")
     return Phasor(name, bool(unit >> 24), (unit & _LOW_24) * _CFG2_SCALE)
 
 
-def _read_analog(reader: _Reader, name: str) -> Analog:
-    if reader.is_cfg3:
-        return Analog(name, *_finite(*reader.take(">ff")))
-    (scale,) = reader.take(">x3s")  # the first byte, which says rms or peak, may be a maker's own
+def _read_analog(cursor: _Cursor, name: str) -> Analog:
+    if cursor.is_cfg3:
+        return Analog(name, *_finite(*cursor.take(">ff")))
+    (scale,) = cursor.take(">x3s")  # the first byte, which says rms or peak, may be a maker's own
     return Analog(name, int.from_bytes(scale, signed=True) or 1)  # 0 is a scale that nobody set
 
 

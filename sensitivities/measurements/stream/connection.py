@@ -8,9 +8,9 @@ from cases.errors import InputError
 from sensitivities.measurements.stream.address import LOOPBACK, Address
 from sensitivities.measurements.stream.frames import Frame, FrameSplitter
 
-_CONNECT_SECONDS = 2.0
+_CONNECT_SECONDS = 2.0  # lets TCP repeat a lost first packet, which it does after 1 s
 _RECEIVE_BUFFER = 8_000_000  # bytes asked of the system for UDP, which loses what does not fit
-_READ_BYTES = 1 << 18
+_READ_BYTES = 1 << 18  # four of the largest frames
 _MAX_READS = 64  # from one socket in a turn, so that a flood cannot hold up the rest
 
 

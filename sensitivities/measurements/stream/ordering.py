@@ -9,7 +9,7 @@ from sensitivities.measurements.stream.health import Notices, StreamHealth
 _HELD_FRAMES = 6  # that wait behind a gap, since UDP may still deliver what is missing
 _JUMP_SECONDS = 2.0  # a frame that is further from its neighbours is misdated, not just late
 _REMEMBERED_FRAMES = 18_000  # ten minutes at 30 a second, which a sender may send again
-_WITNESSES = 5  # frames in a row that show that the clock really went back
+_CLOCK_BACK_FRAMES = 5  # frames in a row that show that the clock really went back
 
 
 class Sample(NamedTuple):
@@ -46,14 +46,15 @@ class Sequencer:
         """The frames that wait behind a gap, once the stream has gone quiet."""
         return self._release(0)
 
-    def _release(self, most_held: int) -> list[Sample]:
+    def _release(self, max_held: int) -> list[Sample]:
+        """The frames that are due, where up to `max_held` may go on waiting behind a gap."""
         due = []
         while self._held:
             at, first = min(enumerate(self._held), key=lambda pair: pair[1].time)
             period = first.configuration.period
             steps = 1 if self._last is None else (first.time - self._last) / period
             if steps > 1.5:  # false for NaN, where the stream states no rate
-                if len(self._held) <= most_held:
+                if len(self._held) <= max_held:
                     break
                 self._note_gap(round(steps) - 1)
             # A frame from the far future that an ordinary one has followed was misdated.
@@ -76,7 +77,7 @@ class Sequencer:
         if self._in_the_past and sample.time <= self._in_the_past[-1].time:
             self._forget_past()
         self._in_the_past.append(sample)
-        if len(self._in_the_past) < _WITNESSES:
+        if len(self._in_the_past) < _CLOCK_BACK_FRAMES:
             return []
         due, run = self.flush(), self._in_the_past
         back = self._health.latest - run[0].time

@@ -28,7 +28,7 @@ from sensitivities.measurements.stream.health import Notices, StreamHealth
 from sensitivities.measurements.stream.ordering import Sample
 
 _REPORT_SECONDS = 0.1  # between reports while no frame comes
-_REPORT_FRAMES = 300
+_REPORT_FRAMES = 300  # in one report, which bounds the copy that pickling makes
 _EXIT_SECONDS = 5.0  # longer than an attempt to connect
 
 
@@ -42,7 +42,7 @@ class _Report:
     error: str = ""
 
 
-class Reader:
+class ReadingProcess:
     """Reads a stream for `seconds`, or until `stop`. Call `close` when done.
 
     `backlog` has the frames, and `health` is replaced as news comes.

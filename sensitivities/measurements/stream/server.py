@@ -27,7 +27,7 @@ from sensitivities.measurements.stream.session import DEFAULT_IDCODE
 
 _MAX_CLIENTS = 64  # of each of TCP and UDP
 _MAX_UNSENT = 16_000_000  # bytes for one client; a slower one misses frames and delays nobody
-_POLL_SECONDS = 0.1
+_POLL_SECONDS = 0.1  # the longest wait before `stop` is noticed
 _DRAIN_SECONDS = 2.0  # at the end, for clients to take what they have not yet
 _REPEAT_SECONDS = 1.0  # between the configurations of an unrequested stream
 _PORT_TRIES = 20  # to find a port that is free for both TCP and UDP

@@ -39,7 +39,9 @@ class Session:
         self.health, self.notices = StreamHealth(), Notices()
         self.configuration: Configuration | None = None
         self._idcode, self._is_id_given = idcode, idcode is not None
-        self._requests = (Command.SEND_CFG2, Command.SEND_CFG3)[:: -1 if prefer_cfg3 else 1]
+        self._requests = [Command.SEND_CFG2, Command.SEND_CFG3]
+        if prefer_cfg3:
+            self._requests.reverse()
         self._sequencer = Sequencer(self.health, self.notices)
         self._held = Backlog[Frame]()
         self._flagging: list[int] = []  # the PMUs that flagged a change in the last data frame

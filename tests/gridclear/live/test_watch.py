@@ -168,6 +168,7 @@ def test_a_served_recording_is_recorded_and_read_back(case, recording, tmp_path)
     assert str(table.attrs["health"]) == "Frames: 12 received, none lost."
     read = gc.read_measurements(tmp_path / "pmu.csv", case=case)
     np.testing.assert_allclose(read.to_frame()[list(part.channels)], part.values, atol=1e-3)
+    assert read.notes == ()  # not about the frequencies either
     np.testing.assert_allclose(read.time - read.time[0], part.time, atol=2e-6)
 
 

@@ -17,7 +17,7 @@ from sensitivities.measurements.stream.client import Client
 from sensitivities.measurements.stream.configuration import Configuration, Phasor, Pmu
 from sensitivities.measurements.stream.configuration_frames import encode_configuration
 from sensitivities.measurements.stream.frames import Frame, FrameSplitter, Kind
-from sensitivities.measurements.stream.reader import Reader
+from sensitivities.measurements.stream.reader import ReadingProcess
 from sensitivities.measurements.stream.server import Server
 from tests import stream_peers as peers
 
@@ -152,13 +152,13 @@ def test_a_bad_checksum_a_stall_and_a_dropped_connection_are_reported_and_surviv
 
 
 def test_reading_goes_on_while_nothing_in_this_process_takes_frames(monkeypatch):
-    resumed, collect = threading.Event(), Reader._collect
+    resumed, collect = threading.Event(), ReadingProcess._collect
     monkeypatch.setattr(
-        Reader, "_collect", lambda self: resumed.wait(peers.PATIENCE) and collect(self)
+        ReadingProcess, "_collect", lambda self: resumed.wait(peers.PATIENCE) and collect(self)
     )
     with socket.create_server(("127.0.0.1", 0)) as listener:
         address = parse_address(f"tcp://127.0.0.1:{listener.getsockname()[1]}")
-        with closing(Reader(address, None, None)) as reader:
+        with closing(ReadingProcess(address, None, None)) as reader:
             listener.settimeout(peers.PATIENCE)
             with listener.accept()[0] as line:
                 line.settimeout(peers.PATIENCE)
