@@ -67,7 +67,7 @@ def watch(
     window
         The `window` of the `Tracker` that corrects the case.
     out
-        A folder whose prices.csv and events.csv are added to.
+        A folder whose prices.csv, events.csv and warnings.csv are added to.
     port
         The port on which to serve the live page. 0 takes a free one, which `Watch.url` tells. By
         default there is no page.
@@ -210,6 +210,8 @@ class Watch:
         self.close()
 
     def _post(self, notice: str) -> None:
+        if self._logs is not None:
+            self._logs.warn(notice, self._loop.frame_time)
         if self._board is not None:
             self._board.post(notice)
 

@@ -26,7 +26,9 @@ def command(
     idcode: options.Idcode = None,
     port: Annotated[int | None, flag("P", "Serve a live page on this port.")] = None,
     host: options.Host = None,
-    out: Annotated[Path | None, flag("DIR", "Add to prices.csv and events.csv here.")] = None,
+    out: Annotated[
+        Path | None, flag("DIR", "Add prices, events and warnings to files here.")
+    ] = None,
     json: options.Json = False,
     sensitivities: Annotated[
         str | None,

@@ -3,7 +3,7 @@
 import math
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import replace
 from typing import Protocol
 
@@ -204,7 +204,8 @@ class ReplayFeed:
 
     def close(self) -> None:
         self.health.state = "ended"
-        getattr(self._parts, "close", lambda: None)()
+        if isinstance(self._parts, Generator):  # it holds a file open
+            self._parts.close()
 
     def _next_part(self) -> Recording | None:
         """A part that cannot be read ends the feed, but only after the frames before it."""

@@ -1,4 +1,4 @@
-"""prices.csv and events.csv, which grow as `watch` goes and can be read at any moment."""
+"""The files that grow as `watch` goes. They can be read, or moved away, at any moment."""
 
 import os
 from pathlib import Path
@@ -24,8 +24,14 @@ class Logs:
             path.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(f"Cannot make the folder {folder}: {error.strerror}.") from None
-        self._prices, self._events = _Table(path / "prices.csv"), _Table(path / "events.csv")
-        self._hubs = _Table(path / "hub_prices.csv")
+        self._prices, self._events = (
+            _GrowingFile(path / "prices.csv"),
+            _GrowingFile(path / "events.csv"),
+        )
+        self._hubs, self._warnings = (
+            _GrowingFile(path / "hub_prices.csv"),
+            _GrowingFile(path / "warnings.csv"),
+        )
 
     def write(self, update: LiveUpdate) -> None:
         """Add an update's events, and its prices if they are new or newly stale."""
@@ -35,6 +41,13 @@ class Logs:
             if len(update.result.hubs):
                 self._hubs.append(_stamped(update.result.hub_prices, update))
 
+    def warn(self, text: str, frame_time: float | pd.Timestamp) -> None:
+        """Add a warning, with the time of the latest frame and this machine's own."""
+        now = pd.Timestamp.now("UTC").isoformat(" ", "microseconds")
+        self._warnings.append(
+            pd.DataFrame([{"time": frame_time, "logged_at": now, "warning": text}])
+        )
+
 
 def _stamped(prices: pd.DataFrame, update: LiveUpdate) -> pd.DataFrame:
     table = prices.reset_index().assign(stale=bool(update.stale))
@@ -42,7 +55,7 @@ def _stamped(prices: pd.DataFrame, update: LiveUpdate) -> pd.DataFrame:
     return table
 
 
-class _Table:
+class _GrowingFile:
     """A CSV file that keeps the columns of the first table that it is given."""
 
     def __init__(self, path: Path) -> None:

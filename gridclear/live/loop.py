@@ -2,7 +2,6 @@
 
 import logging
 import math
-import re
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -13,16 +12,15 @@ import pandas as pd
 from cases.case import Case
 from cases.errors import GridclearError, InputError
 from gridclear.live.alarm import StepAlarm
+from gridclear.live.doubts import Doubts, with_clock_times
 from gridclear.live.feeds import Feed
 from gridclear.live.freezing import FreezeCheck
 from gridclear.live.ledger import EventLedger
 from gridclear.live.market import LiveMarket
-from gridclear.live.memory import release_freed_memory
 from gridclear.quiet import without_warnings
 from gridclear.results.alerts import alerts
 from gridclear.results.detection import Detection, event_table
 from gridclear.results.live_update import LiveUpdate
-from gridclear.results.result import Result
 from sensitivities.measurements.recording import Recording
 from sensitivities.measurements.stream.health import stall_seconds
 
@@ -30,9 +28,9 @@ log = logging.getLogger("gridclear.watch")
 
 MAX_BEHIND_SECONDS = 10.0  # prices from frames this much older than the newest are stale
 _TURN_SECONDS = 0.05  # of waiting for frames
+_MIN_TURN_SECONDS = 0.005  # so that a clearing that is due, but has no new frame, does not spin
 _SOON_SECONDS = 1.0  # the longest wait for the first clearing, or for one after an event
 _AFTER_JUMP_SECONDS = 0.4  # of frames, which outlast a fault and show the network after it
-_TOPIC_LETTERS = 30  # doubts that begin alike are one topic, which is not said every second
 _MARK_SECONDS = 0.001  # after the last frame, the time given to prices that go stale
 
 
@@ -43,16 +41,17 @@ class WatchLoop:
         self, case: Case, feed: Feed, market: LiveMarket, every: float, say: Callable[[str], None]
     ) -> None:
         self._feed, self._market, self._every, self._say = feed, market, every, say
-        self._ledger, self._no_events = EventLedger(), event_table(case, (), None)
+        self._ledger, self._no_events = EventLedger(case), event_table(case, (), None)
         self._alarm, self._freezing = StepAlarm(), FreezeCheck()
         self._frames = self._decided_frames = 0
         self._seconds = self._priced_seconds = math.nan  # of the latest frame; of the prices
         self._heard_at, self._due_at = math.nan, math.inf  # on the steady clock
         self._decided_at = time.monotonic()
         self._is_flushed = True  # whether the last frames have had their final word
-        self._found = self._no_events
+        self._found = self._no_events  # by the latest estimate, in the tracker's seconds
+        self._detection: Detection | None = None  # likewise
         self._failure: Exception | None = None  # of the latest attempt to clear
-        self._doubts: set[str] = set()
+        self._doubts = Doubts(feed.notices)
         self._last = LiveUpdate(
             time=math.nan,
             prices=pd.DataFrame(),
@@ -64,6 +63,11 @@ class WatchLoop:
             detection=None,
             health=feed.health,
         )
+
+    @property
+    def frame_time(self) -> float | pd.Timestamp:
+        """The time of the latest frame that was taken; NaN before the first."""
+        return self._feed.moment(self._seconds) if self._frames else math.nan
 
     def updates(self, is_stopped: Callable[[], bool]) -> Iterator[LiveUpdate]:
         """Raises the last failure at the end, if frames came and none was ever priced.
@@ -86,7 +90,7 @@ class WatchLoop:
             raise InputError("No frame had a usable reading; check the PMUs and the channel map.")
 
     def _turn(self, is_stopping: bool) -> Iterator[LiveUpdate]:
-        wait = min(_TURN_SECONDS, max(self._due_at - time.monotonic(), 0.005))
+        wait = min(_TURN_SECONDS, max(self._due_at - time.monotonic(), _MIN_TURN_SECONDS))
         for frames in self._feed.take(wait):
             yield from self._absorb(frames)
         now, health = time.monotonic(), self._feed.health
@@ -102,7 +106,6 @@ class WatchLoop:
         elif self._frames > self._decided_frames and now >= self._due_at and not is_catching_up:
             self._due_at = max(self._due_at + self._every, now + self._every / 2)
             yield from self._decide(is_final=False)
-            release_freed_memory()
             self._decided_at = time.monotonic()
 
     def _absorb(self, frames: Recording) -> Iterator[LiveUpdate]:
@@ -148,32 +151,37 @@ class WatchLoop:
             self._is_flushed = True
             if self._frames > self._decided_frames or self._failure is not None:
                 yield from self._decide(is_final=True)
-            elif len(news := self._ledger.confirm(self._found)):
+            elif len(news := self._news(is_final=True)):
                 yield self._updated(news)
+
+    def _news(self, *, is_final: bool) -> pd.DataFrame:
+        """The events to log now. With `is_final`, none waits for more frames."""
+        if self._detection is None:
+            return self._no_events
+        return self._ledger.settle(self._detection, self._frames, self._seconds, is_final=is_final)
 
     def _decide(self, *, is_final: bool) -> Iterator[LiveUpdate]:
         self._decided_frames, news = self._frames, self._no_events
         try:
             with without_warnings():
                 detection = self._market.detect()
-                self._found = detection.events
-                self._last = replace(self._last, detection=self._dated_detection(detection))
-                if is_final:
-                    news = self._ledger.confirm(self._found)
-                else:
-                    news = self._ledger.settle(self._found, self._frames)
-                result = self._market.clear(detection).at()
+                self._detection, self._found = detection, detection.events
+                dated = self._dated_detection(detection)
+                self._last = replace(self._last, detection=dated)
+                news = self._news(is_final=is_final)
+                result = self._market.clear(detection)
         except Exception as error:
             self._fail(error, "The market could not be cleared")
             if len(news):
                 yield self._updated(news)
             yield from self._go_stale("the market could not be cleared")
             return
-        self._mention(detection, result)
+        frozen = (note for note in dated.notes if "frozen" in note)
+        self._doubts.mention([*dated.unexplained, *frozen, *alerts(result)])
         self._failure, self._priced_seconds = None, self._seconds
         self._last = replace(
             self._last,
-            time=self._feed.moment(self._seconds),
+            time=self.frame_time,
             prices=self._market.prices(result),
             stale=self._why_stale(),
             result=result,
@@ -212,31 +220,19 @@ class WatchLoop:
         return events.reset_index(drop=True)
 
     def _dated_detection(self, detection: Detection) -> Detection:
-        return replace(detection, events=self._dated(detection.events))
+        moment = self._feed.moment
+        return replace(
+            detection,
+            events=self._dated(detection.events),
+            notes=tuple(with_clock_times(text, moment) for text in detection.notes),
+            unexplained=tuple(with_clock_times(text, moment) for text in detection.unexplained),
+        )
 
     def _fail(self, error: Exception, what: str) -> None:
         self._failure = error
         is_expected = isinstance(error, GridclearError)
         reason = str(error) if is_expected else f"Unexpected {type(error).__name__}: {error}"
         self._feed.notices.add(f"{what}. {reason}", what)
-
-    def _mention(self, detection: Detection, result: Result) -> None:
-        """Say each doubt as it arises, but not again for every change in its figures."""
-        texts = [
-            *detection.unexplained,
-            *(note for note in detection.notes if "frozen" in note),
-            *alerts(result),
-            *(
-                f"The outage of {element} that was logged is no longer found."
-                for element in self._ledger.withdrawn(detection)
-            ),
-        ]
-        doubts = {re.sub(r"-?[\d,]+\.\d+|: [\d,]+", "", text): text for text in texts}
-        self._doubts.intersection_update(doubts)
-        for gist, text in doubts.items():
-            # One that comes too soon after its like is tried again at the next clearing.
-            if gist not in self._doubts and self._feed.notices.add(text, gist[:_TOPIC_LETTERS]):
-                self._doubts.add(gist)
 
     def _with_notices(self, updates: Iterator[LiveUpdate]) -> Iterator[LiveUpdate]:
         """These updates, each after the notices that came before it."""

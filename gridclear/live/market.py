@@ -9,6 +9,7 @@ import pandas as pd
 from cases.case import Case
 from cases.errors import InputError, SolveError, listing
 from gridclear.clearing import clear
+from gridclear.live.memory import release_freed_memory
 from gridclear.providers import measured_word
 from gridclear.results.detection import Detection
 from gridclear.results.result import Result
@@ -32,8 +33,11 @@ class LiveMarket:
         # A model that is named clears the corrected case, in place of the tracker's own factors.
         self._model = None if measured_word(source) in ("measured", "anchored") else source
         self._tracker, self._channels = Tracker(case, window=window), set[str]()
+        self._given_case = case
         self._detection: Detection | None = None
-        self.model_lmp = self._stale_prices()
+        self._cleared: tuple[Detection, Result] | None = None
+        self._tables: dict[str, dict[str, str]] = {}  # the fingerprints behind `model_lmp`
+        self.model_lmp = self._model_prices()
 
     def update(self, frames: Recording) -> pd.DataFrame:
         """Take frames, and return the events that they confirm.
@@ -60,15 +64,31 @@ class LiveMarket:
         self._tracker, self._channels = Tracker(self._case, window=self._window), set()
 
     def detect(self) -> Detection:
-        """What the frames so far show."""
-        self._detection = self._tracker.detect()
+        """What the frames so far show. It is the same object while the estimate stands."""
+        found = self._tracker.detect()
+        if self._detection is None or found.fit is not self._detection.fit:
+            self._detection = found
         return self._detection
 
     def clear(self, detection: Detection) -> Result:
-        """Clear the corrected network. Raises `InputError` or `SolveError`, as `clear` does."""
+        """Clear the corrected network. Raises `InputError` or `SolveError`, as `clear` does.
+
+        One estimate is cleared only once. Clearing it again would give the same prices, and keep
+        the watch busy when the next outage comes.
+        """
+        if self._cleared is not None and self._cleared[0] is detection:
+            return self._cleared[1]
+        self._cleared = None
         if self._model is None:
-            return clear(self._case, self._tracker, **self._options)
-        return clear(detection.case, self._model, **self._options)
+            result = clear(self._case, self._tracker, **self._options)
+        else:
+            result = clear(detection.case, self._model, **self._options)
+        if _tables_of(result) != self._tables:  # a file of offers, say, has been edited
+            self.model_lmp = self._model_prices()
+            self._tables = _tables_of(result)
+        self._cleared = detection, result.at()
+        release_freed_memory()
+        return self._cleared[1]
 
     def prices(self, result: Result) -> pd.DataFrame:
         """A clearing's prices, always with their range, and with the stale model's."""
@@ -77,9 +97,9 @@ class LiveMarket:
         own = prices.drop(columns=list(ends), errors="ignore")
         return own.assign(**ends, model_lmp=self.model_lmp)
 
-    def _stale_prices(self) -> pd.Series:
+    def _model_prices(self) -> pd.Series:
         try:
-            result = clear(self._case, self._model, **self._options)
+            result = clear(self._given_case, self._model, **self._options)
         except SolveError as error:
             self._notices.add(f"The case as it stands has no prices to compare with. {error}")
             return pd.Series(np.nan, self._case.buses.index)
@@ -88,4 +108,10 @@ class LiveMarket:
                 f"watch clears one interval again and again, and is given {len(result.intervals):,}"
                 "; give tables of one interval, or choose one with --start and --hours."
             )
+        self._tables = _tables_of(result)
         return result.at().prices.lmp
+
+
+def _tables_of(result: Result) -> dict[str, dict[str, str]]:
+    """The fingerprints of what a clearing read, apart from its case."""
+    return {name: source for name, source in result.inputs.items() if name != "case"}

@@ -11,6 +11,8 @@ from gridclear.results.result import Result
 from gridclear.results.wording import counted, price_range
 from sensitivities.measurements.stream.health import StreamHealth
 
+WITHDRAWN = "withdrawn"  # the kind of event that takes back an element's last one
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class LiveUpdate:
@@ -31,10 +33,12 @@ class LiveUpdate:
         Why the prices no longer stand for the present, or "" while they do.
     events
         The events that are logged now, each only once, with the columns of `Detection.events`.
+        The kind "withdrawn" takes back the last event of its branch or generator, which later
+        frames have disproved.
     pending
         The events that already shape the prices, but that more frames may revise.
     result
-        The latest clearing, once there is one.
+        The latest clearing, once there is one. It is the same object while the estimate stands.
     detection
         The latest findings, once there are any.
     health
@@ -55,6 +59,13 @@ class LiveUpdate:
         prices = price_range(self.prices.lmp) if len(self.prices) else "no prices"
         stale, events = ", stale" if self.stale else "", counted(len(self.events), "new event")
         return f"<LiveUpdate at {self.time}: {prices}{stale}; {events}>"
+
+
+def clock(moment: float | pd.Timestamp) -> str:
+    """A time of day, or seconds, to the millisecond."""
+    if isinstance(moment, pd.Timestamp):
+        return moment.strftime("%H:%M:%S.%f")[:-3]
+    return f"{moment:,.3f} s"
 
 
 def elements_of(event: Mapping[str, Any]) -> tuple[str, int | None, list[int]]:

@@ -10,17 +10,19 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from cases.arrays import Floats
+from cases.arrays import Floats, Mask
 from cases.case import Case
 from gridclear.results.alerts import alerts
-from gridclear.results.live_update import LiveUpdate, elements_of
+from gridclear.results.live_update import LiveUpdate, clock, elements_of
 from gridclear.results.plain_values import plain
+from gridclear.results.wording import counted
 from gridclear.views.live import lines
 from sensitivities.measurements.stream.health import StreamHealth
 
 _MAX_CLEARINGS = 600  # ten minutes at one a second
 _MAX_VALUES = 2_000_000  # buses times clearings, at 12 bytes each
 _MAX_ROWS = 100  # of events, and of notices
+_MAX_DOUBTS = 5  # above the map; older ones are among the notices
 _STATES = {
     "stalled": "the stream has stalled",
     "disconnected": "the connection is lost",
@@ -92,6 +94,10 @@ class Board:
         assert update.result is not None and update.detection is not None
         prices = update.prices.reindex(self._case.buses.number)
         course = prices[["lmp", "lmp_low", "lmp_high"]].to_numpy(np.float32).T
+        if self._history and np.array_equal(course, self._history[-1].prices, equal_nan=True):
+            course = self._history[
+                -1
+            ].prices  # most clearings repeat the last, and share its memory
         self._history.append(_Point(_on_axis(update.time), course, bool(update.stale)))
         self._priced_at = time.monotonic()
         error = np.nan_to_num(np.abs(course - prices.model_lmp.to_numpy()).max(axis=0))
@@ -102,14 +108,14 @@ class Board:
         is_out = ~update.result.case.branches.in_service  # also by the case, or by a what-if
         is_tripped = self._case.generators.in_service & ~update.detection.case.generators.in_service
         return {
-            "time": lines.clock(update.time),
+            "time": clock(update.time),
             **{name: _cents(prices[name].to_numpy()) for name in ("lmp", "model_lmp")},
             "doubt": _cents((prices.lmp_high - prices.lmp_low).to_numpy()),
             "opened": np.flatnonzero(is_found).tolist(),
             "out": np.flatnonzero(is_out & ~is_found).tolist(),
             "tripped": self._case.topology.generator_bus[is_tripped].tolist(),
             "rivals": _rival_branches(update.detection.events, is_open),
-            "warnings": [*update.detection.unexplained, *alerts(update.result)],
+            "warnings": [*_latest(update.detection.unexplained), *alerts(update.result)],
         }
 
     def _course(self, bus: int) -> dict[str, Any]:
@@ -126,14 +132,21 @@ class Board:
         text, rivals = lines.described(self._case, event)
         return {
             "at": _on_axis(event["time"]),
-            "time": lines.clock(event["time"]),
+            "time": clock(event["time"]),
             "text": text,
             "alternatives": rivals,
             "status": status,
         }
 
 
-def _rival_branches(events: pd.DataFrame, is_open: np.ndarray) -> list[int]:
+def _latest(doubts: tuple[str, ...]) -> list[str]:
+    """The last few doubts, since those about past steps add up in a long watch."""
+    if len(doubts) <= _MAX_DOUBTS:
+        return list(doubts)
+    return [*doubts[-_MAX_DOUBTS:], f"And {counted(len(doubts) - _MAX_DOUBTS, 'earlier doubt')}."]
+
+
+def _rival_branches(events: pd.DataFrame, is_open: Mask) -> list[int]:
     """The positions of the branches that may be open in place of one that is taken to be."""
     found = map(elements_of, events[events.kind == "outage"].to_dict("records"))
     return sorted({k - 1 for _, row, rivals in found if row and is_open[row - 1] for k in rivals})

@@ -3,22 +3,14 @@
 from collections.abc import Mapping
 from typing import Any
 
-import pandas as pd
-
 from cases.case import Case
 from cases.errors import listing
-from gridclear.results.live_update import LiveUpdate, elements_of
+from gridclear.results.live_update import WITHDRAWN, LiveUpdate, clock, elements_of
 from gridclear.results.wording import counted, number, price_range
 from sensitivities.measurements.stream.health import StreamHealth
 
 _HEADINGS = {"unit_outage": "Outage", "impedance": "Wrong impedance"}
-
-
-def clock(moment: float | pd.Timestamp) -> str:
-    """A time of day, or seconds, to the millisecond."""
-    if isinstance(moment, pd.Timestamp):
-        return moment.strftime("%H:%M:%S.%f")[:-3]
-    return f"{moment:,.3f} s"
+_HALF_CENT = 0.005  # $/MWh; a narrower range would be printed as 0.00
 
 
 def described(case: Case, event: Mapping[str, Any]) -> tuple[str, str]:
@@ -30,6 +22,8 @@ def described(case: Case, event: Mapping[str, Any]) -> tuple[str, str]:
             return f"branch {case.branch_name(row)}"
         return f"unit {row} (bus {case.generators.bus[row - 1]})"
 
+    if event["kind"] == WITHDRAWN and row is not None:
+        return f"Withdrawn: later frames disprove the last event of {name(row)}", ""
     text = _HEADINGS.get(event["kind"], str(event["kind"]).replace("_", " ").capitalize())
     if row is not None:
         text += f" {'on' if event['kind'] == 'fault' else 'of'} {name(row)}"
@@ -49,7 +43,7 @@ def of_update(case: Case, update: LiveUpdate) -> list[str]:
         line = f"{clock(update.time)}  LMP {price_range(prices.lmp)}"
         if len(error := (prices.lmp - prices.model_lmp).abs().dropna()):
             line += f"; the stale model is off by up to {number(error.max())}"
-        if (doubt := (prices.lmp_high - prices.lmp_low).max()) > 0.005:
+        if (doubt := (prices.lmp_high - prices.lmp_low).max()) > _HALF_CENT:
             line += f"; in doubt by up to {number(doubt)}"
         lines.append(line + (f"; STALE: {update.stale}" if update.stale else ""))
     return lines

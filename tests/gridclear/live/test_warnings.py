@@ -1,18 +1,20 @@
 """What `watch` must not keep to itself: frozen readings, a feed that fails, a fault that recurs."""
 
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import gridclear as gc
 from gridclear.cli.running import guarded
+from gridclear.live.doubts import Doubts
 from gridclear.live.feeds import ReplayFeed
 from gridclear.live.freezing import FreezeCheck
 from gridclear.live.loop import WatchLoop
 from gridclear.live.market import LiveMarket
 from gridclear.views.live.board import Board
+from sensitivities.measurements.stream.health import Notices
 
 
 @pytest.fixture(scope="module")
@@ -59,15 +61,39 @@ def test_a_feed_that_fails_loses_no_event(case, recording):
     assert updates[-1].stale
 
 
-def test_a_doubt_that_follows_its_like_is_said_later(case, recording, monkeypatch):
-    loop, feed = loop_over(case, iter([recording]))
-    monkeypatch.setattr("gridclear.live.loop.alerts", lambda _: [])
-    steps = [f"The step at 1.5 s fits no hypothesis: nothing explains Pf:{k}." for k in (1, 2)]
-    found = SimpleNamespace(unexplained=steps, notes=(), case=case, events=loop._no_events)
-    loop._mention(found, None)
+def test_each_step_in_doubt_is_said_once_whatever_its_figures(monkeypatch):
+    notices, said = Notices(), []
+    doubts = Doubts(notices)
+    for times, mw in (([1.5], 3.25), ([1.5], 3.5), ([1.5, 900], 3.75)):
+        steps = [f"The step at {time:.3f} s fits no hypothesis: Pf:1 ({mw} MW)." for time in times]
+        doubts.mention([*steps, f"Branch 2 switched before {mw:.3f} s, with {mw:.0f} in doubt."])
+        said.append(len(notices.take()))
+    assert said == [2, 0, 1]
+
+    doubts.mention([*steps, steps[0].replace("Pf:1", "Pf:2")])
+    assert notices.take() == []  # so soon after its like, it has to wait
     monkeypatch.setattr("sensitivities.measurements.stream.health._REPEAT_SECONDS", 0)
-    loop._mention(found, None)
-    assert feed.notices.take() == steps
+    doubts.mention([*steps, steps[0].replace("Pf:1", "Pf:2")])
+    assert ["Pf:2" in notice for notice in notices.take()] == [True]
+
+
+def test_doubts_tell_the_time_as_the_events_do(case, recording):
+    stamped = replace(recording, start=pd.Timestamp("2026-03-01 17:00", tz="UTC"))
+    *_, last = loop_over(case, iter([stamped]))[0].updates(lambda: False)
+    assert "Branch 3 (1-5) opened at 17:00:01.333." in last.detection.notes
+
+
+def test_an_estimate_is_cleared_once_and_an_edited_table_reaches_both_prices(case, tmp_path):
+    frames, offers = gc.simulate(case, 130, pmus=[1, 3, 4]), tmp_path / "offers.csv"
+    offers.write_text("generator,price\n5,10\n")
+    market, results = LiveMarket(case, None, {"security": "none", "offers": offers}, Notices()), []
+    for part in (frames[:60], frames[60:70], frames[70:]):
+        market.update(part)
+        results.append(market.clear(market.detect()))
+        offers.write_text("generator,price\n5,12\n")
+    assert results[0] is results[1]
+    prices = market.prices(results[2])
+    assert prices.loc[5, ["lmp", "model_lmp"]].tolist() == pytest.approx([12, 12])
 
 
 def test_the_command_reports_a_second_stall_too(case, recording, monkeypatch, capsys):

@@ -7,7 +7,6 @@ import sys
 import threading
 from concurrent.futures import Future
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -15,7 +14,6 @@ import pytest
 
 import gridclear as gc
 from gridclear.live.alarm import StepAlarm
-from gridclear.live.ledger import EventLedger
 from gridclear.live.market import LiveMarket
 from gridclear.views.live import lines
 from gridclear.views.live.board import Board
@@ -91,7 +89,9 @@ def test_a_stall_is_decided_and_marked_and_its_event_is_written_once(
     assert prices.time.is_monotonic_increasing and not prices.duplicated(["time", "bus"]).any()
     assert prices.stale[prices.time == stale.time].tolist() == [True] * 5
     np.testing.assert_allclose(prices.lmp[prices.time == last.time], last.prices.lmp)
-    assert "stalled" in caplog.text or "stale" in caplog.text
+    warnings = pd.read_csv(tmp_path / "warnings.csv", parse_dates=["time", "logged_at"])
+    assert warnings.warning.tolist() == [r.message for r in caplog.records if "watch" in r.name]
+    assert is_at(warnings.time[warnings.warning.str.contains("are stale")].iloc[0], 54)
 
 
 def test_what_was_found_outlasts_new_channels_and_a_clock_that_goes_back(
@@ -251,40 +251,3 @@ def test_doubt_reaches_the_page_and_the_terminal(case, recording):
     assert market["events"][0]["alternatives"] == "branch 2 (1-4), branch 6 (4-5)"
     event, prices = lines.of_update(case, update)
     assert "or else branch 2" in event and "in doubt by up to 99.00" in prices
-
-
-def found(*rows):
-    columns = ["time", "kind", "branch", "generator", "alternatives", "evidence"]
-    return pd.DataFrame(rows, columns=columns).astype({"branch": "Int64", "generator": "Int64"})
-
-
-def test_the_ledger_logs_each_event_once_however_the_tracker_revises_it():
-    ledger = EventLedger()
-    early = (0.0, "outage", 4, None, "5", "level")
-    assert len(ledger.settle(found(early), 30)) == 0
-    assert len(ledger.settle(found((2.0, *early[1:])), 120)) == 1
-    assert len(ledger.confirm(found((9.0, *early[1:])))) == 0  # the window has moved on
-    assert len(ledger.confirm(found((9.0, "outage", 5, None, "4", "level")))) == 0  # its rival
-
-    history = [
-        (10.0, "fault", None, None, "", "step"),
-        (10.1, "outage", 7, None, "", "step"),
-        (10.1, "unit_outage", None, 7, "", "step"),
-        (20.0, "closure", 7, None, "", "step"),
-        (30.0, "fault", 7, None, "", "step"),
-        (30.1, "outage", 7, None, "", "step"),
-    ]
-    for count in range(1, len(history) + 1):
-        assert ledger.confirm(found(*history[:count])).time.tolist() == [history[count - 1][0]]
-    only_7_open = SimpleNamespace(case=gc.load_case("ieee39").with_outage(7), events=found())
-    assert ledger.withdrawn(only_7_open) == ["branch 4", "generator 7"]
-    shifted = [(time + 0.033, *rest) for time, *rest in history]
-    assert len(ledger.confirm(found(*shifted))) == 0
-
-
-def test_a_real_outage_is_logged_after_a_disproved_one_of_the_same_branch(case):
-    ledger = EventLedger()
-    ledger.confirm(found((0.0, "outage", 4, None, "", "level")))
-    assert ledger.withdrawn(SimpleNamespace(case=case, events=found())) == ["branch 4"]
-    real = found((60.0, "outage", 4, None, "", "step"))
-    assert [len(ledger.confirm(real)) for _ in range(2)] == [1, 0]
