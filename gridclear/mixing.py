@@ -16,7 +16,13 @@ from sensitivities.given.files import read_factors
 from sensitivities.given.labels import is_table
 from sensitivities.given.outage_tables import with_loaf_table, with_lodf_table
 from sensitivities.models.ac import AC
-from sensitivities.provider import Linearisation, OperatingPoint, Provider, follows_case
+from sensitivities.provider import (
+    Linearisation,
+    OperatingPoint,
+    Provider,
+    follows_case,
+    linearisation_from,
+)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -93,7 +99,7 @@ class Mixed:
         """
         parts = self.parts
         providers = {id(part): part for part in parts.values() if _is_provider(part)}
-        done = {key: provider.linearise(case) for key, provider in providers.items()}
+        done = {key: linearisation_from(provider, case) for key, provider in providers.items()}
         own = {name: done[id(part)] for name, part in parts.items() if id(part) in done}
 
         losses = own.get("loss_factors")

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from cases.arrays import Floats, Sparse
 from cases.case import Case
-from cases.errors import SolveError
+from cases.errors import InputError, SolveError
 from sensitivities.given_lodfs import GivenLodfs
 
 
@@ -100,6 +100,11 @@ class Linearisation:
         derived from `matrix`.
     given_loaf
         Likewise the LOAF of each branch, in degrees per MW that it carried.
+
+    Raises
+    ------
+    InputError
+        If `matrix` has no `product`, or an array does not have a value for each element of `case`.
     """
 
     case: Case
@@ -108,9 +113,29 @@ class Linearisation:
     matrix: SensitivityMatrix
     lossless: bool = False
     notes: tuple[str, ...] = ()
-    # For the outage of one branch, in place of what `matrix` implies. NaN leaves an entry to it.
     given_lodf: GivenLodfs | None = None
     given_loaf: Floats | None = None
+
+    def __post_init__(self) -> None:
+        if not hasattr(self.matrix, "product"):
+            raise InputError(
+                "A Linearisation's matrix needs a method product(quantities, injections). For "
+                "factors that are held in arrays, return Arrays(isf, ...).linearise(case)."
+            )
+        for name, values in {"loss_factors": self.loss_factors, **vars(self.point)}.items():
+            if np.ndim(values):  # one number serves for all
+                require_one_each(self.case, name, values)
+
+
+def require_one_each(case: Case, name: str, values: Floats) -> None:
+    """Refuse loss factors, or an array of a point, that lack a value for each row of the case."""
+    tables = {"output_mw": case.generators, "from_mw": case.branches, "to_mw": case.branches}
+    table = tables.get(name, case.buses)
+    if np.shape(values) != (len(table),):
+        raise InputError(
+            f"{name} has the shape {np.shape(values)}; give a flat array with one for each "
+            f"{table.noun}, {len(table)} in all."
+        )
 
 
 def response_to(linearisation: Linearisation, injection_mw: Floats) -> Floats:
@@ -125,6 +150,13 @@ def response_to(linearisation: Linearisation, injection_mw: Floats) -> Floats:
 @runtime_checkable
 class Provider(Protocol):
     """A source of sensitivities. Any object with a `linearise` method is one.
+
+    The simplest works out its ISFs as an array, and returns `Arrays(isf).linearise(case)`. That
+    checks their sign, units and layout, and finds the operating point. Only a grid too large for
+    such an array needs a `Linearisation` with a `SensitivityMatrix` of your own.
+
+    All arrays are in the case's row order. `case.topology` has the sparse `incidence` matrix, each
+    island's `slack` bus, and which buses and branches are energised.
 
     A provider that works its factors out from whatever case it is given should also set
     `follows_case = True`. It is then asked again when branches go out. The factors of any other are
@@ -173,12 +205,19 @@ class Relinearising(Provider, Protocol):
         """
 
 
-def follows_case(provider: Provider) -> bool:
-    """Whether the provider works its factors out from whatever case it is given.
+def linearisation_from(provider: Provider, case: Case) -> Linearisation:
+    """`provider.linearise(case)`, for a provider that may be a user's and so may have a mistake."""
+    found = provider.linearise(case)
+    if not hasattr(found, "matrix"):
+        raise InputError(
+            f"{type(provider).__name__}.linearise returned {type(found).__name__}; return a "
+            "Linearisation, such as Arrays(isf).linearise(case)."
+        )
+    return found
 
-    Such a provider says so with `follows_case = True`, and is asked again when branches go out.
-    The factors of any other are carried over to the new network by compensation.
-    """
+
+def follows_case(provider: Provider) -> bool:
+    """Whether the provider works its factors out from whatever case it is given; see `Provider`."""
     return bool(getattr(provider, "follows_case", False))
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from cases.arrays import Floats, Ints, Sparse, selector
+from cases.arrays import Floats, Ints, Mask, Sparse, selector
 from cases.case import Case
 from cases.errors import InputError, listing
 from cases.what_if import WhatIf
@@ -18,6 +18,7 @@ from sensitivities.provider import (
     SensitivityMatrix,
     corrects_case,
     follows_case,
+    linearisation_from,
 )
 from sensitivities.quantities import Quantities
 
@@ -38,18 +39,20 @@ def carried_over(provider: Provider, original: Case, what_if: WhatIf) -> Provide
         return provider
     opened = tuple(each.position + 1 for each in what_if.outages if each.noun == "branch")
     if isinstance(provider, Relinearising):
-        return _RelinearisingWhatIf(provider, original, opened)
-    return _WhatIf(provider, original, opened)
+        return _CarriedOverRelinearising(provider, original, opened)
+    return _CarriedOver(provider, original, opened)
 
 
 @dataclass(frozen=True, eq=False)
-class _WhatIf:
+class _CarriedOver:
+    """Asks the provider about the original case, and then opens the what-if's branches."""
+
     provider: Provider
     original: Case
     opened: tuple[int, ...]  # rows; also of a branch that `original` has open and was found closed
 
     def linearise(self, case: Case) -> Linearisation:
-        given = self.provider.linearise(self.original)
+        given = linearisation_from(self.provider, self.original)
         asked, corrected = case.branches.columns(), given.case.branches.columns()
         # The provider's corrections hold, except where the what-if changed the same cell.
         columns = {
@@ -64,7 +67,9 @@ class _WhatIf:
 
 
 @dataclass(frozen=True, eq=False)
-class _RelinearisingWhatIf(_WhatIf):
+class _CarriedOverRelinearising(_CarriedOver):
+    """The same, for a provider that can also linearise at a dispatch."""
+
     provider: Relinearising
 
     @property
@@ -132,7 +137,7 @@ def with_branches_open(given: Linearisation, case: Case) -> Linearisation:
         observe=_observed(case, quantities, split=not meshed.all()),
         balance=_balanced(case, delivery),
     )
-    loss_factors = (1 - delivery) * after.live_bus * (not given.lossless)
+    loss_factors = np.zeros(buses) if given.lossless else (1 - delivery) * after.live_bus
     had_factors = given.given_lodf is not None or given.given_loaf is not None
     return Linearisation(
         case=case,
@@ -146,7 +151,11 @@ def with_branches_open(given: Linearisation, case: Case) -> Linearisation:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _CompensatedMatrix:
-    """observe @ (S + response @ amounts) @ balance."""
+    """observe @ (S + response @ amounts) @ balance.
+
+    `response` is S E. `amounts` is inverse(I - T S E) T S: the compensating MW at each opened end,
+    per MW injected at each bus.
+    """
 
     intact: SensitivityMatrix
     response: Floats
@@ -159,7 +168,7 @@ class _CompensatedMatrix:
         return self.intact.product(left, right) + (left @ self.response) @ (self.amounts @ right)
 
 
-def _splitting(case: Case, opened: Ints) -> np.ndarray:
+def _splitting(case: Case, opened: Ints) -> Mask:
     """Which opened branches would have to close again to join the parts that they leave."""
     topology = case.topology
     closed = topology.incidence[np.flatnonzero(case.branches.in_service)]

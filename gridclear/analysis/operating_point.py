@@ -19,7 +19,13 @@ from gridclear.results.result import Result
 from gridclear.results.saving import is_saved_result
 from gridclear.results.studied_point import StudiedPoint, linearise_at
 from sensitivities.given.folder import Folder
-from sensitivities.provider import Linearisation, PowerFlowError, Provider, follows_case
+from sensitivities.provider import (
+    Linearisation,
+    PowerFlowError,
+    Provider,
+    follows_case,
+    linearisation_from,
+)
 from sensitivities.switching import carried_over
 
 PointSource: TypeAlias = CaseSource | Result
@@ -87,7 +93,7 @@ def find_point(
 
 def _linearised(provider: Provider, case: Case, what_if: WhatIf, is_cleared: bool) -> Linearisation:
     if not is_cleared and (not what_if or follows_case(provider)):
-        return provider.linearise(what_if.applied(case))
+        return linearisation_from(provider, what_if.applied(case))
     if not what_if:
         return linearise_at(provider, case)
     # A measured point has loads and outputs of its own, and those are what the what-if changes.

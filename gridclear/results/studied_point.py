@@ -8,7 +8,13 @@ from cases.arrays import Floats
 from cases.case import Case
 from gridclear.results.mixed_sources import named_sources
 from sensitivities.factors import Factors
-from sensitivities.provider import Linearisation, Provider, Relinearising, corrects_case
+from sensitivities.provider import (
+    Linearisation,
+    Provider,
+    Relinearising,
+    corrects_case,
+    linearisation_from,
+)
 
 _DESCRIPTIONS = {
     "case": "the case's point",
@@ -41,7 +47,7 @@ def linearise_at(provider: Provider, case: Case) -> Linearisation:
     is_model = not corrects_case(provider)
     if is_model and isinstance(provider, Relinearising) and provider.default_rounds is None:
         return provider.relinearise(case, None)
-    found = provider.linearise(case)
+    found = linearisation_from(provider, case)
     # A unit that the provider found to have tripped gives nothing, whatever its dispatch was.
     running = case.topology.live_generator & found.case.generators.in_service
     output_mw = case.generators.output_mw * running

@@ -24,6 +24,7 @@ from sensitivities.provider import (
     Provider,
     Relinearising,
     follows_case,
+    linearisation_from,
 )
 from sensitivities.switching import with_branches_open
 
@@ -50,7 +51,7 @@ class Linearisations:
             self.rounds = settings.rounds or provider.default_rounds
             self.iterating = None if self.rounds == 1 else provider
         try:
-            self.given: Linearisation | None = provider.linearise(case)
+            self.given: Linearisation | None = linearisation_from(provider, case)
         except PowerFlowError as error:
             if self.iterating is None:
                 raise SolveError(f"{error} {self._cure}") from None

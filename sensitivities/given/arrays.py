@@ -16,10 +16,18 @@ from sensitivities.given.outage_tables import with_loaf_table, with_lodf_table
 from sensitivities.models.ac import AC
 from sensitivities.models.dc import DC
 from sensitivities.models.dc_losses import DCLosses
-from sensitivities.provider import Linearisation, OperatingPoint, Provider, SensitivityMatrix
+from sensitivities.provider import (
+    Linearisation,
+    OperatingPoint,
+    Provider,
+    SensitivityMatrix,
+    require_one_each,
+)
 from sensitivities.quantities import Quantities
 
 MODELS: dict[str, type[Provider]] = {"ac": AC, "dc": DC, "dc-losses": DCLosses}
+_NO_LOSS = 1e-12  # a loss factor this small is rounding
+_SAME_FLOW = 1e-9  # in MW, or MW/MW; two ends that agree this closely differ only by rounding
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -146,13 +154,17 @@ def loss_factor_row(case: Case, given: ArrayLike) -> Floats:
 
 
 def implied_point(case: Case, matrix: SensitivityMatrix) -> OperatingPoint:
-    """The lossless point at which these factors carry the case's injections."""
+    """The lossless point at which these factors carry the case's injections.
+
+    It is the DC point, moved by the difference between these factors and the DC model's. So the
+    flows that phase shifters drive are kept.
+    """
     model, quantities = DC().linearise(case), Quantities(case)
     point = model.point
-    driving = sparse.csr_array((point.injection_mw - point.shunt_mw)[:, None])
+    injected = sparse.csr_array((point.injection_mw - point.shunt_mw)[:, None])
     everything = sparse.eye_array(quantities.network_size, format="csr")
-    shift = matrix.product(everything, driving) - model.matrix.product(everything, driving)
-    from_mw, to_mw, angle_deg, _ = quantities.split(shift[:, 0])
+    difference = matrix.product(everything, injected) - model.matrix.product(everything, injected)
+    from_mw, to_mw, angle_deg, _ = quantities.split(difference[:, 0])
     return replace(
         point,
         from_mw=point.from_mw + from_mw,
@@ -163,15 +175,9 @@ def implied_point(case: Case, matrix: SensitivityMatrix) -> OperatingPoint:
 
 def checked_point(case: Case, point: OperatingPoint) -> OperatingPoint:
     """The point as arrays, each with a value for every bus, branch or unit."""
-    tables = {"output_mw": case.generators, "from_mw": case.branches, "to_mw": case.branches}
     arrays = {name: np.asarray(values, dtype=float) for name, values in vars(point).items()}
     for name, values in arrays.items():
-        table = tables.get(name, case.buses)
-        if values.shape != (len(table),):
-            raise InputError(
-                f"The point's {name} has {values.size} values; give one for each {table.noun}, "
-                f"{len(table)} in all."
-            )
+        require_one_each(case, name, values)
     return OperatingPoint(**arrays)
 
 
@@ -185,8 +191,8 @@ def live_part(case: Case, point: OperatingPoint) -> OperatingPoint:
 
 def loses_nothing(point: OperatingPoint, loss_factors: Floats) -> bool:
     """Whether no branch has losses at the point, and no injection would add any."""
-    return _opposite(point.from_mw, point.to_mw) and np.allclose(loss_factors, 0, atol=1e-12)
+    return _opposite(point.from_mw, point.to_mw) and np.allclose(loss_factors, 0, atol=_NO_LOSS)
 
 
 def _opposite(from_end: Floats, to_end: Floats) -> bool:
-    return np.allclose(from_end, -to_end, rtol=0, atol=1e-9, equal_nan=True)
+    return np.allclose(from_end, -to_end, rtol=0, atol=_SAME_FLOW, equal_nan=True)

@@ -1,4 +1,6 @@
 import io
+from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -71,6 +73,22 @@ def test_labels_place_shuffled_rows_and_columns_read_back_from_csv():
 def test_arrays_that_do_not_fit_the_case_are_refused(arguments, message):
     with pytest.raises(gc.InputError, match=message):
         gc.factors("wecc9", gc.Arrays(**{"isf": np.zeros((9, 9)), **arguments}))
+
+
+@pytest.mark.parametrize("verb", [gc.clear, gc.factors])
+@pytest.mark.parametrize(
+    ("mistake", "message"),
+    [
+        (lambda right: None, "linearise returned NoneType"),
+        (lambda right: gc.Arrays(np.zeros((6, 5))), "linearise returned Arrays"),
+        (lambda right: replace(right, matrix=np.zeros((17, 5))), "needs a method product"),
+        (lambda right: replace(right, loss_factors=np.zeros(6)), "one for each bus, 5 in all"),
+    ],
+)
+def test_a_providers_first_mistakes_are_named(verb, mistake, message):
+    provider = SimpleNamespace(linearise=lambda case: mistake(gc.DC().linearise(case)))
+    with pytest.raises(gc.InputError, match=message):
+        verb("pjm5", provider)
 
 
 def test_a_mix_takes_each_part_from_its_source():
