@@ -50,6 +50,7 @@ class GivenLodfs:
 
 
 def _places(members: Ints, size: int) -> Ints:
+    """For each position below `size`, where it stands among `members`; -1 if it is not there."""
     places = np.full(size, -1)
     places[members] = np.arange(len(members))
     return places

@@ -112,13 +112,13 @@ class Measured:
             sparsity=sparsity,
             residual_mw=residual_mw,
         )
-        plain = vars(Tuning(estimator=estimator, window=window))
-        stated = vars(tuning).items() if estimator == "anchored" else ()
-        if unused := [name for name, value in stated if value != plain[name]]:
-            raise InputError(
-                f"The anchored estimator has no use for {' and '.join(unused)}; "
-                f"leave that out, or choose one of {', '.join(MODEL_FREE)}."
-            )
+        if estimator == "anchored":
+            defaults = vars(Tuning(estimator=estimator, window=window))
+            if unused := [name for name, value in vars(tuning).items() if value != defaults[name]]:
+                raise InputError(
+                    f"The anchored estimator has no use for {' and '.join(unused)}; "
+                    f"leave that out, or choose one of {', '.join(MODEL_FREE)}."
+                )
         self.frames = frames if isinstance(frames, Recording) else read_measurements(frames)
         self._latest: tuple[Case, Recording, AnchoredEstimate] | None = None
 
@@ -284,7 +284,7 @@ class Measured:
         return narrowed
 
     def _anchored(self, case: Case) -> AnchoredEstimate:
-        """A clearing asks about one case several times."""
+        """The state estimate. It is kept, since a clearing asks about one case several times."""
         if (
             self._latest is None
             or self._latest[0] is not case

@@ -10,11 +10,13 @@ from cases.tables.reading.columns import Column
 from cases.tables.reading.sheet import read_sheet
 
 _LABELS = {"branch": Column("line monitored"), "bus": Column("node"), "outage": Column()}
+# For each table of one column: the title of its labels, that of its values, and how they are read.
 _ONE_COLUMN = {
     "loss_factors": ("bus", "loss_factor", Column("loss_factors lf", "number")),
     "loaf": ("branch", "loaf", Column("loafs", "number")),
     "reference": ("bus", "weight", Column("share factor", "ratio")),
 }
+# For each matrix, the title of its column of labels.
 _ROWS = {"isf": "branch", "to_isf": "branch", "lodf": "branch", "angle_factors": "bus"}
 
 
@@ -43,7 +45,7 @@ def read_factors(name: str, source: str | os.PathLike[str] | pd.DataFrame) -> pd
         raise InputError(f"{sheet.name} has labels but no factors; add their columns.")
     index = pd.Index(sheet.text(label, required=True), name=label)
     table = pd.DataFrame(
-        sheet.matrix(columns, "number", False), index, [titles[k] for k in columns]
+        sheet.matrix(columns, "number", required=False), index, [titles[k] for k in columns]
     )
     sheet.check()
     return table
@@ -51,13 +53,15 @@ def read_factors(name: str, source: str | os.PathLike[str] | pd.DataFrame) -> pd
 
 def read_weights(source: str | os.PathLike[str]) -> Floats:
     """Least-squares weights: a column `weight`, or a column for each frame beside `frame`."""
-    sheet = read_sheet(source, "weights", {"frame": Column(), "weight": Column("", "number")}, True)
+    sheet = read_sheet(
+        source, "weights", {"frame": Column(), "weight": Column("", "number")}, wide=True
+    )
     sheet.require("frame", "weight")
     if "weight" in sheet:
         sheet.ignore(sheet.others)
         weights = sheet.numbers("weight", required=True)
     elif len(sheet.others) == len(sheet):
-        weights = sheet.matrix(sheet.others, "number", True)
+        weights = sheet.matrix(sheet.others, "number", required=True)
     else:
         raise InputError(f"{sheet.name} needs a column weight, or as many columns as it has rows.")
     sheet.check()

@@ -94,10 +94,10 @@ class Folder:
         tables: dict[str, Any] = self._tables | self._both_ends(network)
         found = Arrays(**tables, point=point).linearise(network)
         found = replace(found, notes=(*notes, *found.notes))
-        since = saved["branch_asked"] & ~case.branches.in_service
-        if not since.any():
+        opened_since = saved["branch_asked"] & ~case.branches.in_service
+        if not opened_since.any():
             return found
-        return with_branches_open(found, network.with_outage(case.branches.labels[since]))
+        return with_branches_open(found, network.with_outage(case.branches.labels[opened_since]))
 
     def _without_point(self, case: Case) -> Linearisation:
         """A folder made by hand, or before points were saved, holds at the case's power flow."""
@@ -110,6 +110,7 @@ class Folder:
         return replace(found, notes=(note, *found.notes))
 
     def _with_flows(self, case: Case, point: OperatingPoint) -> OperatingPoint:
+        """The point with the flows of point_flows.csv, which the user may have edited."""
         if self._flows is None:
             return point
         rows = positions(case, _FLOWS_FILE, case.branches, self._flows.index)
@@ -148,6 +149,7 @@ def _mirrored(
 
 
 def _identity(case: Case) -> dict[str, np.ndarray]:
+    """What a case must share with the one for which the factors were written."""
     branches = case.branches
     return {"bus": case.buses.number, "from_bus": branches.from_bus, "to_bus": branches.to_bus}
 

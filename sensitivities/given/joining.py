@@ -1,9 +1,9 @@
 """One linearisation from parts of several, or from tables that each have their own reference."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from cases.arrays import Floats, Mask, Sparse
@@ -46,7 +46,7 @@ def joined(
     )
 
 
-def from_isf_table(case: Case, table: Any, loss_factors: Floats | None) -> Linearisation:
+def from_isf_table(case: Case, table: ArrayLike, loss_factors: Floats | None) -> Linearisation:
     """A table of ISFs, with the loss factors that move it off its own reference.
 
     Those are none if the table conserves power, as a DC model's does, and else the mix's.
@@ -59,16 +59,18 @@ def from_isf_table(case: Case, table: Any, loss_factors: Floats | None) -> Linea
     return replace(found, loss_factors=loss_factors)
 
 
-def from_angle_table(flows: Linearisation, table: Any, loss_factors: Floats) -> Linearisation:
+def from_angle_table(flows: Linearisation, table: ArrayLike, loss_factors: Floats) -> Linearisation:
     """The same for a table of angle factors, on the network of `flows`."""
     case = flows.case
     values = by_bus(case, "angle_factors", table, case.buses)
     notes = checks.check_angle_factors(case, values)
     no_flows = np.full((2 * len(case.branches), len(case.buses)), np.nan)
+    if checks.angles_are_lossless(case, values):
+        loss_factors = np.zeros(len(case.buses))
     return replace(
         flows,
         matrix=DenseMatrix(np.vstack([no_flows, values])),
-        loss_factors=loss_factors * (not checks.angles_are_lossless(case, values)),
+        loss_factors=loss_factors,
         notes=tuple(notes),
     )
 

@@ -14,14 +14,17 @@ from cases.errors import InputError, listing
 from cases.references import numbers_of
 
 
-def is_table(given: Any) -> bool:
+def is_table(given: object) -> bool:
     """Whether this holds factors itself, rather than naming a source of them."""
     kinds = pd.DataFrame | pd.Series | np.ndarray | Mapping | list | tuple
     return isinstance(given, kinds) or sparse.issparse(given)
 
 
 def by_bus(case: Case, name: str, given: Any, rows: ElementTable | None) -> Floats:
-    """An array with a column for each bus and the table's rows, or one row. Dead buses hold 0."""
+    """An array with a column for each bus, and a row for each of `rows`, or one row for None.
+
+    De-energised buses hold 0, and a row that is not given holds NaN. `name` is for messages.
+    """
     shape = (1 if rows is None else len(rows), len(case.buses))
     if isinstance(given, pd.Series | Mapping):
         given = pd.Series(given).to_frame().T
@@ -114,7 +117,8 @@ def _number(case: Case, table: ElementTable, label: Any) -> Any:
 
 def _refuse_transposed(case: Case, name: str, given: pd.DataFrame) -> None:
     by_name = given.index.name == "bus" or given.columns.name == "branch"
-    by_shape = given.shape == (len(case.buses), len(case.branches)) != given.shape[::-1]
+    buses, branches = len(case.buses), len(case.branches)
+    by_shape = buses != branches and given.shape == (buses, branches)
     if by_name or by_shape:
         raise InputError(
             f"{name} is transposed: it needs a row for each branch and a column for each bus."

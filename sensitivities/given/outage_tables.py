@@ -1,9 +1,9 @@
 """Put given LODFs and LOAFs on a linearisation."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cases.arrays import Floats, Ints
 from cases.case import Case
@@ -30,7 +30,7 @@ def require_room(case: Case) -> None:
         )
 
 
-def with_lodf_table(linearisation: Linearisation, table: Any) -> Linearisation:
+def with_lodf_table(linearisation: Linearisation, table: ArrayLike) -> Linearisation:
     """The linearisation with a user's LODFs, once they are checked."""
     monitored, outages, values = lodf_entries(linearisation.case, table)
     checks.check_lodf_is_not_isf(linearisation.case, monitored, outages, values)
@@ -51,8 +51,10 @@ def with_lodfs(
     applies = (topology.live_branch & ~topology.bridge)[outages] & (monitored[:, None] != outages)
     from_end = np.where(applies & topology.live_branch[monitored, None], from_end, np.nan)
     derived = lodf(Factors(plain), monitored, outages)
-    notes = checks.check_lodf(monitored, outages, from_end, derived) if check else []
-    notes += checks.check_some_apply(plain.case, "lodf", from_end) if check else []
+    notes = []
+    if check:
+        notes += checks.check_lodf(monitored, outages, from_end, derived)
+        notes += checks.check_some_apply(plain.case, "lodf", from_end)
     from_end[np.isclose(from_end, derived, rtol=_SAME, atol=_SAME)] = np.nan
     if to_end is None or linearisation.lossless:
         to_end = -from_end
@@ -60,7 +62,7 @@ def with_lodfs(
     return replace(plain, given_lodf=given, notes=(*plain.notes, *notes))
 
 
-def with_loaf_table(linearisation: Linearisation, table: Any) -> Linearisation:
+def with_loaf_table(linearisation: Linearisation, table: ArrayLike) -> Linearisation:
     """The linearisation with a user's LOAFs, once they are checked."""
     return with_loafs(linearisation, loaf_entries(linearisation.case, table), check=True)
 

@@ -1,6 +1,6 @@
 """Which frames of a window come from one and the same network."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
@@ -14,26 +14,26 @@ from sensitivities.regression.regression import Regression
 LASTING = 4  # frames in a row that make a change, and no longer a spike
 _HISTORY = 15  # frames that say what error is usual
 _WATCHED = 8  # outputs; a change shows in those that fit worst
-_STEP = 8.0  # times a channel's movement
+_STEP = 8.0  # times a channel's movement from frame to frame, which no fluctuation reaches
 
 
 @dataclass(frozen=True)
-class Consistent:
+class ConsistentFrames:
     """The frames to use, and the first frame since the last change (0 if there was none)."""
 
     frames: Ints
     since: int
 
 
-def consistent_frames(regression: Regression) -> Consistent:
+def consistent_frames(regression: Regression) -> ConsistentFrames:
     """The frames since the last change of network, less those that fit no linear relation.
 
     A step in load is no change, as the same factors explain it.
     """
     everything = np.arange(len(regression))
     if regression.overdetermined and _squared_errors(regression).max() < SURPRISE * QUIET_MW**2:
-        return Consistent(everything, 0)
-    regression = Regression(regression.inputs, regression.outputs, regression.basis)
+        return ConsistentFrames(everything, 0)
+    regression = replace(regression, forgetting=1.0)
     since = 0
     while True:
         frames = everything[since:]
@@ -47,7 +47,7 @@ def consistent_frames(regression: Regression) -> Consistent:
             change = _last_change(regression[frames])
         if not change:
             # Frames before a change that comes early in the window look like outliers.
-            return Consistent(frames, frames[0] if frames[0] - since >= LASTING else since)
+            return ConsistentFrames(frames, frames[0] if frames[0] - since >= LASTING else since)
         since = frames[change]
 
 
@@ -58,11 +58,13 @@ def _ends_otherwise(outputs: Floats, fitting: Ints) -> bool:
 
 
 def _scale(outputs: Floats) -> Floats:
+    """The MW by which each output usually moves from frame to frame."""
     # A branch that was open for most of the window seems still, though it moves now.
     return np.fmax(np.fmax(movement(outputs), movement(outputs[-2 * _HISTORY :])), QUIET_MW)
 
 
 def _squared_errors(regression: Regression) -> Floats:
+    """Each frame's squared residual over all outputs, scaled up for its leverage."""
     squared = np.einsum("tq,tq->t", regression.residuals, regression.residuals)
     return np.asarray(squared / (1 - regression.leverage).clip(1e-6))
 
@@ -91,6 +93,7 @@ def _last_change(regression: Regression) -> int:
 
 
 def _first_surprise(inputs: Floats, outputs: Floats) -> int:
+    """The first frame from which the errors of a running fit stay far above before; 0 if none."""
     state = RecursiveLeastSquares(inputs.shape[1], outputs.shape[1], forgetting=1.0)
     errors = np.array([state.update(*frame) for frame in zip(inputs, outputs, strict=True)])
     for frame in range(inputs.shape[1] + 1 + LASTING, len(errors) - LASTING + 1):

@@ -13,7 +13,7 @@ from cases.arrays import Floats
 from cases.case import Case
 from sensitivities.regression.observations import Observations, either, known_mean
 
-_SIGNIFICANT = 9.0  # error variances that each curvature must explain
+_SIGNIFICANT = 9.0  # error variances that each curvature must explain: three sigma
 _SPARE_FRAMES = 6  # beyond the unknowns; with fewer, noise passes for curvature
 _RIDGE = 1e-12  # twin circuits move as one, and then share their curvature
 
@@ -26,7 +26,8 @@ def straightened(case: Case, seen: Observations) -> Observations:
     their total is well known, so all of it is put at that bus.
     """
     topology, (start, end) = case.topology, np.split(seen.end_mw.T, 2)
-    flow, loss = either(start, -end) if np.isnan(start).any() else start, start + end
+    flow = either(start, -end) if np.isnan(start).any() else start
+    loss = start + end
     two_ended = ~np.isnan(loss).all(axis=1)
     half = _second_order(flow[:, None], loss)
     half /= 2
@@ -38,9 +39,11 @@ def straightened(case: Case, seen: Observations) -> Observations:
         at_from, at_to = topology.incidence.maximum(0).T, (-topology.incidence).maximum(0).T
         leaving = at_from @ np.where(live, flow, 0) + at_to @ np.where(live, either(end, -start), 0)
         imbalance = seen.injection_mw.T - leaving
-        blind = np.where(np.isnan(end).all(axis=1), topology.branch_to, topology.branch_from)
-        for bus in np.unique(blind[one_ended]):
-            group = one_ended[blind[one_ended] == bus]
+        unmetered_bus = np.where(
+            np.isnan(end).all(axis=1), topology.branch_to, topology.branch_from
+        )
+        for bus in np.unique(unmetered_bus[one_ended]):
+            group = one_ended[unmetered_bus[one_ended] == bus]
             injection[bus] -= _second_order(flow[None, group], imbalance[None, bus])[0]
 
     end_mw = seen.end_mw.T.reshape(2, *half.shape) - half

@@ -23,6 +23,9 @@ from sensitivities.regression.regression import Regression
 # How a usual sensor's noise in degrees compares with its noise in MW.
 _DEGREES_PER_MW = 0.1
 _MIN_MOVEMENT_MVAR = 1e-3  # less is rounding, even in exact data
+IN_STEP = 0.9  # the squared correlation of two injections that cannot be told apart
+# For white noise, sigma over the median size of a change from frame to frame: 1.4826 / sqrt(2).
+_SIGMA_PER_MEDIAN_CHANGE = 1.048
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -88,10 +91,10 @@ class Design:
         return Regression(self.inputs(seen), self.outputs(seen), self.basis, forgetting)
 
 
-def plan(
-    case: Case, seen: Observations, buses: Ints, branches: Sequence[int] | None, fewest: int
+def design_for(
+    case: Case, seen: Observations, buses: Ints, branches: Sequence[int] | None, min_readings: int
 ) -> Design:
-    """A design for these buses' P, and for each flow and angle with at least `fewest` readings.
+    """A design for these buses' P, and for each flow and angle with at least `min_readings`.
 
     With `branches`, only their flows and the angles at their ends are outputs.
     """
@@ -105,10 +108,11 @@ def plan(
         wanted_angle &= np.isin(np.arange(len(case.buses)), near)
 
     has_angle = np.isfinite(seen.angle_deg) & wanted_angle
+    # Each island's datum is the bus with most readings. The half breaks a tie for its slack bus.
     readings = has_angle.sum(axis=0) + 0.5 * np.isin(np.arange(len(case.buses)), topology.slack)
     datum = (topology.membership.toarray() * readings).argmax(axis=1)[topology.island]
-    angles = np.flatnonzero((has_angle & has_angle[:, datum]).sum(axis=0) >= fewest)
-    ends = np.flatnonzero(wanted_end & (np.isfinite(seen.end_mw).sum(axis=0) >= fewest))
+    angles = np.flatnonzero((has_angle & has_angle[:, datum]).sum(axis=0) >= min_readings)
+    ends = np.flatnonzero(wanted_end & (np.isfinite(seen.end_mw).sum(axis=0) >= min_readings))
     return Design(case=case, buses=buses, ends=ends, angles=angles, datum=datum[angles])
 
 
@@ -119,20 +123,19 @@ def moving_reactive(case: Case, seen: Observations, noise_mw: float) -> tuple[In
     """
     topology = case.topology
     has_unit = topology.at_buses(np.ones(len(case.generators))) > 0
-    held = has_unit & np.isin(case.buses.type, (VOLTAGE_BUS, SLACK_BUS))
-    held[np.r_[topology.slack, topology.link_from, topology.link_to]] = True
-    buses = np.flatnonzero(topology.live_bus & ~held)
+    is_pv = has_unit & np.isin(case.buses.type, (VOLTAGE_BUS, SLACK_BUS))
+    is_pv[np.r_[topology.slack, topology.link_from, topology.link_to]] = True
+    buses = np.flatnonzero(topology.live_bus & ~is_pv)
     mvar = reactive_mvar(seen, buses)
     metered = np.isfinite(mvar).mean(axis=0) > 0.5
     buses, mvar = buses[metered], mvar[:, metered]
-    least = max(3 * noise_mw, _MIN_MOVEMENT_MVAR)
-    moving = movement(mvar) > least
+    moving = movement(mvar) > max(3 * noise_mw, _MIN_MOVEMENT_MVAR)  # three sigma of the meters
     buses, moves = buses[moving], either(np.diff(mvar[:, moving], axis=0), 0)
     mw = either(np.diff(seen.injection_mw[:, buses], axis=0), 0)
-    alike = np.sum(mw * moves, axis=0) / (
+    correlation = np.sum(mw * moves, axis=0) / (
         linalg.norm(mw, axis=0) * linalg.norm(moves, axis=0) + 1e-30
     )
-    return buses[alike**2 < 0.9], buses[alike**2 >= 0.9]
+    return buses[correlation**2 < IN_STEP], buses[correlation**2 >= IN_STEP]
 
 
 def reactive_mvar(seen: Observations, buses: Ints) -> Floats:
@@ -143,4 +146,4 @@ def reactive_mvar(seen: Observations, buses: Ints) -> Floats:
 
 def movement(values: Floats) -> Floats:
     """Each column's standard deviation from frame to frame, which a step does not inflate."""
-    return 1.048 * known_median(np.abs(np.diff(values, axis=0)))
+    return _SIGMA_PER_MEDIAN_CHANGE * known_median(np.abs(np.diff(values, axis=0)))

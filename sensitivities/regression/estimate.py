@@ -24,7 +24,7 @@ from sensitivities.shares import reference_weights
 
 log = logging.getLogger("gridclear.estimators")
 
-_NOTABLE_LOSS_ERROR = 0.005
+_NOTABLE_LOSS_ERROR = 0.005  # half a percent of the energy price, which shows in the cents
 _SPARSE_LOSS_TOLERANCE = 2.5  # times `tolerance`; loss factors are no staircase, so come out rough
 _ANGLE_TOLERANCE = 5.0  # times `tolerance`, as a share of the largest angle factor
 
@@ -119,32 +119,33 @@ def assemble(
     """Lay a fit out on the case, at the weighted mean of these frames."""
     case, buses, count = design.case, design.buses, len(design.rows)
     inputs, outputs = design.inputs(seen), design.outputs(seen)
-    mean, means = weights @ inputs / weights.sum(), known_mean(outputs, weights)
+    input_mean, output_mean = weights @ inputs / weights.sum(), known_mean(outputs, weights)
     # An output with holes has its mean at other injections than the rest, so it is moved back.
     holed = np.flatnonzero(np.isnan(outputs).any(axis=0))
-    predicted = (inputs - mean) @ fit.slopes[:, holed]
-    means[holed] = known_mean(outputs[:, holed] - predicted, weights)
+    predicted = (inputs - input_mean) @ fit.slopes[:, holed]
+    output_mean[holed] = known_mean(outputs[:, holed] - predicted, weights)
 
     slopes, errors = (part[: len(buses)].T for part in (fit.slopes, fit.errors))
-    losses, loss_errors, injection = np.zeros((3, len(case.buses)))
+    losses, loss_errors = np.zeros((2, len(case.buses)))
     losses[buses], loss_errors[buses] = (
         np.sum(part[count:] * design.members, axis=0) for part in (slopes, errors)
     )
-    injection[:], injection[buses] = np.nan, mean[: len(buses)]
+    injection = np.full(len(case.buses), np.nan)
+    injection[buses] = input_mean[: len(buses)]
     quality = np.full((len(case.buses), 2), np.nan)
     quality[buses] = np.c_[excited.movement_mw, excited.noise_share]
-    network = _network_rows(design, means[:count, None], -1)[:, 0]
+    network = _network_rows(design, output_mean[:count, None], other_end=-1)[:, 0]
     linearisation = Linearisation(
         case=case,
         point=measured_point(case, seen, weights, injection, network),
         loss_factors=losses,
-        matrix=DenseMatrix(_network_matrix(design, slopes[:count], -1)),
+        matrix=DenseMatrix(_network_matrix(design, slopes[:count], other_end=-1)),
     )
     return Estimate(
         linearisation=linearisation,
         frames=len(seen),
         condition=excited.condition,
-        _errors=_network_matrix(design, errors[:count], 1),
+        _errors=_network_matrix(design, errors[:count], other_end=1),
         _loss_errors=loss_errors,
         _excitation=quality,
     )
@@ -177,18 +178,19 @@ def vetted(estimate: Estimate, tuning: Tuning, notes: list[str]) -> Estimate:
             f"their ISFs on branch {branches} have standard errors up to {worst[limited].max():.2g}"
         )
         raise refusal(case, np.flatnonzero((errors[limited] > tolerance).any(axis=0)), reason, cure)
-    most = estimate._loss_errors.max()
+    loss_error = estimate._loss_errors.max()
     allowed = tolerance * (_SPARSE_LOSS_TOLERANCE if tuning.estimator in SPARSE else 1)
     if len(buses := np.flatnonzero(~(estimate._loss_errors <= allowed))):
-        reason = f"their loss factors have standard errors up to {most:.2g}"
+        reason = f"their loss factors have standard errors up to {loss_error:.2g}"
         raise refusal(case, buses, reason, cure)
 
-    if most > _NOTABLE_LOSS_ERROR:
-        doubt = (
-            f"Rough loss factors leave prices uncertain by up to {most:.1%} of the energy price."
+    if loss_error > _NOTABLE_LOSS_ERROR:
+        warning = (
+            f"Rough loss factors leave prices uncertain by up to {loss_error:.1%} of the energy "
+            "price."
         )
-        log.warning(doubt)
-        notes = [*notes, doubt]
+        log.warning("%s", warning)
+        notes = [*notes, warning]
     if poor.any():
         kinds = (("Pf", case.branches), ("Pt", case.branches), ("Va", case.buses))
         names = np.array([f"{kind}:{label}" for kind, table in kinds for label in table.labels])
@@ -198,14 +200,18 @@ def vetted(estimate: Estimate, tuning: Tuning, notes: list[str]) -> Estimate:
         f"Factors come from {estimate.frames:,} frames, with condition number "
         f"{estimate.condition:,.0f}. Standard errors reach "
         f"{np.fmax.reduce(worst[:ends][~poor[:ends]], initial=0):.2g} for ISFs and "
-        f"{most:.2g} for loss factors."
+        f"{loss_error:.2g} for loss factors."
     )
     linearisation = replace(linearisation, matrix=DenseMatrix(entries), notes=(*notes, summary))
     return replace(estimate, linearisation=linearisation, _errors=errors)
 
 
 def _network_rows(design: Design, values: Floats, other_end: int) -> Floats:
-    """Rows for [from flows, to flows, angles]. An end without a meter mirrors the other end."""
+    """Rows for [from flows, to flows, angles].
+
+    An end without a meter takes `other_end` times the other end's row: -1 for flows and factors,
+    and 1 for their errors.
+    """
     case, topology = design.case, design.case.topology
     rows = np.full((Quantities(case).network_size, values.shape[1]), np.nan)
     rows[design.rows] = values

@@ -7,12 +7,15 @@ import numpy as np
 from cases.arrays import Floats, Ints
 from cases.case import Case
 from cases.errors import InputError, listing
-from sensitivities.regression.design import Design, movement
+from sensitivities.regression.design import IN_STEP, Design, movement
 from sensitivities.regression.regression import Regression
 
 _MIN_NOISE_MW = 1e-4  # no meter resolves less
 _MAX_NOISE_SHARE = 0.1  # noise in a regressor shrinks its factor by about this share
-_IN_STEP = 0.9  # the squared correlation of two injections that cannot be told apart
+_TO_BLAME = 0.3  # of the worst noise share; one noisy bus raises the others' shares too
+# The bound on the noise also holds the movement of the losses, so it gets this wide margin.
+_MAX_BOUNDED_NOISE_SHARE = 0.4
+_FALSE_ALARM = 1e-3  # the chance that any two injections which move apart pass for being in step
 _CURE = "Use the anchored estimator, which starts from the case."
 
 
@@ -31,7 +34,7 @@ class Excitation:
     @property
     def undetermined(self) -> Ints:
         """The buses of the design that are mostly to blame, if any bus is too noisy."""
-        limit = max(_MAX_NOISE_SHARE, 0.3 * self.noise_share.max(initial=0))
+        limit = max(_MAX_NOISE_SHARE, _TO_BLAME * self.noise_share.max(initial=0))
         return np.flatnonzero(self.noise_share > limit)
 
 
@@ -47,32 +50,32 @@ def excitation(
     values, vectors = spectrum
     sums = variance[len(design.rows) :] / design.members.sum(axis=1)
     flows = variance[: len(design.ends)]
+    # Without a whole island, the quietest flow's error is taken for the noise of two meters.
     noise = sums.max() if len(sums) else flows.min(initial=np.inf) / 2
     noise = max(noise, _MIN_NOISE_MW**2)
     own = np.reshape(noise + added, (-1, 1))
     shares = (design.basis[: len(design.buses)] @ vectors) ** 2
-    spread = np.sqrt(values.clip(1e-300)) if len(values) else np.ones(1)
+    singular = np.sqrt(values.clip(1e-300)) if len(values) else np.ones(1)
     return Excitation(
         movement_mw=np.sqrt(shares @ values.clip(0)),
         noise_share=np.sum(shares * (own / np.maximum(values, own)), axis=1),
-        condition=float(spread[-1] / spread[0]),
+        condition=float(singular[-1] / singular[0]),
     )
 
 
 def short_excitation(design: Design, regression: Regression, added: Floats) -> Excitation:
     """With fewer frames than buses: only still buses, and pairs that move in step, can be seen."""
     inputs = regression.inputs - regression.inputs.mean(axis=0)
-    spread = inputs.std(axis=0)
-    share = (noise_bound_mw(design, regression.inputs) ** 2 + added) / spread.clip(1e-12) ** 2
-    # The bound on the noise also holds the movement of the losses, so it gets a wide margin.
-    share = np.where(share > 0.4, share.clip(0, 1), 0)
-    unit = inputs / spread.clip(1e-12)
-    alike = (unit.T @ unit / len(unit)) ** 2
-    np.fill_diagonal(alike, 0)
-    by_chance = 1 - (1e-3 / alike.size) ** (2 / (len(unit) - 2))
-    share[alike.max(axis=1) > max(_IN_STEP, by_chance)] = 1
+    sigma = inputs.std(axis=0)
+    share = (noise_bound_mw(design, regression.inputs) ** 2 + added) / sigma.clip(1e-12) ** 2
+    share = np.where(share > _MAX_BOUNDED_NOISE_SHARE, share.clip(0, 1), 0)
+    standardised = inputs / sigma.clip(1e-12)
+    squared_correlation = (standardised.T @ standardised / len(inputs)) ** 2
+    np.fill_diagonal(squared_correlation, 0)
+    by_chance = 1 - (_FALSE_ALARM / squared_correlation.size) ** (2 / (len(inputs) - 2))
+    share[squared_correlation.max(axis=1) > max(IN_STEP, by_chance)] = 1
     singular = np.linalg.svd(inputs, compute_uv=False)[: min(len(inputs) - 1, regression.unknowns)]
-    return Excitation(spread, share, float(singular[0] / max(singular[-1], 1e-300)))
+    return Excitation(sigma, share, float(singular[0] / max(singular[-1], 1e-300)))
 
 
 def noise_bound_mw(design: Design, injection_mw: Floats) -> float:

@@ -14,7 +14,7 @@ from sensitivities.measurements.cleaning import clean
 from sensitivities.measurements.recording import Recording
 from sensitivities.provider import Linearisation
 from sensitivities.regression.consistency import LASTING
-from sensitivities.regression.design import Design, plan
+from sensitivities.regression.design import Design, design_for
 from sensitivities.regression.estimate import Estimate, assemble, vetted
 from sensitivities.regression.excitation import excitation, refusal
 from sensitivities.regression.kirchhoff import filled
@@ -63,8 +63,9 @@ class Recursive:
         self._unmetered = self._buses
         self._fit: tuple[Design, RecursiveLeastSquares] | None = None
         self._recent: deque[Observations] = deque(maxlen=_POINT_FRAMES)
-        self._doubted: list[Observations] = []
-        self._given = self._used = self._last_used = 0
+        self._surprising: list[Observations] = []  # the latest frames, until they prove a change
+        self._given = self._used = 0  # counts of frames
+        self._last_used = 0  # `_given` when a frame was last used
 
     def update(self, frame: Mapping[str, float] | Recording) -> None:
         """Take in the next frame, or the next several.
@@ -89,22 +90,23 @@ class Recursive:
         self._unmetered = self._buses[np.isnan(seen.injection_mw[0, self._buses])]
         if len(self._unmetered):
             return
-        self._fit = design, state = self._fit or self._begin(seen)
+        self._fit = self._fit or self._begin(seen)
+        design, state = self._fit
         inputs, outputs = _row(design, seen)
         if np.isnan(outputs).any():
             return
         if state.surprise(inputs, outputs) <= SURPRISE:
-            self._doubted.clear()
+            self._surprising.clear()
         else:
-            self._doubted.append(seen)
-            if len(self._doubted) < LASTING:
+            self._surprising.append(seen)
+            if len(self._surprising) < LASTING:
                 return
             self._recent.clear()
-        for taken in self._doubted or [seen]:
+        for taken in self._surprising or [seen]:
             state.update(*_row(design, taken))
             self._recent.append(taken)
             self._used += 1
-        self._doubted, self._last_used = [], self._given
+        self._surprising, self._last_used = [], self._given
 
     def estimate(self, reference: str | int = "load") -> Estimate:
         """Return the factors as they stand, with their standard errors.
@@ -173,7 +175,8 @@ class Recursive:
         return replace(linearisation, case=case.with_branches(in_service=in_service))
 
     def _begin(self, seen: Observations) -> tuple[Design, RecursiveLeastSquares]:
-        design, tuning = plan(self.case, seen, self._buses, None, fewest=1), self._tuning
+        tuning = self._tuning
+        design = design_for(self.case, seen, self._buses, branches=None, min_readings=1)
         inputs, outputs = map(len, _row(design, seen))
         factor = tuning.factor(tuning.frames(len(self._buses)))
         return design, RecursiveLeastSquares(inputs, outputs, factor, tuning.forgetting == VARIABLE)
@@ -188,6 +191,7 @@ def _one_frame(frame: Mapping[str, float]) -> Recording:
 
 
 def _row(design: Design, seen: Observations) -> tuple[Floats, Floats]:
+    """One frame's inputs, in the design's basis, and its outputs."""
     return design.inputs(seen)[0] @ design.basis, design.outputs(seen)[0]
 
 

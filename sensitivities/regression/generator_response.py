@@ -66,11 +66,12 @@ def generator_response(case: Case, seen: Observations, forgetting: float) -> Gen
     loss_factors[loads] = np.c_[1 - fit.slopes[own_total], fit.errors[own_total]]
 
     # Any one load would give the shares. Each counts here by how well its column is known.
-    trust = (load_island[:, None] == unit_island) / fit.errors[own_total][:, None].clip(1e-12) ** 2
+    variance = fit.errors[own_total].clip(1e-12) ** 2
+    precision = (load_island[:, None] == unit_island) / variance[:, None]
     response, errors = (
-        part[: len(loads), : len(units)] * trust for part in (fit.slopes, fit.errors)
+        part[: len(loads), : len(units)] * precision for part in (fit.slopes, fit.errors)
     )
-    together = fit.slopes[own_total] @ trust
+    together = fit.slopes[own_total] @ precision
     shares = np.zeros((len(case.generators), 2))
     shares[units] = _over(np.c_[response.sum(axis=0), np.linalg.norm(errors, axis=0)], together)
     participation = pd.DataFrame(shares, case.generators.index, ["participation", "standard_error"])
@@ -82,4 +83,5 @@ def generator_response(case: Case, seen: Observations, forgetting: float) -> Gen
 
 
 def _over(values: Floats, totals: Floats) -> Floats:
+    """Each row over its total; NaN where that is 0."""
     return values / np.where(totals == 0, np.nan, totals)[:, None]

@@ -10,8 +10,12 @@ from cases.case import Case
 from cases.errors import listing
 from sensitivities.regression.observations import Observations, either, known_mean
 
-_SMALLEST_BIAS, _LARGEST_BIAS = 5e-4, 0.05  # as shares of a reading
-_NO_FLOW_MW = 0.05
+# As shares of a reading. A smaller bias does no harm, and a larger one is no meter's.
+_MIN_BIAS, _MAX_BIAS = 5e-4, 0.05
+_MAX_UNEXPLAINED = 0.1  # of a mismatch's variance, if meter gains are to be its cause
+_STANDARD_ERRORS = 6  # so that noise alone makes none of thousands of buses disagree
+_NOTABLE_MISMATCH_MW = 0.1  # a smaller one is not worth a note
+_NO_FLOW_MW = 0.05  # rms; less than this, left over at a bus, is taken for no flow
 _MIN_IDLE_FRAMES = 10  # a live branch's flow may pass through zero
 _AGREEMENT_MW = 1e-3  # meters this close agree, however exact the data
 
@@ -66,32 +70,33 @@ def calibrated(case: Case, seen: Observations) -> tuple[Observations, list[str]]
     meters = _meters(case, np.isnan(readings).T)
     mismatch = (meters @ readings.T).T - _shunt_mw(case, seen)
     count, mean = np.isfinite(mismatch).sum(axis=0), known_mean(mismatch)
-    spread = np.sqrt(known_mean((mismatch - mean) ** 2))
-    off = np.abs(mean) > _AGREEMENT_MW + 6 * spread / np.sqrt(count.clip(1))
+    sigma = np.sqrt(known_mean((mismatch - mean) ** 2))
+    off = np.abs(mean) > _AGREEMENT_MW + _STANDARD_ERRORS * sigma / np.sqrt(count.clip(1))
+    # A fit of a bus's gains takes four frames for each of its meters, and ten to spare.
     checked = count >= 4 * np.diff(meters.indptr) + 10
 
     ratios = {}
-    for bus in np.flatnonzero(checked & (off | (spread > _AGREEMENT_MW))):
+    for bus in np.flatnonzero(checked & (off | (sigma > _AGREEMENT_MW))):
         ends = meters[[bus]].indices
         ends, frames = ends[ends != bus], np.isfinite(mismatch[:, bus])
         gain = _gains(readings[:, ends][frames], mismatch[frames, bus])
         if gain is not None:
             ratios[bus] = np.r_[bus, ends], np.r_[1, gain]
     # Rare faults are outvoted at their bus. If most meters are off, their mean is the best guess.
-    truth = np.median if 2 * len(ratios) < checked.sum() else np.mean
+    typical = np.median if 2 * len(ratios) < checked.sum() else np.mean
     gains = np.ones(readings.shape[1])
     for bus, (columns, gain) in ratios.items():
-        gains[columns], off[bus] = gain / truth(gain), False
+        gains[columns], off[bus] = gain / typical(gain), False
 
     notes = []
-    biased = np.flatnonzero(np.abs(gains - 1) > _SMALLEST_BIAS)
+    biased = np.flatnonzero(np.abs(gains - 1) > _MIN_BIAS)
     if len(biased):
         names = np.array(channel_names(case))
         worst = biased[np.argsort(-np.abs(gains - 1)[biased], kind="stable")]
         found = listing((f"{names[i]} {gains[i] - 1:+.2%}" for i in worst), 6)
         notes.append(f"Meter bias, against the other meters at the bus, was corrected: {found}.")
         seen = _with_readings(seen, readings / gains)
-    if (off := off & checked & (np.abs(mean) > 0.1)).any():
+    if (off := off & checked & (np.abs(mean) > _NOTABLE_MISMATCH_MW)).any():
         notes.append(
             f"Injection and flows disagree by up to {np.abs(mean[off]).max():.2f} MW at bus "
             f"{listing(case.buses.number[off])}: a meter is biased, or a branch is missing."
@@ -110,9 +115,10 @@ def _gains(flows: Floats, mismatch: Floats) -> Floats | None:
     flows, mismatch = flows - flows.mean(axis=0), mismatch - mismatch.mean()
     if not flows.size:
         return None
+    # The cut-off lets twin circuits, whose flows move as one, share their gain.
     excess = np.linalg.lstsq(flows, mismatch, rcond=1e-3)[0]
-    explained = np.var(mismatch - flows @ excess) < 0.1 * np.var(mismatch)
-    plausible = _SMALLEST_BIAS < np.abs(excess).max() < _LARGEST_BIAS
+    explained = np.var(mismatch - flows @ excess) < _MAX_UNEXPLAINED * np.var(mismatch)
+    plausible = _MIN_BIAS < np.abs(excess).max() < _MAX_BIAS
     return 1 / (1 + excess) if explained and plausible else None
 
 
@@ -130,6 +136,7 @@ def _meters(case: Case, unknown: Mask) -> Sparse:
 
 
 def _shunt_mw(case: Case, seen: Observations) -> Floats:
+    """What each bus's shunt draws at its measured voltage: (frames, buses)."""
     drawn, buses = np.zeros_like(seen.voltage_pu), np.flatnonzero(case.buses.shunt_mw)
     voltage = seen.voltage_pu[:, buses]
     drawn[:, buses] = (

@@ -1,13 +1,14 @@
 """Weighted and total least squares. One factorisation serves every output."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import linalg
 
 from cases.arrays import Floats
 from cases.errors import InputError
 from sensitivities.regression.regression import Fit, Regression
+
+_BISECTIONS = 45  # they narrow the root to 3e-14 of its bracket
 
 
 def weighted_least_squares(regression: Regression) -> Fit:
@@ -20,7 +21,7 @@ def weighted_least_squares(regression: Regression) -> Fit:
     return Fit(to_slopes @ regression.scores[1:], _errors(regression, to_slopes))
 
 
-def weight_matrix(given: Any) -> Floats:
+def weight_matrix(given: ArrayLike) -> Floats:
     """W from a symmetric positive definite matrix, or from its diagonal."""
     try:
         weights = np.array(given, dtype=float)
@@ -46,7 +47,9 @@ def general_least_squares(regression: Regression, weights: Floats) -> Fit:
     residuals = outputs - inputs @ (solver @ outputs)
     variance = np.sum(residuals**2, axis=0) / max(inputs.shape[0] - inputs.shape[1], 1)
     to_slopes = regression.basis @ solver[1:]
-    errors = np.outer(np.linalg.norm(to_slopes, axis=1), np.sqrt(variance * widened(regression)))
+    errors = np.outer(
+        np.linalg.norm(to_slopes, axis=1), np.sqrt(variance * hole_inflation(regression))
+    )
     return Fit(to_slopes @ outputs, errors)
 
 
@@ -62,7 +65,7 @@ def total_least_squares(regression: Regression, noise: Floats) -> Fit:
     unexplained, explained = regression.weights @ regression.residuals**2, scores**2
     low, high = np.zeros(len(noise)), np.full(len(noise), values.min(initial=np.inf))
     high = np.minimum(high * (1 - 1e-9), unexplained / noise**2)
-    for _ in range(45):
+    for _ in range(_BISECTIONS):
         shift = (low + high) / 2
         above = shift * (noise**2 + np.sum(explained / (values - shift), axis=0)) > unexplained
         low, high = np.where(above, low, shift), np.where(above, shift, high)
@@ -73,17 +76,21 @@ def total_least_squares(regression: Regression, noise: Floats) -> Fit:
 
 
 def _to_slopes(regression: Regression) -> Floats:
+    """The matrix that turns slopes on the whitened inputs into slopes on the inputs themselves."""
     values, vectors = regression.spectrum
     return regression.basis @ (vectors / np.sqrt(values))
 
 
 def _errors(regression: Regression, to_slopes: Floats) -> Floats:
+    """The standard errors of weighted least squares: (inputs, outputs)."""
     weighted = regression.whitened[:, 1:] * regression.weights[:, None]
-    spread = np.sum(to_slopes @ (weighted.T @ weighted) * to_slopes, axis=1)
-    return np.outer(np.sqrt(spread.clip(0)), np.sqrt(regression.variance * widened(regression)))
+    unit_variance = np.sum(to_slopes @ (weighted.T @ weighted) * to_slopes, axis=1)
+    return np.outer(
+        np.sqrt(unit_variance.clip(0)), np.sqrt(regression.variance * hole_inflation(regression))
+    )
 
 
-def widened(regression: Regression) -> Floats:
+def hole_inflation(regression: Regression) -> Floats:
     """How much each output's holes raise the variance of its slopes."""
     readings = np.count_nonzero(~np.isnan(regression.outputs), axis=0)
     return np.asarray((len(regression) - regression.unknowns) / (readings - regression.unknowns))

@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -24,7 +23,7 @@ from sensitivities.regression.excitation import Excitation, excitation, refusal,
 from sensitivities.regression.generator_response import generator_response
 from sensitivities.regression.recursive import recursive_least_squares
 from sensitivities.regression.regression import Estimator
-from sensitivities.regression.tuning import SPARSE, VARIABLE, Tuning
+from sensitivities.regression.tuning import SPARSE, VARIABLE, BusOrder, Tuning
 from sensitivities.regression.window import choose_window
 from sensitivities.shares import reference_weights
 
@@ -42,6 +41,7 @@ def estimate_factors(case: Case, recording: Recording, tuning: Tuning) -> Estima
         excited = short_excitation(design, regression, window.added_variance)
     else:
         # Variable forgetting copes with a change, whose misfit would pass for noise here.
+        # So only the last frames are judged: twice the unknowns, and ten to spare.
         varied = tuning.forgetting == VARIABLE
         judged = regression[-2 * regression.unknowns - 10 :] if varied else regression
         excited = excitation(design, judged.spectrum, judged.variance, window.added_variance)
@@ -53,7 +53,7 @@ def estimate_factors(case: Case, recording: Recording, tuning: Tuning) -> Estima
     if tuning.weights is None:
         fit = _estimator(design, tuning, len(regression))(regression)
     else:
-        weights = _weights_of(window.seen.time, recording, tuning)
+        weights = _weights_of(window.seen.time, recording, tuning.weights, tuning.differences)
         fit = least_squares.general_least_squares(regression, weights)
     estimate = assemble(design, fit, excited, window.seen, window.regression.weights)
     if tuning.losses == "generators":
@@ -93,17 +93,17 @@ def assumptions(design: Design, tuning: Tuning) -> list[str]:
     return notes
 
 
-def _weights_of(kept: Floats, recording: Recording, tuning: Tuning) -> Floats:
+def _weights_of(kept: Floats, recording: Recording, weights: Floats, differences: bool) -> Floats:
     """W for the frames at these times. A frame that was left out is struck from its inverse."""
-    weights, count = tuning.weights, len(tuning.weights) + tuning.differences
+    count = len(weights) + 1 if differences else len(weights)
     if len(recording.time) < count:
         raise InputError(
             f"weights are for {count:,} frames, and there are {len(recording.time):,}."
         )
     if len(kept) == count:
-        return np.asarray(weights)
+        return weights
     rows = np.flatnonzero(np.isin(recording.time[-count:], kept))
-    if tuning.differences or len(rows) != len(kept):
+    if differences or len(rows) != len(kept):
         raise InputError("Some frames are unusable, so the weights no longer fit; mend the frames.")
     return np.linalg.inv(np.linalg.inv(weights)[np.ix_(rows, rows)])
 
@@ -126,19 +126,19 @@ def _estimator(design: Design, tuning: Tuning, frames: int) -> Estimator:
         return partial(
             sparse_recovery.sparse_recovery,
             solvers=solvers,
-            guide=_in_users_order(design, _guide(design), tuning.order),
+            ranking=_in_users_order(design, _model_rows(design), tuning.order),
             islands=design.members,
         )
     return least_squares.weighted_least_squares
 
 
-def _in_users_order(design: Design, guide: Floats, order: Any) -> Floats:
-    """The guide, with falling ranks in the rows of the branches that have an order of buses."""
+def _in_users_order(design: Design, ranking: Floats, order: BusOrder | None) -> Floats:
+    """The ranking, with falling ranks in the rows of the branches that have an order of buses."""
     case = design.case
     branch = design.ends % len(case.branches)
     if order is None:
-        return guide
-    for label, buses in (order if isinstance(order, Mapping) else {None: order}).items():
+        return ranking
+    for label, buses in order.items() if isinstance(order, Mapping) else [(None, order)]:
         listed = case.buses.positions(buses)
         if len(absent := np.setdiff1d(design.buses, listed)) or len(set(listed)) < len(listed):
             lacks = f", and lacks bus {listing(case.buses.number[absent])}" if len(absent) else ""
@@ -146,11 +146,11 @@ def _in_users_order(design: Design, guide: Floats, order: Any) -> Floats:
         rank = np.zeros(len(case.buses))
         rank[listed] = -np.arange(len(listed))
         rows = branch >= 0 if label is None else branch == case.branches.positions(label)[0]
-        guide[np.flatnonzero(rows)] = rank[design.buses]
-    return guide
+        ranking[np.flatnonzero(rows)] = rank[design.buses]
+    return ranking
 
 
-def _guide(design: Design) -> Floats:
+def _model_rows(design: Design) -> Floats:
     """The model's row for each output: (outputs, inputs). Only the order along a row is used."""
     case = design.case
     try:

@@ -37,6 +37,7 @@ def observe(recording: PlacedRecording) -> Observations:
     injection, load, output = readings("P"), readings("Pd"), readings("Pg")
     units = np.flatnonzero(topology.live_generator)
     supply = (selector(topology.generator_bus[units], len(buses)).T @ output.T[units]).T
+    # Links and storage have no channel, so they are taken as the case schedules them.
     supply += case.injection_mw(np.zeros(output.shape[1])) + buses.load_mw
     return Observations(
         time=recording.time,

@@ -10,7 +10,8 @@ from sensitivities.regression.observations import Observations, either, known_me
 from sensitivities.shares import bus_shares, unit_shares
 
 _IDLE_MW = 1.0  # an open branch's meters read less than this, noise included
-_DARK_PU = 0.1  # a bus below this voltage is de-energised
+_ZERO_MW = 1e-6  # a meter that reads less gives exact zeros
+_DE_ENERGISED_PU = 0.1  # no bus with supply is this low, and no noise this high
 
 
 def as_switched(case: Case, seen: Observations) -> tuple[Case, list[str]]:
@@ -20,16 +21,16 @@ def as_switched(case: Case, seen: Observations) -> tuple[Case, list[str]]:
     noise, or exact zeros.
     """
     from_mw, to_mw = np.hsplit(seen.end_mw, 2)
-    size = np.sqrt(np.fmax(*np.split(known_mean(seen.end_mw**2), 2)))
-    idle = size < 1e-6
-    low = np.flatnonzero(size < _IDLE_MW)
+    rms_mw = np.sqrt(np.fmax(*np.split(known_mean(seen.end_mw**2), 2)))
+    idle = rms_mw < _ZERO_MW
+    low = np.flatnonzero(rms_mw < _IDLE_MW)
     through, lost = (known_mean((from_mw[:, low] + s * to_mw[:, low]) ** 2) for s in (-1, 1))
-    idle[low] |= through < 2 * lost
-    dark = known_mean(seen.voltage_pu) < _DARK_PU
-    cut_off = dark[case.topology.branch_from] | dark[case.topology.branch_to]
+    idle[low] |= through < 2 * lost  # noise alone makes the two about equal
+    de_energised = known_mean(seen.voltage_pu) < _DE_ENERGISED_PU
+    cut_off = de_energised[case.topology.branch_from] | de_energised[case.topology.branch_to]
 
     notes, opened = [], []
-    if len(closed := np.flatnonzero(~case.branches.in_service & (size > _IDLE_MW)) + 1):
+    if len(closed := np.flatnonzero(~case.branches.in_service & (rms_mw > _IDLE_MW)) + 1):
         case = case.with_branches(closed, in_service=True)
         notes.append(f"Branch {listing(closed)} carries flow, and is taken as closed.")
     for branch in np.flatnonzero(idle & case.topology.live_branch):
@@ -43,11 +44,11 @@ def as_switched(case: Case, seen: Observations) -> tuple[Case, list[str]]:
 
 def last_blackout(seen: Observations) -> int:
     """The first frame since a bus last lost or regained its voltage; 0 if none did."""
-    dark, lit = seen.voltage_pu < _DARK_PU, seen.voltage_pu >= _DARK_PU
+    off, on = seen.voltage_pu < _DE_ENERGISED_PU, seen.voltage_pu >= _DE_ENERGISED_PU
     frames = np.arange(1, len(seen) + 1)[:, None]
-    either_way = dark.any(axis=0) & lit.any(axis=0)
-    last_dark, last_lit = ((frames * state[:, either_way]).max(axis=0) for state in (dark, lit))
-    return int(np.minimum(last_dark, last_lit).max(initial=0))
+    either_way = off.any(axis=0) & on.any(axis=0)
+    last_off, last_on = ((frames * state[:, either_way]).max(axis=0) for state in (off, on))
+    return int(np.minimum(last_off, last_on).max(initial=0))
 
 
 def measured_point(

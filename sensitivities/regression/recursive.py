@@ -5,12 +5,17 @@ from scipy import linalg
 from scipy.linalg import lapack
 
 from cases.arrays import Floats
-from sensitivities.regression.least_squares import widened
+from sensitivities.regression.least_squares import hole_inflation
 from sensitivities.regression.regression import SPARE_FRAMES, Fit, Regression
 
 SURPRISE = 25.0  # times the usual squared error, beyond which a frame does not fit
 QUIET_MW = 0.05  # an error that is small, however exact the data
 _SETTLING_FRAMES = 10  # before these, the usual error is too uncertain to judge a frame by
+_USUAL_ERROR_FRAMES = 100  # the usual error is a running mean over about this many
+_CLEARED = 0.01  # a frame that leaves less than this share of the memory starts the count anew
+_MIN_MEMORY = 1e-24  # the share that even the greatest surprise leaves, so that R stays invertible
+_MIN_PIVOT = 1e-9  # of R, in MW; a direction with less has not moved
+_LAPACK_BLOCK = 8  # columns that LAPACK reflects at a time; it changes only the speed
 
 
 class RecursiveLeastSquares:
@@ -35,7 +40,7 @@ class RecursiveLeastSquares:
         self._squared = np.zeros((inputs + 1, inputs + 1))  # [1, X]' W W [1, X]
         self._unexplained = np.zeros(outputs)
         self._origin = np.zeros(inputs), np.zeros(outputs)
-        self._usual, self._judged = 0.0, 0
+        self._usual, self._judged = 0.0, 0  # the mean squared error, and the frames behind it
 
     @property
     def overdetermined(self) -> bool:
@@ -57,8 +62,8 @@ class RecursiveLeastSquares:
             self._origin = inputs.copy(), outputs.copy()  # keeps digits that the mean would take
         factor = self.forgetting
         if self.variable and (surprise := self.surprise(inputs, outputs)) > SURPRISE:
-            factor *= max((SURPRISE / surprise) ** 2, 1e-24)
-            if factor < 0.01 * self.forgetting:
+            factor *= max((SURPRISE / surprise) ** 2, _MIN_MEMORY)
+            if factor < _CLEARED * self.forgetting:
                 self.frames = self._judged = 0
         row, wanted = self._from_origin(inputs, outputs)
         self._triangle *= np.sqrt(factor)
@@ -66,7 +71,7 @@ class RecursiveLeastSquares:
         self._squared *= factor**2
         self._squared += np.outer(row, row)
         self._triangle, vectors, block, _ = lapack.dtpqrt(
-            0, min(len(row), 8), self._triangle, row[None], overwrite_a=True
+            0, min(len(row), _LAPACK_BLOCK), self._triangle, row[None], overwrite_a=True
         )
         self._rotated, error, _ = lapack.dtpmqrt(
             0, vectors, block, self._rotated, wanted[None], trans="T", overwrite_a=True
@@ -77,7 +82,7 @@ class RecursiveLeastSquares:
         self.frames += 1
         if self.overdetermined:
             self._judged += 1
-            self._usual += (squared.sum() - self._usual) / min(self._judged, 100)
+            self._usual += (squared.sum() - self._usual) / min(self._judged, _USUAL_ERROR_FRAMES)
         return float(squared.sum())
 
     def covariance(self) -> Floats:
@@ -90,19 +95,19 @@ class RecursiveLeastSquares:
         whitened = inverse.T @ self._squared @ inverse
         variance = self._unexplained / max(self.weight - np.trace(whitened), 1e-12)
         to_slopes = basis @ inverse[1:]
-        spread = np.sum(to_slopes @ whitened * to_slopes, axis=1).clip(0)
-        return Fit(to_slopes @ self._rotated, np.sqrt(np.outer(spread, variance))), variance
+        unit_variance = np.sum(to_slopes @ whitened * to_slopes, axis=1).clip(0)
+        return Fit(to_slopes @ self._rotated, np.sqrt(np.outer(unit_variance, variance))), variance
 
     def _from_origin(self, inputs: Floats, outputs: Floats) -> tuple[Floats, Floats]:
         return np.r_[1.0, inputs - self._origin[0]], outputs - self._origin[1]
 
     def _invertible(self) -> Floats:
         """R, with a small pivot for each direction that has not moved."""
-        flat = np.flatnonzero(np.abs(self._triangle.diagonal()) < 1e-9)
+        flat = np.flatnonzero(np.abs(self._triangle.diagonal()) < _MIN_PIVOT)
         if not len(flat):
             return self._triangle
         triangle = self._triangle.copy()
-        triangle[flat, flat] = 1e-9
+        triangle[flat, flat] = _MIN_PIVOT
         return triangle
 
 
@@ -115,5 +120,5 @@ def recursive_least_squares(regression: Regression, variable: bool = False) -> F
         state.update(inputs, outputs)
     fit, _ = state.solve(regression.basis)
     # A hole both hides an error and takes a frame away.
-    errors = fit.errors * widened(regression)
+    errors = fit.errors * hole_inflation(regression)
     return Fit(fit.slopes, errors if state.overdetermined else np.full_like(errors, np.inf))

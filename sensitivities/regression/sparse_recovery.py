@@ -17,21 +17,21 @@ from cases.errors import SolveError
 from cases.progress import report_progress
 from sensitivities.regression.regression import Fit, Regression
 
-MIN_FRAMES = 12
+MIN_FRAMES = 12  # fewer leave next to nothing to fit on, once some are held out
 _HELD_OUT = 8  # one frame in this many tests the fit
-_MISFIT_PRICE = 10.0  # p in `least_l1`
+_MISFIT_PRICE = 10.0  # p in `least_l1`; well above 1, so that a misfit costs more than a step
 
 # Sparse c with atoms @ c near the target. The atoms have unit length.
 Solver: TypeAlias = Callable[[Floats, Floats], Floats]
 
 
 def sparse_recovery(
-    regression: Regression, solvers: Sequence[Solver], guide: Floats, islands: Mask
+    regression: Regression, solvers: Sequence[Solver], ranking: Floats, islands: Mask
 ) -> Fit:
-    """Fit each output on the inputs in the order of its row of `guide`, by its own solver.
+    """Fit each output on the inputs in the order of its row of `ranking`, by its own solver.
 
     Each row of `islands` marks inputs that sum to their losses, so one of them must be the slack.
-    It is the one with the median guide value. Most factors are then near 0, where losses do not
+    It is the one with the median ranking. Most factors are then near 0, where losses do not
     roughen the stairs.
 
     The error comes from a second fit that is tested on frames it has not seen. Its prediction
@@ -41,7 +41,7 @@ def sparse_recovery(
     slopes, errors = np.zeros((2, regression.inputs.shape[1], count))
     for output, solver in enumerate(solvers):
         frames = np.flatnonzero(np.isfinite(regression.outputs[:, output]))
-        order = np.argsort(-guide[output], kind="stable")
+        order = np.argsort(-ranking[output], kind="stable")
         order = np.delete(order, [np.flatnonzero(m[order])[m.sum() // 2] for m in islands])
         inputs, wanted = (
             regression.inputs[np.ix_(frames, order)],
@@ -71,16 +71,16 @@ def matching_pursuit(
     The last atoms would only fit the error, so the pursuit is cut back to where the information
     criterion, rows * log(squared residual) + strictness * atoms taken * log(atoms), was least.
 
-    The slides' rules stand in for that where either is given: stop at `sparsity` atoms, or once
+    The webinar's rules stand in for that where either is given: stop at `sparsity` atoms, or once
     the residual is below `residual_rms`, and at the latest when there are as many atoms as rows.
     """
     by_rule = sparsity is not None or residual_rms is not None
-    most = min(
-        len(target) if by_rule else len(target) // 2, atoms.shape[1], sparsity or len(target)
-    )
-    span, triangle = np.empty((most, len(target))), np.zeros((most, most))
+    max_atoms = len(target) if by_rule else len(target) // 2
+    max_atoms = min(max_atoms, atoms.shape[1], sparsity or len(target))
+    # The chosen atoms as Q R: `span` has the rows of Q', and `triangle` is R.
+    span, triangle = np.empty((max_atoms, len(target))), np.zeros((max_atoms, max_atoms))
     residual, chosen, squares = target.copy(), list[int](), [target @ target]
-    for k in range(most):
+    for k in range(max_atoms):
         match = np.abs(residual @ atoms)
         best = int(match.argmax())
         if match[best] <= 1e-9 * np.linalg.norm(target) or squares[-1] < (residual_rms or 0) ** 2:
@@ -95,8 +95,8 @@ def matching_pursuit(
         residual -= (span[k] @ residual) * span[k]
         chosen.append(best)
         squares.append(residual @ residual)
-    size = strictness * np.arange(len(squares)) * np.log(atoms.shape[1])
-    k = int(np.argmin(len(target) * np.log(np.clip(squares, 1e-300, None)) + size))
+    penalty = strictness * np.arange(len(squares)) * np.log(atoms.shape[1])
+    k = int(np.argmin(len(target) * np.log(np.clip(squares, 1e-300, None)) + penalty))
     k = len(chosen) if by_rule else k
     steps = np.zeros(atoms.shape[1])
     steps[chosen[:k]] = linalg.solve_triangular(triangle[:k, :k], span[:k] @ target)

@@ -4,15 +4,19 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Any
+from typing import TypeAlias
 
+from cases.arrays import Floats
 from cases.errors import InputError, require_choice
 
 MODEL_FREE = ("ols", "wls", "rls", "tls", "omp", "l1")
 SPARSE = ("omp", "l1")
 VARIABLE = "variable"
 _FRAMES_PER_BUS = 4  # each bus is an unknown; the spare frames average out noise
+_MIN_WINDOW = 60  # frames, on a grid so small that four for each bus say little
 _DECAY = 2.4  # the oldest frame of a window weighs exp(-2.4) of the newest
+
+BusOrder: TypeAlias = Sequence[int] | Mapping[int, Sequence[int]]  # for all branches, or by branch
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,8 +32,8 @@ class Tuning:
     differences: bool = False
     repair: bool = True
     tolerance: float = 0.02
-    weights: Any = None
-    order: Sequence[int] | Mapping[int, Sequence[int]] | None = None
+    weights: Floats | None = None
+    order: BusOrder | None = None
     sparsity: int | None = None
     residual_mw: float | None = None
 
@@ -52,8 +56,13 @@ class Tuning:
         self._check_extras()
 
     def _check_extras(self) -> None:
-        users = {"weights": ("wls",), "order": SPARSE, "sparsity": ("omp",)}
-        for name, estimators in (users | {"residual_mw": ("omp",)}).items():
+        users = {
+            "weights": ("wls",),
+            "order": SPARSE,
+            "sparsity": ("omp",),
+            "residual_mw": ("omp",),
+        }
+        for name, estimators in users.items():
             if getattr(self, name) is not None and self.estimator not in estimators:
                 raise InputError(f"{name} is only for the {' or '.join(estimators)} estimator.")
         if self.weights is not None and (self.window, self.forgetting) != (None, None):
@@ -65,10 +74,10 @@ class Tuning:
             raise InputError(f"residual_mw is {residual!r}; give 0 MW or more.")
 
     def frames(self, buses: int) -> int:
-        """The window M. By default 4N, or more on a grid so small that 4N says little."""
+        """The window M. By default it is four frames for each bus, and at least 60."""
         if self.weights is not None:
-            return len(self.weights) + self.differences
-        return self.window or max(_FRAMES_PER_BUS * buses, 60)
+            return len(self.weights) + 1 if self.differences else len(self.weights)
+        return self.window or max(_FRAMES_PER_BUS * buses, _MIN_WINDOW)
 
     def factor(self, frames: int) -> float:
         """The forgetting factor for so many frames. By default exp(-2.4 / M)."""

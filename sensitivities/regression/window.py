@@ -13,7 +13,7 @@ from sensitivities.measurements.recording import Recording
 from sensitivities.regression import sparse_recovery
 from sensitivities.regression.consistency import consistent_frames
 from sensitivities.regression.curvature import straightened
-from sensitivities.regression.design import Design, moving_reactive, plan, reactive_mvar
+from sensitivities.regression.design import Design, design_for, moving_reactive, reactive_mvar
 from sensitivities.regression.excitation import noise_bound_mw, refusal
 from sensitivities.regression.kirchhoff import calibrated, filled
 from sensitivities.regression.observations import Observations, observe
@@ -21,7 +21,7 @@ from sensitivities.regression.point import as_switched, last_blackout
 from sensitivities.regression.regression import SPARE_FRAMES, Regression
 from sensitivities.regression.tuning import SPARSE, Tuning
 
-_STALE = 0.25  # of a window; if that many of the latest frames are unusable, the rest is old news
+_STALE = 0.25  # of a window; if that many of the latest frames are unusable, the rest is too old
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,10 +103,11 @@ def _window(
         raise refusal(case, buses[silent if silent.any() else holes.any(axis=0)], reason, cure)
 
     is_sparse = tuning.estimator in SPARSE
-    fewest = sparse_recovery.MIN_FRAMES if is_sparse else len(buses) + SPARE_FRAMES
-    if whole.sum() < fewest:
+    min_frames = sparse_recovery.MIN_FRAMES if is_sparse else len(buses) + SPARE_FRAMES
+    if whole.sum() < min_frames:
         since = "" if changed_at is None else f" since the network changed at {changed_at:.3f} s"
-        reason = f"{tuning.estimator} needs {fewest:,} whole frames, and has {whole.sum():,}{since}"
+        needs = f"{tuning.estimator} needs {min_frames:,} whole frames"
+        reason = f"{needs}, and has {whole.sum():,}{since}"
         cure = "" if is_sparse else "With fewer frames than buses, omp and l1 may also do."
         raise refusal(case, buses, reason, cure)
 
@@ -115,8 +116,9 @@ def _window(
 
     reactive = np.empty(0, dtype=int)
     if not is_sparse:
-        design = Design(case=case, buses=buses, ends=reactive, angles=reactive, datum=reactive)
-        noise = noise_bound_mw(design, seen.injection_mw[:, buses])
+        none = np.empty(0, dtype=int)
+        inputs_only = Design(case=case, buses=buses, ends=none, angles=none, datum=none)
+        noise = noise_bound_mw(inputs_only, seen.injection_mw[:, buses])
         reactive, following = moving_reactive(case, seen, noise)
         if len(following):
             notes.append(
@@ -124,11 +126,11 @@ def _window(
                 "so the factors there hold the effect of both."
             )
         with_mvar = whole & np.isfinite(reactive_mvar(seen, reactive)).all(axis=1)
-        if with_mvar.sum() < fewest + len(reactive):
+        if with_mvar.sum() < min_frames + len(reactive):
             notes.append("The frames are too few to take moving Mvar as regressors too.")
             reactive = reactive[:0]
         else:
-            whole, fewest = with_mvar, fewest + len(reactive)
+            whole, min_frames = with_mvar, min_frames + len(reactive)
     if not whole.all():
         notes.append(f"Frames that lack an injection are left out: {np.sum(~whole):,}.")
         seen = seen[np.flatnonzero(whole)]
@@ -136,7 +138,7 @@ def _window(
     if tuning.repair:
         seen = straightened(case, seen)
     added = np.var(seen.injection_mw - as_read, axis=0)[buses]
-    design = replace(plan(case, seen, buses, tuning.branches, fewest), reactive=reactive)
+    design = replace(design_for(case, seen, buses, tuning.branches, min_frames), reactive=reactive)
     if not len(design.ends) and not len(design.members):
         raise refusal(case, buses, "no branch flow is metered to regress on them")
     return ChosenFrames(

@@ -17,14 +17,14 @@ from sensitivities.models.free_voltage import FreeVoltageAC
 from sensitivities.power_flow.admittance import Admittances, Phasors
 from sensitivities.power_flow.newton import solve_power_flow
 
-_SINGULAR = 1e-13  # smallest pivot over largest
+_SINGULAR = 1e-13  # smallest pivot over largest; below it, Ybus is singular but for rounding
 
 
 def current_factors(case: Case, branches: Ints) -> Phasors:
     """d(current into the from end)/d(current injected) = Yf inverse(Y): (branches, buses)."""
-    circuit, live = Admittances(case), np.flatnonzero(case.topology.live_bus)
+    admittances, live = Admittances(case), np.flatnonzero(case.topology.live_bus)
     try:
-        lu = splu(sparse.csc_array(circuit.buses.admittance[live][:, live]))
+        lu = splu(sparse.csc_array(admittances.buses.admittance[live][:, live]))
         pivots = np.abs(lu.U.diagonal())
     except RuntimeError:
         pivots = np.zeros(1)
@@ -34,7 +34,8 @@ def current_factors(case: Case, branches: Ints) -> Phasors:
             "way back and the circuit gives no generalized ISFs. Use circuit=False."
         )
     result = np.zeros((len(branches), len(case.buses)), dtype=complex)
-    result[:, live] = lu.solve(circuit.from_ends.admittance[branches][:, live].toarray().T, "T").T
+    from_ends = admittances.from_ends.admittance[branches][:, live]
+    result[:, live] = lu.solve(from_ends.toarray().T, "T").T
     return result
 
 
@@ -47,8 +48,8 @@ def circuit_isfs(factors: Factors, branches: Ints) -> Floats:
     """
     each, start = np.arange(len(branches)), factors.case.topology.branch_from[branches]
     isf, delivery = factors.isf(branches), _own_delivery(factors, branches)
-    gap = current_factors(factors.case, branches).real[each, start] - isf[each, start]
-    return isf + _ratio(gap, delivery[each, start]) * delivery
+    excess = current_factors(factors.case, branches).real[each, start] - isf[each, start]
+    return isf + _ratio(excess, delivery[each, start]) * delivery
 
 
 def reactive_isfs(case: Case, branches: Ints, free_voltage: bool) -> Floats:
@@ -61,15 +62,15 @@ def reactive_isfs(case: Case, branches: Ints, free_voltage: bool) -> Floats:
     which is the same for any slack. Where a plant holds the voltage, L is 0.
     """
     flow, topology, buses = solve_power_flow(case), case.topology, len(case.buses)
-    circuit, unknown = flow.equations.circuit, flow.equations.unknown
+    admittances, unknown = flow.equations.circuit, flow.equations.unknown
     if free_voltage:
         unknown = np.r_[unknown[unknown < buses], buses + np.flatnonzero(topology.live_bus)]
     model = FreeVoltageAC() if free_voltage else AC()
     slack = topology.slack[topology.island[topology.branch_from[branches]]]
     at_slack = circuit_isfs(Factors(model.linearise(case)), branches)[np.arange(len(slack)), slack]
-    power = circuit.buses.derivatives(flow.voltage)[:, unknown]
+    power = admittances.buses.derivatives(flow.voltage)[:, unknown]
     jacobian = sparse.vstack([power.real, power.imag], format="csr")
-    flows = circuit.from_ends.derivatives(flow.voltage).real[branches][:, unknown]
+    flows = admittances.from_ends.derivatives(flow.voltage).real[branches][:, unknown]
     rows = flows.toarray() - at_slack[:, None] * jacobian[slack].toarray()
     result = np.zeros((len(branches), 2 * buses))
     result[:, unknown] = splu(sparse.csc_array(jacobian[unknown])).solve(rows.T, "T").T

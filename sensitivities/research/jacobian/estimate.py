@@ -24,6 +24,8 @@ from sensitivities.research.jacobian.frames import Frames, moves, require_every_
 
 ESTIMATORS = ("phasor", "tls", "wls")
 _POOR_FIT = 0.3  # the share of a bus's fluctuation that may stay unexplained
+_GOOD_FIT = 0.05  # a share that is never a poor fit, however exact the other buses' rows
+_STANDS_OUT = 20  # between those two, a fit is poor at this many times the median bus's share
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,11 +39,13 @@ class JacobianEstimate:
     by_magnitude: Phasors
     angle_error: Floats  # the standard error of each complex entry of `by_angle`
     voltage: Phasors
-    doubtful: Mask  # rows that fit poorly or not at all
+    poor_fit: Mask  # rows that fit poorly or not at all
     notes: tuple[str, ...] = ()
 
 
 class _Rows(NamedTuple):
+    """Some rows of an estimate, with the share of each one's fluctuation that is unexplained."""
+
     by_angle: Phasors
     by_magnitude: Phasors
     angle_error: Floats
@@ -52,8 +56,13 @@ def model_jacobian(case: Case) -> JacobianEstimate:
     """The Jacobian at the case's own power flow."""
     flow, buses = solve_power_flow(case), len(case.buses)
     both = flow.equations.circuit.buses.derivatives(flow.voltage).toarray()
-    exact = np.zeros((buses, buses))
-    return JacobianEstimate(both[:, :buses], both[:, buses:], exact, flow.voltage, exact[0] > 0)
+    return JacobianEstimate(
+        by_angle=both[:, :buses],
+        by_magnitude=both[:, buses:],
+        angle_error=np.zeros((buses, buses)),
+        voltage=flow.voltage,
+        poor_fit=np.zeros(buses, dtype=bool),
+    )
 
 
 def estimate_jacobian(
@@ -72,6 +81,7 @@ def estimate_jacobian(
     angle_error, unexplained = np.zeros((buses, buses)), np.zeros(buses)
     failed: dict[str, list[int]] = {}
     for rows, columns in _neighbourhoods(case) if neighbours else _islands(case):
+        block = np.ix_(rows, columns)
         try:
             if estimator == "phasor":
                 part = _from_phasors(frames, voltage, rows, columns)
@@ -79,13 +89,13 @@ def estimate_jacobian(
                 part = _from_changes(frames, rows, columns, total=estimator == "tls")
         except UndeterminedError as error:
             failed.setdefault(str(error), []).extend(case.buses.number[rows])
-            unknown = complex(np.nan, np.nan)
-            part = _Rows(unknown, unknown, np.nan, np.nan)  # type: ignore[arg-type]
-        block = np.ix_(rows, columns)
-        by_angle[block], by_magnitude[block], angle_error[block], unexplained[rows] = part
-    doubtful, notes = _judge(case, unexplained, failed)
+            by_angle[block] = by_magnitude[block] = complex(np.nan, np.nan)
+            angle_error[block] = unexplained[rows] = np.nan
+        else:
+            by_angle[block], by_magnitude[block], angle_error[block], unexplained[rows] = part
+    poor_fit, notes = _judge(case, unexplained, failed)
     return JacobianEstimate(
-        by_angle, by_magnitude, angle_error, voltage, doubtful, (*frames.notes, *notes)
+        by_angle, by_magnitude, angle_error, voltage, poor_fit, (*frames.notes, *notes)
     )
 
 
@@ -106,7 +116,7 @@ def _neighbourhoods(case: Case) -> list[tuple[Ints, Ints]]:
 def _from_changes(frames: Frames, rows: Ints, columns: Ints, total: bool) -> _Rows:
     """Regress on angles relative to the first row's. Its own column is minus the others' sum."""
     _require_channels(frames, rows, columns)
-    free, others = ~frames.held[columns], columns != rows[0]
+    free, others = ~frames.fixed_voltage[columns], columns != rows[0]
     # A steady injection ties the regressors together, unless it is Q at a steady voltage.
     active, reactive = frames.active[:, columns], frames.reactive[:, columns]
     still = ~moves(active) | (~moves(reactive) & free)
@@ -128,7 +138,7 @@ def _from_changes(frames: Frames, rows: Ints, columns: Ints, total: bool) -> _Ro
         _completed(slopes[:, :angles], others, -slopes[:, :angles].sum(axis=1)),
         by_magnitude,
         _completed(errors, others, np.linalg.norm(errors, axis=1)),
-        np.hypot(*found.residual.reshape(2, -1)) / np.hypot(*found.spread.reshape(2, -1)),
+        np.hypot(*found.residual.reshape(2, -1)) / np.hypot(*found.sigma.reshape(2, -1)),
     )
 
 
@@ -139,13 +149,15 @@ def _from_phasors(frames: Frames, mean_voltage: Phasors, rows: Ints, columns: In
     power = frames.active[:, rows] + 1j * frames.reactive[:, rows]
     if not (moves(power.real) | moves(power.imag)).all():
         raise UndeterminedError("the injection stands still at a bus")
-    with np.errstate(divide="ignore", invalid="ignore"):  # a dark frame is left out as missing
+    with np.errstate(
+        divide="ignore", invalid="ignore"
+    ):  # a frame without voltage is left out as missing
         found = fit_phasors(voltage, np.conj(power / voltage[:, own]), frames.forgetting)
     mean = mean_voltage[columns]
     both = Terminals(own, sparse.csr_array(found.values.T)).derivatives(mean).toarray()
     errors = found.errors.T * np.abs(np.outer(mean[own], mean))
     return _Rows(
-        both[:, : len(columns)], both[:, len(columns) :], errors, found.residual / found.spread
+        both[:, : len(columns)], both[:, len(columns) :], errors, found.residual / found.sigma
     )
 
 
@@ -157,6 +169,7 @@ def _require_channels(frames: Frames, rows: Ints, columns: Ints) -> None:
 
 
 def _completed(others: np.ndarray, is_other: Mask, own: np.ndarray) -> np.ndarray:
+    """The columns of the other buses, with that of the angle reference put in its place."""
     return np.insert(others, int(np.argmin(is_other)), own, axis=1)
 
 
@@ -168,7 +181,7 @@ def _mean_voltage(frames: Frames) -> Phasors:
 
 
 def _judge(case: Case, unexplained: Floats, failed: dict[str, list[int]]) -> tuple[Mask, list[str]]:
-    """Refuse an estimate that says nothing, and name the doubtful rows of one that does."""
+    """Refuse an estimate that says nothing, and name the poorly fitted rows of one that does."""
     notes = [
         f"The Jacobian is not determined at bus {listing(buses, 6)}: {reason}."
         for reason, buses in failed.items()
@@ -181,7 +194,7 @@ def _judge(case: Case, unexplained: Floats, failed: dict[str, list[int]]) -> tup
             f"The fit leaves {np.median(fitted):.0%} of a typical bus's fluctuation unexplained, "
             "so sensor noise hides the Jacobian. Use detect, which starts from the case's model."
         )
-    poor = unexplained > np.clip(20 * np.median(fitted), 0.05, _POOR_FIT)
+    poor = unexplained > np.clip(_STANDS_OUT * np.median(fitted), _GOOD_FIT, _POOR_FIT)
     if poor.any():
         notes.append(
             f"The rows of bus {listing(case.buses.number[poor])} fit poorly: the network changed "

@@ -10,8 +10,10 @@ from sensitivities.power_flow.admittance import Phasors
 from sensitivities.regression.least_squares import total_least_squares, weighted_least_squares
 from sensitivities.regression.regression import SPARE_FRAMES, Regression
 
-_STEP = 6.0  # times the median miss
-_ENTANGLED = "the channels do not move independently"
+_STEP = 6.0  # times the median residual: four sigma, which a fluctuation seldom reaches
+# The least over the greatest eigenvalue, and singular value, at which a fit is more than rounding.
+_MIN_EIGENVALUE_RATIO, _MIN_SINGULAR_RATIO = 1e-13, 1e-11
+_COLLINEAR = "the channels do not move independently"
 
 
 class UndeterminedError(Exception):
@@ -25,7 +27,7 @@ class Slopes:
     values: np.ndarray  # (inputs, outputs)
     errors: Floats  # the standard error, with the bias that noise in the inputs may cause
     residual: Floats  # each output's standard deviation about the fit
-    spread: Floats  # and about its mean
+    sigma: Floats  # and about its mean
 
 
 def fit_changes(inputs: Floats, outputs: Floats, forgetting: float, total: bool = False) -> Slopes:
@@ -38,14 +40,14 @@ def fit_changes(inputs: Floats, outputs: Floats, forgetting: float, total: bool 
     problem = Regression(inputs[used], outputs[used], np.eye(inputs.shape[1]), forgetting)
     if len(problem) > 2 * (problem.unknowns + SPARE_FRAMES):
         problem = _without_step(problem)
-    strengths, directions = problem.spectrum
-    if not strengths[0] > 1e-13 * strengths[-1]:
-        raise UndeterminedError(_ENTANGLED)
+    eigenvalues, directions = problem.spectrum
+    if not eigenvalues[0] > _MIN_EIGENVALUE_RATIO * eigenvalues[-1]:
+        raise UndeterminedError(_COLLINEAR)
     plain, residual = weighted_least_squares(problem), np.sqrt(problem.variance)
     found = total_least_squares(problem, np.ones(outputs.shape[1])) if total else plain
-    bias = _bias(directions / np.sqrt(strengths), plain.slopes, residual)
-    spread = np.sqrt(problem.weights @ problem.outputs**2)
-    return Slopes(found.slopes, np.hypot(found.errors, bias), residual, spread)
+    bias = _bias(directions / np.sqrt(eigenvalues), plain.slopes, residual)
+    sigma = np.sqrt(problem.weights @ problem.outputs**2)
+    return Slopes(found.slopes, np.hypot(found.errors, bias), residual, sigma)
 
 
 def fit_phasors(inputs: Phasors, outputs: Phasors, forgetting: float) -> Slopes:
@@ -59,21 +61,21 @@ def fit_phasors(inputs: Phasors, outputs: Phasors, forgetting: float) -> Slopes:
     known, wanted = inputs[used] * root, outputs[used] * root
     left, singular, right = np.linalg.svd(known, full_matrices=False)
     freedom = root[:, 0] ** 2 @ (1 - np.sum(np.abs(left) ** 2, axis=1))
-    if not singular[-1] > 1e-11 * singular[0] or freedom < 1e-6:
-        raise UndeterminedError(_ENTANGLED)
+    if not singular[-1] > _MIN_SINGULAR_RATIO * singular[0] or freedom < 1e-6:
+        raise UndeterminedError(_COLLINEAR)
     inverse = right.conj().T / singular
     values = inverse @ (left.conj().T @ wanted)
     residual = np.linalg.norm(wanted - known @ values, axis=0) / np.sqrt(freedom)
     errors = np.outer(np.linalg.norm(inverse @ (left * root).conj().T, axis=1), residual)
-    spread = np.linalg.norm(wanted - root * (root.T @ wanted), axis=0)
-    return Slopes(values, np.hypot(errors, _bias(inverse, values, residual)), residual, spread)
+    sigma = np.linalg.norm(wanted - root * (root.T @ wanted), axis=0)
+    return Slopes(values, np.hypot(errors, _bias(inverse, values, residual)), residual, sigma)
 
 
 def _without_step(problem: Regression) -> Regression:
     """Judge each change by a fit without it, since a step pulls the fit towards itself."""
     even = replace(problem, forgetting=1.0)
-    misses = np.abs(even.residuals) / (1 - even.leverage).clip(1e-12)[:, None]
-    surprise = np.max(misses / known_median(misses).clip(1e-15), axis=1)
+    residuals = np.abs(even.residuals) / (1 - even.leverage).clip(1e-12)[:, None]
+    surprise = np.max(residuals / known_median(residuals).clip(1e-15), axis=1)
     if surprise.max() < _STEP:
         return problem
     return problem[np.delete(np.arange(len(problem)), surprise.argmax())]

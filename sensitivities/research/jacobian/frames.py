@@ -25,7 +25,7 @@ class Frames:
     reactive: Floats
     angle: Floats
     magnitude: Floats
-    held: Mask  # buses whose magnitude does not really move
+    fixed_voltage: Mask  # buses whose magnitude does not really move
     flow: Floats  # into the from end
     forgetting: float  # the weight of each frame against the next
     notes: tuple[str, ...]
@@ -52,15 +52,15 @@ def latest_frames(
         return cleaned.by_element(kind) * scale
 
     per_unit, magnitude = 1 / case.base_mva, laid_out("Vm", 1.0)
-    # What a held voltage shows is mostly sensor noise, which would pass for a regressor.
+    # What a regulated voltage shows is mostly sensor noise, which would pass for a regressor.
     level = known_median(magnitude)
-    held = Equations(case).held & (known_median(np.abs(magnitude - level)) < _HELD_PU)
+    regulated = Equations(case).held & (known_median(np.abs(magnitude - level)) < _HELD_PU)
     return Frames(
         active=laid_out("P", per_unit),
         reactive=laid_out("Q", per_unit),
         angle=laid_out("Va", np.pi / 180),
         magnitude=magnitude,
-        held=held | ~moves(magnitude),
+        fixed_voltage=regulated | ~moves(magnitude),
         flow=laid_out("Pf", per_unit),
         forgetting=float(forgetting),
         notes=cleaned.notes,

@@ -18,7 +18,7 @@ from sensitivities.research.jacobian.fitting import UndeterminedError, fit_chang
 from sensitivities.research.jacobian.frames import Frames, moves, require_every_bus
 
 _CURE = "Leave out the measurements to use the case's model."
-_VAGUE = 0.05  # a standard error, as a share of the estimate
+_MAX_RELATIVE_ERROR = 0.05  # of the largest response to an injection; its others are then noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +74,7 @@ def measured_responses(
     derivatives[seen], errors[seen] = found.values.T, found.errors.T
     # Each bus's own angle or magnitude answers its injection most, so that entry must stand out.
     own = (unknown, np.arange(len(unknown)))
-    if len(vague := unknown[~(errors[own] < _VAGUE * np.abs(derivatives[own]))]):
+    if len(vague := unknown[~(errors[own] < _MAX_RELATIVE_ERROR * np.abs(derivatives[own]))]):
         raise InputError(
             f"The injection at bus {_buses(case, vague)} moves too little on its own to show "
             f"through the noise. {_CURE}"
@@ -100,7 +100,7 @@ def _injections(case: Case, buses: Ints, reference: Floats) -> sparse.csr_array:
 
 
 def _balanced(
-    case: Case, buses: Ints, changes: Floats, held: Mask
+    case: Case, buses: Ints, changes: Floats, is_pv: Mask
 ) -> tuple[VoltageResponse, VoltageResponse]:
     """Move [angles, magnitudes, flows, P, Q] from each island's slack bus to the reference."""
     topology, count, branches = case.topology, len(case.buses), len(case.branches)
@@ -122,8 +122,8 @@ def _balanced(
         moved, np.cumsum([count, count, branches, count])
     )
     reactive[buses, each[~is_active]] -= 1  # what is injected at a plant's own bus displaces it
-    reactive[~held] = 0
+    reactive[~is_pv] = 0
     parts = (angle, magnitude, flow, reactive, active.sum(axis=0))
-    return VoltageResponse(*(p[..., is_active] for p in parts)), VoltageResponse(
-        *(p[..., ~is_active] for p in parts)
-    )
+    to_mw = VoltageResponse(*(part[..., is_active] for part in parts))
+    to_mvar = VoltageResponse(*(part[..., ~is_active] for part in parts))
+    return to_mw, to_mvar

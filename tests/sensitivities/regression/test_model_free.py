@@ -54,6 +54,9 @@ def test_standard_errors_describe_the_real_errors_under_sensor_noise(grid, truth
     losses = (estimate.buses.loss_factor - model.loss_factors) / estimate.buses.loss_factor_error
     assert np.std(isf.to_numpy()) == pytest.approx(1, abs=0.1)
     assert np.std(losses) == pytest.approx(1, abs=0.2)
+    angles = estimate.angle_factors - model.angle_factors(np.arange(118))
+    stated = estimate.angle_factor_error.drop(69)  # the slack bus's angle is 0 by definition
+    assert np.std((angles.drop(69) / stated).to_numpy()) == pytest.approx(1, abs=0.2)
 
 
 def test_moving_mvar_become_regressors(isf_gap):
