@@ -19,5 +19,8 @@ def detect_encoding(start: bytes) -> str:
     for mark, encoding in _MARKS.items():
         if start.startswith(mark):
             return encoding
-    even, odd = (4 * start[k::2].count(0) > len(start) for k in (0, 1))
-    return "utf-8-sig" if even == odd else "utf-16-be" if even else "utf-16-le"
+    # In UTF-16, one byte of each Latin letter is 0: the first if it is big-endian, else the second.
+    first_is_zero, second_is_zero = (start[k::2].count(0) > len(start) / 4 for k in (0, 1))
+    if first_is_zero == second_is_zero:
+        return "utf-8-sig"
+    return "utf-16-be" if first_is_zero else "utf-16-le"

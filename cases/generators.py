@@ -26,6 +26,7 @@ COMMITMENT_COLUMNS = (
     "startup_min_mw",
     "shutdown_min_mw",
 )
+RAMPS_BY_DIRECTION = ("ramp_up_mw_per_min", "ramp_down_mw_per_min")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

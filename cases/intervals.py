@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from statistics import median_low
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -154,5 +154,5 @@ def refuse_skipped_hour(stamps: pd.Index, source: str) -> None:
         )
 
 
-def _nanoseconds(times: Any) -> Ints:
+def _nanoseconds(times: pd.Index) -> Ints:
     return times.as_unit("ns").asi8

@@ -151,7 +151,7 @@ def _read(path: Path, typed: str) -> Case:
         return read_mat_case(path, typed)
     if path.suffix.lower() == ".toml":
         raise InputError(
-            f"{typed} is no case. Only clear, operate and compare take a run file; give its case."
+            f"{typed} is a run file, and a case is needed here; give the case that it names."
         )
     return read_m_case(path, typed)
 

@@ -16,7 +16,7 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -142,7 +142,8 @@ class Finder:
         count = _whole_number(circuit or ("1" if len(rows) == 1 else ""))
         counted = rows[count - 1] if count and 1 <= count <= len(rows) else None
         by_id = [k for k, own in zip(rows, ids, strict=True) if own and _same_id(own, circuit)]
-        position = by_id[0] if by_id else None if only_ids and any(ids) else counted
+        may_count = not (only_ids and any(ids))
+        position = by_id[0] if by_id else counted if may_count else None
         if position is None or len(by_id) > 1:
             choices = listing(ids) if any(ids) else f"from 1 to {len(rows)}"
             raise UnknownError(
@@ -289,17 +290,18 @@ def items_of(text: str, is_name: Callable[[str], bool]) -> list[str]:
     return items or [text]
 
 
-def references_in(given: Any, is_name: Callable[[str], bool]) -> list[str]:
+def references_in(given: object, is_name: Callable[[str], bool]) -> list[str]:
     """Each reference in a keyword's value: a number, text that may be a list, or several such."""
     if isinstance(given, str):
         return items_of(given.strip(), is_name)
     if np.iterable(given):
         return [text for item in given for text in references_in(item, is_name)]
-    is_number = isinstance(given, Real) and not isinstance(given, bool)
-    return [f"{float(given):.15g}" if is_number else str(given)]
+    if isinstance(given, Real) and not isinstance(given, bool):
+        return [f"{float(given):.15g}"]
+    return [str(given)]
 
 
-def elements_in(finder: ElementFinder, given: Any, keyword: str) -> list[Element]:
+def elements_in(finder: ElementFinder, given: object, keyword: str) -> list[Element]:
     """The elements that a keyword's value names, in its order. One error lists its faults."""
     elements, problems = list[Element](), Problems()
     for text in references_in(given, finder.is_name):
@@ -313,7 +315,7 @@ def elements_in(finder: ElementFinder, given: Any, keyword: str) -> list[Element
     return elements
 
 
-def numbers_of(case: Case, noun: str, given: Any, keyword: str) -> list[int]:
+def numbers_of(case: Case, noun: str, given: object, keyword: str) -> list[int]:
     """The numbers of the elements of one kind that a keyword's value names, in its order."""
     table, finder = getattr(case, TABLE_OF[noun]), ElementFinder(case, [noun])
     texts = references_in(given, finder.is_name)

@@ -14,8 +14,7 @@ from cases.errors import InputError, Problems, listing
 from cases.intervals import Intervals, kind_of
 from cases.overlays import OWN_TOPIC, Overlay
 from cases.series import Change, Series
-
-MAX_SERIES_VALUES = 500_000_000  # 4 GB of floats
+from cases.tables.reading.limits import VALUES_IN_MEMORY
 
 
 class _Placed(NamedTuple):
@@ -30,9 +29,9 @@ def build_series(case: Case, run: Intervals, overlays: Sequence[Overlay]) -> Ser
 
     Raises one `InputError` for all overlays that do not cover the run or contradict each other.
     """
-    if len(run) * max(len(case.buses), len(case.generators)) > MAX_SERIES_VALUES:
+    if len(run) * max(len(case.buses), len(case.generators)) > VALUES_IN_MEMORY:
         raise InputError(
-            f"A run of {len(run):,} intervals has more than {MAX_SERIES_VALUES:,} values in all, "
+            f"A run of {len(run):,} intervals has more than {VALUES_IN_MEMORY:,} values in all, "
             "which is the limit; clear part of it with --start and --hours."
         )
     problems, notes = Problems(), list(run.notes)

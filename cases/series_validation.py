@@ -34,7 +34,7 @@ def _unknown_rows(case: Case, series: Series) -> Iterator[str]:
 
 
 def _interval_problems(case: Case, series: Series) -> Iterator[str]:
-    for name in {change.table for change in series.changes} - {"reserve_zones"}:
+    for name in sorted({change.table for change in series.changes} - {"reserve_zones"}):
         table, shown = getattr(case, name), 0
         changes = [change for change in series.changes if change.table == name]
         moves = [(change.values[1:] != change.values[:-1]).any(axis=1) for change in changes]

@@ -6,8 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from cases.arrays import Mask
 from cases.case import Case, unvalidated_copy
 from cases.element_table import with_whole_columns
+from cases.elements import Branches, Links
+from cases.generators import Generators
 from cases.series import Change
 
 
@@ -31,13 +34,14 @@ class Timeline:
         if not self.changes:
             return self.case, self.case
         parts = self._changed_parts(position)
-        network = self._network_of(parts)
+        network = self._network_of(parts["branches"], parts["links"], parts["generators"])
         topology = network.topology.with_in_service(
             parts["generators"].in_service, parts["storage"].in_service
         )
         return unvalidated_copy(self.case, topology, **parts), network
 
     def _changed_parts(self, position: int) -> dict[str, Any]:
+        """The tables and the reserve zones of one interval, by their names in `Case`."""
         columns: dict[str, dict[str, np.ndarray]] = {
             table: {} for table in ("generators", "branches", "links", "storage")
         }
@@ -60,22 +64,37 @@ class Timeline:
             parts[name] = with_whole_columns(table, **changed) if changed else table
         return parts
 
-    def _network_of(self, parts: dict[str, Any]) -> Case:
-        case, last, units = self.case, self._network, parts["generators"]
-        # A unit that the case has off can supply an island once it is switched on.
-        supplies = units.in_service & (units.max_mw > 0)
-        standing = case.generators.in_service & (case.generators.max_mw > 0)
-        joins = supplies & ~standing
-        if parts["branches"] == last.branches and parts["links"] == last.links:
-            joined = last.generators.in_service & (last.generators.max_mw > 0) & ~standing
-            energised = last.topology.live_bus[last.topology.generator_bus]
-            if energised[joins].all() and not (joined & ~joins).any():
+    def _network_of(self, branches: Branches, links: Links, units: Generators) -> Case:
+        """The run's case with these branches and links: the last interval's, if that still serves.
+
+        Its units are the case's own, so that a commitment alone never changes the network. The
+        exception is a unit that the case has off, and that now runs in an otherwise de-energised
+        island. It is put in service, to energise that island for as long as it runs.
+        """
+        case, last = self.case, self._network
+        started = _can_supply(units) & ~_can_supply(case.generators)
+        if branches == last.branches and links == last.links:
+            put_in_service = _can_supply(last.generators) & ~_can_supply(case.generators)
+            has_stopped = put_in_service & ~started
+            if not has_stopped.any() and not _de_energised(last, started).any():
                 return last
-        network = replace(case, branches=parts["branches"], links=parts["links"])
-        if (stranded := joins & ~network.topology.live_bus[case.topology.generator_bus]).any():
-            started = case.generators.labels[stranded]
+        network = replace(case, branches=branches, links=links)
+        if (stranded := _de_energised(network, started)).any():
             network = network.with_generators(
-                started, in_service=True, min_mw=0, max_mw=units.max_mw[stranded], output_mw=0
+                case.generators.labels[stranded],
+                in_service=True,
+                min_mw=0,
+                max_mw=units.max_mw[stranded],
+                output_mw=0,
             )
         self._network = network
         return network
+
+
+def _can_supply(units: Generators) -> Mask:
+    return units.in_service & (units.max_mw > 0)
+
+
+def _de_energised(network: Case, units: Mask) -> Mask:
+    """Those of the marked units whose bus has no supply in this network."""
+    return units & ~network.topology.live_bus[network.topology.generator_bus]

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csgraph, csr_array
 
 from cases.arrays import Floats, Ints, Mask, Sparse, selector
-from cases.elements import ISOLATED_BUS, SLACK_BUS
+from cases.elements import ISOLATED_BUS, SLACK_BUS, Buses
 from cases.parts import CaseParts
 
 _UNLIMITED_MW = 1e9  # stands for an infinite Pmax, so that plants can still be ranked by size
@@ -105,10 +105,10 @@ class Topology:
         """
         start, end, order, parent = self._depth_first_walk
         root = len(self.island)
-        depth = np.zeros(root + 1, dtype=int)
-        depth[order] = np.arange(len(order))
-        upper = np.where(depth[start] < depth[end], start, end)
-        lower = start + end - upper
+        visited = np.zeros(root + 1, dtype=int)
+        visited[order] = np.arange(len(order))
+        starts_first = visited[start] < visited[end]
+        upper, lower = np.where(starts_first, start, end), np.where(starts_first, end, start)
         candidates = np.flatnonzero(parent[lower] == upper)
         in_tree = np.zeros(len(start), dtype=bool)
         in_tree[candidates[np.unique(lower[candidates], return_index=True)[1]]] = True
@@ -156,6 +156,7 @@ def find_topology(case: CaseParts) -> Topology:
     linked = case.links.in_service & usable[link_from] & usable[link_to]
     online = units.in_service & usable[unit_bus]
 
+    # Branches join buses into parts, and links join parts into systems. A live part is an island.
     part = _components(start[closed], end[closed], count)
     system = _components(part[link_from[linked]], part[link_to[linked]], count)[part]
     store_bus = buses.positions(case.storage.bus)
@@ -165,15 +166,8 @@ def find_topology(case: CaseParts) -> Topology:
     island = np.full(count, -1)
     island[live] = np.unique(part[live], return_inverse=True)[1]
 
-    # The file's slack leads if a unit stands there; otherwise the largest plant or a link does.
-    rank = np.zeros(count)  # 2 with a unit, 1 with only a link or a store
-    rank[np.r_[link_from[linked], link_to[linked], store_bus[storing]]] = 1
-    rank[unit_bus[online]] = 2
-    capacity = np.bincount(unit_bus[online], units.max_mw[online].clip(0, _UNLIMITED_MW), count)
-    declared = (rank == 2) & (buses.type == SLACK_BUS)
-    best_first = np.lexsort((np.where(declared, 0, -capacity), -rank, ~declared))
-    best_first = best_first[live[best_first]]
-    slack = best_first[np.unique(island[best_first], return_index=True)[1]]
+    converter_bus = np.r_[link_from[linked], link_to[linked], store_bus[storing]]
+    slack = _slack_buses(buses, island, unit_bus[online], units.max_mw[online], converter_bus)
     return Topology(
         branch_from=start,
         branch_to=end,
@@ -188,6 +182,31 @@ def find_topology(case: CaseParts) -> Topology:
         storage_bus=store_bus,
         live_storage=storing,
     )
+
+
+def _slack_buses(
+    buses: Buses, island: Ints, unit_bus: Ints, max_mw: Floats, converter_bus: Ints
+) -> Ints:
+    """The slack bus of each island, given the units, links and stores that are in service.
+
+    It is the file's own, if a unit stands there. Otherwise it is the bus with the most Pmax, or for
+    want of any unit a bus with a link or a store. Of equals, the first in the table is taken.
+    """
+    has_unit, has_converter = np.zeros((2, len(buses)), dtype=bool)
+    has_unit[unit_bus] = True
+    has_converter[converter_bus] = True
+    is_declared = has_unit & (buses.type == SLACK_BUS)
+    plant_mw = np.bincount(unit_bus, max_mw.clip(0, _UNLIMITED_MW), len(buses))
+    # Each criterion only breaks the ties of those before it.
+    criteria = (
+        is_declared,
+        has_unit,
+        has_converter & ~has_unit,
+        np.where(is_declared, 0.0, plant_mw),
+    )
+    best_first = np.lexsort(-np.array(criteria[::-1], dtype=float))
+    best_first = best_first[island[best_first] >= 0]
+    return best_first[np.unique(island[best_first], return_index=True)[1]]
 
 
 def _graph(start: Ints, end: Ints, size: int) -> Sparse:

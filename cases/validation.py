@@ -21,7 +21,7 @@ from cases.elements import (
     Storage,
 )
 from cases.errors import InputError, listing
-from cases.generators import Generators
+from cases.generators import RAMPS_BY_DIRECTION, Generators
 from cases.offers import ROUNDING_MW, Piecewise, Polynomial
 from cases.parts import CaseParts
 
@@ -48,7 +48,9 @@ _OPTIONAL = (
     "cold_start_hours",
     "cold_start_cost",
 )
-_RAMPS_BY_DIRECTION = ("ramp_up_mw_per_min", "ramp_down_mw_per_min")
+_TEXTS = ("name", "fuel", "circuit", "area_name", "zone_name")
+# Longitudes are written from -180 to 180, or from 0 to 360.
+MAX_DEGREES = {"latitude": 90, "longitude": 360}
 # Limits, where the right infinity means that there is none.
 _LOWER_LIMITS = ("min_mw", "min_angle_deg")
 _UPPER_LIMITS = ("max_mw", "max_angle_deg")
@@ -146,7 +148,7 @@ def _value_problems(table: ElementTable) -> Iterator[str]:
     for name, values in table.columns().items():
         if name in _CAPACITIES:
             yield from _rows(table, ~(values >= 0), name, "; give 0 or more")
-        elif name in _RAMPS_BY_DIRECTION:
+        elif name in RAMPS_BY_DIRECTION:
             yield from _rows(table, values < 0, name, "; give 0 or more, or NaN for none")
         elif name in _LOWER_LIMITS:
             yield from _rows(table, ~(values < math.inf), name, "; give a number, or -Inf")
@@ -154,9 +156,7 @@ def _value_problems(table: ElementTable) -> Iterator[str]:
             yield from _rows(table, ~(values > -math.inf), name, "; give a number, or Inf")
         elif values.dtype == float and name not in _OPTIONAL:
             yield from _rows(table, ~np.isfinite(values), name, "; give a finite number")
-        elif name in ("name", "fuel", "circuit", "area_name", "zone_name") and set(
-            map(type, values)
-        ) - {str}:
+        elif name in _TEXTS and set(map(type, values)) - {str}:
             is_text = np.array([isinstance(value, str) for value in values])
             yield from _rows(table, ~is_text, name, "; give text")
 
@@ -167,8 +167,7 @@ def _crossed_limits(table: Branches | Generators | Links, low: str, high: str) -
 
 
 def _coordinate_problems(buses: Buses) -> Iterator[str]:
-    # Longitudes are written from -180 to 180, or from 0 to 360.
-    for name, limit in (("latitude", 90), ("longitude", 360)):
+    for name, limit in MAX_DEGREES.items():
         outside = np.abs(getattr(buses, name)) > limit
         yield from _rows(buses, outside, name, f"; give degrees within {limit} of 0, or NaN")
 

@@ -14,12 +14,7 @@ from cases.case import Case
 from cases.elements import Interface
 from cases.errors import InputError, Problems, listing
 from cases.ratings import rated_columns
-from cases.references import (
-    TABLE_OF,
-    Element,
-    ElementFinder,
-    elements_in,
-)
+from cases.references import TABLE_OF, Element, ElementFinder, elements_in
 from cases.series import Change, Series
 from cases.spelling import folded, quoted
 
@@ -99,7 +94,7 @@ class WhatIf:
 
 
 def read_what_if(
-    case: Case, outage: Any = None, rating: Any = None, load_scale: Any = None
+    case: Case, outage: object = None, rating: object = None, load_scale: object = None
 ) -> WhatIf:
     """The what-ifs of a command, each of which may be one value or a list.
 
@@ -123,14 +118,16 @@ def read_what_if(
     with problems.gathered():
         scale = load_scale_of(load_scale)
     problems.check()
-    if idle := [
-        each for each in outages if not getattr(case, TABLE_OF[each.noun]).in_service[each.position]
-    ]:
+    if idle := [each for each in outages if not _is_in_service(case, each)]:
         log.warning("outage: %s is out of service already.", listing(_label(case, e) for e in idle))
     return WhatIf(tuple(outages), ratings, scale)
 
 
-def _rating_pairs(rating: Any) -> Iterator[tuple[Any, Any]]:
+def _is_in_service(case: Case, element: Element) -> bool:
+    return bool(getattr(case, TABLE_OF[element.noun]).in_service[element.position])
+
+
+def _rating_pairs(rating: object) -> Iterator[tuple[object, object]]:
     if isinstance(rating, Mapping | pd.Series):
         yield from rating.items()
     elif isinstance(rating, list | tuple):
@@ -141,7 +138,7 @@ def _rating_pairs(rating: Any) -> Iterator[tuple[Any, Any]]:
         yield (name.strip(), mw) if equals else (mw, None)
 
 
-def _rating_mw(name: Any, value: Any) -> float:
+def _rating_mw(name: object, value: object) -> float:
     if value is None:
         raise InputError(f"rating cannot be {quoted(str(name))}; give NAME=MW, like 8=150.")
     mw = _number(value.lower().strip().removesuffix("mw") if isinstance(value, str) else value)
@@ -153,7 +150,7 @@ def _rating_mw(name: Any, value: Any) -> float:
     return mw
 
 
-def _rated_elements(case: Case, finder: ElementFinder, name: Any) -> list[Element]:
+def _rated_elements(case: Case, finder: ElementFinder, name: object) -> list[Element]:
     typed = folded(str(name))
     for k, interface in enumerate(case.interfaces):
         own = folded(interface.name)
@@ -163,7 +160,7 @@ def _rated_elements(case: Case, finder: ElementFinder, name: Any) -> list[Elemen
     return elements_in(finder, name, "rating")
 
 
-def load_scale_of(given: Any) -> float:
+def load_scale_of(given: object) -> float:
     """The factor on every load, from a number or the values of a repeated flag."""
     values = given if isinstance(given, list | tuple) else [1.0 if given is None else given]
     for value in values:
@@ -219,6 +216,7 @@ def _overruled(case: Case, change: Change, cells: dict[tuple[str, str], dict[int
 
 
 def _tighter(column: str, limits: Floats, new: float) -> Floats:
+    """The tighter of each limit and the new one. A branch's rating of 0 is no limit."""
     if column == "min_mw":
         return np.maximum(limits, new)
     is_unlimited = column.startswith("rate_") and new == 0

@@ -66,10 +66,11 @@ def with_bids(case: Case, table: TableSource, timing: Timing) -> tuple[Case, lis
     curves, min_mw = np.full((count, len(bidders)), None), np.zeros((count, len(bidders)))
     for k, rows in enumerate(bidders.values()):
         always = rows[interval[rows] < 0]
-        for when, own in {-1: rows[:0], **_by_interval(rows, interval)}.items():
-            if len(steps := np.r_[always, own]):
-                at = slice(None) if when < 0 else when
-                curves[at, k], min_mw[at, k] = _curve(mw[steps], price[steps]), -mw[steps].sum()
+        if len(always):
+            curves[:, k], min_mw[:, k] = _curve(mw[always], price[always]), -mw[always].sum()
+        for when, own in _by_interval(rows, interval).items():
+            steps = np.r_[always, own]
+            curves[when, k], min_mw[when, k] = _curve(mw[steps], price[steps]), -mw[steps].sum()
 
     largest = curves[min_mw.argmin(axis=0), np.arange(len(bidders))]
     names = [name or f"bid at bus {case.buses.number[bus]}" for bus, name in bidders]
@@ -91,6 +92,7 @@ def with_bids(case: Case, table: TableSource, timing: Timing) -> tuple[Case, lis
 
 
 def _by_interval(rows: Ints, interval: Ints) -> dict[int, Ints]:
+    """Those of the rows that name an interval, by that interval."""
     groups = groups_of(interval[rows].tolist())
     return {when: rows[at] for when, at in groups.items() if when >= 0}
 
@@ -122,8 +124,12 @@ def _with_bidders(case: Case, at: Ints, names: list[str], curves: list[Piecewise
     return replace(case, buses=buses_now, generators=case.generators.extended(bids))
 
 
-def held_voltage_pu(case: Case) -> np.ndarray:
-    """The voltage that something new must hold at each bus so as to change nothing."""
-    voltage, online = case.buses.voltage_pu.copy(), np.flatnonzero(case.generators.in_service)[::-1]
+def held_voltage_pu(case: Case) -> Floats:
+    """The voltage that something new must hold at each bus so as to change nothing.
+
+    Where the units of a bus disagree, the last one's set-point holds, as in the power flow.
+    """
+    voltage = case.buses.voltage_pu.copy()
+    online = np.flatnonzero(case.generators.in_service)
     voltage[case.topology.generator_bus[online]] = case.generators.voltage_pu[online]
     return np.where(voltage > 0, voltage, 1.0)

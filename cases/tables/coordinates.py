@@ -8,13 +8,13 @@ from cases.references import Finder
 from cases.tables.element_columns import BUS, element_column
 from cases.tables.reading.columns import Column
 from cases.tables.reading.sheet import groups_of, read_sheet
+from cases.validation import MAX_DEGREES
 
 _COLUMNS = {
     "bus": BUS,
     "latitude": Column("lat", "angle"),
     "longitude": Column("lon lng long", "angle"),
 }
-_MAX_DEGREES = {"latitude": 90, "longitude": 360}  # longitude may be counted from 0 to 360
 
 
 def read_coordinates(case: Case, table: TableSource) -> dict[int, tuple[float, float]]:
@@ -23,8 +23,8 @@ def read_coordinates(case: Case, table: TableSource) -> dict[int, tuple[float, f
     for name in _COLUMNS:
         sheet.require(name)
     buses = element_column(sheet, Finder(case, "bus"), "bus")
-    degrees = {name: sheet.numbers(name, required=True) for name in _MAX_DEGREES}
-    for name, most in _MAX_DEGREES.items():
+    degrees = {name: sheet.numbers(name, required=True) for name in MAX_DEGREES}
+    for name, most in MAX_DEGREES.items():
         problem = f"{sheet.title(name)} is beyond {most} degrees; check the order of the columns"
         sheet.reject(np.abs(degrees[name]) > most, problem)
     sheet.check()

@@ -120,10 +120,8 @@ def _agreeing(
 
 def bus_lists(sheet: Sheet, case: Case) -> list[list[int]]:
     """The buses that each row lists, or that lie in the areas it lists."""
-    buses, known = (
-        element_lists(sheet, Finder(case, "bus"), "bus"),
-        np.unique(case.buses.area).tolist(),
-    )
+    buses = element_lists(sheet, Finder(case, "bus"), "bus")
+    known = np.unique(case.buses.area).tolist()
     for row, text in enumerate(sheet.text("area")):
         if text.lower() in PLACEHOLDERS:
             continue

@@ -39,6 +39,8 @@ _AVAILABLE = Column(
     "available available_mw availability max_mw p_max forecast forecast_mw value total", "power"
 )
 _ON = Column("status online in_service committed commitment on_off running value")
+_MAX_FACTOR = 2  # values up to this may have been meant as factors
+_MIN_REPLACED_MW = 20  # if each takes the place of ten times as much in the case, they likely were
 
 
 def read_loads(
@@ -149,10 +151,11 @@ def _factor_notes(profile: Profile, mw: Floats, base: Floats) -> tuple[str, ...]
     """A note if what was read as MW is of the size of factors, and tiny beside the case's MW."""
     stated = profile.values[:, ~profile.scaled]
     changed = (np.isfinite(mw) & (mw != base)).any(axis=0)
-    if 0 < np.nanmax(stated, initial=0) <= 2 and base[changed].sum() > 20 * stated.shape[1]:
+    is_small = 0 < np.nanmax(stated, initial=0) <= _MAX_FACTOR
+    if is_small and base[changed].sum() > _MIN_REPLACED_MW * stated.shape[1]:
         return (
-            f"{profile.sheet.name}: the values are read as MW, but none is above 2. If they are "
-            "factors, call the column scale, or put (scale) after its title.",
+            f"{profile.sheet.name}: the values are read as MW, but none is above {_MAX_FACTOR}. "
+            "If they are factors, call the column scale, or put (scale) after its title.",
         )
     return ()
 

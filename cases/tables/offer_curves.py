@@ -37,7 +37,8 @@ class OfferCurves:
             for name, values in self.terms.items()
         )
         priced, sized = ~np.isnan(self.price[rows]), self.sized[rows]
-        if not sized.any() and priced.sum() + (not np.isnan(c1)) <= 1:
+        linear_terms = np.count_nonzero(priced) + (0 if np.isnan(c1) else 1)
+        if not sized.any() and linear_terms <= 1:
             c1 = self.price[rows][priced][0] if priced.any() else c1
             terms = np.array([c0, c1, c2])
             return None if np.isnan(terms).all() else Polynomial(tuple(np.nan_to_num(terms)))
@@ -83,10 +84,11 @@ def steps_end_mw(
     curves: OfferCurves, rows: Ints, offer: Piecewise, limits_mw: tuple[float, float], unit: int
 ) -> float:
     """Where a unit's steps end. Steps that may have been meant in another way are reported."""
-    sheet, row, anchored = curves.sheet, rows[-1], not np.isnan(curves.start[rows]).all()
+    sheet, row, has_start = curves.sheet, rows[-1], not np.isnan(curves.start[rows]).all()
     edges: Floats = np.array(offer.mw)
     (low, high), widths = limits_mw, np.diff(edges)
-    offered = edges[0] if widths.sum() <= ROUNDING_MW * 1.001 else edges[-1]
+    offers_nothing = widths.sum() <= ROUNDING_MW * 1.001  # the stand-in step, with its rounding
+    offered = edges[0] if offers_nothing else edges[-1]
     rising = len(widths) > 1 and (np.diff(widths) > 0).all()
     if curves.by_width and rising and np.isclose(widths[-1], high):
         sheet.report(
@@ -94,7 +96,7 @@ def steps_end_mw(
             f"the mw of generator {unit + 1} rise to its Pmax of {high:g}, but as widths they add "
             f"up to {offered:g}; if they are where the steps end, call the column to_mw",
         )
-    elif curves.by_width and low > 0 and not anchored and np.isclose(offered, high - low):
+    elif curves.by_width and low > 0 and not has_start and np.isclose(offered, high - low):
         sheet.report(
             row,
             f"the steps of generator {unit + 1} add up to Pmax less Pmin, so they may start at 0 "

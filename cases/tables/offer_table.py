@@ -11,6 +11,7 @@ from cases.arguments import TableSource
 from cases.arrays import Floats, Ints
 from cases.case import Case
 from cases.errors import listing
+from cases.generators import RAMPS_BY_DIRECTION
 from cases.intervals import Intervals
 from cases.offers import ROUNDING_MW, Piecewise
 from cases.overlays import Overlay
@@ -98,9 +99,9 @@ _COLUMNS = {
     "fuel": Column("fuel_type"),
     **ROW_INTERVAL_COLUMNS,
 }
-_RAMPS_BY_DIRECTION = ("ramp_up_mw_per_min", "ramp_down_mw_per_min")
 _OTHER_RAMPS = ("ramp_mw_per_min", "ramp_10_mw", "ramp_30_mw")
 _LASTING = ("output_mw", *_COMMITMENT_COLUMNS)  # whichever interval their row names
+_ROUNDED_UP = 1.001  # steps that were rounded may add up to this much of Pmax
 _WHOLE_RUN = -1  # the interval of a row that names none
 
 _IDLE = "is out of service, so its offer is not used; set in_service to run it"
@@ -120,10 +121,10 @@ def read_offers(case: Case, table: TableSource, timing: Timing) -> list[Overlay]
     a unit produces no more than it offers.
     """
     sheet = read_sheet(table, "offers", _COLUMNS)
-    key = "name" if "name" in sheet and "generator" not in sheet and "bus" not in sheet else ""
+    goes_by_name = "name" in sheet and "generator" not in sheet and "bus" not in sheet
     if not set(sheet.position) - {"generator", "bus", "step", "name", *ROW_INTERVAL_COLUMNS}:
         sheet.require("price")
-    units = generator_column(sheet, case, key or "generator")
+    units = generator_column(sheet, case, "name" if goes_by_name else "generator")
     untimed = (None, np.full(len(sheet), _WHOLE_RUN))
     intervals, interval = read_row_intervals(sheet, timing) or untimed
     numbers = _unit_numbers(sheet)
@@ -139,7 +140,7 @@ def read_offers(case: Case, table: TableSource, timing: Timing) -> list[Overlay]
     if (interval == _WHOLE_RUN).any() and intervals is not None:
         sheet.check()  # or rows with an unreadable time would count for the whole run
 
-    for name in ("fuel",) if key else ("fuel", "name"):
+    for name in ("fuel",) if goes_by_name else ("fuel", "name"):
         for unit, text in zip(units.tolist(), sheet.text(name), strict=True):
             if text and unit >= 0:
                 stated.values[name][_WHOLE_RUN, unit] = text
@@ -164,12 +165,12 @@ def _given(sheet: Sheet, numbers: dict[str, Floats], rows: Ints) -> dict[str, An
 def _unit_numbers(sheet: Sheet) -> dict[str, Floats]:
     """The columns of unit data that the table has."""
     numbers = {
-        name: sheet.numbers(name, infinite="max" in name or name in _RAMPS_BY_DIRECTION)
+        name: sheet.numbers(name, infinite="max" in name or name in RAMPS_BY_DIRECTION)
         for name in (*_UNIT_COLUMNS, *_COMMITMENT_COLUMNS)
         if name in sheet
     }
     numbers |= {name: sheet.flags(name) for name in ("in_service", "must_run") if name in sheet}
-    for name in numbers.keys() & {*_RAMPS_BY_DIRECTION, *_OTHER_RAMPS, "reserve_max_mw"}:
+    for name in numbers.keys() & {*RAMPS_BY_DIRECTION, *_OTHER_RAMPS, "reserve_max_mw"}:
         sheet.reject(numbers[name] < 0, f"{sheet.title(name)} is negative; give 0 or more")
     return numbers
 
@@ -195,7 +196,7 @@ class _Stated:
         self._add_ramps(unit, given)
         low, high = (given.get(name, self._standing(name, unit)) for name in ("min_mw", "max_mw"))
         if isinstance(offer, Piecewise):
-            if offer.mw[-1] > high * 1.001 + ROUNDING_MW:
+            if offer.mw[-1] > high * _ROUNDED_UP + ROUNDING_MW:
                 self.remarks[_EXCESS_WIDTHS if self.curves.by_width else _EXCESS].add(unit)
             offered = steps_end_mw(self.curves, rows, offer, (low, high), unit)
             if offered < high - ROUNDING_MW:
@@ -225,10 +226,10 @@ class _Stated:
     def _add_ramps(self, unit: int, given: dict[str, Any]) -> None:
         """A ramp for both ways also replaces those by direction, which would otherwise hide it."""
         others = [given[name] for name in _OTHER_RAMPS if name in given]
-        if others and not any(others) and not given.keys() >= set(_RAMPS_BY_DIRECTION):
+        if others and not any(others) and not given.keys() >= set(RAMPS_BY_DIRECTION):
             self.remarks[_NO_RAMP].add(unit)
         both_ways = given.get("ramp_mw_per_min")
-        for name in _RAMPS_BY_DIRECTION:
+        for name in RAMPS_BY_DIRECTION:
             if both_ways is not None and not np.isnan(getattr(self.case.generators, name)[unit]):
                 given.setdefault(name, both_ways or np.inf)
 

@@ -28,7 +28,7 @@ from cases.tables.element_columns import (
 from cases.tables.reading.cells import PLACEHOLDERS, key_of, shown
 from cases.tables.reading.columns import Column
 from cases.tables.reading.sheet import Sheet, read_sheet
-from cases.tables.times import Timing, on_clock_of, read_times
+from cases.tables.times import Timing, is_stamp_like, on_clock_of, read_times
 from cases.time_zones import in_zone, unplaced
 
 _COLUMNS = {
@@ -67,6 +67,9 @@ class OutageSchedule:
 def read_outages(case: Case, table: TableSource, timing: Timing) -> OutageSchedule:
     """Each row's elements, `start`, `end` and `rating_mw`. The caller checks the sheet."""
     sheet = read_sheet(table, "outages", _COLUMNS)
+    for bus, time in (("from_bus", "start"), ("to_bus", "end")):  # From and To may title either
+        if time not in sheet and _holds_times(sheet, case, bus):
+            sheet.rename(bus, time)
     if not any(name in sheet for name in (*_NOUNS, "from_bus", "element")) and "name" in sheet:
         sheet.rename("name", "element")
     sheet.require(*_NOUNS, "from_bus", "element")
@@ -109,9 +112,8 @@ def outage_overlays(case: Case, tables: Sequence[OutageSchedule], run: Intervals
         for mw in np.unique(ratings[np.isfinite(ratings)]).tolist():
             for column, value in _derated(case, element, mw).items():
                 by_row = columns[TABLE_OF[element.noun], column]
-                by_row.setdefault(element.position, np.full(len(run), np.nan))[ratings == mw] = (
-                    value
-                )
+                by_interval = by_row.setdefault(element.position, np.full(len(run), np.nan))
+                by_interval[ratings == mw] = value
     cells = [
         Change(table, column, np.array(list(by_row)), np.column_stack(list(by_row.values())))
         for (table, column), by_row in columns.items()
@@ -127,6 +129,7 @@ def outage_overlays(case: Case, tables: Sequence[OutageSchedule], run: Intervals
 
 
 def _derated(case: Case, element: Element, mw: float) -> dict[str, float]:
+    """The columns that change when an element is left with so many MW; 0 MW is an outage."""
     if mw == 0:
         return {"in_service": 0.0}
     if element.noun == "generator" and case.generators.max_mw[element.position] > 0:
@@ -137,6 +140,11 @@ def _derated(case: Case, element: Element, mw: float) -> dict[str, float]:
     # A link's or a store's other direction may be the weaker one, and must not gain.
     table = getattr(case, TABLE_OF[element.noun])
     return {name: float(np.clip(getattr(table, name)[element.position], -mw, mw)) for name in rated}
+
+
+def _holds_times(sheet: Sheet, case: Case, column: str) -> bool:
+    buses = Finder(case, "bus")
+    return any(is_stamp_like(text) and not buses.is_name(text) for text in sheet.text(column))
 
 
 def _elements(sheet: Sheet, case: Case) -> list[list[Element]]:
@@ -183,6 +191,7 @@ def _during(outages: OutageSchedule, run: Intervals) -> tuple[Mask, list[str]]:
     if (axis := _common_axis(outages, times, run)) is None:
         return np.zeros((len(sheet), len(run)), dtype=bool), []
     moments, starts, ends = axis
+    # An open start or end is at position -1, where it finds the infinity that is appended.
     begin = np.append(moments, -np.inf)[outages.start, None]
     finish = np.append(moments, np.inf)[outages.end, None]
     sheet.reject(

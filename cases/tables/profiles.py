@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cases.arguments import TableSource
-from cases.arrays import Floats
+from cases.arrays import Floats, Ints, Mask
 from cases.intervals import Intervals
 from cases.tables.reading import limits
 from cases.tables.reading.cells import flag_of, shown, text_of
@@ -39,7 +39,7 @@ class Profile:
     subjects: list[tuple[str, str]]
     rows: list[int | None]
     values: Floats
-    scaled: np.ndarray  # whether each subject's values are factors rather than MW
+    scaled: Mask  # whether each subject's values are factors rather than MW
 
 
 def read_profile(
@@ -82,7 +82,17 @@ def profile_in(sheet: Sheet, keys: Mapping[str, Column], value: Column, timing: 
     return _wide(sheet, titled, valued, flags, timing)
 
 
+def repeated_cells(row: Ints, column: Ints) -> Mask:
+    """Which entries fall in the same cell of a table as an earlier one. Columns count from 0."""
+    flat_position = row * (column.max(initial=0) + 1) + column
+    return pd.Index(flat_position).duplicated()
+
+
 def _long(sheet: Sheet, key: str, value: str, flags: bool, timing: Timing) -> Profile:
+    """A row for each interval and subject, in the columns `key` and `value`.
+
+    Here and below, `flags` says that the values are yes and no.
+    """
     dimension = "flag" if flags else _dimension(sheet, sheet.position[value], value == "scale")
     values = _values(sheet, [sheet.position[value]], dimension)[:, 0]
     subject, names = pd.factorize(sheet.text(key, required=True))
@@ -91,7 +101,7 @@ def _long(sheet: Sheet, key: str, value: str, flags: bool, timing: Timing) -> Pr
     count, timed = interval.max() + 1, interval >= 0
     limits.require_within(sheet.name, count * len(names), limits.TABLE_CELLS, "values in all")
     sheet.reject(
-        pd.Index(interval * len(names) + subject).duplicated() & timed,
+        repeated_cells(interval, subject) & timed,
         lambda k: f"{key} {names[subject[k]]} is given again{_cure(intervals, interval[k])}",
     )
     table = np.full((count, len(names)), np.nan)
@@ -104,6 +114,7 @@ def _long(sheet: Sheet, key: str, value: str, flags: bool, timing: Timing) -> Pr
 def _wide(
     sheet: Sheet, titled: list[int], valued: list[str], flags: bool, timing: Timing
 ) -> Profile:
+    """A row for each interval. The `titled` columns are subjects, and a `valued` one the total."""
     positions = titled + [sheet.position[name] for name in valued]
     subjects = [("", _title(sheet, k)) for k in titled]
     subjects += [("total", sheet.title(name)) for name in valued]
@@ -129,6 +140,7 @@ def _wide(
 
 
 def _transposed(sheet: Sheet, key: str, titled: list[int], flags: bool, timing: Timing) -> Profile:
+    """A row for each subject, named under `key`. The `titled` columns are the intervals."""
     titles = np.array([_title(sheet, k) for k in titled], dtype=object)
     for title in titles:
         if not re.search(r"\d", title):
@@ -175,6 +187,7 @@ def _dimension(sheet: Sheet, position: int, scaled: bool) -> str:
 
 
 def _cure(intervals: Intervals | None, position: int) -> str:
+    """The end of the message about a value that is given twice in the interval at this position."""
     if intervals is None:
         return "; give it once, or add an interval column"
     naive = isinstance(intervals.labels, pd.DatetimeIndex) and intervals.labels.tz is None

@@ -71,7 +71,7 @@ def is_no_region(title: str) -> bool:
     return bool(_OTHER_QUANTITIES.search(key_of(title)))
 
 
-def _is_total(source: Any) -> bool:
+def _is_total(source: object) -> bool:
     return isinstance(source, str | os.PathLike) and str(source).lower() == "total"
 
 
@@ -137,9 +137,12 @@ class Regions:
         self._refuse_names(profile, [k for k in unknown if k in parts])
         groups: dict[object, list[int]] = {}
         for k, (subject, buses) in enumerate(zip(subjects, found, strict=True)):
-            is_mapped = buses is not None and folded(subject[1]) in self.mapped.buses
-            if k not in sums and (buses is None or buses.size):
-                groups.setdefault(tuple(buses) if is_mapped else k, []).append(k)  # type: ignore[arg-type]
+            if k in sums or (buses is not None and not buses.size):
+                continue
+            if buses is not None and folded(subject[1]) in self.mapped.buses:
+                groups.setdefault(tuple(buses), []).append(k)
+            else:
+                groups[k] = [k]
         if len(groups) == len(subjects):
             return profile, ()
         if not groups:
@@ -161,6 +164,10 @@ class Regions:
         return np.array([], dtype=int)
 
     def _or_none(self, kind: str, text: str) -> Ints | None:
+        """The buses that text names, or None if it is a total or may be an operator's region.
+
+        Text that can only be a mistyped bus or number gives [-1], and is reported by the reader.
+        """
         if kind == "total":
             return None
         try:

@@ -148,19 +148,19 @@ class _ReserveRows:
         sheet, topology = self.sheet, self.case.topology
         everywhere = not any(column in sheet for column in _MEMBERS)
         buses = [bus for row in rows for bus in self.buses[row]]
-        held = {
+        members = {
             "generator": np.isin(topology.generator_bus, buses) | everywhere,
             "storage": np.isin(topology.storage_bus, buses) | everywhere,
         }
-        held["generator"] &= self.case.generators.max_mw > 0
-        held["storage"] |= any(
+        members["generator"] &= self.case.generators.max_mw > 0
+        members["storage"] |= any(
             text.lower() in ("all", "*") for text in sheet.text("generator")[rows]
         )
         for row in rows:
-            held["storage"][self.stores[row]] = True
+            members["storage"][self.stores[row]] = True
             for noun, position in self.listed[row]:
-                held[noun][position] = True
-        units, stores = (tuple((np.flatnonzero(mask) + 1).tolist()) for mask in held.values())
+                members[noun][position] = True
+        units, stores = (tuple((np.flatnonzero(mask) + 1).tolist()) for mask in members.values())
         return units, stores
 
     def _steps(self, rows: Ints) -> tuple[tuple[float, float], ...]:
@@ -169,12 +169,12 @@ class _ReserveRows:
             self.sheet.report(row, "a shortage step needs both shortage_mw and shortage_price")
         rows = rows[~np.isnan(self.short_mw[rows] + self.short_price[rows])]
         rows = rows[np.argsort(self.short_price[rows], kind="stable")]
-        curves = {
-            tuple(zip(self.short_mw[rows[at]], self.short_price[rows[at]], strict=True)): rows[
-                at[0]
-            ]
-            for at in groups_of(self.interval[rows].tolist()).values()
-        }
-        for row in list(curves.values())[1:2]:
-            self.sheet.report(row, "shortage steps cannot change by interval; give them once")
-        return next(iter(curves), ())
+        row_of_curve = {}
+        for at in groups_of(self.interval[rows].tolist()).values():
+            own = rows[at]
+            curve = tuple(zip(self.short_mw[own], self.short_price[own], strict=True))
+            row_of_curve[curve] = own[0]
+        if len(row_of_curve) > 1:
+            second = list(row_of_curve.values())[1]
+            self.sheet.report(second, "shortage steps cannot change by interval; give them once")
+        return next(iter(row_of_curve), ())

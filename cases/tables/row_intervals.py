@@ -4,11 +4,7 @@ import numpy as np
 import pandas as pd
 
 from cases.arrays import Ints, Objects
-from cases.intervals import (
-    MINUTES_A_DAY,
-    Intervals,
-    steps_between,
-)
+from cases.intervals import MINUTES_A_DAY, Intervals, steps_between
 from cases.tables.clock_changes import second_passes
 from cases.tables.counted_hours import dated_hours, dates_and_hours, hours_alone, hours_beside_dates
 from cases.tables.reading.cells import texts_of
@@ -42,7 +38,7 @@ INTERVAL_COLUMNS = {
     "interval": Column("period step t snapshot"),
     "minute": Column(),
 }
-_PERIODS_A_DAY = (24, 48, 96, 288)
+_PERIODS_A_DAY = (24, 48, 96, 288)  # of 60, 30, 15 and 5 minutes
 
 
 def read_intervals(sheet: Sheet, timing: Timing, subjects: Ints) -> RowIntervals | None:
@@ -124,6 +120,7 @@ def _intervals_in(times: TimeColumns) -> RowIntervals | None:
 
 
 def _periods_of_day(times: TimeColumns) -> Objects:
+    """The interval column beside a date as times of day, if it counts a whole day's periods."""
     texts = times.text("interval")
     counts = parse_numbers(texts, times.sheet.notation).values
     if np.isnan(counts[texts != ""]).any() or (texts == "").all():

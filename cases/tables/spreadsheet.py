@@ -22,14 +22,14 @@ from cases.tables.csv_text import csv_chunks
 
 # Apostrophes are part of the pattern so that a name such as '=x also comes back unchanged.
 _FORMULA = re.compile(r"'*(?:[\t\r]|\s*[=+\-@])")
-_XLSX_ROWS, _XLSX_COLUMNS = 1_048_576, 16_384  # Excel's own limits
+XLSX_ROWS, _XLSX_COLUMNS = 1_048_576, 16_384  # Excel's own limits
 
 # pandas reads every digit of a float unasked from 3.1 on, and warns about the option.
 _PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
 EXACT_FLOATS = {} if _PANDAS >= (3, 1) else {"float_precision": "round_trip"}
 
 
-def guarded(value: Any) -> Any:
+def guarded(value: object) -> object:
     """A CSV cell that stays text in a spreadsheet. Anything but text is left alone."""
     return "'" + value if isinstance(value, str) and _FORMULA.match(value) else value
 
@@ -102,7 +102,7 @@ def xlsx_bytes(sheets: Mapping[str, pd.DataFrame]) -> bytes:
     """A workbook with one sheet per table. Named index levels become columns."""
     tables = {title: _flat(frame) for title, frame in sheets.items()}
     for title, table in tables.items():
-        if len(table) >= _XLSX_ROWS or table.shape[1] > _XLSX_COLUMNS:
+        if len(table) >= XLSX_ROWS or table.shape[1] > _XLSX_COLUMNS:
             raise InputError(f"The table {title} is too large for a worksheet; use CSV or Parquet.")
     book = format_library("openpyxl", "Writing xlsx").Workbook(write_only=True)
     for title, table in tables.items():

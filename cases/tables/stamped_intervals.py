@@ -88,6 +88,7 @@ def _without_clock_changes(times: TimeColumns, starts: pd.Index, minutes: Floats
         if times.timing.minutes is None and starts.nunique() > 1 and moved.any():
             refuse_skipped_hour(starts.unique().sort_values(), times.sheet.name)
         return minutes
+    # The clocks changed near a start if six hours around it on the wall are not six hours long.
     before, after = (
         in_zone(starts + shift, times.timing.zone, np.zeros(len(starts), dtype=bool))
         for shift in (-3 * HOUR, 3 * HOUR)

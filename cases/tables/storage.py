@@ -52,7 +52,7 @@ def read_storage(case: Case, table: TableSource) -> Storage:
     sheet.require("energy_mwh")
     buses = element_column(sheet, Finder(case, "bus"), "bus")
     columns: dict[str, Any] = {
-        name: sheet.numbers(name, name == "energy_mwh", infinite=name == "reserve_max_mw")
+        name: sheet.numbers(name, required=name == "energy_mwh", infinite=name == "reserve_max_mw")
         for name in _NUMBERS
     }
     power = sheet.numbers("power_mw")
@@ -71,7 +71,8 @@ def read_storage(case: Case, table: TableSource) -> Storage:
     columns["charge_efficiency"] = np.where(by_half, columns["charge_efficiency"], round_trip)
     columns |= {name: sheet.flags(name) for name in ("cyclic", "in_service")}
     for name, values in columns.items():
-        columns[name] = np.where(np.isnan(values), getattr(Storage, name, np.nan), values)
+        default = getattr(Storage, name, np.nan)
+        columns[name] = np.where(np.isnan(values), default, values)
 
     names = sheet.names("name")
     first = np.unique(names.astype(str), return_index=True)[1]

@@ -8,9 +8,7 @@ import pandas as pd
 
 from cases.arrays import Floats, Ints, Mask, Objects
 from cases.errors import InputError
-from cases.intervals import (
-    Intervals,
-)
+from cases.intervals import Intervals
 from cases.tables import clock_changes
 from cases.tables.reading.cells import for_each
 from cases.tables.reading.sheet import Sheet
@@ -132,11 +130,16 @@ def joined(dates: Objects | None, clock: Objects) -> Objects:
     """Dates with their times of day. A time that is a full stamp needs no date."""
     if dates is None:
         return clock
-    is_whole = for_each(clock, lambda text: len(text) > 18 and text[:3] not in ("189", "190"), bool)
+    is_whole = for_each(clock, _is_full_stamp, bool)
     times = for_each(clock, lambda text: text.replace("1900-01-01T00:", "24:"), object)
     return np.where(
         is_whole, clock, np.where((dates == "") & (clock == ""), "", dates + " " + times)
     )
+
+
+def _is_full_stamp(text: str) -> bool:
+    """Whether text has a date of its own. A spreadsheet gives a mere time one of 1899 or 1900."""
+    return len(text) >= len("2026-07-15T13:05:00") and not text.startswith(("189", "190"))
 
 
 def as_clock(minutes: Floats) -> Objects:

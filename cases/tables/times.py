@@ -5,17 +5,24 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import tzinfo
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from cases.arrays import Floats, Ints, Objects
+from cases.arrays import Floats, Ints, Mask, Objects
 from cases.errors import InputError
 from cases.intervals import Intervals, kind_of
 from cases.tables.reading.cells import shown, text_of
 from cases.tables.reading.numbers import find_notation, parse_numbers, whole_number
-from cases.tables.reading.stamps import DAY, SECOND, SPREADSHEET_EPOCH_DAYS, StampError, StampReader
+from cases.tables.reading.stamps import (
+    DAY,
+    MAX_STAMP_CHARACTERS,
+    SECOND,
+    SPREADSHEET_EPOCH_DAYS,
+    StampError,
+    StampReader,
+)
 from cases.time_zones import in_zone
 
 Report: TypeAlias = Callable[[int, str], None]  # takes a text's position, and its problem
@@ -61,6 +68,11 @@ def read_times(
     return labels, positions[codes]
 
 
+def is_stamp_like(text: str) -> bool:
+    """Whether text holds a date or a time of day, readable or not."""
+    return bool(_STAMP_LIKE.search(text[:MAX_STAMP_CHARACTERS]))
+
+
 def date_text(text: str) -> str:
     """A cell of a column of dates, without the midnight or the serial number of a spreadsheet."""
     serial = whole_number(text)
@@ -93,7 +105,7 @@ def on_clock_of(run: Intervals, times: pd.Index) -> pd.Index:
     return stamps.tz_localize(labels.tz, np.ones(len(stamps), dtype=bool), "shift_forward")
 
 
-def start_position(run: Intervals, start: Any, source: str) -> int:
+def start_position(run: Intervals, start: object, source: str) -> int:
     """The 0-based position of the interval that a user names as the first."""
 
     def refuse(_: int, problem: str) -> None:
@@ -115,7 +127,7 @@ def start_position(run: Intervals, start: Any, source: str) -> int:
     )
 
 
-def _labels(texts: Objects, report: Report, hint: str, separator: str) -> tuple[pd.Index, Any]:
+def _labels(texts: Objects, report: Report, hint: str, separator: str) -> tuple[pd.Index, Mask]:
     """The labels of those distinct texts that can be read, and a mask of which they are."""
     every = np.ones(len(texts), dtype=bool)
     dates = [DIGITS_OF_A_DATE.fullmatch(text) for text in texts]
@@ -125,7 +137,7 @@ def _labels(texts: Objects, report: Report, hint: str, separator: str) -> tuple[
     numbers = parse_numbers(texts, find_notation(texts, separator)).values
     if np.isfinite(numbers).all():
         return _from_numbers(numbers), every
-    if any(_STAMP_LIKE.search(text[:60]) for text in texts):
+    if any(map(is_stamp_like, texts)):
         return _from_stamps([_SPREADSHEET_DAY.sub("", text) for text in texts], report, hint)
     if 0 < np.isnan(numbers).sum() < len(numbers) / 2:
         odd = int(np.flatnonzero(np.isnan(numbers))[0])
@@ -146,7 +158,7 @@ def _from_numbers(numbers: Floats) -> pd.Index:
     return pd.Index(numbers.astype(int) if is_exact else numbers)
 
 
-def _from_stamps(texts: list[str], report: Report, hint: str) -> tuple[pd.Index, Any]:
+def _from_stamps(texts: list[str], report: Report, hint: str) -> tuple[pd.Index, Mask]:
     reader, read = StampReader.hinted(hint), []
     readable = np.zeros(len(texts), dtype=bool)
     reader.learn_order(texts)

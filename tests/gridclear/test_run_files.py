@@ -107,5 +107,5 @@ def test_a_bad_value_is_refused_beside_a_flag(line, tmp_path):
 
 def test_other_verbs_say_that_a_run_file_is_no_case(tmp_path):
     (tmp_path / "a.toml").write_text("case = 'pjm5'")
-    with pytest.raises(gc.InputError, match="Only clear, operate and compare take a run file"):
+    with pytest.raises(gc.InputError, match="is a run file, and a case is needed"):
         gc.screen(tmp_path / "a.toml")

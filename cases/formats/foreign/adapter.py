@@ -7,7 +7,6 @@ and counts loads and shunts that are out of service.
 import json
 import re
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -66,7 +65,9 @@ def draft_of(network: Row, source: str) -> Draft:
         _add_branch(draft, branch)
     for switch in network["switches"]:
         draft.add_branch(
-            *(switch["from"], switch["to"], 1j * switch["extras"].get("psse_xpu", 0.0)),
+            switch["from"],
+            switch["to"],
+            1j * switch["extras"].get("psse_xpu", 0.0),
             rate_a_mw=float(switch["thermal_rating"] or 0),
             rate_b_mw=float(switch["extras"].get("psse_rate2", 0)),
             rate_c_mw=float(switch["extras"].get("psse_rate3", 0)),
@@ -102,12 +103,12 @@ def _add_demand(draft: Draft, network: Row) -> None:
         mva, model = complex(float(load["p"]), float(load["q"])), load["voltage_model"] or {}
         if model.get("kind") == "zip":
             voltage = draft.buses[load["bus"]]["voltage_pu"]
-            parts = [
+            by_current, by_impedance = [
                 complex(model[f"p_constant_{part}"], model[f"q_constant_{part}"])
                 for part in ("current", "impedance")
             ]
-            mva += parts[0] * (voltage - 1) + parts[1] * (voltage**2 - 1)
-            if any(parts):
+            mva += by_current * (voltage - 1) + by_impedance * (voltage**2 - 1)
+            if by_current or by_impedance:
                 varying.append(load["bus"])
         draft.add_load(load["bus"], mva)
     if varying:
@@ -129,6 +130,7 @@ def _add_branch(draft: Draft, branch: Row) -> None:
     """What the two ends' admittances share is charging. The rest becomes bus shunts."""
     half = {"g_fr": 0, "g_to": 0, "b_fr": float(branch["b"]) / 2, "b_to": float(branch["b"]) / 2}
     ends = {key: float(value) for key, value in (branch.get("charging") or half).items()}
+    # The susceptance that is nearer to 0, or 0 if the two differ in sign.
     shared = max(min(ends["b_fr"], ends["b_to"]), 0) + min(max(ends["b_fr"], ends["b_to"]), 0)
     columns = _renamed(branch, _BRANCH)
     if branch["in_service"]:
@@ -137,7 +139,9 @@ def _add_branch(draft: Draft, branch: Row) -> None:
             draft.add_shunt(branch[end], own * draft.base_mva / tap**2)
     factor = _correction(branch["extras"].get("impedance_correction"), branch)
     draft.add_branch(
-        *(branch["from"], branch["to"], complex(float(branch["r"]), float(branch["x"])) * factor),
+        branch["from"],
+        branch["to"],
+        complex(float(branch["r"]), float(branch["x"])) * factor,
         charging_pu=2 * shared,
         in_service=branch["in_service"],
         name=_name(branch),
@@ -187,7 +191,7 @@ def _unit(draft: Draft, unit: Row) -> Row:
     return row
 
 
-def _offer(model: int, values: list[Any]) -> Offer:
+def _offer(model: int, values: list[float]) -> Offer:
     if model == PIECEWISE:
         return Piecewise(tuple(values[0::2]), tuple(values[1::2]))
     return Polynomial(tuple(values[::-1]))

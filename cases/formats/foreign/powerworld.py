@@ -30,6 +30,8 @@ _SPELLINGS = {
     for name in names.split()
 }
 _LOSS_SHARES = (-0.001, 0.1)  # of the load: the range of losses in a solved case
+_MAGNETISING = ("gmagxfbase", "bmagxfbase", "gxfbase", "xfmagnetizingg", "xfmagnetizingb", "lineg")
+# The spellings of a branch's from bus, to bus and circuit.
 _BRANCH_KEY = (
     ("busnum", "busnumfrom", "busname_nomvolt"),
     ("busnum:1", "busnumto", "busname_nomvolt:1"),
@@ -63,7 +65,8 @@ def read_aux(path: Path, source: str) -> Draft:
         network["findings"] = [*others, f"these objects are left out: {listing(unread, 40)}"]
     records = list(_records(text))
     stated = [row["valuefield"] for _, row in records if row.get("variablename") == "MVABase"]
-    network["base_mva"] = [*stated, *re.findall(r"(?m)^// baseMVA (\S+)", original), 100][0]
+    stated = stated or re.findall(r"(?m)^// baseMVA (\S+)", original)
+    network["base_mva"] = stated[0] if stated else 100  # PowerWorld's default
     draft = draft_of(network, source)
     branches: dict[tuple[str, ...], Row] = {}
     for number, (kind, row) in enumerate(records):
@@ -72,15 +75,7 @@ def read_aux(path: Path, source: str) -> Draft:
             branches.setdefault(key if any(key) else (str(number),), {}).update(row)
     for branch, row in zip(draft.branches, branches.values(), strict=True):
         _complete_branch(draft, branch, row)
-    magnetising = (
-        "gmagxfbase",
-        "bmagxfbase",
-        "gxfbase",
-        "xfmagnetizingg",
-        "xfmagnetizingb",
-        "lineg",
-    )
-    if any(float(row.get(name) or 0) for row in branches.values() for name in magnetising):
+    if any(float(row.get(name) or 0) for row in branches.values() for name in _MAGNETISING):
         draft.warn("branch conductances and magnetising admittances are left out.")
     return draft
 
@@ -104,6 +99,7 @@ def _records(text: str) -> Iterator[tuple[str, Row]]:
 
 
 def _first(row: Row, *names: str) -> str:
+    """The value of the first of these fields that the row fills; "" if it fills none."""
     return next((row[name] for name in names if row.get(name)), "")
 
 

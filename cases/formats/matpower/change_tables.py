@@ -23,9 +23,8 @@ from cases.intervals import Intervals
 from cases.names import find_file, named_file
 from cases.overlays import Overlay
 from cases.series import Change
+from cases.tables.reading.limits import TABLE_CELLS
 from cases.validation import InvalidCaseError
-
-MAX_SERIES_CELLS = 100_000_000  # intervals times buses
 
 _REPLACE, _SCALE, _ADD = INDEX["CT_REP"], INDEX["CT_REL"], INDEX["CT_ADD"]
 # What each table code changes, and whether its row is an area.
@@ -41,6 +40,8 @@ _WITH_MVAR = (INDEX["CT_LOAD_ALL_PQ"], INDEX["CT_LOAD_FIX_PQ"])
 
 
 class _Row(NamedTuple):
+    """One change. `target` is "bus", "load", "generator" or "branch"; `kind` is a CT_CHGTYPE."""
+
     number: int  # of the row in the change table
     label: int
     target: str
@@ -92,10 +93,10 @@ def scenarios_from_change_table(path: str | os.PathLike[str], case: Case) -> Ove
     """One interval for each label, in rising order, with its loads and its units' limits."""
     changes, notes = _read_changes(path, case)
     labels = sorted({change.label for change in changes})
-    if len(labels) * len(case.buses) > MAX_SERIES_CELLS:
+    if len(labels) * len(case.buses) > TABLE_CELLS:
         raise InputError(
             f"{path} has {len(labels):,} scenarios of {len(case.buses):,} buses, and the limit is "
-            f"{MAX_SERIES_CELLS:,} loads; split it."
+            f"{TABLE_CELLS:,} loads; split it."
         )
     units, interval = case.generators, {label: row for row, label in enumerate(labels)}
     load = np.tile(case.buses.load_mw, (len(labels), 1))
@@ -172,20 +173,21 @@ def _read_changes(path: str | os.PathLike[str], case: Case) -> tuple[list[_Row],
         raise InputError(f"{source} is not a change table; it must set chgtab = [ ... ].")
     fields = Fields({"chgtab": script.variables[name]}, name="")
     table = fields.table("chgtab", 7)
-    label, code, row, column, kind = (
+    labels, codes, rows, changed, kinds = (
         fields.whole("chgtab", table[:, at], f"column {at + 1}") for at in (0, 2, 3, 4, 5)
     )
     if fields.problems or not len(table):
         raise InvalidCaseError(source, fields.problems or ["chgtab is empty; add a row."])
-    known = np.isin(code, list(_TARGETS)) & np.isin(kind, (_REPLACE, _SCALE, _ADD))
+    values = table[:, INDEX["CT_NEWVAL"] - 1]
+    known = np.isin(codes, list(_TARGETS)) & np.isin(kinds, (_REPLACE, _SCALE, _ADD))
     _refuse_rows(
         path,
-        (np.flatnonzero(~known | np.isnan(table[:, 6])) + 1).tolist(),
+        (np.flatnonzero(~known | np.isnan(values)) + 1).tolist(),
         "only CT_REP, CT_REL and CT_ADD of a bus, load, generator or branch value are supported",
     )
 
     # The ACTIVSg200 scenarios ask their user to swap the area and zone columns first.
-    named = row[np.isin(code, [key for key, (_, by_area) in _TARGETS.items() if by_area])]
+    named = rows[np.isin(codes, [key for key, (_, by_area) in _TARGETS.items() if by_area])]
     is_area, is_zone = np.isin(named, case.buses.area), np.isin(named, case.buses.zone)
     by_zone = bool(len(named) and is_zone.all() and not is_area.any())
     regions = case.buses.zone if by_zone else case.buses.area
@@ -196,10 +198,12 @@ def _read_changes(path: str | os.PathLike[str], case: Case) -> tuple[list[_Row],
     def place(code: int, row: int) -> tuple[str, Ints]:
         return _TARGETS[code][0], _positions(case, *_TARGETS[code], row, regions)
 
-    columns = (values.tolist() for values in (label, code, row, column, kind, table[:, 6]))
+    columns = (each.tolist() for each in (labels, codes, rows, changed, kinds, values))
     changes = [
-        _Row(number, each[0], *place(each[1], each[2]), *each[3:])
-        for number, each in enumerate(zip(*columns, strict=True), 1)
+        _Row(number, label, *place(code, row), column, kind, value)
+        for number, (label, code, row, column, kind, value) in enumerate(
+            zip(*columns, strict=True), 1
+        )
     ]
     _refuse_rows(
         path,

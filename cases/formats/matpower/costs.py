@@ -27,6 +27,7 @@ def read_costs(mpc: Fields, key: str, count: int) -> tuple[list[Offer | None], F
     if len(table) < max(count, 1):
         return [None] * count, np.zeros((count, 2))
     rows = table[:count].tolist()
+    # A row is MODEL, STARTUP, SHUTDOWN and NCOST, and then that many terms or points.
     beyond = (np.arange(table.shape[1] - 4) >= table[:count, [3]]) & (np.abs(table[:count, 4:]) > 0)
     if (cut := np.flatnonzero(beyond.any(axis=1) & (table[:count, 0] == POLYNOMIAL))).size:
         remark = "has more terms than its NCOST counts, and the last are ignored; check NCOST"

@@ -34,9 +34,26 @@ _READ = (
     "gridclear",
     *NAME_LISTS,
 )
+# Fields that are passed over without a warning: labels, and what a solved case carries.
 _DESCRIPTIVE = ("areas", "gentype", "name", "casename", "comment", "bus_geo", "userfcn")
-_RESULTS = ("f", "x", "et", "success", "iterations", "order", "om", "mu", "raw", "var", "lin")
-_MORE_RESULTS = ("nle", "nli", "nln", "qdc", "cost")
+_RESULTS = (
+    "f",
+    "x",
+    "et",
+    "success",
+    "iterations",
+    "order",
+    "om",
+    "mu",
+    "raw",
+    "var",
+    "lin",
+    "nle",
+    "nli",
+    "nln",
+    "qdc",
+    "cost",
+)
 
 
 def case_from_struct(struct: Mapping[str, Any], name: str, source: str) -> Case:
@@ -137,6 +154,6 @@ def _add_names(mpc: Fields, tables: dict[str, dict[str, Any]], source: str) -> N
 
 def _warn_of_unread(struct: Mapping[str, Any], source: str) -> None:
     for key in struct:
-        if key not in (*_READ, *_DESCRIPTIVE, *_RESULTS, *_MORE_RESULTS):
+        if key not in (*_READ, *_DESCRIPTIVE, *_RESULTS):
             hint = suggestion(str(key), _READ)
             log.warning("%s: mpc.%s is not modelled and is ignored.%s", source, key, hint)

@@ -14,7 +14,7 @@ from cases.element_table import ElementTable
 from cases.elements import Branches, Buses, Links, Storage
 from cases.errors import suggestion
 from cases.formats.matpower.fields import Fields
-from cases.generators import COMMITMENT_COLUMNS, Generators
+from cases.generators import COMMITMENT_COLUMNS, RAMPS_BY_DIRECTION, Generators
 
 TABLES: dict[str, type[ElementTable]] = {
     "bus": Buses,
@@ -25,7 +25,7 @@ TABLES: dict[str, type[ElementTable]] = {
 }
 _OWN_COLUMNS = {
     "bus": ("latitude", "longitude", "area_name", "zone_name"),
-    "gen": ("ramp_up_mw_per_min", "ramp_down_mw_per_min", *COMMITMENT_COLUMNS),
+    "gen": (*RAMPS_BY_DIRECTION, *COMMITMENT_COLUMNS),
     "branch": ("circuit",),
     "dcline": ("toll", "name"),
     "storage": tuple(spec.name for spec in fields(Storage)),
@@ -69,9 +69,10 @@ def own_fields(case: Case) -> dict[str, dict[str, Any]]:
         "gen": case.generators,
         "branch": case.branches,
         "dcline": case.links,
+        "storage": case.storage,
     }
     written: dict[str, dict[str, Any]] = {}
-    for key, table in (tables | {"storage": case.storage}).items():
+    for key, table in tables.items():
         for spec in fields(table):
             values = getattr(table, spec.name)
             if spec.name in _OWN_COLUMNS[key] and _differs(values, spec.default):
@@ -81,7 +82,7 @@ def own_fields(case: Case) -> dict[str, dict[str, Any]]:
     return written
 
 
-def _differs(values: np.ndarray, default: Any) -> bool:
+def _differs(values: np.ndarray, default: object) -> bool:
     if isinstance(default, float) and np.isnan(default):
         return not np.isnan(values).all()
     return any(value != default for value in values.tolist())

@@ -6,6 +6,8 @@ from os.path import isfile
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from cases.case import Case
 from cases.case_file import read_text
 from cases.errors import InputError
@@ -51,7 +53,8 @@ def struct_of_variables(variables: dict[str, Any], source: str) -> dict[str, Any
         )
     tables = {name: variables[name] for name in _VERSION_1_FIELDS if name in variables}
     # As in MATPOWER's loadcase, bare tables are version 2 if gen has all of its 21 columns.
-    is_wide = getattr(tables.get("gen"), "shape", ())[-1:] >= (21,)
+    gen = tables.get("gen")
+    is_wide = isinstance(gen, np.ndarray) and gen.ndim == 2 and gen.shape[1] >= 21
     return tables | {"version": "2" if is_wide else "1"}
 
 
@@ -61,7 +64,10 @@ def _struct(script: Script, source: str) -> dict[str, Any]:
 
 
 def _script(text: str, source: str, path: Path | None, loaded: list[Path]) -> Script:
-    """Read a file, which may start from another case, as in `mpc = loadcase('case30');`."""
+    """Read a file, which may start from another case, as in `mpc = loadcase('case30');`.
+
+    `path` is None for mere text. `loaded` gathers the other files that have been read so far.
+    """
 
     def base_file(name: str) -> Path | None:
         stem = name.removesuffix(".m")

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from cases.arrays import Floats
 from cases.elements import Buses, ReserveZone
 from cases.errors import InputError, listing
 from cases.formats.rts_gmlc.series_files import ONLY_COLUMN, SeriesFile, read_series_file
@@ -125,7 +124,8 @@ class RtsSeries:
         stand_ins = set()
         for pointer in pointers:
             own = chosen.get((pointer.column, pointer.subject))
-            if pointer.simulation == _DAY_AHEAD != simulation and (own is None or own.path is None):
+            lacks_file = own is None or own.path is None
+            if simulation == _REAL_TIME and pointer.simulation == _DAY_AHEAD and lacks_file:
                 chosen[pointer.column, pointer.subject] = pointer
                 stand_ins.add(Path(pointer.file).name)
         note = (
@@ -162,13 +162,11 @@ class RtsSeries:
 
     def _cells(self, case: CaseParts, sheet: Sheet, pointer: _Pointer, file: SeriesFile) -> Change:
         mw = file.mw.get(pointer.subject, file.mw.get(ONLY_COLUMN))
-        shares: Floats
         if pointer.table == "buses":
             rows = np.flatnonzero(self.buses.area.astype(str) == pointer.subject)
             total = self.buses.load_mw[rows].sum()
-            rows, shares = (
-                (rows, case.buses.load_mw[rows] / total) if total else (rows[:0], np.zeros(0))
-            )
+            rows = rows if total else rows[:0]  # an area without load has nothing to spread it over
+            shares = case.buses.load_mw[rows] / total
         else:
             is_unit = pointer.table == "generators"
             names = self.generators.name if is_unit else [zone.name for zone in case.reserve_zones]

@@ -43,6 +43,7 @@ def read_series_file(path: Path, minutes: float) -> SeriesFile:
         sheet.require("period")
     mw = sheet.matrix(positions, "power", required=True)
     sheet.check()
+    # pandas would overflow on a year much later than this, and would cut off a fraction.
     is_plain = ((parts > 0) & (parts < 2200) & (parts % 1 == 0)).all(axis=1)
     days = pd.DatetimeIndex(pd.to_datetime(parts.where(is_plain, 0), errors="coerce"))
     sheet.reject(days.isna(), "Year, Month and Day are no date; correct them")

@@ -6,15 +6,26 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from cases.arrays import Floats, Ints, Mask, Objects
 from cases.errors import InputError
-from cases.intervals import HOUR, MINUTE, Intervals, gap_notes, steps_between, steps_without_gaps
+from cases.intervals import (
+    HOUR,
+    MINUTE,
+    MINUTES_A_DAY,
+    USUAL_MINUTES,
+    Intervals,
+    gap_notes,
+    steps_between,
+    steps_without_gaps,
+)
 from cases.tables import clock_changes
 from cases.tables.operators.published import OperatorTable
 from cases.tables.operators.publishers import HOUR_ACROSS, TIME_OF_DAY, UNKNOWN, zone_in
 from cases.tables.reading.cells import flag_of, for_each, shown
 from cases.tables.reading.numbers import parse_numbers
+from cases.tables.reading.sheet import MAX_PROBLEMS
 from cases.tables.reading.stamps import StampReader
 from cases.tables.time_columns import RowIntervals, joined
 from cases.tables.times import Timing, date_text, read_times
@@ -23,7 +34,6 @@ from cases.time_zones import find_zone, in_zone, unplaced
 _RANGE = re.compile(r"(?<=[\d)]) +[-\u2013] +(?=\d)")
 _HOUR = re.compile(r"(?:he ?|1900-01-01T)?(\d\d?)(?::?00){0,2}(?:\.0+)? ?(x|\*|dst)?", re.I | re.A)
 _REPEAT_MARK = re.compile(r" ?(?:dst|\*)$", re.IGNORECASE)
-_MARKET_MINUTES = 5.0  # of a lone end stamp that is off the hour
 
 
 class _RowTimes(NamedTuple):
@@ -69,7 +79,11 @@ def read_hours_across(table: OperatorTable, timing: Timing, values: Floats) -> R
 
 
 class _Clock:
-    """The steps of reading times, which share the table, its zone and the remarks for the note."""
+    """The steps of reading times, which share the table, its zone and the remarks for the note.
+
+    A `meaning` is a key of `TIME_TITLES`, and names a column. `is_empty` marks the times that have
+    no values, and `row_of` is the row of the sheet that holds each time.
+    """
 
     def __init__(
         self, table: OperatorTable, timing: Timing, subjects: Ints, is_empty: Mask
@@ -105,10 +119,10 @@ class _Clock:
     def hours_ending(self, dates: Objects, texts: Objects, meaning: str) -> _RowTimes:
         """From dates and hours such as 7, 07:00 or 02X, which is the repeat of hour 2."""
         found = for_each(texts, _HOUR.fullmatch, object)
-        for k in np.flatnonzero([not match or int(match[1]) > 25 for match in found])[:20]:
+        for k in _first([not match or int(match[1]) > 25 for match in found]):
             self._report(k, f"the hour ending is {shown(texts[k])}; give 1 to 24")
         self.sheet.check()
-        hours = np.array([int(match[1]) or 24 for match in found]) - 1.0
+        hours = np.array([int(match[1]) or 24 for match in found]) - 1.0  # at which each starts
         days = self._stamps(for_each(dates, date_text, object), meaning).tz_localize(None)
         repeated = np.array([bool(match[2]) for match in found])
         is_spare = self.is_empty & (repeated | (hours == 24))  # a column for the longest day
@@ -119,7 +133,8 @@ class _Clock:
         counted = None
         if (zone := self._zone(meaning)) is not None:
             counted = clock_changes.counted_hours(days, hours, zone)
-        for k in np.flatnonzero((hours == 24) & (True if counted is None else counted.isna()))[:20]:
+        lacks_place = (hours == 24) & (True if counted is None else counted.isna())
+        for k in _first(lacks_place):
             self._report(k, "hour 25 needs a whole day on which the clocks go back, and their zone")
         return self._hours(days + pd.to_timedelta(hours, unit="h"), repeated, meaning, counted)
 
@@ -136,7 +151,7 @@ class _Clock:
         if rows.minutes is not None:
             minutes = np.zeros(len(labels))
             minutes[of_row[of_row >= 0]] = rows.minutes[of_row >= 0]
-            for k in np.flatnonzero((of_row >= 0) & (minutes[of_row] != rows.minutes))[:20]:
+            for k in _first((of_row >= 0) & (minutes[of_row] != rows.minutes)):
                 self._report(k, "another row gives this interval another end; keep one market")
             self.sheet.check()
         who = f"{self.publisher.name}'s" if self.publisher.name else "an operator's"
@@ -153,9 +168,8 @@ class _Clock:
         starts, title = self._placed(local, meaning), table.title(meaning)
         if (last != "").any():
             days = for_each(first, lambda text: text.partition(" ")[0], object)
-            ends = self._stamps(
-                np.where([len(t) < 9 for t in last], joined(days, last), last), meaning
-            )
+            lacks_date = [len(text) <= len("23:59:59") for text in last]
+            ends = self._stamps(np.where(lacks_date, joined(days, last), last), meaning)
         elif "end" in table.at and zone_in(table.title("end")) == zone_in(title):
             ends = self._stamps(table.text("end"), "end")
         else:
@@ -165,20 +179,20 @@ class _Clock:
         minutes = ((ends - local) / MINUTE).to_numpy()
         if local.tz is None:  # a range across a change of the clocks looks an hour off
             usual = np.median(minutes[minutes > 0]) if (minutes > 0).any() else 60.0
-            minutes = np.where(np.isin(minutes - usual, (-60, 60, -1440)), usual, minutes)
-        for k in np.flatnonzero(minutes <= 0)[:20]:
+            minutes = np.where(np.isin(minutes - usual, (-60, 60, -MINUTES_A_DAY)), usual, minutes)
+        for k in _first(minutes <= 0):
             self._report(k, "the interval ends no later than it starts; correct it")
         return _RowTimes(starts, minutes, f"{title} starts each interval, and its end is stated")
 
     def _ends(self, meaning: str) -> _RowTimes:
         """An interval runs to its stamp from the one before. The first is like its neighbour."""
-        ends = self._placed(self._stamps(self._dated(meaning), meaning), meaning, True)
+        ends = self._placed(self._stamps(self._dated(meaning), meaning), meaning, are_ends=True)
         distinct, title = ends.dropna().unique().sort_values(), self.table.title(meaning)
         is_hourly = bool((distinct.minute == 0).all())
         if self.publisher.stamps == "end if sub-hourly" and is_hourly:
             return _RowTimes(ends, np.full(len(ends), 60.0), f"{title} starts each hour")
         if self.timing.minutes is not None or len(distinct) < 2:
-            lone = self.timing.minutes or (60.0 if is_hourly else _MARKET_MINUTES)
+            lone = self.timing.minutes or (60.0 if is_hourly else USUAL_MINUTES)
             lengths = np.full(len(distinct) + 1, lone)
         else:
             steps = steps_without_gaps(distinct)
@@ -205,7 +219,7 @@ class _Clock:
         minutes, within = 60.0, np.zeros(len(local))
         if "quarter" in self.table.at:
             counts = parse_numbers(self.table.text("quarter"), self.sheet.notation).values
-            for k in np.flatnonzero(~np.isin(counts, range(1, 13)))[:20]:
+            for k in _first(~np.isin(counts, range(1, 13))):
                 self._report(k, f"{self.table.title('quarter')} must count from 1; correct it")
             self.sheet.check()
             minutes = 15.0 if counts.max() <= 4 else 5.0
@@ -235,7 +249,7 @@ class _Clock:
         texts = for_each(texts, _plain_stamp, object)
         if "time_zone" in self.table.at and meaning != "date" and not self._is_utc(meaning):
             texts = np.where(texts == "", texts, texts + " " + self.table.text("time_zone"))
-        for k in np.flatnonzero(texts == "")[:20]:
+        for k in _first(texts == ""):
             self._report(k, "the time is empty; fill it in")
         self.sheet.check()
         labels, codes = read_times(texts, self._report, self._date_order(texts, meaning))
@@ -275,11 +289,9 @@ class _Clock:
         if stamps.tz is not None:
             self.clock_name = "in the zone that the stamps state"
             is_utc = not stamps[0].utcoffset()
-            return (
-                stamps
-                if zone is None or is_utc or zone == find_zone("UTC")
-                else stamps.tz_convert(zone)
-            )
+            if zone is None or is_utc or zone == find_zone("UTC"):
+                return stamps
+            return stamps.tz_convert(zone)
         flags = for_each(self.table.text("repeated_hour"), flag_of, object)[self.row_of]
         marked = flags.astype(bool) | (False if repeated is None else repeated)
         if zone is None:
@@ -289,14 +301,15 @@ class _Clock:
         again = clock_changes.second_passes(stamps, self.subjects)
         place = clock_changes.ends_in_zone if are_ends else in_zone
         placed = place(stamps, zone, marked if marked.any() else again)
-        for k in np.flatnonzero(placed.isna() & ~self.is_empty)[:20]:
+        for k in _first(placed.isna() & ~self.is_empty):
             self._report(k, unplaced(stamps[k], zone))
-        for k in np.flatnonzero(marked & (placed == place(stamps, zone, ~marked)))[:20]:
+        for k in _first(marked & (placed == place(stamps, zone, ~marked))):
             problem = f"{stamps[k]} is marked as repeated, but the clocks of {zone} do not go back"
             self._report(k, f"{problem} then; write the dates like 2026-11-01")
         return placed
 
     def _zone(self, meaning: str) -> tzinfo | None:
+        """The zone that a column's title names, else its publisher's, else the run's."""
         named = zone_in(self.table.title(meaning)) if meaning in self.table.at else None
         is_local = meaning in self.table.at and "local" in self.table.title(meaning).lower()
         usual = None if is_local and self.publisher.zone == "UTC" else self.publisher.zone
@@ -307,6 +320,11 @@ class _Clock:
 
     def _report(self, position: int | np.integer, problem: str) -> None:
         self.sheet.report(self.row_of[position], problem)
+
+
+def _first(wrong: ArrayLike) -> Ints:
+    """The positions that are marked, up to as many as one message lists."""
+    return np.flatnonzero(wrong)[:MAX_PROBLEMS]
 
 
 def _with_colon(text: str) -> str:

@@ -13,9 +13,11 @@ from cases.intervals import Intervals
 from cases.tables.operators.clock import read_hours_across, read_published_times
 from cases.tables.operators.published import OperatorTable, Titles
 from cases.tables.operators.publishers import title_key
-from cases.tables.profiles import Profile
+from cases.tables.profiles import Profile, repeated_cells
 from cases.tables.reading import limits
 from cases.tables.reading.cells import for_each, key_of, shown
+from cases.tables.reading.limits import TITLE_CHARACTERS
+from cases.tables.reading.sheet import MAX_PROBLEMS
 from cases.tables.reading.units import unit_of
 from cases.tables.regions import is_no_region
 from cases.tables.times import Timing
@@ -70,12 +72,13 @@ def published_loads(
         interval = of_row[:, None]
     values = values * _to_mw(table, positions, intervals.lengths()[interval])
     rows = np.arange(len(sheet))[:, None]
-    cells = np.broadcast_arrays(interval, names, values, rows)
-    interval, names, values, rows = (each[cells[0] >= 0] for each in cells)
+    interval, names, values, rows = np.broadcast_arrays(interval, names, values, rows)
+    timed = interval >= 0
+    interval, names, values, rows = interval[timed], names[timed], values[timed], rows[timed]
 
     region, distinct = pd.factorize(names)
     limits.require_within(sheet.name, len(intervals) * len(distinct), limits.TABLE_CELLS, "values")
-    for k in np.flatnonzero(pd.Index(interval * len(distinct) + region).duplicated())[:20]:
+    for k in np.flatnonzero(repeated_cells(interval, region))[:MAX_PROBLEMS]:
         what, when = distinct[region[k]] or "the load", intervals.shown()[interval[k]]
         sheet.report(rows[k], f"{what} is given again for interval {when}; give it once")
     sheet.check()
@@ -169,7 +172,7 @@ def _region_in(title: str, measure: str) -> str:
     """The region in "LRZ1 ActualLoad (MWh)" or "Actual Total Load [MW] - BZN|XX"; else ""."""
     if re.fullmatch(measure, title_key(title)):
         return title.partition(" - ")[2]
-    words = title[:200].split(" ")
+    words = title[:TITLE_CHARACTERS].split(" ")
     for count in range(1, len(words)):
         if re.fullmatch(measure, title_key(" ".join(words[count:]))):
             return " ".join(words[:count])

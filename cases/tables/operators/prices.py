@@ -16,8 +16,11 @@ from cases.spelling import folded
 from cases.tables.operators.clock import read_hours_across, read_published_times
 from cases.tables.operators.published import OperatorTable, Titles, open_published
 from cases.tables.operators.publishers import title_key
+from cases.tables.profiles import repeated_cells
 from cases.tables.reading import limits
 from cases.tables.reading.cells import for_each, key_of, shown
+from cases.tables.reading.limits import TITLE_CHARACTERS
+from cases.tables.reading.sheet import MAX_PROBLEMS
 from cases.tables.reading.units import unit_of
 from cases.tables.row_intervals import INTERVAL_COLUMNS, read_intervals, read_title_intervals
 from cases.tables.time_columns import RowIntervals
@@ -108,19 +111,22 @@ def read_prices(source: TableSource, *, time_zone: str | None = None) -> pd.Data
     interval, location, part = cells.interval[stated], cells.location[stated], cells.part[stated]
     value, row = cells.value[stated], cells.row[stated]
     place, names = pd.factorize(location)
-    line, pairs = pd.factorize(interval * len(names) + place, sort=True)
     intervals = cells.intervals.with_lengths(sheet.name)
-    for k in np.flatnonzero(pd.Index(line * len(PARTS) + part).duplicated())[:20]:
+    # The result has a line for each interval and place that has a figure, in that order.
+    shape = (len(intervals), len(names))
+    line, filled = pd.factorize(np.ravel_multi_index((interval, place), shape), sort=True)
+    line_interval, line_place = np.unravel_index(filled, shape)
+    for k in np.flatnonzero(repeated_cells(line, part))[:MAX_PROBLEMS]:
         when = intervals.shown()[interval[k]]
         sheet.report(row[k], f"{shown(location[k])} has a second price for {when}; keep one")
     sheet.check()
-    values = np.full((len(pairs), len(PARTS)), np.nan)
+    values = np.full((len(filled), len(PARTS)), np.nan)
     values[line, part] = value
     is_numbered = all(re.fullmatch("[0-9]{1,15}", name) for name in names)
     if is_numbered and len(set(map(int, names))) == len(names):  # 007 and 7 must stay apart
         names = names.astype(np.int64)
     index = pd.MultiIndex.from_arrays(
-        [intervals.shown()[pairs // len(names)], names[pairs % len(names)]],
+        [intervals.shown()[line_interval], names[line_place]],
         names=["interval", "location"],
     )
     prices = _with_parts_that_add_up(table, pd.DataFrame(values, index, list(PARTS)))
@@ -138,8 +144,10 @@ def _cells(table: OperatorTable, timing: Timing) -> _Cells:
     """The figures of whichever layout the table has."""
     sheet, at, count = table.sheet, table.at, len(table.sheet)
     locations = _locations(table)
-    is_down = "part" in at and any(_part_of(text) >= 0 for text in set(table.text("part")))
-    part: Ints = for_each(table.text("part"), _part_of, int)[:, None] if is_down else np.array(0)
+    parts_in_rows = "part" in at and any(_part_of(text) >= 0 for text in set(table.text("part")))
+    part: Ints = (
+        for_each(table.text("part"), _part_of, int)[:, None] if parts_in_rows else np.array(0)
+    )
     location = locations[:, None]
     if table.publisher is not None and (positions := table.hours_across()):
         values = _prices_at(table, positions)
@@ -147,7 +155,7 @@ def _cells(table: OperatorTable, timing: Timing) -> _Cells:
     if "lmp" in at:
         given = [name for name in PARTS if name in at]
         positions, part = [at[name] for name in given], np.array(list(map(PARTS.index, given)))
-    elif "amount" in at and (is_down or title_key(table.title("amount")) == "value"):
+    elif "amount" in at and (parts_in_rows or title_key(table.title("amount")) == "value"):
         positions = [at["amount"]]
     else:
         positions = table.other_numbers(_NOT_LOCATIONS)
@@ -163,7 +171,7 @@ def _cells(table: OperatorTable, timing: Timing) -> _Cells:
             intervals, interval = read_title_intervals(sheet, titles, "", timing)
             return _flattened(intervals, interval, location, part, _prices_at(table, positions))
     values = _prices_at(table, positions)
-    subjects = pd.factorize(locations + "\n" + (table.text("part") if is_down else ""))[0]
+    subjects = pd.factorize(locations + "\n" + (table.text("part") if parts_in_rows else ""))[0]
     if _has_empty_times(table):
         rows = pd.Series(subjects).groupby(subjects).cumcount().to_numpy()
         found_times = RowIntervals(Intervals(pd.RangeIndex(1, rows.max() + 2)), rows)
@@ -173,7 +181,7 @@ def _cells(table: OperatorTable, timing: Timing) -> _Cells:
         rows = np.arange(count) if "location" not in at else np.zeros(count, dtype=int)
         untimed = RowIntervals(Intervals(pd.RangeIndex(1, rows.max() + 2)), rows)
         found_times = read_intervals(sheet, timing, subjects) or untimed
-    return _flattened(found_times[0], found_times[1][:, None], location, part, values)
+    return _flattened(found_times.intervals, found_times.of_row[:, None], location, part, values)
 
 
 def _has_empty_times(table: OperatorTable) -> bool:
@@ -232,7 +240,9 @@ def _part_of(text: str) -> int:
 
 def _places_and_parts(titles: Objects) -> tuple[Objects, Ints]:
     """Of titles such as "ALDER LMP" and "ALDER (Congestion)". Else each is a place with its LMP."""
-    found = [_PLACE_AND_PART.fullmatch(normalize("NFKC", title[:200])) for title in titles]
+    found = [
+        _PLACE_AND_PART.fullmatch(normalize("NFKC", title[:TITLE_CHARACTERS])) for title in titles
+    ]
     parts = np.array([_part_of(match[2]) if match else -1 for match in found])
     if (parts < 0).any() or not (parts == 0).any():
         return titles, np.array(0)
@@ -248,17 +258,24 @@ def _without_unit(table: OperatorTable, position: int) -> str:
 
 def _with_parts_that_add_up(table: OperatorTable, prices: pd.DataFrame) -> pd.DataFrame:
     """Prices with congestion that adds to the LMP, and energy as the rest where it is not given."""
-    name = table.sheet.name
+    name, congestion = table.sheet.name, prices["congestion"]
     rest = prices["lmp"] - prices["energy"] - prices["loss"]
-    adds, subtracts = ((rest - sign * prices["congestion"]).abs() > _ROUNDING for sign in (1, -1))
-    is_opposite = table.publisher is not None and table.publisher.congestion_sign < 0
+    misfit_if_added, misfit_if_subtracted = (
+        np.count_nonzero((rest - sign * congestion).abs() > _ROUNDING) for sign in (1, -1)
+    )
+    is_subtracted = table.publisher is not None and table.publisher.congestion_sign < 0
     # The figures overrule the publisher's custom, if they fit just one of the signs.
-    if adds.any() if adds.any() != subtracts.any() else is_opposite:
-        prices["congestion"] = 0.0 - prices["congestion"]
-        table.notes.append(f"{name} subtracts congestion from the price, so its sign is turned.")
-    elif adds.any():
+    if bool(misfit_if_added) != bool(misfit_if_subtracted):
+        is_subtracted = not misfit_if_subtracted
+    if is_subtracted and congestion.abs().max() > 0:
+        prices["congestion"] = 0.0 - congestion  # a plain minus would turn 0 into -0
         table.notes.append(
-            f"{name}: the three parts do not add up to {adds.sum():,} of the prices. The file may "
+            f"{name} has LMP = energy + loss - congestion. Its congestion is given the opposite "
+            "sign here, so that the three parts add up."
+        )
+    if misfits := misfit_if_subtracted if is_subtracted else misfit_if_added:
+        table.notes.append(
+            f"{name}: the three parts do not add up to {misfits:,} of the prices. The file may "
             "have another, such as a greenhouse gas charge."
         )
     derived = prices["lmp"] - prices["loss"] - prices["congestion"]

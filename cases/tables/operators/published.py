@@ -21,6 +21,7 @@ from cases.tables.operators.publishers import (
 )
 from cases.tables.reading.cells import flag_of, for_each, text_of, texts_of
 from cases.tables.reading.columns import Column, Vocabulary
+from cases.tables.reading.limits import TITLE_CHARACTERS, TITLES_MATCHED
 from cases.tables.reading.sheet import Sheet, sheet_of
 from cases.tables.reading.stream import TableStream, open_table
 from cases.tables.row_intervals import INTERVAL_COLUMNS
@@ -56,6 +57,7 @@ _STANDING = {"rowiscurrent": True, "inuseflag": True, "intervention": False}
 # Columns that tell rival publications of one figure apart, and the one that is meant: ENTSO-E's
 # coupled auction before a local one, and a bidding zone before the country of the same name.
 _PREFERRED = {"sequence": r"(sequence )?1|without sequence|", "areatypecode": r".*bzn.*"}
+_WORDS = re.compile(r"\D\S* \S")  # two or more, of which the first is no number
 _OTHER_TIMES = "localtimestamp.*|updatetime|lastchanged|dateshort|time(from|to)"
 
 
@@ -88,12 +90,14 @@ class OperatorTable:
     def unit(self, position: int) -> str:
         """A column's unit, from its title or the row below; "" if none is stated."""
         header = self.sheet.header
-        bracketed = re.search(r"[\[(]([^\[\]()]{1,24})[\])]", header.titles[position][:200])
+        bracketed = re.search(
+            r"[\[(]([^\[\]()]{1,24})[\])]", header.titles[position][:TITLE_CHARACTERS]
+        )
         return bracketed[1] if bracketed else header.units[position]
 
     def date_above(self) -> str:
         """The first date in the rows above the header, or ""."""
-        dates = (DATE_IN_TEXT.search(text[:200]) for text in self.sheet.header.above)
+        dates = (DATE_IN_TEXT.search(text[:TITLE_CHARACTERS]) for text in self.sheet.header.above)
         return next((found[0] for found in dates if found), "")
 
     def hours_across(self) -> list[int]:
@@ -167,8 +171,10 @@ def _has_only_an_operators_times(titles: Sequence[str], plain: Vocabulary) -> bo
     stamps = "|".join(
         pattern for meaning in ("start", "end", "stamp") for pattern in TIME_TITLES[meaning]
     )
-    return any(re.fullmatch(stamps, title_key(title)) for title in titles[:200]) and not any(
-        plain.meaning(title).name in INTERVAL_COLUMNS for title in titles[:200]
+    return any(
+        re.fullmatch(stamps, title_key(title)) for title in titles[:TITLES_MATCHED]
+    ) and not any(
+        plain.meaning(title).name in INTERVAL_COLUMNS for title in titles[:TITLES_MATCHED]
     )
 
 
@@ -180,7 +186,7 @@ def _keep_data(table: OperatorTable, keys: list[str]) -> None:
         sheet.keep(is_data | ~is_data.any())  # without a D, it is a region called H
     sheet.keep(~_footer(sheet))
     for k, key in enumerate(keys):
-        if key in _STANDING:
+        if key in _STANDING:  # a row with no flag stands too
             stands = for_each(texts_of(sheet.cells(k)), flag_of, object) != (not _STANDING[key])
         elif key in _PREFERRED:
             pattern = re.compile(_PREFERRED[key], re.IGNORECASE)
@@ -198,7 +204,8 @@ def _footer(sheet: Sheet) -> Mask:
     """The last rows that hold only words in their first cell, as a disclaimer does."""
     is_footer = np.zeros(len(sheet), dtype=bool)
     first = sheet.cells(0)
-    words = list(takewhile(re.compile(r"\D\S* \S").match, map(text_of, first[:0:-1])))
+    from_the_end = map(text_of, reversed(first[1:]))
+    words = list(takewhile(_WORDS.match, from_the_end))
     if words and len(sheet.header) > 1:
         is_footer[-len(words) :] = True
         for k in range(1, len(sheet.header)):

@@ -6,6 +6,7 @@ from unicodedata import normalize
 
 from cases.tables.reading.cells import key_of
 from cases.tables.reading.headers import Header
+from cases.tables.reading.limits import TITLE_CHARACTERS, TITLES_MATCHED
 from cases.tables.reading.units import split_unit
 
 
@@ -85,7 +86,9 @@ HOUR_ACROSS = re.compile(r"(?:he|hour ?ending|hr ?end)[ _]*(\d\d?x?)(?::00)?", r
 
 def publisher_of(header: Header) -> Publisher | None:
     """The operator whose layout a table has; `UNKNOWN` for a like one; None for a plain table."""
-    titles = [normalize("NFKC", title[:200]) for title in header.titles[:200]]
+    titles = [
+        normalize("NFKC", title[:TITLE_CHARACTERS]) for title in header.titles[:TITLES_MATCHED]
+    ]
     keys = [title_key(title) for title in titles]
 
     def has(pattern: str) -> bool:
@@ -101,7 +104,9 @@ def publisher_of(header: Header) -> Publisher | None:
         return _ISO_NE
     if any(re.search(r"\b(BZN|CTA)\||\(\wET/\wEST\)", title) for title in titles):
         return _ENTSO_E
-    is_dated = has(".*date|.*day") or any(DATE_IN_TEXT.search(row[:200]) for row in header.above)
+    is_dated = has(".*date|.*day") or any(
+        DATE_IN_TEXT.search(row[:TITLE_CHARACTERS]) for row in header.above
+    )
     if is_dated and sum(bool(HOUR_ACROSS.fullmatch(title)) for title in titles) > 1:
         is_miso = has("node") and has("value") and has("type")
         return _MISO if is_miso else UNKNOWN
@@ -110,7 +115,7 @@ def publisher_of(header: Header) -> Publisher | None:
 
 def title_key(title: str) -> str:
     """A title as the patterns see it: "Actual Load [MW] - BZN|XX" gives "actualload"."""
-    name = re.split(r"\s*[\[(]| - (?=\w{3}\|)", normalize("NFKC", title[:200]))[0]
+    name = re.split(r"\s*[\[(]| - (?=\w{3}\|)", normalize("NFKC", title[:TITLE_CHARACTERS]))[0]
     return key_of(name or split_unit(title)[0])[:80]
 
 
@@ -121,7 +126,7 @@ def tag_column(header: Header) -> int | None:
 
 def zone_in(title: str) -> str | None:
     """The time zone that a title names, as "datetime_beginning_utc" and "Time (CET/CEST)" do."""
-    words = normalize("NFKC", title[:200]).lower().replace("_", " ")
+    words = normalize("NFKC", title[:TITLE_CHARACTERS]).lower().replace("_", " ")
     return next(
         (zone for name, zone in _ZONES_IN_TITLES if re.search(rf"\b({name})\b", words)), None
     )

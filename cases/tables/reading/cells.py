@@ -23,7 +23,7 @@ _FLAGS = {
 }
 
 
-def text_of(cell: Any) -> str:
+def text_of(cell: object) -> str:
     """A cell as trimmed text: "" if it is empty, and "12" for the number 12.0."""
     if isinstance(cell, str):
         if cell.isascii() and cell.isprintable():
@@ -53,7 +53,7 @@ def texts_of(cells: np.ndarray) -> Objects:
     return for_each(cells, text_of, object)
 
 
-def for_each(cells: np.ndarray, function: Callable[[Any], Any], dtype: Any) -> np.ndarray:
+def for_each(cells: np.ndarray, function: Callable[[Any], Any], dtype: type) -> np.ndarray:
     """A function of every cell of a column. Text that repeats is worked out once."""
     if pd.api.types.infer_dtype(cells, skipna=False) != "string":
         return np.fromiter(map(function, cells), dtype, len(cells))
@@ -71,6 +71,6 @@ def key_of(text: str) -> str:
     return re.sub(r"[\W_]+", "", text.casefold())
 
 
-def shown(cell: Any) -> str:
+def shown(cell: object) -> str:
     """A cell for a message: quoted, on one line, and short."""
     return quoted(text_of(cell))

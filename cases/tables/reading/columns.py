@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from cases.tables.reading.cells import key_of
+from cases.tables.reading.limits import TITLE_CHARACTERS
 from cases.tables.reading.units import is_reactive, split_unit, unit_of
 
 _LAST_WORD_UNIT = re.compile(
@@ -15,6 +16,7 @@ _LAST_WORD_UNIT = re.compile(
     re.IGNORECASE,
 )
 _NOUNS = {"power": "mw", "price": "price", "energy": "mwh"}
+_MISTYPED = 0.78  # difflib's likeness; one wrong letter in five passes, and one in four does not
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,7 @@ class Vocabulary:
         if is_reactive(unit):
             return Meaning()
         plain = self._known.get(key_of(name)) or self._known.get(key_of(title), Meaning())
-        if not unit and (last := _LAST_WORD_UNIT.fullmatch(title[:200])):
+        if not unit and (last := _LAST_WORD_UNIT.fullmatch(title[:TITLE_CHARACTERS])):
             name, unit = last["name"] or "", last["power"] or f"{last['money']}/{last['energy']}"
         dimension = (unit_of(unit) or ("",))[0]
         if dimension in _NOUNS:
@@ -65,5 +67,5 @@ class Vocabulary:
         """The column, other than those taken, that a title is close to; or ""."""
         name, unit = split_unit(title)
         absent = [key for key, known in self._known.items() if known.name not in taken]
-        close = difflib.get_close_matches(key_of(name)[:50], absent, 1, 0.78)
+        close = difflib.get_close_matches(key_of(name)[:50], absent, n=1, cutoff=_MISTYPED)
         return self._known[close[0]].name if close and not is_reactive(unit) else ""

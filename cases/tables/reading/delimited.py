@@ -1,13 +1,14 @@
 """Text tables in any common encoding, with any common separator, read in one pass."""
 
 import csv
+import gzip
 import io
 import logging
 import re
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import chain, islice
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
@@ -34,16 +35,19 @@ SEPARATORS = ",;\t|"
 # A block is small beside memory, and large enough for pandas to parse at full speed.
 BLOCK_CHARACTERS = 8_000_000
 _BLOCK_LINES = 50_000  # parsed at a time; it bounds the memory where lines are short
-_TOP_CHARACTERS = 500_000  # searched for the header, unless that is fewer than ten lines
+_TOP_CHARACTERS = 500_000  # searched for the header, unless that is fewer than `_MIN_TOP_LINES`
+_MIN_TOP_LINES = 10
+
+PeekableFile: TypeAlias = io.BufferedReader | gzip.GzipFile
 
 
 def read_delimited(
-    name: str, file: Any, recognise: Recogniser, whole: bool
+    name: str, file: PeekableFile, recognise: Recogniser, whole: bool
 ) -> tuple[Header, str, Iterator[Block]]:
-    """The header, the separator, and the rows below in blocks. `file` is binary and can peek."""
+    """The header, the separator, and the rows below in blocks."""
     lines = _lines(name, file)
     top = _batch(lines, _TOP_CHARACTERS, 4 * limits.TITLE_ROWS)
-    top += islice(lines, max(10 - len(top), 0))
+    top += islice(lines, max(_MIN_TOP_LINES - len(top), 0))
     if has_tagged_tables(top):
         top += _batch(lines, BLOCK_CHARACTERS, _BLOCK_LINES)
         lines = best_table(name, top, lines, recognise)
@@ -67,7 +71,7 @@ def read_delimited(
     return header, separator, _blocks(name, below, header, separator, whole)
 
 
-def _lines(name: str, file: Any) -> Iterator[str]:
+def _lines(name: str, file: PeekableFile) -> Iterator[str]:
     encoding = detect_encoding(file.peek(256)[:256])
     errors = "surrogateescape" if encoding == "utf-8-sig" else "strict"
     warned = False
@@ -86,9 +90,10 @@ def _lines(name: str, file: Any) -> Iterator[str]:
             yield line.replace("\0", "")
 
 
-def _batch(lines: Iterator[str], characters: int, most: int) -> list[str]:
+def _batch(lines: Iterator[str], characters: int, max_lines: int) -> list[str]:
+    """The next lines, until they have so many characters."""
     batch = []
-    for line in islice(lines, most):
+    for line in islice(lines, max_lines):
         batch.append(line)
         if (characters := characters - len(line)) <= 0:
             break
@@ -165,4 +170,5 @@ def _split(
 
 
 def _swallows_rows(cell: str, width: int, separator: str) -> bool:
+    """Whether a cell of several lines holds a whole row, as after a quote that was left open."""
     return "\n" in cell.strip() and cell.count(separator) >= width - 1

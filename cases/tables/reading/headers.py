@@ -16,11 +16,11 @@ from cases.tables.reading.units import split_unit, unit_of
 Record: TypeAlias = tuple[int, Sequence[Any]]  # a row's number and its cells
 Recogniser: TypeAlias = Callable[[str], bool]  # whether text names a column that is expected
 
+HEADER_ROWS = 4  # at most: WECC JSIS has titles, types, units and descriptions
 _JSIS_TYPES = {"vpm", "vpa", "ipm", "ipa", "f", "p", "q", "vm", "va", "im", "ia", "dfdt", "d", "s"}
 _PHASOR_PART = re.compile(
     r"(?:[viu]p?|voltage|current)?(?:mag|magnitude|ang|angle|re|real|imag|imaginary)|[vi]p?[ri]"
 )
-_SCORED_CELLS = 200  # of each row; enough to tell a header
 
 
 @dataclass(frozen=True)
@@ -59,10 +59,14 @@ def best_candidate(records: Sequence[Record], recognise: Recogniser) -> Candidat
     if not top:
         return Candidate(0, 0, 0)
     widths = [filled_width(cells) for cells in top]
-    words = ([t for t in map(text_of, cells[:_SCORED_CELLS]) if not is_number(t)] for cells in top)
+    words = (
+        [t for t in map(text_of, cells[: limits.TITLES_MATCHED]) if not is_number(t)]
+        for cells in top
+    )
     known = [sum(map(recognise, row)) for row in words]
     usual = median_low(widths)
     wide = [width >= usual for width in widths]  # export details above a table are narrower
+    # A wide row with any known title is best; then the most known titles, width, and the highest.
     at = max(range(len(top)), key=lambda k: (wide[k] and known[k] > 0, known[k], wide[k], -k))
     while at > 0 and _tag(top[at]) == _tag(top[at - 1]) == "H":  # ISO-NE's second H row is of types
         at -= 1
@@ -73,23 +77,26 @@ def read_header(name: str, records: Sequence[Record], at: int) -> Header:
     """The header that starts at this record, with any WECC JSIS rows or row of units below it."""
     if not records:
         raise InputError(f"{name} is empty; it needs a header row and data.")
-    named = list(filter(None, map(text_of, records[at][1][:_SCORED_CELLS])))
+    named = list(filter(None, map(text_of, records[at][1][: limits.TITLES_MATCHED])))
     if at and len(set(named)) < len(named) and _names_groups(records[at - 1][1], records[at][1]):
         at -= 1  # the row of types was taken for the header
+    # Whether the titles name groups of columns, with a second row that tells those apart.
     grouped = at + 1 < len(records) and _names_groups(records[at][1], records[at + 1][1])
-    width = max(filled_width(cells) for _, cells in records[at : at + 1 + grouped])
+    width = max(filled_width(cells) for _, cells in records[at : at + (2 if grouped else 1)])
     limits.require_within(name, width, limits.COLUMNS, "columns")
     for number, cells in records[:at]:
         if _tag(cells) == "C" and _tag(records[at][1]) in ("H", "I"):  # a tagged report's comment
             continue
-        if sum(is_number(text_of(cell)) for cell in cells[:_SCORED_CELLS]) >= 2:
+        if sum(is_number(text_of(cell)) for cell in cells[: limits.TITLES_MATCHED]) >= 2:
             raise InputError(
                 f"{name}, row {number}: there are numbers above the header in row "
                 f"{records[at][0]}; keep one table in the file, with its header on top."
             )
-    titles, *below = (_texts(cells, width) for _, cells in records[at : at + 4])
+    titles, *below = (_texts(cells, width) for _, cells in records[at : at + HEADER_ROWS])
     blank = ("",) * width
-    above = tuple(" ".join(map(text_of, cells[:_SCORED_CELLS])) for _, cells in records[:at])
+    above = tuple(
+        " ".join(map(text_of, cells[: limits.TITLES_MATCHED])) for _, cells in records[:at]
+    )
     if grouped:  # a merged cell holds its title in its first column only
         spread: Iterable[str] = accumulate(titles[1:], lambda left, title: title or left)
         titles = titles[:1] + tuple(spread)
@@ -98,7 +105,7 @@ def read_header(name: str, records: Sequence[Record], at: int) -> Header:
     if len(below) >= 2 and _are_types(below[0]) and _are_units(below[1]):
         # A row of descriptions follows the types and units, unless it was left blank.
         described = len(below) == 3 and not any(map(is_number, below[2]))
-        return Header(titles, below[1], below[0], records[at + 2 + described][0], above)
+        return Header(titles, below[1], below[0], records[at + (3 if described else 2)][0], above)
     if grouped:
         return Header(titles, blank, below[0], records[at + 1][0], above)
     if below and _are_units(below[0]):
@@ -140,7 +147,7 @@ def _names_groups(upper: Sequence[Any], lower: Sequence[Any]) -> bool:
 
     The first column holds the time, so it belongs to no group.
     """
-    width = min(filled_width(lower), _SCORED_CELLS)
+    width = min(filled_width(lower), limits.TITLES_MATCHED)
     titles, types = _texts(upper, width)[1:], _texts(lower, width)[1:]
     if len(set(titles) - {""}) == len(titles) or not (titles[0] and all(types)):
         return False

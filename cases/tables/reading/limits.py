@@ -8,6 +8,8 @@ TABLE_CELLS = 100_000_000  # 800 MB of numbers
 LINE_CHARACTERS = 32_000_000  # 32 for each of the most columns
 COLUMNS = 1_000_000  # ten channels at each of 100,000 buses
 TITLE_ROWS = 100  # filled rows that may stand above the header
+TITLE_CHARACTERS = 200  # of a title that are matched; a pattern may take very long on more
+TITLES_MATCHED = 200  # of a row; enough to tell a header, and who published it
 WORKBOOK_BYTES = 500_000_000  # once unpacked
 VALUES_IN_MEMORY = 500_000_000  # of a recording or a series, at 8 bytes each
 

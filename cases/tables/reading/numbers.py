@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,14 +30,14 @@ class Notation:
     decimal: str = "."
     grouping: str = ""
 
-    def is_ambiguous(self, cell: Any) -> bool:
+    def is_ambiguous(self, cell: object) -> bool:
         """Whether a cell such as 1,234 could be read in two ways."""
         either = isinstance(cell, str) and _EITHER.fullmatch(_bare(cell))
         return bool(either and either[1] not in (self.decimal, self.grouping))
 
-    def complaint(self, cell: Any) -> str:
+    def complaint(self, cell: object) -> str:
         """Why a cell is not a number, and the cure."""
-        if self.is_ambiguous(cell):
+        if isinstance(cell, str) and self.is_ambiguous(cell):
             whole, part = re.split("[.,]", _bare(cell))
             return (
                 f"{shown(cell)} is ambiguous, since its mark may start decimals or group "
@@ -53,7 +53,7 @@ class Numbers(NamedTuple):
     unreadable: Mask
 
 
-def find_notation(cells: Iterable[Any], separator: str) -> Notation:
+def find_notation(cells: Iterable[object], separator: str) -> Notation:
     """The marks that these cells prove. Without proof, the decimal mark goes by the separator."""
     usual = "," if separator == ";" else "."
     proven = {_decimal_mark(_bare(cell)) for cell in cells if isinstance(cell, str)} - {""}
@@ -86,7 +86,7 @@ def whole_number(text: str) -> int | None:
     return int(value) if value.is_integer() and abs(value) < 2**53 else None
 
 
-def _number(cell: Any, notation: Notation, percent: bool) -> float | None:
+def _number(cell: object, notation: Notation, percent: bool) -> float | None:
     if isinstance(cell, Real | Decimal) and not isinstance(cell, bool):
         return float(Decimal(cell) if isinstance(cell, int) else cell)  # a huge int becomes inf
     text = text_of(cell)

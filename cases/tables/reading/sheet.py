@@ -32,6 +32,10 @@ log = logging.getLogger("gridclear.tables")
 MAX_PROBLEMS = 20  # that one message lists
 _LARGEST = 1e15  # beyond it, a limit is no limit and anything else a mistake
 _SAMPLE_CELLS = 200_000  # that decide the notation
+_MIN_SAMPLE_COLUMNS, _MAX_SAMPLE_COLUMNS = 20, 500  # however long or wide the table is
+_MAX_KEPT_PROBLEMS = 10 * MAX_PROBLEMS  # they come by column, and the first by row are listed
+_MAX_SPELLING_CHECKS = 1000  # of unknown titles; looking for a near miss is slow
+_LABEL_COLUMNS = 5  # names, and the word "Total", stand within these first columns
 _TOTALS = ("total", "totals", "sum", "grandtotal")
 _SAME_NUMBERS = {("ratio", "per unit"), ("price", "money")}  # a dimension, and a unit's
 _SECONDS_IN = {"minutes": 60.0, "hours": 3600.0}
@@ -65,7 +69,9 @@ def sheet_of(stream: TableStream, topic: str, known: Vocabulary) -> "Sheet":
         limits.require_within(stream.name, rows * len(stream.header), limits.TABLE_CELLS, "cells")
     if not blocks:
         raise NoRowsError(f"{stream.name} has no rows below its header; add the {topic}.")
-    by_name = any(known.meaning(title).name == "name" for title in stream.header.titles[:5])
+    by_name = any(
+        known.meaning(title).name == "name" for title in stream.header.titles[:_LABEL_COLUMNS]
+    )
     return Sheet(stream, _without_total(stream, blocks, by_name), known)
 
 
@@ -196,7 +202,8 @@ class Sheet:
         positions = [k for name, k in self.position.items() if columns[name].dimension]
         positions += [k for k in self.others if self.header.titles[k]]
         block = self._blocks[0]
-        sample = positions[: max(_SAMPLE_CELLS // max(len(block.rows), 1), 20)][:500]
+        columns_within = _SAMPLE_CELLS // max(len(block.rows), 1)
+        sample = positions[: min(max(columns_within, _MIN_SAMPLE_COLUMNS), _MAX_SAMPLE_COLUMNS)]
         return find_notation(
             {c for k in sample for c in block.column(k) if isinstance(c, str)}, self.separator
         )
@@ -217,7 +224,7 @@ class Sheet:
         named = {k for k in positions if self.header.titles[k]}
         titles, ignored = [self.header.titles[k] for k in sorted(named)], []
         self.others = [k for k in self.others if k not in named]
-        for title in titles[:1000]:
+        for title in titles[:_MAX_SPELLING_CHECKS]:
             if nearest := self.nearest(title):
                 self.report(
                     None, f"the column {shown(title)} is not known. Did you mean {nearest}?"
@@ -233,7 +240,7 @@ class Sheet:
 
     def report(self, row: int | np.integer | None, problem: str) -> None:
         """Record a problem and its cure, at a 0-based row or for the whole table."""
-        if len(self._problems) >= 10 * MAX_PROBLEMS:
+        if len(self._problems) >= _MAX_KEPT_PROBLEMS:
             self._unlisted += 1
         else:
             self._problems[0 if row is None else int(self.rows[row]), problem] = None
@@ -264,6 +271,7 @@ class Sheet:
         return np.array_equal(texts_of(self.cells(first)), texts_of(self.cells(second)))
 
     def _scale(self, position: int, dimension: str) -> float:
+        """What turns a column's stated unit into this project's. A wrong unit is reported."""
         stated = self.header.name_and_unit(position)[1] or self._meanings[position].unit
         unit = unit_of(stated)
         if unit is None or dimension == "number":
@@ -300,13 +308,12 @@ def _without_total(stream: TableStream, blocks: list[Block], by_name: bool) -> l
     last = blocks[-1]
     is_last = last.rows == last.rows[-1]
     cells = last.take(is_last)
-    first = (text_of(cells.column(k)[0]) for k in range(min(len(stream.header), 5)))
+    first = (text_of(cells.column(k)[0]) for k in range(min(len(stream.header), _LABEL_COLUMNS)))
     if key_of(next(filter(None, first), "")) not in _TOTALS or is_last.all():
         return blocks
     if by_name:
-        values = last.numbers(range(len(stream.header)), Notation()).values.clip(
-            -_LARGEST, _LARGEST
-        )
+        values = last.numbers(range(len(stream.header)), Notation()).values
+        values = values.clip(-_LARGEST, _LARGEST)
         several = np.count_nonzero(np.nan_to_num(values[:-1]), axis=0) > 1
         if not (several & np.isclose(np.nansum(values[:-1], axis=0), values[-1])).any():
             return blocks

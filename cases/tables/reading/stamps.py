@@ -14,6 +14,7 @@ SECOND = 10**9  # time is counted in nanoseconds since 1970
 DAY = 86_400 * SECOND
 SPREADSHEET_EPOCH_DAYS = 25_569  # 1970-01-01 as a spreadsheet's serial number
 
+MAX_STAMP_CHARACTERS = 60  # enough for the names of the day and month, nanoseconds and a zone
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _CLOCK = re.compile(
     r"(?:^|[\sT_,]+)(\d{1,2}):(\d\d)(?::(\d\d))?(?:[.,](\d+))?\s*([ap]m)?"
@@ -49,7 +50,9 @@ class StampReader:
 
     def learn_order(self, texts: Iterable[str]) -> None:
         """Take the order of day and month from the first date that allows only one."""
-        for text in texts if not self.order else ():
+        if self.order:
+            return
+        for text in texts:
             found = re.match(r"([0-9]{1,2})[-/. ]([0-9]{1,2})[-/. ]", _WEEKDAY.sub("", text))
             if found and (int(found[1]) > 12) != (int(found[2]) > 12):
                 self.order = "dmy" if int(found[1]) > 12 else "mdy"
@@ -57,7 +60,7 @@ class StampReader:
 
     def read(self, text: str) -> int:
         """Nanoseconds since 1970, in UTC if the stamp has a zone; or since midnight."""
-        if len(text) > 60:
+        if len(text) > MAX_STAMP_CHARACTERS:
             raise _unreadable(text)
         spelled = _COMPACT.sub(r"\1T\2:\3:\4", text) if ":" not in text else text
         clock = _CLOCK.search(spelled)

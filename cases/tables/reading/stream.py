@@ -1,13 +1,13 @@
 """Opening a table, whatever holds it. The content decides the format, not the file's suffix."""
 
 import gzip
+import io
 import os
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,8 @@ from cases.tables.reading.workbooks import damage_reported, read_workbook
 from cases.tables.spreadsheet import format_library
 
 _BLOCK_CELLS = 1_000_000  # 8 MB of numbers at a time
+# The bytes with which each kind of file starts.
+_XLSX, _OLD_EXCEL, _PARQUET, _GZIP = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1", b"\x1f\x8b"
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +70,7 @@ def split_sheet(typed: str) -> tuple[str, str]:
     return (name, sheet) if name.lower().endswith((".xlsx", ".xlsm")) else (typed, "")
 
 
-def _opened(name: str) -> Any:
+def _opened(name: str) -> io.BufferedReader:
     try:
         return Path(name).expanduser().open("rb")
     except (FileNotFoundError, ValueError, RuntimeError):
@@ -80,7 +82,7 @@ def _opened(name: str) -> Any:
 
 def _by_content(
     name: str,
-    file: Any,
+    file: io.BufferedReader,
     sheet: str,
     topic: str,
     recognise: Recogniser,
@@ -88,19 +90,19 @@ def _by_content(
     whole: bool,
 ) -> TableStream:
     start = file.peek(8)[:8]
-    if start.startswith(b"PK\x03\x04"):
+    if start.startswith(_XLSX):
         return TableStream(*read_workbook(name, file, sheet, topic, recognise, stack))
-    if start.startswith(b"PAR1"):
+    if start.startswith(_PARQUET):
         return _parquet(name, file)
-    if start.startswith(b"\xd0\xcf\x11\xe0"):
+    if start.startswith(_OLD_EXCEL):
         raise InputError(f"{name} is an old or encrypted workbook; save it as xlsx or CSV.")
-    if start.startswith(b"\x1f\x8b"):
-        file = stack.enter_context(gzip.GzipFile(fileobj=file))
-    header, separator, blocks = read_delimited(name, file, recognise, whole)
+    is_packed = start.startswith(_GZIP)
+    text = stack.enter_context(gzip.GzipFile(fileobj=file)) if is_packed else file
+    header, separator, blocks = read_delimited(name, text, recognise, whole)
     return TableStream(name, header, blocks, separator)
 
 
-def _parquet(name: str, file: Any) -> TableStream:
+def _parquet(name: str, file: io.BufferedReader) -> TableStream:
     parquet = format_library("pyarrow.parquet", f"Reading {name}")
     with damage_reported(name, "Parquet"):
         table = parquet.ParquetFile(file, buffer_size=16_384, pre_buffer=False)
@@ -121,7 +123,7 @@ def _parquet(name: str, file: Any) -> TableStream:
     return TableStream(name, _plain_header(titles), blocks())
 
 
-def _as_frame(source: Any, topic: str) -> pd.DataFrame:
+def _as_frame(source: object, topic: str) -> pd.DataFrame:
     """A DataFrame with its index among the columns, unless that only counts the rows."""
     if isinstance(source, pd.Series):
         source = source.to_frame("value" if source.name is None else source.name)
@@ -146,7 +148,7 @@ def _as_frame(source: Any, topic: str) -> pd.DataFrame:
     return pd.concat([levels.loc[:, kept], rows], axis=1) if any(kept) else rows
 
 
-def _plain_header(titles: Any) -> Header:
+def _plain_header(titles: Collection[object]) -> Header:
     blank = ("",) * len(titles)
     return Header(tuple(map(text_of, titles)), blank, blank, last_row=0)
 

@@ -3,6 +3,8 @@
 import math
 import re
 
+from cases.tables.reading.limits import TITLE_CHARACTERS
+
 _PREFIXES = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3}
 # Each unit's dimension, and its size in MW, MW/min, $/MWh, degrees, kV, kA or seconds.
 _UNITS: dict[str, tuple[str, float]] = {
@@ -60,5 +62,5 @@ def is_reactive(text: str) -> bool:
 
 def split_unit(title: str) -> tuple[str, str]:
     """A column's name, and what follows it in brackets: "Load (kW)" gives ("Load", "kW")."""
-    found = _BRACKETED.fullmatch(title) if len(title) < 200 else None
+    found = _BRACKETED.fullmatch(title) if len(title) < TITLE_CHARACTERS else None
     return (found[1], found[2].strip()) if found else (title, "")

@@ -2,7 +2,7 @@
 
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from itertools import chain, islice
 from typing import Any, BinaryIO
@@ -12,6 +12,7 @@ from cases.tables.reading import limits
 from cases.tables.reading.blocks import Block, CellBlock
 from cases.tables.reading.cells import key_of
 from cases.tables.reading.headers import (
+    HEADER_ROWS,
     Header,
     Recogniser,
     Record,
@@ -19,9 +20,10 @@ from cases.tables.reading.headers import (
     is_data,
     read_header,
 )
-from cases.tables.spreadsheet import format_library
+from cases.tables.spreadsheet import XLSX_ROWS, format_library
 
 _BLOCK_CELLS = 200_000  # fewer than for other formats, since each cell is a Python object
+_BATCH_ROWS = 200  # read under one `damage_reported`, which is too slow to enter for each row
 
 
 def read_workbook(
@@ -47,7 +49,9 @@ def read_workbook(
         for page in values.worksheets
     }
     titles = _eligible(name, list(streams), sheet, topic)
-    tops = {title: list(islice(streams[title], limits.TITLE_ROWS + 4)) for title in titles}
+    tops = {
+        title: list(islice(streams[title], limits.TITLE_ROWS + HEADER_ROWS)) for title in titles
+    }
     fits = {title: best_candidate(top, recognise) for title, top in tops.items() if top}
     if not fits:
         raise InputError(f"{name} is empty; it needs a header row and data.")
@@ -87,17 +91,17 @@ def _eligible(name: str, titles: list[str], sheet: str, topic: str) -> list[str]
     return named or titles
 
 
-def _records(name: str, values: Any, formulas: Any) -> Any:
+def _records(name: str, values: Any, formulas: Any) -> Generator[Record, None, None]:
     """The filled rows. A formula that was never calculated stands as its text, not as a blank."""
     values.reset_dimensions()  # some programs state them wrongly
     formulas.reset_dimensions()
     pairs = enumerate(zip(values.iter_rows(), formulas.iter_rows(values_only=True), strict=True), 1)
     while True:
         with damage_reported(name, "xlsx"):
-            batch = list(islice(pairs, 200))
+            batch = list(islice(pairs, _BATCH_ROWS))
         if not batch:
             return
-        limits.require_within(name, batch[-1][0], 2**20 + 200, "rows in a sheet")
+        limits.require_within(name, batch[-1][0], XLSX_ROWS + _BATCH_ROWS, "rows in a sheet")
         for number, (cells, written) in batch:
             row = [
                 text if cell.value is None and cell.data_type == "n" else cell.value

@@ -85,6 +85,23 @@ def test_outages_in_numbered_or_named_intervals(case, labels):
     assert over_time(market, "links", "in_service", 1) == [True, False, True]
 
 
+@pytest.mark.parametrize(
+    "text", ["Line,From,To / 1-4,09:00,11:00", "From,To,start,end / 1,4,09:00,11:00"]
+)
+def test_from_and_to_are_times_or_buses_by_what_they_hold(case, table, text):
+    market = read_tables(case, loads=LOADS, outages=table(text))
+    assert over_time(market, "branches", "in_service", 2) == [True, False, False, True]
+
+
+def test_a_unit_that_the_case_has_off_energises_its_island_only_while_it_runs(pjm5):
+    island = pjm5.with_outage([3, 6], generators=5)
+    on = Change("generators", "in_service", np.array([4]), np.array([[0], [1], [1], [0]], bool))
+    timeline = Timeline(island, [on])
+    networks = [timeline.at(k)[1] for k in range(4)]
+    assert [each.topology.live_bus[4] for each in networks] == [False, True, True, False]
+    assert networks[0] is island and networks[1] is networks[2]
+
+
 def test_an_empty_schedule_takes_nothing_out(case, table):
     assert read_tables(case, loads=LOADS, outages=table("branch,start,end")).series.changes == ()
 

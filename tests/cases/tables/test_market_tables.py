@@ -57,6 +57,13 @@ def test_a_bid_buys_the_steps_that_are_worth_the_price(pjm5, table):
     assert result.objective == pytest.approx(17479.90 + 25 * 30 - 20 * 31 - 5 * 100, abs=0.01)
 
 
+def test_a_bid_that_buys_nothing_leaves_the_power_flow_alone(pjm5, table):
+    case = pjm5.with_generators([1, 2], voltage_pu=[1.0, 1.04])  # both are at bus 1
+    with_bid = with_bids(case, table("bus,mw,price / 1,10,5"))
+    before, after = (gc.AC().linearise(each).point.voltage_pu for each in (case, with_bid))
+    np.testing.assert_allclose(after, before)
+
+
 @pytest.mark.parametrize(
     "text",
     [

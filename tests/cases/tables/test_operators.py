@@ -240,6 +240,21 @@ def test_the_repeated_hour_follows_the_order_of_the_rows(titles, step, tmp_path)
     assert prices.lmp.tolist() == [0, 1, 2, 3]
 
 
+@pytest.mark.parametrize(
+    ("parts", "congestion", "notes"),
+    [
+        ({}, np.nan, []),
+        ({"congestion": 0}, 0, []),
+        ({"congestion": -5}, 5, ["opposite sign"]),
+        ({"congestion": -5, "energy": 20, "loss": 1}, 5, ["opposite sign", "do not add up to 1"]),
+    ],
+)
+def test_the_notes_on_nyisos_congestion_say_what_was_done(parts, congestion, notes):
+    prices = gc.read_prices({"Time Stamp": "07/15/2026 00:00", "Name": "A", "LBMP": 30, **parts})
+    np.testing.assert_equal(prices.congestion.iloc[0], congestion)
+    assert all(words in note for words, note in zip(notes, prices.attrs["notes"][1:], strict=True))
+
+
 def test_parts_that_add_up_keep_their_sign_and_places_stay_apart():
     parts = {"lbmp": 30, "energy": 24, "loss": 1, "congestion": 5}
     prices = gc.read_prices(

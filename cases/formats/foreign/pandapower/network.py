@@ -31,8 +31,14 @@ from cases.formats.foreign.pandapower.units import (
 from cases.offers import Polynomial
 
 _COMPLETED_HERE = (
-    *("switch", "trafo3w", "impedance", "ward", "xward", "motor"),
-    *("poly_cost", "pwl_cost"),
+    "switch",
+    "trafo3w",
+    "impedance",
+    "ward",
+    "xward",
+    "motor",
+    "poly_cost",
+    "pwl_cost",
 )
 _NOT_NETWORK = ("res_", "_", "bus_geodata", "line_geodata", "measurement", "group")
 _SWITCH_R_OVER_X = 2.0  # pandapower's default for a switch with an impedance
@@ -98,7 +104,10 @@ def _prepare(network: Row, tables: Tables) -> None:
 
 
 def _complete_branches(draft: Draft, tables: Tables) -> dict[tuple[str, int], list[Row]]:
-    """Add names and ratings, and return the branches of each element that a switch can open."""
+    """Add names and ratings, and return the branches of each element that a switch can open.
+
+    An element goes by its index, and by the kind that a switch's `et` gives: "l", "t" or "t3".
+    """
     branch_of: dict[tuple[str, int], list[Row]] = {}
     elements = [("l", *pair) for pair in tables["line"].items()]
     elements += [("t", *pair) for pair in tables["trafo"].items()]
@@ -132,9 +141,10 @@ def _add_equivalents(draft: Draft, tables: Tables) -> None:
             in_service=element["in_service"],
             name=str(element.get("name", "")),
         )
-        for end in ("from", "to") if element["in_service"] else ():
-            shunt = complex(element.get(f"g{end[0]}_pu", 0), element.get(f"b{end[0]}_pu", 0))
-            draft.add_shunt(element[f"{end}_bus"], shunt * element["sn_mva"])
+        if element["in_service"]:
+            for end, g, b in (("from_bus", "gf_pu", "bf_pu"), ("to_bus", "gt_pu", "bt_pu")):
+                shunt = complex(element.get(g, 0), element.get(b, 0))
+                draft.add_shunt(element[end], shunt * element["sn_mva"])
     for ward in (*tables["ward"].values(), *tables["xward"].values()):
         if ward["in_service"]:
             draft.add_load(ward["bus"], complex(ward["ps_mw"], ward["qs_mvar"]))

@@ -26,11 +26,11 @@ def two_winding(draft: Draft, trafo: Row) -> Row:
     series = _short_circuit(trafo["vk_percent"], trafo["vkr_percent"]) * to_system
     iron, current = trafo.get("pfe_kw", 0) / 1e3 / trafo["sn_mva"], trafo.get("i0_percent", 0) / 100
     magnetising = complex(iron, -math.sqrt(max(current**2 - iron**2, 0))) / to_system
-    spread = 1 + series * magnetising / 4
+    t_to_pi = 1 + series * magnetising / 4
     return {
-        "resistance_pu": (series * spread).real,
-        "reactance_pu": (series * spread).imag,
-        "charging_pu": (magnetising / spread).imag,
+        "resistance_pu": (series * t_to_pi).real,
+        "reactance_pu": (series * t_to_pi).imag,
+        "charging_pu": (magnetising / t_to_pi).imag,
         "tap": abs(high / low),
         "shift_deg": trafo.get("shift_degree", 0.0) + math.degrees(cmath.phase(high / low)),
     }
@@ -72,6 +72,7 @@ def _ratio(draft: Draft, trafo: Row, side: str) -> complex:
 
 
 def _tap_change(draft: Draft, trafo: Row, side: str) -> complex:
+    """The factor by which the tap changers on one side turn and scale its voltage."""
     if trafo.get("tap_dependency_table") or trafo.get("tap_dependent_impedance"):
         raise InputError(
             f"{draft.source}: the transformer at bus {trafo['hv_bus']} takes its values from a "

@@ -122,4 +122,4 @@ def _offer(cost: Row, beside_pieces: bool) -> Offer:
     sign = -1 if cost["et"] in CONSUMERS else 1
     constant = 0.0 if beside_pieces else cost.get("cp0_eur", 0.0)
     terms = (constant, cost.get("cp1_eur_per_mw", 0.0), cost.get("cp2_eur_per_mw2", 0.0))
-    return Polynomial(tuple(sign * term + 0.0 for term in terms))
+    return Polynomial(tuple(sign * term + 0.0 for term in terms))  # adding 0 turns -0 into 0

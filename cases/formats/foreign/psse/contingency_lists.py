@@ -3,7 +3,6 @@
 import os
 import re
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -28,7 +27,7 @@ _MACHINE = re.compile(rf"{_OUT} (?:MACHINE|UNIT) {_WORD} (?:FROM|AT) BUS {_WORD}
 _COMMENT = re.compile(r"""('[^']*'|"[^"]*")|/.*|^\s*COM\b.*""", re.IGNORECASE)
 
 
-def is_contingency_file(source: Any) -> bool:
+def is_contingency_file(source: object) -> bool:
     """Whether an input is the path of a .con file."""
     return isinstance(source, str | os.PathLike) and os.fspath(source).lower().endswith(".con")
 

@@ -10,10 +10,22 @@ from cases.offers import Piecewise
 
 _UNITS, _TABLES, _CURVES = "GENERATOR DISPATCH", "DISPATCH TABLE", "PIECEWISE LINEAR COST"
 _SECTIONS = (
-    *("BUS VOLTAGE CONSTRAINT", "ADJUSTABLE BUS SHUNT", "BUS LOAD", "ADJUSTABLE LOAD TABLE"),
-    *(_UNITS, _TABLES, "GENERATION RESERVE", "GENERATION REACTIVE CAPABILITY"),
-    *("ADJUSTABLE BRANCH REACTANCE", _CURVES, "PIECEWISE QUADRATIC COST", "POLYNOMIAL COST"),
-    *("PERIOD RESERVE", "BRANCH FLOW CONSTRAINT", "INTERFACE FLOW", "LINEAR CONSTRAINT"),
+    "BUS VOLTAGE CONSTRAINT",
+    "ADJUSTABLE BUS SHUNT",
+    "BUS LOAD",
+    "ADJUSTABLE LOAD TABLE",
+    _UNITS,
+    _TABLES,
+    "GENERATION RESERVE",
+    "GENERATION REACTIVE CAPABILITY",
+    "ADJUSTABLE BRANCH REACTANCE",
+    _CURVES,
+    "PIECEWISE QUADRATIC COST",
+    "POLYNOMIAL COST",
+    "PERIOD RESERVE",
+    "BRANCH FLOW CONSTRAINT",
+    "INTERFACE FLOW",
+    "LINEAR CONSTRAINT",
     "DC LINE CONSTRAINT",
 )
 _PIECEWISE_LINEAR = "2"  # a dispatch table's type of cost curve
@@ -26,10 +38,8 @@ def is_scenario(folder: Path) -> bool:
 
 def read_scenario(folder: Path, source: str) -> Draft:
     """The folder's RAW case, with offers from the .rop file beside it or one folder up."""
-    networks, costs = (
-        _files(folder, ".raw"),
-        _files(folder, ".rop") or _files(folder / "..", ".rop"),
-    )
+    networks = _files(folder, ".raw")
+    costs = _files(folder, ".rop") or _files(folder / "..", ".rop")
     if len(networks) != 1 or len(costs) != 1:
         raise InputError(
             f"{source} has {len(networks)} .raw and {len(costs)} .rop files, and a GO scenario "
@@ -51,7 +61,9 @@ def _files(folder: Path, suffix: str) -> list[Path]:
 def _add_offers(draft: Draft, path: Path) -> None:
     """Each unit names a dispatch table, which names a curve of MW and $/h."""
     sections = sections_of(read_lines(path)[1:], _SECTIONS, "PIECEWISE QUADRATIC COST", str(path))
-    records = {name: [fields_of(line, 7) for line in lines] for name, lines in sections.items()}
+    records = {
+        name: [fields_of(line, at_least=7) for line in lines] for name, lines in sections.items()
+    }
     if unread := [
         n.lower() for n in _SECTIONS if records[n] and n not in (_UNITS, _TABLES, _CURVES)
     ]:

@@ -73,8 +73,8 @@ def _fix_reactive_outputs(draft: Draft) -> None:
             unit["output_mvar"] = unit["max_mvar"]
             if free:  # the last unit at a bus would otherwise set its voltage
                 unit["voltage_pu"] = free[-1]["voltage_pu"]
-        is_held = free or (not running and len(fixed) < len(units))
-        if not is_held and draft.buses[number]["type"] == VOLTAGE_BUS:
+        is_pv = free or (not running and len(fixed) < len(units))
+        if not is_pv and draft.buses[number]["type"] == VOLTAGE_BUS:
             draft.buses[number]["type"] = LOAD_BUS
 
 

@@ -21,17 +21,46 @@ from cases.formats.foreign.psse.records import (
 )
 
 _SECTIONS = (
-    *("SYSTEM-WIDE", "BUS", "LOAD", "FIXED SHUNT", "GENERATOR", "BRANCH"),
-    *("SYSTEM SWITCHING DEVICE", "TRANSFORMER", "AREA", "TWO-TERMINAL DC", "VSC DC LINE"),
-    *("IMPEDANCE CORRECTION", "MULTI-TERMINAL DC", "MULTI-SECTION LINE", "ZONE"),
-    *("INTER-AREA TRANSFER", "OWNER", "FACTS DEVICE", "SWITCHED SHUNT", "GNE DEVICE"),
+    "SYSTEM-WIDE",
+    "BUS",
+    "LOAD",
+    "FIXED SHUNT",
+    "GENERATOR",
+    "BRANCH",
+    "SYSTEM SWITCHING DEVICE",
+    "TRANSFORMER",
+    "AREA",
+    "TWO-TERMINAL DC",
+    "VSC DC LINE",
+    "IMPEDANCE CORRECTION",
+    "MULTI-TERMINAL DC",
+    "MULTI-SECTION LINE",
+    "ZONE",
+    "INTER-AREA TRANSFER",
+    "OWNER",
+    "FACTS DEVICE",
+    "SWITCHED SHUNT",
+    "GNE DEVICE",
     "INDUCTION MACHINE",
 )  # Substations may follow. They only detail the buses, and are not read.
 _SINCE_34 = ("SYSTEM-WIDE", "SYSTEM SWITCHING DEVICE")
 _SECTIONS_OF_30 = (
-    *("BUS", "LOAD", "GENERATOR", "BRANCH", "TRANSFORMER", "AREA", "TWO-TERMINAL DC"),
-    *("VSC DC LINE", "SWITCHED SHUNT", "IMPEDANCE CORRECTION", "MULTI-TERMINAL DC"),
-    *("MULTI-SECTION LINE", "ZONE", "INTER-AREA TRANSFER", "OWNER", "FACTS DEVICE"),
+    "BUS",
+    "LOAD",
+    "GENERATOR",
+    "BRANCH",
+    "TRANSFORMER",
+    "AREA",
+    "TWO-TERMINAL DC",
+    "VSC DC LINE",
+    "SWITCHED SHUNT",
+    "IMPEDANCE CORRECTION",
+    "MULTI-TERMINAL DC",
+    "MULTI-SECTION LINE",
+    "ZONE",
+    "INTER-AREA TRANSFER",
+    "OWNER",
+    "FACTS DEVICE",
 )
 _SAVE_AGAIN = "save it as revision 33, 34 or 35"
 
@@ -127,8 +156,8 @@ def _without_metered_end(line: str) -> str:
 
 def _with_default_limits(line: str, revision: int) -> list[str]:
     """PSS/E takes omitted limits QT, QB, PT and PB as 9999 and -9999, where powerio takes 0."""
-    top = 17 if revision >= 35 else 16
-    fields = fields_of(line, at_least=top + 2)
-    for at, default in {4: "9999", 5: "-9999", top: "9999", top + 1: "-9999"}.items():
+    qt, pt = 4, 17 if revision >= 35 else 16  # their 0-based fields; QB and PB follow them
+    fields = fields_of(line, at_least=pt + 2)
+    for at, default in {qt: "9999", qt + 1: "-9999", pt: "9999", pt + 1: "-9999"}.items():
         fields[at] = fields[at] or default
     return fields

@@ -80,8 +80,10 @@ def _offers(units: Components, capacity: Floats) -> Objects:
     made = np.fromiter((Polynomial(tuple(row)) for row in distinct), object, len(distinct))
     offers = made[which.reshape(terms.shape[:2])]
     curves = units.network.curves.get(("generators", "marginal_cost"))
-    for name in [] if curves is None else curves.columns.unique(0).intersection(units.names):
-        row, points = units.names.get_loc(name), curves[name].dropna()  # type: ignore[index]
+    if curves is None:
+        return offers
+    for name in curves.columns.unique(0).intersection(units.names):
+        row, points = units.names.get_loc(name), curves[name].dropna()
         is_unit = np.arange(len(units)) == row
         has_more = terms[:, row, 2].any() or (terms[:, row, 0] != terms[0, row, 0]).any()
         units.refuse(is_unit & has_more, "a piecewise marginal_cost takes no other cost beside it")
@@ -101,17 +103,17 @@ def _offers(units: Components, capacity: Floats) -> Objects:
 
 def _commitment_columns(units: Components, capacity: Floats, min_mw: Floats) -> Columns:
     """PyPSA counts its times in snapshots. A unit that is not committable always runs."""
-    chosen, hours = units.column("committable"), units.network.hours
-    must_run = ~chosen & units.column("active")
-    if not chosen.any():
+    committable, hours = units.column("committable"), units.network.hours
+    must_run = ~committable & units.column("active")
+    if not committable.any():
         return {"must_run": must_run}
-    up, down = (units.column(f"min_{way}_time") * chosen for way in ("up", "down"))
+    up, down = (units.column(f"min_{way}_time") * committable for way in ("up", "down"))
     units.refuse(
         (np.maximum(up, down) > 1) & (hours != hours[0]).any(),
         "min_up_time and min_down_time count snapshots, so those need equal weightings",
     )
     units.refuse(
-        chosen & ~np.isnan(units.values("p_set")), "p_set cannot be given with committable"
+        committable & ~np.isnan(units.values("p_set")), "p_set cannot be given with committable"
     )
     on_for, off_for = (units.column(f"{way}_time_before") * hours[0] for way in ("up", "down"))
     before = np.where(off_for > 0, -off_for, np.where(on_for > 0, on_for, -_LONG_AGO_HOURS))
@@ -120,7 +122,7 @@ def _commitment_columns(units: Components, capacity: Floats, min_mw: Floats) -> 
         for name in ("start_up", "shut_down")
     )
     units.warn(
-        chosen & (np.minimum(first, last) < min_mw),
+        committable & (np.minimum(first, last) < min_mw),
         "ramp_limit_start_up or ramp_limit_shut_down is below p_min_pu, and is raised to it; in "
         "PyPSA they could not start or stop",
     )
@@ -130,19 +132,19 @@ def _commitment_columns(units: Components, capacity: Floats, min_mw: Floats) -> 
     )
     # PyPSA's row for a fall also holds at a start, and its row for a rise at a stop.
     least_first, least_last = (
-        np.where(chosen & (mw > NEXT_TO_NOTHING_MW), mw, np.nan)
+        np.where(committable & (mw > NEXT_TO_NOTHING_MW), mw, np.nan)
         for mw in (last - fall, first - rise)
     )
     first, last = np.maximum(first, min_mw), np.maximum(last, min_mw)
     return {
         "must_run": must_run,
-        "startup_cost": units.values("start_up_cost") * chosen,
-        "shutdown_cost": units.values("shut_down_cost") * chosen,
+        "startup_cost": units.values("start_up_cost") * committable,
+        "shutdown_cost": units.values("shut_down_cost") * committable,
         "min_up_hours": np.where(up > 1, up * hours[0], 0.0),
         "min_down_hours": np.where(down > 1, down * hours[0], 0.0),
-        "initial_hours": np.where(chosen, before, np.nan),
-        "startup_ramp_mw": np.where(chosen, first, np.nan),
-        "shutdown_ramp_mw": np.where(chosen, last, np.nan),
+        "initial_hours": np.where(committable, before, np.nan),
+        "startup_ramp_mw": np.where(committable, first, np.nan),
+        "shutdown_ramp_mw": np.where(committable, last, np.nan),
         "startup_min_mw": least_first,
         "shutdown_min_mw": least_last,
     }
@@ -178,11 +180,8 @@ def link_columns(network: Network) -> Columns:
 def storage_unit_columns(network: Network) -> Columns:
     """Storage units, which pay their marginal cost on discharging."""
     units = network["storage_units"]
-    capacity, low, high = (
-        units.capacity("p_nom"),
-        units.values("p_min_pu"),
-        units.values("p_max_pu"),
-    )
+    capacity = units.capacity("p_nom")
+    low, high = units.values("p_min_pu"), units.values("p_max_pu")
     units.refuse((low > 0) | (high < 0), "p_min_pu must be 0 or less, and p_max_pu 0 or more")
     cyclic = units.column("cyclic_state_of_charge")
     return _stored_columns(units, cyclic, units.column("state_of_charge_initial")) | {
@@ -218,7 +217,7 @@ def store_columns(network: Network) -> Columns:
     }
 
 
-def _stored_columns(parts: Components, cyclic: np.ndarray, initial_mwh: Floats) -> Columns:
+def _stored_columns(parts: Components, cyclic: Mask, initial_mwh: Floats) -> Columns:
     """What storage units and stores share. Unless it is cyclic, PyPSA lets one end empty."""
     network = parts.network
     hours = np.asarray(network.weightings.get("stores", network.hours), dtype=float)

@@ -97,15 +97,15 @@ def transformer_columns(network: Network) -> Columns:
     mva = transformers.column("s_nom")  # the base of the impedances, even once it is expanded
     transformers.refuse(~(mva > 0), "s_nom is the base of their impedance; give it above 0")
     transformers.warn(g != 0, "their iron losses g are left out")
-    spread = np.where(transformers.column("model") == "t", 1 + (r + 1j * x) * (g + 1j * b) / 4, 1)
+    t_to_pi = np.where(transformers.column("model") == "t", 1 + (r + 1j * x) * (g + 1j * b) / 4, 1)
     tap = transformers.column("tap_ratio")
     is_far_side = transformers.column("tap_side") == 1
     to_system = BASE_MVA / np.where(mva > 0, mva, 1.0) * np.where(is_far_side, tap**2, 1.0)
-    series = (r + 1j * x) * spread * to_system
+    series = (r + 1j * x) * t_to_pi * to_system
     return _branch_columns(transformers, transformers.capacity("s_nom")) | {
         "resistance_pu": series.real,
         "reactance_pu": series.imag,
-        "charging_pu": ((g + 1j * b) / spread).imag / to_system,
+        "charging_pu": ((g + 1j * b) / t_to_pi).imag / to_system,
         "tap": np.where(is_far_side, 1 / tap, tap),
         "shift_deg": transformers.values("phase_shift"),
     }

@@ -125,10 +125,10 @@ def _joined(first: Columns, second: Columns) -> Columns:
     """The columns of two kinds of component that share a table."""
     joined = {}
     for name in first:
-        parts = first[name], second[name]
+        parts = [first[name], second[name]]
         if any(part.ndim == 2 for part in parts):
             count = max(len(np.atleast_2d(part)) for part in parts)
-            parts = tuple(np.broadcast_to(p, (count, p.shape[-1])) for p in parts)  # type: ignore[assignment]
+            parts = [np.broadcast_to(part, (count, part.shape[-1])) for part in parts]
         joined[name] = np.concatenate(parts, axis=-1)
     return joined
 

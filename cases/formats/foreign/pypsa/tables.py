@@ -103,9 +103,12 @@ class Components:
         """In PyPSA's order."""
         return self.table.index
 
+    def _default(self, attribute: str) -> Any:
+        return (READ[self.kind] | REFUSED.get(self.kind, {}))[attribute]
+
     def column(self, attribute: str) -> Any:
         """An attribute's static values: text, flags or numbers, as its default is."""
-        default = (READ[self.kind] | REFUSED.get(self.kind, {}))[attribute]
+        default = self._default(attribute)
         given = self.table.get(attribute, pd.Series(np.nan, self.names)).astype(object)
         cells: Objects = given.where(given.notna() & (given != ""), default).to_numpy()
         if isinstance(default, str):
@@ -130,7 +133,7 @@ class Components:
             )
         stated = series.reindex(columns=self.names).to_numpy(dtype=float)
         has_series = self.names.isin(series.columns)
-        if not np.isnan((READ[self.kind] | REFUSED.get(self.kind, {}))[attribute]):
+        if not np.isnan(self._default(attribute)):
             self.refuse(np.isnan(stated) & has_series, f"{attribute} has gaps; fill them in")
         return np.where(has_series, stated, static)
 

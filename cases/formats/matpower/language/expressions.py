@@ -69,7 +69,7 @@ class Evaluator:
                     found.append(self.expression())
                     continue
                 alone = not found and self._last_subscript()
-                self._ends.append(array.size if alone else array.shape[bool(found)])
+                self._ends.append(array.size if alone else array.shape[1 if found else 0])
                 found.append(None if scanner.accept(":") else self.expression())
                 self._ends.pop()
         return found

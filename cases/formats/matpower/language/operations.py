@@ -9,6 +9,7 @@ from cases.arrays import Floats
 from cases.formats.matpower.language.limits import ScriptError, require_size
 from cases.formats.matpower.language.values import Value, numeric, scalar, single, size_text, table
 
+_ROUNDING = 1e-10  # of a step, so that 0:0.1:0.3 reaches its end
 CONSTANTS: dict[str, Value] = {
     **dict.fromkeys(("Inf", "inf"), scalar(math.inf)),
     **dict.fromkeys(("NaN", "nan"), scalar(math.nan)),
@@ -48,7 +49,7 @@ def number_range(first: float, step: float, last: float) -> Floats:
     if math.isnan(steps):
         raise ScriptError("a range needs finite ends; correct them")
     require_size(max(steps, 0))
-    return (first + step * np.arange(math.floor(max(steps, -1) + 1e-10) + 1))[None, :]
+    return (first + step * np.arange(math.floor(max(steps, -1) + _ROUNDING) + 1))[None, :]
 
 
 def _elementwise(function: Callable[..., np.ndarray], a: Floats, b: Floats) -> np.ndarray:
@@ -67,6 +68,8 @@ def _mapping(function: Callable[[Floats], np.ndarray]) -> Callable[[Value], Valu
 
 
 def _reduction(function: Callable[..., np.ndarray]) -> Callable[[Value], Value]:
+    """A function such as `sum`, which runs down each column, or along a single row."""
+
     def reduce(value: Value) -> Value:
         numbers = numeric(value)
         return function(numbers, axis=int(len(numbers) == 1), keepdims=True)
@@ -75,6 +78,8 @@ def _reduction(function: Callable[..., np.ndarray]) -> Callable[[Value], Value]:
 
 
 def _extreme(function: np.ufunc) -> Callable[..., Value]:
+    """`min` or `max`, of one table's columns or of two tables' cells."""
+
     def extreme(a: Value, b: Value | None = None) -> Value:
         if b is not None:
             return _elementwise(function, numeric(a), numeric(b))

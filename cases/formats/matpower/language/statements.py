@@ -55,6 +55,8 @@ def read_script(
 
 
 class _Statements:
+    """Reads statements from the evaluator's scanner, and sets its variables."""
+
     def __init__(self, evaluator: Evaluator, index_lists: Mapping[str, Mapping[str, int]]) -> None:
         self.evaluator, self.scanner, self.index_lists = evaluator, evaluator.scanner, index_lists
         self.returned = False

@@ -16,6 +16,8 @@ from cases.formats.matpower.language.limits import MAX_NESTING, ScriptError, req
 Value: TypeAlias = np.ndarray | str | dict[str, Any]
 Subscript: TypeAlias = Value | None  # None is a bare colon
 
+_OVERHEAD_CELLS = 200  # charged for any value, so that many small ones also use up the allowance
+
 
 def scalar(number: float) -> Floats:
     """A number as a 1-by-1 table."""
@@ -63,8 +65,8 @@ def weight(value: Value, depth: int = 0) -> int:
     if depth > MAX_NESTING:
         raise ScriptError(f"fields nest more than {MAX_NESTING} deep; flatten them")
     if isinstance(value, dict):
-        return 200 + sum(weight(field, depth + 1) for field in value.values())
-    return 200 + (len(value) if isinstance(value, str) else value.size)
+        return _OVERHEAD_CELLS + sum(weight(field, depth + 1) for field in value.values())
+    return _OVERHEAD_CELLS + (len(value) if isinstance(value, str) else value.size)
 
 
 def copied(value: Value) -> Value:
