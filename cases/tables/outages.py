@@ -67,9 +67,10 @@ class OutageSchedule:
 def read_outages(case: Case, table: TableSource, timing: Timing) -> OutageSchedule:
     """Each row's elements, `start`, `end` and `rating_mw`. The caller checks the sheet."""
     sheet = read_sheet(table, "outages", _COLUMNS)
-    for bus, time in (("from_bus", "start"), ("to_bus", "end")):  # From and To may title either
-        if time not in sheet and _holds_times(sheet, case, bus):
-            sheet.rename(bus, time)
+    if _from_and_to_are_times(sheet, case):
+        for bus, time in (("from_bus", "start"), ("to_bus", "end")):
+            if bus in sheet:
+                sheet.rename(bus, time)
     if not any(name in sheet for name in (*_NOUNS, "from_bus", "element")) and "name" in sheet:
         sheet.rename("name", "element")
     sheet.require(*_NOUNS, "from_bus", "element")
@@ -142,9 +143,12 @@ def _derated(case: Case, element: Element, mw: float) -> dict[str, float]:
     return {name: float(np.clip(getattr(table, name)[element.position], -mw, mw)) for name in rated}
 
 
-def _holds_times(sheet: Sheet, case: Case, column: str) -> bool:
-    buses = Finder(case, "bus")
-    return any(is_stamp_like(text) and not buses.is_name(text) for text in sheet.text(column))
+def _from_and_to_are_times(sheet: Sheet, case: Case) -> bool:
+    """Whether columns titled From and To hold an outage's times, and not a branch's buses."""
+    if "start" in sheet or "end" in sheet:
+        return False
+    buses, texts = Finder(case, "bus"), {*sheet.text("from_bus"), *sheet.text("to_bus")}
+    return any(is_stamp_like(text) and not buses.is_name(text) for text in texts)
 
 
 def _elements(sheet: Sheet, case: Case) -> list[list[Element]]:
