@@ -22,6 +22,8 @@ _RELATIVE_GAP = 1e-9  # the digits that the exact quadratic solve can tell apart
 
 
 class _Milp(NamedTuple):
+    """A mixed-integer linear program, with lower <= matrix @ x <= upper."""
+
     columns: Columns
     integer: Mask
     matrix: Sparse
@@ -48,10 +50,8 @@ def _best_of_all(form: StandardForm, solve_continuous: _Continuous) -> Solution:
     """Try every choice of the binaries."""
     relaxed, found = replace(form, integer=np.zeros_like(form.integer)), []
     for choice in product((0, 1), repeat=int(form.integer.sum())):
-        lower, upper = form.lower.copy(), form.upper.copy()
-        lower[form.integer] = upper[form.integer] = choice
         with suppress(InfeasibleError):
-            found.append(solve_continuous(replace(relaxed, lower=lower, upper=upper)).x)
+            found.append(solve_continuous(relaxed.with_fixed(form.integer, choice)).x)
     if not found:
         raise InfeasibleError
     best = min(found, key=form.objective)
@@ -64,11 +64,12 @@ def search_mixed_integer(
     """The best whole values found before the search stops."""
     start, deadline = None, time.monotonic() + search.seconds
     if search.start is not None:
-        start = np.append(search.start.x, 0.0)[form.columns_in(search.start.form)]
+        start = search.start.values_in(form)
 
     def find(milp: _Milp) -> tuple[Floats | None, float]:
         search.seconds = 0 if search.was_interrupted else deadline - time.monotonic()
-        x = search_integers(milp.columns, milp.integer, milp[2:], search, start)
+        rows = milp.matrix, milp.lower, milp.upper
+        x = search_integers(milp.columns, milp.integer, rows, search, start)
         return x, search.bound
 
     x, search.bound = _optimise(form, solve_continuous, find, search.gap)
@@ -104,13 +105,13 @@ def _optimise(
     while True:
         x, lower_bound = solve_milp(_with_tangents(form, curves, points))
         bound = max(bound, lower_bound + constant)
-        choice = None if x is None else x[: len(form.cost)].round() + 0.0
-        if choice is None or choice[form.integer].tobytes() in tried:
+        if x is None:
             return best, bound
-        lower = np.where(form.integer, choice, form.lower)
-        upper = np.where(form.integer, choice, form.upper)
-        exact = solve_continuous(replace(relaxed, lower=lower, upper=upper)).x
-        tried[choice[form.integer].tobytes()] = exact
+        choice = x[: len(form.cost)][form.integer].round() + 0.0  # so that no 0 has a sign
+        if choice.tobytes() in tried:
+            return best, bound
+        exact = solve_continuous(relaxed.with_fixed(form.integer, choice)).x
+        tried[choice.tobytes()] = exact
         points.append(exact[curves.columns])
         best = min(tried.values(), key=form.objective)
         if form.objective(best) - bound <= max(gap, _RELATIVE_GAP) * abs(bound):

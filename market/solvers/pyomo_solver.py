@@ -94,7 +94,7 @@ class PyomoSolver:
     def _solve_with_chords(self, form: StandardForm, approximate: bool) -> Solution:
         curves, start = Curves.of(form), np.full(len(form.cost), np.nan)
         if self._last is not None and self._last.form.model is form.model:
-            start = np.append(self._last.x, np.nan)[form.columns_in(self._last.form)]
+            start = self._last.values_in(form, missing=np.nan)
         centre, chords = curves.first_chords(start[curves.columns])
         resolution = np.inf
         for _ in range(MAX_REFINEMENTS):

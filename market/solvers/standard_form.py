@@ -1,15 +1,18 @@
 """A Pyomo model as arrays, and a solution that can be read by the model's own names."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
+from pyomo.core import ConcreteModel, Constraint, Expression, Var
+from pyomo.core.base.var import VarData
 
 from cases.arrays import Floats, Ints, Mask, Sparse, weighted_rows
 from market.solvers.expressions import CostTerms
 from market.solvers.matrix_rows import Rows
+from market.solvers.pyomo_types import Variables
 
 _FEW_ENTRIES = 100  # HiGHS changes them one by one; more, and it is faster to pass it everything
 
@@ -18,12 +21,12 @@ class Numbering:
     """The column of each Pyomo variable. Columns are only ever added."""
 
     def __init__(self) -> None:
-        self.variables: list[Any] = []
-        self.components: dict[int, tuple[Any, Ints]] = {}  # by id: the Var, and its columns
+        self.variables: list[VarData] = []
+        self.components: dict[int, tuple[Var, Ints]] = {}  # by id: the Var, and its columns
         self._column: dict[int, int] = {}
-        self._lists: dict[int, tuple[list[Any], Ints]] = {}
+        self._lists: dict[int, tuple[list[VarData], Ints]] = {}
 
-    def add(self, component: Any) -> None:
+    def add(self, component: Var) -> None:
         """Give a column to each member of a Var that has none yet."""
         known = self.components.get(id(component))
         if known is None or len(known[1]) < len(component):
@@ -33,19 +36,19 @@ class Numbering:
                     self.variables.append(member)
             self.components[id(component)] = component, self.find(members)
 
-    def find(self, variables: Iterable[Any]) -> Ints:
+    def find(self, variables: Iterable[VarData]) -> Ints:
         """The column of each variable; -1 for one that has none."""
         column = self._column.get
         return np.array([column(id(variable), -1) for variable in variables], dtype=np.int32)
 
-    def remembered(self, owner: object, variables: list[Any]) -> Ints:
+    def remembered(self, owner: object, variables: list[VarData]) -> Ints:
         """The same as `find`, but an owner that brings its last list is answered at once."""
         known = self._lists.get(id(owner))
         if known is None or known[0] is not variables:
             known = self._lists[id(owner)] = variables, self.find(variables)
         return known[1]
 
-    def of(self, variables: Any) -> Ints:
+    def of(self, variables: Variables) -> Ints:
         """The columns of a Var's members, or of a list of variables."""
         known = self.components.get(id(variables))
         return self.find(variables) if known is None else known[1]
@@ -55,7 +58,7 @@ class Numbering:
 class Piece:
     """The rows of one constraint component, and where they stand in the whole matrix."""
 
-    component: Any
+    component: Constraint
     rows: Rows
     span: slice
 
@@ -81,17 +84,23 @@ class Problem:
 class StandardForm(Problem):
     """A Pyomo model as it stood when it was read."""
 
-    model: Any
+    model: ConcreteModel
     columns: Numbering
     integer: Mask
     pieces: dict[int, Piece]  # by the id of the constraint component
     costs: dict[int, CostTerms]  # by the id of the named expression
 
-    def rows_of(self, components: Iterable[Any]) -> Ints:
+    def rows_of(self, components: Iterable[Constraint]) -> Ints:
         """The positions of these constraint components' rows."""
         spans = [self.pieces[id(component)].span for component in components]
         ranges = [np.arange(span.start, span.stop) for span in spans]
         return np.concatenate(ranges) if ranges else np.zeros(0, dtype=int)
+
+    def with_fixed(self, columns: Ints | Mask, values: ArrayLike) -> "StandardForm":
+        """The same form with these variables held at these values."""
+        lower, upper = self.lower.copy(), self.upper.copy()
+        lower[columns] = upper[columns] = values
+        return replace(self, lower=lower, upper=upper)
 
     def rows_kept_from(self, earlier: "StandardForm") -> Ints | None:
         """Where each earlier row stands now, if this form only adds rows and columns to it.
@@ -173,15 +182,23 @@ class Solution:
         form = self.form
         return form.cost + 2 * form.curvature * self.x - weighted_rows(self.y, form.matrix)
 
-    def values(self, variables: Any) -> Floats:
+    def values_in(self, later: StandardForm, missing: float = 0.0) -> Floats:
+        """`x` by the columns of a later form of the model, and `missing` for those that are new."""
+        return np.append(self.x, missing)[later.columns_in(self.form)]  # -1 picks the last
+
+    def duals_in(self, later: StandardForm) -> Floats:
+        """`y` by the rows of a later form of the model, and 0 for those that are new."""
+        return np.append(self.y, 0.0)[later.rows_in(self.form)]
+
+    def values(self, variables: Variables) -> Floats:
         """The values of a Var's members, or of a list of variables."""
         return self.x[self.form.columns.of(variables)]
 
-    def duals(self, component: Any) -> Floats:
+    def duals(self, component: Constraint) -> Floats:
         """d(objective)/d(limit) for each active row of a constraint component."""
         return self.y[self.form.pieces[id(component)].span]
 
-    def evaluate(self, component: Any) -> Floats:
+    def evaluate(self, component: Expression) -> Floats:
         """The value of each member of a named expression that is part of the objective."""
         terms, columns = self.form.costs[id(component)], self.form.columns
         total = terms.constants
@@ -192,7 +209,7 @@ class Solution:
                 )
         return total
 
-    def shadow_costs(self, variables: Any, components: Iterable[Any]) -> Floats:
+    def shadow_costs(self, variables: Variables, components: Iterable[Constraint]) -> Floats:
         """What these constraints charge, at their duals, for one more unit of each variable."""
         duals, rows = np.zeros(len(self.y)), self.form.rows_of(components)
         columns = self.form.columns.of(variables)

@@ -127,30 +127,37 @@ def test_a_search_that_is_cut_short_returns_a_schedule_with_its_true_gap(how, mo
 
 @pytest.fixture
 def slow_relaxations(monkeypatch):
-    """Once this is called, a market with some `on` to choose reaches the time limit."""
+    """Once this is called, a relaxation with some `on` to choose is stopped by this error."""
     solve = RelaxationSolver.solve
 
-    def late(solver, form, **how):
-        on = [k for k, each in enumerate(form.columns.variables) if ".on[" in each.name]
-        has_balance = any(each.component.local_name == "balance" for each in form.pieces.values())
-        if has_balance and (form.lower[on] < form.upper[on]).any():
-            raise TimeLimitError("late")
-        return solve(solver, form, **how)
+    def stop_with(error):
+        def late(solver, form, **how):
+            on = [k for k, each in enumerate(form.columns.variables) if ".on[" in each.name]
+            names = [each.component.local_name for each in form.pieces.values()]
+            is_whole = names.count("transition") == names.count("balance")
+            if is_whole and (form.lower[on] < form.upper[on]).any():
+                raise error
+            return solve(solver, form, **how)
 
-    return lambda: monkeypatch.setattr(RelaxationSolver, "solve", late)
+        monkeypatch.setattr(RelaxationSolver, "solve", late)
+
+    return stop_with
 
 
 @pytest.mark.parametrize("source", ["dc", "ac"])
-def test_a_relaxation_that_runs_out_of_time_leaves_a_schedule_and_a_true_bound(
-    source, slow_relaxations
+@pytest.mark.parametrize(
+    ("error", "words"), [(TimeLimitError("late"), "time limit"), (KeyboardInterrupt, "interrupted")]
+)
+def test_a_relaxation_that_is_stopped_leaves_a_fair_schedule_and_a_true_bound(
+    source, error, words, slow_relaxations
 ):
-    best = commit(source)
-    slow_relaxations()
+    best, every_unit_on = commit(source), commit(source, CASE.with_generators(must_run=True))
+    slow_relaxations(error)
     hasty = commit(source)
-    assert hasty.dispatch.on.all()
-    assert -np.inf < hasty.bound <= dollars(best) < dollars(hasty)
+    assert 0.8 * dollars(best) < hasty.bound <= dollars(best) < dollars(hasty)
+    assert dollars(hasty) < dollars(every_unit_on) - 1000
     assert hasty.gap == pytest.approx(1 - hasty.bound / dollars(hasty))
-    assert "time limit" in " ".join(hasty.notes)
+    assert words in " ".join(hasty.notes)
 
 
 def test_added_constraints_are_not_blamed_when_time_runs_out(slow_relaxations):
@@ -158,7 +165,7 @@ def test_added_constraints_are_not_blamed_when_time_runs_out(slow_relaxations):
         block.little = Constraint(expr=block.output[3] <= 100)
 
     assert not commit(extend=below_pmin).dispatch.on.xs(3, level="generator").any()
-    slow_relaxations()
+    slow_relaxations(TimeLimitError("late"))
     with pytest.raises(gc.SolveError, match="stopped before it found a schedule"):
         commit(extend=below_pmin)
 

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cases.arrays import Mask
+from cases.arrays import Ints, Mask
 from cases.errors import SolveError
 from market.algorithm.carried import Carried
+from market.algorithm.commitment.fallback import every_unit_held_on
 from market.algorithm.commitment.pricing import with_relaxed_prices
 from market.algorithm.commitment.search import Schedule, ScheduleSearch, relative_gap
 from market.algorithm.commitment.self_schedule import best_profits
@@ -18,7 +19,7 @@ from market.algorithm.sqp_step import linearise_at
 from market.algorithm.window import WindowClearer
 from market.formulation.custom.constraints import add_custom_constraints
 from market.formulation.custom.infeasibility import explain_infeasibility
-from market.formulation.devices.commitment import CommitmentDevice, every_unit_held_on
+from market.formulation.devices.commitment import CommitmentDevice
 from market.formulation.devices.device import Device
 from market.formulation.model import MarketModel
 from market.formulation.period import Period
@@ -93,16 +94,18 @@ class WindowCommitter:
         self._clearer.carried, self._states = dict(best.end.devices), best.end.units
         return best.outcomes
 
-    def _commit(self, intervals: Sequence[Interval], kept: int, like: Sequence[Period]) -> _Attempt:
-        """Choose and dispatch a schedule, on the factors and limits of `like` if there are any."""
+    def _commit(
+        self, intervals: Sequence[Interval], kept: int, earlier: Sequence[Period]
+    ) -> _Attempt:
+        """Choose and dispatch a schedule, on the factors and limits of an `earlier` one, if any."""
         model = self._commitment_model(intervals)
         try:
-            for period, cleared in zip(model.periods, like, strict=False):
+            for period, cleared in zip(model.periods, earlier, strict=False):
                 constraints = cleared.constraints.for_units_of(period.interval.case)
                 period.set_network(constraints, cleared.network.limits)
-            if not like:
+            if not earlier:
                 self._set_linear_factors(model)
-            search = ScheduleSearch(model, self._solver)
+            search = ScheduleSearch(model, self._solver, was_interrupted=self.was_interrupted)
             schedule = search.run()
         except InfeasibleError as error:
             if (custom := model.periods[0].custom) is None:
@@ -152,7 +155,8 @@ class WindowCommitter:
             return
         try:
             solved = solve_with_limits(model, self._solver, exact=False, share=False)
-        except TimeLimitError:
+        except (TimeLimitError, KeyboardInterrupt) as error:
+            self.was_interrupted = isinstance(error, KeyboardInterrupt)
             with every_unit_held_on([period.devices["commitment"] for period in model.periods]):
                 solved = solve_with_limits(model, self._solver, exact=False, share=False)
         for period, dispatch in zip(model.periods, solved.dispatches, strict=True):
@@ -163,24 +167,27 @@ class WindowCommitter:
             period.set_network(lossy, period.network.limits)
 
     def _committed(
-        self, intervals: Sequence[Interval], rows: np.ndarray, schedule: Schedule
+        self, intervals: Sequence[Interval], rows: Ints, schedule: Schedule
     ) -> list[Interval]:
-        """The intervals with the schedule in force, and its start and stop limits on the units."""
+        """The intervals with the schedule in force, and its start and stop limits on the units.
+
+        `rows` are the generator rows of the schedule's columns.
+        """
         with_ramps = self._horizon.ramps != "none"
         is_off = np.zeros((len(intervals), len(self._states.on)), dtype=bool)
         is_off[:, rows] = schedule.on < 0.5
         was_off: Mask = ~self._states.on & np.isin(np.arange(is_off.shape[1]), rows)
         committed = []
         for t, interval in enumerate(intervals):
-            most_mw = np.where(was_off, start_limit_mw(interval, with_ramps), interval.max_mw)
-            least_mw = np.where(was_off, start_floor_mw(interval, with_ramps), interval.min_mw)
+            max_mw = np.where(was_off, start_limit_mw(interval, with_ramps), interval.max_mw)
+            min_mw = np.where(was_off, start_floor_mw(interval, with_ramps), interval.min_mw)
             if t + 1 < len(intervals):
                 stop_mw = stop_limit_mw(interval, intervals[t + 1], with_ramps)
-                most_mw = np.where(is_off[t + 1], np.minimum(most_mw, stop_mw), most_mw)
+                max_mw = np.where(is_off[t + 1], np.minimum(max_mw, stop_mw), max_mw)
                 stop_mw = stop_floor_mw(interval, intervals[t + 1], with_ramps)
-                least_mw = np.where(is_off[t + 1], np.maximum(least_mw, stop_mw), least_mw)
+                min_mw = np.where(is_off[t + 1], np.maximum(min_mw, stop_mw), min_mw)
             # One that is only unavailable still holds its voltage, as it does without a commitment.
-            committed.append(interval.committed(is_off[t] & interval.on, least_mw, most_mw))
+            committed.append(interval.committed(is_off[t] & interval.on, min_mw, max_mw))
             was_off = is_off[t]
         if self._settings.extend is not None or self._settings.pricing != "fixed":
             return committed  # users' constraints, and a relaxation, may speak of any unit

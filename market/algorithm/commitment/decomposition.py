@@ -14,7 +14,13 @@ from pyomo.core import Constraint
 from scipy import sparse
 
 from cases.arrays import Floats, Mask, Sparse, selector
-from market.algorithm.commitment.own_rows import own_components, parts, with_only
+from market.algorithm.commitment.own_rows import (
+    connected_parts,
+    in_merit_order,
+    joining_constraints,
+    own_components,
+    with_only,
+)
 from market.formulation.model import MarketModel
 from market.solvers.highs import HighsSolver
 from market.solvers.protocol import Search
@@ -22,13 +28,19 @@ from market.solvers.relaxation import RelaxationSolver
 from market.solvers.simplex import Columns, Simplex
 from market.solvers.standard_form import Solution, StandardForm
 
-_MIN_UNITS, _MIN_CHOICES = 250, 10_000  # and units times intervals; the simplex is faster below
-_GAP_SHARE, _LEAST_TOLERANCE = 0.2, 1e-4  # of the gap asked for, that the relaxation may leave
-_MIN_ROUNDS, _MAX_ROUNDS = 5, 200  # fewer proposals than the first make no schedule worth having
-_FIRST_STEP = 0.3  # how far prices may move at first, as a share of their mean size
-_TINY = 1e-6
-# The rows that hold within one interval. With only these, prices follow the merit order.
-_WITHIN_INTERVAL = ("stepped_output", "upper_limit", "lower_limit", "headroom", "footroom")
+# With fewer units than this, or fewer units times intervals, the simplex method is faster.
+_MIN_UNITS, _MIN_CHOICES = 250, 10_000
+_GAP_SHARE = 0.2  # of the gap asked for, that the relaxation may leave
+_MIN_TOLERANCE = 1e-4  # of the bound, so that the rounds also end when a gap of 0 is asked for
+_MIN_ROUNDS = 5  # fewer proposals make no schedule worth having
+_MAX_ROUNDS = 200  # the bound is valid after any number, so this only ends a crawl
+# Prices move within a box around the best so far, or they would swing between penalties.
+_FIRST_STEP = 0.3  # the box's half-width at first, as a share of the prices' mean size
+_STEP_GROWTH = 1.5  # after a round that raised the bound by half of what the master expected
+_STEP_SHRINKAGE = 0.6  # after a round that did not raise it
+_STEP_WHEN_BOXED_IN = 4  # after the master has converged against the side of the box
+_ROUNDING = 1e-6  # a smaller weight or reduced cost is the solver's tolerance
+# The master starts from its last basis, which presolve would lose, and mixes MW with weights.
 _MASTER_OPTIONS = {"presolve": "off", "simplex_scale_strategy": 2}
 
 
@@ -52,46 +64,47 @@ class Decomposition:
         self, model: MarketModel, report: Callable[[float], None], is_late: Callable[[], bool]
     ) -> None:
         self._report, self._is_late, settings = report, is_late, model.horizon.settings
-        self._tolerance = max(_GAP_SHARE * settings.gap, _LEAST_TOLERANCE)
+        self._tolerance = max(_GAP_SHARE * settings.gap, _MIN_TOLERANCE)
         self._usual, self._master = HighsSolver(settings.time_limit), Simplex(settings.time_limit)
         self._units = RelaxationSolver(self._usual, settings.time_limit)
-        form, own = model.read(), own_components(Constraint, model.periods)
-        self._own_keys, self._own = set(map(id, own)), with_only(form, own)
+        form = model.read()
+        self._own_constraints = own_components(Constraint, model.periods)
+        self._own = with_only(form, self._own_constraints)
         self._inner = np.unique(self._own.matrix.indices)  # the columns that proposals stand for
-        unit = np.unique(parts(self._own)[0][self._inner], return_inverse=True)[1]
+        unit = np.unique(connected_parts(self._own)[0][self._inner], return_inverse=True)[1]
         self._members = selector(unit, unit.max() + 1)  # (inner columns, units)
         self._proposals = sparse.csc_array((len(self._inner), 0))
         self._proposer = np.zeros(0, dtype=int)
         self._last: Solution | None = None
-        within = [each for each in own if each.local_name in _WITHIN_INTERVAL]
-        merit_order = with_only(form, self._joining(form) + within)
-        self._prices = self._units.solve(merit_order)  # the best so far
+        self._prices = self._units.solve(
+            in_merit_order(form, self._own_constraints)
+        )  # the best yet
 
     def solve(self, form: StandardForm, *, approximate: bool = False) -> Solution:
         """See `Solver`."""
         if self._last is not None and self._last.form is form:
             return self._last
-        self._joint = joint = with_only(form, self._joining(form))
+        self._joint = joint = with_only(form, joining_constraints(form, self._own_constraints))
         self._outer = np.setdiff1d(np.arange(len(form.cost)), self._inner)
-        centre = prices = np.append(self._prices.y, 0.0)[joint.rows_in(self._prices.form)]
+        centre = prices = self._prices.duals_in(joint)
         step = _FIRST_STEP * max(np.abs(centre[centre != 0]).mean() if centre.any() else 0, 1.0)
         bound, expected, basis = -np.inf, np.inf, None
         worth = np.full(self._members.shape[1], np.inf)
         for rounds in range(1, _MAX_ROUNDS + 1):
             found = self._propose(prices, worth)
             if found > bound:
-                step *= 1.5 if found - bound > (expected - bound) / 2 else 1.0
+                step *= _STEP_GROWTH if found - bound > (expected - bound) / 2 else 1.0
                 bound, centre = found, prices
                 self._report(bound)
             else:
-                step *= 0.6
+                step *= _STEP_SHRINKAGE
             self._load_master(centre, step, basis)
             weights, duals = self._master.solve()
             basis, expected = self._master.basis(), float(self._columns.cost @ weights)
             prices, worth = np.split(duals, [len(centre)])
             is_close = expected - bound <= self._tolerance * abs(bound) < np.inf
-            if is_close and weights[: 2 * len(centre)].max() > _TINY:
-                step *= 4  # the prices would go further, if they could
+            if is_close and weights[: 2 * len(centre)].max() > _ROUNDING:
+                step *= _STEP_WHEN_BOXED_IN
             elif is_close or (self._is_late() and rounds >= _MIN_ROUNDS):
                 break
         self._prices = Solution(joint, np.zeros(0), centre)
@@ -104,23 +117,22 @@ class Decomposition:
         """See `Solver`."""
         return self._usual.search(form, search)
 
-    def _joining(self, form: StandardForm) -> list[object]:
-        """The constraints that are no unit's own."""
-        return [piece.component for key, piece in form.pieces.items() if key not in self._own_keys]
-
     def _propose(self, prices: Floats, worth: Floats) -> float:
-        """Keep each unit's best schedule if it costs less than its `worth`. Returns the bound."""
+        """Keep each unit's best schedule at these prices if it costs less than its `worth`.
+
+        That is the dual of the unit's row in the master. Returns the Lagrangian bound.
+        """
         joint, inner, outer = self._joint, self._inner, self._outer
         reduced, cost = joint.cost - prices @ joint.matrix, np.zeros(len(self._own.cost))
         cost[inner] = reduced[inner]
         x = self._units.solve(replace(self._own, cost=cost)).x[inner]
         schedules = sparse.csc_array(sparse.diags_array(x) @ self._members)
         net_costs = reduced[inner] @ schedules
-        better = np.flatnonzero(net_costs < worth - _TINY)
+        better = np.flatnonzero(net_costs < worth - _ROUNDING)
         self._proposals = sparse.hstack([self._proposals, schedules[:, better]], format="csc")
         self._proposer = np.append(self._proposer, better)
-        others = _least(reduced[outer], joint.lower[outer], joint.upper[outer])
-        return float(net_costs.sum() + others + _least(prices, joint.row_lower, joint.row_upper))
+        others = _minimum(reduced[outer], joint.lower[outer], joint.upper[outer])
+        return float(net_costs.sum() + others + _minimum(prices, joint.row_lower, joint.row_upper))
 
     def _load_master(self, centre: Floats, step: float, basis: tuple[Mask, Mask] | None) -> None:
         """Its columns: two for each joining row, the variables of no unit, and the proposals.
@@ -159,8 +171,8 @@ class Decomposition:
         return x
 
 
-def _least(cost: Floats, lower: Floats, upper: Floats) -> float:
-    """The least that cost @ x can be between these bounds."""
+def _minimum(cost: Floats, lower: Floats, upper: Floats) -> float:
+    """The lowest that cost @ x can be between these bounds."""
     at = np.where(cost > 0, lower, upper)
-    counts = np.isfinite(at) | (np.abs(cost) > _TINY)  # the rest are 0 but for rounding
+    counts = np.isfinite(at) | (np.abs(cost) > _ROUNDING)  # the rest are 0 but for rounding
     return float(cost[counts] @ at[counts])

@@ -10,10 +10,11 @@ schedule. So these steps run in turn, only until the gap is met:
 4. Solve a larger one, over the whole schedules of those units, unless the gap is nearly met.
 5. Solve the full MIP. Only this one can raise the bound.
 
-If time runs out before there is a schedule, every unit that may run is switched on.
+If time runs out or the user interrupts before there is a schedule, one of `fallback.py` is taken.
 """
 
 import time
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,13 +22,14 @@ import numpy as np
 from cases.arrays import Floats, Ints, Mask
 from cases.progress import report_progress
 from market.algorithm.commitment.decomposition import Decomposition, is_worth_decomposing
-from market.algorithm.constraint_generation import Solved, solve_window, solve_with_limits
-from market.algorithm.unsecurable import drop_unsecurable
-from market.formulation.devices.commitment import (
-    CommitmentDevice,
+from market.algorithm.commitment.fallback import (
     every_unit_held_on,
     every_unit_on,
+    merit_order_schedule,
 )
+from market.algorithm.constraint_generation import Solved, solve_window, solve_with_limits
+from market.algorithm.unsecurable import drop_unsecurable
+from market.formulation.devices.commitment import CommitmentDevice
 from market.formulation.model import MarketModel
 from market.solvers.protocol import InfeasibleError, Search, Solver, TimeLimitError
 from market.solvers.standard_form import Solution, StandardForm
@@ -56,7 +58,7 @@ class Schedule:
 class ScheduleSearch:
     """Holds the best schedule so far, and the best bound."""
 
-    def __init__(self, model: MarketModel, solver: Solver) -> None:
+    def __init__(self, model: MarketModel, solver: Solver, *, was_interrupted: bool) -> None:
         self.model, self._solver, self._settings = model, solver, model.horizon.settings
         self.devices: list[CommitmentDevice] = [p.devices["commitment"] for p in model.periods]
         self._lowest = np.array([device.lowest for device in self.devices])
@@ -64,14 +66,17 @@ class ScheduleSearch:
         self._deadline = time.monotonic() + self._settings.time_limit
         self.best: Schedule | None = None
         self.bound = -np.inf
-        self.was_interrupted = False
+        self.was_interrupted = was_interrupted
 
     def run(self) -> Schedule:
         """The best schedule found, once the gap is met, time is up or the user interrupts."""
         try:
-            self._take_steps()
+            if not self.was_interrupted:
+                self._take_steps()
         except TimeLimitError:  # of one linear program, which has used all the search's time
             self._deadline = -np.inf
+        except KeyboardInterrupt:
+            self.was_interrupted = True
         if self.best is None:
             self._make_do()
         assert self.best is not None
@@ -84,23 +89,20 @@ class ScheduleSearch:
         relaxed = self._relaxation(solver)
         self.bound = _cost(relaxed) if np.isnan(relaxed.bound) else relaxed.bound
         self._report()
-        try:
-            if solver is not self._solver:
-                relaxed = self._where_whole_held(relaxed)
-            doubtful = self._dive(relaxed)
+        if solver is not self._solver:
+            relaxed = self._where_whole_held(relaxed)
+        doubtful = self._dive(relaxed)
+        if self.best is not None and doubtful.any():
             near = doubtful.copy()
             near[1:] |= doubtful[:-1]
             near[:-1] |= doubtful[1:]
-            if self.best is not None and doubtful.any():
-                self._improve(near)
-                if relative_gap(self.best.cost, self.bound) > _NEARLY_MET * self._settings.gap:
-                    self._improve(np.broadcast_to(doubtful.any(axis=0), doubtful.shape))
-            self._improve(None)
-        except KeyboardInterrupt:
-            self.was_interrupted = True
+            self._improve(near)
+            if relative_gap(self.best.cost, self.bound) > _NEARLY_MET * self._settings.gap:
+                self._improve(np.broadcast_to(doubtful.any(axis=0), doubtful.shape))
+        self._improve(None)
 
     def _make_do(self) -> None:
-        """Take the schedule with every unit on; and if there is no bound, one from its duals."""
+        """Try every unit on, and then the merit order. Each also gives a bound, if a loose one."""
         try:
             if not np.isfinite(self.bound):
                 with every_unit_held_on(self.devices):
@@ -117,6 +119,12 @@ class ScheduleSearch:
                     "constraints; give it longer, with --time-limit."
                 ) from None
             raise
+        with suppress(InfeasibleError, TimeLimitError):  # every unit on then stands
+            self.relax_units(self._lowest, True)
+            self.model.remove_choices()  # directions that suit one schedule bound no other
+            on, bound = merit_order_schedule(self.model, self.devices)
+            self.bound = max(self.bound, bound)
+            self._try(on)
 
     def relax_units(self, on: Floats, relaxed: Mask | bool) -> None:
         """Hold this schedule, except for these units, which may be partly on."""
@@ -131,7 +139,10 @@ class ScheduleSearch:
                 return solved.solution
 
     def _dive(self, relaxed: Solution) -> Mask:
-        """Try the schedule that a dive ends on. Returns where it had to make up its mind."""
+        """Try the schedule that a dive ends on.
+
+        Returns where the dive met a unit partly on, or left the relaxation: (intervals, units).
+        """
         columns, gap = self._columns(relaxed.form, "on"), self._settings.gap
         solution, doubtful = relaxed, np.zeros(columns.shape, dtype=bool)
         allowed, second_tries = gap * abs(self.bound), _SECOND_TRIES
@@ -140,8 +151,8 @@ class ScheduleSearch:
             doubtful |= partly
             if self._is_done():  # in haste, every unit that is partly on is switched on
                 at_once, allowed = int(partly.sum()), np.inf
-            least = min(np.sort(on[partly])[-at_once:][0] - _WHOLE, _NEARLY_ON)
-            nearest = columns[partly & (on >= least)]
+            threshold = min(np.sort(on[partly])[-at_once:][0] - _WHOLE, _NEARLY_ON)
+            nearest = columns[partly & (on >= threshold)]
             step = self._with_on(solution, nearest, 1)
             rise = _cost(step) - _cost(solution)
             if at_once > 1 and rise > _HASTY_SHARE * allowed:
@@ -164,11 +175,11 @@ class ScheduleSearch:
         """The relaxation with each whole `on` of a decomposition held, which is quick to solve."""
         columns = self._columns(mixed.form, "on")
         whole = columns[~is_partly_on(mixed.x[columns])]
-        return self._solver.solve(_holding(mixed.form, whole, mixed.x[whole].round()))
+        return self._solver.solve(mixed.form.with_fixed(whole, mixed.x[whole].round()))
 
     def _with_on(self, solution: Solution, columns: Ints, value: float) -> Solution | None:
         """Its relaxation again, with these `on` held at 1 or at 0; None if they cannot be."""
-        form = _holding(solution.form, columns, value)
+        form = solution.form.with_fixed(columns, value)
         try:
             solution = self._solver.solve(form, approximate=True)
             is_last = not is_partly_on(solution.x[self._columns(form, "on")]).any()
@@ -235,12 +246,6 @@ class ScheduleSearch:
         if np.isfinite(cost):
             text = f"cost {cost * hours:,.0f} $, gap {relative_gap(cost, bound):.2%}"
         report_progress("Committing", 0, detail=f"bound {bound * hours:,.0f} $, {text}")
-
-
-def _holding(form: StandardForm, columns: Ints, values: Floats | float) -> StandardForm:
-    lower, upper = form.lower.copy(), form.upper.copy()
-    lower[columns] = upper[columns] = values
-    return replace(form, lower=lower, upper=upper)
 
 
 def is_partly_on(on: Floats) -> Mask:

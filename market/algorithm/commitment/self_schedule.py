@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from pyomo.core import Constraint, Var
 
 from cases.arrays import Floats, Ints
-from market.algorithm.commitment.own_rows import own_components, parts, with_only
+from market.algorithm.commitment.own_rows import connected_parts, own_components, with_only
 from market.algorithm.commitment.search import is_partly_on
 from market.formulation.model import MarketModel
 from market.formulation.period import Period
@@ -16,6 +16,14 @@ from market.outcome.interval import Outcome
 from market.solvers.highs import HighsSolver
 from market.solvers.relaxation import RelaxationSolver
 from market.solvers.standard_form import Solution, StandardForm
+
+
+class _Sale(NamedTuple):
+    """What units sell in one interval: their energy, or their reserve."""
+
+    variables: Var
+    rows: Ints  # each member's generator row
+    price: Floats  # $/h for each MW of it
 
 
 def best_profits(model: MarketModel, outcomes: Sequence[Outcome]) -> list[Floats]:
@@ -41,7 +49,7 @@ def best_profits(model: MarketModel, outcomes: Sequence[Outcome]) -> list[Floats
 
 def _parts_with(form: StandardForm, wanted: Ints) -> Iterator[tuple[Ints, StandardForm]]:
     """The columns and the program of each unit that has one of these variables."""
-    of_column, of_row = parts(form)
+    of_column, of_row = connected_parts(form)
     for label in np.unique(of_column[wanted]):
         columns, rows = np.flatnonzero(of_column == label), np.flatnonzero(of_row == label)
         by_column = ("cost", "curvature", "lower", "upper", "integer")
@@ -50,15 +58,12 @@ def _parts_with(form: StandardForm, wanted: Ints) -> Iterator[tuple[Ints, Standa
         yield columns, replace(form, matrix=form.matrix[rows][:, columns], pieces={}, **own)
 
 
-_Sale = tuple[Any, np.ndarray, Floats]  # a Var, each member's generator row, and its price
-
-
 def _sales(period: Period, outcome: Outcome) -> list[_Sale]:
     units, lmp = period.devices["units"], np.nan_to_num(outcome.tables["dispatch"]["lmp"])
-    sales = [(units.block.output, units.rows, lmp[units.rows])]
+    sales = [_Sale(units.block.output, units.rows, lmp[units.rows])]
     if reserves := period.devices.get("reserves"):
         holders, price = reserves.units, reserves.unit_prices(outcome.tables["reserves"]["price"])
-        sales.append((holders.block.reserve, holders.rows, price))
+        sales.append(_Sale(holders.block.reserve, holders.rows, price))
     return sales
 
 
@@ -78,6 +83,7 @@ def _price_taking(
 
 
 def _profit(period: Period, sold: list[_Sale], solution: Solution) -> Floats:
+    """Each generator's $/h in one interval."""
     units, commitment = period.devices["units"], period.devices["commitment"]
     profit = -units.by_generator(solution.evaluate(units.block.cost))
     profit[commitment.rows] -= solution.evaluate(commitment.block.start_cost)

@@ -4,8 +4,6 @@ The formulation is the tight one of Knueven, Ostrowski and Watson, "On Mixed-Int
 Formulations for the Unit Commitment Problem", which pairs each start with the stop before it.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -179,26 +177,3 @@ class CommitmentDevice(Device):
 
     def conflicts(self, solution: Solution) -> list[EitherOr]:
         return self.output.conflicts(solution)
-
-
-def every_unit_on(devices: list[CommitmentDevice]) -> Floats:
-    """A schedule that is always allowed: each unit runs whenever it may. (intervals, units)"""
-    schedule, states = [], devices[0].states
-    for device in devices:
-        interval = device.interval
-        rested = states.hours >= device.data.min_down_hours - TIME_TOLERANCE
-        rested[device.rows] &= device.output.can_start
-        on = interval.on & (states.on | rested | device.required)
-        states = states.after(on, interval.hours, None)
-        schedule.append(on[device.rows])
-    return np.array(schedule, dtype=float)
-
-
-@contextmanager
-def every_unit_held_on(devices: list[CommitmentDevice]) -> Iterator[None]:
-    """For a while, hold `every_unit_on`. That is far quicker to solve than the relaxation."""
-    for device, on in zip(devices, every_unit_on(devices), strict=True):
-        device.set_on(on, on)
-    yield
-    for device in devices:
-        device.set_on(device.lowest, device.highest)
