@@ -1,8 +1,9 @@
 """Contingency analysis by a full AC power flow of each outage: flows and voltages."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ import pandas as pd
 from cases.arrays import Floats, Ints
 from contingency.ac_outages import NO_SOLUTION, AcOutageSolver, PostOutage
 from contingency.limits import voltage_violations_pu
-from contingency.outage_list import OutageGroup, Skipped
+from contingency.outage_list import OutageGroup, OutageKey, Skipped
 from contingency.violations import MAX_REPEATS, PAIR, TOLERANCE_MW, WORSENING_SHARE, Analysis
 from sensitivities.power_flow.admittance import Phasors
 from sensitivities.power_flow.outage_equations import LostElements
@@ -83,9 +84,10 @@ class AcAnalysis(Analysis):
     def predicted_mw(self, pairs: pd.DataFrame) -> Floats:
         """The `value` of any pairs, listed or not. NaN for an outage that was not solved."""
         kinds, monitored, outages = (pairs[name].to_numpy() for name in PAIR)
-        is_intact, result = np.isin(kinds, ["flow", "interface"]), np.full(len(pairs), np.nan)
+        is_intact = np.isin(kinds, ["flow", "interface"])
+        result = np.full(len(pairs), np.nan)
         result[is_intact] = super().predicted_mw(pairs[is_intact])
-        rows_of: dict[tuple[str, Any], list[int]] = {}
+        rows_of: dict[OutageKey, list[int]] = {}
         for row, outage in enumerate(zip(kinds, outages, strict=True)):
             if outage in self._places:
                 rows_of.setdefault(outage, []).append(row)
@@ -131,7 +133,8 @@ class AcAnalysis(Analysis):
         return [found for group in self.outages.groups for found in self._study(group)]
 
     def _study(self, group: OutageGroup) -> list[_Findings]:
-        ceiling, limits = self.threshold * self.emergency_mw, np.tile(self.emergency_mw, 2)
+        ceiling = self.threshold * self.emergency_mw
+        limits = np.tile(self.emergency_mw, 2)
         if self._worsening_mw is not None:
             worse = self._largest_mw + self._worsening_mw
             ceiling = np.where(self._largest_mw > ceiling, worse, ceiling)
@@ -162,7 +165,11 @@ class AcAnalysis(Analysis):
         return dict(zip(branches[:, 0].tolist(), after.across_deg(branches[:, 0]), strict=True))
 
     def _voltage_rows(
-        self, kind: str, labels: Any, voltage_pu: Floats, allowed_pu: Floats | float
+        self,
+        kind: str,
+        labels: Sequence[int | str | None],
+        voltage_pu: Floats,
+        allowed_pu: Floats | float,
     ) -> pd.DataFrame:
         buses = self.solver.case.buses
         beyond = voltage_violations_pu(self.solver.case, voltage_pu.T).T

@@ -42,7 +42,7 @@ class PostOutage:
     intact: PowerFlow
     outages: Sequence[LostElements]
     status: Objects  # SOLVED, or why not: SPLITS, NO_PICKUP or NO_SOLUTION
-    voltage: Phasors  # (buses, outages); 1 at a dead bus
+    voltage: Phasors  # (buses, outages); 1 at a de-energised bus
     output_mw: Floats  # (generators, outages)
 
     @property
@@ -52,7 +52,7 @@ class PostOutage:
 
     @cached_property
     def voltage_pu(self) -> Floats:
-        """The magnitudes, and 0 at a dead bus: (buses, outages)."""
+        """The magnitudes, and 0 at a de-energised bus: (buses, outages)."""
         return np.abs(self.voltage) * self.intact.equations.case.topology.live_bus[:, None]
 
     @cached_property
@@ -124,10 +124,8 @@ def solve_ac_outages(
     solver = AcOutageSolver(case, pickup=pickup, reactive_limits=reactive_limits, near=near)
     blocks = solver.map(outages, lambda _, block: block)
     if not blocks:
-        voltage, output_mw = (
-            np.zeros((len(case.buses), 0), complex),
-            np.zeros((len(case.generators), 0)),
-        )
+        voltage = np.zeros((len(case.buses), 0), complex)
+        output_mw = np.zeros((len(case.generators), 0))
         return PostOutage(solver.intact, [], np.zeros(0, object), voltage, output_mw)
     return PostOutage(
         solver.intact,
@@ -196,11 +194,11 @@ class AcOutageSolver:
         status = np.array([self._obstacle(outage) or SOLVED for outage in outages], dtype=object)
         is_tried = status == SOLVED
         # One that cannot be tried keeps its column, as the intact network.
-        voltage, output_mw, converged = self._together(
+        voltage, output_mw, converged = self._solve_by_compensation(
             [outage if tried else _NOTHING for outage, tried in zip(outages, is_tried, strict=True)]
         )
         for column in np.flatnonzero(is_tried & ~converged):
-            if (found := self._alone(outages[column])) is None:
+            if (found := self._solve_by_newton(outages[column])) is None:
                 status[column] = NO_SOLUTION
             else:
                 voltage[:, column], output_mw[:, column] = found
@@ -208,6 +206,7 @@ class AcOutageSolver:
         return PostOutage(self.intact, outages, status, voltage, output_mw)
 
     def _obstacle(self, outage: LostElements) -> str:
+        """Why an outage cannot be solved, or nothing."""
         topology = self.case.topology
         if topology.splits(outage.branches):
             return SPLITS
@@ -219,7 +218,7 @@ class AcOutageSolver:
                 return NO_PICKUP
         return ""
 
-    def _together(self, outages: list[LostElements]) -> tuple[Phasors, Floats, Mask]:
+    def _solve_by_compensation(self, outages: list[LostElements]) -> tuple[Phasors, Floats, Mask]:
         """Voltages, outputs in MW, and which outages converged."""
         case, topology, equations = self.case, self.case.topology, self._equations
         opened = np.full((len(outages), max(len(outage.branches) for outage in outages)), -1)
@@ -238,7 +237,7 @@ class AcOutageSolver:
                 output_mw[:, column] = scheduled_mw + shares * imbalance_mw[:, column]
         return equations.voltages(state), output_mw, converged
 
-    def _alone(self, outage: LostElements) -> tuple[Phasors, Floats] | None:
+    def _solve_by_newton(self, outage: LostElements) -> tuple[Phasors, Floats] | None:
         """The same by Newton's method on the changed case, for the few that need it."""
         case, before = self.case, self.intact.point
         output_mw, shares = self._equations.outputs_without(outage.generators)

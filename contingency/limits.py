@@ -34,9 +34,8 @@ def angle_bounds_deg(case: Case) -> tuple[Floats, Floats]:
     """ANGMIN and ANGMAX of each live branch. Two zeros, or 360 degrees and more, are no bound."""
     low, high = case.branches.min_angle_deg, case.branches.max_angle_deg
     stated = case.topology.live_branch & ((low != 0) | (high != 0))
-    return np.where(stated & (low > -360), low, -np.inf), np.where(
-        stated & (high < 360), high, np.inf
-    )
+    has_low, has_high = stated & (low > -360), stated & (high < 360)
+    return np.where(has_low, low, -np.inf), np.where(has_high, high, np.inf)
 
 
 def voltage_violations_pu(case: Case, voltage_pu: Floats) -> Floats:

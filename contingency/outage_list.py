@@ -19,6 +19,9 @@ NO_PICKUP = "no other unit in its island"
 ALREADY_OUT = "already out of service"
 NO_FACTORS = "no usable sensitivities"
 UNSECURABLE = "dropped: no dispatch withstands it"
+_MAX_BRANCHES = 2**32  # more than any case has, for numbering the pairs of outage and branch
+
+OutageKey = tuple[str, int | str | None]  # an outage's kind and label; ("flow", None) for none
 
 
 class Skipped(NamedTuple):
@@ -43,10 +46,12 @@ class OutageGroup:
         """Whether each branch's limit must hold after its outage. The arguments broadcast."""
         result = ~np.any(self.outages.branches[outage] == branch[..., None], axis=-1)
         if self.monitored:
-            pairs = np.concatenate([(key << 32) + ks for key, ks in self.monitored.items()])
-            result &= ~np.isin(outage, list(self.monitored)) | np.isin(
-                (outage << 32) + branch, pairs
+            shape = len(self.outages), _MAX_BRANCHES
+            listed = [np.ravel_multi_index(pairs, shape) for pairs in self.monitored.items()]
+            is_listed = np.isin(
+                np.ravel_multi_index((outage, branch), shape), np.concatenate(listed)
             )
+            result &= is_listed | ~np.isin(outage, list(self.monitored))
         return result
 
 

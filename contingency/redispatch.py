@@ -16,6 +16,11 @@ from sensitivities.outage_factors import flows_after
 from sensitivities.post_outage import point_after
 
 _STEP_MW = 1e-4  # over which an offer's slope is read, on the side that the unit moves to
+_ROUNDING = 1e-9  # MW, or MW per MW
+_CURVE_POINTS = (
+    33  # at which an offer's price is read; the rate only ranks units, so it may be rough
+)
+_BISECTIONS = 30  # they narrow the range of prices to a billionth
 
 
 def rank_units(
@@ -35,18 +40,20 @@ def rank_units(
 
     The other units balance a move by their pickup shares, at `price`. The paper's effect divides
     by the intact network's ISF, which `rank_by="isf"` does too.
+
+    `branch` is a 0-based position, and `lost` holds those of the branches and the units that are
+    out. A unit whose |otdf| is below `cutoff` is not listed.
     """
     require_choice("rank_by", rank_by, ("otdf", "isf"))
     case, units, output = factors.case, factors.case.generators, factors.point.output_mw
     after, quantities = point_after(factors, *lost), factors.quantities
-    to_end = abs(after.to_mw[branch]) > abs(after.from_mw[branch]) + 1e-9
+    to_end = abs(after.to_mw[branch]) > abs(after.from_mw[branch]) + _ROUNDING
     at = np.array([branch])
     flow = intact = -quantities.to_flow(at) if to_end else quantities.from_flow(at)
     if len(lost[0]) or len(lost[1]):
         outage = Outages(lost[0][None], lost[1][None])
-        flow = flows_after(factors, at + to_end * quantities.branches, outage) * (
-            -1 if to_end else 1
-        )
+        after_outage = flows_after(factors, at + quantities.branches if to_end else at, outage)
+        flow = -after_outage if to_end else after_outage
     flow_mw = float((flow @ factors.values)[0])
     if not abs(flow_mw) > limit_mw:
         raise InputError(
@@ -60,12 +67,11 @@ def rank_units(
     ranked = otdf if rank_by == "otdf" else isf
     offers = np.array([offer is not None for offer in units.offer], dtype=bool)
     able = case.topology.live_generator & offers & (available > _STEP_MW)
-    able = np.flatnonzero(able & (np.abs(otdf) >= max(cutoff, 1e-9)) & (ranked * otdf > 0))
+    able = np.flatnonzero(able & (np.abs(otdf) >= max(cutoff, _ROUNDING)) & (ranked * otdf > 0))
 
-    price = (
-        dispatch_rate(case, output, factors.quantities.island[branch]) if price is None else price
-    )
-    needed = (direction * (abs(flow_mw) - limit_mw) / np.abs(otdf).clip(1e-9))[able]
+    if price is None:
+        price = dispatch_rate(case, output, quantities.island[branch])
+    needed = (direction * (abs(flow_mw) - limit_mw) / np.abs(otdf).clip(_ROUNDING))[able]
     step = direction[able] * _STEP_MW
     offer = _added_cost(case, output, able, step) / step
     table = pd.DataFrame(
@@ -97,12 +103,15 @@ def dispatch_rate(case: Case, output_mw: Floats, island: int) -> float:
         raise InputError("No unit has an offer, so none can be ranked; give the case offers.")
     reach, curves = np.abs(output_mw[offering]).sum(), []
     for unit in offering:
-        mw = np.linspace(max(units.min_mw[unit], -reach), min(units.max_mw[unit], reach), 33)
+        mw = np.linspace(
+            max(units.min_mw[unit], -reach), min(units.max_mw[unit], reach), _CURVE_POINTS
+        )
         cost = units.offer[unit].cost
         prices = [(cost(at + _STEP_MW) - cost(at - _STEP_MW)) / (2 * _STEP_MW) for at in mw]
         curves.append((np.maximum.accumulate(prices), mw))
-    low, high = min(prices[0] for prices, _ in curves), max(prices[-1] for prices, _ in curves)
-    for _ in range(30):
+    low = min(prices[0] for prices, _ in curves)
+    high = max(prices[-1] for prices, _ in curves)
+    for _ in range(_BISECTIONS):
         price = (low + high) / 2
         short = sum(np.interp(price, *curve) for curve in curves) < output_mw[offering].sum()
         low, high = (price, high) if short else (low, price)
@@ -115,7 +124,7 @@ def _per_unit_mw(factors: Factors, weights: Sparse) -> Floats:
     own = weights.toarray()[0, factors.quantities.network_size :]
     net = 1 - factors.pickup * factors.delivery[bus]  # the unit's own share takes some back
     moved = factors.rows(weights)[0, bus] + own
-    return np.divide(moved, net, out=np.zeros(len(bus)), where=net > 1e-9)
+    return np.divide(moved, net, out=np.zeros(len(bus)), where=net > _ROUNDING)
 
 
 def _added_cost(case: Case, output_mw: Floats, units: Ints, move_mw: Floats) -> Floats:

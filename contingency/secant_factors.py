@@ -38,7 +38,8 @@ def with_secant_factors(linearisation: Linearisation, *, lodf: bool, loaf: bool)
     def secants(block: slice, after: PostOutage) -> tuple[Floats, Floats, Floats]:
         branches, each = lost[block], np.arange(block.stop - block.start)
         opened_deg = (topology.incidence @ after.angle_deg)[branches, each] - across_deg[branches]
-        rows, lost_mw = slice(None if lodf else 0), before.from_mw[branches]
+        rows = slice(None) if lodf else slice(0)  # for LOAFs alone, no flow is kept
+        lost_mw = before.from_mw[branches]
         return (
             (after.from_mva.real - before.from_mw[:, None])[rows] / lost_mw,
             (after.to_mva.real - before.to_mw[:, None])[rows] / lost_mw,

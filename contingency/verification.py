@@ -1,7 +1,6 @@
 """Linear predictions against full AC power flows of the same outages."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,14 +8,15 @@ import pandas as pd
 from cases.arrays import Floats, Ints
 from cases.case import Case
 from contingency.ac_outages import solve_ac_outages
+from contingency.outage_list import OutageKey
 from contingency.violations import PAIR, TOLERANCE_MW, Analysis
 from sensitivities.post_outage import point_after
 from sensitivities.power_flow.outage_equations import LostElements
 from sensitivities.provider import OperatingPoint, PowerFlowError
 
 # The parity check passes over differences that linearising can cause in a correct model.
-_MIN_MW = 5.0
-_SHARE_OF_LARGEST_MOVE = 0.1
+_MIN_MW = 5.0  # on any branch
+_SHARE_OF_LARGEST_MOVE = 0.1  # of the most that the outage moves any flow
 
 
 def case_at_point(case: Case, point: OperatingPoint) -> Case:
@@ -38,9 +38,7 @@ class AcModel:
     pickup: Floats
     reactive_limits: bool = False
 
-    def outages(
-        self, analysis: Analysis, outages: list[tuple[str, Any]]
-    ) -> list[OperatingPoint | None]:
+    def outages(self, analysis: Analysis, outages: list[OutageKey]) -> list[OperatingPoint | None]:
         """The AC power flow after each (kind, outage); None where it has no solution."""
         lost = [LostElements(*analysis.lost(*outage)) for outage in outages]
         try:
@@ -82,7 +80,7 @@ def parity_flags(analysis: Analysis, model: AcModel, count: int, tolerance: floa
     than `tolerance` of the larger. An outage that the model cannot solve gets one empty row.
     """
     factors = analysis.factors
-    rows: list[tuple[Any, ...]] = []
+    rows: list[tuple[object, ...]] = []
     outages = [("flow", None), *_severest(analysis, count)]
     for (kind, outage), ac in zip(outages, model.outages(analysis, outages), strict=True):
         if ac is None:
@@ -102,20 +100,17 @@ def parity_flags(analysis: Analysis, model: AcModel, count: int, tolerance: floa
     return table.iloc[np.lexsort((-gap, table["kind"] != "flow"))].reset_index(drop=True)
 
 
-def _severest(analysis: Analysis, count: int) -> list[tuple[str, Any]]:
+def _severest(analysis: Analysis, count: int) -> list[OutageKey]:
     """Outages in the order of their worst overload, then of the MW that they lose."""
     point, listed = analysis.factors.point, analysis.violations.dropna(subset="outage")
-    lost_mw: dict[tuple[str, Any], float] = {}
+    lost_mw: dict[OutageKey, float] = {}
     for group in analysis.outages.groups:
-        flows, outputs = (
-            point.from_mw[group.outages.branches],
-            point.output_mw[group.outages.generators],
-        )
+        flows = point.from_mw[group.outages.branches]
+        outputs = point.output_mw[group.outages.generators]
         sizes = np.abs(np.c_[flows, outputs]).sum(axis=1)
         lost_mw |= {(group.kind, label): mw for label, mw in zip(group.labels, sizes, strict=True)}
     for outage in zip(analysis.skipped["kind"], analysis.skipped["outage"], strict=True):
         lost_mw.pop(outage, None)
     by_size = sorted(lost_mw, key=lambda outage: -lost_mw[outage])
-    return list(dict.fromkeys([*zip(listed["kind"], listed["outage"], strict=True), *by_size]))[
-        :count
-    ]
+    by_overload = zip(listed["kind"], listed["outage"], strict=True)
+    return list(dict.fromkeys([*by_overload, *by_size]))[:count]

@@ -1,5 +1,7 @@
 """A `Result` for those who call the engine themselves, as they do to try a device of their own."""
 
+from dataclasses import replace
+
 from gridclear.inputs.hubs import hubs_of
 from gridclear.providers import provider_name
 from gridclear.results.provenance import versions
@@ -13,10 +15,7 @@ def result_from(clearing: Clearing, provider: Provider) -> Result:
 
     `provider` is the one that it was cleared with. No run file repeats such a result.
     """
-    settings = {"sensitivities": provider_name(provider), **clearing.settings}
-    return Result(
-        **vars(clearing) | {"settings": settings},
-        hubs=hubs_of(clearing.case, None),
-        inputs={},
-        versions=dict(versions()),
+    result = Result(
+        **vars(clearing), hubs=hubs_of(clearing.case, None), inputs={}, versions=dict(versions())
     )
+    return replace(result, settings={"sensitivities": provider_name(provider), **clearing.settings})

@@ -14,7 +14,8 @@ def with_outputs(case: Case, output_mw: Floats) -> Case:
     A bid keeps the power factor of its limits, as MATPOWER's dispatchable loads do.
     """
     units, live = case.generators, case.topology.live_generator
-    output_mvar, is_bid = units.output_mvar, live & (units.min_mw < 0) & (units.max_mw == 0)
+    output_mvar = units.output_mvar
+    is_bid = live & (units.min_mw < 0) & (units.max_mw == 0)
     if is_bid.any():
         one_limit = (units.min_mvar == 0) != (units.max_mvar == 0)
         limit_mvar = np.where(units.max_mvar == 0, units.min_mvar, units.max_mvar)

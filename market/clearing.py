@@ -279,7 +279,8 @@ class Clearing:
         case = with_served_load(case, column(self.buses, "served_mw"))
         for table in self.other_devices.values():
             at = case.buses.positions(column(table, "bus").astype(int))
-            case = with_less_load(case, np.bincount(at, column(table, "mw"), len(case.buses)))
+            injection_mw = np.bincount(at, column(table, "mw"), len(case.buses)).astype(float)
+            case = with_less_load(case, injection_mw)
         return case
 
     def _in_interval(self, table: pd.DataFrame, column: str, position: int) -> np.ndarray:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from cases.arguments import IntervalLabel
 from cases.arrays import Floats, Mask
 from cases.case import Case, unvalidated_copy
 from cases.element_table import with_whole_columns
@@ -18,7 +19,7 @@ from cases.timeline import Timeline
 from market.settings import Settings
 
 _DAY_MINUTES = 24 * 60
-_ROUNDING_MINUTES = 1e-6
+_ROUNDING_MINUTES = 1e-6  # sums of interval lengths are not exact
 
 # What a model that is already built can be told. Any other change needs a new model.
 _ADJUSTABLE = {
@@ -37,7 +38,7 @@ class Interval:
     """
 
     position: int  # in the run, from 0
-    label: Any
+    label: IntervalLabel
     minutes: float
     case: Case
     network: Case
@@ -63,7 +64,7 @@ class Interval:
         """`min_mw` before a start or a stop raised it."""
         return np.where(self.on, self.case.generators.min_mw, 0.0)
 
-    def committed(self, switched_off: Mask, least_mw: Floats, most_mw: Floats) -> "Interval":
+    def committed(self, switched_off: Mask, min_mw: Floats, max_mw: Floats) -> "Interval":
         """The interval with these units off, and the others held between these MW.
 
         Its case keeps the MW that are available, as those give each unit's share of a pickup.
@@ -75,8 +76,8 @@ class Interval:
             self,
             case=unvalidated_copy(case, topology, generators=units),
             on=on,
-            min_mw=np.where(on, np.minimum(least_mw, most_mw), 0.0),
-            max_mw=np.where(on, most_mw, 0.0),
+            min_mw=np.where(on, np.minimum(min_mw, max_mw), 0.0),
+            max_mw=np.where(on, max_mw, 0.0),
             available_mw=np.where(on, self.max_mw, 0.0),
             choosing=None,
         )
@@ -108,15 +109,17 @@ class Horizon:
         self.series, self.minutes = series, np.array(series.minutes, dtype=float)
         if settings.minutes is not None:
             self.minutes = np.full(len(series), float(settings.minutes))
-        self.windows = _commitment_windows(self.minutes) if settings.commit is True else []
-        self.windows = self.windows or _rolling_windows(len(series), settings.look_ahead)
+        if settings.commit is True:
+            self.windows = _commitment_windows(self.minutes)
+        else:
+            self.windows = _rolling_windows(len(series), settings.look_ahead)
         self.labels = series.intervals.tolist()
         self._timeline = Timeline(case, series.changes)
 
     def __len__(self) -> int:
         return len(self.series)
 
-    def ever(self, table: str, in_service: bool) -> Mask:
+    def ever(self, table: str, *, in_service: bool) -> Mask:
         """Which rows of a table have this status in the case or in some interval."""
         found = getattr(self.case, table).in_service == in_service
         for change in self.series.changes:
@@ -172,7 +175,8 @@ class Horizon:
 
     def _limited_units(self, units: Generators, position: int) -> Generators:
         """Availability lowers Pmax, and Pmin where that is higher. Must-take replaces Pmin."""
-        max_mw, min_mw = np.fmin(units.max_mw, self.series.available_mw[position]), units.min_mw
+        max_mw = np.fmin(units.max_mw, self.series.available_mw[position])
+        min_mw = units.min_mw
         if self.series.must_take_mw is not None:
             must_take = self.series.must_take_mw[position]
             min_mw = np.where(np.isnan(must_take), min_mw, must_take)

@@ -210,9 +210,11 @@ def _with_make_whole(clearing: Clearing, generators: pd.DataFrame, is_bid: Mask)
     """With a commitment, starts count as cost, and a unit's loss over a day is made up."""
     if not clearing.settings.get("commit"):
         return generators.assign(start_cost=0.0, make_whole=0.0)
-    hours, shape = clearing.intervals.minutes.to_numpy(float) / 60, (len(clearing.intervals), -1)
+    hours = clearing.intervals.minutes.to_numpy(float) / 60
+    shape = (len(clearing.intervals), -1)
     starts = (clearing.dispatch.start_cost.to_numpy().reshape(shape) / hours[:, None]).ravel()
-    profit, on = generators.profit.to_numpy() - starts, clearing.dispatch.on.to_numpy()
+    profit = generators.profit.to_numpy() - starts
+    on = clearing.dispatch.on.to_numpy()
     payments = make_whole(
         profit.reshape(shape), on.reshape(shape), hours, day_numbers(clearing.intervals)
     )
@@ -251,7 +253,8 @@ def _links(clearing: Clearing, lmp: Floats) -> pd.DataFrame:
 def _rents(clearing: Clearing, net_mw: Floats) -> pd.DataFrame:
     factors = clearing.shift_factors
     rows = clearing.constraints.loc[factors.index]
-    matrix, interval = factors.to_numpy(), interval_positions(clearing, factors.index)
+    matrix = factors.to_numpy()
+    interval = interval_positions(clearing, factors.index)
     caused = np.array([row @ net_mw[t] for row, t in zip(matrix, interval, strict=True)], float)
     return rows[["kind", "monitored", "outage", "component", "shadow_price"]].assign(
         rent=rows.shadow_price * caused, shadow_value=rows.shadow_price * rows.value

@@ -16,13 +16,11 @@ from cases.arrays import Floats, Ints, selector
 from cases.case import Case
 from cases.elements import Storage
 from cases.errors import InputError
-from cases.offers import Offer, Piecewise
-from market.horizon import Horizon, Interval
+from market.horizon import Horizon
+from market.merit_order import MeritOrder
 from market.solvers.simplex import Columns, Simplex
 
-_QUADRATIC_STEPS = 8  # a quadratic offer joins the merit order as this many steps
-_FAR_MW = 1e6  # stands in for a missing limit
-_DIGITS = 6  # kept of MW and prices, so that the order of the units cannot tip a tie in the plan
+_ROUNDING_MWH = 1e-9  # in a sum over the run
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -45,7 +43,8 @@ def plan_storage(horizon: Horizon) -> StoragePlan:
     initial = np.where(storage.cyclic, np.nan, storage.initial_mwh)
     final = np.where(np.isnan(storage.final_mwh) | storage.cyclic, initial, storage.final_mwh)
     final = np.where(storage.in_service, final, np.minimum(final, initial))
-    for row in np.flatnonzero(final > initial + gained.sum(axis=0) + 1e-9):
+    if len(unreachable := np.flatnonzero(final > initial + gained.sum(axis=0) + _ROUNDING_MWH)):
+        row = unreachable[0]
         raise InputError(
             f"Storage {storage.name[row] or row + 1} cannot charge from {initial[row]:g} to its "
             f"final {final[row]:g} MWh in {hours.sum():g} h; lower final_mwh, or clear for longer."
@@ -109,19 +108,21 @@ def _dispatch(
 
     The stores are the case's `rows`, in that order, here and in the other arguments.
     Columns: charge, discharge, energy (one more, for the start), then the steps of the merit order.
+    Rows: each store's energy balance, each system's power balance, then each cyclic store's cycle.
+    The steps begin where every store discharges in full, so a power balance adds up to that.
     """
     case, (count, stores) = horizon.case, charge_mw.shape
     storage = Storage(**{name: each[rows] for name, each in case.storage.columns().items()})
     system = _systems(case)
     of_store, systems = pd.factorize(system[case.topology.storage_bus[rows]])
     members = selector(of_store, len(systems)).T
-    most_in, most_out = (members @ charge_mw.T).T, (members @ discharge_mw.T).T
-    order = _MeritOrder(horizon.settings.balance_penalty / 2)
+    max_in_mw, max_out_mw = (members @ charge_mw.T).T, (members @ discharge_mw.T).T
+    order = MeritOrder(horizon.settings.balance_penalty / 2)
     steps = []
     for position in range(count):
         interval = horizon.interval(position)
         for index, label in enumerate(systems):
-            reach = most_out[position, index], most_in[position, index]
+            reach = max_out_mw[position, index], max_in_mw[position, index]
             steps.append(order.steps(interval, system == label, *reach))
     row_of_step = np.repeat(np.arange(len(steps)), [len(widths) for widths, _ in steps])
     widths, prices = map(np.concatenate, zip(*steps, strict=True))
@@ -130,9 +131,8 @@ def _dispatch(
     hours, net = np.repeat(weights, stores), sparse.kron(each, members)
     size = count * stores
     rise = sparse.eye_array(size, size + stores, k=stores) - sparse.eye_array(size, size + stores)
-    cycle = selector(size + np.arange(stores), size + stores) - sparse.eye_array(
-        stores, size + stores
-    )
+    at_end = selector(size + np.arange(stores), size + stores)
+    cycle = at_end - sparse.eye_array(stores, size + stores)
     matrix = sparse.block_array(
         [
             [
@@ -146,7 +146,7 @@ def _dispatch(
         ],
         format="csr",
     )
-    sides = np.concatenate([np.zeros(size), most_out.ravel(), np.zeros(storage.cyclic.sum())])
+    sides = np.concatenate([np.zeros(size), max_out_mw.ravel(), np.zeros(storage.cyclic.sum())])
     lowest = np.zeros((count + 1, stores))
     highest = np.tile(storage.energy_mwh, (count + 1, 1))
     lowest[0], lowest[-1] = np.nan_to_num(initial), np.nan_to_num(final)
@@ -178,58 +178,3 @@ def _systems(case: Case) -> Ints:
     size = topology.islands + 1
     graph = selector(ends[0], size).T @ selector(ends[1], size)
     return csgraph.connected_components(sparse.csr_matrix(graph), directed=False)[1][part]
-
-
-class _MeritOrder:
-    """Units' offers as steps. Shortfall and surplus stand at either end, at `extreme_price`."""
-
-    def __init__(self, extreme_price: float) -> None:
-        self._extreme_price = extreme_price
-        self._offers: np.ndarray | None = None
-        self._steps: Floats  # rows of unit, from MW, to MW, price
-
-    def steps(
-        self, interval: Interval, buses: np.ndarray, below_mw: float, above_mw: float
-    ) -> tuple[Floats, Floats]:
-        """Widths and prices of the supply from `below_mw` under the load to `above_mw` over it."""
-        case = interval.case
-        if self._offers is None or not np.array_equal(self._offers, case.generators.offer):
-            self._offers, self._steps = case.generators.offer, _offer_steps(case)
-        unit, start, end, price = self._steps.T
-        unit, inside = unit.astype(int), buses[case.topology.generator_bus]
-        low, high = (
-            interval.min_mw.clip(-_FAR_MW) * inside,
-            interval.max_mw.clip(max=_FAR_MW) * inside,
-        )
-        widths = end.clip(low[unit], high[unit]) - start.clip(low[unit], high[unit])
-        prices, level = np.unique(price.round(_DIGITS), return_inverse=True)
-        edges = low.sum() + np.cumsum(np.append(0, np.bincount(level, widths, len(prices))))
-        load = (case.buses.load_mw + case.buses.shunt_mw) @ (buses & case.topology.live_bus)
-        edges = np.concatenate([[-np.inf], edges - load, [np.inf]]).round(_DIGITS)
-        widths = np.diff(edges.clip(-below_mw, above_mw))
-        prices = np.concatenate([[-np.inf], prices, [np.inf]])
-        return widths[widths > 0], prices.clip(-self._extreme_price, self._extreme_price)[
-            widths > 0
-        ]
-
-
-def _offer_steps(case: Case) -> Floats:
-    units = case.generators
-    rows = [
-        (unit, *step)
-        for unit, offer in enumerate(units.offer)
-        if offer is not None
-        for step in _steps_of(offer, units.min_mw[unit], units.max_mw[unit])
-    ]
-    return np.array(rows, dtype=float).reshape(-1, 4)
-
-
-def _steps_of(offer: Offer, min_mw: float, max_mw: float) -> list[tuple[float, float, float]]:
-    if isinstance(offer, Piecewise):
-        inner, prices = list(offer.mw[1:-1]), offer.prices
-    else:
-        linear, square = offer.coefficients[1:3]
-        count = _QUADRATIC_STEPS if square else 1
-        points = np.linspace(max(min_mw, -_FAR_MW), min(max_mw, _FAR_MW), count + 1)
-        inner, prices = list(points[1:-1]), linear + square * (points[1:] + points[:-1])
-    return list(zip([-np.inf, *inner], [*inner, np.inf], prices, strict=True))

@@ -110,7 +110,8 @@ class _Markets:
         It is 0 unless real time splits that island. The gap between its parts is then the price
         of transmission that was sold and is gone, so it counts as congestion and not as losses.
         """
-        energy, island = self.price("energy"), self.planned(self.day_ahead.buses.island)
+        energy = self.price("energy")
+        island = self.planned(self.day_ahead.buses.island)
         split = np.zeros_like(energy)
         for each in np.unique(island):
             here = island == each

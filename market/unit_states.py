@@ -23,7 +23,7 @@ class UnitStates:
     def at_start(cls, horizon: Horizon, output_mw: Floats | None) -> "UnitStates":
         """`initial_hours` alone says what is on. Without it, a unit has been on long enough."""
         units = horizon.case.generators
-        stated_on = (units.initial_hours > 0) & horizon.ever("generators", True)
+        stated_on = (units.initial_hours > 0) & horizon.ever("generators", in_service=True)
         on = np.where(np.isnan(units.initial_hours), units.in_service, stated_on)
         hours = np.where(np.isnan(units.initial_hours), np.inf, np.abs(units.initial_hours))
         if output_mw is not None:
@@ -37,7 +37,7 @@ class UnitStates:
 
 @dataclass(frozen=True, eq=False)
 class Choosing:
-    """What a window's commitment is about, by generator row."""
+    """Which units a window's commitment decides, and how it finds them, by generator row."""
 
     units: Mask  # whose `on` is chosen
     steady: Mask  # those whose limits and ramps, like the intervals' lengths, never change in it
@@ -57,10 +57,9 @@ class Choosing:
                 units.startup_cost, np.fmax(units.warm_start_cost, units.cold_start_cost)
             )
             has_times = (units.min_up_hours > 0) | (units.min_down_hours > 0)
-            floors = (units.startup_min_mw, units.shutdown_min_mw)
-            has_ramps = ~np.isnan([units.startup_ramp_mw, units.shutdown_ramp_mw, *floors]).all(
-                axis=0
-            )
+            ramps = [units.startup_ramp_mw, units.shutdown_ramp_mw]
+            floors = [units.startup_min_mw, units.shutdown_min_mw]
+            has_ramps = ~np.isnan(ramps + floors).all(axis=0)
             has_costs = no_load | (costs != 0) | (units.shutdown_cost != 0)
             can_supply = interval.max_mw > 0
             has_minimum = (interval.min_mw > 0) & ~units.must_run
@@ -71,9 +70,10 @@ class Choosing:
 
 
 def _ramp_data(interval: Interval) -> np.ndarray:
+    """A record for each unit of all that its trajectory rows take to be the same throughout."""
     units = interval.case.generators
-    limits = (interval.min_mw, interval.max_mw, start_limit_mw(interval, True))
-    stop_mw = stop_limit_mw(interval, interval, True)
+    limits = (interval.min_mw, interval.max_mw, start_limit_mw(interval, with_ramps=True))
+    stop_mw = stop_limit_mw(interval, interval, with_ramps=True)
     length = np.full(len(units), interval.minutes)
     return np.rec.fromarrays([*limits, stop_mw, *units.ramp_rates(), units.min_up_hours, length])
 
@@ -105,8 +105,8 @@ def start_floor_mw(interval: Interval, with_ramps: bool) -> Floats:
     floor_mw = np.fmax(
         interval.min_mw, np.where(with_ramps & interval.on, units.startup_min_mw, np.nan)
     )
-    most_mw = start_limit_mw(interval, with_ramps)
-    return np.where(units.must_run, np.minimum(floor_mw, most_mw), floor_mw)
+    limit_mw = start_limit_mw(interval, with_ramps)
+    return np.where(units.must_run, np.minimum(floor_mw, limit_mw), floor_mw)
 
 
 def stop_floor_mw(last: Interval, following: Interval, with_ramps: bool) -> Floats:
@@ -116,6 +116,7 @@ def stop_floor_mw(last: Interval, following: Interval, with_ramps: bool) -> Floa
 
 
 def _within_limits(stated: Floats, ramp_mw: Floats, interval: Interval, with_ramps: bool) -> Floats:
+    """The `stated` MW, or the ramp where none is stated, between Pmin and Pmax."""
     if not with_ramps:
         return interval.max_mw
     return np.where(np.isnan(stated), ramp_mw, stated).clip(interval.min_mw, interval.max_mw)

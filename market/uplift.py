@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from cases.arrays import Floats, Ints
+from cases.arrays import Floats, Ints, Mask
 
 _DAY_MINUTES = 24 * 60
+_ROUNDING_MINUTES = 1e-6  # sums of interval lengths are not exact
 
 
 def day_numbers(intervals: pd.DataFrame) -> Ints:
@@ -13,10 +14,10 @@ def day_numbers(intervals: pd.DataFrame) -> Ints:
     if isinstance(intervals.index, pd.DatetimeIndex):
         return pd.factorize(intervals.index.date)[0]
     minutes = intervals["minutes"].to_numpy(float)
-    return ((minutes.cumsum() - minutes + 1e-6) // _DAY_MINUTES).astype(int)
+    return ((minutes.cumsum() - minutes + _ROUNDING_MINUTES) // _DAY_MINUTES).astype(int)
 
 
-def make_whole(profit: Floats, on: np.ndarray, hours: Floats, day: Ints) -> Floats:
+def make_whole(profit: Floats, on: Mask, hours: Floats, day: Ints) -> Floats:
     """$/h that bring each unit's profit over each day up to 0: (intervals, units).
 
     A day's payment is spread evenly over the hours in which the unit ran, or over the whole day if

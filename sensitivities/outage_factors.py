@@ -1,6 +1,6 @@
 """LODF, OTDF and LOAF, for any provider. Arguments are 0-based positions.
 
-The outage of a bridge or of a dead branch has no factor, and gets NaN. Where a LODF or LOAF is
+The outage of a bridge or of an open branch has no factor, and gets NaN. Where a LODF or LOAF is
 given, it stands in for the derived one; an outage of several elements is always derived.
 """
 
@@ -10,6 +10,8 @@ from scipy import sparse
 from cases.arrays import Floats, Ints, Mask, Sparse, selector
 from sensitivities.compensation import Compensation, Outages
 from sensitivities.factors import Factors
+
+_IDLE_MW = 1e-6  # a branch that carries less has no ratio of its loss to its flow
 
 
 def lodf(factors: Factors, monitored: Ints, outaged: Ints) -> Floats:
@@ -81,7 +83,8 @@ def outage_angle_weights(factors: Factors, branches: Ints) -> Sparse:
 
     outage angle = angle across + LOAF * flow. The branches must be live, and not bridges.
     """
-    before, outages = factors.quantities.branch_angle(branches), Outages.of_branches(branches)
+    before = factors.quantities.branch_angle(branches)
+    outages = Outages.of_branches(branches)
     derived = Compensation(factors, outages).after(before)
     return _with_given(derived, before, _given_loafs(factors, branches), outages)
 
@@ -113,4 +116,4 @@ def _per_from_flow(compensation: Compensation) -> Floats:
     lost = compensation.lost_values(compensation.factors.values)
     ratios = np.zeros_like(lost)
     ratios[:, 0] = 1
-    return np.divide(lost, lost[:, :1], out=ratios, where=np.abs(lost[:, :1]) > 1e-6)
+    return np.divide(lost, lost[:, :1], out=ratios, where=np.abs(lost[:, :1]) > _IDLE_MW)

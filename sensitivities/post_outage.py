@@ -1,6 +1,6 @@
 """The grid after an outage, as a linearisation of its own, from the intact grid's factors alone.
 
-Cancelling a second outage on the result is the same as cancelling both at once. So outage angles,
+Compensating for a second outage on the result is the same as for both at once. So outage angles,
 screens and factors after a prior outage need no code of their own, and are exact in DC.
 """
 
@@ -22,7 +22,7 @@ _NONE = np.zeros(0, dtype=int)
 def after_outage(factors: Factors, branches: Ints, generators: Ints = _NONE) -> Factors:
     """The factors once these branches and units are lost together.
 
-    With the cancelling injections E u and u = gain @ T z,
+    With the injections E u of `compensation.py`, where u = gain @ T z,
 
         S' = S + S E gain T S        w' = w + w E gain T S
     """
@@ -91,6 +91,7 @@ def is_picked_up(factors: Factors, generators: Ints) -> bool:
 
 
 def _opened(factors: Factors, branches: Ints, after: Linearisation) -> Linearisation:
+    """`after`, with the sensitivities and loss factors of the network without these branches."""
     quantities = factors.quantities
     compensation = Compensation(factors, Outages(branches[None], _NONE[None]))
     response, gain = compensation.respond(
@@ -121,5 +122,5 @@ class _OpenedMatrix:
 
     def product(self, quantities: Sparse, injections: Sparse) -> Floats:
         rows = quantities @ self.keep
-        cancelling = (rows[:, : len(self.response)] @ self.response) @ (self.amounts @ injections)
-        return self.intact.product(rows, injections) + cancelling
+        compensating = (rows[:, : len(self.response)] @ self.response) @ (self.amounts @ injections)
+        return self.intact.product(rows, injections) + compensating

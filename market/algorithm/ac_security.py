@@ -33,11 +33,11 @@ FIRST_ORDER_ONLY = "no AC solution, so secure to first order only"
 _NEAR = 0.9  # of its limit; from here on a flow's error is kept
 _AT_LIMIT = 0.999  # of its limit; from here on a flow's error must have converged
 _TOLERANCE = 0.008  # MW, MVA or tenths of a degree; just within what `screen` lets pass
-_PER_DEGREE = 10.0
+_PER_DEGREE = 10.0  # tenths of a degree, so that angles share that tolerance
 # The share of a limit that will also do, from each pass on. Errors that depend strongly on the
 # dispatch, as they do near voltage collapse, converge slowly.
-_SHARES = {1: 0.0, 6: 0.001, 12: 0.01}
-_MAX_PASSES = 20
+_RELATIVE_TOLERANCES = {1: 0.0, 6: 0.001, 12: 0.01}
+_MAX_PASSES = 20  # well past the loosest of those; by then the errors are going in a circle
 # From this pass on a flow's error may only grow. Near voltage collapse the passes can circle:
 # relieving a flow shrinks its error, and the smaller error lets the flow back.
 _CAUTIOUS_FROM = 8
@@ -45,7 +45,7 @@ _CAUTIOUS = (
     "Some full AC outages changed too much from pass to pass, so their limits keep the largest "
     "errors that were seen. Post-outage flows may be overstated."
 )
-_WORTH_A_NOTE = 0.001
+_WORTH_A_NOTE = 0.001  # of a limit; a smaller misfit would print as 0.0% or 0.1%
 
 
 class _Misfit(NamedTuple):
@@ -56,7 +56,8 @@ class _Misfit(NamedTuple):
 
     @classmethod
     def joined(cls, parts: list["_Misfit"]) -> "_Misfit":
-        return cls(*(np.concatenate([np.zeros(0), *(part[i] for part in parts)]) for i in (0, 1)))
+        parts = [cls(np.zeros(0), np.zeros(0)), *parts]
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def converge_in_ac(model: MarketModel, solver: Solver, provider: Relinearising) -> Converged:
@@ -74,7 +75,7 @@ def converge_in_ac(model: MarketModel, solver: Solver, provider: Relinearising) 
         size, limit = _Misfit.joined([misfit for _, misfit in measured])
         worst = np.max(size / limit, initial=0, where=size > _TOLERANCE)
         log.debug("AC outages are off by %.2g of a limit", worst)
-        if worst <= max(share for start, share in _SHARES.items() if count >= start):
+        if worst <= max(share for start, share in _RELATIVE_TOLERANCES.items() if count >= start):
             note = f"Post-outage limits agree with full AC outages only to {worst:.1%}."
             notes = [converged.note, note if worst > _WORTH_A_NOTE else ""]
             notes += [_CAUTIOUS] if count >= _CAUTIOUS_FROM else []
@@ -96,7 +97,10 @@ def converge_in_ac(model: MarketModel, solver: Solver, provider: Relinearising) 
 def _corrected(
     constraints: ConstraintSet, dropped: Collection[tuple[str, int]], cautious: bool
 ) -> tuple[ConstraintSet, _Misfit]:
-    """The constraints with the errors at their own point, and how far the last errors were off."""
+    """The constraints with the errors at their own point, and how far the last errors were off.
+
+    `dropped` outages are not solved. With `cautious`, no flow's error may shrink.
+    """
     rules, factors = constraints.rules, constraints.factors
     has_ratings, has_angles = (
         np.isfinite(limits).any() for limits in (rules.emergency_mw, rules.outage_angle_deg)
@@ -142,8 +146,10 @@ def _flow_errors(
     rules, factors, case = constraints.rules, constraints.factors, constraints.rules.case
     studied = np.flatnonzero([(group.kind, at) not in dropped for at in group.positions.tolist()])
     ends = np.flatnonzero(np.isfinite(np.tile(rules.emergency_mw, 2)))
-    branch, rows = ends % len(case.branches), selector(ends, rules.quantities.size)
-    limit, in_mva = rules.emergency_mw[branch, None], rules.settings.ratings == "mva"
+    branch = ends % len(case.branches)
+    rows = selector(ends, rules.quantities.size)
+    limit = rules.emergency_mw[branch, None]
+    in_mva = rules.settings.ratings == "mva"
     intact = (factors.values[ends] + 1j * constraints.ac.mvar(factors.values)[ends])[:, None]
     positions = max(
         len(case.branches), len(case.generators), len(rules.settings.contingencies or ())
@@ -154,7 +160,8 @@ def _flow_errors(
     def read(which: slice, after: PostOutage) -> tuple[Sparse, _Misfit, list[Skipped]]:
         outages = studied[which]
         compensation = Compensation(factors, group.outages[outages])
-        effects, lost = compensation.effects(rows), compensation.lost_values(factors.values)
+        effects = compensation.effects(rows)
+        lost = compensation.lost_values(factors.values)
         linear = intact + np.einsum("rcj,cj->rc", effects, lost)
         last = known[:, group.positions[outages]].toarray()[ends]
         both = [

@@ -8,8 +8,8 @@ from cases.case import Case
 from sensitivities.provider import Linearisation
 from sensitivities.shares import slack_unit_shares
 
-_FAR = 0.1  # of the power that the network carries
-_OTHER_LOAD = 0.02  # of the load
+_FAR = 0.1  # of the power that the network carries; losses bend by about its square
+_OTHER_LOAD = 0.02  # of the load; a smaller difference may be only the meters' errors
 
 
 def current_output_mw(case: Case, given: Linearisation | None) -> Floats:
@@ -28,7 +28,8 @@ def current_output_mw(case: Case, given: Linearisation | None) -> Floats:
 def load_notes(given: Linearisation) -> list[str]:
     """Warn where the point's loads are not the case's, which the market serves."""
     case, point = given.case, given.point
-    topology, more = case.topology, case.injection_mw(point.output_mw) - point.injection_mw
+    topology = case.topology
+    more = case.injection_mw(point.output_mw) - point.injection_mw
     # In an island that only a link feeds, the slack bus itself stands in for the link.
     more[topology.slack[topology.at_buses(slack_unit_shares(case))[topology.slack] == 0]] = 0
     # A point that was carried over an outage has the lost flow as an injection at each end.

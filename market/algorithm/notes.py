@@ -37,7 +37,7 @@ def run_notes(
         )
     if linearisations.iterating is not None:
         notes += _convergence_notes(outcomes)
-    return [*notes, *_dead_bus_notes(horizon, outcomes), *_link_notes(horizon, outcomes)]
+    return [*notes, *_de_energised_bus_notes(horizon, outcomes), *_link_notes(horizon, outcomes)]
 
 
 def _unused_settings(settings: Settings, linearisations: Linearisations) -> list[str]:
@@ -81,13 +81,13 @@ def _convergence_notes(outcomes: Sequence[Outcome]) -> list[str]:
     return notes
 
 
-def _dead_bus_notes(horizon: Horizon, outcomes: Sequence[Outcome]) -> list[str]:
-    dead = np.array([outcome.tables["buses"]["island"] == 0 for outcome in outcomes])
-    numbers, always = horizon.case.buses.number, dead.all(axis=0)
+def _de_energised_bus_notes(horizon: Horizon, outcomes: Sequence[Outcome]) -> list[str]:
+    is_cut_off = np.array([outcome.tables["buses"]["island"] == 0 for outcome in outcomes])
+    numbers, always = horizon.case.buses.number, is_cut_off.all(axis=0)
     notes = []
     if always.any():
         notes.append(f"Bus {listing(numbers[always])} has no supply, and so no price.")
-    if (at_times := dead & ~always).any():
+    if (at_times := is_cut_off & ~always).any():
         chosen = [outcomes[t] for t in np.flatnonzero(at_times.any(axis=1)).tolist()]
         notes.append(
             f"Outages cut bus {listing(numbers[at_times.any(axis=0)])} off from all supply"

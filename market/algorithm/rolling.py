@@ -78,15 +78,16 @@ class MarketRun:
             raise InputError(f"{case.name} has no unit in service with Pmax above 0; add one.")
         require_own_names(devices)
         require_convex_offers(Horizon(case, settings, series))
-        reference_weights(case, settings.reference)  # refuses a bad one before the work is done
-        _solver(settings)  # likewise
+        # These two refuse a bad reference or solver before any work is done.
+        reference_weights(case, settings.reference)
+        _solver(settings)
         self.devices, self._provider, self._has_series = devices, provider, bool(series)
         with _one_blas_thread():
             self.linearisations = Linearisations(case, provider, settings)
         corrected = self.linearisations.case
         series = series and _without_tripped_units(series, case, corrected)
         self.horizon = horizon = Horizon(corrected, settings, series)
-        ever_open = horizon.ever("branches", False) | ~horizon.case.topology.live_branch
+        ever_open = horizon.ever("branches", in_service=False) | ~horizon.case.topology.live_branch
         check_reclose(horizon.case, settings, ever_open)
         self.was_interrupted = False  # whether Ctrl-C cut short the last window's commitment
 
@@ -98,8 +99,9 @@ class MarketRun:
         if horizon.settings.commit:
             units = UnitStates.at_start(horizon, start_mw)
             start_mw = units.output_mw
-        on = None if units is None else units.on
-        return Carried({} if start_mw is None else {"ramps": RampStart(start_mw, on)}, units)
+        if start_mw is None:
+            return Carried({}, units)
+        return Carried({"ramps": RampStart(start_mw, None if units is None else units.on)}, units)
 
     def roll(
         self, windows: Sequence[Window], start: Carried
@@ -114,7 +116,8 @@ class MarketRun:
 
     def _side_by_side(self, windows: Sequence[Window]) -> Iterator[Outcome]:
         """The outcomes of as many of the first windows as can be cleared together."""
-        horizon, positions = self.horizon, np.array([each.positions[0] for each in windows])
+        horizon = self.horizon
+        positions = np.array([each.positions[0] for each in windows])
         if (copies := copies_for(horizon, self._provider, self.devices, len(windows))) == 1:
             return
         outcomes = clear_side_by_side(horizon, positions, copies)

@@ -30,7 +30,7 @@ from sensitivities.provider import Provider
 
 _BUSES = 1_200  # in the large case; beyond this, its limit rows cost more than is saved
 _UNITS = 3_000  # likewise; with more, the solver's time outweighs Python's
-_MAX_COPIES = 48
+_MAX_COPIES = 48  # Python's overhead for each is then a few per cent of what it was
 _MIN_COPIES = 4  # fewer save too little to pay for copying and unfolding
 _MIN_WINDOWS = 4  # of copies; a shorter run does not repay the large model
 _BUS_COLUMNS = ("number", "bus", "from_bus", "to_bus")
@@ -72,7 +72,8 @@ def clear_side_by_side(horizon: Horizon, positions: Ints, copies: int) -> Iterat
     case = _copied_case(horizon.case, copies)
     settings = replace(horizon.settings, ramps="none")
     large = Horizon(case, settings, _folded_series(horizon, padded, copies))
-    linearisations, solver = Linearisations(case, DC(), settings), HighsSolver(settings.time_limit)
+    linearisations = Linearisations(case, DC(), settings)
+    solver = HighsSolver(settings.time_limit)
     clearer = WindowClearer(large, linearisations, solver, DEVICES, {})
     for window in range(len(large)):
         with PauseGC():
@@ -156,7 +157,10 @@ def _unfolded(
 def _totals(
     horizon: Horizon, position: int, tables: dict[str, dict[str, Any]], rows: list[ConstraintRow]
 ) -> dict[str, Any]:
-    """The totals that differ between the copies, from one copy's tables."""
+    """The totals that differ between the copies, from one copy's tables.
+
+    The model's own costs and penalties are sums over all the copies, so they cannot give these.
+    """
     settings, links = horizon.settings, tables.get("links")
     penalties = dict.fromkeys(("shortfall", "surplus"), settings.balance_penalty)
     penalties |= {"flow": settings.flow_penalty, "angle": settings.angle_penalty}

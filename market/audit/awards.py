@@ -35,7 +35,7 @@ def read_awards(published: Published, table: IntervalTable, members: str) -> lis
         for row, zone in enumerate(zones):
             if (zone.direction, zone.minutes) == (direction, minutes):
                 counts[row, np.array(getattr(zone, members), dtype=int) - 1] = True
-        prefix = total_prefix(direction)
+        prefix = "reserve" if direction == "up" else "reserve_down"
         if directions.count(direction) > 1:
             prefix = f"reserve_as_{direction}" + ("" if minutes is None else f"_{minutes:g}min")
         awards.append(
@@ -50,13 +50,3 @@ def read_awards(published: Published, table: IntervalTable, members: str) -> lis
             )
         )
     return awards
-
-
-def total_prefix(direction: str) -> str:
-    """How the columns of all reserve in one direction start."""
-    return "reserve" if direction == "up" else "reserve_down"
-
-
-def total_mw(awards: list[Award], direction: str, table: IntervalTable) -> Floats:
-    """Each element's reserve in one direction."""
-    return sum((each.mw for each in awards if each.direction == direction), np.zeros(table.shape))

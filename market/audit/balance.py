@@ -24,7 +24,8 @@ class Islands:
     """Sums over each bus's island, in each interval."""
 
     def __init__(self, published: Published) -> None:
-        island, self._energised = published.buses["island"].astype(int), published.energised
+        island = published.buses["island"].astype(int)
+        self._energised = published.energised
         self._group = island + (island.max() + 1) * np.arange(published.count)[:, None]
 
     def total(self, values: Floats) -> Floats:
@@ -68,15 +69,16 @@ def _check_shedding(published: Published, islands: Islands) -> Iterator[Residual
     yield Residual("balance_mw", totals.index, gap_mw, "load is shed without being reported")
 
     # Shedding a MW saves the load-weighted LMP and costs the penalty. A surplus mirrors that.
-    price, penalty = islands.total(shares * published.lmp), published.settings["balance_penalty"]
+    price = islands.total(shares * published.lmp)
+    penalty = published.settings["balance_penalty"]
     is_short, has_surplus = island_mw > MW_TOLERANCE, island_mw < -MW_TOLERANCE
     shedding = price - penalty
     if is_short.any() or (shedding > 0).any():
-        most_mw = islands.total(_withdrawals_mw(published))
-        shedding = np.where(island_mw < most_mw - MW_TOLERANCE, shedding, 0.0)
+        max_mw = islands.total(_withdrawals_mw(published))
+        shedding = np.where(island_mw < max_mw - MW_TOLERANCE, shedding, 0.0)
         lost_mw = islands.total(buses["injection_mw"] - buses["shunt_mw"])
         fault = "its island sheds more than it takes"
-        yield Residual("limit_mw", buses.index, island_mw - most_mw - lost_mw.clip(0), fault)
+        yield Residual("limit_mw", buses.index, island_mw - max_mw - lost_mw.clip(0), fault)
     gain = np.maximum(shedding, -price - penalty)
     gain = np.maximum(gain, np.select([is_short, has_surplus], [penalty - price, penalty + price]))
     fault = "its island's shortfall or surplus does not fit its prices"

@@ -37,7 +37,8 @@ def _sides(topology: Topology, bridge: int) -> Ints:
     """By bus: 1 on the bridge's from side, -1 on its to side, and 0 in other islands."""
     kept = topology.live_branch.copy()
     kept[bridge] = False
-    count, ends = len(topology.island), (topology.branch_from[kept], topology.branch_to[kept])
+    count = len(topology.island)
+    ends = (topology.branch_from[kept], topology.branch_to[kept])
     graph = coo_array((np.ones(len(ends[0])), ends), shape=(count, count))
     part = csgraph.connected_components(graph, directed=False)[1]
     near, far = part[topology.branch_from[bridge]], part[topology.branch_to[bridge]]

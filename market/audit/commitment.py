@@ -9,7 +9,7 @@ from cases.arrays import Floats, Mask
 from market.audit.published import Published
 from market.audit.residual import Residual
 
-_CENT = 0.01
+_CENT = 0.01  # $; costs are quoted to this
 _ROUNDING_HOURS = 1e-5  # in a sum of interval lengths
 
 
@@ -82,19 +82,18 @@ def _check_start_and_stop_ramps(published: Published, starts: Mask, stops: Mask)
     """Output in a unit's first interval, and in the one before a stop that the market chose."""
     units, minutes = published.units, published.intervals["minutes"]
     before_mw = np.vstack([units["start_mw"][:1], units["mw"][:-1]])
-    least_before = np.vstack([units["min_mw"][:1], units["min_mw"][:-1]])
-    least_before[0] = published.stated("generators", "min_mw")[0]
+    min_before_mw = np.vstack([published.stated("generators", "min_mw")[:1], units["min_mw"][:-1]])
     beyond_mw = np.zeros(units.shape)
-    for column, way, mw, least_mw, applies in (
+    for column, way, mw, min_mw, applies in (
         ("startup_ramp_mw", "up", units["mw"], units["min_mw"], starts),
-        ("shutdown_ramp_mw", "down", before_mw, least_before, stops),
+        ("shutdown_ramp_mw", "down", before_mw, min_before_mw, stops),
     ):
         stated = published.stated("generators", column)
-        most_mw = np.where(np.isnan(stated), published.ramp_rates[way] * minutes, stated)
+        limit_mw = np.where(np.isnan(stated), published.ramp_rates[way] * minutes, stated)
         if way == "up":  # one with no commitment data only ramps, and not into a free start
             applies = applies.copy()
             applies[0] &= ~np.isnan(stated[0]) | (published.ramps == "current")
-        beyond = np.nan_to_num(mw - np.maximum(most_mw, least_mw), neginf=0.0)
+        beyond = np.nan_to_num(mw - np.maximum(limit_mw, min_mw), neginf=0.0)
         beyond_mw = np.maximum(beyond_mw, beyond * applies * (published.ramps != "none"))
     for column, mw, applies in (
         ("startup_min_mw", units["mw"], starts & ~published.stated("generators", "must_run")),

@@ -12,24 +12,24 @@ from market.audit.published import IntervalTable, Published
 from market.audit.reserves import shortage_curve
 from market.audit.residual import MW_TOLERANCE, Residual
 
-_CENT = 0.01  # $/h
+_CENT = 0.01  # $/h; costs are quoted to this
 _SHARE = 1e-6  # of a cost: the digits that every solver keeps
 # Of a stepped offer's cost. A step that falls by a rounding error is priced as level.
 _LEVELLED_SHARE = 1e-4
+_MIN_LEVELLED_PRICE = 10  # $/MWh; below it, that share is taken of this
 
 
 def check_costs(
     published: Published, offers: OfferAt, violations: Violations
 ) -> Iterator[Residual]:
     """Each element's cost, each interval's totals, and the gap to the MIP's bound."""
-    units, links, stores, totals = (
-        published.units,
-        published.links,
-        published.stores,
-        published.intervals,
-    )
+    units = published.units
+    links = published.links
+    stores = published.stores
+    totals = published.intervals
     offered = np.where(units["on"] > 0, offers.cost, 0.0)
-    levelled = _LEVELLED_SHARE * np.abs(units["mw"]) * np.abs(offers.price_above).clip(10)
+    price = np.abs(offers.price_above).clip(_MIN_LEVELLED_PRICE)
+    levelled = _LEVELLED_SHARE * np.abs(units["mw"]) * price
     yield _differ(units.index, units["cost"], offered, "its cost is not its offer's", levelled)
     cost = units["cost"].sum(axis=1)
     if links.shape[1]:
@@ -63,6 +63,7 @@ def check_costs(
 def _differ(
     index: pd.Index, given: Floats, found: Floats, fault: str, more: Floats | float = 0.0
 ) -> Residual:
+    """A published cost against the one `found` here. It may be off by rounding, and by `more`."""
     allowed = _CENT + _SHARE * np.abs(found) + more
     return Residual("cost", index, np.abs(given - found), fault, allowed)
 

@@ -12,7 +12,7 @@ from market.audit.residual import MW_TOLERANCE, Residual
 
 POST_OUTAGE = ("branch_outage", "generator_outage", "contingency")
 # The limits on one element that pay for one violation, each with the setting that prices it.
-_FAMILIES = (
+_GROUPS = (
     (("flow",), "flow_penalty"),
     (POST_OUTAGE, "flow_penalty"),
     (("interface",), "flow_penalty"),
@@ -21,7 +21,7 @@ _FAMILIES = (
 )
 _CUSTOM_SIZE = 1e3  # a user's limit above this, such as one in watts, is scaled down to it
 _MVA_TOLERANCE = 0.05  # the Mvar are the power flow's, which the SQP's rows meet only so nearly
-_FAMILY = {kind: number for number, (kinds, _) in enumerate(_FAMILIES) for kind in kinds}
+_GROUP_OF_KIND = {kind: number for number, (kinds, _) in enumerate(_GROUPS) for kind in kinds}
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,24 +36,24 @@ class Violations:
 
 
 def group_violations(published: Published) -> Violations:
-    """One violation for each element and family. A bridge that pays once has one in all."""
+    """One violation for each element and group of kinds. A bridge that pays once has one in all."""
     table, interfaces = published.constraints, published.case.interfaces
-    rows = table.of_kind(*_FAMILY)
+    rows = table.of_kind(*_GROUP_OF_KIND)
     place = {interface.name: number for number, interface in enumerate(interfaces, 1)}
     element = np.array([place.get(each, each) for each in table.monitored[rows]], dtype=int)
-    family = np.array([_FAMILY[kind] for kind in table.kind[rows]], dtype=int)
+    kind_group = np.array([_GROUP_OF_KIND[kind] for kind in table.kind[rows]], dtype=int)
     interval = table.interval[rows]
-    after_outage = family == _FAMILY[POST_OUTAGE[0]]
+    after_outage = kind_group == _GROUP_OF_KIND[POST_OUTAGE[0]]
     for t in np.unique(interval[after_outage]).tolist():
         mine = np.flatnonzero(after_outage & (interval == t))
-        family[mine[pays_once(published, t, element[mine] - 1)]] = _FAMILY["flow"]
-    shape = published.count, len(_FAMILIES), element.max(initial=0) + 1
-    key = np.ravel_multi_index((interval, family, element), shape)
+        kind_group[mine[pays_once(published, t, element[mine] - 1)]] = _GROUP_OF_KIND["flow"]
+    shape = published.count, len(_GROUPS), element.max(initial=0) + 1
+    key = np.ravel_multi_index((interval, kind_group, element), shape)
     _, first, group = np.unique(key, return_index=True, return_inverse=True)
     amount = np.zeros(len(first))
     np.maximum.at(amount, group, table.violation[rows])
-    penalties = np.array([published.settings[setting] for _, setting in _FAMILIES])
-    return Violations(rows, group, interval[first], amount, penalties[family[first]])
+    penalties = np.array([published.settings[setting] for _, setting in _GROUPS])
+    return Violations(rows, group, interval[first], amount, penalties[kind_group[first]])
 
 
 def check_limits(published: Published, violations: Violations) -> Iterator[Residual]:
@@ -102,11 +102,9 @@ def _check_flows(published: Published) -> Iterator[Residual]:
     over_mw = np.where((rating_mw > 0) & ~np.isnan(flow_mw), over_mw, 0.0)
     yield Residual("limit_mw", flows.index, over_mw, "overloaded without being reported", allowed)
 
-    gap_mw, intact, after = (
-        np.zeros(len(table.index)),
-        table.of_kind("flow"),
-        table.of_kind(*POST_OUTAGE),
-    )
+    gap_mw = np.zeros(len(table.index))
+    intact = table.of_kind("flow")
+    after = table.of_kind(*POST_OUTAGE)
     cells = table.cells(intact)
     at_ends = [np.abs(end[cells] - table.value[intact]) for end in ends]
     gap_mw[intact] = np.fmin(*at_ends) + np.abs(table.limit[intact] - rating_mw[cells])

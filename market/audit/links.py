@@ -20,30 +20,30 @@ def check_links(published: Published) -> Iterator[Residual]:
     low, high = (np.where(live, published.stated("links", c), 0.0) for c in ("min_mw", "max_mw"))
     mw, kept = links["mw"], 1 - published.stated("links", "loss_rate")
     yield Residual("limit_mw", links.index, np.maximum(low - mw, mw - high), "outside its limits")
-    arriving_mw = np.where(mw >= 0, mw * kept, mw / kept) - published.stated(
-        "links", "fixed_loss_mw"
-    )
+    arriving_mw = np.where(mw >= 0, mw * kept, mw / kept)
+    arriving_mw -= published.stated("links", "fixed_loss_mw")
     gap_mw = np.abs(links["delivered_mw"] - arriving_mw * live)
     yield Residual(
         "balance_mw", links.index, gap_mw, "delivers other than its flow less its losses"
     )
 
     paid = published.lmp[:, start] + published.stated("links", "price") + links.get("custom_price")
-    end_lmp, toll = published.lmp[:, end], published.stated("links", "toll")
+    end_lmp = published.lmp[:, end]
+    toll = published.stated("links", "toll")
     # The SQP's error applies at both ends.
     tolerance = published.gain_tolerance * (1 + 1 / kept)
-    for sign, margin, least, most in (
+    for sign, margin, lowest, highest in (
         (1, end_lmp * kept - paid - toll, low, high),
         (-1, paid - end_lmp / kept - toll, -high, -low),
     ):
-        most = np.where(links["held"] == -sign, 0.0, most)
-        gain = _gain(margin, (sign * mw).clip(0), least.clip(0), most.clip(0))
+        highest = np.where(links["held"] == -sign, 0.0, highest)
+        gain = _gain(margin, (sign * mw).clip(0), lowest.clip(0), highest.clip(0))
         fault = f"would earn more with another flow {'forward' if sign > 0 else 'backward'}"
         yield Residual("best_response", links.index, gain, fault, tolerance)
 
 
-def _gain(margin: Floats, mw: Floats, least_mw: Floats, most_mw: Floats) -> Floats:
+def _gain(margin: Floats, mw: Floats, min_mw: Floats, max_mw: Floats) -> Floats:
     """What one more or one less MW would earn, where the limits allow it."""
-    more = np.where(mw < most_mw - MW_TOLERANCE, margin, 0.0)
-    less = np.where(mw > least_mw + MW_TOLERANCE, -margin, 0.0)
+    more = np.where(mw < max_mw - MW_TOLERANCE, margin, 0.0)
+    less = np.where(mw > min_mw + MW_TOLERANCE, -margin, 0.0)
     return np.maximum(more, less)

@@ -20,14 +20,13 @@ class OfferAt(NamedTuple):
 def read_offers(offers: np.ndarray, output_mw: Floats) -> OfferAt:
     """Read (intervals, units) of offers at as many outputs. A missing offer is free."""
     if offers.strides[0] == 0:  # the same in every interval
-        distinct, which = (
-            offers[0].tolist(),
-            np.broadcast_to(np.arange(offers.shape[1]), offers.shape),
-        )
+        distinct = offers[0].tolist()
+        which = np.broadcast_to(np.arange(offers.shape[1]), offers.shape)
     else:
         identity = np.frompyfunc(id, 1, 1)(offers).astype(np.int64)
         _, first, which = np.unique(identity, return_index=True, return_inverse=True)
-        distinct, which = offers.ravel()[first].tolist(), which.reshape(offers.shape)
+        distinct = offers.ravel()[first].tolist()
+        which = which.reshape(offers.shape)
 
     terms = [
         each.coefficients[:3] if isinstance(each, Polynomial) else (0, 0, 0) for each in distinct

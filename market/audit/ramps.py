@@ -42,7 +42,9 @@ def _beyond_reach(
 ) -> tuple[Floats, Floats, dict[str, Mask]]:
     """MW above and below each unit's reach, and where a limit rather than a ramp sets that."""
     units, stated = published.units, published.case.generators
-    mw, floor_mw, ceiling_mw = units["mw"], units["min_mw"].copy(), units["max_mw"].copy()
+    mw = units["mw"]
+    floor_mw = units["min_mw"].copy()
+    ceiling_mw = units["max_mw"].copy()
     before_mw = np.vstack([units["start_mw"][:1], mw[:-1]])
     # A unit that the case itself has outside its limits must ramp back inside them.
     if not (is_committed := published.settings.get("commit")):

@@ -19,6 +19,7 @@ from sensitivities.power_flow.newton import solve_power_flow
 _TOLERANCE_MW = {"dc": 1e-3, "ac": 0.05}
 _LODF_SHARE = 1e-4  # of a flow: the LODF of a tie with no impedance keeps only four digits
 _TOLERANCE_DEG = 1e-4  # about a kilowatt on an ordinary line
+_TIE_REACTANCE_PU = 1e-7  # of a branch with none, as in the DC model
 
 
 class ReplayedOutage(NamedTuple):
@@ -64,7 +65,8 @@ def replay_problems(clearing: Clearing, network: str) -> Iterator[str]:
 def _flow_problems(case: Case, published_mw: Floats, network: str) -> Iterator[str]:
     if network == "ac":
         point = solve_power_flow(case).point
-        from_mw, gap = point.from_mw, np.abs(point.injection_mw - case.injection_mw()).sum()
+        from_mw = point.from_mw
+        gap = np.abs(point.injection_mw - case.injection_mw()).sum()
     else:
         net_mw = case.injection_mw() - case.buses.shunt_mw
         from_mw = _dc_flow(case, case.topology.live_branch, net_mw)[0]
@@ -78,7 +80,7 @@ def _flow_problems(case: Case, published_mw: Floats, network: str) -> Iterator[s
 def _dc_flow(case: Case, closed: Mask, net_mw: Floats) -> tuple[Floats, Floats]:
     """MW on each branch and degrees across it, with only these branches closed."""
     table, topology = case.branches, case.topology
-    reactance = np.where(table.reactance_pu == 0, 1e-7, table.reactance_pu)
+    reactance = np.where(table.reactance_pu == 0, _TIE_REACTANCE_PU, table.reactance_pu)
     susceptance = closed * case.base_mva / (reactance * np.where(table.tap == 0, 1, table.tap))
     incidence, shift = topology.incidence, np.radians(table.shift_deg)
     free = topology.live_bus.copy()
@@ -118,7 +120,8 @@ def _outage_problems(
     table, topology = case.branches, case.topology
     opened = topology.live_branch & np.isin(table.labels, outage.branches)
     tripped = topology.live_generator & np.isin(case.generators.labels, outage.generators)
-    output_mw, closed = _after_pickup(case, sizes, tripped), topology.live_branch & ~opened
+    output_mw = _after_pickup(case, sizes, tripped)
+    closed = topology.live_branch & ~opened
     is_already_out = not opened.any() and not tripped.any()
     if is_already_out or output_mw is None or topology.splits(np.flatnonzero(opened)):
         return
@@ -149,7 +152,9 @@ def _angle_problems(
     case: Case, settings: dict[str, Any], constraints: pd.DataFrame, left_out: set[tuple[str, Any]]
 ) -> Iterator[str]:
     """Open each branch whose outage angle is limited, and read the angle across it."""
-    labels, topology, limits = case.branches.labels, case.topology, settings["angle_limit"]
+    labels = case.branches.labels
+    topology = case.topology
+    limits = settings["angle_limit"]
     if not isinstance(limits, dict):
         limits = {} if limits is None else dict.fromkeys(labels, limits)
     reported = _violations(case, constraints, ("outage_angle",))
@@ -172,10 +177,8 @@ def _pickup_sizes(case: Case) -> Floats:
 def _after_pickup(case: Case, sizes: Floats, lost: Mask) -> Floats | None:
     """Outputs once the other units of each island share what is lost by Pmax; None if none can."""
     units, topology = case.generators, case.topology
-    output, island = (
-        units.output_mw * topology.live_generator,
-        topology.island[topology.generator_bus],
-    )
+    output = units.output_mw * topology.live_generator
+    island = topology.island[topology.generator_bus]
     after = output * ~lost
     for each in np.unique(island[lost & topology.live_generator]):
         shares = sizes * (topology.live_generator & ~lost & (island == each))
@@ -187,6 +190,7 @@ def _after_pickup(case: Case, sizes: Floats, lost: Mask) -> Floats | None:
 
 def _violations(case: Case, constraints: pd.DataFrame, kinds: tuple[str, ...]) -> Floats:
     """The largest reported violation of each branch."""
-    rows, worst = constraints[constraints["kind"].isin(kinds)], np.zeros(len(case.branches))
+    rows = constraints[constraints["kind"].isin(kinds)]
+    worst = np.zeros(len(case.branches))
     np.maximum.at(worst, rows["monitored"].to_numpy(int) - 1, rows["violation"].to_numpy())
     return worst

@@ -15,11 +15,9 @@ def check_reserves(
     published: Published, by_units: list[Award], by_stores: list[Award]
 ) -> Iterator[Residual]:
     """Needs, shortages and prices by zone, and the price that each award earns."""
-    zones, listed, tolerance = (
-        published.zones,
-        published.case.reserve_zones,
-        published.price_tolerance,
-    )
+    zones = published.zones
+    listed = published.case.reserve_zones
+    tolerance = published.price_tolerance
     if not listed:
         return
     held_mw = sum(award.mw @ award.counts.T for award in [*by_units, *by_stores])
@@ -31,9 +29,8 @@ def check_reserves(
             size_mw = (published.units["mw"] + award.mw)[:, award.counts[row]]
             need_mw[:, row] = np.maximum(need_mw[:, row], size_mw.max(axis=1))
     short_mw = need_mw - held_mw
-    gap_mw = np.abs(zones["shortage_mw"] - short_mw.clip(0)) + np.abs(
-        zones["requirement_mw"] - need_mw
-    )
+    gap_mw = np.abs(zones["shortage_mw"] - short_mw.clip(0))
+    gap_mw += np.abs(zones["requirement_mw"] - need_mw)
     yield Residual("limit_mw", zones.index, gap_mw, "is short without being reported")
 
     least, most = (
@@ -56,9 +53,8 @@ def shortage_curve(published: Published, zone: ReserveZone) -> tuple[Floats, Flo
     """The MW at which each step of a zone's shortage starts, and its price, cheapest first."""
     steps = sorted(zone.shortage_steps, key=lambda step: step[1])
     last_price = max([published.settings["reserve_penalty"], *(price for _, price in steps)])
-    return np.cumsum([0.0, *(mw for mw, _ in steps)]), np.array(
-        [*(p for _, p in steps), last_price]
-    )
+    starts_mw = np.cumsum([0.0, *(mw for mw, _ in steps)])
+    return starts_mw, np.array([*(price for _, price in steps), last_price])
 
 
 def shortage_price(published: Published, short_mw: Floats) -> Floats:
@@ -82,7 +78,9 @@ def _covering(zones: tuple[ReserveZone, ...], award: Award) -> list[int]:
 
 def _check_cover(published: Published, award: Award, need_mw: Floats) -> Iterator[Residual]:
     """A zone's price is charged back to its largest units: all of it, if they set its need."""
-    units, price, tolerance = published.units, published.zones["price"], published.price_tolerance
+    units = published.units
+    price = published.zones["price"]
+    tolerance = published.price_tolerance
     required_mw = published.stated("reserve_zones", "requirement_mw")
     charged, most = cover_price(published, award), np.zeros(units.shape)
     least_total, most_total = np.zeros(published.count), np.zeros(published.count)

@@ -49,5 +49,6 @@ class Residual:
     def problem(self) -> str:
         """Which rows fail, and by how much."""
         place, fails = " and ".join(self.index.names).capitalize(), self.fails
-        rows, worst = listing(self.index[fails], 5), self.amount.ravel()[fails].max()
+        rows = listing(self.index[fails], 5)
+        worst = self.amount.ravel()[fails].max()
         return f"{place} {rows}: {self.fault} (by {worst:.3g})."

@@ -26,7 +26,7 @@ def check_storage(published: Published, awards: list[Award]) -> Iterator[Residua
     stores = published.stores
     if not stores.shape[1]:
         return
-    schedule = _Schedule(published)
+    schedule = _StoreDecisions(published)
     yield from schedule.check_energy()
     schedule.add_flows()
     schedule.add_energy()
@@ -38,22 +38,20 @@ def check_storage(published: Published, awards: list[Award]) -> Iterator[Residua
     yield Residual("best_response", stores.index, unexplained, fault, published.price_tolerance)
 
 
-class _Schedule:
+class _StoreDecisions:
     """The stores' published decisions, with their margins and their limits."""
 
     def __init__(self, published: Published) -> None:
         self.published, self.stores = published, published.stores
         self.limits, self.excess = OwnLimits(), np.zeros(self.stores.shape)
         self.charge_mw, self.discharge_mw = (-self.stores["mw"]).clip(0), self.stores["mw"].clip(0)
-        self.into, self.out_of = (
-            self.stated("charge_efficiency"),
-            self.stated("discharge_efficiency"),
-        )
+        self.charge_efficiency = self.stated("charge_efficiency")
+        self.discharge_efficiency = self.stated("discharge_efficiency")
         live = (
             self.stated("in_service") & published.energised[:, published.case.topology.storage_bus]
         )
-        self.most_charge_mw = np.where(live, self.stated("charge_mw"), 0.0)
-        self.most_discharge_mw = np.where(live, self.stated("discharge_mw"), 0.0)
+        self.max_charge_mw = np.where(live, self.stated("charge_mw"), 0.0)
+        self.max_discharge_mw = np.where(live, self.stated("discharge_mw"), 0.0)
         storage, rows = published.case.storage, published.constraints
         final_mwh = np.where(np.isnan(storage.final_mwh), storage.initial_mwh, storage.final_mwh)
         self.final_mwh = np.where(storage.cyclic, self.stores["start_mwh"][0], final_mwh)
@@ -77,7 +75,8 @@ class _Schedule:
     def check_energy(self) -> Iterator[Residual]:
         stores, storage, index = self.stores, self.published.case.storage, self.stores.index
         start_mwh, end_mwh = stores["start_mwh"], stores["energy_mwh"]
-        stored_mw = self.charge_mw * self.into - self.discharge_mw / self.out_of
+        stored_mw = self.charge_mw * self.charge_efficiency
+        stored_mw -= self.discharge_mw / self.discharge_efficiency
         gap = np.abs(start_mwh + self.published.hours * stored_mw - end_mwh)
         yield Residual("energy_mwh", index, gap, "stored energy does not follow from its MW")
         initial_mwh = np.where(storage.cyclic, start_mwh[0], storage.initial_mwh)
@@ -93,25 +92,24 @@ class _Schedule:
     def add_flows(self) -> None:
         published, stores = self.published, self.stores
         lmp = published.lmp[:, published.case.topology.storage_bus] - stores.get("custom_price")
-        value, error = stores["energy_price"], published.intervals.get("price_error")
-        charging = self.stated("charge_price") - lmp + value * self.into
-        discharging = lmp - self.stated("discharge_price") - value / self.out_of
+        value = stores["energy_price"]
+        error = published.intervals.get("price_error")
+        charging = self.stated("charge_price") - lmp + value * self.charge_efficiency
+        discharging = lmp - self.stated("discharge_price") - value / self.discharge_efficiency
         self.charge = self.limits.decision(charging, error)
         self.discharge = self.limits.decision(discharging, error)
-        for decision, mw, most_mw, closed in (
-            (self.charge, self.charge_mw, self.most_charge_mw, stores["held"] > 0),
-            (self.discharge, self.discharge_mw, self.most_discharge_mw, stores["held"] < 0),
+        for decision, mw, max_mw, closed in (
+            (self.charge, self.charge_mw, self.max_charge_mw, stores["held"] > 0),
+            (self.discharge, self.discharge_mw, self.max_discharge_mw, stores["held"] < 0),
         ):
             self.limit(mw, (decision, -1.0))
-            self.limit(np.where(closed, 0.0, most_mw) - mw, (decision, 1.0))
+            self.limit(np.where(closed, 0.0, max_mw) - mw, (decision, 1.0))
 
     def add_energy(self) -> None:
         """The energy at each interval's end. Where a window moved on, it is taken as given."""
-        stores, storage, value = (
-            self.stores,
-            self.published.case.storage,
-            self.stores["energy_price"],
-        )
+        stores = self.stores
+        storage = self.published.case.storage
+        value = self.stores["energy_price"]
         margin = np.where(self.joined, np.roll(value, -1, axis=0), 0.0) - value
         margin -= stores.get("custom_energy_price") * self.published.hours
         penalty = self.published.settings["ramp_penalty"]
@@ -144,16 +142,16 @@ class _Schedule:
             self.limit(award.mw, (reserve, -1.0))
             self.limit(np.where(award.eligible, np.inf, -award.mw), (reserve, 1.0))
             mwh_per_mw = (duration * award.counts).max(axis=0) * (
-                1 / self.out_of if is_up else self.into
+                1 / self.discharge_efficiency if is_up else self.charge_efficiency
             )
             held_mw, called_mwh = held_mw + award.mw, called_mwh + award.mw * mwh_per_mw
             each_mw.append((reserve, 1.0))
             # A margin on reserve is by the hour, and one on energy is not.
             each_mwh.append((reserve, mwh_per_mw / self.published.hours))
         self.limit(self.stated("reserve_max_mw") - held_mw, *each_mw)
-        sign, most_mw = (1.0, self.most_discharge_mw) if is_up else (-1.0, self.most_charge_mw)
+        sign, max_mw = (1.0, self.max_discharge_mw) if is_up else (-1.0, self.max_charge_mw)
         power = (self.discharge, sign), (self.charge, -sign)
-        self.limit(most_mw - sign * self.stores["mw"] - held_mw, *power, *each_mw)
+        self.limit(max_mw - sign * self.stores["mw"] - held_mw, *power, *each_mw)
         start_was_chosen = np.roll(self.joined, 1, axis=0)
         energy_before = np.roll(self.energy, 1, axis=0), np.where(start_was_chosen, -sign, 0.0)
         for column, energy in (("start_mwh", energy_before), ("energy_mwh", (self.energy, -sign))):

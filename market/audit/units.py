@@ -63,14 +63,17 @@ def check_outage_prices(published: Published, cover_price: Floats) -> Residual:
 
 def _check_limits(published: Published) -> Iterator[Residual]:
     units, bus = published.units, published.case.topology.generator_bus
-    mw, low, high, on = units["mw"], units["min_mw"], units["max_mw"], units["on"] > 0
+    mw = units["mw"]
+    low = units["min_mw"]
+    high = units["max_mw"]
+    on = units["on"] > 0
     yield Residual("limit_mw", units.index, np.maximum(low - mw, mw - high), "outside its limits")
     may_run = published.stated("generators", "in_service") & published.energised[:, bus]
     range_mw = np.maximum(np.abs(low), np.abs(high))
     running_mw = np.where(may_run & on, 0.0, range_mw)
     yield Residual("limit_mw", units.index, running_mw, "may run while it is off")
-    most_mw = published.stated("generators", "max_mw")
-    above_mw = np.subtract(high, most_mw, out=np.zeros(units.shape), where=on & (high > most_mw))
+    max_mw = published.stated("generators", "max_mw")
+    above_mw = np.subtract(high, max_mw, out=np.zeros(units.shape), where=on & (high > max_mw))
     yield Residual("limit_mw", units.index, above_mw, "has a limit above the case's Pmax")
     lmp_gap = np.where(published.energised[:, bus], np.abs(units["lmp"] - published.lmp[:, bus]), 0)
     yield Residual(
@@ -89,7 +92,7 @@ def _check_reserve(
     best, worst = np.full(units.shape, -np.inf), np.full(units.shape, np.inf)
     held_mw, over_mw = np.zeros(units.shape), np.zeros(units.shape)
     for award in awards:
-        most_mw = np.where(award.eligible, _within_ramp_mw(published, award), 0.0)
+        max_mw = np.where(award.eligible, _within_ramp_mw(published, award), 0.0)
         margin = award.price - published.stated("generators", "reserve_price")
         if award.direction == "up":
             margin = margin - units.get("custom_reserve_price")
@@ -97,10 +100,10 @@ def _check_reserve(
             rows = published.constraints
             rise_price = rows.summed(["ramp"], rows.price * (rows.direction > 0), units.shape)
             margin = margin - rise_price * award.shares_ramp
-        best = np.where(award.mw < most_mw - MW_TOLERANCE, np.maximum(best, margin), best)
+        best = np.where(award.mw < max_mw - MW_TOLERANCE, np.maximum(best, margin), best)
         worst = np.where(award.mw > MW_TOLERANCE, np.minimum(worst, margin), worst)
         held_mw += award.mw
-        over_mw = np.maximum(over_mw, np.maximum(award.mw - most_mw, -award.mw))
+        over_mw = np.maximum(over_mw, np.maximum(award.mw - max_mw, -award.mw))
 
     offered_mw = published.stated("generators", "reserve_max_mw")
     over_mw = np.maximum(over_mw, held_mw - np.minimum(offered_mw, range_mw))

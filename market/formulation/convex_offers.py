@@ -15,7 +15,7 @@ _MIN_PRICE = 10.0  # $/MWh; below it, that share is taken of this
 def require_convex_offers(horizon: Horizon) -> None:
     """Refuse a unit that may run with an offer that has no price. One fixed at 0 MW needs none."""
     case, units = horizon.case, horizon.case.generators
-    may_run = horizon.ever("generators", True)
+    may_run = horizon.ever("generators", in_service=True)
     may_run &= case.topology.live_generator | ~units.in_service
     offers = {row: {units.offer[row]} for row in np.flatnonzero(may_run).tolist()}
     idle = (units.min_mw == 0) & (units.max_mw == 0)

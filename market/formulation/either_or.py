@@ -6,10 +6,11 @@ that, and is held at its best value while prices are worked out.
 
 from dataclasses import dataclass
 from hashlib import blake2b
-from typing import Any
 
 from pyomo.core import Binary, Block, Constraint, Reals, Var
+from pyomo.core.base.block import BlockData
 
+from market.solvers.pyomo_types import Term
 from market.solvers.standard_form import Solution
 
 _TIE_COST = 1e-3  # $/h; well above the MIP's own gap, and below a cent
@@ -23,12 +24,12 @@ class EitherOr:
     `identity` tells it from the window's other choices without its row, for breaking ties.
     """
 
-    block: Any
+    block: BlockData
     name: str
     number: int
-    first: Any
-    second: Any
-    identity: tuple[Any, ...] = ()
+    first: Term
+    second: Term
+    identity: tuple[int | str, ...] = ()
 
     @property
     def tie_cost(self) -> float:
@@ -45,9 +46,9 @@ class Choice:
         block = self.block
         conflict.block.add_component(f"{conflict.name}_{conflict.number}", block)
         block.takes_second = Var(within=Binary)
-        block.first = Constraint(expr=conflict.first <= _above(conflict.first) * block.takes_second)
+        block.first = Constraint(expr=conflict.first <= _big_m(conflict.first) * block.takes_second)
         block.second = Constraint(
-            expr=conflict.second <= _above(conflict.second) * (1 - block.takes_second)
+            expr=conflict.second <= _big_m(conflict.second) * (1 - block.takes_second)
         )
 
     def release(self) -> None:
@@ -57,20 +58,21 @@ class Choice:
     def hold(self, solution: Solution) -> None:
         """Keep the choice that this solution made, as a continuous variable with no room."""
         chosen = round(solution.values(self.block.takes_second)[0])
-        self.block.takes_second.domain, self.block.takes_second.bounds = Reals, (chosen, chosen)
+        self.block.takes_second.domain = Reals
+        self.block.takes_second.bounds = (chosen, chosen)
 
     def remove(self) -> None:
         """Allow both at once again."""
         self.conflict.block.del_component(self.block)
 
 
-def held_choice(block: Any, name: str, number: int) -> int:
+def held_choice(block: BlockData, name: str, number: int) -> int:
     """1 where a binary holds an element to the first alternative, -1 to the second, else 0."""
     choice = block.component(f"{name}_{number}")
     return 0 if choice is None else 1 - 2 * round(choice.takes_second.lb)
 
 
-def _above(expression: Any) -> float:
+def _big_m(expression: Term) -> float:
     """More than the expression can be, so that the side that is not taken never has a price."""
     from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr  # slow to import, and rarely needed
 

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate
-from typing import Any
 
 import numpy as np
+from pyomo.core import Var
 
 from cases.arrays import Floats, Ints, Mask, Sparse, entry_rows, from_entries
 from market.solvers.expressions import members, variable_bounds
@@ -16,25 +16,25 @@ from market.solvers.expressions import members, variable_bounds
 class Injection:
     """Member `member[i]` of a Pyomo Var puts `factor[i]` MW into the bus at position `bus[i]`."""
 
-    variables: Any
+    variables: Var
     member: Ints
     bus: Ints
     factor: Floats
     is_local: bool = False  # whether each member always injects at one bus only
 
     @classmethod
-    def at(cls, variables: Any, bus: Ints, factor: Floats | float = 1.0) -> "Injection":
-        """Each member injects at one bus."""
+    def at(cls, variables: Var, bus: Ints, factor: Floats | float = 1.0) -> "Injection":
+        """Each member injects `factor` MW at one bus. `bus` holds positions, and not numbers."""
         factors = np.full(len(bus), factor, dtype=float)
         return cls(variables, np.arange(len(bus)), bus, factors, is_local=True)
 
     @classmethod
     def between(
-        cls, variables: Any, source: Ints, taken: Floats, sink: Ints, delivered: Floats
+        cls, variables: Var, source: Ints, taken: Floats, sink: Ints, delivered: Floats
     ) -> "Injection":
         """Each member takes MW at one bus, and delivers MW at another."""
-        member, bus = np.arange(2 * len(source)) % max(len(source), 1), (source, sink)
-        return cls(variables, member, np.concatenate(bus), np.concatenate((-taken, delivered)))
+        member = np.tile(np.arange(len(source)), 2)
+        return cls(variables, member, np.append(source, sink), np.append(-taken, delivered))
 
     def at_buses(self, values: Floats, buses: int) -> Floats:
         """The MW into each bus when the members have these values."""
@@ -60,7 +60,7 @@ class Injections:
         shape = (len(live_bus), len(self.variables))
         self.pattern = from_entries(factor[live], bus[live], decision[live], shape)
 
-    def span(self, variables: Any) -> slice:
+    def span(self, variables: Var) -> slice:
         """Where the members of a Var stand among the decisions."""
         return self._spans[id(variables)]
 
@@ -81,6 +81,7 @@ class Injections:
         for part in self.parts:
             local[self.span(part.variables)] = part.is_local
         own = (local & (np.bincount(decision, minlength=count) == 1))[decision]  # by entry
+        # A site is labelled by its bus; or, past the last bus, by the decision that it stands for.
         label, factor = buses + np.arange(count), np.ones(count)
         label[decision[own]], factor[decision[own]] = bus[own], pattern.data[own]
         labels, first, site = np.unique(label, return_index=True, return_inverse=True)

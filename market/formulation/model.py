@@ -46,18 +46,17 @@ class MarketModel:
         kinds = [kind for kind in devices if kind.takes_part(horizon)]
         self.periods: list[Period] = []
         for block, interval in zip(model.period.values(), intervals, strict=True):
-            is_last = interval is intervals[-1]
-            self.periods.append(
-                Period(
-                    block,
-                    horizon,
-                    interval,
-                    self.periods,
-                    kinds,
-                    lossless=lossless,
-                    ends_window=is_last,
-                )
+            ends_window = interval is intervals[-1]
+            period = Period(
+                block,
+                horizon,
+                interval,
+                self.periods,
+                kinds,
+                lossless=lossless,
+                ends_window=ends_window,
             )
+            self.periods.append(period)
         for device in self.devices():
             device.finish()
         costs = [

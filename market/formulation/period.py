@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from pyomo.core import Block
+from pyomo.core.base.block import BlockData
 
 from cases.arrays import Floats
 from cases.case import Case, unvalidated_copy
@@ -19,21 +20,17 @@ from market.limits.constraint_set import ConstraintSet, Screened
 from market.limits.kinds import Limit
 from market.solvers.standard_form import Solution
 
-_OBJECTIVE_TERMS = (
-    "cost",
-    "penalty",
-    "start_cost",
-    "guidance",
-)  # the named expressions that a block may have
+# The named expressions that a block may have. `Device` says what each is.
+_OBJECTIVE_TERMS = ("cost", "penalty", "start_cost", "guidance")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Dispatch:
-    """The decisions of one interval, and the state of the grid that they are predicted to give."""
+    """The decisions of one interval, and the flows and angles that they are predicted to give."""
 
-    decisions: Floats
-    injection_mw: Floats
-    values: Floats  # flows, angles and outputs
+    decisions: Floats  # in the order of the period's `Injections`
+    injection_mw: Floats  # by bus
+    values: Floats  # flows, angles and outputs, laid out as in `Quantities`
     violations: dict[str, Floats]  # that are paid for, by group
 
 
@@ -42,7 +39,7 @@ class Period:
 
     def __init__(
         self,
-        block: Any,
+        block: BlockData,
         horizon: Horizon,
         interval: Interval,
         earlier: Sequence["Period"],
@@ -78,11 +75,11 @@ class Period:
         }
         self.hessian: Hessian | None = None
         self.dropped: set[tuple[str, int]] = set()  # the kind and position of outages left out
-        self.custom: Any = None  # the user's own constraints, if there are any
+        self.custom: Any = None  # the user's `CustomConstraints`, if there are any
         self.injections: Injections
         self.constraints: ConstraintSet
 
-    def set_interval(self, interval: Interval, carried: Mapping[str, Any]) -> None:
+    def set_interval(self, interval: Interval, carried: Mapping[str, object]) -> None:
         """Give the devices an interval's data. `set_network` must follow."""
         self.interval, self.dropped = interval, set()
         fixed_mw = -interval.case.buses.load_mw

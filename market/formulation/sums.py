@@ -4,18 +4,19 @@ A commitment has tens of thousands of short rows. As Pyomo expressions they take
 and read than HiGHS takes to solve them, so they go straight into a `MatrixRows`.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.var import VarData
 from scipy import sparse
 
 from cases.arrays import Floats, Ints, Mask, Objects
 from market.solvers.matrix_rows import MatrixRows, Rows
 
 
-def as_array(variables: Iterable[Any]) -> Objects:
+def as_array(variables: Iterable[VarData]) -> Objects:
     """Pyomo variables as an array, from which some can be picked by position."""
     return np.fromiter(variables, dtype=object)
 
@@ -71,9 +72,9 @@ class Sums:
 
 
 def add_rows(
-    block: Any,
+    block: BlockData,
     name: str,
-    index: Sequence[Any],
+    index: Sequence[Hashable],
     sums: Sums,
     limit: Floats | float = 0.0,
     *,

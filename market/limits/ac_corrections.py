@@ -88,10 +88,13 @@ class AcCorrections:
             return found._replace(excess=excess).where(excess > 0)
         if (limits := self._ratings(kind)) is None:
             return kind.search(values, allowance, exact)
-        limits, mvar = np.where(np.isfinite(limits), limits, 0.0), self.mvar(values)
-        ceiling, most = limits + allowance[: len(limits)], self._largest_errors.get(kind.kind, 0j)
-        room = np.sqrt((np.tile(ceiling, 2) ** 2 - (np.abs(mvar) + np.imag(most)) ** 2).clip(0))
-        room = (room - np.real(most)).reshape(2, -1).min(axis=0).clip(0) - _BELOW_ZERO
+        limits = np.where(np.isfinite(limits), limits, 0.0)
+        mvar = self.mvar(values)
+        ceiling = limits + allowance[: len(limits)]
+        error = self._largest_errors.get(kind.kind, 0j)
+        # The MW that a branch can carry within its circle, whichever of the errors applies.
+        room = np.sqrt((np.tile(ceiling, 2) ** 2 - (np.abs(mvar) + np.imag(error)) ** 2).clip(0))
+        room = (room - np.real(error)).reshape(2, -1).min(axis=0).clip(0) - _BELOW_ZERO
         found = kind.search(values, room - limits, exact)
         end = found.monitored + len(limits) * found.at_to_end
         power = found.sign * (found.excess + room[found.monitored]) + 1j * mvar[end]

@@ -13,7 +13,8 @@ from contingency.outage_list import OutageList
 def unmoved_bridges(case: Case, outages: OutageList) -> Mask:
     """By branch. In DC, a bridge moves only if a unit trips on one side and one picks up beyond."""
     topology = case.topology
-    bridges, unmoved = np.flatnonzero(topology.bridge), topology.bridge.copy()
+    bridges = np.flatnonzero(topology.bridge)
+    unmoved = topology.bridge.copy()
     groups = [group for group in outages.groups if group.outages.generators.shape[1]]
     if not groups or not len(bridges):
         return unmoved

@@ -13,15 +13,13 @@ def coverage_notes(constraints: ConstraintSet) -> list[str]:
     rules, point = constraints.rules, constraints.factors.point
     case, quantities, notes = rules.case, rules.quantities, []
     live = case.topology.live_bus
-    if len(
-        blind := np.flatnonzero(
-            ~np.isfinite(constraints.factors.delivery + point.injection_mw) & live
-        )
-    ):
+    is_known = np.isfinite(constraints.factors.delivery + point.injection_mw)
+    if len(blind := np.flatnonzero(live & ~is_known)):
         raise InputError(
             f"The sensitivities hold no injection or loss factor for bus "
             f"{listing(case.buses.number[blind])}; meter it, or {_CURE}."
         )
+    # One more MW at every bus turns each quantity that lacks a factor into NaN.
     values = constraints.values(point.injection_mw + live, point.output_mw)
     from_mw, to_mw, angle_deg, _ = quantities.split(values)
     limited = np.isfinite(rules.normal_mw)

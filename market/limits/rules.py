@@ -29,6 +29,7 @@ COMPONENTS = {
     "angle": "angle",
     "outage_angle": "angle",
 }
+# Each kind of limit, with the group of violation variables that it draws on.
 _VIOLATIONS = {
     "flow": "flow",
     "interface": "interface",
@@ -67,7 +68,8 @@ class LimitRules:
     def intact(self) -> list[IntactLimits]:
         """The limits of the intact network: ratings, interfaces, ANGMIN and ANGMAX, reclosing."""
         case, across = self.case, self.quantities.branch_angle
-        numbers, both_ends = range(1, len(case.branches) + 1), np.tile(self.normal_mw, 2)
+        numbers = range(1, len(case.branches) + 1)
+        both_ends = np.tile(self.normal_mw, 2)
         kinds = [_intact("flow", numbers, self._flow_at, -both_ends, both_ends)]
         if case.interfaces:
             weights = interface_weights(case, self.quantities)
@@ -88,7 +90,9 @@ class LimitRules:
         """The group of a limit's violation variable, and its 1-based number there."""
         group, monitored = _VIOLATIONS[limit.kind], limit.monitored
         on_bridge = group == "post_outage" and self.case.topology.bridge[monitored]
-        return "flow" if on_bridge and self.pays_once[monitored] else group, monitored + 1
+        if on_bridge and self.pays_once[monitored]:
+            group = "flow"
+        return group, monitored + 1
 
     def _flow_at(self, ends: Ints) -> Sparse:
         return selector(ends, self.quantities.size)

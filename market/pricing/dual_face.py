@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from cases.arrays import Floats, Ints, Mask
+from market.constraint_row import NO_PRICE
 from market.pricing.freedom import (
     Entries,
     free_directions,
@@ -18,10 +19,9 @@ from market.solvers.least_norm import least_norm
 from market.solvers.simplex import Columns, Simplex
 from market.solvers.standard_form import Problem, Solution
 
-_AT_LIMIT = 1e-6  # MW
-_NO_PRICE = 1e-7  # $/MWh; the solver's tolerance
-_FEW_ROWS = 100
-_WORTH_REDUCING = 5_000  # entries
+_AT_LIMIT = 1e-6  # MW; ten times the solver's tolerance
+_FEW_ROWS = 100  # up to here a dense least-squares fit is faster than two linear programs
+_WORTH_REDUCING = 5_000  # entries; fewer do not repay the search for redundant equations
 FAR_PRICE = 1e8  # $/MWh; stands in for no limit, far above any penalty
 
 
@@ -38,8 +38,8 @@ class DualFace:
         form, x, y = solution.form, solution.x, solution.y
         self._time_limit = time_limit
         activity = form.matrix @ x
-        row_at_lower = (activity <= form.row_lower + _AT_LIMIT) | (y > _NO_PRICE)
-        row_at_upper = (activity >= form.row_upper - _AT_LIMIT) | (y < -_NO_PRICE)
+        row_at_lower = (activity <= form.row_lower + _AT_LIMIT) | (y > NO_PRICE)
+        row_at_upper = (activity >= form.row_upper - _AT_LIMIT) | (y < -NO_PRICE)
         is_equation = form.row_lower == form.row_upper
         row_at_lower, row_at_upper = row_at_lower | is_equation, row_at_upper | is_equation
         at_lower, at_upper = x <= form.lower + _AT_LIMIT, x >= form.upper - _AT_LIMIT
@@ -69,10 +69,9 @@ class DualFace:
         self._upper = np.where(row_at_lower[rows], np.inf, (-y[rows]).clip(0))
         # matrix @ change is what the change takes off each reduced cost.
         reduced = solution.reduced_costs[self.columns]
-        at_lower, self.at_upper = at_lower[self.columns], at_upper[self.columns]
-        self.at_lower = at_lower
-        self._row_lower = np.where(at_lower, -np.inf, reduced.clip(max=0) * self.at_upper)
-        self._row_upper = np.where(self.at_upper, np.inf, reduced.clip(0) * at_lower)
+        self.at_lower, at_upper = at_lower[self.columns], at_upper[self.columns]
+        self._row_lower = np.where(self.at_lower, -np.inf, reduced.clip(max=0) * at_upper)
+        self._row_upper = np.where(at_upper, np.inf, reduced.clip(0) * self.at_lower)
 
     @cached_property
     def _simplex(self) -> Simplex:
@@ -112,9 +111,9 @@ class DualFace:
         if not direction.any():
             return
         change, duals = self._solve(direction, None)
-        held = np.abs(-direction - duals @ self._matrix) > _NO_PRICE
+        held = np.abs(-direction - duals @ self._matrix) > NO_PRICE
         self._lower, self._upper = (np.where(held, change, b) for b in (self._lower, self._upper))
-        binding, activity = np.abs(duals) > _NO_PRICE, self._matrix @ change
+        binding, activity = np.abs(duals) > NO_PRICE, self._matrix @ change
         self._row_lower = np.where(binding, activity, self._row_lower)
         self._row_upper = np.where(binding, activity, self._row_upper)
         self._start = change
@@ -124,7 +123,8 @@ class DualFace:
         start, free = self._start, self._lower < self._upper
         if not weights[free].any():
             return start
-        equations, activity = self._row_lower == self._row_upper, self._matrix @ start
+        equations = self._row_lower == self._row_upper
+        activity = self._matrix @ start
         matrix = self._matrix if free.all() else self._matrix[:, free]
         problem = Problem(
             cost=(2 * weights * (duals + start))[free],

@@ -50,7 +50,7 @@ class Entries(NamedTuple):
 def free_directions(entries: Entries, unknowns: Mask) -> Floats:
     """Two random solutions of matrix @ unknowns = 0, as (unknowns, 2). The rest are held at 0.
 
-    Whatever is 0 in both is 0 in every solution. Most unknowns are settled by counting entries.
+    Whatever is 0 in both is 0 in every solution. Most unknowns are decided by counting entries.
     Only the small core that is left needs a factorisation.
     """
     free = unknowns.copy()

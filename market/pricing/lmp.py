@@ -19,7 +19,7 @@ _MAX_DOUBLES = 50_000_000  # a larger table of shift factors is kept in single p
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Prices:
-    """$/MWh at each bus, NaN at a dead one."""
+    """$/MWh at each bus, NaN at a de-energised one."""
 
     lmp: Floats
     energy: Floats
@@ -48,7 +48,7 @@ class PriceMap:
         self.rows = np.append(self.balance_rows, form.rows_of(components))
 
     def lmp(self, duals: Floats) -> Floats:
-        """The objective's slope by each bus's load, for duals of `rows`; 0 at a dead bus."""
+        """The objective's slope by each bus's load, for duals of `rows`; 0 if de-energised."""
         islands = len(self.balance_rows)
         return lmp_at(self._constraints, duals[:islands], self._weights, duals[islands:])
 
@@ -63,7 +63,7 @@ class PriceMap:
 def lmp_at(
     constraints: ConstraintSet, balance_duals: Floats, weights: Sparse, limit_duals: Floats
 ) -> Floats:
-    """The LMPs that these duals give at a linearisation; 0 at a dead bus."""
+    """The LMPs that these duals give at a linearisation; 0 if de-energised."""
     case, factors = constraints.rules.case, constraints.factors
     lmp = balance_duals[case.topology.island] * factors.delivery
     if limit_duals.any():
@@ -93,8 +93,12 @@ def split_prices(
     -shadow prices @ shift factors. With w = 1 - LF for any slack, in each island,
 
         LF = 1 - w / (w @ a)        shift factors = H - outer(H @ a, 1 - LF)
+
+    `weights`, `shadow_prices` and `is_angle` have a row for each limit that feeds the LMP.
     """
-    topology, factors, buses = constraints.rules.case.topology, constraints.factors, len(lmp)
+    topology = constraints.rules.case.topology
+    factors = constraints.factors
+    buses = len(lmp)
     live = topology.live_bus
     energy = topology.island_sum(reference * lmp)
     delivery = factors.delivery / np.where(
@@ -104,8 +108,10 @@ def split_prices(
         delivery = live.astype(float)
     single = len(shadow_prices) * buses > _MAX_DOUBLES
     by_bus = np.empty((buses, len(shadow_prices)), np.float32 if single else float)
-    prices, parts = np.array([~is_angle, is_angle]).T * shadow_prices[:, None], np.zeros((buses, 2))
-    for start in range(0, len(shadow_prices), step := max(_BLOCK_ENTRIES // buses, _MIN_BLOCK)):
+    prices = np.array([~is_angle, is_angle]).T * shadow_prices[:, None]
+    parts = np.zeros((buses, 2))
+    step = max(_BLOCK_ENTRIES // buses, _MIN_BLOCK)
+    for start in range(0, len(shadow_prices), step):
         some = slice(start, start + step)
         on_network = factors.quantities.of_network(weights[some] if len(prices) > step else weights)
         block = constraints.linearisation.matrix.product(on_network, _identity(buses)).T

@@ -1,7 +1,7 @@
 """Equal offers share pro rata.
 
 Among the optimal dispatches, take the one with the least sum(MW taken from a step^2 / its width).
-Shortfall counts as a step too. With those settled, do the same for links, storage and reserves.
+Shortfall counts as a step too. With those fixed, do the same for links, storage and reserves.
 """
 
 import logging
@@ -20,6 +20,7 @@ log = logging.getLogger("gridclear.pricing")
 _NO_PRICE = 2e-7  # $/MWh; a little above the solver's tolerance
 _ROUNDING = 1e-11  # of a variable's own cost, which for a penalty is large
 _UNLIMITED_MW = 1e4  # the width that stands in for a missing limit
+_FAR_MW = 1e12  # stands in for an unlimited move, since 0 times infinity is NaN
 
 
 def share_ties(model: MarketModel, solution: Solution) -> Solution:
@@ -38,11 +39,9 @@ def share_ties(model: MarketModel, solution: Solution) -> Solution:
             break
         weight = np.zeros(len(x))
         for period in model.periods:
-            for device in period.devices.values():
-                for variables in (
-                    device.tied_variables() if device.shares_ties_first == first else ()
-                ):
-                    weight[form.columns.of(variables)] = period.weight
+            devices = (each for each in period.devices.values() if each.shares_ties_first == first)
+            for variables in (tied for device in devices for tied in device.tied_variables()):
+                weight[form.columns.of(variables)] = period.weight
         if weight[free].any():
             solution = replace(solution, x=_least_squares(solution, free, held, weight))
             free = free & (weight == 0)
@@ -57,12 +56,14 @@ def _least_squares(solution: Solution, free: Mask, held: Mask, weight: Floats) -
     width = np.where(np.isfinite(upper - lower), upper - lower, _UNLIMITED_MW)
     curvature, taken = weight[columns] / width, start - np.clip(0, lower, upper)
     entries = np.flatnonzero(free[form.matrix.indices])
-    value, row = form.matrix.data[entries], form.matrix.indptr.searchsorted(entries, "right") - 1
-    place, activity = columns.searchsorted(form.matrix.indices[entries]), form.matrix @ x
+    value = form.matrix.data[entries]
+    row = form.matrix.indptr.searchsorted(entries, "right") - 1
+    place = columns.searchsorted(form.matrix.indices[entries])
+    activity = form.matrix @ x
     down, up = (lower - start).clip(max=0), (upper - start).clip(0)
     row_down = np.where(held, 0.0, (form.row_lower - activity).clip(max=0))
     row_up = np.where(held, 0.0, (form.row_upper - activity).clip(0))
-    furthest = np.abs(value) * np.maximum(up, -down).clip(max=1e12)[place]
+    furthest = np.abs(value) * np.maximum(up, -down).clip(max=_FAR_MW)[place]
     may_bind = np.bincount(row, furthest, len(held)) > np.minimum(row_up, -row_down)
     rows, kept = np.flatnonzero(may_bind), may_bind[row]
     shape = (len(rows), len(columns))

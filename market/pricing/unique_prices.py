@@ -42,7 +42,8 @@ def unique_prices(model: MarketModel, solution: Solution) -> UniquePrices:
     if not len(face.rows):
         return UniquePrices(solution, unique)
 
-    lmps, direction = _Lmps(periods, maps, face, len(solution.y)), np.zeros(len(face.rows))
+    lmps = _Lmps(periods, maps, face, len(solution.y))
+    direction = np.zeros(len(face.rows))
     not_unique = lmps.varying() if sets_lmp[face.rows].any() else unique
     if islands := lmps.island_sums(not_unique):
         penalties = _unpaid_penalties(model, solution, face)
@@ -138,7 +139,7 @@ def _starts_penalty(face: DualFace, direction: Floats, penalties: Mask) -> bool:
     if not direction.any():
         return False
     highest = direction @ face.furthest(direction)
-    if highest > FAR_PRICE / 100:
+    if highest > FAR_PRICE / 100:  # only the stand-in for no limit has stopped them
         return True
     without = direction @ face.furthest(direction, penalties) if penalties.any() else highest
     return bool(without > highest + _SAME_PRICE * np.abs(direction).sum())

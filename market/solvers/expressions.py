@@ -5,7 +5,7 @@ from operator import is_
 from typing import Any, NamedTuple
 
 import numpy as np
-from pyomo.core import Reals
+from pyomo.core import Constraint, Expression, Param, Reals, Var
 from pyomo.core.base.param import ParamData
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import (
@@ -20,6 +20,7 @@ from scipy import sparse
 
 from cases.arrays import Floats, Mask, Sparse
 from market.solvers.matrix_rows import Rows
+from market.solvers.pyomo_types import Term
 
 
 def members(component: Any) -> Collection[Any]:
@@ -30,7 +31,7 @@ def members(component: Any) -> Collection[Any]:
     return getattr(component, "_data", component).values()
 
 
-def variable_bounds(variables: Sequence[Any]) -> tuple[Floats, Floats, Mask]:
+def variable_bounds(variables: Sequence[VarData]) -> tuple[Floats, Floats, Mask]:
     """The bounds of Pyomo variables, infinite where there is none; and which must be whole."""
     # `bounds` costs ten times as much as reading the two numbers that a plain variable holds.
     lower, upper = [v._lb for v in variables], [v._ub for v in variables]
@@ -44,32 +45,32 @@ def variable_bounds(variables: Sequence[Any]) -> tuple[Floats, Floats, Mask]:
     return np.fmax(low, -np.inf), np.fmin(high, np.inf), integer
 
 
-def set_bounds(variables: Any, lower: Floats, upper: Floats) -> None:
+def set_bounds(variables: Var, lower: Floats, upper: Floats) -> None:
     """Give each member of a Var its bounds. Plain numbers need none of Pyomo's checks."""
     for variable, low, high in zip(members(variables), lower.tolist(), upper.tolist(), strict=True):
         variable._lb = low
         variable._ub = high
 
 
-def set_values(parameters: Any, values: Floats) -> None:
+def set_values(parameters: Param, values: Floats) -> None:
     """Give each member of a mutable Param its value, likewise."""
     for parameter, number in zip(members(parameters), values.tolist(), strict=True):
         parameter._value = number
 
 
-def _bounds(variable: Any) -> tuple[float | None, float | None]:
+def _bounds(variable: VarData) -> tuple[float | None, float | None]:
     return (variable.value, variable.value) if variable.fixed else variable.bounds
 
 
 class _Terms(NamedTuple):
     """An expression as a sum. Coefficients are numbers, or expressions in mutable parameters."""
 
-    constant: Any
-    linear: tuple[Sequence[Any], Sequence[Any]]  # variables, and their coefficients
-    square: tuple[Sequence[Any], Sequence[Any]] = ((), ())
+    constant: Term
+    linear: tuple[Sequence[VarData], Sequence[Term]]  # variables, and their coefficients
+    square: tuple[Sequence[VarData], Sequence[Term]] = ((), ())
 
 
-def _terms(expression: Any) -> _Terms:
+def _terms(expression: Term) -> _Terms:
     """The terms of a linear expression, or of one that also has squares of single variables."""
     if (plain := _plain_terms(expression)) is not None:
         return plain
@@ -84,8 +85,8 @@ def _terms(expression: Any) -> _Terms:
 
 def _plain_terms(expression: Any) -> _Terms | None:
     """The same for a sum of numbers, variables and squares of variables, which reads faster."""
-    linear: tuple[list[Any], list[Any]] = ([], [])
-    square: tuple[list[Any], list[Any]] = ([], [])
+    linear: tuple[list[VarData], list[Term]] = ([], [])
+    square: tuple[list[VarData], list[Term]] = ([], [])
     constant, waiting = 0.0, [expression]
     while waiting:
         term = waiting.pop()
@@ -116,11 +117,12 @@ class _Numbers:
     """Numbers, some of which are mutable parameters or expressions in them."""
 
     def __init__(self, items: list[Any]) -> None:
-        mutable = [i for i, item in enumerate(items) if callable(item)]
+        mutable = [i for i, item in enumerate(items) if callable(item)]  # as Pyomo's objects are
         plain = [i for i in mutable if type(items[i]) is ParamData]
         others = [i for i in mutable if type(items[i]) is not ParamData]
         self._parameters, self._expressions = [items[i] for i in plain], [items[i] for i in others]
-        self._places, self._last = np.array(plain + others, dtype=int), list[float]()
+        self._places = np.array(plain + others, dtype=int)
+        self._last = list[float]()
         self._values = np.array([0.0 if callable(item) else item for item in items], dtype=float)
 
     def now(self) -> Floats:
@@ -137,7 +139,7 @@ class _Numbers:
 class _Coefficients:
     """A sparse matrix, given row by row as variables and their coefficients."""
 
-    def __init__(self, rows: list[tuple[Sequence[Any], Sequence[Any]]]) -> None:
+    def __init__(self, rows: list[tuple[Sequence[VarData], Sequence[Term]]]) -> None:
         by_id = {id(variable): variable for variables, _ in rows for variable in variables}
         column = {key: place for place, key in enumerate(by_id)}
         self.variables = list(by_id.values())
@@ -159,7 +161,7 @@ class _Coefficients:
 class ConstraintRows:
     """The active members of an ordinary, linear Pyomo constraint."""
 
-    def __init__(self, component: Any) -> None:
+    def __init__(self, component: Constraint) -> None:
         active = {index: member for index, member in component.items() if member.active}
         self._names, terms, sides, constants = list(active), [], [], []
         for member in active.values():
@@ -176,11 +178,8 @@ class ConstraintRows:
     @property
     def rows(self) -> Rows:
         """The rows, at the parameters' present values."""
-        sides, constants, matrix = now = (
-            self._sides.now(),
-            self._constants.now(),
-            self._matrix.now(),
-        )
+        now = self._sides.now(), self._constants.now(), self._matrix.now()
+        sides, constants, matrix = now
         if self._written is None or not all(map(is_, now, self._written[0])):
             lower, upper = sides.reshape(-1, 2).T - constants
             rows = Rows(self._names, self._matrix.variables, matrix, lower, upper, origin=matrix)
@@ -191,7 +190,7 @@ class ConstraintRows:
 class CostTerms:
     """The members of a named Pyomo expression, each linear @ x + square @ x^2 + constant."""
 
-    def __init__(self, component: Any) -> None:
+    def __init__(self, component: Expression) -> None:
         self._members = list(component.values())
         self._expressions = [member.expr for member in self._members]
         parts = [_terms(expression) for expression in self._expressions]

@@ -47,7 +47,8 @@ def _inside(problem: Problem) -> Floats | None:
         return best.clip(problem.lower, problem.upper)
     if size + rows > _FEW_UNKNOWNS:
         return None
-    matrix, is_equation = problem.matrix.toarray(), problem.row_lower == problem.row_upper
+    matrix = problem.matrix.toarray()
+    is_equation = problem.row_lower == problem.row_upper
     equations = matrix[is_equation]
     system = np.zeros((size + len(equations),) * 2)
     system[size:, :size], system[:size, size:] = equations, equations.T
@@ -58,8 +59,10 @@ def _inside(problem: Problem) -> Floats | None:
     activity = matrix @ x
     errors = (
         np.abs(system @ solved - right),
-        *(problem.lower - x, x - problem.upper),
-        *(problem.row_lower - activity, activity - problem.row_upper),
+        problem.lower - x,
+        x - problem.upper,
+        problem.row_lower - activity,
+        activity - problem.row_upper,
     )
     return x if np.concatenate(errors).max() < _SNAP / 10 else None
 

@@ -4,11 +4,11 @@ import logging
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import numpy as np
 from pyomo.common.errors import ApplicationError
 from pyomo.common.log import LoggingIntercept
+from pyomo.core.base.block import BlockData
 from pyomo.environ import (
     Block,
     Constraint,
@@ -26,6 +26,7 @@ from cases.errors import InputError, SolveError
 from market.solvers.chords import MAX_REFINEMENTS, PRICE_TOLERANCE, SEGMENTS, Curves, not_converged
 from market.solvers.expressions import variable_bounds
 from market.solvers.protocol import UNBOUNDED, InfeasibleError, Search, TimeLimitError
+from market.solvers.pyomo_types import Term
 from market.solvers.reader import dual_suffix
 from market.solvers.standard_form import Solution, StandardForm
 
@@ -103,15 +104,14 @@ class PyomoSolver:
             if approximate or not len(curves.columns):
                 return solution
             if form.integer.any():  # there are no prices, so go by how far the solution moved
-                error = float(
-                    np.max(2 * curves.quadratic * abs(solution.x[curves.columns] - centre))
-                )
-                error = max(error, min(resolution, 1.0))
+                moved = abs(solution.x[curves.columns] - centre)
+                error = max(float(np.max(2 * curves.quadratic * moved)), min(resolution, 1.0))
             else:
                 error = curves.price_error(solution)
             if error <= PRICE_TOLERANCE:
                 return solution
-            centre, resolution = solution.x[curves.columns], curves.finer(resolution, error)
+            centre = solution.x[curves.columns]
+            resolution = curves.finer(resolution, error)
             chords = curves.chords(centre, resolution)
         raise not_converged(error)
 
@@ -126,7 +126,8 @@ class PyomoSolver:
         for variable in variables:
             if not variable.fixed:
                 variable.set_value(None)
-        search, gap_option = self._search, None if is_continuous else _GAP_OPTIONS.get(self._name)
+        search = self._search
+        gap_option = None if is_continuous else _GAP_OPTIONS.get(self._name)
         try:
             results = SolverFactory(self._name).solve(
                 model,
@@ -204,7 +205,7 @@ def _chords_in_place(
     cost = form.cost.copy()
     cost[curves.columns] = 0
 
-    def tie(block: Any, j: int) -> Any:
+    def tie(block: BlockData, j: int) -> Term:
         taken = quicksum(block.segment[j, k] for k in segments)
         return variables[curves.columns[j]] - taken == float(centre[j])
 

@@ -10,18 +10,19 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from cases.arrays import Floats, Ints, Mask
+from cases.arrays import Floats, Ints, Mask, entry_rows
 from market.solvers.protocol import Search, Solver
 from market.solvers.simplex import Columns, Simplex
 from market.solvers.standard_form import Solution, StandardForm
 
 _MIN_ROWS = 2_000  # a smaller program is solved in milliseconds as it stands
-_UNBOUNDED_SIZE, _MAX_SIZE = 100.0, 1e4  # MW; of a variable with no bound, and with a far one
+_UNBOUNDED_SIZE = 100.0  # MW; a usual unit's size stands in for a variable with no bound
+_MAX_SIZE = 1e4  # MW; a further bound says nothing of a variable's real size
 _VIOLATED = 1e-7  # of a scaled row; HiGHS's own tolerance
 _OPTIONS = {
     "presolve": "off",  # it removes a tenth of the rows, and doubles the time
     "simplex_dual_edge_weight_strategy": 1,  # Devex needs no set-up after rows are added
-    "simplex_scale_strategy": 0,
+    "simplex_scale_strategy": 0,  # it is scaled already
 }
 
 
@@ -74,7 +75,10 @@ class RelaxationSolver:
         self._simplex.load(self._columns(slice(None)), *self._rows(self._loaded), options=_OPTIONS)
 
     def _update(self, form: StandardForm, kept: Ints, last: Solution | None) -> None:
-        """Load a form that only adds to the last one, or moves its bounds."""
+        """Load a form that only adds to the last one, or moves its bounds.
+
+        `kept` is where each of the last form's rows stands now, and `last` is its solution.
+        """
         assert self._form is not None
         earlier, self._form, known = self._form, form, len(self._sizes)
         moved = np.flatnonzero(
@@ -120,9 +124,7 @@ class RelaxationSolver:
         assert self._form is not None
         form, sizes = self._form, self._row_sizes[which]
         matrix = form.matrix[which]
-        matrix.data = (
-            matrix.data * self._sizes[matrix.indices] / sizes.repeat(np.diff(matrix.indptr))
-        )
+        matrix.data = matrix.data * self._sizes[matrix.indices] / sizes[entry_rows(matrix)]
         return matrix, form.row_lower[which] / sizes, form.row_upper[which] / sizes
 
     def _sizes_of_rows(self, form: StandardForm) -> Floats:

@@ -65,7 +65,10 @@ class Piece:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Problem:
-    """min cost @ x + curvature @ x^2, with x and matrix @ x between their bounds."""
+    """min cost @ x + curvature @ x^2, with x and matrix @ x between their bounds.
+
+    The Hessian is diagonal, and `curvature` is half of it.
+    """
 
     cost: Floats
     curvature: Floats

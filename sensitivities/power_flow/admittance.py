@@ -57,14 +57,13 @@ class Terminals:
         terminals' own terms go, by angle and by magnitude.
         """
         (count, buses), row = self.admittance.shape, entry_rows(self.admittance)
-        by_angle = (
-            2 * buses * np.r_[row, np.arange(count)] + np.r_[self.admittance.indices, self.bus]
-        )
-        cells, place = np.unique(np.r_[by_angle, by_angle + buses], return_inverse=True)
-        numbers, place = np.arange(1, len(cells) + 1), place.reshape(2, -1)
-        numbered = from_entries(
-            numbers, cells // (2 * buses), cells % (2 * buses), (count, 2 * buses)
-        )
+        shape = count, 2 * buses
+        rows, columns = np.r_[row, np.arange(count)], np.r_[self.admittance.indices, self.bus]
+        both = np.r_[rows, rows], np.r_[columns, buses + columns]  # by angle, then by magnitude
+        cells, place = np.unique(np.ravel_multi_index(both, shape), return_inverse=True)
+        place = place.reshape(2, -1)
+        cell_rows, cell_columns = np.unravel_index(cells, shape)
+        numbered = from_entries(np.arange(1, len(cells) + 1), cell_rows, cell_columns, shape)
         return numbered, row, place[:, : len(row)], place[:, len(row) :]
 
 
@@ -90,19 +89,19 @@ class Admittances:
         self.to_ends = Terminals(topology.branch_to, sparse.csr_array(to_end))
         self.size_at_bus = abs(self.buses.admittance) @ np.ones(buses)  # the sum of |Y| in its row
 
-    def fit(self, case: Case) -> bool:
+    def fits(self, case: Case) -> bool:
         """Whether these are also that case's admittances."""
         pairs = zip(self._made_from, _circuit_data(case), strict=True)
         return all(mine is its or np.array_equal(mine, its) for mine, its in pairs)
 
 
-_last: list[Admittances] = []
+_last: list[Admittances] = []  # the latest, if any; threads may replace it at any time
 
 
 def admittances_of(case: Case) -> Admittances:
     """The case's admittances. A run solves one network many times, so the last are kept."""
     for known in _last[:1]:
-        if known.fit(case):
+        if known.fits(case):
             return known
     made = Admittances(case)
     _last[:] = [made]

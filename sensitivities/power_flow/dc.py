@@ -15,7 +15,7 @@ TIE_REACTANCE_PU = 1e-7
 
 
 def mw_per_degree(case: Case) -> Floats:
-    """The flow that one degree across each branch drives; 0 for a dead branch."""
+    """The flow that one degree across each branch drives; 0 for an open branch."""
     branches = case.branches
     reactance = np.where(branches.reactance_pu == 0, TIE_REACTANCE_PU, branches.reactance_pu)
     ratio = np.where(branches.tap == 0, 1.0, branches.tap)

@@ -15,11 +15,11 @@ from functools import cached_property
 
 import numpy as np
 
-from cases.arrays import Floats, Ints, Sparse, selector
+from cases.arrays import Floats, Ints, Sparse, entry_rows, selector
 from sensitivities.power_flow.block_solve import Levels
 from sensitivities.power_flow.outage_equations import BusSchedule, OutageEquations
 
-_SINGULAR = 1e-200  # a determinant
+_SINGULAR = 1e-200  # a determinant; only what could not be inverted at all counts
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +36,7 @@ class OutageJacobians:
     def of_block(
         cls, equations: OutageEquations, opened: Ints, schedule: BusSchedule
     ) -> "OutageJacobians":
-        """For outages that open these branches, (outages, most branches), on this schedule."""
+        """For outages that open these branches, (outages, branches each), on this schedule."""
         changed, additions = equations.jacobian_changes(opened, schedule)
         (count, rank), halves = changed.shape, equations.halves
         reads = halves.left(additions)
@@ -95,5 +95,5 @@ class OutageJacobians:
     def _entries(self, matrix: Sparse) -> tuple[Ints, Ints]:
         """Each stored entry's row, and its place in a flattened (2 * buses, outages) array."""
         count, rank = self.gain.shape[:2]
-        row = np.repeat(np.arange(count * rank), np.diff(matrix.indptr))
+        row = entry_rows(matrix)
         return row, matrix.indices.astype(int) * count + row // max(rank, 1)

@@ -12,7 +12,7 @@ second order, and gives the phasor without a sine or cosine. Everything is in pe
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -54,7 +54,8 @@ class BusSchedule:
 
     def of(self, outages: Ints) -> "BusSchedule":
         """The schedule of some of the outages."""
-        parts = {name: part for name, part in vars(self).items() if np.shape(part)[1:] > (1,)}
+        by_bus = {name: part for name, part in vars(self).items() if name != "is_intact"}
+        parts = {name: part for name, part in by_bus.items() if part.shape[1] > 1}
         return replace(self, **{name: part.take(outages, axis=1) for name, part in parts.items()})
 
 
@@ -69,9 +70,10 @@ class OutageEquations:
         self.case, self.intact, self._pickup, self._balancing = case, intact, pickup, balancing
         topology, circuit = case.topology, intact.equations.circuit
         self.buses = buses = len(case.buses)
-        self._bus_terminals, self._ends = circuit.buses, (circuit.from_ends, circuit.to_ends)
+        self._bus_terminals = circuit.buses
+        self._ends = (circuit.from_ends, circuit.to_ends)
         self._end_admittances = [_own_and_mutual(ends, case) for ends in self._ends]
-        self._dead = np.flatnonzero(~np.tile(topology.live_bus, 2))
+        self._de_energised = np.flatnonzero(~np.tile(topology.live_bus, 2))
         # Rounding keeps a few equations, beside very large admittances, from the usual tolerance.
         self._loose = np.flatnonzero(intact.equations.tolerance_pu > TOLERANCE_PU)
         self._loose_weight = TOLERANCE_PU / intact.equations.tolerance_pu[self._loose, None]
@@ -79,14 +81,20 @@ class OutageEquations:
         self.side = sides_of(intact, case)
         self._direction = (intact.voltage / np.abs(intact.voltage))[:, None]
         self.start = np.r_[np.zeros(buses), np.abs(intact.voltage)]
-        columns: Any = [part[:, None] for part in self._schedule_without(np.zeros(0, dtype=int))]
-        self._intact_schedule = replace(BusSchedule(*columns), is_intact=True)
+        self._intact_schedule = replace(
+            self._schedule_for([np.zeros(0, dtype=int)]), is_intact=True
+        )
         schedule = self.at_limits(self.schedule([]), self.side[:, None])
-        self._held = np.isfinite(schedule.set_point[:, 0])
+        self._is_pv = np.isfinite(schedule.set_point[:, 0])
+        self._factorise(schedule)
 
+    def _factorise(self, schedule: BusSchedule) -> None:
+        """Factorise the intact Jacobian, and keep the rows by which outages can change it."""
+        intact, topology, buses = self.intact, self.case.topology, self.buses
+        circuit = intact.equations.circuit
         # A slack bus's angle is fixed, so nothing is differentiated by it.
         is_state = np.ones(2 * buses)
-        is_state[np.r_[topology.slack, self._dead]] = 0
+        is_state[np.r_[topology.slack, self._de_energised]] = 0
         by_state = sparse.diags_array(is_state)
         nodal = circuit.buses.derivatives(intact.voltage) @ by_state
         magnitude = sparse.eye_array(buses, 2 * buses, k=buses) @ by_state
@@ -94,9 +102,9 @@ class OutageEquations:
         sharing = np.flatnonzero(schedule.share[:, 0])
         places = (sharing, topology.slack[topology.island[sharing]])
         imbalance = sparse.csr_array((schedule.share[sharing, 0], places), (buses, 2 * buses))
-        second = magnitude + sparse.diags_array(1.0 * ~self._held) @ to_free
-        dead = sparse.diags_array(1.0 * ~np.tile(topology.live_bus, 2))
-        jacobian = sparse.csr_array(sparse.vstack([nodal.real - imbalance, second]) + dead)
+        second = magnitude + sparse.diags_array(1.0 * ~self._is_pv) @ to_free
+        de_energised = sparse.diags_array(1.0 * ~np.tile(topology.live_bus, 2))
+        jacobian = sparse.csr_array(sparse.vstack([nodal.real - imbalance, second]) + de_energised)
         jacobian.eliminate_zeros()
         self.factors = BlockSolver(jacobian).levels()
         each = sparse.eye_array(2 * buses, format="csr")
@@ -112,9 +120,13 @@ class OutageEquations:
         """The schedule after these outages, with every plant holding its voltage."""
         if not any(len(outage.generators) for outage in outages):
             return self._intact_schedule
-        each = [self._schedule_without(outage.generators) for outage in outages]
-        columns: Any = [np.column_stack(part) for part in zip(*each, strict=True)]
-        return BusSchedule(*columns)
+        return self._schedule_for([outage.generators for outage in outages])
+
+    def _schedule_for(self, lost_units: list[Ints]) -> BusSchedule:
+        """A column for each of these sets of lost units."""
+        by_field = zip(*map(self._schedule_without, lost_units), strict=True)
+        active, reactive, share, set_point, min_mvar, max_mvar = map(np.column_stack, by_field)
+        return BusSchedule(active, reactive, share, set_point, min_mvar, max_mvar)
 
     def at_limits(self, schedule: BusSchedule, side: Ints) -> BusSchedule:
         """The schedule with plants at their upper (1) or lower (-1) Mvar limit."""
@@ -190,10 +202,8 @@ class OutageEquations:
     def mismatch(self, state: Floats, opened: Ints, schedule: BusSchedule) -> Floats:
         """What each equation lacks: (2 * buses, outages)."""
         topology, buses = self.case.topology, self.buses
-        power, gap = (
-            self.injections(self.voltages(state), opened),
-            np.empty(state.shape, self.factors.core.dtype),
-        )
+        power = self.injections(self.voltages(state), opened)
+        gap = np.empty(state.shape, self.factors.core.dtype)
         sharing = np.flatnonzero(schedule.share.any(axis=1))
         power.real[sharing] -= (
             schedule.share[sharing] * state[topology.slack[topology.island[sharing]]]
@@ -203,7 +213,7 @@ class OutageEquations:
         plants = np.flatnonzero(np.isfinite(schedule.set_point).any(axis=1))
         short = schedule.set_point[plants] - state[buses + plants]
         gap[buses + plants] = np.where(np.isnan(short), gap[buses + plants], short)
-        gap[self._dead] = 0
+        gap[self._de_energised] = 0
         return gap
 
     def error(self, mismatch: Floats) -> Floats:
@@ -218,7 +228,7 @@ class OutageEquations:
         It is (outages, 4 * branches each), in the order of the equations of `jacobian_changes`.
         """
         start, end = self._intact_flows[:, opened] * (opened >= 0)
-        topology, is_free = self.case.topology, ~self._held
+        topology, is_free = self.case.topology, ~self._is_pv
         reactive = (
             start.imag * is_free[topology.branch_from[opened]],
             end.imag * is_free[topology.branch_to[opened]],
@@ -227,7 +237,7 @@ class OutageEquations:
 
     def switched(self, schedule: BusSchedule, outages: int) -> Mask:
         """Buses that have begun or ceased to hold their voltage: (buses, outages)."""
-        differs = np.isfinite(schedule.set_point) != self._held[:, None]
+        differs = np.isfinite(schedule.set_point) != self._is_pv[:, None]
         return np.broadcast_to(differs, (self.buses, outages))
 
     def jacobian_changes(self, opened: Ints, schedule: BusSchedule) -> tuple[Ints, Sparse]:

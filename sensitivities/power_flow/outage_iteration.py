@@ -42,7 +42,9 @@ def solve_outages(
                 equations, state.take(some, axis=1), opened[some], limited.of(some)
             )
         waiting = waiting[solved[waiting]]
-        own, reached, before = schedule.of(waiting), state.take(waiting, axis=1), side[:, waiting]
+        own = schedule.of(waiting)
+        reached = state.take(waiting, axis=1)
+        before = side[:, waiting]
         injected = equations.injections(equations.voltages(reached), opened[waiting]).imag
         after = switched_sides(
             before,
@@ -82,7 +84,8 @@ def _iterate(
     `from_intact` says that they and the schedule are the intact network's. Only the changed
     equations then have a mismatch, and it is known.
     """
-    jacobians, count = OutageJacobians.of_block(equations, opened, schedule), len(opened)
+    jacobians = OutageJacobians.of_block(equations, opened, schedule)
+    count = len(opened)
     result, solved = state.copy(), np.zeros(count, dtype=bool)
     outages, finished = np.arange(count), np.zeros(count, dtype=bool)
     history = _Broyden()
@@ -99,7 +102,9 @@ def _iterate(
                 break
             if finished.mean() >= _WORTH_DROPPING:
                 kept = np.flatnonzero(~finished)
-                outages, finished, schedule = outages[kept], finished[kept], schedule.of(kept)
+                outages = outages[kept]
+                finished = finished[kept]
+                schedule = schedule.of(kept)
                 state, gap = state.take(kept, axis=1), gap.take(kept, axis=1)
                 jacobians = jacobians.of(kept)
                 history.keep(kept)

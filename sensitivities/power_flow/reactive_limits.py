@@ -12,7 +12,7 @@ from sensitivities.power_flow.newton import PowerFlow, set_points, solve_power_f
 from sensitivities.provider import OperatingPoint, PowerFlowError
 from sensitivities.shares import slack_unit_shares
 
-_TOLERANCE_MVAR = 1e-4
+_TOLERANCE_MVAR = 1e-4  # well above the power flow's own, so that rounding switches no plant
 _TOLERANCE_PU = 1e-8  # of a voltage against its set-point
 MAX_RELEASES = 2  # a bus that keeps switching stays at its limit, so the search ends
 
@@ -37,7 +37,8 @@ def solve_with_reactive_limits(
     releases = np.zeros_like(side)
     pinned = np.zeros_like(side) if pinned is None else pinned
     while True:
-        mvar, above = reactive_output_mvar(flow), flow.point.voltage_pu - set_point
+        mvar = reactive_output_mvar(flow)
+        above = flow.point.voltage_pu - set_point
         switched = switched_sides(side, mvar, above, (low, high), releases < MAX_RELEASES)
         switched = np.where(pinned == 0, switched, pinned)
         if (switched == side).all():
@@ -106,7 +107,8 @@ def sides_of(flow: PowerFlow, case: Case) -> Ints:
     """Where each plant of a case stands in its solution, as `switched_sides` gives it."""
     running = case.topology.live_generator
     set_point, (low, high) = set_points(case, running), mvar_range(case, running)
-    mvar, limited = reactive_output_mvar(flow), np.isfinite(set_point) & ~flow.equations.held
+    mvar = reactive_output_mvar(flow)
+    limited = np.isfinite(set_point) & ~flow.equations.held
     is_upper = np.where(
         low == high, flow.point.voltage_pu < set_point, np.abs(mvar - high) < np.abs(mvar - low)
     )

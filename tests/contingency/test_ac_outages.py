@@ -16,7 +16,7 @@ from tests.reference_flows import across, grid, pypower_flow
 @pytest.fixture
 def no_newton(monkeypatch):
     """Newton's method would hide a wrong Jacobian or mismatch in the fast route."""
-    monkeypatch.setattr(AcOutageSolver, "_alone", lambda *_: None)
+    monkeypatch.setattr(AcOutageSolver, "_solve_by_newton", lambda *_: None)
 
 
 def random_outages(case, count, seed):

@@ -24,7 +24,8 @@ def every_pair(factors, group, point, isf):
     topology, count = factors.case.topology, len(factors.case.branches)
     flows = np.r_[point.from_mw, point.to_mw]
     after = np.empty((2 * count, len(group.outages)))
-    for i, (branches, units) in enumerate(zip(*vars(group.outages).values(), strict=True)):
+    lost = zip(group.outages.branches, group.outages.generators, strict=True)
+    for i, (branches, units) in enumerate(lost):
         if len(units):
             bus = topology.generator_bus[units[0]]
             kept = 1 - factors.pickup[units[0]] * factors.delivery[bus]

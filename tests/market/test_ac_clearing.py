@@ -66,7 +66,7 @@ def test_too_few_rounds_say_so():
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_random_markets_settle_on_a_true_power_flow(seed):
+def test_random_markets_converge_on_a_true_power_flow(seed):
     assert check_clearing(gc.clear(random_grid(seed), angle_limit=8), "ac") == []
 
 

@@ -271,7 +271,7 @@ def test_bridges_are_listed_and_have_no_outage_factors(name, bridges, source):
 
 @every_source
 @pytest.mark.parametrize("name", ["lone bus", "type 4"])
-def test_a_dead_bus_gets_a_note(name, source):
+def test_a_de_energised_bus_gets_a_note(name, source):
     assert any("4" in note and "price" in note for note in clear(NETWORKS[name][0], source).notes)
 
 

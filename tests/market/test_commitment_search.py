@@ -67,9 +67,9 @@ def test_the_schedule_is_the_best_of_all_under_the_networks_limits(source, rules
     assert result.bound <= dollars(result) + 1e-6
 
 
-@pytest.mark.parametrize(("name", "program"), [("highs", "ls"), ("cbc", "cbc"), ("glpk", "glpsol")])
+@pytest.mark.parametrize(("name", "program"), [("highs", None), ("cbc", "cbc"), ("glpk", "glpsol")])
 def test_any_solver_finds_the_same_schedule(name, program):
-    if name != "highs" and not shutil.which(program):
+    if program and not shutil.which(program):
         pytest.skip(f"no {program}")
     fast, other = commit(), commit(solver=f"pyomo:{name}")
     assert other.dispatch.on.equals(fast.dispatch.on)

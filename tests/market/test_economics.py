@@ -56,6 +56,7 @@ def test_each_price_lies_between_the_objectives_left_and_right_slopes(seed):
 def test_a_marginal_units_offer_is_its_price_less_its_shadow_costs(seed):
     case = random_grid(seed)
     dispatch = gc.clear(case, "dc", angle_limit=9, minutes=5).dispatch
+    assert dispatch.marginal.any()
     for unit in dispatch[dispatch.marginal].itertuples():
         offer = case.generators.offer[unit.Index - 1]
         slope = (offer.cost(unit.mw + 1e-5) - offer.cost(unit.mw - 1e-5)) / 2e-5

@@ -8,7 +8,7 @@ from tests.reference_markets import random_grid, with_reserves
 
 
 def slow_and_fast(**columns):
-    """A cheap unit that moves 10 MW in five minutes, and a dear one that moves freely."""
+    """A cheap unit that moves 10 MW in five minutes, and a costly one that moves freely."""
     units = {"max_mw": [200, 50], "output_mw": [100, 0], "ramp_mw_per_min": [2, 0]} | columns
     return gc.Case(
         buses=gc.Buses(number=[1, 2], load_mw=[0, 100]),
@@ -29,8 +29,9 @@ def of(result, table, column, label):
     return getattr(result, table)[column].xs(label, level=1).tolist()
 
 
-def test_ramps_carry_over():
-    result = run(slow_and_fast(), [125, 125, 125])
+@pytest.mark.parametrize("max_mw", [200, np.inf])
+def test_ramps_carry_over(max_mw):
+    result = run(slow_and_fast(max_mw=[max_mw, 50]), [125, 125, 125])
     assert of(result, "dispatch", "mw", 1) == pytest.approx([110, 120, 125])
     assert of(result, "prices", "lmp", 2) == pytest.approx([50, 50, 10])
     assert result.constraints.query("kind == 'ramp'").shadow_price.tolist() == pytest.approx(

@@ -9,7 +9,7 @@ import gridclear as gc
 
 
 def random_market(seed, *, shifters=True):
-    """A ring with chords, a second island behind a link, and a dead bus with load."""
+    """A ring with chords, a second island behind a link, and a de-energised bus with load."""
     rng = np.random.default_rng(seed)
     n = int(rng.integers(4, 8))
     numbers = rng.permutation(np.arange(1, 60))[: n + 3]

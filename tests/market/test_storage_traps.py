@@ -55,8 +55,7 @@ def test_a_rolling_window_does_not_choose_its_own_starting_energy():
 
 def test_a_cyclic_battery_chooses_its_starting_energy_once():
     mw = battery_facing([50, 10, 50, 10], 2, energy_mwh=10, cyclic=True)
-    assert mw.sum() == pytest.approx(0)
-    assert np.ptp(np.r_[0, np.cumsum(mw)]) <= 10 + 1e-9
+    assert mw == pytest.approx([10, -10, 10, -10])
 
 
 @pytest.mark.parametrize("minutes", [60, 5])

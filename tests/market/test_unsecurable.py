@@ -2,17 +2,15 @@ import pytest
 
 import gridclear as gc
 
-POST_OUTAGE = ["branch_outage", "generator_outage", "outage_angle"]
 
-
-@pytest.mark.parametrize(("name", "most"), [("ieee39", 14), ("rts-gmlc", 8)])
-def test_dropping_is_clearing_against_the_outages_that_are_left(name, most):
+@pytest.mark.parametrize(("name", "max_dropped"), [("ieee39", 14), ("rts-gmlc", 8)])
+def test_dropping_is_clearing_against_the_outages_that_are_left(name, max_dropped):
     case = gc.load_case(name)
     result = gc.clear(case, "dc", unsecurable="drop")
     assert gc.clear(case, "dc").status == "violations"
     assert result.status == "optimal"
     dropped = set(zip(result.dropped.kind, result.dropped.outage, strict=True))
-    assert 0 < len(dropped) <= most
+    assert 0 < len(dropped) <= max_dropped
     assert dropped <= set(zip(result.skipped.kind, result.skipped.outage, strict=True))
     left = [
         gc.Contingency(f"branch {k}", branches=[k])
@@ -44,5 +42,5 @@ def test_an_overload_of_the_intact_network_drops_nothing():
 def test_outages_are_dropped_in_ac_and_for_their_angles():
     result = gc.clear("ieee39", angle_limit=25, unsecurable="drop")
     assert result.status == "optimal"
-    assert set(result.dropped.kind) <= set(POST_OUTAGE)
+    assert "outage_angle" in set(result.dropped.kind)
     assert result.prices.lmp.max() < 1000

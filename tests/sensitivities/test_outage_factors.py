@@ -48,7 +48,7 @@ def test_an_outage_leaves_other_islands_alone():
     assert not np.nan_to_num(both[20:]).any()
 
 
-def test_the_lossy_pair_beats_the_plain_lodf_on_most_ac_outages():
+def test_the_lossy_pair_beats_the_plain_lodf_on_seven_in_ten_ac_outages():
     case = load_case("ieee118")
     factors, every = Factors(AC().linearise(case)), np.arange(186)
     case = case.with_generators(output_mw=factors.point.output_mw)

@@ -24,7 +24,6 @@ from market.formulation.devices.device import Device
 from market.formulation.model import MarketModel
 from market.formulation.period import Period
 from market.horizon import Horizon, Interval
-from market.limits.constraint_set import ConstraintSet
 from market.outcome.interval import Outcome
 from market.solvers.protocol import InfeasibleError, Solver, TimeLimitError
 from market.solvers.relaxation import RelaxationSolver
@@ -122,7 +121,7 @@ class WindowCommitter:
         outcomes = self._with_commitment(outcomes, search, schedule, cost)
         if self._settings.pricing != "fixed":
             outcomes = with_relaxed_prices(outcomes, search, schedule, dispatched, self._solver)
-        search.relax_units(schedule.on, True)
+        search.relax_units(schedule.on, relaxed=True)
         for outcome, profit in zip(outcomes, best_profits(model, outcomes), strict=True):
             outcome.tables["dispatch"]["best_profit"] = profit
         states = self._states
@@ -147,7 +146,8 @@ class WindowCommitter:
 
         A commitment made without losses would leave the dispatch short of units.
         """
-        intervals, provider = [p.interval for p in model.periods], self._linearisations.iterating
+        intervals = [p.interval for p in model.periods]
+        provider = self._linearisations.iterating
         sets = self._linearisations.for_window(intervals, in_dc=provider is not None)
         for period, constraints in zip(model.periods, sets, strict=True):
             period.set_network(constraints, [])
@@ -161,7 +161,7 @@ class WindowCommitter:
                 solved = solve_with_limits(model, self._solver, exact=False, share=False)
         for period, dispatch in zip(model.periods, solved.dispatches, strict=True):
             try:
-                lossy: ConstraintSet = linearise_at(provider, period, dispatch.decisions)
+                lossy = linearise_at(provider, period, dispatch.decisions)
             except PowerFlowError:
                 continue  # the dispatch will say so, if the schedule has no power flow either
             period.set_network(lossy, period.network.limits)
@@ -201,7 +201,7 @@ class WindowCommitter:
         solution = schedule.solved.solution
         rates = [solution.evaluate(device.block.start_cost) for device in search.devices]
         gap = relative_gap(cost, search.bound)
-        above_bound = max(cost - search.bound, 0.0) * (gap > 0) * search.model.longest_hours
+        above_bound = (cost - search.bound) * search.model.longest_hours if gap > 0 else 0.0  # $
         hours = sum(each.totals["minutes"] for each in outcomes) / 60
         note = _gap_note(search, schedule, gap, self._settings.gap)
         result = []

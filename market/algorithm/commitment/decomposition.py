@@ -65,7 +65,8 @@ class Decomposition:
     ) -> None:
         self._report, self._is_late, settings = report, is_late, model.horizon.settings
         self._tolerance = max(_GAP_SHARE * settings.gap, _MIN_TOLERANCE)
-        self._usual, self._master = HighsSolver(settings.time_limit), Simplex(settings.time_limit)
+        self._usual = HighsSolver(settings.time_limit)
+        self._master = Simplex(settings.time_limit)
         self._units = RelaxationSolver(self._usual, settings.time_limit)
         form = model.read()
         self._own_constraints = own_components(Constraint, model.periods)
@@ -100,7 +101,8 @@ class Decomposition:
                 step *= _STEP_SHRINKAGE
             self._load_master(centre, step, basis)
             weights, duals = self._master.solve()
-            basis, expected = self._master.basis(), float(self._columns.cost @ weights)
+            basis = self._master.basis()
+            expected = float(self._columns.cost @ weights)
             prices, worth = np.split(duals, [len(centre)])
             is_close = expected - bound <= self._tolerance * abs(bound) < np.inf
             if is_close and weights[: 2 * len(centre)].max() > _ROUNDING:
@@ -123,7 +125,8 @@ class Decomposition:
         That is the dual of the unit's row in the master. Returns the Lagrangian bound.
         """
         joint, inner, outer = self._joint, self._inner, self._outer
-        reduced, cost = joint.cost - prices @ joint.matrix, np.zeros(len(self._own.cost))
+        reduced = joint.cost - prices @ joint.matrix
+        cost = np.zeros(len(self._own.cost))
         cost[inner] = reduced[inner]
         x = self._units.solve(replace(self._own, cost=cost)).x[inner]
         schedules = sparse.csc_array(sparse.diags_array(x) @ self._members)
@@ -165,7 +168,8 @@ class Decomposition:
 
     def _values(self, weights: Floats) -> Floats:
         """The model's variables, from the master's."""
-        x, first = np.zeros(len(self._joint.cost)), len(weights) - len(self._proposer)
+        x = np.zeros(len(self._joint.cost))
+        first = len(weights) - len(self._proposer)
         x[self._inner] = self._proposals @ weights[first:]
         x[self._outer] = weights[first - len(self._outer) : first]
         return x

@@ -36,23 +36,18 @@ def with_relaxed_prices(
         period.set_hessian(cleared.hessian if same_sites else None)
     solved = solve_window(model, solver, exact=True)
     priced = unique_prices(model, with_binding_limits(model, solved))
-    repriced = [
-        _repriced(
-            outcome,
-            read_outcome(
-                period,
-                priced.solution,
-                dispatch,
-                reached=period.constraints,
-                not_unique=marks,
-                totals={},
-                note="",
-            ),
+    repriced = []
+    for t, (outcome, period) in enumerate(zip(outcomes, model.periods, strict=False)):
+        pricing = read_outcome(
+            period,
+            priced.solution,
+            solved.dispatches[t],
+            reached=period.constraints,
+            not_unique=priced.not_unique[t],
+            totals={},
+            note="",
         )
-        for outcome, period, dispatch, marks in zip(
-            outcomes, model.periods, solved.dispatches, priced.not_unique, strict=False
-        )
-    ]
+        repriced.append(_repriced(outcome, pricing))
     for period in model.periods:
         period.set_hessian(None)
     return repriced

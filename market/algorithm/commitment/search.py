@@ -120,7 +120,7 @@ class ScheduleSearch:
                 ) from None
             raise
         with suppress(InfeasibleError, TimeLimitError):  # every unit on then stands
-            self.relax_units(self._lowest, True)
+            self.relax_units(self._lowest, relaxed=True)
             self.model.remove_choices()  # directions that suit one schedule bound no other
             on, bound = merit_order_schedule(self.model, self.devices)
             self.bound = max(self.bound, bound)
@@ -188,12 +188,14 @@ class ScheduleSearch:
             return None
 
     def _improve(self, free: Mask | None) -> None:
-        """Solve the MIP over these cells, or over all; again if its schedule finds new limits."""
+        """Solve the MIP; again if its schedule finds new limits.
+
+        `free` is where it may leave the best schedule, as (intervals, units). None is everywhere.
+        """
         model, gap = self.model, self._settings.gap
         while not self._is_done():
-            self.relax_units(
-                self._lowest if self.best is None else self.best.on, free is None or free
-            )
+            held = self._lowest if self.best is None else self.best.on
+            self.relax_units(held, True if free is None else free)
             for choice in model.choices:
                 choice.release()
             form, size = model.read(), model.size
@@ -223,7 +225,7 @@ class ScheduleSearch:
 
     def _try(self, on: Floats) -> None:
         """Dispatch a schedule under every limit, and keep it if it is the best."""
-        self.relax_units(on, False)
+        self.relax_units(on, relaxed=False)
         solved = solve_window(self.model, self._solver, exact=True, share=False)
         cost = solved.solution.form.objective(solved.solution.x)
         if self.best is None or cost < self.best.cost:
@@ -241,7 +243,8 @@ class ScheduleSearch:
         return np.array([form.columns.find(getattr(each, name)) for each in self.devices])
 
     def _report(self, cost: float = np.inf, bound: float = -np.inf) -> None:
-        cost, bound = min(cost, self.best.cost if self.best else np.inf), max(bound, self.bound)
+        cost = min(cost, self.best.cost if self.best else np.inf)
+        bound = max(bound, self.bound)
         hours, text = self.model.longest_hours, "no schedule yet"
         if np.isfinite(cost):
             text = f"cost {cost * hours:,.0f} $, gap {relative_gap(cost, bound):.2%}"

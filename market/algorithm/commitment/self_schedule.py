@@ -59,10 +59,12 @@ def _parts_with(form: StandardForm, wanted: Ints) -> Iterator[tuple[Ints, Standa
 
 
 def _sales(period: Period, outcome: Outcome) -> list[_Sale]:
-    units, lmp = period.devices["units"], np.nan_to_num(outcome.tables["dispatch"]["lmp"])
+    units = period.devices["units"]
+    lmp = np.nan_to_num(outcome.tables["dispatch"]["lmp"])
     sales = [_Sale(units.block.output, units.rows, lmp[units.rows])]
     if reserves := period.devices.get("reserves"):
-        holders, price = reserves.units, reserves.unit_prices(outcome.tables["reserves"]["price"])
+        holders = reserves.units
+        price = reserves.unit_prices(outcome.tables["reserves"]["price"])
         sales.append(_Sale(holders.block.reserve, holders.rows, price))
     return sales
 

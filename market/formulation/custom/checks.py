@@ -2,13 +2,13 @@
 
 import traceback
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from pyomo.core import (
     Block,
     BuildAction,
     BuildCheck,
+    ConcreteModel,
     Constraint,
     Expression,
     Param,
@@ -20,10 +20,13 @@ from pyomo.core import (
     value,
 )
 from pyomo.core.base.component import Component
+from pyomo.core.base.constraint import ConstraintData
+from pyomo.core.base.var import VarData
 from pyomo.core.expr.relational_expr import RelationalExpression
 from pyomo.repn import generate_standard_repn
 
 from cases.errors import GridclearError, InputError
+from market.formulation.custom.user_block import UserBlock
 
 _HONOURED = (Constraint, Var, Param, Expression, Block, Set, RangeSet, SetOf, Suffix)
 _HARMLESS = (BuildAction, BuildCheck)
@@ -31,10 +34,11 @@ _WELL_SCALED = (1e-2, 1e3)  # a row's largest coefficient; the solver's toleranc
 _CURE = "put it on the block, as in block.name = pyo.Constraint(expr=...)"
 
 
-def call_extend(extend: Callable[[Any], object], block: Any) -> list[Any]:
+def call_extend(extend: Callable[[UserBlock], object], block: UserBlock) -> list[Component]:
     """Call the user's function, and return the active components that it added anywhere."""
     model = block.model()
-    known, objective = set(map(id, model.component_objects())), _objective(model)
+    known = set(map(id, model.component_objects()))
+    objective = _objective(model)
     try:
         returned = extend(block)
     except GridclearError:
@@ -59,22 +63,24 @@ def call_extend(extend: Callable[[Any], object], block: Any) -> list[Any]:
     return added
 
 
-def _objective(model: Any) -> tuple[Any, ...]:
+def _objective(model: ConcreteModel) -> tuple[object, ...]:
+    """All that `extend` could change about the objective."""
     objective = model.component("objective")
     if objective is None:
         return (None,) * 4
     return objective, objective.expr, objective.sense, objective.active
 
 
-def _is_loose(thing: Any) -> bool:
+def _is_loose(thing: object) -> bool:
     """Whether this is a constraint that belongs to no model."""
     if isinstance(thing, list | tuple | dict):
         return any(map(_is_loose, thing.values() if isinstance(thing, dict) else thing))
-    unattached = isinstance(thing, Component) and thing.parent_block() is None
-    return isinstance(thing, RelationalExpression) or (unattached and thing.ctype is Constraint)
+    if isinstance(thing, Component):
+        return thing.parent_block() is None and thing.ctype is Constraint
+    return isinstance(thing, RelationalExpression)
 
 
-def _require_honoured(component: Any) -> None:
+def _require_honoured(component: Component) -> None:
     kind = component.ctype.__name__
     if kind == "Objective":
         raise InputError(
@@ -91,7 +97,7 @@ def _require_honoured(component: Any) -> None:
             require_continuous(variable)
 
 
-def require_continuous(variable: Any) -> None:
+def require_continuous(variable: VarData) -> None:
     """Refuse an integer variable that is free to move."""
     if not variable.fixed and not variable.is_continuous():
         raise InputError(
@@ -100,7 +106,7 @@ def require_continuous(variable: Any) -> None:
         )
 
 
-def scale_linear_row(member: Any, name: str, model: Any) -> float:
+def scale_linear_row(member: ConstraintData, name: str, model: ConcreteModel) -> float:
     """Check one of the user's rows, and bring it to a usual size. Returns the divisor."""
     try:
         lower, body, upper = member.to_bounded_expression()

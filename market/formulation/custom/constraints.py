@@ -7,23 +7,31 @@ from typing import Any
 import numpy as np
 from pyomo.core import Any as AnyIndex
 from pyomo.core import Block, Constraint, Var
+from pyomo.core.base.constraint import ConstraintData
+from pyomo.core.base.var import VarData
+from pyomo.core.expr.numvalue import NumericValue
 from scipy import sparse
 
-from cases.arrays import Floats, Sparse, selector
+from cases.arrays import Floats, Mask, Sparse, selector
+from cases.element_table import ElementTable
 from cases.errors import InputError, listing
 from market.constraint_row import NO_PRICE, ConstraintRow, constraint_row
 from market.formulation.custom.checks import call_extend, require_continuous, scale_linear_row
 from market.formulation.custom.user_block import Lookup, UserBlock
 from market.formulation.network import NetworkRows
+from market.formulation.period import Period
 from market.solvers.matrix_rows import MatrixRows, Rows
+from market.solvers.pyomo_types import Term, Variables
 from market.solvers.standard_form import Solution
+
+_Bounds = tuple[float | None, float | None]  # as Pyomo gives them
 
 
 @dataclass(frozen=True, eq=False)
 class CustomRow:
     """One active member of a constraint of the user's."""
 
-    member: Any
+    member: ConstraintData
     name: str
     scale: float  # what the row was divided by
     owner: "CustomConstraints"
@@ -35,8 +43,10 @@ class CustomConstraints:
     flow[k] or angle[b] = its value at the point + its sensitivities @ (p - p0)       definition
     """
 
-    def __init__(self, period: Any, earlier: Sequence[Any]) -> None:
-        self._period, self._handed_out = period, dict[int, tuple[Any, str, Any]]()
+    def __init__(self, period: Period, earlier: Sequence[UserBlock]) -> None:
+        self._period = period
+        # By id, each variable of the market's that the user has asked for, with name and bounds.
+        self._handed_out: dict[int, tuple[VarData, str, _Bounds]] = {}
         period.block.quantities = self.block = block = Block(concrete=True)
         block.flow, block.angle = Var(AnyIndex, dense=False), Var(AnyIndex, dense=False)
         block.zero, block.definition = Var(bounds=(0, 0)), MatrixRows()
@@ -53,7 +63,7 @@ class CustomConstraints:
             previous=earlier[-1] if earlier else None,
             _model=period.block.model(),  # so that the model lives as long as the user's block
         )
-        self.components: list[Any] = []  # the constraints that its call of `extend` added
+        self.components: list[Constraint] = []  # the constraints that its call of `extend` added
         self.rows: list[CustomRow] = []  # of the whole window
         self.weights: Sparse  # of the definitions
 
@@ -65,7 +75,7 @@ class CustomConstraints:
         holders: Any = devices["reserves"].units if "reserves" in devices else None
         holding = np.isin(units.labels, holders.holding("up") if holders else [])
         every_store = np.ones(len(case.storage), dtype=bool)
-        terms: dict[str, tuple[Any, Any, Callable[[int], Any]]] = {
+        terms: dict[str, tuple[ElementTable, Mask, Callable[[int], Term]]] = {
             "output": (units, topology.live_generator, lambda g: devices["units"].block.output[g]),
             "reserve": (units, holding, lambda g: holders.total(g, "up")),
             "flow": (case.branches, topology.live_branch, lambda k: own.flow[k]),
@@ -87,11 +97,11 @@ class CustomConstraints:
             for name, (table, live, term) in terms.items()
         }
 
-    def _watched(self, name: str, term: Callable[[int], Any]) -> Callable[[int], Any]:
+    def _watched(self, name: str, term: Callable[[int], Term]) -> Callable[[int], Term]:
         """The same terms, noting each variable's bounds before the user can change them."""
 
-        def watched(label: int) -> Any:
-            found = term(label)
+        def watched(label: int) -> Term:
+            found: NumericValue = term(label)
             if found.is_variable_type():
                 self._handed_out.setdefault(id(found), (found, f"{name}[{label}]", found.bounds))
             return found
@@ -107,13 +117,11 @@ class CustomConstraints:
             asked = (variable.value, variable.value) if variable.fixed else variable.bounds
             if asked == original:
                 continue
-            low, high = np.where(np.isnan(np.array(asked, float)), [-np.inf, np.inf], asked)
-            if low < (original[0] if original[0] is not None else -np.inf) or high > (
-                original[1] if original[1] is not None else np.inf
-            ):
+            (low, high), (own_low, own_high) = _as_numbers(asked), _as_numbers(original)
+            if low < own_low or high > own_high:
                 raise InputError(
-                    f"extend moves {name} beyond its own limits of {original[0]:g} to "
-                    f"{original[1]:g}; change those in the case or with --offers."
+                    f"extend moves {name} beyond its own limits of {own_low:g} to "
+                    f"{own_high:g}; change those in the case or with --offers."
                 )
             variable.unfix()
             variable.bounds = original
@@ -126,11 +134,11 @@ class CustomConstraints:
         """Define the flows and angles that the user's rows name, at the network's linearisation."""
         assert network.constraints is not None
         case, quantities = self._period.interval.case, network.constraints.rules.quantities
-        branches, numbers = np.array(list(self.block.flow), dtype=int), list(self.block.angle)
+        branches = np.array(list(self.block.flow), dtype=int)
+        numbers = list(self.block.angle)
         buses, topology = case.buses.positions(numbers), case.topology
-        from_slack = quantities.angle(buses) - quantities.angle(
-            topology.slack[topology.island[buses]]
-        )
+        slacks = topology.slack[topology.island[buses]]
+        from_slack = quantities.angle(buses) - quantities.angle(slacks)
         self.weights = sparse.vstack([quantities.from_flow(branches - 1), from_slack], format="csr")
         names = [*(f"branch {k}" for k in branches), *(f"bus {b}" for b in numbers)]
         if not names:
@@ -145,14 +153,13 @@ class CustomConstraints:
         variables = network.terms + self._quantity_variables()
         self.block.definition.set_rows(Rows(names, variables, matrix, -constant, -constant))
 
-    def _quantity_variables(self) -> list[Any]:
+    def _quantity_variables(self) -> list[VarData]:
         return [*self.block.flow.values(), *self.block.angle.values()]
 
-    def window_components(self) -> list[Any]:
+    def window_components(self) -> list[Constraint]:
         """The user's constraint components in every interval of the window."""
-        return list(
-            {id(c): c for c in (row.member.parent_component() for row in self.rows)}.values()
-        )
+        components = (row.member.parent_component() for row in self.rows)
+        return list({id(each): each for each in components}.values())
 
     def report(self, solution: Solution) -> tuple[list[ConstraintRow], Sparse]:
         """This interval's own rows, and others that hold its flows; with their weights on those."""
@@ -170,6 +177,7 @@ class CustomConstraints:
         rows = []
         for i in listed:
             on_flows, on_angles = np.split(on_quantities[i], [len(self.block.flow)])
+            component = "congestion" if on_flows.any() else "angle" if on_angles.any() else ""
             rows.append(
                 constraint_row(
                     "custom",
@@ -178,11 +186,7 @@ class CustomConstraints:
                     limit=factor[i] * (upper[i] if at_upper[i] else lower[i]),
                     price=abs(duals[i] / factor[i]) / weight,
                     direction=int(np.sign(factor[i])),
-                    component="congestion"
-                    if on_flows.any()
-                    else "angle"
-                    if on_angles.any()
-                    else "",
+                    component=component,
                 )
             )
         signed = selector(np.array(listed, dtype=int), len(factor), factor[listed]) @ on_quantities
@@ -192,7 +196,7 @@ class CustomConstraints:
         """What the user's rows charge each unit, link and store for one more MW, or MWh."""
         devices, components = self._period.devices, self.window_components()
 
-        def charged(variables: Any) -> Floats:
+        def charged(variables: Variables) -> Floats:
             return solution.shadow_costs(variables, components) / self._period.weight
 
         units = devices["units"]
@@ -216,7 +220,8 @@ class CustomConstraints:
 
     def freeze(self, tables: dict[str, dict[str, np.ndarray]]) -> None:
         """Make this interval's terms the numbers that it cleared at, for later windows' rows."""
-        topology, angle_deg = self._period.interval.case.topology, tables["buses"]["angle_deg"]
+        topology = self._period.interval.case.topology
+        angle_deg = tables["buses"]["angle_deg"]
         cleared = {
             "output": tables["dispatch"]["mw"],
             "reserve": tables["dispatch"].get("reserve_mw", 0 * tables["dispatch"]["mw"]),
@@ -233,7 +238,10 @@ class CustomConstraints:
 
 
 def add_custom_constraints(
-    periods: Sequence[Any], extend: Callable[[Any], object], cleared: list[Any], is_whole_run: bool
+    periods: Sequence[Period],
+    extend: Callable[[UserBlock], object],
+    cleared: list[UserBlock],
+    is_whole_run: bool,
 ) -> None:
     """Call `extend` for each period of a new model. `cleared` are the earlier windows' blocks."""
     earlier, model = list(cleared), periods[0].block.model()
@@ -242,12 +250,12 @@ def add_custom_constraints(
         added = call_extend(extend, custom.user)
         custom.components = [each for each in added if each.ctype is Constraint]
         own = set(map(id, custom.user.component_objects(Var)))
-        for variable in (each for each in added if each.ctype is Var and id(each) not in own):
-            if not is_whole_run:
-                raise InputError(
-                    f"extend puts {variable.local_name} on the model, which each window makes "
-                    "anew. Put it on the block, and reach earlier intervals through block.previous."
-                )
+        outside = [each for each in added if each.ctype is Var and id(each) not in own]
+        if outside and not is_whole_run:
+            raise InputError(
+                f"extend puts {outside[0].local_name} on the model, which each window makes "
+                "anew. Put it on the block, and reach earlier intervals through block.previous."
+            )
         earlier.append(custom.user)
     rows = []
     for custom in (period.custom for period in periods):
@@ -266,6 +274,11 @@ def add_custom_constraints(
         period.custom.rows = rows
 
 
-def _name(member: Any, user_block: Any) -> str:
+def _as_numbers(bounds: _Bounds) -> tuple[float, float]:
+    low, high = bounds
+    return -np.inf if low is None else low, np.inf if high is None else high
+
+
+def _name(member: ConstraintData, user_block: UserBlock) -> str:
     inside = member.name.startswith(f"{user_block.name}.")
     return member.getname(fully_qualified=True, relative_to=user_block if inside else None)

@@ -4,9 +4,11 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from pyomo.core.base.block import ScalarBlock
+from pyomo.core.base.var import VarData
 
 from cases.arrays import Floats, Mask
 from cases.element_table import ElementTable
+from market.solvers.pyomo_types import Term
 
 
 class Lookup:
@@ -18,12 +20,12 @@ class Lookup:
     """
 
     def __init__(
-        self, table: ElementTable, live: Mask, term: Callable[[int], Any], zero: Any
+        self, table: ElementTable, live: Mask, term: Callable[[int], Term], zero: VarData
     ) -> None:
         self._table, self._live, self._term, self._zero = table, live, term, zero
         self.cleared: Floats | None = None
 
-    def __getitem__(self, label: int) -> Any:
+    def __getitem__(self, label: int) -> Term:
         row = self._table.positions(label)[0]
         if self.cleared is not None:
             return float(self.cleared[row])

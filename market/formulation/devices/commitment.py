@@ -4,8 +4,6 @@ The formulation is the tight one of Knueven, Ostrowski and Watson, "On Mixed-Int
 Formulations for the Unit Commitment Problem", which pairs each start with the stop before it.
 """
 
-from typing import Any
-
 import numpy as np
 from pyomo.core import Block, Expression, Var
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
@@ -20,6 +18,7 @@ from market.solvers.standard_form import Solution
 from market.unit_states import TIME_TOLERANCE, stop_limit_mw
 
 _BEFORE_WINDOW = -1  # stands for the interval of a stop that the window did not see
+_AT_LIMIT_MW = 1e-6  # in an output that the last window's solver left at a limit
 
 
 class CommitmentDevice(Device):
@@ -37,6 +36,7 @@ class CommitmentDevice(Device):
     minimum up time, and `must_run` ends a minimum down time that the model did not choose. The
     block `output` ties MW to these decisions. The data are numbers, so each window has a new model.
     `on`, `start` and `stop` are arrays of variables, in the order of the generator `rows`.
+    `lowest` and `highest` are the bounds on `on` that the units' states and availability set.
     """
 
     name = "commitment"
@@ -48,10 +48,11 @@ class CommitmentDevice(Device):
         self.rows = np.flatnonzero(interval.choosing.units)
         self.numbers = numbers = (self.rows + 1).tolist()
         self.data = units = interval.case.generators
-        self.begins = (
-            0.0 if self.before is None else self.before.begins + self.before.interval.hours
-        )
+        self.begins = 0.0  # hours into the window
+        if self.before is not None:
+            self.begins = self.before.begins + self.before.interval.hours
         self._history = [self, *reversed(self.context.earlier)]  # the latest first
+        # Hours since each of those began, as a column.
         self._ages = self.begins - np.array([[each.begins] for each in self._history])
         self.available, self.required = interval.on, units.must_run & interval.on
         block.start, block.stop = Var(numbers, bounds=(0, 1)), Var(numbers, bounds=(0, 1))
@@ -89,11 +90,12 @@ class CommitmentDevice(Device):
         """$ for each unit's start once it has been off for so long: (..., units)."""
         units, rows = self.data, self.rows
         cost = units.startup_cost[rows]
-        for least, colder in (
+        for from_hours, colder in (
             (units.warm_start_hours[rows], units.warm_start_cost[rows]),
             (units.cold_start_hours[rows], units.cold_start_cost[rows]),
         ):
-            cost = np.where((off_hours >= least - TIME_TOLERANCE) & ~np.isnan(colder), colder, cost)
+            has_cooled = off_hours >= from_hours - TIME_TOLERANCE
+            cost = np.where(has_cooled & ~np.isnan(colder), colder, cost)
         return cost
 
     def _build_start_costs(self) -> None:
@@ -113,12 +115,13 @@ class CommitmentDevice(Device):
             list(zip((rows[unit] + 1).tolist(), stops[stop].tolist(), strict=True)), bounds=(0, 1)
         )
         self._pairs, start = as_array(block.pair.values()), Sums.of(self.start)
-        paired, has_pairs = Sums.of(self._pairs, unit), np.asarray((saving > 0).any(axis=0))
+        paired = Sums.of(self._pairs, unit)
+        has_pairs = np.asarray((saving > 0).any(axis=0))
         add_rows(block, "one_stop", self.numbers, paired - start, where=has_pairs)
 
         dollars = coldest * start + units.shutdown_cost[rows] * Sums.of(self.stop)
         dollars -= Sums(unit, self._pairs, saving[stop, unit])
-        terms: dict[int, list[Any]] = {g: [] for g in self.numbers}
+        terms: dict[int, list[MonomialTermExpression]] = {g: [] for g in self.numbers}
         rates = (dollars.factor / self.interval.hours).tolist()
         for place, rate, variable in zip(
             dollars.place.tolist(), rates, dollars.variables, strict=True
@@ -148,7 +151,7 @@ class CommitmentDevice(Device):
         block.output = Block()
         self.output = CommittedOutput(block.output, self)
 
-    def update(self, carried: Any) -> None:
+    def update(self, carried: None) -> None:
         interval, states, units = self.interval, self.states, self.data
         elapsed = states.hours + self.begins + TIME_TOLERANCE
         held_on = states.on & (elapsed < units.min_up_hours)
@@ -157,8 +160,9 @@ class CommitmentDevice(Device):
             held_on &= each.available
             held_off &= ~each.required
         if self.before is None and states.output_mw is not None:
-            too_high = states.output_mw > stop_limit_mw(interval, interval, with_ramps=True) + 1e-6
-            too_low = states.output_mw < units.shutdown_min_mw - 1e-6
+            stop_mw = stop_limit_mw(interval, interval, with_ramps=True)
+            too_high = states.output_mw > stop_mw + _AT_LIMIT_MW
+            too_low = states.output_mw < units.shutdown_min_mw - _AT_LIMIT_MW
             held_on |= states.on & (too_high | too_low) & interval.on
         self.lowest = (held_on | self.required)[self.rows].astype(float)
         self.highest = (interval.on & ~held_off)[self.rows].astype(float)

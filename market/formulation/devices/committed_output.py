@@ -1,8 +1,10 @@
 """What a unit may give, by whether it is on, starts or stops."""
 
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
+from pyomo.core.base.block import BlockData
 
 from cases.arrays import Floats, Ints, Mask, Objects
 from market.constraint_row import ROUNDING_MW
@@ -37,7 +39,8 @@ class CommittedOutput:
     that could never bind are left out. Arrays are in the order of the device's `rows`.
     """
 
-    def __init__(self, block: Any, device: Any) -> None:
+    def __init__(self, block: BlockData, device: Any) -> None:
+        """`device` is the `CommitmentDevice` that this is a part of."""
         self.block, self._device = block, device
         interval, context, rows = device.interval, device.context, device.rows
         with_ramps = context.horizon.ramps != "none"
@@ -49,9 +52,8 @@ class CommittedOutput:
         self.min_mw, self.max_mw = interval.min_mw[rows], interval.max_mw[rows]
         self.start_mw, self.stop_mw = start_mw[rows], stop_mw[rows]
         rates = np.array(device.data.ramp_rates())[:, rows]
-        self._rise_mw, self._fall_mw = np.where(with_ramps, rates * interval.minutes, _FAR_MW).clip(
-            max=_FAR_MW
-        )
+        ramp_mw = np.where(with_ramps, rates * interval.minutes, _FAR_MW)
+        self._rise_mw, self._fall_mw = ramp_mw.clip(max=_FAR_MW)
         self._stays_on = device.data.min_up_hours[rows] > interval.hours + TIME_TOLERANCE
         self._up, self._down, self._ramped_reserve = self._reserves()
 
@@ -84,7 +86,8 @@ class CommittedOutput:
 
     def _add_limits(self) -> None:
         device, output = self._device, Sums.of(self.output)
-        ceilings, each = [self.max_mw, self.start_mw, self.stop_mw], np.arange(len(self.output))
+        ceilings = [self.max_mw, self.start_mw, self.stop_mw]
+        each = np.arange(len(self.output))
         self._add_ceiling("upper_limit", device.numbers, output + self._up, each, ceilings)
         # The steps of a stepped offer hold it above Pmin already.
         needed = ~np.isin(device.rows, device.units.step_row)
@@ -93,18 +96,20 @@ class CommittedOutput:
         add_rows(self.block, "lower_limit", device.numbers, below, where=needed)
 
     def _add_floor(self, name: str, floor_mw: Floats, event: Objects) -> None:
+        """Raise Pmin to `floor_mw` wherever `event`, each unit's start or next stop, is 1."""
         if (raised := floor_mw > self.min_mw).any():
-            least = self.min_mw * Sums.of(self._device.on) + (floor_mw - self.min_mw) * Sums.of(
-                event
-            )
-            below = least + self._down - Sums.of(self.output)
+            lowest = self.min_mw * Sums.of(self._device.on)
+            lowest += (floor_mw - self.min_mw) * Sums.of(event)
+            below = lowest + self._down - Sums.of(self.output)
             add_rows(self.block, name, self._device.numbers, below, where=raised)
 
     def _add_step_limits(self, levels: list[Floats]) -> None:
+        """`levels` are Pmax, SU and SD, by generator row."""
         device, units = self._device, self._device.units
-        ceilings = [units.taken(level) for level in levels]
+        ceilings = [units.step_mw(level) for level in levels]
         limited = np.flatnonzero(device.interval.chosen[units.step_row] & (ceilings[0] > 0))
-        index, steps = list(units.block.step), as_array(units.block.step.values())
+        index = list(units.block.step)
+        steps = as_array(units.block.step.values())
         self._add_ceiling(
             "step_limit",
             [index[k] for k in limited.tolist()],
@@ -117,7 +122,7 @@ class CommittedOutput:
     def _add_ceiling(
         self,
         name: str,
-        index: list[Any],
+        index: Sequence[Hashable],
         held: Sums,
         unit: Ints,
         ceilings: list[Floats],
@@ -125,7 +130,8 @@ class CommittedOutput:
     ) -> None:
         """Hold each sum to its ceilings while its `unit` runs, as it starts and before it stops."""
         device, (full, starting, stopping) = self._device, ceilings
-        over, start = held - full * Sums.of(device.on[unit]), Sums.of(device.start[unit])
+        over = held - full * Sums.of(device.on[unit])
+        start = Sums.of(device.start[unit])
         stop = Sums.of(self._after.stop[unit]) if self._after else Sums.none()
         may_do_both = ~self._stays_on[unit] & (starting < full) & (stopping < full)
         for_stop = np.where(may_do_both, (starting - stopping).clip(0), full - stopping)
@@ -135,18 +141,21 @@ class CommittedOutput:
         name = f"{name}_before_stop"
         add_rows(self.block, name, index, second, where=may_do_both, rarely_binds=rarely_binds)
 
-    def _add_if(self, name: str, over: Sums, can_bind: Mask) -> None:
+    def _add_lazy_rows(self, name: str, over: Sums, can_bind: Mask) -> None:
+        """over <= 0 for the units where it can bind, as rows that a solver may add late."""
         add_rows(self.block, name, self._device.numbers, over, where=can_bind, rarely_binds=True)
 
     def _add_first_ramps(self) -> None:
         """The ramps of the units that were on before the window, from their outputs then."""
-        device, output, on = self._device, Sums.of(self.output), Sums.of(self._device.on)
+        device = self._device
+        output = Sums.of(self.output)
+        on = Sums.of(self._device.on)
         before_mw, was_on = device.states.output_mw[device.rows], device.states.on[device.rows]
         highest = np.maximum(before_mw + self._rise_mw, self.min_mw)
         lowest = np.minimum(before_mw - self._fall_mw, self.max_mw)
         above = output + self._ramped_reserve - highest * on
-        self._add_if("ramp_up", above, was_on & (highest < self.max_mw))
-        self._add_if("ramp_down", lowest * on - output, was_on & (lowest > self.min_mw))
+        self._add_lazy_rows("ramp_up", above, was_on & (highest < self.max_mw))
+        self._add_lazy_rows("ramp_down", lowest * on - output, was_on & (lowest > self.min_mw))
 
     def _add_ramps(self) -> None:
         device, before = self._device, self._device.before.output
@@ -155,11 +164,11 @@ class CommittedOutput:
         rise = np.maximum(self._rise_mw, self.min_mw - before.min_mw)
         allowed = rise * on + (self.start_mw - rise) * start - before.min_mw * stop
         over = move + self._ramped_reserve - allowed
-        self._add_if("ramp_up", over, rise < self.max_mw - before.min_mw)
+        self._add_lazy_rows("ramp_up", over, rise < self.max_mw - before.min_mw)
         fall = np.maximum(self._fall_mw, before.max_mw - self.max_mw)
         allowed = fall * Sums.of(device.before.on) + (before.stop_mw - fall) * stop
         over = -move - allowed + self.min_mw * start
-        self._add_if("ramp_down", over, fall < before.max_mw - self.min_mw)
+        self._add_lazy_rows("ramp_down", over, fall < before.max_mw - self.min_mw)
 
     def _add_trajectories(self) -> None:
         """Within the minimum up time there is at most one of these starts and stops.
@@ -181,10 +190,10 @@ class CommittedOutput:
         room = Sums.of(self.output) - self.max_mw * Sums.of(device.on)
         next_stop = Sums.over(stops[:1], by_stop[:1] * (start_count < events))
         over = room + self._ramped_reserve + Sums.over(starts, by_start) + next_stop
-        self._add_if("trajectory_after_start", over, start_count > 1)
+        self._add_lazy_rows("trajectory_after_start", over, start_count > 1)
         last_starts = Sums.over(starts, by_start * (back < events - stop_count))
         over = room + Sums.over(stops, by_stop) + last_starts
-        self._add_if("trajectory_before_stop", over, stop_count > 1)
+        self._add_lazy_rows("trajectory_before_stop", over, stop_count > 1)
 
     def conflicts(self, solution: Solution) -> list[EitherOr]:
         """Units that use a waiver of their ramp without ending at the limit that grants it."""
@@ -193,7 +202,8 @@ class CommittedOutput:
             return []
         runs_on = solution.values(device.on) * solution.values(before.on) > 1 - ROUNDING_MW
         output_mw, before_mw = solution.values(self.output), solution.values(before.output.output)
-        span_mw, found = np.maximum(self.max_mw, before.output.max_mw).tolist(), []
+        span_mw = np.maximum(self.max_mw, before.output.max_mw).tolist()
+        found = []
         for sign, name, ramp, limit, event in (
             (1, "rise", self._rise_mw, self.min_mw, device.start),
             (-1, "fall", self._fall_mw, self.max_mw, device.stop),

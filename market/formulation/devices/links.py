@@ -1,7 +1,5 @@
 """HVDC links."""
 
-from typing import Any
-
 import numpy as np
 from pyomo.core import Expression, Var
 
@@ -47,7 +45,7 @@ class LinkDevice(Device):
             ),
         )
 
-    def update(self, carried: Any) -> None:
+    def update(self, carried: None) -> None:
         links = self.interval.case.links
         low, high = links.min_mw[self.rows], links.max_mw[self.rows]
         set_bounds(self.block.forward, low.clip(0), high.clip(0))
@@ -120,10 +118,10 @@ class LinkDevice(Device):
             start = lmp[topology.link_from[link]] + links.price[link]
             end = lmp[topology.link_to[link]]
             for sign, limit in ((1, links.max_mw[link]), (-1, -links.min_mw[link])):
+                # Whether the flow would run forwards once it had moved a little this way.
                 is_forward = mw[link] + sign * ROUNDING_MW > 0
-                gain = sign * (
-                    end * kept - start - toll if is_forward else end / kept - start + toll
-                )
+                per_mw = end * kept - start - toll if is_forward else end / kept - start + toll
+                gain = sign * per_mw
                 if sign * mw[link] >= limit - ROUNDING_MW and gain > 10 * NO_PRICE:
                     value = sign * mw[link]
                     rows.append(

@@ -1,17 +1,17 @@
 """How far a unit may move from one interval to the next."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from pyomo.core import Constraint, Expression, Param, Var, quicksum
 
 from cases.arrays import Floats, Mask
-from market.constraint_row import NO_PRICE, ROUNDING_MW, constraint_row
+from market.constraint_row import NO_PRICE, ROUNDING_MW, ConstraintRow, constraint_row
 from market.formulation.devices.device import Device, Priced, Report, by_row
 from market.formulation.either_or import EitherOr
 from market.horizon import Horizon, Interval
 from market.solvers.expressions import set_values
+from market.solvers.pyomo_types import Term
 from market.solvers.standard_form import Solution
 
 
@@ -72,7 +72,8 @@ class RampDevice(Device):
             expr=quicksum(self.settings.ramp_penalty * v for v in violations)
         )
 
-    def _move(self, g: int) -> Any:
+    def _move(self, g: int) -> Term:
+        """Output less that of the interval before, where that is a variable of this window."""
         output = self.units.block.output[g]
         if self.before is None or g not in self.before.units.block.output:  # or it was cut off
             return output
@@ -89,12 +90,9 @@ class RampDevice(Device):
             stated = interval.case.generators.startup_ramp_mw[rows]
             self._rise_mw = np.where(was_on[rows] | np.isnan(stated), self._rise_mw, stated)
         if self.before is not None:
-            least, most = (
-                self.before.interval.stated_min_mw[rows],
-                self.before.interval.available_mw[rows],
-            )
-            highest = np.maximum(self._rise_mw, self._floor_mw - least)
-            lowest = np.minimum(-self._fall_mw, self._ceiling_mw - most)
+            previous = self.before.interval
+            highest = np.maximum(self._rise_mw, self._floor_mw - previous.stated_min_mw[rows])
+            lowest = np.minimum(-self._fall_mw, self._ceiling_mw - previous.available_mw[rows])
         elif carried is not None:
             if carried.on is None:
                 self._waive_only_what_changed(interval)
@@ -128,10 +126,11 @@ class RampDevice(Device):
 
     def _reserve_mw(self, solution: Solution) -> Floats:
         """Each generator's reserve that shares its ramp."""
-        reserves = self.context.peers.get("reserves")
-        return reserves.units.sharing_ramp_mw(solution) if reserves else 0 * self.interval.max_mw
+        if reserves := self.context.peers.get("reserves"):
+            return reserves.units.sharing_ramp_mw(solution)
+        return np.zeros(len(self.interval.on))
 
-    def priced_constraints(self) -> list[Any]:
+    def priced_constraints(self) -> list[Constraint]:
         return list(self.block.component_objects(Constraint))
 
     def conflicts(self, solution: Solution) -> list[EitherOr]:
@@ -139,24 +138,21 @@ class RampDevice(Device):
             return []
         lowest, highest = self._reach(self.before.units.output_mw(solution)[self.rows])
         output_mw = self.units.output_mw(solution)[self.rows]
+        above_mw = output_mw + self._reserve_mw(solution)[self.rows] - highest
         found = []
         for sign, name, beyond, ramp, limit in (
-            (
-                1,
-                "rise",
-                output_mw + self._reserve_mw(solution)[self.rows] - highest,
-                self._rise_mw,
-                self._floor_mw,
-            ),
+            (1, "rise", above_mw, self._rise_mw, self._floor_mw),
             (-1, "fall", lowest - output_mw, self._fall_mw, self._ceiling_mw),
         ):
             violations = self.block.violation if sign > 0 else self.block.fall_violation
             paid = solution.values(violations) + ROUNDING_MW / 10
             for index in np.flatnonzero(beyond > paid).tolist():
                 g = int(self.rows[index]) + 1
-                output, violation = self.units.block.output[g], violations[g]
-                output = output + self._reserve(g) if sign > 0 else output
-                move = self._move(g) + self._reserve(g) if sign > 0 else self._move(g)
+                output = self.units.block.output[g]
+                move = self._move(g)
+                violation = violations[g]
+                if sign > 0:
+                    output, move = output + self._reserve(g), move + self._reserve(g)
                 keeps_ramp = sign * move - violation - float(ramp[index])
                 ends_at_limit = sign * (output - float(limit[index])) - violation
                 identity = self.identity("generators", g, "bus", "max_mw")
@@ -167,8 +163,11 @@ class RampDevice(Device):
         return RampStart(self.units.output_mw(solution), self.interval.on)
 
     def report(self, priced: Priced) -> Report:
-        solution, output, count = priced.solution, self.units.block.output, len(self.interval.on)
-        before_mw, output_mw = self._before_mw(solution), self.units.output_mw(solution)
+        solution = priced.solution
+        output = self.units.block.output
+        count = len(self.interval.on)
+        before_mw = self._before_mw(solution)
+        output_mw = self.units.output_mw(solution)
         own_price = self.units.by_generator(priced.shadow_costs(output, self.priced_constraints()))
         price = own_price.copy()
         for after in self.context.later[:1]:  # a higher output now also shortens the next move
@@ -176,33 +175,38 @@ class RampDevice(Device):
                 priced.shadow_costs(output, after.priced_constraints())
             )
         price[np.abs(price) <= NO_PRICE] = 0
-        rows = []
-        rise_price = self._rise_price(priced, own_price)
-        if before_mw is not None and (np.abs(own_price) + rise_price > NO_PRICE).any():
-            lowest, highest = (
-                by_row(self.rows, mw, count) for mw in self._reach(before_mw[self.rows])
-            )
-            ways = (
-                (1, rise_price, output_mw + self._reserve_mw(solution), highest),
-                (-1, rise_price - own_price, output_mw, lowest),
-            )
-            for unit in np.flatnonzero(np.abs(own_price) + rise_price > NO_PRICE).tolist():
-                rows += [
-                    constraint_row(
-                        "ramp",
-                        unit + 1,
-                        value=sign * (mw[unit] - before_mw[unit]),
-                        limit=sign * (reach[unit] - before_mw[unit]),
-                        price=way_price[unit],
-                        direction=sign,
-                    )
-                    for sign, way_price, mw, reach in ways
-                    if way_price[unit] > NO_PRICE
-                ]
+        rows = [] if before_mw is None else self._binding(priced, own_price, before_mw, output_mw)
         start_mw = np.full(count, np.nan) if before_mw is None else before_mw
         return Report(
             tables={"dispatch": {"ramp_price": price, "start_mw": start_mw}}, constraints=rows
         )
+
+    def _binding(
+        self, priced: Priced, net_price: Floats, before_mw: Floats, output_mw: Floats
+    ) -> list[ConstraintRow]:
+        """The ramps into this interval that have a price. The arrays are by generator row."""
+        rise_price = self._rise_price(priced, net_price)
+        if not len(units := np.flatnonzero(np.abs(net_price) + rise_price > NO_PRICE)):
+            return []
+        reach = self._reach(before_mw[self.rows])
+        lowest, highest = (by_row(self.rows, mw, len(output_mw)) for mw in reach)
+        ways = (
+            (1, rise_price, output_mw + self._reserve_mw(priced.solution), highest),
+            (-1, rise_price - net_price, output_mw, lowest),
+        )
+        return [
+            constraint_row(
+                "ramp",
+                unit + 1,
+                value=sign * (mw[unit] - before_mw[unit]),
+                limit=sign * (limit_mw[unit] - before_mw[unit]),
+                price=price[unit],
+                direction=sign,
+            )
+            for unit in units.tolist()
+            for sign, price, mw, limit_mw in ways
+            if price[unit] > NO_PRICE
+        ]
 
     def _rise_price(self, priced: Priced, net_price: Floats) -> Floats:
         """The price of each unit's limit on a rise.

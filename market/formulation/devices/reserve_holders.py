@@ -5,12 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from pyomo.core import Constraint, Param, Var, quicksum
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.var import VarData
 
 from cases.arrays import Floats
 from cases.elements import ReserveZone
 from market.formulation.devices.device import by_row
 from market.horizon import Interval
 from market.solvers.expressions import set_bounds, set_values
+from market.solvers.pyomo_types import Term
 from market.solvers.standard_form import Solution
 
 
@@ -36,12 +39,15 @@ class Holders:
 
     0 <= reserve[n, p], and sum(reserve[n, p] of one direction) <= the MW offered     offered
     cost[n] = reserve price * sum(reserve[n, p])
+
+    `device` is the elements' own `UnitDevice` or `StorageDevice`. An award is one element's reserve
+    of one product, and `rows` and `is_up` have an entry for each.
     """
 
     table: str  # of the case
     result: str  # the result's table
 
-    def __init__(self, block: Any, device: Any, zones: Sequence[ReserveZone]) -> None:
+    def __init__(self, block: BlockData, device: Any, zones: Sequence[ReserveZone]) -> None:
         self.block, self.device, self._zones = block, device, zones
         elements = getattr(device.interval.case, self.table)
         self.count = len(elements)
@@ -52,7 +58,7 @@ class Holders:
         self.rows = np.array([n - 1 for n, _ in self.awards], dtype=int)
         self.is_up = np.array([product.direction == "up" for _, product in self.awards], dtype=bool)
         block.reserve = Var([(n, product.label) for n, product in self.awards])
-        self._held: dict[tuple[int, str], list[Any]] = {}
+        self._held: dict[tuple[int, str], list[VarData]] = {}
         for (n, product), award in zip(self.awards, block.reserve.values(), strict=True):
             self._held.setdefault((n, product.direction), []).append(award)
         offered_mw, price = elements.reserve_max_mw.tolist(), elements.reserve_price.tolist()
@@ -74,7 +80,7 @@ class Holders:
         """Take an interval's limits."""
         raise NotImplementedError
 
-    def total(self, n: int, direction: str) -> Any:
+    def total(self, n: int, direction: str) -> Term:
         """All of an element's reserve in one direction."""
         return sum(self._held.get((n, direction), []))
 
@@ -82,9 +88,9 @@ class Holders:
         """The elements that may hold reserve in this direction."""
         return [n for n, way in self._held if way == direction]
 
-    def _limit_awards(self, most_mw: Floats) -> None:
+    def _limit_awards(self, max_mw: Floats) -> None:
         nothing = np.zeros(len(self.rows))
-        set_bounds(self.block.reserve, nothing, np.minimum(self._offered_mw, most_mw))
+        set_bounds(self.block.reserve, nothing, np.minimum(self._offered_mw, max_mw))
 
 
 class UnitHolders(Holders):
@@ -97,13 +103,13 @@ class UnitHolders(Holders):
 
     table, result = "generators", "dispatch"
 
-    def __init__(self, block: Any, device: Any, zones: Sequence[ReserveZone]) -> None:
+    def __init__(self, block: BlockData, device: Any, zones: Sequence[ReserveZone]) -> None:
         super().__init__(block, device, zones)
         output, units = device.block.output, device.interval.case.generators
         chosen = device.interval.chosen  # whose commitment limits their reserve too
         self._up = [g for g in self.holding("up") if not chosen[g - 1]]
         self._down = [g for g in self.holding("down") if not chosen[g - 1]]
-        self._sharing: dict[int, dict[Product, Any]] = {}
+        self._sharing: dict[int, dict[Product, VarData]] = {}
         for zone in (zone for zone in zones if zone.shares_ramp and zone.direction == "up"):
             product = Product.of(zone)
             for g in self.members(zone):
@@ -127,11 +133,11 @@ class UnitHolders(Holders):
         modelled = set((self.device.rows + 1).tolist())
         return [g for g in zone.generators if g in modelled]
 
-    def sharing_ramp(self, g: int) -> Any:
+    def sharing_ramp(self, g: int) -> Term:
         """The unit's upward reserve that must fit in its ramp, beside its rise in output."""
         return sum(self._sharing.get(g, {}).values())
 
-    def one_award_sharing_ramp(self) -> dict[int, Any]:
+    def one_award_sharing_ramp(self) -> dict[int, VarData]:
         """By generator number, one of the variables in `sharing_ramp`, where there are any."""
         return {g: next(iter(own.values())) for g, own in self._sharing.items()}
 
@@ -162,7 +168,7 @@ class StorageHolders(Holders):
 
     table, result = "storage", "storage"
 
-    def __init__(self, block: Any, device: Any, zones: Sequence[ReserveZone]) -> None:
+    def __init__(self, block: BlockData, device: Any, zones: Sequence[ReserveZone]) -> None:
         super().__init__(block, device, zones)
         own, storage = device.block, device.interval.case.storage
         self._up, self._down = self.holding("up"), self.holding("down")
@@ -170,17 +176,17 @@ class StorageHolders(Holders):
         block.max_charge = Param(self._down, mutable=True, initialize=np.inf)
         energy = {"start": device.energy_before, "end": own.energy}
 
-        def headroom(b: Any, s: int) -> Any:
+        def headroom(b: BlockData, s: int) -> Term:
             return own.discharge[s] - own.charge[s] + self.total(s, "up") <= b.max_discharge[s]
 
-        def footroom(b: Any, s: int) -> Any:
+        def footroom(b: BlockData, s: int) -> Term:
             return own.charge[s] - own.discharge[s] + self.total(s, "down") <= b.max_charge[s]
 
-        def energy_behind(_: Any, s: int, when: str) -> Any:
+        def energy_behind(_: BlockData, s: int, when: str) -> Term:
             needed = self._called_mwh(s, "up") / float(storage.discharge_efficiency[s - 1])
             return needed - energy[when][s] <= 0
 
-        def room_behind(_: Any, s: int, when: str) -> Any:
+        def room_behind(_: BlockData, s: int, when: str) -> Term:
             needed = self._called_mwh(s, "down") * float(storage.charge_efficiency[s - 1])
             return needed + energy[when][s] <= float(storage.energy_mwh[s - 1])
 
@@ -192,7 +198,8 @@ class StorageHolders(Holders):
     def members(self, zone: ReserveZone) -> list[int]:
         return list(zone.storage)
 
-    def _called_mwh(self, s: int, direction: str) -> Any:
+    def _called_mwh(self, s: int, direction: str) -> Term:
+        """The MWh of a store's reserve, were each product called for its longest duration."""
         hours: dict[Product, float] = {}
         for zone in self._zones:
             if zone.direction == direction and s in zone.storage:

@@ -1,9 +1,8 @@
 """Reserve, co-optimised with energy. It is not checked for delivery through the network."""
 
-from typing import Any
-
 import numpy as np
 from pyomo.core import Block, Constraint, Expression, Var, quicksum
+from pyomo.core.base.block import BlockData
 
 from cases.arrays import Floats
 from market.constraint_row import NO_PRICE, ROUNDING_MW, constraint_row
@@ -11,6 +10,7 @@ from market.formulation.devices.device import Device, Priced, Report, by_row
 from market.formulation.devices.reserve_holders import Holders, Product, StorageHolders, UnitHolders
 from market.horizon import Horizon
 from market.solvers.expressions import set_bounds
+from market.solvers.pyomo_types import Term, Variables
 
 
 class ReserveDevice(Device):
@@ -44,13 +44,13 @@ class ReserveDevice(Device):
             for k, width_and_price in enumerate([*zone.shortage_steps, (np.inf, beyond)]):
                 steps[name, k] = width_and_price
 
-        def requirement(b: Any, z: str) -> Any:
+        def requirement(b: BlockData, z: str) -> Term:
             label = Product.of(zones[z]).label
             held = (h.block.reserve[n, label] for h in self.holders for n in h.members(zones[z]))
             short = (b.shortage[key] for key in steps if key[0] == z)
             return quicksum(held) + quicksum(short) - b.need[z] >= 0
 
-        def largest_unit(b: Any, z: str, g: int) -> Any:
+        def largest_unit(b: BlockData, z: str, g: int) -> Term:
             own = b.units.reserve[g, Product.of(zones[z]).label]
             return peers["units"].block.output[g] + own - b.need[z] <= 0
 
@@ -72,17 +72,15 @@ class ReserveDevice(Device):
         self._counts = [self._counted(holders) for holders in self.holders]
 
     def _counted(self, holders: Holders) -> Floats:
-        zones, place = (
-            self.interval.case.reserve_zones,
-            {a: i for i, a in enumerate(holders.awards)},
-        )
+        zones = self.interval.case.reserve_zones
+        place = {award: i for i, award in enumerate(holders.awards)}
         counts = np.zeros((len(zones), len(place)))
         for row, zone in enumerate(zones):
             product = Product.of(zone)
             counts[row, [place[n, product] for n in holders.members(zone)]] = 1
         return counts
 
-    def update(self, carried: Any) -> None:
+    def update(self, carried: None) -> None:
         zones = self.interval.case.reserve_zones
         required_mw = np.array([zone.requirement_mw for zone in zones], dtype=float)
         covers = np.array([zone.cover_largest_unit for zone in zones])
@@ -90,10 +88,10 @@ class ReserveDevice(Device):
         for holders in self.holders:
             holders.update(self.interval)
 
-    def tied_variables(self) -> list[Any]:
+    def tied_variables(self) -> list[Variables]:
         return [self.block.shortage, *(holders.block.reserve for holders in self.holders)]
 
-    def priced_constraints(self) -> list[Any]:
+    def priced_constraints(self) -> list[Constraint]:
         return [self.block.requirement, self.block.largest_unit]
 
     def unit_prices(self, zone_prices: Floats) -> Floats:

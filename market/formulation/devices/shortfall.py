@@ -1,7 +1,5 @@
 """Load that cannot be served, and power that cannot be absorbed."""
 
-from typing import Any
-
 import numpy as np
 from pyomo.core import Expression, Var, quicksum
 
@@ -28,10 +26,8 @@ class ShortfallDevice(Device):
 
     def build(self) -> None:
         block, islands = self.block, range(1, self.interval.case.topology.islands + 1)
-        block.shortfall, block.surplus = (
-            Var(islands, bounds=(0, None)),
-            Var(islands, bounds=(0, None)),
-        )
+        block.shortfall = Var(islands, bounds=(0, None))
+        block.surplus = Var(islands, bounds=(0, None))
         block.penalty = Expression(
             expr=quicksum(
                 self.settings.balance_penalty * (block.shortfall[i] + block.surplus[i])
@@ -39,7 +35,7 @@ class ShortfallDevice(Device):
             )
         )
 
-    def update(self, carried: Any) -> None:
+    def update(self, carried: None) -> None:
         case = self.interval.case
         self._shares = bus_shares(case, case.buses.load_mw.clip(0))
 
@@ -54,23 +50,26 @@ class ShortfallDevice(Device):
     def limit_shortfall(self, injections: Injections, factors: Factors) -> None:
         """An island cannot shed more than it takes, or it would export power that nobody makes."""
         case, own = self.interval.case, injections.span(self.block.shortfall)
-        forced, pattern = np.clip(0, injections.lower, injections.upper), injections.pattern
+        pattern = injections.pattern
+        forced = np.clip(
+            0, injections.lower, injections.upper
+        )  # each decision as near 0 as it may be
         withdrawn = (-pattern.data * forced[pattern.indices]).clip(0)
         load_mw = case.buses.load_mw * case.topology.live_bus
         taken_mw = (
             load_mw.clip(0)
             + factors.point.shunt_mw.clip(0)
-            + (-injections.fixed_mw - load_mw).clip(0)
+            + (-injections.fixed_mw - load_mw).clip(0)  # such as a link's fixed loss
             + np.bincount(entry_rows(pattern), withdrawn, len(load_mw))
         )
-        most_mw = case.topology.membership @ taken_mw
+        max_mw = case.topology.membership @ taken_mw
         if not factors.lossless:  # with every load shed, the branches still lose a little
             lacking = factors.balance @ (
                 factors.point.injection_mw - injections.injection_mw(forced)
             )
-            most_mw = np.maximum(most_mw, lacking / (factors.balance @ self._shares))
-        set_bounds(self.block.shortfall, np.zeros(len(most_mw)), most_mw)
-        injections.upper[own] = most_mw
+            max_mw = np.maximum(max_mw, lacking / (factors.balance @ self._shares))
+        set_bounds(self.block.shortfall, np.zeros(len(max_mw)), max_mw)
+        injections.upper[own] = max_mw
 
     def report(self, priced: Priced) -> Report:
         case, penalty = self.interval.case, self.settings.balance_penalty

@@ -1,10 +1,10 @@
 """Batteries and other stores of energy."""
 
-from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 from pyomo.core import Constraint, Expression, Param, Var, quicksum
+from pyomo.core.base.block import BlockData
 
 from cases.arrays import Floats
 from cases.case import Case
@@ -15,13 +15,14 @@ from market.formulation.either_or import EitherOr, held_choice
 from market.formulation.injections import Injection
 from market.horizon import Horizon
 from market.solvers.expressions import set_bounds, set_values
+from market.solvers.pyomo_types import Term, Variables
 from market.solvers.standard_form import Solution
 from market.storage_plan import StoragePlan, plan_storage
 
 # The plan knows nothing of losses, congestion or reserves. So a store leaves its target only for a
-# price that differs from the plan's value by more than this share, or than the least margin.
+# price that differs from the plan's value by more than this share, or than the margin below.
 _MARGIN_SHARE = 0.25
-_LEAST_MARGIN = 1.0  # $/MWh
+_MIN_MARGIN = 1.0  # $/MWh
 _PLANS: WeakKeyDictionary[Horizon, StoragePlan] = WeakKeyDictionary()
 
 
@@ -65,12 +66,12 @@ class StorageDevice(Device):
             block.initial_energy if self.before is None else self.before.block.energy
         )
 
-        def energy_balance(b: Any, s: int) -> Any:
+        def energy_balance(b: BlockData, s: int) -> Term:
             stored = float(storage.charge_efficiency[s - 1]) * b.charge[s]
             drawn = b.discharge[s] / float(storage.discharge_efficiency[s - 1])
             return (b.energy[s] - self.energy_before[s]) / b.hours - stored + drawn == 0
 
-        def cost(b: Any, s: int) -> Any:
+        def cost(b: BlockData, s: int) -> Term:
             sold = float(storage.discharge_price[s - 1]) * b.discharge[s]
             return sold - float(storage.charge_price[s - 1]) * b.charge[s]
 
@@ -123,7 +124,7 @@ class StorageDevice(Device):
             )
         if self.context.ends_window:
             at, value = interval.position, plan.value[interval.position]
-            margin = np.maximum(_MARGIN_SHARE * np.abs(value), _LEAST_MARGIN)
+            margin = np.maximum(_MARGIN_SHARE * np.abs(value), _MIN_MARGIN)
             if at + 1 == len(self.context.horizon):
                 margin = nothing
             set_values(
@@ -140,11 +141,11 @@ class StorageDevice(Device):
         bus = self.interval.case.topology.storage_bus
         return [Injection.at(self.block.charge, bus, -1.0), Injection.at(self.block.discharge, bus)]
 
-    def tied_variables(self) -> list[Any]:
+    def tied_variables(self) -> list[Variables]:
         flows = [self.block.charge, self.block.discharge]
         return [*flows, self.block.initial_energy] if self.before is None else flows
 
-    def priced_constraints(self) -> list[Any]:
+    def priced_constraints(self) -> list[Constraint]:
         return [self.block.energy_balance]
 
     def conflicts(self, solution: Solution) -> list[EitherOr]:

@@ -1,10 +1,10 @@
 """Generating units and what they cost. A bid is a unit with negative output."""
 
 from itertools import accumulate
-from typing import Any
 
 import numpy as np
 from pyomo.core import Expression, Var
+from pyomo.core.base.var import VarData
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from cases.arrays import Floats, Ints, Mask, Objects
@@ -16,6 +16,7 @@ from market.formulation.devices.device import Device, Priced, Report, by_row
 from market.formulation.injections import Injection
 from market.formulation.sums import Sums, add_rows, as_array
 from market.solvers.expressions import set_bounds
+from market.solvers.pyomo_types import Term, Variables
 from market.solvers.standard_form import Solution
 
 
@@ -41,7 +42,7 @@ class UnitDevice(Device):
     def build(self) -> None:
         block, case = self.block, self.interval.case
         energised = case.topology.live_bus[case.topology.generator_bus]
-        may_run = energised & self.context.horizon.ever("generators", True)
+        may_run = energised & self.context.horizon.ever("generators", in_service=True)
         may_run[list(self.interval.left_out)] = False
         self.rows = np.flatnonzero(may_run | self.interval.chosen)
         numbers = (self.rows + 1).tolist()
@@ -58,22 +59,23 @@ class UnitDevice(Device):
         block.on, block.output, block.step = Var(numbers), Var(numbers), Var(steps)
 
         on, output = as_array(block.on.values()), as_array(block.output.values())
-        step, place = as_array(block.step.values()), np.searchsorted(self.rows, self.step_row)
-        taken = self._base_mw[self.rows] * Sums.of(on) + Sums.of(step, place) - Sums.of(output)
+        step = as_array(block.step.values())
+        place = np.searchsorted(self.rows, self.step_row)
+        gap = self._base_mw[self.rows] * Sums.of(on) + Sums.of(step, place) - Sums.of(output)
         is_stepped = np.bincount(place, minlength=len(numbers)) > 0
-        add_rows(block, "stepped_output", numbers, taken, where=is_stepped, is_equation=True)
+        add_rows(block, "stepped_output", numbers, gap, where=is_stepped, is_equation=True)
         own_steps = np.split(step, np.searchsorted(place, np.arange(1, len(numbers))))
         base_mw = self._base_mw[self.rows].tolist()
         costs = map(_cost, offers.values(), on, output, own_steps, base_mw)
         block.cost = Expression(numbers, initialize=dict(zip(numbers, costs, strict=True)))
         self._unstepped = output[~is_stepped].tolist()
 
-    def update(self, carried: Any) -> None:
+    def update(self, carried: None) -> None:
         block, interval, rows = self.block, self.interval, self.rows
         on, self._lowest_mw = interval.on[rows].astype(float), interval.min_mw
         set_bounds(block.on, on, on)
         set_bounds(block.output, interval.min_mw[rows], interval.max_mw[rows])
-        set_bounds(block.step, self.taken(interval.min_mw), self.taken(interval.max_mw))
+        set_bounds(block.step, self.step_mw(interval.min_mw), self.step_mw(interval.max_mw))
 
     def allow_off(self, rows: Ints) -> None:
         """Widen the bounds of these units to take in 0 MW, as a commitment then limits them."""
@@ -82,19 +84,17 @@ class UnitDevice(Device):
         set_bounds(self.block.output, lowest[self.rows], interval.max_mw[self.rows])
         self._lowest_mw = lowest
 
-    def taken(self, output_mw: Floats) -> Floats:
+    def step_mw(self, output_mw: Floats) -> Floats:
         """The MW of each step that lie between the base and these outputs."""
-        start, end = self._step_from, self._step_to
-        return output_mw[self.step_row].clip(start, end) - self._base_mw[self.step_row].clip(
-            start, end
-        )
+        edges = self._step_from, self._step_to
+        return output_mw[self.step_row].clip(*edges) - self._base_mw[self.step_row].clip(*edges)
 
     def injections(self) -> list[Injection]:
         return [
             Injection.at(self.block.output, self.interval.case.topology.generator_bus[self.rows])
         ]
 
-    def tied_variables(self) -> list[Any]:
+    def tied_variables(self) -> list[Variables]:
         return [self._unstepped, self.block.step]
 
     def applied_to(self, case: Case, values: list[Floats]) -> Case:
@@ -134,7 +134,9 @@ class UnitDevice(Device):
         return inside
 
 
-def _cost(offer: Offer | None, on: Any, output: Any, steps: Objects, base_mw: float) -> Any:
+def _cost(
+    offer: Offer | None, on: VarData, output: VarData, steps: Objects, base_mw: float
+) -> Term:
     """One unit's $/h, in its variables."""
     if offer is None:
         return 0.0
