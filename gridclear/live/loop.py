@@ -45,7 +45,8 @@ class WatchLoop:
         self._alarm, self._freezing = StepAlarm(), FreezeCheck()
         self._frames = self._decided_frames = 0
         self._seconds = self._priced_seconds = math.nan  # of the latest frame; of the prices
-        self._heard_at, self._due_at = math.nan, math.inf  # on the steady clock
+        # On the steady clock: the latest frames, the latest usable ones, and the next clearing.
+        self._taken_at, self._heard_at, self._due_at = math.nan, math.nan, math.inf
         self._decided_at = time.monotonic()
         self._is_flushed = True  # whether the last frames have had their final word
         self._found = self._no_events  # by the latest estimate, in the tracker's seconds
@@ -101,14 +102,15 @@ class WatchLoop:
             return
         if now - self._heard_at > stall_seconds(1 / health.frames_per_second) and not is_behind:
             yield from self._flush()
-            is_live = health.state == "live"
-            yield from self._go_stale("no reading is usable" if is_live else "no frames arrive")
+            is_blank = self._taken_at > self._heard_at
+            yield from self._go_stale("no reading is usable" if is_blank else "no frames arrive")
         elif self._frames > self._decided_frames and now >= self._due_at and not is_catching_up:
             self._due_at = max(self._due_at + self._every, now + self._every / 2)
             yield from self._decide(is_final=False)
             self._decided_at = time.monotonic()
 
     def _absorb(self, frames: Recording) -> Iterator[LiveUpdate]:
+        self._taken_at = time.monotonic()
         if not (usable := ~np.isnan(frames.values).all(axis=1)).all():
             frames = replace(frames, time=frames.time[usable], values=frames.values[usable])
         if not len(frames):

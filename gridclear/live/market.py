@@ -1,7 +1,7 @@
 """A market that follows frames: the tracker, its clearing, and the stale model's beside it."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -10,12 +10,16 @@ from cases.case import Case
 from cases.errors import InputError, SolveError, listing
 from gridclear.clearing import clear
 from gridclear.live.memory import release_freed_memory
+from gridclear.measured_clearing import with_price_range
 from gridclear.providers import measured_word
 from gridclear.results.detection import Detection
 from gridclear.results.result import Result
 from gridclear.tracking import Tracker
+from market.settings import Settings
 from sensitivities.measurements.recording import Recording
 from sensitivities.measurements.stream.health import Notices
+from sensitivities.provider import Provider
+from sensitivities.state_estimation.estimator import AnchoredEstimate
 
 
 class LiveMarket:
@@ -32,6 +36,7 @@ class LiveMarket:
         source = self._options.pop("sensitivities", None)
         # A model that is named clears the corrected case, in place of the tracker's own factors.
         self._model = None if measured_word(source) in ("measured", "anchored") else source
+        self._uses_model = self._model is not None or _needs_model(options)
         self._tracker, self._channels = Tracker(case, window=window), set[str]()
         self._given_case = case
         self._detection: Detection | None = None
@@ -79,10 +84,10 @@ class LiveMarket:
         if self._cleared is not None and self._cleared[0] is detection:
             return self._cleared[1]
         self._cleared = None
-        if self._model is None:
-            result = clear(self._case, self._tracker, **self._options)
+        if self._uses_model:
+            result = self._clear_with_model(detection.case)
         else:
-            result = clear(detection.case, self._model, **self._options)
+            result = clear(self._case, self._tracker, **self._options)
         if _tables_of(result) != self._tables:  # a file of offers, say, has been edited
             self.model_lmp = self._model_prices()
             self._tables = _tables_of(result)
@@ -97,6 +102,16 @@ class LiveMarket:
         own = prices.drop(columns=list(ends), errors="ignore")
         return own.assign(**ends, model_lmp=self.model_lmp)
 
+    def _clear_with_model(self, network: Case) -> Result:
+        """The model's clearing of the network found, with the range over its rivals."""
+
+        def clear_rival(rival: Provider, _: Settings) -> Result:
+            return clear(cast("AnchoredEstimate", rival).case, self._model, **self._options)
+
+        result, rivals = clear(network, self._model, **self._options), self._tracker.rivals(network)
+        no_retry = Settings(rounds=1)  # a rival that fails is not cleared again in one round
+        return cast("Result", with_price_range(result, clear_rival, rivals, no_retry))
+
     def _model_prices(self) -> pd.Series:
         try:
             result = clear(self._given_case, self._model, **self._options)
@@ -110,6 +125,19 @@ class LiveMarket:
             )
         self._tables = _tables_of(result)
         return result.at().prices.lmp
+
+
+def _needs_model(options: Mapping[str, Any]) -> bool:
+    """Whether the tracker cannot be the provider.
+
+    It holds no Mvar limit, and a factor from another source would be of the uncorrected case.
+    """
+    factors = ("isf", "loss_factors", "angle_factors", "lodf", "loaf")
+    return (
+        any(options.get(name) is not None for name in factors)
+        or bool(options.get("ac_security") or options.get("reactive_limits"))
+        or options.get("ratings") == "mva"
+    )
 
 
 def _tables_of(result: Result) -> dict[str, dict[str, str]]:

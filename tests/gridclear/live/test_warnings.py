@@ -96,6 +96,22 @@ def test_an_estimate_is_cleared_once_and_an_edited_table_reaches_both_prices(cas
     assert prices.loc[5, ["lmp", "model_lmp"]].tolist() == pytest.approx([12, 12])
 
 
+@pytest.mark.parametrize("options", [{"isf": "dc"}, {"ratings": "mva"}])
+def test_options_that_need_a_model_apply_to_the_network_found(case, recording, options):
+    *_, last = loop_over(case, iter([recording]), **options)[0].updates(lambda: False)
+    truth = gc.clear(case.with_outage(3), security="none", **options)
+    np.testing.assert_allclose(last.prices.lmp, truth.prices.lmp)
+
+
+def test_a_named_model_also_gives_the_range_over_rival_networks():
+    case = gc.load_case("ieee14")
+    frames = gc.simulate(case, 60, pmus=[2], outage="13@30")
+    *_, last = loop_over(case, iter([frames]), sensitivities="ac")[0].updates(lambda: False)
+    prices, true_lmp = last.prices, gc.clear(case.with_outage(13), security="none").prices.lmp
+    assert (prices.lmp_high - prices.lmp_low).max() > 0.01
+    assert true_lmp.between(prices.lmp_low - 1e-6, prices.lmp_high + 1e-6).all()
+
+
 def test_the_command_reports_a_second_stall_too(case, recording, monkeypatch, capsys):
     monkeypatch.setattr("sensitivities.measurements.stream.health._REPEAT_SECONDS", 0)
     loop, feed = loop_over(case, iter([recording]))

@@ -70,6 +70,7 @@ def test_a_stall_is_decided_and_marked_and_its_event_is_written_once(
     ):
         updates = iter(watch)
         stale = next(u for u in updates if u.stale and u.time > stamp(54))
+        assert stale.stale == "no frames arrive"
         # Too few frames have followed the outage to confirm it, and yet it is on file.
         assert pd.read_csv(tmp_path / "events.csv").branch.tolist() == [LOST]
         sender.hang_up()
