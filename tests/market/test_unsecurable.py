@@ -40,7 +40,7 @@ def test_an_overload_of_the_intact_network_drops_nothing():
 
 
 def test_outages_are_dropped_in_ac_and_for_their_angles():
-    result = gc.clear("ieee39", angle_limit=25, unsecurable="drop")
+    result = gc.clear("ieee39", angle_limit=20, unsecurable="drop")
     assert result.status == "optimal"
     assert "outage_angle" in set(result.dropped.kind)
     assert result.prices.lmp.max() < 1000
