@@ -1,10 +1,13 @@
 """One SQP step for an interval: solve the power flow at the new dispatch, update the Hessian."""
 
+from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from cases.arrays import Floats
+from cases.arrays import Floats, weighted_rows
 from market.algorithm import bfgs
 from market.algorithm.loss_hessian import MIN_PRICE, loss_hessian
 from market.algorithm.sqp_plants import SwitchingPlants
@@ -13,6 +16,8 @@ from market.formulation.period import Dispatch, Period
 from market.limits.constraint_set import ConstraintSet
 from market.pricing.lmp import lmp_at
 from market.solvers.standard_form import Solution
+from sensitivities.models.ac import AcMatrix
+from sensitivities.power_flow.second_order import price_slopes
 from sensitivities.provider import PowerFlowError, Relinearising
 
 FLOW_TOLERANCE_MW = 0.005  # half of the last digit that results print
@@ -26,10 +31,12 @@ _PRICE_UNIT = 100.0  # $/MWh; above this, a price's error counts as a share of i
 _INSIDE_MW = 1e-4  # a decision this far from its limits is free to move
 
 
-def linearise_at(provider: Relinearising, period: Period, decisions: Floats) -> ConstraintSet:
+def linearise_at(
+    provider: Relinearising, period: Period, decisions: Floats, near: ConstraintSet | None = None
+) -> ConstraintSet:
     """The period's limits, linearised at these decisions."""
     last = period.constraints
-    linearisation = provider.relinearise(period.case_at(decisions), last.factors.point)
+    linearisation = provider.relinearise(period.case_at(decisions), (near or last).factors.point)
     return ConstraintSet(linearisation, last.rules_for(period.interval.case), last)
 
 
@@ -77,6 +84,49 @@ class SqpSteps:
         if self._flow_errors:  # the first point was another interval's
             scale = np.maximum(1, np.abs(self._lmp) @ abs(into_buses) / _PRICE_UNIT)
             self.price_error = float(np.max(period.hessian_prices(dispatch) / scale))
+
+    @property
+    def variables(self) -> list[Any]:
+        """The Pyomo variables of the interval's decisions."""
+        return self._period.injections.variables
+
+    @property
+    def has_second_derivatives(self) -> bool:
+        """Whether they are known and smooth here. Those of Mvar limits and MVA ratings are not."""
+        settings = self.reached.rules.settings
+        is_smooth = not settings.reactive_limits and self.reached.ac.reactive is None
+        is_ac = isinstance(self.reached.linearisation.matrix, AcMatrix)
+        return is_ac and is_smooth and self._period.hessian is not None and not self.blocked
+
+    def unmodelled_cost(self, directions: Floats) -> tuple[Floats, Floats]:
+        """The gradient and Hessian of the true cost less the model's, at the measured dispatch.
+
+        They are by the columns of `directions`, which is (decisions, directions).
+        """
+        period, reached, rough = self._period, self.reached, self._period.hessian
+        matrix, enforced = reached.linearisation.matrix, period.network.enforced
+        assert rough is not None and isinstance(matrix, AcMatrix)
+        into_buses, members = period.injections.sites
+        sites = members @ directions
+        duals = np.array([self._limit_duals.get(limit, 0.0) for limit in enforced.limits])
+        lmp = lmp_at(reached, self._balance_duals, enforced.weights, duals)
+        gradient = (self._lmp - lmp) @ into_buses - rough.gradient(members @ self._decisions)
+        priced = weighted_rows(duals, enforced.weights)[: reached.factors.quantities.network_size]
+        slack_prices = lmp[period.interval.case.topology.slack]
+        moving = np.flatnonzero(np.abs(sites).max(axis=1) > 1e-9)
+        patterns = sparse.csr_array(into_buses[:, moving] @ sparse.csr_array(sites[moving]))
+        true = -price_slopes(matrix, priced, slack_prices, patterns)
+        modes = rough.modes @ sites
+        modelled = 2 * (modes.T @ modes + (sites.T * rough.diagonal) @ sites)
+        return period.weight * gradient @ sites, period.weight * (true - modelled)
+
+    def move_on(self, move: Floats) -> None:
+        """Linearise this much beyond the measured dispatch instead, if that has a power flow."""
+        injections = self._period.injections
+        decisions = (self._decisions + move).clip(injections.lower, injections.upper)
+        with suppress(PowerFlowError):
+            self.reached = linearise_at(self._provider, self._period, decisions, self.reached)
+            self._decisions = decisions
 
     def advance(self) -> None:
         """Write the new linearisation, and the cost of leaving it."""
