@@ -16,6 +16,11 @@ _OWN_THREADS = "gridclear-block"  # their names; work that is on one already is 
 _MAX_THREADS = 8  # memory bandwidth runs out before the cores do
 
 
+def slices(count: int, step: int) -> list[slice]:
+    """Blocks of `step` items that cover so many items. The last may be shorter."""
+    return [slice(start, min(start + step, count)) for start in range(0, count, step)]
+
+
 def map_blocks(work: Callable[[slice], T], blocks: list[slice], task: str = "") -> list[T]:
     """`work(block)` for each block, in order. A `task` names the progress that is reported.
 

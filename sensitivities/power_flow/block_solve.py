@@ -10,11 +10,12 @@ from copy import copy
 from itertools import pairwise
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
+from scipy.linalg import lapack
 from scipy.sparse.linalg import SuperLU, splu
 
 from cases.arrays import Floats, Ints, Sparse
-from sensitivities.blockwise import map_blocks
+from sensitivities.blockwise import map_blocks, slices
 
 # Below this many entries of right-hand side, sorting the factors into levels does not pay.
 _WORTH_LEVELS = 300_000
@@ -79,7 +80,7 @@ class BlockSolver:
         def solve(block: slice) -> None:
             result[:, block] = left @ levels.solve(right[:, block])
 
-        map_blocks(solve, [slice(start, start + step) for start in range(0, columns, step)])
+        map_blocks(solve, slices(columns, step))
         return result
 
 
@@ -110,11 +111,7 @@ class Levels:
         self._into_core = below[core:, :core]
         self._backward = [(span, above[span]) for span in reversed(spans)]
         self.scale = 1 / pivots[:core]
-        identity = np.eye(len(level) - core)
-        solved = linalg.solve_triangular(identity - below[core:, core:], identity, lower=True)
-        self.core = linalg.solve_triangular(
-            identity - above[core:, core:], solved / pivots[core:, None]
-        )
+        self.core = _inverse(below[core:, core:], pivots[core:], above[core:, core:])
 
     def in_single_precision(self) -> "Levels":
         """A copy that solves about twice as fast, for iterations that mend their own errors."""
@@ -160,6 +157,16 @@ class Levels:
         for span, rows in self._backward:
             x[span] += rows @ x
         return x
+
+
+def _inverse(below: Sparse, pivots: Floats, above: Sparse) -> Floats:
+    """The inverse of (I - below) diag(pivots) (I - above), by LAPACK's routine for LU factors."""
+    # LAPACK works on columns, so the factors of the transpose give the inverse by rows.
+    packed = -(above + below @ sparse.diags_array(pivots)).toarray().T
+    np.fill_diagonal(packed, pivots)
+    size = len(pivots)
+    work = int(lapack.dgetri_lwork(size)[0])
+    return lapack.dgetri(packed, np.arange(size), lwork=work, overwrite_lu=True)[0].T
 
 
 def _levels(needs: Sparse, core: int) -> Ints:

@@ -10,6 +10,8 @@ from sensitivities.power_flow.split_inverse import SplitInverse
 
 # Up to about 120 buses, forming S costs less than the overhead of a few sparse products.
 _DENSE_ENTRIES = 60_000
+_FEW_BUSES = 0.6  # as a share of all; with more, the split form has more entries than the factors
+_MIN_BLOCK = 8  # rows or patterns; fewer are solved for one by one
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +59,15 @@ class JacobianMatrix:
         """`quantities @ S @ injections`."""
         if self._is_small:
             return (quantities @ self._dense) @ injections.toarray()
+        if self.is_split and self._are_few(quantities, injections):
+            return self.split.product(quantities, injections)
         return self.solver.product(quantities @ self.observe, self.inject @ injections)
+
+    def _are_few(self, quantities: Sparse, injections: Sparse) -> bool:
+        """Whether these read and reach so little of the network that solves would be wasted."""
+        most = _FEW_BUSES * injections.shape[0]
+        is_block = min(quantities.shape[0], injections.shape[1]) >= _MIN_BLOCK
+        return is_block and quantities.nnz < most and injections.nnz < most
 
     def times_injections(self, injection_mw: Floats) -> Floats:
         """`S @ injection_mw`: the change in every flow and angle."""

@@ -4,6 +4,7 @@ Elimination takes the network apart into small regions that meet only in a core.
 reaches a few unknowns in its own region and a few in the core, and a flow reads as few.
 """
 
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -12,6 +13,8 @@ from scipy.sparse import csgraph
 
 from cases.arrays import Floats, Ints, Sparse, take_rows
 from sensitivities.power_flow.block_solve import Levels
+
+_GROWTH = 1.9  # SciPy would copy the entries of a matrix that fill less than half of their array
 
 
 class SplitInverse:
@@ -24,17 +27,38 @@ class SplitInverse:
         forward = _substituted(levels.below.T.tocsr(), levels.edges)
         scale = sparse.diags_array(np.r_[levels.scale, np.ones(len(self.core))])
         self._forward = levels.reordered_rows(inject).T.tocsr() @ forward @ scale
-        self._core_rows = np.ascontiguousarray(self.core.T)
-        self._place = _tree_order(levels.above)
+        self._above = levels.above
+
+    @cached_property
+    def _core_rows(self) -> Floats:
+        return np.ascontiguousarray(self.core.T)
+
+    @cached_property
+    def _place(self) -> Ints:
+        return _tree_order(self._above)
 
     def left(self, quantities: Sparse) -> Sparse:
         """Weights on the state that give these quantities: (rows, unknowns)."""
         return (quantities @ self._observe) @ self._backward
 
+    def reach(self, injections: Sparse) -> tuple[Sparse, Sparse]:
+        """`right @ injections`, transposed: (patterns, outside) and (patterns, core)."""
+        reached = injections.T.tocsr() @ self._forward
+        return reached[:, : self.outside], reached[:, self.outside :]
+
     def state(self, injections: Sparse) -> tuple[Sparse, Floats]:
         """The state under each pattern: (outside, patterns) and (patterns, core)."""
-        reached = injections.T.tocsr() @ self._forward
-        return reached[:, : self.outside].T.tocsr(), reached[:, self.outside :] @ self._core_rows
+        near, far = self.reach(injections)
+        return near.T.tocsr(), far @ self._core_rows
+
+    def product(self, quantities: Sparse, injections: Sparse) -> Floats:
+        """`quantities @ S @ injections`, which is fast if both are very sparse."""
+        left, (near, far) = self.left(quantities), self.reach(injections)
+        through_core = left[:, self.outside :] @ self.core
+        result = (far @ through_core.T).T
+        direct = (left[:, : self.outside] @ near.T).tocoo()
+        result[direct.row, direct.col] += direct.data
+        return result
 
     def place(self, quantities: Sparse) -> Ints:
         """A number for each row, close for rows that are close in the network."""
@@ -64,13 +88,21 @@ def _substituted(step: Sparse, edges: Ints) -> Sparse:
         own = rows.indptr[:-1]  # each row's place for its 1 on the diagonal
         new = slice(used, used + rows.nnz + count)
         if new.stop > len(values):
-            values, columns = (np.resize(each, 2 * new.stop) for each in (values, columns))
+            values, columns = (
+                _grown(each[:used], _GROWTH * new.stop) for each in (values, columns)
+            )
         values[new] = np.insert(rows.data, own, 1.0)
         columns[new] = np.insert(rows.indices, own, np.arange(end - 1, first - 1, -1))
         starts[done + 1 : done + count + 1] = used + rows.indptr[1:] + np.arange(1, count + 1)
         done += count
     last_first = sparse.csr_array((values[: starts[-1]], columns[: starts[-1]], starts), step.shape)
     return last_first[::-1]
+
+
+def _grown(entries: np.ndarray, size: float) -> np.ndarray:
+    grown = np.empty(int(size), dtype=entries.dtype)
+    grown[: len(entries)] = entries
+    return grown
 
 
 def _tree_order(above: Sparse) -> Ints:

@@ -1,6 +1,7 @@
 """What a screen may ask, and which method answers."""
 
 from typing import Protocol
+from weakref import WeakKeyDictionary
 
 from cases.arrays import Floats, Ints, Sparse
 from sensitivities.factors import Factors
@@ -10,6 +11,8 @@ from sensitivities.responses.pruned import PrunedResponder
 
 _WORTH_PRUNING = 2_000_000  # buses times injection patterns
 _MIN_COLUMNS = 200
+# The screens of branch and of unit outages watch the same rows, and ask again as flows grow.
+_last_responder: WeakKeyDictionary[Factors, PrunedResponder] = WeakKeyDictionary()
 
 
 class Response(Protocol):
@@ -45,6 +48,14 @@ def worth_pruning(factors: Factors, columns: int) -> bool:
 def responder(factors: Factors, watched: Sparse, pruned: bool) -> Responder:
     """The pruned method if asked for and possible, or else the dense one."""
     matrix = factors.linearisation.matrix
-    if pruned and isinstance(matrix, JacobianMatrix):
-        return PrunedResponder(factors, matrix.split, watched)
-    return DenseResponder(factors, watched)
+    if not pruned or not isinstance(matrix, JacobianMatrix):
+        return DenseResponder(factors, watched)
+    known = _last_responder.get(factors)
+    if known is not None and (not watched.shape[0] or _are_equal(known.watched, watched)):
+        return known
+    _last_responder[factors] = made = PrunedResponder(factors, matrix.split, watched)
+    return made
+
+
+def _are_equal(first: Sparse, second: Sparse) -> bool:
+    return first.shape == second.shape and not (first != second).nnz
