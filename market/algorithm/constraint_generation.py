@@ -16,6 +16,7 @@ from market.solvers.protocol import Solver
 from market.solvers.standard_form import Solution
 
 _FIRST_ROWS = 60  # early dispatches are far off, and most of what they violate never binds
+_MAX_RIVALS = 6  # outages of one branch that are enforced in one pass
 _MAX_ROWS = 400  # for one interval in one pass; more make each solve slower than they save
 
 
@@ -102,11 +103,21 @@ def _worst_violated(model: MarketModel, solved: Solved) -> dict[int, list[Limit]
     found = {}
     for t, (period, screen) in enumerate(zip(model.periods, solved.screens, strict=True)):
         enforced = set(period.network.enforced.limits)
-        new = (limit for limit in screen.violated() if limit not in enforced)
+        rivals = _rivals(screen) if len(enforced) > _FIRST_ROWS else 1
+        new = (limit for limit in screen.violated(rivals) if limit not in enforced)
         usable = (limit for limit in new if period.constraints.holds(limit))
         if worst := list(islice(usable, min(_FIRST_ROWS + len(enforced), _MAX_ROWS))):
             found[t] = worst
     return found
+
+
+def _rivals(screen: Screened) -> int:
+    """How many of each branch's worst outages to enforce at once.
+
+    In the last passes a few branches are left, and relieving one outage brings up the next.
+    """
+    branches = len(list(islice(screen.violated(), _FIRST_ROWS)))
+    return min(_FIRST_ROWS // max(branches, 1), _MAX_RIVALS)
 
 
 def add_near_limits(model: MarketModel, solved: Solved) -> int:

@@ -1,7 +1,9 @@
 """A Newton step on the face of a solution: what binds stays binding, and the rest may move."""
 
+from typing import Any
+
 import numpy as np
-from scipy import linalg, optimize, sparse
+from scipy import linalg, sparse
 
 from cases.arrays import Floats, Ints, Sparse
 from market.pricing.freedom import Entries, free_directions, is_nonzero
@@ -11,6 +13,7 @@ _INSIDE = 1e-6  # MW; a variable or a row that is further from its limit does no
 _NO_PRICE = 1e-7  # $/MWh; the solver's tolerance
 _MAX_COLUMNS = 1_500  # the dense algebra of a larger face takes longer than the iterations it saves
 _MIN_CURVATURE = 1e-6  # $/MWh per MW; about what the losses between two nearby plants give
+_FIRM = 0.5  # a smaller coefficient is a shift factor, which may be too near 0 to divide by
 _DEPENDENT = 1e-9  # the share of the largest singular value below which an equation is redundant
 
 
@@ -29,6 +32,14 @@ class Face:
         self.columns: Ints = np.flatnonzero(free)
         self._matrix = form.matrix[:, self.columns]
         self.directions = _null_space(self._matrix[np.flatnonzero(self._held)])
+
+    def directions_of(self, variables: list[Any]) -> Floats:
+        """How these Pyomo variables change along each direction: (variables, directions)."""
+        asked = self._solution.form.columns.find(variables)
+        moves = np.isin(asked, self.columns)
+        result = np.zeros((len(asked), self.directions.shape[1]))
+        result[moves] = self.directions[np.searchsorted(self.columns, asked[moves])]
+        return result
 
     def best_move(self, gradient: Floats, hessian: Floats) -> Floats | None:
         """The u of least gradient @ u + u @ hessian @ u / 2 that breaks no other limit, or None.
@@ -61,7 +72,7 @@ def _null_space(equations: Sparse) -> Floats:
     by_column = equations.tocsc()
     alone = np.flatnonzero(np.diff(by_column.indptr) == 1)
     entry = by_column.indptr[alone]
-    is_firm = np.abs(by_column.data[entry]) > 0.5
+    is_firm = np.abs(by_column.data[entry]) > _FIRM
     own_rows, first = np.unique(by_column.indices[entry[is_firm]], return_index=True)
     followers, pivots = alone[is_firm][first], by_column.data[entry[is_firm]][first]
     leaders = np.setdiff1d(np.arange(size), followers)
@@ -85,12 +96,14 @@ def _shortest(normals: Floats, room: Floats) -> Floats | None:
     """
     if (room >= 0).all():
         return np.zeros(normals.shape[1])
+    from scipy.optimize import nnls  # takes a tenth of a second to import
+
     length = np.linalg.norm(normals, axis=1).clip(_DEPENDENT)
     scale = np.max(-room / length)  # the distance to the furthest broken limit
     system = -np.vstack([normals.T, room / scale]) / length
     target = np.append(np.zeros(normals.shape[1]), 1.0)
     try:
-        residual = system @ optimize.nnls(system, target)[0] - target
+        residual = system @ nnls(system, target)[0] - target
     except RuntimeError:  # too many iterations
         return None
     return -scale * residual[:-1] / residual[-1] if residual[-1] < -_DEPENDENT else None

@@ -8,7 +8,7 @@ import numpy as np
 from cases.errors import SolveError
 from cases.progress import report_progress
 from market.algorithm.constraint_generation import Solved, add_near_limits, solve_window
-from market.algorithm.second_order import newton_moves
+from market.algorithm.second_order import take_newton_step
 from market.algorithm.sqp_step import FLOW_TOLERANCE_MW, SqpSteps
 from market.formulation.model import MarketModel
 from market.limits.constraint_set import ConstraintSet
@@ -27,7 +27,7 @@ _WORTH_A_NOTE = 0.01  # $/MWh
 _NEIGHBOURHOOD_MW = 20.0  # a flow error below which the limits near the dispatch will stay near
 _SCREEN_BY_ITERATION = 4
 _MAX_NEW_CHOICES = 3  # times that directions are chosen afresh; near a tie they could alternate
-_MAX_NEWTON_STEPS = 15
+_MAX_NEWTON_STEPS = 15  # if they have not converged by then, plain steps are the safer ones
 _SAME_MW = 1e-5
 
 
@@ -76,11 +76,8 @@ def converge(
                     "The cheapest dispatch lies beyond what the voltages can carry. "
                     f"{blocked} {USE_DC}"
                 )
-        if 1 < count <= _MAX_NEWTON_STEPS and all(step.has_second_derivatives for step in steps):
-            moves = newton_moves(steps, solved.solution)
-            log.debug("Newton %s", moves and np.abs(moves).max())
-            for step, move in zip(steps, moves or (), strict=False):
-                step.move_on(move)
+        if 1 < count <= _MAX_NEWTON_STEPS:
+            take_newton_step(steps, solved.solution)
         for step in steps:
             step.advance()
     flags = model.periods[0].constraints.rules.settings.ac_flags

@@ -2,12 +2,10 @@
 
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from cases.arrays import Floats, weighted_rows
+from cases.arrays import Floats
 from market.algorithm import bfgs
 from market.algorithm.loss_hessian import MIN_PRICE, loss_hessian
 from market.algorithm.sqp_plants import SwitchingPlants
@@ -16,14 +14,13 @@ from market.formulation.period import Dispatch, Period
 from market.limits.constraint_set import ConstraintSet
 from market.pricing.lmp import lmp_at
 from market.solvers.standard_form import Solution
-from sensitivities.models.ac import AcMatrix
-from sensitivities.power_flow.second_order import price_slopes
 from sensitivities.provider import PowerFlowError, Relinearising
 
 FLOW_TOLERANCE_MW = 0.005  # half of the last digit that results print
 _MW_PER_MVAR = 0.25  # errors in Mvar are larger than those in MW, and add less to the MVA
 _MAX_HALVINGS = 8  # of a step that has no power flow
 _STALLED_STEPS = 4  # without progress, after which the Hessian is stiffened
+_EARLY_STEPS = 4  # in which rows with much room are dropped again
 _MANY_LIMITS = 100  # most of which the first, wild dispatches brought in
 _STIFFENING = 3.0
 _NEW_LEVEL = 5.0  # a change of prices by this factor makes the last interval's Hessian useless
@@ -34,7 +31,7 @@ _INSIDE_MW = 1e-4  # a decision this far from its limits is free to move
 def linearise_at(
     provider: Relinearising, period: Period, decisions: Floats, near: ConstraintSet | None = None
 ) -> ConstraintSet:
-    """The period's limits, linearised at these decisions."""
+    """The period's limits at these decisions. The power flow starts `near`, or at its own point."""
     last = period.constraints
     linearisation = provider.relinearise(period.case_at(decisions), (near or last).factors.point)
     return ConstraintSet(linearisation, last.rules_for(period.interval.case), last)
@@ -46,34 +43,36 @@ class SqpSteps:
     def __init__(self, provider: Relinearising, period: Period) -> None:
         if period.constraints.rules.settings.reactive_limits:
             provider = SwitchingPlants(len(period.interval.case.buses))
-        self._provider, self._period = provider, period
-        self._decisions = period.decisions_at_point()
+        self._provider, self.period = provider, period
+        self.decisions = period.decisions_at_point()
         self.reached = period.constraints  # the latest linearisation
         self.move_mw = 0.0  # the largest, in the last step
         self.blocked: PowerFlowError | None = None  # why the dispatch itself was not reached
         self.flow_error = np.inf  # MW between the predicted flows and the power flow's
         self.price_error = np.inf  # what the Hessian term adds to a price, by `_PRICE_UNIT`
         self._flow_errors: list[float] = []
+        self.balance_duals: Floats  # of the last solve, in $/MWh
+        self.lmp: Floats  # likewise
 
     def measure(self, dispatch: Dispatch, solution: Solution) -> None:
         """Linearise at the dispatch, or as far towards it as a power flow exists."""
-        period, last, network = self._period, self._decisions, self._period.network
-        self._balance_duals = solution.duals(network.block.balance) / period.weight
+        period, last, network = self.period, self.decisions, self.period.network
+        self.balance_duals = solution.duals(network.block.balance) / period.weight
         limit_duals = solution.duals(network.block.limits) / period.weight
         self._limit_duals = dict(zip(network.enforced.limits, limit_duals, strict=True))
-        self._lmp, self._values = self._lmp_at_last_duals(), dispatch.values
+        self.lmp, self._values = self._lmp_at_last_duals(), dispatch.values
         self.blocked = None
         for halvings in range(_MAX_HALVINGS + 1):
-            self._decisions = last + (dispatch.decisions - last) / 2**halvings
+            self.decisions = last + (dispatch.decisions - last) / 2**halvings
             try:
-                self.reached = linearise_at(self._provider, period, self._decisions)
+                self.reached = linearise_at(self._provider, period, self.decisions)
                 break
             except PowerFlowError as error:
                 self.blocked = self.blocked or error
                 if halvings == _MAX_HALVINGS:
                     raise self.blocked from None
         into_buses, members = period.injections.sites
-        self._move = members @ (self._decisions - last)
+        self._move = members @ (self.decisions - last)
         self.move_mw = float(np.abs(self._move).max())
         factors, flows = self.reached.factors, 2 * len(period.interval.case.branches)
         imbalance = np.abs(factors.point.injection_mw - dispatch.injection_mw).sum()
@@ -82,71 +81,41 @@ class SqpSteps:
             self.flow_error = max(self.flow_error, self._mva_error(dispatch, limit_duals))
         self.price_error = np.inf
         if self._flow_errors:  # the first point was another interval's
-            scale = np.maximum(1, np.abs(self._lmp) @ abs(into_buses) / _PRICE_UNIT)
+            scale = np.maximum(1, np.abs(self.lmp) @ abs(into_buses) / _PRICE_UNIT)
             self.price_error = float(np.max(period.hessian_prices(dispatch) / scale))
 
-    @property
-    def variables(self) -> list[Any]:
-        """The Pyomo variables of the interval's decisions."""
-        return self._period.injections.variables
-
-    @property
-    def has_second_derivatives(self) -> bool:
-        """Whether they are known and smooth here. Those of Mvar limits and MVA ratings are not."""
-        settings = self.reached.rules.settings
-        is_smooth = not settings.reactive_limits and self.reached.ac.reactive is None
-        is_ac = isinstance(self.reached.linearisation.matrix, AcMatrix)
-        return is_ac and is_smooth and self._period.hessian is not None and not self.blocked
-
-    def unmodelled_cost(self, directions: Floats) -> tuple[Floats, Floats]:
-        """The gradient and Hessian of the true cost less the model's, at the measured dispatch.
-
-        They are by the columns of `directions`, which is (decisions, directions).
-        """
-        period, reached, rough = self._period, self.reached, self._period.hessian
-        matrix, enforced = reached.linearisation.matrix, period.network.enforced
-        assert rough is not None and isinstance(matrix, AcMatrix)
-        into_buses, members = period.injections.sites
-        sites = members @ directions
-        duals = np.array([self._limit_duals.get(limit, 0.0) for limit in enforced.limits])
-        lmp = lmp_at(reached, self._balance_duals, enforced.weights, duals)
-        gradient = (self._lmp - lmp) @ into_buses - rough.gradient(members @ self._decisions)
-        priced = weighted_rows(duals, enforced.weights)[: reached.factors.quantities.network_size]
-        slack_prices = lmp[period.interval.case.topology.slack]
-        moving = np.flatnonzero(np.abs(sites).max(axis=1) > 1e-9)
-        patterns = sparse.csr_array(into_buses[:, moving] @ sparse.csr_array(sites[moving]))
-        true = -price_slopes(matrix, priced, slack_prices, patterns)
-        modes = rough.modes @ sites
-        modelled = 2 * (modes.T @ modes + (sites.T * rough.diagonal) @ sites)
-        return period.weight * gradient @ sites, period.weight * (true - modelled)
+    def limit_duals(self) -> Floats:
+        """The last solve's dual of each limit that is now in the model."""
+        limits = self.period.network.enforced.limits
+        return np.array([self._limit_duals.get(limit, 0.0) for limit in limits])
 
     def move_on(self, move: Floats) -> None:
         """Linearise this much beyond the measured dispatch instead, if that has a power flow."""
-        injections = self._period.injections
-        decisions = (self._decisions + move).clip(injections.lower, injections.upper)
+        injections = self.period.injections
+        decisions = (self.decisions + move).clip(injections.lower, injections.upper)
         with suppress(PowerFlowError):
-            self.reached = linearise_at(self._provider, self._period, decisions, self.reached)
-            self._decisions = decisions
+            self.reached = linearise_at(self._provider, self.period, decisions, self.reached)
+            self.decisions = decisions
 
     def advance(self) -> None:
         """Write the new linearisation, and the cost of leaving it."""
-        period, hessian = self._period, self._period.hessian
+        period, hessian = self.period, self.period.hessian
         into_buses, members = period.injections.sites
         limits = period.network.limits
-        if 0 < len(self._flow_errors) < _STALLED_STEPS and len(limits) > _MANY_LIMITS:
+        if 0 < len(self._flow_errors) < _EARLY_STEPS and len(limits) > _MANY_LIMITS:
             limits = period.network.worth_keeping(self._values)  # later, rows only come
         period.set_network(self.reached, limits)
-        centre = members @ self._decisions
-        level = max(float(np.abs(self._lmp).mean()), MIN_PRICE)
+        centre = members @ self.decisions
+        level = max(float(np.abs(self.lmp).mean()), MIN_PRICE)
         if hessian is None or (
             not self._flow_errors and not 1 / _NEW_LEVEL < level / hessian.price_level < _NEW_LEVEL
         ):
             modes, diagonal = loss_hessian(
-                self.reached.factors, into_buses, self._lmp, self._activity()
+                self.reached.quick_factors, into_buses, self.lmp, self._activity()
             )
             hessian = Hessian(centre, modes, diagonal, level)
         if self._flow_errors:
-            lost_worth = (self._lmp - self._lmp_at_last_duals()) @ into_buses
+            lost_worth = (self.lmp - self._lmp_at_last_duals()) @ into_buses
             hessian = bfgs.updated(hessian, centre, lost_worth * period.injections.movable_sites)
         else:
             hessian = replace(hessian, centre=centre)
@@ -157,8 +126,8 @@ class SqpSteps:
 
     def _mva_error(self, dispatch: Dispatch, limit_duals: Floats) -> float:
         """How far off the Mvar were predicted, and the limits that have a price."""
-        last, reached = self._period.constraints, self.reached
-        priced = self._period.network.enforced[np.flatnonzero(limit_duals)]
+        last, reached = self.period.constraints, self.reached
+        priced = self.period.network.enforced[np.flatnonzero(limit_duals)]
         redrawn, values = reached.rows(priced.limits), reached.factors.values
         was = dict(zip(priced.limits, priced.weights @ dispatch.values - priced.bound, strict=True))
         moved = redrawn.weights @ values - redrawn.bound - [was[k] for k in redrawn.limits]
@@ -167,8 +136,8 @@ class SqpSteps:
 
     def _activity(self) -> Floats:
         """How likely each site is to move: it has just moved, or a decision there is free to."""
-        injections, size = self._period.injections, np.abs(self._move)
-        room = np.minimum(self._decisions - injections.lower, injections.upper - self._decisions)
+        injections, size = self.period.injections, np.abs(self._move)
+        room = np.minimum(self.decisions - injections.lower, injections.upper - self.decisions)
         is_free = injections.sites_with(room > _INSIDE_MW)
         return np.sqrt(size / size.max(initial=1e-9)) + is_free
 
@@ -181,6 +150,5 @@ class SqpSteps:
 
     def _lmp_at_last_duals(self) -> Floats:
         """The LMPs that the rows now in the model would give, at the last solve's duals."""
-        period, enforced = self._period, self._period.network.enforced
-        duals = np.array([self._limit_duals.get(limit, 0.0) for limit in enforced.limits])
-        return lmp_at(period.constraints, self._balance_duals, enforced.weights, duals)
+        weights = self.period.network.enforced.weights
+        return lmp_at(self.period.constraints, self.balance_duals, weights, self.limit_duals())

@@ -119,6 +119,7 @@ class ConstraintSet:
         if np.isfinite(rules.outage_angle_deg).any():
             self.kinds.append(OutageAngleLimits.of(self.factors, rules.outage_angle_deg))
         self._quick_kinds: list[LimitKind] = earlier._quick_kinds if earlier else self.kinds
+        self.quick_factors: Factors = earlier.quick_factors if earlier else self.factors
         errors = earlier.ac.errors if earlier else OutageErrors()
         self.ac: AcCorrections = AcCorrections(self.factors, rules, errors)
 
@@ -172,7 +173,7 @@ class ConstraintSet:
         `dropped` holds the kind and position of each outage that is left out.
         """
         if exact:
-            self._quick_kinds = self.kinds
+            self._quick_kinds, self.quick_factors = self.kinds, self.factors
         return self._search(values, self._allowances(violations), exact, dropped)
 
     def near_limits(

@@ -6,7 +6,7 @@ import numpy as np
 
 from cases.arrays import Floats, selector, weighted_rows
 from cases.case import Case
-from sensitivities.power_flow.jacobian_matrix import JacobianMatrix
+from sensitivities.power_flow.jacobian_matrix import JacobianMatrix, refusing_singular
 from sensitivities.power_flow.newton import PowerFlow, solve_power_flow
 from sensitivities.power_flow.reactive_limits import solve_with_reactive_limits
 from sensitivities.provider import Linearisation, OperatingPoint
@@ -100,7 +100,8 @@ def linearise_ac(flow: PowerFlow, given: Case | None = None) -> Linearisation:
     inject.eliminate_zeros()
     layout = equations.layout
     observe, values = layout.flows_and_angles(voltage, case.base_mva), layout.nodal_values(voltage)
-    solver = JacobianMatrix.factorise(observe, layout.square.filled(values), inject).solver
+    with refusing_singular():
+        solver = layout.factorised(values)
     matrix = AcMatrix(observe, solver, inject, flow)
 
     # Of one MW injected, what is not lost comes out at the slack: LF = 1 + d(slack's P)/d(P).

@@ -22,11 +22,14 @@ _WORTH_LEVELS = 300_000
 _SUBNORMAL = 1e-18  # products of smaller entries underflow in single precision, which is slow
 
 
-def factorise(matrix: Sparse) -> SuperLU:
-    """LU factors of a matrix with a network's symmetric pattern. RuntimeError if it is singular."""
+def factorise(matrix: Sparse, *, is_ordered: bool = False) -> SuperLU:
+    """LU factors of a matrix with a network's symmetric pattern. RuntimeError if it is singular.
+
+    It takes less than half the time if the matrix `is_ordered` by `elimination_order` already.
+    """
     return splu(
         sparse.csc_array(matrix),
-        permc_spec="MMD_AT_PLUS_A",
+        permc_spec="NATURAL" if is_ordered else "MMD_AT_PLUS_A",
         diag_pivot_thresh=0.001,
         relax=1,
         panel_size=1,
@@ -34,11 +37,24 @@ def factorise(matrix: Sparse) -> SuperLU:
     )
 
 
-class BlockSolver:
-    """One factorisation of a square sparse matrix A."""
+def elimination_order(pattern: Sparse) -> Ints:
+    """An order of the rows and columns that keeps the factors of any such matrix sparse."""
+    links = sparse.csc_array(pattern != 0, dtype=float)
+    regular = links + sparse.diags_array(links.sum(axis=0) + 1)  # its diagonal dominates
+    return np.argsort(factorise(regular).perm_c)
 
-    def __init__(self, matrix: Sparse) -> None:
-        self._lu = factorise(matrix)
+
+class BlockSolver:
+    """One factorisation of a square sparse matrix A.
+
+    Given an `elimination_order`, `matrix` is A[order][:, order]. Solves are still those of A.
+    """
+
+    def __init__(self, matrix: Sparse, order: Ints | None = None) -> None:
+        self._lu = factorise(matrix, is_ordered=order is not None)
+        self._order = np.arange(matrix.shape[0]) if order is None else order
+        self._place = np.empty_like(self._order)
+        self._place[self._order] = np.arange(len(self._order))
         self._lock = threading.Lock()
         self._levels: dict[bool, Levels] = {}
 
@@ -49,15 +65,16 @@ class BlockSolver:
         return self._product(left, right, transposed=False)
 
     def solve(self, right: Floats, *, transposed: bool = False) -> Floats:
-        """`inverse(A) @ right`, or the same with A's transpose, for one right-hand side."""
+        """`inverse(A) @ right`, or the same with A's transpose, for a few right-hand sides."""
         with self._lock:
-            return self._lu.solve(right, trans="T" if transposed else "N")
+            solved = self._lu.solve(right.take(self._order, axis=0), "T" if transposed else "N")
+        return solved[self._place]
 
     def levels(self, transposed: bool = False) -> "Levels":
         """The factors of A, or of its transpose, sorted into levels."""
         with self._lock:
             if transposed not in self._levels:
-                self._levels[transposed] = Levels(self._lu, transposed)
+                self._levels[transposed] = Levels(self._lu, self._place, transposed)
         return self._levels[transposed]
 
     def _product(self, left: Sparse, right: Sparse, transposed: bool) -> Floats:
@@ -68,8 +85,7 @@ class BlockSolver:
             or columns < 8
             or (entries < _WORTH_LEVELS and transposed not in self._levels)
         ):
-            with self._lock:
-                return left @ self._lu.solve(right.toarray(), trans="T" if transposed else "N")
+            return left @ self.solve(right.toarray(), transposed=transposed)
         levels = self.levels(transposed)
         left = levels.reordered(left)
         step = max(2_000_000 // size, 64)
@@ -87,11 +103,11 @@ class BlockSolver:
 class Levels:
     """A = (I - lower) D (I - upper), with row i moved to `row[i]` and column j to `column[j]`."""
 
-    def __init__(self, lu: SuperLU, transposed: bool) -> None:
+    def __init__(self, lu: SuperLU, in_lu: Ints, transposed: bool) -> None:
         pivots = lu.U.diagonal()
         below = -sparse.tril(sparse.csr_array(lu.L), -1, format="csr")
         above = -sparse.diags_array(1 / pivots) @ sparse.triu(sparse.csr_array(lu.U), 1, "csr")
-        rows, columns = lu.perm_r, lu.perm_c
+        rows, columns = lu.perm_r[in_lu], lu.perm_c[in_lu]
         if transposed:
             below, above, rows, columns = above.T.tocsr(), below.T.tocsr(), columns, rows
         level = _levels(abs(below) + abs(above).T, core=int(np.sqrt(2 * lu.nnz)))

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from cases.arrays import Floats, Ints, Sparse
 from sensitivities.power_flow.admittance import Admittances, Phasors, Terminals
+from sensitivities.power_flow.block_solve import BlockSolver, elimination_order
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,12 +37,18 @@ class JacobianLayout:
         imaginary = sparse.csr_array((real.data + 1, real.indices, real.indptr), real.shape)
         both = sparse.vstack([real, imaginary], format="csr")
         self.every_bus = Places(both)  # d[P, Q] of every bus
-        self.square = Places(both[unknown].tocsc())  # the equations that are solved
+        square = both[unknown]  # the equations that are solved
+        self._order = elimination_order(square)
+        self._square = Places(square[self._order][:, self._order].tocsc())
         self.slack_buses = Places(both[slack])  # d(P) of each island's slack
 
     def nodal_values(self, voltage: Phasors) -> Floats:
-        """The values for `every_bus`, `square` and `slack_buses`."""
+        """The values for `every_bus`, `slack_buses` and `factorised`."""
         return self._circuit.buses.derivative_values(voltage).view(float)
+
+    def factorised(self, values: Floats) -> BlockSolver:
+        """The Jacobian of the equations that are solved. RuntimeError if it is singular."""
+        return BlockSolver(self._square.filled(values), self._order)
 
     def flows_and_angles(self, voltage: Phasors, base_mva: float) -> Sparse:
         """d[MW at the from ends, MW at the to ends, bus angles in degrees] by the unknowns."""

@@ -1,5 +1,7 @@
 """The sensitivity matrix of a network model, kept as sparse factors."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,6 +14,18 @@ from sensitivities.power_flow.split_inverse import SplitInverse
 _DENSE_ENTRIES = 60_000
 _FEW_BUSES = 0.6  # as a share of all; with more, the split form has more entries than the factors
 _MIN_BLOCK = 8  # rows or patterns; fewer are solved for one by one
+
+
+@contextmanager
+def refusing_singular() -> Iterator[None]:
+    """Turns a failed factorisation of the network's equations into an `InputError`."""
+    try:
+        yield
+    except RuntimeError:
+        raise InputError(
+            "The network equations are singular: reactances cancel around a loop. "
+            "Check the branches with negative reactance."
+        ) from None
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,13 +43,8 @@ class JacobianMatrix:
     @classmethod
     def factorise(cls, observe: Sparse, jacobian: Sparse, inject: Sparse) -> "JacobianMatrix":
         """Factorise J once."""
-        try:
+        with refusing_singular():
             return cls(observe, BlockSolver(jacobian), inject)
-        except RuntimeError:
-            raise InputError(
-                "The network equations are singular: reactances cancel around a loop. "
-                "Check the branches with negative reactance."
-            ) from None
 
     @cached_property
     def split(self) -> SplitInverse:

@@ -174,7 +174,7 @@ def _newton(
         if is_stale:
             values = layout.nodal_values(state[buses:] * np.exp(1j * state[:buses]))
             try:
-                factors = factorise(layout.square.filled(values))
+                factors = layout.factorised(values)
             except RuntimeError:
                 break
             at_slack = layout.slack_buses.filled(values)
