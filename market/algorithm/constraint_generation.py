@@ -106,7 +106,10 @@ def _worst_violated(model: MarketModel, solved: Solved) -> dict[int, list[Limit]
         rivals = _rivals(screen) if len(enforced) > _FIRST_ROWS else 1
         new = (limit for limit in screen.violated(rivals) if limit not in enforced)
         usable = (limit for limit in new if period.constraints.holds(limit))
-        if worst := list(islice(usable, min(_FIRST_ROWS + len(enforced), _MAX_ROWS))):
+        # Rows that stay violated cost the solver little, so where many do, more may come at once.
+        violated = sum(map(np.count_nonzero, solved.dispatches[t].violations.values()))
+        most = min(_FIRST_ROWS + len(enforced), max(_MAX_ROWS, violated))
+        if worst := list(islice(usable, most)):
             found[t] = worst
     return found
 

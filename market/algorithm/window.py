@@ -78,6 +78,8 @@ class WindowClearer:
                 ) from error
             raise explain_infeasibility(custom, model.read(), self._settings.time_limit) from None
         solved = converged.solved
+        if len(self._horizon) == 1:  # on a large network, the shift factors need the memory
+            self._solver.release()
         priced = unique_prices(model, with_binding_limits(model, solved))
         outcomes = [
             read_outcome(

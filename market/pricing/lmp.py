@@ -6,14 +6,15 @@ from functools import lru_cache
 import numpy as np
 from scipy import sparse
 
-from cases.arrays import Floats, Mask, Sparse, selector, weighted_rows
+from cases.arrays import Floats, Mask, Sparse, selector, take_rows, weighted_rows
 from market.formulation.period import Period
 from market.limits.constraint_set import ConstraintSet
 from market.solvers.standard_form import StandardForm
+from sensitivities.blockwise import map_blocks, slices
 from sensitivities.provider import response_to
 
-_BLOCK_ENTRIES = 4_000_000  # of shift factors that are worked on at once
-_MIN_BLOCK = 128  # rows; enough to give two cores a share each
+_BLOCK_ENTRIES = 2_000_000  # of shift factors that are worked on at once
+_MIN_BLOCK = 48  # rows; with fewer, a solve spends its time on reading the factors
 _MAX_DOUBLES = 50_000_000  # a larger table of shift factors is kept in single precision
 
 
@@ -109,18 +110,20 @@ def split_prices(
     single = len(shadow_prices) * buses > _MAX_DOUBLES
     by_bus = np.empty((buses, len(shadow_prices)), np.float32 if single else float)
     prices = np.array([~is_angle, is_angle]).T * shadow_prices[:, None]
-    parts = np.zeros((buses, 2))
-    step = max(_BLOCK_ENTRIES // buses, _MIN_BLOCK)
-    for start in range(0, len(shadow_prices), step):
-        some = slice(start, start + step)
-        on_network = factors.quantities.of_network(weights[some] if len(prices) > step else weights)
-        block = constraints.linearisation.matrix.product(on_network, _identity(buses)).T
+    on_network, by_island = factors.quantities.of_network(weights), topology.by_island(reference)
+    delivered = topology.by_island(delivery).T
+
+    def fill(some: slice) -> Floats:
+        """Work out some rows' shift factors. Returns their congestion and angle parts."""
+        rows = take_rows(on_network, np.arange(some.start, some.stop))
+        block = constraints.linearisation.matrix.product(rows, _identity(buses)).T
         block[~live] = 0
-        at_reference = (topology.by_island(reference) @ block)[topology.island]
-        at_reference *= delivery[:, None]
-        block -= at_reference
+        block -= delivered @ (by_island @ block)
         by_bus[:, some] = block
-        parts -= block @ prices[some]
+        return block @ prices[some]
+
+    blocks = slices(len(shadow_prices), max(_BLOCK_ENTRIES // buses, _MIN_BLOCK))
+    parts = np.zeros((buses, 2)) - sum(map_blocks(fill, blocks))
     congestion, angle = parts.T
     blank = np.where(live, 0.0, np.nan)  # adding 0 also turns -0.0 into 0.0, which prints better
     return Prices(

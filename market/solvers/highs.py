@@ -33,7 +33,11 @@ class HighsSolver:
 
     def __init__(self, time_limit: float) -> None:
         self._time_limit = time_limit
-        self._whole, self._working_set = Simplex(time_limit), WorkingSet(time_limit)
+        self.release()
+
+    def release(self) -> None:
+        """See `Solver`."""
+        self._whole, self._working_set = Simplex(self._time_limit), WorkingSet(self._time_limit)
         self._simplex: Simplex | WorkingSet = self._whole
         self._last: Solution | None = None  # of the loaded form
         self._exact = False  # whether that solves the quadratic costs, and not only their chords

@@ -38,6 +38,9 @@ class Solver(Protocol):
     def search(self, form: StandardForm, search: Search) -> Solution | None:
         """The best solution with whole values found before the search stops, if there is one."""
 
+    def release(self) -> None:
+        """Free whatever it has kept. The next solve starts cold."""
+
 
 class TimeLimitError(SolveError):
     """A solver reached the time limit before it had an answer."""

@@ -76,8 +76,22 @@ class WorkingSet:
         room_mw, violation_mw = self._upper - self._matrix @ self._x, self._x[self._relief]
         from_limit_mw = np.where(self._start.rows, room_mw, violation_mw)
         self._leave_out(is_settled=from_limit_mw > _SETTLED_MW, may_go=~is_new)
+        if 2 * np.count_nonzero(self._paid) > np.count_nonzero(self._relief[:earlier] >= 0):
+            self._presume_violated(is_new & (room_mw < -_SETTLED_MW))
         if self._is_passed:
             self._simplex.add(columns, matrix, lower, upper)
+
+    def _presume_violated(self, rows: Mask) -> None:
+        """Leave these new rows out as paid, where each has a relief to itself.
+
+        Where most limits could not be met, the next will mostly stay violated too.
+        """
+        assert self._start is not None
+        relief = self._relief
+        alone = np.bincount(relief[relief >= 0], minlength=len(self._columns.cost))[relief] == 1
+        if (paid := rows & (relief >= 0) & alone).any():
+            self._start.rows[paid], self._start.columns[relief[paid]] = False, True
+            self._held, self._paid, self._is_passed = self._held & ~paid, self._paid | paid, False
 
     def _append(self, columns: Columns, matrix: Sparse, lower: Floats, upper: Floats) -> None:
         """Extend the whole program. New columns stand at 0, and new rows are held and basic."""
@@ -126,9 +140,11 @@ class WorkingSet:
             relief = self._relief[paid]
             duals[self._held], duals[paid] = held_duals, -self._columns.cost[relief]
             x[relief] = 0  # so that the next line gives each paid row's violation
-            x[relief] = (self._matrix @ x - self._upper)[paid]
+            excess = self._matrix @ x - self._upper
+            x[relief] = excess[paid]
             self._keep_basis(x)
-            is_wrong = self._matrix @ x > self._upper + _FEASIBLE
+            paid_for = np.where(self._sharing_relief_with(self._paid), x[self._relief], 0.0)
+            is_wrong = excess - paid_for > _FEASIBLE
             is_wrong[paid] = x[relief] < -_FEASIBLE
             if not self._bring_back(is_wrong & ~self._held):
                 return x, duals
