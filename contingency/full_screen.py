@@ -41,9 +41,10 @@ class FullScreen:
     def overloads(self, values: Floats, allowance_mw: Floats, *, exact: bool = True) -> Overloads:
         """See `Screen.overloads`. The answer is always exact."""
         lost = np.nan_to_num(self._compensation.lost_values(values))
-        after = np.einsum("rcj,cj->rc", self._effects, lost)
-        after += values[self._end, None]
-        ceiling = self._limit + allowance_mw[self._branch]
+        before, ceiling = values[self._end], self._limit + allowance_mw[self._branch]
+        after = before[:, None] + self._effects[:, :, 0] * lost[:, 0]
+        for part in range(1, lost.shape[1]):  # several times faster than einsum
+            after += self._effects[:, :, part] * lost[:, part]
         row, outage = np.divmod(np.flatnonzero(np.abs(after) > ceiling[:, None]), len(lost))
         derived = (row, outage, after[row, outage])
         row, outage, flow_mw = self._given.corrected(derived, values, ceiling)

@@ -46,6 +46,14 @@ def solve_window(
     return solved
 
 
+def finish_exactly(model: MarketModel, solver: Solver, solved: Solved) -> Solved:
+    """`solve_window` with `exact`, given its answer without, for a model that has not changed."""
+    screened = _screen(model, share_ties(model, solved.solution), exact=True)
+    if add_limits(model, _worst_violated(model, screened)) or model.conflicts(screened.solution):
+        return solve_window(model, solver, exact=True)
+    return screened
+
+
 def choose(model: MarketModel, solver: Solver, *, exact: bool, share: bool) -> Solved:
     """Find the binaries' best values and hold them. Limits that this brings up may change them."""
     while True:

@@ -7,7 +7,12 @@ import numpy as np
 
 from cases.errors import SolveError
 from cases.progress import report_progress
-from market.algorithm.constraint_generation import Solved, add_near_limits, solve_window
+from market.algorithm.constraint_generation import (
+    Solved,
+    add_near_limits,
+    finish_exactly,
+    solve_window,
+)
 from market.algorithm.second_order import take_newton_step
 from market.algorithm.sqp_step import FLOW_TOLERANCE_MW, SqpSteps
 from market.formulation.model import MarketModel
@@ -60,10 +65,14 @@ def converge(
         has_looked |= screen or is_near
         _measure(steps, solved)
         if _has_converged(steps, count) or count == max_iterations:
-            if model.choices and new_choices < _MAX_NEW_CHOICES:
-                model.remove_choices()
-                new_choices += 1
-            first, solved = solved, solve_window(model, solver, exact=True)
+            first = solved
+            if count > 1 and not model.choices:
+                solved = finish_exactly(model, solver, first)
+            else:
+                if model.choices and new_choices < _MAX_NEW_CHOICES:
+                    model.remove_choices()
+                    new_choices += 1
+                solved = solve_window(model, solver, exact=True)
             if not _same_injections(first, solved):
                 _measure(steps, solved)
             if _has_converged(steps, count) or count == max_iterations:

@@ -7,8 +7,9 @@ segment costs the slope of its chord. The segments grow geometrically away from 
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
-from cases.arrays import Floats, Ints
+from cases.arrays import Floats, Ints, Sparse
 from cases.errors import SolveError
 from market.solvers.standard_form import Problem, Solution
 
@@ -39,6 +40,17 @@ class Curves:
         at = np.flatnonzero((problem.curvature > 0) & (problem.upper > problem.lower))
         return cls(
             at, problem.cost[at], problem.curvature[at], problem.lower[at], problem.upper[at]
+        )
+
+    def ties(self, variables: int) -> Sparse:
+        """The rows x - sum(segments), over all the segments and then the problem's variables."""
+        count = len(self.columns)
+        segments = np.arange(count * SEGMENTS).reshape(count, SEGMENTS)
+        columns = np.column_stack([segments, segments.size + self.columns]).astype(np.int32)
+        values = np.tile([-1.0] * SEGMENTS + [1.0], count)
+        starts = np.arange(0, columns.size + 1, SEGMENTS + 1, dtype=np.int32)
+        return sparse.csr_array(
+            (values, columns.ravel(), starts), (count, segments.size + variables)
         )
 
     def wanted(self, price: Floats) -> Floats:

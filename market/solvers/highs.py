@@ -9,7 +9,7 @@ import logging
 import numpy as np
 from scipy import sparse
 
-from cases.arrays import Floats, Ints, Mask, Sparse, selector
+from cases.arrays import Floats, Ints, Mask, Sparse
 from market.solvers.active_set import is_optimal, newton_finish
 from market.solvers.chords import MAX_REFINEMENTS, PRICE_TOLERANCE, SEGMENTS, Curves, not_converged
 from market.solvers.mixed_integer import search_mixed_integer, solve_mixed_integer
@@ -85,9 +85,7 @@ class HighsSolver:
         count, cost, matrix = len(centre), form.cost.copy(), self._after_segments(form.matrix)
         if count:
             cost[curves.columns] = 0  # the segments carry it
-            segments = selector(np.arange(count * SEGMENTS) // SEGMENTS, count, -1.0).T
-            ties = sparse.hstack([segments, selector(curves.columns, len(cost))], format="csr")
-            matrix = sparse.vstack([ties, matrix], format="csr")
+            matrix = sparse.vstack([curves.ties(len(cost)), matrix], format="csr")
         own = zip(chords, (form.lower, form.upper, cost), strict=True)
         self._simplex = self._working_set if has_dense_rows(form.matrix) else self._whole
         self._simplex.load(

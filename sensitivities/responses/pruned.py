@@ -150,7 +150,8 @@ class PrunedResponse:
         width = floor.shape[1]
         near_terms = np.abs(near.data) * cluster.near_bound[entry_rows(near)]
         bound = far_bound + np.bincount(near.indices, near_terms, len(far_bound))
-        groups = np.unique(np.flatnonzero(bound > _ROUNDING * floor.ravel()) // width)
+        groups = np.flatnonzero(bound > _ROUNDING * floor.ravel()) // width
+        groups = groups[np.diff(groups, prepend=-1) > 0]
         patterns = (groups[:, None] * width + np.arange(width)).ravel()
         state = np.vstack([_dense_at(near, patterns), self._core_state(patterns, cluster.far).T])
         row, group, values = above(cluster.weights @ state, floor[groups])
