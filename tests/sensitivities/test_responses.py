@@ -37,3 +37,13 @@ def test_pruning_finds_every_large_entry_and_no_other(name, provider, kind):
     columns = random.integers(0, count * width, (ends, 2))
     picked = np.take_along_axis(whole, columns, axis=1)
     assert_allclose(response.entries(watched, columns), picked, atol=1e-8)
+
+
+@pytest.mark.parametrize("provider", [DC(), AC()], ids=["dc", "ac"])
+def test_the_split_form_multiplies_as_the_factors_do(provider):
+    case, random = grid("case1354pegase"), np.random.default_rng(0)
+    matrix = provider.linearise(case).matrix
+    quantities = selector(random.choice(2 * len(case.branches), 40), matrix.observe.shape[0])
+    injections = selector(random.choice(len(case.buses), 30), len(case.buses)).T.tocsr()
+    by_solves = matrix.product(quantities, injections)
+    assert_allclose(matrix.split.product(quantities, injections), by_solves, atol=1e-10)
