@@ -107,6 +107,7 @@ def follow(case: gc.Case, given: argparse.Namespace, script: Script, pipe: Conne
     delays: dict[int, float] = {}
     memory: dict[int, list[float]] = {}
     ages, events, stale, started_at = [], 0, 0, None
+    solved, last_result = 0, None
     url, seconds = f"{given.transport}://127.0.0.1:{port}", script.frames / _RATE + 3
     with tempfile.TemporaryDirectory() as out:
         watch = gc.watch(case, url, seconds=seconds, out=out, port=0, every=given.every)
@@ -117,6 +118,7 @@ def follow(case: gc.Case, given: argparse.Namespace, script: Script, pipe: Conne
             if not update.has_new_prices or update.stale.startswith("no frames"):
                 continue
             stale += bool(update.stale)
+            solved, last_result = solved + (update.result is not last_result), update.result
             ages.append(now - update.time.timestamp())
             memory.setdefault(int((now - started_at) // 60), []).append(resident_mb())
             opened = ends[case.branches.in_service & ~update.result.case.branches.in_service]
@@ -130,8 +132,9 @@ def follow(case: gc.Case, given: argparse.Namespace, script: Script, pipe: Conne
     lost = script.frames - health.frames + health.dropped
     print(f"Sent {script.frames:,} frames, and lost {lost:,}. {health}")
     print(
-        f"Clearings: {len(ages):,}, {stale} of them stale; prices were {np.median(ages):.2f} s old "
-        f"when written (median), {max(ages):.2f} s at most; {cpu / seconds:.0%} of a core"
+        f"Clearings: {len(ages):,}, {solved:,} of them of a new estimate and {stale} stale; "
+        f"prices were {np.median(ages):.2f} s old when written (median), {max(ages):.2f} s at "
+        f"most; {cpu / seconds:.0%} of a core"
     )
     print("Resident MB, median by minute:", *(f"{np.median(mb):.0f}" for mb in memory.values()))
     closures = sum(at + script.lasting < script.frames for at in script.outages)

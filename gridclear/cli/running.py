@@ -22,6 +22,7 @@ from gridclear.cli.start_up import import_scipy_without_statistics
 BAD_INPUT, NO_SOLUTION, INTERRUPTED = 2, 3, 130  # exit statuses; a shell gives 130 to Ctrl-C
 _QUIET_SECONDS = 0.5  # a step that is over sooner is never drawn
 _LOG_SECONDS = 10.0  # between progress lines where stderr is not a terminal
+_ECHO_SECONDS = 0.5  # within which a signal is the same request: `timeout`, for one, sends two
 _MAX_WARNINGS = 10_000  # that are remembered; `watch` may run for months
 
 
@@ -128,25 +129,26 @@ class EndRequest:
     """Whether the user has asked a command that runs until stopped to end."""
 
     def __init__(self) -> None:
-        self._is_made = False
+        self._made_at: float | None = None
         self._action: Callable[[], None] = lambda: None
 
     def is_made(self) -> bool:
         """Whether the request has come."""
-        return self._is_made
+        return self._made_at is not None
 
     def on_signal(self, action: Callable[[], None]) -> None:
         """Call this when the request comes, or now if it has."""
         self._action = action
-        if self._is_made:
+        if self.is_made():
             action()
 
     def hear(self, *_: object) -> None:
-        """Handle a signal. A second one interrupts as usual."""
-        if self._is_made:
+        """Handle a signal. A later one interrupts as usual."""
+        if self._made_at is None:
+            self._made_at = time.monotonic()
+            self._action()
+        elif time.monotonic() - self._made_at > _ECHO_SECONDS:
             raise KeyboardInterrupt
-        self._is_made = True
-        self._action()
 
 
 @contextmanager

@@ -17,6 +17,7 @@ from gridclear.live.feeds import Feed
 from gridclear.live.freezing import FreezeCheck
 from gridclear.live.ledger import EventLedger
 from gridclear.live.market import LiveMarket
+from gridclear.live.memory import release_freed_memory
 from gridclear.quiet import without_warnings
 from gridclear.results.alerts import alerts
 from gridclear.results.detection import Detection, event_table
@@ -178,6 +179,7 @@ class WatchLoop:
                 yield self._updated(news)
             yield from self._go_stale("the market could not be cleared")
             return
+        release_freed_memory()
         frozen = (note for note in dated.notes if "frozen" in note)
         self._doubts.mention([*dated.unexplained, *frozen, *alerts(result)])
         self._failure, self._priced_seconds = None, self._seconds

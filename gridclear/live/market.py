@@ -9,7 +9,6 @@ import pandas as pd
 from cases.case import Case
 from cases.errors import InputError, SolveError, listing
 from gridclear.clearing import clear
-from gridclear.live.memory import release_freed_memory
 from gridclear.measured_clearing import with_price_range
 from gridclear.providers import measured_word
 from gridclear.results.detection import Detection
@@ -92,7 +91,6 @@ class LiveMarket:
             self.model_lmp = self._model_prices()
             self._tables = _tables_of(result)
         self._cleared = detection, result.at()
-        release_freed_memory()
         return self._cleared[1]
 
     def prices(self, result: Result) -> pd.DataFrame:

@@ -1,13 +1,14 @@
 """What `watch` must not keep to itself: frozen readings, a feed that fails, a fault that recurs."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import gridclear as gc
-from gridclear.cli.running import guarded
+from gridclear.cli.running import EndRequest, guarded
 from gridclear.live.doubts import Doubts
 from gridclear.live.feeds import ReplayFeed
 from gridclear.live.freezing import FreezeCheck
@@ -119,6 +120,20 @@ def test_the_command_reports_a_second_stall_too(case, recording, monkeypatch, ca
         feed.notices.add("The stream has stalled.")
     guarded(loop._report)()
     assert capsys.readouterr().err.count("stalled") == 2
+
+
+def test_a_signal_that_comes_twice_at_once_is_one_request(monkeypatch):
+    times, stops, request = iter([10.0, 10.001, 12.0]), [], EndRequest()
+    monkeypatch.setattr("gridclear.cli.running.time", SimpleNamespace(monotonic=times.__next__))
+    request.on_signal(lambda: stops.append(1))
+    try:
+        request.hear()
+        request.hear()
+    except KeyboardInterrupt:
+        pytest.fail("The echo ended the command at once.")
+    with pytest.raises(KeyboardInterrupt):
+        request.hear()
+    assert stops == [1]
 
 
 def test_the_page_does_not_call_a_what_if_found_open(case, recording):
