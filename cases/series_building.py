@@ -61,7 +61,7 @@ def build_series(case: Case, run: Intervals, overlays: Sequence[Overlay]) -> Ser
     if cells_stated := stated.pop(("buses", "load_mvar"), None):
         in_proportion = np.array([buses.at_same_power_factor(mw).load_mvar for mw in load_mw])
         load_mvar = _table(cells_stated, in_proportion, len(run))
-    changes = tuple(_completed(case, change) for change in stated.values())
+    changes = tuple(_completed(case, change, in_a_run=True) for change in stated.values())
     return Series(
         run.shown(),
         load_mw,
@@ -237,9 +237,12 @@ def _table(stated: Change | None, otherwise: Floats, count: int) -> Floats:
     return table
 
 
-def _completed(case: Case, stated: Change) -> Change:
+def _completed(case: Case, stated: Change, *, in_a_run: bool = False) -> Change:
     """A change with the case's own value wherever none is stated."""
     standing = _case_column(case, stated)
+    if (stated.table, stated.column) == ("branches", "in_service") and in_a_run:
+        # `Timeline` keeps open what the case has open, and measurements may yet find it closed.
+        standing = np.ones_like(standing)
     values = np.where(pd.notna(stated.values), stated.values, standing[stated.rows])
     return replace(stated, values=values.astype(standing.dtype))
 

@@ -199,7 +199,7 @@ def _open_branches(run: Result, intervals: Ints) -> dict[str, Any]:
     is_out = ~run.case.branches.in_service
     switched = [c for c in run.changes if (c.table, c.column) == ("branches", "in_service")]
     courses = {
-        int(row): ~change.values[intervals, k]
+        int(row): ~change.values[intervals, k] | is_out[row]
         for change in switched
         for k, row in enumerate(change.rows)
     }
