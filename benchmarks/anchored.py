@@ -23,7 +23,7 @@ from sensitivities.measurements.events import Outage
 from sensitivities.measurements.metering import Metering
 from sensitivities.measurements.simulation import simulate, true_case
 from sensitivities.provider import PowerFlowError
-from sensitivities.state_estimation.switching_screen import corridors
+from sensitivities.state_estimation.neighbours import corridors
 
 SIDE = 30
 HALF_METERED = Metering(branches=0.5, tripped=False)
@@ -63,7 +63,8 @@ def impedances() -> None:
     """ISF errors when the most loaded 30% of branches are off by up to 30%."""
     case = gc.load_case("ieee118")
     flow = np.abs(gc.AC().linearise(case).point.from_mw)
-    loaded = np.argsort(-flow)[: round(0.3 * len(flow))] + 1
+    # Two branches in series carry the same flow, and rounding must not decide their draws.
+    loaded = np.argsort(-flow.round(3), kind="stable")[: round(0.3 * len(flow))] + 1
 
     def isf(linearisation: gc.Linearisation) -> np.ndarray:
         return Factors(linearisation).isf(np.arange(len(flow)))

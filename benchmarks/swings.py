@@ -26,7 +26,7 @@ import numpy as np
 import pandas as pd
 
 import gridclear as gc
-from sensitivities.state_estimation.switching_screen import corridors
+from sensitivities.state_estimation.neighbours import corridors
 
 AFTER_S = 1.0
 

@@ -87,6 +87,14 @@ class Tracker:
             news += self._tracking.add(self._seconds(stamp), values)
         return event_table(self._case, news, self._start) if news else self._nothing.copy()
 
+    def restart(self) -> None:
+        """Forget the frames, channels and events, so that a feed with other channels can follow.
+
+        The network is kept as `update`, `detect` or a clearing last gave it, with its alternatives,
+        since only a step may have shown it. A tripped unit returns once new frames show its output.
+        """
+        self._tracking, self._start = self._tracking.restarted(), None
+
     def detect(self) -> Detection:
         """Return a `Detection` of all that has been found, up to and including the latest frame."""
         return Detection.of(self._tracking.estimate(), self._start)

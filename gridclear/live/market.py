@@ -30,14 +30,13 @@ class LiveMarket:
     def __init__(
         self, case: Case, window: int | None, options: Mapping[str, Any], notices: Notices
     ) -> None:
-        self._case, self._window, self._notices = case, window, notices
+        self._case, self._notices = case, notices
         self._options = dict(options)
         source = self._options.pop("sensitivities", None)
         # A model that is named clears the corrected case, in place of the tracker's own factors.
         self._model = None if measured_word(source) in ("measured", "anchored") else source
         self._uses_model = self._model is not None or _needs_model(options)
         self._tracker, self._channels = Tracker(case, window=window), set[str]()
-        self._given_case = case
         self._detection: Detection | None = None
         self._cleared: tuple[Detection, Result] | None = None
         self._tables: dict[str, dict[str, str]] = {}  # the fingerprints behind `model_lmp`
@@ -46,26 +45,24 @@ class LiveMarket:
     def update(self, frames: Recording) -> pd.DataFrame:
         """Take frames, and return the events that they confirm.
 
-        A tracker takes no channel that its first frame lacked. So a new one begins then, and all
-        that the old one found counts as confirmed.
+        A tracker takes no channel that its first frame lacked. So it restarts then, and all
+        that it had found counts as confirmed.
         """
         if self._channels and not self._channels.issuperset(frames.channels):
             new = listing((name for name in frames.channels if name not in self._channels), 6)
             earlier = self.detect().events
-            notice = f"New channels: {new}. Estimation goes on from the network found so far"
-            if (earlier.alternatives != "").any():
-                notice += ", whose alternatives no longer count in lmp_low and lmp_high"
-            self._notices.add(f"{notice}.")
+            self._notices.add(
+                f"New channels: {new}. Estimation goes on from the network found so far."
+            )
             self.restart()
             return pd.concat([earlier, self.update(frames)], ignore_index=True)
         self._channels = self._channels or set(frames.channels)
         return self._tracker.update(frames)
 
     def restart(self) -> None:
-        """Begin a new tracker. It keeps what was found, since only a step may have shown it."""
-        if self._detection is not None:
-            self._case = self._detection.case
-        self._tracker, self._channels = Tracker(self._case, window=self._window), set()
+        """Begin again with no frames, from the network found so far."""
+        self._tracker.restart()
+        self._channels = set()
 
     def detect(self) -> Detection:
         """What the frames so far show. It is the same object while the estimate stands."""
@@ -112,7 +109,7 @@ class LiveMarket:
 
     def _model_prices(self) -> pd.Series:
         try:
-            result = clear(self._given_case, self._model, **self._options)
+            result = clear(self._case, self._model, **self._options)
         except SolveError as error:
             self._notices.add(f"The case as it stands has no prices to compare with. {error}")
             return pd.Series(np.nan, self._case.buses.index)

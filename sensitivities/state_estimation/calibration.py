@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import expit, logit
 
-from cases.arrays import Floats
+from cases.arrays import Floats, Mask
 from cases.case import Case
 from sensitivities.state_estimation.events import Event
 from sensitivities.state_estimation.fit import StateFit, fit
@@ -20,6 +20,7 @@ from sensitivities.state_estimation.measurement_set import IMPEDANCE_SIGMA, Orig
 _RIGHT = 0.005  # sigma of log(impedance) among branches that are right
 _SIGMAS = np.array([0.03, 0.05, 0.08, 0.12, 0.2, 0.3, 0.5])  # among those that are wrong
 _SHARES = np.array([0.001, 0.003, 0.01, 0.03, 0.1, 0.2, 0.3, 0.5, 0.8])
+_RIGHT_TAP = 2e-4  # sigma of log(ratio) of a tap that is right: the rounding in a case file
 _SIGNIFICANT = 10.0  # log odds that any branch is wrong
 _MIN_CHANGE = 0.02  # in log(impedance); meter bias could pass for a smaller one
 _RATIO_SHARE = 0.3  # where x is wrong, r / x may be too, by this share of as much
@@ -39,8 +40,10 @@ def calibrate(
         return [], level
     problem = level.problem
     at, of_ratio = (problem.equations.readings[part] for part in ("impedance", "resistance"))
+    right_taps = _right_taps(level)
     for _ in range(_MAX_ITERATIONS):
         sigmas, source = problem.measurements.sigma.copy(), problem.measurements.source.copy()
+        sigmas[problem.equations.readings["tap"]][right_taps] = _RIGHT_TAP
         sigmas[at], source[at] = np.sqrt(_RIGHT**2 + expit(log_odds) * sigma**2), Origin.ASSUMED
         sigmas[of_ratio] = np.hypot(IMPEDANCE_SIGMA, _RATIO_SHARE * sigmas[at])
         reweighting = level.reweighting.copy()
@@ -85,9 +88,19 @@ def calibrated(case: Case, impedances: Sequence[Event]) -> Case:
     )
 
 
-def _uncertainty(level: StateFit) -> Floats:
-    """The posterior standard deviation of each log(impedance)."""
-    steps = level.system.probes[0][level.problem.equations.states["impedance"]]
+def _right_taps(level: StateFit) -> Mask:
+    """The transformers whose tap the fit leaves where the case has it, within its error.
+
+    They are held there. A free tap would take up a part of the error in the impedances around it.
+    """
+    equations = level.problem.equations
+    is_off = np.abs(level.state[equations.states["tap"]]) > 2 * _uncertainty(level, "tap")
+    return ~is_off & ~np.isin(equations.transformers, list(equations.retapped))
+
+
+def _uncertainty(level: StateFit, part: str = "impedance") -> Floats:
+    """The posterior standard deviation of one part of the state."""
+    steps = level.system.probes[0][level.problem.equations.states[part]]
     return np.sqrt(np.mean(steps**2, axis=1))
 
 

@@ -20,7 +20,7 @@ _TRANSITION = 3  # frames that one switching may take to show in full
 _LONGEST_FAULT_S = 0.27  # 16 cycles, by when even back-up protection has acted
 _DEAD_TIME_S = (0.25, 2.0)  # of high-speed reclosing
 _FAULT_DIP_PU = 0.002  # of the mean voltage, below both its earlier and its later value
-_DEEP_DIP_PU = 0.05  # of the mean voltage; no switching lowers it this far
+_DEEP_DIP_PU = 0.05  # of the mean voltage; no switching moves it this far
 _AFTERSHOCK = 0.02  # of a jump's score; what follows it closely and is weaker is its own decay
 _SMEAR = 0.1  # of a jump's score; a frame beside it with more is part of the jump
 _QUIETEST = {
@@ -149,8 +149,7 @@ def _transitions(recording: Recording, jump: Floats) -> list[Transition]:
         clearings = [
             int(t) for t in strong[::-1] if _is_fault(recording.values, voltages, start, t)
         ]
-        is_recent = time[-1] - time[start] < _LONGEST_FAULT_S
-        if is_recent and _dip(voltages, start - 1, len(time) - 1) > _DEEP_DIP_PU:
+        if _is_faulted_to_the_end(time, voltages, start):
             change = Transition(start, len(time), fault=True)
         elif clearings:
             change = Transition(start, clearings[0], fault=True)
@@ -164,10 +163,25 @@ def _transitions(recording: Recording, jump: Floats) -> list[Transition]:
     return changes
 
 
-def _dip(voltages: Floats, normal: int, low: int) -> float:
-    """How far the mean voltage of the energised buses is lower in one frame than in another."""
+def _falls(voltages: Floats, normal: int, low: int) -> Floats:
+    """How far each energised bus's voltage is lower in one frame than in another, or just a 0."""
     lit = (voltages[normal] > 0) & (voltages[low] > 0)
-    return float(np.mean(voltages[normal, lit] - voltages[low, lit])) if lit.any() else 0.0
+    return voltages[normal, lit] - voltages[low, lit] if lit.any() else np.zeros(1)
+
+
+def _dip(voltages: Floats, normal: int, low: int) -> float:
+    return float(np.mean(_falls(voltages, normal, low)))
+
+
+def _rms_change(voltages: Floats, frame: int, other: int) -> float:
+    return float(np.sqrt(np.mean(_falls(voltages, frame, other) ** 2)))
+
+
+def _is_faulted_to_the_end(time: Floats, voltages: Floats, start: int) -> bool:
+    """Whether the mean voltage moved far at once, a moment ago, and has not come back."""
+    last = len(time) - 1
+    moves = (_dip(voltages, start - 1, frame) for frame in (min(start + _TRANSITION, last), last))
+    return time[last] - time[start] < _LONGEST_FAULT_S and min(map(abs, moves)) > _DEEP_DIP_PU
 
 
 def _is_fault(values: Floats, voltages: Floats, start: int, settled: int) -> bool:
@@ -178,7 +192,11 @@ def _is_fault(values: Floats, voltages: Floats, start: int, settled: int) -> boo
     if voltages.size:
         lowest = max(range(start, settled), key=lambda frame: _dip(voltages, start - 1, frame))
         dips = _dip(voltages, start - 1, lowest), _dip(voltages, settled, lowest)
-        return min(dips) > max(_FAULT_DIP_PU, max(dips) / 6)
+        dipped = min(dips) > max(_FAULT_DIP_PU, max(dips) / 6)
+        # Behind a series capacitor a fault can resonate, and raise more voltages than it lowers.
+        excursion = min(_rms_change(voltages, sound, middle) for sound in (start - 1, settled))
+        came_back = _rms_change(voltages, start - 1, settled) < excursion / 2
+        return dipped or (excursion > _DEEP_DIP_PU and came_back)
     away, back = values[middle] - values[start - 1], values[settled] - values[middle]
     return bool(np.nansum(away * back) < -0.5 * np.nansum(away**2))
 

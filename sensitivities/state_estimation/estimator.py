@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from cases.arrays import Mask
 from cases.case import Case
 from cases.errors import InputError, SolveError
 from sensitivities.measurements.cleaning import CleanRecording, clean
@@ -18,8 +17,9 @@ from sensitivities.state_estimation.calibration import calibrate, calibrated
 from sensitivities.state_estimation.changes import MIN_FRAMES, SIDE, Transition, find_changes
 from sensitivities.state_estimation.events import Event, Rival, describe_events
 from sensitivities.state_estimation.fit import StateFit
-from sensitivities.state_estimation.following import Explained, examine_level, follow
+from sensitivities.state_estimation.following import Explained, follow
 from sensitivities.state_estimation.history import History
+from sensitivities.state_estimation.levels import examine_level
 from sensitivities.state_estimation.point import linearise_at
 from sensitivities.state_estimation.steps.step import INSTANT
 from sensitivities.state_estimation.window import WindowMeans, window_of
@@ -41,7 +41,7 @@ class AnchoredEstimate:
 
     `unexplained` says what fits no hypothesis, or what may have happened in place of the events.
     Those sentences are also the last of the `notes`. `rivals` are the other networks that remain
-    possible, likeliest first. `ran` has the units that were in service before any tripped.
+    possible, likeliest first. `given` is the case before any correction.
 
     It is a provider of sensitivities for the case that it was made from.
     """
@@ -53,7 +53,7 @@ class AnchoredEstimate:
     unexplained: tuple[str, ...]
     fit: StateFit
     rivals: tuple[Rival, ...]
-    ran: Mask
+    given: Case
 
     default_rounds = None
     corrects_case = True
@@ -99,13 +99,13 @@ class AnchoredEstimate:
 
     def _corrected(self, case: Case) -> Case:
         """A market's case has its own offers, and may end with further generators for bids."""
-        if not self.events and self.case is self.fit.network:
+        if self.case is self.given:
             return case
         columns = ("in_service", "resistance_pu", "reactance_pu")
         case = case.with_branches(**{c: getattr(self.case.branches, c) for c in columns})
         running, seen = case.generators.in_service.copy(), self.case.generators.in_service
         rows = min(len(running), len(seen))
-        running[:rows] &= seen[:rows] | ~self.ran[:rows]
+        running[:rows] &= seen[:rows] | ~self.given.generators.in_service[:rows]
         return case.with_generators(in_service=running)
 
 
@@ -150,8 +150,11 @@ def estimate(
     history, fit = examine_level(history, last, float(recording.time[since]))
 
     impedances: list[Event] = []
-    if np.nanmax(last.swing["Va"], initial=0) < _LARGE_SWING_DEG:
+    if (swing := np.nanmax(last.swing["Va"], initial=0)) < _LARGE_SWING_DEG:
         impedances, fit = calibrate(fit, history.retuned, float(recording.time[first]))
+    else:
+        note = f"An angle still swings by {swing:,.0f} degrees rms, so impedances are not checked."
+        history = replace(history, notes=(*history.notes, note))
     case = calibrated(history.network, impedances)
     events = (*history.events, *impedances)
     table = diagnosis.meter_table(fit)
@@ -173,7 +176,7 @@ def estimate(
         *unexplained,
     )
     rivals = tuple(sorted(history.rivals, key=lambda rival: rival.cost))
-    return AnchoredEstimate(case, events, table, notes, unexplained, fit, rivals, history.ran)
+    return AnchoredEstimate(case, events, table, notes, unexplained, fit, rivals, history.given)
 
 
 def check_window(window: int | None) -> None:

@@ -4,33 +4,27 @@ from dataclasses import replace
 
 import numpy as np
 
-from cases.arrays import Ints
 from sensitivities.measurements.cleaning import CleanRecording
 from sensitivities.state_estimation.changes import SIDE, Transition
+from sensitivities.state_estimation.dead_inputs import without_dead
 from sensitivities.state_estimation.equations import MeasurementModel
-from sensitivities.state_estimation.events import Event, Rival
+from sensitivities.state_estimation.events import Event
 from sensitivities.state_estimation.first_guess import first_guess
 from sensitivities.state_estimation.fit import StateFit, fit
 from sensitivities.state_estimation.history import History
-from sensitivities.state_estimation.measurement_set import level_measurements
-from sensitivities.state_estimation.problem import EstimationProblem
+from sensitivities.state_estimation.levels import examine_level, level_problem
 from sensitivities.state_estimation.steps import findings
-from sensitivities.state_estimation.steps.cause_search import (
-    StepExplanation,
-    explain,
-    reclosure_cost,
-)
+from sensitivities.state_estimation.steps.cause_search import explain, reclosure_cost
 from sensitivities.state_estimation.steps.causes import Causes, rows_of
+from sensitivities.state_estimation.steps.explanation import StepExplanation
 from sensitivities.state_estimation.steps.initial_state import InitialState
 from sensitivities.state_estimation.steps.step import INSTANT, StepFrames
 from sensitivities.state_estimation.supply import Supply
-from sensitivities.state_estimation.switching_search import search_switching
-from sensitivities.state_estimation.window import WindowMeans, window_of
+from sensitivities.state_estimation.window import window_of
 
 _RECLOSING_S = 30.0  # automatic reclosing is over by then
 _MAX_RECLOSURES = 5  # rivals that are tried; each costs a fit of the state
 _SWINGING = 10.0  # standard errors between the last frames and the mean of all
-_RUNNING = 0.1  # of its Pmax; a tripped unit that clearly gives this much is back
 
 
 # For a change, by its first and last time: the history before it, and after it.
@@ -67,83 +61,6 @@ def follow(
     return history
 
 
-def examine_level(history: History, window: WindowMeans, since: float) -> tuple[History, StateFit]:
-    """Look for switching that no step showed, in a window of a run that began at time `since`."""
-    network = history.network
-    problem = _level_problem(MeasurementModel(network, history.retapped), window)
-    found = search_switching(
-        problem, network, first_guess(problem, network), Supply.seen_in(network, window)
-    )
-    network = found.fit.network
-    events = [
-        Event(
-            time=since,
-            kind="closure" if network.branches.in_service[branch] else "outage",
-            branch=branch + 1,
-            alternatives=tuple(other + 1 for other in others),
-            evidence="level",
-            log_odds=found.log_odds,
-        )
-        for branch, others in found.alternatives.items()
-    ]
-    rivals = [
-        Rival(branches=frozenset([branch, other]))
-        for branch, others in found.alternatives.items()
-        for other in others
-    ]
-    rivals += [
-        Rival(
-            branches=frozenset([branch]),
-            doubt=f"Branch {network.branch_name(branch + 1)} is taken as having switched before "
-            f"{since:.3f} s, but the meters can hardly tell that from no change of network.",
-        )
-        for branch in found.doubtful
-    ]
-    # A dead current input reads as an open breaker does, but moves no other meter.
-    rivals += [
-        Rival(
-            branches=frozenset([branch]),
-            doubt=f"Branch {network.branch_name(branch + 1)} is taken as open, but may be closed "
-            "with a dead meter: the other meters did not move as its opening would move them.",
-        )
-        for branch in found.alternatives
-        if branch in history.lone_meters and not network.branches.in_service[branch]
-    ]
-    history = history.extended(network, events, rivals)
-    if not len(back := _running_again(history, found.fit)):
-        return history, found.fit
-    events = [
-        Event(time=since, kind="closure", generator=row, evidence="level", log_odds=np.nan)
-        for row in (back + 1).tolist()
-    ]
-    history = history.extended(network.with_generators(back + 1, in_service=True), events)
-    return examine_level(history, window, since)
-
-
-def _level_problem(equations: MeasurementModel, window: WindowMeans) -> EstimationProblem:
-    return EstimationProblem(equations, level_measurements(equations, window))
-
-
-def _running_again(history: History, level: StateFit) -> Ints:
-    """The positions of the units that were seen to trip, and whose output now shows again."""
-    network, window = history.network, level.problem.measurements.window
-    rows = np.unique([e.generator - 1 for e in history.events if e.generator]).astype(int)
-    if not len(rows := rows[~network.generators.in_service[rows]]):
-        return rows
-    start, bus = InitialState(level), network.topology.generator_bus[rows]
-    # Without its own meter, a unit shows as more at its bus than loads and other units explain.
-    others = network.topology.at_buses(start.unit_size * np.isnan(window.mean["Pg"]))
-    output = network.generators.output_mw
-    scheduled = network.injection_mw(
-        np.where(np.isnan(window.mean["Pg"]), output, window.mean["Pg"])
-    )
-    beyond = start.readings[start.equations.readings["P"]] - scheduled
-    unsure = 6 * start.injection_sigma[: len(beyond)] + others + np.abs(network.buses.load_mw) / 2
-    metered = window.mean["Pg"][rows] - 6 * window.error("Pg")[rows]
-    least_mw = np.where(np.isnan(metered), (beyond - unsure)[bus], metered)
-    return rows[least_mw > _RUNNING * start.unit_size[rows]]
-
-
 def _examine_step(
     history: History,
     level: StateFit,
@@ -154,13 +71,16 @@ def _examine_step(
     network, equations = history.network, level.problem.equations
     before = level.problem.measurements.window
     after = window_of(recording, change.settled, min(span[1], change.settled + SIDE))
-    # A meter that was wrong before the step cannot be believed about the step either.
-    frames = StepFrames(equations, recording, change, span, level.contradicted)
+    after = without_dead(after, history.dead_inputs)
+    # A meter that was wrong or left out before the step cannot be believed about the step either.
+    unusable = level.contradicted | np.isinf(level.problem.measurements.sigma)
+    frames = StepFrames(equations, recording, change, span, unusable)
     if not len(frames.rows):
         return history
     latest = window_of(recording, max(span[0], change.start - INSTANT), change.start)
+    latest = without_dead(latest, history.dead_inputs)
     if latest.differs_from(before, _SWINGING):
-        level = fit(_level_problem(equations, latest), network, level)
+        level = fit(level_problem(equations, latest), network, level)
 
     began = float(recording.time[change.start])
     time = float(recording.time[change.settled]) if change.fault else began
@@ -178,7 +98,8 @@ def _examine_step(
         notes=(*history.notes, *findings.step_notes(found, time)),
         unexplained=(*history.unexplained, *findings.step_unexplained(found.fit, time)),
         retapped=history.retapped | set(rows_of(found.best, "tap")),
-        lone_meters=history.lone_meters | findings.lone_meters(found.fit),
+        dead_inputs=history.dead_inputs.union(findings.dead_inputs(found.fit)),
+        last_step=float(recording.time[change.settled]),
         retuned={**history.retuned, **dict.fromkeys(rows_of(found.best, "impedance"), time)},
     )
     network = found.fit.prediction.response.network
@@ -208,7 +129,7 @@ def _as_reclosure_of_rival(
         if network.branches.in_service[list(rows)].any():
             continue
         window = level.problem.measurements.window
-        problem = _level_problem(MeasurementModel(network, history.retapped), window)
+        problem = level_problem(MeasurementModel(network, history.retapped), window)
         start = InitialState(fit(problem, network, first_guess(problem, network)))
         if (cost := rival.cost + reclosure_cost(found, start, rows)) < least:
             odds = found.log_odds + (found.costs[found.best] - cost) / 2

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from cases.arrays import Mask
 from cases.case import Case
+from sensitivities.state_estimation.dead_inputs import DeadInput
 from sensitivities.state_estimation.events import Event, Rival
 
 
@@ -16,9 +16,11 @@ class History:
 
     `rivals` are the other networks that remain possible. `unexplained` has a sentence for each
     step that fits no hypothesis. `retuned` has the time at which a branch's impedance was seen to
-    step, by position. `retapped` has the branches whose tap was, and `lone_meters` those whose flow
-    meter stepped while the others denied it. Frames before time `followed_to` are done with, and
-    their events have been reported.
+    step, by position. `retapped` has the branches whose tap was. `dead_inputs` are the flow
+    meters that read nothing on a closed branch.
+
+    `last_step` is the time of the first frame after the last step that was explained. Frames before
+    time `followed_to` are done with, and their events have been reported.
     """
 
     network: Case
@@ -28,14 +30,15 @@ class History:
     unexplained: tuple[str, ...] = ()
     retuned: Mapping[int, float] = field(default_factory=dict)
     retapped: frozenset[int] = frozenset()
-    lone_meters: frozenset[int] = frozenset()
+    dead_inputs: frozenset[DeadInput] = frozenset()
+    last_step: float = -np.inf
     followed_to: float = -np.inf
-    first: Case | None = None  # the network before any event
+    first: Case | None = None  # `given`, once `network` may differ from it
 
     @property
-    def ran(self) -> Mask:
-        """The units that were in service before any tripped."""
-        return (self.first or self.network).generators.in_service
+    def given(self) -> Case:
+        """The case as it was given, before any event."""
+        return self.first or self.network
 
     def extended(
         self, network: Case, events: Sequence[Event], rivals: Iterable[Rival] = ()
@@ -49,7 +52,7 @@ class History:
             network=network,
             events=(*self.events, *events),
             rivals=(*rivals, *kept),
-            first=self.first or self.network,
+            first=self.given,
         )
 
     def reclosed(self, rival: Rival, closures: Sequence[Event]) -> "History":

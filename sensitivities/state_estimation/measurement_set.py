@@ -1,7 +1,4 @@
-"""What is known about each reading, and how well: from a meter, or failing that from the case.
-
-A *level* is the mean of a window of frames.
-"""
+"""What is known about each reading, and how well: from a meter, or failing that from the case."""
 
 from dataclasses import dataclass
 from enum import IntEnum

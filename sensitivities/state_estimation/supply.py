@@ -6,13 +6,12 @@ The far side of an open bridge leaves no residual to screen: its power flow is s
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
 
-from cases.arrays import Floats, Ints, Mask
+from cases.arrays import Floats, Mask
 from cases.case import Case
 from sensitivities.state_estimation.fit import StateFit
 from sensitivities.state_estimation.measurement_set import Origin, injections
+from sensitivities.state_estimation.neighbours import bridges_to
 from sensitivities.state_estimation.window import WindowMeans
 
 # Weights of each sign, in units of -2 log(likelihood).
@@ -103,22 +102,3 @@ def _in_main_island(network: Case) -> Mask:
     topology = network.topology
     size = topology.island_sum(np.ones(len(network.buses)))
     return topology.live_bus & (size == size.max())
-
-
-def bridges_to(network: Case, bus: int) -> Ints:
-    """The bridges between a bus and the largest meshed part of its island, nearest first."""
-    topology = network.topology
-    meshed = abs(topology.incidence[np.flatnonzero(topology.live_branch & ~topology.bridge)])
-    part = csgraph.connected_components(meshed.T @ meshed, directed=False)[1]
-    size = np.bincount(part)[part] * (topology.island == topology.island[bus])
-    root = part[topology.slack[topology.island[bus]] if size.max() == 1 else size.argmax()]
-    bridges = np.flatnonzero(topology.bridge)
-    ends = np.c_[part[topology.branch_from[bridges]], part[topology.branch_to[bridges]]]
-    tree = sparse.csr_array((bridges + 1, ends.T.astype(np.int32)), shape=(part.max() + 1,) * 2)
-    tree = tree + tree.T
-    parent = csgraph.breadth_first_order(tree, root)[1]
-    path, here = [], part[bus]
-    while here != root:
-        path.append(tree[here, parent[here]] - 1)
-        here = parent[here]
-    return np.array(path, dtype=int)

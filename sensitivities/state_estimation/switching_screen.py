@@ -13,6 +13,7 @@ from cases.arrays import Floats, Ints
 from cases.case import Case
 from cases.elements import ISOLATED_BUS
 from sensitivities.state_estimation.fit import StateFit
+from sensitivities.state_estimation.neighbours import corridors
 
 SHORTLIST = 12  # branches; every pair of them is screened
 _MIN_SIGNAL = 3.5  # standard deviations
@@ -23,12 +24,6 @@ def switched(network: Case, branches: frozenset[int]) -> Case:
     in_service = network.branches.in_service.copy()
     in_service[list(branches)] ^= True
     return network.with_branches(in_service=in_service)
-
-
-def corridors(case: Case) -> Ints:
-    """A number for each branch that it shares with its parallel circuits."""
-    ends = np.sort([case.topology.branch_from, case.topology.branch_to], axis=0)
-    return ends[0] * len(case.buses) + ends[1]
 
 
 class SwitchingScreen:

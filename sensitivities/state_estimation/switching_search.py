@@ -7,14 +7,15 @@ import numpy as np
 from cases.arrays import Ints
 from cases.case import Case
 from sensitivities.state_estimation.fit import StateFit, StateGuess, fit
+from sensitivities.state_estimation.neighbours import corridors, in_series
 from sensitivities.state_estimation.problem import EstimationProblem
 from sensitivities.state_estimation.supply import Supply, idle_bridges
-from sensitivities.state_estimation.switching_screen import SwitchingScreen, corridors, switched
+from sensitivities.state_estimation.switching_screen import SwitchingScreen, switched
 
 # All in units of -2 log(probability).
 _RARITY = 8.0  # of any switching at all, on top of the choice of branch
 _TWIN = 4.0  # of a parallel circuit going with its twin
-_CLOSE = 6.0  # a runner-up within this is no less than a twentieth as likely
+CLOSE = 6.0  # a runner-up within this is no less than a twentieth as likely
 _SCREEN_ERROR = 12.0  # how far the linear screen may misjudge a cost
 _RULED_OUT = 1e4  # of cutting off a bus whose meters show it to be energised
 _MAX_PASSES = 8  # each adds one switching, of a branch or two
@@ -60,7 +61,7 @@ def search_switching(
     best = min(trials.costs, key=trials.rank)
 
     costs = trials.costs
-    near = [s for s in sorted(costs, key=trials.rank) if costs[s] < costs[best] + _CLOSE]
+    near = [s for s in sorted(costs, key=trials.rank) if costs[s] < costs[best] + CLOSE]
     alternatives = {
         branch: tuple(dict.fromkeys(b for s in near if branch not in s for b in sorted(s - best)))
         for branch in sorted(best)
@@ -137,8 +138,14 @@ class _SwitchingTrials:
         twins = np.isin(self._corridor, self._corridor[list(best)])
         branches = np.union1d(self._suspects, np.flatnonzero(twins))
         net = self._net_gains(SwitchingScreen(self.fits[best]), branches, best)
-        rivals = [s for s in net if best - s and net[s] > -_CLOSE - _SCREEN_ERROR]
-        return sorted(rivals, key=lambda s: -net[s])[:_MAX_RIVALS]
+        rivals = [s for s in net if best - s and net[s] > -CLOSE - _SCREEN_ERROR]
+        # The screen cannot weigh these: with both open, the buses between them have no supply.
+        sections = [
+            best ^ {branch, other}
+            for branch in sorted(best)
+            for other in in_series(self.network, branch)
+        ]
+        return list(dict.fromkeys(sections + sorted(rivals, key=lambda s: -net[s])))[:_MAX_RIVALS]
 
     def _net_gains(
         self, screen: SwitchingScreen, branches: Ints, current: Switching

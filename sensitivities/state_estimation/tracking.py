@@ -70,6 +70,21 @@ class Tracking:
         place(self.history.network, Recording(np.empty(0), channels, np.empty((0, len(channels)))))
         self.channels = channels
 
+    def restarted(self) -> "Tracking":
+        """One with no frames, channels or events, that goes on from the network found so far."""
+        network, rivals = self.history.network, self.history.rivals
+        if self._estimate is not None and self._made_at >= self.history.followed_to:
+            network, rivals = self._estimate.case, self._estimate.rivals
+        fresh = Tracking(network, self.window)
+        fresh.history = History(
+            network,
+            # The clock may start again too, so no later reclosure can be matched to them.
+            rivals=tuple(replace(rival, time=-np.inf, events=()) for rival in rivals),
+            dead_inputs=self.history.dead_inputs,
+            first=self.history.given,
+        )
+        return fresh
+
     def add(self, time: float, values: Floats) -> tuple[Event, ...]:
         """Take the next frame, and return the events that it confirms."""
         if self.time is not None and time <= self.time:
@@ -108,6 +123,10 @@ class Tracking:
         """Confirm what can be. Returns the frames searched, and whether no change is pending."""
         self._unsearched = 0
         recording = cleaned(self.history, self._latest(_SEARCHED))
+        oldest = self._frames[0][0]
+        self._explained = {
+            span: known for span, known in self._explained.items() if span[0] >= oldest
+        }
         first, changes = new_changes(self.history, recording)
         confirmed = [change for change in changes if change.settled + SIDE <= len(recording)]
         pending = changes[len(confirmed) :]

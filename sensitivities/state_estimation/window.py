@@ -51,13 +51,18 @@ class WindowMeans:
         """Whether any mean is more than this many standard errors from the other window's.
 
         It must also differ by this share of its own size and of the usual one for its kind.
+        What all angles differ by does not count, since each cleaning chooses its own zero.
         """
         for kind, mean in self.mean.items():
+            if not np.isfinite(difference := mean - other.mean[kind]).any():
+                continue
+            if kind == "Va":
+                difference -= np.nanmedian(difference)
             least = errors * np.hypot(self.error(kind), other.error(kind))
-            if share and np.isfinite(mean).any():
-                size = np.abs(mean - np.nanmedian(mean) * (kind in ("Va", "Vm")))
+            if share:
+                size = np.abs(mean - np.nanmedian(mean) if kind in ("Va", "Vm") else mean)
                 least = np.maximum(least, share * np.maximum(size, np.nanmean(size)))
-            if (np.abs(mean - other.mean[kind]) > least).any():
+            if (np.abs(difference) > least).any():
                 return True
         return False
 

@@ -149,6 +149,32 @@ def test_a_what_if_opens_a_branch_that_the_case_has_open_and_the_frames_show_clo
     assert gc.clear(stale, source, security="none", outage=6).case == stale
 
 
+def test_an_outage_schedule_opens_such_a_branch_only_for_its_own_times():
+    stale, source = CASE.with_outage(6), gc.Measured(record({}, frames=30))
+    times = pd.date_range("2026-01-01", periods=2, freq="h")
+    run = {
+        "loads": pd.DataFrame({"time": times, "scale": 0.9}),
+        "outages": pd.DataFrame({"branch": [6], "start": times[1], "end": "2026-01-02"}),
+        "ramps": "none",
+    }
+    for given, is_open in ((source, [False, True]), ("dc", [True, True])):
+        flows = gc.clear(stale, given, security="none", **run).flows.mw.xs(6, level=1)
+        assert (flows == 0).tolist() == is_open
+
+
+def test_a_restarted_tracker_keeps_a_unit_out_until_it_runs_again(unit_trip):
+    tracker = gc.Tracker(CASE, window=30)
+    tracker.update(unit_trip)
+    assert tracker.detect().case == NO_UNIT_4
+    tracker.restart()
+    tracker.update(gc.simulate(NO_UNIT_4, 10, pmus=[2, 26]))
+    assert gc.clear(CASE, tracker, security="none").dispatch.mw[4] == 0
+    tracker.restart()
+    tracker.update(record({}, frames=10))
+    assert named(tracker.detect().events) == [("closure", 4)]
+    assert tracker.detect().case == CASE
+
+
 def test_a_unit_that_runs_again_returns_to_the_market(unit_trip):
     tracker = gc.Tracker(CASE, window=30)
     tracker.update(unit_trip)
@@ -231,7 +257,9 @@ def test_a_quiet_stream_raises_nothing_and_is_not_estimated_again_and_again(monk
     frames, made, estimate = record({}, frames=240), [], tracking.estimate
     drift = np.random.default_rng(0).normal(0, 1e-4, (240, 1)).cumsum(axis=0)
     is_flow = np.array([name[0] != "V" for name in frames.channels])
-    frames = replace(frames, values=frames.values * (1 + drift * is_flow))
+    is_angle = np.array([name.startswith("Va") for name in frames.channels])
+    turning = 4.0 * np.outer(frames.time, is_angle)  # degrees; the frequency is a little high
+    frames = replace(frames, values=frames.values * (1 + drift * is_flow) + turning)
     monkeypatch.setattr(tracking, "estimate", lambda *given: made.append(1) or estimate(*given))
     tracker = gc.Tracker(CASE)
     for start in range(0, 240, 30):
@@ -256,6 +284,8 @@ def test_an_outage_on_weak_evidence_warns_and_its_prices_span_the_intact_network
 def test_impedances_are_left_alone_until_a_large_swing_has_died_down(unit_trip, monkeypatch):
     monkeypatch.setattr(estimator, "_LARGE_SWING_DEG", 0.1)  # so that this grid's swing is large
     wrong = CASE.with_impedance_scaled({6: 1.4})
-    assert gc.detect(wrong, unit_trip).events.kind.tolist() == ["unit_outage"]
+    found = gc.detect(wrong, unit_trip)
+    assert found.events.kind.tolist() == ["unit_outage"]
+    assert "impedances are not checked" in " ".join(found.notes)
     steady = gc.simulate(CASE, 60)
     assert gc.detect(wrong, steady).events.kind.tolist() == ["impedance"]

@@ -1,11 +1,11 @@
 """Every single cause that could be added to a hypothesis, weighed on its linearised equations."""
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 
 from cases.arrays import Floats, Ints
 from sensitivities.state_estimation.equations import MIN_IMPEDANCE_PU
-from sensitivities.state_estimation.steps.causes import Cause, Pattern, flow_columns
+from sensitivities.state_estimation.steps.causes import Cause, Pattern, flow_pattern
 from sensitivities.state_estimation.steps.likelihood import StepFit, heavy_tailed
 from sensitivities.state_estimation.steps.response import bus_columns
 
@@ -106,12 +106,7 @@ class CauseScreen:
         return self._weigh(effect[:, :, 1:], effect[:, :, 0])
 
     def _flow_effect(self, flows: Floats, rows: Ints) -> Floats:
-        equations = self.causes.start.equations
-        readings = equations.flows_to_readings @ flow_columns(
-            flows, rows, len(equations.case.branches)
-        )
-        nothing = sparse.csr_array((self._by_injection.shape[1], readings.shape[1]))
-        return self._effect(Pattern(readings, nothing), len(rows))
+        return self._effect(flow_pattern(self.causes.start.equations, flows, rows), len(rows))
 
     def _effect(self, pattern: Pattern, elements: int) -> Floats:
         """On the whitened meters: (elements, meters, columns of each)."""

@@ -1,68 +1,37 @@
 """The hypotheses that best explain a step."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import csgraph
 
 from cases.arrays import Floats
-from cases.case import Case
 from sensitivities.state_estimation.changes import SIDE
+from sensitivities.state_estimation.neighbours import bridges_to, in_series
 from sensitivities.state_estimation.steps.cause_screen import CauseScreen
-from sensitivities.state_estimation.steps.causes import Cause, Causes, Hypothesis
+from sensitivities.state_estimation.steps.causes import NOTHING, Cause, Causes, Hypothesis
+from sensitivities.state_estimation.steps.explanation import StepExplanation, choose
 from sensitivities.state_estimation.steps.faults import locate_fault
 from sensitivities.state_estimation.steps.initial_state import InitialState
-from sensitivities.state_estimation.steps.likelihood import StepFit, StepProblem, fit_step
+from sensitivities.state_estimation.steps.likelihood import (
+    Prediction,
+    StepFit,
+    StepProblem,
+    fit_step,
+)
 from sensitivities.state_estimation.steps.response import MachineResponse, SettledResponse
 from sensitivities.state_estimation.steps.step import INSTANT, MeteredStep, StepFrames
-from sensitivities.state_estimation.supply import Supply, bridges_to
+from sensitivities.state_estimation.supply import Supply
+from sensitivities.state_estimation.switching_search import CLOSE
 
-NOTHING: Hypothesis = frozenset()
 # In units of -2 log(probability).
-CLOSE = 6.0  # a runner-up within this is no less than a twentieth as likely
-_CLOSE_BRANCH = 9.2  # a hundredth, for another branch: naming it costs little, and missing it much
 _SCREEN_ERROR = 14.0  # how far the linear screen may misjudge a cost
 _LIKELIER_RESPONSE = 10.0  # for the response that goes with how the loads fluctuate
 _MAX_PASSES = 5
 _MAX_CAUSES = 4
 _FIRST_FITS, _MAX_FITS = 3, 10  # after the first screen, and after each later one
-_MAX_IN_SERIES = 4  # a line in sections, with series capacitors, seldom has more
 _ROUGH = 0.1  # of a meter's step: the model's error, until a hypothesis says better
 _POOR_FIT = 1.3  # mean squared residual beyond which a further cause is looked for
 _SIMULATED_LOADS = 0.002  # real loads fluctuate less than this share from frame to frame
-
-
-@dataclass(frozen=True, eq=False)
-class StepExplanation:
-    """The best fit, and each fitted hypothesis's cost with its rarity, best first."""
-
-    fit: StepFit
-    costs: dict[Hypothesis, float]
-
-    @property
-    def best(self) -> Hypothesis:
-        """The likeliest causes."""
-        return self.fit.prediction.hypothesis
-
-    @property
-    def rivals(self) -> list[Hypothesis]:
-        """The other hypotheses that the meters leave possible, likeliest first."""
-        least = self.costs[self.best]
-        return [
-            hypothesis
-            for hypothesis, cost in self.costs.items()
-            if hypothesis != self.best
-            and cost < least + (_CLOSE_BRANCH if self._swaps_a_branch(hypothesis) else CLOSE)
-        ]
-
-    def _swaps_a_branch(self, hypothesis: Hypothesis) -> bool:
-        differing = hypothesis ^ self.best
-        return len(hypothesis) == len(self.best) and all(c.kind == "branch" for c in differing)
-
-    @property
-    def log_odds(self) -> float:
-        """The natural logarithm of the odds against nothing having happened."""
-        return (self.costs[NOTHING] - self.costs[self.best]) / 2
 
 
 def explain(frames: StepFrames, causes: Causes, supply: Supply) -> StepExplanation:
@@ -174,14 +143,25 @@ class _CauseTrials:
             for hypothesis in self._neighbours(best):
                 self.attempt(hypothesis)
             for cause in sorted(best):
-                self._extend(best - {cause}, fit.prediction.covariance, _MAX_FITS)
+                self._replace(cause, fit.prediction)
             if self.best == best and (not best or self.fits_poorly):
                 self.attempt(frozenset([Cause("loads", 0)]))
                 if len(best) < _MAX_CAUSES:
                     self._extend(best, fit.covariance, _FIRST_FITS if best else _MAX_FITS)
                     self._extend(best, _without_rejected(fit), _FIRST_FITS)
-        ranked = sorted(self.costs, key=lambda h: (round(self.costs[h], 2), sorted(h)))
-        return StepExplanation(self.fits[self.best], {h: self.costs[h] for h in ranked})
+        return choose(self.best, self.fits, self.costs)
+
+    def _replace(self, cause: Cause, best: Prediction) -> None:
+        """Fit the hypothesis of `best` with other causes in the place of one of its own.
+
+        A true rival moves the flows about as far as `best` does, so the linear screen is about as
+        wrong for it. After the loss of a heavy line, that error is far above the meters' noise.
+        """
+        rest = best.hypothesis - {cause}
+        self.attempt(rest)
+        if rest in self.fits:
+            error = self.fits[rest].prediction.linearisation_error(best.state)
+            self._extend(rest, best.covariance + error, _MAX_FITS)
 
     def _extend(self, base: Hypothesis, covariance: Floats, most: int) -> None:
         """Fit `base` with each of the causes that a screen cannot rule out."""
@@ -219,7 +199,7 @@ class _CauseTrials:
             found.append(rest | group)
             if cause.kind == "branch":
                 found += [rest | {twin} for twin in sorted(group)]
-                for other in _in_series(network, cause.row):
+                for other in in_series(network, cause.row):
                     found += [rest | {Cause("branch", other)}, frozenset([Cause("branch", other)])]
             elif cause.kind in ("load", "unit"):
                 is_load = cause.kind == "load"
@@ -233,16 +213,6 @@ class _CauseTrials:
                 found += [rest | {Cause("branch", cause.row)}]
                 found += [rest | self.causes.group(Cause("branch", cause.row))]
         return found
-
-
-def _in_series(network: Case, branch: int) -> list[int]:
-    """The branches that continue this one through buses with no third branch, nearest first."""
-    topology = network.topology
-    ends = abs(topology.incidence).T.multiply(topology.live_branch).tocsr()
-    joints = ends[np.flatnonzero(ends.sum(axis=1) == 2)]
-    joints.eliminate_zeros()
-    chain = csgraph.breadth_first_order(joints.T @ joints, branch, return_predecessors=False)
-    return [int(row) for row in chain[1 : 1 + _MAX_IN_SERIES]]
 
 
 def _without_rejected(fit: StepFit) -> Floats:

@@ -11,10 +11,11 @@ from scipy import sparse
 from cases.arrays import Floats, Ints, Mask, Sparse
 from cases.case import Case
 from cases.elements import ISOLATED_BUS
+from sensitivities.state_estimation.equations import MeasurementModel
 from sensitivities.state_estimation.events import Rival
+from sensitivities.state_estimation.neighbours import corridors
 from sensitivities.state_estimation.steps.initial_state import InitialState
 from sensitivities.state_estimation.steps.response import bus_columns
-from sensitivities.state_estimation.switching_screen import corridors
 from sensitivities.state_estimation.window import WindowMeans
 
 # All in units of -2 log(probability), on top of the choice of element.
@@ -23,6 +24,7 @@ _UNLISTED = 8.0  # more, for a shunt, a tap or a stepping injection that the cas
 _TOGETHER = 4.0  # of a twin circuit, or a plant's other unit, going with the first
 _ISLANDING = 6.0  # more, for a bridge that leaves units in an island
 _COINCIDENCE = 8.0  # more, for each further cause in the very same frame
+_ELSEWHERE = 12.0  # more again, if it shares no bus with the others, as in a breaker's failure
 _MANY_LOADS = 30.0
 _RECLOSURE = 1.0  # of a branch that has just tripped
 _SELF_CLEARING, _UNIT_AT_FAULT = 8.0, 3.0  # a fault that opens no branch, or trips a unit
@@ -48,11 +50,17 @@ class Cause(NamedTuple):
 
 
 Hypothesis = frozenset[Cause]
+NOTHING: Hypothesis = frozenset()
 
 
 def rows_of(hypothesis: Iterable[Cause], kind: str) -> list[int]:
     """The elements that have this kind of cause, in order."""
     return sorted(cause.row for cause in hypothesis if cause.kind == kind)
+
+
+def switching_in(hypothesis: Hypothesis) -> Hypothesis:
+    """The causes that change the market's network: branches that switch, and units that trip."""
+    return frozenset(cause for cause in hypothesis if cause.kind in ("branch", "unit"))
 
 
 def changed(network: Case, hypothesis: Hypothesis) -> Case:
@@ -151,7 +159,17 @@ class Causes:
         rows = np.array(rows_of(hypothesis, "branch"), dtype=int)
         if len(rows) > 1 and not topology.bridge[rows].any() and topology.splits(rows):
             total += _ISLANDING
-        return float(total + _COINCIDENCE * max(len(groups) - 1, 0))
+        total += _COINCIDENCE * max(len(groups) - 1, 0)
+        return float(total + _ELSEWHERE * max(self._places(hypothesis) - 1, 0))
+
+    def buses_of(self, cause: Cause) -> set[int]:
+        """The positions of the buses at which a cause acts."""
+        topology = self.start.fit.network.topology
+        if cause.kind in ("branch", "tap", "impedance"):
+            return {int(topology.branch_from[cause.row]), int(topology.branch_to[cause.row])}
+        if cause.kind == "loads":
+            return set()
+        return {int(topology.generator_bus[cause.row]) if cause.kind == "unit" else cause.row}
 
     def group(self, cause: Cause) -> Hypothesis:
         """A branch with its parallel circuits, or a unit with the rest of its plant."""
@@ -178,10 +196,7 @@ class Causes:
             else:
                 size, by = (_TAP_STEP, 6) if kind == "tap" else (_IMPEDANCE_STEP, 4)
                 flows = size * equations.flow_slopes(state)[rows, :, by, None]
-            readings = equations.flows_to_readings @ flow_columns(
-                flows, rows, len(network.branches)
-            )
-            return Pattern(readings, sparse.csr_array((2 * buses, readings.shape[1])))
+            return flow_pattern(equations, flows, rows)
         if kind == "shunt":
             own = np.abs(network.buses.shunt_mvar[rows])
             mvar = np.where(own > 0, own, _UNLISTED_SHUNT * self._usual_flow)
@@ -203,6 +218,14 @@ class Causes:
             power = _LOAD_STEP * np.c_[moving, 0.5j * np.abs(moving)]
         injections = bus_columns(power.ravel(), np.repeat(at, 2), buses)
         return Pattern(sparse.csr_array((equations.readings.size, power.size)), injections)
+
+    def _places(self, hypothesis: Hypothesis) -> int:
+        """How many sets the causes form, when those that share a bus are joined."""
+        places: list[set[int]] = []
+        for buses in filter(None, map(self.buses_of, hypothesis)):
+            joined = buses.union(*(place for place in places if place & buses))
+            places = [place for place in places if not place & buses] + [joined]
+        return len(places)
 
     @cached_property
     def _has_load(self) -> Mask:
@@ -274,10 +297,10 @@ class Causes:
         return islanding, spurs
 
 
-def flow_columns(flows: Floats, rows: Ints, branches: int) -> Sparse:
-    """(elements, 4, columns) of these branches' flows, as columns over all branches' flows."""
-    count = flows.shape[2]
-    at = 4 * rows[:, None, None] + np.arange(4)[:, None] + np.zeros(count, dtype=int)
-    column = count * np.arange(len(rows))[:, None, None] + np.zeros((4, 1), int) + np.arange(count)
-    places = (at.ravel(), column.ravel())
-    return sparse.csr_array((flows.ravel(), places), (4 * branches, count * len(rows)))
+def flow_pattern(equations: MeasurementModel, flows: Floats, rows: Ints) -> Pattern:
+    """Additions to the flows of these branches, given as (branches, 4 flows, columns of each)."""
+    branch, flow, column = np.indices(flows.shape).reshape(3, -1)
+    places = (4 * rows[branch] + flow, flows.shape[2] * branch + column)
+    shape = (4 * len(equations.case.branches), flows.shape[2] * len(rows))
+    readings = equations.flows_to_readings @ sparse.csr_array((flows.ravel(), places), shape)
+    return Pattern(readings, sparse.csr_array((2 * len(equations.case.buses), shape[1])))

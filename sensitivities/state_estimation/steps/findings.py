@@ -6,12 +6,13 @@ import numpy as np
 
 from cases.case import Case
 from cases.errors import listing
+from sensitivities.state_estimation.dead_inputs import DeadInput
 from sensitivities.state_estimation.diagnosis import MATERIAL, MATERIAL_MW, UNITS, channel_names
 from sensitivities.state_estimation.events import Event, Rival
-from sensitivities.state_estimation.steps.cause_search import StepExplanation
-from sensitivities.state_estimation.steps.causes import Hypothesis, rows_of
+from sensitivities.state_estimation.neighbours import bridges_to
+from sensitivities.state_estimation.steps.causes import Hypothesis, rows_of, switching_in
+from sensitivities.state_estimation.steps.explanation import POOR_MISFIT, StepExplanation
 from sensitivities.state_estimation.steps.likelihood import StepFit
-from sensitivities.state_estimation.supply import bridges_to
 
 _NEGLIGIBLE = 0.05  # of the largest step in power; a machine's quirk, rather than another event
 _NO_FIT = 4.0  # mean squared residual, in variances; twice the spread that was allowed for
@@ -21,7 +22,7 @@ def step_events(found: StepExplanation, taken: Hypothesis, time: float) -> list[
     """Each branch that switched and each unit that tripped, under one of the hypotheses."""
     was_closed = found.fit.prediction.response.start.fit.network.branches.in_service
     events = []
-    for cause in sorted(_lasting(taken)):
+    for cause in sorted(switching_in(taken)):
         others = (h - taken for h in (found.best, *found.rivals) if cause not in h)
         rows = dict.fromkeys(row + 1 for h in others for row in rows_of(h, cause.kind))
         event = Event(
@@ -45,33 +46,33 @@ def step_rivals(found: StepExplanation, time: float) -> list[Rival]:
     Where one branch stands for another, the event's `alternatives` say so. Any other doubt is put
     into words.
     """
-    network, best = found.fit.prediction.response.network, _lasting(found.best)
+    network, best = found.fit.prediction.response.network, switching_in(found.best)
     rivals: dict[Hypothesis, Hypothesis] = {}
     for hypothesis in found.rivals:
-        if _lasting(hypothesis) != best:
-            rivals.setdefault(_lasting(hypothesis), hypothesis)
+        if switching_in(hypothesis) != best:
+            rivals.setdefault(switching_in(hypothesis), hypothesis)
 
-    def is_listed(lasting: Hypothesis) -> bool:
+    def is_listed(switching: Hypothesis) -> bool:
         """Whether it only has other branches in the place of the best's."""
-        differing = lasting ^ best
-        return bool(best - lasting and lasting - best) and not rows_of(differing, "unit")
+        differing = switching ^ best
+        return bool(best - switching and switching - best) and not rows_of(differing, "unit")
 
     before = found.fit.prediction.response.start.fit.network
-    others = [_in_words(before, h) for lasting, h in rivals.items() if not is_listed(lasting)]
+    others = [_in_words(before, h) for switching, h in rivals.items() if not is_listed(switching)]
     doubt = (
         f"The step at {time:.3f} s was taken as {_in_words(network, found.best)}, but the meters "
         f"cannot tell that from {listing(others, 4)}."
     )
     return [
         Rival(
-            branches=frozenset(rows_of(lasting ^ best, "branch")),
-            generators=frozenset(rows_of(lasting ^ best, "unit")),
-            doubt="" if is_listed(lasting) else doubt,
+            branches=frozenset(rows_of(switching ^ best, "branch")),
+            generators=frozenset(rows_of(switching ^ best, "unit")),
+            doubt="" if is_listed(switching) else doubt,
             cost=found.costs[hypothesis] - found.costs[found.best],
             time=time,
             events=tuple(step_events(found, hypothesis, time)),
         )
-        for lasting, hypothesis in rivals.items()
+        for switching, hypothesis in rivals.items()
     ]
 
 
@@ -79,12 +80,15 @@ def step_notes(found: StepExplanation, time: float) -> list[str]:
     """What happened at a step that is no event, and the bridges that a unit's trip leaves idle."""
     response, notes = found.fit.prediction.response, []
     network = response.network
-    if others := found.best - _lasting(found.best) - _of_kind(found.best, "impedance"):
+    if others := frozenset(
+        c for c in found.best - switching_in(found.best) if c.kind != "impedance"
+    ):
         stepped = _injection_steps(found.fit)
         notes.append(
             f"At {time:.3f} s the meters show {_in_words(network, others)}{stepped}. "
             "That is no outage, and the case is not changed for it."
         )
+    notes += [meter.note(time) for meter in dead_inputs(found.fit)]
     mean = found.fit.prediction.problem.causes.after.mean
     for row in rows_of(found.best, "unit"):
         bus = network.topology.generator_bus[row]
@@ -116,31 +120,32 @@ def step_unexplained(fit: StepFit, time: float) -> list[str]:
             readings.append(
                 f"{name} ({change:,.4g} against {change - fit.residual[at]:,.4g} {unit})"
             )
-    if not readings and fit.misfit <= _NO_FIT:
-        fault = fit.prediction.problem.causes.fault
-        if fault is None or fault.is_located:
-            return []
+    if readings or fit.misfit > _NO_FIT:
+        what = listing(readings, 5) if readings else "the meters as a whole"
+        return [
+            f"The step at {time:.3f} s fits no hypothesis: no outage, closure, unit trip or "
+            f"impedance explains the change in {what}."
+        ]
+    if fit.misfit > POOR_MISFIT and (switching := switching_in(fit.prediction.hypothesis)):
+        taken = _in_words(fit.prediction.response.network, switching)
+        return [f"The step at {time:.3f} s was taken as {taken}, but that fits the meters poorly."]
+    fault = fit.prediction.problem.causes.fault
+    if fault is not None and not fault.is_located:
         return [f"The fault cleared at {time:.3f} s fits no place, so what it opened is in doubt."]
+    return []
+
+
+def dead_inputs(fit: StepFit) -> list[DeadInput]:
+    """The meters of closed branches that fell to nothing, while the other meters denied it."""
+    problem, equations = fit.prediction.problem, fit.prediction.response.start.equations
+    rejected = problem.step.rows[fit.rejected]
+    closed = np.flatnonzero(fit.prediction.response.network.branches.in_service)
     return [
-        f"The step at {time:.3f} s fits no hypothesis: no outage, closure, unit trip or impedance "
-        f"explains the change in {listing(readings, 5) if readings else 'the meters as a whole'}."
+        meter
+        for kind in ("Pf", "Pt")
+        for branch in np.intersect1d(rejected - equations.readings[kind].start, closed).tolist()
+        if (meter := DeadInput(kind, branch)).reads_nothing(problem.causes.after)
     ]
-
-
-def lone_meters(fit: StepFit) -> set[int]:
-    """The positions of the branches whose metered MW stepped in a way that nothing explains."""
-    step, equations = fit.prediction.problem.step, fit.prediction.response.start.equations
-    names = (name.partition(":") for name in channel_names(equations, step.rows[fit.rejected]))
-    return {int(row) - 1 for kind, _, row in names if kind in ("Pf", "Pt")}
-
-
-def _lasting(hypothesis: Hypothesis) -> Hypothesis:
-    """The causes that change the market's network."""
-    return _of_kind(hypothesis, "branch") | _of_kind(hypothesis, "unit")
-
-
-def _of_kind(hypothesis: Hypothesis, kind: str) -> Hypothesis:
-    return frozenset(cause for cause in hypothesis if cause.kind == kind)
 
 
 def _in_words(network: Case, hypothesis: Hypothesis) -> str:

@@ -24,6 +24,7 @@ from sensitivities.state_estimation.steps.causes import (
     Hypothesis,
     Pattern,
     changed,
+    flow_pattern,
     rows_of,
 )
 from sensitivities.state_estimation.steps.response import GridResponse, MachineResponse
@@ -95,6 +96,18 @@ class Prediction:
         rows, size = self.problem.step.rows, self.by_injection.shape[1]
         through_grid = self.by_injection @ (pattern.injections - pattern.readings[:size])
         return through_grid + pattern.readings[rows].toarray()
+
+    def linearisation_error(self, state: Floats) -> Floats:
+        """The covariance of the meters from extrapolating these equations to another state.
+
+        Each branch's flows are off by their curvature, both on its own and together with the rest.
+        """
+        equations = self.response.start.equations
+        tangent = equations.flow_jacobian(self.state) @ (state - self.state)
+        curvature = equations.flows(state) - equations.flows(self.state) - tangent
+        closed = self.response.network.topology.live_branch
+        each = self._flow_effect(curvature.reshape(-1, 4) * closed[:, None])
+        return each @ each.T + np.outer(each.sum(axis=1), each.sum(axis=1))
 
     @cached_property
     def load_effect(self) -> Floats:
@@ -170,11 +183,12 @@ class Prediction:
         topology = self.response.network.topology
         stayed = topology.live_branch & start.fit.network.topology.live_branch
         moved = equations.flow_slopes(self.state)[:, :, 4] - start.impedance_slopes
-        moved *= IMPEDANCE_SIGMA * stayed[:, None]
-        layout = (moved.ravel(), np.repeat(np.arange(len(moved)), 4), np.arange(moved.size + 1))
-        readings = equations.flows_to_readings @ sparse.csr_array(layout, (moved.size, len(moved)))
-        nothing = sparse.csr_array((self.by_injection.shape[1], len(moved)))
-        return self.effect(Pattern(readings, nothing))
+        return self._flow_effect(moved * IMPEDANCE_SIGMA * stayed[:, None])
+
+    def _flow_effect(self, flows: Floats) -> Floats:
+        """What each branch's row of Pf, Pt, Qf, Qt adds to the meters: (meters, branches)."""
+        equations = self.response.start.equations
+        return self.effect(flow_pattern(equations, flows[:, :, None], np.arange(len(flows))))
 
 
 @dataclass(frozen=True, eq=False)

@@ -145,7 +145,7 @@ def test_the_page_does_not_call_a_what_if_found_open(case, recording):
     assert (market["opened"], market["out"]) == ([2], [4])
 
 
-def test_a_current_that_dies_alone_leaves_the_true_price_in_the_range():
+def test_a_current_that_dies_alone_warns_and_opens_nothing():
     case = gc.load_case("ieee14")
     frames = gc.simulate(case, 100, pmus=[2, 4, 6, 9])
     values = frames.values.copy()
@@ -153,5 +153,6 @@ def test_a_current_that_dies_alone_leaves_the_true_price_in_the_range():
     loop, _ = loop_over(case, iter([replace(frames, values=values)]))
     *_, last = loop.updates(lambda: False)
     prices = last.prices
-    assert "dead meter" in " ".join(last.detection.unexplained)
-    assert prices.model_lmp.between(prices.lmp_low - 0.05, prices.lmp_high + 0.05).all()
+    assert "Pf:3" in " ".join(last.detection.unexplained)
+    assert last.detection.case == case
+    assert prices.lmp.to_numpy() == pytest.approx(prices.model_lmp.to_numpy(), abs=0.05)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from sensitivities.measurements.recording import Recording
-from sensitivities.state_estimation.changes import find_changes
+from sensitivities.state_estimation.changes import Transition, find_changes
 
 
 def starts(values):
@@ -43,6 +43,15 @@ def test_noise_holes_and_wandering_are_no_steps_and_ramps_seldom_are(noise):
 def test_a_channel_that_turns_lively_steps_once_at_most(noise):
     noise[:350, 0] *= 0.03
     assert len(starts(noise)) <= 1
+
+
+@pytest.mark.parametrize("faulted_pu", [[0.2, 0.8, 0.9], [0.4, 2.0, 1.3]])
+def test_a_fault_is_found_whether_it_lowers_most_voltages_or_raises_them(noise, faulted_pu):
+    voltages = 1 + 2e-4 * noise[:60, :3]
+    voltages[30:33] = faulted_pu
+    voltages[33:] -= 0.01
+    recording = Recording(np.arange(60) / 30, ("Vm:1", "Vm:2", "Vm:3"), voltages)
+    assert find_changes(recording) == [Transition(30, 33, fault=True)]
 
 
 def test_a_swing_is_no_step_but_a_jump_in_it_is(noise):
