@@ -54,7 +54,7 @@ plugins:
             extensions: [dataclasses, docs/hooks/default_values.py]
             docstring_style: numpy
             docstring_section_style: list
-            filters: ["!^_"]
+            filters: ["!^_", "!^of$"]  # Detection.of takes internal types, and stays for 0.1.0's sake
             inherited_members: true
             members_order: source
             merge_init_into_class: true

@@ -11,8 +11,9 @@ from cases.errors import GridclearError, InputError
 from cases.loading import CaseSource
 from cases.progress import report_progress
 from gridclear.clearing import clear
+from gridclear.keywords import FACTOR_KEYWORDS, MEASURING, WHAT_IFS
 from gridclear.mixing import Mixed
-from gridclear.providers import FACTOR_KEYWORDS, MEASURING, make_provider
+from gridclear.providers import make_provider
 from gridclear.quiet import without_warnings
 from gridclear.results.attribution import Attribution
 from gridclear.results.mixed_sources import FACTOR_WORDS
@@ -22,7 +23,7 @@ from sensitivities.provider import Linearisation, Provider, Relinearising, follo
 _SOURCE_KEYWORDS = ("sensitivities", *MEASURING, *FACTOR_KEYWORDS)
 # Attribution takes up to seven more clearings, so unasked it is made only where each is quick.
 _MAX_BRANCHES, _MAX_INTERVALS = 1_000, 4
-_SAME_PRICE = 1e-6  # $/MWh
+_SAME_PRICE = 1e-6  # $/MWh; what the solver may leave between two clearings of one market
 _NO_GAP = 5e-5  # prints as 0.00%
 _CONVERGED_PRICE = 0.005  # $/MWh; within this, one round has only repeated the iteration's answer
 
@@ -102,17 +103,16 @@ def _source(run: Mapping[str, Any], result: Result) -> Provider:
     """A run's provider. One that iterated on a single network speaks for its cleared dispatch."""
     keywords = {key: value for key, value in run.items() if key in _SOURCE_KEYWORDS}
     provider = make_provider(result.case, **keywords)
-    is_plain = len(result.intervals) == 1 and not any(
-        run.get(name) is not None for name in ("outage", "outages", "rating", "load_scale")
-    )
+    is_changed = any(run.get(name) is not None for name in (*WHAT_IFS, "outages"))
+    is_plain = len(result.intervals) == 1 and not is_changed
     if is_plain and result.intervals.rounds.max() > 1 and isinstance(provider, Relinearising):
         found = provider.relinearise(result.cleared_case(), None)
-        return _Remembered(provider, replace(found, case=result.case))
-    return _Remembered(provider)
+        return _CachedProvider(provider, replace(found, case=result.case))
+    return _CachedProvider(provider)
 
 
 @dataclass(frozen=True, eq=False)
-class _Remembered:
+class _CachedProvider:
     """A provider that is asked about each network once, or that always gives `fixed`."""
 
     provider: Provider

@@ -1,12 +1,11 @@
-"""`clear`: from what a user gives to a result."""
+"""`clear`: read what a user gives, and hand it to a `PreparedRun`."""
 
 from collections.abc import Callable
-from dataclasses import fields, replace
-from typing import TYPE_CHECKING, Any, cast
+from dataclasses import replace
+from typing import Any
 
 from cases.arguments import ElementNames, FilePath, IntervalLabel, Ratings, Tables, TableSource
 from cases.elements import Interface, Links, ReserveZone, Storage
-from cases.errors import SolveError
 from cases.loading import CaseSource, load_case
 from cases.series import Series
 from gridclear.arguments import (
@@ -20,30 +19,22 @@ from gridclear.arguments import (
     ReferenceSource,
     TablesOr,
 )
-from gridclear.factor_sources import factor_inputs, factor_sources
+from gridclear.factor_sources import factor_inputs
 from gridclear.inputs.combining import is_none, sources_in
 from gridclear.inputs.coordinates import with_coordinates
 from gridclear.inputs.fingerprints import fingerprints
 from gridclear.inputs.market import read_market
 from gridclear.inputs.run_series import Span
-from gridclear.measured_clearing import clear_or_first_round, with_price_range
+from gridclear.keywords import without_none
 from gridclear.plugins import load_object
-from gridclear.providers import make_provider, provider_name, reference_of
+from gridclear.prepared_run import PreparedRun
+from gridclear.providers import make_provider, reference_of
 from gridclear.repeating import repeatable
-from gridclear.results.provenance import fingerprint, versions
+from gridclear.results.provenance import fingerprint
 from gridclear.results.result import Result
-from gridclear.results.seams import seam_notes
-from gridclear.results.skipped import warn_of_partial_security
-from market.algorithm.rolling import clear_market
-from market.clearing import Clearing
 from market.formulation.custom.user_block import UserBlock
 from market.settings import Settings
 from sensitivities.models.ac import AC
-from sensitivities.provider import Provider, corrects_case
-from sensitivities.switching import carried_over
-
-if TYPE_CHECKING:
-    from sensitivities.measured import Measured
 
 
 @repeatable
@@ -245,7 +236,7 @@ def clear(
     scheduler
         Clear it in blocks on the workers of the Dask scheduler at this address.
     block_hours
-        The length of those blocks.
+        The length of those blocks. By default it is a twelfth of the run, up to about a week.
     checkpoint
         A folder that keeps the finished blocks, from which the same run resumes.
 
@@ -320,76 +311,42 @@ def clear(
         reference=reference_of(market.case, reference),
         ramps=ramps or market.default_ramps,
     )
-    parts: dict[str, Any] = {"isf": isf, "loss_factors": loss_factors}
-    parts |= {"angle_factors": angle_factors, "lodf": lodf, "loaf": loaf}
-    provider = make_provider(market.unchanged, sensitivities, **recording, **tuning, **parts)
-    recording["measurements"] = _or_frames(measurements, provider)
+    provider = make_provider(
+        market.unchanged,
+        sensitivities,
+        **recording,
+        **tuning,
+        isf=isf,
+        loss_factors=loss_factors,
+        angle_factors=angle_factors,
+        lodf=lodf,
+        loaf=loaf,
+    )
+    if measurements is None:  # a `Measured` provider brings its own
+        recording["measurements"] = getattr(provider, "frames", None)
     hashes = {"case": fingerprint(case, read)} | fingerprints(tables | recording)
     hashes |= factor_inputs(provider)
     if market.own_name:
         hashes["series"] = fingerprint(market.own_name, market.series)
 
-    run = {"series": market.own_name, "start": start, "hours": hours, "time_zone": time_zone}
-    run |= {name: "none" for name in ("storage", "reserves") if _leaves_out(tables[name])}
-
-    def result_of(clearing: Clearing) -> Result:
-        contents = {spec.name: getattr(clearing, spec.name) for spec in fields(Clearing)}
-        contents["settings"] = {
-            "sensitivities": provider_name(provider),
-            **{name: getattr(provider, name, value) for name, value in tuning.items()},
-            **clearing.settings,
-            **{name: _plain(value) for name, value in run.items() if value is not None},
-            **market.what_if.described(market.unchanged),
-            "factor_sources": factor_sources(provider),
-        }
-        gaps = warn_of_partial_security(clearing.skipped)
-        contents["notes"] = tuple(dict.fromkeys((*gaps, *market.notes, *clearing.notes)))
-        if market.series is not None:
-            contents["unsolved_intervals"] = len(market.series) - len(clearing.intervals)
-        if split is not None:
-            contents["seams"] = seams = split.seams
-            contents["notes"] += seam_notes(seams)
-        return Result(**contents, hubs=market.hubs, inputs=hashes, versions=dict(versions()))
-
-    split = None
-
-    def clear_with(source: Provider, rules: Settings) -> Clearing:
-        carried = carried_over(source, market.unchanged, market.what_if)
-        return clear_market(market.case, carried, rules, market.series)
-
-    def clear_in_blocks(source: Provider, rules: Settings) -> Clearing:
-        from gridclear.blocks.inputs import RunInputs  # these load the executors
-        from gridclear.blocks.splitting import SplitRun
-
-        nonlocal split
-        carried = carried_over(source, market.unchanged, market.what_if)
-        inputs = RunInputs(market.case, carried, rules, market.series)
-        split = SplitRun(inputs, workers, scheduler, block_hours, checkpoint)
-        return split.clear()
-
-    in_blocks = any(asked is not None for asked in (workers, scheduler, block_hours, checkpoint))
-    clear_run = clear_in_blocks if in_blocks else clear_with
-    try:
-        if not corrects_case(provider):
-            return result_of(clear_run(provider, settings))
-        rivals = cast("Measured", provider).rivals(
-            market.unchanged if market.what_if else market.case
-        )
-        clearing, used = clear_or_first_round(clear_run, provider, settings)
-        return result_of(with_price_range(clearing, clear_with, rivals, used))
-    except (SolveError, KeyboardInterrupt) as error:
-        solved = getattr(error, "partial", None)
-        vars(error)["partial"] = None if solved is None else result_of(solved)
-        raise
-
-
-def _or_frames(measurements: Any, provider: Provider) -> Any:
-    return getattr(provider, "frames", None) if measurements is None else measurements
-
-
-def _leaves_out(given: Any) -> bool:
-    return any(map(is_none, sources_in(given)))
-
-
-def _plain(value: Any) -> Any:
-    return value if isinstance(value, str | int | float) else str(value)
+    stated = without_none(
+        {"series": market.own_name, "start": start, "hours": hours, "time_zone": time_zone}
+    )
+    for name in ("storage", "reserves"):
+        if any(map(is_none, sources_in(tables[name]))):
+            stated[name] = "none"
+    blocks = {
+        "workers": workers,
+        "scheduler": scheduler,
+        "block_hours": block_hours,
+        "checkpoint": checkpoint,
+    }
+    return PreparedRun(
+        market=market,
+        provider=provider,
+        settings=settings,
+        blocks=without_none(blocks),
+        tuning=tuning,
+        stated=stated,
+        hashes=hashes,
+    ).result()

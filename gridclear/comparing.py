@@ -19,7 +19,8 @@ from gridclear.analysis.price_matching import compare_prices
 from gridclear.arguments import ProviderSource
 from gridclear.attributing import attribution_of
 from gridclear.clearing import clear
-from gridclear.providers import FACTOR_KEYWORDS, MEASURING, measured_word, provider_name
+from gridclear.keywords import FACTOR_KEYWORDS, MEASURING, SPAN, WHAT_IFS
+from gridclear.providers import ESTIMATORS, measured_word, provider_name
 from gridclear.repeating import with_overrides
 from gridclear.results.comparison import Comparison
 from gridclear.results.differences import require_comparable
@@ -31,11 +32,10 @@ from gridclear.results.run_file import is_run_file, read_run_file
 from gridclear.results.saving import SUMMARY, is_saved_result
 from sensitivities.regression.tuning import MODEL_FREE
 
-_WHAT_IFS = ("outage", "rating", "load_scale")
-_SPAN = {"series", "start", "hours", "time_zone", "minutes"}
-_ESTIMATORS = ("anchored", *MODEL_FREE)
 Compared: TypeAlias = Result | CaseSource | pd.DataFrame
 """A result, a case or a table of prices; or the path of one, or of a run file."""
+_Sources: TypeAlias = str | Sequence[ProviderSource] | Mapping[str, ProviderSource]
+# The results by name; and the keywords of each, if only their sources differ, for an attribution.
 _Runs: TypeAlias = tuple[dict[str, Result], dict[str, dict[str, Any]]]
 
 
@@ -96,7 +96,7 @@ def compare(
     InputError
         If an input is bad, there are fewer than two runs, or the runs cannot be compared.
     SolveError
-        If one of the markets reaches no solution.
+        If one of the markets reaches no solution, or a dispatch has no true power flow.
     """
     if len(sources) == 1 and isinstance(sources[0], list | tuple):
         sources = tuple(sources[0])
@@ -137,7 +137,7 @@ def compare(
     return Comparison(results, overloads, *attribution_of(case, runs, results, attribute))
 
 
-def _is_case(source: Any) -> bool:
+def _is_case(source: object) -> bool:
     if isinstance(source, Mapping):
         return "baseMVA" in source
     if isinstance(source, str | os.PathLike):
@@ -145,7 +145,7 @@ def _is_case(source: Any) -> bool:
     return not isinstance(source, Result)
 
 
-def _is_prices(source: Any) -> bool:
+def _is_prices(source: object) -> bool:
     if isinstance(source, pd.DataFrame):
         return True
     file = file_of(source)
@@ -165,7 +165,7 @@ def _of_prices(sources: dict[str, Any], time_zone: str | None) -> PriceCompariso
     return compare_prices(read, inputs)
 
 
-def _repeated(baseline: Result, sources: Any, keywords: dict[str, Any]) -> _Runs:
+def _repeated(baseline: Result, sources: _Sources | None, keywords: dict[str, Any]) -> _Runs:
     """A result, and its own run again with these keywords, once for each source."""
     if sources is None and not keywords:
         return {"baseline": baseline}, {}
@@ -175,7 +175,10 @@ def _repeated(baseline: Result, sources: Any, keywords: dict[str, Any]) -> _Runs
     if sources is not None:
         measuring = {name: keywords[name] for name in MEASURING if name in keywords}
         common = {name: value for name, value in keywords.items() if name not in MEASURING}
-        changes = {name: _run(each, measuring) | common for name, each in _by_name(sources).items()}
+        changes = {
+            name: _source_keywords(each, measuring) | common
+            for name, each in _by_name(sources).items()
+        }
     first = "unchanged" if sources is None else baseline.settings["sensitivities"]
     names = _distinct([first, *changes])
     results, runs = {first: baseline}, {first: dict(baseline.run)}
@@ -185,14 +188,15 @@ def _repeated(baseline: Result, sources: Any, keywords: dict[str, Any]) -> _Runs
         _require_same_inputs(baseline, results[name], keywords)
     for run in runs.values():
         del run["case"]
-    return results, runs if sources is not None and not keywords else {}
+    only_sources_differ = sources is not None and not keywords
+    return results, runs if only_sources_differ else {}
 
 
 def _require_same_inputs(baseline: Result, run: Result, changed: Mapping[str, Any]) -> None:
     """An input that was edited since the baseline would pass for the effect of the what-if."""
     for name, entry in baseline.inputs.items():
         now = run.inputs.get(name, entry)
-        is_asked = name.split()[0] in changed or (name == "series" and changed.keys() & _SPAN)
+        is_asked = name.split()[0] in changed or (name == "series" and changed.keys() & SPAN)
         if not is_asked and "object" not in entry and now["sha256"] != entry["sha256"]:
             raise InputError(
                 f"{entry.get('file') or entry.get('name')} has changed since this result was "
@@ -200,38 +204,9 @@ def _require_same_inputs(baseline: Result, run: Result, changed: Mapping[str, An
             )
 
 
-def _cleared(case: CaseSource, sources: Any, keywords: dict[str, Any]) -> _Runs:
-    """The results, and the keywords of each if it is their sources that differ."""
-    measuring = {name: keywords[name] for name in MEASURING if keywords.get(name) is not None}
-    common = {name: value for name, value in keywords.items() if name not in MEASURING}
-    has_what_ifs = any(keywords.get(name) is not None for name in _WHAT_IFS)
-    parts = {name: keywords[name] for name in FACTOR_KEYWORDS if keywords.get(name) is not None}
-    if any(map(measured_word, parts.values())):
-        common |= measuring
-    if sources is None:
-        second = "measured" if "measurements" in measuring else "dc"
-        alone = "measured" if "measurements" in measuring else _own_source(case)
-        sources = [alone] if has_what_ifs or parts else ["ac", second]
-    sources = _by_name(sources)
-    runs = {name: _run(source, measuring) | common for name, source in sources.items()}
-    is_what_if = len(runs) == 1 and has_what_ifs
-    if len(runs) == 1 and parts and not is_what_if:
-        ((name, source),) = sources.items()
-        rules = {k: v for k, v in common.items() if k not in (*FACTOR_KEYWORDS, *MEASURING)}
-        both = [_run(source, measuring) | rules, runs[name]]
-        runs = dict(zip(_distinct([name, "mixed"]), both, strict=True))
-    if is_what_if:
-        (changed,) = runs.values()
-        unchanged = {name: value for name, value in changed.items() if name not in _WHAT_IFS}
-        runs = {"unchanged": unchanged, "changed": changed}
-    if len(runs) < 2:
-        raise InputError(
-            "A comparison needs two sources or more, like sensitivities dc,ac, or a what-if such "
-            "as an outage."
-        )
-    if unused := [name for name in measuring if not any(name in run for run in runs.values())]:
-        raise InputError(f"No source uses {listing(unused)}; add measured or an estimator's name.")
-
+def _cleared(case: CaseSource, sources: _Sources | None, keywords: dict[str, Any]) -> _Runs:
+    """A case, cleared with each source, or else without its what-ifs and with them."""
+    runs, is_what_if = _runs_to_clear(case, sources, keywords)
     results: dict[str, Result] = {}
     # The changed market goes first, so that a mistake in a what-if is found before any work.
     for name in reversed(runs) if is_what_if else list(runs):
@@ -245,32 +220,68 @@ def _cleared(case: CaseSource, sources: Any, keywords: dict[str, Any]) -> _Runs:
     return {name: results[name] for name in runs}, {} if is_what_if else runs
 
 
+def _runs_to_clear(
+    case: CaseSource, sources: _Sources | None, keywords: dict[str, Any]
+) -> tuple[dict[str, dict[str, Any]], bool]:
+    """The keywords of `clear` for each run by name, and whether only a what-if sets them apart."""
+    measuring = {name: keywords[name] for name in MEASURING if keywords.get(name) is not None}
+    common = {name: value for name, value in keywords.items() if name not in MEASURING}
+    has_what_ifs = any(keywords.get(name) is not None for name in WHAT_IFS)
+    parts = {name: keywords[name] for name in FACTOR_KEYWORDS if keywords.get(name) is not None}
+    if any(map(measured_word, parts.values())):
+        common |= measuring
+    if sources is None:
+        second = "measured" if "measurements" in measuring else "dc"
+        alone = "measured" if "measurements" in measuring else _own_source(case)
+        sources = [alone] if has_what_ifs or parts else ["ac", second]
+    sources = _by_name(sources)
+    runs = {name: _source_keywords(source, measuring) | common for name, source in sources.items()}
+    is_what_if = len(runs) == 1 and has_what_ifs
+    if len(runs) == 1 and parts and not is_what_if:
+        ((name, source),) = sources.items()
+        rules = {k: v for k, v in common.items() if k not in (*FACTOR_KEYWORDS, *MEASURING)}
+        both = [_source_keywords(source, measuring) | rules, runs[name]]
+        runs = dict(zip(_distinct([name, "mixed"]), both, strict=True))
+    if is_what_if:
+        (changed,) = runs.values()
+        unchanged = {name: value for name, value in changed.items() if name not in WHAT_IFS}
+        runs = {"unchanged": unchanged, "changed": changed}
+    if len(runs) < 2:
+        raise InputError(
+            "A comparison needs two sources or more, like sensitivities dc,ac, or a what-if such "
+            "as an outage."
+        )
+    if unused := [name for name in measuring if not any(name in run for run in runs.values())]:
+        raise InputError(f"No source uses {listing(unused)}; add measured or an estimator's name.")
+    return runs, is_what_if
+
+
 def _own_source(case: CaseSource) -> str:
     """The source that `clear` would take for this case or run file."""
     stated = read_run_file(str(case)) if is_run_file(case) else {}
     return str(stated.get("sensitivities", "measured" if "measurements" in stated else "ac"))
 
 
-def _by_name(sources: Any) -> dict[str, Any]:
+def _by_name(sources: _Sources) -> dict[str, ProviderSource]:
     if isinstance(sources, Mapping):
         return {str(name): source for name, source in sources.items()}
     if isinstance(sources, str):
         sources = [name.strip() for name in sources.split(",")]
-    sources = list(sources) if isinstance(sources, Sequence) else [sources]
-    return dict(zip(_distinct(map(provider_name, sources)), sources, strict=True))
+    listed = list(sources) if isinstance(sources, Sequence) else [sources]
+    return dict(zip(_distinct(map(provider_name, listed)), listed, strict=True))
 
 
-def _run(source: Any, measuring: dict[str, Any]) -> dict[str, Any]:
+def _source_keywords(source: ProviderSource, measuring: dict[str, Any]) -> dict[str, Any]:
     """A source's own keywords for `clear`: only measured ones take the measurements."""
     word = source.lower() if isinstance(source, str) else None
     if word == "measured":
         return {"sensitivities": word, **measuring}
-    if word not in _ESTIMATORS:
+    if word not in ESTIMATORS:
         return {"sensitivities": source}
     run = {"sensitivities": "measured", **measuring, "estimator": word}
-    return {
-        name: value for name, value in run.items() if name != "forgetting" or word in MODEL_FREE
-    }
+    if word not in MODEL_FREE:
+        run.pop("forgetting", None)  # it is meant for the other estimators of the comparison
+    return run
 
 
 def _named(sources: Sequence[Any]) -> dict[str, Any]:
@@ -285,7 +296,7 @@ def _named(sources: Sequence[Any]) -> dict[str, Any]:
     return dict(zip(_distinct(names), sources, strict=True))
 
 
-def _name_of(source: Any) -> str:
+def _name_of(source: object) -> str:
     if isinstance(source, Result):
         return str(source.settings["sensitivities"])
     return Path(source).resolve().name if isinstance(source, str | os.PathLike) else "prices"

@@ -1,7 +1,5 @@
 """`explain`: from a result to the terms of one bus's price, or to why a unit is on or off."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -61,14 +59,14 @@ def explain(
     return _of_bus(whole, one, bus) if generator is None else _of_unit(whole, one, generator)
 
 
-def _of_unit(whole: Result, one: Result, generator: Any) -> UnitExplanation:
+def _of_unit(whole: Result, one: Result, generator: int | str) -> UnitExplanation:
+    """`one` is the interval of the run `whole` that is asked about."""
     if len(named := numbers_of(one.case, "generator", generator, "generator")) != 1:
         raise InputError("Units are explained one at a time; give a single number or name.")
     label, labels = one.intervals.index[0], whole.intervals.index
-    status, unit = (
-        UnitStatus(whole, named[0] - 1, labels.get_loc(label)),
-        one.dispatch.loc[named[0]],
-    )
+    status = UnitStatus(whole, named[0] - 1, labels.get_loc(label))
+    unit = one.dispatch.loc[named[0]]
+    margin, start_cost = status.margin_and_start_cost
     return UnitExplanation(
         generator=named[0],
         description=element_name(whole.case, "generator", named[0]),
@@ -79,13 +77,14 @@ def _of_unit(whole: Result, one: Result, generator: Any) -> UnitExplanation:
         since=labels[status.spell.start],
         hours=float(hours_of(whole)[status.spell].sum()),
         reasons=dict(status.reasons()),
-        margin=status.money[0],
-        start_cost=status.money[1],
+        margin=margin,
+        start_cost=start_cost,
     )
 
 
-def _of_bus(whole: Result, one: Result, bus: Any) -> Explanation:
-    if np.ndim(bus) or len(named := numbers_of(one.case, "bus", bus, "bus")) != 1:
+def _of_bus(whole: Result, one: Result, given: int | str | None) -> Explanation:
+    """`one` is the interval of the run `whole` that is asked about."""
+    if np.asarray(given).ndim or len(named := numbers_of(one.case, "bus", given, "bus")) != 1:
         raise InputError("A price is explained one bus at a time; give a single bus number.")
     bus = named[0]
     price = one.prices.loc[bus]
@@ -94,7 +93,7 @@ def _of_bus(whole: Result, one: Result, bus: Any) -> Explanation:
 
     factors = one.shift_factors[bus]
     rows = one.constraints.loc[factors.index]
-    amounts = 0.0 - rows.shadow_price * factors
+    amounts = 0.0 - rows.shadow_price * factors  # a bare minus would give -0.0
     limits = pd.DataFrame(
         {"component": rows.component, "factor": factors, "price": rows.shadow_price}
     ).assign(amount=amounts)
@@ -111,7 +110,9 @@ def _of_bus(whole: Result, one: Result, bus: Any) -> Explanation:
     )
     largest_first = limits.sort_values("amount", key=abs, ascending=False, kind="stable")
     units, stores = marginal_resources(one, bus)
-    notes = _notes(one, bus, units, stores) + ([] if len(limits) else _termless_notes(one, rows))
+    notes = _notes(one, bus, units, stores)
+    if not len(limits):
+        notes += _notes_on_limits_without_terms(one, rows)
     return Explanation(
         bus=bus,
         interval=None if one is whole else one.intervals.index[0],
@@ -180,7 +181,7 @@ def _offer_gaps(result: Result, units: pd.DataFrame, stores: pd.DataFrame) -> li
     return notes
 
 
-def _termless_notes(result: Result, rows: pd.DataFrame) -> list[str]:
+def _notes_on_limits_without_terms(result: Result, rows: pd.DataFrame) -> list[str]:
     if not len(binding := rows[rows.shadow_price > PRICE_TOLERANCE]):
         return []
     return [

@@ -1,7 +1,7 @@
 """`factors`: the sensitivities of a case, from any source."""
 
 from functools import partial
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 
@@ -101,13 +101,15 @@ def factors(
     )
 
 
-def _rows(case: Case, noun: str, given: Any, keyword: str) -> Ints:
+def _rows(case: Case, noun: str, given: ElementNames | None, keyword: str) -> Ints:
     """The positions of the elements that a keyword names, or of every one."""
     numbers = None if given is None else numbers_of(case, noun, given, keyword)
     return chosen_rows(getattr(case, TABLE_OF[noun]), numbers)
 
 
-def _narrowed(case: Case, provider: Provider, branches: Any, outages: Any) -> Provider:
+def _narrowed(
+    case: Case, provider: Provider, branches: ElementNames, outages: ElementNames | None
+) -> Provider:
     """The provider for these rows. An outage factor needs the lost branch's own ISFs too."""
     if not isinstance(provider, Measured):
         return provider

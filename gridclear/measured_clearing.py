@@ -1,4 +1,4 @@
-"""Clearing on a network that measurements correct: its steady state, and the doubt about it."""
+"""Clearing on a network that measurements correct: its steady state, and its rival networks."""
 
 import logging
 from collections.abc import Callable, Sequence
@@ -9,6 +9,7 @@ import numpy as np
 from cases.errors import InputError, SolveError
 from gridclear.quiet import without_warnings
 from gridclear.results.wording import counted
+from gridclear.stopped_runs import set_partial
 from market.clearing import Clearing
 from market.settings import Settings
 from sensitivities.provider import Provider
@@ -64,7 +65,7 @@ def with_price_range(
                 f"The frames leave {len(rivals) + 1} networks possible. lmp is that of the "
                 "likeliest. The run was stopped among the others, so it has no lmp_low or lmp_high."
             )
-            vars(interrupt)["partial"] = replace(clearing, notes=(note, *clearing.notes))
+            set_partial(interrupt, replace(clearing, notes=(note, *clearing.notes)))
             raise
     low, high = np.fmin.reduce(prices), np.fmax.reduce(prices)
     note = (

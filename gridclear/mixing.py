@@ -60,11 +60,10 @@ class Mixed:
     loaf: FactorSource | None = None
 
     def __post_init__(self) -> None:
-        self.parts  # noqa: B018  (a mistake shows here, not at the first clearing)
+        self._parts  # noqa: B018  (a mistake shows here, not at the first clearing)
 
     @cached_property
-    def parts(self) -> dict[str, Any]:
-        """Each factor that was given, as a provider, a table, an operating point or "exact"."""
+    def _parts(self) -> dict[str, Any]:
         named: dict[str, Provider] = {}
         return {
             name: _resolved(name, given, named)
@@ -75,7 +74,7 @@ class Mixed:
     @property
     def follows_case(self) -> bool:
         """Whether every part comes from the network model."""
-        return all(part is EXACT or follows_case(part) for part in self.parts.values())
+        return all(part is EXACT or follows_case(part) for part in self._parts.values())
 
     def linearise(self, case: Case) -> Linearisation:
         """Linearise each source once, and join the factors.
@@ -97,9 +96,10 @@ class Mixed:
         SolveError
             If the power flow has no solution.
         """
-        parts = self.parts
+        parts = self._parts
         providers = {id(part): part for part in parts.values() if _is_provider(part)}
         done = {key: linearisation_from(provider, case) for key, provider in providers.items()}
+        # The linearisation behind each part that is a provider. The other parts are tables.
         own = {name: done[id(part)] for name, part in parts.items() if id(part) in done}
 
         losses = own.get("loss_factors")
@@ -128,17 +128,22 @@ class Mixed:
             mix = joining.with_lodfs_of(mix, own["lodf"])
         if is_table(parts.get("loaf")):
             mix = with_loaf_table(mix, parts["loaf"])
-        elif "loaf" in own and not own["loaf"] is flows is angles:
+        elif "loaf" in own and (own["loaf"] is not flows or angles is not flows):
             mix = joining.with_loafs_of(mix, own["loaf"])
         exact = {name: parts.get(name) is EXACT for name in ("lodf", "loaf")}
         return with_secant_factors(mix, **exact) if any(exact.values()) else mix
 
 
-def _is_provider(part: Any) -> bool:
+def parts_of(mixed: Mixed) -> dict[str, Any]:
+    """Each factor that was given, as a provider, a table, an operating point or `EXACT`."""
+    return mixed._parts
+
+
+def _is_provider(part: object) -> bool:
     return not is_table(part) and isinstance(part, Provider) and not isinstance(part, type)
 
 
-def _resolved(name: str, given: Any, named: dict[str, Provider]) -> Any:
+def _resolved(name: str, given: object, named: dict[str, Provider]) -> object:
     """One part. `named` keeps the providers made so far, so that a name is one source."""
     if given is EXACT or (isinstance(given, str) and given.lower() == EXACT.value):
         if name not in ("lodf", "loaf"):

@@ -3,7 +3,6 @@
 import os
 from enum import Enum
 from pathlib import Path
-from typing import Any
 
 from cases.errors import InputError, suggestion
 from cases.tables.reading.stream import split_sheet
@@ -13,7 +12,7 @@ from sensitivities.provider import Provider
 
 
 class OutageFactorSource(Enum):
-    """A source of outage factors alone."""
+    """A source of LODFs and LOAFs alone. EXACT takes secants of a full AC power flow."""
 
     EXACT = "exact"
 
@@ -21,7 +20,7 @@ class OutageFactorSource(Enum):
 EXACT = OutageFactorSource.EXACT
 
 
-def is_file(given: Any) -> bool:
+def is_file(given: object) -> bool:
     """Whether this names a file. A model's name never does."""
     if not isinstance(given, str | os.PathLike) or given in MODELS:
         return False
@@ -54,7 +53,7 @@ def named_provider(name: str | os.PathLike[str], keyword: str = "sensitivities")
     )
 
 
-def as_provider(source: Any) -> Provider:
+def as_provider(source: object) -> Provider:
     """The object itself, or what a class or function makes, if that is a provider."""
     provider = source
     if isinstance(source, type) or (callable(source) and not isinstance(source, Provider)):

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from cases.arguments import Tables, TableSource
-from cases.errors import InputError, SolveError, suggestion
+from cases.errors import InputError, suggestion
 from cases.loading import CaseSource, load_case
 from gridclear.arguments import MeasurementSource, ProviderSource
 from gridclear.clearing import clear
@@ -21,11 +21,13 @@ from gridclear.inputs.real_time import (
     on_storage_schedule,
     read_real_time,
 )
+from gridclear.keywords import FACTOR_KEYWORDS, MEASURING, SPAN, TUNING
 from gridclear.providers import make_provider
 from gridclear.repeating import repeatable
 from gridclear.results.operation import Operation, schedule_fingerprint
 from gridclear.results.provenance import fingerprint
 from gridclear.results.result import Result
+from gridclear.stopped_runs import STOPS, partial_of, set_partial
 from market.limits.ac_corrections import provider_for
 from market.settings import Settings
 from market.two_settlement import day_ahead_positions
@@ -33,13 +35,20 @@ from market.two_settlement import day_ahead_positions
 REAL_TIME_LOOK_AHEAD = 3  # a quarter of an hour: time to ramp towards the next hour's schedule
 # Keywords of `clear` that real time gets through its case and its series.
 _ALREADY_READ = (
-    *("offers", "bids", "interfaces", "links", "reserves", "storage"),
-    *("loads", "regions", "availability", "commitment", "outages"),
-    *("series", "start", "hours", "time_zone", "minutes"),
+    "offers",
+    "bids",
+    "interfaces",
+    "links",
+    "reserves",
+    "storage",
+    "loads",
+    "regions",
+    "availability",
+    "commitment",
+    "outages",
+    *SPAN,
 )
 _AC_LIMITS = ("ratings", "reactive_limits", "ac_security")
-_TUNING = ("estimator", "window", "forgetting")
-_PROVIDER = ("measurements", "channels", "isf", "loss_factors", "angle_factors", "lodf", "loaf")
 
 
 @partial(repeatable, options_of=clear)
@@ -82,12 +91,14 @@ def operate(
     real_time_outages
         Outages and deratings of which the day-ahead market did not know.
     real_time_minutes
-        The length of a real-time interval. By default it is 5.
+        The longest real-time interval, by default 5. Each day-ahead interval is split evenly. It is
+        refused where the case has a real-time series of its own.
     look_ahead
         How many real-time intervals are cleared together.
     **options
-        Any other keywords of `clear`, for both markets. They must give a series, unless the case
-        has its own. Intervals that are only numbered last an hour.
+        Any other keywords of `clear`, for both markets; but `minutes` is the day-ahead market's,
+        and `commit` is always True. They must give a series, unless the case has its own. Intervals
+        that are only numbered last an hour.
 
     Returns
     -------
@@ -121,16 +132,17 @@ def operate(
     }
     # All that real time needs is read first, so that a mistake in it costs no day-ahead run.
     inputs = read_real_time(read, options, tables, real_time_minutes)
+    # `later` and `earlier` are the keywords of `clear` for real time and for day-ahead.
     later = {name: value for name, value in options.items() if name not in _ALREADY_READ}
     later |= {"sensitivities": sensitivities, "look_ahead": look_ahead, "commit": "rolling"}
     later["ramps"] = options.get("ramps") or inputs.default_ramps
     if real_time_sensitivities is not None or any(v is not None for v in recording.values()):
         tuning: dict[str, Any] = {}
         if real_time_measurements is not None:
-            tuning = {name: options.get(name) for name in _TUNING}
-            if options.get("measurements") is None:
-                options = {name: v for name, v in options.items() if name not in _TUNING}
-        later = {name: v for name, v in later.items() if name not in (*_PROVIDER, *_TUNING)}
+            tuning = {name: options.get(name) for name in TUNING}
+            if options.get("measurements") is None:  # then day-ahead has no use for them
+                options = {name: v for name, v in options.items() if name not in TUNING}
+        later = {name: v for name, v in later.items() if name not in (*MEASURING, *FACTOR_KEYWORDS)}
         later["sensitivities"] = make_provider(
             inputs.case, real_time_sensitivities, **recording, **tuning
         )
@@ -143,11 +155,9 @@ def operate(
     hashes["day_ahead"] = schedule_fingerprint(day_ahead)
     try:
         return _operation(day_ahead, _clear_real_time(day_ahead, inputs, later), hashes)
-    except (SolveError, KeyboardInterrupt) as error:
-        solved = getattr(error, "partial", None)
-        vars(error)["partial"] = (
-            day_ahead if solved is None else _operation(day_ahead, solved, hashes)
-        )
+    except STOPS as error:
+        solved = partial_of(error)
+        set_partial(error, day_ahead if solved is None else _operation(day_ahead, solved, hashes))
         raise
 
 
@@ -160,7 +170,7 @@ def _check(options: dict[str, Any], minutes: float | None, look_ahead: int) -> N
         raise InputError("operate always commits units; leave commit out.")
     if minutes is not None and not (isinstance(minutes, Real) and 0 < float(minutes) < math.inf):
         raise InputError(f"real_time_minutes is {minutes!r}; give a number above 0.")
-    Settings(look_ahead=look_ahead)
+    Settings(look_ahead=look_ahead)  # refuses a bad one now, and not after the day-ahead run
 
 
 def _require_ac_limits_can_hold(options: dict[str, Any]) -> None:

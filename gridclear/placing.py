@@ -84,13 +84,13 @@ def place_pmus(
         sensitivities = "dc"
     market["sensitivities"] = sensitivities
     source = case if is_run_file(case) else load_case(case)
-    stale = clear(case, **without_none(market))
-    if len(stale.intervals) > 1:
+    base = clear(case, **without_none(market))
+    if len(base.intervals) > 1:
         raise InputError(
-            f"PMUs are placed for one interval, and this market has {len(stale.intervals):,}; "
+            f"PMUs are placed for one interval, and this market has {len(base.intervals):,}; "
             "choose one with --start and --hours."
         )
-    grid = stale.cleared_case()
+    grid = base.cleared_case()
     live = np.flatnonzero(grid.topology.live_bus)
     installed = bus_positions(grid, existing, "existing")
     allowed = live if candidates is None else bus_positions(grid, candidates, "candidates")
@@ -108,12 +108,12 @@ def place_pmus(
         with without_warnings():
             return clear(source, **with_overrides(market, {"outage": [element]}, "place"))
 
-    prices = _Mispricing(stale, visibility, clear_without)
+    prices = _Mispricing(base, visibility, clear_without)
     ranking = _ranked(visibility, prices, free, pmus, budget)
     lists = {"existing": existing, "candidates": candidates}
     tables = {name: list(filter(is_table, sources_in(given))) for name, given in lists.items()}
     return placement_of(
-        stale,
+        base,
         visibility,
         ranking,
         per_hour=prices.per_hour(),
@@ -121,7 +121,7 @@ def place_pmus(
         existing=installed,
         settings={"swing": swing, "clearings": clearings},
         notes=prices.notes(),
-        inputs=stale.inputs | fingerprints(tables),
+        inputs=base.inputs | fingerprints(tables),
     )
 
 
@@ -139,15 +139,18 @@ def _checked_budget(pmus: object, swing: object, clearings: object) -> int:
 
 
 class _Mispricing:
-    """$/h for each outage: exact once the market has been cleared with it, estimated until then."""
+    """$/h for each outage: exact once the market has been cleared with it, estimated until then.
+
+    `base` is the market with no outage, and `clear_without` clears it with one element out.
+    """
 
     def __init__(
-        self, stale: Result, visibility: Visibility, clear_without: Callable[[str], Result]
+        self, base: Result, visibility: Visibility, clear_without: Callable[[str], Result]
     ) -> None:
         branches, units = visibility.branches, visibility.units
-        self._stale, self._clear_without = stale, clear_without
+        self._base, self._clear_without = base, clear_without
         self._names = visibility.names
-        self._estimate = estimate_mispricing(stale, visibility.factors, branches, units)
+        self._estimate = estimate_mispricing(base, visibility.factors, branches, units)
         self.exact = np.full(len(self._names), np.nan)
         self.tried = np.zeros(len(self._names), dtype=bool)
         self._violations = 0
@@ -163,15 +166,15 @@ class _Mispricing:
                 true = self._clear_without(self._names[k])
             except GridclearError:  # no solution, or no unit left
                 continue
-            self.exact[k] = mispricing(self._stale, true)
+            self.exact[k] = mispricing(self._base, true)
             self._violations += true.status == "violations"
         report_progress("Clearing outages", len(chosen), len(chosen))
 
     def per_hour(self) -> Floats:
         """Estimates are scaled to match the smaller half of those that have been cleared."""
         known = np.flatnonzero(np.isfinite(self.exact) & (self._estimate > _NEGLIGIBLE))
-        like = known[np.argsort(self._estimate[known])][: (len(known) + 1) // 2]
-        scale = self.exact[like].sum() / self._estimate[like].sum() if len(like) else 1.0
+        half = known[np.argsort(self._estimate[known])][: (len(known) + 1) // 2]
+        scale = self.exact[half].sum() / self._estimate[half].sum() if len(half) else 1.0
         return np.where(np.isfinite(self.exact), self.exact, scale * self._estimate)
 
     def notes(self) -> list[str]:

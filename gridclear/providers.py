@@ -1,50 +1,50 @@
 """From what a user names to a source of sensitivities."""
 
 import os
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from cases.arguments import ElementNames, FilePath, TableSource
 from cases.case import Case
 from cases.errors import InputError, listing
 from cases.references import Finder, numbers_of
+from gridclear.arguments import FactorSource, MeasurementSource, ProviderSource
+from gridclear.keywords import without_none
 from gridclear.mixing import Mixed
 from gridclear.named_providers import as_provider, is_file, named_provider
 from sensitivities.given.arrays import MODELS
 from sensitivities.given.files import read_factors, read_weights
 from sensitivities.given.folder import Folder
 from sensitivities.given.labels import positions
+from sensitivities.measurements.recording import CHANNEL_KINDS, Recording
 from sensitivities.provider import Provider
 from sensitivities.regression.tuning import MODEL_FREE
-from sensitivities.shares import REFERENCES
+from sensitivities.shares import REFERENCES, Reference
 
-if TYPE_CHECKING:
-    from sensitivities.measurements.recording import Recording
-
-MEASURING = ("measurements", "channels", "estimator", "window", "forgetting")
-FACTOR_KEYWORDS = ("isf", "loss_factors", "angle_factors", "lodf", "loaf")
-_MEASURED = ("measured", "anchored", *MODEL_FREE)
+ESTIMATORS = ("anchored", *MODEL_FREE)
 
 
 def make_provider(
     case: Case,
-    sensitivities: str | os.PathLike[str] | Provider | None = None,
+    sensitivities: ProviderSource | None = None,
     *,
-    measurements: Any = None,
-    channels: Any = None,
+    measurements: MeasurementSource | None = None,
+    channels: TableSource | None = None,
     estimator: str | None = None,
     window: int | None = None,
     forgetting: float | str | None = None,
-    isf: Any = None,
-    loss_factors: Any = None,
-    angle_factors: Any = None,
-    lodf: Any = None,
-    loaf: Any = None,
-    pmus: Any = None,
-    weights: Any = None,
-    order: Any = None,
+    isf: FactorSource | None = None,
+    loss_factors: FactorSource | None = None,
+    angle_factors: FactorSource | None = None,
+    lodf: FactorSource | None = None,
+    loaf: FactorSource | None = None,
+    pmus: ElementNames | None = None,
+    weights: ArrayLike | FilePath | None = None,
+    order: str | Sequence[int] | Mapping[int, Sequence[int]] | None = None,
     sparsity: int | None = None,
     residual_mw: float | None = None,
 ) -> Provider:
@@ -60,8 +60,10 @@ def make_provider(
     parts = _stated(
         isf=isf, loss_factors=loss_factors, angle_factors=angle_factors, lodf=lodf, loaf=loaf
     )
+    # A single factor may be "measured" or name an estimator, whatever the main source is.
     measured = {name: word for name, part in parts.items() if (word := measured_word(part))}
-    if sensitivities is None and measurements is not None and not (measured and "isf" in parts):
+    is_mixed_already = bool(measured) and "isf" in parts
+    if sensitivities is None and measurements is not None and not is_mixed_already:
         sensitivities = "measured"
     is_measured = measured_word(sensitivities) == "measured"
     unused = list(_stated(measurements=measurements, channels=channels, **tuning))
@@ -70,15 +72,10 @@ def make_provider(
             f"{' and '.join(unused)} would not be used with {provider_name(sensitivities or 'ac')} "
             "sensitivities. Leave that out, or give measurements and choose measured."
         )
-    made = {
-        word: _measured(
-            case,
-            measurements,
-            channels,
-            tuning | ({} if word == "measured" else {"estimator": word}),
-        )
-        for word in {*measured.values(), *(["measured"] if is_measured else [])}
-    }
+    made = {}  # one provider for each word, so that its factors share one estimate
+    for word in {*measured.values(), *(["measured"] if is_measured else [])}:
+        own = tuning if word == "measured" else tuning | {"estimator": word}
+        made[word] = _measured(case, measurements, channels, own)
     parts |= {name: made[word] for name, word in measured.items()}
     if sensitivities is None and "isf" in parts:
         return Mixed(**parts)
@@ -96,13 +93,14 @@ def make_provider(
     return Mixed(**(rest | parts))
 
 
-def measured_word(source: Any) -> str | None:
+def measured_word(source: object) -> str | None:
     """`measured` or an estimator's name, if the source is one of those."""
-    return source.lower() if isinstance(source, str) and source.lower() in _MEASURED else None
+    word = source.lower() if isinstance(source, str) else None
+    return word if word in ("measured", *ESTIMATORS) else None
 
 
 def _stated(**keywords: Any) -> dict[str, Any]:
-    return {name: value for name, value in keywords.items() if value is not None}
+    return without_none(keywords)
 
 
 def provider_name(source: object) -> str:
@@ -119,7 +117,7 @@ def provider_name(source: object) -> str:
     return kind.__name__.lower() if own else kind.__name__
 
 
-def reference_of(case: Case, reference: Any) -> Any:
+def reference_of(case: Case, reference: Any) -> Reference:
     """A reference as the factors take it: a word, a bus's number, or {bus number: weight}."""
     if isinstance(reference, str):
         buses = Finder(case, "bus")
@@ -144,11 +142,13 @@ def reference_of(case: Case, reference: Any) -> Any:
 
 
 def recording_of(
-    case: Case, measurements: Any, channels: Any, window: int | None = None
-) -> "Recording":
+    case: Case,
+    measurements: MeasurementSource,
+    channels: TableSource | None,
+    window: int | None = None,
+) -> Recording:
     """A recording of this case, from a file, a DataFrame or a recording."""
     from sensitivities.measurements.reading import read_measurements
-    from sensitivities.measurements.recording import CHANNEL_KINDS, Recording
 
     if not isinstance(measurements, Recording):
         recording = read_measurements(measurements, channels, case=case, window=window)
@@ -157,20 +157,26 @@ def recording_of(
     else:
         raise InputError("The recording has been read already; give channels to read_measurements.")
     tables = {table.noun: table for table in (case.buses, case.branches, case.generators)}
-    strangers = [
+    unknown = [
         f"{kind}:{number}"
         for kind, noun in CHANNEL_KINDS.items()
         for number in np.setdiff1d(recording.columns(kind)[0], tables[noun].labels)
     ]
-    if strangers:
+    if unknown:
         raise InputError(
-            f"{recording.source or 'The recording'} has {listing(strangers, 5)}, which "
+            f"{recording.source or 'The recording'} has {listing(unknown, 5)}, which "
             f"{case.name} has no place for. Check the case, or correct or remove those columns."
         )
     return recording
 
 
-def _measured(case: Case, measurements: Any, channels: Any, tuning: dict[str, Any]) -> Provider:
+def _measured(
+    case: Case,
+    measurements: MeasurementSource | None,
+    channels: TableSource | None,
+    tuning: dict[str, Any],
+) -> Provider:
+    """`Measured`, once the names and files among its keywords have been read."""
     from sensitivities.measured import Measured
 
     if measurements is None:

@@ -140,21 +140,19 @@ def screen(
         emergency_factor = cleared.get("emergency_factor")
     if angle_limit is None:
         angle_limit = _cleared_angle_limit(grid, cleared)
-    contingencies, angle_limit = (
-        contingencies_of(grid, contingencies),
-        degrees_of(grid, angle_limit),
-    )
+    listed = contingencies_of(grid, contingencies)
+    degrees = degrees_of(grid, angle_limit)
 
     weights = pickup_weights(grid, pickup)
     prior = grid.branches.positions(numbers_of(grid, "branch", prior_outage, "prior_outage"))
     factors = after_outage(Factors(studied.linearisation, pickup=weights), prior)
-    outages = list_outages(factors.case, security or "all", contingencies)
+    outages = list_outages(factors.case, security or "all", listed)
     limits = emergency_limits_mw(factors.case, emergency_factor)
     settings = {
         "security": security or "all",
-        "contingencies": None if contingencies is None else [vars(c) for c in contingencies],
+        "contingencies": None if listed is None else [vars(each) for each in listed],
         "emergency_factor": emergency_factor,
-        "angle_limit": angle_limit,
+        "angle_limit": degrees,
         "pickup": pickup if isinstance(pickup, str) else dict(enumerate(weights, 1)),
         "prior_outage": (prior + 1).tolist(),
         "threshold": threshold,
@@ -169,7 +167,7 @@ def screen(
     return Screening(
         replace(studied, settings=studied.settings | settings, inputs=studied.inputs | inputs),
         analysis,
-        angle_limits_deg(grid, angle_limit),
+        angle_limits_deg(grid, degrees),
         prior,
     )
 
@@ -189,11 +187,18 @@ def _in_ac(
             f"{error} No outage can be solved from there; leave out --ac."
         ) from None
     in_ac = Factors(linearise_ac(solver.intact, case), pickup=factors.pickup)
-    asked = (linear.outages, linear.emergency_mw, linear.threshold, linear.worsening_mw)
-    return AcAnalysis(in_ac, *asked, solver=solver, ratings=ratings)
+    return AcAnalysis(
+        in_ac,
+        linear.outages,
+        linear.emergency_mw,
+        linear.threshold,
+        linear.worsening_mw,
+        solver=solver,
+        ratings=ratings,
+    )
 
 
-def _cleared_angle_limit(case: Case, settings: Mapping[str, Any]) -> Any:
+def _cleared_angle_limit(case: Case, settings: Mapping[str, Any]) -> AngleLimits | None:
     """The limits that a clearing held: on outage angles, and across the open branches it named."""
     limit, reclose = settings.get("angle_limit"), settings.get("reclose") or {}
     if limit is None and not reclose:

@@ -18,6 +18,7 @@ from sensitivities.measurements.recording import Recording
 from sensitivities.measurements.simulation import Fluctuation
 
 _FRAMES, _FRAMES_AFTER = 600, 300  # 20 s in all, and a default window after the last event
+_PAPER_MVAR_PU = 0.01  # paper data moves the Mvar of every bus by as much as its MW
 
 
 def simulate(
@@ -69,7 +70,7 @@ def simulate(
     security
         The `security` of that clearing, by default "all".
     outage
-        Branches that open: "98,99@300" opens two at frame 300.
+        Branches that open: "98,99@300" opens two at frame 300. A unit's name trips that unit.
     generator_outage
         Units that trip, such as "5@300".
     closure
@@ -155,6 +156,7 @@ def simulate(
         from gridclear.clearing import clear  # only a cleared start waits for Pyomo
 
         grid = clear(grid, security=security or "all").cleared_case()
+    moves_every_mvar = data == "paper" and reactive_fluctuation > 0
     return simulation.simulate(
         grid,
         max(_FRAMES, last_frame(events) + _FRAMES_AFTER) if frames is None else frames,
@@ -165,7 +167,7 @@ def simulate(
         fluctuation=Fluctuation(
             load=fluctuation,
             reactive=reactive_fluctuation,
-            every_bus_mvar=0.01 * grid.base_mva * (data == "paper" and reactive_fluctuation > 0),
+            every_bus_mvar=_PAPER_MVAR_PU * grid.base_mva if moves_every_mvar else 0.0,
         ),
     )
 
@@ -175,13 +177,15 @@ def _by_number(
 ) -> dict[str, list[str]]:
     """Events such as "A27@300" with numbers for their names, by the kind of element."""
     events: dict[str, list[str]] = {noun: [] for noun in nouns}
+    if given is None:
+        return events
     is_list = isinstance(given, Iterable) and not isinstance(given, str | Mapping)
-    listed: Any = given if is_list else [] if given is None else [given]
+    listed: Any = given if is_list else [given]
     finder = ElementFinder(case, nouns)
     for text in map(str, listed):
         names, at, frame = text.partition("@")
         if re.fullmatch(r"[\d\s,+x*.]*", names) and not finder.is_name(names):
-            events[nouns[0]].append(text)
+            events[nouns[0]].append(text)  # numbers, which `parse_events` reads itself
             continue
         for noun, position in elements_in(finder, names, keyword):
             events[noun].append(f"{position + 1}{at}{frame}")

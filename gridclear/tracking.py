@@ -1,6 +1,6 @@
 """`Tracker`: follow the network as frames arrive."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import datetime
 from numbers import Real
 from typing import Any
@@ -32,6 +32,11 @@ class Tracker:
         A `Case`, or a name, file or network that `load_case` takes.
     window
         The most frames that are kept. By default it is 300.
+
+    Raises
+    ------
+    InputError
+        If the case cannot be read, or `window` is not a whole number of 1 or more.
     """
 
     estimator = "anchored"
@@ -42,7 +47,7 @@ class Tracker:
         self._case, self.window = load_case(case), window
         self._tracking = Tracking(self._case, window)
         self._start: pd.Timestamp | None = None
-        self._nothing = event_table(self._case, (), None)
+        self._no_events = event_table(self._case, (), None)  # copying it is quicker than making it
 
     def update(
         self,
@@ -74,18 +79,16 @@ class Tracker:
         """
         if isinstance(frame, Recording):
             names, rows = frame.channels, frame.values
-            stamps = (
-                frame.time
-                if frame.start is None
-                else frame.start + pd.to_timedelta(frame.time, "s")
-            )
+            stamps: Iterable[object] = frame.time
+            if frame.start is not None:
+                stamps = frame.start + pd.to_timedelta(frame.time, "s")
         else:
             names, row, own_time = _readings(frame)
             rows, stamps = row[None], [own_time if time is None else time]
         news: list[Event] = []
         for stamp, values in zip(stamps, self._in_order(names, rows), strict=True):
             news += self._tracking.add(self._seconds(stamp), values)
-        return event_table(self._case, news, self._start) if news else self._nothing.copy()
+        return event_table(self._case, news, self._start) if news else self._no_events.copy()
 
     def restart(self) -> None:
         """Forget the frames, channels and events, so that a feed with other channels can follow.
@@ -96,7 +99,13 @@ class Tracker:
         self._tracking, self._start = self._tracking.restarted(), None
 
     def detect(self) -> Detection:
-        """Return a `Detection` of all that has been found, up to and including the latest frame."""
+        """Return a `Detection` of all that has been found, up to and including the latest frame.
+
+        Raises
+        ------
+        InputError
+            If no frame has been given yet.
+        """
         return Detection.of(self._tracking.estimate(), self._start)
 
     def linearise(self, case: Case) -> Linearisation:
@@ -200,7 +209,7 @@ class Tracker:
         return f"<Tracker {self._case.name}: {where}>"
 
 
-def _readings(frame: Any) -> tuple[tuple[str, ...], Floats, Any]:
+def _readings(frame: Mapping[str, float] | pd.Series) -> tuple[tuple[str, ...], Floats, object]:
     """A frame's channels, their readings, and its own time if it has one."""
     try:
         if isinstance(frame, pd.Series):

@@ -11,23 +11,28 @@ from cases.offers import Offer, Polynomial
 from gridclear.results.result import Result
 from sensitivities.shares import unit_shares
 
-PRICE_TOLERANCE = 0.01  # $/MWh
+PRICE_TOLERANCE = 0.01  # $/MWh; a cent, which is what a summary shows
+# The columns of `dispatch` by which a marginal unit's offer price may differ from its LMP.
 OWN_PRICES = ["outage_price", "ramp_price", "custom_price"]
 _AT_LIMIT = 1e-4  # MW or MWh; as near as the market takes a unit to be at its limit
+_NO_PRICE = 1e-9  # a smaller shadow price is rounding error
+_RANK_TOLERANCE = 1e-7  # of the largest singular value; identical circuits agree within it
+_MOVE_TOLERANCE = 1e-6  # MW per MW of load
 
 
 def marginal_resources(result: Result, bus: int) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The marginal units and storage of one interval, as `Explanation` describes them."""
     case, island = result.case_in(), result.buses.island
     in_island = island.index[island.isin(_joined_islands(result, case, bus))]
-    units, curvature = _units(case, result.dispatch[result.dispatch.bus.isin(in_island)])
+    units, hessian = _units(case, result.dispatch[result.dispatch.bus.isin(in_island)])
     stores = _stores(result, case, result.storage[result.storage.bus.isin(in_island)])
 
-    move = _response(result, case, bus, units, stores.iloc[:0], curvature)
-    if len(stores) and not curvature.any() and np.isfinite(move).all() and len(units):
+    move = _response(result, case, bus, units, stores.iloc[:0], hessian)
+    units_suffice = len(units) and not hessian.any() and np.isfinite(move).all()
+    if units_suffice:
         stores = stores.iloc[:0]  # the units set the prices, and the stored energy's worth follows
     elif len(stores):
-        move = _response(result, case, bus, units, stores, curvature)
+        move = _response(result, case, bus, units, stores, hessian)
     units = units.assign(response_mw=move[: len(units)])
     stores = stores.assign(response_mw=move[len(units) :])
     return units.sort_values("response_mw", key=abs, ascending=False, kind="stable"), stores
@@ -53,12 +58,12 @@ def _joined_islands(result: Result, case: Case, bus: int) -> Ints:
 
 
 def _units(case: Case, dispatch: pd.DataFrame) -> tuple[pd.DataFrame, Floats]:
-    """The units between their limits, and the second derivative of each one's cost."""
+    """The units between their limits, and the diagonal of the Hessian of their cost."""
     units = dispatch[dispatch.marginal]
-    slopes = [_slopes(case.generators.offer[k - 1], mw) for k, mw in units.mw.items()]
-    price, curvature = np.reshape(slopes, (-1, 2)).T
-    own = [name for name in OWN_PRICES if (units[name].abs() > 1e-9).any()]
-    return units[["bus", "mw", "lmp"]].assign(offer_price=price).join(units[own]), curvature
+    derivatives = [_derivatives(case.generators.offer[k - 1], mw) for k, mw in units.mw.items()]
+    price, hessian = np.reshape(derivatives, (-1, 2)).T
+    own = [name for name in OWN_PRICES if (units[name].abs() > _NO_PRICE).any()]
+    return units[["bus", "mw", "lmp"]].assign(offer_price=price).join(units[own]), hessian
 
 
 def _stores(result: Result, case: Case, table: pd.DataFrame) -> pd.DataFrame:
@@ -80,7 +85,7 @@ def _stores(result: Result, case: Case, table: pd.DataFrame) -> pd.DataFrame:
     return table[["bus", "mw", "lmp"]].assign(offer_price=price, energy_price=worth)[is_free]
 
 
-def _slopes(offer: Offer, mw: float) -> tuple[float, float]:
+def _derivatives(offer: Offer, mw: float) -> tuple[float, float]:
     """The first and second derivatives of an offer's cost."""
     if isinstance(offer, Polynomial):
         curve = np.polynomial.Polynomial(offer.coefficients)
@@ -94,11 +99,11 @@ def _response(
     bus: int,
     units: pd.DataFrame,
     stores: pd.DataFrame,
-    curvature: Floats,
+    hessian: Floats,
 ) -> Floats:
     """The cheapest move of the units, then the stores, that serves one MW within the limits.
 
-    Minimise sum(curvature * move^2) / 2 subject to A @ move = a, where A holds their delivery
+    Minimise sum(hessian * move^2) / 2 subject to A @ move = a, where A holds their delivery
     factors 1 - LF, in a row for each island, and their shift factors; a holds the bus's. A free
     link moves too, as an injection at each end. The factors are held as they are. It is NaN where
     that does not determine the move.
@@ -107,14 +112,14 @@ def _response(
         np.append(units[name], stores[name]) for name in ("bus", "lmp", "offer_price")
     )
     unknown = np.full(len(at), np.nan)
-    if len(stores) and curvature.any():  # how fast the stored energy's worth rises is not published
+    if len(stores) and hessian.any():  # how fast the stored energy's worth rises is not published
         return unknown
-    curvature = np.append(curvature, np.zeros(len(stores)))
+    hessian = np.append(hessian, np.zeros(len(stores)))
     rows, island = result.constraints, result.buses.island
     tied = (rows.violation > 0) | (rows.kind.isin(["reserve", "custom"]) & (rows.shadow_price > 0))
     if tied.any() or not len(at):
         return unknown
-    factors = result.shift_factors[rows.shadow_price[result.shift_factors.index] > 1e-9]
+    factors = result.shift_factors[rows.shadow_price[result.shift_factors.index] > _NO_PRICE]
     rows, delivery = rows.loc[factors.index], 1 - result.buses.loss_factor
     own = _after_own_outage(result, case, rows, factors, units.index)
     own = np.pad(own, [(0, 0), (0, len(stores))])  # the loss of a store is not studied
@@ -132,18 +137,18 @@ def _response(
     delivered = (1 - links.loss_rate[free]) ** np.where(result.links.mw.iloc[free] < 0, -1, 1)
     by_links = effect(links.to_bus[free]) * delivered - effect(links.from_bus[free])
     limits = np.hstack([effect(at) + np.pad(own, [(len(islands), 0), (0, 0)]), by_links])
-    wanted, curvature = effect(np.array([bus]))[:, 0], np.append(curvature, np.zeros(len(free)))
+    wanted, hessian = effect(np.array([bus]))[:, 0], np.append(hessian, np.zeros(len(free)))
     # A move that costs nothing and that no limit notices leaves the answer open, unless only links
     # take part in it.
-    linear = np.flatnonzero(curvature == 0)
-    if (
-        len(linear)
-        and (np.abs(linalg.null_space(limits[:, linear], 1e-7)[linear < len(at)]) > 1e-6).any()
-    ):
-        return unknown
-    system = np.block([[np.diag(curvature), limits.T], [limits, np.zeros((len(limits),) * 2)]])
-    move = np.linalg.lstsq(system, np.r_[0 * curvature, wanted], 1e-12)[0][: len(curvature)]
-    return move[: len(at)] if np.allclose(limits @ move, wanted, atol=1e-6) else unknown
+    linear = np.flatnonzero(hessian == 0)
+    if len(linear):
+        costless = linalg.null_space(limits[:, linear], _RANK_TOLERANCE)
+        if (np.abs(costless[linear < len(at)]) > _MOVE_TOLERANCE).any():
+            return unknown
+    system = np.block([[np.diag(hessian), limits.T], [limits, np.zeros((len(limits),) * 2)]])
+    # Least squares, since the rows of identical limits make the system singular.
+    move = np.linalg.lstsq(system, np.r_[0 * hessian, wanted], rcond=1e-12)[0][: len(hessian)]
+    return move[: len(at)] if np.allclose(limits @ move, wanted, atol=_MOVE_TOLERANCE) else unknown
 
 
 def _after_own_outage(

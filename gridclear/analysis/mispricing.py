@@ -18,13 +18,14 @@ from sensitivities.factors import Factors
 from sensitivities.outage_factors import lodf
 
 _BLOCK_ENTRIES = 2_000_000  # branches times outages or buses, held at once
+_NO_OUTAGE, _A_UNIT = -2, -1  # in place of the position of a lost branch
 _MIN_PRICE_SPAN = 10.0  # $/MWh; keeps the units' response finite where prices are near 0
 
 
-def mispricing(stale: Result, true: Result) -> float:
+def mispricing(base: Result, true: Result) -> float:
     """$/h between two clearings of one interval. A bus that lacks a price in either is left out."""
-    difference = true.prices.lmp.to_numpy() - stale.prices.lmp.to_numpy()
-    return float(np.nansum(np.abs(difference * stale.buses.load_mw.to_numpy())))
+    difference = true.prices.lmp.to_numpy() - base.prices.lmp.to_numpy()
+    return float(np.nansum(np.abs(difference * base.buses.load_mw.to_numpy())))
 
 
 def estimate_mispricing(result: Result, factors: Factors, branches: Ints, units: Ints) -> Floats:
@@ -46,7 +47,7 @@ def estimate_mispricing(result: Result, factors: Factors, branches: Ints, units:
         buses = factors.case.topology.generator_bus[lost]
         change_mw = -limits.isf[:, buses] * output_mw[lost]
         energy = output_mw[lost] / limits.mw_per_price.sum() * limits.load_mw.sum()
-        estimates.append(energy + limits.repricing(change_mw, np.full(len(lost), -1)))
+        estimates.append(energy + limits.repricing(change_mw, np.full(len(lost), _A_UNIT)))
     return np.concatenate(estimates)
 
 
@@ -88,7 +89,7 @@ class _Limits:
         case, flow_mw = factors.case, result.flows.mw.to_numpy()
         sign = np.array([1, -1])[:, None]
         intact = normal_limits_mw(case)[self.rated] - sign * flow_mw[self.rated]
-        room, causes = np.stack([intact, intact], axis=2), np.full((*intact.shape, 2), -2)
+        room, causes = np.stack([intact, intact], axis=2), np.full((*intact.shape, 2), _NO_OUTAGE)
         emergency = emergency_limits_mw(case, result.settings["emergency_factor"])[self.rated]
         secured = meshed[:0] if result.settings["security"] == "none" else meshed
         for lost in _blocks(secured, len(flow_mw)):

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, TypeAlias
 
+from cases.arguments import ElementNames, IntervalLabel, Ratings
 from cases.case import Case
 from cases.errors import InputError
 from cases.loading import CaseSource, load_case
@@ -12,7 +13,8 @@ from cases.what_if import WhatIf, read_what_if
 from contingency.verification import case_at_point
 from gridclear.arguments import ProviderSource
 from gridclear.factor_sources import factor_inputs, factor_sources
-from gridclear.providers import FACTOR_KEYWORDS, make_provider, provider_name
+from gridclear.keywords import FACTOR_KEYWORDS, without_none
+from gridclear.providers import make_provider, provider_name
 from gridclear.results.loading import as_result
 from gridclear.results.provenance import fingerprint
 from gridclear.results.result import Result
@@ -36,17 +38,18 @@ def find_point(
     source: PointSource,
     sensitivities: ProviderSource | None = None,
     *,
-    interval: Any = None,
+    interval: IntervalLabel | None = None,
     narrow: Callable[[Case, Provider], Provider] | None = None,
-    outage: Any = None,
-    rating: Any = None,
+    outage: ElementNames | None = None,
+    rating: Ratings | None = None,
     load_scale: float | None = None,
-    **measured: Any,
+    **keywords: Any,
 ) -> StudiedPoint:
     """Linearise a case, or a result (or its folder) at its dispatch.
 
     `narrow` may swap the provider for one that works out less. The what-ifs are those of `clear`;
-    they change the grid and its loads, and nothing is dispatched again.
+    they change the grid and its loads, and nothing is dispatched again. The other `keywords` are
+    those of `make_provider`.
     """
     is_folder = isinstance(source, str | os.PathLike) and is_saved_result(source)
     result = as_result(source) if is_folder or isinstance(source, Result) else None  # type: ignore[arg-type]
@@ -57,13 +60,14 @@ def find_point(
         case = load_case(source)  # type: ignore[arg-type]
     else:
         case, used = result.cleared_case(interval), result.settings["sensitivities"]
-        if all(x is None for x in (sensitivities, *map(measured.get, ("measurements", "isf")))):
+        named = (sensitivities, keywords.get("measurements"), keywords.get("isf"))
+        if all(each is None for each in named):
             sensitivities = used if used in ("dc", "dc-losses") else "ac"
             if used != sensitivities:
                 notes = (f"It was cleared with {used} sensitivities; these are of its AC model.",)
 
     what_if = read_what_if(case, outage, rating, load_scale)
-    provider = make_provider(case, sensitivities, **measured)
+    provider = make_provider(case, sensitivities, **keywords)
     if narrow is not None and not what_if.outages:  # an outage needs its own branch's factors
         provider = narrow(case, provider)
     name = provider_name(provider)
@@ -72,22 +76,25 @@ def find_point(
     except PowerFlowError as error:
         cure = "Use --sensitivities dc" + (", or clear the case first." if result is None else ".")
         raise PowerFlowError(f"{error} {cure}") from None
-    point = "measured" if factor_sources(provider)["point"] == "measured" else "case"
-    if result is not None or isinstance(provider, Folder):
-        point = "saved" if result is None else "cleared"
-    files = {key: measured.get(key) for key in ("measurements", "channels", "weights")}
-    tuning = {k: v for k, v in measured.items() if k not in (*files, *FACTOR_KEYWORDS)}
+    sources = factor_sources(provider)
+    if result is not None:
+        point = "cleared"
+    elif isinstance(provider, Folder):
+        point = "saved"
+    else:
+        point = "measured" if sources["point"] == "measured" else "case"
+    files = {key: keywords.get(key) for key in ("measurements", "channels", "weights")}
+    tuning = {k: v for k, v in keywords.items() if k not in (*files, *FACTOR_KEYWORDS)}
+    settings = {"sensitivities": name, "point": point, "interval": interval, **tuning}
+    inputs = {"case": fingerprint(source if result is None else case, case)}
+    inputs |= {key: fingerprint(given) for key, given in without_none(files).items()}
     return StudiedPoint(
-        what_if.applied(case),
-        replace(found, notes=(*found.notes, *notes)),
-        {"sensitivities": name, "point": point, "interval": interval, **tuning}
-        | what_if.described(case)
-        | {"factor_sources": factor_sources(provider)},
-        {"case": fingerprint(source if result is None else case, case)}
-        | {key: fingerprint(given) for key, given in files.items() if given is not None}
-        | factor_inputs(provider),
-        {} if result is None else result.settings,
-        None if result is None else result.case.generators.voltage_pu,
+        case=what_if.applied(case),
+        linearisation=replace(found, notes=(*found.notes, *notes)),
+        settings=settings | what_if.described(case) | {"factor_sources": sources},
+        inputs=inputs | factor_inputs(provider),
+        cleared_with={} if result is None else result.settings,
+        set_points_pu=None if result is None else result.case.generators.voltage_pu,
     )
 
 

@@ -35,7 +35,7 @@ def true_overloads(results: Mapping[str, Result], network: Case, model: str) -> 
     the outages of the most secure one. The first run's outages and deratings by time are true too.
     """
     require_choice("true_model", model, ["ac", "dc"])
-    rules = min((result.settings for result in results.values()), key=_laxness)
+    rules = min((result.settings for result in results.values()), key=_security_rank)
     baseline = next(iter(results.values()))
     intervals, parts = baseline.intervals.index, []
     for done in range(len(intervals)):
@@ -57,7 +57,8 @@ def true_overloads(results: Mapping[str, Result], network: Case, model: str) -> 
     return table[[*PAIR, "constraint", "limit", "value", "violation"]]
 
 
-def _laxness(settings: dict[str, Any]) -> float:
+def _security_rank(settings: dict[str, Any]) -> float:
+    """0 for "all", 1 for "lines" and 2 for "none". A user's list ranks between the first two."""
     return 0.5 if settings.get("contingencies") else SECURITY_LEVELS.index(settings["security"])
 
 
@@ -82,6 +83,7 @@ def _network_in(network: Case, baseline: Result, position: int) -> Case:
 def _analysis(
     name: str, result: Result, position: int, network: Case, model: str, rules: dict[str, Any]
 ) -> Analysis:
+    """One interval's dispatch on the true network, against the outages of the settings `rules`."""
     cleared = result.cleared_case_in(position)
     case = _on_network(cleared, network, result.case.generators.in_service)
     cut_off = cleared.topology.live_bus & ~case.topology.live_bus

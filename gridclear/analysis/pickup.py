@@ -1,7 +1,6 @@
 """Who makes up a lost output, in the forms that users give it."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,10 +10,11 @@ from cases.case import Case
 from cases.errors import InputError
 from cases.references import numbers_of
 from cases.tables.security import read_pickup_weights
+from gridclear.arguments import PickupSource
 from sensitivities.shares import slack_unit_shares, unit_shares
 
 
-def pickup_weights(case: Case, pickup: Any) -> Floats:
+def pickup_weights(case: Case, pickup: PickupSource) -> Floats:
     """Each unit's weight in making up a loss, from `size`, `slack`, a mapping, an array or a table.
 
     An island in which no unit has a weight goes by size.
@@ -44,7 +44,7 @@ def pickup_weights(case: Case, pickup: Any) -> Floats:
     return np.where(covered, shares, by_size)
 
 
-def _numbers(values: Any) -> Floats:
+def _numbers(values: object) -> Floats:
     try:
         return np.array(values, dtype=float)
     except (TypeError, ValueError):

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,7 +23,7 @@ class _Prices:
 
     intervals: pd.Index
     minutes: Floats
-    locations: list[Any]
+    locations: list[int | str]
     names: list[str]
     values: Floats
     is_file: bool
@@ -80,13 +79,16 @@ def _of_table(table: pd.DataFrame) -> _Prices:
     if len(minutes) != len(intervals):  # the table was cut after it was read
         minutes = np.full(len(intervals), np.median(minutes) if len(minutes) else np.nan)
     names, has_labels = [""] * len(locations), table.attrs.get("has_labels", True)
-    return _Prices(intervals, minutes, locations.tolist(), names, values, True, has_labels)
+    return _Prices(
+        intervals, minutes, locations.tolist(), names, values, is_file=True, has_labels=has_labels
+    )
 
 
 def _errors(sides: dict[str, _Prices], notes: list[str]) -> pd.DataFrame:
-    """The second side less the first, by interval and location."""
+    """The second side less the first, by interval and location. It adds to the `notes`."""
     sides = _on_one_clock(sides, notes)
-    (first, second), (left, right) = sides.values(), _common_locations(sides, notes)
+    first, second = sides.values()
+    left, right = _common_locations(sides, notes)
     labels, before, after = _common_intervals(
         {
             name: replace(side, values=side.values[:, kept])
@@ -94,6 +96,7 @@ def _errors(sides: dict[str, _Prices], notes: list[str]) -> pd.DataFrame:
         },
         notes,
     )
+    # Locations keep a result's spelling, if a result takes part.
     own, kept = (second, right) if first.is_file and not second.is_file else (first, left)
     locations = pd.Index([own.locations[k] for k in kept])
     index = pd.MultiIndex.from_product([labels, locations], names=["interval", "location"])
@@ -139,7 +142,7 @@ def _common_locations(sides: dict[str, _Prices], notes: list[str]) -> tuple[Ints
     return (of_file, of_other) if name == next(iter(sides)) else (of_other, of_file)
 
 
-def _key(location: Any) -> str:
+def _key(location: int | str) -> str:
     return folded(str(location))
 
 
@@ -190,9 +193,8 @@ def _common_intervals(
         spans = (f"{n} runs from {s.intervals[0]} to {s.intervals[-1]}" for n, s in sides.items())
         raise InputError(f"No interval is in both: {', and '.join(spans)}. Clear the same times.")
     for name, side in sides.items():
-        if len(side.intervals) > shared.sum() and not (
-            all(is_dated) and side.minutes.sum() <= longer.minutes[shared].sum() / _COVERED
-        ):
+        is_covered = all(is_dated) and side.minutes.sum() <= longer.minutes[shared].sum() / _COVERED
+        if len(side.intervals) > shared.sum() and not is_covered:
             span = f"{labels[shared][0]} to {labels[shared][-1]}"
             count = counted(int(shared.sum()), "interval")
             notes.append(f"Only part of {name} is compared: {count}, {span}.")

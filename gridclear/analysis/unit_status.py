@@ -18,10 +18,9 @@ from cases.offers import Polynomial
 from cases.timeline import Timeline
 from gridclear.results.by_interval import as_matrix, hours_of
 from gridclear.results.result import Result
-from gridclear.results.wording import number
+from gridclear.results.wording import VISIBLE, number
 
-_TOLERANCE = 1e-4  # MW or hours
-_CENT = 0.005  # $ or $/MWh; less does not show
+_TOLERANCE = 1e-4  # MW or hours; as near as the market takes a unit to be at its limit
 _LOOK_HOURS = 48.0  # either way, for a stretch in which to run; a commitment sees no further
 _OUTPUTS = 41  # tried between Pmin and Pmax on a curved offer; profit is flat near its peak
 
@@ -36,14 +35,14 @@ class UnitStatus:
     row: int
     position: int
 
-    def own(self, column: pd.Series) -> Floats:
+    def _own(self, column: pd.Series) -> Floats:
         """The unit's values in a column of a table of generators, by interval."""
         return np.nan_to_num(as_matrix(self.result, column)[:, self.row])
 
     @cached_property
     def on(self) -> Mask:
         """Whether it is on, by interval."""
-        return self.own(self.result.dispatch.on) > 0
+        return self._own(self.result.dispatch.on) > 0
 
     @cached_property
     def spell(self) -> slice:
@@ -53,13 +52,13 @@ class UnitStatus:
         return slice(int(first), int(others[others > self.position].min(initial=len(self.on))))
 
     @cached_property
-    def money(self) -> tuple[float, float]:
+    def margin_and_start_cost(self) -> tuple[float, float]:
         """Its margin and its start cost, in $, for the spell that it runs in or could."""
         if not self.on[self.position]:
             return self._best_stretch[1:] if self._could_run(self.position) else (np.nan, np.nan)
         books, hours = self.result.settlement.generators, hours_of(self.result)[self.spell]
         revenue, cost, starts = (
-            float(self.own(books[name])[self.spell] @ hours)
+            float(self._own(books[name])[self.spell] @ hours)
             for name in ("revenue", "cost", "start_cost")
         )
         return revenue - cost + starts, starts
@@ -95,7 +94,8 @@ class UnitStatus:
         is_chosen = self.result.settings.get("commit") and not self.on[position]
         if not is_chosen or not self._timeline.at(position)[0].topology.live_generator[self.row]:
             return False
-        return not self.result.changes[-1].values[position, self.row]
+        is_committed = self.result.changes[-1].values[position, self.row]
+        return not is_committed  # if it is committed and yet not on, it has no availability
 
     def _hours_since_switch(self, position: int) -> float:
         """From the spell's start to this interval's, with any hours before the run."""
@@ -106,6 +106,7 @@ class UnitStatus:
         return elapsed + (np.inf if np.isnan(initial) else abs(initial))
 
     def _minimum_time(self, least: float, word: str, state: str) -> Iterator[Reason]:
+        """If a minimum "up" or "down" time of `least` hours keeps it "on" or "off"."""
         if (elapsed := self._hours_since_switch(self.position)) < least - _TOLERANCE:
             before = elapsed - hours_of(self.result)[self.spell.start : self.position].sum()
             initial = f", {before:g} h of them before the run" if before > _TOLERANCE else ""
@@ -138,8 +139,8 @@ class UnitStatus:
             yield "must_run", "It is a must-run unit, by its data or by a commitment table."
         yield from self._minimum_time(units.min_up_hours[self.row], "up", "on")
         books = self.result.settlement.generators
-        loses = self.own(books.revenue - books.cost + books.start_cost) < -_CENT
-        loses &= self.own(self.result.dispatch.mw) <= self._others_room_mw + _TOLERANCE
+        loses = self._own(books.revenue - books.cost + books.start_cost) < -VISIBLE
+        loses &= self._own(self.result.dispatch.mw) <= self._others_room_mw + _TOLERANCE
         paying = np.flatnonzero(~loses[self.position : self.spell.stop])
         if len(paying) and (wait := hours[self.position :][: paying[0]].sum()) > 0:
             pays_again = f"It loses money now, and is needed or covers its cost again in {wait:g} h"
@@ -189,7 +190,7 @@ class UnitStatus:
             yield "reserve", f"It holds {' and '.join(held)}.{need}"
         rows = one.constraints.loc[one.shift_factors.index]
         worth = -rows.shadow_price * one.shift_factors[unit.bus]
-        if len(worth := worth[worth > _CENT].sort_values(ascending=False)):
+        if len(worth := worth[worth > VISIBLE].sort_values(ascending=False)):
             names = listing(rows["name"][worth.index].astype(str), 3)
             yield (
                 "constraint",
@@ -197,7 +198,7 @@ class UnitStatus:
             )
 
     def _earnings(self) -> str:
-        margin, start = self.money
+        margin, start = self.margin_and_start_cost
         sentence = (
             f"While it is on, its revenue is {number(abs(margin))} $ "
             f"{'above' if margin >= 0 else 'below'} its running cost, "
@@ -205,7 +206,7 @@ class UnitStatus:
         sentence += (
             f"against a start of {number(start)} $." if start else "with no start to pay for."
         )
-        if (paid := self.result.settlement.uplift.make_whole.iloc[self.row]) > _CENT:
+        if (paid := self.result.settlement.uplift.make_whole.iloc[self.row]) > VISIBLE:
             sentence += f" It is paid {number(paid)} $ of make-whole over the run."
         return sentence
 
@@ -219,7 +220,7 @@ class UnitStatus:
             f"would {'earn' if margin >= 0 else 'lose'} {number(abs(margin))} $ at these LMPs, "
             f"against a start of {number(start)} $, so it "
         )
-        if margin <= start + _CENT:
+        if margin <= start + VISIBLE:
             return sentence + "does not pay to run."
         return sentence + (
             "would pay at these prices. But its output would lower them, its ramps are not "
@@ -248,9 +249,10 @@ class UnitStatus:
             and self._could_run(last + 1)
         ):
             last += 1
-        lmp = self.own(self.result.dispatch.lmp)
+        lmp = self._own(self.result.dispatch.lmp)
         gains = [hours[t] * self._best_margin(t, lmp[t]) for t in range(first, last + 1)]
         earned = np.r_[0, np.cumsum(gains)]
+        # Every stretch at once: a row for each first interval, and a column for each end.
         begin, end = np.arange(first, now + 1)[:, None], np.arange(now + 1, last + 2)[None]
         off_hours = np.array([self._hours_since_switch(t) for t in range(first, now + 1)])[:, None]
         carries_on, is_last = off_hours == 0, end == len(hours)
@@ -264,10 +266,9 @@ class UnitStatus:
             allowed &= leads_in | (edges[spell.stop] - edges[end] >= least_down - _TOLERANCE)
         if not allowed.any():
             return None, np.nan, np.nan
-        after, dollars = np.transpose(units.start_types(self.row))
-        start = dollars[np.searchsorted(after, off_hours + _TOLERANCE) - 1] * ~(
-            carries_on | leads_in
-        )
+        after_hours, dollars = np.transpose(units.start_types(self.row))
+        start_type = np.searchsorted(after_hours, off_hours + _TOLERANCE) - 1
+        start = np.where(carries_on | leads_in, 0.0, dollars[start_type])
         margin = earned[end - first] - earned[begin - first]
         k, j = np.unravel_index(np.where(allowed, margin - start, -np.inf).argmax(), allowed.shape)
         return slice(first + int(k), now + 1 + int(j)), float(margin[k, j]), float(start[k, j])

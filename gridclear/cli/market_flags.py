@@ -1,4 +1,4 @@
-"""The flags of `gridclear.clear`, which `clear` and `compare` both take."""
+"""The flags of `gridclear.clear`, which every command that clears a market takes."""
 
 import inspect
 from collections.abc import Callable
@@ -14,6 +14,8 @@ from gridclear.cli.options import flag
 
 @dataclass
 class _Flags:
+    """It is never made. Its fields are the parameters that `with_market_flags` hands on."""
+
     measurements: options.Measurements
     channels: options.Channels
     estimator: options.Estimator

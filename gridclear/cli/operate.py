@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import gridclear
-from cases.errors import SolveError
-from gridclear.cli import block_flags, options, output
+from gridclear.cli import block_flags, options
+from gridclear.cli.long_run import run_and_deliver
 from gridclear.cli.market_flags import with_market_flags
 from gridclear.cli.options import flag
 
@@ -44,9 +44,12 @@ def command(
     The flags of clear hold for both markets, but --minutes is the day-ahead market's, and
     --look-ahead is real time's, where it is 3 by default. CASE may be a TOML run file.
     """
-    stated, out, json = output.with_run_file(case, out, json)
-    output.check_out(out)
-    keywords = options.given(
+    run_and_deliver(
+        gridclear.operate,
+        case,
+        out,
+        json,
+        sensitivities=sensitivities,
         real_time_sensitivities=real_time_sensitivities,
         real_time_measurements=real_time_measurements,
         real_time_channels=real_time_channels,
@@ -60,16 +63,3 @@ def command(
         checkpoint=checkpoint,
         **flags,
     )
-    if passing := block_flags.passing_checkpoint(out, stated | keywords):
-        keywords["checkpoint"] = passing
-    try:
-        operation = gridclear.operate(case, sensitivities, **keywords)
-    except (SolveError, KeyboardInterrupt) as error:
-        if (solved := getattr(error, "partial", None)) is not None:
-            in_haste = isinstance(error, KeyboardInterrupt)
-            if isinstance(solved, gridclear.Result) and out and out.suffix.lower() != ".xlsx":
-                out /= "day-ahead"  # real time has not begun
-            output.deliver_partial(solved, out, json, in_haste=in_haste)
-        raise
-    output.deliver(operation, out, json)
-    block_flags.discard_checkpoint(passing)

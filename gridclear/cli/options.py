@@ -85,7 +85,9 @@ Host = Annotated[str | None, flag("ADDRESS", "Where to listen; 127.0.0.1 by defa
 
 Outage = Annotated[
     list[str] | None,
-    flag("NAME", "What if this is out: a branch, unit or link, like 8, 49-66, A27 or 'gen 5'."),
+    flag(
+        "NAME", "What if this is out: a branch, unit, link or store, like 8, 49-66, A27 or 'gen 5'."
+    ),
 ]
 Rating = Annotated[
     list[str] | None,

@@ -39,22 +39,15 @@ def show_json(summary: Mapping[str, Any]) -> None:
     say(json_text(summary))
 
 
-def with_run_file(
-    case: str, out: Path | None, json: bool
-) -> tuple[dict[str, Any], Path | None, bool]:
-    """What CASE states if it is a run file; and --out and --json, which it may give too."""
-    from gridclear.results.run_file import is_run_file, read_run_file
-
-    stated = read_run_file(case) if is_run_file(case) else {}
-    if out is None and isinstance(stated.get("out"), str):
-        out = Path(stated["out"])
-    return stated, out, json or stated.get("json") is True
+def names_workbook(out: Path) -> bool:
+    """Whether --out is to be a workbook. `is_workbook` says the same, but waits for pandas."""
+    return out.suffix.lower() == ".xlsx" and not out.is_dir()
 
 
 def check_out(out: Path | None, *, workbook: bool = True) -> None:
     """Refuse, before a long run, an --out that can be neither a folder nor a workbook."""
     if out is not None:
-        if out.suffix.lower() == ".xlsx" and not out.is_dir():
+        if names_workbook(out):
             if not workbook:
                 raise InputError("This command writes no workbook; give a folder for --out.")
             out = out.parent
@@ -81,7 +74,7 @@ def deliver(outcome: Any, out: Path | None, json: bool) -> None:
         if out is not None:
             outcome.save(out)
     finally:
-        _show(outcome, json)
+        show(outcome, json)
     say_written(out)
 
 
@@ -105,11 +98,12 @@ def deliver_partial(
             message = f"Wrote {kept} to {out}"
         except (InputError, OSError) as error:
             message = f"Warning: {kept} could not be saved. {error}"
-    _show(solved, json)
+    show(solved, json)
     typer.echo(f"\n{message}", err=True)
 
 
-def _show(outcome: Any, json: bool) -> None:
+def show(outcome: Any, json: bool) -> None:
+    """Print `outcome.summary()` as JSON, or else `str(outcome)`."""
     if json:
         show_json(outcome.summary())
     else:

@@ -46,10 +46,7 @@ def command(
         output.check_out(out, workbook=False)
         changes = options.given(seed=seed, data=data and data.split(","))
         result = gridclear.study(name, out=out, workers=workers, scheduler=scheduler, **changes)
-        if json:
-            output.show_json(result.summary())
-        else:
-            output.say(str(result))
+        output.show(result, json)
         output.say_written(out)
 
 

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from cases.arguments import TableSource
 from cases.case import Case
 from cases.elements import Interface, Links, ReserveZone, Storage
 from cases.errors import InputError, Problems
@@ -25,6 +26,7 @@ from cases.tables.transfers import read_interfaces, read_links
 from gridclear.inputs.combining import add_agreeing, is_none, sources_in
 
 Named = TypeVar("Named", Interface, ReserveZone)
+Rows = TypeVar("Rows", Storage, Links)
 
 
 def market_case(case: Case, **tables: Any) -> Case:
@@ -93,24 +95,24 @@ class _Parts:
         self._standing_offers = standing
         self.overlays += [overlay for overlay in overlays if overlay.intervals is not None]
 
-    def add_bids(self, source: Any) -> None:
+    def add_bids(self, source: TableSource) -> None:
         self.case, overlays = with_bids(self.case, source, self.timing)
         self.overlays += overlays
 
-    def add_storage(self, source: Any) -> None:
+    def add_storage(self, source: TableSource | Storage) -> None:
         added = source if isinstance(source, Storage) else read_storage(self.case, source)
         self.case = replace(self.case, storage=self._with_rows(self.case.storage, added, source))
 
-    def add_links(self, source: Any) -> None:
+    def add_links(self, source: TableSource | Links) -> None:
         added = source if isinstance(source, Links) else read_links(self.case, source)
         self.case = replace(self.case, links=self._with_rows(self.case.links, added, source))
 
-    def add_interfaces(self, source: Any) -> None:
+    def add_interfaces(self, source: TableSource | Interface) -> None:
         added = [source] if isinstance(source, Interface) else read_interfaces(self.case, source)
         interfaces = self._with_named(self.case.interfaces, added, source, "interface")
         self.case = replace(self.case, interfaces=interfaces)
 
-    def add_reserves(self, source: Any) -> None:
+    def add_reserves(self, source: TableSource | ReserveZone) -> None:
         overlays: list[Overlay] = []
         if isinstance(source, ReserveZone):
             added: tuple[ReserveZone, ...] = (source,)
@@ -128,14 +130,14 @@ class _Parts:
         self.case = replace(self.case, reserve_zones=())
 
     def _with_named(
-        self, standing: Iterable[Named], added: Iterable[Named], source: Any, noun: str
+        self, standing: Iterable[Named], added: Iterable[Named], source: object, noun: str
     ) -> tuple[Named, ...]:
         """More interfaces or reserve zones. One takes the place of the case's of its name."""
         by_name = {item.name: item for item in added}
         add_agreeing(self.given.setdefault(noun, {}), by_name, source, noun)
         return tuple(({item.name: item for item in standing} | by_name).values())
 
-    def _with_rows(self, standing: Any, added: Storage | Links, source: Any) -> Any:
+    def _with_rows(self, standing: Rows, added: Rows, source: object) -> Rows:
         """More links or stores. A row takes the place of an earlier one that alone has its name."""
         names = [folded(name) for name in added.name]
         named = {name: k for k, name in enumerate(names) if name and names.count(name) == 1}
@@ -151,7 +153,7 @@ class _Parts:
         return standing.extended(added).taken(order)
 
 
-def _is_by_generator(case: Case, source: Any) -> bool:
+def _is_by_generator(case: Case, source: object) -> bool:
     """Whether offers are {generator: price or curve}, and not a table of one row."""
     if not isinstance(source, Mapping) or not source:
         return False

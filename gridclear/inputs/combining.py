@@ -10,7 +10,7 @@ Key = TypeVar("Key")
 Value = TypeVar("Value")
 
 
-def sources_in(given: Any) -> list[Any]:
+def sources_in(given: object) -> list[Any]:
     """Each input that a keyword holds. A list of dicts is one table, and a file counts once."""
     if given is None:
         return []
@@ -18,20 +18,20 @@ def sources_in(given: Any) -> list[Any]:
         return [given]
     if given and all(isinstance(item, Mapping) for item in given):
         return [given]
-    sources: dict[Any, Any] = {}
+    sources: dict[str | int, object] = {}
     for k, item in enumerate(given):
         is_path = isinstance(item, str | os.PathLike)
         sources.setdefault(os.path.normpath(item) if is_path else k, item)
     return list(sources.values())
 
 
-def is_none(source: Any) -> bool:
+def is_none(source: object) -> bool:
     """Whether an input is the word that leaves the case's own out."""
     return isinstance(source, str | os.PathLike) and os.fspath(source).lower() == "none"
 
 
 def add_agreeing(
-    found: dict[Key, tuple[Value, Any]], more: Mapping[Key, Value], source: Any, noun: str
+    found: dict[Key, tuple[Value, object]], more: Mapping[Key, Value], source: object, noun: str
 ) -> None:
     """Add one source's values to those `found`, each with its source, unless they contradict."""
     clashes = []
@@ -45,5 +45,5 @@ def add_agreeing(
         raise InputError("\n".join(clashes))
 
 
-def _named(source: Any) -> str:
+def _named(source: object) -> str:
     return str(source) if isinstance(source, str | os.PathLike) else f"a {type(source).__name__}"

@@ -54,6 +54,7 @@ def overruled_notes(case: Case, series: Series | None) -> list[str]:
     if series is None:
         return []
     units, in_service = case.generators, by_interval(case, series, "in_service")
+    # By interval and unit: 1 if it is held on, 0 if it is held off, and NaN if it is free.
     held = np.where(in_service, np.where(by_interval(case, series, "must_run"), 1, np.nan), 0)
     # The state that each unit is known to be in, or NaN, and for how long at most.
     state = np.where(np.isnan(units.initial_hours), np.nan, units.initial_hours > 0)

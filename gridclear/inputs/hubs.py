@@ -9,13 +9,14 @@ import pandas as pd
 from cases.case import Case
 from cases.errors import Problems
 from cases.tables.hubs import read_hubs
+from gridclear.arguments import HubSource
 from gridclear.inputs.combining import add_agreeing, sources_in
 
 
-def hubs_of(case: Case, given: Any) -> pd.DataFrame:
+def hubs_of(case: Case, given: HubSource | None) -> pd.DataFrame:
     """Each hub's buses and weights, from tables, {hub: buses} or {hub: {bus: weight}}."""
     problems, tables = Problems(), []
-    found: dict[str, tuple[Any, Any]] = {}
+    found: dict[str, tuple[str, object]] = {}
     for source in sources_in(given):
         with problems.gathered():
             table = read_hubs(case, _as_table(source))

@@ -21,7 +21,7 @@ from gridclear.inputs.case_parts import with_parts
 from gridclear.inputs.combining import sources_in
 from gridclear.inputs.commitment import must_run_problems, overruled_notes
 from gridclear.inputs.hubs import hubs_of
-from gridclear.inputs.limits import contingencies_of, degrees_of
+from gridclear.inputs.limits import Degrees, contingencies_of, degrees_of
 from gridclear.inputs.run_series import Span, read_run_series
 
 log = logging.getLogger("gridclear")
@@ -42,8 +42,8 @@ class MarketInputs:
     own_name: str | None
     default_ramps: str | None
     contingencies: tuple[Contingency, ...] | None
-    angle_limit: Any
-    reclose: Any
+    angle_limit: Degrees | None
+    reclose: Degrees | None
     hubs: pd.DataFrame
     notes: tuple[str, ...]
 
@@ -53,7 +53,7 @@ def read_market(
     tables: Mapping[str, Any],
     what_ifs: Mapping[str, Any],
     span: Span,
-    time_zone: Any,
+    time_zone: str | None,
     minutes: float | None,
     commit: bool = False,
 ) -> MarketInputs:
@@ -99,7 +99,7 @@ def read_market(
         case=what_if.applied(case),
         unchanged=case,
         what_if=what_if,
-        series=series and what_if.applied_to_series(case, series),
+        series=None if series is None else what_if.applied_to_series(case, series),
         own_name=own_name,
         default_ramps=default_ramps,
         notes=(*(series.notes if series else ()), *_ramp_notes(case, series), *overruled),

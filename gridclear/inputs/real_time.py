@@ -22,7 +22,7 @@ from market.two_settlement import day_ahead_positions
 
 _OWN_SERIES = "real-time"
 _DAY_AHEAD_MINUTES = 60.0  # of intervals that are only numbered
-_ROUNDING = 6  # digits of a count of minutes
+_ROUNDING = 6  # decimals of a count of minutes, so that evenly split lengths add up
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,9 +142,8 @@ def _has_no_lengths(market: MarketInputs, options: Mapping[str, Any]) -> bool:
     intervals = overlay_of(market.series, market.case, "", "").intervals
     is_stated = market.own_name or isinstance(options.get("loads"), Series)
     tell_their_length = intervals is not None and intervals.are_times and len(intervals) > 1
-    return not (is_stated or tell_their_length) and set(market.series.minutes or ()) == {
-        USUAL_MINUTES
-    }
+    are_usual = set(market.series.minutes or ()) == {USUAL_MINUTES}
+    return are_usual and not is_stated and not tell_their_length
 
 
 def _require_nested(day_ahead: Floats, real_time: Floats) -> None:

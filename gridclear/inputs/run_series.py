@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cases.arguments import IntervalLabel, Tables
 from cases.case import Case
 from cases.errors import InputError, Problems, listing, require_choice
 from cases.formats.matpower.change_tables import change_table_path, scenarios_from_change_table
@@ -40,7 +41,7 @@ class Span:
     """Which of the case's own series to clear, if any, and which part of the run's intervals."""
 
     series: str | None = None
-    start: Any = None
+    start: IntervalLabel | None = None
     hours: float | None = None
 
     def __post_init__(self) -> None:
@@ -68,7 +69,9 @@ class Span:
         return case.own_series.names[0] if self.series in (None, "own") else self.series
 
 
-def series_of(case: Case, loads: Any = None, availability: Any = None) -> Series | None:
+def series_of(
+    case: Case, loads: Tables | Series | None = None, availability: Tables | None = None
+) -> Series | None:
     """The loads and availability of each interval; None for the case's own."""
     problems = Problems()
     tables = {"loads": loads, "availability": availability}
@@ -102,9 +105,10 @@ def read_run_series(
         own, overlays = standing.intervals, [standing]
     overlays += by_interval
     for overlay in _read_overlays(case, tables, timing, problems):
-        holds_units = commit and overlay.topic == "commitment"
-        overlays.append(with_must_run(overlay) if holds_units else overlay)
-        problems.add(*(switched_off_must_run(case, overlay) if holds_units else ()))
+        if commit and overlay.topic == "commitment":
+            problems.add(*switched_off_must_run(case, overlay))
+            overlay = with_must_run(overlay)
+        overlays.append(overlay)
     for source in sources_in(tables.get("outages")):
         with problems.gathered():
             try:
@@ -134,7 +138,7 @@ def _own_series(case: Case, span: Span, timing: Timing) -> tuple[Intervals | Non
         return intervals, overlays
 
     def placed(own: Intervals | None) -> Intervals | None:
-        return own and replace(own, labels=on_standard_time(own.labels, zone))
+        return None if own is None else replace(own, labels=on_standard_time(own.labels, zone))
 
     return placed(intervals), [replace(o, intervals=placed(o.intervals)) for o in overlays]
 

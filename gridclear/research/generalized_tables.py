@@ -218,10 +218,11 @@ def transient_flows(
     more_load[grid.buses.positions(list(changes))] = list(changes.values())
     if not (len(lost) or changes) or not np.isfinite(more_load).all():
         raise InputError("Name a disturbance: load_change={bus: MW}, or generators that are lost.")
+    no_branches = np.zeros(0, dtype=int)
     flows = {"before": linearisation.point.from_mw}
     for stage, weights in (("inertial", inertia), ("governor", governor)):
         factors = Factors(linearisation, pickup=pickup_weights(grid, weights))
-        left = after_outage(factors, lost[:0], lost)
+        left = after_outage(factors, no_branches, lost)
         flows[stage] = left.predict(
             left.point.injection_mw - more_load, left.point.output_mw
         ).from_mw

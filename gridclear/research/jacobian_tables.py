@@ -1,7 +1,6 @@
 """`jacobian` and `voltage_factors`: from a case or a recording to labelled tables."""
 
 import logging
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -68,6 +67,8 @@ def jacobian(
     ------
     InputError
         If an input is bad, the frames are too few, or the case has more than 3,000 buses.
+    SolveError
+        If the model's Jacobian is asked for, and the power flow has no solution.
     """
     grid = load_case(case)
     if len(grid.buses) > _MAX_BUSES:
@@ -127,6 +128,7 @@ def voltage_factors(
     grid = load_case(case)
     columns = chosen_rows(grid.buses, buses)
     weights = reference_weights(grid, reference_of(grid, reference))
+    # These sizes are those of the working arrays, which are larger than the tables.
     require_room("voltage factor", 4 * len(grid.buses) + len(grid.branches), 6 * len(columns))
     if measurements is None:
         per_mw, per_mvar = model_responses(grid, columns, weights)
@@ -147,7 +149,9 @@ def voltage_factors(
     return labelled(per_mw), labelled(per_mvar)
 
 
-def _frames(case: Case, measurements: Any, window: int | None, forgetting: float) -> Frames:
+def _frames(
+    case: Case, measurements: MeasurementSource, window: int | None, forgetting: float
+) -> Frames:
     if not isinstance(measurements, Recording):
         measurements = read_measurements(measurements, case=case)
     return latest_frames(case, measurements, window, forgetting)

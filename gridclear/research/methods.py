@@ -6,6 +6,7 @@ A method's keywords are the flags that it takes.
 import inspect
 import os
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -19,6 +20,7 @@ from gridclear.research import generalized_tables, jacobian_tables
 from gridclear.research.method_tables import MethodTables
 from gridclear.results.provenance import file_of, fingerprint
 from sensitivities.measured import Measured
+from sensitivities.measurements.recording import Recording
 from sensitivities.models.free_voltage import FreeVoltageAC
 from sensitivities.shares import reference_weights
 
@@ -40,24 +42,32 @@ def run_method(method: str, case: str, **flags: Any) -> MethodTables:
 
 def _generalized_isfs(
     case: Case,
-    sensitivities: Any = None,
-    measurements: Any = None,
-    channels: Any = None,
+    sensitivities: str | None = None,
+    measurements: Path | None = None,
+    channels: Path | None = None,
     estimator: str | None = None,
     window: int | None = None,
-    forgetting: Any = None,
-    pmus: Any = None,
-    branches: Any = None,
+    forgetting: float | str | None = None,
+    pmus: str | None = None,
+    branches: str | None = None,
     free_voltage: bool = False,
-    reference: Any = None,
+    reference: str | None = None,
 ) -> Found:
     if free_voltage and (sensitivities or measurements):
         raise InputError("--free-voltage is a source of its own; leave the other source out.")
     rows = _numbers(case, "branch", branches)
-    source = {"measurements": measurements, "channels": channels, "estimator": estimator}
-    source |= {"window": window, "forgetting": forgetting, "pmus": pmus}
     model = FreeVoltageAC() if free_voltage else sensitivities
-    isfs = generalized_tables.generalized_isfs(case, model, branches=rows, **source)
+    isfs = generalized_tables.generalized_isfs(
+        case,
+        model,
+        branches=rows,
+        measurements=measurements,
+        channels=channels,
+        estimator=estimator,
+        window=window,
+        forgetting=forgetting,
+        pmus=pmus,
+    )
     found = {"generalized_isf": isfs}
     if measurements is None and sensitivities in (None, "ac"):
         currents = generalized_tables.current_factors(case, rows)
@@ -75,16 +85,16 @@ def _generalized_isfs(
 
 def _transient_flows(
     case: Case,
-    sensitivities: Any = None,
-    measurements: Any = None,
-    channels: Any = None,
+    sensitivities: str | None = None,
+    measurements: Path | None = None,
+    channels: Path | None = None,
     estimator: str | None = None,
     window: int | None = None,
-    forgetting: Any = None,
-    inertia: Any = "size",
-    governor: Any = "size",
+    forgetting: float | str | None = None,
+    inertia: str = "size",
+    governor: str = "size",
     load_change: list[str] | None = None,
-    trip: Any = None,
+    trip: str | None = None,
 ) -> Found:
     changes: dict[int, float] = {}
     for text in load_change or ():
@@ -114,8 +124,8 @@ def _transient_flows(
 
 def _jacobian(
     case: Case,
-    measurements: Any = None,
-    channels: Any = None,
+    measurements: Path | None = None,
+    channels: Path | None = None,
     estimator: str = "phasor",
     window: int | None = None,
     forgetting: float = 1.0,
@@ -135,12 +145,12 @@ def _jacobian(
 
 def _voltage_factors(
     case: Case,
-    measurements: Any = None,
-    channels: Any = None,
+    measurements: Path | None = None,
+    channels: Path | None = None,
     window: int | None = None,
     forgetting: float = 1.0,
-    reference: Any = "load",
-    buses: Any = None,
+    reference: str = "load",
+    buses: str | None = None,
 ) -> Found:
     both = jacobian_tables.voltage_factors(
         case,
@@ -159,23 +169,26 @@ def _voltage_factors(
 
 def _participation(
     case: Case,
-    measurements: Any = None,
-    channels: Any = None,
+    measurements: Path | None = None,
+    channels: Path | None = None,
     window: int | None = None,
-    forgetting: Any = None,
+    forgetting: float | str | None = None,
 ) -> Found:
     frames = _frames(case, measurements, channels, needed=True)
+    assert frames is not None
     found = Measured(frames, "wls", window, forgetting).generator_response(case)
     return {"participation": found.participation, "loss_factors": found.loss_factors}
 
 
-def _frames(case: Case, measurements: Any, channels: Any, *, needed: bool) -> Any:
+def _frames(
+    case: Case, measurements: Path | None, channels: Path | None, *, needed: bool
+) -> Recording | None:
     if measurements is None and needed:
         raise InputError("An estimate needs a recording; give --measurements FILE.")
     return None if measurements is None else recording_of(case, measurements, channels)
 
 
-def _numbers(case: Case, noun: str, given: Any) -> list[int] | None:
+def _numbers(case: Case, noun: str, given: str | None) -> list[int] | None:
     return None if given is None else numbers_of(case, noun, given, f"A {noun} list")
 
 

@@ -61,7 +61,7 @@ class Detection:
 
     @classmethod
     def of(cls, found: AnchoredEstimate, start: pd.Timestamp | None) -> "Detection":
-        """Make the tables from the anchored estimator's findings. `detect` calls this.
+        """Make the tables from the anchored estimator's findings. Users call `detect` instead.
 
         Parameters
         ----------

@@ -4,6 +4,8 @@ import math
 
 import pandas as pd
 
+VISIBLE = 0.005  # the least that shows in two decimals
+
 
 def number(value: float, decimals: int = 2) -> str:
     """A figure with thousands separated and no minus on zero; empty if it is not known."""

@@ -15,14 +15,14 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from gridclear.mixing import Mixed
+from gridclear.mixing import Mixed, parts_of
 from gridclear.own_packages import PACKAGES, ROOT
 from gridclear.user_code import imported_files
 
 _BOOKKEEPING = ("__dict__", "__weakref__", "_abc_impl", "__slotnames__", "__firstlineno__")
 
 
-def digest(*values: Any) -> str:
+def digest(*values: object) -> str:
     """SHA-256 of the values' content. Equal values almost always agree, and others never do."""
     total = hashlib.sha256()
     for piece in _pieces(values):
@@ -50,7 +50,7 @@ def _pieces(value: Any) -> Iterator[bytes]:
     elif isinstance(value, Mapping):
         yield from _pieces(list(value.items()))
     elif isinstance(value, Mixed):  # by what its files hold, not by their names
-        yield from _pieces((kind.__name__, value.parts))
+        yield from _pieces((kind.__name__, parts_of(value)))
     elif is_dataclass(kind) and _is_ours(kind):
         content = {spec.name: getattr(value, spec.name) for spec in fields(kind) if spec.compare}
         yield from _pieces((kind.__name__, content))

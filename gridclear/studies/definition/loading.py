@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from cases.errors import InputError, suggestion
-from gridclear.providers import FACTOR_KEYWORDS
+from gridclear.keywords import FACTOR_KEYWORDS
 from gridclear.studies import bundled
 from gridclear.studies.definition.schema import keys_of, require_keys
 from gridclear.studies.definition.study import CASE_TABLES, Study

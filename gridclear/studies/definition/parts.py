@@ -6,11 +6,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from cases.errors import InputError, require_choice
-from gridclear.providers import FACTOR_KEYWORDS
-from sensitivities.regression.tuning import MODEL_FREE
+from gridclear.keywords import FACTOR_KEYWORDS
 from sensitivities.research.jacobian.estimate import ESTIMATORS as JACOBIAN_ESTIMATORS
 
-ESTIMATORS = ("anchored", *MODEL_FREE)
 TRUTH = "truth"
 _KNOWLEDGE = ("network", "losses", "flows")
 

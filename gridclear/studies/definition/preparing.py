@@ -14,7 +14,7 @@ from cases.errors import InputError
 from cases.loading import load_case
 from gridclear.inputs.case_parts import market_case
 from gridclear.inputs.limits import contingencies_of, degrees_of
-from gridclear.mixing import Mixed
+from gridclear.mixing import Mixed, parts_of
 from gridclear.plugins import load_object
 from gridclear.providers import make_provider, reference_of
 from gridclear.studies.definition.as_printed import as_printed
@@ -109,7 +109,7 @@ def _with_files_read(source: Source) -> Source:
     if isinstance(given, str) and given not in MODELS and Path(given).expanduser().is_dir():
         source = replace(source, sensitivities=Folder(given))
     if source.factors:
-        parts = Mixed(**source.factors).parts
+        parts = parts_of(Mixed(**source.factors))
         source = replace(source, factors={name: parts[name] for name in source.factors})
     return source
 

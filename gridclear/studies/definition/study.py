@@ -8,7 +8,7 @@ from typing import Any
 
 from cases.errors import InputError, require_choice
 from cases.loading import CaseSource
-from gridclear.providers import provider_name
+from gridclear.providers import ESTIMATORS, provider_name
 from gridclear.studies.definition import parts
 from gridclear.studies.definition.schema import built, fit_fields, keys_of, require_keys
 from market.settings import Settings
@@ -25,7 +25,7 @@ EVENT_KINDS = {
 }
 EVENT_NAMES = {kind: name for name, kind in EVENT_KINDS.items()}
 CASE_TABLES = ("offers", "bids", "interfaces", "links", "reserves")
-_ESTIMATED = ("measured", *parts.ESTIMATORS)
+_ESTIMATED = ("measured", *ESTIMATORS)
 _USUAL = {"stale": "ac", "anchored": "anchored"}
 MARKET_KEYS = (*(key for key in keys_of(Settings) if key != "look_ahead"), *CASE_TABLES)
 
