@@ -89,8 +89,8 @@ def study(
             first = failures[items[0].key]
             lead = f"All {len(items):,} trials failed. The first: " if len(items) > 1 else ""
             raise (InputError if first.bad_input else SolveError)(lead + first.reason)
-        ends = ((item.labels, failures.get(item.key) or journal[item.key]) for item in items)
-        result = gathered(definition, ends, resumed)
+        trials = [(item.labels, failures.get(item.key) or journal[item.key]) for item in items]
+        result = gathered(definition, trials, resumed)
     if folder is not None:
         result.save(folder)
     return result

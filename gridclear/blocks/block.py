@@ -12,7 +12,7 @@ from cases.arrays import Floats
 from cases.errors import InputError, SolveError
 from gridclear.blocks.extend_watch import WatchedExtend
 from gridclear.blocks.inputs import RunInputs
-from gridclear.blocks.starts import WindowStart, guess, start_of, step_between
+from gridclear.blocks.starts import WindowStart, guessed_start, start_of, step_between
 from market.algorithm.carried import Carried
 from market.algorithm.rolling import MarketRun
 from market.outcome.interval import Outcome
@@ -44,9 +44,12 @@ class Block:
         return self.starts[-1].carried
 
     def repaired_by(self, repair: "Block", windows: int) -> "Block":
-        """The block of so many windows, with its first ones replaced by those of a repair."""
+        """The block of so many windows, with its first ones replaced by those of a repair.
+
+        A repair clears the block again from its true start.
+        """
         count = len(repair.outcomes)
-        if not repair.error and count < windows:  # it met this try
+        if not repair.error and count < windows:  # it reached a start of this try, and stopped
             starts = repair.starts[:count] + self.starts[count:]
             repair = replace(self, starts=starts, outcomes=repair.outcomes + self.outcomes[count:])
         return replace(repair, guessed=self.guessed, cleared_again=max(count, self.cleared_again))
@@ -78,7 +81,7 @@ def clear_block(
         own.notes, own.was_compensated = [], False
         first = windows.start if start is not None else max(windows.start - overlap, 0)
         try:
-            block = _cleared(run, windows, first, start or guess(run, first), earlier)
+            block = _cleared(run, windows, first, start or guessed_start(run, first), earlier)
         except Exception:
             if not _looks_back(run):  # or else it may have missed an interval before the block
                 raise
@@ -120,7 +123,9 @@ def _looks_back(run: MarketRun) -> bool:
 
 
 def _require_same_factors(here: Floats, sent: Floats) -> None:
-    if here.shape != sent.shape or not np.allclose(here, sent, _ALIKE, _ALIKE, equal_nan=True):
+    if here.shape != sent.shape or not np.allclose(
+        here, sent, rtol=_ALIKE, atol=_ALIKE, equal_nan=True
+    ):
         raise InputError(
             "The provider gave a worker other sensitivities than it gave here, so the blocks would "
             "not be of one market. Seed any random numbers, give each machine the same files, or "

@@ -17,7 +17,7 @@ from gridclear.blocks.extend_watch import LooksBackError
 from gridclear.blocks.inputs import RunInputs
 from gridclear.blocks.layout import BlockLayout
 from gridclear.blocks.starts import ramping_from, step_between
-from gridclear.blocks.store import BlockStore, labelled
+from gridclear.blocks.store import BlockStore, with_label
 from gridclear.results.seams import Seam
 from gridclear.workers.executors import Executor, Failure, Job, Serial
 from market.algorithm.carried import Carried
@@ -120,14 +120,15 @@ class Joiner:
             if block.guessed is not None:
                 step = step_between(horizon, self._left, block.guessed)
                 again = sum(window.kept for window in windows[: block.cleared_again])
-                self.seams.append(Seam(self._label(self._joined), *step[:3], again))
+                label = self._label(self._joined)
+                self.seams.append(Seam(label, step.output_mw, step.energy_mwh, step.units, again))
             linearisations.notes = list(dict.fromkeys([*linearisations.notes, *block.notes]))
             linearisations.was_compensated |= block.was_compensated
             labels, outcomes = horizon.series.intervals[windows[0].positions[0] :], []
             for outcome, label in zip(chain(*block.outcomes), labels, strict=False):
                 if self._last is not None:
                     outcome = ramping_from(self._last, outcome)
-                self._last = labelled(outcome, label)
+                self._last = with_label(outcome, label)
                 outcomes.append(self._last)
             self._joined, self._left = self._joined + 1, block.end
             yield outcomes

@@ -43,7 +43,7 @@ class SeamStep(NamedTuple):
         return not any(self)
 
 
-def guess(run: MarketRun, window: int) -> Carried:
+def guessed_start(run: MarketRun, window: int) -> Carried:
     """A start for the window at this position: free ramps, rested units, and stores as planned."""
     if window == 0:
         return run.start()
@@ -93,9 +93,9 @@ def step_between(horizon: Horizon, left: Carried, start: WindowStart) -> SeamSte
     if left.units is not None and start.carried.units is not None:
         units = int(_differing_units(horizon, left.units, start.carried.units).sum())
     others = sum(not _is_same(theirs.get(name), ours.get(name)) for name in {*theirs, *ours})
-    return SeamStep(
-        output_mw, energy_mwh, units, others + ((ramps[0] is None) != (ramps[1] is None))
-    )
+    if (ramps[0] is None) != (ramps[1] is None):
+        others += 1
+    return SeamStep(output_mw, energy_mwh, units, others)
 
 
 def ramping_from(before: Outcome, outcome: Outcome) -> Outcome:
@@ -104,7 +104,8 @@ def ramping_from(before: Outcome, outcome: Outcome) -> Outcome:
     if "start_mw" not in dispatch:
         return outcome
     dispatch = dispatch | {"start_mw": before.tables["dispatch"]["mw"]}
-    fixed = outcome.at_fixed_prices and ramping_from(before, outcome.at_fixed_prices)
+    if (fixed := outcome.at_fixed_prices) is not None:
+        fixed = ramping_from(before, fixed)
     return replace(outcome, tables=outcome.tables | {"dispatch": dispatch}, at_fixed_prices=fixed)
 
 

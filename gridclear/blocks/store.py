@@ -39,7 +39,7 @@ class BlockStore:
 
         A failure only warns, since the run itself can go on.
         """
-        bare = [[labelled(each, None) for each in window] for window in block.outcomes]
+        bare = [[with_label(each, None) for each in window] for window in block.outcomes]
         content = pickle.dumps(replace(block, outcomes=bare))
         try:
             write_file(self._file(windows), self._check(windows, content) + content)
@@ -70,9 +70,10 @@ class BlockStore:
         return hashlib.sha256(f"{self._digest} {windows}".encode() + content).digest()
 
 
-def labelled(outcome: Outcome, label: object) -> Outcome:
+def with_label(outcome: Outcome, label: object) -> Outcome:
     """The outcome with this as its interval's label."""
-    fixed = outcome.at_fixed_prices and labelled(outcome.at_fixed_prices, label)
+    if (fixed := outcome.at_fixed_prices) is not None:
+        fixed = with_label(fixed, label)
     return replace(outcome, label=label, at_fixed_prices=fixed)
 
 

@@ -17,7 +17,7 @@ OVERSUPPLY = "more supply than load"
 # Fuels that are lost if not used, as MATPOWER, RTS-GMLC and PyPSA spell them.
 _VARIABLE = re.compile(r"wind|solar|sun|pv\b|\bror\b|river|renewable|wave|tidal", re.IGNORECASE)
 _MIN_MW = 1e-4  # as near as the market takes a unit to be at its limit
-_PRICE_TOLERANCE = 0.01  # $/MWh
+_PRICE_TOLERANCE = 0.01  # $/MWh; a cent, which is what a summary shows
 _OWN_LIMITS = {
     "ramp_price": "its own ramp",
     "outage_price": "security against its own outage",
@@ -66,9 +66,8 @@ def curtailment(result: Clearing) -> pd.DataFrame:
     is_network = ~is_own & (margin + lowered > _PRICE_TOLERANCE)
     causes = {OVERSUPPLY: ~is_own & ~is_network}
     for column, cause in _OWN_LIMITS.items():
-        causes[cause] = is_own & (
-            as_matrix(result, result.dispatch[column])[:, units] > _PRICE_TOLERANCE
-        )
+        price = as_matrix(result, result.dispatch[column])[:, units]
+        causes[cause] = is_own & (price > _PRICE_TOLERANCE)
         is_own = is_own & ~causes[cause]
     causes[_OTHER] = is_own
 

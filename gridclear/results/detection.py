@@ -157,7 +157,8 @@ def event_table(case: Case, events: Sequence[Event], start: pd.Timestamp | None)
         [" ".join(map(str, e.alternatives)) for e in events], dtype=str
     )
     rows = table.branch.fillna(0).to_numpy(int) - 1
-    for place, end in enumerate(("from_bus", "to_bus"), 4):
+    after_alternatives = table.columns.get_loc("alternatives") + 1
+    for place, end in enumerate(("from_bus", "to_bus"), after_alternatives):
         buses = pd.array(getattr(case.branches, end), dtype="Int64")
         table.insert(place, end, buses.take(rows, allow_fill=True))
     if start is not None:

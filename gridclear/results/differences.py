@@ -68,7 +68,7 @@ def constraint_changes(baseline: Result, other: Result) -> pd.DataFrame:
     key = [*CONSTRAINT_KEY, "direction"]
     if len(baseline.intervals) > 1:
         key.insert(0, "interval")
-    found: dict[tuple, list] = {}
+    found: dict[tuple, list] = {}  # by key: its name, the baseline's price and the other's
     twins = _twin_circuits(baseline, other)
     for side, result in enumerate((baseline, other)):
         rows = _by_first_circuit(flat(without_slack_rows(result.constraints)), twins)
@@ -92,9 +92,9 @@ def _twin_circuits(*results: Result) -> dict[int, list[int]]:
     """For each branch, those that are identical to it in every result and every interval."""
     parts = [result.case.branches.to_frame().drop(columns="name") for result in results]
     for change in (change for result in results for change in result.changes):
-        if change.table == "branches":  # one number for each distinct course over time
-            course = pd.factorize(np.array([row.tobytes() for row in change.values.T], object))[0]
-            parts.append(pd.Series(course, change.rows + 1))
+        if change.table == "branches":  # one number for each distinct series over time
+            pattern = pd.factorize(np.array([row.tobytes() for row in change.values.T], object))[0]
+            parts.append(pd.Series(pattern, change.rows + 1))
     branches = pd.concat(parts, axis=1, ignore_index=True)
     branches = branches[branches.duplicated(keep=False)]
     groups = branches.groupby(list(branches.columns), dropna=False).groups.values()

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from cases.arguments import FilePath
+from cases.arguments import ElementNumbers, FilePath
 from cases.arrays import Floats, Ints, Sparse, selector
 from cases.case import Case
 from cases.element_table import ElementTable
@@ -18,7 +18,7 @@ from cases.errors import InputError, listing, require_choice
 from gridclear.results import display
 from gridclear.results.provenance import versions
 from gridclear.results.saving import FORMAT, save_folder
-from gridclear.results.studied_point import StudiedPoint
+from gridclear.results.studied_point import StudiedPoint, point_description
 from gridclear.results.wording import number
 from sensitivities.factors import Factors
 from sensitivities.given.folder import POINT_FILE, write_point
@@ -30,14 +30,14 @@ _MAX_ENTRIES = 300_000_000  # 2.4 GB
 _MAX_SAVED_ENTRIES = 30_000_000  # about 600 MB of text
 
 
-def chosen_rows(table: ElementTable, labels: Any) -> Ints:
+def chosen_rows(table: ElementTable, labels: ElementNumbers | None) -> Ints:
     """The positions of these labels, or of every row."""
     return np.arange(len(table)) if labels is None else table.positions(labels)
 
 
-def require_room(name: str, rows: int, columns: int, most: int = _MAX_ENTRIES) -> None:
+def require_room(name: str, rows: int, columns: int, max_entries: int = _MAX_ENTRIES) -> None:
     """Refuse a dense table that is too large to be of use."""
-    if rows * columns > most:
+    if rows * columns > max_entries:
         raise InputError(
             f"The {name} table would be {rows:,} by {columns:,}. "
             "Narrow it to some branches, buses or outages."
@@ -247,8 +247,6 @@ class FactorTables:
             "isf": (branches, buses),
             "to_isf": (branches, buses),
             "lodf": (branches, outages),
-        }
-        shapes |= {
             "angle_factors": (buses, buses),
             "ptdf": (branches, len(transfers or ()) or outages),
         }
@@ -281,7 +279,7 @@ class FactorTables:
     def __repr__(self) -> str:
         reference = "by weights" if isinstance(self.reference, Mapping) else self.reference
         return (
-            f"<Factors of {self.case.name}: {self._point.description}, reference "
+            f"<Factors of {self.case.name}: {point_description(self._point.settings)}, reference "
             f"{reference}, {number(self._factors.point.losses_mw)} MW of losses>"
         )
 
@@ -298,6 +296,6 @@ class FactorTables:
     def _by_branch(self, name: str, flows: Sparse) -> pd.DataFrame:
         return self._by_bus(self._response(name, flows), self.case.branches.index[self._branches])
 
-    def _by_bus(self, values: Floats, index: Any) -> pd.DataFrame:
+    def _by_bus(self, values: Floats, index: pd.Index | list[str]) -> pd.DataFrame:
         values[:, ~self.case.topology.live_bus[self._buses]] = np.nan
         return pd.DataFrame(values, index, self.case.buses.index[self._buses], copy=False)

@@ -1,7 +1,7 @@
 """Prices in the layout of `get_lmp` in the gridstatus library, to set beside an ISO's own."""
 
 from collections.abc import Mapping
-from typing import Any
+from datetime import datetime
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,9 @@ from cases.errors import InputError
 
 
 def gridstatus_table(
-    intervals: pd.DataFrame, locations: Mapping[str, pd.DataFrame], start: Any = None
+    intervals: pd.DataFrame,
+    locations: Mapping[str, pd.DataFrame],
+    start: str | datetime | None = None,
 ) -> pd.DataFrame:
     """One row per interval and location, with LMP = Energy + Congestion + Loss.
 

@@ -72,7 +72,7 @@ def unlabelled(table: pd.DataFrame) -> pd.DataFrame:
 
 def _repeated(texts: np.ndarray, rows: np.ndarray) -> ExtensionArray:
     """The text of each row. Row -1, an element that the case lacks, has none."""
-    return _text([*texts.tolist(), ""]).take(rows % (len(texts) + 1))
+    return _text([*texts.tolist(), ""]).take(rows)  # -1 is the last
 
 
 def _text(texts: list[str]) -> ExtensionArray:

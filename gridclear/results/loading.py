@@ -51,7 +51,7 @@ def load_result(folder: FilePath) -> Result:
         ) from error
 
 
-def as_result(source: Result | str | os.PathLike[str]) -> Result:
+def as_result(source: Result | FilePath) -> Result:
     """A result itself, or the one saved in a folder."""
     if not isinstance(source, Result | str | os.PathLike):
         raise InputError(f"Give a result or its folder, not a {type(source).__name__}.")

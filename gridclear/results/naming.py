@@ -48,7 +48,8 @@ def element_name(case: Case, noun: str, label: int) -> str:
     if noun == "link":
         return constraint_name(case, "link", label, None)
     fuel = case.generators.fuel[label - 1]
-    return f"unit {generator_name(case, label)[:-1]}{f', {fuel}' if fuel else ''})"
+    unit = f"unit {generator_name(case, label)}"
+    return f"{unit.removesuffix(')')}, {fuel})" if fuel else unit
 
 
 def limited_branches(case: Case, kind: str, monitored: Any) -> list[int]:

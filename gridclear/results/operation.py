@@ -13,7 +13,7 @@ from cases.errors import InputError
 from cases.tables.writing import Content
 from gridclear.results import display
 from gridclear.results.provenance import fingerprint
-from gridclear.results.result import Result
+from gridclear.results.result import Result, result_files
 from gridclear.results.run_file import COMMAND, run_files
 from gridclear.results.saving import FORMAT, folder_contents, save_folder
 from gridclear.results.wording import number
@@ -100,7 +100,9 @@ class Operation:
     def system_prices(self) -> pd.DataFrame:
         """By real-time `interval`: the load-weighted LMP of `day_ahead` and `real_time`, $/MWh."""
         early, late = self.day_ahead.system_prices.lmp, self.real_time.system_prices.lmp
-        return pd.DataFrame({"day_ahead": early.to_numpy()[self._parent], "real_time": late})
+        return pd.DataFrame(
+            {"day_ahead": early.to_numpy()[self._day_ahead_positions], "real_time": late}
+        )
 
     @cached_property
     def extra_hours(self) -> pd.Series:
@@ -109,11 +111,15 @@ class Operation:
             each.dispatch.on.to_numpy(bool).reshape(len(each.intervals), -1)
             for each in (self.day_ahead, self.real_time)
         )
-        hours = self.real_time.intervals.minutes.to_numpy() / 60 @ (late & ~early[self._parent])
+        hours = (
+            self.real_time.intervals.minutes.to_numpy()
+            / 60
+            @ (late & ~early[self._day_ahead_positions])
+        )
         return pd.Series(hours, self.real_time.case.generators.index, name="extra_hours")
 
     @property
-    def _parent(self) -> np.ndarray:
+    def _day_ahead_positions(self) -> np.ndarray:
         markets = (self.day_ahead, self.real_time)
         return day_ahead_positions(*(each.intervals.minutes.to_numpy(float) for each in markets))
 
@@ -135,9 +141,9 @@ class Operation:
         }
 
     def save(self, folder: FilePath, *, report: bool = True) -> Path:
-        """Write day-ahead/, real-time/, settlement/, run.toml and report.html, all or none.
+        """Write day-ahead/, real-time/, settlement/, the summary and the report, all or none.
 
-        `load_result` reads either market's folder.
+        run.toml repeats the run, and `load_result` reads either market's folder.
 
         Parameters
         ----------
@@ -163,7 +169,8 @@ class Operation:
         for name, result in (("day-ahead", self.day_ahead), ("real-time", self.real_time)):
             if not is_workbook(folder):
                 page = partial(display.as_report, "clearing", result) if report else None
-                own = folder_contents(result.summary(), result._files(Path(folder, name)), page)
+                tables = result_files(result, Path(folder, name))
+                own = folder_contents(result.summary(), tables, page)
                 files |= {f"{name}/{path}": content for path, content in own.items()}
         if self.run and not is_workbook(folder):
             files |= run_files({COMMAND: "operate", **self.run}, folder)
@@ -192,5 +199,6 @@ def schedule_fingerprint(day_ahead: Result) -> dict[str, str]:
     """The hash of a day-ahead market's schedule and prices, which real time keeps as an input."""
     columns = (day_ahead.dispatch.on, day_ahead.dispatch.mw, day_ahead.prices.lmp)
     # Single precision makes it the same after a save, whatever happens to the last digit.
+    # Adding 0 turns -0.0 into 0.0.
     values = [np.nan_to_num(each.to_numpy(np.float32)) + np.float32(0) for each in columns]
     return fingerprint(day_ahead, values)

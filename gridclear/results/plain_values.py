@@ -20,7 +20,7 @@ def json_text(summary: Mapping[str, Any]) -> str:
     return json.dumps(plain(summary), indent=2, allow_nan=False)
 
 
-def plain(value: Any) -> Any:
+def plain(value: object) -> Any:
     """A value of a summary in the types that JSON has."""
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items()}

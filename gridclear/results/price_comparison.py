@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from pandas.api.typing import SeriesGroupBy
 
 from cases.arguments import FilePath, IntervalLabel
 from gridclear.results import display
@@ -138,7 +139,7 @@ class PriceComparison:
 
 
 def _errors(errors: pd.Series, by: list) -> pd.DataFrame:
-    def grouped(values: pd.Series) -> Any:
+    def grouped(values: pd.Series) -> SeriesGroupBy:
         return values.groupby(by, sort=False)
 
     columns = {

@@ -27,7 +27,7 @@ def versions() -> dict[str, str]:
     return {name: version(name) for name in packages} | {"python": platform.python_version()}
 
 
-def file_of(given: Any) -> Path | None:
+def file_of(given: object) -> Path | None:
     """The file that an input names, if it names one."""
     if not isinstance(given, str | os.PathLike):
         return None
@@ -35,7 +35,7 @@ def file_of(given: Any) -> Path | None:
     return path.resolve() if path.is_file() else None
 
 
-def fingerprint(given: Any, loaded: Any = None) -> dict[str, str]:
+def fingerprint(given: object, loaded: object = None) -> dict[str, str]:
     """An input's source and SHA-256: of a file's bytes, or else of the values that were loaded."""
     if path := file_of(given):
         with path.open("rb") as file:

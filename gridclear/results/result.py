@@ -1,6 +1,5 @@
 """A clearing as users hold it."""
 
-import os
 from dataclasses import dataclass, field, fields, replace
 from datetime import datetime
 from functools import cached_property, partial
@@ -166,7 +165,7 @@ class Result(Clearing):
 
     @cached_property
     def by_unit(self) -> pd.DataFrame:
-        """By `generator`: its totals over the run.
+        """By `generator`: its `bus`, and its totals over the run.
 
         They are `energy_mwh`, `curtailed_mwh`, `hours_on` and `starts`; and in dollars,
         `energy_revenue`, `reserve_revenue`, `make_whole`, `cost` and `profit`.
@@ -180,7 +179,7 @@ class Result(Clearing):
 
     @cached_property
     def by_storage(self) -> pd.DataFrame:
-        """By `storage`: its totals over the run.
+        """By `storage`: its `bus`, and its totals over the run.
 
         They are `start_mwh`, `end_mwh`, `charged_mwh` and `discharged_mwh`; `energy_revenue`,
         `reserve_revenue` and `profit` in dollars; and `cycles`, the energy taken out of store over
@@ -276,11 +275,17 @@ class Result(Clearing):
         ----------
         start
             The time of the first interval. By default it is the run's own, if it has time stamps.
+            Without either, the times are empty.
 
         Returns
         -------
         DataFrame
             The columns of gridstatus's `get_lmp`. `Congestion` includes the angle component.
+
+        Raises
+        ------
+        InputError
+            If `start` is not a time.
         """
         locations = {"Node": self.prices, "Zone": self.zone_prices, "Hub": self.hub_prices}
         return gridstatus_table(self.intervals, locations, start)
@@ -350,32 +355,10 @@ class Result(Clearing):
             folder,
             CLEARING,
             summary=self.summary(),
-            files=self._files(folder),
+            files=result_files(self, folder),
             inputs=self.inputs.values(),
             report=partial(display.as_report, "clearing", self) if report else None,
         )
-
-    def _files(self, folder: str | os.PathLike[str]) -> dict[str, Content]:
-        """What a save into this folder holds, beside the summary and the report."""
-        totals = {name: getattr(self, name) for name in _RUN_TABLES if len(self.intervals) > 1}
-        files: dict[str, Content] = {
-            **{f"{name}.csv": table for name, table in totals.items() if len(table)},
-            **table_files(self),
-            "zone_prices.csv": self.zone_prices,
-            "area_prices.csv": self.area_prices,
-        }
-        if not is_workbook(folder):
-            files["gridstatus_lmp.csv"] = self.to_gridstatus()
-            files |= run_files(self.run, folder) if self.run else {}
-        if len(self.hubs):
-            files["hub_prices.csv"] = self.hub_prices
-        for name in _SETTLEMENT_TABLES:
-            files[f"settlement/{name}.csv"] = getattr(self.settlement, name)
-        if len(self.storage):
-            files["settlement/storage.csv"] = self.settlement.storage
-        if self.gap is not None:
-            files["settlement/uplift.csv"] = self.settlement.uplift
-        return files
 
     def __str__(self) -> str:
         return display.as_text("clearing", self)
@@ -390,3 +373,26 @@ class Result(Clearing):
 
     def _repr_html_(self) -> str:
         return display.as_html("clearing", self)
+
+
+def result_files(result: Result, folder: FilePath) -> dict[str, Content]:
+    """What a save into this folder holds, beside the summary and the report."""
+    totals = {name: getattr(result, name) for name in _RUN_TABLES if len(result.intervals) > 1}
+    files: dict[str, Content] = {
+        **{f"{name}.csv": table for name, table in totals.items() if len(table)},
+        **table_files(result),
+        "zone_prices.csv": result.zone_prices,
+        "area_prices.csv": result.area_prices,
+    }
+    if not is_workbook(folder):
+        files["gridstatus_lmp.csv"] = result.to_gridstatus()
+        files |= run_files(result.run, folder) if result.run else {}
+    if len(result.hubs):
+        files["hub_prices.csv"] = result.hub_prices
+    for name in _SETTLEMENT_TABLES:
+        files[f"settlement/{name}.csv"] = getattr(result.settlement, name)
+    if len(result.storage):
+        files["settlement/storage.csv"] = result.settlement.storage
+    if result.gap is not None:
+        files["settlement/uplift.csv"] = result.settlement.uplift
+    return files

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 import tomli_w
 
+from cases.arguments import FilePath
 from cases.case import Case
 from cases.errors import InputError
 from cases.loading import own_snapshot, write_case
@@ -54,12 +55,12 @@ class _NotStorableError(Exception):
     """A value that only Python can hold, such as a function."""
 
 
-def is_run_file(source: Any) -> bool:
+def is_run_file(source: object) -> bool:
     """Whether what is given in place of a case is a run file."""
     return isinstance(source, str | os.PathLike) and Path(source).suffix.lower() == ".toml"
 
 
-def read_run_file(file: str | os.PathLike[str]) -> dict[str, Any]:
+def read_run_file(file: FilePath) -> dict[str, Any]:
     """Its values by keyword. A key may be spelt as the flag is, with hyphens."""
     path = Path(file).expanduser()
     try:
@@ -127,12 +128,12 @@ def with_full_paths(keyword: str, value: Any, folder: Path) -> Any:
     return text
 
 
-def run_files(run: Mapping[str, Any], folder: str | os.PathLike[str]) -> dict[str, Content]:
+def run_files(run: Mapping[str, Any], folder: FilePath) -> dict[str, Content]:
     """run.toml, and a file for each table or case that was given in memory.
 
     If the folder has a run.toml that gridclear did not write, this one goes under saved/.
     """
-    name = RUN_FILE if _is_free(Path(folder).expanduser() / RUN_FILE) else _SPARE_FILE
+    name = RUN_FILE if _is_ours_to_write(Path(folder).expanduser() / RUN_FILE) else _SPARE_FILE
     beside = "saved/" if name == RUN_FILE else ""
     stated: dict[str, Any] = {}
     files: dict[str, Content] = {}
@@ -142,7 +143,7 @@ def run_files(run: Mapping[str, Any], folder: str | os.PathLike[str]) -> dict[st
         if isinstance(value, list | tuple):
             return [stored(keyword, item) for item in value]
         if not isinstance(value, Case | pd.DataFrame):
-            return _plain(value)
+            return _as_toml(value)
         file = f"inputs/{keyword}-{len(files) + 1}"
         file += ".m" if isinstance(value, Case) else ".csv"
         files[f"saved/{file}"] = _content(value, run)
@@ -164,13 +165,13 @@ def run_files(run: Mapping[str, Any], folder: str | os.PathLike[str]) -> dict[st
 def saved_run(folder: Path) -> dict[str, Any]:
     """The run that a saved result repeats; empty if it has none that can be read."""
     for file in (folder / _SPARE_FILE, folder / RUN_FILE):
-        if file.is_file() and _is_free(file):
+        if file.is_file() and _is_ours_to_write(file):
             with suppress(InputError):
                 return read_run_file(file)
     return {}
 
 
-def _is_free(file: Path) -> bool:
+def _is_ours_to_write(file: Path) -> bool:
     return not file.is_file() or file.read_bytes().startswith(_HEADER.encode())
 
 
@@ -189,7 +190,7 @@ def _content(value: Case | pd.DataFrame, run: Mapping[str, Any]) -> Content:
     return value
 
 
-def _plain(value: Any) -> Any:
+def _as_toml(value: Any) -> Any:
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, str | int | float):
@@ -197,7 +198,7 @@ def _plain(value: Any) -> Any:
     if isinstance(value, date | time):
         return value.isoformat()
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [_as_toml(item) for item in value]
     if isinstance(value, Mapping) and all(isinstance(key, str | int | np.integer) for key in value):
-        return {str(key): _plain(item) for key, item in value.items()}
+        return {str(key): _as_toml(item) for key, item in value.items()}
     raise _NotStorableError

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from cases.arrays import Floats, Mask
-from gridclear.results.binding import without_slack_rows
+from gridclear.results.binding import stated_limits, without_slack_rows
 from gridclear.results.by_interval import as_matrix, hours_of, over_run
 from gridclear.results.curtailment import curtailed_mw, is_variable
 from gridclear.results.labels import fuels_of, labelled
@@ -73,20 +73,16 @@ def by_constraint(result: Clearing, money: Settlement) -> pd.DataFrame:
     """
     rows = without_slack_rows(result.constraints)
     interval = interval_positions(result, rows)
-    hours, rent = (
-        hours_of(result)[interval],
-        money.rents.rent.reindex(rows.index).to_numpy(copy=True),
-    )
+    hours = hours_of(result)[interval]
+    rent = money.rents.rent.reindex(rows.index).to_numpy(copy=True)
     is_link = (rows.kind == "link").to_numpy()
     links = rows.monitored[is_link].to_numpy(int) - 1
     rent[is_link] = as_matrix(result, money.links.revenue)[interval[is_link], links]
-    # A reserve row reads requirement <= reserve held; a reader wants the requirement.
-    limit = rows.limit.where(rows.kind != "reserve", rows.value)
     each = pd.DataFrame(
         {
             "rent": rent * hours,
             "hours": hours,
-            "limit": limit.to_numpy(float) * hours,
+            "limit": stated_limits(rows).to_numpy(float) * hours,
             "shadow_price": rows.shadow_price.to_numpy(float) * hours,
             "max_shadow_price": rows.shadow_price.to_numpy(float),
             "max_violation": rows.violation.to_numpy(float),
@@ -102,14 +98,14 @@ def by_constraint(result: Clearing, money: Settlement) -> pd.DataFrame:
 def price_percentiles(result: Clearing, system_lmp: pd.Series) -> pd.DataFrame:
     """The LMP that is not exceeded for each of `PERCENTILES` of the time."""
     lmp, hours = pd.DataFrame(as_matrix(result, result.prices.lmp)), hours_of(result)
-    courses = {
+    series = {
         "load-weighted": system_lmp,
         "lowest bus": lmp.min(axis=1),
         "highest bus": lmp.max(axis=1),
     }
-    rows = [_percentiles(course.to_numpy(float), hours) for course in courses.values()]
+    rows = [_percentiles(each.to_numpy(float), hours) for each in series.values()]
     titles = [{0: "min", 50: "median", 100: "max"}.get(k, f"p{k}") for k in PERCENTILES]
-    return pd.DataFrame(rows, pd.Index(list(courses), name="price"), titles)
+    return pd.DataFrame(rows, pd.Index(list(series), name="price"), titles)
 
 
 def _percentiles(values: Floats, hours: Floats) -> Floats:

@@ -19,7 +19,7 @@ def write_changes(changes: Sequence[Change], path: Path) -> None:
     for number, change in enumerate(changes):
         values, distinct = change.values, None
         if values.dtype == object:
-            codes: dict[Any, int] = {}
+            codes: dict[object, int] = {}
             numbered = [codes.setdefault(item, len(codes)) for item in values.ravel()]
             values, distinct = np.reshape(numbered, values.shape), [_plain(item) for item in codes]
         arrays[f"rows_{number}"], arrays[f"values_{number}"] = change.rows, values
@@ -39,11 +39,11 @@ def read_changes(path: Path) -> tuple[Change, ...]:
     return tuple(changes)
 
 
-def _plain(item: Any) -> Any:
+def _plain(item: object) -> object:
     return asdict(item) if isinstance(item, Polynomial | Piecewise) else item
 
 
-def _restored(item: Any) -> Any:
+def _restored(item: object) -> object:
     if not isinstance(item, dict):
         return item
     return Polynomial(**item) if "coefficients" in item else Piecewise(**item)

@@ -1,11 +1,11 @@
 """The one save. Every folder that a command writes goes through `save_folder`."""
 
-import os
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+from cases.arguments import FilePath
 from cases.errors import InputError
 from cases.tables.writing import Content, refuse_input, whole_folder, write_file, write_folder
 from gridclear.results.plain_values import json_text
@@ -18,7 +18,7 @@ CLEARING = "result"  # the kind of a saved clearing, as the folder's list of fil
 
 
 def save_folder(
-    folder: str | os.PathLike[str],
+    folder: FilePath,
     kind: str,
     *,
     summary: Mapping[str, Any],
@@ -58,7 +58,7 @@ def folder_contents(
     return contents
 
 
-def is_saved_result(folder: str | os.PathLike[str]) -> bool:
+def is_saved_result(folder: FilePath) -> bool:
     """Whether a folder holds a saved clearing, in this format or a later one."""
     path = Path(folder).expanduser()
     if not path.is_dir():
@@ -67,7 +67,7 @@ def is_saved_result(folder: str | os.PathLike[str]) -> bool:
         return _has_clearing(path)
 
 
-def refuse_saved_clearing(folder: str | os.PathLike[str]) -> None:
+def refuse_saved_clearing(folder: FilePath) -> None:
     """Refuse a folder for other output if its summary.json belongs to a saved clearing."""
     if _has_clearing(Path(folder).expanduser()):
         raise InputError(f"{folder} holds a saved clearing, which this would spoil; use another.")

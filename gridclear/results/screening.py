@@ -28,7 +28,7 @@ from gridclear.results.naming import constraint_name
 from gridclear.results.provenance import versions
 from gridclear.results.saving import FORMAT, save_folder
 from gridclear.results.skipped import partial_security_notes
-from gridclear.results.studied_point import StudiedPoint, linearise_at
+from gridclear.results.studied_point import StudiedPoint, linearise_at, point_description
 from sensitivities.factors import Factors
 from sensitivities.post_outage import after_outage
 from sensitivities.power_flow.outage_equations import LostElements
@@ -55,13 +55,13 @@ class Screening:
     @property
     def notes(self) -> tuple[str, ...]:
         """What the provider corrected, and what the screen could not see."""
-        gaps = partial_security_notes(self.skipped)
-        notes = (*self._point.linearisation.notes, *self._analysis.notes, *gaps)
+        unstudied = partial_security_notes(self.skipped)
+        notes = (*self._point.linearisation.notes, *self._analysis.notes, *unstudied)
         if not np.isfinite(self._angle_limits).any():
             return notes
-        blind = self.angles.query("status == 'meshed' and limit >= 0")["outage_angle"].isna()
-        unseen = f"The outage angle of branch {listing(blind.index[blind])} is not known."
-        return (*notes, unseen) if blind.any() else notes
+        is_unknown = self.angles.query("status == 'meshed' and limit >= 0")["outage_angle"].isna()
+        unseen = f"The outage angle of branch {listing(is_unknown.index[is_unknown])} is not known."
+        return (*notes, unseen) if is_unknown.any() else notes
 
     @property
     def violations(self) -> pd.DataFrame:
@@ -182,7 +182,7 @@ class Screening:
         Raises
         ------
         InputError
-            If this is a full AC screen already.
+            If this is a full AC screen already, or `count` is not a whole number of 0 or more.
         """
         factors = self._linear_factors("verify")
         model = AcModel(case_at_point(self.case, factors.point), factors.pickup, reactive_limits)
@@ -247,7 +247,9 @@ class Screening:
         Raises
         ------
         InputError
-            If the other screening is of a different grid.
+            If the other screening is of a different grid, or the source is not known.
+        SolveError
+            If the other source has no power flow at these injections.
         """
         if isinstance(other, Screening):
             if len(other.case.branches) != len(self.case.branches):
@@ -257,7 +259,8 @@ class Screening:
         case = case_at_point(self._point.case, self._point.linearisation.point)
         found = linearise_at(make_provider(case, other), case)
         factors = after_outage(Factors(found, pickup=mine.factors.pickup), self._prior)
-        listed = settings["contingencies"] and [Contingency(**c) for c in settings["contingencies"]]
+        stated = settings["contingencies"]
+        listed = None if stated is None else [Contingency(**each) for each in stated]
         theirs = Analysis(
             factors,
             list_outages(factors.case, settings["security"], listed),
@@ -400,7 +403,8 @@ class Screening:
 
     def __repr__(self) -> str:
         count = np.count_nonzero(self.violations["violation"])
-        return f"<Screening {self.case.name}: {self._point.description}, {count:,} overloads>"
+        point = point_description(self._point.settings)
+        return f"<Screening {self.case.name}: {point}, {count:,} overloads>"
 
     def _repr_html_(self) -> str:
         return display.as_html("screening", self)

@@ -35,11 +35,10 @@ class StudiedPoint:
     cleared_with: Mapping[str, Any]  # the settings of the clearing, if there was one
     set_points_pu: Floats | None = None  # of its units, which a plant at a Mvar limit has left
 
-    @property
-    def description(self) -> str:
-        """Such as "ac sensitivities at the cleared dispatch"."""
-        settings = self.settings
-        return f"{named_sources(settings)} at {_DESCRIPTIONS[settings['point']]}"
+
+def point_description(settings: Mapping[str, Any]) -> str:
+    """Such as "ac sensitivities at the cleared dispatch"."""
+    return f"{named_sources(settings)} at {_DESCRIPTIONS[settings['point']]}"
 
 
 def linearise_at(provider: Provider, case: Case) -> Linearisation:

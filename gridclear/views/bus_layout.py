@@ -18,9 +18,10 @@ _PIVOT_PAIRS = 300_000  # small grids use every bus as a pivot
 _MIN_PIVOTS = 24  # to hold the overall shape of even the largest grid
 _SWEEPS = 80  # a fixed count keeps the time linear in the buses
 _FEW_BUSES = 600  # are each drawn large enough to hide another
-_ELBOW_ROOM = 0.65  # in branch lengths
+_MIN_DISTANCE = 0.65  # between two of those buses, in branch lengths
 _GAP = 1.5  # between islands, in branch lengths
 _MIN_PLACED = 0.5  # of the buses; with fewer coordinates, most of a map would be guesswork
+_GOLDEN_ANGLE = 2.4  # radians; however often it is turned by, no two directions coincide
 _ASPECT = 1.6  # width over height, as of the figure
 
 
@@ -31,9 +32,8 @@ def bus_places(case: Case) -> tuple[Floats, str]:
     """
     buses = case.buses
     known = np.isfinite(buses.latitude + buses.longitude)
-    if known.mean() < _MIN_PLACED or not np.ptp(buses.latitude[known]) + np.ptp(
-        buses.longitude[known]
-    ):
+    places = np.c_[buses.latitude, buses.longitude][known]
+    if known.mean() < _MIN_PLACED or (places == places[0]).all():
         return bus_layout(case), "The layout follows the connections, not geography."
     # Degrees east of one bus, so that a grid across the date line stays in one piece.
     east = (buses.longitude - buses.longitude[known][0] + 180) % 360 - 180
@@ -44,14 +44,14 @@ def bus_places(case: Case) -> tuple[Floats, str]:
     graph = sparse.csr_array((np.ones(len(ends[0])), ends), shape=(len(buses), len(buses)))
     nearest = csgraph.dijkstra(
         graph,
-        False,
-        np.flatnonzero(known),
+        directed=False,
+        indices=np.flatnonzero(known),
         return_predecessors=True,
         unweighted=True,
         min_only=True,
     )[2][~known]
     beside = np.where(nearest[:, None] >= 0, points[nearest.clip(0)], points[known].min(axis=0))
-    turn = 2.4 * np.arange(len(beside))  # the golden angle, so that no two fall on one spot
+    turn = _GOLDEN_ANGLE * np.arange(len(beside))
     step = 0.02 * np.ptp(points[known], axis=0).max()
     points[~known] = beside + step * np.c_[np.cos(turn), np.sin(turn)]
     return (
@@ -79,10 +79,11 @@ def _layout(count: int, ends: bytes) -> Floats:
     for buses in islands:
         if len(buses) > 1:
             points[buses] = _connected(graph[buses][:, buses])
-    return _shelved(points, islands)
+    return _side_by_side(points, islands)
 
 
 def _connected(graph: Sparse) -> Floats:
+    """The places of one island's buses. On the way, a place is the complex number x + iy."""
     count = graph.shape[0]
     pivots, hops = _pivots(graph, min(count, max(_PIVOT_PAIRS // count, _MIN_PIVOTS)))
     squares = hops.T**2
@@ -91,7 +92,7 @@ def _connected(graph: Sparse) -> Floats:
     point = start[:, 1] + 1j * start[:, 0]
     apart = np.abs(point - point[pivots, None])
     point *= (apart * hops).sum() / (apart**2).sum()
-    point += 0.1 * np.exp(2.4j * np.arange(count))  # twins must not start on one spot
+    point += 0.1 * np.exp(1j * _GOLDEN_ANGLE * np.arange(count))  # twins must not start on one spot
 
     # Near pairs are exact. Each pivot stands for the buses that are closest to it.
     near = sparse.coo_array(graph + 2 * ((graph @ graph).sign() > graph))
@@ -102,11 +103,11 @@ def _connected(graph: Sparse) -> Floats:
     total = np.bincount(bus, length**-2.0, count) + far_weight.sum(axis=0)
     far_push = far_weight * hops
     for _ in range(_SWEEPS):
-        wish = (point[neighbour] + length * _unit(point[bus] - point[neighbour])) / length**2
-        pull = np.bincount(bus, wish.real, count) + 1j * np.bincount(bus, wish.imag, count)
+        target = (point[neighbour] + length * _unit(point[bus] - point[neighbour])) / length**2
+        pull = np.bincount(bus, target.real, count) + 1j * np.bincount(bus, target.imag, count)
         pull += point[pivots] @ far_weight
         pull += (far_push * _unit(point - point[pivots, None])).sum(axis=0)
-        point += 0.9 * (pull / total - point)
+        point += 0.9 * (pull / total - point)  # damped, since all buses move at once
     if count <= _FEW_BUSES:
         point = _spaced(point)
     point -= point.mean()
@@ -118,10 +119,10 @@ def _spaced(point: np.ndarray) -> np.ndarray:
     """The points, with any two that nearly touch pushed apart."""
     for _ in range(30):
         pairs = KDTree(np.c_[point.real, point.imag]).query_pairs(
-            _ELBOW_ROOM, output_type="ndarray"
+            _MIN_DISTANCE, output_type="ndarray"
         )
         apart = point[pairs[:, 0]] - point[pairs[:, 1]]
-        push = 0.4 * (_ELBOW_ROOM * _unit(apart) - apart)
+        push = 0.4 * (_MIN_DISTANCE * _unit(apart) - apart)
         np.add.at(point, pairs, np.c_[push, -push])
     return point
 
@@ -142,7 +143,7 @@ def _pivots(graph: Sparse, count: int) -> tuple[Ints, Floats]:
     return np.array(pivots), np.array(hops)
 
 
-def _shelved(points: Floats, islands: list[Ints]) -> Floats:
+def _side_by_side(points: Floats, islands: list[Ints]) -> Floats:
     """The islands side by side, in rows."""
     sizes = np.array([np.ptp(points[buses], axis=0) + _GAP for buses in islands])
     width = max(sizes[:, 0].max(), np.sqrt(_ASPECT * sizes.prod(axis=1).sum()))

@@ -1,5 +1,6 @@
 """What the charts of a run over time show, as tables. Figures and reports draw the same ones."""
 
+import math
 import re
 
 import numpy as np
@@ -28,6 +29,8 @@ _FUELS = {
 }
 _SPARE_COLOURS = ("#8da0cb", "#cc79a7", "#a6d854", "#e5c494", "#66c2a5", "#999999")
 _VISIBLE_MW = 0.05  # less does not show in a stack
+_SPIKE = 20  # times the usual price; on one scale with it, ordinary prices would all look alike
+_MIN_USUAL_PRICE = 10.0  # $/MWh; where most prices are near 0, an ordinary one is still no spike
 _MAX_LINES = 8  # of stores, beyond which a legend no longer tells them apart
 _MAX_ROWS = 150  # of a heat map, at some three pixels each
 _MAX_COLUMNS = 744  # likewise; a month of hours
@@ -65,17 +68,17 @@ def output_by_fuel(result: Result) -> pd.DataFrame:
 
 
 def duration_curves(result: Result) -> dict[str, tuple[Floats, Floats]]:
-    """For three courses of the LMP: hours from 0, and the price that holds from each."""
+    """For three series of the LMP: hours from 0, and the price that holds from each."""
     lmp, hours = pd.DataFrame(as_matrix(result, result.prices.lmp)), hours_of(result)
-    courses = {
+    series = {
         "Highest bus": lmp.max(axis=1),
         "Load-weighted": result.system_prices.lmp,
         "Lowest bus": lmp.min(axis=1),
     }
     curves = {}
-    for name, course in courses.items():
-        order = np.argsort(-course.to_numpy(), kind="stable")
-        prices = course.to_numpy()[order]
+    for name, each in series.items():
+        order = np.argsort(-each.to_numpy(), kind="stable")
+        prices = each.to_numpy()[order]
         curves[name] = np.r_[0, hours[order].cumsum()], np.r_[prices, prices[-1]]
     return curves
 
@@ -107,9 +110,9 @@ def commitment_heat(result: Result) -> tuple[pd.DataFrame, str]:
     return _heat(result, loading, order, _labels(units.labels, units.name), "units")
 
 
-def evenly(count: int, most: int) -> Ints:
+def evenly(count: int, max_count: int) -> Ints:
     """At most this many of 0 to count - 1, evenly spread and with both ends."""
-    return np.linspace(0, count - 1, min(count, most)).round().astype(int)
+    return np.linspace(0, count - 1, min(count, max_count)).round().astype(int)
 
 
 def _labels(numbers: Ints, names: np.ndarray) -> list[str]:
@@ -121,14 +124,24 @@ def _heat(
     result: Result, values: Floats, order: Ints, labels: list[str], noun: str
 ) -> tuple[pd.DataFrame, str]:
     """Columns are the position of the first interval that each stands for."""
-    rows, said = order[evenly(len(order), _MAX_ROWS)], ""
+    rows, thinned = order[evenly(len(order), _MAX_ROWS)], ""
     if len(rows) < len(order):
-        said = f" It shows {len(rows)} of {len(order):,} {noun}, evenly spread by rank."
+        thinned = f" It shows {len(rows)} of {len(order):,} {noun}, evenly spread by rank."
     table = pd.DataFrame(values[:, rows], columns=[labels[row] for row in rows])
-    if (span := -(-len(result.intervals) // _MAX_COLUMNS)) > 1:
+    if (span := math.ceil(len(result.intervals) / _MAX_COLUMNS)) > 1:
         table = table.groupby(table.index // span * span).mean()
-        said += f" Each column is the mean of {span} intervals."
-    return table.T, said
+        thinned += f" Each column is the mean of {span} intervals."
+    return table.T, thinned
+
+
+def usual_price(known: Floats) -> float:
+    """The size of an ordinary one among these prices, in $/MWh."""
+    return max(float(np.median(np.abs(known))), _MIN_USUAL_PRICE)
+
+
+def without_spikes(known: Floats) -> Floats:
+    """The prices without those that penalties set. `ordinarySpan` in explorer.js does the same."""
+    return known[np.abs(known) <= _SPIKE * usual_price(known)] if len(known) else known
 
 
 def colour_range(values: Floats, signed: bool = False) -> tuple[float, float]:
@@ -136,9 +149,7 @@ def colour_range(values: Floats, signed: bool = False) -> tuple[float, float]:
     known = values[np.isfinite(values)]
     if not len(known):
         return -1.0, 1.0
-    usual = max(float(np.median(np.abs(known))), 10.0)
-    ordinary = known[np.abs(known) <= 20 * usual]
-    low, high = np.percentile(ordinary, [0.5, 99.5]).tolist()
+    low, high = np.percentile(without_spikes(known), [0.5, 99.5]).tolist()
     if signed:
         high = max(abs(low), abs(high)) or float(np.abs(known).max())
         return -max(high, 0.01), max(high, 0.01)

@@ -4,7 +4,7 @@ import re
 import textwrap
 from collections.abc import Iterable, Mapping
 from numbers import Integral, Real
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ Section: TypeAlias = tuple[str, pd.DataFrame]  # a title and its table
 _NO_BREAK = "\N{NO-BREAK SPACE}"
 
 
-def cell_text(value: Any, decimals: int = 2) -> str:
+def cell_text(value: object, decimals: int = 2) -> str:
     """One value of a table, on one line."""
     if isinstance(value, bool | np.bool_):
         return "yes" if value else ""
@@ -73,7 +73,7 @@ def text_table(
 def wrapped(sentences: Iterable[str]) -> str:
     """Each sentence on lines of its own that fit a terminal. A flag stays beside its value."""
     wrapper = textwrap.TextWrapper(
-        100, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
+        width=100, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
     )
     joined = (re.sub(r"(--[a-z-]+) ", rf"\1{_NO_BREAK}", cell_text(each)) for each in sentences)
     return "\n".join(map(wrapper.fill, joined)).replace(_NO_BREAK, " ")

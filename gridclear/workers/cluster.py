@@ -107,7 +107,7 @@ def _received(parcel: Parcel) -> Parcel:
     return parcel
 
 
-def _run(job: bytes, parcel: Parcel | None, version: str, code: str) -> Any:
+def _run(job: bytes, parcel: Parcel | None, version: str, code: str) -> object:
     if (here := versions()["gridclear"]) != version:
         return Failure(f"A worker has gridclear {here}; install {version} there.", bad_input=True)
     if own_code() != code:

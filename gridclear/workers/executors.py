@@ -41,7 +41,7 @@ class Executor(Protocol):
         """Stop any work, and let the workers go."""
 
 
-def attempt(job: Job, *arguments: object) -> Any:
+def attempt(job: Job, *arguments: object) -> object:
     """The job's result, or its `Failure`."""
     try:
         return job(*arguments)
@@ -51,7 +51,7 @@ def attempt(job: Job, *arguments: object) -> Any:
         return Failure(f"{type(error).__name__}: {error}")
 
 
-def with_parcel(job: Job, parcel: Parcel | None) -> Any:
+def with_parcel(job: Job, parcel: Parcel | None) -> object:
     """Call a job with what the parcel holds, if there is one."""
     return job() if parcel is None else job(parcel.value)
 
@@ -93,7 +93,7 @@ class Processes:
     def __init__(self, count: int, shared: object = None) -> None:
         self._parcel = packed(shared)
         self._pools = [self._new_pool() for _ in range(count)]  # each starts with its first job
-        self._running: dict[Future[Any], tuple[int, str, Job, int]] = {}
+        self._running: dict[Future[Any], tuple[int, str, Job, int]] = {}  # pool, key, job, tries
 
     def run(self, jobs: Jobs) -> Results:
         """See `Executor`."""
@@ -140,5 +140,5 @@ def _start_worker(parcel: Parcel | None) -> None:
     multiprocessing.set_start_method(None, force=True)
 
 
-def _run(job: Job) -> Any:
+def _run(job: Job) -> object:
     return attempt(with_parcel, job, _parcel)

@@ -63,7 +63,8 @@ def test_a_list_a_prior_outage_and_a_dc_dispatch():
     assert sorted(after.index) == [4, 6]
     assert after.to_numpy() == pytest.approx(largest.to_numpy())
     assert found.flows().mw[9] == 0
-    assert found.compare("dc").value.notna().all()
+    compared = found.compare("dc").value
+    assert len(compared) and compared.notna().all()
 
 
 def test_the_command_writes_the_voltages(tmp_path, run):

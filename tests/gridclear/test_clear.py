@@ -89,7 +89,7 @@ def test_many_intervals_add_up_and_can_be_taken_apart(day):
         (lambda case: case, {"reserves": gc.ReserveZone("z", (1,), 100)}, "zone z fell 60.00 MW"),
     ],
 )
-def test_what_gave_way_is_said_plainly(edit, keywords, sentence):
+def test_a_violated_limit_is_said_plainly(edit, keywords, sentence):
     case = edit(gc.load_case("pjm5").with_branches(rate_a_mw=0, rate_b_mw=0, rate_c_mw=0))
     result = gc.clear(case, "dc", **keywords)
     assert result.status == "violations"

@@ -18,7 +18,7 @@ def frames():
     return gc.simulate(CASE, 150, outage="4@60", hide_switched=True)
 
 
-def run(*arguments):
+def exit_status(*arguments):
     with pytest.raises(SystemExit) as stop:
         main([str(argument) for argument in arguments])
     return stop.value.code
@@ -26,17 +26,17 @@ def run(*arguments):
 
 def test_the_command_writes_the_events_and_a_case_that_reads_back(frames, tmp_path, capsys):
     file, out = gc.write_measurements(frames, tmp_path / "pmu.csv"), tmp_path / "out"
-    assert run("detect", "ieee14", "--measurements", file, "--out", out) == 0
+    assert exit_status("detect", "ieee14", "--measurements", file, "--out", out) == 0
     assert "Branch 4 (2-4) opened at 2.000 s." in capsys.readouterr().out
     events = pd.read_csv(out / "events.csv")
     assert list(events.columns[:4]) == ["time", "kind", "branch", "alternatives"]
     assert events[["time", "kind", "branch"]].to_numpy().tolist() == [[2.0, "outage", 4]]
     assert gc.load_case(out / "corrected.m") == CASE.with_outage(4)
 
-    assert run("detect", out / "corrected.m", "--measurements", file, "--json") == 0
+    assert exit_status("detect", out / "corrected.m", "--measurements", file, "--json") == 0
     kinds = [event["kind"] for event in json.loads(capsys.readouterr().out)["events"]]
     assert kinds == ["closure", "outage"]
-    assert run("detect", "wecc9", "--measurements", file) == 2
+    assert exit_status("detect", "wecc9", "--measurements", file) == 2
 
 
 def test_a_quiet_recording_gives_an_empty_table(tmp_path):

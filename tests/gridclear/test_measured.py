@@ -32,9 +32,9 @@ def test_wls_prices_an_unknown_outage_without_any_impedance(stale, paper):
 
 def test_more_rounds_follow_the_corrected_model(stale):
     field = gc.simulate(stale, 120, outage="98,99@60", hide_switched=True)
-    settled = prices(stale.with_outage([98, 99]), rounds=None)
+    converged = prices(stale.with_outage([98, 99]), rounds=None)
     assert gc.clear(stale, gc.Measured(field), security="none").intervals.rounds.item() > 1
-    np.testing.assert_allclose(prices(stale, gc.Measured(field), 20), settled, atol=0.02)
+    np.testing.assert_allclose(prices(stale, gc.Measured(field), 20), converged, atol=0.02)
 
 
 def test_a_limited_branch_without_factors_stops_the_clearing(stale):

@@ -217,7 +217,9 @@ def test_a_measured_outage_reaches_real_time_only():
     assert np.abs(both.settlement.accounts.imbalance).max() < 1e-4
 
 
-@pytest.mark.parametrize("lost", [[1, 4], [1, 2, 6]], ids=["a dead bus", "two live islands"])
+@pytest.mark.parametrize(
+    "lost", [[1, 4], [1, 2, 6]], ids=["a de-energised bus", "two live islands"]
+)
 def test_a_split_in_real_time_makes_no_loss_surplus_in_dc(lost):
     trip = pd.DataFrame({"branch": lost, "start": 2})
     both = operate("pjm5", [900], real_time_outages=trip, security="none")

@@ -26,7 +26,7 @@ def test_a_report_fetches_nothing_and_keeps_names_as_text(day, awkward):
     page = as_report(day)
     elements = Elements(page).found
     places = [a[key] for _, a in elements for key in ("src", "href") if key in a]
-    assert all(place.startswith(("data:", "#")) for place in places)
+    assert places and all(place.startswith(("data:", "#")) for place in places)
     assert not any(tag == "b" for tag, _ in elements)
     data = re.findall(r'<script type="application/json">(.*?)</script>', page)
     assert any(

@@ -28,7 +28,7 @@ def test_so_do_interval_labels_and_empty_tables(labels, tmp_path, assert_comes_b
     assert_comes_back_whole(gc.clear(case, "dc", loads=series), tmp_path)
 
 
-def test_so_does_a_dead_bus(tmp_path, assert_comes_back_whole):
+def test_so_does_a_de_energised_bus(tmp_path, assert_comes_back_whole):
     result = gc.clear(gc.load_case("pjm5").with_outage([1, 4]), "dc")
     assert "Unserved: 300.00 MW" in str(result)
     assert_comes_back_whole(result, tmp_path)

@@ -82,6 +82,7 @@ def test_a_secure_clearing_screens_clean_with_its_binding_pairs_at_the_limit(tmp
         assert gc.screen(source).summary()["status"] == "no violations"
     binding = result.constraints.query("component == 'congestion'")
     close = listed(gc.screen(result, threshold=0.999))
+    assert len(binding)
     for row in binding.itertuples():
         assert close[row.kind, row.monitored, row.outage] == pytest.approx(
             row.direction * row.limit, abs=0.01

@@ -25,7 +25,7 @@ EDITED = (
 
 
 @pytest.fixture
-def run(tmp_path, capsys):
+def summary_of(tmp_path, capsys):
     """The JSON summary of a command on a case."""
 
     def summary(command, case, *flags):
@@ -40,22 +40,25 @@ def run(tmp_path, capsys):
 
 
 @pytest.mark.parametrize("source", ["dc", "dc-losses", "ac"])
-def test_clear(source, run):
+def test_clear(source, summary_of):
     changed = gc.clear(CASE, source, security="none", **WHAT_IFS)
     edited = gc.clear(EDITED, source, security="none")
     assert (changed.case, changed.settings["sensitivities"]) == (EDITED, source)
     pd.testing.assert_frame_equal(changed.prices, edited.prices)
-    summary = run("clear", CASE, "--sensitivities", source, "--security", "none", *FLAGS)
+    summary = summary_of("clear", CASE, "--sensitivities", source, "--security", "none", *FLAGS)
     assert summary["cost"] == pytest.approx(edited.cost)
     assert summary["settings"]["outage"] == ["branch 4", "generator 1"]
 
 
-def test_screen_and_factors(run):
+def test_screen_and_factors(summary_of):
     pd.testing.assert_frame_equal(gc.factors(CASE, **WHAT_IFS).isf, gc.factors(EDITED).isf)
     changed, edited = gc.screen(CASE, **WHAT_IFS), gc.screen(EDITED)
     pd.testing.assert_frame_equal(changed.violations, edited.violations)
-    assert run("screen", CASE, *FLAGS)["worst_loading"] == run("screen", EDITED)["worst_loading"]
-    assert run("factors", CASE, *FLAGS)["settings"]["rating"] == {"branch 6": 200}
+    assert (
+        summary_of("screen", CASE, *FLAGS)["worst_loading"]
+        == summary_of("screen", EDITED)["worst_loading"]
+    )
+    assert summary_of("factors", CASE, *FLAGS)["settings"]["rating"] == {"branch 6": 200}
 
 
 def test_measured_factors_are_carried_over_to_the_changed_grid():
@@ -88,28 +91,32 @@ def test_compare_sets_the_changed_market_against_the_unchanged():
     assert [result.case for result in several.values()] == [EDITED, EDITED]
 
 
-def test_other_flags_and_keywords_take_names(run, tmp_path):
+def test_other_flags_and_keywords_take_names(summary_of, tmp_path):
     result = gc.clear(CASE, "dc", reference="Fir")
     assert (result.settings["reference"], gc.explain(result, "oak").bus) == (4, 3)
     narrow = gc.factors(CASE, branches="B, 4-5", buses=["Elm"]).isf
     assert (narrow.index.tolist(), narrow.columns.tolist()) == ([2, 6], [2])
     flags = ["--prior-outage", "A", "--prior-outage", "2..2"]
-    assert run("screen", CASE, *flags)["settings"]["prior_outage"] == [1, 2]
-    run("factors", CASE, "--otdf", "A", "--transfers", "Ash:Oak", "--out", tmp_path / "factors")
+    assert summary_of("screen", CASE, *flags)["settings"]["prior_outage"] == [1, 2]
+    summary_of(
+        "factors", CASE, "--otdf", "A", "--transfers", "Ash:Oak", "--out", tmp_path / "factors"
+    )
     assert (tmp_path / "factors" / "otdf.csv").exists()
 
 
-def test_a_repeated_flag_drops_nothing(run, tmp_path):
+def test_a_repeated_flag_drops_nothing(summary_of, tmp_path):
     files = [tmp_path / "a.csv", tmp_path / "b.csv"]
     for path, row in zip(files, ("Brighton,0", "Alta,10"), strict=True):
         path.write_text(f"generator,mw\n{row}\n")
     flags = ["--sensitivities", "dc", "--security", "none", "--ramps", "none", "--load-scale", 0.5]
-    summary = run("clear", CASE, *flags, "--availability", files[0], "--availability", files[1])
+    summary = summary_of(
+        "clear", CASE, *flags, "--availability", files[0], "--availability", files[1]
+    )
     assert summary["cost"] == pytest.approx(10 * 14 + 170 * 15 + 320 * 30)
     assert [summary["inputs"][key]["file"] for key in ("availability", "availability 2")] == list(
         map(str, files)
     )
-    assert "takes one file" in run(
+    assert "takes one file" in summary_of(
         "clear", CASE, "--measurements", files[0], "--measurements", files[1]
     )
-    assert "keep one" in run("clear", CASE, "--load-scale", 1.1, "--load-scale", 1.2)
+    assert "keep one" in summary_of("clear", CASE, "--load-scale", 1.1, "--load-scale", 1.2)

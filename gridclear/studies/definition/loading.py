@@ -105,6 +105,7 @@ def _located(value: Any, folder: Path, keys: tuple[str, ...] = ("",)) -> Any:
         return {key: _located(item, folder, (*keys, key)) for key, item in value.items()}
     if isinstance(value, list):
         return [_located(item, folder, keys) for item in value]
+    # `keys` lead to the value. The last may be dotted, as in sweep.vary."market.offers".
     if isinstance(value, str) and (
         keys[-1].split(".")[-1] in _FILE_KEYS or keys[-2] == "providers"
     ):

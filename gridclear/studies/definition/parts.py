@@ -30,6 +30,7 @@ class JacobianFit:
 class Source:
     """Where one provider's sensitivities come from, and what it is told of the truth."""
 
+    # `Any` tells schema.py to leave a value unchecked. preparing.py checks these two.
     sensitivities: Any = None  # "ac", "dc", "module:Provider", or a provider
     from_frames: Any = None  # a function, or its name, from a recording to a provider
     estimator: str | None = None
@@ -45,7 +46,7 @@ class Source:
     tolerance: float | None = None
     factors: Mapping[str, Any] | None = None  # single factors from elsewhere, as in Mixed
     jacobian: JacobianFit | None = None  # it estimates the Jacobian, and nothing else
-    nearest: int | None = None  # in place of `buses`: so many that its `branches` feel most
+    nearest: int | None = None  # in place of `buses`: so many that most affect its `branches`
     sparsity: int | None = None
     residual_mw: float | None = None
 

@@ -119,8 +119,8 @@ def _with_nearest(case: Case, source: Source) -> Source:
     if source.nearest is None:
         return source
     isf = Factors(DC().linearise(case)).isf(case.branches.positions(source.branches or ()))
-    felt = np.abs(isf - np.median(isf, axis=1, keepdims=True)).max(axis=0)
-    buses = case.buses.number[np.argsort(-felt, kind="stable")[: source.nearest]]
+    effect = np.abs(isf - np.median(isf, axis=1, keepdims=True)).max(axis=0)
+    buses = case.buses.number[np.argsort(-effect, kind="stable")[: source.nearest]]
     return replace(source, buses=tuple(buses.tolist()), nearest=None)
 
 
@@ -131,6 +131,7 @@ def maker_of(source: Source) -> Any:
 
 
 def _check_numbers(case: Case, study: Study) -> None:
+    """Refuse any bus, branch or generator in the study's tables that the case lacks."""
     steps = (study.contingency and study.contingency.injection_mw) or ()
     buses = {
         "jacobian_bus": [] if study.jacobian_bus is None else [study.jacobian_bus],
@@ -153,7 +154,7 @@ def _check_numbers(case: Case, study: Study) -> None:
 
 
 def _require_same_rows(case: Case, model: Case) -> None:
-    def rows(grid: Case) -> list[Any]:
+    def rows(grid: Case) -> list[np.ndarray]:
         ends = (grid.branches.from_bus, grid.branches.to_bus)
         return [grid.buses.number, *ends, grid.generators.bus, grid.links.from_bus]
 

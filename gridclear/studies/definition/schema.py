@@ -34,7 +34,7 @@ def built(kind: type[T], table: Mapping[str, Any], place: str) -> T:
     """The dataclass with these fields. `place` names the table in messages."""
     require_keys(table, keys_of(kind), place)
     for spec in fields(kind):  # type: ignore[arg-type]
-        if spec.name not in table and spec.default is MISSING is spec.default_factory:
+        if spec.name not in table and spec.default is MISSING and spec.default_factory is MISSING:
             raise InputError(f"{place} needs the key {spec.name!r}.")
     values = {
         key: fitted(value, _hints(kind)[key], f"{place}.{key}") for key, value in table.items()

@@ -72,11 +72,14 @@ class Study:
     at
         The frames at which providers are scored. By default it is the last.
     every
-        The frames between the points of the first trial's timeline, or 0 for no timeline.
+        The frames between the points of the first trial's timeline, or 0 for no timeline. By
+        default there are about 15 points if an event comes after frame 0, and nothing but seeds is
+        swept.
     clear
         Whether to clear the market. False scores the factors only.
     market
-        Keywords of `clear` for that market.
+        Keywords of `clear` for that market: its rules and penalties, and the tables of offers,
+        bids, interfaces, links and reserves. It has one interval, and by default one round.
     forecast
         The market serves the present loads times this factor.
     outage_angles
@@ -190,7 +193,7 @@ class Study:
         return f"<Study {self.title}: {', '.join(self.providers)} over {self.frames:,} frames>"
 
 
-def _events(given: Any) -> list[Any]:
+def _events(given: object) -> list[Any]:
     events = list(given) if isinstance(given, list | tuple) else [given]
     for k, event in enumerate(events):
         if isinstance(event, Mapping):
@@ -202,7 +205,7 @@ def _events(given: Any) -> list[Any]:
     return events
 
 
-def _sources(given: Any) -> dict[str, Any]:
+def _sources(given: object) -> dict[str, Any]:
     """Providers by label. A name or an object is short for a table with one key."""
     if not isinstance(given, Mapping):
         listed = given if isinstance(given, list | tuple) else [given]
@@ -214,7 +217,7 @@ def _sources(given: Any) -> dict[str, Any]:
     return {str(label): _source(source) for label, source in given.items()}
 
 
-def _source(given: Any) -> Any:
+def _source(given: object) -> Any:
     if isinstance(given, Mapping | parts.Source):
         return given
     is_word = isinstance(given, str) and ":" not in given and given not in MODELS

@@ -1,6 +1,6 @@
 """The tables of a finished study."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
@@ -48,7 +48,7 @@ class StudyResult:
         "refused" or "no solution"), the scores, the `reason` for any that is missing, and the
         provider's own `notes`.
     timeline
-        The same for the first trial, at more frames.
+        The same for the first trial, at the frames of `Study.every`. It may be empty.
     readings
         The figures behind the scores: each `quantity`, the `number` of its bus, branch or
         generator, and its `value`. Sweeps over outages or intervals keep none.
@@ -110,10 +110,8 @@ class StudyResult:
                 "A sweep over outages or intervals keeps no readings; study one alone."
             )
         require_choice("quantity", quantity, self.readings.quantity.unique())
-        place = self.readings.iloc[0][list(self.axes)].to_dict() | {
-            "quantity": quantity,
-            "data": data,
-        }
+        first_trial = self.readings.iloc[0][list(self.axes)].to_dict()
+        place = first_trial | {"quantity": quantity, "data": data}
         rows = self.readings[np.all([self.readings[k] == v for k, v in place.items()], axis=0)]
         table = rows.pivot(index=["frame", "number"], columns="provider", values="value")
         return table.reindex(columns=[TRUTH, *self.study.providers])
@@ -197,15 +195,16 @@ class StudyResult:
 
 
 def gathered(
-    study: Study, ends: Iterable[tuple[Mapping[str, Any], Any]], resumed: int
+    study: Study, trials: Sequence[tuple[Mapping[str, Any], Any]], resumed: int
 ) -> StudyResult:
     """The tables, from each trial's labels and its scores or `Failure`, in the sweep's order."""
-    scores, timeline, readings, failures, trials = [], [], [], [], 0
-    for trials, (labels, trial_scores) in enumerate(ends, 1):
+    axes = list(trials[0][0])
+    scores, timeline, readings, failures = [], [], [], []
+    for position, (labels, trial_scores) in enumerate(trials):
         if isinstance(trial_scores, Failure):
             failures.append({**labels, "reason": trial_scores.reason})
             continue
-        has_timeline = trials == 1 and len({scored["frame"] for scored in trial_scores}) > 1
+        has_timeline = position == 0 and len({scored["frame"] for scored in trial_scores}) > 1
         for scored in trial_scores:
             place = {**labels, **{key: scored[key] for key in _PLACE}}
             row = place | scored["scores"] | {key: scored[key] for key in ("status", *_WORDS)}
@@ -217,18 +216,18 @@ def gathered(
                 place | {"quantity": name, "number": numbers, "value": values}
                 for name, (numbers, values) in scored["readings"].items()
             ]
-    leading = [*labels, *_PLACE]
+    leading = [*axes, *_PLACE]
     table = pd.DataFrame(scores)
     columns = [*leading, "status", *(name for name in SCORES if name in table), *_WORDS]
     long = pd.DataFrame(readings, columns=[*leading, "quantity", "number", "value"])
     long = long.explode(["number", "value"], ignore_index=True).dropna(subset="number")
     return StudyResult(
         study=study,
-        axes=tuple(labels),
-        trials=trials,
+        axes=tuple(axes),
+        trials=len(trials),
         resumed=resumed,
         scores=table[columns],
         timeline=pd.DataFrame(timeline, columns=columns),
         readings=long.astype({"number": int, "value": float}),
-        failures=pd.DataFrame(failures, columns=[*labels, "reason"]),
+        failures=pd.DataFrame(failures, columns=[*axes, "reason"]),
     )

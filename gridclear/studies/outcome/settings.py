@@ -11,6 +11,8 @@ from gridclear.studies.definition.parts import Sweep
 from gridclear.studies.definition.study import EVENT_NAMES, Study
 
 _DESCRIPTIVE = ("title", "description", "published", "notes")  # keys that decide no score
+# Where the classes of a study's tables are defined. Any other object goes by its name.
+_TABLE_MODULES = ("gridclear", "sensitivities.measured", "sensitivities.measurements")
 
 
 def stated_settings(study: Study) -> dict[str, Any]:
@@ -19,7 +21,7 @@ def stated_settings(study: Study) -> dict[str, Any]:
     return {key: value for key, value in values.items() if value not in (None, [], {})}
 
 
-def named_inputs(value: Any) -> Iterator[dict[str, str]]:
+def named_inputs(value: object) -> Iterator[dict[str, str]]:
     """Each text or path in a study, since any of them may name a file or folder that it reads."""
     if isinstance(value, str | Path):
         yield {"file" if file_of(value) else "name": str(value)}
@@ -33,9 +35,7 @@ def named_inputs(value: Any) -> Iterator[dict[str, str]]:
 def _plain(value: Any) -> Any:
     if isinstance(value, Case):
         return value.name
-    if is_dataclass(value) and type(value).__module__.startswith(
-        ("gridclear", "sensitivities.meas")
-    ):
+    if is_dataclass(value) and type(value).__module__.startswith(_TABLE_MODULES):
         kind = {"kind": EVENT_NAMES[type(value)]} if type(value) in EVENT_NAMES else {}
         stated = (
             f

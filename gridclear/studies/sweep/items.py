@@ -41,7 +41,7 @@ class _Variant:
     outages: dict[str, Outage]
 
     @cached_property
-    def plugins(self) -> list[Any]:
+    def plugins(self) -> list[object]:
         """The users' objects that the study names as `module:name`."""
         study = self.study
         names = [study.market.get("extend")]
@@ -83,7 +83,7 @@ class Item:
         """The key under which gridclear 0.1.0 saved this trial."""
         return digest(self.variant.released_digest, *as_released(self._place_in_sweep()))
 
-    def _place_in_sweep(self) -> tuple[Any, ...]:
+    def _place_in_sweep(self) -> tuple[object, ...]:
         series, outage = self.variant.series, self.variant.outages.get(self.outage or "")
         loads = None if series is None else _interval_inputs(series, self.interval or 0)
         return loads, outage, self.seed, self.every
@@ -122,8 +122,9 @@ def list_items(study: Study) -> list[Item]:
 
 def _timeline_step(study: Study) -> int:
     sweep = study.sweep
-    plain = not (sweep.outages or sweep.vary) and sweep.loads is None is sweep.availability
-    if study.every is None and plain and any(event.frame for event in study.events):
+    has_intervals = sweep.loads is not None or sweep.availability is not None
+    is_swept = bool(sweep.outages or sweep.vary or has_intervals)
+    if study.every is None and not is_swept and any(event.frame for event in study.events):
         return max(study.frames // _TIMELINE_POINTS, 1)
     return study.every or 0
 
@@ -140,13 +141,13 @@ def _variant(study: Study, values: dict[str, Any]) -> _Variant:
     return _Variant(labels, ready, series, _outages(ready, sweep))
 
 
-def _label(value: Any) -> Any:
+def _label(value: object) -> str | int | float:
     if isinstance(value, list | tuple):
         return ",".join(map(str, value))
     return value if isinstance(value, str | int | float) else str(getattr(value, "name", value))
 
 
-def _varied(study: Study, key: str, value: Any) -> Study:
+def _varied(study: Study, key: str, value: object) -> Study:
     if key in _TUNING:
         unused = (None, "anchored", "ols") if key == "forgetting" else (None,)
         names = [name for name, s in study.providers.items() if s.estimator not in unused]
@@ -158,11 +159,11 @@ def _varied(study: Study, key: str, value: Any) -> Study:
         known = [name for name in keys_of(Study) if name not in _FIXED]
         require_keys(paths[0][:1], [*known, *_TUNING], "sweep.vary")
     for head, *rest in paths:
-        study = replace(study, **{head: _with(getattr(study, head), rest, value, head)})
+        study = replace(study, **{head: _with_value_at(getattr(study, head), rest, value, head)})
     return study
 
 
-def _with(node: Any, path: list[str], value: Any, place: str) -> Any:
+def _with_value_at(node: Any, path: list[str], value: Any, place: str) -> Any:
     """A table, list or dataclass with the value put at a path. Lists count from 1."""
     if not path:
         return value
@@ -176,10 +177,10 @@ def _with(node: Any, path: list[str], value: Any, place: str) -> Any:
     else:
         raise InputError(f"sweep.vary: the study has no table {place} to hold {head}; add one.")
     require_keys([head], MARKET_KEYS if place == "market" else table, f"sweep.vary.{place}")
-    table[head] = _with(table.get(head), rest, value, f"{place}.{head}")
-    if isinstance(node, tuple | Mapping):
-        return tuple(table.values()) if isinstance(node, tuple) else table
-    return built(type(node), table, place)
+    table[head] = _with_value_at(table.get(head), rest, value, f"{place}.{head}")
+    if isinstance(node, tuple):
+        return tuple(table.values())
+    return table if isinstance(node, Mapping) else built(type(node), table, place)
 
 
 def _outages(study: Study, sweep: Sweep) -> dict[str, Outage]:
@@ -196,15 +197,17 @@ def _outages(study: Study, sweep: Sweep) -> dict[str, Outage]:
         supplies = grid.topology.live_generator & (grid.generators.max_mw > 0)
         units = grid.generators.labels[supplies].tolist()
         outages |= {f"G{unit}": Outage((), frame, unit) for unit in units}
-    try:
-        for outage in () if isinstance(sweep.outages, str) else outages.values():
+    if isinstance(sweep.outages, str):
+        return outages
+    try:  # those that the user listed may name what is missing, or out already
+        for outage in outages.values():
             network_at(case, [*study.events, outage], np.inf)
     except InputError as error:
         raise InputError(f"sweep.outages: {error}") from None
     return outages
 
 
-def _interval_inputs(series: Series, interval: int) -> tuple[Any, ...]:
+def _interval_inputs(series: Series, interval: int) -> tuple[object, ...]:
     """All that a series says of one interval. Parts that it lacks leave a trial's key alone."""
     optional = {"must_take_mw": series.must_take_mw, "load_mvar": series.load_mvar}
     return (

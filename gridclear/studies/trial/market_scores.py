@@ -1,5 +1,6 @@
 """A provider's factors and clearing against the truth's."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,7 @@ def score_factors(scores: Scores, linearisation: Linearisation, moment: Moment) 
     truth = moment.truth
     weights = reference_weights(truth, "load")
     own, actual = (Factors(one, reference=weights) for one in (linearisation, moment.actual))
-    blocks = -(-len(truth.branches) * len(truth.buses) // _BLOCK_ENTRIES)
+    blocks = math.ceil(len(truth.branches) * len(truth.buses) / _BLOCK_ENTRIES)
     parts = [
         norm(own.isf(rows) - actual.isf(rows))
         for rows in np.array_split(np.arange(len(truth.branches)), max(blocks, 1))
@@ -47,16 +48,14 @@ def cleared(study: Study, method: Method, moment: Moment) -> Result:
         return clear(method.case, provider, loads=forecast_of(study, moment), **rules)
 
 
-def score_clearing(
-    scores: Scores, result: Result, right: Result, moment: Moment, name: str
-) -> None:
-    """Prices, dispatch and money against the right ones, and what the dispatch really overloads."""
-    price_errors = differences.price_differences(right, result).lmp
-    gains = differences.money_shifts(right, result).gain
+def score_clearing(scores: Scores, result: Result, true: Result, moment: Moment, name: str) -> None:
+    """Prices, dispatch and money against the true ones, and what the dispatch really overloads."""
+    price_errors = differences.price_differences(true, result).lmp
+    gains = differences.money_shifts(true, result).gain
     scores.add(
         lmp_error=norm(price_errors.to_numpy()),
         lmp_max_error=price_errors.abs().max(),
-        dispatch_error_mw=norm(differences.dispatch_differences(right, result).moved_mw.to_numpy()),
+        dispatch_error_mw=norm(differences.dispatch_differences(true, result).moved_mw.to_numpy()),
         mispaid=gains.abs().sum(),
         load_overpays=0 - gains[gains.index.get_level_values("participant") == "load"].sum(),
         mean_lmp=result.system_prices.lmp.iloc[0],

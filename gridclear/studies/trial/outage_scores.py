@@ -67,9 +67,8 @@ def predicted_flows(linearisation: Linearisation, disturbance: Disturbance) -> F
     factors = Factors(linearisation, pickup=_pickup(case, disturbance))
     if disturbance.injection_mw:
         point = factors.point
-        return factors.predict(
-            point.injection_mw + _steps_mw(case, disturbance), point.output_mw
-        ).from_mw
+        injection_mw = point.injection_mw + _steps_mw(case, disturbance)
+        return factors.predict(injection_mw, point.output_mw).from_mw
     return point_after(factors, *_lost(case, disturbance)).from_mw
 
 

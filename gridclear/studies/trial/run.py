@@ -52,7 +52,7 @@ class _Trial:
     def __init__(self, study: Study) -> None:
         self._study, self._system = study, TrueSystem(study)
         self._answers: dict[Moment, _TrueAnswers] = {}
-        self._scores: dict[tuple[Any, ...], Scores] = {}
+        self._scores: dict[tuple[object, ...], Scores] = {}
 
     def scores(self, name: str, data: str, frame: int) -> Scores:
         moment = self._system.at(frame)
@@ -65,15 +65,15 @@ class _Trial:
         key = (name, moment, (data, heard) if source.is_measured else self._system.at(heard))
         if key not in self._scores:
             if source.is_measured:
-                self._system.recording(data, heard)  # nor is the simulator's
+                self._system.recording(data, heard)  # outside `attempt`: nor is the simulator's
             scores = self._scores[key] = Scores()
             with scores.attempt():
                 if source.jacobian is None:
                     method = method_of(source, self._system, data, frame)
                     answers.score(scores, method, name)
-                if self._study.jacobian_bus is not None and source.jacobian is None:
-                    answers.score_jacobian(scores, model_jacobian(method.linearisation.case))
-                elif source.jacobian is not None:
+                    if self._study.jacobian_bus is not None:
+                        answers.score_jacobian(scores, model_jacobian(method.linearisation.case))
+                else:
                     frames = self._system.recording(data, heard)
                     found = research_scores.fitted_jacobian(moment.model, frames, source.jacobian)
                     answers.score_jacobian(scores, found)
@@ -81,7 +81,7 @@ class _Trial:
 
 
 class _TrueAnswers:
-    """The right answers at one moment."""
+    """The true answers at one moment, and the scoring of a provider against them."""
 
     def __init__(self, study: Study, moment: Moment) -> None:
         self._study, self._moment = study, moment

@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any
+from typing import SupportsFloat
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cases.arrays import Floats, Ints
 from cases.errors import InputError, SolveError
@@ -65,14 +66,14 @@ class Scores:
     reason: str = ""  # why a score is missing
     notes: str = ""  # what the provider said of its own work
     scores: dict[str, float] = field(default_factory=dict)
-    readings: dict[str, list[list[Any]]] = field(default_factory=dict)
+    readings: dict[str, list[list[float]]] = field(default_factory=dict)
 
-    def add(self, **scores: Any) -> None:
+    def add(self, **scores: SupportsFloat) -> None:
         """Add scores."""
         self.scores |= {name: float(value) for name, value in scores.items()}
 
-    def add_readings(self, numbers: Ints, **readings: Any) -> None:
-        """Add readings, each with one value for each number."""
+    def add_readings(self, numbers: Ints, **readings: ArrayLike) -> None:
+        """Add readings, each with one value for each number. Each is kept as [numbers, values]."""
         for name, values in readings.items():
             self.readings[name] = [np.asarray(numbers).tolist(), np.asarray(values, float).tolist()]
 

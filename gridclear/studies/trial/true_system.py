@@ -17,6 +17,8 @@ from sensitivities.measurements.simulation import simulate, true_case
 from sensitivities.models.ac import AC
 from sensitivities.provider import Linearisation
 
+# Each kind of draw has random numbers of its own, apart from the simulator's.
+_IMPEDANCE_STREAM, _BAD_DATA_STREAM = 1, 2
 # Every trial of a sweep over outages or seeds starts from the same dispatch.
 _LAST_START: dict[str, Case] = {}
 
@@ -46,18 +48,18 @@ class TrueSystem:
     def at(self, frame: int) -> Moment:
         """The grid that the frame fluctuates around."""
         events = self._study.events
-        state = bytes(event.frame <= frame for event in events)
-        state += load_factors(self._start, events, np.array([frame])).tobytes()
-        if state not in self._moments:
+        key = bytes(event.frame <= frame for event in events)
+        key += load_factors(self._start, events, np.array([frame])).tobytes()
+        if key not in self._moments:
             truth = true_case(self._start, events, frame)
-            self._moments[state] = Moment(truth, _at_injections(self._model, truth))
-        return self._moments[state]
+            self._moments[key] = Moment(truth, _at_injections(self._model, truth))
+        return self._moments[key]
 
     def recording(self, data: str, last: int) -> Recording:
         """The frames up to and including this one."""
         study = self._study
         if data not in self._recordings:
-            self._recordings[data] = simulate(
+            clean = simulate(
                 self._start,
                 study.frames,
                 data=data,
@@ -66,9 +68,8 @@ class TrueSystem:
                 metering=study.metering,
                 fluctuation=study.fluctuation,
             )
-            self._recordings[data] = _with_bad_data(self._recordings[data], study)
-        whole = self._recordings[data]
-        return replace(whole, time=whole.time[: last + 1], values=whole.values[: last + 1])
+            self._recordings[data] = _with_bad_data(clean, study)
+        return self._recordings[data][: last + 1]
 
 
 def _with_bad_data(recording: Recording, study: Study) -> Recording:
@@ -78,7 +79,8 @@ def _with_bad_data(recording: Recording, study: Study) -> Recording:
     values = recording.values.copy()
     columns = np.array([name.startswith("P:") for name in recording.channels])
     part = values[bad.frame : bad.frame + bad.frames]
-    part += columns * np.random.default_rng([study.seed, 2]).normal(0, bad.noise_mw, part.shape)
+    random = np.random.default_rng([study.seed, _BAD_DATA_STREAM])
+    part += columns * random.normal(0, bad.noise_mw, part.shape)
     return replace(recording, values=values)
 
 
@@ -114,7 +116,7 @@ def _stale_model(study: Study, start: Case) -> Case:
         flow_mw = np.abs(AC().linearise(true_case(start)).point.from_mw).round(6)
         heaviest = np.argsort(-flow_mw, kind="stable")[: round(wrong.most_loaded * len(branches))]
         branches = branches[np.sort(heaviest)]
-    draws = np.random.default_rng([study.seed, 1]).uniform(-1, 1, len(branches))
+    draws = np.random.default_rng([study.seed, _IMPEDANCE_STREAM]).uniform(-1, 1, len(branches))
     return model.with_impedance_scaled(wrong.factor + wrong.spread * draws, branches)
 
 

@@ -7,10 +7,9 @@ from matplotlib.figure import Figure
 from cases.arguments import IntervalLabel
 from cases.errors import InputError
 from gridclear.results.comparison import Comparison
+from gridclear.results.wording import VISIBLE
 from gridclear.views.plots import style
 from gridclear.views.plots.differences import label_buses
-
-_VISIBLE = 0.005  # $/MWh; a step that moves no price by this much gets no line
 
 
 def price_attribution(
@@ -47,7 +46,7 @@ def price_attribution(
     for k, (step, result) in enumerate(attribution.swaps.items()):
         after = result.at(interval).prices.lmp.reindex(before.index)
         change, before = after - before, after
-        if change.abs().max() >= _VISIBLE:
+        if change.abs().max() >= VISIBLE:
             colour = style.COLOURS[k % len(style.COLOURS)]
             legend += ax.plot(change.to_numpy(), color=colour, lw=1.2, label=style.plain(step))
     label_buses(ax, before.index)

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -45,7 +46,7 @@ def price_components(
     edges = np.arange(len(prices) + 1) - 0.5
     legend = [ax.stairs(energy, edges, baseline=None, color="#666666", ls="--", label="Energy")]
     above, below = energy.copy(), energy.copy()
-    marks: list[Any] = []
+    marks: list[Artist] = []
     for part, colour in style.PART_COLOURS.items():
         values = prices[part].to_numpy()
         if np.abs(values).max(initial=0) > 1e-6:
@@ -86,11 +87,8 @@ def dispatch(
         If the result has no such interval.
     """
     units = _running(interval_to_show(result, interval))
-    low, high, is_store = (
-        units.min_mw.to_numpy(),
-        units.max_mw.to_numpy(),
-        units.is_store.to_numpy(),
-    )
+    low, high = units.min_mw.to_numpy(), units.max_mw.to_numpy()
+    is_store = units.is_store.to_numpy()
     ax, mw, marginal = style.axes(ax), units.mw.to_numpy(), units.marginal.to_numpy(bool)
     legend = [style.columns(ax, low.clip(None, 0), high, color=style.FAINT, label="Capacity")]
     tops = {

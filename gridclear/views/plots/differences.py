@@ -1,8 +1,9 @@
 """How far the prices of other clearings lie from a baseline's."""
 
-from typing import Any
+import math
 
 import numpy as np
+import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -69,8 +70,8 @@ def price_differences(
     return style.finished(ax, legend)
 
 
-def label_buses(ax: Axes, buses: Any) -> None:
+def label_buses(ax: Axes, buses: pd.Index) -> None:
     """Number as many of the buses along the axis as fit."""
-    ticks = range(0, len(buses), 1 if len(buses) <= 20 else -(-len(buses) // 14))
+    ticks = range(0, len(buses), 1 if len(buses) <= 20 else math.ceil(len(buses) / 14))
     ax.set_xticks(ticks, [str(buses[k]) for k in ticks])
     ax.set_xlabel("Bus")

@@ -11,7 +11,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from cases.arguments import IntervalLabel
-from cases.arrays import Floats, Ints
+from cases.arrays import Floats, Ints, Mask
 from cases.case import Case
 from cases.errors import InputError, listing, require_choice
 from gridclear.results.naming import PARTS, limited_branches
@@ -62,20 +62,8 @@ def price_map(
     require_choice("component", component, ["lmp", *PARTS])
     one = interval_to_show(result, interval)
     label = "LMP" if component == "lmp" else f"{component.title()} component"
-    signed = component not in ("lmp", "energy")
-    return network_map(one, one.prices[component].to_numpy(), label, signed, coordinates, ax)
-
-
-def network_map(
-    result: Result,
-    values: Floats,
-    label: str,
-    signed: bool = False,
-    coordinates: pd.DataFrame | None = None,
-    ax: Axes | None = None,
-) -> Figure:
-    """One interval's network and limits, with any $/MWh at its buses. `signed` centres on 0."""
-    case = result.case
+    signed = component not in ("lmp", "energy")  # then the colours centre on 0
+    case, values = one.case, one.prices[component].to_numpy()
     count, points = len(case.buses), _points(case, coordinates)
     ax = style.axes(ax, height=4.2 if count < 20 else 6.2)
     ax.set_axis_off()
@@ -84,7 +72,7 @@ def network_map(
     room = (0.08 if count < 20 else 0.025) * np.ptp(points, axis=0).max()
     ax.update_datalim([points.min(axis=0) - room, points.max(axis=0) + room])
     ax.margins(0)
-    legend = _draw_branches(ax, result, points)
+    legend = _draw_branches(ax, one, points)
 
     x, y = points.T
     size, priced = float(np.clip(11_000 / count, 5, 260)), np.isfinite(values)
@@ -106,7 +94,7 @@ def network_map(
             cmap="RdBu_r" if signed else "viridis",
             norm=norm,
             edgecolors="#55606b",
-            linewidths=0.5 * (count <= style.CROWDED),
+            linewidths=0.5 if count <= style.CROWDED else 0.0,
             **shared,
         )
         title = style.plain(f"{label}, $/MWh")
@@ -136,7 +124,7 @@ def _draw_branches(ax: Axes, result: Result, points: Floats) -> list[Artist]:
         path = np.stack([points[start], points[end], np.nan * points[end]], axis=1).reshape(-1, 2)
         return list(ax.plot(*path.T, rasterized=len(start) > style.CROWDED, **look))
 
-    def branches(which: Any, **look: Any) -> list[Artist]:
+    def branches(which: Ints | Mask, **look: Any) -> list[Artist]:
         return draw(topology.branch_from[which], topology.branch_to[which], **look)
 
     branches(topology.live_branch, color="#b4bcc5", lw=0.3 if crowded else 0.9, zorder=1)
@@ -175,6 +163,7 @@ def _limited(case: Case, constraints: pd.DataFrame) -> Ints:
 def _scale(values: Floats, signed: bool) -> tuple[Normalize, str]:
     """Colours for the bulk of the buses: a few penalty prices must not wash out the rest."""
     low, high = values.min(), values.max()
+    # So many percent are cut from each end, if the rest spans less than this share of the range.
     for percent, share in ((3, 0.5), (10, 0.1)):
         inner = np.percentile(values, [percent, 100 - percent])
         if len(values) > 30 and 0.5 < np.ptp(inner) < share * (high - low):
@@ -184,8 +173,7 @@ def _scale(values: Floats, signed: bool) -> tuple[Normalize, str]:
         low = -high
     elif high - low < 0.01:
         low, high = low - 1, high + 1
-    beyond = int(values.min() < low) + 2 * int(values.max() > high)
-    return Normalize(low, high), ("neither", "min", "max", "both")[beyond]
+    return Normalize(low, high), style.colour_bar_ends(values.min() < low, values.max() > high)
 
 
 def _points(case: Case, coordinates: pd.DataFrame | None) -> Floats:

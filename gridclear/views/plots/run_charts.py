@@ -41,13 +41,15 @@ def dispatch_stack(result: Result, *, ax: Axes | None = None) -> Figure:
     for (fuel, values), colour in zip(
         table.items(), over_time.fuel_colours(table.columns), strict=True
     ):
-        mw = _held(values)
+        mw = _to_the_end(values)
         look: dict[str, Any] = {"step": "post", "color": colour, "lw": 0}
         legend.append(ax.fill_between(edges, above, above + mw.clip(0), **look))
         legend[-1].set_label(style.plain(fuel))
         ax.fill_between(edges, below, below + mw.clip(None, 0), **look)
         above, below = above + mw.clip(0), below + mw.clip(None, 0)
-    legend += ax.step(edges, _held(result.intervals.load_mw), style.INK, where="post", label="Load")
+    legend += ax.step(
+        edges, _to_the_end(result.intervals.load_mw), style.INK, where="post", label="Load"
+    )
     ax.set_ylabel("MW")
     return style.finished(ax, legend)
 
@@ -172,8 +174,8 @@ def _heat_map(
     ax.grid(False)
     edges, rows = _edges(ax, result)[[*table.columns, -1]], np.arange(len(table) + 1) - 0.5
     mesh = ax.pcolormesh(edges, rows, table.to_numpy(), rasterized=True, **look)
-    beyond = int(table.min(axis=None) < look["vmin"]) + 2 * int(table.max(axis=None) > look["vmax"])
-    extend = ("neither", "min", "max", "both")[beyond]
+    lowest, highest = table.min(axis=None), table.max(axis=None)
+    extend = style.colour_bar_ends(lowest < look["vmin"], highest > look["vmax"])
     ax.figure.colorbar(mesh, ax=ax, label=style.plain(label), extend=extend, aspect=30, pad=0.01)
     ticks = over_time.evenly(len(table), _MAX_LABELS)
     ax.set_yticks(ticks, [style.plain(table.index[k]) for k in ticks], size=8)
@@ -181,7 +183,7 @@ def _heat_map(
     return style.finished(ax)
 
 
-def _edges(ax: Axes, result: Result) -> Any:
+def _edges(ax: Axes, result: Result) -> pd.Index | np.ndarray:
     """Label the time axis, and give the place of each interval's start and of the run's end."""
     labels = result.intervals.index
     if isinstance(labels, pd.DatetimeIndex):
@@ -191,6 +193,6 @@ def _edges(ax: Axes, result: Result) -> Any:
     return np.arange(len(labels) + 1) - 0.5
 
 
-def _held(values: pd.Series) -> np.ndarray:
+def _to_the_end(values: pd.Series) -> np.ndarray:
     """The values with the last one repeated, so that it holds to the end of its interval."""
     return np.append(values.to_numpy(float), values.iloc[-1])

@@ -1,5 +1,6 @@
 """The scores of a study."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -138,7 +139,7 @@ def _places(ax: Axes, table: pd.DataFrame, by: str, score: str) -> pd.Series:
             ax.set_xticks(values, [f"{value:,}" for value in values])
             ax.set_xticks([], minor=True)
         return values.sort_values().to_series()
-    ticks = range(0, len(values), -(-len(values) // _MAX_TICKS))
+    ticks = range(0, len(values), math.ceil(len(values) / _MAX_TICKS))
     ax.set_xticks(ticks, [style.plain(values[k]) for k in ticks])
     return pd.Series(range(len(values)), values)
 

@@ -56,31 +56,38 @@ def narrow(figure: Figure) -> None:
             _legend_above(ax, cast(list[Artist], legend.legend_handles), labels, 2)
 
 
-def _legend_above(ax: Axes, marks: Sequence[Artist], labels: list[str], most_across: int) -> None:
+def _legend_above(ax: Axes, marks: Sequence[Artist], labels: list[str], max_across: int) -> None:
     ax.legend(
         marks,
         labels,
         loc="lower left",
         bbox_to_anchor=(0, 1),
-        ncols=min(len(marks), most_across),
+        ncols=min(len(marks), max_across),
         frameon=False,
         borderaxespad=0.2,
     )
 
 
-def plain(text: Any) -> str:
+def colour_bar_ends(has_lower: bool, has_higher: bool) -> str:
+    """A colour bar's `extend`: it has an arrow at each end that some values pass."""
+    if has_lower:
+        return "both" if has_higher else "min"
+    return "max" if has_higher else "neither"
+
+
+def plain(text: object) -> str:
     """Text that matplotlib will not read as a formula."""
     return str(text).replace("$", r"\$")
 
 
-def label_columns(ax: Axes, labels: Sequence[Any], title: str) -> None:
+def label_columns(ax: Axes, labels: Sequence[object], title: str) -> None:
     """Name the columns at 0, 1, ... if there is room, and else say how many there are."""
     room = 0.6 + len(labels) / 200
     ax.set_xlim(-room, len(labels) - 1 + room)
     if len(labels) <= _MAX_LABELS:
         many = len(labels) > 24
         names = [plain(label) for label in labels]
-        ax.set_xticks(range(len(labels)), names, rotation=90 * many, size=8 if many else 10)
+        ax.set_xticks(range(len(labels)), names, rotation=90 if many else 0, size=8 if many else 10)
         ax.set_xlabel(title)
     else:
         ax.set_xticks([])

@@ -1,5 +1,6 @@
 """Prices from one interval to the next."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,10 +11,13 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from gridclear.results.by_interval import as_matrix
 from gridclear.results.result import Result
+from gridclear.views import over_time
 from gridclear.views.plots import style
 
 _DASHES = ("-", "--", "-.", ":")
+_LOGARITHMIC_FROM = 30  # times the usual price; below it, a linear axis still shows both
 
 
 def prices_over_time(
@@ -75,9 +79,9 @@ def prices_over_time(
             label=style.plain(name),
         )
     if isinstance(results, Result):
-        grid = pd.DataFrame(results.prices.lmp.to_numpy().reshape(len(lines), -1)[rows])
+        lmp = pd.DataFrame(as_matrix(results, results.prices.lmp)[rows])
         look: dict[str, Any] = {"step": step, "color": style.COLOURS[0], "alpha": 0.18, "lw": 0}
-        legend.append(ax.fill_between(x, grid.min(axis=1), grid.max(axis=1), **look))
+        legend.append(ax.fill_between(x, lmp.min(axis=1), lmp.max(axis=1), **look))
         legend[-1].set_label("Range over the buses")
         title = "LMP"
     ax.margins(y=0.12 if events else 0.05)  # room for their labels
@@ -96,11 +100,11 @@ def prices_over_time(
 def _price(result: Result, bus: int | None) -> pd.Series:
     if bus is None:
         return result.system_prices.lmp
-    grid = result.prices.lmp.to_numpy().reshape(len(result.intervals), -1)
-    return pd.Series(grid[:, result.case.buses.positions(bus)[0]], result.intervals.index)
+    lmp = as_matrix(result, result.prices.lmp)
+    return pd.Series(lmp[:, result.case.buses.positions(bus)[0]], result.intervals.index)
 
 
-def time_axis(ax: Axes, index: pd.Index) -> Any:
+def time_axis(ax: Axes, index: pd.Index) -> pd.Index | np.ndarray:
     """Label the x axis for time stamps, numbers or names, and give each interval's place on it."""
     ax.margins(x=0.01)
     if isinstance(index, pd.DatetimeIndex):
@@ -116,16 +120,16 @@ def time_axis(ax: Axes, index: pd.Index) -> Any:
     if index.dtype.kind in "iuf":
         ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=index.dtype.kind != "f"))
         return index
-    ticks = range(0, len(index), -(-len(index) // 10))
+    ticks = range(0, len(index), math.ceil(len(index) / 10))
     ax.set_xticks(ticks, [style.plain(index[k]) for k in ticks])
     return np.arange(len(index))
 
 
 def keep_spikes_in_scale(ax: Axes, prices: np.ndarray) -> None:
     """Beside a penalty price, ordinary prices would be one flat line."""
-    sizes = np.abs(prices[np.isfinite(prices)])
-    usual = max(np.median(sizes), 10) if len(sizes) else np.inf
-    if np.abs(ax.dataLim.intervaly).max() > 30 * usual:
+    known = prices[np.isfinite(prices)]
+    usual = over_time.usual_price(known) if len(known) else np.inf
+    if np.abs(ax.dataLim.intervaly).max() > _LOGARITHMIC_FROM * usual:
         linear_up_to = 10 ** np.ceil(np.log10(usual))
         ax.set_yscale("symlog", linthresh=linear_up_to)
         ax.set_ylim(top=max(ax.get_ylim()[1], linear_up_to))  # a tick above the ordinary prices

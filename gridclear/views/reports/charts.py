@@ -3,6 +3,7 @@
 A chart is {data, layout, time}. charts.js gives `time` to every trace that has no x of its own.
 """
 
+import math
 from html import escape
 from typing import Any, TypeAlias
 
@@ -19,7 +20,6 @@ Chart: TypeAlias = dict[str, Any]
 
 MAX_STEPS = 9_000  # along a time axis: a year of hours, and already ten to a pixel
 _MAX_TICKS = 8  # that are text, and fit a phone
-_SPIKE = 20  # times the usual price; beyond it, the axis opens on the ordinary prices
 
 
 def time_axis(labels: pd.Index, last_minutes: float, positions: Ints) -> dict[str, Any]:
@@ -91,7 +91,10 @@ def prices_over_time(results: dict[str, Result]) -> tuple[Chart, str]:
 def price_lines(
     result: Result, table: pd.DataFrame, whose: str, *, thin_others: bool = False
 ) -> tuple[Chart, str]:
-    """A line for each column of load-weighted LMPs, over the result's intervals."""
+    """A line for each column of load-weighted LMPs, over the result's intervals.
+
+    `whose` ends the caption's first sentence. `thin_others` draws all but the first line thinner.
+    """
     means, time, thinned = _thinned(result, table)
     traces = [
         _steps(name, values, COLOURS[k % len(COLOURS)], 1 if k and thin_others else 2)
@@ -114,7 +117,8 @@ def duration_curve(result: Result) -> tuple[Chart, str]:
     layout, cut = _price_layout(np.array([prices for _, prices in curves.values()]))
     traces.append(traces.pop(1))  # the load-weighted curve goes on top
     layout["xaxis"] = {"title": {"text": "Hours at or above the price"}}
-    thinned = f" It is drawn through {len(shown):,} points." * (len(shown) <= len(result.intervals))
+    is_thinned = len(shown) <= len(result.intervals)
+    thinned = f" It is drawn through {len(shown):,} points." if is_thinned else ""
     return {"data": traces, "layout": layout}, f"Price duration curve.{thinned}{cut}"
 
 
@@ -200,15 +204,15 @@ def _time_of(result: Result, positions: Ints) -> dict[str, Any]:
 
 def _thinned(result: Result, table: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, Any], str]:
     """A table by interval in at most `MAX_STEPS` rows, its time axis, and what to say of that."""
-    span = -(-len(table) // MAX_STEPS)
+    span = math.ceil(len(table) / MAX_STEPS)
     means = table.groupby(np.arange(len(table)) // span * span).mean()
-    said = f" Each step is the mean of {span} intervals." if span > 1 else ""
-    return means, _time_of(result, means.index.to_numpy()), said
+    thinned = f" Each step is the mean of {span} intervals." if span > 1 else ""
+    return means, _time_of(result, means.index.to_numpy()), thinned
 
 
 def _steps(
     name: object,
-    values: Any,
+    values: Floats | pd.Series,
     colour: str,
     width: int = 2,
     decimals: int = 2,
@@ -231,9 +235,7 @@ def _layout(y_title: str) -> dict[str, Any]:
 def _price_layout(prices: Floats) -> tuple[dict[str, Any], str]:
     """Beside a penalty price, ordinary prices would be one flat line."""
     layout, known = _layout("$/MWh"), prices[np.isfinite(prices)]
-    ordinary = (
-        known[np.abs(known) <= _SPIKE * max(np.median(np.abs(known)), 10)] if len(known) else known
-    )
+    ordinary = over_time.without_spikes(known)
     if len(ordinary) == len(known):
         return layout, ""
     room = 0.1 * np.ptp(ordinary) + 1

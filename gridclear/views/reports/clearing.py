@@ -9,6 +9,7 @@ from gridclear.results.labels import LABELS, labelled
 from gridclear.results.naming import constraint_names, outage_name
 from gridclear.results.result import Result
 from gridclear.results.times import interval_positions
+from gridclear.results.wording import VISIBLE
 from gridclear.views.reports import charts, explorer
 from gridclear.views.reports.page import Page
 from gridclear.views.summaries import clearing as overview
@@ -35,7 +36,8 @@ def as_report(result: Result) -> str:
     page.section("Dispatch")
     if many:
         _dispatch_over_time(page, result)
-    _dispatch(page, one, f", in the highest-priced interval, {one.intervals.index[0]}" * many)
+    when = f", in the highest-priced interval, {one.intervals.index[0]}" if many else ""
+    _dispatch(page, one, when)
     if many:
         _commitment(page, result)
     if len(result.storage):
@@ -47,9 +49,8 @@ def as_report(result: Result) -> str:
 
 def _opening(result: Result) -> int:
     """The highest-priced of the intervals in which the network binds, or else of them all."""
-    binds = (np.abs(as_matrix(result, result.prices.congestion + result.prices.angle)) > 0.005).any(
-        axis=1
-    )
+    network_part = as_matrix(result, result.prices.congestion + result.prices.angle)
+    binds = (np.abs(network_part) > VISIBLE).any(axis=1)
     lmp = result.system_prices.lmp.fillna(-np.inf).to_numpy()
     return int(np.lexsort([-lmp, ~binds])[0])
 
@@ -161,11 +162,10 @@ def _settlement(page: Page, result: Result) -> None:
     unit = "$ over all intervals" if many else "$/h"
     totals = money.totals.dollars if many else money.totals.per_hour
     page.section("Settlement")
-    outlays = result.settlement.outlays
-    receipts = result.settlement.receipts
+    receipts, outlays = money.receipts, money.outlays
     sides = {"paid in": totals[receipts], "paid out or kept": totals[outlays]}
     books = pd.DataFrame(sides).reindex([*receipts, *outlays])
-    books = books[(books.abs() >= 0.005).any(axis=1)]
+    books = books[(books.abs() >= VISIBLE).any(axis=1)]
     books.loc["total"] = books.sum()
     page.table(books.rename(index=lambda name: name.replace("_", " ")), f"The books ({unit})")
 
@@ -184,7 +184,7 @@ def _settlement(page: Page, result: Result) -> None:
         accounts |= {"Generators": money.generators[sellers], "Storage": money.storage[sellers]}
     for title, table in accounts.items():
         table = summed(result, table)
-        visible = table.abs() >= 0.005
+        visible = table.abs() >= VISIBLE
         if len(table := table.loc[visible.any(axis=1), visible.any()]):
             page.table(labelled(result.case, table), f"{title} ({unit})")
 

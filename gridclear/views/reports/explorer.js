@@ -1,6 +1,7 @@
 // The slider, and what it drives: the map, one bus's price, the price parts and the constraints.
 // explorer.py describes the data. In a comparison, every run after the first holds differences.
 
+// As in palette.py.
 const COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#666666"];
 const PART_COLOURS = { energy: "#8c96a1", loss: "#009e73", congestion: "#d55e00", angle: "#a12fb5" };
 const MAX_BARS = 120;
@@ -208,12 +209,12 @@ class Explorer {
   }
 
   showHistory() {
-    const course = (run) => {
+    const series = (run) => {
       const values = this.runs[0].parts.lmp.map((row, t) => row[this.place] + (run ? this.runs[run].parts.lmp[t][this.place] : 0));
       return [...values, values.at(-1)];
     };
     const line = (name, y, color, dash) => ({ name: plain(name), x: this.edges, y, mode: "lines", line: { shape: "hv", color, dash, width: this.labels.length > 500 ? 1 : 2 } });
-    const traces = this.runs.map((run, k) => line(this.comparing ? run.name : "LMP", course(k), COLOURS[k % COLOURS.length], k ? "dot" : "solid"));
+    const traces = this.runs.map((run, k) => line(this.comparing ? run.name : "LMP", series(k), COLOURS[k % COLOURS.length], k ? "dot" : "solid"));
     if (!this.comparing) {
       const energy = this.runs[0].parts.energy.map((row) => row[this.place]);
       traces.unshift(line("Energy part", [...energy, energy.at(-1)], PART_COLOURS.energy, "dot"));

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cases.arrays import Floats, Ints
+from cases.arrays import Floats, Ints, Mask
 from cases.case import Case
-from gridclear.results.binding import without_slack_rows
+from gridclear.results.binding import stated_limits, without_slack_rows
 from gridclear.results.by_interval import as_matrix
 from gridclear.results.naming import PARTS, constraint_units, element_name, limited_branches
 from gridclear.results.price_comparison import COMPONENTS, PriceComparison
@@ -70,7 +70,7 @@ def of_prices(comparison: PriceComparison) -> tuple[str, list[str]]:
     column, locations = pd.factorize(table.index.get_level_values("location"))
     run_of = table.index.get_level_values("run")
 
-    def spread(values: pd.Series, rows: Any = slice(None)) -> Floats:
+    def spread(values: pd.Series, rows: Mask | slice = slice(None)) -> Floats:
         cells = np.full((len(labels), len(locations)), np.nan)
         cells[row[rows], column[rows]] = values.to_numpy(float)[rows]
         return cells
@@ -93,9 +93,21 @@ def _fitted(
     opening: int,
     details: Callable[[Ints, Ints], dict[str, Any]],
 ) -> tuple[str, list[str]]:
-    """The data element, thinned until it fits. Runs after the first hold differences from it."""
+    """The data element, thinned until it fits, and a sentence on each thing that was left out.
+
+    runs
+        For each run, the LMP and its parts as (intervals, places). Runs after the first hold
+        differences from it.
+    timing
+        The labels of the intervals, and the minutes of the last.
+    places
+        The name of each bus or location.
+    details
+        Makes the rest of the data, for the positions of the intervals and places that are kept.
+    """
     labels, is_comparison = timing[0], len(runs) > 1
-    drawn = list(runs.values())[is_comparison:]
+    first_drawn = 1 if is_comparison else 0  # a baseline is drawn only through the differences
+    drawn = list(runs.values())[first_drawn:]
     weights = np.nan_to_num([np.abs(r["lmp"]) if is_comparison else r["lmp"] for r in drawn])
     run, place = np.unravel_index(weights[:, opening].argmax(), weights[:, opening].shape)
     weight = weights.max(axis=0)
@@ -104,10 +116,10 @@ def _fitted(
 
     cells = _MAX_CELLS // len(drawn)
     while True:
-        most = max(cells // len(labels), min(_MIN_BUSES, cells))
-        kept = _representative(weight.max(axis=0), most, int(place))
-        most = min(max(cells // len(kept), 1), MAX_STEPS)
-        intervals = _representative(weight.max(axis=1), most, opening)
+        max_places = max(cells // len(labels), min(_MIN_BUSES, cells))
+        kept = _representative(weight.max(axis=0), max_places, int(place))
+        max_intervals = min(max(cells // len(kept), 1), MAX_STEPS)
+        intervals = _representative(weight.max(axis=1), max_intervals, opening)
         cut = np.ix_(intervals, kept)
         data = {
             "noun": places.index.name,
@@ -122,13 +134,14 @@ def _fitted(
             "opening": {
                 "interval": np.searchsorted(intervals, opening),
                 "place": np.searchsorted(kept, place),
-                "run": run + is_comparison,
+                "run": first_drawn + run,
             },
             **details(intervals, kept),
         }
         element = data_element(data)
         if len(element) <= _MAX_BYTES or cells < _MIN_BUSES:
             break
+        # A tenth below what would just fit, and at least a fifth fewer, so that few tries do.
         cells = int(len(intervals) * len(kept) * min(0.9 * _MAX_BYTES / len(element), 0.8))
 
     sizes = {"intervals": (intervals, labels), "buses": (kept, places)}
@@ -141,12 +154,12 @@ def _fitted(
     ]
 
 
-def _representative(weight: Floats, most: int, needed: int) -> Ints:
+def _representative(weight: Floats, count: int, needed: int) -> Ints:
     """At most about this many positions, in order: a fifth by weight, and the rest evenly."""
-    if len(weight) <= most:
+    if len(weight) <= count:
         return np.arange(len(weight))
-    heaviest = np.argsort(-weight, kind="stable")[: most // 5]
-    return np.unique([needed, *heaviest, *evenly(len(weight), most - len(heaviest))])
+    heaviest = np.argsort(-weight, kind="stable")[: count // 5]
+    return np.unique([needed, *heaviest, *evenly(len(weight), count - len(heaviest))])
 
 
 def _details(
@@ -183,7 +196,7 @@ def _details(
         "first": _starts(rows.slot.to_numpy(), len(intervals)),
         "count": Packed(counts, 0),
         "limit": Packed(pd.Index(list(limits)).get_indexer(rows["name"].to_numpy(object)), 0),
-        "rating": Packed(rows.limit.where(rows.kind != "reserve", rows.value)),
+        "rating": Packed(stated_limits(rows)),
         "violation": Packed(rows.violation.where(rows.violation <= 0, rows.violation.clip(0.01))),
         "price": Packed(rows.shadow_price),
         "term": Packed(np.where(is_term, is_term.cumsum() - 1, -1), 0),
@@ -198,13 +211,13 @@ def _open_branches(run: Result, intervals: Ints) -> dict[str, Any]:
     """The branches that are out throughout, and those that are out in each interval."""
     is_out = ~run.case.branches.in_service
     switched = [c for c in run.changes if (c.table, c.column) == ("branches", "in_service")]
-    courses = {
+    is_open = {
         int(row): ~change.values[intervals, k] | is_out[row]
         for change in switched
         for k, row in enumerate(change.rows)
     }
-    by_interval = np.array(list(courses.values()), dtype=bool).reshape(-1, len(intervals)).T
-    return {"open": np.flatnonzero(is_out), "switching": list(courses), "out": _lists(by_interval)}
+    by_interval = np.array(list(is_open.values()), dtype=bool).reshape(-1, len(intervals)).T
+    return {"open": np.flatnonzero(is_out), "switching": list(is_open), "out": _lists(by_interval)}
 
 
 def _lists(members: np.ndarray) -> dict[str, Packed]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 _LARGEST = 2**46  # in steps; a script's numbers are exact well beyond twice this
 
@@ -15,7 +16,7 @@ _LARGEST = 2**46  # in steps; a script's numbers are exact well beyond twice thi
 class Packed:
     """Figures that the page needs to so many decimals. `unpack` in charts.js reads them."""
 
-    values: Any
+    values: ArrayLike
     decimals: int = 2
 
     def encoded(self) -> dict[str, Any]:

@@ -12,7 +12,7 @@ function add(parent, tag, properties = {}) {
 }
 
 // Only one page of rows is ever in the document, which keeps a large table quick.
-function enliven(box) {
+function makeInteractive(box) {
   let parsed;
   const allRows = () => (parsed ??= dataOf(box)); // not before a reader asks, so that the page opens quickly
   const heads = [...box.querySelectorAll("th")];
@@ -72,4 +72,4 @@ function enliven(box) {
   showPlace(+box.dataset.rows);
 }
 
-document.querySelectorAll(".table").forEach(enliven);
+document.querySelectorAll(".table").forEach(makeInteractive);

@@ -27,7 +27,7 @@ def as_report(result: StudyResult) -> str:
         overview.median_title(result),
         decimals=overview.decimals(result),
     )
-    page.notes(overview.gaps(result), warning=bool(len(result.failures)))
+    page.notes(overview.missing_scores(result), warning=bool(len(result.failures)))
     _scores(page, result)
     if len(result.published):
         page.section("Published figures")

@@ -7,9 +7,8 @@ from cases.case import Case
 from gridclear.results.comparison import Comparison
 from gridclear.results.naming import element_name
 from gridclear.results.result import Result
-from gridclear.results.wording import counted, number
+from gridclear.results.wording import VISIBLE, counted, number
 
-_VISIBLE = 0.005  # the least that shows in two decimals
 _MAX_NAMED = 3  # in one sentence; the tables have the rest
 _GROUPS = {"load": "loads", "generator": "generators", "storage": "storage", "link": "HVDC links"}
 _RENTS = {"congestion_rent": "congestion rent", "angle_rent": "angle rent"}
@@ -62,7 +61,7 @@ def _named(case: Case, label: str) -> str:
 def _cost(baseline: Result, run: Result, unit: str) -> list[str]:
     before, after = (r.cost if unit == "$/h" else r.total_cost for r in (baseline, run))
     sentence = f"Cost stays at {number(after)} {unit}."
-    if abs(after - before) >= _VISIBLE:
+    if abs(after - before) >= VISIBLE:
         share = f" ({abs(after / before - 1):.2%})" if before > 0 else ""
         sentence = (
             f"Cost {'rises' if after > before else 'falls'} by {number(abs(after - before))} "
@@ -90,7 +89,7 @@ def _cost(baseline: Result, run: Result, unit: str) -> list[str]:
 
 def _prices(comparison: Comparison, name: str) -> list[str]:
     moves = _of(comparison.prices, name).lmp.dropna()
-    if not len(moves) or moves.abs().max() < _VISIBLE:
+    if not len(moves) or moves.abs().max() < VISIBLE:
         return ["No price moves."]
     place = moves.index[moves.abs().argmax()]
     interval, bus = place if isinstance(place, tuple) else (None, place)
@@ -115,18 +114,18 @@ def _money(comparison: Comparison, name: str, unit: str) -> list[str]:
     shifts = comparison.accounts.loc[name] - comparison.accounts.loc[comparison.baseline]
     parts = []
     for kind, noun in _GROUPS.items():
-        if abs(gain := groups.get(kind, 0.0)) >= _VISIBLE:
+        if abs(gain := groups.get(kind, 0.0)) >= VISIBLE:
             verb = {"load": "pay", "storage": "earns"}.get(kind, "earn")
             way = "more" if (gain > 0) != (kind == "load") else "less"
             parts.append(f"{noun} {verb} {number(abs(gain))} {unit} {way}")
     for account, noun in (_RENTS | {"loss_surplus": "the loss surplus"}).items():
-        if abs(shift := shifts[account]) >= _VISIBLE:
+        if abs(shift := shifts[account]) >= VISIBLE:
             parts.append(f"{noun} {'rises' if shift > 0 else 'falls'} by {number(abs(shift))}")
     together = "; ".join(parts)
     sentences = [f"{together[0].upper()}{together[1:]}."] if parts else []
     cases = [comparison.results[each].case for each in (name, comparison.baseline)]
     for title, sign in (("Gains most", 1), ("Loses most", -1)):
-        largest = (sign * gains)[sign * gains >= _VISIBLE].nlargest(_MAX_NAMED)
+        largest = (sign * gains)[sign * gains >= VISIBLE].nlargest(_MAX_NAMED)
         named = [f"{_who(cases, *key)}, {number(amount)}" for key, amount in largest.items()]
         if named:
             sentences.append(f"{title} ({unit}): {'; '.join(named)}.")

@@ -1,14 +1,14 @@
 """What an analyst wants to see first, for the terminal, a notebook and the report alike."""
 
 from html import escape
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from cases.arguments import IntervalLabel
 from contingency.outage_list import UNSECURABLE
 from gridclear.results.alerts import alerts
-from gridclear.results.binding import without_slack_rows
+from gridclear.results.binding import stated_limits, without_slack_rows
 from gridclear.results.by_interval import hours_of, over_run
 from gridclear.results.labels import LABELS, labelled
 from gridclear.results.mixed_sources import named_sources
@@ -16,12 +16,11 @@ from gridclear.results.naming import PARTS, constraint_names, constraint_units
 from gridclear.results.result import Result
 from gridclear.results.skipped import skipped_outages
 from gridclear.results.voltages import voltage_sentences
-from gridclear.results.wording import counted, number, price_range
+from gridclear.results.wording import VISIBLE, counted, number, price_range
 from gridclear.views.notebook import html_sections, html_summary
 from gridclear.views.text import Section, text_sections, wrapped
 
-_MAX_ROWS = 10  # rows of a table in a summary
-_VISIBLE = 0.005  # the least that shows in two decimals
+_MAX_ROWS = 10  # of a table, so that the summary fits a screen or two
 _DC_MODELS = ("dc", "dc-losses")
 _FIRST_ORDER = (
     "AC security is to first order: flows and angles after an outage come from linear factors, so "
@@ -80,7 +79,7 @@ def facts(result: Result) -> dict[str, str]:
             mean = np.average(lmp[is_clean], weights=_energy(intervals[is_clean]))
             clean = counted(int(is_clean.sum()), "interval")
             found["Load-weighted"] += f"; {number(mean)} in the {clean} with no violation"
-    if many and (curtailed := result.by_unit.curtailed_mwh.sum()) >= 0.05:
+    if many and (curtailed := result.by_unit.curtailed_mwh.sum()) >= 0.05:  # so that it shows
         found["Curtailed"] = f"{number(curtailed, 1)} MWh"
     return found
 
@@ -129,8 +128,7 @@ def named_constraints(result: Result) -> tuple[pd.DataFrame, pd.DataFrame]:
     table = pd.DataFrame(
         {
             "constraint": constraint_names(result.case, rows),
-            # A reserve row reads requirement <= reserve held; a reader wants the requirement.
-            "limit": rows.limit.where(rows.kind != "reserve", rows.value),
+            "limit": stated_limits(rows),
             "violation": rows.violation,
             "unit": constraint_units(rows, result.settings.get("ratings", "mw")),
             "shadow price": rows.shadow_price,
@@ -152,7 +150,7 @@ def _over_time(table: pd.DataFrame) -> pd.DataFrame:
     return groups.agg(each).assign(intervals=groups.size()).reset_index()
 
 
-def interval_to_show(result: Result, interval: Any = None) -> Result:
+def interval_to_show(result: Result, interval: IntervalLabel | None = None) -> Result:
     """That interval, or else the one with the highest load-weighted price."""
     if interval is None:
         interval = result.system_prices.lmp.fillna(-np.inf).idxmax()
@@ -164,7 +162,7 @@ def representative_prices(prices: pd.DataFrame, max_rows: int = _MAX_ROWS) -> pd
     ranked = prices.dropna().sort_values("lmp", ascending=False, kind="stable")
     if len(ranked) <= max_rows:
         return ranked
-    varied = [part for part in ["lmp", *PARTS] if np.ptp(ranked[part]) > 0.005]
+    varied = [part for part in ["lmp", *PARTS] if np.ptp(ranked[part]) > VISIBLE]
     buses = [bus for part in varied for bus in (ranked[part].idxmax(), ranked[part].idxmin())]
     even = np.linspace(0, len(ranked) - 1, max_rows).round().astype(int)
     buses += list(ranked.index[even[np.argsort(np.abs(even - len(ranked) / 2), kind="stable")]])
@@ -204,13 +202,13 @@ def money_note(result: Result) -> str:
 def in_use(table: pd.DataFrame) -> pd.DataFrame:
     """The table without the columns of figures in which nothing shows."""
     figures = table.select_dtypes("number")
-    return table.drop(columns=figures.columns[~(figures.abs() >= _VISIBLE).any()])
+    return table.drop(columns=figures.columns[~(figures.abs() >= VISIBLE).any()])
 
 
 def fuels(result: Result) -> pd.DataFrame:
     """Energy and money by fuel, for the fuels that ran or were curtailed."""
     table = result.by_fuel
-    return in_use(table[(table.fillna(0).abs() >= _VISIBLE).any(axis=1)])
+    return in_use(table[(table.fillna(0).abs() >= VISIBLE).any(axis=1)])
 
 
 def ranked_constraints(result: Result) -> pd.DataFrame:
@@ -224,7 +222,7 @@ def ranked_constraints(result: Result) -> pd.DataFrame:
 def made_whole(result: Result) -> pd.DataFrame:
     """The units that the prices leave short, or that could have made more, in $."""
     table = result.settlement.uplift
-    table = table[(table[["make_whole", "lost_opportunity"]] >= _VISIBLE).any(axis=1)]
+    table = table[(table[["make_whole", "lost_opportunity"]] >= VISIBLE).any(axis=1)]
     return table.sort_values(["make_whole", "lost_opportunity"], ascending=False, kind="stable")
 
 

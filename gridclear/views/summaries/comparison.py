@@ -6,12 +6,12 @@ from gridclear.results.comparison import Comparison
 from gridclear.results.labels import LABELS
 from gridclear.results.naming import PARTS
 from gridclear.results.plain_values import flat
+from gridclear.results.wording import VISIBLE
 from gridclear.views.notebook import html_sections, html_sentences, html_summary
 from gridclear.views.summaries.answer import answer
 from gridclear.views.text import Section, text_sections, text_summary, wrapped
 
 DECIMALS = dict.fromkeys(["mean", "rms", "largest", "2-norm", *PARTS], 3)
-_VISIBLE = 0.005  # the least that shows in two decimals
 _MAX_ROWS = 8  # of a long table, so that the summary fits a screen or two
 
 
@@ -76,7 +76,7 @@ def _attribution(comparison: Comparison) -> list[Section]:
 
 def largest(table: pd.DataFrame, column: str) -> pd.DataFrame:
     """The rows in which a column is visibly not zero, largest first."""
-    rows = table[table[column].abs() >= _VISIBLE]
+    rows = table[table[column].abs() >= VISIBLE]
     return rows.sort_values(column, key=abs, ascending=False, kind="stable")
 
 
@@ -106,7 +106,7 @@ def changed_constraints(comparison: Comparison) -> pd.DataFrame:
 def account_columns(comparison: Comparison) -> pd.DataFrame:
     """The accounts in use, with a column for each run."""
     accounts = comparison.accounts.drop(columns="imbalance").T
-    accounts = accounts[(accounts.abs() >= _VISIBLE).any(axis=1)]
+    accounts = accounts[(accounts.abs() >= VISIBLE).any(axis=1)]
     return accounts.rename(index=lambda name: name.replace("_", " ")).rename_axis("account")
 
 

@@ -6,12 +6,11 @@ import pandas as pd
 from gridclear.results.alerts import alerts
 from gridclear.results.operation import Operation
 from gridclear.results.result import Result
-from gridclear.results.wording import number
+from gridclear.results.wording import VISIBLE, number
 from gridclear.views.notebook import html_sections, html_summary
 from gridclear.views.text import Section, text_sections, text_summary
 
 _MAX_ROWS = 14  # every account; the files hold the rest of the units
-_CENT = 0.005
 
 
 def as_text(operation: Operation) -> str:
@@ -60,12 +59,12 @@ def sections(operation: Operation) -> list[Section]:
     units = operation.settlement.generators.join(operation.extra_hours)
     units = units if units.name.any() else units.drop(columns="name")
     shown = units.filter(["name", "bus", "extra_hours", "revenue", "cost", "make_whole"])
-    paid = shown[shown.make_whole > _CENT].sort_values("make_whole", ascending=False)
+    paid = shown[shown.make_whole > VISIBLE].sort_values("make_whole", ascending=False)
     sections = [
         ("Markets ($, $/MWh)", pd.DataFrame.from_dict(facts, orient="index").rename_axis("market")),
         (
             "Settlement ($)",
-            totals[(totals.abs() > _CENT).any(axis=1) | (totals.index == "imbalance")],
+            totals[(totals.abs() > VISIBLE).any(axis=1) | (totals.index == "imbalance")],
         ),
         ("Units made whole ($, largest first)", paid.head(8)),
     ]

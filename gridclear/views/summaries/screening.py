@@ -1,10 +1,14 @@
 """What an operator wants to read first about a screening."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import pandas as pd
 
 from gridclear.results.naming import constraint_names, outage_name
 from gridclear.results.screening import Screening
 from gridclear.results.skipped import partial_security, skipped_outages
+from gridclear.results.studied_point import point_description
 from gridclear.results.wording import counted, number
 from gridclear.views.notebook import html_sections, html_summary
 from gridclear.views.text import Section, text_sections, text_table, wrapped
@@ -15,11 +19,12 @@ _DECIMALS = dict.fromkeys(("before_pu", "voltage_pu", "limit_pu"), 3)
 
 def as_text(screening: Screening) -> str:
     """The summary that `gridclear screen` prints."""
+    facts = screening.summary()
     blocks = [
-        _title(screening),
+        _title(facts),
         wrapped(partial_security(screening.skipped)),
-        _verdict(screening),
-        text_sections(_sections(screening), _MAX_ROWS, _DECIMALS),
+        _verdict(screening, facts),
+        text_sections(_sections(screening, facts["settings"]), _MAX_ROWS, _DECIMALS),
         wrapped(_remarks(screening)),
     ]
     return "\n\n".join(block for block in blocks if block)
@@ -27,9 +32,10 @@ def as_text(screening: Screening) -> str:
 
 def as_html(screening: Screening) -> str:
     """The same for a notebook."""
-    tables = html_sections(_sections(screening), _MAX_ROWS, _DECIMALS)
-    body = f"<p>{_verdict(screening)}</p>{tables}"
-    return html_summary(_title(screening), body, _remarks(screening))
+    facts = screening.summary()
+    tables = html_sections(_sections(screening, facts["settings"]), _MAX_ROWS, _DECIMALS)
+    body = f"<p>{_verdict(screening, facts)}</p>{tables}"
+    return html_summary(_title(facts), body, _remarks(screening))
 
 
 def follow_up_text(screening: Screening, name: str, table: pd.DataFrame) -> str:
@@ -63,29 +69,29 @@ def _with_names(screening: Screening, pairs: pd.DataFrame) -> pd.DataFrame:
     return named
 
 
-def _title(screening: Screening) -> str:
-    prior = screening._point.settings["prior_outage"]
+def _title(facts: Mapping[str, Any]) -> str:
+    settings = facts["settings"]
+    prior = settings["prior_outage"]
     after = f", after losing branch {', '.join(map(str, prior))}" if prior else ""
-    how = ", full AC outages" if screening._ac else ""
-    return f"{screening.case.name}: {screening._point.description}{after}{how}"
+    how = ", full AC outages" if settings.get("ac") else ""
+    return f"{facts['case']}: {point_description(settings)}{after}{how}"
 
 
-def _verdict(screening: Screening) -> str:
-    facts = screening.summary()
+def _verdict(screening: Screening, facts: Mapping[str, Any]) -> str:
     found = "no overload"
     if facts["overloads"]:
         branches = counted(facts["overloaded_branches"], "branch")
         found = f"{counted(facts['overloads'], 'overload')} on {branches}"
     if screening.angles["limit"].notna().any():
         found += f", {counted(facts['angle_alarms'], 'angle alarm')}"
-    if screening._ac:
+    if "voltage_violations" in facts:
         found += f", {counted(facts['voltage_violations'], 'voltage violation')}"
     if facts.get("unsolved_outages"):
         found += f"; {counted(facts['unsolved_outages'], 'other outage')} with no AC solution"
     return f"{counted(facts['outages_studied'], 'outage')} studied: {found}."
 
 
-def _sections(screening: Screening) -> list[Section]:
+def _sections(screening: Screening, settings: Mapping[str, Any]) -> list[Section]:
     listed, angles = screening.violations, screening.angles
     intact = listed["outage"].isna()
     worst = listed[~intact].drop_duplicates("monitored")
@@ -101,13 +107,14 @@ def _sections(screening: Screening) -> list[Section]:
         alarms = angles.loc[angles["outage_angle"].dropna().abs().nlargest(5).index]
         title, columns = "Largest outage angles (degrees)", columns[:2]
     names = pd.Index([screening.case.branch_name(k) for k in alarms.index], name="branch")
-    unit = screening._point.settings.get("ratings", "mw").upper()
+    unit = settings.get("ratings", "mw").upper()
     sections = [
         (f"With no outage ({unit})", flows[0]),
         (f"Worst outage for each branch ({unit})", flows[1]),
-        *([("Worst voltage at each bus", _worst_voltages(screening))] if screening._ac else []),
-        (title, alarms[columns].set_axis(names)),
     ]
+    if settings.get("ac"):
+        sections.append(("Worst voltage at each bus", _worst_voltages(screening)))
+    sections.append((title, alarms[columns].set_axis(names)))
     return [section for section in sections if len(section[1])]
 
 

@@ -91,17 +91,12 @@ def decimals(result: StudyResult) -> dict[str, int]:
     """Of the scores, and enough for the values of each axis."""
     typical = result.medians.drop(TRUTH, level="provider")[["isf_error", "loss_factor_error"]]
     fine = {name: 6 for name, values in typical.items() if 0 < values.max() < 1e-2}
-    return (
-        _DECIMALS
-        | fine
-        | {
-            axis: max(
-                len(f"{value:.6f}".rstrip("0").partition(".")[2]) for value in values.unique()
-            )
-            for axis in result.axes
-            if (values := result.scores[axis]).dtype.kind == "f"
-        }
-    )
+    of_axes = {
+        axis: max(len(f"{value:.6f}".rstrip("0").partition(".")[2]) for value in values.unique())
+        for axis in result.axes
+        if (values := result.scores[axis]).dtype.kind == "f"
+    }
+    return _DECIMALS | fine | of_axes
 
 
 def median_cells(result: StudyResult) -> pd.DataFrame:
@@ -130,7 +125,7 @@ def worst_cells(result: StudyResult) -> pd.DataFrame:
     return table[["provider", *result.axes, *keys, *names]]
 
 
-def gaps(result: StudyResult) -> list[str]:
+def missing_scores(result: StudyResult) -> list[str]:
     """Why scores are missing, with one example for each provider."""
     scores, found = result.scores, []
     if len(failures := result.failures):
@@ -164,12 +159,16 @@ def as_text(result: StudyResult) -> str:
         filter(None, [study.title, " ".join(study.description.split()), headline(result)])
     )
     tables = text_sections(sections(result), _MAX_ROWS, decimals(result))
-    return "\n\n".join(filter(None, [top, tables, wrapped([*study.notes, *gaps(result)])]))
+    return "\n\n".join(
+        filter(None, [top, tables, wrapped([*study.notes, *missing_scores(result)])])
+    )
 
 
 def as_html(result: StudyResult) -> str:
     """The summary for a notebook."""
     top = f"<p><b>{escape(result.study.title)}</b>. {escape(headline(result))}</p>"
     tables = html_sections(sections(result), _MAX_ROWS, decimals(result))
-    notes = "".join(f"<p>{escape(note)}</p>" for note in [*result.study.notes, *gaps(result)])
+    notes = "".join(
+        f"<p>{escape(note)}</p>" for note in [*result.study.notes, *missing_scores(result)]
+    )
     return f'<div class="tex2jax_ignore mathjax_ignore">{top}{tables}{notes}</div>'

@@ -140,13 +140,11 @@ def test_in_ac_a_ramp_that_does_not_bind_needs_no_repair():
 
 
 def test_a_devices_own_state_is_carried_over_the_seams(two_buses, hourly):
-    carried_into = {}
-
     class Clock(Device):
         name = "clock"
 
         def update(self, carried):
-            self.hours = carried_into[self.interval.position] = (carried or {"h": 0})["h"]
+            self.hours = (carried or {"h": 0})["h"]
 
         def carry_over(self, solution):
             return {"h": self.hours + 1}

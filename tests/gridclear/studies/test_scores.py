@@ -30,7 +30,7 @@ def outage(awkward):
     return gc.study(OUTAGE, providers=providers, every=80, title=awkward)
 
 
-def test_scores_match_a_comparison_of_settled_clearings():
+def test_scores_match_a_comparison_of_converged_clearings():
     result = gc.study(OUTAGE, market={"security": "none", "rounds": 20})
     clearings = [gc.clear(grid, security="none") for grid in (CASE.with_outage(3), CASE)]
     comparison = gc.compare(*clearings, true_outage=3)
@@ -44,7 +44,7 @@ def test_scores_match_a_comparison_of_settled_clearings():
     assert stale.load_overpays == pytest.approx(bills[1] - bills[0], rel=1e-3)
 
 
-def test_knowing_the_outage_or_measuring_it_mends_the_prices(outage):
+def test_knowing_the_outage_or_measuring_it_corrects_the_prices(outage):
     assert row(outage, "stale").lmp_error > 20
     assert row(outage, "told").lmp_error < 1e-6
     assert row(outage, "anchored").lmp_error < 0.5
