@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
 
@@ -84,7 +85,8 @@ def place_pmus(
         sensitivities = "dc"
     market["sensitivities"] = sensitivities
     source = case if is_run_file(case) else load_case(case)
-    base = clear(case, **without_none(market))
+    given: dict[str, Any] = without_none(market)
+    base = clear(case, **given)
     if len(base.intervals) > 1:
         raise InputError(
             f"PMUs are placed for one interval, and this market has {len(base.intervals):,}; "
@@ -111,7 +113,7 @@ def place_pmus(
     prices = _Mispricing(base, visibility, clear_without)
     ranking = _ranked(visibility, prices, free, pmus, budget)
     lists = {"existing": existing, "candidates": candidates}
-    tables = {name: list(filter(is_table, sources_in(given))) for name, given in lists.items()}
+    tables = {name: list(filter(is_table, sources_in(each))) for name, each in lists.items()}
     return placement_of(
         base,
         visibility,

@@ -1,5 +1,6 @@
 """`replay`: clear the market again and again as a recording goes by."""
 
+import logging
 from collections.abc import Iterator
 from numbers import Integral
 from typing import Any
@@ -12,11 +13,12 @@ from cases.errors import InputError
 from cases.loading import CaseSource, load_case
 from gridclear.arguments import MeasurementSource
 from gridclear.clearing import clear
-from gridclear.providers import recording_of
 from gridclear.results.result import Result
 from gridclear.tracking import Tracker
 from sensitivities.measurements.reading import stream_measurements
 from sensitivities.measurements.recording import Recording
+
+log = logging.getLogger("gridclear")
 
 
 def replay(
@@ -39,7 +41,7 @@ def replay(
     every
         The number of frames between clearings. There is also one after the last frame.
     channels
-        A channel map, which says which channel each foreign tag holds.
+        A channel map, which says which channel each foreign tag of a file or DataFrame holds.
     window
         The `window` of the tracker.
     **options
@@ -82,5 +84,6 @@ def _batches(
     """The recording, so many frames at a time."""
     if not isinstance(measurements, Recording):
         return stream_measurements(measurements, channels, case=case, frames=frames)
-    whole = recording_of(case, measurements, channels)
-    return (whole[start : start + frames] for start in range(0, len(whole), frames))
+    if channels is not None:
+        log.warning("The recording has been read already, so channels is not used.")
+    return (measurements[start : start + frames] for start in range(0, len(measurements), frames))

@@ -49,11 +49,11 @@ def test_explaining_the_reference_bus_still_names_what_binds():
     assert "branch 6 (4-5)" in note
 
 
-def test_a_channel_map_for_a_recording_in_memory_is_not_passed_over():
+def test_a_channel_map_for_a_recording_in_memory_is_not_passed_over(caplog):
     with pytest.raises(gc.InputError, match="read already"):
         gc.clear("pjm5", measurements=gc.simulate("pjm5", frames=5), channels={"a": "P:1"})
-    with pytest.raises(gc.InputError, match="read already"):
-        gc.replay("pjm5", gc.simulate("pjm5", frames=5), channels={"a": "P:1"})
+    gc.replay("pjm5", gc.simulate("pjm5", frames=5), channels={"a": "P:1"})
+    assert "channels is not used" in caplog.text
 
 
 def test_none_is_a_what_if_that_was_not_given(two_buses):
