@@ -13,7 +13,7 @@ from cases.case import Case
 from sensitivities.measurements.cleaning import known_median
 from sensitivities.measurements.placement import element_rows, metered_table
 from sensitivities.measurements.recording import CHANNEL_KINDS, Recording
-from sensitivities.power_flow.admittance import Admittances
+from sensitivities.power_flow.admittance import Admittances, Phasors
 
 CONCLUSIVE = 1.5  # the weight of a relation that nothing but a wrong channel can break
 SUGGESTIVE = 0.5  # of a load far from the case's; a unit outside its range counts half as much
@@ -115,17 +115,27 @@ class Relations:
         unknown_ends = ~known @ (self._from + self._to).T
         voltage_error = np.where(unknown_ends > 0, 0.05, 0.002) * self._resistance / self._impedance
         tolerance = (_ANGLE_ERROR_RAD + voltage_error) / self._impedance * case.base_mva
-        tolerance = np.where(case.topology.live_branch, tolerance, np.nan)
         both = ~np.isnan(read["Pf"] + read["Pt"]).all(axis=0)
-        verdicts = []
-        for kind, terminals in (
-            ("Pf", self._admittances.from_ends),
-            ("Pt", self._admittances.to_ends),
-        ):
-            expected = terminals.power(voltage.T).real.T * case.base_mva
+        return self._flows_follow(voltage, read, ("Pf", "Pt"), tolerance, 1 - both / 2)
+
+    def _flows_follow(
+        self,
+        voltage: Phasors,
+        read: dict[str, Floats],
+        kinds: tuple[str, str],
+        tolerance: Floats,
+        weight: Floats | float,
+    ) -> list[Verdict]:
+        """Whether the MW or Mvar at the from and the to ends are what these voltages drive."""
+        assert self._admittances is not None
+        tolerance = np.where(self.case.topology.live_branch, tolerance, np.nan)
+        verdicts, ends = [], (self._admittances.from_ends, self._admittances.to_ends)
+        for kind, terminals in zip(kinds, ends, strict=True):
+            power = terminals.power(voltage.T).T
+            expected = (power.real if kind.startswith("P") else power.imag) * self.case.base_mva
             size = np.minimum(np.abs(expected), np.abs(read[kind]))
             allowed = _IMPEDANCE_ERROR * size + tolerance
-            verdict = self._near_zero(read[kind] - expected, allowed, size, 1 - both / 2)
+            verdict = self._near_zero(read[kind] - expected, allowed, size, weight)
             verdicts.append(_unless_open(verdict, read[kind]))
         return verdicts
 
@@ -160,18 +170,7 @@ class Relations:
         voltage = magnitude * np.exp(1j * np.radians(read["Va"]))
         error_pu = _VOLTAGE_ERROR_PU + np.where(case.branches.tap == 0, 0, _TAP_RANGE_PU)
         tolerance = (error_pu / self._impedance + np.abs(case.branches.charging_pu)) * case.base_mva
-        tolerance = np.where(case.topology.live_branch, tolerance, np.nan)
-        verdicts = []
-        for kind, terminals in (
-            ("Qf", self._admittances.from_ends),
-            ("Qt", self._admittances.to_ends),
-        ):
-            expected = terminals.power(voltage.T).imag.T * case.base_mva
-            size = np.minimum(np.abs(expected), np.abs(read[kind]))
-            allowed = _IMPEDANCE_ERROR * size + tolerance
-            verdict = self._near_zero(read[kind] - expected, allowed, size, SUGGESTIVE)
-            verdicts.append(_unless_open(verdict, read[kind]))
-        return verdicts
+        return self._flows_follow(voltage, read, ("Qf", "Qt"), tolerance, SUGGESTIVE)
 
     def _ranges(self, read: dict[str, Floats]) -> list[Verdict]:
         """Each power is of a size that the case's loads and units allow, and each Vm near 1."""
