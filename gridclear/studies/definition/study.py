@@ -193,7 +193,7 @@ class Study:
         return f"<Study {self.title}: {', '.join(self.providers)} over {self.frames:,} frames>"
 
 
-def _events(given: object) -> list[Any]:
+def _events(given: Any) -> list[Any]:
     events = list(given) if isinstance(given, list | tuple) else [given]
     for k, event in enumerate(events):
         if isinstance(event, Mapping):
@@ -217,7 +217,7 @@ def _sources(given: object) -> dict[str, Any]:
     return {str(label): _source(source) for label, source in given.items()}
 
 
-def _source(given: object) -> Any:
+def _source(given: Any) -> Any:
     if isinstance(given, Mapping | parts.Source):
         return given
     is_word = isinstance(given, str) and ":" not in given and given not in MODELS
