@@ -43,7 +43,7 @@ class MarketInputs:
     default_ramps: str | None
     contingencies: tuple[Contingency, ...] | None
     angle_limit: Degrees | None
-    reclose: dict[int, float] | None  # `Settings` refuses one number for every branch
+    reclose: dict[int, float] | None  # one number for all is refused, as some are in service
     hubs: pd.DataFrame
     notes: tuple[str, ...]
 
