@@ -6,8 +6,9 @@ from scipy import linalg
 from cases.arrays import Floats, Ints
 from sensitivities.state_estimation.equations import MIN_IMPEDANCE_PU
 from sensitivities.state_estimation.steps.causes import Cause, Pattern, flow_pattern
-from sensitivities.state_estimation.steps.likelihood import StepFit, heavy_tailed
+from sensitivities.state_estimation.steps.likelihood import StepFit
 from sensitivities.state_estimation.steps.response import bus_columns
+from sensitivities.state_estimation.steps.robust_cost import heavy_tailed
 
 _SOLVED_BRANCHES = 50  # the best by direction alone, whose size is then worked out too
 _ANY_SIZE = 4.0  # times a branch's flow; the dipole of an outage is flow / (1 - PTDF)

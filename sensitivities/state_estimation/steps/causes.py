@@ -27,7 +27,7 @@ _COINCIDENCE = 8.0  # more, for each further cause in the very same frame
 _ELSEWHERE = 12.0  # more again, if it shares no bus with the others, as in a breaker's failure
 _MANY_LOADS = 30.0
 _RECLOSURE = 1.0  # of a branch that has just tripped
-_SELF_CLEARING, _UNIT_AT_FAULT = 8.0, 3.0  # a fault that opens no branch, or trips a unit
+_SELF_CLEARING, _UNIT_AT_FAULT = 8.0, 7.0  # a fault that opens no branch, or trips a unit
 _AWAY_FROM_FAULT = 8.0  # more, for a trip that is not where the fault was
 _METERED_TRIP = -20.0  # a unit whose own meter shows it
 # The sizes of steps, as standard deviations.
@@ -121,7 +121,7 @@ class Causes:
         closable &= usable[topology.branch_to]
         plant = topology.at_buses(self.start.unit_size) > 0
         can_trip, seen_to_trip = self._unit_meters()
-        islanding, spurs = self._behind_bridges()
+        islanding, spurs = self._behind_bridges
         choices = {  # the usual elements, and the possible ones
             "branch": ((topology.live_branch & ~spurs & ~self._still_carrying()) | closable,) * 2,
             "unit": (can_trip, can_trip),
@@ -170,6 +170,11 @@ class Causes:
         if cause.kind == "loads":
             return set()
         return {int(topology.generator_bus[cause.row]) if cause.kind == "unit" else cause.row}
+
+    def cuts_off_machine(self, cause: Cause) -> bool:
+        """Whether it trips a unit, or opens a bridge with one behind it."""
+        is_bridge = cause.kind == "branch" and self._behind_bridges[0][cause.row]
+        return cause.kind == "unit" or bool(is_bridge)
 
     def group(self, cause: Cause) -> Hypothesis:
         """A branch with its parallel circuits, or a unit with the rest of its plant."""
@@ -269,6 +274,7 @@ class Causes:
         summed = np.bincount(ends[live], flows[live], len(mean["P"]))
         return np.where(np.isnan(mean["P"]), summed, mean["P"])
 
+    @cached_property
     def _behind_bridges(self) -> tuple[Mask, Mask]:
         """The bridges that have a unit behind them, and those that no meter can tell from it.
 

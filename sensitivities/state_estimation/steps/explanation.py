@@ -14,6 +14,8 @@ from sensitivities.state_estimation.switching_search import CLOSE
 
 _CLOSE_TO_SWITCHING = 9.2  # a hundredth, if it leaves alone something that the winner switches
 _CLOSE_LOOKALIKE = 13.8  # a thousandth, if little but the case's own data tells the two apart
+# After a fault, a machine that is far smaller than its Pmax says acts much as one that is gone.
+_CLOSE_MACHINE = 23.0
 # Mean squared residual, in variances. The true cause stays below it at 49 of 50 simulated steps.
 POOR_MISFIT = 2.0
 _LEAD_PER_MISFIT = 10.0  # what a cause can gain by chance, on a step that no hypothesis fits
@@ -35,7 +37,7 @@ class StepExplanation:
     def rivals(self) -> list[Hypothesis]:
         """The other hypotheses that the meters leave possible, likeliest first."""
         least = self.costs[self.best]
-        near = [h for h, cost in self.costs.items() if cost < least + _CLOSE_LOOKALIKE]
+        near = [h for h, cost in self.costs.items() if cost < least + _CLOSE_MACHINE]
         return [h for h in near if h != self.best and self.costs[h] < least + self._margin(h)]
 
     @property
@@ -46,6 +48,9 @@ class StepExplanation:
     def _margin(self, rival: Hypothesis) -> float:
         """How much more than the best a rival must cost, to be ruled out."""
         spared = switching_in(self.best - rival)
+        causes = self.fit.prediction.problem.causes
+        if causes.fault is not None and any(map(causes.cuts_off_machine, spared)):
+            return _CLOSE_MACHINE
         if any(self._lookalikes(cause) & (rival - self.best) for cause in spared):
             return _CLOSE_LOOKALIKE
         return _CLOSE_TO_SWITCHING if spared else CLOSE

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 from scipy.sparse.linalg import SuperLU
 
 from cases.arrays import Floats, Ints
@@ -28,6 +28,7 @@ from sensitivities.state_estimation.steps.causes import (
     rows_of,
 )
 from sensitivities.state_estimation.steps.response import GridResponse, MachineResponse
+from sensitivities.state_estimation.steps.robust_cost import BAD_METER, Weighed, weigh_residual
 from sensitivities.state_estimation.steps.step import MeteredStep, reading_buses
 
 _MAX_NEWTON_STEPS = 8
@@ -40,10 +41,8 @@ _COMMON_ANGLE_DEG = 30.0
 _FLOOR_MVA = 0.03  # of a bus's balance, for what no model has
 _IMBALANCE = 0.003  # of the change in a bus's flows; phasors of a transient balance only roughly
 _ROUNDING = 1e-12  # of a variance; it keeps the covariance positive definite
-_TAIL = 10.0  # degrees of freedom, in allowing that every sigma may be too small
-_BAD_METER = 22.0  # -2 log(probability) that a given meter fails just then
 _FAR_TIMES, _FAR_SHARE = 3.0, 0.05  # a prediction may be this far too large, or off by this share
-_MAX_BAD_METERS = 12
+_LIGHT_ROTORS = 2.5  # times the usual move of the EMFs in a fault; inertia constants vary as much
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +88,7 @@ class Prediction:
         step, rows = self.problem.step, self.problem.step.far_rows
         moved = np.abs(self.readings[rows] - self.response.start.readings[rows])
         times = moved / (step.far_bound + _FAR_SHARE * moved.max(initial=0))
-        return float(np.sum(np.minimum((times - _FAR_TIMES).clip(0) ** 2, _BAD_METER)))
+        return float(np.sum(np.minimum((times - _FAR_TIMES).clip(0) ** 2, BAD_METER)))
 
     def effect(self, pattern: Pattern) -> Floats:
         """What each column of a pattern does to the meters."""
@@ -227,14 +226,22 @@ def fit_step(problem: StepProblem, hypothesis: Hypothesis) -> StepFit | None:
             break
         effect, state = prediction.effect(pattern), prediction.state
         residual = prediction.residual + effect @ sizes + prediction.by_injection @ disturbed
-        covariance = prediction.covariance + effect @ effect.T
-        weighted, rejected, square, cost = _robust_cost(covariance, residual)
-        sizes, misfit = effect.T @ weighted, square / max(len(residual) - len(rejected), 1)
-        cost += prediction.far_cost
-        found = StepFit(prediction, residual, covariance, pattern, sizes, rejected, misfit, cost)
-        disturbed = response.disturbances @ (
-            response.disturbances.T @ (prediction.by_injection.T @ weighted)
+        of_emfs = prediction.by_injection @ response.disturbances
+        covariance, widening, weighed = _weigh(
+            prediction.covariance + effect @ effect.T, of_emfs, residual
         )
+        sizes = effect.T @ weighed.weighted
+        found = StepFit(
+            prediction=prediction,
+            residual=residual,
+            covariance=covariance,
+            pattern=pattern,
+            sizes=sizes,
+            rejected=weighed.rejected,
+            misfit=weighed.square / max(len(residual) - len(weighed.rejected), 1),
+            cost=weighed.cost + prediction.far_cost,
+        )
+        disturbed = widening * response.disturbances @ (of_emfs.T @ weighed.weighted)
         step = problem.step
         moved = (effect @ sizes + prediction.by_injection @ disturbed) / step.sigma
         if np.linalg.norm(moved) <= _RESOLVE * np.linalg.norm(step.change / step.sigma):
@@ -242,10 +249,18 @@ def fit_step(problem: StepProblem, hypothesis: Hypothesis) -> StepFit | None:
     return found
 
 
-def heavy_tailed(square: Floats | float, count: int) -> Floats:
-    """The cost of a sum of squares. Beyond its expected value it grows as Student's t does."""
-    excess = np.maximum(square - count, 0)
-    return square - excess + (count + _TAIL) * np.log1p(excess / (count + _TAIL))
+def _weigh(covariance: Floats, of_emfs: Floats, residual: Floats) -> tuple[Floats, float, Weighed]:
+    """The covariance that suits a residual, its factor on the EMFs' variance, and the result.
+
+    How far a fault throws the rotors depends on inertias and sizes that a case does not give. If
+    that were fixed too low, the loss of a machine would be the only way to fit a wider swing.
+    """
+    usual = weigh_residual(covariance, residual)
+    if of_emfs.size:
+        wider = covariance + (_LIGHT_ROTORS**2 - 1) * of_emfs @ of_emfs.T
+        if (light := weigh_residual(wider, residual)).cost < usual.cost:
+            return wider, _LIGHT_ROTORS**2, light
+    return covariance, 1.0, usual
 
 
 def _pattern(causes: Causes, hypothesis: Hypothesis, state: Floats) -> Pattern:
@@ -313,31 +328,3 @@ def _solve(
     return Prediction(
         problem, hypothesis, response, state, readings, residual, by_injection, balance
     )
-
-
-def _robust_cost(covariance: Floats, residual: Floats) -> tuple[Floats, Ints, float, float]:
-    """inverse(C) r, the meters that are better taken to have failed, r' inverse(C) r, and the cost.
-
-    A failed meter is given the variance of its own error. Meters are tried worst first.
-    """
-    root = linalg.cho_factor(covariance, lower=True, check_finite=False)
-    weighted, count = linalg.cho_solve(root, residual, check_finite=False), len(residual)
-    paid, square = 2 * np.log(np.diag(root[0])).sum(), float(residual @ weighted)
-    best = (weighted, np.array([], dtype=int), square, float(paid + heavy_tailed(square, count)))
-    if square < _BAD_METER:
-        return best
-    precision = linalg.cho_solve(root, np.eye(count), check_finite=False)
-    rejected: list[int] = []
-    for _ in range(min(max(count // 5, 1), _MAX_BAD_METERS)):
-        scores = weighted**2 / np.diag(precision).clip(1e-300)
-        scores[rejected] = 0
-        if scores[worst := int(scores.argmax())] < _BAD_METER:
-            break
-        rejected.append(worst)
-        column = precision[worst] / precision[worst, worst]
-        weighted = weighted - column * weighted[worst]
-        precision = precision - np.outer(column, precision[worst])
-        square, paid = max(square - scores[worst], 0.0), paid + _BAD_METER + np.log(scores[worst])
-        if (cost := float(paid + heavy_tailed(square, count))) < best[3]:
-            best = (weighted, np.array(rejected), square, cost)
-    return best
