@@ -18,19 +18,19 @@ from market.algorithm.sqp_step import SqpSteps
 from market.pricing.lmp import lmp_at
 from market.solvers.standard_form import Solution
 from sensitivities.models.ac import AcMatrix
-from sensitivities.power_flow.second_order import price_slopes
+from sensitivities.models.price_slopes import price_slopes
 
 _STILL = 1e-9  # of a direction of unit length; a site that moves less is left out
 
 
-def take_newton_step(steps: Sequence[SqpSteps], solution: Solution) -> None:
-    """Move each interval on from the dispatch that it has measured, where that can be done."""
+def newton_moves(steps: Sequence[SqpSteps], solution: Solution) -> list[Floats] | None:
+    """How far each interval should move on from its measured dispatch, if that can be said."""
     if not all(_is_smooth(step) for step in steps):
-        return
+        return None
     face = Face(solution)
     directions = face.directions
     if not directions.size:
-        return
+        return None
     by_period = [face.directions_of(step.period.injections.variables) for step in steps]
     # The model's own cost is level on the face, so only what it leaves out gives a slope.
     gradient = np.zeros(directions.shape[1])
@@ -39,16 +39,14 @@ def take_newton_step(steps: Sequence[SqpSteps], solution: Solution) -> None:
         own_gradient, own_hessian = _unmodelled_cost(step, decisions)
         gradient += step.period.weight * own_gradient
         hessian += step.period.weight * own_hessian
-    if (move := face.best_move(gradient, hessian)) is not None:
-        for step, decisions in zip(steps, by_period, strict=True):
-            step.move_on(decisions @ move)
+    move = face.best_move(gradient, hessian)
+    return None if move is None else [decisions @ move for decisions in by_period]
 
 
 def _is_smooth(step: SqpSteps) -> bool:
-    """Whether the second derivatives are known. Those of Mvar limits and MVA ratings are not."""
+    """Whether the second derivatives are known. Those of ratings in MVA are not."""
     reached = step.reached
-    has_mvar = reached.rules.settings.reactive_limits or reached.ac.reactive is not None
-    return isinstance(reached.linearisation.matrix, AcMatrix) and not has_mvar and not step.blocked
+    return isinstance(reached.linearisation.matrix, AcMatrix) and reached.ac.reactive is None
 
 
 def _unmodelled_cost(step: SqpSteps, directions: Floats) -> tuple[Floats, Floats]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cases.arrays import Floats
 from cases.errors import SolveError
 from cases.progress import report_progress
 from market.algorithm.constraint_generation import (
@@ -13,7 +14,8 @@ from market.algorithm.constraint_generation import (
     finish_exactly,
     solve_window,
 )
-from market.algorithm.second_order import take_newton_step
+from market.algorithm.drift import Drift
+from market.algorithm.second_order import newton_moves
 from market.algorithm.sqp_step import FLOW_TOLERANCE_MW, SqpSteps
 from market.formulation.model import MarketModel
 from market.limits.constraint_set import ConstraintSet
@@ -23,17 +25,18 @@ from sensitivities.provider import PowerFlowError, Relinearising
 log = logging.getLogger("gridclear.rounds")
 
 USE_DC = "Use --sensitivities dc."
-_MAX_ITERATIONS = 60
+_MAX_ITERATIONS = 60  # twice the most that a public case has needed
 _MAX_BLOCKED_ITERATIONS = 8  # in which the dispatch had no power flow
 # The price error in $/MWh that will do, from each iteration on. Units with equal offers close to
-# each other can trade output for many iterations, at no cost worth the wait.
-_PRICE_TOLERANCES = {1: 0.002, 8: 0.01, 20: 0.05}
+# each other can trade output for many iterations, at no cost worth the wait. Where two post-outage
+# limits all but coincide, the dispatch can creep along them for hundreds.
+_PRICE_TOLERANCES = {1: 0.002, 8: 0.01, 20: 0.05, 30: 0.5}
 _WORTH_A_NOTE = 0.01  # $/MWh
 _NEIGHBOURHOOD_MW = 20.0  # a flow error below which the limits near the dispatch will stay near
-_SCREEN_BY_ITERATION = 4
+_SCREEN_BY_ITERATION = 4  # most cases are near by then; one that is not lacks some rows
 _MAX_NEW_CHOICES = 3  # times that directions are chosen afresh; near a tie they could alternate
 _MAX_NEWTON_STEPS = 15  # if they have not converged by then, plain steps are the safer ones
-_SAME_MW = 1e-5
+_SAME_MW = 1e-5  # a smaller change of an injection needs no new power flow
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +54,7 @@ def converge(
 ) -> Converged:
     """Solve and linearise again until converged, or for at most so many linearisations."""
     steps = [SqpSteps(provider, period) for period in model.periods]
+    settings, drift = model.horizon.settings, Drift()
     blocked_iterations, new_choices, flow_error = 0, 0, np.inf
     has_looked = model.periods[0].hessian is not None  # as it is after an earlier interval
     for count in range(1, (max_iterations or _MAX_ITERATIONS) + 1):
@@ -85,11 +89,12 @@ def converge(
                     "The cheapest dispatch lies beyond what the voltages can carry. "
                     f"{blocked} {USE_DC}"
                 )
-        if 1 < count <= _MAX_NEWTON_STEPS:
-            take_newton_step(steps, solved.solution)
+        if count > 1 and not blocked and not settings.reactive_limits:
+            newton = newton_moves(steps, solved.solution) if count <= _MAX_NEWTON_STEPS else None
+            _look_further(steps, newton, drift)
         for step in steps:
             step.advance()
-    flags = model.periods[0].constraints.rules.settings.ac_flags
+    flags = settings.ac_flags
     cure = f"Leave out {' or '.join(flags)}." if flags else "Limit --rounds to see where it stands."
     raise SolveError(
         f"The dispatch did not converge in {_MAX_ITERATIONS} linearisations: injections still move "
@@ -109,6 +114,20 @@ def _measure(steps: list[SqpSteps], solved: Solved) -> None:
         ) from None
     errors = max(s.flow_error for s in steps), max(s.price_error for s in steps)
     log.debug("Off by %.2g MW and %.2g $/MWh", *errors)
+
+
+def _look_further(steps: list[SqpSteps], newton: list[Floats] | None, drift: Drift) -> None:
+    """Put the next linearisation beyond the dispatch: by Newton's move, and along any drift."""
+    moves = newton or [np.zeros(len(step.decisions)) for step in steps]
+    targets = [step.decisions + move for step, move in zip(steps, moves, strict=True)]
+    taken = [target - step.start for step, target in zip(steps, targets, strict=True)]
+    lower = np.concatenate([step.period.injections.lower for step in steps])
+    upper = np.concatenate([step.period.injections.upper for step in steps])
+    there = np.concatenate(targets).clip(lower, upper)
+    ahead = drift.steps_ahead(np.concatenate(taken), there - lower, upper - there)
+    if newton or ahead:
+        for step, target, change in zip(steps, targets, taken, strict=True):
+            step.move_to(target + ahead * change)
 
 
 def _has_converged(steps: list[SqpSteps], count: int) -> bool:

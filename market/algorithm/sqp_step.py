@@ -12,6 +12,7 @@ from market.algorithm.sqp_plants import SwitchingPlants
 from market.formulation.hessian import Hessian
 from market.formulation.period import Dispatch, Period
 from market.limits.constraint_set import ConstraintSet
+from market.limits.kinds import Limit
 from market.pricing.lmp import lmp_at
 from market.solvers.standard_form import Solution
 from sensitivities.provider import PowerFlowError, Relinearising
@@ -22,7 +23,8 @@ _MAX_HALVINGS = 8  # of a step that has no power flow
 _STALLED_STEPS = 4  # without progress, after which the Hessian is stiffened
 _EARLY_STEPS = 4  # in which rows with much room are dropped again
 _MANY_LIMITS = 100  # most of which the first, wild dispatches brought in
-_STIFFENING = 3.0
+_STIFFENING = 3.0  # cuts the swing to a third, and is undone by BFGS if it was too much
+_PROGRESS = 4.0  # the least factor by which the flow error should fall in the stalled steps
 _NEW_LEVEL = 5.0  # a change of prices by this factor makes the last interval's Hessian useless
 _PRICE_UNIT = 100.0  # $/MWh; above this, a price's error counts as a share of it
 _INSIDE_MW = 1e-4  # a decision this far from its limits is free to move
@@ -44,7 +46,8 @@ class SqpSteps:
         if period.constraints.rules.settings.reactive_limits:
             provider = SwitchingPlants(len(period.interval.case.buses))
         self._provider, self.period = provider, period
-        self.decisions = period.decisions_at_point()
+        self.start = period.decisions_at_point()  # the decisions at which the model is linearised
+        self.decisions = self.start  # and those of `reached`
         self.reached = period.constraints  # the latest linearisation
         self.move_mw = 0.0  # the largest, in the last step
         self.blocked: PowerFlowError | None = None  # why the dispatch itself was not reached
@@ -53,10 +56,17 @@ class SqpSteps:
         self._flow_errors: list[float] = []
         self.balance_duals: Floats  # of the last solve, in $/MWh
         self.lmp: Floats  # likewise
+        self._limit_duals: dict[Limit, float]
+        self._values: Floats  # the flows, angles and outputs that it predicted
+        self._move: Floats  # MW at each site
+
+    @property
+    def _is_first_step(self) -> bool:
+        return not self._flow_errors
 
     def measure(self, dispatch: Dispatch, solution: Solution) -> None:
         """Linearise at the dispatch, or as far towards it as a power flow exists."""
-        period, last, network = self.period, self.decisions, self.period.network
+        period, last, network = self.period, self.start, self.period.network
         self.balance_duals = solution.duals(network.block.balance) / period.weight
         limit_duals = solution.duals(network.block.limits) / period.weight
         self._limit_duals = dict(zip(network.enforced.limits, limit_duals, strict=True))
@@ -80,7 +90,7 @@ class SqpSteps:
         if period.constraints.ac.reactive is not None:
             self.flow_error = max(self.flow_error, self._mva_error(dispatch, limit_duals))
         self.price_error = np.inf
-        if self._flow_errors:  # the first point was another interval's
+        if not self._is_first_step:  # the first point was another interval's
             scale = np.maximum(1, np.abs(self.lmp) @ abs(into_buses) / _PRICE_UNIT)
             self.price_error = float(np.max(period.hessian_prices(dispatch) / scale))
 
@@ -89,10 +99,10 @@ class SqpSteps:
         limits = self.period.network.enforced.limits
         return np.array([self._limit_duals.get(limit, 0.0) for limit in limits])
 
-    def move_on(self, move: Floats) -> None:
-        """Linearise this much beyond the measured dispatch instead, if that has a power flow."""
+    def move_to(self, decisions: Floats) -> None:
+        """Linearise here rather than at the measured dispatch, if that has a power flow."""
         injections = self.period.injections
-        decisions = (self.decisions + move).clip(injections.lower, injections.upper)
+        decisions = decisions.clip(injections.lower, injections.upper)
         with suppress(PowerFlowError):
             self.reached = linearise_at(self._provider, self.period, decisions, self.reached)
             self.decisions = decisions
@@ -105,20 +115,21 @@ class SqpSteps:
         if 0 < len(self._flow_errors) < _EARLY_STEPS and len(limits) > _MANY_LIMITS:
             limits = period.network.worth_keeping(self._values)  # later, rows only come
         period.set_network(self.reached, limits)
+        self.start = self.decisions
         centre = members @ self.decisions
         level = max(float(np.abs(self.lmp).mean()), MIN_PRICE)
         if hessian is None or (
-            not self._flow_errors and not 1 / _NEW_LEVEL < level / hessian.price_level < _NEW_LEVEL
+            self._is_first_step and not 1 / _NEW_LEVEL < level / hessian.price_level < _NEW_LEVEL
         ):
             modes, diagonal = loss_hessian(
                 self.reached.quick_factors, into_buses, self.lmp, self._activity()
             )
             hessian = Hessian(centre, modes, diagonal, level)
-        if self._flow_errors:
+        if self._is_first_step:
+            hessian = replace(hessian, centre=centre)
+        else:
             lost_worth = (self.lmp - self._lmp_at_last_duals()) @ into_buses
             hessian = bfgs.updated(hessian, centre, lost_worth * period.injections.movable_sites)
-        else:
-            hessian = replace(hessian, centre=centre)
         self._flow_errors.append(self.flow_error)
         if self._is_circling():
             hessian = replace(hessian, diagonal=hessian.diagonal * _STIFFENING)
@@ -146,7 +157,7 @@ class SqpSteps:
         recent, earlier = self._flow_errors[-_STALLED_STEPS:], self._flow_errors[:-_STALLED_STEPS]
         if len(earlier) <= _STALLED_STEPS:
             return False
-        return min(recent) > max(min(earlier) / 4, FLOW_TOLERANCE_MW)
+        return min(recent) > max(min(earlier) / _PROGRESS, FLOW_TOLERANCE_MW)
 
     def _lmp_at_last_duals(self) -> Floats:
         """The LMPs that the rows now in the model would give, at the last solve's duals."""

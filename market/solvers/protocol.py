@@ -39,7 +39,7 @@ class Solver(Protocol):
         """The best solution with whole values found before the search stops, if there is one."""
 
     def release(self) -> None:
-        """Free whatever it has kept. The next solve starts cold."""
+        """Free the memory that it keeps from one solve to the next."""
 
 
 class TimeLimitError(SolveError):

@@ -11,7 +11,7 @@ import gridclear as gc
 from market.algorithm import sqp
 from market.algorithm.face_step import Face
 from market.solvers.standard_form import Problem, Solution
-from sensitivities.power_flow.second_order import price_slopes
+from sensitivities.models.price_slopes import price_slopes
 from tests.reference_flows import grid
 
 
