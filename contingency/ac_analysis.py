@@ -12,7 +12,7 @@ from cases.arrays import Floats, Ints
 from contingency.ac_outages import NO_SOLUTION, AcOutageSolver, PostOutage
 from contingency.limits import voltage_violations_pu
 from contingency.outage_list import OutageGroup, OutageKey, Skipped
-from contingency.violations import MAX_REPEATS, PAIR, TOLERANCE_MW, WORSENING_SHARE, Analysis
+from contingency.violations import MAX_REPEATS, PAIR, TOLERANCE_MW, Analysis
 from sensitivities.power_flow.admittance import Phasors
 from sensitivities.power_flow.outage_equations import LostElements
 
@@ -69,11 +69,7 @@ class AcAnalysis(Analysis):
             notes.append("No branch has a rating, so none can be overloaded.")
         if self.unsolved:
             notes.append("An outage with no AC solution may mean voltage collapse.")
-        if self.worsening_mw is None and self._worsening_mw is not None:
-            notes.append(
-                "Branches that pass their post-outage limit with no outage are listed only under "
-                f"outages that add {WORSENING_SHARE:.0%} of it. Set worsening_mw to change that."
-            )
+        notes += self._worsening_notes()
         if np.any(self._allowed_pu):
             notes.append(
                 "Buses outside their voltage bounds with no outage are listed only under outages "

@@ -63,12 +63,12 @@ class PostOutage:
     @cached_property
     def from_mva(self) -> Phasors:
         """MW + j Mvar into each branch at its from end: (branches, outages)."""
-        return self._power(self.intact.equations.circuit.from_ends)
+        return self._power(self.intact.equations.admittances.from_ends)
 
     @cached_property
     def to_mva(self) -> Phasors:
         """MW + j Mvar into each branch at its to end: (branches, outages)."""
-        return self._power(self.intact.equations.circuit.to_ends)
+        return self._power(self.intact.equations.admittances.to_ends)
 
     def across_deg(self, branches: Ints) -> Floats:
         """The angle across branch i after outage i: its from bus less its to bus."""

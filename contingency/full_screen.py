@@ -47,10 +47,8 @@ class FullScreen:
             after += self._effects[:, :, part] * lost[:, part]
         row, outage = np.divmod(np.flatnonzero(np.abs(after) > ceiling[:, None]), len(lost))
         derived = (row, outage, after[row, outage])
-        row, outage, flow_mw = self._given.corrected(derived, values, ceiling)
-        watched = self._group.watches(self._branch[row], outage)
-        row, outage, flow_mw = row[watched], outage[watched], flow_mw[watched]
-        return Overloads(self._end[row], outage, flow_mw, np.abs(flow_mw) - ceiling[row])
+        pairs = self._given.corrected(derived, values, ceiling)
+        return Overloads.watched_by(self._group, pairs, self._end, self._branch, ceiling)
 
     def weights_after(self, ends: Ints, outages: Ints) -> Sparse:
         """See `Screen.weights_after`."""

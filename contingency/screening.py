@@ -24,10 +24,14 @@ from sensitivities.factors import Factors
 from sensitivities.outage_factors import flows_after
 from sensitivities.responses.choice import responder
 
-_NEGLIGIBLE_SHARE = 0.04
+_NEGLIGIBLE_SHARE = 0.04  # less keeps more pairs; more leaves more branches to check in full
 _ROOM_USED = 0.7  # the rest is left for the dispatch to move in
-_KEEP_ALL_BELOW = 30_000  # pairs
-_DENSE_ENTRIES = 4_000_000
+_KEEP_ALL_BELOW = 30_000  # pairs; so few are evaluated faster than a branch is checked in full
+_DENSE_ENTRIES, _MIN_BLOCK = (
+    4_000_000,
+    64,
+)  # 32 MB of flows at once, but rows enough to repay a solve
+_GROWTH = 1.5  # of a lost flow, up to which its pairs are kept; few grow more as a dispatch moves
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +42,20 @@ class Overloads:
     outage: Ints  # within the group
     flow_mw: Floats
     excess_mw: Floats
+
+    @classmethod
+    def watched_by(
+        cls,
+        group: OutageGroup,
+        pairs: tuple[Ints, Ints, Floats],
+        ends: Ints,
+        branches: Ints,
+        ceiling_mw: Floats,
+    ) -> "Overloads":
+        """Those pairs of row, outage and flow that the group watches. The rest are by row."""
+        watched = group.watches(branches[pairs[0]], pairs[1])
+        row, outage, flow_mw = pairs[0][watched], pairs[1][watched], pairs[2][watched]
+        return cls(ends[row], outage, flow_mw, np.abs(flow_mw) - ceiling_mw[row])
 
     @classmethod
     def joined(cls, parts: list["Overloads"]) -> "Overloads":
@@ -63,7 +81,7 @@ class Screen:
         self._compensation = Compensation(factors, group.outages)
         self._given = GivenPairs(factors, group, self._end)
         count, width = len(group.outages), self._compensation.width
-        self._share = _NEGLIGIBLE_SHARE * (count * len(self._end) > _KEEP_ALL_BELOW)
+        self._share = _NEGLIGIBLE_SHARE if count * len(self._end) > _KEEP_ALL_BELOW else 0.0
         self._widening = np.ones(len(self._end))  # of that share, for each watched end
         self._reach = np.full((count, width), -1.0)
         self._gain = np.zeros((count, width, width))
@@ -95,7 +113,7 @@ class Screen:
         found: list[tuple[np.ndarray, ...]] = [(self._row[hit], self._outage[hit], after[hit])]
 
         is_derived = ~np.isnan(self._gain[:, 0, 0])
-        rows, step = np.flatnonzero(close), max(_DENSE_ENTRIES // lost.size, 64)
+        rows, step = np.flatnonzero(close), max(_DENSE_ENTRIES // lost.size, _MIN_BLOCK)
         for start in range(0, len(rows), step):
             some = rows[start : start + step]
             amounts = np.einsum("cij,cj->ci", self._gain, lost)
@@ -107,10 +125,8 @@ class Screen:
         row, outage, after = (np.concatenate(parts) for parts in zip(*found, strict=True))
         row, outage = row.astype(int), outage.astype(int)
         derived, ceiling_mw = (row, outage, after * self._limit[row]), ceiling * self._limit
-        row, outage, flow_mw = self._given.corrected(derived, values, ceiling_mw)
-        watched = self.group.watches(self._branch[row], outage)
-        row, outage, flow_mw = row[watched], outage[watched], flow_mw[watched]
-        return Overloads(self._end[row], outage, flow_mw, np.abs(flow_mw) - ceiling_mw[row])
+        pairs = self._given.corrected(derived, values, ceiling_mw)
+        return Overloads.watched_by(self.group, pairs, self._end, self._branch, ceiling_mw)
 
     def weights_after(self, ends: Ints, outages: Ints) -> Sparse:
         """Weights on the intact quantities that give the flow at end i after outage i."""
@@ -118,7 +134,7 @@ class Screen:
 
     def _solve(self, outages: Ints, lost: Floats) -> None:
         """Replace the kept pairs of these outages, with room for their flows to grow."""
-        self._reach[outages] = 1.5 * np.abs(lost[outages]) + np.abs(lost).mean(axis=0)
+        self._reach[outages] = _GROWTH * np.abs(lost[outages]) + np.abs(lost).mean(axis=0)
         everything = len(outages) == len(self.group.outages)
         compensation = (
             self._compensation
@@ -132,8 +148,8 @@ class Screen:
         def kept_pairs(block: slice) -> tuple[np.ndarray, np.ndarray, Floats]:
             these, response = outages[block], source.respond(compensation.patterns_of(block))
             self._gain[these] = gain = compensation.gain(response, block)
-            most = np.einsum("cij,cj->ci", np.abs(gain), self._reach[these] + 1e-9)
-            row, column, moved = response.large(self._share / (width * most))
+            largest = np.einsum("cij,cj->ci", np.abs(gain), self._reach[these] + 1e-9)
+            row, column, moved = response.large(self._share / (width * largest))
             effect = np.einsum("pi,pij->pj", moved, gain[column]) * self._widening[row, None]
             return row.astype(np.int32), these[column].astype(np.int32), effect
 

@@ -1,8 +1,8 @@
 """Every flow that passes a limit, now or after an outage, ranked by severity."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,14 @@ from scipy import sparse
 from cases.arrays import Floats, Ints
 from cases.errors import InputError, listing
 from contingency.limits import interface_weights, normal_limits_mw
-from contingency.outage_list import NO_FACTORS, NO_PICKUP, OutageGroup, OutageList, Skipped
+from contingency.outage_list import (
+    NO_FACTORS,
+    NO_PICKUP,
+    OutageGroup,
+    OutageKey,
+    OutageList,
+    Skipped,
+)
 from contingency.screening import Screen
 from sensitivities.compensation import Compensation
 from sensitivities.factors import Factors
@@ -74,23 +81,26 @@ class Analysis:
         limited = np.flatnonzero(np.isfinite(self.emergency_mw))
         if not len(limited):
             notes.append("No branch has a rating, so none can be overloaded.")
-        flows, one_mw = factors.quantities.from_flow(limited), factors.slack[:, None]
+        flows, slack = factors.quantities.from_flow(limited), factors.slack[:, None]
         blind = np.isnan(
-            factors.product(flows, sparse.csr_array(one_mw))[:, 0] + flows @ factors.values
+            factors.product(flows, sparse.csr_array(slack))[:, 0] + flows @ factors.values
         )
         if blind.any():
             notes.append(
                 f"Branch {listing(limited[blind] + 1)} has a rating but no known flow or "
                 "sensitivities, and is not checked after outages."
             )
-        if self.worsening_mw is None and self._worsening_mw is not None:
-            notes.append(
-                "Branches that pass their post-outage limit with no outage are listed only under "
-                f"outages that add {WORSENING_SHARE:.0%} of it. Set worsening_mw to change that."
-            )
-        return tuple(notes)
+        return (*notes, *self._worsening_notes())
 
-    def lost(self, kind: str, outage: Any) -> tuple[Ints, Ints]:
+    def _worsening_notes(self) -> list[str]:
+        if self.worsening_mw is not None or self._worsening_mw is None:
+            return []
+        return [
+            "Branches that pass their post-outage limit with no outage are listed only under "
+            f"outages that add {WORSENING_SHARE:.0%} of it. Set worsening_mw to change that."
+        ]
+
+    def lost(self, kind: str, outage: int | str | None) -> tuple[Ints, Ints]:
         """The positions of the branches and units that a listed outage loses."""
         if (kind, outage) not in self._places:
             return np.zeros(0, dtype=int), np.zeros(0, dtype=int)
@@ -127,7 +137,9 @@ class Analysis:
                     factors.quantities.to_flow(watched),
                 )
             ]
-            for k, end in enumerate(watched[branch] + [[0], [factors.quantities.branches]]):
+            for k, end in enumerate(
+                (watched[branch], factors.quantities.branches + watched[branch])
+            ):
                 given = given_lodfs(factors, end, group.outages[at[rows]])
                 by_lodf = factors.values[end] + given * lost[outage, 0]
                 ends[k] = np.where(np.isnan(given), ends[k], by_lodf)
@@ -136,7 +148,7 @@ class Analysis:
         return result
 
     @cached_property
-    def _places(self) -> dict[tuple[str, Any], tuple[OutageGroup, int]]:
+    def _places(self) -> dict[OutageKey, tuple[OutageGroup, int]]:
         groups = self.outages.groups
         return {(g.kind, label): (g, i) for g in groups for i, label in enumerate(g.labels)}
 
@@ -213,7 +225,13 @@ class Analysis:
         return rows, skipped
 
     def _rows(
-        self, kind: str, labels: Any, outage: Ints, end: Ints, flow_mw: Floats, limit_mw: Floats
+        self,
+        kind: str,
+        labels: Sequence[int | str | None],
+        outage: Ints,
+        end: Ints,
+        flow_mw: Floats,
+        limit_mw: Floats,
     ) -> pd.DataFrame:
         """One row for each pair, read at the end of the branch that carries more."""
         is_to_end, branch = np.divmod(end, len(self.factors.case.branches))

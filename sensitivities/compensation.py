@@ -20,7 +20,7 @@ from cases.arrays import Floats, Ints, Sparse
 from sensitivities.factors import Factors
 from sensitivities.responses.choice import Responder, Response, responder, worth_pruning
 
-_SINGULAR = 1e-11
+_SINGULAR = 1e-11  # of I - T S E; a tie of 1e-8 p.u. beside a line still leaves more
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +56,7 @@ class Outages:
 
 
 class Compensation:
-    """The cancelling injections of some outages. Each outage has `width` of them."""
+    """The compensating injections of some outages. Each outage has `width` of them."""
 
     def __init__(self, factors: Factors, outages: Outages) -> None:
         self.factors, self.outages = factors, outages
@@ -88,7 +88,7 @@ class Compensation:
     def blocks(self, source: Responder) -> list[slice]:
         """Runs of outages that are small enough to solve together."""
         count = len(self.outages)
-        runs = -(-count // max(source.most_columns // self.width, 1))
+        runs = -(-count // max(source.max_columns // self.width, 1))
         return [slice(count * i // runs, count * (i + 1) // runs) for i in range(runs)]
 
     def patterns_of(self, block: slice) -> Sparse:
@@ -101,7 +101,7 @@ class Compensation:
         return matrix[block.start * self.width : block.stop * self.width]
 
     def gain(self, response: Response, block: slice) -> Floats:
-        """(outages, width, width); NaN where the factors say that an outage cannot be cancelled."""
+        """(outages, width, width); NaN where the factors cannot compensate an outage."""
         return self._own_responses(response, block, None)[1]
 
     def _own_responses(

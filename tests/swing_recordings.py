@@ -28,7 +28,7 @@ def swing_recording(case, changes, *, pmus=None, frames=72, fault=None, mvar=Tru
     admittance = size / (1j * random.uniform(0.2, 0.5, count))
     inertia = 2 * random.uniform(3, 6, count) * size / (120 * np.pi)
     load = (case.buses.load_mw + 1j * case.buses.load_mvar) / base
-    plant = (flow.equations.circuit.buses.power(voltage) + load)[at]
+    plant = (flow.equations.admittances.buses.power(voltage) + load)[at]
     power = flow.point.output_mw / base + 1j * plant.imag / np.bincount(at)[at]
     emf = voltage[at] + np.conj(power / voltage[at]) / admittance
 

@@ -11,6 +11,8 @@ from cases.arrays import Floats
 from market.formulation.hessian import MAX_MODES, Hessian
 
 _MIN_SHARE = 0.2  # of the curvature along a move that one update may leave
+_WORTH_A_MODE = 1e-3  # of the curvature along a move; less is left to the diagonal
+_ROUNDING = 1e-9  # of the strongest mode
 _NO_MOVE_MW = 1e-4  # a shorter move shows only rounding
 
 
@@ -28,10 +30,10 @@ def updated(hessian: Hessian, centre: Floats, price_change: Floats) -> Hessian:
     if shown < _MIN_SHARE * present:
         mix = (1 - _MIN_SHARE) * present / (present - shown)
         wanted = mix * wanted + (1 - mix) * along @ modes
-    if wanted @ move > 1e-3 * expected:
-        if present > 1e-3 * expected:
+    if wanted @ move > _WORTH_A_MODE * expected:
+        if present > _WORTH_A_MODE * expected:
             modes = modes - np.outer(along, along @ modes) / present
         modes = np.vstack([modes, wanted / np.sqrt(wanted @ move)])
     energies, turn = np.linalg.eigh(modes @ modes.T)
-    kept = np.flatnonzero(energies > 1e-9 * energies.max(initial=0))[-MAX_MODES:]
+    kept = np.flatnonzero(energies > _ROUNDING * energies.max(initial=0))[-MAX_MODES:]
     return replace(hessian, centre=centre, modes=turn[:, kept].T @ modes, diagonal=diagonal)

@@ -1,8 +1,7 @@
 """A Newton step on the face of a solution: what binds stays binding, and the rest may move."""
 
-from typing import Any
-
 import numpy as np
+from pyomo.core.base.var import VarData
 from scipy import linalg, sparse
 
 from cases.arrays import Floats, Ints, Sparse
@@ -33,7 +32,7 @@ class Face:
         self._matrix = form.matrix[:, self.columns]
         self.directions = _null_space(self._matrix[np.flatnonzero(self._held)])
 
-    def directions_of(self, variables: list[Any]) -> Floats:
+    def directions_of(self, variables: list[VarData]) -> Floats:
         """How these Pyomo variables change along each direction: (variables, directions)."""
         asked = self._solution.form.columns.find(variables)
         moves = np.isin(asked, self.columns)

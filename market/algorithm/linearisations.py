@@ -103,10 +103,10 @@ class Linearisations:
                         "Neither the case's own dispatch nor the DC one has an AC solution. "
                         f"{error} {self._cure}"
                     ) from None
-        distinct = {id(guide): guide for guide in in_dc}
-        sets = {key: ConstraintSet(given, guide.rules, guide) for key, guide in distinct.items()}
+        distinct = {id(dc_set): dc_set for dc_set in in_dc}
+        sets = {key: ConstraintSet(given, dc_set.rules, dc_set) for key, dc_set in distinct.items()}
         self._checked(sets[id(in_dc[0])])
-        return [sets[id(guide)] for guide in in_dc]
+        return [sets[id(dc_set)] for dc_set in in_dc]
 
     def _checked(self, constraints: ConstraintSet) -> ConstraintSet:
         """The same constraints, once it is known that the provider's factors can enforce them."""

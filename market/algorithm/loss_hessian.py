@@ -13,6 +13,8 @@ from sensitivities.factors import Factors
 
 _MODES = 20  # half of the most that the model carries, which leaves room for BFGS updates
 _PROBES = 24  # random flows that estimate the diagonal to about a third
+_ROUNDING = 1e-10  # of the strongest mode
+_FLOOR = 1e-3  # of the modes, added to the diagonal so that every move has some cost
 MIN_PRICE = 1.0  # $/MWh; keeps some curvature where energy is free
 _MIN_RESISTANCE_SHARE = 0.02  # of reactance; flows bend in a lossless branch too
 
@@ -37,10 +39,10 @@ def loss_hessian(
     moves = activity[:, None] * random.standard_normal((len(activity), 2 * _MODES))
     changes = factors.product(flows, sparse.csr_array(sites @ moves))
     energies, directions = np.linalg.eigh(changes.T @ changes)
-    leading = np.flatnonzero(energies > 1e-10 * energies[-1])[-_MODES:]
+    leading = np.flatnonzero(energies > _ROUNDING * energies[-1])[-_MODES:]
     basis = changes @ (directions[:, leading] / np.sqrt(energies[leading]))
     probes = random.choice([-1.0, 1.0], (len(live), _PROBES))
     probes -= basis @ (basis.T @ probes)
     seen = factors.product(sparse.csr_array(np.c_[basis, probes].T) @ flows, sites)
     modes, rest = seen[: len(leading)], np.mean(seen[len(leading) :] ** 2, axis=0)
-    return modes, rest + 1e-3 * np.sum(modes**2, axis=0)
+    return modes, rest + _FLOOR * np.sum(modes**2, axis=0)

@@ -23,7 +23,7 @@ from market.constraint_row import ConstraintRow
 from market.formulation.devices.catalogue import DEVICES
 from market.formulation.devices.device import Device
 from market.horizon import Horizon
-from market.outcome.interval import Outcome
+from market.outcome.interval import Outcome, objective_totals
 from market.solvers.highs import HighsSolver
 from sensitivities.models.dc import DC
 from sensitivities.provider import Provider
@@ -167,12 +167,8 @@ def _totals(
     violated = {kind: sum(r.violation for r in rows if r.kind == kind) + 0.0 for kind in penalties}
     penalty = sum(penalties[kind] * amount for kind, amount in violated.items())
     cost = float(tables["dispatch"]["cost"].sum() + (links["cost"].sum() if links else 0))
-    return {
-        "status": "violations" if penalty else "optimal",
-        "objective": cost + penalty,
-        "cost": cost,
-        "penalty": penalty,
-        "minutes": float(horizon.minutes[position]),
+    minutes = float(horizon.minutes[position])
+    return objective_totals(cost, penalty, minutes, is_violated=penalty > 0) | {
         "load_mw": tables["buses"]["load_mw"].sum(),
         "losses_mw": float((links["mw"] - links["delivered_mw"]).sum()) if links else 0.0,
         "shortfall_mw": violated["shortfall"],

@@ -16,7 +16,7 @@ from market.algorithm.constraint_generation import (
 )
 from market.algorithm.drift import Drift
 from market.algorithm.second_order import newton_moves
-from market.algorithm.sqp_step import FLOW_TOLERANCE_MW, SqpSteps
+from market.algorithm.sqp_step import FLOW_TOLERANCE_MW, MANY_LIMITS, SqpSteps
 from market.formulation.model import MarketModel
 from market.limits.constraint_set import ConstraintSet
 from market.solvers.protocol import Solver
@@ -59,16 +59,15 @@ def converge(
     has_looked = model.periods[0].hessian is not None  # as it is after an earlier interval
     for count in range(1, (max_iterations or _MAX_ITERATIONS) + 1):
         report_progress("Linearising", count, max_iterations)
-        # The last screen is exact. So that it seldom brings news, the rows that the earlier factors
-        # miss are looked for on the way: near the limits, or everywhere if progress is slow.
         is_near = flow_error < _NEIGHBOURHOOD_MW
-        screen = not has_looked and not is_near and count == _SCREEN_BY_ITERATION
-        solved = solve_window(model, solver, exact=screen, rough=count == 1)
-        if not has_looked and is_near and add_near_limits(model, solved):
-            solved = solve_window(model, solver, exact=False)
-        has_looked |= screen or is_near
+        if not has_looked and (is_near or count == _SCREEN_BY_ITERATION):
+            solved, has_looked = _solve_looking_for_limits(model, solver, is_near), True
+        else:
+            solved = solve_window(model, solver, exact=False, rough=count == 1)
         _measure(steps, solved)
-        if _has_converged(steps, count) or count == max_iterations:
+
+        is_last = count == max_iterations
+        if is_last or _has_converged(steps, count):
             first = solved
             if count > 1 and not model.choices:
                 solved = finish_exactly(model, solver, first)
@@ -79,8 +78,9 @@ def converge(
                 solved = solve_window(model, solver, exact=True)
             if not _same_injections(first, solved):
                 _measure(steps, solved)
-            if _has_converged(steps, count) or count == max_iterations:
+            if is_last or _has_converged(steps, count):
                 return Converged(solved, [s.reached for s in steps], count, _note(steps, count))
+
         flow_error = max(step.flow_error for step in steps)
         if blocked := next((step.blocked for step in steps if step.blocked), None):
             blocked_iterations += 1
@@ -102,6 +102,17 @@ def converge(
         f"{max(step.price_error for step in steps):.2g} $/MWh. Losses or flows that have a kink at "
         f"the optimum do this. {cure} {USE_DC}"
     )
+
+
+def _solve_looking_for_limits(model: MarketModel, solver: Solver, is_near: bool) -> Solved:
+    """Solve, with the limits that the earlier factors miss, so that the last screen finds none.
+
+    Near the end and with few limits, it is enough to check those that the dispatch comes near.
+    """
+    if not is_near or max(len(period.network.limits) for period in model.periods) > MANY_LIMITS:
+        return solve_window(model, solver, exact=True, share=False)
+    solved = solve_window(model, solver, exact=False)
+    return solve_window(model, solver, exact=False) if add_near_limits(model, solved) else solved
 
 
 def _measure(steps: list[SqpSteps], solved: Solved) -> None:

@@ -22,7 +22,7 @@ _MW_PER_MVAR = 0.25  # errors in Mvar are larger than those in MW, and add less 
 _MAX_HALVINGS = 8  # of a step that has no power flow
 _STALLED_STEPS = 4  # without progress, after which the Hessian is stiffened
 _EARLY_STEPS = 4  # in which rows with much room are dropped again
-_MANY_LIMITS = 100  # most of which the first, wild dispatches brought in
+MANY_LIMITS = 100  # most of which the first, wild dispatches brought in
 _STIFFENING = 3.0  # cuts the swing to a third, and is undone by BFGS if it was too much
 _PROGRESS = 4.0  # the least factor by which the flow error should fall in the stalled steps
 _NEW_LEVEL = 5.0  # a change of prices by this factor makes the last interval's Hessian useless
@@ -112,7 +112,7 @@ class SqpSteps:
         period, hessian = self.period, self.period.hessian
         into_buses, members = period.injections.sites
         limits = period.network.limits
-        if 0 < len(self._flow_errors) < _EARLY_STEPS and len(limits) > _MANY_LIMITS:
+        if 0 < len(self._flow_errors) < _EARLY_STEPS and len(limits) > MANY_LIMITS:
             limits = period.network.worth_keeping(self._values)  # later, rows only come
         period.set_network(self.reached, limits)
         self.start = self.decisions

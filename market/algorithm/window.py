@@ -23,6 +23,7 @@ from market.limits.constraint_set import ConstraintSet
 from market.limits.kinds import Limit
 from market.outcome.interval import Outcome, read_outcome
 from market.pricing.unique_prices import unique_prices
+from market.solvers.highs import HighsSolver
 from market.solvers.protocol import InfeasibleError, Solver
 from market.solvers.reader import load_solution
 from market.solvers.standard_form import Solution
@@ -78,8 +79,8 @@ class WindowClearer:
                 ) from error
             raise explain_infeasibility(custom, model.read(), self._settings.time_limit) from None
         solved = converged.solved
-        if len(self._horizon) == 1:  # on a large network, the shift factors need the memory
-            self._solver.release()
+        if len(self._horizon) == 1 and isinstance(self._solver, HighsSolver):
+            self._solver.release()  # on a large network, the shift factors need its memory
         priced = unique_prices(model, with_binding_limits(model, solved))
         outcomes = [
             read_outcome(
@@ -114,7 +115,7 @@ class WindowClearer:
                 model.periods, converged.reached, solved.dispatches, strict=True
             )
         ]
-        self._starts = (self._starts + self._starts[-1:] * kept)[kept:]
+        self._starts = _repeating_last(self._starts, len(model.periods) + kept)[kept:]
         if last.custom is not None:
             load_solution(priced.solution)
             if intervals[kept - 1].position + 1 < len(self._horizon):
@@ -138,7 +139,7 @@ class WindowClearer:
         return model
 
     def _solve(self, model: MarketModel) -> Converged:
-        starts = (self._starts + self._starts[-1:] * len(model.periods))[: len(model.periods)]
+        starts = _repeating_last(self._starts, len(model.periods))
         if self._linearisations.iterating is None:
             self._set_fixed_networks(model, starts)
             return self._secure(model)
@@ -170,9 +171,8 @@ class WindowClearer:
                 constraints = before.constraints.for_units_of(interval.case)
             else:
                 constraints = self._linearisations.fixed(interval)
-            period.set_network(
-                constraints, starts[t].limits if starts else self._likely[t] if self._likely else []
-            )
+            likely = self._likely[t] if self._likely else []
+            period.set_network(constraints, starts[t].limits if starts else likely)
             before = period
 
     def _start_afresh(self, model: MarketModel, *, from_dc: bool) -> None:
@@ -209,8 +209,12 @@ def with_binding_limits(model: MarketModel, solved: Solved) -> Solution:
     if not add_limits(model, limits):
         return solution
     form = model.read()
-    x = np.append(solution.x, 0.0)[form.columns_in(solution.form)]
-    return Solution(form, x, np.append(solution.y, 0.0)[form.rows_in(solution.form)])
+    return Solution(form, solution.values_in(form), solution.duals_in(form))
+
+
+def _repeating_last(starts: list[_Start], count: int) -> list[_Start]:
+    """So many starts, if there are any. Intervals that are new to the window take the last one."""
+    return (starts + starts[-1:] * count)[:count]
 
 
 def _first_guess(period: Period, start: _Start) -> ConstraintSet:

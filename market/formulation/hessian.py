@@ -5,10 +5,11 @@ over sites rather than units, so that equal offers at one bus stay tied.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from pyomo.core import Expression, Param, Var, quicksum
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.var import VarData
 from scipy import sparse
 
 from cases.arrays import Floats, entry_rows, from_dense
@@ -47,11 +48,11 @@ class HessianTerm:
     The squares are multiplied out, as weight * variable^2 + slope * variable + constant.
     """
 
-    def __init__(self, block: Any) -> None:
+    def __init__(self, block: BlockData) -> None:
         self.block = block
         block.guidance = Expression(expr=0)
         block.site_total, block.mode_definition = MatrixRows(), MatrixRows()
-        self._variables: list[Any] = []
+        self._variables: list[VarData] = []
 
     def write(self, hessian: Hessian | None, injections: Injections) -> None:
         """Put this term in the objective, or none."""

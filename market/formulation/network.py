@@ -1,14 +1,15 @@
 """The rows that come from the sensitivities: the balance with losses, and every network limit."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 from pyomo.core import Any as AnyIndex
 from pyomo.core import Expression, Var, quicksum
+from pyomo.core.base.block import BlockData
 from scipy import sparse
 
 from cases.arrays import Floats, Ints, Sparse, entry_rows, from_dense, from_entries
+from market.formulation.devices.units import UnitDevice
 from market.formulation.injections import Injections
 from market.formulation.plants import add_plants, over_plants
 from market.limits.constraint_set import ConstraintSet, LimitRows
@@ -35,7 +36,9 @@ class NetworkRows:
     by its `Limit`, and `limits/kinds.py` gives each kind's weights.
     """
 
-    def __init__(self, block: Any, settings: Settings, units: Any, plants: list[Ints]) -> None:
+    def __init__(
+        self, block: BlockData, settings: Settings, units: UnitDevice, plants: list[Ints]
+    ) -> None:
         self.block, self._settings, self._units, self._plants = block, settings, units, plants
         block.balance, block.limits = MatrixRows(), MatrixRows()
         block.violation = Var(AnyIndex, dense=False, bounds=(0, None))

@@ -3,10 +3,10 @@
 Written over plant totals, the limit rows of a large network are about half as long.
 """
 
-from typing import Any
-
 import numpy as np
 from pyomo.core import Constraint, Var, quicksum
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.var import VarData
 from scipy import sparse
 from scipy.sparse import csgraph
 
@@ -31,7 +31,7 @@ def find_plants(case: Case) -> list[Ints]:
     return [group for group in groups if len(group) > 1 and worth]
 
 
-def add_plants(block: Any, output: Any, plants: list[Ints]) -> list[Any]:
+def add_plants(block: BlockData, output: Var, plants: list[Ints]) -> list[VarData]:
     """plant_output[p] = sum(output[g] of its units). Returns those variables."""
     if not plants:
         return []

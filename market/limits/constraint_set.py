@@ -63,12 +63,13 @@ class Screened:
 
     found: list[tuple[LimitKind, Found]]
 
-    def violated(self, each: int = 1) -> Iterator[Limit]:
+    def violated(self, per_variable: int = 1) -> Iterator[Limit]:
         """So many of the worst violated limits of each violation variable, the worst first."""
         groups, members = list(COMPONENTS), []
         for index, (kind, found) in enumerate(self.found):
             if not len(rows := np.flatnonzero(found.excess > TOLERANCE)):
                 continue
+            # Each monitored element has a violation variable in each group. This numbers them.
             variable = found.monitored[rows] * len(groups) + groups.index(kind.violation)
             members.append([np.full(len(rows), index), rows, variable, found.excess[rows]])
         if not members:
@@ -78,7 +79,7 @@ class Screened:
         by_variable = np.argsort(variable[order], kind="stable")
         grouped = variable[order][by_variable]
         rank = np.arange(len(grouped)) - grouped.searchsorted(grouped)
-        for worst in order[np.sort(by_variable[rank < each])]:
+        for worst in order[np.sort(by_variable[rank < per_variable])]:
             kind, found = self.found[source[worst]]
             yield _limit(kind, found, rows[worst])
 
@@ -170,11 +171,12 @@ class ConstraintSet:
     ) -> Screened:
         """The limits that these quantities meet or pass, beyond the violations that are paid for.
 
-        `dropped` holds the kind and position of each outage that is left out.
+        `dropped` holds the kind and position of each outage that is left out. Once an exact
+        screen has been paid for, this linearisation's own factors serve the quick ones too.
         """
         if exact:
             self._quick_kinds, self.quick_factors = self.kinds, self.factors
-        return self._search(values, self._allowances(violations), exact, dropped)
+        return self._search(values, self._allowances(violations), dropped, exact=exact)
 
     def near_limits(
         self,
@@ -193,7 +195,7 @@ class ConstraintSet:
         sizes = {"post_outage": rules.emergency_mw, "outage_angle": rules.outage_angle_deg}
         for group, size in sizes.items():
             widened[group][: len(size)] -= _FACTOR_ERROR * np.where(np.isfinite(size), size, 0)
-        found = self._search(values, widened, True, dropped).violated(_RIVAL_OUTAGES)
+        found = self._search(values, widened, dropped, exact=True).violated(_RIVAL_OUTAGES)
         candidates = (each for each in found if each.outage != NO_OUTAGE and each not in known)
         rows = self.rows(list(islice(candidates, _MAX_CANDIDATES)))
         variables = map(rules.violation_of, rows.limits)
@@ -214,8 +216,9 @@ class ConstraintSet:
         self,
         values: Floats,
         allowances: dict[str, Floats],
-        exact: bool,
         dropped: Collection[tuple[str, int]],
+        *,
+        exact: bool,
     ) -> Screened:
         results = []
         for kind in self._quick_kinds:

@@ -29,7 +29,7 @@ def ac_report(
     if not settings.ac_flags or (flow := power_flow_of(reached.given)) is None:
         return Report(tables={"buses": buses})
     has_plant = case.topology.at_buses(np.ones(len(case.generators))) > 0
-    buses["plant_mvar"] = reactive_output_mvar(flow) * (has_plant | flow.equations.held)
+    buses["plant_mvar"] = reactive_output_mvar(flow) * (has_plant | flow.equations.is_pv)
     buses["at_mvar_limit"] = sides_of(flow, reached.given.case).astype(int)
     from_mvar, to_mvar = flow.flows_mva.imag.reshape(2, -1)
     tables = {"buses": buses, "flows": {"mvar": from_mvar, "to_mvar": to_mvar}}

@@ -1,5 +1,6 @@
 """Everything that one interval's solution says, as plain columns."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +14,7 @@ from market.formulation.devices.device import Priced, Report
 from market.formulation.period import Dispatch, Period
 from market.limits.constraint_set import ConstraintSet
 from market.outcome.ac_limits import ac_report
-from market.outcome.constraints import WeightedRows, network_limits
+from market.outcome.binding_limits import WeightedRows, network_limits
 from market.pricing.lmp import PriceMap, Prices, split_prices
 from market.solvers.standard_form import Solution
 from sensitivities.shares import reference_weights
@@ -26,7 +27,7 @@ _NO_PENALTY = 1e-3  # $/h; what the solver's rounding is worth at penalty prices
 class Outcome:
     """One interval's part of each table of a `Clearing`."""
 
-    label: Any
+    label: Hashable
     totals: dict[str, Any]
     tables: dict[str, dict[str, np.ndarray]]
     constraints: list[ConstraintRow]  # those with a component come first
@@ -82,7 +83,7 @@ def read_outcome(
         *(device.report(priced) for device in period.devices.values()),
     ]
     rows = [*in_lmp.rows, *(row for report in reports for row in report.constraints)]
-    tables, totals = _added_up(reports), _totals(period, solution, reports, rows) | totals
+    tables, totals = _merged_tables(reports), _totals(period, solution, reports, rows) | totals
     units = tables["dispatch"]
     units["marginal"] = units["marginal"] & (np.abs(units.get("ramp_price", 0)) <= NO_PRICE)
     totals["price_error"] = float(period.hessian_prices(dispatch).max(initial=0))
@@ -140,7 +141,7 @@ def _network_report(
     return Report(tables=tables, totals={"losses_mw": lost_mw, "load_mw": case.buses.load_mw.sum()})
 
 
-def _added_up(reports: list[Report]) -> dict[str, dict[str, np.ndarray]]:
+def _merged_tables(reports: list[Report]) -> dict[str, dict[str, np.ndarray]]:
     tables: dict[str, dict[str, np.ndarray]] = {}
     for report in reports:
         for name, columns in report.tables.items():
@@ -148,6 +149,19 @@ def _added_up(reports: list[Report]) -> dict[str, dict[str, np.ndarray]]:
             for column, values in columns.items():
                 table[column] = table[column] + values if column in table else values
     return tables
+
+
+def objective_totals(
+    cost: float, penalty: float, minutes: float, *, is_violated: bool
+) -> dict[str, Any]:
+    """The first of an interval's totals, in $/h."""
+    return {
+        "status": "violations" if is_violated else "optimal",
+        "objective": cost + penalty,
+        "cost": cost,
+        "penalty": penalty,
+        "minutes": minutes,
+    }
 
 
 def _totals(
@@ -160,13 +174,7 @@ def _totals(
     )
     is_violated = any(row.violation for row in rows)
     penalty = penalty if is_violated or penalty > _NO_PENALTY else 0.0
-    totals: dict[str, Any] = {
-        "status": "violations" if is_violated else "optimal",
-        "objective": cost + penalty,
-        "cost": cost,
-        "penalty": penalty,
-        "minutes": period.interval.minutes,
-    }
+    totals = objective_totals(cost, penalty, period.interval.minutes, is_violated=is_violated)
     for report in reports:
         for name, amount in report.totals.items():
             totals[name] = totals.get(name, 0.0) + amount

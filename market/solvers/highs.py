@@ -36,7 +36,7 @@ class HighsSolver:
         self.release()
 
     def release(self) -> None:
-        """See `Solver`."""
+        """Free the loaded program. The next solve starts cold."""
         self._whole, self._working_set = Simplex(self._time_limit), WorkingSet(self._time_limit)
         self._simplex: Simplex | WorkingSet = self._whole
         self._last: Solution | None = None  # of the loaded form
@@ -77,7 +77,7 @@ class HighsSolver:
             on_chord = np.ones(len(last.x), dtype=bool)
             on_chord[self._curves.columns] = segment >= 0
             before = form.columns_in(last.form)
-            start = np.append(last.x, np.nan)[before]
+            start = last.values_in(form, np.nan)
         self._curves = curves = Curves.of(form)
         self._row_order = np.arange(len(form.row_lower))
         centre, chords = curves.first_chords(start[curves.columns])

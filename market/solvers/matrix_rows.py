@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from pyomo.core import Any as AnyIndex
 from pyomo.core.base.constraint import ConstraintData, IndexedConstraint
+from pyomo.core.base.var import VarData
 from pyomo.core.expr import LinearExpression
 from scipy import sparse
 
@@ -23,19 +24,19 @@ class Rows:
     """
 
     names: list[Any]
-    variables: list[Any]
+    variables: list[VarData]
     matrix: Sparse
     lower: Floats
     upper: Floats
     origin: object = field(default_factory=object)
 
     @classmethod
-    def none(cls, variables: list[Any]) -> "Rows":
+    def none(cls, variables: list[VarData]) -> "Rows":
         """No rows yet, over these variables."""
         return cls([], variables, _no_rows(len(variables)), np.zeros(0), np.zeros(0))
 
     def extended(
-        self, names: list[Any], variables: list[Any], matrix: Sparse, upper: Floats
+        self, names: list[Any], variables: list[VarData], matrix: Sparse, upper: Floats
     ) -> "Rows":
         """With more variables, and more rows of the form matrix @ (all variables) <= upper."""
         if self.names:

@@ -38,9 +38,6 @@ class Solver(Protocol):
     def search(self, form: StandardForm, search: Search) -> Solution | None:
         """The best solution with whole values found before the search stops, if there is one."""
 
-    def release(self) -> None:
-        """Free the memory that it keeps from one solve to the next."""
-
 
 class TimeLimitError(SolveError):
     """A solver reached the time limit before it had an answer."""

@@ -79,10 +79,6 @@ class PyomoSolver:
             self._last = self._solve_with_chords(form, approximate)
         return self._last
 
-    def release(self) -> None:
-        """See `Solver`."""
-        self._last = None
-
     def search(self, form: StandardForm, search: Search) -> Solution | None:
         """See `Solver`. Chords lie above the curves, so with them the solver's bound is none."""
         self._search, self._last = search, None

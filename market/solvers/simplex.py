@@ -37,6 +37,8 @@ _INTEGER_OPTIONS: dict[str, Any] = {
 # prices is worth dollars. The tighter tolerance can end in a false "infeasible", so both are tried.
 _INTEGER_TOLERANCES = (1e-7, 1e-6)
 _SLOW_ENTRIES = 20_000  # a smaller program is solved before anyone could press Ctrl-C
+_PATIENCE, _PATIENCE_PER_ROW = 5_000, 3  # pivots; a solve that does not stall takes about 1 a row
+_NO_LIMIT = 2**31 - 1  # HiGHS's largest whole number
 _BASIS = highspy.HighsBasisStatus
 _STATUS = (_BASIS.kNonbasic, _BASIS.kBasic, _BASIS.kUpper)
 _ENDED = highspy.HighsModelStatus
@@ -142,10 +144,10 @@ class Simplex:
         good, so a dense program's first try goes without.
         The last try also forgets the old basis.
         """
-        highs, patience = self._highs, 5_000 + 3 * self._highs.getNumRow()
+        highs, patience = self._highs, _PATIENCE + _PATIENCE_PER_ROW * self._highs.getNumRow()
         highs.setOptionValue("time_limit", highs.getRunTime() + self._time_limit)
-        tries = ((0.0, patience), (1.0, patience), (1.0, 2**31 - 1))
-        for perturbation, max_pivots in tries[self._is_sparse :]:
+        unperturbed = [] if self._is_sparse else [(0.0, patience)]
+        for perturbation, max_pivots in (*unperturbed, (1.0, patience), (1.0, _NO_LIMIT)):
             if max_pivots > patience:
                 highs.clearSolver()
             highs.setOptionValue("dual_simplex_cost_perturbation_multiplier", perturbation)
@@ -191,7 +193,7 @@ def search_integers(
         "mip_rel_gap": max(search.gap, _INTEGER_OPTIONS["mip_rel_gap"]),
         "objective_target": search.good_enough,
         "time_limit": max(search.seconds, 0.0),
-        "mip_max_nodes": search.nodes or 2**31 - 1,
+        "mip_max_nodes": search.nodes or _NO_LIMIT,
     }
     highs = _new_highs(_INTEGER_OPTIONS | options)
     _pass_model(highs, columns, *rows, integer)

@@ -35,8 +35,8 @@ def has_dense_rows(matrix: Sparse) -> bool:
 class WorkingSet:
     """Has the methods of `Simplex`, and numbers rows as the whole program does.
 
-    A limit row is `a @ x - relief <= upper`. Its relief is a penalised column that stands in no
-    other kind of row, though several limits may share it. A row is in one of three states:
+    A limit row is `a @ x - relief <= upper`. Its relief, the violation variable, is a penalised
+    column that stands in no other kind of row, though several limits may share it. A row is:
 
         held        in HiGHS
         paid        left out as violated; its penalty is a cost on its variables

@@ -42,7 +42,7 @@ def solve_frames(
         first, second = (half.channels for half in halves)
         return FrameFlows({kind: np.r_[first[kind], second[kind]] for kind in first}, centre.point)
 
-    topology, circuit, base = case.topology, centre.equations.circuit, case.base_mva
+    topology, circuit, base = case.topology, centre.equations.admittances, case.base_mva
     angle, magnitude = np.split(state, 2)
     voltage = magnitude * np.exp(1j * angle)
     injection = circuit.buses.power(voltage).T * base
@@ -80,7 +80,7 @@ def _chord_newton(centre: PowerFlow, change: Phasors, shares: Floats) -> Floats 
     slack = sparse.csr_array(topology.membership * bus_shares(case, topology.at_buses(shares))).T
     pushed = sparse.vstack([slack, sparse.csr_array(slack.shape)], format="csr")[solved]
     lu = factorise(sparse.hstack([equations.jacobian(centre.voltage)[solved], -pushed]))
-    wanted = equations.circuit.buses.power(centre.voltage)[:, None] + change
+    wanted = equations.admittances.buses.power(centre.voltage)[:, None] + change
     imbalance = np.zeros((topology.islands, change.shape[1]))
     tolerance = 10 * equations.tolerance_pu[solved, None]
     unbalanced, worst = change, np.inf
@@ -94,7 +94,7 @@ def _chord_newton(centre: PowerFlow, change: Phasors, shares: Floats) -> Floats 
         step = lu.solve(mismatch)
         state[unknown] += step[: len(unknown)]
         imbalance += step[len(unknown) :]
-        unbalanced = wanted - equations.circuit.buses.power(
+        unbalanced = wanted - equations.admittances.buses.power(
             state[buses:] * np.exp(1j * state[:buses])
         )
     return None

@@ -41,5 +41,5 @@ class FreeVoltageAC:
         flow = solve_power_flow(case)
         equations, buses = copy(flow.equations), len(case.buses)
         magnitudes = buses + np.flatnonzero(case.topology.live_bus)
-        equations.unknown = np.r_[equations.unknown[: equations.angles], magnitudes]
+        equations.unknown = np.r_[equations.unknown[: equations.angle_count], magnitudes]
         return linearise_ac(replace(flow, equations=equations))

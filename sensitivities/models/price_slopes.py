@@ -36,7 +36,7 @@ def price_slopes(
 def _lagrangian(matrix: AcMatrix, weights: Floats, slack_prices: Floats) -> Sparse:
     """The Hermitian matrix A, in $/h for voltages in per unit."""
     equations, voltage = matrix.flow.equations, matrix.flow.voltage
-    case, circuit, layout = equations.case, equations.circuit, equations.layout
+    case, circuit, layout = equations.case, equations.admittances, equations.layout
     buses, branches = len(case.buses), len(case.branches)
     at_slack = layout.slack_buses.filled(layout.nodal_values(voltage)) * case.base_mva
     gradient = weighted_rows(weights, matrix.observe) - weighted_rows(slack_prices, at_slack)

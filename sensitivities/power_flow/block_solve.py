@@ -19,6 +19,8 @@ from sensitivities.blockwise import map_blocks, slices
 
 # Below this many entries of right-hand side, sorting the factors into levels does not pay.
 _WORTH_LEVELS = 300_000
+_MIN_SIZE, _MIN_COLUMNS = 200, 8  # a smaller solve is fastest in SuperLU, levels or not
+_BLOCK_ENTRIES, _MIN_BLOCK = 2_000_000, 64  # 16 MB for each core, but columns enough for a level
 _SUBNORMAL = 1e-18  # products of smaller entries underflow in single precision, which is slow
 
 
@@ -30,7 +32,7 @@ def factorise(matrix: Sparse, *, is_ordered: bool = False) -> SuperLU:
     return splu(
         sparse.csc_array(matrix),
         permc_spec="NATURAL" if is_ordered else "MMD_AT_PLUS_A",
-        diag_pivot_thresh=0.001,
+        diag_pivot_thresh=0.001,  # keeps the pivots on the diagonal, and so the factors sparse
         relax=1,
         panel_size=1,
         options={"SymmetricMode": True},
@@ -81,14 +83,14 @@ class BlockSolver:
         size, columns = right.shape
         entries = size * columns
         if (
-            size < 200
-            or columns < 8
+            size < _MIN_SIZE
+            or columns < _MIN_COLUMNS
             or (entries < _WORTH_LEVELS and transposed not in self._levels)
         ):
             return left @ self.solve(right.toarray(), transposed=transposed)
         levels = self.levels(transposed)
         left = levels.reordered(left)
-        step = max(2_000_000 // size, 64)
+        step = max(_BLOCK_ENTRIES // size, _MIN_BLOCK)
         if columns <= step:
             return left @ levels.solve(right)
         right, result = right.tocsc(), np.empty((left.shape[0], columns))

@@ -16,8 +16,10 @@ from sensitivities.power_flow.jacobian_layout import JacobianLayout, layout_for
 from sensitivities.provider import OperatingPoint, PowerFlowError
 from sensitivities.shares import bus_shares, slack_unit_shares
 
-_TOLERANCE_PU = 1e-9
-_MAX_STEPS = 40
+_TOLERANCE_PU = 1e-9  # 1e-7 MW on 100 MVA, which is what HiGHS holds its rows to
+_ROUNDING = 4e-15  # of a bus's admittances: about twenty times a double's precision
+_MAX_STEPS = 40  # a solvable case takes under ten, and more only near voltage collapse
+_STEP_LENGTHS = (1, 0.5, 0.25, 0.1, 0.03)  # the first that lowers the mismatch is taken
 _FAST_FALL = 0.03  # while each step leaves less of the mismatch than this, the Jacobian will do
 LOWEST_VOLTAGE_PU = 0.3  # below this, Newton has found the collapsed branch of the solution
 
@@ -30,18 +32,18 @@ class Equations:
     """
 
     def __init__(self, case: Case) -> None:
-        self.case, self.circuit = case, admittances_of(case)
+        self.case, self.admittances = case, admittances_of(case)
         topology, units = case.topology, case.generators
         self.set_point_pu = set_points(case, topology.live_generator)
-        self.held: Mask = np.isfinite(self.set_point_pu)
+        self.is_pv: Mask = np.isfinite(self.set_point_pu)
         has_angle = topology.live_bus.copy()
         has_angle[topology.slack] = False
-        self.unknown: Ints = np.flatnonzero(np.r_[has_angle, topology.live_bus & ~self.held])
-        self.angles = int(has_angle.sum())
+        self.unknown: Ints = np.flatnonzero(np.r_[has_angle, topology.live_bus & ~self.is_pv])
+        self.angle_count = int(has_angle.sum())
         reactive = topology.at_buses(units.output_mvar) - case.buses.load_mvar
         self.scheduled = (case.injection_mw() + 1j * reactive) / case.base_mva
         # Rounding in a bus's own sum of currents limits how small its mismatch can get.
-        rounding = 4e-15 * self.circuit.size_at_bus
+        rounding = _ROUNDING * self.admittances.size_at_bus
         self.tolerance_pu = np.tile(_TOLERANCE_PU + rounding, 2)
 
     def jacobian(self, voltage: Phasors) -> Sparse:
@@ -52,7 +54,7 @@ class Equations:
     @property
     def layout(self) -> JacobianLayout:
         """Where the derivatives by the unknowns stand."""
-        return layout_for(self.circuit, self.unknown, self.case.topology.slack)
+        return layout_for(self.admittances, self.unknown, self.case.topology.slack)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,13 +62,13 @@ class PowerFlow:
     """A solved AC power flow."""
 
     equations: Equations
-    voltage: Phasors  # 1 at a dead bus
+    voltage: Phasors  # 1 at a de-energised bus
     point: OperatingPoint
 
     @property
     def flows_mva(self) -> Phasors:
         """MW + j Mvar into the from end of each branch, and then into each to end."""
-        circuit = self.equations.circuit
+        circuit = self.equations.admittances
         both = np.r_[circuit.from_ends.power(self.voltage), circuit.to_ends.power(self.voltage)]
         return both * self.equations.case.base_mva
 
@@ -93,7 +95,7 @@ def solve_power_flow(
         flat = linearise_dc(case, shares).point
         angle, magnitude = _newton(equations, slack, flat.angle_deg, _unloaded_voltage(equations))
 
-    voltage, circuit = magnitude * np.exp(1j * angle), equations.circuit
+    voltage, circuit = magnitude * np.exp(1j * angle), equations.admittances
     injection_mw = circuit.buses.power(voltage).real * case.base_mva
     taken_up = topology.island_sum(injection_mw - case.injection_mw())[topology.generator_bus]
     point = OperatingPoint(
@@ -134,7 +136,7 @@ def _unloaded_voltage(equations: Equations) -> Floats:
     """
     topology, branches = equations.case.topology, equations.case.branches
     voltage = np.nan_to_num(equations.set_point_pu)
-    free = np.flatnonzero(topology.live_bus & ~equations.held)
+    free = np.flatnonzero(topology.live_bus & ~equations.is_pv)
     turns, buses = np.where(branches.tap == 0, 1.0, branches.tap), len(voltage)
     drop = selector(topology.branch_from, buses, 1 / turns) - selector(topology.branch_to, buses)
     impedance = np.hypot(branches.resistance_pu, branches.reactance_pu).clip(TIE_REACTANCE_PU)
@@ -153,7 +155,7 @@ def _newton(
     case, unknown = equations.case, equations.unknown
     topology, buses = case.topology, len(case.buses)
     magnitude = np.where(voltage_pu > LOWEST_VOLTAGE_PU, voltage_pu, 1.0)
-    magnitude = np.where(equations.held, equations.set_point_pu, magnitude)
+    magnitude = np.where(equations.is_pv, equations.set_point_pu, magnitude)
     state = np.r_[np.radians(np.nan_to_num(angle_deg)), magnitude]
     solved = np.r_[unknown, topology.slack]
     island = np.tile(topology.island, 2)[unknown]
@@ -161,7 +163,7 @@ def _newton(
 
     def mismatch(state: Floats) -> Floats:
         voltage = state[buses:] * np.exp(1j * state[:buses])
-        gap = equations.scheduled - equations.circuit.buses.power(voltage)
+        gap = equations.scheduled - equations.admittances.buses.power(voltage)
         return np.r_[gap.real - slack * topology.island_sum(gap.real), gap.imag]
 
     gap, layout, is_stale = mismatch(state), equations.layout, True
@@ -184,7 +186,7 @@ def _newton(
         moved = (gap[topology.slack] - seen[:, 0]) / (seen[:, 1] - slack[topology.slack])
         step = np.zeros(2 * buses)
         step[unknown] = both[:, 0] + both[:, 1] * moved[island]
-        for length in (1, 0.5, 0.25, 0.1, 0.03):
+        for length in _STEP_LENGTHS:
             trial = mismatch(state + length * step)
             left = np.linalg.norm(trial[solved]) / np.linalg.norm(gap[solved])
             if left < 1:
@@ -209,7 +211,7 @@ def _bus_type_hint(equations: Equations) -> str:
     """A sentence for a case whose bus types were probably left out, after a space."""
     case = equations.case
     plants = case.topology.live_generator & (case.generators.max_mw > 0)
-    unheld = plants & ~equations.held[case.topology.generator_bus]
+    unheld = plants & ~equations.is_pv[case.topology.generator_bus]
     if not unheld.any() or (case.buses.type == VOLTAGE_BUS).any():
         return ""
     return (

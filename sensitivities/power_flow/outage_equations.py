@@ -68,7 +68,7 @@ class OutageEquations:
 
     def __init__(self, case: Case, intact: PowerFlow, pickup: Floats, balancing: Floats) -> None:
         self.case, self.intact, self._pickup, self._balancing = case, intact, pickup, balancing
-        topology, circuit = case.topology, intact.equations.circuit
+        topology, circuit = case.topology, intact.equations.admittances
         self.buses = buses = len(case.buses)
         self._bus_terminals = circuit.buses
         self._ends = (circuit.from_ends, circuit.to_ends)
@@ -91,7 +91,7 @@ class OutageEquations:
     def _factorise(self, schedule: BusSchedule) -> None:
         """Factorise the intact Jacobian, and keep the rows by which outages can change it."""
         intact, topology, buses = self.intact, self.case.topology, self.buses
-        circuit = intact.equations.circuit
+        circuit = intact.equations.admittances
         # A slack bus's angle is fixed, so nothing is differentiated by it.
         is_state = np.ones(2 * buses)
         is_state[np.r_[topology.slack, self._de_energised]] = 0

@@ -22,10 +22,10 @@ class ReactiveFlows:
     """Ends are the from ends of all branches, then their to ends."""
 
     def __init__(self, flow: PowerFlow) -> None:
-        equations, circuit = flow.equations, flow.equations.circuit
+        equations, circuit = flow.equations, flow.equations.admittances
         case, buses = equations.case, len(flow.voltage)
         self.mvar, self._angle_deg = flow.flows_mva.imag, flow.point.angle_deg
-        free = np.flatnonzero(case.topology.live_bus & ~equations.held)
+        free = np.flatnonzero(case.topology.live_bus & ~equations.is_pv)
         ends = [
             each.derivatives(flow.voltage).imag for each in (circuit.from_ends, circuit.to_ends)
         ]

@@ -108,7 +108,7 @@ def sides_of(flow: PowerFlow, case: Case) -> Ints:
     running = case.topology.live_generator
     set_point, (low, high) = set_points(case, running), mvar_range(case, running)
     mvar = reactive_output_mvar(flow)
-    limited = np.isfinite(set_point) & ~flow.equations.held
+    limited = np.isfinite(set_point) & ~flow.equations.is_pv
     is_upper = np.where(
         low == high, flow.point.voltage_pu < set_point, np.abs(mvar - high) < np.abs(mvar - low)
     )
@@ -118,7 +118,7 @@ def sides_of(flow: PowerFlow, case: Case) -> Ints:
 def reactive_output_mvar(flow: PowerFlow) -> Floats:
     """Mvar from the units at each bus."""
     case = flow.equations.case
-    injected = flow.equations.circuit.buses.power(flow.voltage).imag * case.base_mva
+    injected = flow.equations.admittances.buses.power(flow.voltage).imag * case.base_mva
     return (injected + case.buses.load_mvar) * case.topology.live_bus
 
 

@@ -62,7 +62,7 @@ def reactive_isfs(case: Case, branches: Ints, free_voltage: bool) -> Floats:
     which is the same for any slack. Where a plant holds the voltage, L is 0.
     """
     flow, topology, buses = solve_power_flow(case), case.topology, len(case.buses)
-    admittances, unknown = flow.equations.circuit, flow.equations.unknown
+    admittances, unknown = flow.equations.admittances, flow.equations.unknown
     if free_voltage:
         unknown = np.r_[unknown[unknown < buses], buses + np.flatnonzero(topology.live_bus)]
     model = FreeVoltageAC() if free_voltage else AC()

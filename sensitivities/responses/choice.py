@@ -10,7 +10,7 @@ from sensitivities.responses.dense import DenseResponder
 from sensitivities.responses.pruned import PrunedResponder
 
 _WORTH_PRUNING = 2_000_000  # buses times injection patterns
-_MIN_COLUMNS = 200
+_MIN_COLUMNS = 200  # fewer are solved for directly in less time than the split takes
 # The screens of branch and of unit outages watch the same rows, and ask again as flows grow.
 _last_responder: WeakKeyDictionary[Factors, PrunedResponder] = WeakKeyDictionary()
 
@@ -32,7 +32,7 @@ class Responder(Protocol):
     """Gives responses for one set of watched rows."""
 
     @property
-    def most_columns(self) -> int: ...
+    def max_columns(self) -> int: ...
 
     def respond(self, injections: Sparse) -> Response: ...
 

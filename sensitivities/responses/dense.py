@@ -9,6 +9,7 @@ from sensitivities.factors import Factors
 
 # Dense blocks of about this many entries stay in the processor's cache.
 _BLOCK_ENTRIES = 1_000_000
+_MIN_COLUMNS, _MAX_COLUMNS = 32, 256  # enough to repay a solve; few enough to share among cores
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,9 +20,9 @@ class DenseResponder:
     watched: Sparse
 
     @property
-    def most_columns(self) -> int:
+    def max_columns(self) -> int:
         """How many injection patterns to take at once."""
-        return min(max(_BLOCK_ENTRIES // len(self.factors.case.buses), 32), 256)
+        return min(max(_BLOCK_ENTRIES // len(self.factors.case.buses), _MIN_COLUMNS), _MAX_COLUMNS)
 
     def respond(self, injections: Sparse) -> "DenseResponse":
         """The response to these patterns."""

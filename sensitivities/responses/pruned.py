@@ -44,7 +44,7 @@ class PrunedResponder:
     Each island's imbalance, which its slack takes up, counts as one more unknown of the core.
     """
 
-    most_columns = _MAX_PATTERNS
+    max_columns = _MAX_PATTERNS
 
     def __init__(self, factors: Factors, split: SplitInverse, watched: Sparse) -> None:
         self.split, self.watched = split, watched

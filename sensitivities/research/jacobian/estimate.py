@@ -55,7 +55,7 @@ class _Rows(NamedTuple):
 def model_jacobian(case: Case) -> JacobianEstimate:
     """The Jacobian at the case's own power flow."""
     flow, buses = solve_power_flow(case), len(case.buses)
-    both = flow.equations.circuit.buses.derivatives(flow.voltage).toarray()
+    both = flow.equations.admittances.buses.derivatives(flow.voltage).toarray()
     return JacobianEstimate(
         by_angle=both[:, :buses],
         by_magnitude=both[:, buses:],

@@ -54,7 +54,7 @@ def latest_frames(
     per_unit, magnitude = 1 / case.base_mva, laid_out("Vm", 1.0)
     # What a regulated voltage shows is mostly sensor noise, which would pass for a regressor.
     level = known_median(magnitude)
-    regulated = Equations(case).held & (known_median(np.abs(magnitude - level)) < _HELD_PU)
+    regulated = Equations(case).is_pv & (known_median(np.abs(magnitude - level)) < _HELD_PU)
     return Frames(
         active=laid_out("P", per_unit),
         reactive=laid_out("Q", per_unit),

@@ -42,14 +42,14 @@ def model_responses(
     observe = sparse.vstack(
         [
             sparse.eye_array(2 * count, format="csr")[:, unknown],
-            equations.circuit.from_ends.derivatives(flow.voltage).real[:, unknown],
+            equations.admittances.from_ends.derivatives(flow.voltage).real[:, unknown],
             jacobian,
         ],
         format="csr",
     )
     injections = _injections(case, buses, reference)
     changes = BlockSolver(jacobian[unknown]).product(observe, injections[unknown])
-    return _balanced(case, buses, changes, equations.held)
+    return _balanced(case, buses, changes, equations.is_pv)
 
 
 def measured_responses(
@@ -84,7 +84,7 @@ def measured_responses(
     ]
     derivatives[de_energised & ~seen] = 0
     changes = derivatives @ _injections(case, buses, reference)[unknown]
-    return _balanced(case, buses, changes, equations.held)
+    return _balanced(case, buses, changes, equations.is_pv)
 
 
 def _buses(case: Case, unknowns: Ints) -> str:

@@ -30,7 +30,7 @@ def test_the_two_generalized_factors_explain_a_change_of_mvar(free_voltage):
     """Any two nearby power flows differ by G dP + L dQ."""
     case = gc.load_case("ieee14")
     flows = [solve_power_flow(each) for each in (case, case.with_buses(9, load_mvar=16.5))]
-    power = [100 * flow.equations.circuit.buses.power(flow.voltage) for flow in flows]
+    power = [100 * flow.equations.admittances.buses.power(flow.voltage) for flow in flows]
     source = gc.research.FreeVoltageAC() if free_voltage else "ac"
     active = gc.research.generalized_isfs(case, source)
     reactive = gc.research.reactive_generalized_isfs(case, free_voltage=free_voltage)
