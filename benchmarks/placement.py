@@ -2,8 +2,8 @@
 
     python -m benchmarks.placement CASE PMUS [--draws 5] [--outages N] [--security all]
 
-An outage counts as caught if `detect` opens that branch or its twin, or trips that unit or one
-at its bus, and nothing else, with no doubt. Every draw is seeded.
+An outage is named if `detect` opens that branch or its twin, or trips that unit or one at its bus,
+and nothing else. It is caught if no other doubt is left either. Every draw is seeded.
 """
 
 import argparse
@@ -21,15 +21,15 @@ from sensitivities.measurements.metering import Metering
 FRAMES, EVENT_FRAME = 60, 30  # a second on each side
 
 
-def caught(
+def outcomes(
     case: gc.Case, outages: Sequence[str], sites: Mapping[str, Sequence[int]]
-) -> pd.DataFrame:
-    """For each outage (rows) and each set of PMU buses (columns), whether it is caught.
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """For each outage (rows) and set of PMU buses (columns): whether it is named, and caught.
 
     An outage after which there is no power flow is left out.
     """
     channels = {name: _channels(case, buses) for name, buses in sites.items()}
-    rows = {}
+    named, caught = {}, {}
     for seed, outage in enumerate(outages):
         try:
             frames = gc.simulate(case, FRAMES, outage=f"{outage}@{EVENT_FRAME}", pmus=1, seed=seed)
@@ -37,14 +37,13 @@ def caught(
             continue
         noun, number = outage.split()
         true = case.with_outage(**{"branches" if noun == "branch" else "generators": int(number)})
-        rows[outage] = {}
+        named[outage], caught[outage] = {}, {}
         for name, kept in channels.items():
             values = frames.to_frame()[kept].to_numpy()
             found = gc.detect(case, replace(frames, channels=tuple(kept), values=values))
-            sure = not found.unexplained and not any(found.events.alternatives.map(len) > 0)
-            twins = _corridors(found.case) == _corridors(true)
-            rows[outage][name] = twins and (sure or _only_twins(case, found))
-    return pd.DataFrame.from_dict(rows, orient="index")
+            named[outage][name] = _buses_of_outages(found.case) == _buses_of_outages(true)
+            caught[outage][name] = named[outage][name] and _only_twins(case, found)
+    return pd.DataFrame(named).T, pd.DataFrame(caught).T
 
 
 def _channels(case: gc.Case, buses: Sequence[int]) -> list[str]:
@@ -56,7 +55,7 @@ def _channels(case: gc.Case, buses: Sequence[int]) -> list[str]:
     ]
 
 
-def _corridors(case: gc.Case) -> list[list[int]]:
+def _buses_of_outages(case: gc.Case) -> list[list[int]]:
     """The buses of everything that is out of service, so that twins compare equal."""
     branches, units = case.branches, case.generators
     ends = np.sort(np.c_[branches.from_bus, branches.to_bus][~branches.in_service])
@@ -94,12 +93,14 @@ def main() -> None:
     for seed in range(given.draws):
         drawn = np.random.default_rng(seed).choice(case.buses.number, given.pmus, replace=False)
         sites[f"random {seed}"] = drawn.tolist()
-    table = caught(case, outages.index.tolist(), sites)
-    table.insert(0, "foretold", outages.seen)
-    per_hour = outages.mispricing_per_hour[table.index]
-    print(f"{len(table)} outages with {per_hour.sum():,.0f} $/h. Unseen:")
-    print(pd.DataFrame({"outages": (~table).sum(), "$/h": (per_hour @ ~table).round()}))
-    print(pd.crosstab(table.foretold, table.placed.rename("caught")))
+    named, caught = outcomes(case, outages.index.tolist(), sites)
+    per_hour = outages.mispricing_per_hour[named.index]
+    print(f"{len(named)} outages with {per_hour.sum():,.0f} $/h")
+    for title, table in (("named", named), ("caught", caught)):
+        table.insert(0, "foretold", outages.seen)
+        print(f"Not {title}:")
+        print(pd.DataFrame({"outages": (~table).sum(), "$/h": (per_hour @ ~table).round()}))
+        print(pd.crosstab(table.foretold, table.placed.rename(title)))
 
 
 if __name__ == "__main__":

@@ -30,6 +30,9 @@ from sensitivities.state_estimation.neighbours import corridors
 
 AFTER_S = 1.0
 
+Events = list[dict[str, Any]]  # as truth.json has them
+Row = dict[str, str | float]
+
 
 def pmu_channels(case: gc.Case, share: float, mvar: bool, random: np.random.Generator) -> list[str]:
     """The voltage of each chosen bus, and the flows at its own end of each branch."""
@@ -41,7 +44,7 @@ def pmu_channels(case: gc.Case, share: float, mvar: bool, random: np.random.Gene
     return channels
 
 
-def true_network(case: gc.Case, events: list[dict[str, Any]]) -> gc.Case:
+def true_network(case: gc.Case, events: Events) -> gc.Case:
     """The case once the events are over."""
     for event in events:
         if event["kind"] in ("outage", "closure"):
@@ -51,7 +54,9 @@ def true_network(case: gc.Case, events: list[dict[str, Any]]) -> gc.Case:
     return case
 
 
-def runs(folder: Path, options: argparse.Namespace) -> Iterator[tuple[dict, gc.Case, Any, list]]:
+def runs(
+    folder: Path, options: argparse.Namespace
+) -> Iterator[tuple[Row, gc.Case, pd.DataFrame, Events]]:
     """For each run: its labels, the case that the estimator is given, its frames and its events."""
     exact = gc.load_case(folder / "case.m")
     for name, scenario in json.loads((folder / "truth.json").read_text())["scenarios"].items():
@@ -73,7 +78,7 @@ def runs(folder: Path, options: argparse.Namespace) -> Iterator[tuple[dict, gc.C
                 yield labels, exact.with_impedance_scaled(errors), frames, events
 
 
-def judge(case: gc.Case, found: gc.Detection, events: list[dict[str, Any]]) -> dict[str, Any]:
+def judge(case: gc.Case, found: gc.Detection, events: Events) -> Row:
     """Whether the open branches and the tripped units are right, and whether doubt was shown."""
     truth, corridor = true_network(case, events), corridors(case)
     named, lost = (sorted(corridor[~c.branches.in_service]) for c in (found.case, truth))
@@ -113,7 +118,7 @@ def price_errors(case: gc.Case, frames: pd.DataFrame, truth: pd.Series) -> dict[
     }
 
 
-def measure(folder: Path, options: argparse.Namespace) -> Iterator[dict[str, Any]]:
+def measure(folder: Path, options: argparse.Namespace) -> Iterator[Row]:
     """One row of scores for each run."""
     exact, true_prices = gc.load_case(folder / "case.m"), {}
     for labels, case, frames, events in runs(folder, options):

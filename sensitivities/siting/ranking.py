@@ -13,7 +13,7 @@ _PARTIAL_CREDIT = 0.5
 _TIE_WEIGHT = 1e-6  # of the mean weight; among equal sites, the one that shows more outages wins
 _MAX_WATCHED = 250  # unseen outages by which sites are judged, heaviest first
 _MAX_COMPARISONS = 20_000_000  # of two outages, over all the sites that are tried for one PMU
-_MIN_SITES = 12  # tried for each PMU, however large the grid
+_MIN_SITES, _MAX_SITES = 12, 250  # tried for each PMU, however large or small the grid
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,7 @@ def _best_site(visibility: Visibility, weight: Floats, unseen: Ints, free: Ints)
     watched = unseen[:_MAX_WATCHED]
     affordable = _MAX_COMPARISONS // max(len(watched) * len(weight), 1)
     sites = free[np.argsort(-_weight_nearby(visibility, weight, unseen)[free], kind="stable")]
-    sites = sites[: min(max(affordable, _MIN_SITES), _MAX_WATCHED)]
+    sites = sites[: min(max(affordable, _MIN_SITES), _MAX_SITES)]
     gains = []
     for evidence in visibility.evidence(sites):
         progress = (visibility.distances(watched, evidence)[0] / SEEN_SIGMAS).clip(max=1)

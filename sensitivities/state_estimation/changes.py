@@ -9,7 +9,7 @@ from cases.arrays import Floats, Ints
 from sensitivities.measurements.cleaning import known_median
 from sensitivities.measurements.recording import Recording
 
-SIDE = 30  # frames on each side of a step that are compared
+SIDE_FRAMES = 30  # frames on each side of a step that are compared
 MIN_FRAMES = 6  # in fewer, a step cannot be told from noise
 _JUMP, _SHIFT = 8.0, 6.5  # standard deviations
 _FAINT_JUMP, _MIN_FAINT = 4.0, 3  # standard deviations that will do, in this many channels
@@ -23,12 +23,14 @@ _FAULT_DIP_PU = 0.002  # of the mean voltage, below both its earlier and its lat
 _DEEP_DIP_PU = 0.05  # of the mean voltage; no switching moves it this far
 _AFTERSHOCK = 0.02  # of a jump's score; what follows it closely and is weaker is its own decay
 _SMEAR = 0.1  # of a jump's score; a frame beside it with more is part of the jump
+# The least that a channel is taken to move in a frame, so that rounding in exact data is no jump.
 _QUIETEST = {
     **dict.fromkeys(("P", "Pf", "Pt", "Pg"), 0.02),
     **dict.fromkeys(("Qf", "Qt"), 0.05),
     "Va": 0.002,
     "Vm": 2e-4,
 }
+_UPPER_QUARTILE = 1.15  # of the size of a standard normal
 _MEDIAN_MARGIN = 1.2  # on the median of a few moves, which may be small by chance
 _NEARBY = np.arange(2, 14)  # frames on one side that say how lively a channel is at the time
 _BLOCK_ENTRIES = 200_000  # readings worked on at once, which bounds the memory
@@ -92,9 +94,11 @@ def _with_mean_angle_held(recording: Recording) -> Floats:
 
 
 def _jumps(values: Floats, quietest: Floats) -> Floats:
-    """For each frame, the summed squares of the moves into it that are far beyond the usual.
+    """Three rows, by frame: its jump's score, and how many channels jump clearly, and faintly.
 
-    Below those are how many channels jump clearly, and how many at least faintly.
+    The score sums the squares of the moves into the frame that are far beyond the usual. `values`
+    is (frames, channels), and `quietest` the least that each channel is taken to move.
+
     A swing moves a channel fast but smoothly. So a move is set against the median of the moves
     around it, and the usual size comes from how much one move differs from the next.
     """
@@ -102,8 +106,9 @@ def _jumps(values: Floats, quietest: Floats) -> Floats:
     roughness = np.abs(np.diff(moves, axis=0)) / np.sqrt(3)  # in white noise, a move's size
     # An open branch is much quieter than a closed one, so the livelier frames set the scale.
     ordered, count = np.sort(roughness, axis=0), np.isfinite(roughness).sum(axis=0)
-    usual = np.take_along_axis(ordered, ((count - 1).clip(0) * 3 // 4)[None], axis=0)[0] / 1.15
-    usual = np.fmax(usual, quietest) * (1 + 3 / np.sqrt(count.clip(1)))
+    quartile = np.take_along_axis(ordered, ((count - 1).clip(0) * 3 // 4)[None], axis=0)[0]
+    few_frames = 1 + 3 / np.sqrt(count.clip(1))  # a margin for the error in that quartile
+    usual = np.fmax(quartile / _UPPER_QUARTILE, quietest) * few_frames
     at, channel = np.nonzero(np.abs(moves) > _FAINT_JUMP * usual)
 
     def nearby(table: Floats, offsets: Ints) -> Floats:
@@ -212,9 +217,10 @@ def _shifts(values: Floats, quietest: Floats) -> Floats:
     seen, centred = np.isfinite(centred), np.nan_to_num(centred)
     paired = seen[1:] & seen[:-1]
     frame = np.arange(1, len(values))
-    first, last = (frame - SIDE).clip(0), (frame + SIDE).clip(None, len(values))
+    first, last = (frame - SIDE_FRAMES).clip(0), (frame + SIDE_FRAMES).clip(None, len(values))
 
     def sides(terms: np.ndarray, skip: int = 0) -> tuple[Floats, Floats]:
+        """The sums before and after each frame. Moves skip 1: the one into the frame."""
         total = np.zeros((len(terms) + 1, terms.shape[1]))
         np.cumsum(terms, axis=0, out=total[1:])
         return total[frame - skip] - total[first], total[last - skip] - total[frame]
@@ -241,12 +247,14 @@ def _shifts(values: Floats, quietest: Floats) -> Floats:
         by_step = (after / late - before / early) ** 2 * early * late / count
         significant &= by_step - by_line > _BETTER_THAN_RAMP * scatter
     drifts = scatter > _DRIFTING * np.maximum(white, quietest**2)
-    return np.c_[[0, 0], [np.where(significant, score, 0).sum(axis=1), drifts.sum(axis=1)]]
+    by_frame = np.array([np.where(significant, score, 0).sum(axis=1), drifts.sum(axis=1)])
+    return np.pad(by_frame, ((0, 0), (1, 0)))  # nothing shifts into the first frame
 
 
 def _peaks(score: Floats) -> list[int]:
+    """The frames with the highest score, at least `SIDE_FRAMES` apart."""
     peaks = []
     while score.any():
         peaks.append(peak := int(score.argmax()))
-        score[max(peak - SIDE, 0) : peak + SIDE] = 0
+        score[max(peak - SIDE_FRAMES, 0) : peak + SIDE_FRAMES] = 0
     return peaks

@@ -7,13 +7,12 @@ import pandas as pd
 
 from cases.arrays import Ints
 from cases.errors import listing
-from sensitivities.state_estimation.equations import FLOW_KINDS, MeasurementModel
+from sensitivities.state_estimation.equations import FLOW_KINDS, METERED_KINDS, MeasurementModel
 from sensitivities.state_estimation.events import Event
 from sensitivities.state_estimation.fit import StateFit
 from sensitivities.state_estimation.measurement_set import METER_BIAS, Origin
 from sensitivities.state_estimation.switching_screen import SwitchingScreen
 
-_METERED = ("P", "Q", *FLOW_KINDS, "Vm", "Va")
 _REACTIVE = ("Q", "Qf", "Qt")
 UNITS = {**dict.fromkeys(_REACTIVE, "Mvar"), "Vm": "p.u.", "Va": "degrees"}
 # A disagreement smaller than this would not change a price, however significant it is.
@@ -27,14 +26,14 @@ _NOTABLE_FLOW_MW = 10.0  # the unseen outage of a lighter branch hardly moves pr
 
 
 def meter_table(fit: StateFit) -> pd.DataFrame:
-    """Each meter's mean (or step) against the fit, with a `status` of ok, biased or rejected.
+    """Each meter's mean against the fit, with a `status` of ok, biased or rejected.
 
     A bus whose Pd and Pg are all metered stands under P.
     """
     equations, measurements = fit.problem.equations, fit.problem.measurements
     residual, redundancy = fit.per_reading(fit.residual), fit.per_reading(fit.system.redundancy)
     tables = []
-    for kind in _METERED:
+    for kind in METERED_KINDS:
         at = np.arange(equations.readings.size)[equations.readings[kind]]
         metered = measurements.source[at] <= Origin.ANGLE_METER
         at, value = at[metered], measurements.value[at[metered]]
@@ -128,9 +127,8 @@ def describe_coverage(fit: StateFit) -> list[str]:
 def channel_names(equations: MeasurementModel, rows: Ints) -> list[str]:
     """The channel of each of these metered readings."""
     case, names = equations.case, np.empty(len(rows), dtype=object)
-    for kind in _METERED:
-        part = equations.readings[kind]
-        own = (part.start <= rows) & (rows < part.stop)
+    for kind in METERED_KINDS:
+        part, own = equations.readings[kind], equations.readings.holds(rows, kind)
         labels = (case.branches if kind in FLOW_KINDS else case.buses).labels
         names[own] = [f"{kind}:{label}" for label in labels[rows[own] - part.start]]
     return names.tolist()
@@ -144,14 +142,14 @@ def _rejected(meters: pd.DataFrame, units: tuple[str, ...]) -> pd.DataFrame:
 def _readings(meters: pd.DataFrame) -> str:
     return listing(
         (
-            f"{row.Index} ({_fault(row.measured, row.fitted, row.unit)})"
+            f"{row.Index} ({_disagreement(row.measured, row.fitted, row.unit)})"
             for row in meters.itertuples()
         ),
         5,
     )
 
 
-def _fault(measured: float, fitted: float, unit: str) -> str:
+def _disagreement(measured: float, fitted: float, unit: str) -> str:
     ratio = measured / fitted if fitted else np.nan
     for factor, hint in (
         (-1, "sign reversed?"),

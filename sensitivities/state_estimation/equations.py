@@ -14,6 +14,9 @@ from sensitivities.power_flow.admittance import Phasors
 # It moves an angle by 0.006 degree per 100 MW.
 MIN_IMPEDANCE_PU = 1e-4
 FLOW_KINDS = ("Pf", "Pt", "Qf", "Qt")  # in the order of each branch's four flows
+POWER_KINDS = ("P", "Q", *FLOW_KINDS)
+METERED_KINDS = (*POWER_KINDS, "Vm", "Va")
+BY_IMPEDANCE, BY_TAP = 4, 6  # on the last axis of `flow_slopes`
 
 
 class VectorLayout:
@@ -28,6 +31,11 @@ class VectorLayout:
 
     def __getitem__(self, name: str) -> slice:
         return self.parts[name]
+
+    def holds(self, positions: Ints, *names: str) -> Mask:
+        """Which of these positions in the vector lie in one of the named parts."""
+        parts = [self.parts[name] for name in names]
+        return np.any([(part.start <= positions) & (positions < part.stop) for part in parts], 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +105,7 @@ class MeasurementModel:
     def flow_jacobian(self, state: Floats) -> Sparse:
         """The derivatives of `flows` by the state."""
         slopes = self.flow_slopes(state)
-        slopes[:, :, 6] *= np.isin(np.arange(len(slopes)), self.transformers)[:, None]
+        slopes[:, :, BY_TAP] *= np.isin(np.arange(len(slopes)), self.transformers)[:, None]
         data = slopes.ravel()
         layout = (data, self._jacobian_columns, np.arange(0, len(data) + 1, 7))
         return sparse.csr_array(layout, shape=(len(data) // 7, self.states.size))
@@ -124,35 +132,35 @@ class MeasurementModel:
         derivatives = np.stack(parts, axis=2)
         return np.concatenate([derivatives.real, derivatives.imag], axis=1)
 
-    def predict(self, state: Floats, closed: Mask, followers: Floats | None = None) -> Floats:
+    def predict(self, state: Floats, closed: Mask, unmetered_mw: Floats | None = None) -> Floats:
         """The readings.
 
-        `followers` is (buses, 2): the MW that one unit of each level adds at each bus. It is
+        `unmetered_mw` is (buses, 2): the MW that one unit of each level adds at each bus. It is
         taken off P, so that P can be compared with the sum of metered and scheduled MW.
         """
         at, parts, buses = self.readings, self.states, self.case.buses
         values = self.flows_to_readings @ (self.flows(state) * np.repeat(closed, 4))
         values[at["P"]] += buses.shunt_mw * state[parts["Vm"]] ** 2
         values[at["Q"]] -= buses.shunt_mvar * state[parts["Vm"]] ** 2
-        if followers is not None:
-            values[at["P"]] -= followers @ state[parts["levels"]]
+        if unmetered_mw is not None:
+            values[at["P"]] -= unmetered_mw @ state[parts["levels"]]
         values[at["Va"].start :] = state
         values[at["Va"]] = np.degrees(state[parts["Va"]])
         return values
 
-    def jacobian(self, state: Floats, closed: Mask, followers: Floats) -> Sparse:
+    def jacobian(self, state: Floats, closed: Mask, unmetered_mw: Floats) -> Sparse:
         """The derivatives of `predict` by the state."""
         at, parts, buses = self.readings, self.states, self.case.buses
         of_flows = self.flow_jacobian(state)
         of_flows.data *= np.repeat(np.repeat(closed, 4), np.diff(of_flows.indptr))
         magnitude = np.tile(np.arange(parts.size)[parts["Vm"]], 2)
-        bus, level = np.nonzero(followers)
+        bus, level = np.nonzero(unmetered_mw)
         unit = np.ones(parts.size)
         unit[parts["Va"]] = np.degrees(1)
         rows = np.r_[np.arange(len(magnitude)), bus, np.arange(at["Va"].start, at.size)]
         columns = np.r_[magnitude, parts["levels"].start + level, np.arange(parts.size)]
         shunt = np.r_[buses.shunt_mw, -buses.shunt_mvar]
-        data = np.r_[2 * shunt * state[magnitude], -followers[bus, level], unit]
+        data = np.r_[2 * shunt * state[magnitude], -unmetered_mw[bus, level], unit]
         direct = sparse.csr_array((data, (rows, columns)), shape=(at.size, parts.size))
         return self.flows_to_readings @ of_flows + direct
 

@@ -14,14 +14,14 @@ from sensitivities.models.ac import AC
 from sensitivities.provider import Linearisation, OperatingPoint, PowerFlowError, Provider
 from sensitivities.state_estimation import diagnosis
 from sensitivities.state_estimation.calibration import calibrate, calibrated
-from sensitivities.state_estimation.changes import MIN_FRAMES, SIDE, Transition, find_changes
+from sensitivities.state_estimation.changes import MIN_FRAMES, SIDE_FRAMES, Transition, find_changes
 from sensitivities.state_estimation.events import Event, Rival, describe_events
 from sensitivities.state_estimation.fit import StateFit
 from sensitivities.state_estimation.following import Explained, follow
 from sensitivities.state_estimation.history import History
 from sensitivities.state_estimation.levels import examine_level
 from sensitivities.state_estimation.point import linearise_at
-from sensitivities.state_estimation.steps.step import INSTANT
+from sensitivities.state_estimation.steps.step import INSTANT_FRAMES
 from sensitivities.state_estimation.window import WindowMeans, window_of
 
 log = logging.getLogger("gridclear.anchored")
@@ -30,9 +30,10 @@ DEFAULT_WINDOW = 300  # frames: ten seconds, over which the load hardly moves
 _MAX_REJECTED = 0.25  # of the MW meters; beyond this the recording is of another grid
 _FAR_OFF = 0.1  # of a reading and the usual one; where all meters are off, none stands out
 # The scatter of a bus's angle. In a larger swing, mean flows do not follow from mean angles and
-# voltages, and the difference would be taken for an error in the impedances.
+# voltages, and the difference would be taken for an error in the impedances. On simulated swings
+# that begins at about 10 degrees.
 _LARGE_SWING_DEG = 3.0
-_DRIFT = 8.0  # standard errors
+_DRIFT = 8.0  # standard errors between a window's halves, from which loads are ramping
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +121,7 @@ def new_changes(history: History, recording: CleanRecording) -> tuple[int, list[
     """The first frame that a history has not followed, and the changes after it."""
     first = int(np.searchsorted(recording.time, history.followed_to))
     # Frames just after a change may look like one, once the frames before it are gone.
-    margin = INSTANT * (history.followed_to > -np.inf)
+    margin = INSTANT_FRAMES * (history.followed_to > -np.inf)
     return first, [change for change in find_changes(recording) if change.start > first + margin]
 
 
@@ -151,7 +152,7 @@ def estimate(
 
     impedances: list[Event] = []
     if (swing := np.nanmax(last.swing["Va"], initial=0)) < _LARGE_SWING_DEG:
-        impedances, fit = calibrate(fit, history.retuned, float(recording.time[first]))
+        impedances, fit = calibrate(fit, history.impedance_steps, float(recording.time[first]))
     else:
         note = f"An angle still swings by {swing:,.0f} degrees rms, so impedances are not checked."
         history = replace(history, notes=(*history.notes, note))
@@ -196,7 +197,7 @@ def _require_power(recording: Recording) -> None:
 
 def _steady_tail(recording: CleanRecording, start: int, stop: int) -> WindowMeans:
     """The frames up to `stop`, halved until their mean stands for the present. Loads may ramp."""
-    while stop - start >= 2 * SIDE:
+    while stop - start >= 2 * SIDE_FRAMES:
         middle = (start + stop) // 2
         early, late = window_of(recording, start, middle), window_of(recording, middle, stop)
         if not late.differs_from(early, _DRIFT):

@@ -1,6 +1,6 @@
 """The ways in which the grid was found to differ from the case, or may."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -45,13 +45,18 @@ class Rival:
 
     def applied(self, network: Case) -> Case:
         """The rival of this network."""
-        tables = {}
-        for name, rows in (("branches", self.branches), ("generators", self.generators)):
-            if rows:
-                in_service = getattr(network, name).in_service.copy()
-                in_service[list(rows)] ^= True
-                tables[name] = replace(getattr(network, name), in_service=in_service)
-        return replace(network, **tables) if tables else network
+        return switched(network, self.branches, self.generators)
+
+
+def switched(network: Case, branches: Collection[int], generators: Collection[int] = ()) -> Case:
+    """The network with the opposite status for these branches and units, by 0-based position."""
+    tables = {}
+    for name, rows in (("branches", branches), ("generators", generators)):
+        if rows:
+            in_service = getattr(network, name).in_service.copy()
+            in_service[list(rows)] ^= True
+            tables[name] = replace(getattr(network, name), in_service=in_service)
+    return replace(network, **tables) if tables else network
 
 
 def describe_events(case: Case, events: Sequence[Event]) -> list[str]:

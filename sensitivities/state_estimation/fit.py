@@ -24,7 +24,7 @@ _CONTRADICTED = 3.0  # variance factor; chance alone seldom reweights a row this
 _EARLY_STEPS = 3  # in which residuals may still be those of the start, not of bad data
 _MAX_STEPS = 15  # a wrong hypothesis may never converge, and must not hold up the search
 _MAX_CHORDS = 4  # extra steps on one factorisation
-_FURTHEST = 3.0  # log(impedance); a fit that gets there is given up
+_MAX_LOG_IMPEDANCE = 3.0  # log(impedance); a fit that gets there is given up
 _IMPLAUSIBLE = 0.45  # log(impedance); more is probably an outage in disguise
 # How far each source's sigma may be scaled, down and up.
 _SCALE_RANGE = np.tile([1.0, 30.0], (len(Origin), 1))
@@ -71,7 +71,7 @@ class StateFit(StateGuess):
         return moved * (np.abs(moved) > _IMPLAUSIBLE)
 
     @cached_property
-    def trusting(self) -> "StateFit":
+    def as_stated(self) -> "StateFit":
         """This state without its stretch, and with all measurements taken as stated; not solved."""
         problem = self.problem
         state = self.state.copy()
@@ -96,8 +96,8 @@ class StateFit(StateGuess):
         A raised variance is paid for by its Occam factor, and a reweighted row once more by a
         heavy-tailed prior.
         """
-        occam = self.system.log_determinant - self.trusting.system.log_determinant
-        occam += 2 * np.log(self.sigmas / self.trusting.sigmas).sum()
+        occam = self.system.log_determinant - self.as_stated.system.log_determinant
+        occam += 2 * np.log(self.sigmas / self.as_stated.sigmas).sum()
         # One more step is allowed for, so that a fit that was given up is not overcharged.
         left = self.system.solve(self.residual / self.sigmas)[1]
         return float(left @ left + occam + np.log(self.reweighting).sum())
@@ -140,7 +140,7 @@ def fit(problem: EstimationProblem, network: Case, guess: StateGuess) -> StateFi
             and error < 0.5 + 1e-3 * misfit
         )
         impedance = state[problem.equations.states["impedance"]]
-        stuck = count > _EARLY_STEPS and (np.abs(impedance) > 0.99 * _FURTHEST).any()
+        stuck = count > _EARLY_STEPS and (np.abs(impedance) > 0.99 * _MAX_LOG_IMPEDANCE).any()
         if converged or stuck or count == _MAX_STEPS:
             break
         scale, reweighting = new_scale, new_reweighting
@@ -186,7 +186,7 @@ def _system(jacobian: Sparse, sigmas: Floats) -> LeastSquares:
 def _bounded(problem: EstimationProblem, state: Floats) -> Floats:
     at, bounded = problem.equations.states, state.copy()
     bounded[at["Vm"]] = state[at["Vm"]].clip(0.5, 1.5)
-    bounded[at["impedance"]] = state[at["impedance"]].clip(-_FURTHEST, _FURTHEST)
+    bounded[at["impedance"]] = state[at["impedance"]].clip(-_MAX_LOG_IMPEDANCE, _MAX_LOG_IMPEDANCE)
     return bounded
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from sensitivities.measurements.cleaning import CleanRecording
-from sensitivities.state_estimation.changes import SIDE, Transition
+from sensitivities.state_estimation.changes import SIDE_FRAMES, Transition
 from sensitivities.state_estimation.dead_inputs import without_dead
 from sensitivities.state_estimation.equations import MeasurementModel
 from sensitivities.state_estimation.events import Event
@@ -15,10 +15,11 @@ from sensitivities.state_estimation.history import History
 from sensitivities.state_estimation.levels import examine_level, level_problem
 from sensitivities.state_estimation.steps import findings
 from sensitivities.state_estimation.steps.cause_search import explain, reclosure_cost
-from sensitivities.state_estimation.steps.causes import Causes, rows_of
+from sensitivities.state_estimation.steps.causes import Causes
 from sensitivities.state_estimation.steps.explanation import StepExplanation
+from sensitivities.state_estimation.steps.hypothesis import rows_of
 from sensitivities.state_estimation.steps.initial_state import InitialState
-from sensitivities.state_estimation.steps.step import INSTANT, StepFrames
+from sensitivities.state_estimation.steps.step import INSTANT_FRAMES, StepFrames
 from sensitivities.state_estimation.supply import Supply
 from sensitivities.state_estimation.window import window_of
 
@@ -49,13 +50,13 @@ def follow(
         if key in explained and explained[key][0] is history:
             history = explained[key][1]
             continue
-        before = window_of(recording, max(first, change.start - SIDE), change.start)
+        before = window_of(recording, max(first, change.start - SIDE_FRAMES), change.start)
         later, level = examine_level(history, before, float(recording.time[first]))
         later = _examine_step(later, level, recording, change, (first, last))
         fits = later.unexplained == history.unexplained
         is_sure = len(later.rivals) <= len(history.rivals)
         is_event = len(later.events) > len(history.events)
-        if fits and is_sure and is_event and last >= change.settled + INSTANT:
+        if fits and is_sure and is_event and last >= change.settled + INSTANT_FRAMES:
             explained[key] = history, later
         history = later
     return history
@@ -70,14 +71,14 @@ def _examine_step(
 ) -> History:
     network, equations = history.network, level.problem.equations
     before = level.problem.measurements.window
-    after = window_of(recording, change.settled, min(span[1], change.settled + SIDE))
+    after = window_of(recording, change.settled, min(span[1], change.settled + SIDE_FRAMES))
     after = without_dead(after, history.dead_inputs)
     # A meter that was wrong or left out before the step cannot be believed about the step either.
     unusable = level.contradicted | np.isinf(level.problem.measurements.sigma)
     frames = StepFrames(equations, recording, change, span, unusable)
     if not len(frames.rows):
         return history
-    latest = window_of(recording, max(span[0], change.start - INSTANT), change.start)
+    latest = window_of(recording, max(span[0], change.start - INSTANT_FRAMES), change.start)
     latest = without_dead(latest, history.dead_inputs)
     if latest.differs_from(before, _SWINGING):
         level = fit(level_problem(equations, latest), network, level)
@@ -100,7 +101,10 @@ def _examine_step(
         retapped=history.retapped | set(rows_of(found.best, "tap")),
         dead_inputs=history.dead_inputs.union(findings.dead_inputs(found.fit)),
         last_step=float(recording.time[change.settled]),
-        retuned={**history.retuned, **dict.fromkeys(rows_of(found.best, "impedance"), time)},
+        impedance_steps={
+            **history.impedance_steps,
+            **dict.fromkeys(rows_of(found.best, "impedance"), time),
+        },
     )
     network = found.fit.prediction.response.network
     return history.extended(network, events, findings.step_rivals(found, time))

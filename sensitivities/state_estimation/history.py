@@ -15,8 +15,8 @@ class History:
     """`network` is the case with the switching and the unit trips in `events` applied.
 
     `rivals` are the other networks that remain possible. `unexplained` has a sentence for each
-    step that fits no hypothesis. `retuned` has the time at which a branch's impedance was seen to
-    step, by position. `retapped` has the branches whose tap was. `dead_inputs` are the flow
+    step that fits no hypothesis. `impedance_steps` has the time at which a branch's impedance was
+    seen to step, by position, and `retapped` the branches whose tap was. `dead_inputs` are the flow
     meters that read nothing on a closed branch.
 
     `last_step` is the time of the first frame after the last step that was explained. Frames before
@@ -28,7 +28,7 @@ class History:
     rivals: tuple[Rival, ...] = ()
     notes: tuple[str, ...] = ()
     unexplained: tuple[str, ...] = ()
-    retuned: Mapping[int, float] = field(default_factory=dict)
+    impedance_steps: Mapping[int, float] = field(default_factory=dict)
     retapped: frozenset[int] = frozenset()
     dead_inputs: frozenset[DeadInput] = frozenset()
     last_step: float = -np.inf

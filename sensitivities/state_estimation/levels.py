@@ -10,7 +10,7 @@ import numpy as np
 from cases.arrays import Ints
 from sensitivities.state_estimation.dead_inputs import DeadInput, silent_meters, without_dead
 from sensitivities.state_estimation.equations import MeasurementModel
-from sensitivities.state_estimation.events import Event, Rival
+from sensitivities.state_estimation.events import Event, Rival, switched
 from sensitivities.state_estimation.first_guess import first_guess
 from sensitivities.state_estimation.fit import StateFit, fit
 from sensitivities.state_estimation.history import History
@@ -19,7 +19,6 @@ from sensitivities.state_estimation.neighbours import in_series
 from sensitivities.state_estimation.problem import EstimationProblem
 from sensitivities.state_estimation.steps.initial_state import InitialState
 from sensitivities.state_estimation.supply import Supply
-from sensitivities.state_estimation.switching_screen import switched
 from sensitivities.state_estimation.switching_search import CLOSE, FoundSwitching, search_switching
 from sensitivities.state_estimation.window import WindowMeans
 
@@ -108,7 +107,7 @@ def _support_without(meter: DeadInput, opened: StateFit, branch: int) -> float:
     window = without_dead(opened.problem.measurements.window, [meter])
     problem, closed = (
         level_problem(opened.problem.equations, window),
-        switched(opened.network, frozenset([branch])),
+        switched(opened.network, [branch]),
     )
     supply = Supply.seen_in(closed, window)
     if_closed, if_open = (

@@ -37,13 +37,13 @@ class Origin(IntEnum):
 class MeasurementSet:
     """A value and a standard deviation for each reading. The latter is infinite if none is known.
 
-    `followers` is (buses, 2): unmetered MW that moves with the load level and the output level.
+    `unmetered_mw` is (buses, 2): unmetered MW that moves with the load level and the output level.
     """
 
     value: Floats
     sigma: Floats
     source: Ints
-    followers: Floats
+    unmetered_mw: Floats
     window: WindowMeans
 
     @property
@@ -145,8 +145,8 @@ def level_measurements(equations: MeasurementModel, window: WindowMeans) -> Meas
     was_moved = np.isin(equations.transformers, list(equations.retapped))
     sheet.enter("tap", 0.0, np.where(was_moved, _MOVED_TAP_SIGMA, _TAP_SIGMA), Origin.TAP)
     sheet.enter("levels", 0.0, 0.3, Origin.ASSUMED)
-    followers = np.c_[-power.load_mw, power.capacity_mw]
-    return MeasurementSet(sheet.value, sheet.sigma, sheet.source, followers, window)
+    unmetered_mw = np.c_[-power.load_mw, power.capacity_mw]
+    return MeasurementSet(sheet.value, sheet.sigma, sheet.source, unmetered_mw, window)
 
 
 def _source(power: BusInjections) -> Ints:

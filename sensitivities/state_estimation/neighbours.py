@@ -1,11 +1,12 @@
-"""The branches whose outages look alike: parallel circuits, sections in series, and feeders."""
+"""What else might have switched: a parallel circuit, a section in series, a feeder, a spare."""
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from cases.arrays import Ints
+from cases.arrays import Ints, Mask
 from cases.case import Case
+from cases.elements import ISOLATED_BUS
 
 _MAX_IN_SERIES = 4  # a line in sections, with series capacitors, seldom has more
 
@@ -14,6 +15,12 @@ def corridors(case: Case) -> Ints:
     """A number for each branch that it shares with its parallel circuits."""
     ends = np.sort([case.topology.branch_from, case.topology.branch_to], axis=0)
     return ends[0] * len(case.buses) + ends[1]
+
+
+def closable(network: Case) -> Mask:
+    """The open branches that could close, which is all but those at an isolated bus."""
+    topology, usable = network.topology, network.buses.type != ISOLATED_BUS
+    return ~network.branches.in_service & usable[topology.branch_from] & usable[topology.branch_to]
 
 
 def in_series(network: Case, branch: int) -> list[int]:

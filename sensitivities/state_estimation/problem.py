@@ -28,7 +28,7 @@ class EstimationProblem:
         measurements, angles = self.measurements, self.equations.readings["Va"]
         closed = network.topology.live_branch
         residual = measurements.value - self.equations.predict(
-            state, closed, measurements.followers
+            state, closed, measurements.unmetered_mw
         )
         residual[angles] = wrapped(residual[angles])
         return residual[self.known] * self._counted(network)
@@ -36,7 +36,7 @@ class EstimationProblem:
     def jacobian(self, network: Case, state: Floats) -> Sparse:
         """The derivatives of each row's prediction by the state."""
         closed = network.topology.live_branch
-        rows = self.equations.jacobian(state, closed, self.measurements.followers)[self.known]
+        rows = self.equations.jacobian(state, closed, self.measurements.unmetered_mw)[self.known]
         rows.data *= np.repeat(self._counted(network), np.diff(rows.indptr))
         return rows
 

@@ -15,7 +15,7 @@ from sensitivities.state_estimation.neighbours import bridges_to
 from sensitivities.state_estimation.window import WindowMeans
 
 # Weights of each sign, in units of -2 log(likelihood).
-_VOLTAGE, _SILENCE, _IDLE = 40.0, 30.0, 30.0
+_VOLTAGE, _SILENCE, _IDLE = 40.0, 30.0, 30.0  # each alone outweighs the rarity of an outage
 _MIN_LOAD_MW = 1.0  # a smaller load cannot be told from none through sensor noise
 _MAX_CUTS = 4  # each proposal costs a full fit
 

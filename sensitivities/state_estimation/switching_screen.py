@@ -10,20 +10,11 @@ from itertools import combinations
 import numpy as np
 
 from cases.arrays import Floats, Ints
-from cases.case import Case
-from cases.elements import ISOLATED_BUS
 from sensitivities.state_estimation.fit import StateFit
-from sensitivities.state_estimation.neighbours import corridors
+from sensitivities.state_estimation.neighbours import closable, corridors
 
-SHORTLIST = 12  # branches; every pair of them is screened
+_SHORTLIST = 12  # branches; every pair of them is screened
 _MIN_SIGNAL = 3.5  # standard deviations
-
-
-def switched(network: Case, branches: frozenset[int]) -> Case:
-    """The network with the branches at these positions opened if closed, and closed if open."""
-    in_service = network.branches.in_service.copy()
-    in_service[list(branches)] ^= True
-    return network.with_branches(in_service=in_service)
 
 
 class SwitchingScreen:
@@ -42,13 +33,9 @@ class SwitchingScreen:
     def shortlist(self) -> Ints:
         """The branches whose flow the residual most wants changed, with their parallel circuits."""
         network = self.fit.network
-        topology, usable = network.topology, network.buses.type != ISOLATED_BUS
-        closable = (
-            ~network.branches.in_service & usable[topology.branch_from] & usable[topology.branch_to]
-        )
-        switchable = topology.live_branch | closable
+        switchable = network.topology.live_branch | closable(network)
         signal = np.abs(self._transfers(self._residual)) / self._noise().clip(1e-9) * switchable
-        best = np.argsort(-signal, kind="stable")[:SHORTLIST]
+        best = np.argsort(-signal, kind="stable")[:_SHORTLIST]
         corridor = corridors(network)
         return np.flatnonzero(
             np.isin(corridor, corridor[best[signal[best] > _MIN_SIGNAL]]) & switchable

@@ -6,11 +6,12 @@ import numpy as np
 
 from cases.arrays import Ints
 from cases.case import Case
+from sensitivities.state_estimation.events import switched
 from sensitivities.state_estimation.fit import StateFit, StateGuess, fit
 from sensitivities.state_estimation.neighbours import corridors, in_series
 from sensitivities.state_estimation.problem import EstimationProblem
 from sensitivities.state_estimation.supply import Supply, idle_bridges
-from sensitivities.state_estimation.switching_screen import SwitchingScreen, switched
+from sensitivities.state_estimation.switching_screen import SwitchingScreen
 
 # All in units of -2 log(probability).
 _RARITY = 8.0  # of any switching at all, on top of the choice of branch
@@ -75,7 +76,7 @@ def _relaxed(result: StateFit) -> StateGuess:
     """A start for another switching: the fit, without the impedances it had to stretch."""
     reweighting = result.reweighting.copy()
     reweighting[result.problem.equations.readings["impedance"]][result.stretch != 0] = 1
-    return StateGuess(result.trusting.state, result.scale, reweighting)
+    return StateGuess(result.as_stated.state, result.scale, reweighting)
 
 
 class _SwitchingTrials:
@@ -94,7 +95,7 @@ class _SwitchingTrials:
     def attempt(self, switching: Switching, guess: StateGuess, *, again: bool = False) -> None:
         """Fit a switching once, or `again` from another start to keep the better of the two."""
         if again or switching not in self.fits:
-            network = switched(self.network, switching) if switching else self.network
+            network = switched(self.network, switching)
             result = fit(self.problem, network, guess)
             cost = result.cost + self.supply.cost(network) + self._rarity(switching)
             # A bus that goes dead drops out of the fit, which must not be a way to shed residuals.
@@ -120,7 +121,7 @@ class _SwitchingTrials:
         if (stretch > 0).any():
             found.append(current ^ {int(stretch.argmax())})
         # Reweighted rows hide a missing outage from one screen, and bad meters mislead the other.
-        for view in [result.trusting, result] if (result.inflation != 1).any() else [result]:
+        for view in [result.as_stated, result] if (result.inflation != 1).any() else [result]:
             screen = SwitchingScreen(view)
             if not len(shortlist := screen.shortlist()):
                 continue

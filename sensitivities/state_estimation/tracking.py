@@ -12,7 +12,7 @@ from cases.errors import InputError
 from sensitivities.measurements.cleaning import CleanRecording
 from sensitivities.measurements.placement import place
 from sensitivities.measurements.recording import Recording
-from sensitivities.state_estimation.changes import SIDE
+from sensitivities.state_estimation.changes import SIDE_FRAMES
 from sensitivities.state_estimation.estimator import (
     DEFAULT_WINDOW,
     AnchoredEstimate,
@@ -28,10 +28,12 @@ from sensitivities.state_estimation.window import window_of
 
 log = logging.getLogger("gridclear.anchored")
 
-_SEARCHED = 3 * SIDE  # the latest frames, searched for a change once every SIDE frames
+_SEARCHED = (
+    3 * SIDE_FRAMES
+)  # the latest frames, searched for a change once every SIDE_FRAMES frames
 _MAX_KEPT = 1000  # events, and notes of each kind
-_MAX_RIVALS = 50
-_MOVED = 8.0  # standard errors
+_MAX_RIVALS = 50  # the newest; far more than a clearing has time for
+_MOVED = 8.0  # standard errors; chance takes none of thousands of channels so far
 _MOVED_SHARE = 0.02  # of a reading's usual size; prices hardly feel a smaller move of the point
 
 
@@ -55,7 +57,7 @@ class Tracking:
         self._made_at = -np.inf  # the time of the estimate's last frame
         self._lifetime = 0  # further frames for which the estimate may stand
         self._explained: Explained = {}
-        self._is_settled = False  # whether the estimate rests on the confirmed history alone
+        self._is_confirmed = False  # whether the estimate rests on the confirmed history alone
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_estimate": None}  # its sparse factors cannot be pickled
@@ -92,7 +94,7 @@ class Tracking:
             return ()
         self._frames.append((time, values))
         self._unsearched, self._unestimated = self._unsearched + 1, self._unestimated + 1
-        if self._unsearched >= SIDE:
+        if self._unsearched >= SIDE_FRAMES:
             self._search()
         news, self._unreported = self._unreported, []
         return tuple(news)
@@ -107,12 +109,12 @@ class Tracking:
             raise InputError("The tracker has no frames yet; call update(frame) first.")
         if self._estimate is not None and not self._unestimated:
             return self._estimate
-        recording, is_settled = self._search()
-        earlier = self._estimate if self._is_settled and is_settled else None
+        recording, is_confirmed = self._search()
+        earlier = self._estimate if self._is_confirmed and is_confirmed else None
         if earlier is None or self._is_outdated(earlier, recording):
             frames = self._latest(len(self._frames))
             self._estimate = estimate(self.history, frames, self.window, self._explained)
-            self._is_settled, self._made_at = is_settled, self._frames[-1][0]
+            self._is_confirmed, self._made_at = is_confirmed, self._frames[-1][0]
             steady = np.count_nonzero(frames.time >= self.history.followed_to)
             self._lifetime = min(int(steady), self.window or DEFAULT_WINDOW)
         self._unestimated = 0
@@ -128,7 +130,7 @@ class Tracking:
             span: known for span, known in self._explained.items() if span[0] >= oldest
         }
         first, changes = new_changes(self.history, recording)
-        confirmed = [change for change in changes if change.settled + SIDE <= len(recording)]
+        confirmed = [change for change in changes if change.settled + SIDE_FRAMES <= len(recording)]
         pending = changes[len(confirmed) :]
         if confirmed:
             stop = pending[0].start if pending else len(recording)
@@ -144,7 +146,7 @@ class Tracking:
                 unexplained=history.unexplained[kept],
                 followed_to=float(recording.time[confirmed[-1].settled]),
             )
-            self._is_settled = False
+            self._is_confirmed = False
         return recording, not pending
 
     def _is_outdated(self, earlier: AnchoredEstimate, recording: CleanRecording) -> bool:
@@ -152,7 +154,7 @@ class Tracking:
         since = sum(time > self._made_at for time, _ in self._frames)
         if since >= self._lifetime:
             return True
-        now = window_of(recording, max(len(recording) - SIDE, 0), len(recording))
+        now = window_of(recording, max(len(recording) - SIDE_FRAMES, 0), len(recording))
         return now.differs_from(then, _MOVED, _MOVED_SHARE)
 
     def _latest(self, count: int) -> Recording:

@@ -8,7 +8,7 @@ from pypower.ppoption import ppoption
 from pypower.rundcpf import rundcpf
 
 import gridclear as gc
-from benchmarks.placement import caught
+from benchmarks.placement import outcomes
 from cases.formats.matpower.writing import case_struct
 from gridclear import placing
 from sensitivities.siting import visibility as siting
@@ -81,7 +81,7 @@ def test_an_outage_that_leaves_no_market_is_estimated(two_buses):
 def test_placed_pmus_catch_more_simulated_mispricing_than_random_ones(placed):
     branches = placed.outages[placed.outages.index.str.startswith("branch")].head(3)
     random = np.random.default_rng(0).choice(39, 2, replace=False) + 1
-    table = caught(placed.case, branches.index, {"placed": placed.buses, "random": random})
+    _, table = outcomes(placed.case, branches.index, {"placed": placed.buses, "random": random})
     unseen = branches.mispricing_per_hour[table.index] @ ~table
     assert unseen["placed"] < unseen["random"]
     assert branches.seen.any() and table.placed[branches.seen].all()

@@ -5,9 +5,15 @@ from scipy import linalg
 
 from cases.arrays import Floats, Ints
 from sensitivities.state_estimation.equations import MIN_IMPEDANCE_PU
-from sensitivities.state_estimation.steps.causes import Cause, Pattern, flow_pattern
+from sensitivities.state_estimation.steps.hypothesis import Cause
 from sensitivities.state_estimation.steps.likelihood import StepFit
-from sensitivities.state_estimation.steps.response import bus_columns
+from sensitivities.state_estimation.steps.patterns import (
+    Pattern,
+    bus_columns,
+    cause_pattern,
+    flow_pattern,
+    principal_columns,
+)
 from sensitivities.state_estimation.steps.robust_cost import heavy_tailed
 
 _SOLVED_BRANCHES = 50  # the best by direction alone, whose size is then worked out too
@@ -15,6 +21,7 @@ _ANY_SIZE = 4.0  # times a branch's flow; the dipole of an outage is flow / (1 -
 _WRONG_SIGN = 20.0  # the cost of a fault that would have to inject Mvar
 _LONG_LINE = 3.0  # times the median reactance; the dipole of a shorter branch grows as it shrinks
 _SIZE_ERROR = 0.15  # of a linear prediction
+_TRIP_SIZE, _TRIP_ERROR = 1.5, 0.7  # times a unit's output; see `_trips`
 # MW through a branch, Mvar through it, and Mvar into both ends, as columns over Pf, Pt, Qf, Qt.
 _TRANSFERS = np.array([[1.0, 0, 0], [-1, 0, 0], [0, 1, 1], [0, -1, 1]])
 
@@ -46,7 +53,7 @@ class CauseScreen:
             elif kind == "unit":
                 costs = self._trips(rows)
             else:
-                pattern = self.causes.pattern(kind, rows, self.prediction.state)
+                pattern = cause_pattern(self.causes.start, kind, rows, self.prediction.state)
                 costs = self._weigh(self._effect(pattern, len(rows)))
             costs += rarity[rows]
             better = costs < self.unchanged + margin
@@ -57,7 +64,7 @@ class CauseScreen:
     def fault_places(self) -> tuple[Floats, Floats]:
         """The cost of a fault at each bus, and in the middle of each branch."""
         topology, buses = self.causes.start.fit.network.topology, len(self.causes.start.voltage)
-        pattern = self.causes.pattern("fault", np.arange(buses), self.prediction.state)
+        pattern = cause_pattern(self.causes.start, "fault", np.arange(buses), self.prediction.state)
         effect = self._effect(pattern, buses)
         midway = (effect[topology.branch_from] + effect[topology.branch_to]) / 2
         at_bus, on_branch = (
@@ -92,8 +99,8 @@ class CauseScreen:
         gain = np.linalg.pinv(np.eye(4) + sign * own, rcond=1e-5) * sign
         flows = gain @ equations.flows(prediction.state)[picked].reshape(-1, 4, 1)
         error = _SIZE_ERROR * np.abs(flows).max(axis=1, keepdims=True) * _TRANSFERS[:, :2]
-        vectors, sizes, _ = np.linalg.svd(gain @ start.flow_errors[rows], full_matrices=False)
-        columns = np.concatenate([flows, error, vectors * sizes[:, None, :]], axis=2)
+        flow_error = principal_columns(gain @ start.flow_errors[rows])
+        columns = np.concatenate([flows, error, flow_error], axis=2)
         effect = self._flow_effect(columns, rows)
         return self._weigh(effect[:, :, 1:], effect[:, :, 0])
 
@@ -101,7 +108,8 @@ class CauseScreen:
         """Linearised, the lost machine still takes up a part of its own loss; so allow for more."""
         start = self.causes.start
         power, at = start.unit_power[rows], start.fit.network.topology.generator_bus[rows]
-        columns = np.c_[-1.5 * power, 0.7 * power.real, 0.7j * np.abs(power)].ravel()
+        error = _TRIP_ERROR * np.c_[power.real, 1j * np.abs(power)]
+        columns = np.c_[-_TRIP_SIZE * power, error].ravel()
         injections = bus_columns(columns, np.repeat(at, 3), len(start.voltage))
         effect = (self._by_injection @ injections).reshape(-1, len(rows), 3).swapaxes(0, 1)
         return self._weigh(effect[:, :, 1:], effect[:, :, 0])

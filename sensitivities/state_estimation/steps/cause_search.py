@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from cases.arrays import Floats
-from sensitivities.state_estimation.changes import SIDE
+from sensitivities.state_estimation.changes import SIDE_FRAMES
 from sensitivities.state_estimation.neighbours import bridges_to, in_series
 from sensitivities.state_estimation.steps.cause_screen import CauseScreen
-from sensitivities.state_estimation.steps.causes import NOTHING, Cause, Causes, Hypothesis
+from sensitivities.state_estimation.steps.causes import Causes
 from sensitivities.state_estimation.steps.explanation import StepExplanation, choose
 from sensitivities.state_estimation.steps.faults import locate_fault
+from sensitivities.state_estimation.steps.hypothesis import NOTHING, Cause, Hypothesis
 from sensitivities.state_estimation.steps.initial_state import InitialState
 from sensitivities.state_estimation.steps.likelihood import (
     Prediction,
@@ -18,19 +19,24 @@ from sensitivities.state_estimation.steps.likelihood import (
     StepProblem,
     fit_step,
 )
-from sensitivities.state_estimation.steps.response import MachineResponse, SettledResponse
-from sensitivities.state_estimation.steps.step import INSTANT, MeteredStep, StepFrames
+from sensitivities.state_estimation.steps.response import (
+    GridResponse,
+    MachineResponse,
+    SettledResponse,
+)
+from sensitivities.state_estimation.steps.step import INSTANT_FRAMES, MeteredStep, StepFrames
 from sensitivities.state_estimation.supply import Supply
 from sensitivities.state_estimation.switching_search import CLOSE
 
-# In units of -2 log(probability).
+# These two are in units of -2 log(probability).
 _SCREEN_ERROR = 14.0  # how far the linear screen may misjudge a cost
 _LIKELIER_RESPONSE = 10.0  # for the response that goes with how the loads fluctuate
-_MAX_PASSES = 5
-_MAX_CAUSES = 4
+_MAX_CAUSES = 4  # in one frame; more would fit anything
+_MAX_PASSES = _MAX_CAUSES + 1  # each may add a cause, and the last confirms
+_MAX_FEEDERS = 3  # bridges tried in the place of a load or a unit, nearest first
 _FIRST_FITS, _MAX_FITS = 3, 10  # after the first screen, and after each later one
 _ROUGH = 0.1  # of a meter's step: the model's error, until a hypothesis says better
-_POOR_FIT = 1.3  # mean squared residual beyond which a further cause is looked for
+_ROOM_FOR_A_CAUSE = 1.3  # mean squared residual beyond which a further cause is looked for
 _SIMULATED_LOADS = 0.002  # real loads fluctuate less than this share from frame to frame
 
 
@@ -43,32 +49,38 @@ def explain(frames: StepFrames, causes: Causes, supply: Supply) -> StepExplanati
     """
     if frames.fault:
         causes = replace(causes, fault=locate_fault(frames, causes))
-    instant = StepProblem(frames.step(INSTANT), causes, MachineResponse)
+    instant = StepProblem(frames.step(INSTANT_FRAMES), causes, MachineResponse)
     instant = replace(instant, fluctuation=_fluctuation(instant))
-    is_simulated = instant.fluctuation > _SIMULATED_LOADS and not frames.swinging
-    usual, other = (
-        (SettledResponse, MachineResponse) if is_simulated else (MachineResponse, SettledResponse)
-    )
-    trials = _CauseTrials(replace(instant, response=usual), supply)
-    trials.begin()
-    if trials.fits_poorly:  # a further cause is likelier than the other response
-        trials.finish()
-    is_open = trials.fits_poorly or not (is_simulated or frames.swinging)
-    if is_open and not frames.fault:
-        second = _CauseTrials(replace(instant, response=other), supply)
-        second.attempt(trials.best)
-        second.begin()
-        trials.attempt(second.best)
-        if second.costs[second.best] + _LIKELIER_RESPONSE < trials.costs[trials.best]:
-            trials = second
+    trials = _with_likelier_response(instant, frames, supply)
     if trials.problem.response is SettledResponse:
-        likeliest, trials = (
-            trials.best,
-            _CauseTrials(replace(trials.problem, step=frames.step(SIDE)), supply),
-        )
+        likeliest = trials.best
+        trials = _CauseTrials(replace(trials.problem, step=frames.step(SIDE_FRAMES)), supply)
         trials.attempt(likeliest)
         trials.begin()
-    return trials.finish()
+    trials.refine()
+    return choose(trials.best, trials.fits, trials.costs)
+
+
+def _with_likelier_response(
+    instant: StepProblem, frames: StepFrames, supply: Supply
+) -> "_CauseTrials":
+    """Begin the search under the usual response for such frames, and the other if in doubt."""
+    is_simulated = instant.fluctuation > _SIMULATED_LOADS and not frames.swinging
+    usual: type[GridResponse] = SettledResponse if is_simulated else MachineResponse
+    other: type[GridResponse] = MachineResponse if is_simulated else SettledResponse
+    first = _CauseTrials(replace(instant, response=usual), supply)
+    first.begin()
+    if first.fits_poorly:  # a further cause is likelier than the other response
+        first.refine()
+    is_plain = (is_simulated or frames.swinging) and not first.fits_poorly
+    if is_plain or frames.fault:
+        return first
+    second = _CauseTrials(replace(instant, response=other), supply)
+    second.attempt(first.best)
+    second.begin()
+    first.attempt(second.best)
+    lead = first.costs[first.best] - second.costs[second.best]
+    return second if lead > _LIKELIER_RESPONSE else first
 
 
 def reclosure_cost(found: StepExplanation, start: InitialState, branches: tuple[int, ...]) -> float:
@@ -85,9 +97,9 @@ def _fluctuation(problem: StepProblem) -> float:
     unchanged, at = fit_step(problem, NOTHING), problem.causes.start.equations.readings
     assert unchanged is not None  # the state before the step solves these equations
     rows, reach = problem.step.rows, np.linalg.norm(unchanged.prediction.load_effect, axis=1)
-    is_mw = (rows < at["Q"].start) | ((rows >= at["Pf"].start) & (rows < at["Qf"].start))
-    is_angle = (rows >= at["Va"].start) & (rows < at["Vm"].start)
-    telling = (is_mw if is_mw.any() else is_angle) & (reach > 1e-6)
+    is_mw = at.holds(rows, "P", "Pf", "Pt")
+    telling = (is_mw if is_mw.any() else at.holds(rows, "Va")) & (reach > 1e-6)
+    # The quietest meters bound the fluctuation, since each has its sensor's noise on top of it.
     ratios = problem.step.noise[telling] / reach[telling]
     return float(np.quantile(ratios, 0.2).clip(0, 0.05)) if telling.any() else 0.0
 
@@ -113,7 +125,7 @@ class _CauseTrials:
     def fits_poorly(self) -> bool:
         """Whether the best hypothesis leaves more of the step than its uncertainties allow."""
         fit = self.fits[self.best]
-        return fit.misfit > _POOR_FIT or len(fit.rejected) > 0
+        return fit.misfit > _ROOM_FOR_A_CAUSE or len(fit.rejected) > 0
 
     def attempt(self, hypothesis: Hypothesis) -> None:
         """Fit a hypothesis, once."""
@@ -135,7 +147,7 @@ class _CauseTrials:
         self._extend(NOTHING, rough, _FIRST_FITS)
         self.attempt(NOTHING.union(*map(self.causes.group, self.best)))
 
-    def finish(self) -> StepExplanation:
+    def refine(self) -> None:
         """Replace each of the best's causes, or add one, until the best stays the same."""
         while self.best not in self._examined and len(self._examined) < _MAX_PASSES:
             best, fit = self.best, self.fits[self.best]
@@ -149,7 +161,6 @@ class _CauseTrials:
                 if len(best) < _MAX_CAUSES:
                     self._extend(best, fit.covariance, _FIRST_FITS if best else _MAX_FITS)
                     self._extend(best, _without_rejected(fit), _FIRST_FITS)
-        return choose(self.best, self.fits, self.costs)
 
     def _replace(self, cause: Cause, best: Prediction) -> None:
         """Fit the hypothesis of `best` with other causes in the place of one of its own.
@@ -163,8 +174,11 @@ class _CauseTrials:
             error = self.fits[rest].prediction.linearisation_error(best.state)
             self._extend(rest, best.covariance + error, _MAX_FITS)
 
-    def _extend(self, base: Hypothesis, covariance: Floats, most: int) -> None:
-        """Fit `base` with each of the causes that a screen cannot rule out."""
+    def _extend(self, base: Hypothesis, covariance: Floats, max_fits: int) -> None:
+        """Fit `base` with each of the causes that a screen cannot rule out.
+
+        `covariance` is that of the meters. A thorough call, with `_MAX_FITS`, also tries a unit.
+        """
         self.attempt(base)
         if base not in self.fits:
             return
@@ -174,8 +188,8 @@ class _CauseTrials:
         likely = [cause for cause, cost in costs.items() if cost < limit]
         # The screen is least sure of branches and units, and they matter most.
         first_of_kind = [next((c for c in costs if c.kind == k), None) for k in ("branch", "unit")]
-        extra = first_of_kind if most == _MAX_FITS else first_of_kind[:1]
-        for cause in (*likely[:most], *filter(None, extra)):
+        extra = first_of_kind if max_fits == _MAX_FITS else first_of_kind[:1]
+        for cause in (*likely[:max_fits], *filter(None, extra)):
             self.attempt(base | {cause})
 
     def _evident(self) -> list[Hypothesis]:
@@ -204,7 +218,7 @@ class _CauseTrials:
             elif cause.kind in ("load", "unit"):
                 is_load = cause.kind == "load"
                 bus = cause.row if is_load else network.topology.generator_bus[cause.row]
-                bridges = bridges_to(network, bus)[:3].tolist()
+                bridges = bridges_to(network, bus)[:_MAX_FEEDERS].tolist()
                 found += [rest | {Cause("branch", row)} for row in bridges]
                 units = np.flatnonzero(network.topology.generator_bus == bus).tolist()
                 found += [rest | {Cause("unit", row)} for row in units[:_MAX_FITS]]
@@ -216,6 +230,7 @@ class _CauseTrials:
 
 
 def _without_rejected(fit: StepFit) -> Floats:
+    """The covariance of a fit, in which its failed meters have no say."""
     variance = np.zeros(len(fit.residual))
     variance[fit.rejected] = fit.residual[fit.rejected] ** 2
     return fit.covariance + np.diag(variance)
@@ -224,7 +239,7 @@ def _without_rejected(fit: StepFit) -> Floats:
 def _idled_branches(step: MeteredStep, causes: Causes) -> list[int]:
     """The meshed branches whose metered MW has clearly gone to nothing."""
     at, network = causes.start.equations.readings, causes.start.fit.network
-    is_flow = (step.rows >= at["Pf"].start) & (step.rows < at["Qf"].start)
+    is_flow = at.holds(step.rows, "Pf", "Pt")
     idled = np.abs(step.before + step.change) < 4 * step.sigma
     idled &= is_flow & (np.abs(step.before) > 10 * step.sigma)
     rows = np.unique((step.rows[idled] - at["Pf"].start) % max(len(network.branches), 1))

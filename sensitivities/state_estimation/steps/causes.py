@@ -1,21 +1,14 @@
-"""What may have caused a step: how rare each cause is, and what it does to the equations."""
+"""What may have caused a step: which causes are possible, and how rare each is."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from cases.arrays import Floats, Ints, Mask, Sparse
-from cases.case import Case
-from cases.elements import ISOLATED_BUS
-from sensitivities.state_estimation.equations import MeasurementModel
-from sensitivities.state_estimation.events import Rival
-from sensitivities.state_estimation.neighbours import corridors
+from cases.arrays import Floats, Ints, Mask
+from sensitivities.state_estimation.neighbours import closable, corridors
+from sensitivities.state_estimation.steps.hypothesis import Cause, Hypothesis, rows_of
 from sensitivities.state_estimation.steps.initial_state import InitialState
-from sensitivities.state_estimation.steps.response import bus_columns
 from sensitivities.state_estimation.window import WindowMeans
 
 # All in units of -2 log(probability), on top of the choice of element.
@@ -25,58 +18,13 @@ _TOGETHER = 4.0  # of a twin circuit, or a plant's other unit, going with the fi
 _ISLANDING = 6.0  # more, for a bridge that leaves units in an island
 _COINCIDENCE = 8.0  # more, for each further cause in the very same frame
 _ELSEWHERE = 12.0  # more again, if it shares no bus with the others, as in a breaker's failure
-_MANY_LOADS = 30.0
+_MANY_LOADS = 30.0  # of all injections stepping at once, as when two recordings are joined
 _RECLOSURE = 1.0  # of a branch that has just tripped
 _SELF_CLEARING, _UNIT_AT_FAULT = 8.0, 7.0  # a fault that opens no branch, or trips a unit
 _AWAY_FROM_FAULT = 8.0  # more, for a trip that is not where the fault was
 _METERED_TRIP = -20.0  # a unit whose own meter shows it
-# The sizes of steps, as standard deviations.
-_LOAD_STEP, _TAP_STEP, _IMPEDANCE_STEP = 0.3, 0.02, 0.3  # as shares
-_UNLISTED_SHUNT = 0.5  # of the usual flow of a branch
-_LEAST_FALL = 0.4  # of a tripped unit's output; its bus's loads and other units make up no more
+_MIN_FALL = 0.4  # of a tripped unit's output; its bus's loads and other units make up no more
 _MIN_OUTPUT_MW = 1.0  # a unit that gives less is not seen to trip
-
-
-class Cause(NamedTuple):
-    """One element's part in a step. `row` is the 0-based position of a branch, unit or bus.
-
-    A "branch" opens or closes, and a "unit" trips. A "load" or a "shunt" steps at a bus, and a
-    "tap" or an "impedance" on a branch. With "loads", any number of injections step. A "fault" at
-    a bus explains the step into a fault, and no other.
-    """
-
-    kind: str
-    row: int
-
-
-Hypothesis = frozenset[Cause]
-NOTHING: Hypothesis = frozenset()
-
-
-def rows_of(hypothesis: Iterable[Cause], kind: str) -> list[int]:
-    """The elements that have this kind of cause, in order."""
-    return sorted(cause.row for cause in hypothesis if cause.kind == kind)
-
-
-def switching_in(hypothesis: Hypothesis) -> Hypothesis:
-    """The causes that change the market's network: branches that switch, and units that trip."""
-    return frozenset(cause for cause in hypothesis if cause.kind in ("branch", "unit"))
-
-
-def changed(network: Case, hypothesis: Hypothesis) -> Case:
-    """The network with the status of each branch and unit of a hypothesis reversed."""
-    branches, units = (frozenset(rows_of(hypothesis, kind)) for kind in ("branch", "unit"))
-    return Rival(branches=branches, generators=units).applied(network)
-
-
-class Pattern(NamedTuple):
-    """What causes of unknown size do, in columns of one standard deviation.
-
-    `readings` is added to what the network draws and the meters read. `injections` is [P, Q].
-    """
-
-    readings: Sparse
-    injections: Sparse
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,16 +64,14 @@ class Causes:
         """For each kind and element, -2 log(prior probability); infinite if it is impossible."""
         network = self.start.fit.network
         topology, buses = network.topology, network.buses
-        usable = buses.type != ISOLATED_BUS
-        closable = ~network.branches.in_service & usable[topology.branch_from]
-        closable &= usable[topology.branch_to]
         plant = topology.at_buses(self.start.unit_size) > 0
         can_trip, seen_to_trip = self._unit_meters()
         islanding, spurs = self._behind_bridges
+        can_switch = (topology.live_branch & ~spurs & ~self._still_carrying()) | closable(network)
         choices = {  # the usual elements, and the possible ones
-            "branch": ((topology.live_branch & ~spurs & ~self._still_carrying()) | closable,) * 2,
+            "branch": (can_switch, can_switch),
             "unit": (can_trip, can_trip),
-            "load": (self._has_load, self._has_load | plant),
+            "load": (self.start.has_load, self.start.has_load | plant),
             "shunt": (topology.live_bus & (buses.shunt_mvar != 0), topology.live_bus),
             "tap": (topology.live_branch & (network.branches.tap != 0), topology.live_branch),
             "impedance": (topology.live_branch,) * 2,
@@ -162,7 +108,7 @@ class Causes:
         total += _COINCIDENCE * max(len(groups) - 1, 0)
         return float(total + _ELSEWHERE * max(self._places(hypothesis) - 1, 0))
 
-    def buses_of(self, cause: Cause) -> set[int]:
+    def _buses_of(self, cause: Cause) -> set[int]:
         """The positions of the buses at which a cause acts."""
         topology = self.start.fit.network.topology
         if cause.kind in ("branch", "tap", "impedance"):
@@ -187,62 +133,13 @@ class Causes:
         same &= np.isfinite(self.rarities[cause.kind])
         return frozenset(Cause(cause.kind, row) for row in np.flatnonzero(same).tolist())
 
-    def pattern(self, kind: str, rows: Ints, state: Floats) -> Pattern:
-        """The columns of these elements, each element's together and equally many.
-
-        For a branch or a unit they are the error in the power that it carried before the step.
-        """
-        start, equations = self.start, self.start.equations
-        network, buses = start.fit.network, len(start.voltage)
-        if kind in ("branch", "tap", "impedance"):
-            if kind == "branch":
-                vectors, sizes, _ = np.linalg.svd(start.flow_errors[rows], full_matrices=False)
-                flows = vectors * sizes[:, None, :]
-            else:
-                size, by = (_TAP_STEP, 6) if kind == "tap" else (_IMPEDANCE_STEP, 4)
-                flows = size * equations.flow_slopes(state)[rows, :, by, None]
-            return flow_pattern(equations, flows, rows)
-        if kind == "shunt":
-            own = np.abs(network.buses.shunt_mvar[rows])
-            mvar = np.where(own > 0, own, _UNLISTED_SHUNT * self._usual_flow)
-            places, size = (buses + rows, np.arange(len(rows))), equations.readings.size
-            readings = sparse.csr_array((mvar, places), (size, len(rows)))
-            return Pattern(readings, sparse.csr_array((2 * buses, len(rows))))
-        if kind == "fault":  # mostly reactive, and of any strength
-            at, power = rows, np.tile([0.3, 1j], (len(rows), 1)) * start.unit_size.sum() / 50
-        elif kind == "unit":
-            at, output = network.topology.generator_bus[rows], np.abs(start.unit_power[rows])
-            # Only a bus's total is known, and not how its units and its load divide it.
-            others = np.abs(start.generation(network) - start.load)[at] - output
-            shared = np.minimum(0.2 * np.abs(others), 0.2 * output) + 0.03 * output
-            sigma = start.injection_sigma
-            power = np.c_[np.hypot(sigma[at], shared), 1j * np.hypot(sigma[buses + at], shared)]
-        else:
-            at, load = rows, start.load[rows]
-            moving = np.where(self._has_load[rows], load, start.generation(network)[rows])
-            power = _LOAD_STEP * np.c_[moving, 0.5j * np.abs(moving)]
-        injections = bus_columns(power.ravel(), np.repeat(at, 2), buses)
-        return Pattern(sparse.csr_array((equations.readings.size, power.size)), injections)
-
     def _places(self, hypothesis: Hypothesis) -> int:
         """How many sets the causes form, when those that share a bus are joined."""
         places: list[set[int]] = []
-        for buses in filter(None, map(self.buses_of, hypothesis)):
+        for buses in filter(None, map(self._buses_of, hypothesis)):
             joined = buses.union(*(place for place in places if place & buses))
             places = [place for place in places if not place & buses] + [joined]
         return len(places)
-
-    @cached_property
-    def _has_load(self) -> Mask:
-        """Buses with a load in the case, or with a sizeable one in the fit."""
-        network = self.start.fit.network
-        sizeable = np.abs(self.start.load) > self._usual_flow / 5
-        return network.topology.live_bus & ((network.buses.load_mw != 0) | sizeable)
-
-    @cached_property
-    def _usual_flow(self) -> float:
-        flow = np.abs(self.start.readings[self.start.equations.readings["Pf"]])
-        return float(np.median(flow[flow > 0])) if flow.any() else 1.0
 
     def _still_carrying(self) -> Mask:
         """The branches whose own meters all show MW after the step."""
@@ -260,7 +157,7 @@ class Causes:
         stopped = np.abs(output) < np.maximum(0.02 * power.real, 4 * self.after.error("Pg"))
         stopped &= np.abs(output) < power.real / 4
         fall = self.start.readings[self.start.equations.readings["P"]] - self._injection_after()
-        kept_up = fall[topology.generator_bus] < _LEAST_FALL * power.real
+        kept_up = fall[topology.generator_bus] < _MIN_FALL * power.real
         return running & (stopped | (np.isnan(output) & ~kept_up)), running & stopped
 
     def _injection_after(self) -> Floats:
@@ -287,6 +184,7 @@ class Causes:
         live = np.flatnonzero(topology.live_bus)
         metered = np.isfinite(mean["Vm"]) | np.isfinite(mean["Va"])
         made, drawn = self.start.generation(network).real, np.abs(network.buses.load_mw)
+        # In the order of `place`, the buses beyond a bridge are a run, so running totals sum them.
         parts = np.c_[np.ones(len(made)), np.abs(made), drawn, metered]
         ordered = np.zeros((len(place) + 1, 4))
         ordered[place[live] + 1] = parts[live]
@@ -301,12 +199,3 @@ class Causes:
         islanding[topology.bridge] = made > _MIN_OUTPUT_MW
         spurs[topology.bridge] = (made > _MIN_OUTPUT_MW) & (drawn < 0.2 * made) & (metered < 0.5)
         return islanding, spurs
-
-
-def flow_pattern(equations: MeasurementModel, flows: Floats, rows: Ints) -> Pattern:
-    """Additions to the flows of these branches, given as (branches, 4 flows, columns of each)."""
-    branch, flow, column = np.indices(flows.shape).reshape(3, -1)
-    places = (4 * rows[branch] + flow, flows.shape[2] * branch + column)
-    shape = (4 * len(equations.case.branches), flows.shape[2] * len(rows))
-    readings = equations.flows_to_readings @ sparse.csr_array((flows.ravel(), places), shape)
-    return Pattern(readings, sparse.csr_array((2 * len(equations.case.buses), shape[1])))

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from sensitivities.state_estimation.neighbours import in_series
-from sensitivities.state_estimation.steps.causes import NOTHING, Cause, Hypothesis, switching_in
+from sensitivities.state_estimation.steps.hypothesis import NOTHING, Cause, Hypothesis, switching_in
 from sensitivities.state_estimation.steps.likelihood import StepFit
 from sensitivities.state_estimation.switching_search import CLOSE
 

@@ -5,10 +5,11 @@ from scipy.special import logsumexp
 
 from cases.arrays import Floats
 from sensitivities.state_estimation.steps.cause_screen import CauseScreen
-from sensitivities.state_estimation.steps.causes import Cause, Causes, Fault
+from sensitivities.state_estimation.steps.causes import Causes, Fault
+from sensitivities.state_estimation.steps.hypothesis import Cause
 from sensitivities.state_estimation.steps.likelihood import StepFit, StepProblem, fit_step
 from sensitivities.state_estimation.steps.response import MachineResponse
-from sensitivities.state_estimation.steps.step import WEAKER, StepFrames
+from sensitivities.state_estimation.steps.step import FAULT_SCALE, StepFrames
 
 _ROUGH = 0.2  # of a meter's step: the model's error, until a place says better
 _MAX_PLACES = 10  # the likeliest buses are fitted in turn, until one fits and a new screen agrees
@@ -58,7 +59,7 @@ def _fault_at(problem: StepProblem, bus: int) -> StepFit | None:
     """The fit of a fault at a bus, if the dip there is as deep as any that is metered."""
     fit = fit_step(problem, frozenset([Cause("fault", bus)]))
     step, at = problem.step, problem.causes.start.equations.readings
-    metered = -step.change[step.rows >= at["Vm"].start].min(initial=0) / WEAKER
+    metered = -step.change[at.holds(step.rows, "Vm")].min(initial=0) / FAULT_SCALE
     return (
         fit if fit is not None and max(metered / 2, _REACH) < _dips(fit)[bus] < _DEEPEST else None
     )
@@ -68,7 +69,7 @@ def _dips(fit: StepFit) -> Floats:
     """How far the whole fault lowers each voltage, in p.u."""
     start = fit.prediction.response.start
     magnitude = fit.prediction.state[start.equations.states["Vm"]]
-    return (np.abs(start.voltage) - magnitude) / WEAKER
+    return (np.abs(start.voltage) - magnitude) / FAULT_SCALE
 
 
 def _normalised(log_likelihood: Floats) -> Floats:
@@ -80,6 +81,6 @@ def _emf_moves(fit: StepFit, duration: float, least_dip: float) -> tuple[np.ndar
     start = fit.prediction.response.start
     size = start.fit.network.topology.at_buses(start.unit_size).clip(1)
     change = fit.prediction.power - (start.generation(start.fit.network) - start.load)
-    unloaded = (-change.real / WEAKER / size).clip(-1, 1)
+    unloaded = (-change.real / FAULT_SCALE / size).clip(-1, 1)
     dip, advance = _dips(fit).clip(0, 1) + least_dip, _ROTOR_ADVANCE * duration**2
     return advance * dip, advance * unloaded / 2, 1j * _FLUX_DECAY * duration * dip

@@ -8,10 +8,11 @@ from cases.case import Case
 from cases.errors import listing
 from sensitivities.state_estimation.dead_inputs import DeadInput
 from sensitivities.state_estimation.diagnosis import MATERIAL, MATERIAL_MW, UNITS, channel_names
+from sensitivities.state_estimation.equations import POWER_KINDS
 from sensitivities.state_estimation.events import Event, Rival
 from sensitivities.state_estimation.neighbours import bridges_to
-from sensitivities.state_estimation.steps.causes import Hypothesis, rows_of, switching_in
 from sensitivities.state_estimation.steps.explanation import POOR_MISFIT, StepExplanation
+from sensitivities.state_estimation.steps.hypothesis import Hypothesis, rows_of, switching_in
 from sensitivities.state_estimation.steps.likelihood import StepFit
 
 _NEGLIGIBLE = 0.05  # of the largest step in power; a machine's quirk, rather than another event
@@ -110,7 +111,9 @@ def step_unexplained(fit: StepFit, time: float) -> list[str]:
     """What the best hypothesis leaves unexplained."""
     step, equations = fit.prediction.problem.step, fit.prediction.response.start.equations
     names = channel_names(equations, step.rows[fit.rejected])
-    largest_mw = np.abs(step.change[step.rows < equations.readings["Va"].start]).max(initial=0)
+    largest_mw = np.abs(step.change[equations.readings.holds(step.rows, *POWER_KINDS)]).max(
+        initial=0
+    )
     readings = []
     for name, at in zip(names, fit.rejected.tolist(), strict=True):
         kind, change = name.partition(":")[0], step.change[at]

@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from cases.arrays import Floats
+from cases.arrays import Floats, Mask
 from cases.case import Case
 from sensitivities.power_flow.admittance import Phasors
-from sensitivities.state_estimation.equations import MeasurementModel
+from sensitivities.state_estimation.equations import BY_IMPEDANCE, MeasurementModel
 from sensitivities.state_estimation.fit import StateFit
 from sensitivities.state_estimation.point import unit_outputs
 
@@ -46,10 +46,11 @@ class InitialState:
     def unit_size(self) -> Floats:
         """Each machine's MVA, roughly. A bid is no machine."""
         units = self.fit.network.generators
-        finite = [np.where(np.isfinite(mw), mw, 0) for mw in (units.max_mw, units.max_mvar)]
-        size = np.maximum(finite[0], np.hypot(units.output_mw, units.output_mvar))
+        max_mw, max_mvar = (np.where(np.isfinite(x), x, 0) for x in (units.max_mw, units.max_mvar))
+        size = np.maximum(max_mw, np.hypot(units.output_mw, units.output_mvar))
         usual = np.median(size[size > 0]) if size.any() else 1.0
-        size = np.maximum(size, np.minimum(finite[1], usual))
+        # A condenser has only its Mvar limit to go by, and many cases write 9999 for that.
+        size = np.maximum(size, np.minimum(max_mvar, usual))
         return np.where((units.max_mw <= 0) & (units.min_mw < 0), 0, size.clip(1))
 
     @cached_property
@@ -70,6 +71,18 @@ class InitialState:
         scheduled = network.buses.load_mw + 1j * network.buses.load_mvar
         return np.where(network.topology.live_bus, drawn, scheduled)
 
+    @cached_property
+    def has_load(self) -> Mask:
+        """Buses with a load in the case, or with a sizeable one in the fit."""
+        network, sizeable = self.fit.network, np.abs(self.load) > self.usual_flow_mw / 5
+        return network.topology.live_bus & ((network.buses.load_mw != 0) | sizeable)
+
+    @cached_property
+    def usual_flow_mw(self) -> float:
+        """The median flow of a branch, which gives the grid's scale."""
+        flow = np.abs(self.readings[self.equations.readings["Pf"]])
+        return float(np.median(flow[flow > 0])) if flow.any() else 1.0
+
     def generation(self, network: Case) -> Phasors:
         """The power, by bus, of those machines that still run in a network."""
         power, at_buses = self.unit_power * (self.unit_size > 0), network.topology.at_buses
@@ -83,7 +96,7 @@ class InitialState:
     @cached_property
     def impedance_slopes(self) -> Floats:
         """The derivatives of each branch's flows by its log(impedance): (branches, 4)."""
-        return self.equations.flow_slopes(self.state)[:, :, 4]
+        return self.equations.flow_slopes(self.state)[:, :, BY_IMPEDANCE]
 
     @cached_property
     def flow_errors(self) -> Floats:

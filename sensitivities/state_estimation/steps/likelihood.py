@@ -17,27 +17,29 @@ from scipy.sparse.linalg import SuperLU
 from cases.arrays import Floats, Ints
 from sensitivities.power_flow.admittance import Phasors
 from sensitivities.power_flow.block_solve import factorise
+from sensitivities.state_estimation.equations import BY_IMPEDANCE
 from sensitivities.state_estimation.measurement_set import IMPEDANCE_SIGMA
 from sensitivities.state_estimation.problem import wrapped
-from sensitivities.state_estimation.steps.causes import (
-    Causes,
-    Hypothesis,
-    Pattern,
-    changed,
-    flow_pattern,
-    rows_of,
-)
+from sensitivities.state_estimation.steps.causes import Causes
+from sensitivities.state_estimation.steps.hypothesis import Hypothesis, changed, rows_of
+from sensitivities.state_estimation.steps.initial_state import InitialState
+from sensitivities.state_estimation.steps.patterns import Pattern, cause_pattern, flow_pattern
 from sensitivities.state_estimation.steps.response import GridResponse, MachineResponse
 from sensitivities.state_estimation.steps.robust_cost import BAD_METER, Weighed, weigh_residual
 from sensitivities.state_estimation.steps.step import MeteredStep, reading_buses
 
-_MAX_NEWTON_STEPS = 8
+_MAX_NEWTON_STEPS = 8  # a hypothesis that needs more is far from any step that was seen
+_COLLAPSED_PU = 0.2  # a voltage at which Newton's method has left the true solution
 _LAST_STEP = 0.02  # of the state's whole move; the linearisation takes such a step accurately
 _LONGEST_STEP = 0.3  # radians or p.u.
 _RESOLVE = 0.15  # of the step; a cause that is this much larger than thought is solved again
 _DRIFT = 4e-4  # of a load, in a frame, as a random walk
 _MANY_LOADS_SIGMA = 0.1  # of each load
-_COMMON_ANGLE_DEG = 30.0
+_PICKED_UP_SIGMA, _PICKED_UP_ACROSS = (
+    0.3,
+    0.2,
+)  # of a load that a closure energises: size, and angle
+_COMMON_ANGLE_DEG = 30.0  # as good as free: off nominal frequency, an island's angles all turn
 _FLOOR_MVA = 0.03  # of a bus's balance, for what no model has
 _IMBALANCE = 0.003  # of the change in a bus's flows; phasors of a transient balance only roughly
 _ROUNDING = 1e-12  # of a variance; it keeps the covariance positive definite
@@ -129,9 +131,7 @@ class Prediction:
         mvar = np.sqrt((np.sum(power.imag**2, axis=0) - with_mw**2).clip(0))
         common = np.array(together).T
 
-        is_angle = (step.rows >= equations.readings["Va"].start) & (
-            step.rows < equations.readings["Vm"].start
-        )
+        is_angle = equations.readings.holds(step.rows, "Va")
         island = topology.island[reading_buses(equations, step.rows)]
         turns = is_angle[:, None] & (island[:, None] == np.unique(island[is_angle]))
         columns = np.hstack(
@@ -155,7 +155,7 @@ class Prediction:
             self.problem.fluctuation * step.averaging,
             min(_DRIFT * np.sqrt(step.frames_apart), _MANY_LOADS_SIGMA),
         )
-        is_metered = step.rows < 2 * len(load)
+        is_metered = start.equations.readings.holds(step.rows, "P", "Q")
         metered = np.zeros(2 * len(load))
         metered[step.rows[is_metered]] = step.noise[is_metered] * step.averaging
         if rows_of(self.hypothesis, "loads"):
@@ -170,8 +170,8 @@ class Prediction:
             wander * load.real + 0j,
             1j * wander * load.imag,
             wander * self.response.generation.real / 2 + 0j,
-            0.3 * energised,
-            0.2j * energised,
+            _PICKED_UP_SIGMA * energised,
+            1j * _PICKED_UP_ACROSS * energised,
             mw + 0j,
             1j * mvar,
         ]
@@ -181,7 +181,7 @@ class Prediction:
         start, equations = self.response.start, self.response.start.equations
         topology = self.response.network.topology
         stayed = topology.live_branch & start.fit.network.topology.live_branch
-        moved = equations.flow_slopes(self.state)[:, :, 4] - start.impedance_slopes
+        moved = equations.flow_slopes(self.state)[:, :, BY_IMPEDANCE] - start.impedance_slopes
         return self._flow_effect(moved * IMPEDANCE_SIGMA * stayed[:, None])
 
     def _flow_effect(self, flows: Floats) -> Floats:
@@ -216,7 +216,7 @@ def fit_step(problem: StepProblem, hypothesis: Hypothesis) -> StepFit | None:
     if causes.fault is not None and isinstance(response, MachineResponse):
         response.disturb(causes.fault.emf_moves)
     state = _first_state(response)
-    pattern = _pattern(causes, hypothesis, state)
+    pattern = _pattern(start, hypothesis, state)
     sizes, found = np.zeros(pattern.readings.shape[1]), None
     disturbed = np.zeros(2 * len(start.voltage))
     for _ in range(2):  # the second solves at the sizes that the first finds
@@ -263,12 +263,15 @@ def _weigh(covariance: Floats, of_emfs: Floats, residual: Floats) -> tuple[Float
     return covariance, 1.0, usual
 
 
-def _pattern(causes: Causes, hypothesis: Hypothesis, state: Floats) -> Pattern:
+def _pattern(start: InitialState, hypothesis: Hypothesis, state: Floats) -> Pattern:
+    """The columns of all causes, side by side."""
     kinds = sorted({cause.kind for cause in hypothesis} - {"loads"})
-    parts = [causes.pattern(kind, np.array(rows_of(hypothesis, kind)), state) for kind in kinds]
+    parts = [
+        cause_pattern(start, kind, np.array(rows_of(hypothesis, kind)), state) for kind in kinds
+    ]
     if len(parts) == 1:
         return parts[0]
-    sizes = causes.start.equations.readings.size, 2 * len(causes.start.voltage)
+    sizes = start.equations.readings.size, 2 * len(start.voltage)
     parts.append(Pattern(*(sparse.csr_array((size, 0)) for size in sizes)))
     return Pattern(*(sparse.hstack(part, format="csr") for part in zip(*parts, strict=True)))
 
@@ -297,6 +300,7 @@ def _solve(
     start, step, topology = response.start, problem.step, response.network.topology
     equations, size = start.equations, 2 * len(start.voltage)
     live, state = np.tile(topology.live_bus, 2), state.copy()
+    # A dead bus has no equations, so a large diagonal holds it; a tiny one keeps islands regular.
     pinned = sparse.diags_array(np.where(live, 1e-6, 1e12), format="csr")
     for _ in range(_MAX_NEWTON_STEPS):
         voltages = np.split(state[:size], 2)
@@ -313,15 +317,14 @@ def _solve(
         if longest <= _LAST_STEP * np.abs(state - start.state)[:size].max() + 1e-7:
             break
         state[:size] += move * min(_LONGEST_STEP / longest, 1)
-        if not (state[size // 2 : size] > 0.2).all():
+        if not (state[size // 2 : size] > _COLLAPSED_PU).all():
             return None
     else:
         return None
     readings[:size] *= live
     metered = jacobian[step.rows]
     residual = step.change - (readings[step.rows] + metered @ move - start.readings[step.rows])
-    at = equations.readings
-    if (is_angle := (step.rows >= at["Va"].start) & (step.rows < at["Vm"].start)).any():
+    if (is_angle := equations.readings.holds(step.rows, "Va")).any():
         residual[is_angle] = wrapped(residual[is_angle] - np.median(residual[is_angle]))
     by_injection = balance.solve(metered.T.toarray(), "T").T * live
     state[:size] += move

@@ -16,16 +16,22 @@ from sensitivities.power_flow.admittance import Phasors
 from sensitivities.power_flow.newton import set_points
 from sensitivities.shares import bus_shares, unit_shares
 from sensitivities.state_estimation.steps.initial_state import InitialState
+from sensitivities.state_estimation.steps.patterns import bus_columns
 
 _REACTANCE_PU = 0.4  # of a machine in its first tenth of a second, on its own size
 _REACTANCE_SIGMA, _COMMON_REACTANCE_SIGMA = 0.55, 0.35  # as shares
 _ACROSS_SIGMA = 0.12  # of what a machine took up, as MW in place of Mvar or the reverse
-_PROMPT_FRAMES, _LATEST = 7, 8  # beyond so many frames those shares grow, by this factor at most
+_PROMPT_FRAMES, _MAX_LATENESS = (
+    7,
+    8,
+)  # beyond so many frames those shares grow, by this factor at most
 _ROTOR_SIGMA = 0.2  # of the MW that a machine took up, given back as its rotor turns
 _OWN_EMF_MOVE = 0.6  # how far a machine departs from what a fault does to all of them, as a share
 _EXPONENT, _EXPONENT_SIGMA = 1.7, 0.4  # load ~ V^exponent, before motors and controls recover
 _STIFF = 1e6  # MW a radian or Mvar a p.u., which is as good as holding the quantity
-_SET_POINT_SIGMA_PU = 0.002
+_SET_POINT_SIGMA_PU = 0.002  # a regulator has droop, and so does not hold its voltage exactly
+_MAX_LOAD_LEVEL_SIGMA = 0.1  # however far apart the frames are
+_SLACK_SIGMA = 0.005  # of an island's load: its fluctuation, where the slack unit takes it all up
 _LOAD_LEVEL_SIGMA = 0.003  # a frame, of all loads together: a tenth in a second
 
 Injections = list[np.ndarray]  # each has MW + j Mvar for every bus
@@ -96,7 +102,7 @@ class MachineResponse(GridResponse):
         of_loads = _EXPONENT_SIGMA * (self._loads(magnitude) - self.load) / _EXPONENT
         loads = [of_loads.real + 0j, 2j * of_loads.imag]
         # Frames that are missing or far apart give rotors and regulators time to act.
-        lateness = np.clip(frames_apart / _PROMPT_FRAMES, 1, _LATEST)
+        lateness = np.clip(frames_apart / _PROMPT_FRAMES, 1, _MAX_LATENESS)
         rotors = _ROTOR_SIGMA * lateness * taken_up.real + 0j
         alone = [
             _REACTANCE_SIGMA * taken_up,
@@ -141,35 +147,33 @@ class SettledResponse(GridResponse):
     def __init__(self, start: InitialState, network: Case) -> None:
         super().__init__(start, network)
         topology = network.topology
-        self.held = np.isfinite(set_points(network, topology.live_generator))
+        self.is_pv = np.isfinite(set_points(network, topology.live_generator))
         self.shares = bus_shares(network, topology.at_buses(unit_shares(network)))
         self.slack = np.append(topology.slack, 0)[topology.island]
         self._angle = start.state[start.equations.states["Va"]]
 
     def injection(self, angle: Floats, magnitude: Floats) -> Phasors:
         """The power before the step, and what each unit adds to hold frequency and voltage."""
-        mvar = _STIFF * self.held * (np.abs(self.start.voltage) - magnitude)
+        mvar = _STIFF * self.is_pv * (np.abs(self.start.voltage) - magnitude)
         return self.generation - self.load + self._pickup(angle) + 1j * mvar
 
     def derivatives(self, angle: Floats, magnitude: Floats) -> Sparse:
         """d[P, Q] / d[angles, magnitudes]."""
-        sharing, held, buses = np.flatnonzero(self.shares), np.flatnonzero(self.held), len(angle)
-        slopes = -_STIFF * np.r_[self.shares[sharing], np.full(len(held), 1j)]
-        return _stacked(
-            slopes, np.r_[sharing, held], np.r_[self.slack[sharing], buses + held], buses
-        )
+        sharing, pv, buses = np.flatnonzero(self.shares), np.flatnonzero(self.is_pv), len(angle)
+        slopes = -_STIFF * np.r_[self.shares[sharing], np.full(len(pv), 1j)]
+        return _stacked(slopes, np.r_[sharing, pv], np.r_[self.slack[sharing], buses + pv], buses)
 
     def uncertainty(
         self, angle: Floats, magnitude: Floats, power: Phasors, frames_apart: float
     ) -> tuple[Injections, Injections]:
         """Set-points, who takes up the imbalance, and a ramp of all loads."""
         pickup, topology = self._pickup(angle) + 0j, self.network.topology
-        voltage = 1j * _STIFF * _SET_POINT_SIGMA_PU * self.held
-        ramp = min(_LOAD_LEVEL_SIGMA * frames_apart, 0.1) * self.load
+        voltage = 1j * _STIFF * _SET_POINT_SIGMA_PU * self.is_pv
+        ramp = min(_LOAD_LEVEL_SIGMA * frames_apart, _MAX_LOAD_LEVEL_SIGMA) * self.load
         # A power flow with one slack unit has it take up every change, that of the loads too.
         at_slack = np.zeros(len(angle), dtype=complex)
         at_slack[topology.slack] = np.abs(topology.membership @ pickup)
-        at_slack[topology.slack] += 0.005 * topology.membership @ np.abs(self.load.real)
+        at_slack[topology.slack] += _SLACK_SIGMA * topology.membership @ np.abs(self.load.real)
         return [pickup, voltage, at_slack], [ramp.real + 0j, 1j * ramp.imag]
 
     def _pickup(self, angle: Floats) -> Floats:
@@ -180,10 +184,3 @@ def _stacked(slopes: Phasors, rows: Ints, columns: Ints, buses: int) -> Sparse:
     """Complex entries as a real matrix, with the rows of P above those of Q."""
     places = (np.r_[rows, buses + rows], np.r_[columns, columns])
     return sparse.csr_array((np.r_[slopes.real, slopes.imag], places), (2 * buses, 2 * buses))
-
-
-def bus_columns(power: Phasors, at: Ints, buses: int) -> Sparse:
-    """A column of [P, Q] for each complex power at its bus."""
-    column = np.arange(len(at))
-    places = (np.r_[at, buses + at], np.r_[column, column])
-    return sparse.csr_array((np.r_[power.real, power.imag], places), (2 * buses, len(at)))

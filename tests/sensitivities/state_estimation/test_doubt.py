@@ -8,8 +8,8 @@ import pytest
 
 import gridclear as gc
 from sensitivities.state_estimation.steps import cause_search
-from sensitivities.state_estimation.steps.causes import NOTHING, Cause
 from sensitivities.state_estimation.steps.explanation import choose
+from sensitivities.state_estimation.steps.hypothesis import NOTHING, Cause
 from tests.swing_recordings import EVENT, swing_recording
 
 CASE = gc.load_case("ieee39")

@@ -10,11 +10,12 @@ from sensitivities.measurements.metering import Metering
 from sensitivities.measurements.simulation import simulate
 from sensitivities.power_flow.newton import solve_power_flow
 from sensitivities.state_estimation.equations import MeasurementModel
+from sensitivities.state_estimation.events import switched
 from sensitivities.state_estimation.first_guess import first_guess
 from sensitivities.state_estimation.fit import fit
 from sensitivities.state_estimation.measurement_set import level_measurements
 from sensitivities.state_estimation.problem import EstimationProblem
-from sensitivities.state_estimation.switching_screen import SwitchingScreen, switched
+from sensitivities.state_estimation.switching_screen import SwitchingScreen
 from sensitivities.state_estimation.window import window_of
 
 CASE = load_case("ieee14").with_branches(8, shift_deg=4).with_buses(9, shunt_mw=3).with_outage(20)
@@ -59,7 +60,7 @@ def test_the_screen_gives_the_misfit_of_the_network_really_switched():
     problem = EstimationProblem(
         equations, level_measurements(equations, window_of(clean(CASE, frames), 0, 30))
     )
-    view = fit(problem, CASE, first_guess(problem, CASE)).trusting
+    view = fit(problem, CASE, first_guess(problem, CASE)).as_stated
 
     def misfit(network):
         rows = problem.jacobian(network, view.state).toarray() / view.sigmas[:, None]
