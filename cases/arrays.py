@@ -67,3 +67,13 @@ def take_rows(matrix: Sparse, rows: Ints) -> Sparse:
     entries = np.arange(starts[-1]) + (matrix.indptr[rows] - starts[:-1]).repeat(lengths)
     layout = (matrix.data[entries], matrix.indices[entries], starts.astype(matrix.indptr.dtype))
     return csr_array(layout, shape=(len(rows), matrix.shape[1]))
+
+
+def columns_of(matrix: Sparse, columns: Ints) -> Sparse:
+    """`matrix[:, columns]` for distinct columns, likewise."""
+    place = np.full(matrix.shape[1], -1, dtype=np.int32)
+    place[columns] = np.arange(len(columns))
+    moved = place.take(matrix.indices)
+    kept = np.flatnonzero(moved >= 0)
+    layout = (matrix.data[kept], moved[kept], kept.searchsorted(matrix.indptr).astype(np.int32))
+    return csr_array(layout, shape=(matrix.shape[0], len(columns)))

@@ -3,14 +3,13 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from cases.arrays import (
     Floats,
-    Ints,
     Mask,
     Sparse,
+    columns_of,
     entry_rows,
     from_entries,
     take_rows,
@@ -41,14 +40,14 @@ def newton_finish(
     form, curved = start.form, curves.columns
     rows, columns = np.flatnonzero(binding), np.flatnonzero(basic)
     x, duals, held = start.x.copy(), start.y.copy(), take_rows(form.matrix, rows)
-    linear = _columns_of(held, columns)
+    linear = columns_of(held, columns)
     # A column in one row only, like a violation, fixes that row's price and takes up its change.
     alone = np.bincount(linear.indices, minlength=len(columns)) == 1
     entry = np.flatnonzero(alone[linear.indices])
     own_rows, takers = entry_rows(linear)[entry], columns[linear.indices[entry]]
     freed, kept = rows[own_rows], np.setdiff1d(np.arange(len(rows)), own_rows)
     rows, held, columns = rows[kept], take_rows(held, kept), columns[~alone]
-    a, b = _columns_of(held, curved), _columns_of(held, columns)
+    a, b = columns_of(held, curved), columns_of(held, columns)
     price, count = weighted_rows(duals, form.matrix)[curved], len(rows)
     is_dense = count < _FEW_ROWS or (
         count < _DENSE_ROWS and a.nnz > _SPARSE_SHARE * count * len(curved)
@@ -95,16 +94,6 @@ def _complementary(value: Floats, lower: Floats, upper: Floats, push: Floats) ->
     return bool(
         np.all(within & ((push < 1) | (above <= _FEASIBLE)) & ((push > -1) | (below <= _FEASIBLE)))
     )
-
-
-def _columns_of(matrix: Sparse, columns: Ints) -> Sparse:
-    """`matrix[:, columns]`, without the checks that take most of SciPy's time for a small one."""
-    place = np.full(matrix.shape[1], -1, dtype=np.int32)
-    place[columns] = np.arange(len(columns))
-    moved = place[matrix.indices]
-    kept = np.flatnonzero(moved >= 0)
-    layout = (matrix.data[kept], moved[kept], kept.searchsorted(matrix.indptr))
-    return sparse.csr_array(layout, shape=(matrix.shape[0], len(columns)))
 
 
 def _dense_steps(a: Sparse, b: Sparse) -> Callable[[Floats, Floats], Floats]:

@@ -42,12 +42,7 @@ class DenseResponse:
 
     def large(self, floor: Floats) -> tuple[Ints, Ints, Floats]:
         whole = self.responder.factors.product(self.responder.watched, self.injections)
-        return above(whole, floor)
-
-
-def above(values: Floats, floor: Floats) -> tuple[Ints, Ints, Floats]:
-    """Row, group and values wherever a group of columns holds an entry above its floor."""
-    groups, width = floor.shape
-    pair = np.flatnonzero(np.abs(values) > floor.ravel()) // width
-    row, group = np.divmod(pair[np.diff(pair, prepend=-1) > 0], groups)
-    return row, group, values.reshape(len(values), groups, width)[row, group]
+        groups, width = floor.shape
+        pair = np.flatnonzero(np.abs(whole) > floor.ravel()) // width
+        row, group = np.divmod(pair[np.diff(pair, prepend=-1) > 0], groups)
+        return row, group, whole.reshape(len(whole), groups, width)[row, group]

@@ -15,11 +15,10 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from cases.arrays import Floats, Ints, Sparse, entry_rows, take_rows
+from cases.arrays import Floats, Ints, Sparse, columns_of, entry_rows, take_rows
 from sensitivities.blockwise import map_blocks, slices
 from sensitivities.factors import Factors
 from sensitivities.power_flow.split_inverse import SplitInverse
-from sensitivities.responses.dense import above
 
 _CLUSTER_ROWS = 128  # more make the bound looser, and fewer spend the time in Python
 _CLUSTERS_AT_ONCE = 16  # whose bounds come from one pass over the patterns
@@ -33,7 +32,7 @@ class _Cluster:
     rows: Ints
     near: Ints  # the unknowns outside the core that the rows read
     far: Ints  # the core unknowns and island slacks that they read
-    weights: Floats  # on those: (rows, near and then far)
+    weights: Floats  # on those: (near and then far, rows)
     near_bound: Floats  # the largest response to 1 at each of `near`
     far_bound: Floats  # and to 1 at every core unknown and island slack
 
@@ -89,7 +88,8 @@ class PrunedResponder:
             through_core = weights[:, edge:] @ self.core[far]
             near_bound = np.abs(weights[:, :edge]).max(axis=0)
             far_bound = np.abs(through_core, out=through_core).max(axis=0)
-            clusters.append(_Cluster(rows[span], near, far, weights, near_bound, far_bound))
+            by_unknown = np.ascontiguousarray(weights.T)
+            clusters.append(_Cluster(rows[span], near, far, by_unknown, near_bound, far_bound))
         return clusters
 
 
@@ -114,7 +114,7 @@ class PrunedResponse:
                 edge = np.searchsorted(read, outside)
                 state = np.hstack(
                     [
-                        _dense_at(take_rows(self.near, patterns), read[:edge]),
+                        columns_of(take_rows(self.near, patterns), read[:edge]).toarray(),
                         self._core_state(patterns, read[edge:] - outside),
                     ]
                 )
@@ -153,9 +153,13 @@ class PrunedResponse:
         groups = np.flatnonzero(bound > _ROUNDING * floor.ravel()) // width
         groups = groups[np.diff(groups, prepend=-1) > 0]
         patterns = (groups[:, None] * width + np.arange(width)).ravel()
-        state = np.vstack([_dense_at(near, patterns), self._core_state(patterns, cluster.far).T])
-        row, group, values = above(cluster.weights @ state, floor[groups])
-        return cluster.rows[row], groups[group], values
+        on_near, on_far = np.vsplit(cluster.weights, [len(cluster.near)])
+        values = self._core_state(patterns, cluster.far) @ on_far
+        values += columns_of(near, patterns).T @ on_near
+        values = values.reshape(len(groups), width, len(cluster.rows))
+        is_large = (np.abs(values) > floor[groups, :, None]).any(axis=1)
+        group, row = np.divmod(np.flatnonzero(is_large), len(cluster.rows))
+        return cluster.rows[row], groups[group], values[group, :, row]
 
     def _core_state(self, patterns: Ints, unknowns: Ints) -> Floats:
         """Some unknowns of the core under some patterns: (patterns, unknowns)."""
@@ -167,12 +171,4 @@ def _used_columns(matrix: Sparse, rows: Ints) -> tuple[Ints, Floats]:
     some, is_used = take_rows(matrix, rows), np.zeros(matrix.shape[1], dtype=bool)
     is_used[some.indices] = True
     used = np.flatnonzero(is_used)
-    return used, _dense_at(some, used)
-
-
-def _dense_at(matrix: Sparse, columns: Ints) -> Floats:
-    """`matrix[:, columns].toarray()`, in a third of the time."""
-    place = np.full(matrix.shape[1], len(columns), dtype=np.int32)  # a spare column for the rest
-    place[columns] = np.arange(len(columns))
-    layout = (matrix.data, place[matrix.indices], matrix.indptr)
-    return sparse.csr_array(layout, shape=(matrix.shape[0], len(columns) + 1)).toarray()[:, :-1]
+    return used, columns_of(some, used).toarray()
