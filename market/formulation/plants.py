@@ -54,5 +54,8 @@ def over_plants(coefficients: Floats, plants: list[Ints], units: Ints, columns: 
         return coefficients
     members = columns[np.searchsorted(units, np.concatenate(plants))]
     shared = coefficients[:, columns[np.searchsorted(units, [plant[0] for plant in plants])]]
-    coefficients[:, members] -= np.repeat(shared, [len(plant) for plant in plants], axis=1)
-    return np.hstack([coefficients, shared])
+    plant = np.repeat(np.arange(len(plants)), [len(each) for each in plants])
+    result = np.hstack([coefficients, shared])
+    for row, own in zip(result, shared, strict=True):  # all rows at once would need two more copies
+        row[members] -= own[plant]
+    return result

@@ -12,7 +12,8 @@ from sensitivities.power_flow.split_inverse import SplitInverse
 
 # Up to about 120 buses, forming S costs less than the overhead of a few sparse products.
 _DENSE_ENTRIES = 60_000
-_FEW_BUSES = 0.6  # as a share of all; with more, the split form has more entries than the factors
+# A row or a pattern has tens of entries in the split form. A solve takes about ten for each bus.
+_FEW_BUSES, _MAX_ENTRIES_PER_BUS = 0.3, 2
 _MIN_BLOCK = 8  # rows or patterns; fewer are solved for one by one
 
 
@@ -74,9 +75,9 @@ class JacobianMatrix:
 
     def _are_few(self, quantities: Sparse, injections: Sparse) -> bool:
         """Whether these read and reach so little of the network that solves would be wasted."""
-        most = _FEW_BUSES * injections.shape[0]
-        is_block = min(quantities.shape[0], injections.shape[1]) >= _MIN_BLOCK
-        return is_block and quantities.nnz < most and injections.nnz < most
+        buses, sides = injections.shape[0], (quantities.shape[0], injections.shape[1])
+        is_sparse = quantities.nnz + injections.nnz < _MAX_ENTRIES_PER_BUS * buses
+        return is_sparse and min(sides) >= _MIN_BLOCK and max(sides) < _FEW_BUSES * buses
 
     def times_injections(self, injection_mw: Floats) -> Floats:
         """`S @ injection_mw`: the change in every flow and angle."""
