@@ -4,6 +4,8 @@ The polytopes here are faces of an optimum, so they rarely have an interior. Int
 stall on that, and HiGHS's active-set method is slow on it. QPALM ends on the exact active set.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import qpalm
 from scipy import sparse
@@ -23,6 +25,11 @@ _TRIES = (
     (1e-7, 0, 1_000),
 )
 _FEW_UNKNOWNS = 80  # with the rows; one dense solve then costs less than QPALM's set-up
+_MANY_ENTRIES, _DENSE_ROW = 100_000, 100  # from here on, dense rows are left out until violated
+_ROWS_AT_ONCE = 100  # the worst; most of the others are mended along with them
+_SLACK = 1e-4  # MW; a row with more room is left out again
+_MAX_DROPPING_PASSES = 20  # after which rows only come, so that the passes must end
+_FEASIBLE = 1e-8  # MW; a tenth of what HiGHS allows
 _NO_LIMIT = 1e20  # QPALM's infinity
 _SNAP = 1e-9  # a variable this near a bound is at it
 
@@ -30,7 +37,8 @@ _SNAP = 1e-9  # a variable this near a bound is at it
 def least_norm(problem: Problem) -> Floats | None:
     """The least cost @ x + curvature @ x^2, with no cost where there is no curvature; or None."""
     x = _inside(problem)
-    x = _by_qpalm(problem) if x is None else x
+    if x is None:
+        x = _adding_rows(problem) if problem.matrix.nnz > _MANY_ENTRIES else _by_qpalm(problem)
     if x is None:
         return None
     x = np.where(x < problem.lower + _SNAP, problem.lower, x)
@@ -65,6 +73,29 @@ def _inside(problem: Problem) -> Floats | None:
         activity - problem.row_upper,
     )
     return x if np.concatenate(errors).max() < _SNAP / 10 else None
+
+
+def _adding_rows(problem: Problem) -> Floats | None:
+    """`_by_qpalm` with the equations, and with only those other rows that prove to be violated.
+
+    Its time grows with the square of the dense rows, and few of them bind.
+    """
+    matrix, lower, upper = problem.matrix, problem.row_lower, problem.row_upper
+    is_held, passes = (lower == upper) | (np.diff(matrix.indptr) < _DENSE_ROW), 0
+    always = is_held.copy()
+    while True:
+        rows = np.flatnonzero(is_held)
+        held = replace(problem, matrix=matrix[rows], row_lower=lower[rows], row_upper=upper[rows])
+        if (x := _by_qpalm(held)) is None:
+            return None
+        activity = matrix @ x
+        excess = np.maximum(activity - upper, lower - activity)
+        violated = np.flatnonzero(~is_held & (excess > _FEASIBLE))
+        if not len(violated):
+            return x
+        if (passes := passes + 1) < _MAX_DROPPING_PASSES:
+            is_held &= always | (excess > -_SLACK)
+        is_held[violated[np.argsort(-excess[violated], kind="stable")[:_ROWS_AT_ONCE]]] = True
 
 
 def _by_qpalm(problem: Problem) -> Floats | None:

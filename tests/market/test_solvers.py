@@ -9,7 +9,9 @@ import pytest
 from scipy import sparse
 
 import gridclear as gc
+from market.solvers import least_norm
 from market.solvers.simplex import has_many_sparse_rows
+from market.solvers.standard_form import Problem
 from tests.reference_markets import random_grid, with_reserves
 
 
@@ -76,3 +78,23 @@ def test_presolve_is_for_many_intervals_and_not_for_one_large_one():
 
     assert has_many_sparse_rows(matrix(48, 200))
     assert not has_many_sparse_rows(matrix(1, 9600))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_least_norm_is_the_same_with_dense_rows_added_as_they_are_violated(seed, monkeypatch):
+    random, size, rows = np.random.default_rng(seed), 60, 150
+    room = np.append(0, random.uniform(0, 5, rows - 1))
+    problem = Problem(
+        cost=random.normal(0, 3, size),
+        curvature=random.uniform(0.1, 1, size),
+        lower=np.full(size, -2.0),
+        upper=np.full(size, 2.0),
+        matrix=sparse.csr_array(random.normal(size=(rows, size))),
+        row_lower=np.append(0, np.full(rows - 1, -np.inf)),
+        row_upper=room,
+    )
+    with_all = least_norm.least_norm(problem)
+    for name, value in {"_MANY_ENTRIES": 0, "_DENSE_ROW": 0, "_ROWS_AT_ONCE": 10}.items():
+        monkeypatch.setattr(least_norm, name, value)
+    assert np.count_nonzero(problem.matrix @ with_all > room - 1e-6) > 20
+    np.testing.assert_allclose(least_norm.least_norm(problem), with_all, atol=1e-6)
