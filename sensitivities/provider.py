@@ -1,15 +1,21 @@
 """The seam between a source of sensitivities and everything that uses them."""
 
-from dataclasses import dataclass
+import logging
+from dataclasses import dataclass, replace
 from typing import Protocol, runtime_checkable
 
 import numpy as np
 from scipy import sparse
 
-from cases.arrays import Floats, Sparse
+from cases.arrays import Floats, Sparse, selector
 from cases.case import Case
 from cases.errors import InputError, SolveError
 from sensitivities.given_lodfs import GivenLodfs
+
+log = logging.getLogger("gridclear.factors")
+
+_PROBED_BRANCHES, _MIN_PROBED_BRANCHES = 8, 3  # one alone may be a series capacitor
+_MAX_SHARE = 1.5  # of a transfer between its ends; losses take a branch's share just above 1
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -213,7 +219,36 @@ def linearisation_from(provider: Provider, case: Case) -> Linearisation:
             f"{type(provider).__name__}.linearise returned {type(found).__name__}; return a "
             "Linearisation, such as Arrays(isf).linearise(case)."
         )
-    return found
+    if type(found.matrix).__module__.startswith("sensitivities."):
+        return found
+    return replace(found, notes=(*found.notes, *_probe(found, type(provider).__name__)))
+
+
+def _probe(found: Linearisation, name: str) -> list[str]:
+    """Try a user's matrix on transfers across a few branches, of which each carries up to all."""
+    case, topology = found.case, found.case.topology
+    live = np.flatnonzero(topology.live_branch)
+    branches = live[:: len(live) // _PROBED_BRANCHES + 1]
+    if len(branches) < _MIN_PROBED_BRANCHES:
+        return []
+    flows = selector(branches, 2 * len(case.branches) + len(case.buses))
+    carried = found.matrix.product(flows, sparse.csr_array(topology.incidence[branches].T))
+    if np.shape(carried) != (len(branches),) * 2:
+        raise InputError(
+            f"The matrix of {name} gave a product of shape {np.shape(carried)} for {len(branches)} "
+            "quantities and as many injections; return an array of shape (quantities, injections)."
+        )
+    share = carried.diagonal()
+    mistakes = {
+        "have the wrong sign: give the MW into each branch per MW injected": share < 0,
+        "be in percent or per unit: give MW per MW": share > _MAX_SHARE,
+    }
+    notes = [
+        f"The ISFs of {name} seem to {what}." for what, is_so in mistakes.items() if is_so.all()
+    ]
+    for note in notes:
+        log.warning("%s", note)
+    return notes
 
 
 def follows_case(provider: Provider) -> bool:

@@ -82,6 +82,7 @@ def test_arrays_that_do_not_fit_the_case_are_refused(arguments, message):
         (lambda right: None, "linearise returned NoneType"),
         (lambda right: gc.Arrays(np.zeros((6, 5))), "linearise returned Arrays"),
         (lambda right: replace(right, matrix=np.zeros((17, 5))), "needs a method product"),
+        (lambda right: replace(right, matrix=SimpleNamespace(product=lambda *_: 0)), "of shape"),
         (lambda right: replace(right, loss_factors=np.zeros(6)), "one for each bus, 5 in all"),
     ],
 )
@@ -89,6 +90,19 @@ def test_a_providers_first_mistakes_are_named(verb, mistake, message):
     provider = SimpleNamespace(linearise=lambda case: mistake(gc.DC().linearise(case)))
     with pytest.raises(gc.InputError, match=message):
         verb("pjm5", provider)
+
+
+@pytest.mark.parametrize(
+    ("scale", "message"), [(1, None), (-1, "the wrong sign"), (100, "in percent")]
+)
+def test_a_users_own_matrix_is_tried_for_its_sign_and_units(scale, message):
+    def linearise(case):
+        right = gc.DC().linearise(case)
+        own = SimpleNamespace(product=lambda *sides: scale * right.matrix.product(*sides))
+        return replace(right, matrix=own)
+
+    notes = gc.clear("pjm5", SimpleNamespace(linearise=linearise), security="none").notes
+    assert [message in note for note in notes if "ISFs" in note] == ([True] if message else [])
 
 
 def test_a_mix_takes_each_part_from_its_source():
