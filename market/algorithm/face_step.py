@@ -10,7 +10,6 @@ from market.solvers.standard_form import Solution
 
 _INSIDE = 1e-6  # MW; a variable or a row that is further from its limit does not bind
 _NO_PRICE = 1e-7  # $/MWh; the solver's tolerance
-_MAX_COLUMNS = 1_500  # the dense algebra of a larger face takes longer than the iterations it saves
 _MIN_CURVATURE = 1e-6  # $/MWh per MW; about what the losses between two nearby plants give
 _FIRM = 0.5  # a smaller coefficient is a shift factor, which may be too near 0 to divide by
 _DEPENDENT = 1e-9  # the share of the largest singular value below which an equation is redundant
@@ -19,10 +18,11 @@ _DEPENDENT = 1e-9  # the share of the largest singular value below which an equa
 class Face:
     """The moves that keep a solution's priced rows, and its variables at a bound, where they are.
 
-    Such a move is `directions @ u` for any u, and changes only the form's `columns`.
+    Such a move is `directions @ u` for any u, and changes only the form's `columns`. The algebra
+    is dense, so a face on which more than `max_free` variables can move is given no directions.
     """
 
-    def __init__(self, solution: Solution) -> None:
+    def __init__(self, solution: Solution, max_free: int) -> None:
         self._solution = solution
         form, x = solution.form, solution.x
         inside = np.minimum(x - form.lower, form.upper - x) > _INSIDE
@@ -30,7 +30,7 @@ class Face:
         free = is_nonzero(free_directions(Entries.of(form.matrix, self._held, inside), inside))
         self.columns: Ints = np.flatnonzero(free)
         self._matrix = form.matrix[:, self.columns]
-        self.directions = _null_space(self._matrix[np.flatnonzero(self._held)])
+        self.directions = _null_space(self._matrix[np.flatnonzero(self._held)], max_free)
 
     def directions_of(self, variables: list[VarData]) -> Floats:
         """How these Pyomo variables change along each direction: (variables, directions)."""
@@ -45,6 +45,8 @@ class Face:
 
         Where the cost bends downwards it is taken as flat, so the move runs on to a limit.
         """
+        if not np.isfinite(gradient.sum() + hessian.sum()):
+            return None
         curvature, axes = np.linalg.eigh(hessian)
         scaled = axes / np.sqrt(curvature.clip(_MIN_CURVATURE))  # makes the Hessian the identity
         newton = -scaled @ (gradient @ scaled)
@@ -64,7 +66,7 @@ class Face:
         return np.vstack([change, -change])[np.isfinite(room)], room[np.isfinite(room)]
 
 
-def _null_space(equations: Sparse) -> Floats:
+def _null_space(equations: Sparse, max_free: int) -> Floats:
     """Orthonormal columns that span the solutions of equations @ x = 0; none if it is too large."""
     size = equations.shape[1]
     # A column in one equation only, like a violation, follows the others. That equation can go.
@@ -75,7 +77,7 @@ def _null_space(equations: Sparse) -> Floats:
     own_rows, first = np.unique(by_column.indices[entry[is_firm]], return_index=True)
     followers, pivots = alone[is_firm][first], by_column.data[entry[is_firm]][first]
     leaders = np.setdiff1d(np.arange(size), followers)
-    if not 0 < len(leaders) <= _MAX_COLUMNS:
+    if not 0 < len(leaders) <= max_free:
         return np.zeros((size, 0))
     on_leaders = sparse.csr_array(by_column[:, leaders])
     others = np.setdiff1d(np.flatnonzero(np.diff(on_leaders.indptr)), own_rows)

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from cases.arrays import Floats, weighted_rows
+from cases.arrays import Floats, Sparse, selector, weighted_rows
 from market.algorithm.face_step import Face
 from market.algorithm.sqp_step import SqpSteps
 from market.pricing.lmp import lmp_at
@@ -21,13 +21,25 @@ from sensitivities.models.ac import AcMatrix
 from sensitivities.models.price_slopes import price_slopes
 
 _STILL = 1e-9  # of a direction of unit length; a site that moves less is left out
+# The dense algebra takes about 1e-9 s times the cube of the free variables, and an iteration about
+# 1e-4 s for each bus and interval. Newton's move is not worth much more than one iteration.
+_CUBED_VARIABLES_PER_BUS = 100_000
+_MAX_VARIABLES = 1_500  # on the largest networks, more would take gigabytes
 
 
 def newton_moves(steps: Sequence[SqpSteps], solution: Solution) -> list[Floats] | None:
     """How far each interval should move on from its measured dispatch, if that can be said."""
     if not all(_is_smooth(step) for step in steps):
         return None
-    face = Face(solution)
+    try:
+        return _moves_on_face(steps, solution)
+    except np.linalg.LinAlgError:  # LAPACK's iterations can fail; the plain step will do
+        return None
+
+
+def _moves_on_face(steps: Sequence[SqpSteps], solution: Solution) -> list[Floats] | None:
+    buses = sum(len(step.period.interval.case.buses) for step in steps)
+    face = Face(solution, int(min(np.cbrt(_CUBED_VARIABLES_PER_BUS * buses), _MAX_VARIABLES)))
     directions = face.directions
     if not directions.size:
         return None
@@ -44,9 +56,15 @@ def newton_moves(steps: Sequence[SqpSteps], solution: Solution) -> list[Floats] 
 
 
 def _is_smooth(step: SqpSteps) -> bool:
-    """Whether the second derivatives are known. Those of ratings in MVA are not."""
-    reached = step.reached
-    return isinstance(reached.linearisation.matrix, AcMatrix) and reached.ac.reactive is None
+    """Whether the second derivatives are known.
+
+    Those of ratings in MVA are not, nor those of a provider whose model has other islands.
+    """
+    matrix = step.reached.linearisation.matrix
+    if not isinstance(matrix, AcMatrix) or step.reached.ac.reactive is not None:
+        return False
+    modelled, own = matrix.flow.equations.case.topology, step.period.interval.case.topology
+    return np.array_equal(modelled.island, own.island)
 
 
 def _unmodelled_cost(step: SqpSteps, directions: Floats) -> tuple[Floats, Floats]:
@@ -63,9 +81,17 @@ def _unmodelled_cost(step: SqpSteps, directions: Floats) -> tuple[Floats, Floats
     gradient = (step.lmp - true_lmp) @ into_buses - rough.gradient(members @ step.decisions)
 
     priced = weighted_rows(limit_duals, weights)[: reached.factors.quantities.network_size]
-    slack_prices = true_lmp[period.interval.case.topology.slack]
-    patterns = into_buses @ sparse.csr_array(np.where(np.abs(sites) > _STILL, sites, 0.0))
-    true = -price_slopes(matrix, priced, slack_prices, patterns)
-    modes = rough.modes @ sites
-    modelled = 2 * (modes.T @ modes + (sites.T * rough.diagonal) @ sites)
-    return gradient @ sites, true - modelled
+    slack_prices = true_lmp[matrix.flow.equations.case.topology.slack]
+
+    def hessian_along(moves: Sparse) -> Floats:
+        true = -price_slopes(matrix, priced, slack_prices, into_buses @ moves)
+        modes, dense = rough.modes @ moves, moves.toarray()
+        return true - 2 * (modes.T @ modes + (moves.T * rough.diagonal) @ dense)
+
+    is_moved = np.abs(sites) > _STILL
+    moving = np.flatnonzero(is_moved.any(axis=1))
+    if len(moving) >= sites.shape[1]:
+        return gradient @ sites, hessian_along(sparse.csr_array(sites * is_moved))
+    # In a window, one interval has far fewer sites that move than the face has directions.
+    by_site = hessian_along(sparse.csr_array(selector(moving, len(sites)).T))
+    return gradient @ sites, sites[moving].T @ by_site @ sites[moving]

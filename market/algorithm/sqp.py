@@ -155,10 +155,11 @@ def _same_injections(first: Solved, second: Solved) -> bool:
 
 
 def _note(steps: list[SqpSteps], count: int) -> str:
-    flow_error = max(step.flow_error for step in steps)
     price_error = max(step.price_error for step in steps)
     if _has_converged(steps, count) and price_error < _WORTH_A_NOTE:
         return ""
+    # While the dispatch creeps, post-outage flows are off by far more than the intact ones.
+    flow_error = max(max(step.flow_error, step.limit_error()) for step in steps)
     return (
         f"After {count} rounds, flows have converged only to {flow_error:.2g} MW and prices to "
         f"{price_error:.2g} $/MWh (or per cent, above 100 $/MWh)."

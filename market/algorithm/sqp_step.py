@@ -88,7 +88,7 @@ class SqpSteps:
         imbalance = np.abs(factors.point.injection_mw - dispatch.injection_mw).sum()
         self.flow_error = np.abs(factors.values - dispatch.values)[:flows].max(initial=imbalance)
         if period.constraints.ac.reactive is not None:
-            self.flow_error = max(self.flow_error, self._mva_error(dispatch, limit_duals))
+            self.flow_error = max(self.flow_error, self._mvar_error(), self.limit_error())
         self.price_error = np.inf
         if not self._is_first_step:  # the first point was another interval's
             scale = np.maximum(1, np.abs(self.lmp) @ abs(into_buses) / _PRICE_UNIT)
@@ -98,6 +98,14 @@ class SqpSteps:
         """The last solve's dual of each limit that is now in the model."""
         limits = self.period.network.enforced.limits
         return np.array([self._limit_duals.get(limit, 0.0) for limit in limits])
+
+    def limit_error(self) -> float:
+        """How far off the limits that have a price were predicted, in MW, MVA or degrees."""
+        priced = self.period.network.enforced[np.flatnonzero(self.limit_duals())]
+        redrawn, values = self.reached.rows(priced.limits), self.reached.factors.values
+        was = dict(zip(priced.limits, priced.weights @ self._values - priced.bound, strict=True))
+        moved = redrawn.weights @ values - redrawn.bound - [was[k] for k in redrawn.limits]
+        return float(np.abs(moved).max(initial=0))
 
     def move_to(self, decisions: Floats) -> None:
         """Linearise here rather than at the measured dispatch, if that has a power flow."""
@@ -135,15 +143,11 @@ class SqpSteps:
             hessian = replace(hessian, diagonal=hessian.diagonal * _STIFFENING)
         period.set_hessian(hessian)
 
-    def _mva_error(self, dispatch: Dispatch, limit_duals: Floats) -> float:
-        """How far off the Mvar were predicted, and the limits that have a price."""
-        last, reached = self.period.constraints, self.reached
-        priced = self.period.network.enforced[np.flatnonzero(limit_duals)]
-        redrawn, values = reached.rows(priced.limits), reached.factors.values
-        was = dict(zip(priced.limits, priced.weights @ dispatch.values - priced.bound, strict=True))
-        moved = redrawn.weights @ values - redrawn.bound - [was[k] for k in redrawn.limits]
-        mvar = np.abs(reached.ac.mvar(values) - last.ac.mvar(dispatch.values))
-        return float(np.abs(moved).max(initial=_MW_PER_MVAR * mvar.max(initial=0)))
+    def _mvar_error(self) -> float:
+        """How far off the Mvar were predicted, as the MW that count the same."""
+        true = self.reached.ac.mvar(self.reached.factors.values)
+        predicted = self.period.constraints.ac.mvar(self._values)
+        return _MW_PER_MVAR * float(np.abs(true - predicted).max(initial=0))
 
     def _activity(self) -> Floats:
         """How likely each site is to move: it has just moved, or a decision there is free to."""
