@@ -27,10 +27,8 @@ from sensitivities.responses.choice import responder
 _NEGLIGIBLE_SHARE = 0.04  # less keeps more pairs; more leaves more branches to check in full
 _ROOM_USED = 0.7  # the rest is left for the dispatch to move in
 _KEEP_ALL_BELOW = 30_000  # pairs; so few are evaluated faster than a branch is checked in full
-_DENSE_ENTRIES, _MIN_BLOCK = (
-    4_000_000,
-    64,
-)  # 32 MB of flows at once, but rows enough to repay a solve
+_DENSE_ENTRIES = 4_000_000  # 32 MB of flows at once
+_MIN_BLOCK = 64  # rows; enough to repay a solve
 _GROWTH = 1.5  # of a lost flow, up to which its pairs are kept; few grow more as a dispatch moves
 
 

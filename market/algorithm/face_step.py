@@ -26,6 +26,7 @@ class Face:
         self._solution = solution
         form, x = solution.form, solution.x
         inside = np.minimum(x - form.lower, form.upper - x) > _INSIDE
+        inside &= np.bincount(form.matrix.indices, minlength=len(x)) > 0  # not a spare mode
         self._held = (np.abs(solution.y) > _NO_PRICE) | (form.row_lower == form.row_upper)
         free = is_nonzero(free_directions(Entries.of(form.matrix, self._held, inside), inside))
         self.columns: Ints = np.flatnonzero(free)

@@ -120,6 +120,12 @@ def test_a_window_converges_as_fast_as_one_interval(monkeypatch):
     assert_allclose(window.prices.lmp.loc[2], alone.prices.lmp, atol=0.005)
 
 
+def test_the_spare_modes_of_a_long_window_do_not_count_as_free(monkeypatch):
+    case, moves = gc.load_case("wecc9"), recorded_moves(monkeypatch)
+    gc.clear(case, **hours_of(case, np.linspace(0.8, 1.0, 8)))
+    assert moves and None not in moves
+
+
 def test_a_face_that_is_large_for_its_network_takes_plain_steps(monkeypatch):
     monkeypatch.setattr(second_order, "_CUBED_VARIABLES_PER_BUS", 100)
     moves = recorded_moves(monkeypatch)
