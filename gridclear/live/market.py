@@ -101,11 +101,20 @@ class LiveMarket:
         """The model's clearing of the network found, with the range over its rivals."""
 
         def clear_rival(rival: Provider, _: Settings) -> Result:
-            return clear(cast("AnchoredEstimate", rival).case, self._model, **self._options)
+            return self._model_clearing(cast("AnchoredEstimate", rival).case)
 
-        result, rivals = clear(network, self._model, **self._options), self._tracker.rivals(network)
+        result, rivals = self._model_clearing(network), self._tracker.rivals(network)
         no_retry = Settings(rounds=1)  # a rival that fails is not cleared again in one round
         return cast("Result", with_price_range(result, clear_rival, rivals, no_retry))
+
+    def _model_clearing(self, network: Case) -> Result:
+        """Tripped units are given as outages, since a commitment table would put them back."""
+        options = dict(self._options)
+        is_tripped = self._case.generators.in_service & ~network.generators.in_service
+        if tripped := [f"generator {row}" for row in network.generators.labels[is_tripped]]:
+            stated = options.get("outage")
+            options["outage"] = tripped if stated is None else [stated, *tripped]
+        return clear(network, self._model, **options)
 
     def _model_prices(self) -> pd.Series:
         try:

@@ -104,6 +104,15 @@ def test_options_that_need_a_model_apply_to_the_network_found(case, recording, o
     np.testing.assert_allclose(last.prices.lmp, truth.prices.lmp)
 
 
+def test_a_named_model_keeps_a_tripped_unit_out_whatever_the_commitment(case):
+    frames = gc.simulate(case, 40, generator_outage="3@20")
+    commitment = pd.DataFrame({"interval": [1], "3": [1]})
+    loop, _ = loop_over(case, iter([frames]), sensitivities="dc", commitment=commitment, outage=1)
+    *_, last = loop.updates(lambda: False)
+    truth = gc.clear(case, "dc", security="none", outage=[1, "generator 3"])
+    np.testing.assert_allclose(last.result.dispatch.mw, truth.dispatch.mw)
+
+
 def test_a_named_model_also_gives_the_range_over_rival_networks():
     case = gc.load_case("ieee14")
     frames = gc.simulate(case, 60, pmus=[2], outage="13@30")
