@@ -8,6 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from cases.arrays import Ints
+from cases.case import Case
+from cases.errors import listing
 from sensitivities.state_estimation.dead_inputs import DeadInput, silent_meters, without_dead
 from sensitivities.state_estimation.equations import MeasurementModel
 from sensitivities.state_estimation.events import Event, Rival, switched
@@ -17,6 +19,7 @@ from sensitivities.state_estimation.history import History
 from sensitivities.state_estimation.measurement_set import level_measurements
 from sensitivities.state_estimation.neighbours import in_series
 from sensitivities.state_estimation.problem import EstimationProblem
+from sensitivities.state_estimation.silent_pmus import only_witness, silent_pmus, without_pmu
 from sensitivities.state_estimation.steps.initial_state import InitialState
 from sensitivities.state_estimation.supply import Supply
 from sensitivities.state_estimation.switching_search import CLOSE, FoundSwitching, search_switching
@@ -48,7 +51,8 @@ def examine_level(history: History, window: WindowMeans, since: float) -> tuple[
             reasons[branch] = "the step there was better explained without it"
         if (meter := _only_silent_meter(history, found, branch)) is None:
             continue
-        support = _support_without(meter, found.fit, branch)
+        others = without_dead(window, [meter])
+        support = _support(others, found.fit, switched(found.fit.network, [branch]))
         if support < -CLOSE:
             dead, warnings = (
                 history.dead_inputs | {meter},
@@ -90,6 +94,8 @@ def _with_switching(
         name = network.branch_name(branch + 1)
         doubt = f"Branch {name} is taken as having switched by {since:.3f} s, but {reason}."
         doubts.append(Rival(branches=frozenset([branch]), doubt=doubt))
+    if not doubts:
+        doubts = _resting_on_one_pmu(history.network, found, since)
     return history.extended(network, events, rivals + doubts)
 
 
@@ -102,19 +108,30 @@ def _only_silent_meter(history: History, found: FoundSwitching, branch: int) -> 
     return silent[0] if len(silent) == 1 else None
 
 
-def _support_without(meter: DeadInput, opened: StateFit, branch: int) -> float:
-    """How much better all the other meters fit with a branch open than closed, as -2 log(odds)."""
-    window = without_dead(opened.problem.measurements.window, [meter])
-    problem, closed = (
-        level_problem(opened.problem.equations, window),
-        switched(opened.network, [branch]),
-    )
-    supply = Supply.seen_in(closed, window)
-    if_closed, if_open = (
+def _resting_on_one_pmu(network: Case, found: FoundSwitching, since: float) -> list[Rival]:
+    """The unchanged `network` as a rival, if only a PMU that may have failed rules it out."""
+    if not found.alternatives:
+        return []
+    window = found.fit.problem.measurements.window
+    for bus in silent_pmus(network, window):
+        if _support(without_pmu(network, window, bus), found.fit, network) < CLOSE:
+            names = listing(network.branch_name(branch + 1) for branch in found.alternatives)
+            doubt = (
+                f"Branch {names} is taken as having switched by {since:.3f} s, but "
+                f"{only_witness(network, bus)}."
+            )
+            return [Rival(branches=frozenset(found.alternatives), doubt=doubt)]
+    return []
+
+
+def _support(window: WindowMeans, taken: StateFit, rival: Case) -> float:
+    """How much better a window fits the network taken than a rival, as -2 log(odds)."""
+    problem, supply = level_problem(taken.problem.equations, window), Supply.seen_in(rival, window)
+    if_rival, if_taken = (
         fit(problem, network, first_guess(problem, network)).cost + supply.cost(network)
-        for network in (closed, opened.network)
+        for network in (rival, taken.network)
     )
-    return if_closed - if_open
+    return if_rival - if_taken
 
 
 def _running_again(history: History, level: StateFit) -> Ints:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from cases.arrays import Ints
 from cases.case import Case
 from cases.errors import listing
 from sensitivities.state_estimation.dead_inputs import DeadInput
@@ -11,9 +12,17 @@ from sensitivities.state_estimation.diagnosis import MATERIAL, MATERIAL_MW, UNIT
 from sensitivities.state_estimation.equations import POWER_KINDS
 from sensitivities.state_estimation.events import Event, Rival
 from sensitivities.state_estimation.neighbours import bridges_to
+from sensitivities.state_estimation.silent_pmus import only_witness, own_channels, silent_pmus
 from sensitivities.state_estimation.steps.explanation import POOR_MISFIT, StepExplanation
-from sensitivities.state_estimation.steps.hypothesis import Hypothesis, rows_of, switching_in
-from sensitivities.state_estimation.steps.likelihood import StepFit
+from sensitivities.state_estimation.steps.hypothesis import (
+    NOTHING,
+    Hypothesis,
+    rows_of,
+    switching_in,
+)
+from sensitivities.state_estimation.steps.likelihood import StepFit, fit_step
+from sensitivities.state_estimation.steps.robust_cost import weigh_residual
+from sensitivities.state_estimation.switching_search import CLOSE
 
 _NEGLIGIBLE = 0.05  # of the largest step in power; a machine's quirk, rather than another event
 _NO_FIT = 4.0  # mean squared residual, in variances; twice the spread that was allowed for
@@ -64,7 +73,7 @@ def step_rivals(found: StepExplanation, time: float) -> list[Rival]:
         f"The step at {time:.3f} s was taken as {_in_words(network, found.best)}, but the meters "
         f"cannot tell that from {listing(others, 4)}."
     )
-    return [
+    listed = [
         Rival(
             branches=frozenset(rows_of(switching ^ best, "branch")),
             generators=frozenset(rows_of(switching ^ best, "unit")),
@@ -75,6 +84,36 @@ def step_rivals(found: StepExplanation, time: float) -> list[Rival]:
         )
         for switching, hypothesis in rivals.items()
     ]
+    return listed if NOTHING in rivals else listed + _resting_on_one_pmu(found.fit, time)
+
+
+def _resting_on_one_pmu(fit: StepFit, time: float) -> list[Rival]:
+    """The network from before the step as a rival, if only a PMU that fell silent rules it out."""
+    problem, taken = fit.prediction.problem, switching_in(fit.prediction.hypothesis)
+    start, after = problem.causes.start, problem.causes.after
+    network, at = start.fit.network, start.equations.readings
+    for bus in silent_pmus(network, after) if taken else []:
+        is_own = np.zeros(at.size, dtype=bool)
+        for kind, own in own_channels(network, after, bus).items():
+            is_own[at[kind]] = own
+        others = np.flatnonzero(~is_own[problem.step.rows])
+        unchanged = fit_step(problem, NOTHING)
+        assert unchanged is not None  # the state before the step solves these equations
+        if _cost_over(others, unchanged) - _cost_over(others, fit) < CLOSE:
+            doubt = (
+                f"The step at {time:.3f} s was taken as {_in_words(network, taken)}, but "
+                f"{only_witness(network, bus)}."
+            )
+            branches, units = (frozenset(rows_of(taken, kind)) for kind in ("branch", "unit"))
+            return [Rival(branches=branches, generators=units, doubt=doubt, time=time)]
+    return []
+
+
+def _cost_over(meters: Ints, fit: StepFit) -> float:
+    """The cost of a fit over only the meters at these positions."""
+    if not len(meters):
+        return 0.0
+    return weigh_residual(fit.covariance[np.ix_(meters, meters)], fit.residual[meters]).cost
 
 
 def step_notes(found: StepExplanation, time: float) -> list[str]:

@@ -44,6 +44,24 @@ def test_an_input_that_was_dead_from_the_start_never_opens_its_branch_in_silence
     assert "Pf:2" in " ".join(found.unexplained)
 
 
+@pytest.mark.parametrize("first", [0, 20])
+def test_a_pmu_that_loses_every_input_never_cuts_off_its_bus_in_silence(first):
+    case = gc.load_case("ieee14")
+    frames = gc.simulate(case, 40, pmus=[1, 14])
+    values = frames.values.copy()
+    values[first:, [name.endswith((":14", ":17", ":20")) for name in frames.channels]] = 0
+    tracker = gc.Tracker(case)
+    tracker.update(replace(frames, values=values))
+    assert "PMU at bus 14" in " ".join(tracker.detect().unexplained)
+    assert case in [rival.case for rival in tracker.rivals(case)]
+
+
+def test_a_bus_that_other_pmus_also_see_cut_off_raises_no_doubt():
+    case = gc.load_case("ieee14")
+    found = gc.detect(case, gc.simulate(case, 40, pmus=[9, 13, 14], outage="17,20@20"))
+    assert (found.case, found.unexplained) == (case.with_outage([17, 20]), ())
+
+
 def compensated_corridor():
     """Three heavy lines from bus 1 to bus 2. Each has a series capacitor at both ends."""
     buses = np.tile([0, 1, 0, 0, 0, 0, 1, 1, 0, 500, 1, 1.2, 0.8], (8, 1))
