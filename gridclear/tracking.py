@@ -93,8 +93,9 @@ class Tracker:
     def restart(self) -> None:
         """Forget the frames, channels and events, so that a feed with other channels can follow.
 
-        The network is kept as `update`, `detect` or a clearing last gave it, with its alternatives,
-        since only a step may have shown it. A tripped unit returns once new frames show its output.
+        The network is kept as `update`, `detect` or a clearing last gave it, with its alternatives
+        and the warnings about confirmed steps, since only a step may have shown it. A tripped unit
+        returns once new frames show its output.
         """
         self._tracking, self._start = self._tracking.restarted(), None
 

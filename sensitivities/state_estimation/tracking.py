@@ -82,6 +82,8 @@ class Tracking:
             network,
             # The clock may start again too, so no later reclosure can be matched to them.
             rivals=tuple(replace(rival, time=-np.inf, events=()) for rival in rivals),
+            unexplained=self.history.unexplained,
+            retapped=self.history.retapped,
             dead_inputs=self.history.dead_inputs,
             first=self.history.given,
         )

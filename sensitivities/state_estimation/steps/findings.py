@@ -159,9 +159,8 @@ def step_unexplained(fit: StepFit, time: float) -> list[str]:
         unit = UNITS.get(kind, "MW")
         least = MATERIAL.get(kind, max(MATERIAL_MW, _NEGLIGIBLE * largest_mw))
         if unit in ("MW", "degrees") and abs(fit.residual[at]) > least:
-            readings.append(
-                f"{name} ({change:,.4g} against {change - fit.residual[at]:,.4g} {unit})"
-            )
+            fitted = round(change - fit.residual[at], 6) + 0.0  # adding 0.0 turns -0 into 0
+            readings.append(f"{name} ({change:,.4g} against {fitted:,.4g} {unit})")
     if readings or fit.misfit > _NO_FIT:
         what = listing(readings, 5) if readings else "the meters as a whole"
         return [

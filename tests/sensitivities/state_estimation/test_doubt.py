@@ -29,6 +29,16 @@ def test_a_dead_current_input_opens_nothing_and_a_later_trip_is_still_named():
     assert "dead current input" in " ".join(found.notes)
 
 
+def test_a_restart_keeps_the_warning_about_a_step_that_nothing_explains():
+    case = gc.load_case("ieee14")
+    frames = with_dead_input(gc.simulate(case, 70, pmus=[1, 2, 5]), "f:2", 20)
+    tracker = gc.Tracker(case)
+    tracker.update(frames[:60])
+    tracker.restart()
+    tracker.update(frames[60:])
+    assert "Pf:2" in " ".join(tracker.detect().unexplained)
+
+
 def test_an_input_that_reads_again_is_believed_again():
     frames = swing_recording(CASE, {}, pmus=[2, 6, 14, 16, 26], frames=60)
     found = gc.detect(CASE, with_dead_input(frames, "f:3", 20, 40))
