@@ -15,6 +15,7 @@ from sensitivities.state_estimation.window import DARK_PU, floored_noise, frame_
 
 INSTANT_FRAMES = 3  # frames on each side of a step, in which rotors have hardly moved
 _MAX_CHANNELS = 200  # their covariance is dense, and those further away add little
+_WIDEST_BRANCHES = 2  # enough for a double outage, and they take little of that room
 _MOTION = 0.5  # how far a swing may carry a mean, as a multiple of the frames' scatter about it
 _FAULT_MOTION = 0.6  # the same for the start of a swing that a fault has set off
 FAULT_SCALE = 0.08  # of a fault; the equations are nearly linear for one this much weaker
@@ -84,7 +85,7 @@ class StepFrames:
             values[: self._start][-INSTANT_FRAMES:]
         )
         clearness = np.minimum(np.abs(moved), 2 * np.abs(jumped)) / noise
-        near = _nearest(equations, rows, clearness)
+        near = _nearest(equations, rows, clearness, jumped)
         far = equations.readings.holds(rows, *POWER_KINDS)
         far[near] = False
         self._far = rows[far], (np.abs(jumped) + _FAR_NOISE * noise + unmetered_sigma)[far]
@@ -240,14 +241,23 @@ def _dark_readings(equations: MeasurementModel, rows: Ints, early: Floats, late:
     return at.holds(rows, "Va", "Vm") & np.isin(bus, bus[gone])
 
 
-def _nearest(equations: MeasurementModel, rows: Ints, clearness: Floats) -> Ints:
+def _nearest(equations: MeasurementModel, rows: Ints, clearness: Floats, jumped: Floats) -> Ints:
     """All readings of the buses that show the step most clearly, as far as there is room.
 
-    Angles move far from an event too, so they rank a bus only if it has no meter of power.
+    Angles move far from an event too, so they rank a bus only if it has no meter of power. But
+    the branches whose angle `jumped` widest have both their ends taken. No power need step at a
+    bus between two sections of a line, and only its angle shows which of them opened.
     """
     bus, buses = reading_buses(equations, rows), len(equations.case.buses)
     is_power = equations.readings.holds(rows, *POWER_KINDS)
     ranks = is_power | ~np.isin(bus, bus[is_power])
     score = np.zeros(buses)
     np.maximum.at(score, bus[ranks], clearness[ranks])
+    topology, is_angle = equations.case.topology, equations.readings.holds(rows, "Va")
+    turn = np.full(buses, np.nan)
+    turn[bus[is_angle]] = jumped[is_angle]
+    across = np.nan_to_num(np.abs(turn[topology.branch_from] - turn[topology.branch_to]))
+    widest = np.argsort(-across * topology.live_branch, kind="stable")[:_WIDEST_BRANCHES]
+    widest = widest[across[widest] > 0]
+    score[np.r_[topology.branch_from[widest], topology.branch_to[widest]]] = np.inf
     return np.sort(np.lexsort((bus, -score[bus]))[:_MAX_CHANNELS])

@@ -72,6 +72,15 @@ def test_a_bus_that_other_pmus_also_see_cut_off_raises_no_doubt():
     assert (found.case, found.unexplained) == (case.with_outage([17, 20]), ())
 
 
+@pytest.mark.parametrize("branch", [117, 365])
+def test_the_angle_between_two_sections_of_a_line_shows_which_opened(branch):
+    case = gc.load_case("ieee300")
+    metered = np.setdiff1d(case.branches.labels, [117, 365]).tolist()
+    frames = gc.simulate(case, 20, outage=f"{branch}@10", metered_branches=metered)
+    (event,) = gc.detect(case, frames).events.itertuples()
+    assert (event.branch, event.alternatives) == (branch, "")
+
+
 def compensated_corridor():
     """Three heavy lines from bus 1 to bus 2. Each has a series capacitor at both ends."""
     buses = np.tile([0, 1, 0, 0, 0, 0, 1, 1, 0, 500, 1, 1.2, 0.8], (8, 1))
