@@ -22,6 +22,7 @@ _DEAD_TIME_S = (0.25, 2.0)  # of high-speed reclosing
 _FAULT_DIP_PU = 0.002  # of the mean voltage, below both its earlier and its later value
 _DEEP_DIP_PU = 0.05  # of the mean voltage; no switching moves it this far
 _AFTERSHOCK = 0.02  # of a jump's score; what follows it closely and is weaker is its own decay
+_LULL = 0.5  # of the weaker of two jumps' scores
 _SMEAR = 0.1  # of a jump's score; a frame beside it with more is part of the jump
 # The least that a channel is taken to move in a frame, so that rounding in exact data is no jump.
 _QUIETEST = {
@@ -158,6 +159,8 @@ def _transitions(recording: Recording, jump: Floats) -> list[Transition]:
             change = Transition(start, len(time), fault=True)
         elif clearings:
             change = Transition(start, clearings[0], fault=True)
+        elif _is_distant_fault(jump, voltages, start, int(run[-1])):
+            change = Transition(start, int(run[-1]), fault=True)
         else:
             change = Transition(start, int(run[jump[run] > _SMEAR * jump[run].max()][-1]))
         changes.append(change)
@@ -204,6 +207,18 @@ def _is_fault(values: Floats, voltages: Floats, start: int, settled: int) -> boo
         return dipped or (excursion > _DEEP_DIP_PU and came_back)
     away, back = values[middle] - values[start - 1], values[settled] - values[middle]
     return bool(np.nansum(away * back) < -0.5 * np.nansum(away**2))
+
+
+def _is_distant_fault(jump: Floats, voltages: Floats, start: int, settled: int) -> bool:
+    """Whether two jumps have a lull between them, in which the voltages are lower.
+
+    Far from every PMU, a fault's dip is too shallow for `_is_fault`. But one switching, even
+    through a PMU's filter, makes a single hump.
+    """
+    if settled < start + 2 or not voltages.size:
+        return False
+    has_lull = jump[start + 1 : settled].min() < _LULL * min(jump[start], jump[settled])
+    return bool(has_lull) and _dip(voltages, start - 1, (start + settled) // 2) > 0
 
 
 def _shifts(values: Floats, quietest: Floats) -> Floats:

@@ -28,13 +28,15 @@ from sensitivities.state_estimation.steps.step import INSTANT_FRAMES, MeteredSte
 from sensitivities.state_estimation.supply import Supply
 from sensitivities.state_estimation.switching_search import CLOSE
 
-# These two are in units of -2 log(probability).
+# These three are in units of -2 log(probability).
 _SCREEN_ERROR = 14.0  # how far the linear screen may misjudge a cost
+_BRANCH_ERROR = 40.0  # further still for a branch, whose outage is the least linear of all causes
 _LIKELIER_RESPONSE = 10.0  # for the response that goes with how the loads fluctuate
 _MAX_CAUSES = 4  # in one frame; more would fit anything
 _MAX_PASSES = _MAX_CAUSES + 1  # each may add a cause, and the last confirms
 _MAX_FEEDERS = 3  # bridges tried in the place of a load or a unit, nearest first
 _FIRST_FITS, _MAX_FITS = 3, 10  # after the first screen, and after each later one
+_MAX_NEAR_BRANCHES = 6  # more come near only where the meters are too few to name any
 _ROUGH = 0.1  # of a meter's step: the model's error, until a hypothesis says better
 _ROOM_FOR_A_CAUSE = 1.3  # mean squared residual beyond which a further cause is looked for
 _SIMULATED_LOADS = 0.002  # real loads fluctuate less than this share from frame to frame
@@ -177,7 +179,8 @@ class _CauseTrials:
     def _extend(self, base: Hypothesis, covariance: Floats, max_fits: int) -> None:
         """Fit `base` with each of the causes that a screen cannot rule out.
 
-        `covariance` is that of the meters. A thorough call, with `_MAX_FITS`, also tries a unit.
+        `covariance` is that of the meters. A thorough call, with `_MAX_FITS`, also tries a unit,
+        and the branches that the screen only just rules out.
         """
         self.attempt(base)
         if base not in self.fits:
@@ -188,7 +191,10 @@ class _CauseTrials:
         likely = [cause for cause, cost in costs.items() if cost < limit]
         # The screen is least sure of branches and units, and they matter most.
         first_of_kind = [next((c for c in costs if c.kind == k), None) for k in ("branch", "unit")]
-        extra = first_of_kind if max_fits == _MAX_FITS else first_of_kind[:1]
+        extra = first_of_kind[:1]
+        if max_fits == _MAX_FITS:
+            near = [c for c in costs if c.kind == "branch" and costs[c] < limit + _BRANCH_ERROR]
+            extra = [*first_of_kind, *near[:_MAX_NEAR_BRANCHES]]
         for cause in (*likely[:max_fits], *filter(None, extra)):
             self.attempt(base | {cause})
 

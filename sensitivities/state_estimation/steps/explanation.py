@@ -8,7 +8,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from sensitivities.state_estimation.neighbours import in_series
-from sensitivities.state_estimation.steps.hypothesis import NOTHING, Cause, Hypothesis, switching_in
+from sensitivities.state_estimation.steps.hypothesis import (
+    NOTHING,
+    Cause,
+    Hypothesis,
+    rows_of,
+    switching_in,
+)
 from sensitivities.state_estimation.steps.likelihood import StepFit
 from sensitivities.state_estimation.switching_search import CLOSE
 
@@ -53,6 +59,8 @@ class StepExplanation:
             return _CLOSE_MACHINE
         if any(self._lookalikes(cause) & (rival - self.best) for cause in spared):
             return _CLOSE_LOOKALIKE
+        if rows_of(spared, "branch") and rows_of(rival - self.best, "branch"):
+            return _CLOSE_LOOKALIKE  # it is only listed as an alternative, which costs little
         return _CLOSE_TO_SWITCHING if spared else CLOSE
 
     def _lookalikes(self, cause: Cause) -> set[Cause]:

@@ -25,6 +25,7 @@ from sensitivities.state_estimation.steps.robust_cost import weigh_residual
 from sensitivities.state_estimation.switching_search import CLOSE
 
 _NEGLIGIBLE = 0.05  # of the largest step in power; a machine's quirk, rather than another event
+_POOR_AMID_SWINGS = 3.0  # mean squared residual, in variances
 _NO_FIT = 4.0  # mean squared residual, in variances; twice the spread that was allowed for
 
 
@@ -167,7 +168,9 @@ def step_unexplained(fit: StepFit, time: float) -> list[str]:
             f"The step at {time:.3f} s fits no hypothesis: no outage, closure, unit trip or "
             f"impedance explains the change in {what}."
         ]
-    if fit.misfit > POOR_MISFIT and (switching := switching_in(fit.prediction.hypothesis)):
+    # Amid the swings that follow a trip, even the true cause leaves more of a step than usual.
+    poor = _POOR_AMID_SWINGS if fit.prediction.problem.causes.tripped else POOR_MISFIT
+    if fit.misfit > poor and (switching := switching_in(fit.prediction.hypothesis)):
         taken = _in_words(fit.prediction.response.network, switching)
         return [f"The step at {time:.3f} s was taken as {taken}, but that fits the meters poorly."]
     fault = fit.prediction.problem.causes.fault
