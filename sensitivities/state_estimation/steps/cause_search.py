@@ -144,9 +144,7 @@ class _CauseTrials:
         """Try what the meters show directly, and what a rough screen ranks first."""
         for hypothesis in self._evident():
             self.attempt(hypothesis)
-        unchanged = self.fits[NOTHING]
-        rough = unchanged.covariance + np.diag((_ROUGH * unchanged.residual) ** 2)
-        self._extend(NOTHING, rough, _FIRST_FITS)
+        self._extend(NOTHING, _roughened(self.fits[NOTHING]), _FIRST_FITS)
         self.attempt(NOTHING.union(*map(self.causes.group, self.best)))
 
     def refine(self) -> None:
@@ -174,17 +172,19 @@ class _CauseTrials:
         self.attempt(rest)
         if rest in self.fits:
             error = self.fits[rest].prediction.linearisation_error(best.state)
-            self._extend(rest, best.covariance + error, _MAX_FITS)
+            if cause not in self._extend(rest, best.covariance + error, _MAX_FITS):
+                # A screen that misses the best's own cause may have missed a better one too.
+                self._extend(rest, _roughened(self.fits[rest]), _MAX_FITS)
 
-    def _extend(self, base: Hypothesis, covariance: Floats, max_fits: int) -> None:
-        """Fit `base` with each of the causes that a screen cannot rule out.
+    def _extend(self, base: Hypothesis, covariance: Floats, max_fits: int) -> list[Cause]:
+        """Fit `base` with each of the causes that a screen cannot rule out, and return those.
 
         `covariance` is that of the meters. A thorough call, with `_MAX_FITS`, also tries a unit,
         and the branches that the screen only just rules out.
         """
         self.attempt(base)
         if base not in self.fits:
-            return
+            return []
         screened = CauseScreen(self.fits[base], covariance).costs(CLOSE * (1 if base else 2))
         costs = {cause: cost for cause, cost in screened.items() if cause not in base}
         limit = min(costs.values(), default=0) + CLOSE + _SCREEN_ERROR
@@ -195,8 +195,10 @@ class _CauseTrials:
         if max_fits == _MAX_FITS:
             near = [c for c in costs if c.kind == "branch" and costs[c] < limit + _BRANCH_ERROR]
             extra = [*first_of_kind, *near[:_MAX_NEAR_BRANCHES]]
-        for cause in (*likely[:max_fits], *filter(None, extra)):
+        tried = [*likely[:max_fits], *filter(None, extra)]
+        for cause in tried:
             self.attempt(base | {cause})
+        return tried
 
     def _evident(self) -> list[Hypothesis]:
         """Branches and units whose own meters have gone to nothing, and lost or regained supply."""
@@ -233,6 +235,11 @@ class _CauseTrials:
                 found += [rest | {Cause("branch", cause.row)}]
                 found += [rest | self.causes.group(Cause("branch", cause.row))]
         return found
+
+
+def _roughened(fit: StepFit) -> Floats:
+    """The covariance of a fit, with room for a screen to be off by a share of what is left."""
+    return fit.covariance + np.diag((_ROUGH * fit.residual) ** 2)
 
 
 def _without_rejected(fit: StepFit) -> Floats:
