@@ -79,7 +79,8 @@ def test_an_outage_that_leaves_no_market_is_estimated(two_buses):
 
 
 def test_placed_pmus_catch_more_simulated_mispricing_than_random_ones(placed):
-    branches = placed.outages[placed.outages.index.str.startswith("branch")].head(3)
+    outages = placed.outages
+    branches = outages[outages.index.str.startswith("branch") & outages.seen].head(4)
     random = np.random.default_rng(0).choice(39, 2, replace=False) + 1
     _, table = outcomes(placed.case, branches.index, {"placed": placed.buses, "random": random})
     unseen = branches.mispricing_per_hour[table.index] @ ~table

@@ -54,6 +54,19 @@ def test_a_fault_is_found_whether_it_lowers_most_voltages_or_raises_them(noise, 
     assert find_changes(recording) == [Transition(30, 33, fault=True)]
 
 
+@pytest.mark.parametrize(
+    ("flows", "is_fault"), [([40, 42, 120], True), ([20, 100, 120], False)], ids=["lull", "hump"]
+)
+def test_a_shallow_dip_is_a_fault_only_between_two_distinct_jumps(noise, flows, is_fault):
+    values = np.c_[1 + 2e-4 * noise[:60, :3], noise[:60, 3:9]]
+    values[30:, :3] -= 0.001
+    values[30:32, 3:] += np.array(flows[:2])[:, None]
+    values[32:, 3:] += flows[2]
+    channels = ("Vm:1", "Vm:2", "Vm:3", *(f"Pf:{number}" for number in range(1, 7)))
+    changes = find_changes(Recording(np.arange(60) / 30, channels, values))
+    assert changes and any(change.fault for change in changes) == is_fault
+
+
 def test_a_swing_is_no_step_but_a_jump_in_it_is(noise):
     swing = 60 * np.sin(np.arange(400)[:, None] * np.linspace(0.1, 0.3, 60))
     assert starts(noise + swing) == []
