@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cases.arrays import Floats
+from cases.case import Case
 from sensitivities.state_estimation.changes import SIDE_FRAMES
 from sensitivities.state_estimation.neighbours import bridges_to, in_series
 from sensitivities.state_estimation.steps.cause_screen import CauseScreen
@@ -214,7 +215,9 @@ class _CauseTrials:
         return [*found, frozenset(Cause("unit", row) for row in stopped)]
 
     def _neighbours(self, best: Hypothesis) -> list[Hypothesis]:
-        """What no screen proposes: a corridor or plant, a branch in series, a bridge for a load."""
+        """What no screen proposes: a corridor or plant, a branch in series, a bridge for what it
+        feeds, and the reverse.
+        """
         network, found = self.causes.start.fit.network, []
         for cause in sorted(best):
             rest, group = best - {cause}, self.causes.group(cause)
@@ -223,6 +226,7 @@ class _CauseTrials:
                 found += [rest | {twin} for twin in sorted(group)]
                 for other in in_series(network, cause.row):
                     found += [rest | {Cause("branch", other)}, frozenset([Cause("branch", other)])]
+                found += [rest | {lost} for lost in _cut_off_by(network, cause.row)]
             elif cause.kind in ("load", "unit"):
                 is_load = cause.kind == "load"
                 bus = cause.row if is_load else network.topology.generator_bus[cause.row]
@@ -235,6 +239,23 @@ class _CauseTrials:
                 found += [rest | {Cause("branch", cause.row)}]
                 found += [rest | self.causes.group(Cause("branch", cause.row))]
         return found
+
+
+def _cut_off_by(network: Case, branch: int) -> list[Cause]:
+    """The largest units and load beyond a bridge. The loss of one can look just like its own."""
+    topology = network.topology
+    if not topology.bridge[branch]:
+        return []
+    place, first, last = topology.far_sides
+    place, bridge = place[: len(network.buses)], np.count_nonzero(topology.bridge[:branch])
+    island = topology.island == topology.island[topology.branch_from[branch]]
+    beyond = island & (place >= first[bridge]) & (place <= last[bridge])
+    if 2 * beyond.sum() > island.sum():
+        beyond = island & ~beyond
+    units = np.flatnonzero(beyond[topology.generator_bus] & topology.live_generator)
+    units = units[np.argsort(-network.generators.max_mw[units], kind="stable")[:_MAX_FEEDERS]]
+    load = np.argmax(np.where(beyond, np.abs(network.buses.load_mw), -1))
+    return [*(Cause("unit", row) for row in units.tolist()), Cause("load", int(load))]
 
 
 def _roughened(fit: StepFit) -> Floats:

@@ -7,10 +7,8 @@ worst outcome, so it takes most to rule out a rival that has the same element in
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from sensitivities.state_estimation.neighbours import in_series
 from sensitivities.state_estimation.steps.hypothesis import (
     NOTHING,
-    Cause,
     Hypothesis,
     rows_of,
     switching_in,
@@ -18,8 +16,8 @@ from sensitivities.state_estimation.steps.hypothesis import (
 from sensitivities.state_estimation.steps.likelihood import StepFit
 from sensitivities.state_estimation.switching_search import CLOSE
 
-_CLOSE_TO_SWITCHING = 9.2  # a hundredth, if it leaves alone something that the winner switches
-_CLOSE_LOOKALIKE = 13.8  # a thousandth, if little but the case's own data tells the two apart
+_CLOSE_TO_SWITCHING = 13.8  # a thousandth, if it leaves alone something that the winner switches
+_CLOSE_SELF_CLEARING = 9.2  # a hundredth, for a fault that opened no branch; nearly all open one
 # After a fault, a machine that is far smaller than its Pmax says acts much as one that is gone.
 _CLOSE_MACHINE = 23.0
 # Mean squared residual, in variances. The true cause stays below it at 49 of 50 simulated steps.
@@ -55,20 +53,13 @@ class StepExplanation:
         """How much more than the best a rival must cost, to be ruled out."""
         spared = switching_in(self.best - rival)
         causes = self.fit.prediction.problem.causes
-        if causes.fault is not None and any(map(causes.cuts_off_machine, spared)):
+        if not spared:
+            return CLOSE
+        if causes.fault is None:
+            return _CLOSE_TO_SWITCHING
+        if any(map(causes.cuts_off_machine, spared)):
             return _CLOSE_MACHINE
-        if any(self._lookalikes(cause) & (rival - self.best) for cause in spared):
-            return _CLOSE_LOOKALIKE
-        if rows_of(spared, "branch") and rows_of(rival - self.best, "branch"):
-            return _CLOSE_LOOKALIKE  # it is only listed as an alternative, which costs little
-        return _CLOSE_TO_SWITCHING if spared else CLOSE
-
-    def _lookalikes(self, cause: Cause) -> set[Cause]:
-        """For a branch, the other sections of its line. For a unit, a step of its bus's load."""
-        network = self.fit.prediction.response.start.fit.network
-        if cause.kind == "unit":
-            return {Cause("load", int(network.topology.generator_bus[cause.row]))}
-        return {Cause("branch", row) for row in in_series(network, cause.row)}
+        return _CLOSE_TO_SWITCHING if rows_of(rival - self.best, "branch") else _CLOSE_SELF_CLEARING
 
 
 def choose(
