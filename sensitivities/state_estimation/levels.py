@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cases.arrays import Ints
+from cases.arrays import Floats, Ints, Mask
 from cases.case import Case
 from cases.errors import listing
 from sensitivities.state_estimation.dead_inputs import DeadInput, silent_meters, without_dead
@@ -151,4 +151,20 @@ def _running_again(history: History, level: StateFit) -> Ints:
     unsure = 6 * start.injection_sigma[: len(beyond)] + others + np.abs(network.buses.load_mw) / 2
     metered = window.mean["Pg"][rows] - 6 * window.error("Pg")[rows]
     least_mw = np.where(np.isnan(metered), (beyond - unsure)[bus], metered)
-    return rows[least_mw > _RUNNING * start.unit_size[rows]]
+    is_running = least_mw > _RUNNING * start.unit_size[rows]
+    for shared in np.unique(bus[is_running & np.isnan(metered)]).tolist():
+        plant = np.flatnonzero(is_running & np.isnan(metered) & (bus == shared))
+        is_running[plant] = _giving(output[rows[plant]], beyond[shared])
+    return rows[is_running]
+
+
+def _giving(output_mw: Floats, total_mw: float) -> Mask:
+    """Which of a plant's units, at least one, add up most nearly to the MW that its bus shows."""
+    chosen = np.zeros(len(output_mw), dtype=bool)
+    while not chosen.all():
+        lacking_mw = total_mw - output_mw @ chosen
+        error_mw = np.where(chosen, np.inf, np.abs(lacking_mw - output_mw))
+        if chosen.any() and error_mw.min() > abs(lacking_mw):
+            break
+        chosen[error_mw.argmin()] = True
+    return chosen

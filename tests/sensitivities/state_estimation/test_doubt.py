@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import gridclear as gc
+from sensitivities.state_estimation.levels import _giving
 from sensitivities.state_estimation.steps import cause_search
 from sensitivities.state_estimation.steps.explanation import choose
 from sensitivities.state_estimation.steps.hypothesis import NOTHING, Cause
@@ -127,3 +128,10 @@ def test_a_load_step_as_large_as_the_unit_beside_it_is_never_a_silent_trip():
     frames = swing_recording(case, {EVENT: case.with_buses(31, load_mw=1500 + step_mw)}, mvar=False)
     found = gc.detect(case, frames)
     assert found.case == case or "injection at bus 31" in found.unexplained[0]
+
+
+@pytest.mark.parametrize(
+    ("bus_mw", "running"), [(95, [0]), (190, [1]), (310, [0, 1]), (20, [0]), (900, [0, 1, 2])]
+)
+def test_only_as_many_of_a_plants_units_return_as_its_bus_shows(bus_mw, running):
+    assert np.flatnonzero(_giving(np.array([100.0, 200.0, 600.0]), bus_mw)).tolist() == running
